@@ -1,0 +1,3 @@
+"""Find which sensors share a pattern, and when."""
+
+__version__ = "0.1.0"

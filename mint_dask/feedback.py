@@ -1,0 +1,81 @@
+"""Notices and progress. Both go to standard error, which leaves standard output to results."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_LOG_EVERY_SECONDS = 15.0
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a sensor's name cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
+
+
+def duration(seconds: float) -> str:
+    """A time span as a person would round it."""
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def size(nbytes: float) -> str:
+    """A byte count in decimal units."""
+    return f"{nbytes / 1e9:,.1f} GB" if nbytes >= 1e9 else f"{max(nbytes / 1e6, 1):.0f} MB"
+
+
+@contextmanager
+def quiet(on: bool = True) -> Iterator[None]:
+    """Hold back notices and progress inside the block."""
+    token = _QUIET.set(on or _QUIET.get())
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def notice(text: str) -> None:
+    """Tell the user something that is not a result."""
+    if not _QUIET.get():
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield `advance(count)`: a bar on a terminal, a line now and then in a log, each with the time left."""
+    if _QUIET.get() or not sys.stderr.isatty():
+        yield _log_lines(label, total)
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda count: bar.advance(task, count)
+
+
+def _log_lines(label: str, total: int) -> Callable[[int], None]:
+    start = time.monotonic()
+    due, done = start + 2.0, 0
+
+    def advance(count: int) -> None:
+        nonlocal due, done
+        done += count
+        now = time.monotonic()
+        if now >= due and 0 < done < total:
+            due = now + max(_LOG_EVERY_SECONDS, (now - start) / 10)
+            left = duration((now - start) * (total - done) / done)
+            notice(f"{label}: {done:,} of {total:,}, about {left} left")
+
+    return advance

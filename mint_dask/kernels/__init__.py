@@ -1,0 +1,1 @@
+"""The numerical steps of MINT: NumPy arrays in, NumPy arrays out."""
