@@ -1,0 +1,1 @@
+"""Example data: the paper's synthetic set, Auckland's pedestrian counts, and generated traffic."""
