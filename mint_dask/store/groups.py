@@ -1,0 +1,121 @@
+"""Groups of labelled arrays, written the way xarray reads them.
+
+A group's own metadata file is written after its arrays and deleted before them. So a group is either
+whole or plainly absent, wherever a run is killed.
+"""
+
+import re
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from mint_dask.errors import RunError
+from mint_dask.store import schema
+from mint_dask.store.location import Location, describe_error
+
+METADATA_FILE = "zarr.json"
+_CF_TIME = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+
+Arrays = Mapping[str, np.ndarray]
+
+
+class DamagedError(RunError):
+    """Part of a store cannot be decoded."""
+
+
+def attributes(group: Location) -> dict[str, Any] | None:
+    """The group's attributes, or None if the group is absent."""
+    found = (group / METADATA_FILE).read_json()
+    return None if found is None else found.get("attributes", {})
+
+
+def set_attributes(group: Location, attrs: Mapping[str, Any]) -> None:
+    (group / METADATA_FILE).write_json({"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)})
+
+
+def remove(group: Location) -> None:
+    (group / METADATA_FILE).remove()
+    group.remove()
+
+
+def create_array(array: Location, variable: schema.Variable, attrs: Any = (), **layout: Any) -> Any:
+    """An empty array. Every chunk ends in a checksum, and lies directly in the array's folder to save inodes."""
+    layout["compressors"] = [layout.get("compressors") or BloscCodec(cname="zstd", clevel=1), Crc32cCodec()]
+    layout.setdefault("overwrite", True)
+    return zarr.create_array(
+        array.zarr_store(read_only=False),
+        dimension_names=variable.dims,
+        attributes={"long_name": variable.long_name, **dict(attrs)},
+        chunk_key_encoding={"name": "default", "separator": "."},
+        config={"write_empty_chunks": True},
+        **layout,
+    )
+
+
+def open_array(array: Location, write: bool = False) -> Any:
+    """Every chunk gets a file, even one of fill values, so a missing file always means damage."""
+    opened = zarr.open_array(
+        array.zarr_store(read_only=not write), mode="r+" if write else "r", zarr_format=3
+    )
+    return opened.with_config({"write_empty_chunks": True})
+
+
+def write_array(array: Location, variable: schema.Variable, values: np.ndarray, **attrs: Any) -> None:
+    if values.dtype.kind == "M":
+        values, attrs = values.astype("datetime64[ns]").view(np.int64), attrs | _CF_TIME
+    is_text = values.dtype.kind in "OUT"
+    chunks = (max(1, min(len(values), 2**22 // max(1, values[:1].size))), *values.shape[1:])
+    dtype = str if is_text else values.dtype
+    created = create_array(array, variable, attrs, shape=values.shape, chunks=chunks, dtype=dtype)
+    created[...] = values.astype(object) if is_text else values
+
+
+def read_array(array: Location) -> np.ndarray:
+    try:
+        opened = open_array(array)
+        if opened.nchunks_initialized < opened.nchunks:
+            raise FileNotFoundError("a chunk is missing")
+        values = opened[...]
+    except Exception as error:  # each codec has errors of its own
+        raise DamagedError(
+            f"{array} is damaged ({describe_error(error)}). Repeat the run command to mend the store."
+        ) from error
+    if opened.attrs.get("units") == _CF_TIME["units"]:
+        return values.view("datetime64[ns]")
+    return values.astype(object) if values.dtype.kind == "T" else values
+
+
+def write_arrays(store: Location, group: str, arrays: Arrays, timezone: str | None = None) -> None:
+    """Write variables and coordinates that the schema names."""
+    for name, values in arrays.items():
+        variable = schema.COORDINATES.get(name) or schema.VARIABLES[group][name]
+        zone = {"timezone": timezone} if timezone and values.dtype.kind == "M" else {}
+        write_array(store / group / name, variable, values, **zone)
+
+
+def write_metadata(group: Location, metadata: Arrays) -> dict[str, Any]:
+    """Write per-sensor columns as coordinates, and return the group attributes that declare them.
+
+    A column's name is the user's text, so its key is reduced to what every file system accepts.
+    """
+    keys: dict[str, str] = {}
+    for name, values in metadata.items():
+        key = re.sub(r"\W", "_", name)[:60].lstrip("_") or "column"
+        while key.lower() in schema.RESERVED | {taken.lower() for taken in keys}:
+            key += "_"
+        keys[key] = name
+        write_array(group / key, schema.Variable(("sensor",), name), np.asarray(values))
+    return {"coordinates": " ".join(keys), "metadata": keys} if keys else {}
+
+
+def read_metadata(group: Location, attrs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    return {name: read_array(group / key) for key, name in attrs.get("metadata", {}).items()}
+
+
+def new_token() -> str:
+    """A mark that tells one writing of a group from the next."""
+    return uuid.uuid4().hex

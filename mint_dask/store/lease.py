@@ -1,0 +1,204 @@
+"""One run at a time on a store, without a lock that outlives a killed run.
+
+The driver keeps a small group, `lease`, that names its process and that it rewrites every few seconds.
+On the same host the process tells whether the run is alive; from another host the rewriting does. On a
+local disk a kernel lock also settles two runs that start in the same instant.
+"""
+
+import os
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from mint_dask import feedback
+from mint_dask.errors import InputError, RunError
+from mint_dask.store import groups, manifest, schema
+from mint_dask.store.location import Location, describe_error, is_disk_full
+
+BEAT_SECONDS = 4.0
+_SILENT_BEATS = 5
+
+
+@dataclass(frozen=True)
+class Lease:
+    store: Location
+    token: str
+    lost: threading.Event = field(default_factory=threading.Event)
+
+    def check(self) -> None:
+        if self.lost.is_set():
+            raise RunError(
+                f"Another run took over {self.store} while this one was stalled. Let that one finish."
+            )
+
+
+@contextmanager
+def hold(store: Location) -> Iterator[Lease]:
+    """Take the store for one run. A folder made for it goes again if the run stores nothing."""
+    manifest.find(store)
+    lease = Lease(store, groups.new_token())
+    with ExitStack() as stack:
+        try:
+            if store.path:
+                stack.enter_context(_folder_lock(store, store.path))
+            _wait_out(store)
+            stack.callback(_release, lease)
+            _beat(lease)
+        except InputError:
+            raise
+        except Exception as error:  # each remote file system has errors of its own
+            if is_disk_full(error):
+                raise
+            raise InputError(
+                f"Cannot write to {store} ({describe_error(error)}). Choose a place that you can write to."
+            ) from None
+        if not store.path:
+            time.sleep(0.3)  # of two runs that both found the store free, the later writer keeps it
+            if (record := _record(store)) and record["token"] != lease.token:
+                raise _in_use(store, record)
+        stop = threading.Event()
+        keeper = threading.Thread(target=_keep, args=(lease, stop), name="mint-dask-lease", daemon=True)
+        keeper.start()
+        stack.callback(keeper.join)
+        stack.callback(stop.set)
+        yield lease
+
+
+def holder(store: Location) -> str | None:
+    """The run that seems to be using the store. Across hosts this trusts the clocks, so it is for display."""
+    record = _record(store)
+    if record is None:
+        return None
+    alive = _alive_here(record)
+    if alive is None:
+        alive = time.time() - record["beat"] < BEAT_SECONDS * _SILENT_BEATS
+    return _name(record) if alive else None
+
+
+def prove_access(store: Location, token: str) -> None:
+    """Raise unless this process sees the driver's lease, and can write and read beside it."""
+    if (_record(store) or {}).get("token") != token:
+        raise FileNotFoundError("the driver's files are not there")
+    probe = store / schema.LEASE / f"{groups.new_token()}.probe"
+    probe.write_json({"token": token})
+    echoed = probe.read_json()
+    probe.remove()
+    if echoed != {"token": token}:
+        raise OSError("a file written there does not read back")
+
+
+@contextmanager
+def _folder_lock(store: Location, folder: Path) -> Iterator[None]:
+    made = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                stack.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)  # a forked child shares the descriptor
+            except BlockingIOError:
+                raise _in_use(store, _record(store)) from None
+            except OSError:
+                pass  # Lustre and NFS may have no locks; the lease still guards the store
+        try:
+            yield
+        finally:
+            if made:
+                with suppress(OSError):
+                    folder.rmdir()
+
+
+def _wait_out(store: Location) -> None:
+    record = _record(store)
+    alive = record is not None and _alive_here(record)
+    if record is None or alive is False:
+        return
+    if alive and record["pid"] != os.getpid():
+        raise _in_use(store, record)
+    patience = BEAT_SECONDS * _SILENT_BEATS
+    feedback.notice(
+        f"The store was last used by {_name(record)}. Watching {patience:.0f} s for signs of life."
+    )
+    deadline = time.monotonic() + patience
+    while time.monotonic() < deadline:
+        time.sleep(BEAT_SECONDS / 4)
+        latest = _record(store)
+        if latest is None:
+            return
+        if latest != record:
+            raise _in_use(store, latest)
+
+
+def _record(store: Location) -> dict[str, Any] | None:
+    return groups.attributes(store / schema.LEASE) or None
+
+
+def _host() -> str:
+    """Tells apart containers that share a host name but not their process numbers."""
+    with suppress(OSError):
+        return f"{socket.gethostname()}/{Path('/proc/self/ns/pid').stat().st_ino}"
+    return socket.gethostname()
+
+
+def _alive_here(record: dict[str, Any]) -> bool | None:
+    """Whether the holder's process lives, or None if it is on another host."""
+    if record["host"] != _host():
+        return None
+    try:
+        process = psutil.Process(record["pid"])
+        return abs(process.create_time() - record["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return None
+
+
+def _name(record: dict[str, Any]) -> str:
+    return f"process {record['pid']} on {record['host'].partition('/')[0]}"
+
+
+def _in_use(store: Location, record: dict[str, Any] | None) -> InputError:
+    who = f" ({_name(record)})" if record else ""
+    return InputError(
+        f"{store} is in use by another run{who}. Wait for it, stop it, or choose another store."
+    )
+
+
+def _beat(lease: Lease) -> None:
+    record = {
+        "host": _host(),
+        "pid": os.getpid(),
+        "started": psutil.Process().create_time(),
+        "beat": time.time(),
+    }
+    groups.set_attributes(
+        lease.store / schema.LEASE, {"generator": schema.GENERATOR, "token": lease.token, **record}
+    )
+
+
+def _keep(lease: Lease, stop: threading.Event) -> None:
+    while not stop.wait(BEAT_SECONDS):
+        with suppress(Exception):  # a store that stays unreachable fails the run's own writes
+            if (record := _record(lease.store)) and record["token"] != lease.token:
+                lease.lost.set()
+                return
+            _beat(lease)
+
+
+def _release(lease: Lease) -> None:
+    with suppress(Exception):  # a lease left behind expires, and this must not hide why the run ended
+        record = _record(lease.store)
+        if record is None or record["token"] == lease.token:
+            groups.remove(lease.store / schema.LEASE)

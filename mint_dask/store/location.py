@@ -1,0 +1,163 @@
+"""Where a store is, on a path or an fsspec URL, and plain file operations there."""
+
+import errno
+import json
+import os
+import re
+import shutil
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mint_dask.errors import InputError, require
+
+PARTIAL = ".partial"  # ends the name of a file that is being written, ours or Zarr's
+_FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_SECRET_NAME = re.compile(r"SECRET|TOKEN|PASSWORD|ACCESS_KEY|ACCOUNT_KEY|^FSSPEC_.*_KEY$")
+
+
+@dataclass(frozen=True)
+class Location:
+    """An absolute path or a URL. It holds no credential, so it can travel in tasks, logs and messages."""
+
+    address: str
+
+    @classmethod
+    def of(cls, store: "str | os.PathLike[str]") -> "Location":
+        if not isinstance(store, str | os.PathLike) or not os.fspath(store):
+            raise InputError("The store must be a path or a URL, such as out.zarr or s3://bucket/out.zarr.")
+        text = os.fspath(store).removeprefix("file://")
+        if "://" not in text:
+            return cls(str(Path(text).expanduser().resolve()))
+        if re.search(r"://[^/@]*:.*@|\?", text):
+            raise InputError(
+                "The store's URL holds a password or a query, which would end up in logs. Give a plain URL, and "
+                "set credentials in the environment or in fsspec's configuration, on the workers too."
+            )
+        return cls(text.rstrip("/"))
+
+    def __str__(self) -> str:
+        return self.address
+
+    def __truediv__(self, key: str) -> "Location":
+        return Location(f"{self.address}/{key}")
+
+    @property
+    def path(self) -> Path | None:
+        """The local path, or None for a URL."""
+        return None if "://" in self.address else Path(self.address)
+
+    def _remote(self) -> tuple[Any, str]:
+        import fsspec
+
+        if self.address.startswith(("s3://", "s3a://")):
+            require("s3fs", "s3")
+        try:
+            return fsspec.url_to_fs(self.address, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"Cannot open {self}: {error}. Check the URL's protocol.") from error
+
+    def zarr_store(self, read_only: bool) -> Any:
+        from zarr.storage import FsspecStore, LocalStore
+
+        if self.path:
+            return LocalStore(self.path, read_only=read_only)
+        return FsspecStore.from_url(self.address, {"use_listings_cache": False}, read_only=read_only)
+
+    def read(self) -> bytes | None:
+        """The file's bytes, or None if there is no such file."""
+        try:
+            if self.path:
+                return self.path.read_bytes()
+            files, key = self._remote()
+            return files.cat_file(key)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def read_json(self) -> dict[str, Any] | None:
+        """The file's JSON object, or None if it is absent or damaged."""
+        try:
+            found = json.loads(self.read() or b"")
+        except ValueError:
+            return None
+        return found if isinstance(found, dict) else None
+
+    def write_json(self, content: dict[str, Any]) -> None:
+        """Replace the file in one step."""
+        data = json.dumps(content, indent=1).encode()
+        if not self.path:
+            files, key = self._remote()
+            if not files.async_impl:  # object stores have no folders; other file systems need them
+                files.makedirs(key.rpartition("/")[0], exist_ok=True)
+            files.pipe_file(key, data)
+            return
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_suffix(f".{uuid.uuid4().hex}{PARTIAL}")
+        try:
+            draft.write_bytes(data)
+            draft.replace(self.path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def names(self) -> list[str]:
+        """What the folder holds."""
+        try:
+            if self.path:
+                return sorted(entry.name for entry in self.path.iterdir())
+            files, key = self._remote()
+            entries = (entry.rstrip("/") for entry in files.ls(key, detail=False))
+            return sorted(entry.rpartition("/")[2] for entry in entries if entry != key.rstrip("/"))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def is_file(self) -> bool:
+        if self.path:
+            return self.path.is_file()
+        files, key = self._remote()
+        return files.isfile(key)
+
+    def remove(self) -> None:
+        """Delete the file or folder, if it is there."""
+        with suppress(FileNotFoundError):
+            if not self.path:
+                files, key = self._remote()
+                files.rm(key, recursive=True)
+            elif self.path.is_dir() and not self.path.is_symlink():
+                shutil.rmtree(self.path)
+            else:
+                self.path.unlink()
+
+    def remove_files(self, names: list[str]) -> None:
+        """Delete these files of the folder, in one request where the file system allows."""
+        if self.path:
+            for name in names:
+                (self.path / name).unlink(missing_ok=True)
+        elif names:
+            files, key = self._remote()
+            with suppress(FileNotFoundError):
+                files.rm([f"{key}/{name}" for name in names])
+
+    def free_bytes(self) -> int | None:
+        """Room left on the disk, or None where that cannot be known."""
+        if not self.path:
+            return None
+        return shutil.disk_usage(next(p for p in (self.path, *self.path.parents) if p.exists())).free
+
+    def used_bytes(self) -> int:
+        """Room that the folder takes on a local disk."""
+        return sum(file.stat().st_size for file in self.path.rglob("*") if file.is_file()) if self.path else 0
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in _FULL
+
+
+def describe_error(error: BaseException) -> str:
+    """One line about a library's error, without any secret that the environment holds."""
+    text = " ".join(f"{type(error).__name__}: {error}".split())
+    for name, value in os.environ.items():
+        if len(value) >= 6 and _SECRET_NAME.search(name):
+            text = text.replace(value, "***")
+    return text[:500]

@@ -1,0 +1,113 @@
+"""The `input` group: every sensor's values as read, and why any sensor was left out."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from zarr.codecs import BloscCodec
+
+from mint_dask.store import groups, manifest, schema
+from mint_dask.store.location import Location
+
+_SHARD_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What describes the stored series. `time` is in UTC if there is a `timezone`, or holds positions."""
+
+    sensors: tuple[str, ...]
+    time: np.ndarray
+    timezone: str | None
+    excluded: dict[str, str]
+    metadata: dict[str, np.ndarray]
+    notes: tuple[str, ...]
+
+    @property
+    def used(self) -> list[int]:
+        """Rows of the sensors that have a slice, in the tensor's order."""
+        return [row for row, name in enumerate(self.sensors) if name not in self.excluded]
+
+    @property
+    def used_sensors(self) -> np.ndarray:
+        return np.array(self.sensors, dtype=object)[self.used]
+
+
+def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> None:
+    """Write the whole group. A chunk is one sensor, and a file holds many, to spare inodes."""
+    group = store / schema.INPUT
+    groups.remove(group)
+    count, samples = len(labels.sensors), len(labels.time)
+    series = groups.create_array(
+        group / "series",
+        schema.VARIABLES[schema.INPUT]["series"],
+        shape=(count, samples),
+        chunks=(1, samples),
+        shards=(min(count, max(1, _SHARD_BYTES // (8 * samples))), samples),
+        dtype="float64",
+        fill_value=np.nan,
+        compressors=BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"),
+    )
+    for first, rows in _whole_shards(blocks, series.shards[0]):
+        series[first : first + len(rows)] = rows
+    write_labels(store, labels)
+
+
+def write_labels(store: Location, labels: Labels) -> None:
+    """Write or replace everything but the values."""
+    group = store / schema.INPUT
+    (group / groups.METADATA_FILE).remove()
+    for name in set(group.names()) - {"series"}:
+        (group / name).remove()
+    arrays = {
+        "sensor": np.array(labels.sensors, dtype=object),
+        "time": labels.time,
+        "excluded": np.array([labels.excluded.get(name, "") for name in labels.sensors], dtype=object),
+    }
+    groups.write_arrays(store, schema.INPUT, arrays, labels.timezone)
+    declared = groups.write_metadata(group, labels.metadata)
+    groups.set_attributes(group, {"timezone": labels.timezone or "", "notes": list(labels.notes), **declared})
+
+
+def _whole_shards(blocks: Iterable[tuple[int, np.ndarray]], size: int) -> Iterator[tuple[int, np.ndarray]]:
+    first, held = 0, None
+    for _, rows in blocks:
+        held = rows if held is None else np.concatenate([held, rows])
+        while len(held) >= size:
+            yield first, held[:size]
+            first, held = first + size, held[size:]
+    if held is not None and len(held):
+        yield first, held
+
+
+def read_labels(store: Location) -> Labels:
+    group = store / schema.INPUT
+    attrs = groups.attributes(group)
+    if attrs is None:
+        raise groups.DamagedError(
+            f"{store} does not hold its input yet. Repeat the run command to finish it."
+        )
+    sensors, reasons = (groups.read_array(group / name) for name in ("sensor", "excluded"))
+    return Labels(
+        sensors=tuple(sensors),
+        time=groups.read_array(group / "time"),
+        timezone=attrs["timezone"] or None,
+        excluded={name: reason for name, reason in zip(sensors, reasons, strict=True) if reason},
+        metadata=groups.read_metadata(group, attrs),
+        notes=tuple(attrs["notes"]),
+    )
+
+
+def read_row(store: Location, row: int) -> np.ndarray:
+    """One sensor's (time,) values."""
+    return groups.open_array(store / schema.INPUT / "series")[row]
+
+
+def holds(store: Location, digest: str) -> bool:
+    """Whether the stored values are whole and have this digest."""
+    try:
+        series = groups.open_array(store / schema.INPUT / "series")
+        step = series.shards[0]
+        return manifest.digest_values(series[i : i + step] for i in range(0, series.shape[0], step)) == digest
+    except Exception:  # absent or damaged in any way: the caller has the input at hand and writes it again
+        return False

@@ -1,0 +1,124 @@
+"""The `tensor` group: one file a slice, and each sensor's figures.
+
+A slice is done when its file exists and its checksum holds, so no finished slice waits on a mark from the
+driver. Its worker first leaves the figures in a small receipt. The driver, their only writer, folds
+receipts into the per-sensor arrays and deletes them.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from zarr.codecs import BloscCodec
+
+from mint_dask.store import groups, schema
+from mint_dask.store.location import PARTIAL, Location
+
+CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=4)
+_RECEIPT = "receipt."
+
+Figures = Mapping[str, Any]
+
+
+def _slices(store: Location) -> Location:
+    return store / schema.TENSOR / "low_rank"
+
+
+def _receipts(store: Location) -> Location:
+    """Inside an array's folder, where Zarr readers ignore other files."""
+    return store / schema.TENSOR / "done"
+
+
+def exists(store: Location) -> bool:
+    return groups.attributes(store / schema.TENSOR) is not None
+
+
+def prepare(store: Location, sensors: np.ndarray, centres: np.ndarray, timezone: str | None) -> None:
+    """Create the group, or mend what lies round its slices. No slice is touched."""
+    coordinates = {"sensor": sensors, "time_a": centres, "time_b": centres}
+    group, slices, pixels = store / schema.TENSOR, _slices(store), len(centres)
+    groups.write_arrays(
+        store, schema.TENSOR, {n: v for n, v in coordinates.items() if not _sound(group / n)}, timezone
+    )
+    if (slices / groups.METADATA_FILE).read_json() is None:
+        (slices / groups.METADATA_FILE).remove()
+        groups.create_array(
+            slices,
+            schema.VARIABLES[schema.TENSOR]["low_rank"],
+            shape=(len(sensors), pixels, pixels),
+            chunks=(1, pixels, pixels),
+            dtype="float32",
+            fill_value=np.nan,
+            compressors=CODEC,
+            overwrite=False,
+        )
+    blank = {name: value for name, (value, _) in schema.FIGURES.items() if not _sound(group / name)}
+    groups.write_arrays(store, schema.TENSOR, {name: np.full(len(sensors), v) for name, v in blank.items()})
+    slices.remove_files([name for name in slices.names() if name.endswith(PARTIAL)])
+    groups.set_attributes(group, {})
+
+
+def _sound(array: Location) -> bool:
+    if (array / groups.METADATA_FILE).read_json() is None:
+        return False
+    try:
+        groups.read_array(array)
+    except groups.DamagedError:
+        return False
+    return True
+
+
+def write_slice(store: Location, index: int, values: np.ndarray, figures: Figures) -> None:
+    (_receipts(store) / f"{_RECEIPT}{index}").write_json(dict(figures))
+    groups.open_array(_slices(store), write=True)[index : index + 1] = values[None]
+
+
+def open_slices(store: Location) -> Any:
+    """The (sensor, time_a, time_b) array. A slice that is not there reads as NaN."""
+    return groups.open_array(_slices(store))
+
+
+def written(store: Location) -> set[int]:
+    """Indices of the slices that have a file."""
+    parts = (name.split(".") for name in _slices(store).names())
+    return {int(part[1]) for part in parts if len(part) == 4 and part[0] == "c" and part[2:] == ["0", "0"]}
+
+
+def is_intact(store: Location, index: int) -> bool:
+    """Check a slice's checksum, which is much cheaper than decoding it."""
+    data = (_slices(store) / f"c.{index}.0.0").read() or b""
+    return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
+
+
+def discard(store: Location, indices: list[int]) -> None:
+    _slices(store).remove_files([f"c.{index}.0.0" for index in indices])
+
+
+def read_figures(store: Location, *names: str) -> dict[str, np.ndarray]:
+    """Per-sensor figures: those named, or all."""
+    return {name: groups.read_array(store / schema.TENSOR / name) for name in names or schema.FIGURES}
+
+
+def record(store: Location, figures: Mapping[int, Figures]) -> None:
+    """Enter these sensors' figures, and delete their receipts."""
+    for name in schema.FIGURES:
+        if changes := {index: row[name] for index, row in figures.items() if name in row}:
+            array = groups.open_array(store / schema.TENSOR / name, write=True)
+            values = array[...]
+            values[list(changes)] = list(changes.values())
+            array[...] = values
+    _receipts(store).remove_files([f"{_RECEIPT}{index}" for index in figures])
+
+
+def reconcile(store: Location, count: int, intact: set[int]) -> None:
+    """Bring the figures in line with the slices that an earlier run really finished."""
+    figures: dict[int, Figures] = {index: {"done": index in intact, "error": ""} for index in range(count)}
+    receipts = _receipts(store)
+    left = [name for name in receipts.names() if name.startswith(_RECEIPT)]
+    for name in left:
+        number = name.removeprefix(_RECEIPT)
+        if number.isdecimal() and int(number) in intact:
+            figures[int(number)] = {**((receipts / name).read_json() or {}), **figures[int(number)]}
+    record(store, figures)
+    receipts.remove_files([name for name in left if name.endswith(PARTIAL)])
