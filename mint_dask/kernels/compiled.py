@@ -1,0 +1,134 @@
+"""`kernel`: Numba compilation, with a disk cache that suits a cluster.
+
+Numba's own cache numbers its data files through a shared index, so two nodes with different CPUs that
+compile at once can be handed each other's machine code. It also refuses to start without a writable folder,
+and misses changes in imported helpers. Here an entry is one file, named after everything that selects it and
+put in place by a rename. A cache that cannot be read or written costs a compilation and nothing else.
+"""
+
+import ast
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import re
+import stat
+import sys
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core import config
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+
+def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """Compile on first call, without the GIL, and cache. Use it bare or with options of `numba.njit`."""
+    if function is None:
+        return functools.partial(kernel, **options)
+    options = {"nogil": True, "no_cfunc_wrapper": True, **options}
+    options.pop("cache", None)
+    compiled = numba.njit(**options)(function)
+    if compiled is not function:  # NUMBA_DISABLE_JIT hands the function back
+        with contextlib.suppress(OSError):  # without its source, nothing tells when an entry is stale
+            compiled._cache = _Cache(function)
+    return compiled
+
+
+class _Cache(NullCache):
+    """The entries of one function. Each is a digest of the sources and the payload, then the payload."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = re.sub(r"[^\w.]", "", f"{function.__module__}.{function.__qualname__}")
+        self._closure = function.__closure__ or ()
+        self._source = Path(function.__code__.co_filename)
+        # Taken at import: an upgrade under a live worker must not file old code under the new sources.
+        self._stamp = _source_stamp(self._source)
+
+    def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
+        name = self._file_name(sig, target_context.codegen())
+        for folder in _folders(self._source.parent):
+            try:
+                content = (folder / name).read_bytes()
+            except OSError:
+                continue
+            digest, payload = content[:32], content[32:]
+            if digest == self._digest(payload):
+                # Machine code needs only the runtime. Numba's cache also imports the whole compiler.
+                rtsys.initialize(target_context)
+                return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        return None
+
+    def save_overload(self, sig: Any, cres: CompileResult) -> None:
+        if cres.lifted or cres.library.has_dynamic_globals:  # such code holds addresses of this process
+            return
+        name = self._file_name(sig, cres.codegen)
+        payload = dumps(cres._reduce())
+        for folder in _folders(self._source.parent):
+            draft = folder / f"{uuid.uuid4().hex}.tmp"
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(self._digest(payload) + payload)
+                draft.replace(folder / name)
+                return
+            except OSError:
+                with contextlib.suppress(OSError):
+                    draft.unlink()
+
+    def _digest(self, payload: bytes) -> bytes:
+        return hashlib.sha256(self._stamp + payload).digest()
+
+    def _file_name(self, sig: Any, codegen: Any) -> str:
+        versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
+        switches = (config.OPT, config.BOUNDSCHECK)
+        key = repr((str(sig), codegen.magic_tuple(), versions, switches)).encode()
+        for cell in self._closure:
+            key += dumps(cell.cell_contents)
+        return f"{self._name}-{hashlib.sha256(key).hexdigest()[:24]}.kernel"
+
+
+def _folders(package: Path) -> Iterator[Path]:
+    """Where entries may be, best first: NUMBA_CACHE_DIR, the install, the user's cache, a private folder."""
+    install = hashlib.sha256(os.fsencode(package)).hexdigest()[:16]
+    if config.CACHE_DIR:
+        yield Path(config.CACHE_DIR, "mint-dask", install)
+    else:
+        yield package / "__pycache__"
+    with contextlib.suppress(RuntimeError):  # a user without a home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "mint-dask", install)
+    if hasattr(os, "getuid"):
+        with contextlib.suppress(OSError):
+            private = Path(tempfile.gettempdir(), f"mint-dask-kernels-{os.getuid()}")
+            private.mkdir(mode=0o700, exist_ok=True)
+            # Entries are executed, so in a shared place only a folder that is ours alone will do.
+            found = private.lstat()
+            if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077:
+                yield private / install
+
+
+def _source_stamp(source: Path) -> bytes:
+    """A digest of a module and of the modules beside it that it imports, directly or not."""
+    texts: dict[str, bytes] = {}
+    pending = [source]
+    while pending:
+        path = pending.pop()
+        if path.name not in texts:
+            texts[path.name] = path.read_bytes()
+            neighbours = (path.with_name(f"{name}.py") for name in _imported_names(texts[path.name]))
+            pending.extend(neighbour for neighbour in neighbours if neighbour.is_file())
+    return hashlib.sha256(b"\0".join(texts[name] for name in sorted(texts))).digest()
+
+
+@functools.cache
+def _imported_names(text: bytes) -> frozenset[str]:
+    """Every word in a module's top-level imports, any of which may name a module."""
+    imports = (node for node in ast.parse(text).body if isinstance(node, ast.Import | ast.ImportFrom))
+    return frozenset(word for node in imports for word in re.findall(r"\w+", ast.unparse(node)))
