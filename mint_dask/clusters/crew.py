@@ -1,0 +1,118 @@
+"""The worker processes of one machine. A parent imports everything once, forks them and replaces the dead."""
+
+import asyncio
+import itertools
+import multiprocessing
+import os
+import shutil
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
+from typing import Any, NoReturn
+
+from mint_dask.clusters import servers, tuning
+from mint_dask.errors import RunError
+
+_CANNOT_START = 3
+_RESTART_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Seat:
+    """A place for one worker: the start of its name, and its GPU if it has one."""
+
+    prefix: str
+    device: str | None = None
+
+
+class Crew:
+    """Child processes that never outlive this one, and their scratch folder."""
+
+    def __init__(self, scratch: str, preload: Sequence[str]) -> None:
+        self._scratch, self._preload = scratch, preload
+        self._children: list[BaseProcess] = []
+        self._lock = threading.RLock()
+        self._serial = itertools.count()
+
+    def start(self, target: Callable[..., None], *args: Any) -> BaseProcess:
+        """Run `target(*args)` in a child."""
+        # Forking is safe here because this process never computes, and never runs an event loop.
+        forks = sys.platform == "linux"
+        context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+        child = context.Process(target=_child, args=(None if forks else self._preload, target, args))
+        with self._lock:
+            child.start()
+            self._children = [*(other for other in self._children if other.is_alive()), child]
+        return child
+
+    def keep(self, post: servers.Post, seats: Sequence[Seat], scheduler: BaseProcess | None = None) -> None:
+        """Keep a worker in each seat: while `scheduler` lives, or without one until each leaves in order."""
+
+        def fill(seat: Seat) -> BaseProcess:
+            return self.start(_work, post, f"{seat.prefix}-{next(self._serial)}", seat.device)
+
+        seated = {fill(seat): seat for seat in seats}
+        while seated:
+            wait([child.sentinel for child in (*seated, scheduler) if child])
+            time.sleep(_RESTART_SECONDS)
+            with self._lock:
+                if scheduler and not scheduler.is_alive():
+                    raise RunError(f"the scheduler ended with code {scheduler.exitcode}")
+                for child in [child for child in seated if not child.is_alive()]:
+                    seat = seated.pop(child)
+                    if child.exitcode == _CANNOT_START:
+                        raise RunError("a worker could not start")
+                    retiring = post.retire_at is not None and time.time() >= post.retire_at
+                    if scheduler or (child.exitcode != 0 and not retiring):
+                        print(f"A worker ended with code {child.exitcode}, and is replaced.", flush=True)
+                        seated[fill(seat)] = seat
+
+    def exit(self, code: int = 0) -> NoReturn:
+        """End the children and this process, from any thread. Tasks are safe to cut short."""
+        with self._lock:
+            for child in self._children:
+                child.kill()
+            for child in self._children:
+                child.join()
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            os._exit(code)
+
+
+def _child(preload: Sequence[str] | None, target: Callable[..., None], args: tuple[Any, ...]) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    if preload is not None:
+        tuning.prepare(preload)
+    target(*args)
+
+
+def _follow_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _work(post: servers.Post, name: str, device: str | None) -> None:
+    os.environ["CUDA_VISIBLE_DEVICES"] = device or ""
+
+    async def serve() -> None:
+        try:
+            worker = await servers.start_worker(post, name, gpu=device is not None)
+        except Exception as error:
+            traceback.print_exc()
+            cause = error.__cause__ or error
+            print(f"Cannot join the scheduler at {post.scheduler}: {cause!r}", file=sys.stderr, flush=True)
+            os._exit(_CANNOT_START)
+        endings = [asyncio.create_task(worker.finished())]
+        if post.retire_at is not None and post.leave_at is not None:
+            endings.append(asyncio.create_task(servers.retire(worker, post.retire_at, post.leave_at)))
+        await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+        os._exit(0)  # an ordinary exit would wait for a task that nobody wants any more
+
+    asyncio.run(serve())

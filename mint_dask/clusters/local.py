@@ -1,0 +1,52 @@
+"""The head process of a local cluster: a scheduler and workers on loopback.
+
+It is a program of its own, so the user's script is never imported again and needs no `__main__` guard.
+"""
+
+import asyncio
+import json
+import multiprocessing
+import signal
+import sys
+import traceback
+from typing import Any
+
+from mint_dask.clusters import machine, servers, tuning
+from mint_dask.clusters.crew import Crew, Seat
+from mint_dask.clusters.link import Link
+from mint_dask.errors import RunError
+
+
+def main(scratch: str, preload: list[str], workers: int | None, tasks: int | None, gpus: list[str]) -> None:
+    """Serve until the driver says stop or dies."""
+    link, crew = Link(), Crew(scratch, preload)
+    link.on_stop(crew.exit)
+    signal.signal(signal.SIGTERM, lambda *_: crew.exit(1))
+    try:
+        tuning.prepare(preload)
+        from distributed.system import MEMORY_LIMIT
+
+        seats = [Seat("cpu")] * (workers or machine.cores())
+        seats = seats[:tasks] + [Seat("gpu", device) for device in gpus[:tasks]]
+        answer, reply = multiprocessing.Pipe(duplex=False)
+        scheduler = crew.start(_schedule, reply, scratch)
+        reply.close()
+        address = answer.recv()
+        link.send(address=address, keys=None, cpu=sum(seat.device is None for seat in seats))
+        crew.keep(servers.Post(address, MEMORY_LIMIT // len(seats), scratch), seats, scheduler)
+    except RunError as error:
+        link.send(ended=str(error))
+    except EOFError:
+        link.send(ended="the scheduler could not start")
+    except Exception:
+        traceback.print_exc()
+    finally:
+        crew.exit(1)
+
+
+def _schedule(reply: Any, scratch: str) -> None:
+    asyncio.run(servers.schedule(lambda scheduler: reply.send(scheduler.address), scratch))
+
+
+if __name__ == "__main__":
+    main(**json.loads(sys.argv[1]))

@@ -1,0 +1,103 @@
+"""Dask's scheduler and worker, as we run them."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from distributed import Scheduler, Security, Worker
+
+LOOPBACK = "127.0.0.1"
+KEY, CERTIFICATE = "key.pem", "certificate.pem"
+_CONNECT_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Post:
+    """What the workers of one machine share. Times are on the clock of `time.time`."""
+
+    scheduler: str
+    memory: int
+    scratch: str
+    keys: str | None = None
+    retire_at: float | None = None  # take no new task
+    leave_at: float | None = None  # give up the task in hand
+
+
+def security(keys: str | None) -> "Security":
+    """Mutual TLS with the key and certificate in the folder `keys`, or plain TCP."""
+    from distributed import Security
+
+    if keys is None:
+        return Security(require_encryption=False, tls_ca_file=None)
+    key, certificate = str(Path(keys, KEY)), str(Path(keys, CERTIFICATE))
+    files = {"tls_ca_file": certificate}
+    for role in ("client", "scheduler", "worker"):
+        files |= {f"tls_{role}_key": key, f"tls_{role}_cert": certificate}
+    return Security(require_encryption=True, **files)
+
+
+async def schedule(
+    started: Callable[["Scheduler"], None],
+    scratch: str,
+    host: str = LOOPBACK,
+    port: int = 0,
+    keys: str | None = None,
+    dashboard: bool = False,
+    **options: Any,
+) -> None:
+    """Run a scheduler until it closes. Dask always opens an HTTP port: ours is on loopback."""
+    import dask
+    from distributed import Scheduler
+
+    if not dashboard:
+        dask.config.set({"distributed.scheduler.http.routes": []})
+    async with Scheduler(
+        host=host,
+        port=port,
+        protocol="tls" if keys else "tcp",
+        security=security(keys),
+        dashboard=dashboard,
+        dashboard_address=f"{LOOPBACK}:{8787 if dashboard else 0}",
+        local_directory=scratch,
+        **options,
+    ) as scheduler:
+        started(scheduler)
+        await scheduler.finished()
+
+
+async def start_worker(post: Post, name: str, gpu: bool) -> "Worker":
+    """A connected single-threaded worker, which listens only on the network that leads to the scheduler."""
+    from distributed import Worker
+    from distributed.comm import get_address_host
+    from distributed.utils import get_ip
+
+    return await Worker(
+        post.scheduler,
+        name=name,
+        nthreads=1,
+        memory_limit=post.memory,
+        resources={"GPU": 1} if gpu else {},
+        host=get_ip(get_address_host(post.scheduler)),
+        protocol="tls" if post.keys else "tcp",
+        security=security(post.keys),
+        dashboard=False,
+        dashboard_address=f"{LOOPBACK}:0",
+        local_directory=post.scratch,
+        death_timeout=_CONNECT_SECONDS,
+    )
+
+
+async def retire(worker: "Worker", retire_at: float, leave_at: float) -> None:
+    """Finish the task in hand, pass results on, and leave. Dask's own `lifetime` would drop that task."""
+    from distributed.core import Status
+
+    await asyncio.sleep(retire_at - time.time())
+    worker.status = Status.paused
+    while worker.state.executing_count and time.time() < leave_at:
+        await asyncio.sleep(0.1)
+    await asyncio.sleep(1)  # for the driver to fetch the last result, in case no other worker can take it
+    await worker.scheduler.retire_workers(workers=[worker.address], close_workers=False, remove=True)
