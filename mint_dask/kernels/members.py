@@ -1,0 +1,72 @@
+"""Which sensors belong to a component, and what sets them apart from the others."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SIGNIFICANCE = 0.01
+_MOST_VALUES = 3
+_COVERAGE = 2 / 3
+
+
+class Enrichment(NamedTuple):
+    """Categories that hold `members` of the members, and `sensors` of all sensors."""
+
+    categories: list[int]
+    members: int
+    sensors: int
+    p_value: float
+
+
+def members(loading: np.ndarray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Rows of a component's members, and of the sensors that load as strongly with the other sign.
+
+    A member's |loading| is nearer to the members' level than to 0. That level is the median of |a| weighted by
+    a², so any number of bystanders near 0 leaves it alone. Both lists run from the strongest down.
+    """
+    size = np.abs(loading)
+    order = np.argsort(-np.round(size, 9), kind="stable")
+    energy = np.cumsum(size[order] ** 2)
+    if not energy[-1] > 0:
+        return order[:0], order[:0]
+    level = size[order[np.searchsorted(energy, energy[-1] / 2)]]
+    strong = order[size[order] >= level / 2]
+    side = 1 if np.sum(loading[strong] * size[strong]) >= 0 else -1
+    return strong[loading[strong] * side > 0], strong[loading[strong] * side < 0]
+
+
+def hypergeometric_tail(hits: int, drawn: int, marked: int, total: int) -> float:
+    """P(X ≥ hits), where X counts the marked among `drawn` of `total` items taken without replacement."""
+
+    def log_choose(n: int, k: int) -> float:
+        return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+
+    ways = log_choose(total, drawn)
+    counts = range(max(hits, drawn + marked - total, 0), min(drawn, marked) + 1)
+    terms = (math.exp(log_choose(marked, x) + log_choose(total - marked, drawn - x) - ways) for x in counts)
+    return min(1.0, sum(terms))
+
+
+def enrichment(codes: np.ndarray, rows: np.ndarray, tests: int) -> Enrichment | None:
+    """The few categories that hold most of the sensors in `rows`, each more of them than chance would give.
+
+    `codes` is (N,): each sensor's category from 0, or −1 for none. Each category gets Fisher's one-sided exact
+    test, with a Bonferroni correction for `tests` of them. The p-value returned is the largest, corrected.
+    """
+    overall = np.bincount(codes + 1)[1:]
+    inside = np.bincount(codes[rows] + 1, minlength=len(overall) + 1)[1:]
+    chosen, worst = [], 0.0
+    for category in np.argsort(-inside, kind="stable")[:_MOST_VALUES]:
+        hits, marked = int(inside[category]), int(overall[category])
+        p_value = tests * hypergeometric_tail(hits, len(rows), marked, len(codes))
+        if p_value < _SIGNIFICANCE and hits >= len(rows) / 10:
+            chosen.append(int(category))
+            worst = max(worst, p_value)
+    held, marked = int(inside[chosen].sum()), int(overall[chosen].sum())
+    # Among thousands of sensors a slight lean is significant too, but it describes nobody.
+    rest = (marked - held) / max(len(codes) - len(rows), 1)
+    if not chosen or held < _COVERAGE * len(rows) or held / len(rows) - rest < 0.25:
+        return None
+    return Enrichment(chosen, held, marked, worst)

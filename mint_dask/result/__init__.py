@@ -1,0 +1,12 @@
+"""Labelled findings, read from a store: what happened, where and when, and how far to trust it."""
+
+from mint_dask.result.result import Result
+from mint_dask.result.source import Source
+from mint_dask.store.location import Location
+
+__all__ = ["Result", "load"]
+
+
+def load(store: Location, computed: int = 0) -> Result:
+    """The findings of a finished store. `computed` is the number of slices that the caller just made."""
+    return Result(Source.read(store), computed)

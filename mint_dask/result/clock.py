@@ -1,0 +1,107 @@
+"""Sample positions as dates and spans, on the data's own clock."""
+
+import datetime
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mint_dask.result.records import Moment
+
+_SECOND = 10**9
+DAY = 86_400 * _SECOND
+WEEK = 7 * DAY
+YEAR = 31_556_952 * _SECOND
+_UNITS = (
+    ("year", YEAR),
+    ("month", YEAR // 12),
+    ("day", DAY),
+    ("hour", 3_600 * _SECOND),
+    ("minute", 60 * _SECOND),
+    ("second", _SECOND),
+    ("millisecond", 10**6),
+)
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """`time` holds datetime64[ns] (in UTC if there is a `timezone`), or positions."""
+
+    time: np.ndarray
+    timezone: str | None
+    window: int
+
+    @property
+    def dated(self) -> bool:
+        return self.time.dtype.kind == "M"
+
+    def index(self, positions: Any = slice(None)) -> Any:
+        """These samples' times as a pandas index in the data's zone, or their positions."""
+        import pandas as pd
+
+        if not self.dated:
+            return pd.Index(np.arange(len(self.time))[positions])
+        times = pd.DatetimeIndex(self.time[positions])
+        return times.tz_localize("UTC").tz_convert(self.timezone) if self.timezone else times
+
+    @cached_property
+    def wall(self) -> np.ndarray:
+        """(n,) datetime64[ns] as the local clock shows them, or positions."""
+        if not self.dated:
+            return np.arange(len(self.time))
+        return self.index().tz_localize(None).to_numpy() if self.timezone else self.time
+
+    def moment(self, position: int) -> Moment:
+        """The sample's time for the JSON."""
+        if not self.dated:
+            return int(position)
+        if self.timezone or self.time[position].astype("i8") % 1000:
+            return self.index([position])[0].isoformat()
+        return self._local(position).isoformat()
+
+    def _local(self, position: int) -> datetime.datetime:
+        return self.wall[position].astype("datetime64[us]").item()
+
+    def spell(self, position: int) -> str:
+        """The sample's time for a reader, no finer than the window can place it."""
+        if not self.dated:
+            return f"sample {position}"
+        local, reach = self._local(position), self._length(self.window + 1)
+        date = f"{local.day} {_MONTHS[local.month - 1]} {local.year}"
+        if reach >= DAY:
+            return date
+        if reach >= 600 * _SECOND:
+            return f"{date} {local:%H:%M}"
+        return f"{date} {local.time().isoformat('seconds' if reach >= 10 * _SECOND else 'milliseconds')}"
+
+    def _length(self, samples: float) -> float:
+        """The usual nanoseconds between samples this far apart, nights and weekends without rows included."""
+        lag = int(np.clip(round(samples), 1, len(self.time) - 1))
+        ticks = self.time.view("i8")
+        return float(np.median(ticks[lag:] - ticks[:-lag])) * samples / lag
+
+    def span(self, samples: float) -> str:
+        """A number of samples as a reader would say it: `7 days`, or `24 samples` without times."""
+        if not self.dated:
+            return f"{samples:,.0f} samples" if samples >= 20 else f"{round(samples, 1):g} samples"
+        length = self._length(samples)
+        for unit, size in _UNITS:
+            count = length / size
+            if count >= (3 if unit == "month" else 0.97) or unit == "millisecond":
+                count = round(count) if count >= 10 else float(f"{count:.2g}")
+                return f"{count:g} {unit}{'' if count == 1 else 's'}"
+        raise AssertionError
+
+    @cached_property
+    def calendar(self) -> dict[int, float]:
+        """The usual number of samples in a day, a week and a year, for those that the data can show."""
+        if not self.dated:
+            return {}
+        ticks, found = self.time.view("i8"), {}
+        for length in (DAY, WEEK, YEAR):
+            starts = np.flatnonzero(ticks <= ticks[-1] - length)
+            if len(starts):
+                found[length] = float(np.median(np.searchsorted(ticks, ticks[starts] + length) - starts))
+        return {length: samples for length, samples in found.items() if samples >= 2}

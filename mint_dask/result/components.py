@@ -1,0 +1,69 @@
+"""From the factors to one record a component."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mint_dask.kernels import distinctiveness, events, interplay, members
+from mint_dask.result import sentences, traits
+from mint_dask.result.records import Component, Event, Interval, SensorLoading
+from mint_dask.result.source import Source
+
+
+def finite(value: float) -> float | None:
+    """JSON has no NaN or infinity."""
+    return float(value) if np.isfinite(value) else None
+
+
+def read_components(source: Source) -> tuple[Component, ...]:
+    fit, clock, top = source.fit, source.clock, source.settings["top"]
+    sides = [members.members(loading) for loading in fit.sensor_loading.T]
+    known = [*clock.calendar.values(), source.window + 1]
+    courses = [
+        events.course(source.profile(r), source.samples, source.window, source.seen(inside), known)
+        for r, (inside, _) in enumerate(sides)
+    ]
+    categories, shares = traits.categories(source.metadata), interplay.shares(fit.weight)
+    found = []
+    for r, (course, (inside, opposed)) in enumerate(zip(courses, sides, strict=True)):
+        loading = fit.sensor_loading[:, r]
+        component = Component(
+            component=r + 1,
+            headline="",
+            weight=float(fit.weight[r]),
+            share=float(shares[r]),
+            stability=finite(fit.stability[r]),
+            kind=course.kind,
+            period_samples=round(float(course.period), 1) if course.period else None,
+            period=clock.span(course.period) if course.period else None,
+            top_sensors=tuple(
+                SensorLoading(source.names[i], float(loading[i]))
+                for i in distinctiveness.top_sensors(loading, top)
+            ),
+            intervals=_intervals(source, r),
+            events=tuple(
+                Event(clock.moment(start), clock.moment(peak), clock.moment(end), start, peak, end, score)
+                for start, peak, end, score in course.episodes[:top]
+            ),
+            same_events_as=tuple(
+                s + 1
+                for s, other in enumerate(courses)
+                if s != r and events.same_occasions(course.episodes, other.episodes, top)
+            ),
+            members=tuple(source.names[i] for i in inside),
+            opposed=tuple(source.names[i] for i in opposed),
+            in_common=traits.in_common(categories, inside),
+        )
+        found.append(replace(component, headline=sentences.component_headline(source, component, course)))
+    return tuple(found)
+
+
+def _intervals(source: Source, r: int) -> tuple[Interval, ...]:
+    settings, moment = source.settings, source.clock.moment
+    best = distinctiveness.top_intervals(
+        source.fit.time_b_loading[:, r], source.samples, source.window, settings["top"], settings["score"]
+    )
+    return tuple(
+        Interval(moment(start), moment(end), int(start), int(end), float(score))
+        for start, end, score in zip(*best, strict=True)
+    )

@@ -1,0 +1,104 @@
+"""The findings as frozen records. Their fields are the keys of the JSON, so they are public."""
+
+from dataclasses import dataclass
+
+from mint_dask.kernels.events import Kind
+
+Moment = str | int
+"""An ISO 8601 time on the data's own clock, or a sample position where the data has no times."""
+
+
+@dataclass(frozen=True)
+class SensorLoading:
+    """How strongly a sensor shows a component."""
+
+    sensor: str
+    loading: float
+
+
+@dataclass(frozen=True)
+class Interval:
+    """One of the paper's top pixels, padded by a pixel on each side. Indices are inclusive."""
+
+    start: Moment
+    end: Moment
+    start_index: int
+    end_index: int
+    score: float
+
+
+@dataclass(frozen=True)
+class Event:
+    """One occasion. It runs from the first to the last sample of the windows that stand out."""
+
+    start: Moment
+    peak: Moment
+    end: Moment
+    start_index: int
+    peak_index: int
+    end_index: int
+    score: float
+
+
+@dataclass(frozen=True)
+class Trait:
+    """Values of a metadata column that `members` of the members have, out of `sensors` sensors that do."""
+
+    column: str
+    values: tuple[str, ...]
+    members: int
+    sensors: int
+    p_value: float
+
+
+@dataclass(frozen=True, repr=False)
+class Component:
+    """One pattern: which sensors have it, and when."""
+
+    component: int
+    headline: str
+    weight: float
+    share: float
+    stability: float | None
+    kind: Kind
+    period_samples: float | None
+    period: str | None
+    top_sensors: tuple[SensorLoading, ...]
+    intervals: tuple[Interval, ...]
+    events: tuple[Event, ...]
+    same_events_as: tuple[int, ...]
+    members: tuple[str, ...]
+    opposed: tuple[str, ...]
+    in_common: tuple[Trait, ...]
+
+    def __repr__(self) -> str:
+        return f"<Component {self.component}, {self.kind}: {self.headline!r}>"
+
+
+@dataclass(frozen=True)
+class SensorError:
+    """The part of a sensor's slice that the model misses, from 0 to 1."""
+
+    sensor: str
+    relative_error: float
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How well the model fits. `explained` is the share of the tensor's variance."""
+
+    explained: float
+    core_consistency: float | None
+    converged: bool
+    rounds: int
+    unconverged_sensors: tuple[str, ...]
+    worst_sensors: tuple[SensorError, ...]
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A reason to doubt the findings, with what to try. `code` is stable; the wording of `message` is not."""
+
+    code: str
+    message: str
+    components: tuple[int, ...] = ()

@@ -1,0 +1,125 @@
+"""What a result is read from. The layers above reach it as `result._source`; users do not."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mint_dask.kernels import events, gaps, typical
+from mint_dask.kernels.model import Fit
+from mint_dask.kernels.pixels import pixel_centres
+from mint_dask.result.clock import DAY, WEEK, Clock
+from mint_dask.store import fits, manifest, series, tensor
+from mint_dask.store.location import Location
+
+_ROWS_KEPT = 64
+_OUTAGE_SAMPLE = 12
+_LEAST_REPEATS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The small parts of a store, in memory. A `sensor` is a row of the tensor, and `r` counts from 0."""
+
+    store: Location
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    labels: series.Labels
+    fit: Fit
+    notes: tuple[str, ...]
+    figures: dict[str, np.ndarray]
+    _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def read(cls, store: Location) -> Self:
+        root = manifest.read(store)
+        stored = fits.read_fit(store)
+        labels = series.read_labels(store)
+        figures = tensor.read_figures(store, "converged", "masked_pixels")
+        notes = tuple(dict.fromkeys((*labels.notes, *stored.notes)))
+        return cls(store, root.settings | stored.settings, root.versions, labels, stored.fit, notes, figures)
+
+    @property
+    def window(self) -> int:
+        return self.settings["window"]
+
+    @property
+    def pixels(self) -> int:
+        return len(self.fit.time_b_loading)
+
+    @property
+    def samples(self) -> int:
+        return len(self.labels.time)
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock(self.labels.time, self.labels.timezone, self.window)
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        """(k,) sample position of each pixel. `clock.wall[centres]` is a date axis."""
+        return pixel_centres(self.samples, self.window, self.pixels)
+
+    @cached_property
+    def _used(self) -> list[int]:
+        return self.labels.used
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The sensors in the fit."""
+        return [str(self.labels.sensors[row]) for row in self._used]
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        """Each name's row of the tensor."""
+        return {name: sensor for sensor, name in enumerate(self.names)}
+
+    @cached_property
+    def metadata(self) -> dict[str, np.ndarray]:
+        """The metadata columns of the sensors in the fit."""
+        return {name: values[self._used] for name, values in self.labels.metadata.items()}
+
+    def profile(self, r: int) -> np.ndarray:
+        """The (k,) time factor that a component's kind and events are read from."""
+        return events.time_profile(self.fit.time_a_loading[:, r], self.fit.time_b_loading[:, r])
+
+    def values(self, sensor: int) -> np.ndarray:
+        """The sensor's (n,) series as read."""
+        if sensor not in self._rows:
+            if len(self._rows) >= _ROWS_KEPT:
+                del self._rows[next(iter(self._rows))]
+            self._rows[sensor] = series.read_row(self.store, self._used[sensor])
+        return self._rows[sensor]
+
+    def seen(self, members: np.ndarray) -> np.ndarray:
+        """(k,) False where most of these sensors were masked. A few stand for all, so any size is quick."""
+        asked = members[
+            np.unique(np.linspace(0, len(members) - 1, _OUTAGE_SAMPLE).astype(int))[: len(members)]
+        ]
+        masked = asked[self.figures["masked_pixels"][asked] > 0]
+        out = np.zeros(self.pixels)
+        if 2 * len(masked) >= len(asked):
+            for sensor in masked:
+                out += ~gaps.usable_pixels(self.values(sensor), self.window, self.pixels, "mask")
+        return 2 * out < max(len(asked), 1)
+
+    def typical(self, sensor: int, start: int, end: int) -> np.ndarray:
+        """(3, end − start + 1) quartiles of what the sensor does at the same phase of the cycles nearby.
+
+        The cycle is the week, the day or the window: the first of them that the sensor follows about as closely
+        as any. Weeks and days go by the local clock, so a clock change or an absent row shifts nothing.
+        """
+        values = self.values(sensor)
+        cycles = [(np.arange(self.samples), self.window + 1)]
+        if self.clock.dated:
+            wall = np.maximum.accumulate(self.clock.wall.view("i8"))
+            fitting = [
+                c
+                for c in (WEEK, DAY)
+                if c in self.clock.calendar and wall[-1] - wall[0] >= _LEAST_REPEATS * c
+            ]
+            cycles = [(wall, cycle) for cycle in fitting] + cycles
+        misses = np.array([typical.mismatch(values, clock, cycle) for clock, cycle in cycles])
+        clock, cycle = cycles[int(np.argmax(misses <= 1.25 * misses.min()))]
+        return typical.typical(values, clock, cycle, start, end)

@@ -1,0 +1,77 @@
+"""The findings as tidy pandas tables. Times are in the data's zone, or positions where it has no times."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from mint_dask.errors import InputError
+from mint_dask.result.records import Component
+from mint_dask.result.source import Source
+
+Stretch = Literal["events", "intervals"]
+
+
+def stretches(source: Source, components: Sequence[Component], of: Stretch) -> pd.DataFrame:
+    """A row for each event or interval of each component."""
+    rows = [(c.component, number, item) for c in components for number, item in enumerate(getattr(c, of), 1)]
+    points = ("start", "peak", "end") if of == "events" else ("start", "end")
+    at = {p: np.array([getattr(item, f"{p}_index") for *_, item in rows], dtype=np.int64) for p in points}
+    return pd.DataFrame(
+        {
+            "component": np.array([row[0] for row in rows], dtype=np.int64),
+            of.removesuffix("s"): np.array([row[1] for row in rows], dtype=np.int64),
+            **{point: source.clock.index(positions) for point, positions in at.items()},
+            **{f"{point}_index": positions for point, positions in at.items()},
+            "score": np.array([item.score for *_, item in rows], dtype=float),
+        }
+    )
+
+
+def sensors(source: Source, components: Sequence[Component]) -> pd.DataFrame:
+    """A row for each component and sensor, strongest first, with the sensor's metadata."""
+    from mint_dask.kernels.distinctiveness import top_sensors
+
+    names, parts = pd.Index(source.names), []
+    for component, loading in zip(components, source.fit.sensor_loading.T, strict=True):
+        columns = {
+            "component": np.full(len(names), component.component),
+            "sensor": names,
+            "loading": loading,
+            "member": names.isin(component.members),
+            "opposed": names.isin(component.opposed),
+            "relative_error": source.fit.sensor_error,
+        }
+        for name, values in source.metadata.items():
+            while name in columns:
+                name += "_"
+            columns[name] = values
+        parts.append(pd.DataFrame(columns).iloc[top_sensors(loading, len(names))])
+    return pd.concat(parts, ignore_index=True)
+
+
+def subsequences(source: Source, components: Sequence[Component], of: Stretch) -> pd.DataFrame:
+    """A row for each sample of each top sensor during each event or interval."""
+    if of not in ("events", "intervals"):
+        raise InputError(f"There are no subsequences of {of!r}. Ask for 'events' or 'intervals'.")
+    counter = of.removesuffix("s")
+
+    def part(component: int, number: int, name: str, at: np.ndarray, *values: np.ndarray) -> pd.DataFrame:
+        labels = {"component": component, counter: number, "sensor": name}
+        when = {"time": source.clock.index(at), "time_index": at}
+        return pd.DataFrame(labels | when | dict(zip(("value", "typical"), values, strict=True)))
+
+    parts = []
+    for component in components:
+        for top in component.top_sensors:
+            sensor = source.position[top.sensor]
+            for number, item in enumerate(getattr(component, of), 1):
+                at = np.arange(item.start_index, item.end_index + 1)
+                usual = source.typical(sensor, item.start_index, item.end_index)[1]
+                parts.append(
+                    part(component.component, number, top.sensor, at, source.values(sensor)[at], usual)
+                )
+    if not parts:
+        return part(0, 0, "", np.arange(1), np.zeros(1), np.zeros(1)).iloc[:0]
+    return pd.concat(parts).sort_values(["component", counter], kind="stable", ignore_index=True)

@@ -1,0 +1,51 @@
+"""What a component's members have in common, going by the sensors' metadata."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from mint_dask.kernels.members import enrichment
+from mint_dask.result.records import Trait
+
+# Sensors on one mast or one grid line share a coordinate, but that is no category.
+_COORDINATE = re.compile(r"lat(itude)?|lo?ng?|longitude|[xyz]|easting|northing", re.IGNORECASE)
+
+
+class Category(NamedTuple):
+    """A metadata column as (N,) positions in `values`, with −1 where a sensor has none."""
+
+    column: str
+    values: list[str]
+    codes: np.ndarray
+
+
+def categories(metadata: dict[str, np.ndarray]) -> list[Category]:
+    """The columns that sort sensors into classes: text or whole numbers, with values that repeat."""
+    found = []
+    for column, values in metadata.items():
+        if values.dtype.kind not in "OUTbiuf" or _COORDINATE.fullmatch(column.strip()):
+            continue
+        present = np.isfinite(values) if values.dtype.kind == "f" else values.astype(object) != ""
+        distinct, inverse = np.unique(values[present], return_inverse=True)
+        if values.dtype.kind == "f" and (distinct % 1).any():
+            continue
+        if 1 <= len(distinct) <= present.sum() / 2:
+            codes = np.full(len(values), -1)
+            codes[present] = inverse
+            spelled = [f"{value:.0f}" if values.dtype.kind == "f" else str(value) for value in distinct]
+            found.append(Category(column, spelled, codes))
+    return found
+
+
+def in_common(columns: list[Category], members: np.ndarray) -> tuple[Trait, ...]:
+    """The traits that chance does not explain, with the one that best singles out the members first."""
+    tests = sum(len(category.values) for category in columns)
+    traits = []
+    for column, values, codes in columns:
+        if found := enrichment(codes, members, tests):
+            named = tuple(values[code] for code in found.categories)
+            traits.append(Trait(column, named, found.members, found.sensors, found.p_value))
+    return tuple(
+        sorted(traits, key=lambda t: (-t.members / (len(members) + t.sensors - t.members), len(t.values)))
+    )

@@ -1,0 +1,52 @@
+"""Real stores that hold a made-up fit, so that a test can choose exactly what the factors say."""
+
+import numpy as np
+import pandas as pd
+
+from mint_dask.kernels.gaps import usable_pixels
+from mint_dask.kernels.model import Fit
+from mint_dask.kernels.pixels import pixel_centres
+from mint_dask.result import load
+from mint_dask.settings import Method
+from mint_dask.store import fits, manifest, series, tensor
+from mint_dask.store.location import Location
+
+
+def unit(columns):
+    columns = np.column_stack(columns).astype(float) if isinstance(columns, list) else columns
+    return columns / np.linalg.norm(columns, axis=0)
+
+
+def stored(path, frame, a, b, c, window=23, metadata=None, excluded=None, settings=None, figures=None, **fit):
+    """Write `frame` (time, sensor) with factors `a`, `b` and `c`, and load the result."""
+    store, (a, b, c) = Location.of(path), map(unit, (a, b, c))
+    pixels, rank = b.shape
+    dated = isinstance(frame.index, pd.DatetimeIndex)
+    time = frame.index.as_unit("ns").values if dated else np.arange(len(frame))
+    zone = str(frame.index.tz) if dated and frame.index.tz else None
+    labels = series.Labels(tuple(frame.columns), time, zone, excluded or {}, metadata or {}, ())
+    rows = frame.to_numpy(float).T
+    chosen = dict(Method()) | {"window": window, "pixels": pixels} | (settings or {})
+    manifest.write(store, manifest.Manifest(chosen, {}, {}))
+    series.write(store, labels, [(0, rows)])
+    centres = time[pixel_centres(len(time), window, pixels)]
+    tensor.prepare(store, labels.used_sensors, centres, zone)
+    masked = [int((~usable_pixels(rows[i], window, pixels, "mask")).sum()) for i in labels.used]
+    done = {i: {"converged": True, "masked_pixels": count} for i, count in enumerate(masked)}
+    tensor.record(store, {i: row | (figures or {}).get(i, {}) for i, row in done.items()})
+    healthy = {
+        "weight": np.linspace(0.5, 0.3, rank),
+        "ranks": np.arange(1, 9),
+        "relative_error": 0.3 + 0.5 ** np.arange(1, 9),
+        "stability": np.ones(rank),
+        "sensor_error": np.linspace(0.3, 0.4, len(a)),
+        "norm": 10.0,
+        "knee_found": True,
+        "core_consistency": 95.0,
+        "rounds": 20,
+        "converged": True,
+    }
+    model = Fit(sensor_loading=a, time_a_loading=b, time_b_loading=c, **healthy | fit)
+    kept = {name: chosen[name] for name in ("rank", "top", "score", "seed")}
+    fits.write_fit(store, fits.StoredFit(model, kept, ()), labels, centres)
+    return load(store)
