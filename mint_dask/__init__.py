@@ -1,3 +1,38 @@
-"""Find which sensors share a pattern, and when."""
+"""Find which sensors share a pattern, and when.
+
+The names in `__all__` are the public interface. The submodules are not, and may change in any release.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mint_dask.api import load, project, run
+    from mint_dask.errors import InputError, MintError, RunError
+    from mint_dask.kernels.mplot import mplot
+    from mint_dask.kernels.rpca import robust_pca
+    from mint_dask.result import Result
 
 __version__ = "0.1.0"
+
+__all__ = ["InputError", "MintError", "Result", "RunError", "load", "mplot", "project", "robust_pca", "run"]
+
+# Loaded on first use, so that `--help` and starting workers pay for none of the numerical libraries.
+_HOMES = {
+    "api": ("load", "project", "run"),
+    "errors": ("InputError", "MintError", "RunError"),
+    "kernels.mplot": ("mplot",),
+    "kernels.rpca": ("robust_pca",),
+    "result": ("Result",),
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -66,16 +66,18 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def _log_lines(label: str, total: int) -> Callable[[int], None]:
-    start = time.monotonic()
-    due, done = start + 2.0, 0
+    # The rate is taken from the first result on, since that one also waited for workers to warm up.
+    done, done_at_start, start, due = 0, 0, 0.0, 0.0
 
     def advance(count: int) -> None:
-        nonlocal due, done
-        done += count
+        nonlocal done, done_at_start, start, due
         now = time.monotonic()
-        if now >= due and 0 < done < total:
+        if not done:
+            done_at_start, start, due = count, now, now + 1.0
+        done += count
+        if now >= due and done_at_start < done < total:
             due = now + max(_LOG_EVERY_SECONDS, (now - start) / 10)
-            left = duration((now - start) * (total - done) / done)
+            left = duration((now - start) * (total - done) / (done - done_at_start))
             notice(f"{label}: {done:,} of {total:,}, about {left} left")
 
     return advance

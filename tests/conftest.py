@@ -1,7 +1,12 @@
 import pytest
 from hypothesis import settings
 
-from tests.support import ROOT, need
+import mint_dask
+from mint_dask.api import WORKER_MODULES
+from mint_dask.clusters import connect
+from mint_dask.inputs.examples.synthetic import synthetic as make_synthetic
+from mint_dask.settings import Placement
+from tests.support import ROOT, need, sensors
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -13,3 +18,33 @@ def shared():
     folder = ROOT.parent / "shared"
     need((folder / "data").is_dir(), "the real data in ../shared/data is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two real worker processes, shared by the tests that do not disturb them."""
+    with connect(Placement(workers=2), preload=WORKER_MODULES) as pool:
+        pool.wait()
+        yield pool.client
+
+
+@pytest.fixture(scope="session")
+def taipei(shared, client, tmp_path_factory):
+    store = tmp_path_factory.mktemp("taipei") / "taipei.zarr"
+    data = shared / "data/taipei_mrt_entries.csv.gz"
+    return mint_dask.run(data, window="7d", pixels=224, store=store, client=client)
+
+
+@pytest.fixture(scope="session")
+def synthetic(client, tmp_path_factory):
+    example = make_synthetic()
+    store = tmp_path_factory.mktemp("synthetic") / "synthetic.zarr"
+    return mint_dask.run(example.data, store=store, client=client, **example.settings)
+
+
+@pytest.fixture(scope="session")
+def small(client, tmp_path_factory):
+    """A run on `sensors()`. Copy its store before changing it."""
+    return mint_dask.run(
+        sensors(), window="1d", store=tmp_path_factory.mktemp("small") / "small.zarr", client=client
+    )

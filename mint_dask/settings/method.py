@@ -69,9 +69,11 @@ class Method(Options):
     )
     seed: int = Field(0, ge=0, lt=2**32, title="N", description="Seed of everything random.")
 
-    @field_validator("window", mode="plain")
+    @field_validator("window", mode="before")
     @classmethod
-    def _window(cls, value: Any) -> int | str:
+    def _window(cls, value: Any) -> int | str | None:
+        if value is None:
+            return None
         if isinstance(value, datetime.timedelta):
             value = f"{value.total_seconds():f}".rstrip("0").rstrip(".") + "s"
         if isinstance(value, str) and not re.fullmatch(r"[-+]?\d+", value.strip()):
@@ -81,7 +83,7 @@ class Method(Options):
             raise ValueError(f"give a whole number of samples, {MIN_WINDOW} or more, or a duration like 7d")
         return int(value)
 
-    @field_validator("rank", mode="plain")
+    @field_validator("rank", mode="before")
     @classmethod
     def _rank(cls, value: Any) -> tuple[int, int]:
         if isinstance(value, range) and value.step == 1 and value:

@@ -119,3 +119,10 @@ def read_metadata(group: Location, attrs: Mapping[str, Any]) -> dict[str, np.nda
 def new_token() -> str:
     """A mark that tells one writing of a group from the next."""
     return uuid.uuid4().hex
+
+
+def stored_size(values: np.ndarray, codec: BloscCodec) -> int:
+    """Bytes that `values` take as one chunk."""
+    chunks: dict[str, Any] = {}
+    zarr.create_array(chunks, data=values, chunks=values.shape, compressors=codec)
+    return sum(map(len, chunks.values()))

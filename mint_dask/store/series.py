@@ -9,6 +9,7 @@ from zarr.codecs import BloscCodec
 from mint_dask.store import groups, manifest, schema
 from mint_dask.store.location import Location
 
+CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
 _SHARD_BYTES = 2**24
 
 
@@ -46,7 +47,7 @@ def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarra
         shards=(min(count, max(1, _SHARD_BYTES // (8 * samples))), samples),
         dtype="float64",
         fill_value=np.nan,
-        compressors=BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"),
+        compressors=CODEC,
     )
     for first, rows in _whole_shards(blocks, series.shards[0]):
         series[first : first + len(rows)] = rows
@@ -111,3 +112,16 @@ def holds(store: Location, digest: str) -> bool:
         return manifest.digest_values(series[i : i + step] for i in range(0, series.shape[0], step)) == digest
     except Exception:  # absent or damaged in any way: the caller has the input at hand and writes it again
         return False
+
+
+def has_labels(store: Location, labels: Labels) -> bool:
+    """Whether the stored labels are whole and say the same. Metadata and notes may change between runs."""
+    try:
+        return _comparable(read_labels(store)) == _comparable(labels)
+    except groups.DamagedError:
+        return False
+
+
+def _comparable(labels: Labels) -> tuple[object, ...]:
+    columns = {name: [str(value) for value in values] for name, values in labels.metadata.items()}
+    return labels.sensors, labels.timezone, labels.excluded, labels.notes, columns

@@ -5,7 +5,7 @@ driver. Its worker first leaves the figures in a small receipt. The driver, thei
 receipts into the per-sensor arrays and deletes them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import google_crc32c
@@ -74,9 +74,19 @@ def write_slice(store: Location, index: int, values: np.ndarray, figures: Figure
     groups.open_array(_slices(store), write=True)[index : index + 1] = values[None]
 
 
-def open_slices(store: Location) -> Any:
-    """The (sensor, time_a, time_b) array. A slice that is not there reads as NaN."""
-    return groups.open_array(_slices(store))
+def read_slices(store: Location, indices: Iterable[int]) -> Iterator[np.ndarray]:
+    """These (time_a, time_b) slices, one at a time."""
+    slices = groups.open_array(_slices(store))
+    for index in indices:
+        try:
+            values = slices[index]
+        except ValueError:  # the checksum
+            values = None
+        if values is None or np.isnan(values[0, 0]):
+            raise groups.DamagedError(
+                f"Slice {index} of {store} is missing or damaged. Repeat the run command to make it again."
+            )
+        yield values
 
 
 def written(store: Location) -> set[int]:

@@ -1,0 +1,3 @@
+from mint_dask.cli import main
+
+main()

@@ -1,0 +1,55 @@
+"""The `mint-dask` command. Commands import what they need when they run, so `--help` is quick."""
+
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from mint_dask import __version__, feedback
+from mint_dask.cli import cluster, findings, run
+from mint_dask.errors import InputError, MintError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="mint-dask", message="%(prog)s %(version)s")
+def commands() -> None:
+    """Find which sensors share a pattern, and when.
+
+    \b
+    Try it:       mint-dask demo synthetic
+    On your data: mint-dask run readings.csv -o readings.zarr --window 1d
+    """
+
+
+for command in (run.run, run.demo, run.status, findings.show, findings.project, cluster.cluster):
+    commands.add_command(command)
+
+
+def main() -> NoReturn:
+    """Run a command, and exit with 0 done, 2 bad input or usage, 1 a failed run, or 130 interrupted."""
+    # A batch queue ends a job with SIGTERM, and that should clean up just as Ctrl-C does.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        code = commands.main(prog_name="mint-dask", standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        code = error.exit_code
+    except MintError as error:
+        click.echo(f"Error: {feedback.printable(str(error))}", err=True)
+        code = 2 if isinstance(error, InputError) else 1
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted. Finished work is kept: repeat the command to resume.", err=True)
+        code = 130
+    except MemoryError:
+        click.echo("Error: Out of memory. Lower --pixels or --workers, or use a larger machine.", err=True)
+        code = 1
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 0
+    sys.exit(code or 0)

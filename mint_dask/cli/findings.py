@@ -1,0 +1,49 @@
+"""`show` and `project`: commands that read a finished store."""
+
+from typing import Any
+
+import click
+
+from mint_dask import feedback
+from mint_dask.cli import options
+from mint_dask.settings import Placement, Reading
+
+
+@click.command()
+@click.argument("store")
+@options.json_option
+def show(store: str, as_json: bool) -> None:
+    """Print the findings of a finished run."""
+    from mint_dask import api
+
+    options.print_outcome(api.load(store), as_json)
+
+
+@click.command()
+@click.argument("store")
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@options.options_of(Placement, Reading, without=("metadata",))
+@options.json_option
+@options.quiet_option
+def project(store: str, inputs: tuple[str, ...], as_json: bool, quiet: bool | None, **given: Any) -> None:
+    """Give new sensors' loadings on the fitted components.
+
+    The new series must cover the same period. Nothing is refitted, and the store is not changed.
+    """
+    from mint_dask import api
+
+    table = api.project(store, list(inputs), quiet=bool(quiet), **given)
+    used, left_out = (
+        table[table.excluded == ""].drop(columns="excluded"),
+        table.excluded[table.excluded != ""],
+    )
+    if as_json:
+        sensors = [
+            {"sensor": name, "loadings": row[:-1], "relative_error": row[-1]}
+            for name, row in zip(used.index, used.to_numpy().tolist(), strict=True)
+        ]
+        options.print_json({"sensors": sensors, "excluded": left_out.to_dict()})
+        return
+    lines = [used.reset_index().to_string(index=False, float_format="{:.4f}".format)]
+    lines += [f"Left out {name}: {reason}." for name, reason in left_out.items()]
+    click.echo(feedback.printable("\n".join(lines)))

@@ -1,0 +1,60 @@
+"""Flags made from the settings' fields, and the output that every command shares."""
+
+import json
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+import click
+
+from mint_dask.settings import Options
+from mint_dask.settings.base import flag
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
+quiet_option = click.option("-q", "--quiet", is_flag=True, default=None, help="No progress or notices.")
+overwrite_option = click.option(
+    "--overwrite",
+    is_flag=True,
+    default=None,
+    help="Start afresh, replacing what an earlier run stored there.",
+)
+config_option = click.option(
+    "-c", "--config", metavar="FILE.toml", help="A workflow file with these options as keys. Flags win."
+)
+
+
+def options_of(*groups: type[Options], without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """A flag for each field. One that is not given arrives as None, which leaves room for a workflow file."""
+
+    def decorate(command: Command) -> Command:
+        fields = [item for group in groups for item in group.model_fields.items() if item[0] not in without]
+        for name, field in reversed(fields):
+            kinds = (field.annotation, *get_args(field.annotation))
+            choices = [str(word) for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
+            text, form = (
+                field.description or "",
+                dict[str, Any](metavar=field.title or "|".join(choices) or "TEXT"),
+            )
+            if bool in kinds:
+                form = {"is_flag": True, "default": None}
+            elif tuple[str, ...] in kinds:
+                form |= {"multiple": True, "callback": lambda _context, _option, values: values or None}
+            elif isinstance(field.default, str | int | float):
+                text += f" Default: {field.default}."
+            command = click.option(flag(name), name, help=text, **form)(command)
+        return command
+
+    return decorate
+
+
+def print_json(content: Any) -> None:
+    click.echo(json.dumps(content, indent=1, allow_nan=False))
+
+
+def print_outcome(outcome: Any, as_json: bool) -> None:
+    """Print anything that has `to_dict` and `summary`."""
+    if as_json:
+        print_json(outcome.to_dict())
+    else:
+        click.echo(outcome.summary())

@@ -1,0 +1,134 @@
+"""CP decomposition of the compressed tensor, and the choice of its rank."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import tensorly
+from tensorly.decomposition import parafac
+
+from mint_dask.errors import InputError
+from mint_dask.kernels import compress, diagnostics
+from mint_dask.kernels.model import Compressed, Fit, relative_residual, sensor_weights
+
+ROUNDS = 100  # TensorLy's default, and so the paper's
+RESTARTS = 4
+_SETTLED = (
+    1e-5  # a last round that gains less relative error than this has converged, for an analyst's purposes
+)
+_DEAD = 1e-6  # a component this light, against the heaviest, describes nothing
+
+
+@dataclass(frozen=True)
+class _Model:
+    factors: list[np.ndarray]  # of the core: (s, R) with the weights, then (q, R) twice with unit columns
+    rounds: int
+    converged: bool
+
+
+def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
+    """Fit every rank in the inclusive range that the tensor can support, and keep the one at the knee."""
+    energy = float(compressed.energy.sum())
+    if energy == 0:
+        raise InputError(
+            "Every stretch of these series looks like every other, so there is no pattern to find. "
+            "Raise --pixels, or try another --window."
+        )
+    core = compress.core(compressed, max(32, 2 * ranks[1])) / np.sqrt(energy)
+    models = {r: model for r in range(ranks[0], ranks[1] + 1) if (model := _fit(core, r, "svd", seed))}
+    if not models:
+        most = next(r for r in range(ranks[0] - 1, -1, -1) if r <= 1 or _fit(core, r, "svd", seed))
+        raise InputError(
+            f"These series do not hold {ranks[0]} distinct components. Use --rank {max(most, 1)}."
+        )
+    errors = np.array([relative_residual(energy, _lift(compressed, m)[3].sum()) for m in models.values()])
+    found = knee(list(models), errors)
+    rank = min(models) if found is None else found
+    model = models[rank]
+
+    a, b, c, explained = _lift(compressed, model)
+    weight = np.linalg.norm(a, axis=0)
+    order = np.argsort(-weight, kind="stable")
+    a_sign, c_sign = _peak_sign(a), _peak_sign(c)
+    restarts = (_fit(core, rank, "random", (seed + 1 + i) % 2**32) for i in range(RESTARTS))
+    return Fit(
+        weight=weight[order] / np.sqrt(energy),
+        sensor_loading=(a * a_sign / weight)[:, order],
+        time_a_loading=(b * a_sign * c_sign)[:, order],
+        time_b_loading=(c * c_sign)[:, order],
+        ranks=np.array(list(models)),
+        relative_error=errors,
+        stability=diagnostics.stability(model.factors, [other.factors for other in restarts if other])[order],
+        sensor_error=relative_residual(compressed.energy, explained),
+        norm=float(np.sqrt(energy)),
+        knee_found=found is not None,
+        core_consistency=diagnostics.core_consistency(core, model.factors),
+        rounds=model.rounds,
+        converged=model.converged,
+    )
+
+
+def knee(ranks: list[int], errors: np.ndarray) -> int | None:
+    """Kneedle's knee of a convex, decreasing error curve, if it has one."""
+    if len(ranks) < 3 or np.ptp(errors) == 0:
+        return None
+    from kneed import KneeLocator
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = KneeLocator(ranks, errors, curve="convex", direction="decreasing").knee
+    return None if found is None else int(found)
+
+
+def _fit(core: np.ndarray, rank: int, init: str, seed: int) -> _Model | None:
+    """Alternating least squares, or None if the core cannot keep `rank` components apart."""
+    sensors, vectors, _ = core.shape
+    if rank > vectors * min(sensors, vectors):
+        return None
+    errors: list[float] = []
+    # A ridge only where the plain solve is singular, so that every other fit is the paper's.
+    for ridge in (0.0, 1e-10):
+        errors.clear()
+        try:
+            with (
+                warnings.catch_warnings(),
+                np.errstate(all="ignore"),
+                tensorly.backend_context("numpy", True),
+            ):
+                warnings.simplefilter("ignore")  # that a mode is shorter than the rank, which is allowed
+                _, (a, b, c) = parafac(
+                    core,
+                    rank,
+                    n_iter_max=ROUNDS,
+                    init=init,
+                    l2_reg=ridge,
+                    random_state=seed,
+                    callback=lambda _, error: errors.append(float(error)),
+                )
+        except np.linalg.LinAlgError:
+            continue
+        b_norm, c_norm = np.linalg.norm(b, axis=0), np.linalg.norm(c, axis=0)
+        weight = np.linalg.norm(a, axis=0) * b_norm * c_norm
+        if np.isfinite(weight).all() and weight.min() > _DEAD * weight.max():
+            converged = abs(errors[-2] - errors[-1]) < _SETTLED
+            return _Model([a * b_norm * c_norm, b / b_norm, c / c_norm], len(errors) - 1, converged)
+    return None
+
+
+def _lift(compressed: Compressed, model: _Model) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Full-size A (with the weights), B and C, and the part of each slice's energy that they explain.
+
+    A is solved again from every sensor's coefficients. B and C lie in the basis, so this is the exact least-
+    squares answer on the whole tensor, and the same that projecting the sensor afterwards gives.
+    """
+    basis = compressed.basis
+    b, c = (np.pad(f, ((0, basis.shape[1] - len(f)), (0, 0))) for f in model.factors[1:])
+    overlap = compress.times(compressed.coefficients, compress.pack(np.einsum("ir,jr->rij", b, c)).T)
+    a, explained = sensor_weights(overlap, b, c)
+    return a, basis @ b, basis @ c, explained
+
+
+def _peak_sign(factor: np.ndarray) -> np.ndarray:
+    """For each column, the sign that makes its entry of largest magnitude positive."""
+    peaks = factor[np.abs(factor).argmax(axis=0), np.arange(factor.shape[1])]
+    return np.where(peaks < 0, -1.0, 1.0)

@@ -1,0 +1,74 @@
+"""The reduction: workers compress the tensor in two passes, and the driver fits what is left."""
+
+import math
+
+import numpy as np
+
+from mint_dask import feedback
+from mint_dask.kernels import compress
+from mint_dask.kernels.model import Compressed, Fit
+from mint_dask.pipeline import ingest, tasks
+from mint_dask.pipeline.crew import Crew
+from mint_dask.pipeline.guard import one_blas_thread
+from mint_dask.store import fits, manifest
+from mint_dask.store.location import Location
+from mint_dask.store.manifest import Manifest
+from mint_dask.store.series import Labels
+
+
+def decompose(crew: Crew, store: Location, run: Manifest, labels: Labels) -> None:
+    """Fit the stored tensor and store the factors. The compressed tensor is kept, so a refit reads no slice."""
+    from mint_dask.kernels import cpd
+
+    settings = {name: run.settings[name] for name in sorted(ingest.FIT_SETTINGS)}
+    low, high = settings["rank"]
+    vectors = compress.time_vectors(run.settings["pixels"], high)
+    with one_blas_thread():
+        compressed = fits.read_compressed(store)
+        if compressed is None or compressed.basis.shape[1] != vectors:
+            compressed = _compress(crew, store, run, len(labels.used), vectors)
+        fit = cpd.decompose(compressed, (low, high), settings["seed"])
+    notes = _notes(fit, low, high)
+    for note in notes:
+        feedback.notice(note)
+    fits.write_fit(store, fits.StoredFit(fit, settings, notes), labels, ingest.centres(labels, run))
+    manifest.write(store, run)
+
+
+def _compress(crew: Crew, store: Location, run: Manifest, count: int, vectors: int) -> Compressed:
+    # The blocks depend on the tensor alone, so that any number of workers makes the same sums.
+    size = min(max(math.ceil(count / 8), 1), 32)
+    blocks = [range(i, min(i + size, count)) for i in range(0, count, size)]
+    pixels, window = run.settings["pixels"], run.settings["window"]
+
+    # A distance is at most 2·sqrt(m). Twice that is generous room for a centred low-rank cell.
+    gram = compress.GramSum(pixels, bound=count * pixels * 16 * window)
+    for _, part in crew.gather(
+        "Finding the time basis", blocks, lambda b: crew.submit(tasks.mint_gram, store, b)
+    ):
+        gram.add(part)
+    basis = gram.basis(vectors)
+    fits.write_basis(store, basis)
+
+    coefficients = np.empty((count, vectors * (vectors + 1) // 2), dtype=np.float32)
+    energy = np.empty(count)
+    for block, part in crew.gather(
+        "Compressing", blocks, lambda b: crew.submit(tasks.mint_compress, store, b)
+    ):
+        coefficients[block], energy[block] = part
+    compressed = Compressed(basis, coefficients, energy)
+    fits.finish_compressed(store, compressed)
+    return compressed
+
+
+def _notes(fit: Fit, low: int, high: int) -> tuple[str, ...]:
+    notes = []
+    if skipped := [str(rank) for rank in range(low, high + 1) if rank not in fit.ranks]:
+        notes.append(
+            f"Skipped rank {', '.join(skipped)}: these series do not hold that many distinct components."
+        )
+    if low < high and not fit.knee_found:
+        notes.append(
+            f"The error curve has no knee, so the lowest rank, {fit.rank}, is used. --rank sets another."
+        )
+    return tuple(notes)

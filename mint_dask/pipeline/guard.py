@@ -1,0 +1,77 @@
+"""What surrounds every task on a worker: one BLAS thread, and a failure as a value."""
+
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from threadpoolctl import ThreadpoolController
+
+from mint_dask.errors import InputError, MintError, RunError
+from mint_dask.store.location import describe_error, is_disk_full
+
+_lock = threading.Lock()
+_inside = 0
+_limiter: Any = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A task's error. Raised on the worker it would flood a shared cluster's log, and be pickled.
+
+    `input`: this sensor will never work as asked. `fatal` and `disk`: no task should go on. `other`: try again.
+    """
+
+    message: str
+    kind: Literal["input", "fatal", "disk", "other"] = "other"
+
+
+@functools.cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which has to be loaded to be found)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to the calling thread, which also makes its sums the same everywhere.
+
+    The limit is process-wide, so the first thread in sets it and the last one out restores it.
+    """
+    global _inside, _limiter
+    with _lock:
+        if _inside == 0:
+            _limiter = _controller().limit(limits=1, user_api="blas")
+        _inside += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _inside -= 1
+            if _inside == 0:
+                _limiter.restore_original_limits()
+
+
+def task(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make `function` a task. A Failure among its arguments, from an earlier stage, is passed on."""
+
+    @functools.wraps(function)
+    def guarded(*args: Any) -> Any:
+        for arg in args:
+            if isinstance(arg, Failure):
+                return arg
+        try:
+            with one_blas_thread():
+                return function(*args)
+        except Exception as error:
+            message = str(error) if isinstance(error, MintError) else describe_error(error)
+            if is_disk_full(error):
+                return Failure(message, "disk")
+            if isinstance(error, InputError):
+                return Failure(message, "input")
+            return Failure(message, "fatal" if isinstance(error, RunError) else "other")
+
+    return guarded

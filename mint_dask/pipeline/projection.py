@@ -1,0 +1,106 @@
+"""New sensors against a stored fit: each gets its slice, and the loadings that fit it best."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mint_dask import feedback, inputs
+from mint_dask.clusters import Pool
+from mint_dask.errors import InputError
+from mint_dask.inputs.screening import reasons
+from mint_dask.inputs.table import Table, counted, spell_time
+from mint_dask.kernels.model import relative_residual, sensor_weights
+from mint_dask.pipeline import tasks
+from mint_dask.pipeline.crew import Crew
+from mint_dask.pipeline.recipe import Recipe
+from mint_dask.settings import Method, Reading
+from mint_dask.store import fits, manifest, series
+from mint_dask.store.location import Location
+from mint_dask.store.series import Labels
+
+_INHERITED = ("resample", "timezone")  # these shape the time axis, which has to be the fit's
+
+
+def project(
+    store: Location,
+    data: Any,
+    reading: dict[str, Any],
+    workers: Callable[[int], AbstractContextManager[Pool]],
+) -> pd.DataFrame:
+    run = manifest.read(store)
+    fit, labels = fits.read_fit(store).fit, series.read_labels(store)
+    inherited = {name: run.settings.get(name) for name in _INHERITED if reading.get(name) is None}
+    table = inputs.read(data, Reading.of(**(reading | inherited)))
+    feedback.notice("\n".join(table.describe()))
+    table = _on_stored_axis(table, labels)
+
+    # The engines agree, and the native one runs anywhere.
+    recipe, method = replace(Recipe.of(run), engine="native"), Method.of(**run.slice_settings)
+    excluded = [
+        why for _, rows in table.blocks() for why in reasons(rows, recipe.window, recipe.pixels, method)
+    ]
+    usable = [row for row, why in enumerate(excluded) if not why]
+    if not usable:
+        raise InputError(
+            f"No sensor can be projected; {table.sensors[0]!r}, for one: {excluded[0]}. "
+            "Give series that cover the fit's period."
+        )
+
+    b, c = fit.time_a_loading, fit.time_b_loading
+    overlap, energy = np.full((len(excluded), fit.rank), np.nan), np.full(len(excluded), np.nan)
+    with workers(len(usable)) as pool:
+        crew = Crew(pool, None, recipe.engine, gpu=False)
+
+        def start(row: int) -> Any:
+            return crew.submit(
+                tasks.mint_project, table.rows(row, row + 1)[0], table.sensors[row], recipe, b, c
+            )
+
+        for row, outcome in crew.gather("Projecting", usable, start):
+            overlap[row], energy[row] = outcome
+    weights, explained = sensor_weights(overlap, b, c)
+    frame = pd.DataFrame(
+        weights / (fit.weight * fit.norm),
+        index=pd.Index(table.sensors, name="sensor"),
+        columns=[f"component_{number}" for number in range(1, fit.rank + 1)],
+    )
+    return frame.assign(relative_error=relative_residual(energy, explained), excluded=excluded)
+
+
+def _on_stored_axis(table: Table, labels: Labels) -> Table:
+    """The table at the fit's times, with NaN where it has no sample."""
+    wanted, given = labels.time, table.time
+    if "M" not in wanted.dtype.kind or "M" not in given.dtype.kind:
+        if len(given) != len(wanted):
+            raise InputError(
+                f"The fit has {len(wanted):,} samples and the new series have {len(given):,}. Without timestamps "
+                "on both they cannot be lined up: give series of the same period and length."
+            )
+        return table
+    if (labels.timezone is None) != (table.timezone is None):
+        remedy = (
+            f"Give --timezone {labels.timezone}"
+            if labels.timezone
+            else "Give them as local times without one"
+        )
+        raise InputError(f"Only one of the fit and the new series has a time zone. {remedy}.")
+    source = np.minimum(np.searchsorted(given, wanted), len(given) - 1)
+    found = given[source] == wanted
+    first, last = (spell_time(end, labels.timezone) for end in wanted[[0, -1]].view("i8"))
+    if 2 * found.sum() < len(wanted):
+        raise InputError(
+            f"The new series have only {found.sum():,} of the fit's {len(wanted):,} sample times, from {first} to "
+            f"{last}. Give series of the same period and step."
+        )
+    if not found.all() or len(given) != len(wanted):
+        feedback.notice(
+            f"Lined up with the fit's times, {first} to {last}: {counted(int((~found).sum()), 'sample')} missing, "
+            f"and {len(given) - found.sum():,} at other times not used."
+        )
+    return replace(
+        table, time=wanted, fetch=lambda i, j: np.where(found, table.rows(i, j)[:, source], np.nan)
+    )

@@ -1,0 +1,146 @@
+"""What runs on the workers. A task gets a store's address and indices, and is safe to run twice."""
+
+import functools
+import operator
+import os
+import time
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mint_dask.errors import RunError
+from mint_dask.kernels import compress, gaps
+from mint_dask.kernels.mplot import mplot
+from mint_dask.kernels.slices import make_slice
+from mint_dask.pipeline.guard import task
+from mint_dask.pipeline.recipe import Recipe
+from mint_dask.store import fits, manifest, series, tensor
+from mint_dask.store.location import Location
+
+_gpu_verified = False
+
+
+@dataclass(frozen=True)
+class Plotted:
+    """An Mplot on its way to robust PCA, which may run on another worker."""
+
+    matrix: np.ndarray
+    usable: np.ndarray
+    figures: dict[str, Any]
+
+
+def plot(values: np.ndarray, name: str, recipe: Recipe) -> Plotted:
+    """Fill one series' gaps and compute its Mplot."""
+    start = time.perf_counter()
+    # Seeded by name, so that a sensor's noise does not depend on which others are in the run.
+    filled = gaps.fill(values, recipe.window, recipe.missing, (recipe.seed, zlib.crc32(name.encode())))
+    if recipe.gpu:
+        matrix, device = _plot_on_gpu(filled, recipe)
+    else:
+        matrix, device = (
+            mplot(filled, recipe.window, recipe.pixels, recipe.engine, threads=recipe.threads),
+            "cpu",
+        )
+    usable = gaps.usable_pixels(values, recipe.window, recipe.pixels, recipe.missing)
+    figures = {"device": device, "mplot_worker": _worker_name(), "seconds": time.perf_counter() - start}
+    return Plotted(matrix, usable, figures)
+
+
+def _plot_on_gpu(filled: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, str]:
+    from mint_dask.kernels.scamp import has_gpu, scamp_mplot
+
+    global _gpu_verified
+    real = has_gpu()
+    if not real and os.environ.get("MINT_DASK_GPU_ON_CPU") != "1":
+        raise RunError(
+            f"pyscamp on worker {_worker_name()} sees no GPU. Build it with CUDA, or leave out --gpu."
+        )
+    route: dict[str, Any] = {"gpu": 0} if real else {"banded": True}
+    matrix = scamp_mplot(filled, recipe.window, recipe.pixels, verify=not _gpu_verified, **route)
+    _gpu_verified = True
+    return matrix, "gpu" if real else "cpu"
+
+
+def _worker_name() -> str:
+    from distributed import get_worker
+
+    try:
+        return str(get_worker().name)
+    except ValueError:
+        return "driver"
+
+
+def _write(store: Location, identity: str, index: int, plotted: Plotted) -> dict[str, Any]:
+    start = time.perf_counter()
+    made = make_slice(plotted.matrix, plotted.usable)
+    figures = plotted.figures | {
+        "iterations": made.iterations,
+        "converged": made.converged,
+        "noise": made.noise,
+        "mean": made.mean,
+        "masked_pixels": int((~plotted.usable).sum()),
+        "seconds": plotted.figures["seconds"] + time.perf_counter() - start,
+        "rpca_worker": _worker_name(),
+    }
+    # A shared cluster lets a killed run's tasks finish, and by then the store may belong to another run.
+    if manifest.read(store).identity != identity:
+        raise RunError(f"{store} was overwritten by another run. Use one store for each run.")
+    tensor.write_slice(store, index, made.values, figures)
+    return figures
+
+
+@task
+def mint_slice(
+    store: Location, identity: str, index: int, row: int, name: str, recipe: Recipe
+) -> dict[str, Any]:
+    """Both stages for input row `row`, written as slice `index`."""
+    return _write(store, identity, index, plot(series.read_row(store, row), name, recipe))
+
+
+@task
+def mint_mplot(store: Location, row: int, name: str, recipe: Recipe) -> Plotted:
+    return plot(series.read_row(store, row), name, recipe)
+
+
+@task
+def mint_rpca(store: Location, identity: str, index: int, plotted: Plotted) -> dict[str, Any]:
+    return _write(store, identity, index, plotted)
+
+
+@task
+def mint_verify(store: Location, indices: list[int]) -> list[int]:
+    """Those of the slices that are intact."""
+    return [index for index in indices if tensor.is_intact(store, index)]
+
+
+@task
+def mint_gram(store: Location, indices: range) -> np.ndarray:
+    """Σ LᵢLᵢᵀ over these slices."""
+    return functools.reduce(
+        operator.iadd, (values @ values.T for values in tensor.read_slices(store, indices))
+    )
+
+
+@task
+def mint_compress(store: Location, indices: range) -> tuple[np.ndarray, np.ndarray]:
+    """These slices' coefficients in the stored basis, and their energies."""
+    basis = fits.read_basis(store)
+    packed, energy = zip(
+        *(compress.project(v, basis) for v in tensor.read_slices(store, indices)), strict=True
+    )
+    return np.array(packed), np.array(energy)
+
+
+@task
+def mint_project(
+    values: np.ndarray, name: str, recipe: Recipe, b: np.ndarray, c: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """A new series' slice L as bᵣᵀLcᵣ for each component, and ‖L‖².
+
+    This task alone carries its data, because projecting must not write to the store.
+    """
+    plotted = plot(values, name, recipe)
+    made = make_slice(plotted.matrix, plotted.usable).values.astype(np.float64)
+    return np.einsum("ir,ir->r", b, made @ c), float(np.vdot(made, made))
