@@ -1,0 +1,113 @@
+"""The symmetric BLAS and LAPACK routines that NumPy lacks, called in place and without the GIL.
+
+NumPy's `eigh` works in float64 whatever it is given, and SciPy's wrappers hold the GIL. These calls go to
+the routines that SciPy exports for Cython. Matrices are float32 or float64, in Fortran order, and a symmetric
+one is read and written in its lower triangle only.
+"""
+
+import ctypes
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cython_blas, cython_lapack
+
+Array = NDArray[Any]
+
+_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+_capsule_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+@functools.cache
+def _routine(name: str) -> Callable[..., None]:
+    exported: Any = cython_blas if name in vars(cython_blas)["__pyx_capi__"] else cython_lapack
+    capsule = exported.__pyx_capi__[name]
+    return ctypes.CFUNCTYPE(None)(_capsule_address(capsule, _capsule_name(capsule)))
+
+
+def _call(name: str, *arguments: bytes | int | float | Array) -> None:
+    """Call a routine in the precision of its first array, passing everything by reference."""
+    dtype = next(argument.dtype for argument in arguments if isinstance(argument, np.ndarray))
+    prefix, real = {"f": ("s", ctypes.c_float), "d": ("d", ctypes.c_double)}[dtype.char]
+    pointers: list[Any] = []
+    for argument in arguments:
+        if isinstance(argument, np.ndarray):
+            if not argument.flags.f_contiguous or argument.dtype not in (dtype, np.intc):
+                raise TypeError(f"{name} needs Fortran-ordered arrays of one precision")
+            pointers.append(ctypes.c_void_p(argument.ctypes.data))
+        elif isinstance(argument, bytes):
+            pointers.append(argument)
+        else:
+            pointers.append(
+                ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else real(argument))
+            )
+    _routine(prefix + name)(*pointers)
+
+
+def succeeds(name: str, *arguments: bytes | int | float | Array) -> bool:
+    """Call a LAPACK routine, supplying its last argument, `info`, and say whether that came back as 0."""
+    info = np.zeros(1, np.intc)
+    _call(name, *arguments, info)
+    return not info[0]
+
+
+def run(name: str, *arguments: bytes | int | float | Array) -> None:
+    """Call a LAPACK routine that does not fail on finite input."""
+    if not succeeds(name, *arguments):
+        raise np.linalg.LinAlgError(f"LAPACK's {name} failed")
+
+
+def add_outer(target: Array, factor: Array, weight: float, keep: float = 1.0) -> None:
+    """target = keep · target + weight · F Fᵀ, for a (k, r) factor F and a symmetric (k, k) target."""
+    size, columns = factor.shape
+    _call("syrk", b"L", b"N", size, columns, float(weight), factor, size, float(keep), target, size)
+
+
+def add_product(target: Array, symmetric: Array, block: Array, weight: float, keep: float = 1.0) -> None:
+    """target = keep · target + weight · A B, for a symmetric (k, k) A and a (k, r) block B."""
+    size, columns = block.shape
+    _call(
+        "symm",
+        b"L",
+        b"L",
+        size,
+        columns,
+        float(weight),
+        symmetric,
+        size,
+        block,
+        size,
+        float(keep),
+        target,
+        size,
+    )
+
+
+def mirrored(triangle: Array) -> Array:
+    """The whole of a symmetric matrix, in C order, from its lower triangle."""
+    return np.where(np.tri(len(triangle), dtype=bool), triangle, triangle.T)
+
+
+def eigh(symmetric: Array) -> tuple[Array, Array]:
+    """Ascending eigenvalues and their vectors. The vectors overwrite the matrix."""
+    size = len(symmetric)
+    values = np.empty(size, symmetric.dtype)
+    work = np.empty(2 * size**2 + 70 * size + 4200, symmetric.dtype)
+    integers = np.empty(5 * size + 3, np.intc)
+    run("syevd", b"V", b"L", size, symmetric, size, values, work, work.size, integers, integers.size)
+    return values, symmetric
+
+
+def add_scaled(target: Array, other: Array, weight: float) -> None:
+    """target += weight · other, for two C-ordered arrays of one shape."""
+    _call("axpy", target.size, float(weight), other.T, 1, target.T, 1)
+
+
+def times_transpose(block: Array, lower: Array) -> None:
+    """block = block · Tᵀ, for a (k, r) block and a lower triangular (r, r) T."""
+    size, columns = block.shape
+    _call("trmm", b"R", b"L", b"T", b"N", size, columns, 1.0, lower, columns, block, size)
