@@ -51,7 +51,7 @@ def _native(series: NDArray[np.float64], window: int, pixels: int, threads: int)
         sweep(*terms, runs, edges, owner, *rows, np.zeros(count + 3 * WIDTH), np.zeros(WIDTH), out)
 
     bands = _bands(edges, window)
-    if threads == 1 or len(bands) == 1:
+    if threads == 1 or len(bands) <= 1:
         for rows in bands:
             band(rows)
     else:
@@ -74,4 +74,5 @@ def _bands(edges: NDArray[np.int64], window: int) -> list[tuple[int, int]]:
     count = int(edges[-1])
     parts = 2 ** int(np.clip(np.round(np.log2(count / (48 * max(window, 64)))), 1, 8))
     cuts = count * (1 - np.sqrt(np.linspace(1, 0, parts + 1)))
-    return list(pairwise(sorted(set(edges[np.searchsorted(edges, cuts)].tolist()))))
+    pixels = np.searchsorted(edges[:-2], cuts)  # the last pixel's rows have no cell above the diagonal
+    return list(pairwise(sorted(set(edges[pixels].tolist()))))

@@ -22,17 +22,22 @@ def window_norms(series: NDArray[np.float64], window: int) -> NDArray[np.float64
     return np.concatenate([np.linalg.norm(_centred(block), axis=1) for block in blocks])
 
 
-def check_cells(
-    distances: NDArray[np.float32], series: NDArray[np.float64], window: int, suspect: int
-) -> None:
-    """Raise RunError unless a fixed sample of cells is right. A quarter lie in the row of window `suspect`."""
-    pixels = len(distances)
-    edges = pixel_edges(series.size - window + 1, pixels)
+def sample_cells(edges: NDArray[np.int64], window: int, suspect: int) -> NDArray[np.int64]:
+    """(cells, 2) a fixed sample: a corner, a cell by the diagonal, and a quarter in window `suspect`'s row."""
+    pixels = edges.size - 1
     count = int(np.clip(_CHECKED_PRODUCTS // (int(edges[1]) ** 2 * window), *_CHECKED_CELLS))
     cells = np.random.default_rng(0).integers(pixels, size=(count, 2))
     cells[::4, 0] = np.searchsorted(edges, suspect, side="right") - 1
     cells[1:3] = (0, pixels - 1), (max(pixels - 2, 0), pixels - 1)
-    for p, q in np.unique(cells, axis=0):
+    return np.unique(cells, axis=0)
+
+
+def check_cells(
+    distances: NDArray[np.float32], series: NDArray[np.float64], window: int, cells: NDArray[np.int64]
+) -> None:
+    """Raise RunError unless the given (cells, 2) cells of SCAMP's Mplot are right."""
+    edges = pixel_edges(series.size - window + 1, len(distances))
+    for p, q in cells:
         direct = max(
             _largest_correlation(rows, columns)
             for rows in _blocks(series, window, edges[p], edges[p + 1])

@@ -53,12 +53,14 @@ def describe(
         scales = simd.load(scale, i)
         origin = simd.multiply(simd.multiply(simd.load(x, i), scales), -1.0)
         total = squares = simd.full(0.0)
-        for t in range(i + 1, i + window):
-            step = simd.multiply_add(simd.load(x, t), scales, origin)
-            total = simd.add(total, step)
-            squares = simd.multiply_add(step, step, squares)
-        simd.store(mean, i, simd.multiply(total, 1.0 / window))
-        simd.store(inverse, i, simd.multiply_add(simd.multiply(total, -1.0 / window), total, squares))
+        for t in range(i, i + window):
+            total = simd.add(total, simd.multiply_add(simd.load(x, t), scales, origin))
+        means = simd.multiply(total, 1.0 / window)
+        for t in range(i, i + window):
+            centred = simd.subtract(simd.multiply_add(simd.load(x, t), scales, origin), means)
+            squares = simd.multiply_add(centred, centred, squares)
+        simd.store(mean, i, means)
+        simd.store(inverse, i, squares)
 
     found = 1
     unit = energy = leaving = second = 0.0
@@ -97,11 +99,11 @@ def _direct(
     for j in range(start, stop, WIDTH):
         scales = simd.load(scale, j)
         origin = simd.multiply(simd.multiply(simd.load(x, j), scales), -1.0)
+        means = simd.load(mean, j)
         total = simd.full(0.0)
-        # Window i sums to zero, so window j may be measured from its first sample in place of its mean.
-        for t in range(1, window):
-            step = simd.multiply_add(simd.load(x, j + t), scales, origin)
-            total = simd.multiply_add(step, x[np.uintp(i + t)] * own - first - centre, total)
+        for t in range(window):
+            centred = simd.subtract(simd.multiply_add(simd.load(x, j + t), scales, origin), means)
+            total = simd.multiply_add(centred, x[np.uintp(i + t)] * own - first - centre, total)
         simd.store(out, at + j - start, simd.multiply(simd.multiply(total, gain[i]), simd.load(gain, j)))
 
 

@@ -45,7 +45,9 @@ def _real_values(series: ArrayLike) -> NDArray[np.float64]:
         given = np.asarray(series)
         if given.dtype.kind in "iu" and given.size and max(int(given.max()), -int(given.min())) > 2**53:
             # float64 would round a large counter's steps away, and distances ignore the level.
-            given = given.astype(np.uint64) - given.min().astype(np.uint64)
+            level = np.sort(given, axis=None)[given.size // 2]
+            size = np.maximum(given, level).astype(np.uint64) - np.minimum(given, level).astype(np.uint64)
+            given = np.where(given < level, -1.0, 1.0) * size
         if given.dtype.kind not in "biufO":
             raise TypeError(f"it holds {given.dtype.name}")
         with np.errstate(over="ignore"):

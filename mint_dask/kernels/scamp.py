@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mint_dask.errors import InputError, RunError, require
-from mint_dask.kernels.mplot_direct import check_cells, window_norms
+from mint_dask.kernels.mplot_direct import check_cells, sample_cells, window_norms
 from mint_dask.kernels.mplot_windows import apply_flat_rule, checked, flat_windows
 from mint_dask.kernels.pixels import pixel_edges
 
@@ -20,9 +20,10 @@ _GPU_CELLS = 2 * 10**11
 # SCAMP takes a window whose norm² is under 1e-13 for flat. With the quietest window scaled to this norm, no
 # true window is under that line, and rounding noise that lifts a flat one over it correlates with nothing.
 _QUIETEST = 2.0**-12
-# Limits on the rounding error of a correlation: the usual size, and the size if every error has one sign.
-_LIKELY_ERROR = 3e-7
-_WORST_ERROR = 2e-5
+# Limits on the rounding error of a correlation: as a random walk, and with every step's error at its largest
+# and of one sign. Noise-free cycles, whose errors repeat, come to about a twentieth of the second.
+_LIKELY_ERROR = 1e-6
+_WORST_ERROR = 4e-5
 
 
 def has_gpu() -> bool:
@@ -56,7 +57,7 @@ def scamp_mplot(
     flat = flat_windows(values, window)
     edges = pixel_edges(flat.size, pixels)
     correlations = np.full((pixels, pixels), -1.0)
-    quietest = 0
+    quietest, empty = 0, np.empty((0, 2), np.int64)
     if not flat.all():
         x, quietest = _conditioned(values, window, flat)
         # Left to itself, pyscamp takes every GPU and every core.
@@ -71,19 +72,19 @@ def scamp_mplot(
         if not banded:
             summary = partial(pyscamp.abjoin_matrix, mheight=pixels, mwidth=pixels, threshold=-1, **options)
             correlations = _call(summary, x, x, window)
-        # The summary leaves out a cell whose correlation rounds to just under its threshold of −1.
         if banded or np.isnan(correlations[expected]).any():
             correlations = _by_bands(partial(pyscamp.abjoin, **options), x, window, edges, cells)
-        if not np.isfinite(correlations[expected]).all():
-            raise RunError("SCAMP left cells of an Mplot empty. Use --engine native.")
-        correlations = np.where(expected, correlations, -1.0)
+        # SCAMP gives NaN for a correlation that rounds to under −1. Plain sums confirm that reading below.
+        empty = np.argwhere(expected & np.isnan(correlations))
+        correlations = np.where(expected, np.fmax(correlations, -1), -1)
         correlations = np.where(expected, correlations, correlations.T)
 
     np.fill_diagonal(correlations, 1)
     distances = np.sqrt(2 * window * (1 - correlations.clip(-1, 1))).astype(np.float32)
     apply_flat_rule(distances, flat, edges, window)
+    check_cells(distances, values, window, empty)
     if verify:
-        check_cells(distances, values, window, suspect=quietest)
+        check_cells(distances, values, window, sample_cells(edges, window, suspect=quietest))
     return distances
 
 

@@ -70,7 +70,8 @@ def _each(operation: Callable[..., Any], *kinds: Any) -> Any:
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b, flags=("nnan", "nsz"))
+    # This is one instruction on x86. With fast-math flags LLVM makes it maxnum, and adds a test for NaN.
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 def _fused(builder: Any, *operands: Any) -> Any:
@@ -89,6 +90,12 @@ def full(typing: Any, value: Any) -> Any:
 def add(typing: Any, a: Any, b: Any) -> Any:
     """a + b."""
     return _each(ir.IRBuilder.fadd, a, b)
+
+
+@intrinsic
+def subtract(typing: Any, a: Any, b: Any) -> Any:
+    """a − b."""
+    return _each(ir.IRBuilder.fsub, a, b)
 
 
 @intrinsic
