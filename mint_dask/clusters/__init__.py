@@ -1,18 +1,22 @@
 """A Dask client from flags or a profile: local processes, an existing cluster or batch jobs."""
 
+import os
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from mint_dask.clusters import machine
 from mint_dask.clusters.own import OwnPool
 from mint_dask.clusters.pool import Pool, Worker
-from mint_dask.errors import InputError
+from mint_dask.errors import InputError, require
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from mint_dask.settings import Placement
+    from mint_dask.settings.profile import Profile
 
 __all__ = ["Pool", "Worker", "connect"]
 
@@ -42,8 +46,46 @@ def connect(
             if client is None:
                 client = stack.enter_context(dial(str(placement.scheduler)))
             yield ExistingPool(client, gpu)
+        elif placement.cluster is not None:
+            from mint_dask.settings.profile import read_profile
+
+            pool = submit(read_profile(placement.cluster), gpu, tasks, preload)
+            yield stack.enter_context(closing(pool))
         else:
             yield stack.enter_context(closing(_local(placement.workers, gpu, tasks, preload)))
+
+
+def submit(
+    profile: "Profile",
+    gpu: bool,
+    tasks: int | None = None,
+    preload: Sequence[str] = (),
+    dry_run: bool = False,
+) -> OwnPool:
+    """Start a scheduler and the profile's jobs. A dry run only writes their scripts. The caller closes it."""
+    from mint_dask.clusters.queues import SUBMIT
+
+    profile.pools(gpu)
+    for module in ("dask_jobqueue", *(["cryptography"] if profile.tls else [])):
+        if find_spec(module) is None:  # importing dask_jobqueue here would take over Ctrl-C
+            require(module, "hpc")
+    if not dry_run and not shutil.which(SUBMIT[profile.system]):
+        raise InputError(
+            f"There is no {SUBMIT[profile.system]} command here. Run this on the cluster's login node, "
+            "or correct `system` in the profile."
+        )
+    if not dry_run and profile.system == "allocation" and "SLURM_JOB_ID" not in os.environ:
+        raise InputError('A profile with system = "allocation" works only inside sbatch or salloc.')
+    return OwnPool(
+        "batch",
+        gpu,
+        profile=profile.model_dump(exclude_unset=True),
+        with_gpu=gpu,
+        tasks=tasks,
+        preload=list(preload),
+        pythonpath=os.environ.get("PYTHONPATH"),
+        dry_run=dry_run,
+    )
 
 
 def _local(workers: int | None, gpu: bool, tasks: int | None, preload: Sequence[str]) -> OwnPool:

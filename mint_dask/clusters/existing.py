@@ -4,13 +4,14 @@ import json
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from distributed import Client
 from distributed.versions import VersionMismatchWarning
 
 from mint_dask import feedback
+from mint_dask.clusters.clients import own_client
 from mint_dask.clusters.pool import Pool, Worker
 from mint_dask.errors import InputError, RunError
 
@@ -88,11 +89,11 @@ class ExistingPool(Pool):
 @contextmanager
 def dial(scheduler: str) -> Iterator[Client]:
     """A client of our own for an address or a scheduler file. TLS comes from Dask's settings."""
-    address = _address(scheduler)
+    address, connection = _address(scheduler), ExitStack()
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", VersionMismatchWarning)
-            client = Client(address, set_as_default=False, timeout=CONNECT_SECONDS)
+            client = connection.enter_context(own_client(address, timeout=CONNECT_SECONDS))
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         remedy = (
             "Check that it runs, and that Dask's settings distributed.comm.tls.ca-file, .client.cert and "
@@ -100,17 +101,15 @@ def dial(scheduler: str) -> Iterator[Client]:
             if address.startswith("tls://")
             else "Check that it runs and can be reached from here; one that uses TLS needs tls://HOST:PORT."
         )
-        cause = " ".join(str(error.__cause__ or error).split()).rpartition(">: ")[2].rstrip(".")
+        cause = " ".join((str(error.__cause__ or "") or str(error)).split()).rpartition(">: ")[2].rstrip(".")
         raise InputError(f"Cannot connect to a Dask scheduler at {address} ({cause}). {remedy}") from None
-    try:
+    with connection:
         if any(issubclass(warning.category, VersionMismatchWarning) for warning in caught):
             feedback.notice(
                 "The cluster's Python or Dask packages differ from those here. "
                 "If tasks fail, compare them with Client.get_versions(check=True)."
             )
         yield client
-    finally:
-        client.close()
 
 
 def _address(scheduler: str) -> str:

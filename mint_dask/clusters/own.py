@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
 from mint_dask import feedback
@@ -34,20 +34,21 @@ class OwnPool(Pool):
         self.local = head == "local"
         self._gpu = gpu
         self._client: Client | None = None
+        self._connection = ExitStack()
         self._failure: MintError | None = None
         self._facts: dict[str, Any] = {}
         self._events: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self._scratch = tempfile.mkdtemp(prefix="mint-dask-")
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
-        # Local workers import from wherever the driver does. Jobs have their own `python` and `setup`.
-        path = {"PYTHONPATH": os.pathsep.join(entry or "." for entry in map(str, sys.path))}
+        # The head imports from wherever the driver does.
+        path = os.pathsep.join(entry or "." for entry in map(str, sys.path))
         orders["scratch"] = self._scratch
         self._head = subprocess.Popen(
             [sys.executable, "-P", "-m", f"mint_dask.clusters.{head}", json.dumps(orders)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env=os.environ | path | {"MINT_DASK_PYTHONPATH": os.environ.get("PYTHONPATH", "")},
+            env=os.environ | {"PYTHONPATH": path},
             start_new_session=True,
         )
         self._reader = threading.Thread(target=self._read, daemon=True, name="mint-dask head")
@@ -64,12 +65,12 @@ class OwnPool(Pool):
     @property
     def client(self) -> "Client":
         if self._client is None:
-            from distributed import Client
+            from mint_dask.clusters.clients import own_client
 
             address, security = self.fact("address"), servers.security(self.fact("keys"))
             self.check()
             try:
-                self._client = Client(address, security=security, set_as_default=False)
+                self._client = self._connection.enter_context(own_client(address, security=security))
             except OSError:
                 raise self._lost() from None
         return self._client
@@ -84,8 +85,7 @@ class OwnPool(Pool):
         """Stop everything. Once told, the head finishes cleaning up even if this wait is interrupted."""
         assert self._head.stdin
         try:
-            if self._client is not None:
-                self._client.close()
+            self._connection.close()
         finally:
             # A byte as well as the end of input, since a fork of the driver would hold the pipe open.
             with suppress(OSError), self._head.stdin as orders:

@@ -68,7 +68,7 @@ class Pool(ABC):
 
     def _identity(self) -> dict[str, Any]:
         # Client.scheduler_info would retry a dead scheduler for 30 s, and then answer from its cache.
-        client = self.client
+        client: Any = self.client
         self._check_connection(client)
         call = client.scheduler.identity(n_workers=-1)
         answer = asyncio.run_coroutine_threadsafe(call, client.loop.asyncio_loop)

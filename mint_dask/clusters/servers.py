@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 KEY, CERTIFICATE = "key.pem", "certificate.pem"
+RETIRING = "mint-dask-retiring"
 _CONNECT_SECONDS = 60
 
 
@@ -97,6 +98,7 @@ async def retire(worker: "Worker", retire_at: float, leave_at: float) -> None:
 
     await asyncio.sleep(retire_at - time.time())
     worker.status = Status.paused
+    worker.log_event(RETIRING, worker.address)
     while worker.state.executing_count and time.time() < leave_at:
         await asyncio.sleep(0.1)
     await asyncio.sleep(1)  # for the driver to fetch the last result, in case no other worker can take it

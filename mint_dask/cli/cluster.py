@@ -1,0 +1,40 @@
+"""`mint-dask cluster`: commands for batch profiles."""
+
+from pathlib import Path
+
+import click
+
+from mint_dask import feedback
+
+
+@click.group()
+def cluster() -> None:
+    """Work with batch profiles."""
+
+
+@cluster.command()
+@click.argument("profile", type=click.Path(path_type=Path))
+@click.option("--dry-run", is_flag=True, help="Show the job scripts, and submit nothing.")
+def check(profile: Path, dry_run: bool) -> None:
+    """Show a profile's job scripts, and try one job of each pool.
+
+    The jobs are cancelled as soon as their workers have answered.
+    """
+    from mint_dask.clusters import trial
+    from mint_dask.settings.profile import read_profile
+
+    described = read_profile(profile)
+    for name, script in trial.job_scripts(described).items():
+        click.echo(f"# ---- The script of a {name.upper()} job ----\n{feedback.printable(script)}")
+    if dry_run:
+        return
+    for found in trial.try_out(described):
+        worker = found.worker
+        parts = [f"mint-dask {found.version}", feedback.size(worker.memory or 0), found.device]
+        click.echo(
+            feedback.printable(
+                f"Worker {worker.name} on {worker.host} answered after {feedback.duration(found.seconds)}: "
+                + ", ".join(filter(None, parts))
+            )
+        )
+    click.echo("The profile works.")

@@ -1,0 +1,41 @@
+"""Clients of our own: never Dask's default, and silent."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from distributed import Client
+
+_LOGGERS = ("distributed.client", "distributed.core", "distributed.batched", "tornado.application", "asyncio")
+
+
+@contextmanager
+def own_client(address: str, **options: Any) -> Iterator[Client]:
+    """Connect, and close on the way out.
+
+    A client that loses its scheduler logs tracebacks from its own thread. The pool reports that in one line,
+    so that thread's records are dropped, and the user's other clients log as before.
+    """
+    client = Client(address, set_as_default=False, **options)
+    thread = None
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    try:
+        thread = client.sync(_thread)
+        for name in _LOGGERS:
+            logging.getLogger(name).addFilter(from_elsewhere)
+        yield client
+    finally:
+        try:
+            client.close()
+        finally:
+            for name in _LOGGERS:
+                logging.getLogger(name).removeFilter(from_elsewhere)
+
+
+async def _thread() -> int:
+    return threading.get_ident()

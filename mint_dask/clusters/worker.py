@@ -1,0 +1,77 @@
+"""The program that a batch job runs: this node's workers, until the walltime nears or the scheduler goes."""
+
+import argparse
+import os
+import signal
+import sys
+import tempfile
+import time
+import traceback
+from pathlib import Path
+
+from mint_dask.clusters import machine, servers, tuning
+from mint_dask.clusters.crew import Crew, Seat
+from mint_dask.errors import RunError
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scheduler")
+    # dask-jobqueue writes these three.
+    parser.add_argument("--name", required=True)
+    parser.add_argument("--nthreads", help="ignored: every worker has one thread")
+    parser.add_argument("--memory-limit", required=True, help="of each worker")
+    parser.add_argument("--workers", type=int, required=True)
+    parser.add_argument("--gpu", action="store_true", help="give each worker a GPU of its own")
+    parser.add_argument("--keys", help="the folder with the TLS key and certificate")
+    parser.add_argument("--seconds-left", type=float, help="until the walltime")
+    parser.add_argument("--margin", type=float, help="take no new task in this many last seconds")
+    parser.add_argument("--preload", action="append", default=[])
+    return parser.parse_args()
+
+
+def _seats(name: str, workers: int, gpu: bool) -> list[Seat]:
+    if not gpu:
+        return [Seat(name)] * workers
+    devices = machine.gpus(pretend=workers)
+    if len(devices) < workers:
+        raise RunError(
+            f"The job needs {workers} GPU(s) and sees {len(devices)}. Check the [gpu] pool's queue and directives."
+        )
+    return [Seat(name, device) for device in devices[:workers]]
+
+
+def main() -> None:
+    """Run the workers. The last line printed says why they could not run, and the driver passes it on."""
+    started, args = time.time(), _arguments()
+    scratch = tempfile.mkdtemp(prefix="mint-dask-")
+    crew, code = Crew(scratch, args.preload), 1
+    signal.signal(signal.SIGTERM, lambda *_: crew.exit(128 + signal.SIGTERM))
+    try:
+        if args.keys and not os.access(Path(args.keys, servers.KEY), os.R_OK):
+            raise RunError(
+                f"No TLS key in {args.keys}: the run is over, or this node cannot see that folder."
+            )
+        seats = _seats(args.name, args.workers, args.gpu)
+        tuning.prepare(args.preload)
+        from dask.utils import parse_bytes
+
+        retire_at = leave_at = None
+        if args.seconds_left is not None:
+            end = started + args.seconds_left
+            retire_at, leave_at = end - args.margin, end - args.margin / 4
+            if time.time() >= retire_at:
+                raise RunError("Starting up used the job's whole working time. Raise the pool's walltime.")
+        memory = parse_bytes(args.memory_limit)
+        crew.keep(servers.Post(args.scheduler, memory, scratch, args.keys, retire_at, leave_at), seats)
+        code = 0
+    except RunError as error:
+        print(error, file=sys.stderr, flush=True)
+    except Exception:
+        traceback.print_exc()
+    finally:
+        crew.exit(code)
+
+
+if __name__ == "__main__":
+    main()

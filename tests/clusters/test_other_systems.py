@@ -1,0 +1,114 @@
+"""PBS, LSF and Grid Engine, against stand-in commands. None of this shows that the real ones agree."""
+
+import os
+import shlex
+import subprocess
+
+import pytest
+
+from mint_dask.clusters import connect, trial
+from mint_dask.clusters.queues import Queue, RefusedError, State
+from mint_dask.errors import InputError
+from mint_dask.settings import Placement
+from mint_dask.settings.profile import read_profile
+from tests.clusters.helpers import write_profile
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+
+    def install(name, out="", err=""):
+        lines = ["#!/bin/sh", f"printf %s {shlex.quote(out)}", f"printf %s {shlex.quote(err)} >&2"]
+        (tmp_path / name).write_text("\n".join([*lines, f"exit {int(bool(err))}"]))
+        (tmp_path / name).chmod(0o755)
+
+    return install
+
+
+@pytest.mark.parametrize(
+    ("system", "lines"),
+    [
+        ("pbs", ["#PBS -l select=1:ncpus=4:mem=2048MB:ngpus=2", "#PBS -l walltime=26:00:30", "#PBS -A lab"]),
+        (
+            "lsf",
+            ["#BSUB -n 4", '#BSUB -gpu "num=2"', "#BSUB -W 26:01", '#BSUB -P "lab"', "#BSUB -o gpu-0.log"],
+        ),
+        ("sge", ["#$ -pe smp 4", "#$ -l h_rt=26:00:30", "#$ -P lab", "#$ -S /bin/bash"]),
+    ],
+)
+def test_scripts_ask_for_the_pool_and_keep_odd_paths_whole(tmp_path, monkeypatch, system, lines):
+    odd = tmp_path / "Ann's $HOME (100%)"
+    odd.mkdir()
+    monkeypatch.chdir(odd)
+    monkeypatch.setenv("HOME", str(odd))
+    python = odd / "python"
+    python.write_text('#!/bin/sh\npwd\nprintf "%s\\n" "$@"')
+    python.chmod(0o755)
+    gpu = {"gpus": 2, "cores": 4, "memory": "2GiB", "walltime": "1-02:00:30"}
+    gpu |= {"directives": ["-pe smp 4"]} if system == "sge" else {}
+    profile = read_profile(write_profile(odd, gpu=gpu, system=system, account="lab", python=str(python)))
+    script = trial.job_scripts(profile)["gpu"]
+    assert set(lines) <= set(script.splitlines())
+    words = subprocess.run(
+        ["bash"], input=script, cwd="/", capture_output=True, text=True
+    ).stdout.splitlines()
+    assert words[0] == str(odd)
+    assert words[words.index("--keys") + 1] == str(odd / "jobs" / "mint-dask-jobs-XXXX")
+    assert words[words.index("--workers") + 1] == "2"
+    assert sorted(path.name for path in odd.iterdir()) == ["profile.toml", "python"]
+
+
+@pytest.mark.parametrize(
+    ("system", "name", "answer", "job"),
+    [
+        ("slurm", "sbatch", "Charging project 77\nSubmitted batch job 12\n", "12"),
+        ("pbs", "qsub", "12.head.example\n", "12.head.example"),
+        ("lsf", "bsub", "Job <12> is submitted to queue <q1>.\n", "12"),
+        ("sge", "qsub", 'Your job 12 ("mint-dask-cpu-0") has been submitted\n', "12"),
+    ],
+)
+def test_submit_gives_the_id_or_the_systems_own_words(tmp_path, command, system, name, answer, job):
+    script = tmp_path / "cpu-0.sh"
+    script.touch()
+    command(name, out=answer)
+    assert Queue(system).submit(script, None) == job
+    command(name, err="Unknown queue 7\nJob not submitted.\n")
+    with pytest.raises(RefusedError, match=r"^Unknown queue 7; Job not submitted$"):
+        Queue(system).submit(script, None)
+
+
+GONE = State("ended", "no longer in the queue")
+
+
+@pytest.mark.parametrize(
+    ("system", "out", "err", "state"),
+    [
+        ("slurm", "", "slurm_load_jobs error: Invalid job id specified", GONE),
+        ("slurm", "", "slurm_load_jobs error: Socket timed out on send/recv operation", None),
+        ("slurm", "12|OUT_OF_MEMORY|None\n", "", State("ended", "OUT_OF_MEMORY")),
+        ("pbs", " job_state = Q\n comment = No fr\n\tee nodes\n", "", State("waiting", "Q, No free nodes")),
+        ("pbs", " job_state = Q\n comment = Can Never Run\n", "", State("stuck", "Q, Can Never Run")),
+        ("pbs", " job_state = R\n", "", State("running", "R")),
+        ("pbs", "", "qstat: 12.head Job has finished, use -x or -H", GONE),
+        ("pbs", "", "qstat: cannot connect to server", None),
+        ("lsf", "PEND|Job slot limit reached|-\n", "", State("waiting", "PEND, Job slot limit reached")),
+        ("lsf", "EXIT|-|TERM_MEMLIMIT\n", "", State("ended", "EXIT, TERM_MEMLIMIT")),
+        ("lsf", "", "Job <12> is not found", GONE),
+        ("lsf", "", "LSF is down. Please wait", None),
+        ("sge", "scheduling info:    all queues full\n", "", State("waiting", "all queues full")),
+        ("sge", "error reason    1:   can't chdir\n", "", State("stuck", "can't chdir")),
+        ("sge", "usage    1:   cpu=00:00:01\n", "", State("running")),
+        ("sge", "", "Following jobs do not exist:\n12", GONE),
+    ],
+)
+def test_states(command, system, out, err, state):
+    command({"slurm": "squeue", "lsf": "bjobs"}.get(system, "qstat"), out, err)
+    assert Queue(system).states(["12"]).get("12") == state
+
+
+def test_a_machine_without_the_batch_system(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    placement = Placement(cluster=write_profile(tmp_path, system="lsf"))
+    with pytest.raises(InputError, match="no bsub command here"), connect(placement):
+        pass
