@@ -12,10 +12,24 @@ if TYPE_CHECKING:
     from mint_dask.kernels.mplot import mplot
     from mint_dask.kernels.rpca import robust_pca
     from mint_dask.result import Result
+    from mint_dask.validation import validate
+    from mint_dask.validation.outcome import Validation
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError", "MintError", "Result", "RunError", "load", "mplot", "project", "robust_pca", "run"]
+__all__ = [
+    "InputError",
+    "MintError",
+    "Result",
+    "RunError",
+    "Validation",
+    "load",
+    "mplot",
+    "project",
+    "robust_pca",
+    "run",
+    "validate",
+]
 
 # Loaded on first use, so that `--help` and starting workers pay for none of the numerical libraries.
 _HOMES = {
@@ -24,6 +38,8 @@ _HOMES = {
     "kernels.mplot": ("mplot",),
     "kernels.rpca": ("robust_pca",),
     "result": ("Result",),
+    "validation": ("validate",),
+    "validation.outcome": ("Validation",),
 }
 
 

@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from mint_dask import __version__, feedback
-from mint_dask.cli import cluster, findings, run
+from mint_dask.cli import cluster, findings, run, validate
 from mint_dask.errors import InputError, MintError
 
 
@@ -23,7 +23,15 @@ def commands() -> None:
     """
 
 
-for command in (run.run, run.demo, run.status, findings.show, findings.project, cluster.cluster):
+for command in (
+    run.run,
+    run.demo,
+    run.status,
+    findings.show,
+    findings.project,
+    validate.validate,
+    cluster.cluster,
+):
     commands.add_command(command)
 
 

@@ -1,0 +1,81 @@
+"""The course of a validation: design it, do the trials that have no row yet, and conclude."""
+
+import functools
+from contextlib import ExitStack
+from typing import Any
+
+from mint_dask import feedback, inputs
+from mint_dask.api import WORKER_MODULES
+from mint_dask.clusters import Pool, connect
+from mint_dask.errors import RunError
+from mint_dask.inputs.table import counted
+from mint_dask.settings.trials import ValidationSettings
+from mint_dask.store.location import Location
+from mint_dask.validation import folder
+from mint_dask.validation.design import Design, design
+from mint_dask.validation.outcome import Validation, cautions, conclude
+from mint_dask.validation.trial import run_trial
+
+
+def experiment(
+    data: Any, output: Location, keep: bool, settings: ValidationSettings, client: Any, overwrite: bool
+) -> Validation:
+    """`keep` says that `output` is the user's folder, and not a temporary one."""
+    with folder.hold(output) as held, ExitStack() as stack:
+        plan = _design(data, settings)
+        rows = folder.begin(output, plan.manifest, overwrite)
+        todo = [number for number in settings.numbers if settings.only or number not in rows]
+        if reused := len(settings.numbers) - len(todo):
+            feedback.notice(f"Reusing {reused:,} of {counted(len(settings.numbers), 'trial')} from {output}.")
+
+        @functools.cache
+        def workers() -> Pool:
+            return stack.enter_context(
+                connect(settings, client=client, gpu=settings.gpu, tasks=plan.sample, preload=WORKER_MODULES)
+            )
+
+        if todo:
+            workers().wait()  # here, where news of a batch queue is not held back with a trial's own notices
+        with feedback.progress("Trials", len(todo)) as advance:
+            for number in todo:
+                with folder.scratch_store(output) as store:
+                    try:
+                        row = run_trial(plan, number, store, workers)
+                    except RunError as error:
+                        raise _stopped(error, number, store, output, keep) from None
+                    held.check()
+                    folder.write_row(output, row)
+                rows[number] = row
+                folder.write_table(output, rows)
+                if row["error"]:
+                    feedback.notice(
+                        f"Trial {number} failed, and counts against every criterion: {row['error']}"
+                    )
+                workers().check()
+                advance(1)
+        if not todo:
+            folder.write_table(output, rows)
+    return conclude(plan, [rows[n] for n in settings.numbers], len(todo), str(output) if keep else None)
+
+
+def _design(data: Any, settings: ValidationSettings) -> Design:
+    table = inputs.read(data, settings)
+    feedback.notice("\n".join(table.describe()))
+    plan = design(table, settings)
+    for note in (*plan.notes, *cautions(plan, len(settings.numbers))):
+        feedback.notice(note)
+    return plan
+
+
+def _stopped(error: RunError, number: int, store: Location, output: Location, keep: bool) -> RunError:
+    """The pipeline's complaint in a validation's terms: its store is gone, and what is kept are trials."""
+    cause = str(error).replace(str(store), str(output))
+    for promise in ("Finished slices are kept", "The store keeps"):
+        cause = cause.split(promise)[0].rstrip()
+    if keep:
+        return RunError(
+            f"Trial {number} was cut short: {cause} Finished trials are kept for the same command."
+        )
+    return RunError(
+        f"Trial {number} was cut short: {cause} Give -o a folder that all workers reach, to keep trials."
+    )

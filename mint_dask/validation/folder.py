@@ -1,0 +1,177 @@
+"""The output folder: which experiment it belongs to, and a row for each finished trial.
+
+validation.json      the settings and a fingerprint of the input
+trials/0001.json     one trial's row, written in one step
+trials.csv           the rows' verdicts as a table
+lock/, trial-store/  only while a run lasts: its lease, and the current trial's store
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, fields
+
+import fsspec
+
+from mint_dask import __version__, feedback
+from mint_dask.errors import InputError, RunError
+from mint_dask.settings.base import flag
+from mint_dask.store import groups, lease
+from mint_dask.store.location import PARTIAL, Location, describe_error, is_disk_full
+from mint_dask.store.manifest import Manifest
+from mint_dask.validation.criteria import CRITERIA
+from mint_dask.validation.trial import Row
+
+GENERATOR, FORMAT_VERSION = "mint-dask validate", 1
+COLUMNS = ("trial", *CRITERIA, "rank", "knee_found", "error")
+_ROOT, _ROWS, _TABLE, _LOCK, _SCRATCH = "validation.json", "trials", "trials.csv", "lock", "trial-store"
+_ROW_FILE = re.compile(r"(\d{4,6})\.json")
+
+
+@contextmanager
+def hold(folder: Location) -> Iterator[lease.Lease]:
+    """Take the folder for one run, and leave no store in it afterwards."""
+    _stored(folder)
+    made = folder.path is not None and not folder.path.exists()
+    with ExitStack() as stack:
+        stack.enter_context(_storage_errors(folder))
+        if made:
+            stack.callback(_remove_if_empty, folder)
+        stack.callback(_remove_if_empty, folder / _LOCK)  # the lease removes only a folder that it made
+        try:
+            held = stack.enter_context(lease.hold(folder / _LOCK))
+        except InputError as error:
+            text = str(error).replace(str(folder / _LOCK), str(folder))
+            raise InputError(text.replace("another store", "another folder")) from None
+        yield held
+
+
+def begin(folder: Location, wanted: Manifest, overwrite: bool) -> dict[int, Row]:
+    """Claim the folder for this experiment, and return the rows that it already has."""
+    stored = _stored(folder)
+    if stored and not overwrite and (differences := _differences(wanted, stored)):
+        raise InputError(
+            f"{folder} was made with {'; '.join(differences)}. Repeat its input and settings to resume it, "
+            "choose another folder, or replace it with --overwrite."
+        )
+    (folder / _SCRATCH).remove()
+    for place in (folder, folder / _ROWS):
+        place.remove_files([name for name in place.names() if _is_draft(name)])
+    if stored and not overwrite:
+        return _read_rows(folder)
+    # The old rows go before the new settings come, so that no kill can leave them under the wrong ones.
+    (folder / _ROWS).remove_files([name for name in (folder / _ROWS).names() if _ROW_FILE.fullmatch(name)])
+    (folder / _TABLE).remove()
+    (folder / _ROOT).write_json({"generator": GENERATOR, "format_version": FORMAT_VERSION, **asdict(wanted)})
+    return {}
+
+
+@contextmanager
+def scratch_store(folder: Location) -> Iterator[Location]:
+    """A new address each time, since a shared cluster lets a killed run's tasks finish."""
+    try:
+        yield folder / _SCRATCH / f"{groups.new_token()[:12]}.zarr"
+    finally:
+        with suppress(Exception):  # must not hide why the run ended; the next run removes it
+            (folder / _SCRATCH).remove()
+
+
+def write_row(folder: Location, row: Row) -> None:
+    (folder / _ROWS / f"{row['trial']:04}.json").write_json(row)
+
+
+def write_table(folder: Location, rows: dict[int, Row]) -> None:
+    """The table is never read back, so a torn one is mended by the next run. Users' names only ever
+    follow our own words in a cell, which keeps a spreadsheet from taking them for formulas."""
+    text = io.StringIO()
+    table = csv.DictWriter(text, COLUMNS, extrasaction="ignore", lineterminator="\n")
+    table.writeheader()
+    table.writerows(rows[number] for number in sorted(rows))
+    data, place = text.getvalue().encode(errors="backslashreplace"), folder / _TABLE
+    if place.path:
+        place.path.write_bytes(data)
+    else:
+        files, key = fsspec.url_to_fs(place.address, use_listings_cache=False)
+        files.pipe_file(key, data)
+
+
+def _stored(folder: Location) -> Manifest | None:
+    """The folder's experiment, or None if it has none yet. A folder of other things is refused."""
+    try:
+        root, names, is_file = (folder / _ROOT).read_json() or {}, folder.names(), folder.is_file()
+    except InputError:
+        raise
+    except Exception as error:  # each remote file system has errors of its own
+        raise InputError(
+            f"Cannot read {folder} ({describe_error(error)}). Check the address and your access to it."
+        ) from None
+    if root.get("generator") == GENERATOR:
+        if root.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has validation format {root.get('format_version')}, and mint-dask {__version__} reads "
+                f"format {FORMAT_VERSION}. Upgrade to a newer mint-dask to resume it."
+            )
+        return Manifest(**{field.name: root[field.name] for field in fields(Manifest)})
+    if is_file or any(not _is_draft(name) and not _is_lock(folder, name) for name in names):
+        raise InputError(
+            f"{folder} holds something other than a validation, so it is left as it is, even with --overwrite. "
+            "Name a new or empty folder with -o."
+        )
+    return None
+
+
+def _is_draft(name: str) -> bool:
+    return bool(re.fullmatch(rf"(validation|\d+)\.[0-9a-f]{{32}}{re.escape(PARTIAL)}", name))
+
+
+def _is_lock(folder: Location, name: str) -> bool:
+    return name == _LOCK and not (folder / name).is_file() and set((folder / name).names()) <= {"lease"}
+
+
+def _differences(wanted: Manifest, stored: Manifest) -> list[str]:
+    def spell(value: object) -> str:
+        return ":".join(map(str, dict.fromkeys(value))) if isinstance(value, list) else str(value)
+
+    return wanted.differences(stored) + [
+        f"{flag(name)} {spell(stored.settings.get(name))}, not {spell(value)}"
+        for name, value in wanted.settings.items()
+        if name not in wanted.slice_settings and stored.settings.get(name) != value
+        if name != "sample" or wanted.fingerprint == stored.fingerprint
+    ]
+
+
+def _read_rows(folder: Location) -> dict[int, Row]:
+    rows = {}
+    for name in (folder / _ROWS).names():
+        if match := _ROW_FILE.fullmatch(name):
+            row = (folder / _ROWS / name).read_json() or {}
+            whole = row.keys() >= {*COLUMNS, "components"} and all(isinstance(row[p], bool) for p in CRITERIA)
+            if whole and row["trial"] == int(match[1]):
+                rows[row["trial"]] = row
+            else:
+                feedback.notice(f"The row of trial {int(match[1])} is damaged, and counts as not done.")
+    return rows
+
+
+def _remove_if_empty(folder: Location) -> None:
+    if folder.path:
+        with suppress(OSError):
+            folder.path.rmdir()
+
+
+@contextmanager
+def _storage_errors(folder: Location) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if is_disk_full(error):
+            raise RunError(
+                f"The disk or quota under {folder} is full. Free some space and repeat the command."
+            ) from None
+        if isinstance(error, OSError) or type(error).__module__.startswith(("botocore", "aio")):
+            raise RunError(
+                f"Reading or writing failed ({describe_error(error)}). Check {folder} and repeat the command."
+            ) from None
+        raise

@@ -1,0 +1,85 @@
+"""One trial: inject noise, run the pipeline, and judge what its components picked."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mint_dask import feedback
+from mint_dask.clusters import Pool
+from mint_dask.errors import InputError, RunError
+from mint_dask.kernels.distinctiveness import top_intervals, top_sensors
+from mint_dask.pipeline import course
+from mint_dask.settings import Settings
+from mint_dask.store import fits, series, status, tensor
+from mint_dask.store.location import Location, describe_error
+from mint_dask.validation import criteria
+from mint_dask.validation.design import Design
+from mint_dask.validation.injection import Draw, draw, injected
+
+Row = dict[str, Any]
+
+# How a worker's complaint begins when the numbers were at fault, and not the cluster or the disk.
+_NUMERICAL = ("LinAlgError", "FloatingPointError", "OverflowError", "ZeroDivisionError")
+
+
+def run_trial(design: Design, number: int, store: Location, workers: Callable[[], Pool]) -> Row:
+    """The trial's row. If the method fails on this draw, the row says why and meets no criterion.
+
+    Trouble with the cluster or the disk says nothing about the method, so it is raised and leaves no row.
+    """
+    drawn = draw(design, number)
+    table = injected(design, drawn)
+    kinds = dict(zip(table.sensors, drawn.transformations, strict=True))
+    row: Row = {
+        "trial": number,
+        **dict.fromkeys(criteria.CRITERIA, False),
+        "rank": None,
+        "knee_found": None,
+        "error": None,
+        "windows": [list(span) for span in drawn.windows],
+        "sensors": kinds,
+        "components": [],
+    }
+    settings = Settings.of(**dict(design.method) | {"seed": drawn.seed})
+    try:
+        with feedback.quiet():
+            course.analyse(table, store, settings, workers, False)
+    except Exception as error:
+        if (cause := _fault_of_the_draw(error, store)) is None:
+            raise
+        return row | {"error": cause}
+    return row | _findings(design, drawn, kinds, store)
+
+
+def _fault_of_the_draw(error: Exception, store: Location) -> str | None:
+    """What went wrong, if it would go wrong again with this draw on any cluster."""
+    if isinstance(error, InputError):
+        # Before there is a tensor, a refusal is about memory, disk or a missing extra.
+        return str(error).split(" The store keeps")[0] if tensor.exists(store) else None
+    if isinstance(error, RunError):
+        failures = status.read(store).errors if tensor.exists(store) else {}
+        numerical = sorted(name for name, why in failures.items() if why.startswith(_NUMERICAL))
+        return f"Sensor {numerical[0]!r} failed: {failures[numerical[0]]}." if numerical else None
+    return describe_error(error) if type(error).__name__ in _NUMERICAL else None
+
+
+def _findings(design: Design, drawn: Draw, kinds: dict[str, str], store: Location) -> Row:
+    fit, names = fits.read_fit(store).fit, series.read_labels(store).used_sensors
+    method, samples = design.method, len(design.table.time)
+    sensors = [names[top_sensors(column, method.top)].tolist() for column in fit.sensor_loading.T]
+    picked = [[kinds[name] for name in chosen] for chosen in sensors]
+    intervals = []
+    for column in fit.time_b_loading.T:
+        first, last, _ = top_intervals(column, samples, design.window, method.top, method.score)
+        intervals.append(list(zip(first.tolist(), last.tolist(), strict=True)))
+    components = [
+        {
+            "component": r + 1,
+            "top_sensors": sensors[r],
+            "corresponds_to": criteria.majority(picked[r]),
+            "intervals": [list(span) for span in intervals[r]],
+            "intervals_on_windows": sum(criteria.touches(span, drawn.windows) for span in intervals[r]),
+        }
+        for r in range(fit.rank)
+    ]
+    found = {"rank": fit.rank, "knee_found": bool(fit.knee_found), "components": components}
+    return criteria.judge(picked, intervals, drawn.windows) | found
