@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mint_dask.kernels.events import is_level
+
 # The usual limit in the CP literature: past it, two components mostly undo each other.
 CANCELLING = -0.85
 
@@ -17,15 +19,20 @@ def congruence(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
     return (a.T @ a) * (b.T @ b) * (c.T @ c)
 
 
-def cancelling(weight: np.ndarray, cosines: np.ndarray) -> list[int]:
+def cancelling(weight: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> list[int]:
     """The components that mostly undo one another, in a fit to a tensor of norm 1.
 
-    Those are the pairs with a cosine under `CANCELLING`. Three or more can cancel with no such pair, so a
-    component that outweighs the whole tensor counts too, with the one that offsets it most.
+    Those are the pairs with a congruence under `CANCELLING`. Three or more can cancel with no such pair, so a
+    component also counts if it outweighs the whole tensor and others take back half of it, and so do the chief
+    of those. A component that is constant in time is left aside: it offsets the others' levels, which moves none
+    of their dates or sensors.
     """
-    found = set(np.flatnonzero((cosines < CANCELLING).any(axis=1)).tolist())
+    varies = np.array([not (is_level(x) and is_level(y)) for x, y in zip(b.T, c.T, strict=True)])
+    cosines = congruence(a, b, c) * np.outer(varies, varies)
+    found = (cosines < CANCELLING).any(axis=1)
     for heavy in np.flatnonzero(weight > 1):
-        offsets = cosines[heavy] * weight
-        if offsets.min() < 0:
-            found |= {int(heavy), int(offsets.argmin())}
-    return sorted(found)
+        offsets = np.maximum(-cosines[heavy] * weight, 0)
+        if offsets.sum() >= weight[heavy] / 2:
+            found |= offsets >= offsets.max() / 3
+            found[heavy] = True
+    return np.flatnonzero(found).tolist()

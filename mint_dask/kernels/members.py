@@ -6,6 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mint_dask.kernels.distinctiveness import largest
+
+# In units of the members' level.
+_CUT_RANGE = (0.25, 0.65)
+_CLEAR_GAP = 0.2
+
 _SIGNIFICANCE = 0.01
 _MOST_VALUES = 3
 _COVERAGE = 2 / 3
@@ -23,18 +29,21 @@ class Enrichment(NamedTuple):
 def members(loading: np.ndarray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Rows of a component's members, and of the sensors that load as strongly with the other sign.
 
-    A member's |loading| is nearer to the members' level than to 0. That level is the median of |a| weighted by
-    a², so any number of bystanders near 0 leaves it alone. Both lists run from the strongest down.
+    A member's loading is nearer to the members' level than to 0. That level is the median of |a| weighted by a²,
+    so bystanders near 0 leave it alone. Where the loadings have a clear gap near that midpoint, the cut moves
+    into the gap. Both lists run from the strongest down.
     """
-    size = np.abs(loading)
-    order = np.argsort(-np.round(size, 9), kind="stable")
-    energy = np.cumsum(size[order] ** 2)
+    order = largest(np.abs(loading), len(loading))
+    energy = np.cumsum(loading[order] ** 2)
     if not energy[-1] > 0:
         return order[:0], order[:0]
-    level = size[order[np.searchsorted(energy, energy[-1] / 2)]]
-    strong = order[size[order] >= level / 2]
-    side = 1 if np.sum(loading[strong] * size[strong]) >= 0 else -1
-    return strong[loading[strong] * side > 0], strong[loading[strong] * side < 0]
+    level = abs(loading[order[np.searchsorted(energy, energy[-1] / 2)]])
+    scaled = loading[order] / level * (1 if loading @ np.abs(loading) >= 0 else -1)
+    steps = np.sort(np.clip(np.append(scaled, [0, 1]), *_CUT_RANGE))
+    widest = np.diff(steps).argmax()
+    low, high = steps[widest : widest + 2]
+    cut = (low + high) / 2 if high - low >= _CLEAR_GAP else 0.5
+    return order[scaled >= cut], order[scaled <= -max(cut, 0.5)]
 
 
 def hypergeometric_tail(hits: int, drawn: int, marked: int, total: int) -> float:
@@ -43,10 +52,13 @@ def hypergeometric_tail(hits: int, drawn: int, marked: int, total: int) -> float
     def log_choose(n: int, k: int) -> float:
         return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
 
-    ways = log_choose(total, drawn)
-    counts = range(max(hits, drawn + marked - total, 0), min(drawn, marked) + 1)
-    terms = (math.exp(log_choose(marked, x) + log_choose(total - marked, drawn - x) - ways) for x in counts)
-    return min(1.0, sum(terms))
+    x = np.arange(max(hits, drawn + marked - total, 0), min(drawn, marked) + 1, dtype=float)
+    if not x.size:
+        return 0.0
+    least = int(x[0])
+    first = log_choose(marked, least) + log_choose(total - marked, drawn - least) - log_choose(total, drawn)
+    ratios = ((marked - x) * (drawn - x) / ((x + 1) * (total - marked - drawn + x + 1)))[:-1]
+    return min(1.0, float(np.exp(first + np.cumsum(np.log(np.append(1.0, ratios)))).sum()))
 
 
 def enrichment(codes: np.ndarray, rows: np.ndarray, tests: int) -> Enrichment | None:

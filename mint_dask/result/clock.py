@@ -87,12 +87,10 @@ class Clock:
         if not self.dated:
             return f"{samples:,.0f} samples" if samples >= 20 else f"{round(samples, 1):g} samples"
         length = self._length(samples)
-        for unit, size in _UNITS:
-            count = length / size
-            if count >= (3 if unit == "month" else 0.97) or unit == "millisecond":
-                count = round(count) if count >= 10 else float(f"{count:.2g}")
-                return f"{count:g} {unit}{'' if count == 1 else 's'}"
-        raise AssertionError
+        fitting = (entry for entry in _UNITS if length >= entry[1] * (3 if entry[0] == "month" else 0.995))
+        unit, size = next(fitting, _UNITS[-1])
+        count = round(length / size) if length >= 10 * size else float(f"{length / size:.2g}")
+        return f"{count:g} {unit}{'' if count == 1 else 's'}"
 
     @cached_property
     def calendar(self) -> dict[int, float]:

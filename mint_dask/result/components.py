@@ -2,20 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mint_dask.kernels import distinctiveness, events, interplay, members
 from mint_dask.result import sentences, traits
-from mint_dask.result.records import Component, Event, Interval, SensorLoading
+from mint_dask.result.records import Component, Event, Finding, Interval, SensorLoading, finite
 from mint_dask.result.source import Source
 
 
-def finite(value: float) -> float | None:
-    """JSON has no NaN or infinity."""
-    return float(value) if np.isfinite(value) else None
-
-
-def read_components(source: Source) -> tuple[Component, ...]:
+def read_findings(source: Source) -> tuple[Finding, ...]:
     fit, clock, top = source.fit, source.clock, source.settings["top"]
     sides = [members.members(loading) for loading in fit.sensor_loading.T]
     known = [*clock.calendar.values(), source.window + 1]
@@ -54,7 +47,8 @@ def read_components(source: Source) -> tuple[Component, ...]:
             opposed=tuple(source.names[i] for i in opposed),
             in_common=traits.in_common(categories, inside),
         )
-        found.append(replace(component, headline=sentences.component_headline(source, component, course)))
+        headline = sentences.component_headline(source, Finding(component, course))
+        found.append(Finding(replace(component, headline=headline), course))
     return tuple(found)
 
 

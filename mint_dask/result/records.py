@@ -1,8 +1,9 @@
-"""The findings as frozen records. Their fields are the keys of the JSON, so they are public."""
+"""The findings as frozen records. But for `Finding`, their fields are the keys of the JSON, and public."""
 
+import math
 from dataclasses import dataclass
 
-from mint_dask.kernels.events import Kind
+from mint_dask.kernels.events import Course, Kind
 
 Moment = str | int
 """An ISO 8601 time on the data's own clock, or a sample position where the data has no times."""
@@ -102,3 +103,16 @@ class Caution:
     code: str
     message: str
     components: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A component with the full reading of its time profile, which the sentences draw on."""
+
+    component: Component
+    course: Course
+
+
+def finite(value: float) -> float | None:
+    """JSON has no NaN or infinity."""
+    return float(value) if math.isfinite(value) else None

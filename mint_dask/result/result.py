@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from mint_dask.result import sentences, story, trust
-from mint_dask.result.components import finite, read_components
-from mint_dask.result.records import Caution, Component, Diagnostics
+from mint_dask.result.components import read_findings
+from mint_dask.result.records import Caution, Component, Diagnostics, finite
 from mint_dask.result.source import Source
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Result:
     def __init__(self, source: Source, computed: int = 0) -> None:
         self._source = source
         self._computed = int(computed)
-        self._components = read_components(source)
+        self._findings = read_findings(source)
 
     @property
     def store(self) -> str:
@@ -78,12 +78,12 @@ class Result:
     @property
     def components(self) -> tuple[Component, ...]:
         """The patterns found, by falling weight. Component 1 is `components[0]`."""
-        return self._components
+        return tuple(finding.component for finding in self._findings)
 
     @cached_property
     def headline(self) -> str:
         """The main finding in plain words."""
-        return sentences.run_headline(self._source, self.components)
+        return sentences.run_headline(self._source, self._findings)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -93,7 +93,7 @@ class Result:
     @cached_property
     def warnings(self) -> tuple[Caution, ...]:
         """Reasons to doubt the findings, each with what to try. A healthy fit has none."""
-        return trust.cautions(self._source)
+        return trust.cautions(self._source, self.components, self.diagnostics)
 
     def summary(self) -> str:
         """The findings as one screen of plain text."""

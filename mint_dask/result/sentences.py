@@ -1,10 +1,21 @@
-"""The findings in plain words. The terminal, the notebook and the page all use these sentences."""
+"""The findings in plain words. The terminal, the notebook and the page all use these sentences.
 
+They hold users' names as they are, so whatever shows them has to escape them.
+"""
+
+import math
 from collections.abc import Sequence
 
-from mint_dask.kernels.events import Course
-from mint_dask.result.records import Component
+from mint_dask.kernels.events import mostly_during
+from mint_dask.result.records import Component, Event, Finding, Trait
 from mint_dask.result.source import Source
+
+_DATES = 3
+_NAMES = 3
+_NAME_LENGTH = 40
+_NEARLY_ALL = 0.85
+_LONG_WINDOWS = 4
+_ADJECTIVES = {"1 day": "daily ", "7 days": "weekly ", "1 year": "yearly "}
 
 
 def listed(items: Sequence[object], word: str = "and") -> str:
@@ -13,15 +24,149 @@ def listed(items: Sequence[object], word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
-def component_headline(source: Source, component: Component, course: Course) -> str:
-    who = f"{len(component.members):,} of {len(source.names):,} sensors"
-    if component.kind == "periodic":
-        return f"{who} follow a cycle of {component.period}."
-    if not component.events:
-        return f"{who} change slowly."
-    dates = listed([source.clock.spell(event.peak_index) for event in component.events[:3]])
-    return f"{who} break from their usual pattern around {dates}."
+def short(name: str) -> str:
+    """A user's name, cut in the middle if it is long: names that share a stem differ at the end."""
+    half = _NAME_LENGTH // 2
+    return name if len(name) <= _NAME_LENGTH else f"{name[: half - 3]}...{name[-half:]}"
 
 
-def run_headline(source: Source, components: Sequence[Component]) -> str:
-    return next((c for c in components if c.events), components[0]).headline
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def trait(found: Trait) -> str:
+    """`District 4 or 7`."""
+    return f"{short(found.column)} {listed([short(value) for value in found.values], 'or')}"
+
+
+def occasion(source: Source, event: Event) -> str:
+    """The date of a short event, or both ends of a long one."""
+    reach = source.window + source.samples // source.pixels
+    if event.end_index - event.start_index <= _LONG_WINDOWS * reach:
+        return source.clock.spell(event.peak_index)
+    # A window stands out once about half of it lies in the event.
+    start = event.start_index + reach // 2 if event.start_index else 0
+    end = event.end_index - reach // 2 if event.end_index < source.samples - 1 else event.end_index
+    return f"{source.clock.spell(start)} to {source.clock.spell(end)}"
+
+
+def _when(source: Source, event: Event) -> str:
+    date = occasion(source, event)
+    return f"{'from' if ' to ' in date else 'around'} {date}"
+
+
+def _who(source: Source, component: Component) -> str:
+    count, total = len(component.members), len(source.names)
+    if count == 1:
+        return f"The sensor {short(component.members[0])}"
+    if count == total:
+        return "Both sensors" if total == 2 else f"All {total:,} sensors"
+    if count >= _NEARLY_ALL * total:
+        return f"Nearly all sensors ({count:,} of {total:,})"
+    if count <= _NAMES:
+        return f"The sensors {listed([short(name) for name in component.members])}"
+    if component.in_common:
+        first = component.in_common[0]
+        return f"{count:,} of {total:,} sensors, {'all' if first.members == count else 'most'} with {trait(first)},"
+    return f"{count:,} of {total:,} sensors"
+
+
+def claim(source: Source, finding: Finding) -> str:
+    """Who does what, without the events' dates or a full stop."""
+    component, course = finding.component, finding.course
+    s, their = ("s", "its") if len(component.members) == 1 else ("", "their")
+    if course.shape == "events":
+        usual = _ADJECTIVES.get(component.period or "", "")
+        does = f"break{s} from {their} usual {usual}pattern{'' if s else ' together'}"
+    elif course.change is not None:
+        does = f"change{s} pattern for good around {source.clock.spell(course.change)}"
+    else:
+        does = {
+            "periodic": f"repeat{s} a routine every {(component.period or '').removeprefix('1 ')}",
+            "drift": f"change{s} pattern gradually, with no date that stands out",
+            "level": f"keep{s} a steady baseline, with no date that stands out",
+            "irregular": f"var{'ies' if s else 'y'} irregularly, with no cycle and no date that stands out",
+        }[course.shape]
+    return f"{_who(source, component)} {does}"
+
+
+def component_headline(source: Source, finding: Finding) -> str:
+    events = finding.component.events[:_DATES]
+    if not events:
+        return f"{claim(source, finding)}."
+    said = [_when(source, event) for event in sorted(events, key=lambda event: event.peak_index)]
+    if all(words.startswith("around ") for words in said):
+        said[1:] = [words.removeprefix("around ") for words in said[1:]]
+    most = ", most of all" if len(finding.course.episodes) > len(events) else ""
+    return f"{claim(source, finding)}{most} {listed(said)}."
+
+
+def run_headline(source: Source, findings: Sequence[Finding]) -> str:
+    """The strongest events, and any groups that have events of their own. Failing those, what there is."""
+    eventful = sorted((f for f in findings if f.course.episodes), key=_salience, reverse=True)
+    if not eventful:
+        return _without_events(source, findings)
+    # Of components that tell the same story, readers meet the first.
+    lead = next(f for f in findings if f is eventful[0] or _repeats(f.component, eventful[0].component))
+    groups = _groups(eventful, len(source.names))
+    if len(groups) < 2:
+        return lead.component.headline
+    theirs = [episode for group in groups for episode in group.course.episodes]
+    if lead in groups or mostly_during(lead.course.episodes[: len(lead.component.events)], theirs):
+        return _groups_sentence(source, groups)
+    return f"{lead.component.headline} Besides, {_groups_sentence(source, groups)}"
+
+
+def _without_events(source: Source, findings: Sequence[Finding]) -> str:
+    for finding in findings:
+        if finding.course.shape == "step":
+            return finding.component.headline
+    for finding in findings:
+        if finding.course.shape == "periodic":
+            return f"No single date stands out. {finding.component.headline}"
+        if finding.course.shape == "drift":
+            return finding.component.headline
+    return f"No date and no cycle stands out in {counted(len(source.names), 'sensor')} at this window."
+
+
+def _repeats(one: Component, other: Component) -> bool:
+    both = len(set(one.members).intersection(other.members))
+    return one.component in other.same_events_as and 2 * both >= max(len(one.members), len(other.members))
+
+
+def _salience(finding: Finding) -> float:
+    """About the size of the part of the tensor that the listed events account for."""
+    return finding.component.weight * math.hypot(*(event.score for event in finding.component.events))
+
+
+def _groups(eventful: Sequence[Finding], sensors: int) -> list[Finding]:
+    """Components with sensors and events that are mostly theirs alone, in the components' order."""
+    kept: list[Finding] = []
+    for finding in eventful:
+        own = set(finding.component.members)
+        alike = (
+            other.component in finding.component.same_events_as
+            or 4 * len(own.intersection(other.members)) >= min(len(own), len(other.members))
+            for other in (group.component for group in kept)
+        )
+        if 2 <= len(own) <= 2 * sensors / 3 and not any(alike):
+            kept.append(finding)
+    return sorted(kept, key=lambda finding: finding.component.component)
+
+
+def _groups_sentence(source: Source, groups: Sequence[Finding]) -> str:
+    def name(component: Component) -> str:
+        count = len(component.members)
+        who = f"{short(component.members[0])} and {counted(count - 1, 'other')}"
+        if component.in_common:
+            first = component.in_common[0]
+            who = f"{count:,} {'' if first.members == count else 'mostly '}with {trait(first)}"
+        return f"{who} (most of all {_when(source, component.events[0])})"
+
+    names = [name(group.component) for group in groups[:_NAMES]]
+    if len(groups) > _NAMES:
+        names.append(f"{len(groups) - _NAMES} more")
+    return (
+        f"{len(groups)} groups of sensors each break from their usual pattern at times of their own: "
+        f"{listed(names)}."
+    )

@@ -30,6 +30,7 @@ class Source:
     notes: tuple[str, ...]
     figures: dict[str, np.ndarray]
     _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
+    _followed: dict[int, int] = field(default_factory=dict, repr=False)
 
     @classmethod
     def read(cls, store: Location) -> Self:
@@ -104,6 +105,17 @@ class Source:
                 out += ~gaps.usable_pixels(self.values(sensor), self.window, self.pixels, "mask")
         return 2 * out < max(len(asked), 1)
 
+    @cached_property
+    def _cycles(self) -> list[tuple[np.ndarray, int]]:
+        """The week, the day and the window, each with the clock that it is counted on."""
+        cycles = [(np.arange(self.samples), self.window + 1)]
+        if not self.clock.dated:
+            return cycles
+        # The hour that an autumn clock change repeats must not run backwards.
+        wall = np.maximum.accumulate(self.clock.wall.view("i8"))
+        longest = (wall[-1] - wall[0]) // _LEAST_REPEATS
+        return [(wall, c) for c in (WEEK, DAY) if c in self.clock.calendar and c <= longest] + cycles
+
     def typical(self, sensor: int, start: int, end: int) -> np.ndarray:
         """(3, end − start + 1) quartiles of what the sensor does at the same phase of the cycles nearby.
 
@@ -111,15 +123,8 @@ class Source:
         as any. Weeks and days go by the local clock, so a clock change or an absent row shifts nothing.
         """
         values = self.values(sensor)
-        cycles = [(np.arange(self.samples), self.window + 1)]
-        if self.clock.dated:
-            wall = np.maximum.accumulate(self.clock.wall.view("i8"))
-            fitting = [
-                c
-                for c in (WEEK, DAY)
-                if c in self.clock.calendar and wall[-1] - wall[0] >= _LEAST_REPEATS * c
-            ]
-            cycles = [(wall, cycle) for cycle in fitting] + cycles
-        misses = np.array([typical.mismatch(values, clock, cycle) for clock, cycle in cycles])
-        clock, cycle = cycles[int(np.argmax(misses <= 1.25 * misses.min()))]
+        if sensor not in self._followed:
+            misses = np.array([typical.mismatch(values, clock, cycle) for clock, cycle in self._cycles])
+            self._followed[sensor] = int(np.argmax(misses <= 1.25 * misses.min()))
+        clock, cycle = self._cycles[self._followed[sensor]]
         return typical.typical(values, clock, cycle, start, end)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mint_dask.errors import InputError
+from mint_dask.kernels.distinctiveness import top_sensors
 from mint_dask.result.records import Component
 from mint_dask.result.source import Source
 
@@ -31,8 +32,6 @@ def stretches(source: Source, components: Sequence[Component], of: Stretch) -> p
 
 def sensors(source: Source, components: Sequence[Component]) -> pd.DataFrame:
     """A row for each component and sensor, strongest first, with the sensor's metadata."""
-    from mint_dask.kernels.distinctiveness import top_sensors
-
     names, parts = pd.Index(source.names), []
     for component, loading in zip(components, source.fit.sensor_loading.T, strict=True):
         columns = {
