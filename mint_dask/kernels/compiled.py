@@ -23,11 +23,12 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core import config
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+config: Any = numba.config  # its attributes are made at run time
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -67,7 +68,7 @@ class _Cache(NullCache):
                 return CompileResult._rebuild(target_context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, sig: Any, cres: CompileResult) -> None:
+    def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.lifted or cres.library.has_dynamic_globals:  # such code holds addresses of this process
             return
         name = self._file_name(sig, cres.codegen)

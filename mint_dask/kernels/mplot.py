@@ -33,7 +33,11 @@ def mplot(
 
 def _native(series: NDArray[np.float64], window: int, pixels: int, threads: int) -> NDArray[np.float32]:
     # Numba is slow to import, and a process that only hands out work has no use for it.
+    from mint_dask.kernels.compiled import config
     from mint_dask.kernels.mplot_sweep import WIDTH, describe, mirror, sweep
+
+    if config.DISABLE_JIT:
+        raise InputError("The native Mplot runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
 
     count = series.size - window + 1
     edges = pixel_edges(count, pixels)

@@ -9,8 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, codegen, config, types
-from numba.extending import intrinsic, models, register_model
+from numba import extending
+from numba.core import cgutils, codegen, types
+from numba.extending import models, register_model
+
+from mint_dask.kernels.compiled import config
+
+intrinsic: Any = extending.intrinsic  # its type hints do not fit how compiled code calls an intrinsic
 
 
 def _lanes() -> int:

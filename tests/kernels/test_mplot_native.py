@@ -9,6 +9,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from mint_dask.errors import InputError
 from mint_dask.kernels.mplot import mplot
 from mint_dask.kernels.mplot_direct import check_cells, sample_cells
 from mint_dask.kernels.pixels import pixel_edges
@@ -77,3 +78,10 @@ for name, series in hard_series(400).items():
         [sys.executable, "-c", program], cwd=ROOT, env={**os.environ, **cpu}, capture_output=True, text=True
     )
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_numba_switched_off(monkeypatch):
+    mplot(np.arange(50.0), 5, 2)
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    with pytest.raises(InputError, match="NUMBA_DISABLE_JIT"):
+        mplot(np.arange(50.0), 5, 2)
