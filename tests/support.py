@@ -34,3 +34,17 @@ def sensors(count=8, days=40, seed=0):
     values[20 * 24 : 21 * 24, : count // 2] *= -1
     index = pd.date_range("2024-01-01", periods=hours.size, freq="h", name="time")
     return pd.DataFrame(10 + values, index=index, columns=[f"s{i:02}" for i in range(count)])
+
+
+def group(store, name):
+    """A group of a store as plain xarray reads it."""
+    import xarray as xr
+
+    with xr.open_zarr(str(store), group=name, consolidated=False, chunks=None) as opened:
+        return opened.load()
+
+
+def assert_same_run(store, other):
+    """Every bit of the tensor and of the factors is the same."""
+    np.testing.assert_array_equal(group(store, "tensor").low_rank, group(other, "tensor").low_rank)
+    assert group(store, "factors").equals(group(other, "factors"))

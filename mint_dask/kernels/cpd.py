@@ -12,7 +12,8 @@ from mint_dask.kernels import compress, diagnostics
 from mint_dask.kernels.model import Compressed, Fit, relative_residual, sensor_weights
 
 ROUNDS = 100  # TensorLy's default, and so the paper's
-RESTARTS = 4
+RESTARTS = 5
+_AS_GOOD = 2e-3  # in relative error
 _SETTLED = (
     1e-5  # a last round that gains less relative error than this has converged, for an analyst's purposes
 )
@@ -22,6 +23,7 @@ _DEAD = 1e-6  # a component this light, against the heaviest, describes nothing
 @dataclass(frozen=True)
 class _Model:
     factors: list[np.ndarray]  # of the core: (s, R) with the weights, then (q, R) twice with unit columns
+    error: float  # relative to the core
     rounds: int
     converged: bool
 
@@ -50,7 +52,6 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
     weight = np.linalg.norm(a, axis=0)
     order = np.argsort(-weight, kind="stable")
     a_sign, c_sign = _peak_sign(a), _peak_sign(c)
-    restarts = (_fit(core, rank, "random", (seed + 1 + i) % 2**32) for i in range(RESTARTS))
     return Fit(
         weight=weight[order] / np.sqrt(energy),
         sensor_loading=(a * a_sign / weight)[:, order],
@@ -58,7 +59,7 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
         time_b_loading=(c * c_sign)[:, order],
         ranks=np.array(list(models)),
         relative_error=errors,
-        stability=diagnostics.stability(model.factors, [other.factors for other in restarts if other])[order],
+        stability=diagnostics.stability(model.factors, _rivals(core, model, seed))[order],
         sensor_error=relative_residual(compressed.energy, explained),
         norm=float(np.sqrt(energy)),
         knee_found=found is not None,
@@ -111,8 +112,21 @@ def _fit(core: np.ndarray, rank: int, init: str, seed: int) -> _Model | None:
         weight = np.linalg.norm(a, axis=0) * b_norm * c_norm
         if np.isfinite(weight).all() and weight.min() > _DEAD * weight.max():
             converged = abs(errors[-2] - errors[-1]) < _SETTLED
-            return _Model([a * b_norm * c_norm, b / b_norm, c / c_norm], len(errors) - 1, converged)
+            return _Model(
+                [a * b_norm * c_norm, b / b_norm, c / c_norm], errors[-1], len(errors) - 1, converged
+            )
     return None
+
+
+def _rivals(core: np.ndarray, model: _Model, seed: int) -> list[list[np.ndarray]]:
+    """Fits from random starts that are as good as `model`, or else the best one.
+
+    A start that ends in a poorer local minimum says nothing against the model.
+    """
+    rank = model.factors[0].shape[1]
+    fits = [fit for i in range(RESTARTS) if (fit := _fit(core, rank, "random", (seed + 1 + i) % 2**32))]
+    limit = max(model.error + _AS_GOOD, min((fit.error for fit in fits), default=0))
+    return [fit.factors for fit in fits if fit.error <= limit]
 
 
 def _lift(compressed: Compressed, model: _Model) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

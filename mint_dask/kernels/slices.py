@@ -11,6 +11,7 @@ from mint_dask.kernels.rpca import robust_pca
 # Cells are rounded to a power of two of at most 2^-10 of their root mean square. That is a relative
 # Frobenius error of about 2^-10 / sqrt(12) = 2.8e-4 at worst, and it leaves bits that compress away.
 KEPT_BITS = 10
+_NOTHING = 1e-4  # distances that vary less than this differ only by the Mplot's own rounding
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def make_slice(mplot: np.ndarray, usable: np.ndarray) -> Slice:
 def rounded(values: np.ndarray) -> np.ndarray:
     """`values` (float32) at the nearest multiples of the step that KEPT_BITS describes."""
     size = float(np.linalg.norm(values)) / math.sqrt(values.size)
-    if size < 1e-20:
+    if size < _NOTHING:
         return np.zeros_like(values)
     step = np.float32(2.0 ** (math.floor(math.log2(size)) - KEPT_BITS))
     steps = np.rint(values / step)

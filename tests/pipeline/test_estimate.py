@@ -1,0 +1,55 @@
+"""Dry runs, and refusals of runs that cannot fit."""
+
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mint_dask
+from mint_dask import InputError
+from mint_dask.clusters import Worker
+from mint_dask.pipeline import estimate, tasks
+from mint_dask.pipeline.recipe import Recipe
+from tests.support import sensors
+
+
+def test_a_dry_run_writes_nothing_and_foresees_the_store(taipei, shared, tmp_path):
+    data = shared / "data/taipei_mrt_entries.csv.gz"
+    found = mint_dask.run(data, window="7d", pixels=224, store=tmp_path / "z", dry_run=True)
+    assert not list(tmp_path.iterdir())
+    assert (found.sensors, found.samples, found.window, found.pixels, found.slices_left) == (
+        108,
+        10865,
+        146,
+        224,
+        108,
+    )
+    used = sum(file.stat().st_size for file in Path(taipei.store).rglob("*") if file.is_file())
+    assert found.disk_bytes == pytest.approx(used, rel=0.2)
+
+
+def test_a_dry_run_counts_the_slices_that_a_store_has(small):
+    assert mint_dask.run(sensors(), window="1d", store=small.store, dry_run=True).slices_left == 0
+
+
+def test_the_memory_estimate_covers_a_real_slice():
+    values, pixels = np.random.default_rng(0).normal(size=6_000), 500
+    tasks.make_slice(mint_dask.mplot(values, 30, 100), np.ones(100, bool))
+    tracemalloc.start()
+    plotted = tasks.plot(values, "", Recipe(30, pixels, "mask", "native", 0))
+    tasks.make_slice(plotted.matrix, plotted.usable)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    allowed = estimate.memory_needed(len(values), pixels) - estimate.memory_needed(0, 0)
+    assert allowed / 3 < peak < allowed
+
+
+def test_too_little_memory_is_refused_with_pixels_that_fit():
+    workers = [Worker("tcp://127.0.0.1:1", "tiny", "here", threads=2, memory=10**9, gpu=False)]
+    with pytest.raises(InputError, match=r"Worker tiny .* Lower --pixels to \d+") as refusal:
+        estimate.check_memory(workers, 50_000, 5_000)
+    advised = int(str(refusal.value).split("--pixels to ")[1].split(",")[0])
+    estimate.check_memory(workers, 50_000, advised)
+    with pytest.raises(InputError):
+        estimate.check_memory(workers, 50_000, advised + 2)

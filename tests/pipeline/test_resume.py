@@ -1,0 +1,202 @@
+"""Runs that are killed, starved or damaged, and that end with the same tensor all the same."""
+
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+import mint_dask
+from mint_dask import InputError, RunError
+from mint_dask.pipeline import course
+from mint_dask.store import status
+from mint_dask.store.location import Location
+from tests.support import assert_same_run, group, need, sensors
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "run.zarr"
+
+
+@pytest.fixture
+def resume(client, store):
+    return lambda **more: mint_dask.run(sensors(), window="1d", store=store, client=client, **more)
+
+
+def killed_at(call, store, *flags):
+    file = store.with_suffix(".parquet")
+    sensors().to_parquet(file)
+    command = [sys.executable, Path(__file__).with_name("killed.py"), *call.split(), "run", file, "-o", store]
+    done = subprocess.run([*command, "--window", "1d", *flags], capture_output=True, text=True, timeout=300)
+    assert done.returncode == -signal.SIGKILL, done.stderr
+    return status.read(Location.of(store))
+
+
+@pytest.mark.parametrize(
+    ("call", "stage"),
+    [
+        ("mint_dask.store.manifest write 1", "input"),
+        ("mint_dask.store.groups write_array 2", "input"),
+        ("mint_dask.store.groups write_array 8", "input"),
+        ("mint_dask.kernels.compress GramSum.add 3", "decomposition"),
+        ("mint_dask.store.groups write_metadata 2", "decomposition"),
+    ],
+    ids=["before the root", "in the input", "in the tensor's labels", "compressing", "writing factors"],
+)
+def test_driver_killed(client, small, store, resume, call, stage):
+    found = killed_at(call, store, "--scheduler", client.scheduler.address)
+    assert (found.state, found.stage) == ("interrupted", stage)
+    with pytest.raises(InputError, match=r"no findings yet|no store"):
+        mint_dask.load(store)
+    assert resume().computed == (8 if stage == "input" else 0)
+    assert_same_run(store, small.store)
+    assert status.read(Location.of(store)).state == "finished"
+
+
+def test_driver_killed_while_making_slices_loses_no_slice_and_no_figure(small, store, resume):
+    found = killed_at("mint_dask.pipeline.crew Crew.submit 5", store, "--workers", "1")
+    assert (found.state, found.stage, found.done + found.left) == ("interrupted", "slices", 8)
+    assert 2 <= found.done <= 4
+    assert 4 <= resume().computed <= 8 - found.done
+    assert_same_run(store, small.store)
+    assert group(store, "tensor").iterations.equals(group(small.store, "tensor").iterations)
+    assert not [path for path in store.rglob("*") if "receipt" in path.name or "partial" in path.name]
+
+
+@pytest.mark.parametrize(
+    ("call", "readable"),
+    [("mint_dask.kernels.cpd decompose 1", True), ("mint_dask.store.groups write_array 8", False)],
+)
+def test_a_killed_refit_leaves_the_old_findings_or_none(client, small, store, resume, call, readable):
+    shutil.copytree(small.store, store)
+    killed_at(call, store, "--scheduler", client.scheduler.address, "--rank", "7", "--top", "2")
+    if readable:
+        assert mint_dask.load(store).components == small.components
+    else:
+        with pytest.raises(InputError, match="no findings yet"):
+            mint_dask.load(store)
+    assert resume(rank=7).rank == 7
+
+
+def flip_a_bit(file):
+    data = bytearray(file.read_bytes())
+    data[len(data) // 2] ^= 1
+    file.write_bytes(data)
+
+
+DAMAGE = {
+    "truncated": lambda file: file.write_bytes(file.read_bytes()[:20]),
+    "emptied": lambda file: file.write_bytes(b""),
+    "flipped": flip_a_bit,
+    "deleted": Path.unlink,
+}
+
+
+def test_damaged_slices_are_made_again(small, store, resume, capsys):
+    shutil.copytree(small.store, store)
+    for index, damage in enumerate(DAMAGE.values()):
+        damage(store / f"tensor/low_rank/c.{2 * index}.0.0")
+    assert resume().computed == 4
+    assert "3 damaged slices" in capsys.readouterr().err
+    assert_same_run(store, small.store)
+
+
+@pytest.mark.parametrize("damage", ["truncated", "deleted"])
+def test_damage_to_everything_else_costs_no_slice(small, store, resume, damage):
+    shutil.copytree(small.store, store)
+    for file in store.glob("*/*/c.*"):
+        if file.parent.name != "low_rank":
+            DAMAGE[damage](file)
+    with pytest.raises(RunError, match=r"damaged.*Repeat the run"):
+        mint_dask.load(store)
+    assert resume().computed == 0
+    assert_same_run(store, small.store)
+    assert group(store, "input").equals(group(small.store, "input"))
+
+
+@contextmanager
+def failing(client, name, times):
+    """On each worker, make sensor `name` fail its first `times` attempts."""
+
+    def install():
+        from mint_dask.pipeline import tasks
+
+        original, left = tasks.plot, [times]
+
+        def plot(values, sensor, recipe):
+            if sensor == name and left[0]:
+                left[0] -= 1
+                raise ZeroDivisionError("scripted fault")
+            return original(values, sensor, recipe)
+
+        tasks.plot, plot.original = plot, original
+
+    def restore():
+        from mint_dask.pipeline import tasks
+
+        tasks.plot = tasks.plot.original
+
+    client.run(install)
+    try:
+        yield
+    finally:
+        client.run(restore)
+
+
+def test_a_sensor_that_keeps_failing_is_named_and_the_rest_are_kept(client, small, store, resume):
+    with (
+        failing(client, "s03", times=99),
+        pytest.raises(RunError, match=r"'s03'.*scripted fault.*keeps 7 slices"),
+    ):
+        resume()
+    found = status.read(Location.of(store))
+    assert (found.done, found.left, found.failed, list(found.errors)) == (7, 0, 1, ["s03"])
+    assert resume().computed == 1
+    assert_same_run(store, small.store)
+    assert set(group(store, "tensor").error.values) == {""}
+
+
+def test_a_passing_fault_is_retried(client, small, store, resume):
+    with failing(client, "s03", times=1):
+        assert resume().computed == 8
+    assert_same_run(store, small.store)
+
+
+@pytest.fixture
+def tiny_disk(tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    mounted = shutil.which("mount") and not subprocess.call(
+        ["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", disk], stderr=subprocess.DEVNULL
+    )
+    need(mounted, "mounting a small file system needs root")
+    yield disk
+    subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(client, small, tiny_disk, monkeypatch):
+    store, ballast, make_slices = tiny_disk / "run.zarr", tiny_disk / "ballast", course.make_slices
+
+    def fill_first(*args):
+        ballast.write_bytes(bytes(shutil.disk_usage(tiny_disk).free - 110_000))
+        return make_slices(*args)
+
+    with monkeypatch.context() as patch, pytest.raises(RunError, match=r"disk .* is full.*free some space"):
+        patch.setattr(course, "make_slices", fill_first)
+        mint_dask.run(sensors(), window="1d", store=store, client=client)
+    ballast.unlink()
+    assert 0 < mint_dask.run(sensors(), window="1d", store=store, client=client).computed < 8
+    assert_same_run(store, small.store)
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_a_store_that_cannot_fit_is_refused_before_it_starts(client, tiny_disk, dry_run):
+    with pytest.raises(InputError, match=r"needs about \d+ MB.*lower --pixels to \d+"):
+        mint_dask.run(
+            sensors(), window="1d", pixels=700, store=tiny_disk / "z", client=client, dry_run=dry_run
+        )
+    assert not list(tiny_disk.iterdir())

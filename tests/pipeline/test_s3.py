@@ -1,0 +1,98 @@
+"""Runs on an S3 server on loopback."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import boto3
+import pytest
+
+from tests.support import assert_same_run, cli, sensors
+
+KEY, SECRET = "AKIALOOPBACKONLY", "never-to-be-seen-anywhere"
+
+
+@pytest.fixture(scope="module")
+def s3():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            for _ in range(600):
+                with socket.socket() as probe:
+                    if probe.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                time.sleep(0.1)
+            url = f"http://127.0.0.1:{port}"
+            api = boto3.client(
+                "s3", "us-east-1", endpoint_url=url, aws_access_key_id=KEY, aws_secret_access_key=SECRET
+            )
+            api.create_bucket(Bucket="runs")
+            ours = {"AWS_ENDPOINT_URL": url, "AWS_ACCESS_KEY_ID": KEY, "AWS_SECRET_ACCESS_KEY": SECRET}
+            others = {name: v for name, v in os.environ.items() if not name.startswith(("AWS_", "FSSPEC_"))}
+            yield (
+                api,
+                others | ours | {"AWS_EC2_METADATA_DISABLED": "true", "AWS_DEFAULT_REGION": "us-east-1"},
+            )
+            api.close()
+        finally:
+            server.kill()
+
+
+@pytest.fixture
+def file(tmp_path):
+    sensors().to_parquet(tmp_path / "in.parquet")
+    return tmp_path / "in.parquet"
+
+
+def test_a_run_on_s3_is_killed_and_resumed_and_leaks_no_credential(s3, small, file, tmp_path):
+    api, env = s3
+    run = ["run", file, "-o", "s3://runs/a.zarr", "--window", "1d", "--workers", "1", "--json"]
+    killer = [
+        sys.executable,
+        Path(__file__).with_name("killed.py"),
+        "mint_dask.pipeline.crew",
+        "Crew.submit",
+        "5",
+    ]
+    first = subprocess.run([*killer, *run], env=env, capture_output=True, text=True, timeout=300)
+    assert first.returncode == -signal.SIGKILL, first.stderr
+    second = cli(*run, env=env)
+    assert 4 <= json.loads(second.stdout)["sensors"]["computed"] <= 6
+    cli("report", "s3://runs/a.zarr", "-o", tmp_path / "a.html", env=env)
+
+    for entry in api.list_objects_v2(Bucket="runs", Prefix="a.zarr/")["Contents"]:
+        copy = tmp_path / entry["Key"]
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(api.get_object(Bucket="runs", Key=entry["Key"])["Body"].read())
+    assert_same_run(tmp_path / "a.zarr", small.store)
+    everything = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
+    everything += (first.stderr + second.stdout + second.stderr).encode()
+    assert KEY.encode() not in everything
+    assert SECRET.encode() not in everything
+
+
+@pytest.mark.parametrize(
+    ("url", "reason"),
+    [
+        ("s3://absent/a.zarr", "Cannot write to s3://absent/a.zarr"),
+        ("s3://runs/theirs", "not a mint-dask store"),
+        (f"s3://{KEY}:{SECRET}@runs/b.zarr", "holds a password"),
+    ],
+    ids=["no bucket", "not ours", "password"],
+)
+def test_bad_addresses_get_one_line(s3, file, url, reason):
+    api, env = s3
+    api.put_object(Bucket="runs", Key="theirs/thesis.txt", Body=b"mine")
+    said = cli("run", file, "-o", url, "--window", "1d", "--overwrite", env=env, code=2).stderr
+    assert reason in said
+    assert said.count("\n") == 1
+    assert SECRET not in said
+    assert [bucket["Name"] for bucket in api.list_buckets()["Buckets"]] == ["runs"]
