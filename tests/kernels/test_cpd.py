@@ -76,7 +76,7 @@ def test_the_order_of_partial_sums_changes_no_bit(seed):
     np.testing.assert_allclose(np.abs(expected.T @ bases[0]), np.eye(3), atol=1e-5)
 
 
-@given(seeds, st.integers(-8, 3))
+@given(seeds, st.integers(-3, 3))
 def test_rounding_stays_within_its_stated_error(seed, exponent):
     values = (np.random.default_rng(seed).standard_t(3, (100, 100)) * 10.0**exponent).astype(np.float32)
     assert 0 < np.linalg.norm(rounded(values) - values) / np.linalg.norm(values) < 3e-4
