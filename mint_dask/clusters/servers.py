@@ -72,10 +72,13 @@ async def schedule(
 
 async def start_worker(post: Post, name: str, gpu: bool) -> "Worker":
     """A connected single-threaded worker, which listens only on the network that leads to the scheduler."""
+    import dask
     from distributed import Worker
     from distributed.comm import get_address_host
     from distributed.utils import get_ip
 
+    # A GPU worker hands over an Mplot only between pyscamp's calls.
+    dask.config.set({"distributed.comm.timeouts.connect": "5 minutes"})
     return await Worker(
         post.scheduler,
         name=name,

@@ -15,7 +15,6 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _DASK: dict[str, Any] = {
     # pyscamp holds the GIL for a whole call, so silence is not death. A dead worker's socket closes.
     "scheduler.worker-ttl": None,
-    "comm.timeouts.connect": "120s",
     # Results are small, and without a nanny a worker that pauses for memory would never resume.
     "worker.memory.target": False,
     "worker.memory.spill": False,

@@ -52,3 +52,8 @@ def queued():
         ["squeue", "--noheader", "--format=%j %i"], capture_output=True, text=True, check=True
     )
     return dict(line.split() for line in done.stdout.splitlines())
+
+
+def job_state(job):
+    query = ["squeue", "--noheader", "--states=all", f"--jobs={job}", "--format=%T"]
+    return subprocess.check_output(query, text=True).strip()

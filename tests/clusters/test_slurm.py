@@ -14,7 +14,7 @@ import pytest
 from mint_dask.clusters import connect
 from mint_dask.errors import InputError, RunError
 from mint_dask.settings import Placement
-from tests.clusters.helpers import alive, listening, queued, until, write_profile
+from tests.clusters.helpers import alive, job_state, listening, queued, until, write_profile
 
 pytestmark = pytest.mark.usefixtures("slurm")
 
@@ -67,8 +67,7 @@ def test_a_worker_finishes_its_task_and_retires_before_the_walltime(tmp_path, ca
         (job,) = queued().values()
         pool.client.submit(outlast_the_working_time, tmp_path / "ran").result()
         until(lambda: list(queued()) == ["mint-dask-cpu-1"])
-        state = subprocess.check_output(["squeue", "-h", "-t", "all", "-j", job, "-o", "%T"], text=True)
-    assert state.strip() == "COMPLETED"
+    assert job_state(job) == "COMPLETED"
     assert (tmp_path / "ran").read_text() == "cpu-0-0"
     assert capfd.readouterr().err == "Submitting 1 CPU job.\n"
 
