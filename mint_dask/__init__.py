@@ -11,6 +11,17 @@ if TYPE_CHECKING:
     from mint_dask.errors import InputError, MintError, RunError
     from mint_dask.kernels.mplot import mplot
     from mint_dask.kernels.rpca import robust_pca
+    from mint_dask.report.folder import export
+    from mint_dask.report.page import write_report
+    from mint_dask.report.plots import (
+        plot_errors,
+        plot_event,
+        plot_factor,
+        plot_map,
+        plot_mplot,
+        plot_profile,
+        plot_sensors,
+    )
     from mint_dask.result import Result
     from mint_dask.validation import validate
     from mint_dask.validation.outcome import Validation
@@ -23,12 +34,21 @@ __all__ = [
     "Result",
     "RunError",
     "Validation",
+    "export",
     "load",
     "mplot",
+    "plot_errors",
+    "plot_event",
+    "plot_factor",
+    "plot_map",
+    "plot_mplot",
+    "plot_profile",
+    "plot_sensors",
     "project",
     "robust_pca",
     "run",
     "validate",
+    "write_report",
 ]
 
 # Loaded on first use, so that `--help` and starting workers pay for none of the numerical libraries.
@@ -37,6 +57,17 @@ _HOMES = {
     "errors": ("InputError", "MintError", "RunError"),
     "kernels.mplot": ("mplot",),
     "kernels.rpca": ("robust_pca",),
+    "report.folder": ("export",),
+    "report.page": ("write_report",),
+    "report.plots": (
+        "plot_errors",
+        "plot_event",
+        "plot_factor",
+        "plot_map",
+        "plot_mplot",
+        "plot_profile",
+        "plot_sensors",
+    ),
     "result": ("Result",),
     "validation": ("validate",),
     "validation.outcome": ("Validation",),

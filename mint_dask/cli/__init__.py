@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from mint_dask import __version__, feedback
-from mint_dask.cli import cluster, findings, run, validate
+from mint_dask.cli import cluster, findings, report, run, validate
 from mint_dask.errors import InputError, MintError
 
 
@@ -28,6 +28,8 @@ for command in (
     run.demo,
     run.status,
     findings.show,
+    report.report,
+    report.export,
     findings.project,
     validate.validate,
     cluster.cluster,

@@ -62,7 +62,15 @@ def demo(name: str, store: str | None, as_json: bool, quiet: bool | None, **give
         feedback.notice(example.credit)
         values = example.settings | workflow.merged(None, given)
         result = api.run(example.data, store=store or f"{name}.zarr", **values)
-    options.print_outcome(result, as_json)
+    from mint_dask.report import page
+
+    if not as_json:
+        click.echo(result.summary())
+    path = page.write(result, page.default_path(result._source.store), credit=example.credit)
+    if as_json:
+        options.print_json(result.to_dict() | {"report": str(path)})
+    else:
+        click.echo(f"\nReport: {feedback.printable(str(path))}")
 
 
 @click.command()

@@ -1,0 +1,1 @@
+"""Findings to hand on: the HTML page, Matplotlib figures, and tidy tables."""

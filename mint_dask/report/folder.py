@@ -1,0 +1,81 @@
+"""`export`: a folder of tables and figures, which knows which of its files are ours."""
+
+import hashlib
+import json
+import os
+import re
+from pathlib import Path
+from typing import Literal
+
+from mint_dask.errors import InputError
+from mint_dask.report import output, views
+from mint_dask.store.location import Location
+
+LEDGER = ".mint-dask-export.json"
+_OUR_NAME = re.compile(r"\w+\.(csv|parquet|png)")
+
+
+def export(
+    result: views.Findings,
+    folder: "str | os.PathLike[str]",
+    *,
+    format: Literal["csv", "parquet"] = "csv",
+    figures: bool = True,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write the findings of a Result or a store as tidy tables and PNG figures, and return their paths.
+
+    Files from an earlier export are replaced, unless they have been edited since. To replace those, or any
+    other file of the same name, takes `overwrite`.
+    """
+    from mint_dask.report import tables
+
+    if format not in ("csv", "parquet"):
+        raise InputError(f"There is no format {format!r}. Choose csv or parquet.")
+    result = views.result_of(result)
+    path = output.local(folder, result._source.store)
+    with output.writing(path):
+        path.mkdir(parents=True, exist_ok=True)
+    encode = tables.as_csv if format == "csv" else tables.as_parquet
+    files = {f"{name}.{format}": encode(table) for name, table in tables.tables(result).items()}
+    if figures:
+        from mint_dask.report import sheets
+
+        files |= {f"{name}.png": sheets.as_png(figure) for name, figure in sheets.sheets(result)}
+    findings = _digest(json.dumps(result.to_dict()["components"]).encode())
+    with output.writing(path):
+        _place(path, files, findings, overwrite)
+    return [path / name for name in files]
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _place(folder: Path, files: dict[str, bytes], findings: str, overwrite: bool) -> None:
+    """The ledger has a row for each file written: its name, its digest, and a digest of its findings."""
+    ledger = Location(str(folder / LEDGER))
+    ours = _untouched(folder, (ledger.read_json() or {}).get("files"))
+    for name in files:
+        output.check(folder / name, any(row[0] == name for row in ours), overwrite)
+    new = [[name, _digest(data), findings] for name, data in files.items()]
+    # Both versions are entered first, so an export that is cut short can be repeated.
+    output.replace(folder / LEDGER, json.dumps({"files": ours + new}).encode())
+    for name, data in files.items():
+        output.replace(folder / name, data)
+    left = [row for row in ours if row[0] not in files]
+    for name, _, told in left:
+        if told != findings:  # such as the figure of a component that the refit no longer has
+            (folder / name).unlink(missing_ok=True)
+    output.replace(
+        folder / LEDGER, json.dumps({"files": [r for r in left if r[2] == findings] + new}).encode()
+    )
+
+
+def _untouched(folder: Path, rows: object) -> list[list[str]]:
+    return [
+        row
+        for row in (rows if isinstance(rows, list) else [])
+        if isinstance(row, list) and len(row) == 3 and _OUR_NAME.fullmatch(str(row[0]))
+        if (folder / row[0]).is_file() and _digest((folder / row[0]).read_bytes()) == row[1]
+    ]

@@ -1,0 +1,56 @@
+"""The figures of an export, put together from the public plots."""
+
+import io
+import textwrap
+from collections.abc import Iterator
+
+from matplotlib.figure import Figure
+
+from mint_dask.report import plots, views
+from mint_dask.report.charts import MOST_EVENTS
+from mint_dask.report.lettering import literal
+from mint_dask.result import Result
+from mint_dask.result.records import Component
+
+
+def sheets(result: Result) -> Iterator[tuple[str, Figure]]:
+    for component in result.components:
+        yield f"component_{component.component}", _component(result, component)
+
+    figure = Figure((11, 7 + 0.25 * result.rank), layout="constrained")
+    for ax, factor in zip(figure.subplots(3), ("sensor", "time_a", "time_b"), strict=True):
+        plots.plot_factor(result, factor, ax=ax)  # type: ignore[arg-type]
+    yield "factors", figure
+
+    name, figure = views.leading(result).top_sensors[0].sensor, Figure((15, 4.4), layout="constrained")
+    parts = views.parts(result, views.row_of(result, name))
+    for ax, part in zip(figure.subplots(1, 3), plots.PARTS, strict=True):
+        plots.draw_part(result, name, parts, part, ax)
+    yield "mplot", figure
+
+    figure = Figure((5, 3.5), layout="constrained")
+    plots.plot_errors(result, ax=figure.add_subplot())
+    yield "errors", figure
+
+
+def _component(result: Result, component: Component) -> Figure:
+    number, events = component.component, min(len(component.events), MOST_EVENTS)
+    rows = 2 + (events + 1) // 2
+    figure = Figure((11, 1.2 + 2.3 * rows), layout="constrained")
+    text, style = literal(component.headline, 300)
+    figure.suptitle(textwrap.fill(text, 100), x=0.01, ha="left", **style)
+    # Subfigures keep long sensor names from narrowing the other rows.
+    above, middle, *below = figure.subfigures(2 + bool(events), height_ratios=[1, 1.2, rows - 2][:rows])
+    plots.plot_profile(result, number, ax=above.add_subplot())
+    mapped = views.places(result) is not None
+    plots.plot_sensors(result, number, ax=middle.add_subplot(1, 1 + mapped, 1))
+    if mapped:
+        plots.plot_map(result, number, ax=middle.add_subplot(1, 2, 2))
+    for event in range(1, events + 1):
+        plots.plot_event(result, number, event, ax=below[0].add_subplot(rows - 2, min(events, 2), event))
+    return figure
+
+
+def as_png(figure: Figure) -> bytes:
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=130)
+    return buffer.getvalue()

@@ -1,0 +1,193 @@
+"""The numbers behind each figure. The page and the Matplotlib plots draw the same ones."""
+
+import numbers
+import os
+import re
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from mint_dask import feedback
+from mint_dask.errors import InputError
+from mint_dask.kernels import gaps
+from mint_dask.result import Result, load
+from mint_dask.result.records import Component, Event
+from mint_dask.store.location import Location
+
+Findings = Result | str | os.PathLike[str]
+
+# Blue against vermilion stays distinct under each common kind of colour blindness.
+BLUE, ORANGE, GREY, PALE, INK = "#1d5f9e", "#c8500a", "#77818c", "#dfe3e8", "#1c2530"
+DIVERGING = ("#123f6b", "#5b9bd0", "#f7f6f3", "#f0a05c", "#9c3a04")
+SEQUENTIAL = ("#0d2440", "#27609b", "#7fb0d6", "#dbe6ec", "#fdf3cf")
+
+_WINDOWS_SHOWN = 4
+_SLOW_SAMPLES = 200_000
+_KM_A_DEGREE = 111.2
+_AXES = (("lo?ng|lon|longitude", "lat|latitude"), ("easting", "northing"), ("x", "y"))
+
+
+def result_of(findings: Findings) -> Result:
+    return findings if isinstance(findings, Result) else load(Location.of(findings))
+
+
+def numbered(number: int, count: int, what: str) -> int:
+    """The position of item `number`, which counts from 1."""
+    if not isinstance(number, numbers.Integral) or not 1 <= number <= count:
+        raise InputError(f"There is no {what} {number!r}. Give a number from 1 to {count}.")
+    return int(number) - 1
+
+
+def row_of(result: Result, sensor: str) -> int:
+    if sensor in result._source.position:
+        return result._source.position[sensor]
+    if sensor in result.excluded:
+        raise InputError(f"Sensor {sensor!r} was left out: {result.excluded[sensor]}. Choose another.")
+    raise InputError(f"There is no sensor {sensor!r}. The table result.sensors has the names.")
+
+
+def leading(result: Result) -> Component:
+    """The component that the run's headline tells of, or else the first that picks out a group's events."""
+    told = [c for c in result.components if c.headline in result.headline]
+    eventful = [c for c in result.components if c.events]
+    groups = [c for c in eventful if 2 <= len(c.members) <= 2 * len(result._source.names) / 3]
+    return (told or groups or eventful or result.components)[0]
+
+
+def between(result: Result, start: int, end: int) -> str:
+    first, last = (result._source.clock.spell(position) for position in (start, end))
+    return first if first == last else f"{first} to {last}"
+
+
+def sensor_order(result: Result) -> np.ndarray:
+    """Rows of A, grouped by the components that they are members of, so that groups show as blocks."""
+    source = result._source
+    outside = np.ones((result.rank, len(source.names)), dtype=bool)
+    for row, component in zip(outside, result.components, strict=True):
+        row[[source.position[name] for name in component.members]] = False
+    return np.lexsort((-np.abs(source.fit.sensor_loading).sum(axis=1), *outside[::-1]))
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Raw samples from `start` to `end`, with the (3, n) quartiles of the cycles nearby if it is an event."""
+
+    start: int
+    end: int
+    values: np.ndarray
+    typical: np.ndarray | None = None
+
+
+def event_excerpt(result: Result, sensor: int, event: Event) -> Excerpt:
+    """A long event is cut to the windows round its peak, or its shape would be too fine to see."""
+    first, last, most = event.start_index, event.end_index, _WINDOWS_SHOWN * (result.window + 1)
+    start = max(first, min(event.peak_index - most // 2, last - most))
+    end = min(last, start + most)
+    typical = result._source.typical(sensor, first, last)[:, start - first : end - first + 1]
+    return Excerpt(start, end, result._source.values(sensor)[start : end + 1], typical)
+
+
+def plain_excerpt(result: Result, sensor: int, component: Component) -> Excerpt:
+    """For a component without events: three cycles with few gaps, near the middle, or else the whole series."""
+    values = result._source.values(sensor)
+    length = min(len(values), round(3 * (component.period_samples or len(values))))
+    missing = np.append(0, np.cumsum(~np.isfinite(values)))
+    lost = missing[length:] - missing[:-length]
+    best = np.flatnonzero(lost == lost.min())
+    start = int(best[np.abs(best - len(lost) // 2).argmin()])
+    return Excerpt(start, start + length - 1, values[start : start + length])
+
+
+@dataclass(frozen=True)
+class Places:
+    """Each sensor's coordinates, NaN where it has none. A unit of y is `aspect` times as long as one of x."""
+
+    x: np.ndarray
+    y: np.ndarray
+    columns: tuple[str, str]
+    aspect: float = 1.0
+    km_a_unit: float | None = None  # of y
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.isfinite(self.x)
+
+
+def places(result: Result) -> Places | None:
+    """Where the sensors are, if the metadata has longitude and latitude, easting and northing, or x and y."""
+    metadata = result._source.metadata
+    for patterns in _AXES:
+        across, up = (_column(list(metadata), pattern) for pattern in patterns)
+        if across is None or up is None:
+            continue
+        x, y = _floats(metadata[across]), _floats(metadata[up])
+        known, degrees = np.isfinite(x) & np.isfinite(y), patterns is _AXES[0]
+        if degrees:  # 0, 0 is how many files write an unknown place
+            known &= (np.abs(y) <= 90) & (np.abs(x) <= 360) & ((x != 0) | (y != 0))
+        if not known.any():
+            continue
+        x, y = np.where(known, x, np.nan), np.where(known, y, np.nan)
+        if not degrees:
+            return Places(x, y, (across, up))
+        if np.ptp(x[known] % 360) < np.ptp(x[known]) - 1:  # the sensors straddle the 180th meridian
+            x = x % 360
+        middle = np.radians((np.nanmin(y) + np.nanmax(y)) / 2)
+        return Places(x, y, (across, up), 1 / max(float(np.cos(middle)), 0.05), _KM_A_DEGREE)
+    return None
+
+
+def _column(names: list[str], pattern: str) -> str | None:
+    """A bare name wins over one such as `station_lat` or `Latitude (deg)`."""
+    forms = [pattern] if len(pattern) == 1 else [pattern, rf"(.*[ _.])?({pattern})([ _.(\[].*)?"]
+    return next((n for form in forms for n in names if re.fullmatch(form, n.strip(), re.IGNORECASE)), None)
+
+
+def _floats(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind in "iuf":
+        return values.astype(float)
+    import pandas as pd
+
+    return pd.to_numeric(pd.Series([str(value) for value in values]), errors="coerce").to_numpy(float)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """(k, k) matrices, NaN in the rows and columns that gaps masked."""
+
+    mplot: np.ndarray
+    low_rank: np.ndarray
+    sparse: np.ndarray
+
+    def limits(self, part: str) -> tuple[float, float]:
+        """The ends of a part's colour scale. The Mplot and its low-rank part share theirs."""
+        cells = np.abs(self.sparse if part == "sparse" else self.mplot)
+        cells = cells[cells > 0]  # the zero diagonal would flatten the scale
+        low, high = np.quantile(cells, [0.01, 0.99]).tolist() if cells.size else (0.0, 1.0)
+        if part == "sparse":
+            return -high, high
+        return (low if low < high else 0.0), high
+
+
+def parts(result: Result, sensor: int) -> Parts:
+    """The store keeps only the centred low-rank part, so this repeats the run's steps for one sensor."""
+    from mint_dask.kernels.mplot import mplot
+    from mint_dask.kernels.rpca import robust_pca
+
+    source, window, pixels = result._source, result.window, result.pixels
+    values, name, policy = source.values(sensor), source.names[sensor], source.settings["missing"]
+    if len(values) > _SLOW_SAMPLES:
+        feedback.notice(
+            f"Computing the Mplot of {name!r} again, to draw it. That takes as long as one slice."
+        )
+    filled = gaps.fill(values, window, policy, (source.settings["seed"], zlib.crc32(name.encode())))
+    usable = gaps.usable_pixels(values, window, pixels, policy)
+    matrices = np.full((3, pixels, pixels), np.nan, np.float32)
+    if usable.any():
+        # The engines agree, and the native one needs no extra on the machine that writes the report.
+        kept = np.ix_(usable, usable)
+        matrix = mplot(filled, window, pixels)[kept]
+        split = robust_pca(matrix)
+        for whole, part in zip(matrices, (matrix, split.low_rank, split.sparse), strict=True):
+            whole[kept] = part
+    return Parts(*matrices)
