@@ -8,8 +8,8 @@ import numpy as np
 from mint_dask.kernels.gaps import spread
 from mint_dask.kernels.rpca import robust_pca
 
-# Cells are rounded to a power of two of at most 2^-10 of their root mean square. That is a relative
-# Frobenius error of about 2^-10 / sqrt(12) = 2.8e-4 at worst, and it leaves bits that compress away.
+# Cells keep 10 of float32's 23 fraction bits, so that the rest compress away. No cell moves by more than
+# 2^-11 = 4.9e-4 of itself, and a slice by about 2e-4 (Frobenius): a tenth of the solver's tolerance.
 KEPT_BITS = 10
 _NOTHING = 1e-4  # distances that vary less than this differ only by the Mplot's own rounding
 
@@ -32,11 +32,10 @@ def make_slice(mplot: np.ndarray, usable: np.ndarray) -> Slice:
 
 
 def rounded(values: np.ndarray) -> np.ndarray:
-    """`values` (float32) at the nearest multiples of the step that KEPT_BITS describes."""
-    size = float(np.linalg.norm(values)) / math.sqrt(values.size)
-    if size < _NOTHING:
+    """`values` (float32) at the nearest numbers with KEPT_BITS fraction bits."""
+    if np.linalg.norm(values) < _NOTHING * math.sqrt(values.size):
         return np.zeros_like(values)
-    step = np.float32(2.0 ** (math.floor(math.log2(size)) - KEPT_BITS))
-    steps = np.rint(values / step)
-    steps *= step
-    return steps
+    dropped = 23 - KEPT_BITS
+    bits = values.view(np.int32) + np.int32(1 << (dropped - 1))
+    bits &= np.int32(-1 << dropped)
+    return bits.view(np.float32)

@@ -15,7 +15,8 @@ from zarr.codecs import BloscCodec
 from mint_dask.store import groups, schema
 from mint_dask.store.location import PARTIAL, Location
 
-CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=4)
+# Chosen by benchmarks/costs.py: Zstandard saves a tenth more space, at four times the time.
+CODEC = BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle", typesize=4)
 _RECEIPT = "receipt."
 
 Figures = Mapping[str, Any]

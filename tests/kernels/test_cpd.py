@@ -79,7 +79,8 @@ def test_the_order_of_partial_sums_changes_no_bit(seed):
 @given(seeds, st.integers(-3, 3))
 def test_rounding_stays_within_its_stated_error(seed, exponent):
     values = (np.random.default_rng(seed).standard_t(3, (100, 100)) * 10.0**exponent).astype(np.float32)
-    assert 0 < np.linalg.norm(rounded(values) - values) / np.linalg.norm(values) < 3e-4
+    assert (np.abs(rounded(values) - values) <= 2.0**-11 * np.abs(values)).all()
+    assert not (rounded(values).view(np.int32) % 2**13).any()
 
 
 def test_ranks_that_the_tensor_cannot_hold_are_skipped_or_refused():

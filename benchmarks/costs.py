@@ -1,0 +1,79 @@
+"""What a slice costs beside its arithmetic: the codecs, the store and the scheduler."""
+
+import tempfile
+import time
+
+import numpy as np
+from numcodecs import Blosc, blosc
+
+from benchmarks import common
+from benchmarks.common import PIXELS, WINDOW, timed
+from mint_dask import feedback, mplot, robust_pca
+from mint_dask.clusters import connect
+from mint_dask.kernels.slices import rounded
+from mint_dask.pipeline import tasks
+from mint_dask.pipeline.crew import Crew
+from mint_dask.pipeline.guard import one_blas_thread
+from mint_dask.settings import Placement
+from mint_dask.store import fits, tensor
+from mint_dask.store.location import Location
+
+CODECS = {
+    "LZ4, bit shuffle": Blosc("lz4", 5, Blosc.BITSHUFFLE),
+    "LZ4, byte shuffle": Blosc("lz4", 5, Blosc.SHUFFLE),
+    "Zstandard 1, bit shuffle": Blosc("zstd", 1, Blosc.BITSHUFFLE),
+    "Zstandard 1, byte shuffle": Blosc("zstd", 1, Blosc.SHUFFLE),
+}
+SLICES, TASKS = 32, 2000
+
+
+def codecs(exact: np.ndarray) -> None:
+    blosc.use_threads = False
+    print(f"Rounding moves the slice by {np.linalg.norm(rounded(exact) - exact) / np.linalg.norm(exact):.1e}")
+    for form, values in (("exact", exact), ("rounded", rounded(exact))):
+        for name, codec in CODECS.items():
+            write, packed = timed(codec.encode, values, repeats=5)
+            read, _ = timed(codec.decode, packed, repeats=5)
+            print(
+                f"{form}, {name}: {len(packed) / values.size:.2f} bytes a cell, {write * 1e3:.1f} + {read * 1e3:.1f} ms"
+            )
+
+
+def storage(values: np.ndarray) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        store, indices = Location.of(folder), range(SLICES)
+        tensor.prepare(store, np.array([str(i) for i in indices]), np.arange(PIXELS), None)
+        fits.write_basis(store, np.eye(PIXELS, 64))
+        steps = {
+            "write": lambda: [tensor.write_slice(store, i, values, {}) for i in indices],
+            "check": lambda: tasks.mint_verify(store, list(indices)),
+            "first pass": lambda: tasks.mint_gram(store, indices),
+            "second pass": lambda: tasks.mint_compress(store, indices),
+        }
+        print(
+            "A slice:",
+            ", ".join(f"{name} {timed(step)[0] / SLICES * 1e3:.1f} ms" for name, step in steps.items()),
+        )
+
+
+def scheduling() -> None:
+    """Empty tasks through the run's own loop. Driver, scheduler and workers share the cores, so this is a bound."""
+    with connect(Placement()) as pool, feedback.quiet():
+        crew = Crew(pool, None, "native", gpu=False)
+        start = time.perf_counter()
+        count = sum(1 for _ in crew.gather("", range(TASKS), lambda item: crew.submit(abs, item)))
+        print(f"An empty task: {(time.perf_counter() - start) / count * 1e3:.2f} ms")
+
+
+def main() -> None:
+    common.describe_machine()
+    with one_blas_thread():
+        low_rank = robust_pca(mplot(common.generated_traffic(1).iloc[:, 0], WINDOW, PIXELS)).low_rank
+        exact = (low_rank - low_rank.mean()).astype(np.float32)
+        codecs(exact)
+        storage(rounded(exact))
+    scheduling()
+
+
+if __name__ == "__main__":
+    main()
