@@ -1,5 +1,6 @@
 """The `mint-dask` command. Commands import what they need when they run, so `--help` is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -42,6 +43,7 @@ def main() -> NoReturn:
     # A batch queue ends a job with SIGTERM, and that should clean up just as Ctrl-C does.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
@@ -62,4 +64,5 @@ def main() -> NoReturn:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 0
+    gc.freeze()  # nor is there any point in collecting on the way out
     sys.exit(code or 0)

@@ -46,6 +46,6 @@ def sensor_weights(overlap: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[n
     return weights, np.einsum("ir,ir->i", weights, overlap)
 
 
-def relative_residual(energy: np.ndarray, explained: np.ndarray) -> np.ndarray:
+def relative_residual(energy: np.ndarray | float, explained: np.ndarray) -> np.ndarray:
     """‖L − fit‖ / ‖L‖ for a least-squares fit, and 0 where L is 0."""
     return np.sqrt(np.maximum(energy - explained, 0) / np.where(energy > 0, energy, 1))

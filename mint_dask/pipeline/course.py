@@ -11,7 +11,7 @@ from mint_dask.inputs.plan import plan
 from mint_dask.inputs.table import Table
 from mint_dask.pipeline import estimate, ingest
 from mint_dask.pipeline.crew import Crew
-from mint_dask.pipeline.decomposition import decompose
+from mint_dask.pipeline.decomposition import decompose, loading_libraries
 from mint_dask.pipeline.recipe import Recipe
 from mint_dask.pipeline.slices import make_slices
 from mint_dask.settings import Settings
@@ -40,7 +40,8 @@ def analyse(
 
         ingest.ingest(store, table, run, labels, resume)
         del table  # frees the scratch file that a large input lies in
-        computed = make_slices(crew, store, run, labels, settings.gpu)
+        with loading_libraries(pool):
+            computed = make_slices(crew, store, run, labels, settings.gpu)
         decompose(crew, store, run, labels)
     return computed
 

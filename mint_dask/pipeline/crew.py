@@ -65,7 +65,7 @@ class Crew:
                     while waiting and len(running) < self._room():
                         item, number = waiting.popleft()
                         attempt = _Attempt(item, number, start(item), self._cpu_workers())
-                        loop = self.pool.client.loop.asyncio_loop
+                        loop = self.pool.client.loop.asyncio_loop  # type: ignore[union-attr]
                         running[asyncio.run_coroutine_threadsafe(_outcome(attempt.future), loop)] = attempt
                     if not running:
                         time.sleep(_WATCH_SECONDS)

@@ -1,10 +1,15 @@
 """The reduction: workers compress the tensor in two passes, and the driver fits what is left."""
 
+import importlib
 import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 
 from mint_dask import feedback
+from mint_dask.clusters import Pool
 from mint_dask.kernels import compress
 from mint_dask.kernels.model import Compressed, Fit
 from mint_dask.pipeline import ingest, tasks
@@ -14,6 +19,19 @@ from mint_dask.store import fits, manifest
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
+
+
+@contextmanager
+def loading_libraries(pool: Pool) -> Iterator[None]:
+    """Import what the fit needs during the block: a second that a short run would spend with idle workers.
+
+    Only for our own workers. Another cluster's may be threads of this process, and then a library that loads
+    while a task looks for BLAS libraries can deadlock.
+    """
+    with ThreadPoolExecutor(1) as loader:
+        for module in ("mint_dask.kernels.cpd", "kneed") if pool.local else ():
+            loader.submit(importlib.import_module, module)
+        yield
 
 
 def decompose(crew: Crew, store: Location, run: Manifest, labels: Labels) -> None:

@@ -88,12 +88,12 @@ def read_fit(store: Location) -> StoredFit:
             "stopped, repeat its command to finish it."
         )
     try:
-        arrays = {
+        arrays: dict[str, Any] = {
             name: groups.read_array(group / name) for name in (*schema.VARIABLES[schema.FACTORS], "rank")
         }
     finally:
         if groups.attributes(group) != attrs:
             raise InputError(f"A run is replacing the findings in {store}. Try again when it has finished.")
     arrays["ranks"] = arrays.pop("rank")
-    fit = Fit(**arrays, **{name: attrs[name] for name in _FIT_ATTRIBUTES})
+    fit = Fit(**{name: attrs[name] for name in _FIT_ATTRIBUTES} | arrays)
     return StoredFit(fit, attrs["settings"], tuple(attrs["notes"]))
