@@ -27,6 +27,11 @@ _NOISE_FLOOR = 1e-12  # of the largest entry, give or take a factor of two
 _SMALL = 48  # pixels, below which full decompositions cost nothing
 _SINGLE_RANGE = 1e5  # ‖M‖ / τ beyond which float32 blurs the threshold
 
+# τ lies inside the noise's spectrum, so L's rank comes to a fifth or a quarter of k whatever the data. Beside a
+# strong pattern, with a centred norm of over 1,500 τ, the faintest of those components do not show.
+_COLUMNS, _SPARE_COLUMNS = 0.22, 12
+_STRONG, _STRONG_COLUMNS = 1500, 0.17
+
 # The paper's tolerance is relative to ‖L‖. Where that is many times the centred norm, as for white noise, the
 # loop stops after ten or twenty rounds, visibly short of its fixed point. Only those same rounds agree with it.
 _FAINT = 110
@@ -119,17 +124,19 @@ class _Start:
         signal = np.abs(self.values) > signal_threshold(self.values)
         # An Mplot's zero diagonal is all outliers, and shifts every eigenvalue alike. The guess undoes that.
         shifted = self.values - np.median(self.values)
-        guess = _strongest(shifted)
+        guess = _strongest(shifted, _COLUMNS)
         either = signal | guess
         vectors = spectrum.vectors(either)
         del spectrum
         noise = noise_level(matrix, self.values[signal], vectors[:, signal[either]])
         self.noise = max(noise, _NOISE_FLOOR)
         self.tau = self.noise * math.sqrt(2 * len(matrix))
-        self.guess = shifted[guess] / self.tau, vectors[:, guess[either]]
         shrunk = np.sort(np.maximum(np.abs(shifted) / self.tau - 1, 0))
         self.norm = float(np.linalg.norm(self.values)) / self.tau
         self.spread = float(np.linalg.norm(shrunk[:-1]))  # the largest component is mostly the mean
+        if self.spread > _STRONG:
+            guess &= _strongest(shifted, _STRONG_COLUMNS)
+        self.guess = shifted[guess] / self.tau, vectors[:, guess[either]]
 
     @property
     def faint(self) -> bool:
@@ -145,16 +152,13 @@ class _Start:
         return bool(self.spread < 300 and margin < np.finfo(np.float32).eps * sizes.max())
 
 
-def _strongest(values: Array) -> NDArray[np.bool_]:
-    """A mask of the ascending values that get a column of the factor.
-
-    τ lies inside the noise's spectrum, so the rank of L comes to a fifth or a quarter of k whatever the data.
-    """
-    sizes = np.abs(values)
-    chosen = sizes > np.quantile(sizes, 0.76)
-    spare = 12
-    chosen[: np.count_nonzero(chosen & (values < 0)) + spare] = True
-    chosen[::-1][: np.count_nonzero(chosen & (values > 0)) + spare] = True
+def _strongest(values: Array, share: float) -> NDArray[np.bool_]:
+    """A mask of the ascending values that get a column of the factor: a share of them, and some to spare."""
+    # Shedding outliers costs L more positive components than negative ones.
+    sizes = np.abs(values) * np.where(values < 0, 1.1, 1)
+    chosen = sizes > np.quantile(sizes, 1 - share)
+    chosen[: np.count_nonzero(chosen & (values < 0)) + _SPARE_COLUMNS] = True
+    chosen[::-1][: np.count_nonzero(chosen & (values > 0)) + _SPARE_COLUMNS] = True
     return chosen
 
 

@@ -25,14 +25,20 @@ _REFRESH = 4  # rounds between preconditioners
 _STEP = 1.5  # times the preconditioner, as the first guess at the inverse Hessian
 
 # As shares of the centred norm of L:
-_MOVE = 6e-4  # how far L may go in the last two rounds
-_SLOPE = 2e-4  # the preconditioned gradient
-_MISSED = 5e-4  # the components that found no column
+_MOVE = 6e-4  # how far L may go in the last two rounds of a quick fit
+_GRADIENT = 2e-4  # the preconditioned gradient
+_MISSED = 1e-3  # a bound on the components that found no column
 
-# The signs of creep. A row that has components to itself can fit its outliers, and sheds them only slowly.
-_MAX_LEVERAGE = 0.66
-_MAX_ROUNDS = 28
-_WEAK = 20  # a centred norm, in units of τ, so small that it takes twice the rounds to resolve
+# The paper's loop moves L by the slope of the objective, so it stops where that falls to 1e-5 of ‖L‖. The mean
+# slope over three rounds lags by about half as much again.
+_SLOPE = 1.5e-5
+
+# A row that has components to itself can fit its outliers, and creeps as it sheds them. In a small matrix a
+# few entries then decide the answer. In a large one hundreds creep together, and L-BFGS keeps to their path.
+_LARGE = 600
+_QUICK_LEVERAGE, _MAX_LEVERAGE = 0.66, 0.9
+_QUICK_ROUNDS, _MAX_ROUNDS = 36, 80
+_WEAK = 20  # a centred norm, in units of τ, that is slow to resolve without any creep
 
 
 class Fit(NamedTuple):
@@ -55,33 +61,46 @@ def minimise(matrix: Array, values: Array, vectors: Array, spread: float) -> Fit
 
     The start is the shrunk ascending `values` on the (k, r) `vectors`. `spread` is about L's centred norm.
     """
-    if _leverage(values, vectors) > _MAX_LEVERAGE:
+    leverage, large = _leverage(values, vectors), len(matrix) >= _LARGE
+    if leverage > (_MAX_LEVERAGE if large else _QUICK_LEVERAGE):
         return None
+    limit = _MAX_ROUNDS if large or spread < _WEAK else _QUICK_ROUNDS
+    weights = np.maximum(np.abs(values) - 1, 0.05)  # a column of zeros could never grow
+    flat = _SLOPE * float(np.linalg.norm(weights))
     negative = int(np.count_nonzero(values < 0))
-    factor = (vectors.T * np.sqrt(np.maximum(np.abs(values) - 1, 0.05))[:, None]).astype(
-        np.float32, order="C"
-    )
-    inverse = _preconditioner(factor)
+    factor = np.multiply(vectors.T, np.sqrt(weights)[:, None], dtype=np.float32, order="C")
+
     objective = _Objective(matrix, negative)
     value, gradient = objective(factor)
+    inverse = _preconditioner(factor)
     pairs: deque[_Pair] = deque(maxlen=_MEMORY)
     step = _direction(gradient, pairs, inverse)
     moves: list[float] = []
-    for rounds in range(2, _MAX_ROUNDS * (2 if spread < _WEAK else 1) + 1):
+    drops: list[float] = []
+    for rounds in range(2, limit + 1):
         trial = factor + step
         new_value, new_gradient = objective(trial)
         if not new_value <= value * (1 + 1e-6):  # the slack is float32's rounding of f
             step *= 0.4
             continue
-        change = np.subtract(new_gradient, gradient, out=gradient)
-        if (curvature := _dot(step, change)) > 0:
-            pairs.append(_Pair(step, change, curvature))
+        before, after = _dot(step, gradient), _dot(step, new_gradient)
+        if after > before:
+            pairs.append(_Pair(step, np.subtract(new_gradient, gradient, out=gradient), after - before))
         factor, value, gradient = trial, new_value, new_gradient
         moves.append(objective.moved)
+        drops.append(abs(before + after))  # of 2f, by the trapezium rule, as f itself is too coarse
         if rounds % _REFRESH == 0:
             inverse = _preconditioner(factor)
-        settled = len(moves) > 2 and sum(moves[-2:]) < _MOVE * spread
-        if settled and _dot(inverse @ gradient, gradient) < (_SLOPE * spread) ** 2:
+        # The longer a fit has taken, the more of the way is left for a given pace.
+        arrived = leverage <= _QUICK_LEVERAGE and sum(moves[-2:]) < _MOVE * spread * min(
+            1, (16 if large else 24) / rounds
+        )
+        stalled = sum(drops[-3:]) <= flat * sum(moves[-3:])
+        if (
+            len(moves) > 2
+            and (arrived or stalled)
+            and _dot(inverse @ gradient, gradient) < (_GRADIENT * spread) ** 2
+        ):
             rank = _rank(factor, negative, _MISSED * spread)
             return None if rank is None else Fit(lapack.mirrored(objective.low_rank.T), rank, rounds, True)
         step = _direction(gradient, pairs, inverse)

@@ -14,6 +14,7 @@ from mint_dask.kernels.spectrum import Spectrum
 
 TOLERANCE = 1e-5  # the paper's, on the relative change in L
 MAX_ROUNDS = 5000  # the paper's, counted in rounds of its loop
+_RAMP = 8  # momentum builds this slowly, so that a round stays short beside the way already come
 _MOMENTUM = 0.85  # more swings past the short lulls in which the paper's loop can stop
 
 
@@ -38,7 +39,7 @@ def follow(matrix: Array, plain_rounds: int) -> Fit:
             return Fit(lapack.mirrored(fitted), len(values), rounds, converged)
         velocity = np.subtract(fitted, low_rank, out=low_rank)
         streak = 0 if rounds <= plain_rounds or np.vdot(step, velocity) < 0 else streak + 1
-        momentum = min(_MOMENTUM, streak / (streak + 3))
+        momentum = min(_MOMENTUM, streak / (streak + _RAMP))
         np.multiply(velocity, momentum, out=ahead)
         ahead += fitted
         low_rank = fitted
