@@ -104,11 +104,12 @@ def course(
             return Course("events", cycle.period, episodes=found)
 
     plain, drift = over(0.0), cycles.drift(profile, seen)
+    pixel, share = cycles.step(profile, seen)
+    # Nearer to either end, the short side is an episode and the long side the usual state.
+    if share >= max(_STEP, drift.share) and pixels / 3 <= pixel <= 2 * pixels / 3:
+        return Course("step", change=int(first[pixel] + last[pixel - 1]) // 2)
     if drift.share < _TREND or _as_plateaus(profile, seen, plain, (first + last) // 2) > drift.share:
         return Course("events" if plain else "irregular", episodes=plain)
-    pixel, share = cycles.step(profile, seen)
-    if share >= max(_STEP, drift.share):
-        return Course("step", change=int(first[pixel] + last[pixel - 1]) // 2)
     found = towering(_past_spikes(lambda kept: cycles.drift(profile, kept), profile, seen))
     return Course("events" if found else "drift", episodes=found)
 

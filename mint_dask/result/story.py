@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 COLUMNS, LINES = 100, 40
 _INDENT = " " * 4
 _WORST = 3
+# What a line break should not part: a date, a flag and its value, the figures in brackets, or else a word.
+_PIECE = re.compile(r"\d\d? [A-Z][a-z]{2} \d{4}\S*|--[a-z]+ \d\S*|\[\w+, \d+% of fit\]|[^ ]+")
 
 
 def scope(source: Source) -> str:
@@ -52,6 +55,11 @@ def _dates(source: Source, component: Component) -> list[str]:
     return [occasion(source, event) for event in component.events]
 
 
+def _leaders(component: Component) -> list[str]:
+    """A small group's top sensors include bystanders, which would only mislead here."""
+    return [short(name) for name in component.members[: len(component.top_sensors)]]
+
+
 def _full_claim(source: Source, finding: Finding) -> str:
     opposed = len(finding.component.opposed)
     return claim(source, finding) + (f", and {opposed:,} more the opposite way" if opposed else "")
@@ -76,7 +84,7 @@ def text(result: Result) -> str:
     # The last line of a block names its top sensors. The weakest components lose theirs first.
     for block in reversed(blocks):
         if sum(map(len, blocks)) > room:
-            block.pop()
+            del block[max(len(block) - 1, 1) :]
     gap = [""] if sum(map(len, blocks)) + len(blocks) - 1 <= room else []
     body = [line for block in blocks for line in (*gap, *block)][len(gap) :]
     return "\n".join([*head, *body, *foot])
@@ -88,7 +96,7 @@ def _block(source: Source, finding: Finding, whole: bool) -> list[str]:
     lines = list(_wrapped(title, f"{component.component:>2}  ", _INDENT))
     lists = (
         ("When: ", _dates(source, component), _twins(component)),
-        ("Top:  ", [short(entry.sensor) for entry in component.top_sensors], ""),
+        ("Top:  ", _leaders(component), ""),
     )
     for label, items, suffix in lists:
         if items and whole:
@@ -117,7 +125,7 @@ def _fitted(label: str, items: Sequence[str], suffix: str) -> str:
 def _wrapped(words: str | list[str], first: str = "", rest: str = "") -> Iterator[str]:
     """Like `textwrap`, but by the columns that a terminal gives each character. Items of a list stay whole."""
     line, lead = "", first
-    for word in map(_one_line, words.split(" ") if isinstance(words, str) else words):
+    for word in map(_one_line, _PIECE.findall(words) if isinstance(words, str) else words):
         if line and cell_len(f"{lead}{line} {word}") > COLUMNS:
             yield lead + line
             line, lead = "", rest
@@ -142,7 +150,7 @@ def html(result: Result) -> str:
             f"{component.share:.0%}",
             _full_claim(source, finding),
             ", ".join(_dates(source, component)) + _twins(component),
-            ", ".join(short(entry.sensor) for entry in component.top_sensors),
+            ", ".join(_leaders(component)),
         )
         rows.append("".join(tag("td", cell) for cell in cells))
     parts = [

@@ -10,6 +10,7 @@ from mint_dask.result import load
 from mint_dask.settings import Method
 from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location
+from tests.support import sensors
 
 
 def unit(columns):
@@ -22,7 +23,7 @@ def stored(path, frame, a, b, c, window=23, metadata=None, excluded=None, settin
     store, (a, b, c) = Location.of(path), map(unit, (a, b, c))
     pixels, rank = b.shape
     dated = isinstance(frame.index, pd.DatetimeIndex)
-    time = frame.index.as_unit("ns").values if dated else np.arange(len(frame))
+    time = frame.index.as_unit("ns").asi8.view("M8[ns]") if dated else np.arange(len(frame))
     zone = str(frame.index.tz) if dated and frame.index.tz else None
     labels = series.Labels(tuple(frame.columns), time, zone, excluded or {}, metadata or {}, ())
     rows = frame.to_numpy(float).T
@@ -50,3 +51,20 @@ def stored(path, frame, a, b, c, window=23, metadata=None, excluded=None, settin
     kept = {name: chosen[name] for name in ("rank", "top", "score", "seed")}
     fits.write_fit(store, fits.StoredFit(model, kept, ()), labels, centres)
     return load(store)
+
+
+def spikes(pixels, *at, seed=0):
+    """A quiet time factor with a spike at each of these pixels, the first the highest."""
+    profile = np.random.default_rng(seed).normal(0, 0.01, pixels)
+    profile[list(at)] += np.linspace(1, 0.6, len(at))
+    return profile
+
+
+def planted(path, frame=None, **options):
+    """On `sensors()`: the first half have events at pixels 61 and 20, and all have a daily cycle."""
+    frame = sensors() if frame is None else frame
+    count = frame.shape[1] - len(options.get("excluded", ()))
+    day = np.sin(2 * np.pi * pixel_centres(len(frame), 23, 120) / 24)
+    group = np.where(np.arange(count) < count // 2, np.linspace(1, 0.8, count), 0.01)
+    time = [spikes(120, 61, 20), day]
+    return stored(path, frame, [group, np.ones(count)], time, time, **options)

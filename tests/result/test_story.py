@@ -1,0 +1,131 @@
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from rich.cells import cell_len
+
+from tests.result.stores import planted, spikes, stored
+from tests.support import sensors
+
+HOSTILE = ["<script>alert(1)</script>", "\x1b[2Jwipe\nWarning: forged", "$x$ & [bold]", "台北車站" * 30]
+PIXEL = np.arange(120)
+
+
+def codes(result):
+    return {caution.code: caution.components for caution in result.warnings}
+
+
+def test_the_story_opens_with_who_and_when(tmp_path):
+    result = planted(tmp_path)
+    assert result.headline == (
+        "4 of 8 sensors break from their usual pattern together around 8 Jan 2024 and 21 Jan 2024."
+    )
+    assert result.components[1].headline == "All 8 sensors repeat a routine every day."
+    assert str(result) == result.summary()
+    assert str(result).startswith(result.headline)
+    assert "When: 21 Jan 2024, 8 Jan 2024" in str(result)
+    assert "Fitted worst: s07, s06, s05." in str(result)
+    assert result.warnings == ()
+    assert repr(result) == f"Result(store={result.store!r}, sensors=8, window=23, pixels=120, rank=2)"
+
+
+@pytest.mark.parametrize(
+    ("loading", "profile", "headline"),
+    [
+        ([1], spikes(120, 61), "The sensor s00 breaks from its usual pattern around 21 Jan 2024."),
+        (
+            [1, 1, 0],
+            PIXEL / 120,
+            "The sensors s00 and s01 change pattern gradually, with no date that stands out.",
+        ),
+        ([1, 1], PIXEL >= 61, "Both sensors change pattern for good around 21 Jan 2024."),
+        ([1] * 9 + [0], np.ones(120), "No date and no cycle stands out in 10 sensors at this window."),
+        (
+            [1] * 9 + [0],
+            PIXEL >= 90,
+            "Nearly all sensors (9 of 10) break from their usual pattern together from 30 Jan 2024 to 9 Feb 2024.",
+        ),
+    ],
+)
+def test_each_shape_has_its_sentence(tmp_path, loading, profile, headline):
+    assert stored(tmp_path, sensors(len(loading)), [loading], [profile], [profile]).headline == headline
+
+
+@pytest.mark.parametrize("holiday", [True, False])
+def test_the_headline_names_groups_and_what_all_share_besides(tmp_path, holiday):
+    half = np.arange(20) < 10
+    time = [spikes(120, 100) if holiday else spikes(120, 20, 61), spikes(120, 20), spikes(120, 61)]
+    metadata = {"District": np.where(half, 4, 7)}
+    headline = stored(
+        tmp_path, sensors(20), [np.ones(20), half, ~half], time, time, metadata=metadata
+    ).headline
+    assert headline.startswith("All 20 sensors" if holiday else "2 groups")
+    assert "10 with District 4 (most of all around 8 Jan 2024) and 10 with District 7" in headline
+
+
+@pytest.mark.parametrize("top", [6, 50])
+@pytest.mark.parametrize(
+    "name", ["s{}", "A long name for the counter on the corner, number {}", "捷運站" * 9 + "{}"]
+)
+def test_eight_components_and_warnings_fit_one_screen(tmp_path, name, top):
+    frame = sensors(64).set_axis([name.format(i) for i in range(64)], axis=1)
+    a = [np.arange(64) // 8 == r for r in range(8)]
+    time = [spikes(120, *range(r, 120, 16), seed=r) for r in range(8)]
+    shaky = {"converged": False, "stability": np.full(8, 0.2), "settings": {"top": top}}
+    lines = str(stored(tmp_path, frame, a, time, time, **shaky)).splitlines()
+    assert len(lines) <= 40
+    assert max(map(cell_len, lines)) <= 100
+    assert sum("When:" in line for line in lines) == 8
+
+
+def test_names_stay_text(tmp_path):
+    frame = sensors(4).set_axis(HOSTILE, axis=1)
+    result = planted(tmp_path, frame, figures={1: {"converged": False}})
+    assert result.components[1].members == tuple(HOSTILE)
+    assert "\x1b" not in str(result) + repr(result.components)
+    assert not any(line.startswith("Warning: forged") for line in str(result).splitlines())
+
+    tags, words, parser = set(), [], HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), words.append
+    parser.feed(result._repr_html_())
+    assert tags == {"div", "p", "table", "tr", "th", "td"}
+    assert HOSTILE[0] in "".join(words)
+    assert HOSTILE[2] in "".join(words)
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected", "advice"),
+    [
+        ({"converged": False}, {"not_converged": ()}, "--rank 1"),
+        ({"knee_found": False}, {"no_knee": ()}, "--rank 8"),
+        ({"stability": np.array([0.3, 0.3])}, {"unstable": (1,)}, "--rank 1"),
+        ({"relative_error": np.linspace(0.99, 0.9, 8)}, {"weak_fit": ()}, "--window"),
+        ({"figures": {5: {"converged": False}}}, {"slices_not_converged": ()}, "s05"),
+    ],
+)
+def test_each_fault_has_a_warning_with_advice(tmp_path, fault, expected, advice):
+    result = planted(tmp_path, **fault)
+    assert codes(result) == expected
+    assert advice in result.warnings[0].message
+    assert result.warnings[0].message in " ".join(str(result).split())
+    assert result.to_dict()["warnings"][0]["code"] in expected
+
+
+def test_a_rank_that_was_asked_for_needs_no_knee(tmp_path):
+    assert (
+        planted(tmp_path, knee_found=False, ranks=np.array([2]), relative_error=np.array([0.5])).warnings
+        == ()
+    )
+
+
+def test_cancelling_components_are_named(tmp_path):
+    event, other = spikes(120, 61), spikes(120, 20)
+    result = stored(tmp_path, sensors(), [np.ones(8)] * 3, [event, other, -event], [event, other, event])
+    assert codes(result) == {"degenerate": (1, 3)}
+    assert "Components 1 and 3 largely cancel" in str(result)
+
+
+def test_routines_alone_point_to_a_higher_rank(small):
+    assert small.headline == "No single date stands out. All 8 sensors repeat a routine every day."
+    assert {c.period for c in small.components} == {"1 day"}
+    assert "higher --rank" in " ".join(str(small).split())
