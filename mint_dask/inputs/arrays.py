@@ -1,0 +1,275 @@
+"""Arrays without labels: in memory, and in npy, npz, mat and plain HDF5 files."""
+
+import itertools
+import math
+import zipfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import frames, layout, limits, vocabulary
+from mint_dask.inputs.sources import BATCH_CELLS, Batch, Cube, Notes, Sheet, pick
+from mint_dask.inputs.table import spell_names
+from mint_dask.settings import Reading
+
+_PICKLED = "It holds Python objects, and loading those can run code. Save plain arrays of numbers."
+
+
+def is_numeric(array: Any) -> bool:
+    """Whether an array holds real numbers."""
+    return getattr(array.dtype, "kind", "") in ("i", "u", "f", "b")
+
+
+def as_cube(
+    get: Callable[[tuple[slice, ...]], np.ndarray],
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    time_axis: int,
+    labels: Mapping[int, Sequence[str]],
+) -> Cube:
+    """An array of any number of axes as (sensor, time). Each place on the other axes is a sensor."""
+    others = [axis for axis in range(len(shape)) if axis != time_axis]
+    limits.check_shape(math.prod(shape[axis] for axis in others), shape[time_axis], limits.MAX_ROWS)
+    inner = math.prod(shape[axis] for axis in others[1:])
+
+    def read(sensors: slice, samples: slice) -> np.ndarray:
+        index = [slice(None)] * len(shape)
+        index[time_axis] = samples
+        if others:
+            index[others[0]] = slice(sensors.start // inner, -(-sensors.stop // inner))
+        values = np.moveaxis(get(tuple(index)), time_axis, -1)
+        return values.reshape(-1, values.shape[-1])[sensors.start % inner :][: sensors.stop - sensors.start]
+
+    names = itertools.product(*(labels.get(axis) or map(str, range(shape[axis])) for axis in others))
+    height = chunks[others[0]] * inner if others else 1
+    return Cube(
+        [":".join(name) or "0" for name in names], shape[time_axis], read, (height, chunks[time_axis])
+    )
+
+
+def stored_chunks(array: Any) -> tuple[int, ...]:
+    """The shape of the parts that are cheap to read."""
+    if chunks := getattr(array, "chunks", None):
+        return tuple(max(chunk) if isinstance(chunk, tuple) else chunk for chunk in chunks)
+    fortran = array.flags.f_contiguous if isinstance(array, np.ndarray) else getattr(array, "fortran", False)
+    return (*array.shape[:-1], 1) if fortran and len(array.shape) > 1 else (1, *array.shape[1:])
+
+
+def _bare_cube(array: Any, time_axis: int, labels: Mapping[int, Sequence[str]]) -> Cube:
+    return as_cube(
+        lambda index: np.asanyarray(array[index]), array.shape, stored_chunks(array), time_axis, labels
+    )
+
+
+def from_array(array: Any, reading: Reading, notes: Notes) -> Sheet | Cube:
+    """A (sensor, time) array, one series, or a record array."""
+    if getattr(array.dtype, "names", None) and len(array.shape) == 1:
+        return from_records(array)
+    if not is_numeric(array) or len(array.shape) not in (1, 2):
+        raise InputError(
+            f"It is a {len(array.shape)}-dimensional array of {array.dtype}. "
+            "Give real numbers in the shape (sensor, time)."
+        )
+    if len(array.shape) == 1:
+        return _bare_cube(array, 0, {})
+    if reading.time_axis is None and array.shape[0] > array.shape[1] > 0:
+        if array.shape[1] < 16 or (array.shape[0] >= 2 * array.shape[1] and _runs_down(array)):
+            raise InputError(
+                f"An array is read as (sensor, time), but this one of shape {tuple(array.shape)} looks like "
+                "(time, sensor). Pass --time-axis 0 if it is, or --time-axis 1 if not."
+            )
+        notes.add("Read the array as (sensor, time). If time runs down its rows, pass --time-axis 0.")
+    if reading.time_axis == 0 and reading.time_column and reading.time_column != ("none",):
+        return _as_sheet(array, 0, [])
+    return _bare_cube(array, 1 if reading.time_axis is None else reading.time_axis, {})
+
+
+def _runs_down(array: Any) -> bool:
+    """Whether neighbours are much more alike down the columns than along the rows, as samples in time are."""
+    with np.errstate(all="ignore"):
+        part = np.nan_to_num(np.asarray(array[:2000, :200], np.float64), posinf=0, neginf=0)
+        part = part - part.mean(axis=0)
+        part = part - part.mean(axis=1, keepdims=True)
+        down, along = (part[1:] * part[:-1]).sum(), (part[:, 1:] * part[:, :-1]).sum()
+        return bool(down > 0.4 * (part**2).sum() and along < 0.8 * down)
+
+
+def from_records(array: Any) -> Sheet:
+    """An array with named fields."""
+    names = list(array.dtype.names)
+
+    def batches() -> Iterator[Batch]:
+        for start in range(0, array.shape[0], rows := max(1, BATCH_CELLS // len(names))):
+            part = np.asarray(array[start : start + rows])
+            yield [frames.to_arrow(np.ascontiguousarray(part[name])) for name in names]
+
+    return Sheet(names, batches)
+
+
+def _as_sheet(array: Any, time_axis: int, names: Sequence[str], most: int | None = None) -> Sheet:
+    """A matrix whose times are among its columns."""
+    width = min(array.shape[1 - time_axis], most or array.shape[1 - time_axis])
+
+    def batches() -> Iterator[Batch]:
+        for start in range(0, array.shape[time_axis], rows := max(1, min(BATCH_CELLS // width, 50_000))):
+            span = slice(start, start + rows)
+            part = np.asarray(array[span, :width]).T if time_axis == 0 else np.asarray(array[:width, span])
+            yield [frames.to_arrow(column) for column in np.ascontiguousarray(part)]
+
+    return Sheet(list(names)[:width] or [""] * width, batches)
+
+
+def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
+    """The readings among a file's arrays, with the times and names that lie beside them."""
+    names = list(arrays)
+    lengths = {name: math.prod(array.shape) for name, array in arrays.items()}
+    vectors = [name for name in names if lengths[name] > 1 and lengths[name] == max(arrays[name].shape)]
+    records = [name for name in vectors if getattr(arrays[name].dtype, "names", None)]
+    if reading.variable:
+        chosen = [names[i] for i in pick(names, reading.variable, "--variable")]
+    else:
+        chosen = [
+            name for name in names if name not in vectors and lengths[name] > 1 and is_numeric(arrays[name])
+        ]
+        largest = max((lengths[name] for name in [*chosen, *vectors]), default=0)
+        chosen = [name for name in [*chosen, *records] if lengths[name] >= largest / 10]
+        if len(chosen) > 1:
+            raise InputError(
+                f"It holds several arrays: {spell_names(chosen, 8)}. Choose with --variable NAME."
+            )
+        chosen = chosen or [name for name in vectors if lengths[name] == largest]
+    if not chosen:
+        raise InputError("It holds no array of numbers. Check the export that made it.")
+    if set(chosen) <= set(vectors) - set(records):
+        stamps = [name for name in vectors if name not in chosen and _is_time(name, arrays[name], reading)]
+        columns = [name for name in [*stamps, *chosen] if lengths[name] == lengths[chosen[0]]]
+        if not set(chosen) <= set(columns):
+            raise InputError(f"{spell_names(chosen)} differ in length. Choose others with --variable.")
+        yield frames.from_columns(
+            [_last(name) for name in columns], [_vector(arrays[name]) for name in columns]
+        )
+        return
+    for name in chosen:
+        if name not in records and not is_numeric(arrays[name]):
+            raise InputError(f"{name!r} does not hold numbers. Choose another --variable.")
+        beside = {other: arrays[other] for other in vectors if lengths[other] in arrays[name].shape}
+        found = (
+            from_records(arrays[name])
+            if name in records
+            else _matrix(name, arrays[name], beside, reading, notes)
+        )
+        yield replace(found, part=name if len(chosen) > 1 else "")
+
+
+def _last(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def _vector(array: Any) -> np.ndarray:
+    return np.asarray(array[...]).reshape(-1)
+
+
+def _is_time(name: str, array: Any, reading: Reading) -> bool:
+    if reading.time_column:
+        return name in reading.time_column or _last(name) in reading.time_column
+    return array.dtype.kind == "M" or vocabulary.is_time(_last(name))
+
+
+def _matrix(name: str, array: Any, beside: Mapping[str, Any], reading: Reading, notes: Notes) -> Sheet | Cube:
+    shape = tuple(array.shape)
+    stamps = next((_vector(vector) for key, vector in beside.items() if _is_time(key, vector, reading)), None)
+    axis = reading.time_axis
+    if axis is None:
+        axis = int(np.argmax(shape)) if stamps is None else shape.index(stamps.size)
+        if shape.count(shape[axis]) > 1:
+            raise InputError(
+                f"Time could run along either axis of {name!r}. Pass --time-axis 0 or --time-axis 1."
+            )
+        if stamps is None:
+            notes.add(f"Took the longest axis of {name!r} {shape} as time. If wrong, pass --time-axis.")
+    labels = {}
+    for key, vector in beside.items():
+        ids = vector.dtype.kind in "SUO" or vocabulary.is_sensor(_last(key).removesuffix("s"))
+        if ids and not _is_time(key, vector, reading):
+            for other in (
+                other for other in range(len(shape)) if other != axis and shape[other] == vector.size
+            ):
+                labels[other] = frames.to_arrow(_vector(vector)).cast("string").fill_null("").to_pylist()
+    if stamps is not None and stamps.size == shape[axis]:
+        return replace(_bare_cube(array, axis, labels), time=frames.to_arrow(stamps))
+    if len(shape) == 2 and reading.time_column != ("none",):
+        leading = _as_sheet(array, axis, [], most=6)
+        head = layout.look_at(leading, next(leading.batches()), reading)
+        if reading.time_column or layout.find_time(head, reading):
+            return _as_sheet(array, axis, labels.get(1 - axis, []))
+    return _bare_cube(array, axis, labels)
+
+
+class _NpyFile:
+    """An npy file whose map lasts for one read, so that its pages do not pile up in this process."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+        self.shape, self.dtype, self.fortran = mapped.shape, mapped.dtype, not mapped.flags.c_contiguous
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return np.array(np.load(self._path, mmap_mode="r", allow_pickle=False)[index], order="K")
+
+
+def open_npy(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
+    """NumPy's own format."""
+    with path.open("rb") as file:
+        if b"'|O'" in file.read(10) + file.readline(100_000):
+            raise InputError(_PICKLED)
+    yield from_array(_NpyFile(path), reading, notes)
+
+
+def open_npz(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
+    """An archive of npy files."""
+    with zipfile.ZipFile(path) as archive:
+        limits.check_whole(unpacked := sum(member.file_size for member in archive.infolist()))
+    limits.check_unpacked(unpacked, path.stat().st_size)
+    arrays = {}
+    with np.load(path, allow_pickle=False) as file:
+        for name in file.files:
+            try:
+                arrays[name] = file[name]
+            except ValueError as error:
+                if "pickle" not in str(error):
+                    raise
+                notes.add(f"Skipped {name!r}, since it holds Python objects and loading those can run code.")
+    if not arrays:
+        raise InputError(_PICKLED)
+    if len(arrays) == 1 and next(iter(arrays)) == "arr_0":
+        yield from_array(arrays["arr_0"], reading, notes)
+    else:
+        yield from from_named(arrays, reading, notes)
+
+
+def open_mat(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
+    """MATLAB's format up to version 7. Version 7.3 is HDF5."""
+    from scipy import io
+
+    def flattened(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
+        for name, value in values.items():
+            if isinstance(value, dict):
+                yield from flattened(f"{prefix}{name}/", value)
+            elif isinstance(value, np.ndarray) and not name.startswith("__") and not value.dtype.names:
+                if value.dtype.kind == "U" or all(isinstance(cell, str) for cell in value.flat):
+                    yield prefix + name, np.char.strip(value.astype(str))
+                elif value.dtype.kind != "O":
+                    yield prefix + name, value
+
+    try:
+        with path.open("rb") as file:
+            limits.check_whole(sum(8 * math.prod(shape) for _, shape, _ in io.whosmat(file)))
+            file.seek(0)
+            arrays = dict(flattened("", io.loadmat(file, simplify_cells=True)))
+    except (io.matlab.MatReadError, TypeError, IndexError) as error:
+        raise InputError(f"It cannot be read ({error}). Save the readings as a plain matrix.") from error
+    yield from from_named(arrays, reading, notes)

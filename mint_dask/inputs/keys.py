@@ -1,0 +1,127 @@
+"""Telling a long table from a wide one: which columns, if any, say whose reading a row is."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import cells, times, vocabulary
+from mint_dask.inputs.cells import NUMBER, TEXT
+from mint_dask.inputs.dates import FAR
+from mint_dask.inputs.layout import Head, is_none
+from mint_dask.inputs.sources import Batch, pick
+from mint_dask.settings import Reading
+
+_MOST_COLUMNS = 200  # only so many are tried as the sensor column
+_SAMPLE_ROWS = 1_000_000
+
+
+def key_text(batch: Batch, columns: list[int]) -> Any:
+    """Each row's sensor as text."""
+    parts = [cells.as_text(batch[i]) for i in columns]
+    return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*parts, ":")
+
+
+def find_keys(head: Head, when: np.ndarray | None, taken: set[int], reading: Reading) -> list[int]:
+    """The sensor columns, given each row's time. None of them means a wide table."""
+    if is_none(reading.sensor_column, head):
+        return []
+    if reading.sensor_column:
+        return pick(head.names, reading.sensor_column, "--sensor-column")
+    if reading.value_column:
+        taken = taken | set(pick(head.names, reading.value_column, "--value-column"))
+    rows = np.arange(len(head.columns[0])) if when is None else np.flatnonzero(when > FAR)
+    rows = rows[:_SAMPLE_ROWS]
+    codes = _candidates(head, taken, rows)
+    named = [i for i in codes if vocabulary.is_sensor(head.names[i])]
+    if when is None:
+        return [i for i in named if head.kinds[i] == TEXT or len(head.names) == 2][:1]
+    if not codes:
+        return []
+    moments = np.unique(when[rows], return_inverse=True)[1]
+    if _distinct(moments) <= 0.9 * rows.size and (keys := _resolve_repeats(head, moments, codes, named)):
+        return keys
+    for i in sorted(codes, key=lambda i: i not in named):
+        if (i in named or head.kinds[i] == TEXT) and _interleaves(when[rows], codes[i]):
+            return [i]
+    # One sensor after another, or one sensor alone.
+    texts = [i for i in named if head.kinds[i] == TEXT]
+    return [i for i in texts if np.count_nonzero(np.diff(codes[i])) == codes[i].max()][:1]
+
+
+def _candidates(head: Head, taken: set[int], rows: np.ndarray) -> dict[int, np.ndarray]:
+    free = [i for i, kind in enumerate(head.kinds) if i not in taken and kind in (NUMBER, TEXT, cells.EMPTY)]
+    if len(free) < 2 or not rows.size:
+        return {}
+    codes = {}
+    for i in free[:_MOST_COLUMNS]:
+        column, named = head.columns[i], vocabulary.is_sensor(head.names[i])
+        if head.kinds[i] == cells.EMPTY and not (named and cells.as_text(column[:1])[0].as_py()):
+            continue
+        if head.kinds[i] == NUMBER and not named:
+            narrow = len(free) <= 12 or i in free[:2] or i in head.sheet.hidden
+            if not narrow or (times.numbers_of(column[:2000]) % 1 > 0).any():
+                continue
+        if vocabulary.is_calendar(head.names[i]):
+            continue
+        code = cells.as_text(column).take(rows).dictionary_encode().indices.to_numpy().astype(np.int64)
+        if code.max() < rows.size / 2:
+            codes[i] = code
+    return codes
+
+
+def _distinct(code: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(np.sort(code)))) + 1
+
+
+def _pair(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.asarray(np.unique(first * (second.max() + 1) + second, return_inverse=True)[1])
+
+
+def _resolve_repeats(
+    head: Head, moments: np.ndarray, codes: dict[int, np.ndarray], named: list[int]
+) -> list[int]:
+    """The columns under which times stop repeating."""
+
+    def is_label(i: int) -> bool:
+        return i in named or head.kinds[i] == TEXT or i in head.sheet.hidden
+
+    def fills_its_times(i: int) -> bool:
+        # A reading also tells rows apart, but few of its values meet few of the times.
+        return bool(_distinct(_pair(moments, codes[i])) >= 0.7 * (moments.max() + 1) * (codes[i].max() + 1))
+
+    usable = [i for i in codes if is_label(i) or fills_its_times(i)]
+    keys: list[int] = []
+    while usable and _distinct(moments) <= 0.98 * moments.size:
+        told = {i: _distinct(_pair(moments, codes[i])) for i in usable}
+        good = [i for i in usable if told[i] >= 0.98 * max(told.values())]
+        labels = [i for i in usable if is_label(i) and told[i] > 1.1 * _distinct(moments)]
+        best = min(
+            [i for i in good if i in labels] or labels or good,
+            key=lambda i: (i not in named, codes[i].max(), head.kinds[i] != TEXT),
+        )
+        if told[best] <= (1.02 if best in named else 1.1) * _distinct(moments):
+            break
+        if vocabulary.is_period(head.names[best]):
+            raise InputError(
+                f"Each time has several rows, told apart by {head.names[best]!r}. If that names sensors, pass "
+                f"--sensor-column {head.names[best]!r}. If it numbers parts of a day, write them as clock times."
+            )
+        keys.append(best)
+        usable.remove(best)
+        moments = _pair(moments, codes[best])
+    return sorted(keys)
+
+
+def _interleaves(when: np.ndarray, code: np.ndarray) -> bool:
+    """Whether each key has a steady series of its own, while all rows together come much more often."""
+    order = np.lexsort((when, code))
+    own = np.diff(when[order])[np.diff(code[order]) == 0]
+    if not code.max() or not own.size:
+        return False
+    step, together = np.median(own), np.diff(np.sort(when))
+    steady = (abs(own - step) < 0.3 * step).mean() > 0.6
+    # A label that goes round, like a weekday, also interleaves: but then all rows together are steady.
+    goes_round = (together == np.median(together)).mean() > 0.9 and np.median(together) > 0
+    return bool(steady and (together < 0.6 * step).mean() > 0.3 and not goes_round)

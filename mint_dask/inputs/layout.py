@@ -1,0 +1,248 @@
+"""Which of a table's columns hold times, which name sensors, and which hold readings."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import cells, dates, times, vocabulary
+from mint_dask.inputs.cells import CLOCK, DATE, EMPTY, NUMBER, TEXT
+from mint_dask.inputs.sources import Batch, Notes, Sheet, pick
+from mint_dask.inputs.table import spell_names
+from mint_dask.inputs.times import TimeColumns
+from mint_dask.settings import Reading
+
+_SAMPLE_CELLS = 30_000
+
+
+@dataclass(frozen=True)
+class Head:
+    """A table's first batch, with the kind of each column and a name even for those that had none."""
+
+    sheet: Sheet
+    columns: Batch
+    kinds: list[int]
+    names: list[str]
+
+
+def look_at(sheet: Sheet, columns: Batch, reading: Reading) -> Head:
+    """Find the kinds from a sample of rows."""
+    rows = len(columns[0])
+    chosen = pa.array(np.unique(np.linspace(0, rows - 1, max(30, _SAMPLE_CELLS // len(columns))).astype(int)))
+    texts = [column.take(chosen) for column in columns if cells.is_text(column)]
+    found = cells.kinds(pa.concat_arrays(texts), reading.missing_value) if texts else np.empty(0, int)
+    of_texts = iter(found.reshape(len(texts), len(chosen)))
+    kinds = []
+    for column in columns:
+        kind = cells.column_kind(
+            next(of_texts) if cells.is_text(column) else cells.kinds(column.take(chosen))
+        )
+        if kind == EMPTY and column.null_count < rows:
+            kind = cells.column_kind(cells.kinds(column, reading.missing_value))
+        kinds.append(kind)
+    return Head(sheet, columns, kinds, [name or f"column_{i + 1}" for i, name in enumerate(sheet.names)])
+
+
+def is_none(setting: tuple[str, ...], head: Head) -> bool:
+    """Whether a column setting says that there is no such column."""
+    return setting == ("none",) and "none" not in head.names
+
+
+def find_time(head: Head, reading: Reading) -> TimeColumns | None:
+    """The columns that --time-column names, or else those that plainly give the time."""
+    if is_none(reading.time_column, head):
+        return None
+    if reading.time_column:
+        return _given_time(head, pick(head.names, reading.time_column, "--time-column"))
+    units: dict[str | None, int] = {}
+    for i, name in enumerate(head.names):
+        if head.kinds[i] == NUMBER:
+            units.setdefault(vocabulary.calendar_unit(name), i)
+    if "minute" not in units and "hour" in units and head.names[units["hour"] + 1 :][:1] in (["min"], ["mm"]):
+        units["minute"] = units["hour"] + 1
+    clock = tuple(
+        units[unit] for unit in itertools.takewhile(units.__contains__, ("hour", "minute", "second"))
+    )
+    if CLOCK in head.kinds:
+        clock = (_first_not_end(head, [i for i, kind in enumerate(head.kinds) if kind == CLOCK]),)
+    date = _date_column(head, reading)
+    if date is not None:
+        if not clock and _has_only_dates(head, date):
+            named = (i for i, name in enumerate(head.names) if i != date and vocabulary.is_plainly_time(name))
+            clock = tuple(i for i in named if head.kinds[i] == NUMBER and _within(head, i, 0, 2400))[:1]
+        return TimeColumns((date,), clock if clock and _has_only_dates(head, date) else ())
+    if "year" in units and "month" in units:
+        return TimeColumns(tuple(units[unit] for unit in ("year", "month", "day") if unit in units), clock)
+    if found := _unnamed_calendar(head):
+        return found
+    for i, name in enumerate(head.names):
+        if vocabulary.is_plainly_time(name) or name.lower() == "year":
+            if head.kinds[i] == TEXT and not vocabulary.is_calendar(name):
+                example = max(cells.as_text(head.columns[i][:5]).to_pylist(), key=len)
+                raise InputError(
+                    f"The times in {name!r}, like {example[:40]!r}, are in no known form. "
+                    "Pass --time-format, or --time-column none to go by row."
+                )
+            if head.kinds[i] == NUMBER and _counts_time(head, i):
+                return TimeColumns((i,))
+    return TimeColumns(clock) if clock and head.kinds[clock[0]] == CLOCK else None
+
+
+def _given_time(head: Head, chosen: list[int]) -> TimeColumns:
+    dated = 1
+    if len(chosen) > 1 and head.kinds[chosen[0]] == NUMBER:
+        size = np.nanmedian(times.numbers_of(head.columns[chosen[0]]))
+        dated = 3 if size < 10**4 else 2 if 180000 < size < 220000 else 1
+    if len(chosen) > dated + 3 or any(head.kinds[i] == DATE for i in chosen[1:]):
+        raise InputError(
+            f"--time-column picks {spell_names([head.names[i] for i in chosen])}. "
+            "Give one column of times, or a date and then its time of day."
+        )
+    return TimeColumns(tuple(chosen[:dated]), tuple(chosen[dated:]))
+
+
+def _first_not_end(head: Head, columns: list[int]) -> int:
+    return min(columns, key=lambda i: vocabulary.is_end(head.names[i]))
+
+
+def _date_column(head: Head, reading: Reading) -> int | None:
+    written = [i for i, kind in enumerate(head.kinds) if kind == DATE]
+    if len(written) > 1:
+        written = [i for i in written if _distinct(head, i) > 1] or written
+        written = [i for i in written if not _has_only_dates(head, i)] or written
+        return next((i for i in written if i in head.sheet.hidden), _first_not_end(head, written))
+    named = [i for i, name in enumerate(head.names) if vocabulary.is_time(name) and head.kinds[i] != CLOCK]
+    if reading.time_format and not written:
+        return (named or [0])[0]
+    for i in [*named, 0]:
+        if head.kinds[i] == NUMBER and (not written or _has_only_dates(head, written[0])):
+            numbers = times.numbers_of(head.columns[i])
+            form = times.numeric_format(numbers)
+            if written and form not in ("s", "ms", "us", "ns"):
+                continue
+            if form in ("excel", "matlab"):
+                believed = (i in named or not head.sheet.names[i]) and _counts_time(head, i)
+                believed &= i in named or not _is_row_number(head, i)
+            else:
+                believed = form != "number" and (i in named or (form != "YYYYMM" and _is_steady(numbers)))
+            if believed and not (form == "YYYYMM" and _unnamed_calendar(head)):
+                return i
+    return written[0] if written else None
+
+
+def _distinct(head: Head, column: int) -> int:
+    return int(pc.count_distinct(head.columns[column]).as_py())
+
+
+def _has_only_dates(head: Head, i: int) -> bool:
+    column = head.columns[i]
+    if head.kinds[i] == NUMBER:
+        numbers = times.numbers_of(column)
+        whole = not (numbers % 1 > 0).any()
+        return whole and times.numeric_format(numbers) in ("YYYYMMDD", "excel", "matlab")
+    text = cells.as_text(column.unique()[:2000])
+    return not (dates.split(text).clock > 0).any()
+
+
+def _within(head: Head, i: int, low: float, high: float) -> bool:
+    if i >= len(head.kinds) or head.kinds[i] != NUMBER:
+        return False
+    numbers = times.numbers_of(head.columns[i])
+    return not ((numbers < low) | (numbers > high) | (numbers % 1 > 0)).any()
+
+
+def _unnamed_calendar(head: Head) -> TimeColumns | None:
+    """Leading columns of year, month, day or of YYYYMM, day, then as many of hour and minute as help."""
+    if (
+        times.numeric_format(times.numbers_of(head.columns[0])) == "YYYYMM"
+        if head.kinds[0] == NUMBER
+        else False
+    ):
+        date: tuple[int, ...] = (0, 1)
+    elif _within(head, 0, 1900, 2100) and _within(head, 1, 1, 12):
+        date = (0, 1, 2)
+    else:
+        return None
+    if not _within(head, date[-1], 1, 31):
+        return None
+    used = list(date)
+    for most in (24, 59, 59):
+        rows = np.column_stack([times.numbers_of(head.columns[i]) for i in used])
+        if len(np.unique(rows, axis=0)) < 0.75 * len(rows) and _within(head, len(used), 0, most):
+            used.append(len(used))
+    return TimeColumns(date, tuple(used[len(date) :]))
+
+
+def _is_steady(numbers: np.ndarray) -> bool:
+    steps = np.diff(np.unique(numbers[np.isfinite(numbers)]))
+    if steps.size < 2 or (np.diff(numbers) < 0).mean() > 0.1:
+        return False
+    return bool((abs(steps - np.median(steps)) <= 0.05 * np.median(steps)).mean() >= 0.7)
+
+
+def _counts_time(head: Head, i: int) -> bool:
+    """Whether numbers rise as time does, in a wide table or a long one. An hour of day does not."""
+    numbers = times.numbers_of(head.columns[i])
+    if vocabulary.is_calendar(head.names[i]):
+        return not (np.diff(numbers) <= 0).any()
+    return _is_steady(np.sort(numbers)) or (np.diff(numbers) < 0).mean() < 0.1
+
+
+def _is_row_number(head: Head, i: int) -> bool:
+    if head.kinds[i] != NUMBER or not (i == 0 or vocabulary.is_row_number(head.names[i])):
+        return False
+    numbers = times.numbers_of(head.columns[i])
+    steps = np.diff(numbers[np.isfinite(numbers)])
+    if not vocabulary.is_row_number(head.sheet.names[i]):
+        return numbers[0] in (0, 1) and bool((steps == 1).all())
+    if not head.sheet.names[i] and any(head.sheet.names) and not (numbers % 1 > 0).any():
+        return True  # the index of a frame, perhaps filtered or shuffled
+    return bool(steps.size and (steps == 1).mean() > 0.9)
+
+
+def find_values(head: Head, taken: set[int], dated: bool, reading: Reading, notes: Notes) -> list[int]:
+    """The columns of readings, among those not `taken` for times and sensors."""
+    free = [i for i in range(len(head.names)) if i not in taken]
+    skipped: dict[str, list[str]] = {}
+    if reading.value_column:
+        chosen = [i for i in pick(head.names, reading.value_column, "--value-column") if i not in taken]
+        free = [
+            i for i in chosen if head.kinds[i] in (NUMBER, EMPTY) or head.names[i] in reading.value_column
+        ]
+        if wrong := [head.names[i] for i in free if head.kinds[i] not in (NUMBER, EMPTY)]:
+            raise InputError(
+                f"--value-column picks {spell_names(wrong)}, which is not mostly numbers. Choose another, "
+                "or name its words for a missing reading with --missing-value."
+            )
+    values = []
+    for i in free:
+        name, kind, reason = head.names[i], head.kinds[i], None
+        if kind in (DATE, CLOCK, TEXT):
+            reason = "text" if kind == TEXT else "other times"
+        elif reading.value_column or name in reading.sensors:
+            pass
+        elif kind == EMPTY and not head.sheet.names[i] and (any(head.sheet.names) or i in (0, free[-1])):
+            continue
+        elif i in head.sheet.hidden or (len(free) > 1 and _is_row_number(head, i)):
+            reason = "row numbers"
+        elif len(free) > 1 and vocabulary.is_label(name):
+            reason = "ids or places"
+        elif dated and len(free) > 1 and vocabulary.is_calendar(name):
+            reason = "other times"
+        if reason:
+            skipped.setdefault(reason, []).append(name)
+        else:
+            values.append(i)
+    for reason, names in skipped.items():
+        notes.add(
+            f"Skipped {'a column' if len(names) == 1 else 'columns'} of {reason}: {spell_names(names)}."
+        )
+    if not values:
+        raise InputError(
+            f"It has no column of readings among {spell_names(head.names, 6)}. "
+            "Pass --value-column, --separator or --header-row."
+        )
+    return values

@@ -1,0 +1,50 @@
+"""The stated limits of the input, each well above real use, and their refusals."""
+
+from mint_dask.errors import InputError
+from mint_dask.feedback import size
+
+MAX_SENSORS = 200_000
+MAX_SAMPLES = 20_000_000  # of one series, after resampling
+MAX_ROWS = 100_000_000  # of one series in one file, before resampling
+MAX_ARRAY_BYTES = 10**12
+MAX_WHOLE_BYTES = 4 * 10**9  # for formats that cannot be read in parts: xlsx, npz and older mat files
+MAX_LINE_BYTES = 32_000_000
+MAX_UNPACK_RATIO = 500
+UNPACK_FREELY_BYTES = 100_000_000
+
+
+def check_shape(sensors: int, samples: int, most_samples: int = MAX_SAMPLES) -> None:
+    """Refuse an array past the limits."""
+    if sensors > MAX_SENSORS:
+        raise InputError(
+            f"There are {sensors:,} sensors or more, and the limit is {MAX_SENSORS:,}. "
+            "Check --sensor-column or --time-axis, or split the data."
+        )
+    if samples > most_samples:
+        remedy = "--resample, --start or --end" if most_samples == MAX_SAMPLES else "shorter files"
+        raise InputError(
+            f"A series has {samples:,} samples or more, and the limit is {most_samples:,}. Use {remedy}."
+        )
+    if 8 * sensors * samples > MAX_ARRAY_BYTES:
+        raise InputError(
+            f"{sensors:,} sensors of {samples:,} samples take {size(8 * sensors * samples)}, and the limit "
+            f"is {size(MAX_ARRAY_BYTES)}. Choose a part with --sensors, --start or --end."
+        )
+
+
+def check_unpacked(unpacked: int, packed: int) -> None:
+    """Refuse a file that swells far more than measurements do."""
+    if unpacked > max(UNPACK_FREELY_BYTES, MAX_UNPACK_RATIO * packed):
+        raise InputError(
+            f"It unpacks to over {MAX_UNPACK_RATIO} times its size, which is the limit. "
+            "If it really is data, unpack it first."
+        )
+
+
+def check_whole(nbytes: int) -> None:
+    """Refuse a file that would have to be unpacked whole and is too large for that."""
+    if nbytes > MAX_WHOLE_BYTES:
+        raise InputError(
+            f"It unpacks to {size(nbytes)}, and the limit for this format is {size(MAX_WHOLE_BYTES)}. "
+            "Save it as Parquet, HDF5 or CSV, which are read in parts."
+        )

@@ -1,0 +1,100 @@
+"""What is known about the sensors apart from their readings: --metadata, --names, and an array's coordinates."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import cells, files, unpack
+from mint_dask.inputs.naming import Sensor
+from mint_dask.inputs.sources import Notes, unique_names
+from mint_dask.inputs.table import counted, spell_names
+
+_NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})([.,]\d*)?([eE][-+]?\d+)?")
+_BLANK = ("", "NA", "N/A", "n/a", "NaN", "nan", "null")
+
+
+def _text(path: Path, notes: Notes) -> str:
+    return b"".join(
+        unpack.pieces(lambda: unpack.open_unpacked(path), path.stat().st_size, None, notes)
+    ).decode()
+
+
+def read_names(path: Path, notes: Notes) -> list[str]:
+    """The lines of a file of names."""
+    with files.blamed(path.name):
+        files.check_exists(path)
+        return unique_names([line.strip() for line in _text(path, notes).split("\n") if line.strip()], notes)
+
+
+def carried(sensors: list[Sensor]) -> dict[str, np.ndarray]:
+    """The coordinates that every sensor brought along."""
+    members = [sensor.members[0] for sensor in sensors]
+    names = [name for name in members[0][0].metadata if all(name in group.metadata for group, _ in members)]
+    return {name: np.array([group.metadata[name][channel] for group, channel in members]) for name in names}
+
+
+def _rows(path: Path, notes: Notes) -> list[list[str]]:
+    kind = files.format_of(path)
+    if kind == "parquet":
+        from mint_dask.inputs.frames import open_parquet
+
+        sheet = open_parquet(path, ())
+        batches = ([cells.as_text(column).to_pylist() for column in batch] for batch in sheet.batches())
+        return [sheet.names, *(list(row) for batch in batches for row in zip(*batch, strict=True))]
+    if kind == "xlsx":
+        from mint_dask.inputs import excel
+
+        with path.open("rb") as file:
+            book = excel.load_workbook(path, file)
+            return [list(map(excel.cell_text, row)) for row in excel.sheet_rows(book.worksheets[0])]
+    text = _text(path, notes)
+    separator = max(",;\t|", key=text[:2000].count)
+    separator = max((separator, *";\t|,"), key=lambda mark: mark in text.lstrip().partition("\n")[0])
+    return list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
+
+
+def read_metadata(path: Path, sensors: list[Sensor], notes: Notes) -> dict[str, np.ndarray]:
+    """The columns of a table with a row a sensor, in the sensors' order. The key is the column that names most."""
+    with files.blamed(path.name):
+        files.check_exists(path)
+        rows = [[cell.strip() for cell in row] for row in _rows(path, notes)]
+        width = max(map(len, rows), default=0)
+        rows = [row + [""] * (width - len(row)) for row in rows if sum(map(bool, row)) >= min(2, width)]
+        # A channel of a long table's sensor has that sensor's row.
+        aliases = [(sensor.name, sensor.members[0][0].key or sensor.name) for sensor in sensors]
+        wanted = {alias for pair in aliases for alias in pair}
+        found = [len(wanted.intersection(column)) for column in zip(*rows[1:], strict=True)]
+        if not any(found):
+            raise InputError(
+                f"No column holds sensor names like {spell_names([sensor.name for sensor in sensors[:3]])}. "
+                "Give --metadata a table with a header and a row a sensor."
+            )
+        key, by_name = int(np.argmax(found)), dict[str, list[str]]()
+        for row in rows[1:]:
+            if row[key] in wanted and by_name.setdefault(row[key], row) != row:
+                raise InputError(f"It has different rows for the sensor {row[key]!r}. Keep one of them.")
+    own = [by_name.get(name) or by_name.get(alias) for name, alias in aliases]
+    if absent := [sensor.name for sensor, row in zip(sensors, own, strict=True) if row is None]:
+        notes.add(f"The metadata has no row for {counted(len(absent), 'sensor')}: {spell_names(absent)}.")
+    names = unique_names(rows[0], notes)
+    return {
+        names[i]: _typed([row[i] if row else "" for row in own])
+        for i in range(width)
+        if i != key and rows[0][i]
+    }
+
+
+def _typed(column: list[str]) -> np.ndarray:
+    """Numbers if all are, and otherwise text. A code like 007 is text."""
+    known = [cell for cell in column if cell not in _BLANK]
+    if not known or not all(
+        _NUMBER.fullmatch(cell) and not re.fullmatch(r"\d{1,3},\d{3}", cell) for cell in known
+    ):
+        return np.array(column, str)
+    if all(cell.lstrip("-").isdecimal() for cell in column):
+        return np.array([int(cell) for cell in column])
+    return np.array([np.nan if cell in _BLANK else float(cell.replace(",", ".")) for cell in column])

@@ -1,0 +1,131 @@
+"""Where readings wait, as their files gave them, until all the times are known."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import dates, limits, zones
+from mint_dask.inputs.dates import FAR, NONE
+from mint_dask.inputs.scratch import Kept, Scratch
+from mint_dask.inputs.sources import Notes, matching
+from mint_dask.inputs.table import spell_names
+from mint_dask.inputs.times import UTC, WALL
+from mint_dask.settings import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Series that share their rows' times: the columns of a wide table, or one sensor of a long one."""
+
+    origin: str
+    key: str | None
+    channels: Sequence[str]
+    clock: str
+    times: Kept  # (rows,), NONE for a row that is left out
+    filled: Kept  # (rows,), whether any series has a reading there
+    tiles: list[Kept]  # (channels, some rows) each
+    metadata: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        """A (channel, row) array."""
+        parts = [tile.get(start, stop) for tile in self.tiles]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty((stop - start, 0)), *parts], axis=1)
+
+
+@dataclass
+class Stage:
+    """The state of one read."""
+
+    reading: Reading
+    notes: Notes
+    alone: bool  # one table, whose columns are therefore the sensors and can be chosen before they are read
+    common_orders: Callable[[], list[str]]  # the date orders that fit every file
+    origin: str = ""
+    scratch: Scratch = field(default_factory=Scratch)
+    groups: list[Group] = field(default_factory=list)
+    zones: list[str] = field(default_factory=list)
+    offsets: set[tuple[int, int]] = field(default_factory=set)
+    chosen: bool = False  # whether --sensors and --exclude have been applied
+    span: tuple[int, int] = (dates.LATEST, dates.EARLIEST)
+    _last_times: tuple[np.ndarray, Kept] | None = None
+
+    def choose_early(self, names: Sequence[str]) -> list[int]:
+        """Positions of the columns worth reading."""
+        if not self.alone or self.reading.names:
+            return list(range(len(names)))
+        self.chosen = True
+        return choose(names, self.reading)
+
+    def clean(self, values: np.ndarray) -> np.ndarray:
+        """`values`, changed in place, with NaN for whatever counts as missing."""
+        reading = self.reading
+        tests = {"Infinite readings taken as missing": np.isinf(values)}
+        if sentinels := _sentinels(reading.missing_value):
+            tests["Readings equal to --missing-value"] = np.isin(values, sentinels)
+        if reading.min_value is not None:
+            tests[f"Readings below {reading.min_value:,.10g} taken as missing"] = values < reading.min_value
+        if reading.max_value is not None:
+            tests[f"Readings above {reading.max_value:,.10g} taken as missing"] = values > reading.max_value
+        for text, wrong in tests.items():
+            if count := int(np.count_nonzero(wrong)):
+                self.notes.tally(text, count)
+                values[wrong] = np.nan
+        return values
+
+    def settle(self, times: np.ndarray, clock: str) -> tuple[np.ndarray, str]:
+        """One series' times, in the order of its rows, on their true days and in the zone of --timezone."""
+        limits.check_shape(1, times.size, limits.MAX_ROWS)
+        far = times == FAR
+        self.notes.tally(
+            f"Rows left out as dated before {dates.FIRST_YEAR} or after {dates.LAST_YEAR}", far.sum()
+        )
+        times = np.where(far, NONE, times)
+        if clock == WALL and times.size:
+            times = zones.true_days(times, self.reading.day_start, self.notes)
+            if self.reading.timezone:
+                times, clock = zones.localise(times, self.reading.timezone, self.notes), UTC
+        elif self.reading.day_start:
+            raise InputError("--day-start needs times of day without a UTC offset. Leave it out.")
+        if (dated := times[times != NONE]).size:
+            self.span = min(self.span[0], int(dated.min())), max(self.span[1], int(dated.max()))
+        return times, clock
+
+    def keep_times(self, times: np.ndarray) -> Kept:
+        """Store times. Series with the same times share one copy, so later work on it is done once."""
+        if self._last_times is None or not np.array_equal(self._last_times[0], times):
+            self._last_times = times, self.scratch.keep(times)
+        return self._last_times[1]
+
+
+def _sentinels(words: Sequence[str]) -> list[float]:
+    numbers = []
+    for word in words:
+        try:
+            number = float(word.replace(",", "."))
+        except ValueError:
+            continue
+        with np.errstate(over="ignore"):
+            numbers += [number, float(np.float32(number))]  # as a float32 file would hold it, too
+    return numbers
+
+
+def choose(names: Sequence[str], reading: Reading) -> list[int]:
+    """Positions of the sensors that --sensors and --exclude leave, in the data's order."""
+    picked = {}
+    for flag, patterns in (("--sensors", reading.sensors), ("--exclude", reading.exclude)):
+        found: set[int] = set()
+        for pattern in patterns:
+            listed = [pattern] if matching(names, pattern) else [part.strip() for part in pattern.split(",")]
+            for part in listed:
+                if not (some := matching(names, part) or matching(names, part + ":*")):
+                    raise InputError(
+                        f"{flag} {part!r} matches no sensor. The sensors are {spell_names(list(names), 6)}."
+                    )
+                found.update(some)
+        picked[flag] = found
+    kept = sorted((picked["--sensors"] or set(range(len(names)))) - picked["--exclude"])
+    if not kept:
+        raise InputError("--exclude leaves no sensor. Narrow it.")
+    return kept

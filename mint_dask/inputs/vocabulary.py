@@ -1,0 +1,81 @@
+"""What column names commonly mean. A name only ever counts together with what the column holds."""
+
+import re
+
+_TIME = re.compile(
+    r"(.* )?(time|times|date|dates|datetime|timestamp|timestamps|epoch|unixtime|datum|zeit|zeitstempel|fecha"
+    r"|horodate|datenum)( (utc|gmt|local|stamp|s|ms|us|ns|sec|seconds|index))*|ts|t|ds|dt|utc|unix|日期|時間|时间"
+)
+_PLAINLY_TIME = re.compile(
+    r"((unix|epoch|utc|local|elapsed|date) )*(time|date|datetime|timestamp|epoch|datum|zeit|elapsed|seconds)s?"
+    r"( (utc|stamp|step|index|s|ms|us|ns|sec|seconds|min|h))*|t|ts|step|timestep|sample|tick|day|hour|week"
+)
+_UNITS = {
+    "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|年",
+    "month": "month|mon|mo|monat|mois|mes|月",
+    "day": "day|dy|dd|day of month|tag|jour|día|dia|日",
+    "hour": "hour|hours|hr|hh|he|hhmm|hour ending|hour of day|stunde|heure|hora|uur|時|时|時段|小時",
+    "minute": "minute|minutes|minuto|分",
+    "second": "second|sekunde|秒",
+}
+_CALENDAR = re.compile(r"week|weekday|week day|day of (week|year)|dayofweek|dayofyear|dow|doy|quarter|season")
+_PERIOD = re.compile(r"(.* )?(period|interval|slot|step|block|half hour|horizon)")
+_SENSOR = re.compile(
+    r"(.* )?(sensor|station|device|meter|site|detector|turbine|channel|series|node|asset|client|customer|counter"
+    r"|location|machine|zone|country|region|variable|metric|parameter|tag|symbol|ticker|host|entity|item)"
+    r"( ?(id|name|code|no|number|key))?|id|name|unique id|key"
+)
+_LABEL = re.compile(
+    r"(.* )?(id|uuid)|lat|latitude|lon|lng|longitude|(sensor|station|site|meter) (no|number|code)"
+)
+_ROW = re.compile(r"|unnamed 0|index|idx|level 0|row|row (no|number|id)|no|nr|n|id|x|index level 0")
+
+
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def is_time(name: str) -> bool:
+    """`time`, `Date_time`, `read_timestamp`: enough to believe numbers that fall among plausible dates."""
+    return bool(_TIME.fullmatch(_words(name)))
+
+
+def is_plainly_time(name: str) -> bool:
+    """`time` or `step`, but not `travel_time`: enough to believe any steadily rising numbers."""
+    return bool(_PLAINLY_TIME.fullmatch(_words(name)))
+
+
+def is_end(name: str) -> bool:
+    """The end of an interval, or the time a row was saved."""
+    return bool({"end", "to", "until", "bis", "stop", "created", "updated"} & set(_words(name).split()))
+
+
+def calendar_unit(name: str) -> str | None:
+    """`year`, `month`, `day`, `hour`, `minute` or `second`."""
+    return next((unit for unit, words in _UNITS.items() if re.fullmatch(words, _words(name))), None)
+
+
+def is_calendar(name: str) -> bool:
+    """Something that follows from the time."""
+    return bool(calendar_unit(name) or _CALENDAR.fullmatch(_words(name)))
+
+
+def is_period(name: str) -> bool:
+    """A numbered part of a day."""
+    return bool(_PERIOD.fullmatch(_words(name)))
+
+
+def is_sensor(name: str) -> bool:
+    """A column that would name sensors."""
+    return bool(_SENSOR.fullmatch(_words(name)))
+
+
+def is_label(name: str) -> bool:
+    """Numbers that identify or locate, and measure nothing."""
+    return bool(_LABEL.fullmatch(_words(name)))
+
+
+def is_row_number(name: str) -> bool:
+    """What programs call their row numbers."""
+    return bool(_ROW.fullmatch(_words(name)))
