@@ -23,7 +23,7 @@ _MISSING_WORDS = (
 _SPACES = r"\x{a0}\x{202f}\x{2009} '’"
 _ORNAMENT = r"[%$€£¥]"
 _LOOKS_NUMERIC = (
-    rf"(?i)^[-+−(]?{_ORNAMENT}?[-−]?\s?((\p{{Nd}}+([.,{_SPACES}]\d{{2,3}})*([.,．]\p{{Nd}}*)?|[.,]\d+)"
+    rf"(?i)^[-+−(]?{_ORNAMENT}?[-−]?\s?(([0-9０-９]+([.,{_SPACES}]\d{{2,3}})*([.,．][0-9０-９]*)?|[.,]\d+)"
     rf"(e[-+−]?\d+)?|inf|infinity|∞)[\s\x{{a0}}]?{_ORNAMENT}?[-)]?$"
 )
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"

@@ -124,7 +124,9 @@ def _means(cube: Cube, slab: np.ndarray, rows: np.ndarray, starts: np.ndarray, s
         return _read(cube, slab, rows, stage)
     sums, counts = np.zeros((starts.size - 1, slab.size)), np.zeros((starts.size - 1, slab.size), np.int32)
     bins = np.repeat(np.arange(starts.size - 1), np.diff(starts))
-    most = max(1, 2 * TILE_CELLS // (slab[-1] - slab[0] + 1))  # one bin can be longer than a tile
+    # Small reads stay in the processor's cache, but a packed chunk should be unpacked only once.
+    most = max(cube.chunks[1], TILE_CELLS // 8 // (slab[-1] - slab[0] + 1))
+    most = max(1, min(most, 4 * TILE_CELLS // (slab[-1] - slab[0] + 1)))
     for at in range(0, rows.size, most):
         values = np.ascontiguousarray(_read(cube, slab, rows[at : at + most], stage).T)
         for row, target in zip(values, bins[at : at + most].tolist(), strict=True):

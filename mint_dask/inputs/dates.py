@@ -48,12 +48,12 @@ _ZONE_HOURS = {
     "nzst": 12,
     "nzdt": 13,
 }
-_MONTH = rf"(?:{'|'.join(_MONTHS)})\pL*"
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zà-ÿ]*"
 _GAP = r"(?:st|nd|rd|th)?(?:[-/.,年月]\s?|\s)\s?"
 _FRACTION = r"(?:[.,](?P<fraction>\d{1,9})\d*)?"
 _HALF = r"(?:[\s\x{202f}]?(?P<half>[ap])\.?m\.?)?"
 _STAMP = (
-    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)\pL*\.?,?\s+)?"
+    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-zà-ÿ]*\.?,?\s+)?"
     rf"(?P<a>\d{{1,4}}|{_MONTH}){_GAP}(?P<b>\d{{1,2}}|{_MONTH}){_GAP}(?P<c>\d{{1,4}})日?"
     rf"(?:(?:[T_:-]|,?\s+)(?P<hour>\d{{1,2}})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d){_FRACTION})?)?{_HALF})?"
     rf"\s?(?P<zone>{'|'.join(_ZONE_HOURS)})?\s?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?"
@@ -66,7 +66,7 @@ _REWRITES = (
     (rf"(?i)^({_MONTH})\.?[- ](\d{{4}})$", r"\2-\1-01"),
 )
 LOOKS_LIKE_DATE = (
-    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)\pL*\.?,?\s+)?(?:"
+    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-zà-ÿ]*\.?,?\s+)?(?:"
     r"\d{4}[-/.年]\s?\d\d?[-/.月]\s?\d\d?|\d\d?[-/.]\s?\d\d?[-/.]\s?(?:\d\d|\d{4})"
     rf"|\d{{1,4}}{_GAP}{_MONTH}{_GAP}\d{{1,4}}|{_MONTH}{_GAP}\d\d?{_GAP}\d{{2,4}}"
     r")(?:$|[^\d.,]|,\s)"

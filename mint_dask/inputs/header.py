@@ -14,6 +14,7 @@ from mint_dask.inputs.table import counted
 from mint_dask.settings import Reading
 
 HEAD_ROWS = 400
+_MOST_ABOVE = 60  # rows of export details
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°.?|deg ?[cf]?|units?|counts?|[kmg]?(w|wh|va|var|hz|pa)|hpa|[km]?m(/[sh])?|m[23³](/[sh])?"
@@ -44,6 +45,8 @@ def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header
             raise InputError(f"--header-row {reading.header_row} is past its end. Give an earlier row.")
         first = reading.header_row
         return _fitted(rows[first - 1] if first else [], rows, kinds, first)
+    if sum(map(any, rows)) == 1:
+        raise InputError("It has only one row. Check the export that made it.")
     with_numbers = np.flatnonzero(np.isin(kinds, (NUMBER, DATE, CLOCK)).any(axis=1))
     if not with_numbers.size:
         raise InputError(
@@ -87,38 +90,61 @@ def _fitted(names: list[str], rows: list[list[str]], kinds: np.ndarray, first: i
 
 
 def _first_data_row(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray) -> int:
+    """Start from a row that is surely data, and go up for as long as rows could be."""
     dated, numeric = np.isin(usual, (DATE, CLOCK)), usual == NUMBER
     words = (kinds[:, numeric] >= DATE).sum(axis=1)
     numbers = (kinds[:, numeric] == NUMBER).sum(axis=1)
+    filled = np.array([sum(map(bool, row)) for row in rows])
+    names_time = np.array([any(map(vocabulary.is_time, row[:8] + row[-2:])) for row in rows[:_MOST_ABOVE]])
     if dated.any():
         fits = (kinds[:, dated] == usual[dated]).any(axis=1) & (words <= numeric.sum() / 2 + 0.5)
         sure = fits & (numbers > 0)
+        # Export details can look like data, but then the row that names the time is still to come.
+        named = [i for i in np.flatnonzero(names_time) if (kinds[i, dated] == TEXT).all() and sure[i:].any()]
+        if named and sure[: named[0]].sum() <= 2:
+            sure[: named[0]] = False
     else:
-        lone = np.array([sum(map(bool, row)) for row in rows]) < min(2, numeric.sum())
-        fits = (words == 0) & ((kinds[:, usual != TEXT] != TEXT).all(axis=1))
-        sure = fits & (numbers > 0) & ~lone
-    titled = ~fits & (words > 0.5 * numeric.sum()) & (np.cumsum(sure[::-1])[::-1] > sure.sum() / 2)
-    # Export details can look like a row of data, but then the names are still to come.
-    for start in np.flatnonzero(sure if sure.any() else fits):
-        if not titled[start + 1 : start + 12].any() or sure[start : start + 6].all():
-            break
-    else:
+        fits = (words == 0) & np.array([not _is_units(row) for row in rows])
+        sure = fits & (numbers > 0) & (filled >= 0.5 * (usual != EMPTY).sum())
+    if not fits.any():
+        fits = sure = (numbers > 0) & (words < words.max())
+    if not fits.any():
         raise InputError("Its rows have no common layout. Pass --header-row or --separator.")
-    first = int(start)
-    while first and (fits[first - 1] or not any(rows[first - 1])):
+
+    def has_a_stray_word(i: int) -> bool:
+        """As a row of data can, under a header that has more of them or among rows like itself."""
+        if dated.any() or not numbers[i] or names_time[i : i + 1].any():
+            return False
+        alike = any((kinds[j] == kinds[i]).all() for j in (i - 1, i + 1) if 0 <= j < len(rows))
+        return alike or bool(((words[:i] > words[i]) & (filled[:i] >= filled[i])).any())
+
+    first = start = int((sure if sure.any() else fits).argmax())
+    while first and (fits[first - 1] or not filled[first - 1] or has_a_stray_word(first - 1)):
         first -= 1
-    while not any(rows[first]) and first < start:
+    while not filled[first] and first < start and not (first and filled[first - 1] and not dated.any()):
         first += 1
-    if not dated.any() and _numbers_are_names(rows[first:], usual, any(map(any, rows[:first]))):
+    if not dated.any() and _numbers_are_names(
+        rows[first:], usual, bool((filled[:first] >= filled[first]).any())
+    ):
         first += 1
     return first
+
+
+def _is_units(row: list[str]) -> bool:
+    return any(row) and all(_UNIT.fullmatch(cell) and not re.search(r"^\(\d", cell) for cell in row if cell)
 
 
 def _numbers_are_names(rows: list[list[str]], usual: np.ndarray, named_above: bool) -> bool:
     """Whether the first row, though it could be data, is ids such as 0, 1, 2 or 317802, 312134."""
     top, below = rows[0], rows[1:]
     names = [cell for cell, kind in zip(top, usual, strict=True) if kind == NUMBER and cell]
-    if named_above or not below or len(set(names)) < len(names) or not all(map(str.isdecimal, names)):
+    if (
+        named_above
+        or not below
+        or not names
+        or len(set(names)) < len(names)
+        or not all(map(str.isdecimal, names))
+    ):
         return False
     ids = [int(name) for name in names]
     if len(ids) > 1 and (ids in (list(range(len(ids))), list(range(1, len(ids) + 1)))):

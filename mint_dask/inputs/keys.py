@@ -23,7 +23,9 @@ def key_text(batch: Batch, columns: list[int]) -> Any:
     return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*parts, ":")
 
 
-def find_keys(head: Head, when: np.ndarray | None, taken: set[int], reading: Reading) -> list[int]:
+def find_keys(
+    head: Head, when: np.ndarray | None, taken: set[int], reading: Reading, alone: bool
+) -> list[int]:
     """The sensor columns, given each row's time. None of them means a wide table."""
     if is_none(reading.sensor_column, head):
         return []
@@ -33,24 +35,23 @@ def find_keys(head: Head, when: np.ndarray | None, taken: set[int], reading: Rea
         taken = taken | set(pick(head.names, reading.value_column, "--value-column"))
     rows = np.arange(len(head.columns[0])) if when is None else np.flatnonzero(when > FAR)
     rows = rows[:_SAMPLE_ROWS]
-    codes = _candidates(head, taken, rows)
+    moments = rows if when is None else np.unique(when[rows], return_inverse=True)[1]
+    codes = _candidates(head, taken, rows, few_times=bool(rows.size and moments.max() < 3))
     named = [i for i in codes if vocabulary.is_sensor(head.names[i])]
     if when is None:
         return [i for i in named if head.kinds[i] == TEXT or len(head.names) == 2][:1]
     if not codes:
         return []
-    moments = np.unique(when[rows], return_inverse=True)[1]
     if _distinct(moments) <= 0.9 * rows.size and (keys := _resolve_repeats(head, moments, codes, named)):
         return keys
     for i in sorted(codes, key=lambda i: i not in named):
-        if (i in named or head.kinds[i] == TEXT) and _interleaves(when[rows], codes[i]):
+        if (i in named or head.kinds[i] == TEXT) and _interleaves(when[rows], codes[i], i in named):
             return [i]
-    # One sensor after another, or one sensor alone.
-    texts = [i for i in named if head.kinds[i] == TEXT]
-    return [i for i in texts if np.count_nonzero(np.diff(codes[i])) == codes[i].max()][:1]
+    # Among several files, each may name its one sensor.
+    return [] if alone else [i for i in named if head.kinds[i] == TEXT and not codes[i].any()][:1]
 
 
-def _candidates(head: Head, taken: set[int], rows: np.ndarray) -> dict[int, np.ndarray]:
+def _candidates(head: Head, taken: set[int], rows: np.ndarray, few_times: bool) -> dict[int, np.ndarray]:
     free = [i for i, kind in enumerate(head.kinds) if i not in taken and kind in (NUMBER, TEXT, cells.EMPTY)]
     if len(free) < 2 or not rows.size:
         return {}
@@ -66,7 +67,7 @@ def _candidates(head: Head, taken: set[int], rows: np.ndarray) -> dict[int, np.n
         if vocabulary.is_calendar(head.names[i]):
             continue
         code = cells.as_text(column).take(rows).dictionary_encode().indices.to_numpy().astype(np.int64)
-        if code.max() < rows.size / 2:
+        if code.max() < rows.size / 2 or (few_times and (named or head.kinds[i] == TEXT)):
             codes[i] = code
     return codes
 
@@ -114,14 +115,15 @@ def _resolve_repeats(
     return sorted(keys)
 
 
-def _interleaves(when: np.ndarray, code: np.ndarray) -> bool:
-    """Whether each key has a steady series of its own, while all rows together come much more often."""
+def _interleaves(when: np.ndarray, code: np.ndarray, named: bool) -> bool:
+    """Whether the rows are several series mixed, although no two have the very same time."""
     order = np.lexsort((when, code))
     own = np.diff(when[order])[np.diff(code[order]) == 0]
     if not code.max() or not own.size:
         return False
     step, together = np.median(own), np.diff(np.sort(when))
     steady = (abs(own - step) < 0.3 * step).mean() > 0.6
+    denser = (together < 0.7 * step).mean() > 0.3
     # A label that goes round, like a weekday, also interleaves: but then all rows together are steady.
-    goes_round = (together == np.median(together)).mean() > 0.9 and np.median(together) > 0
-    return bool(steady and (together < 0.6 * step).mean() > 0.3 and not goes_round)
+    one_series = (abs(together - np.median(together)) < 0.01 * np.median(together)).mean() > 0.7
+    return bool(denser and ((steady or not one_series) if named else (steady and not one_series)))

@@ -16,6 +16,7 @@ from mint_dask.inputs.times import TimeColumns
 from mint_dask.settings import Reading
 
 _SAMPLE_CELLS = 30_000
+_MOST: dict[str | None, int] = {"year": 2200, "month": 12, "hour": 2400, "minute": 60, "second": 60}
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,8 @@ def find_time(head: Head, reading: Reading) -> TimeColumns | None:
         return _given_time(head, pick(head.names, reading.time_column, "--time-column"))
     units: dict[str | None, int] = {}
     for i, name in enumerate(head.names):
-        if head.kinds[i] == NUMBER:
-            units.setdefault(vocabulary.calendar_unit(name), i)
+        if (unit := vocabulary.calendar_unit(name)) and _fits_calendar(head, i):
+            units.setdefault(unit, i)
     if "minute" not in units and "hour" in units and head.names[units["hour"] + 1 :][:1] in (["min"], ["mm"]):
         units["minute"] = units["hour"] + 1
     clock = tuple(
@@ -73,6 +74,8 @@ def find_time(head: Head, reading: Reading) -> TimeColumns | None:
         if not clock and _has_only_dates(head, date):
             named = (i for i, name in enumerate(head.names) if i != date and vocabulary.is_plainly_time(name))
             clock = tuple(i for i in named if head.kinds[i] == NUMBER and _within(head, i, 0, 2400))[:1]
+        if clock and head.kinds[clock[0]] == NUMBER and _distinct(head, date) > 0.9 * len(head.columns[date]):
+            clock = ()  # daily rows need no hour, and HR may well be Croatia
         return TimeColumns((date,), clock if clock and _has_only_dates(head, date) else ())
     if "year" in units and "month" in units:
         return TimeColumns(tuple(units[unit] for unit in ("year", "month", "day") if unit in units), clock)
@@ -154,6 +157,25 @@ def _within(head: Head, i: int, low: float, high: float) -> bool:
     return not ((numbers < low) | (numbers > high) | (numbers % 1 > 0)).any()
 
 
+def _fits_calendar(head: Head, i: int) -> bool:
+    """Whether a column called `hour`, `month` or the like holds such numbers, apart from a totals row."""
+    if head.kinds[i] != NUMBER:
+        return False
+    numbers = times.numbers_of(head.columns[i])
+    unit = vocabulary.calendar_unit(head.names[i])
+    wrong = (numbers < 0) | (numbers > _MOST.get(unit, 366)) | (numbers % (0.25 if unit == "hour" else 1) > 0)
+    if unit == "hour":
+        wrong |= (numbers > 25) & (numbers % 5 > 0) | (numbers % 100 >= 60)
+    return bool(wrong.sum() <= 1 or (unit == "second" and not (numbers > 61).any()))
+
+
+def _identifies(head: Head, i: int, long: bool) -> bool:
+    """Whether a column called `id` or `lat` holds such numbers. ID can also be Idaho."""
+    if not vocabulary.is_label(head.names[i]) or head.kinds[i] != NUMBER:
+        return False
+    return long or _distinct(head, i) <= 20 or not (np.diff(times.numbers_of(head.columns[i])) < 0).any()
+
+
 def _unnamed_calendar(head: Head) -> TimeColumns | None:
     """Leading columns of year, month, day or of YYYYMM, day, then as many of hour and minute as help."""
     if (
@@ -188,7 +210,9 @@ def _counts_time(head: Head, i: int) -> bool:
     numbers = times.numbers_of(head.columns[i])
     if vocabulary.is_calendar(head.names[i]):
         return not (np.diff(numbers) <= 0).any()
-    return _is_steady(np.sort(numbers)) or (np.diff(numbers) < 0).mean() < 0.1
+    steps, counts = np.diff(numbers), np.unique(numbers, return_counts=True)[1]
+    shuffled = _is_steady(np.sort(numbers)) and (counts == np.median(counts)).mean() > 0.8
+    return bool(shuffled or min((steps < 0).sum(), (steps > 0).sum()) < 0.2 * np.count_nonzero(steps))
 
 
 def _is_row_number(head: Head, i: int) -> bool:
@@ -203,8 +227,9 @@ def _is_row_number(head: Head, i: int) -> bool:
     return bool(steps.size and (steps == 1).mean() > 0.9)
 
 
-def find_values(head: Head, taken: set[int], dated: bool, reading: Reading, notes: Notes) -> list[int]:
-    """The columns of readings, among those not `taken` for times and sensors."""
+def find_values(head: Head, timed: set[int], keys: list[int], reading: Reading, notes: Notes) -> list[int]:
+    """The columns of readings, among those that give neither the time nor the sensor."""
+    taken = {*timed, *keys}
     free = [i for i in range(len(head.names)) if i not in taken]
     skipped: dict[str, list[str]] = {}
     if reading.value_column:
@@ -228,9 +253,9 @@ def find_values(head: Head, taken: set[int], dated: bool, reading: Reading, note
             continue
         elif i in head.sheet.hidden or (len(free) > 1 and _is_row_number(head, i)):
             reason = "row numbers"
-        elif len(free) > 1 and vocabulary.is_label(name):
+        elif len(free) > 1 and _identifies(head, i, bool(keys)):
             reason = "ids or places"
-        elif dated and len(free) > 1 and vocabulary.is_calendar(name):
+        elif timed and len(free) > 1 and vocabulary.is_calendar(name) and _fits_calendar(head, i):
             reason = "other times"
         if reason:
             skipped.setdefault(reason, []).append(name)

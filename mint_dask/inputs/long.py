@@ -1,5 +1,6 @@
 """Sorting a long table's rows by sensor without holding them all."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Sorter:
         self._channels = channels
         self._has_readings = np.zeros(len(channels), bool)
         self._codes: dict[str, int] = {}
+        self._spellings = {"": -1}
         self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
         self._runs: list[tuple[int, np.ndarray, Kept]] = []  # first code, where each code starts, rows
         self._scratch = Scratch()
@@ -30,10 +32,7 @@ class Sorter:
     def add(self, keys: Any, times: np.ndarray, values: np.ndarray, notes: Notes) -> None:
         """Take rows: their sensors as Arrow strings, their times, and their (channel, row) readings."""
         coded = keys.dictionary_encode()
-        known = [
-            self._codes.setdefault(key, len(self._codes)) if key else -1
-            for key in coded.dictionary.to_pylist()
-        ]
+        known = [self._code(key) for key in coded.dictionary.to_pylist()]
         limits.check_shape(len(self._codes) * len(self._channels), 1)
         codes = np.array(known, np.int32)[coded.indices.to_numpy()]
         named = codes >= 0
@@ -42,6 +41,15 @@ class Sorter:
         self._waiting.append((codes[named], np.column_stack([times, values.T.view(np.int64)])[named]))
         if sum(rows.size for _, rows in self._waiting) >= RUN_CELLS:
             self._close_run()
+
+    def _code(self, key: str) -> int:
+        """Names that look the same, but for a no-break space or how an accent is stored, are one sensor."""
+        if key not in self._spellings:
+            looks = " ".join(unicodedata.normalize("NFC", key).split())
+            self._spellings[key] = self._spellings.setdefault(looks, len(self._codes))
+            if self._spellings[key] == len(self._codes):
+                self._codes[key] = len(self._codes)
+        return self._spellings[key]
 
     def _close_run(self) -> None:
         if any(codes.size for codes, _ in self._waiting):

@@ -44,7 +44,7 @@ def stage_sheet(sheet: Sheet, stage: Stage) -> None:
         timed = {*columns.date, *columns.clock} if columns else set()
         clock = _time_reader(head, columns, stage) if columns else None
         keys = _keys(head, clock, timed, stage)
-        values = layout.find_values(head, timed | set(keys), bool(columns), stage.reading, stage.notes)
+        values = layout.find_values(head, timed, keys, stage.reading, stage.notes)
         channels = unique_names([head.names[i] for i in values], stage.notes)
         if not keys:
             wanted = stage.choose_early(channels)
@@ -115,7 +115,7 @@ def _time_reader(head: Head, columns: TimeColumns, stage: Stage) -> TimeReader:
 
 def _keys(head: Head, clock: TimeReader | None, timed: set[int], stage: Stage) -> list[int]:
     when = clock.read(head.columns)[0] if clock else None
-    keys = find_keys(head, when, timed, stage.reading)
+    keys = find_keys(head, when, timed, stage.reading, stage.alone)
     if keys or clock is None or when is None or stage.reading.sensor_column or not (when > dates.FAR).any():
         return keys
     # In a long table sorted by sensor, the first rows all belong to one. Only a column that has had one
@@ -132,7 +132,7 @@ def _keys(head: Head, clock: TimeReader | None, timed: set[int], stage: Stage) -
                 for a, b in zip(head.columns, batch, strict=True)
             ]
             wider = Head(head.sheet, both, head.kinds, head.names)
-            if keys := find_keys(wider, np.r_[when, clock.read(batch)[0]], timed, stage.reading):
+            if keys := find_keys(wider, np.r_[when, clock.read(batch)[0]], timed, stage.reading, True):
                 return keys
             if not (still := [i for i in still if i not in changed]):
                 break

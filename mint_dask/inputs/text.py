@@ -73,7 +73,7 @@ def head_lines(pieces: Any, at_least: int = 0) -> list[str]:
             total += len(line)
             if len(lines) >= at_least + (HEAD_ROWS if total < _HEAD_BYTES else 40):
                 break
-    if re.match(r"\s*(\{\s*\"|\[\s*[{\[]|<[?!a-zA-Z])", "".join(lines[:3])):
+    if re.match(r"\s*(\{\s*\"|\[\s*[{\[]|<(?i:[?!]|html|table))", "".join(lines[:3])):
         raise InputError("It holds JSON, XML or HTML, not a table. Save it as CSV or Parquet.")
     if lines and lines[0].startswith("version https://git-lfs"):
         raise InputError("It is a Git LFS pointer, not the data. Run: git lfs pull")
@@ -133,6 +133,7 @@ def _columns(piece: bytes, separator: str, width: int, notes: Notes) -> Batch:
 def _ragged_columns(text: str, separator: str, width: int, notes: Notes) -> Batch:
     """The slow way, for rows of unequal width, blanks as separators and stray quotes."""
     rows = [row for row in rows_of(io.StringIO(text), separator) if len(row) > 1 or "".join(row).strip()]
+    rows = [row for row in rows if not row[0].startswith("```")]
     if text.count('"') % 2 and rows and "\n" in rows[-1][-1]:
         raise InputError(f"The quote before {rows[-1][-1][:40]!r} is never closed. Close it or remove it.")
     usual = min((len(row) for row in rows[:-1] if len(row) > 1), default=width)

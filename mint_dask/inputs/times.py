@@ -1,5 +1,6 @@
 """From a table's time columns, of any type, to nanoseconds."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -140,7 +141,7 @@ class TimeReader:
         else:
             times, offsets, clock = self._from_column(date[0])
         if self._columns.clock:
-            times = _later(times, self._time_of_day([batch[i] for i in self._columns.clock]))
+            times = _later(times, self._time_of_day([batch[i] for i in self._columns.clock], times > FAR))
             clock = clock if offsets is not None or self.zone else WALL
         if (dated := times > FAR).any():
             if self.clock not in (None, clock) or (offsets is not None and (offsets[dated] == NONE).any()):
@@ -192,27 +193,24 @@ class TimeReader:
     def _from_text(self, text: Any) -> tuple[np.ndarray, np.ndarray]:
         if self._form != "text":
             return _by_format(text, str(self._form))
-        try:
-            if (pc.utf8_length(text).to_numpy() >= 10).all():
-                return _from_typed(text.cast(pa.timestamp("ns"))), np.full(len(text), NONE)
-        except pa.ArrowInvalid:
-            pass
+        if found := _from_iso(text):
+            return found
         parts = dates.split(text)
         if self._settled_order is None and dates.is_open(parts).any():
             self._settled_order = self._order()
         wall = dates.wall_times(parts, self._settled_order or "dmy")
         return np.where((wall > FAR) & (parts.offset != NONE), wall - parts.offset, wall), parts.offset
 
-    def _time_of_day(self, columns: list[Any]) -> np.ndarray:
+    def _time_of_day(self, columns: list[Any], dated: np.ndarray) -> np.ndarray:
         first = columns[0]
         if pa.types.is_temporal(first.type):
             return _from_typed(first)
         if cells.is_text(first) and ((written := dates.clock_times(cells.as_text(first))) != NONE).any():
             return written
-        fields = [numbers_of(column) for column in columns]
+        fields = [np.where(dated, numbers_of(column), np.nan) for column in columns]
         hours = fields[0][np.isfinite(fields[0])]
         if self._hhmm is None and hours.size:
-            self._hhmm = bool(len(fields) == 1 and hours.max() >= 100)
+            self._hhmm = bool(len(fields) == 1 and np.quantile(hours, 0.9) >= 100)
         if self._hhmm:
             fields = [fields[0] // 100, fields[0] % 100]
         if (fields[0] > 25).any() or (fields[0] < 0).any() or any((field > 60).any() for field in fields[1:]):
@@ -222,6 +220,20 @@ class TimeReader:
             )
         seconds = np.sum([field * unit for field, unit in zip(fields, (3600, 60, 1), strict=False)], axis=0)
         return _scaled(seconds, SECOND, np.isfinite(seconds), 10**6)
+
+
+def _from_iso(text: Any) -> tuple[np.ndarray, np.ndarray] | None:
+    """Arrow's parser, many times faster than ours, if the text is all ISO 8601 and written alike."""
+    stated = re.search(r"\d\d:\d\d.*?(Z|[-+]\d\d:?\d\d)$", text[0].as_py())
+    try:
+        text[:1].cast(kind := pa.timestamp("ns", "UTC" if stated else None))  # a failing cast is slow
+        times = _from_typed(text.cast(kind))
+        if not stated:
+            return times, np.full(times.size, NONE)
+        wall = _from_typed(pc.utf8_slice_codeunits(text, 0, -len(stated[1])).cast(pa.timestamp("ns")))
+    except pa.ArrowInvalid:
+        return None
+    return times, wall - times
 
 
 def _by_format(text: Any, form: str) -> tuple[np.ndarray, np.ndarray]:
