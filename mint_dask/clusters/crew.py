@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 from mint_dask.clusters import servers, tuning
 from mint_dask.errors import RunError
 
-_CANNOT_START = 3
+_CANNOT_START, _CUT_OFF = 3, 4
 _RESTART_SECONDS = 0.2
 
 
@@ -52,7 +52,7 @@ class Crew:
         return child
 
     def keep(self, post: servers.Post, seats: Sequence[Seat], scheduler: BaseProcess | None = None) -> None:
-        """Keep a worker in each seat: while `scheduler` lives, or without one until each leaves in order."""
+        """Keep a worker in each seat until all have retired. `scheduler` is its process, if that is a child."""
 
         def fill(seat: Seat) -> BaseProcess:
             return self.start(_work, post, f"{seat.prefix}-{next(self._serial)}", seat.device)
@@ -68,10 +68,12 @@ class Crew:
                     seat = seated.pop(child)
                     if child.exitcode == _CANNOT_START:
                         raise RunError("a worker could not start")
-                    retiring = post.retire_at is not None and time.time() >= post.retire_at
-                    if scheduler or (child.exitcode != 0 and not retiring):
-                        print(f"A worker ended with code {child.exitcode}, and is replaced.", flush=True)
-                        seated[fill(seat)] = seat
+                    if time.time() >= post.retire_at:
+                        continue
+                    if child.exitcode == _CUT_OFF and not scheduler:
+                        raise RunError("the scheduler has gone, or cannot be reached any more")
+                    print(f"A worker ended with code {child.exitcode}, and is replaced.", flush=True)
+                    seated[fill(seat)] = seat
 
     def exit(self, code: int = 0) -> NoReturn:
         """End the children and this process, from any thread. Tasks are safe to cut short."""
@@ -109,10 +111,11 @@ def _work(post: servers.Post, name: str, device: str | None) -> None:
             cause = error.__cause__ or error
             print(f"Cannot join the scheduler at {post.scheduler}: {cause!r}", file=sys.stderr, flush=True)
             os._exit(_CANNOT_START)
-        endings = [asyncio.create_task(worker.finished())]
-        if post.retire_at is not None and post.leave_at is not None:
-            endings.append(asyncio.create_task(servers.retire(worker, post.retire_at, post.leave_at)))
-        await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
-        os._exit(0)  # an ordinary exit would wait for a task that nobody wants any more
+        retirement = asyncio.create_task(servers.retire(worker, post))
+        # Worker.finished would wait half a minute for a task that nobody wants any more.
+        while worker.status.name not in ("closing", "closed", "failed"):
+            if (await asyncio.wait([retirement], timeout=0.5))[0]:
+                os._exit(0)
+        os._exit(_CUT_OFF)
 
     asyncio.run(serve())

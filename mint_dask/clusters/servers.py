@@ -1,6 +1,7 @@
 """Dask's scheduler and worker, as we run them."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,8 +25,8 @@ class Post:
     memory: int
     scratch: str
     keys: str | None = None
-    retire_at: float | None = None  # take no new task
-    leave_at: float | None = None  # give up the task in hand
+    retire_at: float = math.inf  # take no new task
+    leave_at: float = math.inf  # give up the task in hand
 
 
 def security(keys: str | None) -> "Security":
@@ -95,14 +96,14 @@ async def start_worker(post: Post, name: str, gpu: bool) -> "Worker":
     )
 
 
-async def retire(worker: "Worker", retire_at: float, leave_at: float) -> None:
+async def retire(worker: "Worker", post: Post) -> None:
     """Finish the task in hand, pass results on, and leave. Dask's own `lifetime` would drop that task."""
     from distributed.core import Status
 
-    await asyncio.sleep(retire_at - time.time())
+    await asyncio.sleep(post.retire_at - time.time())
     worker.status = Status.paused
     worker.log_event(RETIRING, worker.address)
-    while worker.state.executing_count and time.time() < leave_at:
+    while worker.state.executing_count and time.time() < post.leave_at:
         await asyncio.sleep(0.1)
     await asyncio.sleep(1)  # for the driver to fetch the last result, in case no other worker can take it
     await worker.scheduler.retire_workers(workers=[worker.address], close_workers=False, remove=True)

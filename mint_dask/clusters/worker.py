@@ -1,6 +1,7 @@
 """The program that a batch job runs: this node's workers, until the walltime nears or the scheduler goes."""
 
 import argparse
+import math
 import os
 import signal
 import sys
@@ -24,8 +25,8 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--workers", type=int, required=True)
     parser.add_argument("--gpu", action="store_true", help="give each worker a GPU of its own")
     parser.add_argument("--keys", help="the folder with the TLS key and certificate")
-    parser.add_argument("--seconds-left", type=float, help="until the walltime")
-    parser.add_argument("--margin", type=float, help="take no new task in this many last seconds")
+    parser.add_argument("--seconds-left", type=float, default=math.inf, help="until the walltime")
+    parser.add_argument("--margin", type=float, default=0, help="take no new task in this many last seconds")
     parser.add_argument("--preload", action="append", default=[])
     return parser.parse_args()
 
@@ -56,12 +57,10 @@ def main() -> None:
         tuning.prepare(args.preload)
         from dask.utils import parse_bytes
 
-        retire_at = leave_at = None
-        if args.seconds_left is not None:
-            end = started + args.seconds_left
-            retire_at, leave_at = end - args.margin, end - args.margin / 4
-            if time.time() >= retire_at:
-                raise RunError("Starting up used the job's whole working time. Raise the pool's walltime.")
+        end = started + args.seconds_left
+        retire_at, leave_at = end - args.margin, end - args.margin / 4
+        if time.time() >= retire_at:
+            raise RunError("Starting up used the job's whole working time. Raise the pool's walltime.")
         memory = parse_bytes(args.memory_limit)
         crew.keep(servers.Post(args.scheduler, memory, scratch, args.keys, retire_at, leave_at), seats)
         code = 0

@@ -127,6 +127,18 @@ def test_a_dead_scheduler_is_one_error_and_no_log(scratch, capfd, caplog, victim
     assert not caplog.records
 
 
+def test_killed_workers_are_replaced_again_and_again():
+    with connect(Placement(workers=2)) as pool:
+        for _ in range(4):
+            until(lambda: len(pool.workers()) == 2)
+            doomed = pool.client.run(os.getpid)
+            for pid in doomed.values():
+                os.kill(pid, signal.SIGKILL)
+            until(lambda doomed=doomed: not any(worker.address in doomed for worker in pool.workers()))
+        pool.check()
+        assert pool.client.submit(abs, -1).result() == 1
+
+
 def test_a_failed_start_gives_its_cause():
     with connect(Placement(), preload=["no_such_module"]) as pool:  # noqa: SIM117
         with pytest.raises(RunError, match="No module named 'no_such_module'"):

@@ -3,6 +3,7 @@
 import os
 import shlex
 import subprocess
+import sys
 
 import pytest
 
@@ -105,6 +106,15 @@ GONE = State("ended", "no longer in the queue")
 def test_states(command, system, out, err, state):
     command({"slurm": "squeue", "lsf": "bjobs"}.get(system, "qstat"), out, err)
     assert Queue(system).states(["12"]).get("12") == state
+
+
+def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", None)
+    with (
+        pytest.raises(InputError, match=r"pip install .*hpc"),
+        connect(Placement(cluster=write_profile(tmp_path))),
+    ):
+        pass
 
 
 def test_a_machine_without_the_batch_system(tmp_path, monkeypatch):

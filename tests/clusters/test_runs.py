@@ -92,13 +92,14 @@ def jobs_of(names):
 
 
 @pytest.mark.parametrize("victims", [1, 2], ids=["one", "every"])
-def test_killed_local_workers_are_replaced(run, store, finished, victims):
+def test_a_run_survives_killed_local_workers(run, store, finished, victims):
     with midway([*run, "--workers", 2], store) as driver:
         (head,) = psutil.Process(driver.pid).children()
         _scheduler, *workers = sorted(head.children(), key=lambda child: (child.create_time(), child.pid))
         for worker in workers[:victims]:
             worker.kill()
-    assert set(finished().rpca_worker.values) - {"cpu-0", "cpu-1"}
+        assert len(tensor.written(Location.of(store))) < SENSORS
+    finished()
 
 
 def test_ctrl_c_stops_a_local_run_quietly(run, store):
@@ -235,6 +236,24 @@ class TestSlurm:
             "gpu-0-0",
         ]
         assert shown.stderr == "Submitting 1 CPU job and 1 GPU job.\n"
+
+    def test_the_manual_leads_from_profile_to_results(self, tmp_path):
+        manual = (
+            (ROOT / "docs" / "clusters.md").read_text().split("## From login to results")[1].split("\n## ")[0]
+        )
+        profile = re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1]
+        for theirs, ours in {"cores = 16": "cores = 1", "32GB": "1GB", "compute": "cpu"}.items():
+            profile = profile.replace(theirs, ours)
+        (tmp_path / "slurm.toml").write_text(f'host = "127.0.0.1"\ndashboard = false\n{profile}')
+        sensors(2).to_csv(tmp_path / "data.csv")
+        for line in re.findall(r"(?m)^mint-dask (.*)", manual):
+            cli(*line.split(), cwd=tmp_path)
+        assert {path.name for path in tmp_path.iterdir()} == {
+            "slurm.toml",
+            "data.csv",
+            "data.zarr",
+            "report.html",
+        }
 
     def test_check_finds_a_pyscamp_without_cuda(self, tmp_path):
         said = cli("cluster", "check", write_profile(tmp_path, gpu={"queue": "gpu"}), code=1).stderr

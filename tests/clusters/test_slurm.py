@@ -107,3 +107,13 @@ with connect(Placement(cluster={str(profile)!r}), gpu=True) as pool:
     until(lambda: not alive(head))
     assert not queued()
     assert not list((tmp_path / "jobs").iterdir())
+
+
+def test_a_running_job_ends_by_itself_when_nobody_is_left_to_cancel_it(tmp_path):
+    with connect(Placement(cluster=write_profile(tmp_path))) as pool:
+        pool.wait()
+        busy = pool.client.submit(time.sleep, 600)
+        until(lambda: any(pool.client.processing().values()))
+        os.kill(pool.client.run_on_scheduler(os.getpid), signal.SIGKILL)
+        until(lambda: not queued())
+        assert busy.cancelled()
