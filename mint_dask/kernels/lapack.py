@@ -89,7 +89,9 @@ def add_product(target: Array, symmetric: Array, block: Array, weight: float, ke
 
 def mirrored(triangle: Array) -> Array:
     """The whole of a symmetric matrix, in C order, from its lower triangle."""
-    return np.where(np.tri(len(triangle), dtype=bool), triangle, triangle.T)
+    whole = triangle.T.copy()
+    np.copyto(whole, triangle, where=np.tri(len(triangle), dtype=bool))
+    return whole
 
 
 def eigh(symmetric: Array) -> tuple[Array, Array]:
@@ -100,11 +102,6 @@ def eigh(symmetric: Array) -> tuple[Array, Array]:
     integers = np.empty(5 * size + 3, np.intc)
     run("syevd", b"V", b"L", size, symmetric, size, values, work, work.size, integers, integers.size)
     return values, symmetric
-
-
-def add_scaled(target: Array, other: Array, weight: float) -> None:
-    """target += weight · other, for two C-ordered arrays of one shape."""
-    _call("axpy", target.size, float(weight), other.T, 1, target.T, 1)
 
 
 def times_transpose(block: Array, lower: Array) -> None:

@@ -24,7 +24,7 @@ from mint_dask.kernels.spectrum import Spectrum
 
 _ASYMMETRY = 1e-4  # of the Frobenius norm: more is not rounding
 _NOISE_FLOOR = 1e-12  # of the largest entry, give or take a factor of two
-_SMALL = 48  # pixels, below which full decompositions cost nothing
+_SMALL = 48  # pixels, below which the paper's own rounds cost next to nothing
 _SINGLE_RANGE = 1e5  # ‖M‖ / τ beyond which float32 blurs the threshold
 
 # τ lies inside the noise's spectrum, so L's rank comes to a fifth or a quarter of k whatever the data. Beside a
@@ -165,11 +165,14 @@ def _strongest(values: Array, share: float) -> NDArray[np.bool_]:
 def _fit(start: _Start) -> Fit:
     size = len(start.matrix)
     matrix = start.matrix / start.tau
-    # In no round can L move further from max(M, 0) than τ sqrt(k).
+    # Without noise there is nothing to remove: a round moves L by about τ sqrt(k) at most.
     if not start.norm or math.sqrt(size) < 1e-8 * start.norm:
         rank = int(np.count_nonzero(np.abs(start.values) > start.tau))
         return Fit(np.maximum(matrix, 0, out=matrix), rank, 1, True)
-    if size < _SMALL or start.faint:
+    if size < _SMALL:
+        return rpca_path.follow(matrix, rpca_path.MAX_ROUNDS)
+    # Negative entries are no distances: the clamp removes much of the start, which then says little about L.
+    if start.faint or matrix.min() < 0:
         return rpca_path.follow(matrix, _FAINT_ROUNDS)
     values, vectors = start.guess
     fit = None

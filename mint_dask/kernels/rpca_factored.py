@@ -11,7 +11,6 @@ The minimum is the fixed point of the paper's loop. Where that loop creeps, it s
 and its answer depends on its path. This route declines such matrices, and `rpca_path` follows the path.
 """
 
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,9 @@ import numpy as np
 from mint_dask.kernels import lapack
 from mint_dask.kernels.compiled import kernel
 from mint_dask.kernels.lapack import Array
+from mint_dask.kernels.lbfgs import Memory
 
-_MEMORY = 3  # pairs that L-BFGS keeps; more saves no rounds
+_MEMORY = 3  # pairs that L-BFGS keeps; with more it strays from the paper's path
 _REFRESH = 4  # rounds between preconditioners
 _STEP = 1.5  # times the preconditioner, as the first guess at the inverse Hessian
 
@@ -50,12 +50,6 @@ class Fit(NamedTuple):
     converged: bool
 
 
-class _Pair(NamedTuple):
-    step: Array
-    change: Array  # of the gradient
-    curvature: float
-
-
 def minimise(matrix: Array, values: Array, vectors: Array, spread: float) -> Fit | None:
     """Fit a float32 (k, k) matrix in units of τ, or return None if the fit could differ from the paper's.
 
@@ -73,8 +67,8 @@ def minimise(matrix: Array, values: Array, vectors: Array, spread: float) -> Fit
     objective = _Objective(matrix, negative)
     value, gradient = objective(factor)
     inverse = _preconditioner(factor)
-    pairs: deque[_Pair] = deque(maxlen=_MEMORY)
-    step = _direction(gradient, pairs, inverse)
+    memory = Memory(_MEMORY, factor.size)
+    step = memory.direction(gradient, _STEP * inverse)
     moves: list[float] = []
     drops: list[float] = []
     for rounds in range(2, limit + 1):
@@ -85,7 +79,7 @@ def minimise(matrix: Array, values: Array, vectors: Array, spread: float) -> Fit
             continue
         before, after = _dot(step, gradient), _dot(step, new_gradient)
         if after > before:
-            pairs.append(_Pair(step, np.subtract(new_gradient, gradient, out=gradient), after - before))
+            memory.add(step, new_gradient, after - before)
         factor, value, gradient = trial, new_value, new_gradient
         moves.append(objective.moved)
         drops.append(abs(before + after))  # of 2f, by the trapezium rule, as f itself is too coarse
@@ -103,7 +97,7 @@ def minimise(matrix: Array, values: Array, vectors: Array, spread: float) -> Fit
         ):
             rank = _rank(factor, negative, _MISSED * spread)
             return None if rank is None else Fit(lapack.mirrored(objective.low_rank.T), rank, rounds, True)
-        step = _direction(gradient, pairs, inverse)
+        step = memory.direction(gradient, _STEP * inverse)
     return None
 
 
@@ -176,18 +170,6 @@ def _preconditioner(factor: Array) -> Array:
     lapack.run("potrf", b"L", count, gram.T, count)
     lapack.run("potri", b"L", count, gram.T, count)
     return lapack.mirrored(gram.T)
-
-
-def _direction(gradient: Array, pairs: deque[_Pair], inverse: Array) -> Array:
-    """The L-BFGS step, by the two-loop recursion."""
-    rest, weights = -gradient, []
-    for pair in reversed(pairs):
-        weights.append(_dot(pair.step, rest) / pair.curvature)
-        lapack.add_scaled(rest, pair.change, -weights[-1])
-    step = (_STEP * inverse) @ rest
-    for pair, weight in zip(pairs, reversed(weights), strict=True):
-        lapack.add_scaled(step, pair.step, weight - _dot(pair.change, step) / pair.curvature)
-    return step
 
 
 def _rank(factor: Array, negative: int, allowed: float) -> int | None:

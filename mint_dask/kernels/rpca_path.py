@@ -14,6 +14,7 @@ from mint_dask.kernels.spectrum import Spectrum
 
 TOLERANCE = 1e-5  # the paper's, on the relative change in L
 MAX_ROUNDS = 5000  # the paper's, counted in rounds of its loop
+_TRACKED = 64  # pixels, below which a full decomposition is the cheapest
 _RAMP = 8  # momentum builds this slowly, so that a round stays short beside the way already come
 _MOMENTUM = 0.85  # more swings past the short lulls in which the paper's loop can stop
 
@@ -60,7 +61,11 @@ def _spare(rank: int) -> int:
 
 
 def _decompose(target: Array) -> tuple[Array, Array, Array | None]:
-    """The eigenpairs beyond ±1, and a basis to track them from, unless that would be no cheaper."""
+    """The eigenpairs beyond ±1, and a basis to track them from, unless that would be no cheaper. Spoils `target`."""
+    if len(target) < _TRACKED:
+        values, vectors = lapack.eigh(target.T)
+        large = np.abs(values) > 1
+        return values[large], vectors[:, large], None
     spectrum = Spectrum(target)
     sizes = np.abs(spectrum.values)
     rank = int(np.count_nonzero(sizes > 1))

@@ -35,6 +35,7 @@ class Spectrum:
         lapack.run("ormtr", b"L", b"L", b"N", size, count, *reflectors, vectors, size, work, work.size)
         return vectors
 
+    @np.errstate(over="ignore", invalid="ignore")  # a solve that overflows fails the probe
     def _by_inverse_iteration(self, values: Array) -> Array | None:
         """T's eigenvectors from one solve each, or None where repeated eigenvalues defeat that.
 
