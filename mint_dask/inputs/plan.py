@@ -60,6 +60,8 @@ def _window(table: Table, wanted: int | str | None) -> tuple[int, list[str]]:
     if wanted is None:
         period = dominant_period(table)
         if period is None:
+            if not any(_varies(row) for _, rows in table.blocks() for row in rows):
+                return MIN_WINDOW, []  # screening refuses such data whatever the window, and says why
             raise InputError(
                 "The sensors show no repeating cycle to take a window from. Give --window: the length of the "
                 "patterns you are after, in samples (95) or as a duration (1d)."
@@ -80,6 +82,10 @@ def _window(table: Table, wanted: int | str | None) -> tuple[int, list[str]]:
             f"Give a window of at most {longest:,}, and better one that fits many times."
         )
     return window, notes
+
+
+def _varies(series: np.ndarray) -> bool:
+    return bool(np.fmin.reduce(series) < np.fmax.reduce(series))
 
 
 def _samples_of(table: Table, duration: str) -> int:

@@ -1,0 +1,19 @@
+import mint_dask
+from mint_dask.inputs.examples.auckland import LOCKDOWN_STARTS, auckland
+
+
+def test_the_demo_finds_the_lockdowns(client, tmp_path):
+    example = auckland()
+    result = mint_dask.run(example.data, store=tmp_path / "auckland.zarr", client=client, **example.settings)
+    assert result.window == 167
+    assert {name: reason.split()[0] for name, reason in result.excluded.items()} == {
+        "107 Quay Street": "flat",
+        "188 Quay Street Lower Albert (EW)": "no",
+        "188 Quay Street Lower Albert (NS)": "no",
+    }
+    intervals = [interval for component in result.components for interval in component.intervals]
+    covered = [day for day in LOCKDOWN_STARTS if any(i.start[:10] <= day <= i.end[:10] for i in intervals)]
+    assert len(covered) >= 4, covered
+    # Intervals that covered most of the three years would pass by chance.
+    samples = {sample for i in intervals for sample in range(i.start_index, i.end_index + 1)}
+    assert len(samples) < 0.3 * example.data.sizes["time"]
