@@ -17,7 +17,7 @@ FIT_SETTINGS = {"rank", "top", "score", "seed"}
 
 def describe(table: Table, shape: Plan, settings: Settings, notes: list[str]) -> tuple[Manifest, Labels]:
     """What the store will say about this run. Paths and addresses stay out: they may hold credentials."""
-    kept = settings.model_dump(mode="json", exclude={*Placement.model_fields, "metadata"})
+    kept = settings.model_dump(mode="json", exclude={*Placement.model_fields, "metadata", "names"})
     fingerprint = manifest.fingerprint(table.sensors, table.time, (rows for _, rows in table.blocks()))
     return (
         Manifest(
