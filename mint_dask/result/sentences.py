@@ -12,7 +12,7 @@ from mint_dask.result.source import Source
 
 _DATES = 3
 _NAMES = 3
-_NAME_LENGTH = 40
+_NAME_LENGTH = 48
 _NEARLY_ALL = 0.85
 _LONG_WINDOWS = 4
 _ADJECTIVES = {"1 day": "daily ", "7 days": "weekly ", "1 year": "yearly "}
@@ -112,9 +112,11 @@ def run_headline(source: Source, findings: Sequence[Finding]) -> str:
     if len(groups) < 2:
         return lead.component.headline
     theirs = [episode for group in groups for episode in group.course.episodes]
-    if lead in groups or mostly_during(lead.course.episodes[: len(lead.component.events)], theirs):
-        return _groups_sentence(source, groups)
-    return f"{lead.component.headline} Besides, {_groups_sentence(source, groups)}"
+    for finding in (lead, *(f for f in eventful if 2 * len(f.component.members) > len(source.names))):
+        strongest = finding.course.episodes[: len(finding.component.events)]
+        if finding not in groups and not mostly_during(strongest, theirs):
+            return f"{finding.component.headline} Besides, {_groups_sentence(source, groups)}"
+    return _groups_sentence(source, groups)
 
 
 def _without_events(source: Source, findings: Sequence[Finding]) -> str:

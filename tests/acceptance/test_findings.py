@@ -8,6 +8,7 @@ import pytest
 import mint_dask
 from mint_dask.inputs.examples.auckland import LOCKDOWN_STARTS, auckland
 from mint_dask.inputs.examples.synthetic import synthetic as make_synthetic
+from mint_dask.inputs.examples.traffic import traffic
 
 LUNAR_NEW_YEARS = ("2018-02-16", "2019-02-05")
 
@@ -78,3 +79,17 @@ def test_auckland_dates_every_lockdown(client, tmp_path):
     for day in LOCKDOWN_STARTS:
         assert min(days_off(event, day) for event in result.components[0].events) < 3
     assert result.warnings == ()
+
+
+def test_generated_traffic_gives_each_district_its_incidents_despite_outages(client, tmp_path):
+    example = traffic(sensors=16, days=180)
+    options = {"window": 95, "pixels": 179, "rank": 4}
+    result = mint_dask.run(example.data, store=tmp_path / "traffic.zarr", client=client, **options)
+
+    holidays = [holiday["start"][:10] for holiday in example.truth["holidays"]]
+    for region in example.truth["regions"][:3]:
+        used = set(region["sensors"]) - set(result.excluded)
+        (component,) = (c for c in result.components if set(c.members) == used)
+        incidents = [e for e in component.events if min(days_off(e, day) for day in holidays) > 1]
+        assert len(incidents) == len(region["incidents"])
+        assert all(any(i["start"] <= e.peak <= i["end"] for e in incidents) for i in region["incidents"])

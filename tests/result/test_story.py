@@ -56,9 +56,8 @@ def test_the_headline_names_groups_and_what_all_share_besides(tmp_path, holiday)
     half = np.arange(20) < 10
     time = [spikes(120, 100) if holiday else spikes(120, 20, 61), spikes(120, 20), spikes(120, 61)]
     metadata = {"District": np.where(half, 4, 7)}
-    headline = stored(
-        tmp_path, sensors(20), [np.ones(20), half, ~half], time, time, metadata=metadata
-    ).headline
+    loadings, weight = [np.ones(20), half, ~half], np.array([0.1, 0.5, 0.5])
+    headline = stored(tmp_path, sensors(20), loadings, time, time, metadata=metadata, weight=weight).headline
     assert headline.startswith("All 20 sensors" if holiday else "2 groups")
     assert "10 with District 4 (most of all around 8 Jan 2024) and 10 with District 7" in headline
 
