@@ -130,7 +130,7 @@ def _huber_pass(matrix: Array, product: Array, low_rank: Array, cut: np.float32)
     Where the clamp bites, the loss goes on as the parabola that has the paper's loop as its gradient step.
     """
     zero, half = np.float32(0), np.float32(0.5)
-    loss = moved = 0.0
+    loss = moved = np.float64(0)
     for row in range(len(matrix)):
         given, fitted, kept = matrix[row, row:], product[row, row:], low_rank[row, row:]
         row_loss = row_moved = zero
@@ -149,7 +149,7 @@ def _huber_pass(matrix: Array, product: Array, low_rank: Array, cut: np.float32)
         lifted = fitted[0] - pull
         loss += 2.0 * row_loss - pull * (rest - half * pull) - lifted * (pull + half * lifted)
         moved += 2.0 * row_moved
-    return loss, moved
+    return float(loss), float(moved)
 
 
 def _dot(first: Array, second: Array) -> float:
