@@ -6,6 +6,7 @@ They hold users' names as they are, so whatever shows them has to escape them.
 import math
 from collections.abc import Sequence
 
+from mint_dask.inputs.table import counted
 from mint_dask.kernels.events import mostly_during
 from mint_dask.result.records import Component, Event, Finding, Trait
 from mint_dask.result.source import Source
@@ -28,10 +29,6 @@ def short(name: str) -> str:
     """A user's name, cut in the middle if it is long: names that share a stem differ at the end."""
     half = _NAME_LENGTH // 2
     return name if len(name) <= _NAME_LENGTH else f"{name[: half - 3]}...{name[-half:]}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def trait(found: Trait) -> str:

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mint_dask.inputs.table import counted
 from mint_dask.kernels import interplay
 from mint_dask.kernels.distinctiveness import largest
 from mint_dask.result.records import Caution, Component, Diagnostics, SensorError, finite
-from mint_dask.result.sentences import counted, listed, short
+from mint_dask.result.sentences import listed, short
 from mint_dask.result.source import Source
 
 UNSTABLE = 0.5
