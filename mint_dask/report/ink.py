@@ -18,7 +18,7 @@ def limits(*arrays: np.ndarray) -> tuple[float, float]:
     """A range that holds every finite value with a margin, and is never empty."""
     values = np.concatenate([array[np.isfinite(array)] for array in arrays])
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
-    margin = max(0.04 * high - 0.04 * low, 1e-9 * abs(high)) if high > low else 0.1 * abs(high) or 1.0
+    margin = max(0.04 * high - 0.04 * low, 1e-13 * abs(high)) if high > low else 0.1 * abs(high) or 1.0
     return low - margin, high + margin
 
 

@@ -3,7 +3,7 @@
 Without `ax`, a plot gets a figure of its own, `ax.figure`, which pyplot does not know about.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -34,8 +34,9 @@ def plot_profile(result: Findings, component: int = 1, *, ax: Axes | None = None
     for event, mark in zip(chosen.events, charts.profile(result, chosen, 2).marks, strict=False):
         ax.axvspan(wall[event.start_index], wall[event.end_index], color=ORANGE, alpha=0.16, linewidth=0)
         place = (wall[event.peak_index], 1)
-        _badge(ax, mark.number, place, xycoords=("data", "axes fraction"), xytext=(0, -8 - 14 * mark.lane))
-    ax.margins(x=0.01, y=0.2)
+        _badge(ax, mark.number, place, xycoords=("data", "axes fraction"), xytext=(0, -8 - 13 * mark.lane))
+    ax.margins(x=0.01)
+    _headroom(ax, 0.35 if chosen.events else 0)
     ax.set_ylabel("Loading")
     _time_axis(result, ax.xaxis)
     return _titled(ax, f"Component {component} over time")
@@ -92,7 +93,7 @@ def plot_event(
     ax.plot(time, middle, color=GREY, linewidth=0.8, label="typical")
     ax.plot(time, cut.values, color=ORANGE, linewidth=1.3, label="observed")
     ax.margins(x=0, y=0.05)
-    ax.set_ylim(top=ax.get_ylim()[1] + 0.18 * np.ptp(ax.get_ylim()))  # room for the legend
+    _headroom(ax, 0.18)
     ax.legend(loc="upper right", ncols=2, frameon=False, fontsize="small", borderaxespad=0)
     _time_axis(result, ax.xaxis)
     return _titled(ax, f"Event {event}, {result._source.clock.spell(found.peak_index)}: {name}", 56)
@@ -177,7 +178,13 @@ def _titled(ax: Axes, title: str, most: int = 90) -> Axes:
     return ax
 
 
-def _badge(ax: Axes, number: int, place: tuple, **where: object) -> None:
+def _headroom(ax: Axes, share: float) -> None:
+    """Keep the data clear of the badges or the legend above it."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(top=high + share * (high - low), auto=None)
+
+
+def _badge(ax: Axes, number: int, place: tuple, **where: Any) -> None:
     disc = {"boxstyle": "circle,pad=0.2", "facecolor": ORANGE, "linewidth": 0}
     style: dict = {"color": "white", "fontsize": "small", "ha": "center", "va": "center", "bbox": disc}
     ax.annotate(str(number), place, textcoords="offset points", **style | where)
@@ -192,7 +199,7 @@ def _names(axis: Axis, names: list[str]) -> None:
 def _time_axis(result: Result, axis: Axis, most: int = 9) -> None:
     if result._source.clock.dated:
         # The times are already local, so Matplotlib's own zone setting must not shift them.
-        locator = dates.AutoDateLocator(tz="UTC", minticks=2, maxticks=most)
+        locator = dates.AutoDateLocator(tz="UTC", minticks=most // 3, maxticks=most)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC", show_offset=most > 6))
     else:
@@ -209,7 +216,7 @@ def _heat(
     ax: Axes, x: np.ndarray, y: np.ndarray, z: np.ndarray, span: tuple[float, float], label: str
 ) -> None:
     colours = LinearSegmentedColormap.from_list("mint", views.DIVERGING if span[0] < 0 else views.SEQUENTIAL)
-    colours = colours.with_extremes(bad=ink.NO_DATA)
-    mesh = ax.pcolormesh(x, y, z, cmap=colours, vmin=span[0], vmax=span[1], rasterized=True)
+    scale = colours.with_extremes(bad=ink.NO_DATA)
+    mesh = ax.pcolormesh(x, y, z, cmap=scale, vmin=span[0], vmax=span[1], rasterized=True)
     ax.yaxis.set_inverted(True)
     ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=label)

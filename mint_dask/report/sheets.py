@@ -40,7 +40,9 @@ def _component(result: Result, component: Component) -> Figure:
     text, style = literal(component.headline, 300)
     figure.suptitle(textwrap.fill(text, 100), x=0.01, ha="left", **style)
     # Subfigures keep long sensor names from narrowing the other rows.
-    above, middle, *below = figure.subfigures(2 + bool(events), height_ratios=[1, 1.2, rows - 2][:rows])
+    heights = [1, 1.2, rows - 2][:rows]
+    grid = figure.add_gridspec(len(heights), height_ratios=heights)
+    above, middle, *below = (figure.add_subfigure(grid[row]) for row in range(len(heights)))
     plots.plot_profile(result, number, ax=above.add_subplot())
     mapped = views.places(result) is not None
     plots.plot_sensors(result, number, ax=middle.add_subplot(1, 1 + mapped, 1))

@@ -47,7 +47,7 @@ def value_ticks(low: float, high: float, most: int = 4) -> list[Tick]:
     return [
         Tick(
             round(100 * (high - value) / (high - low), 2),
-            f"{value / scale:.12g}{suffix}".replace("-", "−") if value else "0",
+            f"{value / scale:.15g}{suffix}".replace("-", "−") if value else "0",
         )
         for value in values
     ]

@@ -1,0 +1,96 @@
+import io
+import subprocess
+import sys
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import mint_dask
+from mint_dask import InputError
+from mint_dask.report.lettering import literal
+from tests.report.made_up import AWKWARD, made_up
+
+PLOTS = [name for name in mint_dask.__all__ if name.startswith("plot_")]
+
+
+def drawn(ax):
+    ax.figure.savefig(io.BytesIO(), format="png", dpi=30)
+    return ax
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_a_plot_draws_awkward_names_on_the_given_axes(awkward, name, caplog):
+    """A missing glyph would warn, and a name read as mathematics would raise."""
+    ax, before = Figure().add_subplot(), dict(mpl.rcParams.copy().items())
+    assert drawn(getattr(mint_dask, name)(awkward, ax=ax)) is ax
+    assert ax.has_data()
+    assert dict(mpl.rcParams.copy().items()) == before
+    assert caplog.text == ""
+
+
+def test_pyplot_is_left_alone(mixed):
+    code = "import sys, mint_dask; mint_dask.plot_profile(sys.argv[1]); print('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code, mixed.store], text=True) == "False\n"
+
+
+def test_names_are_drawn_as_written(awkward):
+    labels = drawn(mint_dask.plot_sensors(awkward)).get_yticklabels()
+    assert {AWKWARD[2], AWKWARD[3]} <= {label.get_text() for label in labels}
+    assert not any(label.get_parse_math() for label in labels)
+    assert literal("a\U0010fffdb")[0] == r"a\U0010fffdb"
+
+
+def test_an_installed_font_stands_in():
+    fonts = mpl.font_manager.fontManager.ttflist
+    if not any("CJK" in font.name for font in fonts):
+        pytest.skip("no Chinese font is installed")
+    text, style = literal("台北 Main")
+    assert text == "台北 Main"
+    assert len(style["family"]) == 2
+
+
+def test_an_event_shows_the_exported_subsequence(mixed):
+    name, table = mixed.components[0].top_sensors[1].sensor, mixed.subsequences()
+    rows = table[(table.component == 1) & (table.event == 2) & (table.sensor == name)]
+    typical, observed = mint_dask.plot_event(mixed, 1, 2, name).lines
+    np.testing.assert_array_equal(observed.get_xdata(), rows.time)
+    np.testing.assert_array_equal(observed.get_ydata(), rows.value)
+    np.testing.assert_array_equal(typical.get_ydata(), rows.typical)
+
+
+def test_events_are_shaded_where_they_happened(mixed):
+    spans = mint_dask.plot_profile(mixed).patches
+    starts = mixed.events.query("component == 1").start
+    np.testing.assert_allclose([span.get_x() for span in spans], mpl.dates.date2num(starts), rtol=1e-12)
+
+
+@pytest.mark.parametrize("index", [None, "Pacific/Auckland"])
+def test_one_sensor_on_other_clocks(tmp_path, index):
+    result = made_up(tmp_path / "s.zarr", names=1, rank=1, index=index)
+    for ax in (
+        mint_dask.plot_profile(result),
+        mint_dask.plot_event(result),
+        mint_dask.plot_factor(result, "time_b"),
+        mint_dask.plot_mplot(result, part="sparse"),
+    ):
+        assert drawn(ax).get_xlabel() == ("" if index else "Sample")
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("plot_profile", {"component": 0}, "from 1 to 3"),
+        ("plot_sensors", {"component": "1"}, "from 1 to 3"),
+        ("plot_event", {"event": 7}, "from 1 to 6"),
+        ("plot_event", {"component": 2}, "has no events"),
+        ("plot_mplot", {"sensor": "nobody"}, "no sensor 'nobody'"),
+        ("plot_mplot", {"part": "noise"}, "no part"),
+        ("plot_factor", {"factor": "A"}, "no factor"),
+        ("plot_map", {}, "no coordinates"),
+    ],
+)
+def test_bad_arguments(mixed, name, arguments, message):
+    with pytest.raises(InputError, match=message):
+        getattr(mint_dask, name)(mixed, **arguments)
