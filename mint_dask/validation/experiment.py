@@ -1,6 +1,7 @@
 """The course of a validation: design it, do the trials that have no row yet, and conclude."""
 
 import functools
+import re
 from contextlib import ExitStack
 from typing import Any
 
@@ -34,10 +35,11 @@ def experiment(
                 connect(settings, client=client, gpu=settings.gpu, tasks=plan.sample, preload=WORKER_MODULES)
             )
 
-        if todo:
-            workers().wait()  # here, where news of a batch queue is not held back with a trial's own notices
         with feedback.progress("Trials", len(todo)) as advance:
             for number in todo:
+                # Here, where news of a batch queue is not held back with the trial's own notices.
+                workers().wait()
+                workers().check()
                 with folder.scratch_store(output) as store:
                     try:
                         row = run_trial(plan, number, store, workers)
@@ -51,7 +53,6 @@ def experiment(
                     feedback.notice(
                         f"Trial {number} failed, and counts against every criterion: {row['error']}"
                     )
-                workers().check()
                 advance(1)
         if not todo:
             folder.write_table(output, rows)
@@ -69,13 +70,8 @@ def _design(data: Any, settings: ValidationSettings) -> Design:
 
 def _stopped(error: RunError, number: int, store: Location, output: Location, keep: bool) -> RunError:
     """The pipeline's complaint in a validation's terms: its store is gone, and what is kept are trials."""
-    cause = str(error).replace(str(store), str(output))
-    for promise in ("Finished slices are kept", "The store keeps"):
-        cause = cause.split(promise)[0].rstrip()
-    if keep:
-        return RunError(
-            f"Trial {number} was cut short: {cause} Finished trials are kept for the same command."
-        )
-    return RunError(
-        f"Trial {number} was cut short: {cause} Give -o a folder that all workers reach, to keep trials."
-    )
+    text = str(error).replace(str(store), str(output))
+    text = re.sub(r"Finished slices are kept: (.)", lambda match: match[1].upper(), text)
+    text = re.sub(r" The store keeps [\d,]+ slices?\.| to make the rest", "", text)
+    kept = "Finished trials are kept." if keep else "To keep trials, give -o a folder that all workers reach."
+    return RunError(f"Trial {number} was cut short. {text} {kept}")

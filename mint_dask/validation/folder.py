@@ -83,8 +83,10 @@ def write_row(folder: Location, row: Row) -> None:
 
 
 def write_table(folder: Location, rows: dict[int, Row]) -> None:
-    """The table is never read back, so a torn one is mended by the next run. Users' names only ever
-    follow our own words in a cell, which keeps a spreadsheet from taking them for formulas."""
+    """The table is never read back, so the next run mends a torn one.
+
+    A cell never starts with a user's text, which a spreadsheet could take for a formula.
+    """
     text = io.StringIO()
     table = csv.DictWriter(text, COLUMNS, extrasaction="ignore", lineterminator="\n")
     table.writeheader()

@@ -37,6 +37,7 @@ def run_trial(design: Design, number: int, store: Location, workers: Callable[[]
         "error": None,
         "windows": [list(span) for span in drawn.windows],
         "sensors": kinds,
+        "excluded": {},
         "components": [],
     }
     settings = Settings.of(**dict(design.method) | {"seed": drawn.seed})
@@ -44,6 +45,7 @@ def run_trial(design: Design, number: int, store: Location, workers: Callable[[]
         with feedback.quiet():
             course.analyse(table, store, settings, workers, False)
     except Exception as error:
+        workers().check()  # a lost cluster explains the failure better than the trial can
         if (cause := _fault_of_the_draw(error, store)) is None:
             raise
         return row | {"error": cause}
@@ -63,8 +65,8 @@ def _fault_of_the_draw(error: Exception, store: Location) -> str | None:
 
 
 def _findings(design: Design, drawn: Draw, kinds: dict[str, str], store: Location) -> Row:
-    fit, names = fits.read_fit(store).fit, series.read_labels(store).used_sensors
-    method, samples = design.method, len(design.table.time)
+    fit, labels = fits.read_fit(store).fit, series.read_labels(store)
+    names, method, samples = labels.used_sensors, design.method, len(labels.time)
     sensors = [names[top_sensors(column, method.top)].tolist() for column in fit.sensor_loading.T]
     picked = [[kinds[name] for name in chosen] for chosen in sensors]
     intervals = []
@@ -81,5 +83,10 @@ def _findings(design: Design, drawn: Draw, kinds: dict[str, str], store: Locatio
         }
         for r in range(fit.rank)
     ]
-    found = {"rank": fit.rank, "knee_found": bool(fit.knee_found), "components": components}
+    found = {
+        "rank": fit.rank,
+        "knee_found": bool(fit.knee_found),
+        "excluded": labels.excluded,
+        "components": components,
+    }
     return criteria.judge(picked, intervals, drawn.windows) | found
