@@ -33,15 +33,15 @@ class Recovery:
     holidays: dict[str, int | None]
     dead: int
     dead_left_out: int
-    live_left_out: int
+    sound_left_out: int  # a detector with an outage is neither: --flat drop and --missing drop leave it out
 
     @property
     def complete(self) -> bool:
-        """Every region and holiday was found, and exactly the dead detectors were left out."""
+        """Every region and holiday was found, every dead detector was left out, and every sound one used."""
         return (
             all(region.recovered for region in self.regions)
             and None not in self.holidays.values()
-            and (self.dead_left_out, self.live_left_out) == (self.dead, 0)
+            and (self.dead_left_out, self.sound_left_out) == (self.dead, 0)
         )
 
     def __str__(self) -> str:
@@ -57,7 +57,7 @@ class Recovery:
         ]
         lines += [f"{name}: {f'component {at}' if at else 'NOT found'}" for name, at in self.holidays.items()]
         lines.append(
-            f"Left out: {self.dead_left_out} of {self.dead} dead detectors, and {self.live_left_out} others"
+            f"Left out: {self.dead_left_out} of {self.dead} dead detectors, and {self.sound_left_out} sound ones"
         )
         return "\n".join(lines)
 
@@ -85,7 +85,7 @@ def recovery(result: Any, truth: dict[str, Any]) -> Recovery:
         },
         dead=len(dead),
         dead_left_out=len(dead & excluded),
-        live_left_out=len(excluded - dead),
+        sound_left_out=len(excluded - dead - {outage["sensor"] for outage in truth["outages"]}),
     )
 
 

@@ -1,9 +1,13 @@
 """Generated road traffic in the shape of LargeST, with planted findings to check a run against.
 
 Each detector counts vehicles every five minutes. Weekdays have two rush hours, weekends one hump, and six
-public holidays a shape with a midday and a late-evening peak that every region shares. Three of the four regions have incidents: spells
-of a few days in which roads close for hours at a time. On top come counting noise, dropped readings, outages
-and dead detectors.
+two-day holidays a midday and a late-evening peak that every region shares. Three of the four regions have
+incidents: five days in which lanes close between the rush hours. On top come counting noise, dropped
+readings, outages and dead detectors.
+
+At the paper's window and pixels, a pixel is a third of a day wide, so the time of day alone takes four
+components and the error curve has no knee below rank 8. Rank 8 leaves one for each region with incidents
+and one for the holidays.
 """
 
 import datetime
@@ -20,7 +24,7 @@ from numpy.typing import NDArray
 from mint_dask.errors import InputError, require
 
 START = datetime.date(2019, 1, 1)
-SETTINGS = {"window": 95, "pixels": 1107}  # the paper's, for a year of 15-minute means
+SETTINGS = {"window": 95, "pixels": 1107, "rank": 8}  # for a year of 15-minute means
 DATA_FILE, METADATA_FILE, TRUTH_FILE = "ca_his_raw_2019.h5", "ca_meta.csv", "truth.json"
 
 _SLOTS = 288  # five-minute readings a day
@@ -33,7 +37,8 @@ _REGIONS = (
     (3, "Sacramento", 38.6, -121.3, "US50"),
 )
 _INCIDENTS_A_YEAR = 6
-_INCIDENT_DAYS = 3
+_INCIDENT_DAYS = 5
+_CLOSED = np.exp(-(((_HOURS - 12.5) / 3.2) ** 4))  # near 1 between the rush hours
 _HOLIDAY_DAYS = 2
 _DEAD_SHARE = 0.025
 _DROPPED_SHARE = 0.002
@@ -76,7 +81,7 @@ def traffic(sensors: int = 40, days: int = 365, seed: int = 0) -> Traffic:
         means[day] = np.nansum(thirds, axis=1) / np.where(seen, seen, np.nan)
     time = pd.date_range(START, periods=days * _SLOTS // 3, freq="15min", name="time")
     data = pd.DataFrame(means.reshape(-1, sensors), index=time, columns=_names(network), copy=False)
-    settings = dict(SETTINGS) if days == 365 else {"window": SETTINGS["window"]}
+    settings = {key: value for key, value in SETTINGS.items() if key != "pixels" or days == 365}
     return Traffic(data, network.metadata, _truth(network), settings)
 
 
@@ -198,7 +203,7 @@ def _day_shapes(lanes: np.ndarray, inbound: np.ndarray, rng: np.random.Generator
     shapes = {
         "weekday": weekday,
         "weekend": 0.03 + 0.4 * weekday + 0.35 * hump(14.5, 4.8),
-        "holiday": 0.08 + 0.4 * hump(12, 1.8) + 0.1 * hump(16, 3) + 0.45 * hump(21, 2),
+        "holiday": 0.08 + 0.42 * hump(11.7, 1.6) + 0.07 * hump(16, 3) + 0.47 * hump(21.3, 1.8),
     }
     return {kind: (peak * shape).astype(np.float32) for kind, shape in shapes.items()}
 
@@ -246,10 +251,8 @@ def _readings(network: _Network) -> Iterator[NDArray[np.float32]]:
         rate = network.shapes[kind] * rng.normal(season, 0.02, network.region.size).astype(np.float32)
         for region, starts in enumerate(network.incidents):
             if any(start <= day < start + _INCIDENT_DAYS for start in starts):
-                shared = np.random.default_rng([network.seed, 3, day])
-                closed = np.exp(-(((_HOURS - shared.uniform(9, 17)) / shared.uniform(2.5, 4)) ** 4))
                 hit = network.region == region
-                rate[:, hit] *= 1 - closed[:, None] * network.exposure[hit]
+                rate[:, hit] *= 1 - _CLOSED[:, None] * network.exposure[hit]
         # Poisson's mean and variance from a normal draw, which is several times quicker.
         counts = np.rint(np.maximum(rate + np.sqrt(rate) * rng.standard_normal(rate.shape, np.float32), 0))
         _break_detectors(counts, network, day * _SLOTS, rng)
