@@ -83,7 +83,7 @@ def test_incidents_cut_the_traffic_of_their_region_alone(year):
 
 def test_holidays_fall_on_their_dates(year):
     starts = [day["start"][5:10] for day in year.truth["holidays"]]
-    assert starts == ["01-01", "05-26", "07-04", "09-01", "11-28", "12-24"]
+    assert starts == ["01-01", "05-27", "07-04", "09-02", "11-28", "12-25"]
     rush = year.data.median(axis=1).at_time("07:30")
     assert rush["2019-05-27 07:30"] < 0.4 * rush["2019-05-20 07:30"]
 
@@ -149,6 +149,6 @@ def test_recovery_passes_the_truth_and_fails_each_kind_of_miss(year):
         component(1, other["sensors"][:2] + own["sensors"], own["incidents"]),
     ):
         assert [region.recovered for region in scored(wrong).regions] == [False, True, True]
-    assert "New Year 2019: NOT found" in str(scored(holidays=truth["holidays"][1:]))
+    assert "New Year's Day 2019: NOT found" in str(scored(holidays=truth["holidays"][1:]))
     assert not scored(holidays=truth["holidays"][1:]).complete
     assert not scored(excluded=[]).complete

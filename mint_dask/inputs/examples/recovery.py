@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 _ENOUGH = 0.8  # of a component's members, of the region's sensors, and of the component's events
+_SLACK = np.timedelta64(12, "h")  # a window is dated by its middle, so it sees half a day either side
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def recovery(result: Any, truth: dict[str, Any]) -> Recovery:
 
     A region is recovered by a component whose top sensors are all the region's, whose members are the region
     to 80% either way, and whose events peak in 80% of as many of its incidents as there are events to list
-    them. A holiday is found when an event of any component peaks inside it.
+    them. A holiday is found when an event of any component peaks within half a day of it.
     """
     findings = result if isinstance(result, dict) else result.to_dict()
     components = [component for component in findings["components"] if component["events"]]
@@ -111,5 +112,5 @@ def _region(
 
 
 def _dates(component: dict[str, Any], span: dict[str, str]) -> bool:
-    start, end = np.datetime64(span["start"]), np.datetime64(span["end"])
+    start, end = np.datetime64(span["start"]) - _SLACK, np.datetime64(span["end"]) + _SLACK
     return any(start <= np.datetime64(event["peak"]) <= end for event in component["events"])

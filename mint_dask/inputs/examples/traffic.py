@@ -1,7 +1,7 @@
 """Generated road traffic in the shape of LargeST, with planted findings to check a run against.
 
 Each detector counts vehicles every five minutes. Weekdays have two rush hours, weekends one hump, and six
-two-day holidays a midday and a late-evening peak that every region shares. Three of the four regions have
+public holidays a midday and a late-evening peak that every region shares. Three of the four regions have
 incidents: five days in which lanes close between the rush hours. On top come counting noise, dropped
 readings, outages and dead detectors.
 
@@ -39,7 +39,6 @@ _REGIONS = (
 _INCIDENTS_A_YEAR = 6
 _INCIDENT_DAYS = 5
 _CLOSED = np.exp(-(((_HOURS - 12.5) / 3.2) ** 4))  # near 1 between the rush hours
-_HOLIDAY_DAYS = 2
 _DEAD_SHARE = 0.025
 _DROPPED_SHARE = 0.002
 _OUTAGE_SHARE = 0.1
@@ -64,7 +63,7 @@ class _Network:
     metadata: pd.DataFrame
     region: NDArray[np.intp]
     shapes: dict[str, NDArray[np.float32]]  # kind of day to its (slot, detector) mean counts
-    holidays: dict[int, str]  # first day to name
+    holidays: dict[int, str]  # day to name
     incidents: list[list[int]]  # for each region, the first day of each
     exposure: NDArray[np.float32]  # the share of its traffic that a closure takes away
     outages: NDArray[np.int64]  # rows of (detector, first slot, stop slot)
@@ -203,23 +202,22 @@ def _day_shapes(lanes: np.ndarray, inbound: np.ndarray, rng: np.random.Generator
     shapes = {
         "weekday": weekday,
         "weekend": 0.03 + 0.4 * weekday + 0.35 * hump(14.5, 4.8),
-        "holiday": 0.08 + 0.42 * hump(11.7, 1.6) + 0.07 * hump(16, 3) + 0.47 * hump(21.3, 1.8),
+        "holiday": 0.08 + 0.4 * hump(12, 1.8) + 0.1 * hump(16, 3) + 0.45 * hump(21, 2),
     }
     return {kind: (peak * shape).astype(np.float32) for kind, shape in shapes.items()}
 
 
 def _holidays(days: int) -> dict[int, str]:
-    """The first day of each holiday. Each takes in the day before or after it, as travel does."""
     found = {}
-    for day in range(days - _HOLIDAY_DAYS + 1):
+    for day in range(days):
         date = START + datetime.timedelta(day)
         rules = {
-            "New Year": (date.month, date.day) == (1, 1),
-            "Memorial Day": (date.month, date.weekday()) == (5, 6) and 24 <= date.day <= 30,
+            "New Year's Day": (date.month, date.day) == (1, 1),
+            "Memorial Day": (date.month, date.weekday()) == (5, 0) and date.day >= 25,
             "Independence Day": (date.month, date.day) == (7, 4),
-            "Labor Day": date.weekday() == 6 and (8, 31) <= (date.month, date.day) <= (9, 6),
+            "Labor Day": (date.month, date.weekday()) == (9, 0) and date.day <= 7,
             "Thanksgiving": (date.month, date.weekday()) == (11, 3) and 22 <= date.day <= 28,
-            "Christmas": (date.month, date.day) == (12, 24),
+            "Christmas Day": (date.month, date.day) == (12, 25),
         }
         found.update({day: name for name, applies in rules.items() if applies})
     return found
@@ -229,7 +227,7 @@ def _incidents(days: int, holidays: dict[int, str], rng: np.random.Generator) ->
     """First days, far enough from each other and from the holidays that no window touches two."""
     free = np.ones(days, dtype=bool)
     for day in holidays:
-        free[max(day - 2, 0) : day + _HOLIDAY_DAYS + 2] = False
+        free[max(day - 2, 0) : day + 3] = False
     starts: list[list[int]] = [[] for _ in _REGIONS]
     for _ in range(max(1, round(_INCIDENTS_A_YEAR * days / 365))):
         for own in starts[:-1]:
@@ -245,8 +243,7 @@ def _readings(network: _Network) -> Iterator[NDArray[np.float32]]:
     for day in range(network.days):
         rng = np.random.default_rng([network.seed, 2, day])
         weekend = (START + datetime.timedelta(day)).weekday() >= 5
-        holiday = any(first <= day < first + _HOLIDAY_DAYS for first in network.holidays)
-        kind = "holiday" if holiday else "weekend" if weekend else "weekday"
+        kind = "holiday" if day in network.holidays else "weekend" if weekend else "weekday"
         season = 1 + 0.06 * np.sin(2 * np.pi * (day - 110) / 365)
         rate = network.shapes[kind] * rng.normal(season, 0.02, network.region.size).astype(np.float32)
         for region, starts in enumerate(network.incidents):
@@ -296,8 +293,7 @@ def _truth(network: _Network) -> dict[str, Any]:
             for region, starts in enumerate(network.incidents)
         ],
         "holidays": [
-            {"name": name, **span(day * _SLOTS, (day + _HOLIDAY_DAYS) * _SLOTS)}
-            for day, name in network.holidays.items()
+            {"name": name, **span(day * _SLOTS, (day + 1) * _SLOTS)} for day, name in network.holidays.items()
         ],
         "outages": [{"sensor": names[i], **span(first, stop)} for i, first, stop in network.outages],
         "dead": sorted(names[i] for i in network.dead[:, 0]),
