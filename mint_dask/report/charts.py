@@ -13,7 +13,7 @@ from mint_dask.result.sentences import occasion
 
 MOST_EVENTS = 12
 MAP_WIDTH, MAP_HEIGHT = 340, 280
-_MAP_MARGIN = 22
+_MAP_MARGIN, _SCALE_BAR = 16, 18
 _BADGE_PER_CENT = 6.5  # of a phone's width
 _LANES = 3
 
@@ -60,7 +60,8 @@ def pixel_axis(result: Result, wide: int = 9, narrow: int = 4) -> Axis:
 def profile(result: Result, component: Component, most: int) -> Chart:
     source, last = result._source, result._source.samples - 1
     values = source.profile(component.component - 1)
-    span, marks = ink.limits(values), list[Mark]()
+    # Without 0 on its axis, a steady baseline's ripple would look like events.
+    span, marks = ink.limits(values, np.zeros(0 if component.events else 1)), list[Mark]()
     for number, event in enumerate(component.events[:MOST_EVENTS], 1):
         start, peak, end = (100 * i / last for i in (event.start_index, event.peak_index, event.end_index))
         taken = [mark.lane for mark in marks if abs(mark.peak - peak) < _BADGE_PER_CENT]
@@ -108,30 +109,34 @@ def errors(result: Result) -> Chart:
 
 @dataclass(frozen=True)
 class Map:
-    """Paths of dots by role, badges as (number, x, y), and a scale bar as (length, label)."""
+    """Paths of dots by role, badges as (number, x, y, role), and a scale bar as (length, label)."""
 
     dots: dict[str, str]
     size: str
-    badges: list[tuple[int, int, int]]
+    badges: list[tuple[int, int, int, str]]
     scale: tuple[int, str] | None
     unplaced: int
+
+
+def role(component: Component, name: str) -> str:
+    return "member" if name in component.members else "opposed" if name in component.opposed else "other"
 
 
 def sensor_map(result: Result, component: Component, places: views.Places) -> Map:
     known, position = places.known, result._source.position
     plane = np.column_stack([places.x / places.aspect, -places.y])
     low, high = plane[known].min(axis=0), plane[known].max(axis=0)
-    box = np.array([MAP_WIDTH, MAP_HEIGHT])
+    box = np.array([MAP_WIDTH, MAP_HEIGHT - _SCALE_BAR])
     unit = float(((high - low) / (box - 2 * _MAP_MARGIN)).max())
     points = np.rint(np.nan_to_num(plane - (low + high) / 2) / (unit or 1) + box / 2).astype(int)
     roles = np.full(len(points), "other", dtype=object)
-    for role, names in (("member", component.members), ("opposed", component.opposed)):
-        roles[[position[name] for name in names]] = role
-    badges: list[tuple[int, int, int]] = []
+    for kind, names in (("member", component.members), ("opposed", component.opposed)):
+        roles[[position[name] for name in names]] = kind
+    badges: list[tuple[int, int, int, str]] = []
     for number, top in enumerate(component.top_sensors[:MOST_EVENTS], 1):
         x, y = points[position[top.sensor]].tolist()
-        if known[position[top.sensor]] and all(np.hypot(x - a, y - b) >= 15 for _, a, b in badges):
-            badges.append((number, x, y))
+        if known[position[top.sensor]] and all(np.hypot(x - a, y - b) >= 15 for _, a, b, _ in badges):
+            badges.append((number, x, y, roles[position[top.sensor]]))
     scale = None
     if places.km_a_unit and unit:
         km = round_numbers(0, 0.6 * MAP_WIDTH * unit * places.km_a_unit, 4)[1]
@@ -140,7 +145,7 @@ def sensor_map(result: Result, component: Component, places: views.Places) -> Ma
     if count * result.rank > 200_000:  # dots this close overlap anyway
         points = points // 3 * 3 + 1
     return Map(
-        dots={role: ink.dots(points[known & (roles == role)]) for role in ("other", "opposed", "member")},
+        dots={kind: ink.dots(points[known & (roles == kind)]) for kind in ("other", "opposed", "member")},
         size="few" if count <= 150 else "some" if count <= 1500 else "many",
         badges=badges,
         scale=scale,

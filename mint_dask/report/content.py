@@ -47,18 +47,18 @@ class Panel:
 
     number: int
     title: str
-    shown: str
+    remark: str
     chart: charts.Chart
 
 
 @dataclass(frozen=True)
 class Section:
-    """All about one component. `tops` holds (name, loading, bar length in per cent)."""
+    """All about one component. `tops` holds (name, loading, bar length in per cent, role)."""
 
     component: Component
     claim: str
     profile: charts.Chart
-    tops: list[tuple[str, float, float]]
+    tops: list[tuple[str, float, float, str]]
     map: charts.Map | None
     panels: dict[str, list[Panel]]
 
@@ -70,7 +70,7 @@ def name_of(store: Location) -> str:
 def of(result: Result) -> dict[str, Any]:
     """The template's variables."""
     source, places, lead = result._source, views.places(result), views.leading(result)
-    count = sum(min(len(c.events), charts.MOST_EVENTS) or 1 for c in result.components)
+    count = sum(min(len(c.events), charts.MOST_EVENTS) or 2 for c in result.components)
     tabs = int(np.clip(_MOST_PANELS // count, 1, _MOST_TABS))
     points = min(1000, _MOST_POINTS // (count * tabs))
     sections = [_section(result, finding, places, tabs, points) for finding in result._findings]
@@ -113,7 +113,15 @@ def _section(
         component=component,
         claim=sentences.claim(result._source, finding),
         profile=charts.profile(result, component, min(1500, 30_000 // result.rank)),
-        tops=[(top.sensor, top.loading, round(100 * abs(top.loading) / largest, 1)) for top in tops],
+        tops=[
+            (
+                top.sensor,
+                top.loading,
+                round(100 * abs(top.loading) / largest, 1),
+                charts.role(component, top.sensor),
+            )
+            for top in tops
+        ],
         map=charts.sensor_map(result, component, places) if places else None,
         panels={top.sensor: _panels(result, component, top.sensor, points) for top in tops[:tabs]},
     )
@@ -129,17 +137,18 @@ def _panels(
 ) -> list[Panel]:
     sensor = result._source.position[name]
     if not component.events:
-        cut = views.plain_excerpt(result, sensor, component)
+        cuts = views.plain_excerpts(result, sensor, component)
         return [
-            Panel(0, views.between(result, cut.start, cut.end), "", charts.excerpt(result, cut, points, 8))
+            Panel(0, views.between(result, cut.start, cut.end), label, charts.excerpt(result, cut, points, 8))
+            for label, cut in cuts.items()
         ]
     panels = []
     for number, event in enumerate(component.events[:most], 1):
         cut = views.event_excerpt(result, sensor, event)
         whole = (cut.start, cut.end) == (event.start_index, event.end_index)
-        shown = "" if whole else views.between(result, cut.start, cut.end)
+        remark = "" if whole else "round its peak"
         title = sentences.occasion(result._source, event)
-        panels.append(Panel(number, title, shown, charts.excerpt(result, cut, points, wide)))
+        panels.append(Panel(number, title, remark, charts.excerpt(result, cut, points, wide)))
     return panels
 
 

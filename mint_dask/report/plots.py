@@ -22,6 +22,7 @@ from mint_dask.result.records import Component
 PARTS = {"mplot": "Mplot", "low_rank": "Low-rank part", "sparse": "Sparse part"}
 FACTORS = {"sensor": "Sensor loadings (A)", "time_a": "Time loadings (B)", "time_b": "Time loadings (C)"}
 _MOST_NAMES = 30
+_ROLES = {"other": ink.NO_DATA, "opposed": BLUE, "member": ORANGE}
 
 
 def plot_profile(result: Findings, component: int = 1, *, ax: Axes | None = None) -> Axes:
@@ -35,6 +36,8 @@ def plot_profile(result: Findings, component: int = 1, *, ax: Axes | None = None
         ax.axvspan(wall[event.start_index], wall[event.end_index], color=ORANGE, alpha=0.16, linewidth=0)
         place = (wall[event.peak_index], 1)
         _badge(ax, mark.number, place, xycoords=("data", "axes fraction"), xytext=(0, -8 - 13 * mark.lane))
+    if not chosen.events:
+        ax.update_datalim([(0, 0)], updatex=False)  # or a steady baseline's ripple would look like events
     ax.margins(x=0.01)
     _headroom(ax, 0.35 if chosen.events else 0)
     ax.set_ylabel("Loading")
@@ -43,9 +46,10 @@ def plot_profile(result: Findings, component: int = 1, *, ax: Axes | None = None
 
 
 def plot_sensors(result: Findings, component: int = 1, *, ax: Axes | None = None) -> Axes:
-    """A component's top sensors, as bars of their loadings."""
-    tops, ax = _chosen(result, component)[1].top_sensors[:_MOST_NAMES], _axes(ax, 6, 3.5)
-    colours = [ORANGE if top.loading >= 0 else BLUE for top in tops]
+    """A component's top sensors, as bars of their loadings. Those that are not members are grey."""
+    chosen, ax = _chosen(result, component)[1], _axes(ax, 6, 3.5)
+    tops = chosen.top_sensors[:_MOST_NAMES]
+    colours = [_ROLES[charts.role(chosen, top.sensor)] for top in tops]
     ax.barh(range(len(tops)), [top.loading for top in tops], height=0.6, color=colours)
     ax.set_ylim(len(tops) - 0.5, -0.5)
     ax.set_xlabel("Loading")
@@ -62,11 +66,10 @@ def plot_map(result: Findings, component: int = 1, *, ax: Axes | None = None) ->
         )
     ax, position = _axes(ax, 6, 5), result._source.position
     others = position.keys() - {*chosen.members, *chosen.opposed}
-    roles = (("other", others, "#b4b9bf", "o"), ("opposed", chosen.opposed, BLUE, "s"))
-    for label, names, colour, marker in (*roles, ("member", chosen.members, ORANGE, "o")):
+    for role, names in (("other", others), ("opposed", chosen.opposed), ("member", chosen.members)):
         if rows := sorted(position[name] for name in names):
-            size = np.clip(6000 / len(position), 4, 36)
-            ax.scatter(places.x[rows], places.y[rows], size, colour, marker=marker, linewidths=0, label=label)
+            size, marker = np.clip(6000 / len(position), 4, 36), "s" if role == "opposed" else "o"
+            ax.scatter(places.x[rows], places.y[rows], size, _ROLES[role], marker=marker, lw=0, label=role)
     ax.set_aspect(places.aspect, adjustable="datalim")
     for axis, column in zip((ax.xaxis, ax.yaxis), places.columns, strict=True):
         text, style = literal(column)

@@ -22,7 +22,7 @@ BLUE, ORANGE, GREY, PALE, INK = "#1d5f9e", "#c8500a", "#77818c", "#dfe3e8", "#1c
 DIVERGING = ("#123f6b", "#5b9bd0", "#f7f6f3", "#f0a05c", "#9c3a04")
 SEQUENTIAL = ("#0d2440", "#27609b", "#7fb0d6", "#dbe6ec", "#fdf3cf")
 
-_WINDOWS_SHOWN = 4
+_WINDOWS_SHOWN = 3
 _SLOW_SAMPLES = 200_000
 _KM_A_DEGREE = 111.2
 _AXES = (("lo?ng|lon|longitude", "lat|latitude"), ("easting", "northing"), ("x", "y"))
@@ -88,15 +88,25 @@ def event_excerpt(result: Result, sensor: int, event: Event) -> Excerpt:
     return Excerpt(start, end, result._source.values(sensor)[start : end + 1], typical)
 
 
-def plain_excerpt(result: Result, sensor: int, component: Component) -> Excerpt:
-    """For a component without events: three cycles with few gaps, near the middle, or else the whole series."""
-    values = result._source.values(sensor)
-    length = min(len(values), round(3 * (component.period_samples or len(values))))
+def plain_excerpts(result: Result, sensor: int, component: Component) -> dict[str, Excerpt]:
+    """For a component without events: three short cycles, or else where it is low and where it is high."""
+    source, reach = result._source, result.window + 1
+    values, period = source.values(sensor), component.period_samples
+    cycles = round(3 * period) if period and period <= 8 * reach else None
+    length = min(len(values), cycles or _WINDOWS_SHOWN * reach)
+    starts = np.clip(source.centres - length // 2, 0, len(values) - length)
     missing = np.append(0, np.cumsum(~np.isfinite(values)))
-    lost = missing[length:] - missing[:-length]
-    best = np.flatnonzero(lost == lost.min())
-    start = int(best[np.abs(best - len(lost) // 2).argmin()])
-    return Excerpt(start, start + length - 1, values[start : start + length])
+    lost = missing[starts + length] - missing[starts]
+    whole = lost <= lost.min() + length // 20
+    starts, profile = starts[whole], source.profile(component.component - 1)[whole]
+    if cycles:
+        chosen = {"three cycles": starts[len(starts) // 2]}
+    else:
+        ordered, tenth = starts[np.argsort(profile, kind="stable")], len(starts) // 10
+        chosen = {"where the component is low": ordered[tenth], "where it is high": ordered[-1 - tenth]}
+    return {
+        label: Excerpt(int(i), int(i) + length - 1, values[i : i + length]) for label, i in chosen.items()
+    }
 
 
 @dataclass(frozen=True)

@@ -74,12 +74,23 @@ def test_the_map_keeps_north_up_and_distances_true(tmp_path):
     result = made_up(tmp_path / "s.zarr", names=4, rank=1, metadata=where)
     drawn = charts.sensor_map(result, result.components[0], views.places(result))
     tops = result.components[0].top_sensors
-    at = {tops[number - 1].sensor: np.array([x, y]) for number, x, y in drawn.badges}
+    at = {tops[number - 1].sensor: np.array([x, y]) for number, x, y, _ in drawn.badges}
     length, label = drawn.scale
     km = float(label.removesuffix(" km")) / length
     np.testing.assert_allclose((at["s1"] - at["s0"]) * km, [0, -111], atol=2)
     np.testing.assert_allclose((at["s2"] - at["s0"]) * km, [110, 0], atol=2)
     assert drawn.unplaced == 1
+
+
+def test_a_drift_is_shown_at_both_ends_and_clear_of_gaps(tmp_path):
+    def outage(values):
+        values[800:] = np.nan
+        return values
+
+    result = made_up(tmp_path / "s.zarr", change=outage)
+    low, high = views.plain_excerpts(result, 7, result.components[2]).values()
+    assert low.end < 200 and 600 < high.start < high.end < 805
+    np.testing.assert_array_equal(high.values, result.series.values[7, high.start : high.end + 1])
 
 
 @pytest.mark.parametrize("missing", ["mask", "noise"])
