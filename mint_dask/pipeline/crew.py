@@ -47,7 +47,11 @@ class Crew:
     def submit(self, function: Callable[..., Any], *args: Any, on_gpu: bool = False) -> Any:
         """Submit one task. A GPU run keeps all but its Mplots off the GPU workers, if it has others."""
         where = {"resources": {"GPU": 1}} if on_gpu else {"workers": sorted(self._cpu_workers()) or None}
-        return self.pool.client.submit(function, *args, pure=False, **where)
+        try:
+            return self.pool.client.submit(function, *args, pure=False, **where)
+        except Exception:
+            self.pool.check()  # says so if the scheduler has gone
+            raise
 
     def map(
         self, label: str, items: Sequence[Item], start: Callable[[Item], Any]
