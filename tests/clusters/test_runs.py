@@ -246,7 +246,7 @@ class TestSlurm:
             profile = profile.replace(theirs, ours)
         (tmp_path / "slurm.toml").write_text(f'host = "127.0.0.1"\ndashboard = false\n{profile}')
         sensors(2).to_csv(tmp_path / "data.csv")
-        for line in re.findall(r"(?m)^mint-dask (.*)", manual):
+        for line in re.findall(r"(?m)^\$ mint-dask (.*)", manual):
             cli(*line.split(), cwd=tmp_path)
         assert {path.name for path in tmp_path.iterdir()} == {
             "slurm.toml",
