@@ -33,7 +33,7 @@ def samples_in(time: NDArray[np.datetime64], span: datetime.timedelta) -> int | 
     latest = int(ticks[-1]) + int(ticks[-1] - ticks[-2]) - length
     if latest < int(ticks[0]):
         return None
-    starts = np.arange(min(np.searchsorted(ticks, latest, side="right"), ticks.size))
+    starts = np.arange(np.searchsorted(ticks, latest, side="right"))
     if starts.size > 20_000:
         starts = np.sort(np.random.default_rng(0).choice(starts, 20_000, replace=False))
     counts = np.searchsorted(ticks, ticks[starts] + length) - starts

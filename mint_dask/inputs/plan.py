@@ -117,7 +117,7 @@ def _pixels(samples: int, window: int, wanted: int | None) -> tuple[int, list[st
             return pixels, []
         return DEFAULT_PIXEL_CAP, [
             f"Pixels: capped at {DEFAULT_PIXEL_CAP:,}, where three a window would be {pixels:,}. Each pools about "
-            f"{subsequences / DEFAULT_PIXEL_CAP:,.0f} subsequences; for finer dates raise --pixels or use a shorter span."
+            f"{subsequences / DEFAULT_PIXEL_CAP:,.0f} subsequences; raise --pixels for finer dates."
         ]
     if wanted > subsequences and subsequences <= MAX_PIXELS:
         raise InputError(

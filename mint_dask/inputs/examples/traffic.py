@@ -1,8 +1,8 @@
 """Generated road traffic in the shape of LargeST, with planted findings to check a run against.
 
 Each detector counts vehicles every five minutes. Weekdays have two rush hours, weekends one hump, and six
-public holidays a midday and a late-evening peak that every region shares. Three of the four regions have
-incidents: five days in which lanes close between the rush hours. On top come counting noise, dropped
+public holidays a late-morning and an evening peak that every region shares. Three of the four regions have
+incidents: a week of roadworks that close lanes twice a day. On top come counting noise, dropped
 readings, outages and dead detectors.
 
 At the paper's window and pixels, a pixel is a third of a day wide, so the time of day alone takes four
@@ -37,8 +37,8 @@ _REGIONS = (
     (3, "Sacramento", 38.6, -121.3, "US50"),
 )
 _INCIDENTS_A_YEAR = 6
-_INCIDENT_DAYS = 5
-_CLOSED = np.exp(-(((_HOURS - 12.5) / 3.2) ** 4))  # near 1 between the rush hours
+_INCIDENT_DAYS = 7
+_CLOSED = np.exp(-(((np.abs(_HOURS - 12.5) - 2.5) / 1.6) ** 4))  # near 1 around 10:00 and 15:00
 _DEAD_SHARE = 0.025
 _DROPPED_SHARE = 0.002
 _OUTAGE_SHARE = 0.1
@@ -119,7 +119,10 @@ def _pandas_fixed_frame(file: Any, names: list[str], samples: int) -> Any:
     """Lay out what `DataFrame.to_hdf(key="t")` would, less its pickled attributes. Returns the values."""
 
     def label(node: Any, **texts: str) -> None:
-        node.attrs.update({key: np.bytes_(text) for key, text in texts.items()})
+        for key, text in texts.items():
+            node.attrs.create(
+                key, text.encode(), dtype=require("h5py", "formats").string_dtype("utf-8", len(text))
+            )
 
     label(file, CLASS="GROUP", VERSION="1.0", PYTABLES_FORMAT_VERSION="2.1")
     frame = file.create_group("t")
@@ -202,13 +205,13 @@ def _day_shapes(lanes: np.ndarray, inbound: np.ndarray, rng: np.random.Generator
     shapes = {
         "weekday": weekday,
         "weekend": 0.03 + 0.4 * weekday + 0.35 * hump(14.5, 4.8),
-        "holiday": 0.08 + 0.4 * hump(12, 1.8) + 0.1 * hump(16, 3) + 0.45 * hump(21, 2),
+        "holiday": 0.07 + 0.55 * hump(10.5, 1.7) + 0.1 * hump(15, 3) + 0.55 * hump(20, 1.7),
     }
     return {kind: (peak * shape).astype(np.float32) for kind, shape in shapes.items()}
 
 
 def _holidays(days: int) -> dict[int, str]:
-    found = {}
+    found: dict[int, str] = {}
     for day in range(days):
         date = START + datetime.timedelta(day)
         rules = {
@@ -219,7 +222,7 @@ def _holidays(days: int) -> dict[int, str]:
             "Thanksgiving": (date.month, date.weekday()) == (11, 3) and 22 <= date.day <= 28,
             "Christmas Day": (date.month, date.day) == (12, 25),
         }
-        found.update({day: name for name, applies in rules.items() if applies})
+        found.update((day, name) for name, applies in rules.items() if applies)
     return found
 
 

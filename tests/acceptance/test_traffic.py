@@ -1,0 +1,35 @@
+"""Generated traffic, from the script through the LargeST workflow to the score."""
+
+import json
+import subprocess
+import sys
+
+import mint_dask
+from mint_dask.inputs.examples.recovery import recovery
+from mint_dask.inputs.examples.traffic import DATA_FILE, SETTINGS, TRUTH_FILE
+from tests.support import ROOT
+
+
+def script(*args, code=0):
+    command = [sys.executable, ROOT / "workflows/make_traffic.py", *args]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert done.returncode == code, done.stdout + done.stderr
+    return done
+
+
+def test_the_planted_regions_and_holidays_are_recovered(client, tmp_path):
+    script("--sensors", "16", tmp_path)
+    store, config = tmp_path / "traffic.zarr", ROOT / "workflows/largest.toml"
+    result = mint_dask.run(
+        tmp_path / DATA_FILE, config=config, rank=SETTINGS["rank"], store=store, client=client
+    )
+    assert (result.window, result.pixels) == (SETTINGS["window"], SETTINGS["pixels"])
+    found = recovery(result, json.loads((tmp_path / TRUTH_FILE).read_text()))
+    assert found.complete, str(found)
+    assert len({region.component for region in found.regions}) == 3
+    assert len(found.holidays) == 6
+    assert script("--score", store, tmp_path).stdout == f"{found}\n"
+
+
+def test_the_script_refuses_in_one_line(tmp_path):
+    assert "at least one sensor" in script("--sensors", "0", tmp_path, code=2).stderr
