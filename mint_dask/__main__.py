@@ -1,3 +1,15 @@
-from mint_dask.cli import main
+"""The entry point, kept bare so that Ctrl-C is handled even while the command line is being imported."""
 
-main()
+import sys
+
+
+def main() -> None:
+    try:
+        from mint_dask import cli
+    except KeyboardInterrupt:
+        sys.exit(130)
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()
