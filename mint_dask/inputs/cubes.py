@@ -25,6 +25,8 @@ def stage_cube(cube: Cube, stage: Stage) -> None:
     limits.check_shape(len(cube.names), cube.samples, limits.MAX_ROWS)
     names = unique_names(cube.names, stage.notes)
     wanted = np.array(stage.choose_early(names))
+    if not (reading.resample or reading.start or reading.end):
+        limits.check_shape(wanted.size, cube.samples)
     times, clock, zone = _times(cube, stage)
     first, last = zones.bounds(reading, clock, zone)
     rows = np.flatnonzero((times >= first) & (times <= last))
@@ -33,8 +35,7 @@ def stage_cube(cube: Cube, stage: Stage) -> None:
     starts = np.arange(rows.size + 1)  # of the rows that each staged sample is the mean of
     if reading.resample and clock != COUNT and min(height, wanted.size) >= _FEWEST_TO_REDUCE and rows.size:
         starts = _bin_starts(times, grid.resampler(reading.resample, zone), stage.alone)
-    if not reading.resample:
-        limits.check_shape(wanted.size, rows.size)
+    limits.check_shape(wanted.size, starts.size - 1)
     stage.scratch.expect(8 * wanted.size * (starts.size - 1))
     kept_times = stage.keep_times(times[starts[:-1]])
     cuts = np.r_[np.flatnonzero(np.diff(rows[starts[:-1]] // length, prepend=-1)), starts.size - 1]

@@ -34,7 +34,7 @@ def open_hdf5(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cu
         }
         for dataset in datasets.values():
             _check_filters(dataset, h5py)
-        saved = [name for name, node in nodes.items() if _text(node, "pandas_type") and "/meta/" not in name]
+        saved = [name for name, node in nodes.items() if _is_frame(node, h5py) and "/meta/" not in name]
         if saved:
             wanted = [pattern.strip("/") for pattern in reading.variable]
             if len(saved) > 1 and not wanted:
@@ -61,6 +61,12 @@ def open_hdf5(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cu
     yield from open_netcdf(path, reading, notes)
 
 
+def _is_frame(node: Any, h5py: Any) -> bool:
+    """Copies made with other tools can lack pandas' attributes."""
+    laid_out = isinstance(node, h5py.Group) and {"axis0", "axis1", "block0_values"} <= node.keys()
+    return laid_out or bool(_text(node, "pandas_type"))
+
+
 def _check_filters(dataset: Any, h5py: Any) -> None:
     settings = dataset.id.get_create_plist()
     for code in (settings.get_filter(i)[0] for i in range(settings.get_nfilters())):
@@ -85,7 +91,7 @@ def _text(node: Any, attribute: str) -> str:
 def _literals(node: Any, attribute: str) -> list[Any]:
     """The strings and numbers that a pickled attribute spells out. Nothing in it is run."""
     raw = node.attrs.get(attribute, b"N.")
-    spelled = ("UNICODE", "STRING", "INT", "LONG", "FLOAT")
+    spelled = ("UNICODE", "STRING", "INT", "LONG", "FLOAT", "GLOBAL")
     return [value for code, value, _ in pickletools.genops(bytes(raw)) if code.name.endswith(spelled)]
 
 
@@ -100,15 +106,16 @@ def _zone(node: Any, attribute: str = "tz") -> str | None:
         text for text in literals if isinstance(text, str) and re.fullmatch(r"[A-Z]\w+/[\w/+-]+", text)
     ]:
         return named[0]
-    if "timezone\n" in written or "UTC" in written:
-        days, seconds = [*(number for number in literals if type(number) is int), 0, 0][:2]
+    if "datetime timezone" in literals:
+        after = literals[literals.index("datetime timezone") :]
+        days, seconds = [*(number for number in after if type(number) is int), 0, 0][:2]
         minutes = (days * 86400 + seconds) // 60
         return (
             f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
             if minutes
             else "UTC"
         )
-    return None
+    return "UTC" if "UTC" in written else None
 
 
 def _typed(values: np.ndarray, kind: str, zone: str | None) -> Any:
@@ -132,8 +139,10 @@ def _index(group: Any, key: str) -> list[tuple[str, Any]]:
             f"Its labels are empty or pickled, and loading a pickle can run code. {_SAVE_OTHERWISE}"
         )
     limits.check_shape(1, node.shape[0], limits.MAX_ROWS)
-    name = _text(node, "name")
-    return [("" if name == "N." else name, _typed(node[:], _text(node, "kind"), _zone(node)))]
+    name, kind, values = _text(node, "name"), _text(node, "kind"), node[:]
+    if not kind and values.dtype.kind == "i" and (values > 10**17).all():
+        kind = "datetime64"
+    return [("" if name == "N." else name, _typed(values, kind, _zone(node)))]
 
 
 def _names(group: Any, key: str) -> list[str]:
@@ -148,7 +157,10 @@ def _fixed_format(group: Any) -> Sheet | Cube:
     else:
         index, names = _index(group, "axis1"), _names(group, "axis0")
         count = sum(bool(re.fullmatch(r"block\d+_values", key)) for key in group)
-        blocks = [(group[f"block{i}_values"], _names(group, f"block{i}_items")) for i in range(count)]
+        blocks = [
+            (group[f"block{i}_values"], _names(group, f"block{i}_items") if count > 1 else names)
+            for i in range(count)
+        ]
     if pickled := [name for block, items in blocks if block.dtype.kind == "O" for name in items]:
         raise InputError(
             f"The text in {spell_names(pickled)} is pickled, and loading a pickle can run code. {_SAVE_OTHERWISE}"

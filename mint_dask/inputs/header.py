@@ -17,7 +17,8 @@ HEAD_ROWS = 400
 _MOST_ABOVE = 60  # rows of export details
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|°.?|deg ?[cf]?|units?|counts?|[kmg]?(w|wh|va|var|hz|pa)|hpa|[km]?m(/[sh])?|m[23³](/[sh])?"
+    r"[(\[].*[)\]]|-|%|°.?|deg ?[cf]?|units?|counts?|[kmg]?(w|wh|v|va|var|hz|pa)"
+    r"|volts?|amps?|hpa|[km]?m(/[sh])?|m[23³](/[sh])?"
     r"|[µum]g/m[3³]|pp[mb]|mph|kg|bar|rpm|avg|smp",
     re.IGNORECASE,
 )
@@ -116,7 +117,7 @@ def _first_data_row(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray)
         if dated.any() or not numbers[i] or names_time[i : i + 1].any():
             return False
         alike = any((kinds[j] == kinds[i]).all() for j in (i - 1, i + 1) if 0 <= j < len(rows))
-        return alike or bool(((words[:i] > words[i]) & (filled[:i] >= filled[i])).any())
+        return alike or bool(((words[:i] > words[i]) & (filled[:i] >= max(2, filled[i] - 1))).any())
 
     first = start = int((sure if sure.any() else fits).argmax())
     while first and (fits[first - 1] or not filled[first - 1] or has_a_stray_word(first - 1)):

@@ -15,6 +15,7 @@ from mint_dask.settings import Reading
 
 _MOST_COLUMNS = 200  # only so many are tried as the sensor column
 _SAMPLE_ROWS = 1_000_000
+_FEWEST_SHARED = 30
 
 
 def key_text(batch: Batch, columns: list[int]) -> Any:
@@ -42,7 +43,10 @@ def find_keys(
         return [i for i in named if head.kinds[i] == TEXT or len(head.names) == 2][:1]
     if not codes:
         return []
-    if _distinct(moments) <= 0.9 * rows.size and (keys := _resolve_repeats(head, moments, codes, named)):
+    shared = np.bincount(moments)[moments] > 1
+    # A few repeats are what clock changes and overlapping exports leave, unless a column's name says otherwise.
+    tried = list(codes) if shared.mean() >= 0.2 else named if shared.sum() >= _FEWEST_SHARED else []
+    if keys := _resolve_repeats(head, moments[shared], {i: codes[i][shared] for i in tried}, named):
         return keys
     for i in sorted(codes, key=lambda i: i not in named):
         if (i in named or head.kinds[i] == TEXT) and _interleaves(when[rows], codes[i], i in named):
@@ -90,7 +94,7 @@ def _resolve_repeats(
 
     def fills_its_times(i: int) -> bool:
         # A reading also tells rows apart, but few of its values meet few of the times.
-        return bool(_distinct(_pair(moments, codes[i])) >= 0.7 * (moments.max() + 1) * (codes[i].max() + 1))
+        return bool(_distinct(_pair(moments, codes[i])) >= 0.7 * _distinct(moments) * _distinct(codes[i]))
 
     usable = [i for i in codes if is_label(i) or fills_its_times(i)]
     keys: list[int] = []

@@ -159,11 +159,13 @@ def _within(head: Head, i: int, low: float, high: float) -> bool:
 
 def _fits_calendar(head: Head, i: int) -> bool:
     """Whether a column called `hour`, `month` or the like holds such numbers, apart from a totals row."""
-    if head.kinds[i] != NUMBER:
+    if head.kinds[i] != NUMBER or len(head.columns[i]) < 2:
         return False
     numbers = times.numbers_of(head.columns[i])
     unit = vocabulary.calendar_unit(head.names[i])
     wrong = (numbers < 0) | (numbers > _MOST.get(unit, 366)) | (numbers % (0.25 if unit == "hour" else 1) > 0)
+    if len(head.names[i]) <= 2 and np.isin(np.diff(numbers), (0, np.median(np.diff(numbers)))).mean() < 0.7:
+        return False  # HR and MO are also places
     if unit == "hour":
         wrong |= (numbers > 25) & (numbers % 5 > 0) | (numbers % 100 >= 60)
     return bool(wrong.sum() <= 1 or (unit == "second" and not (numbers > 61).any()))
@@ -173,7 +175,8 @@ def _identifies(head: Head, i: int, long: bool) -> bool:
     """Whether a column called `id` or `lat` holds such numbers. ID can also be Idaho."""
     if not vocabulary.is_label(head.names[i]) or head.kinds[i] != NUMBER:
         return False
-    return long or _distinct(head, i) <= 20 or not (np.diff(times.numbers_of(head.columns[i])) < 0).any()
+    steps = np.diff(times.numbers_of(head.columns[i]))
+    return long or bool((steps > 0).all() or (steps == 0).mean() >= 0.9)
 
 
 def _unnamed_calendar(head: Head) -> TimeColumns | None:
@@ -242,6 +245,10 @@ def find_values(head: Head, timed: set[int], keys: list[int], reading: Reading, 
                 f"--value-column picks {spell_names(wrong)}, which is not mostly numbers. Choose another, "
                 "or name its words for a missing reading with --missing-value."
             )
+
+    def is_margin(i: int) -> bool:
+        return any(head.sheet.names) or i in (0, free[-1])
+
     values = []
     for i in free:
         name, kind, reason = head.names[i], head.kinds[i], None
@@ -249,7 +256,7 @@ def find_values(head: Head, timed: set[int], keys: list[int], reading: Reading, 
             reason = "text" if kind == TEXT else "other times"
         elif reading.value_column or name in reading.sensors:
             pass
-        elif kind == EMPTY and not head.sheet.names[i] and (any(head.sheet.names) or i in (0, free[-1])):
+        elif not head.sheet.names[i] and (i in head.sheet.hidden or (kind == EMPTY and is_margin(i))):
             continue
         elif i in head.sheet.hidden or (len(free) > 1 and _is_row_number(head, i)):
             reason = "row numbers"

@@ -68,7 +68,7 @@ def read_metadata(path: Path, sensors: list[Sensor], notes: Notes) -> dict[str, 
         aliases = [(sensor.name, sensor.members[0][0].key or sensor.name) for sensor in sensors]
         wanted = {alias for pair in aliases for alias in pair}
         found = [len(wanted.intersection(column)) for column in zip(*rows[1:], strict=True)]
-        if not any(found):
+        if max(found, default=0) < max(1, 0.5 * min(len({alias for _, alias in aliases}), len(rows) - 1)):
             raise InputError(
                 f"No column holds sensor names like {spell_names([sensor.name for sensor in sensors[:3]])}. "
                 "Give --metadata a table with a header and a row a sensor."

@@ -22,6 +22,7 @@ from mint_dask.inputs.stage import Group, Stage
 from mint_dask.inputs.table import spell_names
 from mint_dask.inputs.times import COUNT, TimeColumns, TimeReader
 
+_BATCHES_TRIED = 3
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -118,15 +119,14 @@ def _keys(head: Head, clock: TimeReader | None, timed: set[int], stage: Stage) -
     keys = find_keys(head, when, timed, stage.reading, stage.alone)
     if keys or clock is None or when is None or stage.reading.sensor_column or not (when > dates.FAR).any():
         return keys
-    # In a long table sorted by sensor, the first rows all belong to one. Only a column that has had one
-    # value so far can name it, and then the rows that follow a change in that column tell.
-    free = [i for i, kind in enumerate(head.kinds) if i not in timed and kind in (cells.TEXT, cells.NUMBER)]
+    # In a long table sorted by sensor, the first rows can all belong to one. Its name is then in a column
+    # that has hardly changed so far, and the batches after a change in that column tell.
+    free = [i for i, kind in enumerate(head.kinds) if i not in timed and kind != cells.DATE]
     free = free if len(free) <= 12 else [i for i in free if head.kinds[i] == cells.TEXT or i in free[:2]]
-    still = [i for i in free if len(head.columns[i].unique()) == 1] if len(free) > 1 else []
-    for batch in head.sheet.batches() if still else ():
-        if changed := [
-            i for i in still if cells.as_text(batch[i]).unique() != key_text(head.columns, [i])[:1]
-        ]:
+    tries = {i: _BATCHES_TRIED for i in free if len(free) > 1 and len(head.columns[i].unique()) <= 2}
+    first = {i: cells.as_text(head.columns[i][:1]) for i in tries}
+    for batch in itertools.islice(head.sheet.batches(), 1, None) if tries else ():
+        if changed := [i for i in tries if len(batch[i]) and cells.as_text(batch[i][-1:]) != first[i]]:
             both = [
                 pa.concat_arrays([a, b] if a.type == b.type else [cells.as_text(a), cells.as_text(b)])
                 for a, b in zip(head.columns, batch, strict=True)
@@ -134,7 +134,9 @@ def _keys(head: Head, clock: TimeReader | None, timed: set[int], stage: Stage) -
             wider = Head(head.sheet, both, head.kinds, head.names)
             if keys := find_keys(wider, np.r_[when, clock.read(batch)[0]], timed, stage.reading, True):
                 return keys
-            if not (still := [i for i in still if i not in changed]):
+            if not (
+                tries := {i: left - (i in changed) for i, left in tries.items() if left > (i in changed)}
+            ):
                 break
     return []
 

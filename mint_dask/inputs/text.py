@@ -21,6 +21,7 @@ from mint_dask.settings import Reading
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _HEAD_BYTES = 100_000
+_ONE_NUMBER = re.compile(r"-?\d+(,\d+)?\s*")
 
 
 def open_text(opener: unpack.Opener, packed: int, reading: Reading, notes: Notes) -> Sheet:
@@ -92,6 +93,8 @@ def find_separator(lines: list[str]) -> str:
     if lines and (stated := re.match(r'"?sep=(.)', lines[0])):
         return stated[1]
     lines = [line for line in lines if line.strip()]
+    if len(lines) > 1 and "," not in lines[0] and all(map(_ONE_NUMBER.fullmatch, lines[1:])):
+        return ";"  # one column, whose commas are decimal
     lines = lines[len(lines) // 2 :][:20]
 
     def merit(separator: str) -> tuple[bool, float]:
