@@ -55,11 +55,21 @@ def describe(times, factor):
     }
 
 
+def events_of(component):
+    """Our own reading, which also sees dips: the dates of the component's events."""
+    peaks = pd.DatetimeIndex([event.peak[:10] for event in component.events])
+    return {
+        "events": [str(peak.date()) for peak in peaks],
+        "events_at_christmas": int(at_christmas(peaks).sum()),
+    }
+
+
 def study(result):
     loadings = result.factors.time_b_loading
     times = pd.DatetimeIndex(loadings.time_b.values)
     components = [
         {"component": found.component, "weight": found.weight, **describe(times, factor)}
+        | events_of(found)
         | {"top_sensors": [top.sensor for top in found.top_sensors]}
         for found, factor in zip(result.components, loadings.values.T, strict=True)
     ]
@@ -118,8 +128,12 @@ def main(arguments=None, client=None):
             f"Component {part['component']}: weight {part['weight']:.2f}, {part['yearly_share']:.0%} yearly, "
             f"{part['at_christmas']} of {TOP} top dates at Christmas ({', '.join(part['top_dates'])})"
         )
+        if part["events"]:
+            print(f"  events, {part['events_at_christmas']} at Christmas: {', '.join(part['events'])}")
     for role in ("christmas", "seasonal"):
-        print(f"{role.capitalize()} component: {found[f'{role}_component'] or 'none found'}")
+        print(
+            f"{role.capitalize()} component, by the paper's reading: {found[f'{role}_component'] or 'none found'}"
+        )
     for warning in found["warnings"]:
         print(f"Warning: {printable(warning)}")
     print(f"The figure and the numbers are in {given.output}.")
