@@ -62,6 +62,8 @@ _STAMP = (
 _REWRITES = (
     (r"^(\d{4})(\d\d)(\d\d)[T _](\d\d):?(\d\d)(?::?(\d\d))", r"\1-\2-\3 \4:\5:\6"),
     (r"^(\d{4})(\d\d)(\d\d)[T _](\d\d):?(\d\d)", r"\1-\2-\3 \4:\5"),
+    (r"^(.* \d\d?) (\d\d:\d\d:\d\d)((?: [A-Z]{3,4})?) (\d{4})$", r"\1 \4 \2\3"),  # as C's ctime writes
+    (r"^(\d\d?:\d\d(?::\d\d)?),? (\d+[-/.]\d+[-/.]\d+)$", r"\2 \1"),
     (r"^(\d{4})[-/M](\d\d)$", r"\1-\2-01"),
     (rf"(?i)^({_MONTH})\.?[- ](\d{{4}})$", r"\2-\1-01"),
 )
@@ -70,8 +72,10 @@ LOOKS_LIKE_DATE = (
     r"\d{4}[-/.年]\s?\d\d?[-/.月]\s?\d\d?|\d\d?[-/.]\s?\d\d?[-/.]\s?(?:\d\d|\d{4})"
     rf"|\d{{1,4}}{_GAP}{_MONTH}{_GAP}\d{{1,4}}|{_MONTH}{_GAP}\d\d?{_GAP}\d{{2,4}}"
     r")(?:$|[^\d.,]|,\s)"
+    r"|^\d\d?:\d\d(?::\d\d)?,? \d+[-/.]\d+[-/.]\d+$"
     rf"|^\d{{8}}[T _]\d\d:?\d\d|^(?:18|19|20)\d\d[-/M](?:0[1-9]|1[0-2])$|^{_MONTH}\.?[- ]\d{{4}}$"
 )
+DOTTED_CLOCK = r"^([0-2]?\d)\.([0-5]\d)\.([0-5]\d)$"
 CLOCK = (
     rf"(?i)^(?P<hour>\d{{1,3}})(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d){_FRACTION})?|\s?(?P<whole>[ap])m)"
     rf"{_HALF}(?:\s?[-–]\s?\d\d?:\d\d)?$"
@@ -121,7 +125,7 @@ def _time_of_day(fields: dict[str, Any], most_hours: int) -> np.ndarray:
 
 def clock_times(text: Any) -> np.ndarray:
     """Nanoseconds since midnight for `6:30`, `6 PM` or `6:00-6:59`, and NONE for anything else."""
-    found, fields = _fields(text, CLOCK)
+    found, fields = _fields(pc.replace_substring_regex(text, DOTTED_CLOCK, r"\1:\2:\3"), CLOCK)
     return np.where(found, _time_of_day(fields, 999), NONE)
 
 
@@ -136,6 +140,8 @@ def split(text: Any) -> Parts:
     clocks = _split(pc.binary_join_element_wise("2000-01-01", rest.dictionary, ""))
     day, clock = date.indices.to_numpy(), rest.indices.to_numpy()
     found = days.found[day] & clocks.found[clock]
+    if not found.all():
+        return _split(text)
     of_day = {
         name: getattr(days, name)[day] for name in ("a", "b", "c", "year_first", "month_at", "short_year")
     }

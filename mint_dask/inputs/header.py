@@ -17,7 +17,7 @@ HEAD_ROWS = 400
 _MOST_ABOVE = 60  # rows of export details
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|°.?|deg ?[cf]?|units?|counts?|[kmg]?(w|wh|v|va|var|hz|pa)"
+    r"[(\[].*[)\]]|-|%|°.?|deg ?[cf]?|units?|[kmg]?(w|wh|v|va|var|hz|pa)"
     r"|volts?|amps?|hpa|[km]?m(/[sh])?|m[23³](/[sh])?"
     r"|[µum]g/m[3³]|pp[mb]|mph|kg|bar|rpm|avg|smp",
     re.IGNORECASE,
@@ -171,7 +171,7 @@ def _names(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray) -> tuple
         return (
             len(set(names) - {""}) >= 0.9 * len(names),
             any(vocabulary.is_time(rows[i][j]) for j in used),
-            not all(_UNIT.fullmatch(name) for name in names if name),
+            -sum(bool(_UNIT.fullmatch(name)) for name in names),
             sum(bool(rows[i][j]) for j in used),
             not (kinds[i, numeric] == NUMBER).any(),
             i,

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -43,8 +44,15 @@ def look_at(sheet: Sheet, columns: Batch, reading: Reading) -> Head:
         )
         if kind == EMPTY and column.null_count < rows:
             kind = cells.column_kind(cells.kinds(column, reading.missing_value))
+        if kind == DATE and DATE in kinds and _is_dotted_clock(cells.as_text(column.take(chosen))):
+            kind = CLOCK
         kinds.append(kind)
     return Head(sheet, columns, kinds, [name or f"column_{i + 1}" for i, name in enumerate(sheet.names)])
+
+
+def _is_dotted_clock(text: Any) -> bool:
+    """18.00.00 looks like a date, but no month is 00."""
+    return bool((cells.matches(text, dates.DOTTED_CLOCK) & cells.matches(text, r"\.00\.")).any())
 
 
 def is_none(setting: tuple[str, ...], head: Head) -> bool:

@@ -36,7 +36,7 @@ class _Rows:
 def stage_sheet(sheet: Sheet, stage: Stage) -> None:
     """Add a table's series to the stage."""
     if not stage.reading.time_column:
-        sheet = turned(sheet, stage.notes)
+        sheet = turned(sheet, stage.notes, forced=stage.reading.time_axis == 1 and any(sheet.names))
     with closing(_filled_batches(sheet)) as batches:
         if (first := next(batches, None)) is None:
             raise InputError("It has no rows. Check the export that made it.")
@@ -52,6 +52,12 @@ def stage_sheet(sheet: Sheet, stage: Stage) -> None:
             values, channels = [values[i] for i in wanted], [channels[i] for i in wanted]
         limits.check_shape(len(values), 1)
         if not columns and not layout.is_none(stage.reading.time_column, head):
+            sideways = head.kinds[0] == cells.TEXT and len(values) > len(first[0]) == len(first[0].unique())
+            if sideways and stage.reading.time_axis is None:
+                raise InputError(
+                    "It has no times, and its rows have names and are fewer than its columns. "
+                    "Pass --time-axis 1 if each row is a sensor, or --time-axis 0 if each column is."
+                )
             stage.notes.add("Found no times, so samples go by row. If there are some, pass --time-column.")
         rows = _read_rows(head, itertools.chain([first], batches), clock, timed, keys, values, stage)
         if keys:

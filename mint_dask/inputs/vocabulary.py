@@ -1,5 +1,6 @@
 """What column names commonly mean. A name only ever counts together with what the column holds."""
 
+import functools
 import re
 
 _TIME = re.compile(
@@ -18,6 +19,7 @@ _UNITS = {
     "minute": "minute|minutes|minuto|分",
     "second": "second|sekunde|秒",
 }
+_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split("|")}
 _CALENDAR = re.compile(r"week|weekday|week day|day of (week|year)|dayofweek|dayofyear|dow|doy|quarter|season")
 _PERIOD = re.compile(r"(.* )?(period|interval|slot|step|block|half hour|horizon)")
 _SENSOR = re.compile(
@@ -31,6 +33,7 @@ _LABEL = re.compile(
 _ROW = re.compile(r"|unnamed 0|index|idx|level 0|row|row (no|number|id)|no|nr|n|id|x|index level 0")
 
 
+@functools.lru_cache(maxsize=20_000)
 def _words(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
@@ -53,7 +56,7 @@ def is_end(name: str) -> bool:
 
 def calendar_unit(name: str) -> str | None:
     """`year`, `month`, `day`, `hour`, `minute` or `second`."""
-    return next((unit for unit, words in _UNITS.items() if re.fullmatch(words, _words(name))), None)
+    return _UNIT_OF.get(_words(name))
 
 
 def is_calendar(name: str) -> bool:

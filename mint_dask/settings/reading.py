@@ -55,7 +55,11 @@ class Reading(Options):
         (), title="NAME", description="The arrays to read from a netCDF, Zarr, HDF5, npz or mat file."
     )
     time_axis: int | None = Field(
-        None, ge=0, le=1, title="0|1", description="The axis of a bare array along which time runs."
+        None,
+        ge=0,
+        le=1,
+        title="0|1",
+        description="In data without times: 0 if time runs down the rows, 1 if across.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="How to read dates like 01/02/2024, where the column does not settle it."

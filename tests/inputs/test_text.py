@@ -102,6 +102,8 @@ def test_a_word_among_numbers_is_named(text):
         (["2024-07-01 02:00 CEST", "2024-07-01 03:00 CEST"], "2024-07-01", "1h"),
         (["2024-07-01T02:00-0330", "2024-07-01T03:00-0330"], "2024-07-01 05:30", "1h"),
         (["15.01.2015 00:00 - 15.01.2015 01:00", "15.01.2015 01:00 - 15.01.2015 02:00"], "2015-01-15", "1h"),
+        (["Wed Jan 10 06:00:00 2024", "Wed Jan 10 07:00:00 2024"], "2024-01-10 06:00", "1h"),
+        (["06:00 15.01.2024", "07:00 15.01.2024"], "2024-01-15 06:00", "1h"),
         (["2024-01", "2024-02"], "2024-01-01", "31D"),
         (["Jan 2024", "Feb 2024"], "2024-01-01", "31D"),
         (["20240131", "20240201"], "2024-01-31", "1D"),
@@ -210,6 +212,29 @@ def test_a_repeated_header_and_a_broken_last_row_are_left_out_and_named(text):
     assert_same(table, frame)
     assert "breaks off" in table.notes[0]
     assert "Rows without a time that were skipped: 1" in table.notes[1]
+
+
+def test_a_clock_with_dots(text):
+    frame = example()
+    assert_same(
+        text(frame.to_csv(date_format="%d/%m/%Y,%H.%M.%S").replace('"', "").replace("time", "Date,Time")),
+        frame,
+    )
+
+
+def test_a_row_a_day_with_numbered_hours(text):
+    days = example(10, [f"H{hour}" for hour in range(1, 25)], "D")
+    table = text(days.to_csv())
+    np.testing.assert_array_equal(values(table)[0], days.to_numpy().ravel())
+    assert (table.time[0], table.time[-1]) == (pd.Timestamp("2024-01-10 01:00"), pd.Timestamp("2024-01-20"))
+
+
+def test_a_row_a_sensor_without_times_needs_the_axis(text):
+    frame = example(names=["a", "b", "c"])
+    content = frame.set_axis([f"t{i}" for i in range(72)]).T.to_csv()
+    with pytest.raises(InputError, match="--time-axis 1"):
+        text(content)
+    assert_same(text(content, time_axis=1), frame, times=False)
 
 
 def test_a_total_under_the_hours_does_not_make_them_minutes(text):
