@@ -14,6 +14,7 @@ from mint_dask.kernels.slices import rounded
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.crew import Crew
 from mint_dask.pipeline.guard import one_blas_thread
+from mint_dask.pipeline.recipe import Recipe
 from mint_dask.settings import Placement
 from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location
@@ -46,7 +47,7 @@ def storage(values: np.ndarray) -> None:
         fits.write_basis(store, np.eye(PIXELS, 64))
         steps = {
             "write": lambda: [tensor.write_slice(store, i, values, {}) for i in indices],
-            "check": lambda: tasks.mint_verify(store, list(indices)),
+            "check": lambda: [tensor.is_intact(store, i) for i in indices],
             "first pass": lambda: tasks.mint_gram(store, indices),
             "second pass": lambda: tasks.mint_compress(store, indices),
         }
@@ -59,7 +60,7 @@ def storage(values: np.ndarray) -> None:
 def scheduling() -> None:
     """Empty tasks through the run's own loop. Driver, scheduler and workers share the cores, so this is a bound."""
     with connect(Placement()) as pool, feedback.quiet():
-        crew = Crew(pool, None, "native", gpu=False)
+        crew = Crew(pool, None, Recipe(WINDOW, PIXELS, "mask", "native", seed=0))
         start = time.perf_counter()
         count = sum(1 for _ in crew.gather("", range(TASKS), lambda item: crew.submit(abs, item)))
         print(f"An empty task: {(time.perf_counter() - start) / count * 1e3:.2f} ms")

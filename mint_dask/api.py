@@ -4,11 +4,11 @@ import atexit
 import os
 import shutil
 import tempfile
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from mint_dask import feedback
-from mint_dask.clusters import connect
+from mint_dask.clusters import Pool, connect
 from mint_dask.errors import InputError
 from mint_dask.settings import Placement, Reading, Settings, workflow
 from mint_dask.store.location import Location
@@ -53,6 +53,7 @@ def run(
     values = workflow.merged(config, {"input": data, "store": store, "window": window, **switches, **options})
     overwrite, dry_run, quiet = (workflow.switch(values, name) for name in switches)
     data, store = values.pop("input", None), values.pop("store", None)
+    workflow.switch(values, "json")  # a workflow may have it, and it concerns only the command line
     settings = Settings.of(**values)
     if data is None:
         raise InputError("There is no input. Name the files to read, or set input in the workflow.")
@@ -63,13 +64,17 @@ def run(
             from mint_dask.pipeline.course import rehearse
 
             return rehearse(data, location, settings, client, overwrite)
-        workers = connect(settings, client=client, gpu=settings.gpu, preload=WORKER_MODULES)
+
+        def start(tasks: int | None) -> Pool:
+            cluster = connect(settings, client=client, gpu=settings.gpu, tasks=tasks, preload=WORKER_MODULES)
+            return stack.enter_context(cluster)
+
         # Local workers start while the input is read. Batch jobs are not queued until it has passed its checks.
-        pool = None if settings.cluster else stack.enter_context(workers)
+        early = None if settings.cluster and client is None else start(None)
         from mint_dask.pipeline.course import analyse
 
         location = location or _temporary_store()
-        computed = analyse(data, location, settings, lambda: pool or stack.enter_context(workers), overwrite)
+        computed = analyse(data, location, settings, lambda tasks: early or start(tasks), overwrite)
     from mint_dask import result
 
     return result.load(location, computed)
@@ -92,16 +97,14 @@ def project(
     """
     from mint_dask.pipeline import projection
 
-    location = Location.of(getattr(store, "store", store))  # type: ignore[arg-type]
+    fitted = load(store) if isinstance(store, str | os.PathLike) else store
     where = Placement.of(**{name: options.pop(name, None) for name in Placement.model_fields})
-    Reading.of(**options)
+
+    def workers(tasks: int) -> AbstractContextManager[Pool]:
+        return connect(where, client=client, tasks=tasks, preload=WORKER_MODULES)
+
     with feedback.quiet(quiet):
-        return projection.project(
-            location,
-            data,
-            options,
-            lambda tasks: connect(where, client=client, tasks=tasks, preload=WORKER_MODULES),
-        )
+        return projection.project(fitted._source, data, Reading.of(**options), workers)
 
 
 def _temporary_store() -> Location:

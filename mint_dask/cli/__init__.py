@@ -13,7 +13,17 @@ from mint_dask.cli import cluster, findings, report, run, validate
 from mint_dask.errors import InputError, MintError
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except BrokenPipeError:  # the reader, such as head, has seen enough; Click would call that a failure
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.version_option(__version__, prog_name="mint-dask", message="%(prog)s %(version)s")
 def commands() -> None:
     """Find which sensors share a pattern, and when.
@@ -48,7 +58,6 @@ def main() -> NoReturn:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         code = commands.main(prog_name="mint-dask", standalone_mode=False)
-        sys.stdout.flush()
     except click.ClickException as error:
         error.show()
         code = error.exit_code
@@ -56,13 +65,15 @@ def main() -> NoReturn:
         click.echo(f"Error: {feedback.printable(str(error))}", err=True)
         code = 2 if isinstance(error, InputError) else 1
     except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted. Finished work is kept: repeat the command to resume.", err=True)
+        kept = (
+            " Finished work is kept: repeat the command to resume."
+            if sys.argv[1:2] in (["run"], ["demo"])
+            else ""
+        )
+        click.echo(f"Interrupted.{kept}", err=True)
         code = 130
     except MemoryError:
         click.echo("Error: Out of memory. Lower --pixels or --workers, or use a larger machine.", err=True)
         code = 1
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        code = 0
     gc.freeze()  # nor is there any point in collecting on the way out
     sys.exit(code or 0)

@@ -42,7 +42,9 @@ def project(store: str, inputs: tuple[str, ...], as_json: bool, quiet: bool | No
             {"sensor": name, "loadings": row[:-1], "relative_error": row[-1]}
             for name, row in zip(used.index, used.to_numpy().tolist(), strict=True)
         ]
-        options.print_json({"sensors": sensors, "excluded": left_out.to_dict()})
+        options.print_json(
+            {"sensors": {"used": len(used), "excluded": left_out.to_dict()}, "projections": sensors}
+        )
         return
     lines = [used.reset_index().to_string(index=False, float_format="{:.4f}".format)]
     lines += [f"Left out {name}: {reason}." for name, reason in left_out.items()]

@@ -16,9 +16,7 @@ _FAILURES_SHOWN = 10
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1)
-@click.option(
-    "-o", "--store", "--output", metavar="STORE", help="The Zarr store to write: a folder or a URL."
-)
+@click.option("-o", "--store", metavar="STORE", help="The Zarr store to write: a folder or a URL.")
 @options.options_of(Method, Placement, Reading)
 @options.config_option
 @click.option(
@@ -44,7 +42,7 @@ def run(inputs: tuple[str, ...], config: str | None, as_json: bool, **given: Any
 
 @click.command()
 @click.argument("name", type=click.Choice(["synthetic", "auckland"]), default="synthetic")
-@click.option("-o", "--store", "--output", metavar="STORE", help="The store to write. Default: NAME.zarr.")
+@click.option("-o", "--store", metavar="STORE", help="The store to write. Default: NAME.zarr.")
 @options.options_of(Method, Placement)
 @options.overwrite_option
 @options.json_option

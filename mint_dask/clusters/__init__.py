@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mint_dask.settings import Placement
     from mint_dask.settings.profile import Profile
 
-__all__ = ["Pool", "Worker", "connect"]
+__all__ = ["Pool", "Worker", "connect", "foreseen_workers"]
 
 
 @contextmanager
@@ -53,6 +53,22 @@ def connect(
             yield stack.enter_context(closing(pool))
         else:
             yield stack.enter_context(closing(_local(placement.workers, gpu, tasks, preload)))
+
+
+def foreseen_workers(placement: "Placement", gpu: bool) -> list[Worker]:
+    """The workers that a local or batch cluster will have, without starting it."""
+    if placement.cluster is None:
+        from distributed.system import MEMORY_LIMIT
+
+        count = placement.workers or machine.cores()
+        return [Worker("", "cpu", "", 1, MEMORY_LIMIT // count, False)] * count
+    from mint_dask.settings.profile import read_profile
+
+    return [
+        Worker("", name, "", 1, pool.memory // pool.workers, name == "gpu")
+        for name, pool in read_profile(placement.cluster).pools(gpu).items()
+        for _ in range(pool.jobs * pool.workers)
+    ]
 
 
 def submit(

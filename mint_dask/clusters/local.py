@@ -12,16 +12,16 @@ import traceback
 from typing import Any
 
 from mint_dask.clusters import machine, servers, tuning
-from mint_dask.clusters.crew import Crew, Seat
+from mint_dask.clusters.forks import Forks, Seat
 from mint_dask.clusters.link import Link
 from mint_dask.errors import RunError
 
 
 def main(scratch: str, preload: list[str], workers: int | None, tasks: int | None, gpus: list[str]) -> None:
     """Serve until the driver says stop or dies."""
-    link, crew = Link(), Crew(scratch, preload)
-    link.on_stop(crew.exit)
-    signal.signal(signal.SIGTERM, lambda *_: crew.exit(1))
+    link, forks = Link(), Forks(scratch, preload)
+    link.on_stop(forks.exit)
+    signal.signal(signal.SIGTERM, lambda *_: forks.exit(1))
     try:
         tuning.prepare(preload)
         from distributed.system import MEMORY_LIMIT
@@ -29,11 +29,11 @@ def main(scratch: str, preload: list[str], workers: int | None, tasks: int | Non
         seats = [Seat("cpu")] * (workers or machine.cores())
         seats = seats[:tasks] + [Seat("gpu", device) for device in gpus[:tasks]]
         answer, reply = multiprocessing.Pipe(duplex=False)
-        scheduler = crew.start(_schedule, reply, scratch)
+        scheduler = forks.start(_schedule, reply, scratch)
         reply.close()
         address = answer.recv()
         link.send(address=address, keys=None, cpu=sum(seat.device is None for seat in seats))
-        crew.keep(servers.Post(address, MEMORY_LIMIT // len(seats), scratch), seats, scheduler)
+        forks.keep(servers.Post(address, MEMORY_LIMIT // len(seats), scratch), seats, scheduler)
     except RunError as error:
         link.send(ended=str(error))
     except EOFError:
@@ -41,7 +41,7 @@ def main(scratch: str, preload: list[str], workers: int | None, tasks: int | Non
     except Exception:
         traceback.print_exc()
     finally:
-        crew.exit(1)
+        forks.exit(1)
 
 
 def _schedule(reply: Any, scratch: str) -> None:

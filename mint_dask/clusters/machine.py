@@ -3,6 +3,8 @@
 import os
 import subprocess
 
+from mint_dask.errors import RunError
+
 REHEARSAL = "MINT_DASK_GPU_ON_CPU"
 
 
@@ -29,3 +31,20 @@ def gpus(pretend: int = 1) -> list[str]:
             break  # CUDA too stops at the first entry that is no device, such as -1
         devices.append(device)
     return devices or ([""] * pretend if os.environ.get(REHEARSAL) == "1" else [])
+
+
+def scamp_device() -> str:
+    """Where this GPU worker's pyscamp runs: "gpu", or in a rehearsal "cpu". An error continues "Worker X ..."."""
+    remedy = (
+        "With the CUDA toolkit loaded there, run: FORCE_CUDA=1 pip install --no-cache-dir --force-reinstall "
+        "--no-deps pyscamp. Or leave out --gpu"
+    )
+    try:
+        import pyscamp
+    except ImportError:
+        raise RunError(f"has no pyscamp. {remedy}") from None
+    if pyscamp.gpu_supported():
+        return "gpu"
+    if os.environ.get(REHEARSAL) == "1":
+        return "cpu"
+    raise RunError(f"has a pyscamp that was built without CUDA, or finds no GPU. {remedy}")

@@ -4,7 +4,6 @@ import os
 import time
 from contextlib import closing
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 
 import mint_dask
@@ -16,7 +15,7 @@ from mint_dask.settings.profile import Profile
 
 
 @dataclass(frozen=True)
-class Finding:
+class Sighting:
     """One worker that answered, and what it has."""
 
     worker: Worker
@@ -32,9 +31,9 @@ def job_scripts(profile: Profile) -> dict[str, str]:
         return dict(pool.fact("scripts"))
 
 
-def try_out(profile: Profile) -> list[Finding]:
+def try_out(profile: Profile) -> list[Sighting]:
     """Run a task on a worker of each pool. Raise if a run would fail there."""
-    started, findings = time.monotonic(), []
+    started, sightings = time.monotonic(), []
     with closing(submit(profile, profile.gpu is not None, tasks=1)) as pool:
         wanted = {name == "gpu" for name in profile.pools(profile.gpu is not None)}
         # One pool at a time: the first job may reach its walltime while the other still queues.
@@ -54,33 +53,27 @@ def try_out(profile: Profile) -> list[Finding]:
                 if error := answer.exception():
                     raise RunError(f"A task failed on the worker {worker.name} ({worker.host}): {error}")
                 version, sees_folder, device = answer.result()
-                findings.append(Finding(worker, version, sees_folder, device, time.monotonic() - started))
+                sightings.append(Sighting(worker, version, sees_folder, device, time.monotonic() - started))
                 wanted.remove(worker.gpu)
-    for finding in findings:
-        if finding.version != mint_dask.__version__:
+    for sighting in sightings:
+        if sighting.version != mint_dask.__version__:
             raise RunError(
-                f"The worker {finding.worker.name} has mint-dask {finding.version}, and this is "
+                f"The worker {sighting.worker.name} has mint-dask {sighting.version}, and this is "
                 f"{mint_dask.__version__}. Point the profile's python at the same installation."
             )
-        if not finding.sees_folder:
-            feedback.notice(f"{finding.worker.name} cannot write to {Path.cwd()}: keep the store elsewhere.")
-    return findings
+        if not sighting.sees_folder:
+            feedback.notice(f"{sighting.worker.name} cannot write to {Path.cwd()}: keep the store elsewhere.")
+    return sightings
 
 
 def _look(folder: str, gpu: bool) -> tuple[str, bool, str]:
     device = ""
     if gpu:
-        remedy = (
-            "On a GPU node with the CUDA toolkit, run: pip install --force-reinstall --no-cache-dir pyscamp"
+        try:
+            rehearsal = machine.scamp_device() == "cpu"
+        except RunError as error:
+            raise RunError(f"it {error}") from None
+        device = (
+            "pyscamp on the CPU, as a rehearsal" if rehearsal else f"GPU {os.environ['CUDA_VISIBLE_DEVICES']}"
         )
-        if find_spec("pyscamp") is None:
-            raise RunError(f"pyscamp is not installed there. {remedy}")
-        import pyscamp
-
-        if pyscamp.gpu_supported():
-            device = f"GPU {os.environ['CUDA_VISIBLE_DEVICES']}"
-        elif os.environ.get(machine.REHEARSAL) == "1":
-            device = "pyscamp on the CPU, as a rehearsal"
-        else:
-            raise RunError(f"its pyscamp was built without CUDA, or finds no GPU. {remedy}")
     return mint_dask.__version__, os.access(folder, os.W_OK), device

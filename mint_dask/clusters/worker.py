@@ -11,7 +11,7 @@ import traceback
 from pathlib import Path
 
 from mint_dask.clusters import machine, servers, tuning
-from mint_dask.clusters.crew import Crew, Seat
+from mint_dask.clusters.forks import Forks, Seat
 from mint_dask.errors import RunError
 
 
@@ -46,8 +46,8 @@ def main() -> None:
     """Run the workers. The last line printed says why they could not run, and the driver passes it on."""
     started, args = time.time(), _arguments()
     scratch = tempfile.mkdtemp(prefix="mint-dask-")
-    crew, code = Crew(scratch, args.preload), 1
-    signal.signal(signal.SIGTERM, lambda *_: crew.exit(128 + signal.SIGTERM))
+    forks, code = Forks(scratch, args.preload), 1
+    signal.signal(signal.SIGTERM, lambda *_: forks.exit(128 + signal.SIGTERM))
     try:
         if args.keys and not os.access(Path(args.keys, servers.KEY), os.R_OK):
             raise RunError(
@@ -62,14 +62,14 @@ def main() -> None:
         if time.time() >= retire_at:
             raise RunError("Starting up used the job's whole working time. Raise the pool's walltime.")
         memory = parse_bytes(args.memory_limit)
-        crew.keep(servers.Post(args.scheduler, memory, scratch, args.keys, retire_at, leave_at), seats)
+        forks.keep(servers.Post(args.scheduler, memory, scratch, args.keys, retire_at, leave_at), seats)
         code = 0
     except RunError as error:
         print(error, file=sys.stderr, flush=True)
     except Exception:
         traceback.print_exc()
     finally:
-        crew.exit(code)
+        forks.exit(code)
 
 
 if __name__ == "__main__":

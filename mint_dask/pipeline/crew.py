@@ -13,6 +13,7 @@ from mint_dask import feedback
 from mint_dask.clusters import Pool, Worker
 from mint_dask.errors import RunError
 from mint_dask.pipeline.guard import Failure
+from mint_dask.pipeline.recipe import Recipe
 from mint_dask.pipeline.vetting import vet
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import describe_error
@@ -22,6 +23,7 @@ Item = TypeVar("Item")
 ATTEMPTS = 3
 _TASKS_A_THREAD = 3  # enough to hide the round trip, and few enough that GPU Mplots do not pile up
 _WATCH_SECONDS = 0.5
+_CPU_PATIENCE_SECONDS = 60.0
 
 
 @dataclass
@@ -35,12 +37,12 @@ class _Attempt:
 class Crew:
     """A pool's workers, once they have been checked for one run."""
 
-    def __init__(self, pool: Pool, lease: Lease | None, engine: str, gpu: bool) -> None:
-        self.pool, self._lease, self._engine, self._gpu = pool, lease, engine, gpu
+    def __init__(self, pool: Pool, lease: Lease | None, recipe: Recipe) -> None:
+        self.pool, self.recipe, self._lease = pool, recipe, lease
         self.workers: list[Worker] = []
         self._vetted: set[str] = set()
         self._next_watch = 0.0
-        self._has_cpu_pool = False
+        self._await_cpu_until = 0.0
         pool.wait()
         self._watch()
 
@@ -101,10 +103,10 @@ class Crew:
             yield item, outcome
 
     def _cpu_workers(self) -> frozenset[str]:
-        return frozenset(w.address for w in self.workers if self._gpu and not w.gpu)
+        return frozenset(w.address for w in self.workers if self.recipe.gpu and not w.gpu)
 
     def _room(self) -> int:
-        if self._has_cpu_pool and not self._cpu_workers():
+        if self._await_cpu_until and not self._cpu_workers():
             return 0
         return _TASKS_A_THREAD * sum(worker.threads for worker in self.workers)
 
@@ -115,9 +117,13 @@ class Crew:
             self._lease.check()
         self.workers = self.pool.workers()
         listing = time.monotonic() - start
-        self._has_cpu_pool |= bool(self._cpu_workers())
+        if self._cpu_workers():
+            self._await_cpu_until = start + _CPU_PATIENCE_SECONDS
+        elif 0 < self._await_cpu_until < start:
+            self._await_cpu_until = 0.0
+            feedback.notice("No CPU worker is left, so the GPU workers also run robust PCA until one joins.")
         if new := [worker for worker in self.workers if worker.address not in self._vetted]:
-            vet(self.pool, new, self._lease, self._engine, self._gpu)
+            vet(self.pool, new, self._lease, self.recipe)
             self._vetted.update(worker.address for worker in new)
         # Listing a thousand workers is dear, so it gets a small share of the time.
         self._next_watch = time.monotonic() + min(max(_WATCH_SECONDS, 20 * listing), 10.0)

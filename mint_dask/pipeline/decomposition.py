@@ -15,7 +15,7 @@ from mint_dask.kernels.model import Compressed, Fit
 from mint_dask.pipeline import ingest, tasks
 from mint_dask.pipeline.crew import Crew
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.store import fits, manifest
+from mint_dask.store import fits
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
@@ -34,26 +34,32 @@ def loading_libraries(pool: Pool) -> Iterator[None]:
         yield
 
 
-def decompose(crew: Crew, store: Location, run: Manifest, labels: Labels) -> None:
-    """Fit the stored tensor and store the factors. The compressed tensor is kept, so a refit reads no slice."""
+def stored_compression(store: Location, run: Manifest) -> Compressed | None:
+    """What an earlier run left, if it serves these ranks. Then a refit decodes no slice."""
+    compressed = fits.read_compressed(store)
+    return compressed if compressed and compressed.basis.shape[1] == _vectors(run) else None
+
+
+def _vectors(run: Manifest) -> int:
+    return compress.time_vectors(run.settings["pixels"], run.settings["rank"][1])
+
+
+@one_blas_thread()
+def fit_and_store(store: Location, run: Manifest, labels: Labels, compressed: Compressed) -> None:
     from mint_dask.kernels import cpd
 
-    settings = {name: run.settings[name] for name in sorted(ingest.FIT_SETTINGS)}
+    settings = {name: run.settings[name] for name in ("rank", "top", "score", "seed")}
     low, high = settings["rank"]
-    vectors = compress.time_vectors(run.settings["pixels"], high)
-    with one_blas_thread():
-        compressed = fits.read_compressed(store)
-        if compressed is None or compressed.basis.shape[1] != vectors:
-            compressed = _compress(crew, store, run, len(labels.used), vectors)
-        fit = cpd.decompose(compressed, (low, high), settings["seed"])
+    fit = cpd.decompose(compressed, (low, high), settings["seed"])
     notes = _notes(fit, low, high)
     for note in notes:
         feedback.notice(note)
     fits.write_fit(store, fits.StoredFit(fit, settings, notes), labels, ingest.centres(labels, run))
-    manifest.write(store, run)
 
 
-def _compress(crew: Crew, store: Location, run: Manifest, count: int, vectors: int) -> Compressed:
+@one_blas_thread()
+def compress_tensor(crew: Crew, store: Location, run: Manifest, count: int) -> Compressed:
+    vectors = _vectors(run)
     # The blocks depend on the tensor alone, so that any number of workers makes the same sums.
     size = min(max(math.ceil(count / 8), 1), 32)
     blocks = [range(i, min(i + size, count)) for i in range(0, count, size)]

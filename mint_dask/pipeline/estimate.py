@@ -31,7 +31,7 @@ _START_SECONDS = 3.0
 class Estimate:
     """What a dry run finds. `seconds` comes from a short probe on this machine, scaled to `workers` cores."""
 
-    sensors: int
+    used: int
     samples: int
     window: int
     pixels: int
@@ -45,12 +45,14 @@ class Estimate:
     def to_dict(self) -> dict[str, Any]:
         """The object that `--dry-run --json` prints."""
         found = asdict(self)
-        return found | {"sensors": {"used": self.sensors, "computed": 0, "excluded": found.pop("excluded")}}
+        return found | {
+            "sensors": {"used": found.pop("used"), "computed": 0, "excluded": found.pop("excluded")}
+        }
 
     def summary(self) -> str:
         return "\n".join(
             [
-                f"Tensor  {self.sensors:,} × {self.pixels:,} × {self.pixels:,}, from {self.samples:,} samples "
+                f"Tensor  {self.used:,} × {self.pixels:,} × {self.pixels:,}, from {self.samples:,} samples "
                 f"with a window of {self.window:,}; {counted(self.slices_left, 'slice')} to make",
                 f"Disk    about {size(self.disk_bytes)}",
                 f"Memory  about {size(self.memory_bytes)} for each worker",
@@ -71,7 +73,7 @@ def estimate(table: Table, labels: Labels, recipe: Recipe, slices_left: int, wor
     count, samples = len(labels.used), len(labels.time)
     seconds, slice_bytes, row_bytes = _probe(table, labels, recipe)
     return Estimate(
-        sensors=count,
+        used=count,
         samples=samples,
         window=recipe.window,
         pixels=recipe.pixels,
@@ -132,13 +134,13 @@ def _probe(table: Table, labels: Labels, recipe: Recipe) -> tuple[float, float, 
     measured = []
     rows = np.unique(np.linspace(0, len(used) - 1, _PROBED_SENSORS).astype(int))
     with one_blas_thread():
-        warm = tasks.plot(
+        warm = tasks.make_mplot(
             np.random.default_rng(0).normal(size=2_000), "", replace(small, window=20, pixels=200)
         )
         make_slice(warm.matrix, warm.usable)  # loads the compiled code, which a run does once
         for row in (used[i] for i in rows):
             values = table.rows(row, row + 1)[0]
-            plotted = tasks.plot(values[:piece], "", small)
+            plotted = tasks.make_mplot(values[:piece], "", small)
             start = time.perf_counter()
             made = make_slice(
                 plotted.matrix, plotted.usable if piece == samples else np.ones(small.pixels, bool)

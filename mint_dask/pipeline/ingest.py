@@ -1,23 +1,25 @@
 """Put a run's input into a store, or confirm that the store already holds it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.plan import Plan
 from mint_dask.inputs.table import Table
 from mint_dask.kernels.pixels import pixel_centres
-from mint_dask.settings import Placement, Settings
-from mint_dask.store import manifest, series, tensor
+from mint_dask.settings import Method, Reading, Settings
+from mint_dask.store import fits, manifest, series, status, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
 
-FIT_SETTINGS = {"rank", "top", "score", "seed"}
-
 
 def describe(table: Table, shape: Plan, settings: Settings, notes: list[str]) -> tuple[Manifest, Labels]:
     """What the store will say about this run. Paths and addresses stay out: they may hold credentials."""
-    kept = settings.model_dump(mode="json", exclude={*Placement.model_fields, "metadata", "names"})
+    kept = settings.model_dump(mode="json", include=set(Method.model_fields))
+    given = set(Reading.model_fields) - {"metadata", "names"}
+    kept |= settings.model_dump(mode="json", include=given, exclude_defaults=True)
     fingerprint = manifest.fingerprint(table.sensors, table.time, (rows for _, rows in table.blocks()))
     return (
         Manifest(
@@ -27,12 +29,22 @@ def describe(table: Table, shape: Plan, settings: Settings, notes: list[str]) ->
     )
 
 
-def can_resume(store: Location, wanted: Manifest, overwrite: bool) -> bool:
-    """Whether the store holds this very run. Another run's work is refused, unless it may be overwritten."""
+def can_resume(store: Location, wanted: Manifest, labels: Labels, overwrite: bool) -> bool:
+    """Whether the store holds this very run. Another run's work is refused, unless it may be overwritten.
+
+    An unfinished run resumes even under `overwrite`: repeating the command that began it must lose nothing.
+    """
     stored = manifest.find(store)
-    if stored is None or overwrite:
+    if stored is None:
         return False
-    if differences := wanted.differences(stored):
+    if _scamp_refused(store, stored, wanted):
+        stored = replace(stored, settings=stored.settings | {"engine": "native"})
+    differences = wanted.differences(stored)
+    if not differences and not tensor.is_for(store, labels.used_sensors):
+        differences = ["other sensors left out, by another release"]
+    if overwrite:
+        return not differences and not fits.has_fit(store)
+    if differences:
         raise InputError(
             f"{store} was made with {'; '.join(differences)}. Repeat its input and settings to resume it, "
             "choose another store, or replace it with --overwrite."
@@ -40,18 +52,28 @@ def can_resume(store: Location, wanted: Manifest, overwrite: bool) -> bool:
     return True
 
 
+def _scamp_refused(store: Location, stored: Manifest, wanted: Manifest) -> bool:
+    """Whether the native engine is asked to make the slices on which SCAMP failed, as its error advises."""
+    engines = stored.settings["engine"], wanted.settings["engine"]
+    return engines == ("scamp", "native") and status.read(store).failed > 0
+
+
 def centres(labels: Labels, run: Manifest) -> np.ndarray:
     """Each pixel's coordinate."""
     return labels.time[pixel_centres(len(labels.time), run.settings["window"], run.settings["pixels"])]
 
 
-def ingest(store: Location, table: Table, run: Manifest, labels: Labels, resume: bool) -> None:
-    """Leave the store with this input and a tensor to fill. Whatever is whole already stays."""
-    if not resume:
+def ingest(store: Location, table: Table, run: Manifest, labels: Labels, intact: set[int] | None) -> None:
+    """Leave the store with this input and a tensor to fill. It keeps the `intact` slices, or with None nothing."""
+    if intact is None:
         manifest.clear(store)
+    # The root names the settings and versions of the last run that had slices to make.
+    if intact is None or len(intact) < len(labels.used):
         manifest.write(store, run)
-    if not (resume and series.holds(store, run.fingerprint["values"])):
+    if intact is None or not series.holds(store, run.fingerprint["values"]):
         series.write(store, labels, table.blocks())
     elif not series.has_labels(store, labels):
         series.write_labels(store, labels)
     tensor.prepare(store, labels.used_sensors, centres(labels, run), labels.timezone)
+    if intact is not None:
+        tensor.reconcile(store, len(labels.used), intact)

@@ -17,29 +17,33 @@ from mint_dask.kernels.model import relative_residual, sensor_weights
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.crew import Crew
 from mint_dask.pipeline.recipe import Recipe
+from mint_dask.result.source import Source
 from mint_dask.settings import Method, Reading
-from mint_dask.store import fits, manifest, series
-from mint_dask.store.location import Location
+from mint_dask.settings.base import flag
 from mint_dask.store.series import Labels
 
-_INHERITED = ("resample", "timezone")  # these shape the time axis, which has to be the fit's
+# These shape the time axis and clean the values, so a fitted sensor needs them to get its own loadings.
+_INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value")
 
 
 def project(
-    store: Location,
-    data: Any,
-    reading: dict[str, Any],
-    workers: Callable[[int], AbstractContextManager[Pool]],
+    source: Source, data: Any, reading: Reading, workers: Callable[[int], AbstractContextManager[Pool]]
 ) -> pd.DataFrame:
-    run = manifest.read(store)
-    fit, labels = fits.read_fit(store).fit, series.read_labels(store)
-    inherited = {name: run.settings.get(name) for name in _INHERITED if reading.get(name) is None}
-    table = inputs.read(data, Reading.of(**(reading | inherited)))
+    fit, labels, settings = source.fit, source.labels, source.settings
+    inherited = {
+        name: settings[name] for name in _INHERITED if name in settings.keys() - reading.model_fields_set
+    }
+    if inherited:
+        feedback.notice(f"Reading with the fit's {', '.join(map(flag, inherited))}.")
+    table = inputs.read(data, Reading.of(**reading.model_dump(exclude_unset=True), **inherited))
     feedback.notice("\n".join(table.describe()))
     table = _on_stored_axis(table, labels)
 
     # The engines agree, and the native one runs anywhere.
-    recipe, method = replace(Recipe.of(run), engine="native"), Method.of(**run.slice_settings)
+    recipe, method = (
+        replace(Recipe.of(settings), engine="native", gpu=False),
+        Method.of(**{name: settings[name] for name in Method.model_fields if name in settings}),
+    )
     excluded = [
         why for _, rows in table.blocks() for why in reasons(rows, recipe.window, recipe.pixels, method)
     ]
@@ -53,7 +57,7 @@ def project(
     b, c = fit.time_a_loading, fit.time_b_loading
     overlap, energy = np.full((len(excluded), fit.rank), np.nan), np.full(len(excluded), np.nan)
     with workers(len(usable)) as pool:
-        crew = Crew(pool, None, recipe.engine, gpu=False)
+        crew = Crew(pool, None, recipe)
 
         def start(row: int) -> Any:
             return crew.submit(

@@ -1,8 +1,13 @@
 """The settings that a worker needs to make a slice."""
 
-from dataclasses import dataclass
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
-from mint_dask.store.manifest import Manifest
+import numpy as np
+
+from mint_dask.kernels import gaps
 
 
 @dataclass(frozen=True)
@@ -16,6 +21,16 @@ class Recipe:
     threads: int = 1
 
     @classmethod
-    def of(cls, manifest: Manifest, gpu: bool = False) -> "Recipe":
-        used = manifest.slice_settings
-        return cls(used["window"], used["pixels"], used["missing"], used["engine"], used.get("seed", 0), gpu)
+    def of(cls, settings: Mapping[str, Any]) -> "Recipe":
+        """From a store's settings."""
+        return cls(**{field.name: settings[field.name] for field in fields(cls) if field.name in settings})
+
+    def prepare(self, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A sensor's (n,) series with its gaps filled, and which of its (k,) pixels are usable.
+
+        Noise is seeded by the name, so it does not depend on which other sensors are in the run. The run's
+        seed joins in only under the policy `noise`, since only then is it a setting of the slices.
+        """
+        seed = (self.seed if self.missing == "noise" else 0, zlib.crc32(name.encode()))
+        filled = gaps.fill(values, self.window, self.missing, seed)
+        return filled, gaps.usable_pixels(values, self.window, self.pixels, self.missing)

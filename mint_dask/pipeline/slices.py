@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mint_dask import feedback
@@ -12,29 +14,43 @@ from mint_dask.inputs.table import counted, spell_names
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.crew import Crew
 from mint_dask.pipeline.guard import Failure
-from mint_dask.pipeline.recipe import Recipe
 from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
 
-_VERIFY_BLOCK = 64
+_READERS = 8
 _RECORD_SECONDS = 10.0
 _HOPELESS = 20  # sensors that fail, with none succeeding, before the run gives up on the rest
 
 
-def make_slices(crew: Crew, store: Location, run: Manifest, labels: Labels, gpu: bool) -> int:
-    """Fill the tensor, and return how many slices that took."""
+def intact_slices(store: Location, count: int) -> set[int]:
+    """Check what earlier runs wrote. The driver does this, so that a refit needs no workers."""
+    written, intact = sorted(tensor.written(store)), set()
+    with (
+        ThreadPoolExecutor(_READERS) as readers,
+        feedback.progress("Checking slices", len(written)) as advance,
+    ):
+        for index, whole in zip(written, readers.map(partial(tensor.is_intact, store), written), strict=True):
+            if whole:
+                intact.add(index)
+            advance(1)
+    if damaged := len(written) - len(intact):
+        feedback.notice(f"Found {counted(damaged, 'damaged slice')}, to be made again.")
+    if intact:
+        feedback.notice(f"Reusing {len(intact):,} of {counted(count, 'slice')} from the store.")
+    return intact
+
+
+def make_slices(crew: Crew, store: Location, run: Manifest, labels: Labels, todo: list[int]) -> None:
+    """Make these slices of the tensor."""
     rows, identity = labels.used, run.identity
-    todo = _missing(crew, store, len(rows))
-    if not todo:
-        return 0
     fits.drop_compressed(store)
-    recipe = replace(Recipe.of(run, gpu), threads=_spare_threads(crew, len(todo)))
+    recipe = replace(crew.recipe, threads=_spare_threads(crew, len(todo)))
 
     def start(index: int) -> Any:
         source = (rows[index], labels.sensors[rows[index]], recipe)
-        if not gpu:
+        if not recipe.gpu:
             return crew.submit(tasks.mint_slice, store, identity, index, *source)
         plotted = crew.submit(tasks.mint_mplot, store, *source, on_gpu=True)
         return crew.submit(tasks.mint_rpca, store, identity, index, plotted)
@@ -52,24 +68,6 @@ def make_slices(crew: Crew, store: Location, run: Manifest, labels: Labels, gpu:
                 enter(index, outcome | {"done": True})
     if failures:
         raise _failed(failures, kept=len(rows) - len(todo) + made)
-    return made
-
-
-def _missing(crew: Crew, store: Location, count: int) -> list[int]:
-    """Check what earlier runs wrote, and return the slices that are still to make."""
-    written = sorted(tensor.written(store))
-    blocks = [written[i : i + _VERIFY_BLOCK] for i in range(0, len(written), _VERIFY_BLOCK)]
-    checked = crew.gather(
-        "Checking slices", blocks, lambda block: crew.submit(tasks.mint_verify, store, block)
-    )
-    intact = {index for _, good in checked for index in good}
-    if damaged := sorted(set(written) - intact):
-        feedback.notice(f"Found {counted(len(damaged), 'damaged slice')}, to be made again.")
-        tensor.discard(store, damaged)
-    if intact:
-        feedback.notice(f"Reusing {len(intact):,} of {counted(count, 'slice')} from the store.")
-    tensor.reconcile(store, count, intact)
-    return [index for index in range(count) if index not in intact]
 
 
 def _spare_threads(crew: Crew, sensors: int) -> int:
@@ -104,13 +102,10 @@ def _ledger(store: Location) -> Iterator[Any]:
 
 def _failed(failures: dict[str, Failure], kept: int) -> Exception:
     names = sorted(failures)
-    first = failures[names[0]]
-    also = (
-        f" {counted(len(names) - 1, 'other sensor')} failed too: {spell_names(names[1:])}."
-        if names[1:]
-        else ""
-    )
-    text = f"Sensor {names[0]!r} failed: {first.message.rstrip('.')}.{also} The store keeps {counted(kept, 'slice')}"
+    text = f"Sensor {names[0]!r} failed: {failures[names[0]].message.rstrip('.')}."
+    if others := names[1:]:
+        text += f" {counted(len(others), 'other sensor')} failed too: {spell_names(others)}."
+    text += f" The store keeps {counted(kept, 'slice')}."
     if all(failure.kind == "input" for failure in failures.values()):
-        return InputError(f"{text}.")
-    return RunError(f"{text}. Mend the cause and repeat the command to make the rest.")
+        return InputError(text)
+    return RunError(f"{text} Mend the cause and repeat the command to make the rest.")

@@ -2,16 +2,15 @@
 
 import functools
 import operator
-import os
 import time
-import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mint_dask.clusters import machine
 from mint_dask.errors import RunError
-from mint_dask.kernels import compress, gaps
+from mint_dask.kernels import compress
 from mint_dask.kernels.mplot import mplot
 from mint_dask.kernels.slices import make_slice
 from mint_dask.pipeline.guard import task
@@ -23,44 +22,38 @@ _gpu_verified = False
 
 
 @dataclass(frozen=True)
-class Plotted:
-    """An Mplot on its way to robust PCA, which may run on another worker."""
+class Mplot:
+    """On its way to robust PCA, which may run on another worker."""
 
     matrix: np.ndarray
     usable: np.ndarray
     figures: dict[str, Any]
 
 
-def plot(values: np.ndarray, name: str, recipe: Recipe) -> Plotted:
-    """Fill one series' gaps and compute its Mplot."""
+def make_mplot(values: np.ndarray, name: str, recipe: Recipe) -> Mplot:
     start = time.perf_counter()
-    # Seeded by name, so that a sensor's noise does not depend on which others are in the run.
-    filled = gaps.fill(values, recipe.window, recipe.missing, (recipe.seed, zlib.crc32(name.encode())))
+    filled, usable = recipe.prepare(values, name)
     if recipe.gpu:
-        matrix, device = _plot_on_gpu(filled, recipe)
+        matrix, device = _on_gpu(filled, recipe)
     else:
-        matrix, device = (
-            mplot(filled, recipe.window, recipe.pixels, recipe.engine, threads=recipe.threads),
-            "cpu",
-        )
-    usable = gaps.usable_pixels(values, recipe.window, recipe.pixels, recipe.missing)
-    figures = {"device": device, "mplot_worker": _worker_name(), "seconds": time.perf_counter() - start}
-    return Plotted(matrix, usable, figures)
+        matrix = mplot(filled, recipe.window, recipe.pixels, recipe.engine, threads=recipe.threads)
+        device = "cpu"
+    figures = {"engine": recipe.engine, "device": device, "mplot_worker": _worker_name()}
+    return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})
 
 
-def _plot_on_gpu(filled: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, str]:
-    from mint_dask.kernels.scamp import has_gpu, scamp_mplot
+def _on_gpu(filled: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, str]:
+    from mint_dask.kernels.scamp import scamp_mplot
 
     global _gpu_verified
-    real = has_gpu()
-    if not real and os.environ.get("MINT_DASK_GPU_ON_CPU") != "1":
-        raise RunError(
-            f"pyscamp on worker {_worker_name()} sees no GPU. Build it with CUDA, or leave out --gpu."
-        )
-    route: dict[str, Any] = {"gpu": 0} if real else {"banded": True}
+    try:
+        device = machine.scamp_device()
+    except RunError as error:
+        raise RunError(f"Worker {_worker_name()} {error}.") from None
+    route: dict[str, Any] = {"gpu": 0} if device == "gpu" else {"banded": True}
     matrix = scamp_mplot(filled, recipe.window, recipe.pixels, verify=not _gpu_verified, **route)
     _gpu_verified = True
-    return matrix, "gpu" if real else "cpu"
+    return matrix, device
 
 
 def _worker_name() -> str:
@@ -72,7 +65,7 @@ def _worker_name() -> str:
         return "driver"
 
 
-def _write(store: Location, identity: str, index: int, plotted: Plotted) -> dict[str, Any]:
+def _write(store: Location, identity: str, index: int, plotted: Mplot) -> dict[str, Any]:
     start = time.perf_counter()
     made = make_slice(plotted.matrix, plotted.usable)
     figures = plotted.figures | {
@@ -96,23 +89,17 @@ def mint_slice(
     store: Location, identity: str, index: int, row: int, name: str, recipe: Recipe
 ) -> dict[str, Any]:
     """Both stages for input row `row`, written as slice `index`."""
-    return _write(store, identity, index, plot(series.read_row(store, row), name, recipe))
+    return _write(store, identity, index, make_mplot(series.read_row(store, row), name, recipe))
 
 
 @task
-def mint_mplot(store: Location, row: int, name: str, recipe: Recipe) -> Plotted:
-    return plot(series.read_row(store, row), name, recipe)
+def mint_mplot(store: Location, row: int, name: str, recipe: Recipe) -> Mplot:
+    return make_mplot(series.read_row(store, row), name, recipe)
 
 
 @task
-def mint_rpca(store: Location, identity: str, index: int, plotted: Plotted) -> dict[str, Any]:
+def mint_rpca(store: Location, identity: str, index: int, plotted: Mplot) -> dict[str, Any]:
     return _write(store, identity, index, plotted)
-
-
-@task
-def mint_verify(store: Location, indices: list[int]) -> list[int]:
-    """Those of the slices that are intact."""
-    return [index for index in indices if tensor.is_intact(store, index)]
 
 
 @task
@@ -141,6 +128,6 @@ def mint_project(
 
     This task alone carries its data, because projecting must not write to the store.
     """
-    plotted = plot(values, name, recipe)
+    plotted = make_mplot(values, name, recipe)
     made = make_slice(plotted.matrix, plotted.usable).values.astype(np.float64)
     return np.einsum("ir,ir->r", b, made @ c), float(np.vdot(made, made))

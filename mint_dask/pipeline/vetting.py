@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 from mint_dask import __version__
 from mint_dask.clusters import Pool, Worker
-from mint_dask.errors import RunError
+from mint_dask.errors import RunError, require
+from mint_dask.pipeline.recipe import Recipe
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import describe_error
 
@@ -14,13 +15,13 @@ _NAMED = 3
 def _question() -> Callable[..., str]:
     # A nested function is pickled by value, so a worker that lacks this package can still answer.
     def complaint(version: str, address: str | None, token: str | None, scamp: bool, gpu: bool) -> str:
-        import os
-
         try:
             import mint_dask
 
             if mint_dask.__version__ != version:
                 return f"has mint-dask {mint_dask.__version__}, not {version}. Install the driver's version there"
+            from mint_dask.clusters import machine
+            from mint_dask.errors import RunError
             from mint_dask.store import lease, location
         except ImportError as error:
             return (
@@ -34,23 +35,25 @@ def _question() -> Callable[..., str]:
                 f"cannot read and write {address} ({location.describe_error(error)}). Put the store on a disk "
                 "that all workers share, or at a URL such as s3:// for which they have credentials"
             )
-        if scamp:
-            try:
-                import pyscamp
-            except ImportError:
-                return "has no pyscamp. Install the extra mint-dask[scamp] there, or use --engine native"
-            if gpu and not pyscamp.gpu_supported() and os.environ.get("MINT_DASK_GPU_ON_CPU") != "1":
-                return (
-                    "has a pyscamp that was built without CUDA or sees no GPU. Reinstall it there with nvcc on "
-                    "the path (FORCE_CUDA=1 pip install --no-cache-dir --force-reinstall pyscamp), or leave out --gpu"
-                )
+        try:
+            if gpu:
+                machine.scamp_device()
+            elif scamp:
+                import pyscamp  # noqa: F401
+        except ImportError:
+            return "has no pyscamp. Install the extra mint-dask[scamp] there, or use --engine native"
+        except RunError as error:
+            return str(error)
         return ""
 
     return complaint
 
 
-def vet(pool: Pool, workers: Sequence[Worker], lease: Lease | None, engine: str, gpu: bool) -> None:
+def vet(pool: Pool, workers: Sequence[Worker], lease: Lease | None, recipe: Recipe) -> None:
     """Raise, naming the workers, if any has another mint-dask, no access to the store, or no usable pyscamp."""
+    engine, gpu = recipe.engine, recipe.gpu
+    if pool.local and engine == "scamp":
+        require("pyscamp", "scamp")
     if pool.local and not gpu and (lease is None or lease.store.path):
         return  # the driver's own interpreter and disk
     place = (lease.store.address, lease.token) if lease else (None, None)

@@ -9,7 +9,6 @@ import numpy as np
 from mint_dask.report import charts, ink, views
 from mint_dask.result import Result, sentences, story
 from mint_dask.result.records import Component, Finding
-from mint_dask.settings import Method
 from mint_dask.settings.base import flag
 from mint_dask.store.location import Location
 
@@ -180,8 +179,6 @@ def _settings(result: Result) -> list[tuple[str, str]]:
     """The method's settings, and those ways of reading the input that were given, as flags."""
     rows = []
     for name, value in result.settings.items():
-        if name not in Method.model_fields and value in (None, [], ()):
-            continue
         if name == "rank" and isinstance(value, list):
             value = ":".join(dict.fromkeys(map(str, value)))
         elif isinstance(value, list):
@@ -189,8 +186,6 @@ def _settings(result: Result) -> list[tuple[str, str]]:
             value = ", ".join(map(str, value[:_MOST_TOP])) + more
         elif isinstance(value, bool):
             value = "yes" if value else "no"
-        elif name == "names":
-            value = re.split(r"[/\\]", without_places(str(value)))[-1]
         rows.append((flag(name), str(value)))
     return rows
 

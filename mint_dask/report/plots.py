@@ -10,7 +10,6 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.figure import Figure
 
 from mint_dask.errors import InputError
 from mint_dask.report import charts, ink, views
@@ -171,7 +170,11 @@ def _chosen(findings: Findings, component: int) -> tuple[Result, Component]:
 
 
 def _axes(ax: Axes | None, width: float, height: float) -> Axes:
-    return Figure((width, height), layout="constrained").add_subplot() if ax is None else ax
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # so that a notebook, or pyplot.show, displays it
+
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
 def _titled(ax: Axes, title: str, most: int = 90) -> Axes:

@@ -36,7 +36,10 @@ def tables(result: Result) -> dict[str, pd.DataFrame]:
         "excluded": pd.DataFrame(list(result.excluded.items()), columns=["sensor", "reason"], dtype="string"),
         "solver": pd.DataFrame(
             {"sensor": source.names, "relative_error": source.fit.sensor_error}
-            | {name: values.tolist() for name, values in tensor.read_figures(source.store, *_SOLVER).items()}
+            | {
+                name: values.tolist()
+                for name, values in tensor.read_figures(source.unchanged_store(), *_SOLVER).items()
+            }
         ),
     }
 

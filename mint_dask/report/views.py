@@ -3,14 +3,13 @@
 import numbers
 import os
 import re
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.kernels import gaps
+from mint_dask.pipeline.recipe import Recipe
 from mint_dask.result import Result, load
 from mint_dask.result.records import Component, Event
 from mint_dask.store.location import Location
@@ -185,13 +184,12 @@ def parts(result: Result, sensor: int) -> Parts:
     from mint_dask.kernels.rpca import robust_pca
 
     source, window, pixels = result._source, result.window, result.pixels
-    values, name, policy = source.values(sensor), source.names[sensor], source.settings["missing"]
+    values, name = source.values(sensor), source.names[sensor]
     if len(values) > _SLOW_SAMPLES:
         feedback.notice(
             f"Computing the Mplot of {name!r} again, to draw it. That takes as long as one slice."
         )
-    filled = gaps.fill(values, window, policy, (source.settings["seed"], zlib.crc32(name.encode())))
-    usable = gaps.usable_pixels(values, window, pixels, policy)
+    filled, usable = Recipe.of(source.settings).prepare(values, name)
     matrices = np.full((3, pixels, pixels), np.nan, np.float32)
     if usable.any():
         # The engines agree, and the native one needs no extra on the machine that writes the report.

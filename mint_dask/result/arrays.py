@@ -37,4 +37,4 @@ def series(source: Source) -> xr.DataArray:
 
 
 def _open(source: Source, group: str) -> xr.Dataset:
-    return xr.open_zarr(source.store.zarr_store(read_only=True), group=group, consolidated=False)
+    return xr.open_zarr(source.unchanged_store().zarr_store(read_only=True), group=group, consolidated=False)

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from mint_dask.errors import InputError
 from mint_dask.kernels import events, gaps, typical
 from mint_dask.kernels.model import Fit
 from mint_dask.kernels.pixels import pixel_centres
@@ -23,6 +24,7 @@ class Source:
     """The small parts of a store, in memory. A `sensor` is a row of the tensor, and `r` counts from 0."""
 
     store: Location
+    identity: str
     settings: dict[str, Any]
     versions: dict[str, str]
     labels: series.Labels
@@ -39,7 +41,16 @@ class Source:
         labels = series.read_labels(store)
         figures = tensor.read_figures(store, "converged", "masked_pixels")
         notes = tuple(dict.fromkeys((*labels.notes, *stored.notes)))
-        return cls(store, root.settings | stored.settings, root.versions, labels, stored.fit, notes, figures)
+        return cls(
+            store,
+            root.identity,
+            root.settings | stored.settings,
+            root.versions,
+            labels,
+            stored.fit,
+            notes,
+            figures,
+        )
 
     @property
     def window(self) -> int:
@@ -81,6 +92,12 @@ class Source:
         """The metadata columns of the sensors in the fit."""
         return {name: values[self._used] for name, values in self.labels.metadata.items()}
 
+    def unchanged_store(self) -> Location:
+        """The store, for a later read. It may have been refitted since, but must hold the same slices."""
+        if manifest.read(self.store).identity != self.identity:
+            raise InputError(f"{self.store} now holds another run. Load it again with mint_dask.load.")
+        return self.store
+
     def profile(self, r: int) -> np.ndarray:
         """The (k,) time factor that a component's kind and events are read from."""
         return events.time_profile(self.fit.time_a_loading[:, r], self.fit.time_b_loading[:, r])
@@ -90,7 +107,7 @@ class Source:
         if sensor not in self._rows:
             if len(self._rows) >= _ROWS_KEPT:
                 del self._rows[next(iter(self._rows))]
-            self._rows[sensor] = series.read_row(self.store, self._used[sensor])
+            self._rows[sensor] = series.read_row(self.unchanged_store(), self._used[sensor])
         return self._rows[sensor]
 
     def seen(self, members: np.ndarray) -> np.ndarray:

@@ -30,6 +30,15 @@ def parse_duration(text: str) -> datetime.timedelta:
     return datetime.timedelta(seconds=float(match[1]) * _UNIT_SECONDS[match[2]])
 
 
+def duration_as_text(value: Any) -> Any:
+    """A Python, pandas or NumPy duration as `parse_duration` reads it. Anything else is returned as it is."""
+    if type(value).__name__ == "timedelta64":
+        value = value.astype("timedelta64[us]").item()
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():f}".rstrip("0").rstrip(".") + "s"
+    return value
+
+
 class Method(Options):
     """How slices are made, and how the tensor is fitted and read."""
 
@@ -48,7 +57,8 @@ class Method(Options):
     )
     top: int = Field(6, ge=1, title="S", description="Sensors, intervals and events listed for a component.")
     score: Literal["deviation", "magnitude"] = Field(
-        "deviation", description="Rank times by distance from the usual level, or by size as the paper does."
+        "deviation",
+        description="Pick the top intervals by distance from the usual level, or by size as the paper does.",
     )
     missing: Literal["mask", "drop", "interpolate", "noise", "zero"] = Field(
         "mask", description="What to do about gaps. Only mask keeps an outage out of the findings."
@@ -74,8 +84,7 @@ class Method(Options):
     def _window(cls, value: Any) -> int | str | None:
         if value is None:
             return None
-        if isinstance(value, datetime.timedelta):
-            value = f"{value.total_seconds():f}".rstrip("0").rstrip(".") + "s"
+        value = duration_as_text(value)
         if isinstance(value, str) and not re.fullmatch(r"[-+]?\d+", value.strip()):
             parse_duration(value)
             return value.strip()

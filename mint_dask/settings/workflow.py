@@ -8,8 +8,6 @@ from typing import Any
 from mint_dask.errors import InputError
 from mint_dask.settings.placement import Placement
 
-_ALIASES = {"inputs": "input", "output": "store"}
-
 
 def merged(config: "str | os.PathLike[str] | None", given: dict[str, Any]) -> dict[str, Any]:
     """The file's keys under the options that were given, where None means not given."""
@@ -22,7 +20,9 @@ def merged(config: "str | os.PathLike[str] | None", given: dict[str, Any]) -> di
         raise InputError(f"Cannot read the workflow {config}: {error.strerror}. Check the path.") from None
     except ValueError as error:
         raise InputError(f"The workflow {config} is not valid TOML: {error}. Correct it there.") from None
-    values = {_ALIASES.get(key, key.replace("-", "_")): value for key, value in found.items()}
+    values = {key.replace("-", "_"): value for key, value in found.items()}
+    for key in values.keys() & {"data", "inputs", "client", "config"}:
+        raise InputError(f"The workflow {config} cannot set {key!r}. Its files go under the key input.")
     if (
         given.keys() & Placement.model_fields.keys()
     ):  # these exclude each other, so one flag replaces them all

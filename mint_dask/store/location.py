@@ -6,12 +6,13 @@ import os
 import re
 import shutil
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mint_dask.errors import InputError, require
+from mint_dask.errors import InputError, RunError, require
 
 PARTIAL = ".partial"  # ends the name of a file that is being written, ours or Zarr's
 _FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
@@ -30,7 +31,7 @@ class Location:
             raise InputError("The store must be a path or a URL, such as out.zarr or s3://bucket/out.zarr.")
         text = os.fspath(store).removeprefix("file://")
         if "://" not in text:
-            return cls(str(Path(text).expanduser().resolve()))
+            return cls(os.path.realpath(os.path.expanduser(text)))  # noqa: PTH111 (Path's raises on ~nobody)
         if re.search(r"://[^/@]*:.*@|\?", text):
             raise InputError(
                 "The store's URL holds a password or a query, which would end up in logs. Give a plain URL, and "
@@ -85,8 +86,10 @@ class Location:
         return found if isinstance(found, dict) else None
 
     def write_json(self, content: dict[str, Any]) -> None:
+        self.write(json.dumps(content, indent=1).encode())
+
+    def write(self, data: bytes) -> None:
         """Replace the file in one step."""
-        data = json.dumps(content, indent=1).encode()
         if not self.path:
             files, key = self._remote()
             if not files.async_impl:  # object stores have no folders; other file systems need them
@@ -152,6 +155,24 @@ class Location:
 
 def is_disk_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in _FULL
+
+
+@contextmanager
+def storage_errors(place: Location, kept: str) -> Iterator[None]:
+    """Turn a failed read or write into one line. `kept` is a sentence on the work that is not lost."""
+    try:
+        yield
+    except Exception as error:
+        if is_disk_full(error):
+            raise RunError(
+                f"The disk or quota under {place} is full. {kept} Free some space and repeat the command."
+            ) from None
+        # Object stores' clients raise errors of their own, beside OSError.
+        if isinstance(error, OSError) or type(error).__module__.startswith(("botocore", "aio")):
+            raise RunError(
+                f"Reading or writing failed ({describe_error(error)}). {kept} Check {place} and repeat the command."
+            ) from None
+        raise
 
 
 def describe_error(error: BaseException) -> str:

@@ -30,6 +30,7 @@ FIGURES: dict[str, tuple[Any, str]] = {
     "mean": (float("nan"), "mean that was subtracted from the low-rank part"),
     "masked_pixels": (0, "pixels left out because their windows touch a gap"),
     "seconds": (float("nan"), "time taken by the Mplot and robust PCA"),
+    "engine": ("", "engine that computed the Mplot"),
     "device": ("", "device that computed the Mplot"),
     "mplot_worker": ("", "worker that computed the Mplot"),
     "rpca_worker": ("", "worker that ran robust PCA"),

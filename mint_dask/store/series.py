@@ -100,8 +100,16 @@ def read_labels(store: Location) -> Labels:
 
 
 def read_row(store: Location, row: int) -> np.ndarray:
-    """One sensor's (time,) values."""
-    return groups.open_array(store / schema.INPUT / "series")[row]
+    """The (time,) values of a sensor that is in the tensor."""
+    try:
+        values = groups.open_array(store / schema.INPUT / "series")[row]
+    except (ValueError, RuntimeError):  # a checksum, or a shard's index
+        values = np.array([np.nan])
+    if np.isnan(values).all():
+        raise groups.DamagedError(
+            f"The input in {store} is damaged. Repeat the run command to mend the store."
+        )
+    return values
 
 
 def holds(store: Location, digest: str) -> bool:

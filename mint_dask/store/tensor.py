@@ -35,6 +35,12 @@ def exists(store: Location) -> bool:
     return groups.attributes(store / schema.TENSOR) is not None
 
 
+def is_for(store: Location, sensors: np.ndarray) -> bool:
+    """Whether the slices, if there are any, belong to these sensors in this order."""
+    names = store / schema.TENSOR / "sensor"
+    return not _sound(names) or list(groups.read_array(names)) == list(sensors)
+
+
 def prepare(store: Location, sensors: np.ndarray, centres: np.ndarray, timezone: str | None) -> None:
     """Create the group, or mend what lies round its slices. No slice is touched."""
     coordinates = {"sensor": sensors, "time_a": centres, "time_b": centres}
@@ -102,10 +108,6 @@ def is_intact(store: Location, index: int) -> bool:
     return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
 
 
-def discard(store: Location, indices: list[int]) -> None:
-    _slices(store).remove_files([f"c.{index}.0.0" for index in indices])
-
-
 def read_figures(store: Location, *names: str) -> dict[str, np.ndarray]:
     """Per-sensor figures: those named, or all."""
     return {name: groups.read_array(store / schema.TENSOR / name) for name in names or schema.FIGURES}
@@ -123,7 +125,8 @@ def record(store: Location, figures: Mapping[int, Figures]) -> None:
 
 
 def reconcile(store: Location, count: int, intact: set[int]) -> None:
-    """Bring the figures in line with the slices that an earlier run really finished."""
+    """Bring the figures in line with the slices that an earlier run really finished, and drop the rest."""
+    _slices(store).remove_files([f"c.{index}.0.0" for index in written(store) - intact])
     figures: dict[int, Figures] = {index: {"done": index in intact, "error": ""} for index in range(count)}
     receipts = _receipts(store)
     left = [name for name in receipts.names() if name.startswith(_RECEIPT)]

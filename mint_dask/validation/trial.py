@@ -43,7 +43,7 @@ def run_trial(design: Design, number: int, store: Location, workers: Callable[[]
     settings = Settings.of(**dict(design.method) | {"seed": drawn.seed})
     try:
         with feedback.quiet():
-            course.analyse(table, store, settings, workers, False)
+            course.analyse(table, store, settings, lambda _: workers(), False)
     except Exception as error:
         workers().check()  # a lost cluster explains the failure better than the trial can
         if (cause := _fault_of_the_draw(error, store)) is None:

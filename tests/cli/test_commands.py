@@ -41,7 +41,7 @@ def test_run_show_status_and_project(file, small, tmp_path):
     assert json.loads(cli("show", store, "--json").stdout)["components"] == found["components"]
     assert cli("show", store).stdout == mint_dask.load(store).summary() + "\n"
     assert "8 done, 0 left, 0 failed" in cli("status", store).stdout
-    projected = json.loads(cli("project", store, file, "--json").stdout)["sensors"][2]
+    projected = json.loads(cli("project", store, file, "--json").stdout)["projections"][2]
     assert projected["loadings"] == pytest.approx(group(store, "factors").sensor_loading.values[2], abs=1e-5)
 
 

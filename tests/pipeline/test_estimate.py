@@ -18,7 +18,7 @@ def test_a_dry_run_writes_nothing_and_foresees_the_store(taipei, shared, tmp_pat
     data = shared / "data/taipei_mrt_entries.csv.gz"
     found = mint_dask.run(data, window="7d", pixels=224, store=tmp_path / "z", dry_run=True)
     assert not list(tmp_path.iterdir())
-    assert (found.sensors, found.samples, found.window, found.pixels, found.slices_left) == (
+    assert (found.used, found.samples, found.window, found.pixels, found.slices_left) == (
         108,
         10865,
         146,
@@ -33,11 +33,19 @@ def test_a_dry_run_counts_the_slices_that_a_store_has(small):
     assert mint_dask.run(sensors(), window="1d", store=small.store, dry_run=True).slices_left == 0
 
 
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_a_profile_with_too_little_memory_is_refused_before_any_job(tmp_path, dry_run):
+    profile = tmp_path / "p.toml"
+    profile.write_text('system = "slurm"\n[cpu]\ncores = 4\nmemory = "1GB"\nwalltime = "1h"\n')
+    with pytest.raises(InputError, match="250 MB of memory"):
+        mint_dask.run(sensors(), window="1d", cluster=profile, dry_run=dry_run)
+
+
 def test_the_memory_estimate_covers_a_real_slice():
     values, pixels = np.random.default_rng(0).normal(size=6_000), 500
     tasks.make_slice(mint_dask.mplot(values, 30, 100), np.ones(100, bool))
     tracemalloc.start()
-    plotted = tasks.plot(values, "", Recipe(30, pixels, "mask", "native", 0))
+    plotted = tasks.make_mplot(values, "", Recipe(30, pixels, "mask", "native", 0))
     tasks.make_slice(plotted.matrix, plotted.usable)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -12,7 +12,7 @@ import pytest
 import mint_dask
 from mint_dask import InputError, RunError
 from mint_dask.pipeline import course
-from mint_dask.store import status
+from mint_dask.store import series, status
 from mint_dask.store.location import Location
 from tests.support import assert_same_run, group, need, sensors
 
@@ -118,6 +118,15 @@ def test_damage_to_everything_else_costs_no_slice(small, store, resume, damage):
     assert group(store, "input").equals(group(small.store, "input"))
 
 
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damaged_input_is_never_read_as_data(small, store, damage):
+    shutil.copytree(small.store, store)
+    DAMAGE[damage](store / "input/series/c.0.0")
+    with pytest.raises(RunError, match=r"input .* is damaged"):
+        for row in range(8):
+            series.read_row(Location.of(store), row)
+
+
 @contextmanager
 def failing(client, name, times):
     """On each worker, make sensor `name` fail its first `times` attempts."""
@@ -125,7 +134,7 @@ def failing(client, name, times):
     def install():
         from mint_dask.pipeline import tasks
 
-        original, left = tasks.plot, [times]
+        original, left = tasks.make_mplot, [times]
 
         def plot(values, sensor, recipe):
             if sensor == name and left[0]:
@@ -133,12 +142,12 @@ def failing(client, name, times):
                 raise ZeroDivisionError("scripted fault")
             return original(values, sensor, recipe)
 
-        tasks.plot, plot.original = plot, original
+        tasks.make_mplot, plot.original = plot, original
 
     def restore():
         from mint_dask.pipeline import tasks
 
-        tasks.plot = tasks.plot.original
+        tasks.make_mplot = tasks.make_mplot.original
 
     client.run(install)
     try:
@@ -185,7 +194,7 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(client, small,
         ballast.write_bytes(bytes(shutil.disk_usage(tiny_disk).free - 110_000))
         return make_slices(*args)
 
-    with monkeypatch.context() as patch, pytest.raises(RunError, match=r"disk .* is full.*free some space"):
+    with monkeypatch.context() as patch, pytest.raises(RunError, match=r"disk .* is full.*Free some space"):
         patch.setattr(course, "make_slices", fill_first)
         mint_dask.run(sensors(), window="1d", store=store, client=client)
     ballast.unlink()

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -135,6 +136,49 @@ def test_what_is_not_our_store_is_never_touched(client, tmp_path, entry):
     with pytest.raises(InputError, match="not a mint-dask store"):
         mint_dask.run(sensors(), window="1d", store=tmp_path / "theirs", client=client, overwrite=True)
     assert files(tmp_path) == before
+
+
+def test_overwrite_redoes_a_finished_run_and_resumes_an_unfinished_one(client, copy):
+    again = partial(mint_dask.run, sensors(), window="1d", store=copy, client=client, overwrite=True)
+    assert again().computed == 8
+    shutil.rmtree(copy / "factors")
+    (copy / "tensor/low_rank/c.3.0.0").unlink()
+    assert again().computed == 1
+
+
+def test_a_refit_submits_no_job(copy, tmp_path):
+    refit = mint_dask.run(sensors(), window="1d", store=copy, rank=3, cluster=tmp_path / "never-read.toml")
+    assert (refit.computed, refit.rank) == (0, 3)
+
+
+def test_the_native_engine_finishes_what_scamp_refused(client, tmp_path):
+    data = sensors(3)
+    data.iloc[100, 1] = 2147483647
+    run = partial(mint_dask.run, data, window="1d", store=tmp_path / "z", client=client)
+    with pytest.raises(InputError, match=r"'s01'.*--engine native.*keeps 2 slices"):
+        run(engine="scamp")
+    assert run(engine="native").computed == 1
+    assert list(group(tmp_path / "z", "tensor").engine.values) == ["scamp", "native", "scamp"]
+
+
+def test_a_result_keeps_to_its_own_run(client, copy):
+    earlier = mint_dask.load(copy)
+    mint_dask.run(sensors(), window="1d", store=copy, client=client, rank=earlier.rank + 1)
+    assert (
+        mint_dask.project(earlier, sensors(1), client=client).filter(like="component").shape[1]
+        == earlier.rank
+    )
+    mint_dask.run(sensors(2, seed=1), window="1d", store=copy, client=client, overwrite=True)
+    with pytest.raises(InputError, match="holds another run"):
+        earlier.subsequences("intervals")
+
+
+def test_projection_cleans_values_as_the_fit_did(client):
+    data = sensors(3)
+    data.iloc[::97, 0] = -999
+    result = mint_dask.run(data, window="1d", missing_value=-999, client=client)
+    table = mint_dask.project(result, data, client=client)
+    np.testing.assert_allclose(table.filter(like="component"), result.factors.sensor_loading, atol=1e-5)
 
 
 def test_bad_input_leaves_no_folder(client, tmp_path):

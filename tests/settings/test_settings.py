@@ -14,6 +14,7 @@ from mint_dask.settings import Settings, workflow
         ("window", np.int64(146), 146),
         ("window", "7d", "7d"),
         ("window", datetime.timedelta(minutes=100), "6000s"),
+        ("window", np.timedelta64(3 * 10**12, "ns"), "3000s"),
         ("rank", "4", (4, 4)),
         ("rank", 4, (4, 4)),
         ("rank", "2:8", (2, 8)),
@@ -50,7 +51,7 @@ def test_bad_values_get_one_line(values, message):
 
 def test_flags_win_over_a_workflow_and_one_place_replaces_another(tmp_path):
     file = tmp_path / "w.toml"
-    file.write_text('window = "7d"\ntop = 3\nmax-missing = 0.1\ncluster = "p.toml"\noutput = "x"\n')
+    file.write_text('window = "7d"\ntop = 3\nmax-missing = 0.1\ncluster = "p.toml"\nstore = "x"\n')
     merged = workflow.merged(file, {"top": 9, "workers": 2, "window": None})
     assert merged == {"window": "7d", "top": 9, "max_missing": 0.1, "workers": 2, "store": "x"}
 

@@ -31,7 +31,7 @@ class Seat:
     device: str | None = None
 
 
-class Crew:
+class Forks:
     """Child processes that never outlive this one, and their scratch folder."""
 
     def __init__(self, scratch: str, preload: Sequence[str]) -> None:
