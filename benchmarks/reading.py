@@ -6,6 +6,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from benchmarks import common
 
@@ -42,17 +44,23 @@ def write_hdf5(frame: pd.DataFrame, path: Path, repeats: int = 1) -> None:
             block[start : start + rows] = values
 
 
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    csv.write_csv(pa.Table.from_pandas(frame.astype({"time": "M8[s]"})), path)
+
+
 LAYOUTS = {
-    "wide CSV": (100, lambda frame, path: frame.to_csv(path)),
-    "long CSV": (20, lambda frame, path: long_of(frame).to_csv(path, index=False)),
-    "wide Parquet": (200, lambda frame, path: frame.to_parquet(path)),
-    "long Parquet": (50, lambda frame, path: long_of(frame).to_parquet(path)),
-    "HDF5": (500, write_hdf5),
+    "wide CSV": (50, lambda frame, path: write_csv(frame.reset_index(), path)),
+    "long CSV": (10, lambda frame, path: write_csv(long_of(frame), path)),
+    "wide Parquet": (50, lambda frame, path: frame.to_parquet(path)),
+    "long Parquet": (10, lambda frame, path: long_of(frame).to_parquet(path)),
+    "HDF5": (50, write_hdf5),
 }
 
 
-def measure(name: str, path: Path, samples: int, resample: str = "") -> float:
-    wall, cpu, peak, found = map(float, common.watch("-c", READ, path, resample).output.split())
+def measure(name: str, path: Path, samples: int, resample: str = "", repeats: int = 3) -> float:
+    """Print the quickest of a few reads, and return its CPU time."""
+    runs = (common.watch("-c", READ, path, resample).output.split() for _ in range(repeats))
+    wall, cpu, peak, found = min(tuple(map(float, run)) for run in runs)
     if found != samples:
         raise SystemExit(f"{name}: read {found:,.0f} samples of {samples:,}")
     size = path.stat().st_size / 1e6
@@ -62,7 +70,7 @@ def measure(name: str, path: Path, samples: int, resample: str = "") -> float:
 
 def main() -> None:
     parser = common.parser(__doc__)
-    parser.add_argument("--rows", type=int, default=20_000, help="rows of the smaller tables")
+    parser.add_argument("--rows", type=int, default=100_000, help="rows of the smaller tables")
     parser.add_argument(
         "--largest", action="store_true", help="only read 7.2 GB, which needs 12 GB in TMPDIR"
     )
@@ -72,7 +80,7 @@ def main() -> None:
         path = Path(folder, "data")
         if given.largest:
             write_hdf5(counts(288, 8600), path, repeats=365)
-            measure("8,600 sensors, 15-minute means", path, 35_040, "15min")
+            measure("8,600 sensors, 15-minute means", path, 35_040, "15min", repeats=1)
             return
         for name, (sensors, write) in LAYOUTS.items():
             seconds = []
