@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mint_dask.kernels.pixels import pixel_edges
+from mint_dask.kernels.pixels import padded_spans
 
 _TIE_DECIMALS = 9
 
@@ -35,8 +35,7 @@ def top_intervals(
 
     An interval holds what the windows of the pixel and of its two neighbours cover.
     """
-    pixels = len(loading)
     scores = pixel_scores(loading, score)
     best = largest(scores, top)
-    edges = pixel_edges(samples - window + 1, pixels)
-    return edges[np.maximum(best - 1, 0)], edges[np.minimum(best + 2, pixels)] + window - 2, scores[best]
+    first, last = padded_spans(samples, window, len(loading))
+    return first[best], last[best], scores[best]

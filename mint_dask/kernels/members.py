@@ -47,7 +47,10 @@ def members(loading: np.ndarray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 
 
 def hypergeometric_tail(hits: int, drawn: int, marked: int, total: int) -> float:
-    """P(X ≥ hits), where X counts the marked among `drawn` of `total` items taken without replacement."""
+    """P(X ≥ hits), where X counts the marked among `drawn` of `total` items taken without replacement.
+
+    SciPy has this too, but importing scipy.stats would take longer than the rest of `show`.
+    """
 
     def log_choose(n: int, k: int) -> float:
         return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)

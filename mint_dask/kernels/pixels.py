@@ -20,6 +20,13 @@ def pixel_spans(samples: int, window: int, pixels: int) -> tuple[NDArray[np.int6
     return edges[:-1], edges[1:] + window - 2
 
 
+def padded_spans(samples: int, window: int, pixels: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """As `pixel_spans`, with each pixel's two neighbours included."""
+    first, last = pixel_spans(samples, window, pixels)
+    index = np.arange(pixels)
+    return first[np.maximum(index - 1, 0)], last[np.minimum(index + 1, pixels - 1)]
+
+
 def pixel_centres(samples: int, window: int, pixels: int) -> NDArray[np.int64]:
     """(pixels,) positions of the middle sample of each pixel's span."""
     first, last = pixel_spans(samples, window, pixels)

@@ -17,6 +17,8 @@ from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
 
+KEPT = "Finished slices are kept."
+
 
 def analyse(
     data: Any, store: Location, settings: Settings, workers: Callable[[int], Pool], overwrite: bool
@@ -25,7 +27,7 @@ def analyse(
 
     `workers(tasks)` gives the pool. A refit never calls it.
     """
-    with storage_errors(store, "Finished slices are kept."), lease.hold(store) as held:
+    with storage_errors(store, KEPT), lease.hold(store) as held:
         table, run, labels = _read(data, settings)
         count, recipe = len(labels.used), Recipe.of(run.settings)
         intact = intact_slices(store, count) if ingest.can_resume(store, run, labels, overwrite) else None

@@ -97,9 +97,7 @@ class Crew:
         """Like `map`, for work that is worthless if any part fails."""
         for item, outcome in self.map(label, items, start):
             if isinstance(outcome, Failure):
-                raise RunError(
-                    f"{label} failed ({outcome.message}). Finished slices are kept: repeat the command."
-                )
+                raise RunError(f"{label} failed ({outcome.message}). Mend the cause and repeat the command.")
             yield item, outcome
 
     def _cpu_workers(self) -> frozenset[str]:

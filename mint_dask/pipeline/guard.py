@@ -7,10 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mint_dask.errors import InputError, MintError, RunError
 from mint_dask.store.location import describe_error, is_disk_full
+
+NUMERICAL_ERRORS = (np.linalg.LinAlgError, ArithmeticError)
 
 _lock = threading.Lock()
 _inside = 0
@@ -21,11 +24,12 @@ _limiter: Any = None
 class Failure:
     """A task's error. Raised on the worker it would flood a shared cluster's log, and be pickled.
 
-    `input`: this sensor will never work as asked. `fatal` and `disk`: no task should go on. `other`: try again.
+    `input` and `numerical`: this sensor's numbers would fail on any worker. `fatal` and `disk`: no task should
+    go on. `other`: worth another try.
     """
 
     message: str
-    kind: Literal["input", "fatal", "disk", "other"] = "other"
+    kind: Literal["input", "numerical", "fatal", "disk", "other"] = "other"
 
 
 @functools.cache
@@ -72,6 +76,8 @@ def task(function: Callable[..., Any]) -> Callable[..., Any]:
                 return Failure(message, "disk")
             if isinstance(error, InputError):
                 return Failure(message, "input")
+            if isinstance(error, NUMERICAL_ERRORS):
+                return Failure(message, "numerical")
             return Failure(message, "fatal" if isinstance(error, RunError) else "other")
 
     return guarded

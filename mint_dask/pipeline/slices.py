@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from mint_dask import feedback
-from mint_dask.errors import InputError, RunError
+from mint_dask.errors import InputError, MintError, RunError
 from mint_dask.inputs.table import counted, spell_names
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.crew import Crew
@@ -22,6 +22,21 @@ from mint_dask.store.series import Labels
 _READERS = 8
 _RECORD_SECONDS = 10.0
 _HOPELESS = 20  # sensors that fail, with none succeeding, before the run gives up on the rest
+
+
+class SlicesFailed(MintError):
+    """Some sensors have no slice."""
+
+    cause: str  # the message, without what it says of the store
+    inherent: bool  # whether the data would fail on any cluster
+
+
+class _Refused(SlicesFailed, InputError):
+    pass
+
+
+class _Broken(SlicesFailed, RunError):
+    pass
 
 
 def intact_slices(store: Location, count: int) -> set[int]:
@@ -100,12 +115,15 @@ def _ledger(store: Location) -> Iterator[Any]:
     tensor.record(store, held)
 
 
-def _failed(failures: dict[str, Failure], kept: int) -> Exception:
-    names = sorted(failures)
-    text = f"Sensor {names[0]!r} failed: {failures[names[0]].message.rstrip('.')}."
+def _failed(failures: dict[str, Failure], kept: int) -> SlicesFailed:
+    names, kinds = sorted(failures), {failure.kind for failure in failures.values()}
+    cause = f"Sensor {names[0]!r} failed: {failures[names[0]].message.rstrip('.')}."
     if others := names[1:]:
-        text += f" {counted(len(others), 'other sensor')} failed too: {spell_names(others)}."
-    text += f" The store keeps {counted(kept, 'slice')}."
-    if all(failure.kind == "input" for failure in failures.values()):
-        return InputError(text)
-    return RunError(f"{text} Mend the cause and repeat the command to make the rest.")
+        cause += f" {counted(len(others), 'other sensor')} failed too: {spell_names(others)}."
+    text = f"{cause} The store keeps {counted(kept, 'slice')}."
+    if kinds == {"input"}:
+        error: SlicesFailed = _Refused(text)
+    else:
+        error = _Broken(f"{text} Mend the cause and repeat the command to make the rest.")
+    error.cause, error.inherent = cause, kinds <= {"input", "numerical"}
+    return error

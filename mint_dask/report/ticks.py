@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mint_dask.result.clock import Clock
+from mint_dask.result.clock import MONTHS, Clock
 
 _STEPS = {
     "ms": (1, 2, 5, 10, 20, 50, 100, 200, 500),
@@ -18,7 +18,7 @@ _STEPS = {
     "Y": (1, 2, 5, 10, 20, 50, 100, 200, 500),
 }
 _FIRST_MONDAY = 4  # days after the epoch
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -86,7 +86,7 @@ def _round_times(first: np.datetime64, last: np.datetime64, most: int) -> tuple[
 
 
 def _spell(time: datetime.datetime, unit: str) -> str:
-    month = _MONTHS[time.month - 1]
+    month = MONTHS[time.month - 1]
     if unit == "Y":
         return str(time.year)
     if unit == "M":

@@ -22,7 +22,7 @@ _UNITS = (
     ("second", _SECOND),
     ("millisecond", 10**6),
 )
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Clock:
         if not self.dated:
             return f"sample {position}"
         local, reach = self._local(position), self._length(self.window + 1)
-        date = f"{local.day} {_MONTHS[local.month - 1]} {local.year}"
+        date = f"{local.day} {MONTHS[local.month - 1]} {local.year}"
         if reach >= DAY:
             return date
         if reach >= 600 * _SECOND:

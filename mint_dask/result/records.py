@@ -43,12 +43,12 @@ class Event:
 
 @dataclass(frozen=True)
 class Trait:
-    """Values of a metadata column that `members` of the members have, out of `sensors` sensors that do."""
+    """Values of a metadata column that `sensor_count` sensors have, `member_count` of them members."""
 
     column: str
     values: tuple[str, ...]
-    members: int
-    sensors: int
+    member_count: int
+    sensor_count: int
     p_value: float
 
 

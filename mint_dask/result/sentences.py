@@ -64,7 +64,7 @@ def _who(source: Source, component: Component) -> str:
         return f"The sensors {listed([short(name) for name in component.members])}"
     if component.in_common:
         first = component.in_common[0]
-        return f"{count:,} of {total:,} sensors, {'all' if first.members == count else 'most'} with {trait(first)},"
+        return f"{count:,} of {total:,} sensors, {'all' if first.member_count == count else 'most'} with {trait(first)},"
     return f"{count:,} of {total:,} sensors"
 
 
@@ -159,7 +159,7 @@ def _groups_sentence(source: Source, groups: Sequence[Finding]) -> str:
         who = f"{short(component.members[0])} and {counted(count - 1, 'other')}"
         if component.in_common:
             first = component.in_common[0]
-            who = f"{count:,} {'' if first.members == count else 'mostly '}with {trait(first)}"
+            who = f"{count:,} {'' if first.member_count == count else 'mostly '}with {trait(first)}"
         return f"{who} (most of all {_when(source, component.events[0])})"
 
     names = [name(group.component) for group in groups[:_NAMES]]

@@ -9,7 +9,9 @@ from mint_dask.kernels.members import enrichment
 from mint_dask.result.records import Trait
 
 # Sensors on one mast or one grid line share a coordinate, but that is no category.
-_COORDINATE = re.compile(r"lat(itude)?|lo?ng?|longitude|[xyz]|easting|northing", re.IGNORECASE)
+_COORDINATE = re.compile(
+    r"[xyz]|(.*[ _.])?(lat(itude)?|lo?ng?|longitude|easting|northing)([ _.(\[].*)?", re.IGNORECASE
+)
 
 
 class Category(NamedTuple):
@@ -47,5 +49,8 @@ def in_common(columns: list[Category], members: np.ndarray) -> tuple[Trait, ...]
             named = tuple(values[code] for code in found.categories)
             traits.append(Trait(column, named, found.members, found.sensors, found.p_value))
     return tuple(
-        sorted(traits, key=lambda t: (-t.members / (len(members) + t.sensors - t.members), len(t.values)))
+        sorted(
+            traits,
+            key=lambda t: (-t.member_count / (len(members) + t.sensor_count - t.member_count), len(t.values)),
+        )
     )

@@ -2,9 +2,7 @@
 
 import os
 import tempfile
-import tomllib
 from contextlib import ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mint_dask import feedback
@@ -44,12 +42,12 @@ def validate(
     """
     if "store" in options:
         raise InputError("validate keeps a row for each trial, and no store. Name their folder with output.")
-    named = {"window": window, "trials": trials, "sample": sample, "seed": seed}
+    named = {"window": window, "trials": trials, "sample": sample, "seed": seed, "output": output}
     values = workflow.merged(
         config, {"input": data, "overwrite": overwrite, "quiet": quiet, **named, **options}
     )
     overwrite, quiet = (workflow.switch(values, name) for name in ("overwrite", "quiet"))
-    data, output = values.pop("input", None), _workflow_output(config) if output is None else output
+    data, output = values.pop("input", None), values.pop("output", None)
     # A run's workflow can be validated as it is. These keys of it concern the run's own findings.
     settings = ValidationSettings.of(
         **{k: v for k, v in values.items() if k not in ("store", "metadata", "json")}
@@ -68,10 +66,3 @@ def validate(
             if len(settings.numbers) > 1:
                 feedback.notice("Without -o no trial is kept, so an interrupted validation starts again.")
         return experiment(data, Location.of(output), keep, settings, client, overwrite)
-
-
-def _workflow_output(config: "str | os.PathLike[str] | None") -> str | None:
-    """The key `output` itself. To `run` it is another name for `store`, which is never a validation's folder."""
-    return (
-        None if config is None else tomllib.loads(Path(config).read_text(encoding="utf-8-sig")).get("output")
-    )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 Span = tuple[int, int]  # first and last sample, inclusive
 
-TRANSFORMATIONS = COMPLETELY_RANDOM, MOSTLY_RANDOM, MOSTLY_NORMAL = (
+COMPLETELY_RANDOM, MOSTLY_RANDOM, MOSTLY_NORMAL = (
     "completely_random",
     "mostly_random",
     "mostly_normal",

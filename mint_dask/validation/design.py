@@ -9,7 +9,7 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs.plan import plan
 from mint_dask.inputs.table import Table, counted
-from mint_dask.kernels.pixels import pixel_spans
+from mint_dask.kernels.pixels import padded_spans
 from mint_dask.settings import Method
 from mint_dask.settings.trials import Trials
 from mint_dask.store import manifest
@@ -133,9 +133,7 @@ def _longest_interval(
     samples: int, window: int, pixels: int, slots: np.ndarray, planted: int, top: int
 ) -> int:
     """The length of the longest padded pixel, once it is clear that `top` of them can touch planted windows."""
-    first, last = pixel_spans(samples, window, pixels)
-    index = np.arange(pixels)
-    first, last = first[np.maximum(index - 1, 0)], last[np.minimum(index + 1, pixels - 1)]
+    first, last = padded_spans(samples, window, pixels)
     on_a_slot = np.searchsorted(first, slots + window) - np.searchsorted(last, slots)
     if (most := min(int(np.sort(on_a_slot)[-planted:].sum()), pixels)) < top:
         raise InputError(

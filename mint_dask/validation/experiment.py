@@ -1,7 +1,6 @@
 """The course of a validation: design it, do the trials that have no row yet, and conclude."""
 
 import functools
-import re
 from contextlib import ExitStack
 from typing import Any
 
@@ -10,6 +9,8 @@ from mint_dask.api import WORKER_MODULES
 from mint_dask.clusters import Pool, connect
 from mint_dask.errors import RunError
 from mint_dask.inputs.table import counted
+from mint_dask.pipeline import course
+from mint_dask.pipeline.slices import SlicesFailed
 from mint_dask.settings.trials import ValidationSettings
 from mint_dask.store.location import Location
 from mint_dask.validation import folder
@@ -24,7 +25,7 @@ def experiment(
     """`keep` says that `output` is the user's folder, and not a temporary one."""
     with folder.hold(output) as held, ExitStack() as stack:
         plan = _design(data, settings)
-        rows = folder.begin(output, plan.manifest, overwrite)
+        rows = folder.begin(output, plan.manifest, overwrite, settings.numbers)
         todo = [number for number in settings.numbers if settings.only or number not in rows]
         if reused := len(settings.numbers) - len(todo):
             feedback.notice(f"Reusing {reused:,} of {counted(len(settings.numbers), 'trial')} from {output}.")
@@ -63,15 +64,14 @@ def _design(data: Any, settings: ValidationSettings) -> Design:
     table = inputs.read(data, settings)
     feedback.notice("\n".join(table.describe()))
     plan = design(table, settings)
-    for note in (*plan.notes, *cautions(plan, len(settings.numbers))):
+    for note in (*plan.notes, *(caution.message for caution in cautions(plan, len(settings.numbers)))):
         feedback.notice(note)
     return plan
 
 
 def _stopped(error: RunError, number: int, store: Location, output: Location, keep: bool) -> RunError:
     """The pipeline's complaint in a validation's terms: its store is gone, and what is kept are trials."""
-    text = str(error).replace(str(store), str(output))
-    text = re.sub(r"Finished slices are kept: (.)", lambda match: match[1].upper(), text)
-    text = re.sub(r" The store keeps [\d,]+ slices?\.| to make the rest", "", text)
+    text = error.cause if isinstance(error, SlicesFailed) else str(error).replace(f" {course.KEPT}", "")
+    text = text.replace(str(store), str(output))
     kept = "Finished trials are kept." if keep else "To keep trials, give -o a folder that all workers reach."
     return RunError(f"Trial {number} was cut short. {text} {kept}")

@@ -9,17 +9,15 @@ lock/, trial-store/  only while a run lasts: its lease, and the current trial's 
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, fields
 
-import fsspec
-
 from mint_dask import __version__, feedback
-from mint_dask.errors import InputError, RunError
+from mint_dask.errors import InputError
 from mint_dask.settings.base import flag
 from mint_dask.store import groups, lease
-from mint_dask.store.location import PARTIAL, Location, describe_error, is_disk_full
+from mint_dask.store.location import PARTIAL, Location, describe_error, storage_errors
 from mint_dask.store.manifest import Manifest
 from mint_dask.validation.criteria import CRITERIA
 from mint_dask.validation.trial import Row
@@ -36,7 +34,7 @@ def hold(folder: Location) -> Iterator[lease.Lease]:
     _stored(folder)
     made = folder.path is not None and not folder.path.exists()
     with ExitStack() as stack:
-        stack.enter_context(_storage_errors(folder))
+        stack.enter_context(storage_errors(folder, "Finished trials are kept."))
         if made:
             stack.callback(_remove_if_empty, folder)
         stack.callback(_remove_if_empty, folder / _LOCK)  # the lease removes only a folder that it made
@@ -48,10 +46,14 @@ def hold(folder: Location) -> Iterator[lease.Lease]:
         yield held
 
 
-def begin(folder: Location, wanted: Manifest, overwrite: bool) -> dict[int, Row]:
-    """Claim the folder for this experiment, and return the rows that it already has."""
+def begin(folder: Location, wanted: Manifest, overwrite: bool, numbers: Iterable[int]) -> dict[int, Row]:
+    """Claim the folder for this experiment, and return the rows that it already has.
+
+    Unfinished trials resume even under `overwrite`: repeating the command that began them must lose nothing.
+    """
     stored = _stored(folder)
-    if stored and not overwrite and (differences := _differences(wanted, stored)):
+    differences = _differences(wanted, stored) if stored else []
+    if differences and not overwrite:
         raise InputError(
             f"{folder} was made with {'; '.join(differences)}. Repeat its input and settings to resume it, "
             "choose another folder, or replace it with --overwrite."
@@ -59,8 +61,10 @@ def begin(folder: Location, wanted: Manifest, overwrite: bool) -> dict[int, Row]
     (folder / _SCRATCH).remove()
     for place in (folder, folder / _ROWS):
         place.remove_files([name for name in place.names() if _is_draft(name)])
-    if stored and not overwrite:
-        return _read_rows(folder)
+    if stored and not differences:
+        rows = _read_rows(folder)
+        if not (overwrite and rows.keys() >= set(numbers)):
+            return rows
     # The old rows go before the new settings come, so that no kill can leave them under the wrong ones.
     (folder / _ROWS).remove_files([name for name in (folder / _ROWS).names() if _ROW_FILE.fullmatch(name)])
     (folder / _TABLE).remove()
@@ -83,20 +87,12 @@ def write_row(folder: Location, row: Row) -> None:
 
 
 def write_table(folder: Location, rows: dict[int, Row]) -> None:
-    """The table is never read back, so the next run mends a torn one.
-
-    A cell never starts with a user's text, which a spreadsheet could take for a formula.
-    """
+    """A cell never starts with a user's text, which a spreadsheet could take for a formula."""
     text = io.StringIO()
     table = csv.DictWriter(text, COLUMNS, extrasaction="ignore", lineterminator="\n")
     table.writeheader()
     table.writerows(rows[number] for number in sorted(rows))
-    data, place = text.getvalue().encode(errors="backslashreplace"), folder / _TABLE
-    if place.path:
-        place.path.write_bytes(data)
-    else:
-        files, key = fsspec.url_to_fs(place.address, use_listings_cache=False)
-        files.pipe_file(key, data)
+    (folder / _TABLE).write(text.getvalue().encode(errors="backslashreplace"))
 
 
 def _stored(folder: Location) -> Manifest | None:
@@ -125,7 +121,7 @@ def _stored(folder: Location) -> Manifest | None:
 
 
 def _is_draft(name: str) -> bool:
-    return bool(re.fullmatch(rf"(validation|\d+)\.[0-9a-f]{{32}}{re.escape(PARTIAL)}", name))
+    return bool(re.fullmatch(rf"(validation|trials|\d+)\.[0-9a-f]{{32}}{re.escape(PARTIAL)}", name))
 
 
 def _is_lock(folder: Location, name: str) -> bool:
@@ -161,19 +157,3 @@ def _remove_if_empty(folder: Location) -> None:
     if folder.path:
         with suppress(OSError):
             folder.path.rmdir()
-
-
-@contextmanager
-def _storage_errors(folder: Location) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if is_disk_full(error):
-            raise RunError(
-                f"The disk or quota under {folder} is full. Free some space and repeat the command."
-            ) from None
-        if isinstance(error, OSError) or type(error).__module__.startswith(("botocore", "aio")):
-            raise RunError(
-                f"Reading or writing failed ({describe_error(error)}). Check {folder} and repeat the command."
-            ) from None
-        raise

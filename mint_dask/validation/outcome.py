@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from scipy.stats import binomtest, norm
 
 from mint_dask import feedback
 from mint_dask.inputs.table import counted
+from mint_dask.result.records import Caution
 from mint_dask.validation import chance
 from mint_dask.validation.criteria import CRITERIA
 from mint_dask.validation.design import Design, noisy
@@ -32,7 +33,8 @@ class Validation:
     passed: bool
     trials: int
     computed: int
-    failed: dict[str, str]
+    failed: int
+    errors: dict[str, str]
     proportions: dict[str, float]
     p_values: dict[str, float]
     rejected: dict[str, bool]
@@ -44,7 +46,7 @@ class Validation:
     sensors: dict[str, Any]
     planted_windows: int
     settings: dict[str, Any]
-    warnings: list[str]
+    warnings: tuple[Caution, ...]
     output: str | None
     rows: list[dict[str, Any]]
 
@@ -57,7 +59,7 @@ class Validation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return asdict(self)
+        return asdict(self) | {"warnings": [{"code": w.code, "message": w.message} for w in self.warnings]}
 
     def summary(self) -> str:
         """The verdict and its evidence, as plain text."""
@@ -79,12 +81,12 @@ class Validation:
         if self.failed:
             lines += [
                 "",
-                f"{counted(len(self.failed), 'trial')} failed, and counted against every criterion:",
+                f"{counted(self.failed, 'trial')} failed, and counted against every criterion:",
             ]
-            lines += [f"  trial {n}: {why}" for n, why in list(self.failed.items())[:_FAILURES_SHOWN]]
-            if len(self.failed) > _FAILURES_SHOWN:
-                lines.append(f"  and {len(self.failed) - _FAILURES_SHOWN} more, which --json lists")
-        lines += [f"Warning: {warning}" for warning in self.warnings]
+            lines += [f"  trial {n}: {why}" for n, why in list(self.errors.items())[:_FAILURES_SHOWN]]
+            if self.failed > _FAILURES_SHOWN:
+                lines.append(f"  and {self.failed - _FAILURES_SHOWN} more, which --json lists")
+        lines += [f"Warning: {warning.message}" for warning in self.warnings]
         if self.output:
             lines.append(f"A row for each trial is in {self.output}.")
         return feedback.printable("\n".join(lines))
@@ -101,25 +103,26 @@ def z_test(met: int, trials: int) -> float:
     return float(norm.sf((met / trials - NULL_PROPORTION) / spread))
 
 
-def cautions(design: Design, trials: int) -> list[str]:
+def cautions(design: Design, trials: int) -> Iterator[Caution]:
     """What limits the experiment, which is known before any trial."""
-    found = []
     if 1 < trials < (fewest := _fewest_trials()):
-        found.append(
-            f"{trials} trials are too few to show a criterion even if all meet it. That takes {fewest}."
+        yield Caution(
+            "few_trials",
+            f"{trials} trials are too few to show a criterion even if all meet it. That takes {fewest}.",
         )
     if design.planted == 1:
-        found.append(
-            "The series have room for only one planted window, so P1 rests on little. Longer ones help."
+        yield Caution(
+            "one_window",
+            "The series have room for only one planted window, so P1 rests on little. Longer ones help.",
         )
     for name, bound in design.chance_bounds.items():
         if bound >= NULL_PROPORTION:
             remedy = "Raise --pixels or --top." if name == "P1" else "Use an even --top of 4 or more."
-            found.append(
+            yield Caution(
+                "high_chance",
                 f"With these settings, chance alone could meet {name} in {bound:.0%} of trials, so its test is no "
-                f"evidence and the validation cannot pass. {remedy}"
+                f"evidence and the validation cannot pass. {remedy}",
             )
-    return found
 
 
 def conclude(design: Design, rows: Sequence[Row], computed: int, output: str | None) -> Validation:
@@ -128,11 +131,13 @@ def conclude(design: Design, rows: Sequence[Row], computed: int, output: str | N
     met = {name: sum(row[name] for row in rows) for name in CRITERIA}
     p_values = {name: z_test(count, trials) for name, count in met.items()}
     rejected = {name: p < ALPHA for name, p in p_values.items()}
+    errors = {str(row["trial"]): row["error"] for row in rows if row["error"] is not None}
     return Validation(
         passed=all(rejected.values()) and max(design.chance_bounds.values()) < NULL_PROPORTION,
         trials=trials,
         computed=computed,
-        failed={str(row["trial"]): row["error"] for row in rows if row["error"] is not None},
+        failed=len(errors),
+        errors=errors,
         proportions={name: count / trials for name, count in met.items()},
         p_values=p_values,
         rejected=rejected,
@@ -155,7 +160,7 @@ def conclude(design: Design, rows: Sequence[Row], computed: int, output: str | N
         },
         planted_windows=design.planted,
         settings=copy.deepcopy(design.manifest.settings),
-        warnings=cautions(design, trials),
+        warnings=tuple(cautions(design, trials)),
         output=output,
         rows=list(rows),
     )

@@ -5,20 +5,19 @@ from typing import Any
 
 from mint_dask import feedback
 from mint_dask.clusters import Pool
-from mint_dask.errors import InputError, RunError
+from mint_dask.errors import InputError
 from mint_dask.kernels.distinctiveness import top_intervals, top_sensors
 from mint_dask.pipeline import course
+from mint_dask.pipeline.guard import NUMERICAL_ERRORS
+from mint_dask.pipeline.slices import SlicesFailed
 from mint_dask.settings import Settings
-from mint_dask.store import fits, series, status, tensor
+from mint_dask.store import fits, series, tensor
 from mint_dask.store.location import Location, describe_error
 from mint_dask.validation import criteria
 from mint_dask.validation.design import Design
 from mint_dask.validation.injection import Draw, draw, injected
 
 Row = dict[str, Any]
-
-# How a worker's complaint begins when the numbers were at fault, and not the cluster or the disk.
-_NUMERICAL = ("LinAlgError", "FloatingPointError", "OverflowError", "ZeroDivisionError")
 
 
 def run_trial(design: Design, number: int, store: Location, workers: Callable[[], Pool]) -> Row:
@@ -54,14 +53,12 @@ def run_trial(design: Design, number: int, store: Location, workers: Callable[[]
 
 def _fault_of_the_draw(error: Exception, store: Location) -> str | None:
     """What went wrong, if it would go wrong again with this draw on any cluster."""
+    if isinstance(error, SlicesFailed):
+        return error.cause if error.inherent else None
     if isinstance(error, InputError):
         # Before there is a tensor, a refusal is about memory, disk or a missing extra.
-        return str(error).split(" The store keeps")[0] if tensor.exists(store) else None
-    if isinstance(error, RunError):
-        failures = status.read(store).errors if tensor.exists(store) else {}
-        numerical = sorted(name for name, why in failures.items() if why.startswith(_NUMERICAL))
-        return f"Sensor {numerical[0]!r} failed: {failures[numerical[0]]}." if numerical else None
-    return describe_error(error) if type(error).__name__ in _NUMERICAL else None
+        return str(error) if tensor.exists(store) else None
+    return describe_error(error) if isinstance(error, NUMERICAL_ERRORS) else None
 
 
 def _findings(design: Design, drawn: Draw, kinds: dict[str, str], store: Location) -> Row:

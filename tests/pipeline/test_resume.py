@@ -139,7 +139,7 @@ def failing(client, name, times):
         def plot(values, sensor, recipe):
             if sensor == name and left[0]:
                 left[0] -= 1
-                raise ZeroDivisionError("scripted fault")
+                raise ConnectionError("scripted fault")
             return original(values, sensor, recipe)
 
         tasks.make_mplot, plot.original = plot, original

@@ -1,10 +1,9 @@
 import io
-import subprocess
-import sys
 
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import mint_dask
@@ -13,6 +12,13 @@ from mint_dask.report.lettering import literal
 from tests.report.made_up import AWKWARD, made_up
 
 PLOTS = [name for name in mint_dask.__all__ if name.startswith("plot_")]
+
+
+@pytest.fixture(autouse=True)
+def no_figure_stays_open():
+    pyplot.close("all")
+    yield
+    pyplot.close("all")
 
 
 def drawn(ax):
@@ -30,9 +36,10 @@ def test_a_plot_draws_awkward_names_on_the_given_axes(awkward, name, caplog):
     assert caplog.text == ""
 
 
-def test_pyplot_is_left_alone(mixed):
-    code = "import sys, mint_dask; mint_dask.plot_profile(sys.argv[1]); print('matplotlib.pyplot' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code, mixed.store], text=True) == "False\n"
+def test_only_a_plot_without_axes_opens_a_pyplot_figure(mixed):
+    mint_dask.plot_profile(mixed, ax=Figure().add_subplot())
+    assert pyplot.get_fignums() == []
+    assert mint_dask.plot_profile(mixed).figure is pyplot.gcf()
 
 
 def test_names_are_drawn_as_written(awkward):

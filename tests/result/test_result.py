@@ -123,7 +123,7 @@ def test_members_share_what_chance_does_not_explain(tmp_path):
         "Type": np.array(["Mainline"] * 40, dtype=object),
     }
     group, everyone = planted(tmp_path, sensors(40), metadata=metadata).components
-    assert [(t.column, t.values, t.members, t.sensors) for t in group.in_common] == [
+    assert [(t.column, t.values, t.member_count, t.sensor_count) for t in group.in_common] == [
         ("District", ("4",), 20, 20),
         ("Fwy", ("I880-N", "I880-S"), 20, 20),
     ]

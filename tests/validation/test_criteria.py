@@ -79,7 +79,7 @@ def test_twelve_trials_are_the_fewest_that_can_pass():
     assert concluded([12] * 4, trials=12).passed
     eleven = concluded([11] * 4, trials=11)
     assert not eleven.passed
-    assert "That takes 12" in eleven.warnings[0]
+    assert "That takes 12" in eleven.warnings[0].message
 
 
 def test_a_criterion_that_chance_meets_is_no_evidence():
@@ -91,6 +91,6 @@ def test_a_criterion_that_chance_meets_is_no_evidence():
 
 def test_many_failures_are_counted_and_a_few_named():
     found = concluded([43] * 4, failed=7)
-    assert list(found.failed) == [str(n) for n in range(44, 51)]
+    assert list(found.errors) == [str(n) for n in range(44, 51)]
     assert "7 trials failed" in found.summary()
     assert "and 2 more" in found.summary()

@@ -52,7 +52,7 @@ def names(path):
 
 def test_cycles_meet_the_criteria_and_leave_only_rows(two, out):
     assert two.proportions == {"P1": 1.0, "P2": 1.0, "P3": 1.0, "P4": 1.0}
-    assert (two.settings["score"], two.computed, two.failed) == ("magnitude", 2, {})
+    assert (two.settings["score"], two.computed, two.failed) == ("magnitude", 2, 0)
     assert names(out) == KEPT
     assert [json.loads(path.read_text()) for path in sorted((out / "trials").iterdir())] == two.rows
     pd.testing.assert_frame_equal(
@@ -117,6 +117,11 @@ def test_another_experiment_is_refused_by_name(validate, out, change, message):
     assert (names(out), names(out / "trials")) == (KEPT, ["0001.json", "0002.json"])
 
 
+def test_overwrite_resumes_unfinished_trials_and_redoes_finished_ones(validate, out):
+    assert validate(output=out, trials=3, overwrite=True).computed == 1
+    assert validate(output=out, trials=1, overwrite=True).computed == 1
+
+
 def test_overwrite_replaces_our_files_only(validate, out):
     (out / "notes.txt").write_text("mine")
     assert validate(cycles(14), output=out, trials=1, sample=12, overwrite=True).computed == 1
@@ -167,12 +172,12 @@ def break_driver(monkeypatch, error, module=cpd, name="decompose"):
     monkeypatch.setattr(module, name, broken)
 
 
-def break_workers(monkeypatch, message):
+def break_workers(monkeypatch, *failure):
     submit = Crew.submit
 
     def faulty(crew, function, *args, **where):
         # A task passes on a Failure among its arguments.
-        return submit(crew, function, *args, *([Failure(message)] * (function is tasks.mint_slice)), **where)
+        return submit(crew, function, *args, *([Failure(*failure)] * (function is tasks.mint_slice)), **where)
 
     monkeypatch.setattr(Crew, "submit", faulty)
 
@@ -182,18 +187,18 @@ def break_workers(monkeypatch, message):
     [
         lambda patch: break_driver(patch, np.linalg.LinAlgError("no answer")),
         lambda patch: break_driver(patch, InputError("There is no answer.")),
-        lambda patch: break_workers(patch, "LinAlgError: no answer"),
+        lambda patch: break_workers(patch, "LinAlgError: no answer", "numerical"),
     ],
 )
 def test_a_failed_trial_counts_against_and_is_not_redrawn(validate, out, monkeypatch, fault):
     with monkeypatch.context() as patch:
         fault(patch)
         found = validate(output=out, trials=3)
-    assert list(found.failed) == ["3"]
+    assert list(found.errors) == ["3"]
     assert "no answer" in found.summary()
     assert set(found.proportions.values()) == {2 / 3}
     again = validate(output=out, trials=3)
-    assert (again.computed, again.failed) == (0, found.failed)
+    assert (again.computed, again.errors) == (0, found.errors)
 
 
 @pytest.mark.parametrize(

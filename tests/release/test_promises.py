@@ -1,0 +1,51 @@
+"""What has been released keeps working."""
+
+import json
+
+import numpy as np
+import pytest
+
+import mint_dask
+from tests.release import fixture
+from tests.release.surface import surface
+from tests.support import group
+
+
+def test_no_public_name_flag_or_key_goes_and_none_comes_by_accident(client):
+    released = set((fixture.HERE / "public.txt").read_text(encoding="utf-8").splitlines())
+    found = surface(client)
+    assert sorted(released - found) == [], "these were released, so they have to stay"
+    assert sorted(found - released) == [], "if these are meant to be public for good, add them to public.txt"
+
+
+def assert_holds(found, frozen, where="findings"):
+    """`found` may have more keys. Sentences may be reworded, so the frozen findings have none."""
+    if isinstance(frozen, dict):
+        for key, value in frozen.items():
+            assert_holds(found[key], value, f"{where}.{key}")
+    elif isinstance(frozen, list):
+        assert len(found) == len(frozen), where
+        for ours, theirs in zip(found, frozen, strict=True):
+            assert_holds(ours, theirs, where)
+    else:
+        assert found == (pytest.approx(frozen) if isinstance(frozen, float) else frozen), where
+
+
+def test_a_format_1_store_opens_whole_with_the_same_findings(tmp_path):
+    result = mint_dask.load(fixture.unpacked(tmp_path))
+    assert_holds(result.to_dict(), json.loads((fixture.HERE / "format1.json").read_text(encoding="utf-8")))
+    np.testing.assert_array_equal(result.series, fixture.data())
+    slices = result.tensor.values
+    error = np.linalg.norm(slices / np.linalg.norm(slices) - result.to_cp_tensor().to_tensor())
+    assert error == pytest.approx(result.relative_error[result.rank], abs=1e-5)
+    assert "台北" in mint_dask.write_report(result, tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_format_1_store_resumes(client, tmp_path):
+    store = fixture.unpacked(tmp_path)
+    before, errors = group(store, "tensor").low_rank.values, mint_dask.load(store).relative_error
+    (store / "tensor/low_rank/c.9.0.0").unlink()
+    result = mint_dask.run(fixture.data(), store=store, client=client, **fixture.SETTINGS)
+    assert result.computed == 1
+    assert np.linalg.norm(result.tensor.values[9] - before[9]) < 2e-3 * np.linalg.norm(before[9])
+    assert result.relative_error == pytest.approx(errors, abs=1e-3)
