@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from mint_dask.wording import duration
+
 _QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _LOG_EVERY_SECONDS = 15.0
@@ -15,18 +17,6 @@ _LOG_EVERY_SECONDS = 15.0
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that a sensor's name cannot steer a terminal."""
     return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
-
-
-def duration(seconds: float) -> str:
-    """A time span as a person would round it."""
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
-
-
-def size(nbytes: float) -> str:
-    """A byte count in decimal units."""
-    return f"{nbytes / 1e9:,.1f} GB" if nbytes >= 1e9 else f"{max(nbytes / 1e6, 1):.0f} MB"
 
 
 @contextmanager

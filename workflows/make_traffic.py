@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import mint_dask
-from mint_dask import feedback
+from mint_dask import feedback, wording
 from mint_dask.errors import InputError
 from mint_dask.inputs.examples.recovery import recovery
 from mint_dask.inputs.examples.traffic import DATA_FILE, METADATA_FILE, TRUTH_FILE, write_traffic
@@ -19,7 +19,7 @@ from mint_dask.inputs.examples.traffic import DATA_FILE, METADATA_FILE, TRUTH_FI
 def write(folder: Path, sensors: int, days: int, seed: int) -> int:
     with feedback.progress("Writing days", days) as advance:
         write_traffic(folder, sensors, days, seed, advance)
-    size = feedback.size((folder / DATA_FILE).stat().st_size)
+    size = wording.size((folder / DATA_FILE).stat().st_size)
     print(f"Wrote {folder / DATA_FILE} ({size}), with {METADATA_FILE} and {TRUTH_FILE} beside it.")
     return 0
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from mint_dask import feedback
+from mint_dask import feedback, wording
 
 
 @click.group()
@@ -30,10 +30,10 @@ def check(profile: Path, dry_run: bool) -> None:
         return
     for found in trial.try_out(described):
         worker = found.worker
-        parts = [f"mint-dask {found.version}", feedback.size(worker.memory or 0), found.device]
+        parts = [f"mint-dask {found.version}", wording.size(worker.memory or 0), found.device]
         click.echo(
             feedback.printable(
-                f"Worker {worker.name} on {worker.host} answered after {feedback.duration(found.seconds)}: "
+                f"Worker {worker.name} on {worker.host} answered after {wording.duration(found.seconds)}: "
                 + ", ".join(filter(None, parts))
             )
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 from distributed import Client
 from distributed.versions import VersionMismatchWarning
 
-from mint_dask import feedback
+from mint_dask import feedback, wording
 from mint_dask.clusters.clients import own_client
 from mint_dask.clusters.pool import Pool, Worker
 from mint_dask.errors import InputError, RunError
@@ -80,7 +80,7 @@ class ExistingPool(Pool):
                 if self._gpu
                 else f"Start some with `{start} --nworkers auto`, and run again."
             )
-            raise RunError(f"The cluster has had no {wanted} for {feedback.duration(waited)}. {remedy}")
+            raise RunError(f"The cluster has had no {wanted} for {wording.duration(waited)}. {remedy}")
         if waited >= NOTICE_SECONDS and not self._told:
             self._told = True
             feedback.notice(f"The cluster has no {wanted}. Waiting for one.")

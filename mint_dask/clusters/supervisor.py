@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from mint_dask import feedback
+from mint_dask import wording
 from mint_dask.clusters.queues import Queue, RefusedError, State
 from mint_dask.errors import InputError, RunError
 from mint_dask.settings.profile import Jobs
@@ -90,7 +90,7 @@ class Supervisor:
             if state.phase in ("running", "ending") and not job.workers and now - job.since > CONNECT_SECONDS:
                 self._queue.cancel([job.id])
                 job.state = State(
-                    "ended", f"cancelled after {feedback.duration(CONNECT_SECONDS)} without workers"
+                    "ended", f"cancelled after {wording.duration(CONNECT_SECONDS)} without workers"
                 )
             if job.state.phase == "ended":
                 del self.jobs[job.name]
@@ -131,7 +131,7 @@ class Supervisor:
             return
         job, waited = waiting[0], now - self._idle_since
         story = (
-            f"{self.name.upper()} job {job.id} has waited {feedback.duration(waited)} in the queue "
+            f"{self.name.upper()} job {job.id} has waited {wording.duration(waited)} in the queue "
             f"({job.state.reason})."
         )
         if self._max_wait is not None and waited >= self._max_wait:

@@ -1,7 +1,7 @@
 """The stated limits of the input, each well above real use, and their refusals."""
 
 from mint_dask.errors import InputError
-from mint_dask.feedback import size
+from mint_dask.wording import size
 
 MAX_SENSORS = 200_000
 MAX_SAMPLES = 20_000_000  # of one series, after resampling

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells, files, unpack
-from mint_dask.inputs.naming import Sensor
+from mint_dask.inputs.columns import cells
+from mint_dask.inputs.formats import files, unpack
 from mint_dask.inputs.sources import Notes, unique_names
-from mint_dask.inputs.table import counted, spell_names
+from mint_dask.inputs.staging.naming import Sensor
+from mint_dask.wording import counted, spell_names
 
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})([.,]\d*)?([eE][-+]?\d+)?")
 _BLANK = ("", "NA", "N/A", "n/a", "NaN", "nan", "null")
@@ -40,13 +41,13 @@ def carried(sensors: list[Sensor]) -> dict[str, np.ndarray]:
 def _rows(path: Path, notes: Notes) -> list[list[str]]:
     kind = files.format_of(path)
     if kind == "parquet":
-        from mint_dask.inputs.frames import open_parquet
+        from mint_dask.inputs.formats.frames import open_parquet
 
         sheet = open_parquet(path, ())
         batches = ([cells.as_text(column).to_pylist() for column in batch] for batch in sheet.batches())
         return [sheet.names, *(list(row) for batch in batches for row in zip(*batch, strict=True))]
     if kind == "xlsx":
-        from mint_dask.inputs import excel
+        from mint_dask.inputs.formats import excel
 
         with path.open("rb") as file:
             book = excel.load_workbook(path, file)

@@ -12,15 +12,18 @@ import pyarrow as pa
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.inputs import dates, files, metadata
-from mint_dask.inputs.assemble import assemble
-from mint_dask.inputs.cubes import stage_cube
-from mint_dask.inputs.naming import Sensor, name_sensors
+from mint_dask.inputs import metadata
+from mint_dask.inputs.formats import files
 from mint_dask.inputs.sources import Cube, Notes, Sheet
-from mint_dask.inputs.stage import Stage, choose
-from mint_dask.inputs.table import Table, counted
-from mint_dask.inputs.tabular import dates_of, stage_sheet
+from mint_dask.inputs.staging.assemble import assemble
+from mint_dask.inputs.staging.cubes import stage_cube
+from mint_dask.inputs.staging.naming import Sensor, name_sensors
+from mint_dask.inputs.staging.stage import Stage, choose
+from mint_dask.inputs.staging.tabular import dates_of, stage_sheet
+from mint_dask.inputs.table import Table
+from mint_dask.inputs.timing import dates
 from mint_dask.settings import Reading
+from mint_dask.wording import counted
 
 
 @dataclass(frozen=True)
@@ -85,10 +88,10 @@ def _sources(data: Any, reading: Reading, notes: Notes) -> list[_Source]:
 
 
 def _open_object(data: Any, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
-    from mint_dask.inputs import arrays, frames
+    from mint_dask.inputs.formats import arrays, frames
 
     if hasattr(data, "coords") and hasattr(data, "sizes"):
-        from mint_dask.inputs.labelled import from_xarray
+        from mint_dask.inputs.formats.labelled import from_xarray
 
         yield from from_xarray(data, reading, notes)
         return

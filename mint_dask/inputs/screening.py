@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mint_dask.inputs.table import counted
 from mint_dask.kernels import gaps
 from mint_dask.settings import Method
+from mint_dask.wording import counted
 
 # With fewer pixels than this, or than this share of them, a masked slice is nearly all filler.
 MIN_USABLE_PIXELS = 4

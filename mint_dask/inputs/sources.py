@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.table import spell_names
+from mint_dask.wording import spell_names
 
 BATCH_CELLS = 1_000_000
 _MOST_NOTES = 25

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from mint_dask.wording import counted, spell_names
+
 BLOCK_BYTES = 32_000_000
-_NAMES_SHOWN = 3
 _UNITS = (("d", 86400 * 10**9), ("h", 3600 * 10**9), ("min", 60 * 10**9), ("s", 10**9), ("ms", 10**6))
 
 
@@ -26,17 +27,6 @@ def spell_time(nanoseconds: int, timezone: str | None = None) -> str:
     moment = pd.Timestamp(int(nanoseconds), tz="UTC").tz_convert(timezone)
     whole_minute = int(nanoseconds) % (60 * 10**9) == 0
     return str(moment.tz_localize(None).isoformat(" ", "minutes" if whole_minute else "auto"))
-
-
-def spell_names(names: "list[str] | tuple[str, ...]", most: int = _NAMES_SHOWN) -> str:
-    """The first few of `names` in quotes, and how many more there are."""
-    shown = ", ".join(repr(name if len(name) <= 60 else name[:59] + "…") for name in names[:most])
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 row`, `2 rows`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,7 @@ import numpy as np
 
 from mint_dask.clusters import Worker
 from mint_dask.errors import InputError
-from mint_dask.feedback import duration, size
-from mint_dask.inputs.table import Table, counted
+from mint_dask.inputs.table import Table
 from mint_dask.kernels.slices import make_slice
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.guard import one_blas_thread
@@ -18,6 +17,7 @@ from mint_dask.pipeline.recipe import Recipe
 from mint_dask.store import groups, series, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
+from mint_dask.wording import counted, duration, size
 
 _PROCESS_BYTES = 300e6  # the interpreter, the libraries and the compiled kernels
 _BYTES_A_CELL = 64  # robust PCA's working matrices, for each of the k² cells

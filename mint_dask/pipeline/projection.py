@@ -12,7 +12,7 @@ from mint_dask import feedback, inputs
 from mint_dask.clusters import Pool
 from mint_dask.errors import InputError
 from mint_dask.inputs.screening import reasons
-from mint_dask.inputs.table import Table, counted, spell_time
+from mint_dask.inputs.table import Table, spell_time
 from mint_dask.kernels.model import relative_residual, sensor_weights
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.crew import Crew
@@ -21,6 +21,7 @@ from mint_dask.result.source import Source
 from mint_dask.settings import Method, Reading
 from mint_dask.settings.base import flag
 from mint_dask.store.series import Labels
+from mint_dask.wording import counted
 
 # These shape the time axis and clean the values, so a fitted sensor needs them to get its own loadings.
 _INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value")

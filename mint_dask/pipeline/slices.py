@@ -10,7 +10,6 @@ from typing import Any
 
 from mint_dask import feedback
 from mint_dask.errors import InputError, MintError, RunError
-from mint_dask.inputs.table import counted, spell_names
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.crew import Crew
 from mint_dask.pipeline.guard import Failure
@@ -18,6 +17,7 @@ from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
+from mint_dask.wording import counted, spell_names
 
 _READERS = 8
 _RECORD_SECONDS = 10.0

@@ -8,8 +8,7 @@ from mint_dask.errors import RunError, require
 from mint_dask.pipeline.recipe import Recipe
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import describe_error
-
-_NAMED = 3
+from mint_dask.wording import spell_names
 
 
 def _question() -> Callable[..., str]:
@@ -73,6 +72,5 @@ def vet(pool: Pool, workers: Sequence[Worker], lease: Lease | None, recipe: Reci
                 )
                 complaints.setdefault(text, []).append(f"{asked[address].name} ({address})")
     for text, names in complaints.items():
-        others = f" The same goes for {', '.join(names[1:_NAMED])}" if len(names) > 1 else ""
-        more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-        raise RunError(f"Worker {names[0]} {text}.{others}{more}{'.' if others else ''}")
+        others = f" The same goes for {spell_names(names[1:])}." if names[1:] else ""
+        raise RunError(f"Worker {names[0]} {text}.{others}")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mint_dask import wording
 from mint_dask.report import charts, ink, views
 from mint_dask.result import Result, sentences, story
 from mint_dask.result.records import Component, Finding
@@ -32,8 +33,8 @@ CONSTANTS = {
     "cell_shades": [f"#{bytes(shade).hex()}" for shade in ink.shades(views.DIVERGING, _CELL_SHADES)],
 }
 FILTERS = {
-    "counted": sentences.counted,
-    "listed": sentences.listed,
+    "counted": wording.counted,
+    "listed": wording.listed,
     "short": sentences.short,
     "trait": sentences.trait,
     "number": lambda value, form=",": format(value, form).replace("-", "−"),

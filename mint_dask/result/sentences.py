@@ -6,10 +6,10 @@ They hold users' names as they are, so whatever shows them has to escape them.
 import math
 from collections.abc import Sequence
 
-from mint_dask.inputs.table import counted
 from mint_dask.kernels.events import mostly_during
 from mint_dask.result.records import Component, Event, Finding, Trait
 from mint_dask.result.source import Source
+from mint_dask.wording import counted, listed
 
 _DATES = 3
 _NAMES = 3
@@ -17,12 +17,6 @@ _NAME_LENGTH = 48
 _NEARLY_ALL = 0.85
 _LONG_WINDOWS = 4
 _ADJECTIVES = {"1 day": "daily ", "7 days": "weekly ", "1 year": "yearly "}
-
-
-def listed(items: Sequence[object], word: str = "and") -> str:
-    """`a`, `a and b`, `a, b and c`."""
-    texts = [str(item) for item in items]
-    return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def short(name: str) -> str:
@@ -64,7 +58,8 @@ def _who(source: Source, component: Component) -> str:
         return f"The sensors {listed([short(name) for name in component.members])}"
     if component.in_common:
         first = component.in_common[0]
-        return f"{count:,} of {total:,} sensors, {'all' if first.member_count == count else 'most'} with {trait(first)},"
+        share = "all" if first.member_count == count else "most"
+        return f"{count:,} of {total:,} sensors, {share} with {trait(first)},"
     return f"{count:,} of {total:,} sensors"
 
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from rich.cells import cell_len, set_cell_size
 
 from mint_dask.feedback import printable
-from mint_dask.inputs.table import counted
 from mint_dask.result.records import Component, Finding
-from mint_dask.result.sentences import claim, listed, occasion, short
+from mint_dask.result.sentences import claim, occasion, short
 from mint_dask.result.source import Source
+from mint_dask.wording import counted, listed
 
 if TYPE_CHECKING:
     from mint_dask.result.result import Result

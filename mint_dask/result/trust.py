@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mint_dask.inputs.table import counted
 from mint_dask.kernels import interplay
 from mint_dask.kernels.distinctiveness import largest
 from mint_dask.result.records import Caution, Component, Diagnostics, SensorError, finite
-from mint_dask.result.sentences import listed, short
+from mint_dask.result.sentences import short
 from mint_dask.result.source import Source
+from mint_dask.wording import counted, listed
 
 UNSTABLE = 0.5
 WEAK = 0.15

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from mint_dask.settings.base import Options
-from mint_dask.settings.method import parse_duration
+from mint_dask.settings.method import duration_as_text, parse_duration
 
 NUMERIC_TIME_FORMATS = ("s", "ms", "us", "ns", "excel", "matlab", "number")
 
@@ -119,8 +119,7 @@ class Reading(Options):
     def _duration(cls, value: Any) -> str | None:
         if value is None:
             return None
-        if isinstance(value, datetime.timedelta):
-            value = f"{value.total_seconds():f}".rstrip("0").rstrip(".") + "s"
+        value = duration_as_text(value)
         if parse_duration(str(value)) < datetime.timedelta(microseconds=1):
             raise ValueError("give a step of a microsecond or more")
         return str(value).strip()

@@ -8,13 +8,14 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.plan import plan
-from mint_dask.inputs.table import Table, counted
+from mint_dask.inputs.table import Table
 from mint_dask.kernels.pixels import padded_spans
 from mint_dask.settings import Method
 from mint_dask.settings.trials import Trials
 from mint_dask.store import manifest
 from mint_dask.store.manifest import Manifest
 from mint_dask.validation import chance
+from mint_dask.wording import counted
 
 NOISY_SHARE = 0.25  # of the sensors, for each of the two random transformations
 SAMPLES_A_PLANTED_ONE = 10  # the planted windows cover a tenth of the time

@@ -8,7 +8,6 @@ from mint_dask import feedback, inputs
 from mint_dask.api import WORKER_MODULES
 from mint_dask.clusters import Pool, connect
 from mint_dask.errors import RunError
-from mint_dask.inputs.table import counted
 from mint_dask.pipeline import course
 from mint_dask.pipeline.slices import SlicesFailed
 from mint_dask.settings.trials import ValidationSettings
@@ -17,6 +16,7 @@ from mint_dask.validation import folder
 from mint_dask.validation.design import Design, design
 from mint_dask.validation.outcome import Validation, cautions, conclude
 from mint_dask.validation.trial import run_trial
+from mint_dask.wording import counted
 
 
 def experiment(

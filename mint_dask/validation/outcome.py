@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from scipy.stats import binomtest, norm
 
 from mint_dask import feedback
-from mint_dask.inputs.table import counted
 from mint_dask.result.records import Caution
 from mint_dask.validation import chance
 from mint_dask.validation.criteria import CRITERIA
 from mint_dask.validation.design import Design, noisy
 from mint_dask.validation.folder import COLUMNS
 from mint_dask.validation.trial import Row
+from mint_dask.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,9 @@ import pytest
 from hypothesis import Phase, given, note, settings
 from hypothesis import strategies as st
 
-from mint_dask.inputs import cubes, frames, long, scratch, table, unpack
+from mint_dask.inputs import table
+from mint_dask.inputs.formats import frames, unpack
+from mint_dask.inputs.staging import cubes, long, scratch
 from tests.inputs.forms import FORMS, example
 
 

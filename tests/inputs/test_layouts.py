@@ -11,9 +11,13 @@ import scipy.io
 import xarray as xr
 import zarr
 
+import mint_dask
+from mint_dask import inputs
 from mint_dask.errors import InputError
-from mint_dask.inputs import frames
+from mint_dask.inputs.formats import frames
+from mint_dask.settings import Reading
 from tests.inputs.forms import array_of, assert_same, example, load, long_of, values
+from tests.support import sensors
 
 FRAME = example(names=["a", "b", "c"])
 
@@ -234,3 +238,12 @@ def test_metadata_and_names(tmp_path):
         load(tmp_path / "x.npy", metadata=tmp_path / "sites.csv")
     with pytest.raises(InputError, match="3 names for 2 sensors"):
         load(FRAME[["a", "b"]], names=tmp_path / "names.txt")
+
+
+def test_a_folder_is_read_without_our_own_output_in_it(tmp_path, small):
+    sensors(2).to_csv(tmp_path / "data.csv")
+    mint_dask.export(small, tmp_path / "tables", figures=False)
+    (tmp_path / "checks/trials").mkdir(parents=True)
+    for name in ("validation.json", "trials.csv"):
+        (tmp_path / "checks" / name).write_text("trial,P1\n1,True\n")
+    assert inputs.read(tmp_path, Reading()).sensors == ("s00", "s01")

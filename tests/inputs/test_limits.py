@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 
 from mint_dask.errors import InputError, RunError
-from mint_dask.inputs import cubes, limits, long, scratch, table, unpack
+from mint_dask.inputs import limits, table
+from mint_dask.inputs.formats import unpack
+from mint_dask.inputs.staging import cubes, long, scratch
 from mint_dask.settings import Reading
 from tests.inputs.forms import FORMS, example, load, long_of, write_largest
 
@@ -140,7 +142,7 @@ def test_memory_does_not_follow_the_file(kind, tmp_path, monkeypatch):
     elif kind == "wide":
         frame.astype("Int64").to_csv(path)
     else:
-        monkeypatch.setattr("mint_dask.inputs.frames.BATCH_CELLS", 40_000)
+        monkeypatch.setattr("mint_dask.inputs.formats.frames.BATCH_CELLS", 40_000)
         long_of(frame).to_parquet(path)
     tracemalloc.start()
     try:

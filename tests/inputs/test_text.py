@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import unpack
+from mint_dask.inputs.formats import unpack
 from tests.inputs.forms import assert_same, example, load, long_of, values
 
 NAN = np.nan

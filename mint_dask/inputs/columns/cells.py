@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import dates
 from mint_dask.inputs.sources import Notes
+from mint_dask.inputs.timing import dates
 
 EMPTY, NUMBER, DATE, CLOCK, TEXT = range(5)
 

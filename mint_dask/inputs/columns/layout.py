@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells, dates, times, vocabulary
-from mint_dask.inputs.cells import CLOCK, DATE, EMPTY, NUMBER, TEXT
+from mint_dask.inputs.columns import cells, vocabulary
+from mint_dask.inputs.columns.cells import CLOCK, DATE, EMPTY, NUMBER, TEXT
 from mint_dask.inputs.sources import Batch, Notes, Sheet, pick
-from mint_dask.inputs.table import spell_names
-from mint_dask.inputs.times import TimeColumns
+from mint_dask.inputs.timing import dates, times
+from mint_dask.inputs.timing.times import TimeColumns
 from mint_dask.settings import Reading
+from mint_dask.wording import spell_names
 
 _SAMPLE_CELLS = 30_000
 _MOST: dict[str | None, int] = {"year": 2200, "month": 12, "hour": 2400, "minute": 60, "second": 60}

@@ -11,13 +11,14 @@ import numpy as np
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.inputs import grid, limits, steps, table, zones
-from mint_dask.inputs.dates import HOUR, SECOND
-from mint_dask.inputs.naming import Sensor
-from mint_dask.inputs.scratch import Kept, Scratch
-from mint_dask.inputs.stage import Group, Stage
+from mint_dask.inputs import limits, table
+from mint_dask.inputs.staging.naming import Sensor
+from mint_dask.inputs.staging.scratch import Kept, Scratch
+from mint_dask.inputs.staging.stage import Group, Stage
 from mint_dask.inputs.table import Table, spell_step, spell_time
-from mint_dask.inputs.times import COUNT, UTC, WALL
+from mint_dask.inputs.timing import grid, steps, zones
+from mint_dask.inputs.timing.dates import HOUR, SECOND
+from mint_dask.inputs.timing.times import COUNT, UTC, WALL
 
 
 @dataclass(frozen=True)

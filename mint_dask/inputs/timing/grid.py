@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import limits, steps, zones
-from mint_dask.inputs.dates import DAY, HOUR, MINUTE, SECOND
+from mint_dask.inputs import limits
 from mint_dask.inputs.sources import Notes
-from mint_dask.inputs.table import counted, spell_step, spell_time
+from mint_dask.inputs.table import spell_step, spell_time
+from mint_dask.inputs.timing import steps, zones
+from mint_dask.inputs.timing.dates import DAY, HOUR, MINUTE, SECOND
 from mint_dask.settings.method import parse_duration
+from mint_dask.wording import counted
 
 WEEK = 7 * DAY
 _MONDAY = 4 * DAY  # the first one after the epoch

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.dates import DAY, HOUR, MINUTE, SECOND
 from mint_dask.inputs.sources import Notes
 from mint_dask.inputs.table import spell_step, spell_time
+from mint_dask.inputs.timing.dates import DAY, HOUR, MINUTE, SECOND
 
 MONTH = 2_629_746 * SECOND  # the mean, which stands for a calendar month
 

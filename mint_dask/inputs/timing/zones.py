@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import dates
-from mint_dask.inputs.dates import DAY, FAR, HOUR, MINUTE, NONE, SECOND
 from mint_dask.inputs.sources import Notes
 from mint_dask.inputs.table import spell_time
-from mint_dask.inputs.times import COUNT
+from mint_dask.inputs.timing import dates
+from mint_dask.inputs.timing.dates import DAY, FAR, HOUR, MINUTE, NONE, SECOND
+from mint_dask.inputs.timing.times import COUNT
 from mint_dask.settings import Reading
 
 _LIKELY_ZONES = (

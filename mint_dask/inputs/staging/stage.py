@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import dates, limits, zones
-from mint_dask.inputs.dates import FAR, NONE
-from mint_dask.inputs.scratch import Kept, Scratch
+from mint_dask.inputs import limits
 from mint_dask.inputs.sources import Notes, matching
-from mint_dask.inputs.table import spell_names
-from mint_dask.inputs.times import UTC, WALL
+from mint_dask.inputs.staging.scratch import Kept, Scratch
+from mint_dask.inputs.timing import dates, zones
+from mint_dask.inputs.timing.dates import FAR, NONE
+from mint_dask.inputs.timing.times import UTC, WALL
 from mint_dask.settings import Reading
+from mint_dask.wording import spell_names
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mint_dask.errors import RunError
-from mint_dask.feedback import size
+from mint_dask.wording import size
 
 MEMORY_BYTES = 64_000_000
 

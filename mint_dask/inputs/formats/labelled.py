@@ -13,10 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError, require
-from mint_dask.inputs import arrays, frames, vocabulary
+from mint_dask.inputs.columns import vocabulary
+from mint_dask.inputs.formats import arrays, frames
 from mint_dask.inputs.sources import Cube, Notes, Sheet, pick
-from mint_dask.inputs.table import spell_names
 from mint_dask.settings import Reading
+from mint_dask.wording import spell_names
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
 

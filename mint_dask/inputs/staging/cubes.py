@@ -7,11 +7,13 @@ import numpy as np
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells, dates, grid, limits, zones
-from mint_dask.inputs.dates import NONE, SECOND
+from mint_dask.inputs import limits
+from mint_dask.inputs.columns import cells
 from mint_dask.inputs.sources import Cube, unique_names
-from mint_dask.inputs.stage import Group, Stage
-from mint_dask.inputs.times import COUNT, UTC, TimeColumns, TimeReader
+from mint_dask.inputs.staging.stage import Group, Stage
+from mint_dask.inputs.timing import dates, grid, zones
+from mint_dask.inputs.timing.dates import NONE, SECOND
+from mint_dask.inputs.timing.times import COUNT, UTC, TimeColumns, TimeReader
 
 TILE_CELLS = 4_000_000
 _FEWEST_TO_REDUCE = 32  # sensors, below which a loop over bins costs more than it saves

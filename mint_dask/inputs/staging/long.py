@@ -7,12 +7,12 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.dates import SECOND
-from mint_dask.inputs.scratch import Kept, Scratch
 from mint_dask.inputs.sources import Notes
-from mint_dask.inputs.stage import Group, Stage
-from mint_dask.inputs.table import spell_names
-from mint_dask.inputs.times import COUNT
+from mint_dask.inputs.staging.scratch import Kept, Scratch
+from mint_dask.inputs.staging.stage import Group, Stage
+from mint_dask.inputs.timing.dates import SECOND
+from mint_dask.inputs.timing.times import COUNT
+from mint_dask.wording import spell_names
 
 RUN_CELLS = 3_000_000
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells
+from mint_dask.inputs.columns import cells
 from mint_dask.inputs.sources import Batch, Notes, Sheet
 
 _FEWEST_TIMES = 4

@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells, dates
-from mint_dask.inputs.dates import DAY, FAR, HOUR, MINUTE, NONE, SECOND
+from mint_dask.inputs.columns import cells
 from mint_dask.inputs.sources import Batch, Notes
+from mint_dask.inputs.timing import dates
+from mint_dask.inputs.timing.dates import DAY, FAR, HOUR, MINUTE, NONE, SECOND
 
 # What a time is: the reading of a clock in no stated zone, an instant, or a count with no date.
 WALL, UTC, COUNT = "wall", "utc", "count"

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from mint_dask.errors import InputError
-from mint_dask.feedback import size
 from mint_dask.inputs import limits
 from mint_dask.inputs.sources import Notes
+from mint_dask.wording import size
 
 PIECE_BYTES = 4_000_000
 

@@ -14,10 +14,11 @@ import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError, require
-from mint_dask.inputs import arrays, frames, limits
+from mint_dask.inputs import limits
+from mint_dask.inputs.formats import arrays, frames
 from mint_dask.inputs.sources import BATCH_CELLS, Batch, Cube, Notes, Sheet, pick
-from mint_dask.inputs.table import spell_names
 from mint_dask.settings import Reading
+from mint_dask.wording import spell_names
 
 _SAVE_OTHERWISE = "Save the frame as Parquet instead."
 _PLUGINS = {305: "LZO", 307: "bzip2", 32001: "Blosc", 32026: "Blosc2", 32015: "Zstandard", 32004: "LZ4"}
@@ -56,7 +57,7 @@ def open_hdf5(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cu
             }
             yield from arrays.from_named(usable, reading, notes)
             return
-    from mint_dask.inputs.labelled import open_netcdf
+    from mint_dask.inputs.formats.labelled import open_netcdf
 
     yield from open_netcdf(path, reading, notes)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells
+from mint_dask.inputs.columns import cells
 from mint_dask.inputs.sources import BATCH_CELLS, Batch, Sheet
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")

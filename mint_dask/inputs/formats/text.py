@@ -14,8 +14,9 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells, unpack
-from mint_dask.inputs.header import HEAD_ROWS, find_header
+from mint_dask.inputs.columns import cells
+from mint_dask.inputs.formats import unpack
+from mint_dask.inputs.formats.header import HEAD_ROWS, find_header
 from mint_dask.inputs.sources import Batch, Notes, Sheet
 from mint_dask.settings import Reading
 

@@ -14,10 +14,10 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError, require
 from mint_dask.inputs import limits
-from mint_dask.inputs.header import HEAD_ROWS, Header, find_header
+from mint_dask.inputs.formats.header import HEAD_ROWS, Header, find_header
 from mint_dask.inputs.sources import BATCH_CELLS, Batch, Notes, Sheet, pick
-from mint_dask.inputs.table import spell_names
 from mint_dask.settings import Reading
+from mint_dask.wording import spell_names
 
 _FEWEST_ROWS = 8  # a sheet with fewer is taken for remarks, if another has more
 

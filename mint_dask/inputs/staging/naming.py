@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mint_dask.inputs.dates import NONE
 from mint_dask.inputs.sources import Notes
-from mint_dask.inputs.stage import Group
-from mint_dask.inputs.table import counted
+from mint_dask.inputs.staging.stage import Group
+from mint_dask.inputs.timing.dates import NONE
+from mint_dask.wording import counted
 
 Member = tuple[Group, int]  # a group and one of its channels
 

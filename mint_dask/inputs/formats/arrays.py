@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import frames, layout, limits, vocabulary
+from mint_dask.inputs import limits
+from mint_dask.inputs.columns import layout, vocabulary
+from mint_dask.inputs.formats import frames
 from mint_dask.inputs.sources import BATCH_CELLS, Batch, Cube, Notes, Sheet, pick
-from mint_dask.inputs.table import spell_names
 from mint_dask.settings import Reading
+from mint_dask.wording import spell_names
 
 _PICKLED = "It holds Python objects, and loading those can run code. Save plain arrays of numbers."
 

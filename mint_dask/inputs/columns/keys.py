@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells, times, vocabulary
-from mint_dask.inputs.cells import NUMBER, TEXT
-from mint_dask.inputs.dates import FAR
-from mint_dask.inputs.layout import Head, is_none
+from mint_dask.inputs.columns import cells, vocabulary
+from mint_dask.inputs.columns.cells import NUMBER, TEXT
+from mint_dask.inputs.columns.layout import Head, is_none
 from mint_dask.inputs.sources import Batch, pick
+from mint_dask.inputs.timing import times
+from mint_dask.inputs.timing.dates import FAR
 from mint_dask.settings import Reading
 
 _MOST_COLUMNS = 200  # only so many are tried as the sensor column

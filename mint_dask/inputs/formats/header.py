@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells, vocabulary
-from mint_dask.inputs.cells import CLOCK, DATE, EMPTY, NUMBER, TEXT
+from mint_dask.inputs.columns import cells, vocabulary
+from mint_dask.inputs.columns.cells import CLOCK, DATE, EMPTY, NUMBER, TEXT
 from mint_dask.inputs.sources import Notes
-from mint_dask.inputs.table import counted
 from mint_dask.settings import Reading
+from mint_dask.wording import counted
 
 HEAD_ROWS = 400
 _MOST_ABOVE = 60  # rows of export details

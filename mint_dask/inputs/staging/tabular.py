@@ -11,16 +11,18 @@ import pyarrow as pa
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.inputs import cells, dates, layout, limits, zones
-from mint_dask.inputs.across import turned
-from mint_dask.inputs.dates import NONE, SECOND
-from mint_dask.inputs.keys import find_keys, key_text
-from mint_dask.inputs.layout import Head
-from mint_dask.inputs.long import Sorter
+from mint_dask.inputs import limits
+from mint_dask.inputs.columns import cells, layout
+from mint_dask.inputs.columns.across import turned
+from mint_dask.inputs.columns.keys import find_keys, key_text
+from mint_dask.inputs.columns.layout import Head
 from mint_dask.inputs.sources import Batch, Notes, Sheet, unique_names
-from mint_dask.inputs.stage import Group, Stage
-from mint_dask.inputs.table import spell_names
-from mint_dask.inputs.times import COUNT, TimeColumns, TimeReader
+from mint_dask.inputs.staging.long import Sorter
+from mint_dask.inputs.staging.stage import Group, Stage
+from mint_dask.inputs.timing import dates, zones
+from mint_dask.inputs.timing.dates import NONE, SECOND
+from mint_dask.inputs.timing.times import COUNT, TimeColumns, TimeReader
+from mint_dask.wording import spell_names
 
 _BATCHES_TRIED = 3
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -16,10 +16,11 @@ from pathlib import Path
 import pyarrow as pa
 
 from mint_dask.errors import InputError, MintError
-from mint_dask.inputs import limits, unpack
+from mint_dask.inputs import limits
+from mint_dask.inputs.formats import unpack
 from mint_dask.inputs.sources import Cube, Notes, Sheet
-from mint_dask.inputs.table import spell_names
 from mint_dask.settings import Reading
+from mint_dask.wording import spell_names
 
 _SUFFIX = re.compile(
     r"\.(?:(?:csv|tsv|tab|txt|dat|psv)(?:\.(?:gz|bz2|xz|zst|lz4|zip))?|gz|bz2|xz|zst|zip"
@@ -125,6 +126,9 @@ def _walk(top: Path, notes: Notes) -> list[Path]:
     """A folder's tables and arrays. Zarr stores inside it are read only if it has nothing else."""
     found, stores, skipped = list[Path](), list[Path](), list[Path]()
     for folder, folders, names in os.walk(top):
+        if Path(folder) != top and _is_our_output(Path(folder), names):
+            folders.clear()
+            continue
         stores += [Path(folder, name) for name in folders if _is_zarr(Path(folder, name))]
         folders[:] = [
             name for name in folders if not _NOT_DATA.match(name) and Path(folder, name) not in stores
@@ -135,6 +139,11 @@ def _walk(top: Path, notes: Notes) -> list[Path]:
     if skipped:
         notes.add(f"Skipped files of other kinds: {spell_names(sorted(path.name for path in skipped))}.")
     return sorted(found or stores, key=_natural)
+
+
+def _is_our_output(folder: Path, names: list[str]) -> bool:
+    """An export or a validation. Read as input, it would change the very run that wrote it."""
+    return ".mint-dask-export.json" in names or ("validation.json" in names and (folder / "trials").is_dir())
 
 
 def labels(paths: list[Path]) -> list[str]:
@@ -174,29 +183,29 @@ def open_file(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cu
     """The tables and arrays in a file. Each can be read until the next is asked for."""
     kind = format_of(path)
     if kind == "text":
-        from mint_dask.inputs.text import open_text
+        from mint_dask.inputs.formats.text import open_text
 
         yield open_text(partial(unpack.open_unpacked, path), path.stat().st_size, reading, notes)
     elif kind == "zip":
         yield from _open_archive(path, reading, notes)
     elif kind in ("parquet", "arrow"):
-        from mint_dask.inputs import frames
+        from mint_dask.inputs.formats import frames
 
         yield frames.open_parquet(path, path.parent.parts) if kind == "parquet" else frames.open_arrow(path)
     elif kind == "xlsx":
-        from mint_dask.inputs.excel import open_workbook
+        from mint_dask.inputs.formats.excel import open_workbook
 
         yield from open_workbook(path, reading, notes)
     elif kind in ("zarr", "netcdf"):
-        from mint_dask.inputs import labelled
+        from mint_dask.inputs.formats import labelled
 
         yield from (labelled.open_zarr if kind == "zarr" else labelled.open_netcdf)(path, reading, notes)
     elif kind == "hdf5":
-        from mint_dask.inputs.hdf5 import open_hdf5
+        from mint_dask.inputs.formats.hdf5 import open_hdf5
 
         yield from open_hdf5(path, reading, notes)
     else:
-        from mint_dask.inputs import arrays
+        from mint_dask.inputs.formats import arrays
 
         yield from {"npy": arrays.open_npy, "npz": arrays.open_npz, "mat": arrays.open_mat}[kind](
             path, reading, notes
@@ -204,7 +213,7 @@ def open_file(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cu
 
 
 def _open_archive(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet]:
-    from mint_dask.inputs.text import open_text
+    from mint_dask.inputs.formats.text import open_text
 
     with zipfile.ZipFile(path) as archive:
         members = [
