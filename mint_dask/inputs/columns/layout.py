@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,11 @@ class Head:
     columns: Batch
     kinds: list[int]
     names: list[str]
+
+    @cached_property
+    def units(self) -> list[str | None]:
+        """The part of a date or time that each column is named after, if any."""
+        return vocabulary.calendar_units(self.names)
 
 
 def look_at(sheet: Sheet, columns: Batch, reading: Reading) -> Head:
@@ -68,11 +74,9 @@ def find_time(head: Head, reading: Reading) -> TimeColumns | None:
     if reading.time_column:
         return _given_time(head, pick(head.names, reading.time_column, "--time-column"))
     units: dict[str | None, int] = {}
-    for i, name in enumerate(head.names):
-        if (unit := vocabulary.calendar_unit(name)) and _fits_calendar(head, i):
+    for i, unit in enumerate(head.units):
+        if unit and _fits_calendar(head, i):
             units.setdefault(unit, i)
-    if "minute" not in units and "hour" in units and head.names[units["hour"] + 1 :][:1] in (["min"], ["mm"]):
-        units["minute"] = units["hour"] + 1
     clock = tuple(
         units[unit] for unit in itertools.takewhile(units.__contains__, ("hour", "minute", "second"))
     )
@@ -86,6 +90,8 @@ def find_time(head: Head, reading: Reading) -> TimeColumns | None:
         if clock and head.kinds[clock[0]] == NUMBER and _distinct(head, date) > 0.9 * len(head.columns[date]):
             clock = ()  # daily rows need no hour, and HR may well be Croatia
         return TimeColumns((date,), clock if clock and _has_only_dates(head, date) else ())
+    if {"year", "day of year"} <= units.keys() and not {"month", "day"} <= units.keys():
+        return TimeColumns((units["year"], units["day of year"]), clock, by_day_of_year=True)
     if "year" in units and "month" in units:
         return TimeColumns(tuple(units[unit] for unit in ("year", "month", "day") if unit in units), clock)
     if found := _unnamed_calendar(head):
@@ -105,6 +111,8 @@ def find_time(head: Head, reading: Reading) -> TimeColumns | None:
 
 def _given_time(head: Head, chosen: list[int]) -> TimeColumns:
     dated = 1
+    if len(chosen) > 1 and head.units[chosen[1]] == "day of year":
+        return TimeColumns(tuple(chosen[:2]), tuple(chosen[2:]), by_day_of_year=True)
     if len(chosen) > 1 and head.kinds[chosen[0]] == NUMBER:
         size = np.nanmedian(times.numbers_of(head.columns[chosen[0]]))
         dated = 3 if size < 10**4 else 2 if 180000 < size < 220000 else 1
@@ -168,12 +176,16 @@ def _within(head: Head, i: int, low: float, high: float) -> bool:
 
 def _fits_calendar(head: Head, i: int) -> bool:
     """Whether a column called `hour`, `month` or the like holds such numbers, apart from a totals row."""
+    unit = head.units[i]
+    if unit == "month" and head.kinds[i] == TEXT:
+        return bool(np.isfinite(times.months_of(head.columns[i])).mean() >= 0.9)
     if head.kinds[i] != NUMBER or len(head.columns[i]) < 2:
         return False
     numbers = times.numbers_of(head.columns[i])
-    unit = vocabulary.calendar_unit(head.names[i])
     wrong = (numbers < 0) | (numbers > _MOST.get(unit, 366)) | (numbers % (0.25 if unit == "hour" else 1) > 0)
-    if len(head.names[i]) <= 2 and np.isin(np.diff(numbers), (0, np.median(np.diff(numbers)))).mean() < 0.7:
+    could_be_a_place = len(head.names[i]) <= 2 and vocabulary.is_calendar(head.names[i])
+    steps = np.diff(numbers[np.isfinite(numbers)])
+    if could_be_a_place and steps.any() and np.isin(steps, (0, np.median(steps[steps != 0]))).mean() < 0.7:
         return False  # HR and MO are also places
     if unit == "hour":
         wrong |= (numbers > 25) & (numbers % 5 > 0) | (numbers % 100 >= 60)
@@ -227,6 +239,19 @@ def _counts_time(head: Head, i: int) -> bool:
     return bool(shuffled or min((steps < 0).sum(), (steps > 0).sum()) < 0.2 * np.count_nonzero(steps))
 
 
+def _repeats_time(head: Head, i: int) -> bool:
+    """Whether a column only says the time again: as a month, as Unix time, or as seconds since the start."""
+    name = head.names[i]
+    if vocabulary.is_calendar(name):
+        return _fits_calendar(head, i)
+    if head.kinds[i] != NUMBER or not (vocabulary.is_time(name) or vocabulary.is_plainly_time(name)):
+        return False
+    numbers = times.numbers_of(head.columns[i])
+    if times.numeric_format(numbers) not in ("number", "excel", "matlab"):
+        return True
+    return len(name) > 2 and _is_steady(np.sort(numbers)) and _counts_time(head, i)  # T is a temperature
+
+
 def _is_row_number(head: Head, i: int) -> bool:
     if head.kinds[i] != NUMBER or not (i == 0 or vocabulary.is_row_number(head.names[i])):
         return False
@@ -271,7 +296,7 @@ def find_values(head: Head, timed: set[int], keys: list[int], reading: Reading, 
             reason = "row numbers"
         elif len(free) > 1 and _identifies(head, i, bool(keys)):
             reason = "ids or places"
-        elif timed and len(free) > 1 and vocabulary.is_calendar(name) and _fits_calendar(head, i):
+        elif timed and len(free) > 1 and _repeats_time(head, i):
             reason = "other times"
         if reason:
             skipped.setdefault(reason, []).append(name)

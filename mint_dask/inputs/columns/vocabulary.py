@@ -2,25 +2,37 @@
 
 import functools
 import re
+from collections.abc import Sequence
 
 _TIME = re.compile(
     r"(.* )?(time|times|date|dates|datetime|timestamp|timestamps|epoch|unixtime|datum|zeit|zeitstempel|fecha"
-    r"|horodate|datenum)( (utc|gmt|local|stamp|s|ms|us|ns|sec|seconds|index))*|ts|t|ds|dt|utc|unix|日期|時間|时间"
+    r"|horodate|datenum|yyyymmdd(hh(mm)?)?)( (utc|gmt|local|stamp|s|ms|us|ns|sec|seconds|index|start|end))*"
+    r"|ts|t|ds|dt|utc|unix|日期|時間|时间"
 )
 _PLAINLY_TIME = re.compile(
     r"((unix|epoch|utc|local|elapsed|date) )*(time|date|datetime|timestamp|epoch|datum|zeit|elapsed|seconds)s?"
-    r"( (utc|stamp|step|index|s|ms|us|ns|sec|seconds|min|h))*|t|ts|step|timestep|sample|tick|day|hour|week"
+    r"( (utc|stamp|step|index|s|ms|us|ns|sec|seconds|min|minutes|h|hr|hours|days))*"
+    r"|t|ts|step|timestep|sample|tick|millis|day|hour|week"
 )
 _UNITS = {
     "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|年",
-    "month": "month|mon|mo|monat|mois|mes|月",
+    "month": "month|mon|mo|mnth|monat|mois|mes|月",
     "day": "day|dy|dd|day of month|tag|jour|día|dia|日",
-    "hour": "hour|hours|hr|hh|he|hhmm|hour ending|hour of day|stunde|heure|hora|uur|時|时|時段|小時",
+    "day of year": "day of year|dayofyear|doy|do y|yday|jday|julian day",
+    "hour": "hour|hours|hr|hh|he|hhmm|hour ending|hour end|hr end|hour beginning|hour of day|stunde|heure|hora"
+    "|uur|時|时|時段|小時",
     "minute": "minute|minutes|minuto|分",
     "second": "second|sekunde|秒",
 }
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split("|")}
-_CALENDAR = re.compile(r"week|weekday|week day|day of (week|year)|dayofweek|dayofyear|dow|doy|quarter|season")
+# Alone, these are as likely to be rain in mm or a minimum. The name before them settles it.
+_UNIT_AFTER = {
+    **{(year, "mm"): "month" for year in _UNITS["year"].split("|")},
+    **{(hour, minute): "minute" for hour in ("hour", "hr", "hh") for minute in ("min", "mn", "mi")},
+    **{(minute, second): "second" for minute in ("minute", "min", "mm") for second in ("sec", "ss")},
+    ("hh", "mm"): "minute",
+}
+_CALENDAR = re.compile(r"week|weekday|week day|day of week|dayofweek|dow|quarter|season")
 _PERIOD = re.compile(r"(.* )?(period|interval|slot|step|block|half hour|horizon)")
 _SENSOR = re.compile(
     r"(.* )?(sensor|station|device|meter|site|detector|turbine|channel|series|node|asset|client|customer|counter"
@@ -30,7 +42,9 @@ _SENSOR = re.compile(
 _LABEL = re.compile(
     r"(.* )?(id|uuid)|lat|latitude|lon|lng|longitude|(sensor|station|site|meter) (no|number|code)"
 )
-_ROW = re.compile(r"|unnamed 0|index|idx|level 0|row|row (no|number|id)|no|nr|n|id|x|index level 0")
+_ROW = re.compile(
+    r"|unnamed 0|index|idx|level 0|(row|record|scan)( (no|number|id))?|no|nr|n|id|x|index level 0"
+)
 
 
 @functools.lru_cache(maxsize=20_000)
@@ -54,14 +68,18 @@ def is_end(name: str) -> bool:
     return bool({"end", "to", "until", "bis", "stop", "created", "updated"} & set(_words(name).split()))
 
 
-def calendar_unit(name: str) -> str | None:
-    """`year`, `month`, `day`, `hour`, `minute` or `second`."""
-    return _UNIT_OF.get(_words(name))
+def calendar_units(names: Sequence[str]) -> list[str | None]:
+    """For each name of a header: `year`, `month`, `day`, `day of year`, `hour`, `minute`, `second` or None."""
+    words = ["", *map(_words, names), ""]
+    return [
+        _UNIT_OF.get(word) or (None if after in ("max", "mean", "avg") else _UNIT_AFTER.get((before, word)))
+        for before, word, after in zip(words, words[1:], words[2:], strict=False)
+    ]
 
 
 def is_calendar(name: str) -> bool:
     """Something that follows from the time."""
-    return bool(calendar_unit(name) or _CALENDAR.fullmatch(_words(name)))
+    return bool(_words(name) in _UNIT_OF or _CALENDAR.fullmatch(_words(name)))
 
 
 def is_period(name: str) -> bool:

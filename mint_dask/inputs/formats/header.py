@@ -17,9 +17,9 @@ HEAD_ROWS = 400
 _MOST_ABOVE = 60  # rows of export details
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|°.?|deg ?[cf]?|units?|[kmg]?(w|wh|v|va|var|hz|pa)"
+    r"[(\[].*[)\]]|-|%|°.?|deg(rees?)?[ _]?[cfktn]?|units?|[kmg]?(w|wh|v|va|var|hz|pa)"
     r"|volts?|amps?|hpa|[km]?m(/[sh])?|m[23³](/[sh])?"
-    r"|[µum]g/m[3³]|pp[mb]|mph|kg|bar|rpm|avg|smp",
+    r"|[µum]g/m[3³]|pp[mb]|mph|kg|bar|rpm|avg|smp|sec|ft|nmi|kts|knots|psi|percent|(l|[km]?g|km|[km]?w)/(s|min|h|l|m[2²])",
     re.IGNORECASE,
 )
 
@@ -168,10 +168,11 @@ def _names(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray) -> tuple
 
     def merit(i: int) -> tuple[float, ...]:
         names = [rows[i][j] for j in numeric]
+        calendar = vocabulary.calendar_units(rows[i])  # the mm of `hh mm` is no unit
         return (
             len(set(names) - {""}) >= 0.9 * len(names),
             any(vocabulary.is_time(rows[i][j]) for j in used),
-            -sum(bool(_UNIT.fullmatch(name)) for name in names),
+            -sum(bool(_UNIT.fullmatch(rows[i][j])) and not calendar[j] for j in numeric),
             sum(bool(rows[i][j]) for j in used),
             not (kinds[i, numeric] == NUMBER).any(),
             i,

@@ -19,7 +19,7 @@ FIRST_YEAR, LAST_YEAR = 1830, 2119  # any two times between these differ by less
 FAR = NONE + 1  # a time outside those years
 EARLIEST, LATEST = (int(np.datetime64(str(year), "ns").astype("i8")) for year in (FIRST_YEAR, LAST_YEAR + 1))
 
-_MONTHS = (
+MONTHS = (
     *("jan|ene|gen|jän", "feb|fév|fev", "mar|mär|mrz|mrt", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|déc|dic"),
 )
@@ -48,7 +48,7 @@ _ZONE_HOURS = {
     "nzst": 12,
     "nzdt": 13,
 }
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zà-ÿ]*"
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-zà-ÿ]*"
 _GAP = r"(?:st|nd|rd|th)?(?:[-/.,年月]\s?|\s)\s?"
 _FRACTION = r"(?:[.,](?P<fraction>\d{1,9})\d*)?"
 _HALF = r"(?:[\s\x{202f}]?(?P<half>[ap])\.?m\.?)?"
@@ -160,7 +160,7 @@ def _split(text: Any) -> Parts:
     for position, (name, numbers) in enumerate((("a", a), ("b", b))):
         if (words := _mask(fields[name], r"^\D")).any():
             month_at[words] = position
-            for month, spellings in enumerate(_MONTHS, 1):
+            for month, spellings in enumerate(MONTHS, 1):
                 numbers[_mask(fields[name], f"(?i)^(?:{spellings})")] = month
     zone = pc.index_in(pc.utf8_lower(fields["zone"]), pa.array(list(_ZONE_HOURS))).fill_null(-1).to_numpy()
     offset = np.append(np.array(list(_ZONE_HOURS.values())) * HOUR, NONE)[zone]

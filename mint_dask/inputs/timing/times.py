@@ -35,6 +35,7 @@ class TimeColumns:
 
     date: tuple[int, ...]  # one column; or year, month, day; or YYYYMM, day
     clock: tuple[int, ...] = ()  # a time of day; or hour, minute, second
+    by_day_of_year: bool = False  # `date` is a year and a day of that year
 
 
 def numbers_of(column: Any) -> np.ndarray:
@@ -43,6 +44,16 @@ def numbers_of(column: Any) -> np.ndarray:
         text = pc.replace_substring(cells.as_text(column), ",", ".")
         column = pc.if_else(cells.matches(text, r"^[-+]?\d+\.?\d*([eE][-+]?\d+)?$"), text, None)
     return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+
+
+def months_of(column: Any) -> np.ndarray:
+    """Months from 1, written as numbers or as names, with NaN for anything else."""
+    months = numbers_of(column)
+    if cells.is_text(column) and np.isnan(months).any():
+        text = cells.as_text(column)
+        for month, spellings in enumerate(dates.MONTHS, 1):
+            months = np.where(cells.matches(text, rf"(?i)^(?:{spellings})[a-zà-ÿ]*\.?$"), month, months)
+    return months
 
 
 def numeric_format(numbers: np.ndarray) -> str:
@@ -138,7 +149,8 @@ class TimeReader:
         date = [batch[i] for i in self._columns.date]
         offsets = None
         if len(date) > 1:
-            times, clock = self._from_fields([numbers_of(column) for column in date]), WALL
+            fields = [(months_of if i == 1 else numbers_of)(column) for i, column in enumerate(date)]
+            times, clock = self._from_fields(fields), WALL
         else:
             times, offsets, clock = self._from_column(date[0])
         if self._columns.clock:
@@ -158,9 +170,13 @@ class TimeReader:
         known = np.isfinite(fields).all(axis=0)
         year, month, day = (np.where(known, field, 1).astype(np.int64) for field in (*fields, known)[:3])
         year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-        days = dates.from_calendar(year, month, day)
+        if self._columns.by_day_of_year:
+            elapsed = np.where((month >= 1) & (month <= 366), (month - 1) * DAY, NONE)
+            days = _later(dates.from_calendar(year, *np.ones((2, year.size), np.int64)), elapsed)
+        else:
+            days = dates.from_calendar(year, month, day)
         if (wrong := np.flatnonzero(known & (days == NONE))).size:
-            shown = "-".join(str(field[wrong[0]]) for field in (year, month, day))
+            shown = "-".join(str(field[wrong[0]]) for field in (year, month, day)[: len(fields)])
             raise InputError(f"There is no date {shown}. Correct it, or give --time-column year first.")
         return np.where(known, days, NONE)
 

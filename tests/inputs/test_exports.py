@@ -1,0 +1,64 @@
+"""Files laid out as loggers, weather services and statistics programs write them."""
+
+import pytest
+
+from tests.inputs.forms import assert_same, example, load
+
+
+@pytest.fixture
+def export(tmp_path):
+    """Write a frame of sensors a and b under `header`, each row by the template `row`, and read it."""
+
+    def read(frame, header, row, **settings):
+        rows = (
+            row.format(t=t, a=a, b=b, i=i + 500, unix=t.value // 10**9, quarter=t.quarter)
+            for i, (t, a, b) in enumerate(frame.itertuples())
+        )
+        (path := tmp_path / "export.txt").write_text("\n".join([header, *rows, ""]))
+        return load(path, **settings)
+
+    return read
+
+
+def two(freq="h", start="2024-01-10"):
+    return example(96, ["a", "b"], freq, start)
+
+
+@pytest.mark.parametrize(
+    ("freq", "start"), [("10min", "2024-01-10"), ("30min", "2024-01-10"), ("h", "2024-01-10 00:50")]
+)
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_a_buoy_has_its_names_above_its_units(export, freq, start, newest_first):
+    frame = two(freq, start)
+    header = "#YY  MM DD hh mm WDIR WSPD\n#yr  mo dy hr mn degT m/s"
+    table = export(frame[::-1] if newest_first else frame, header, "{t:%Y %m %d %H %M} {a} {b}")
+    assert_same(table, frame.set_axis(["WDIR", "WSPD"], axis=1))
+
+
+@pytest.mark.parametrize(
+    ("freq", "header", "row"),
+    [
+        ("h", "YY MM DD hh a b", "{t:%y %m %d %H} {a} {b}"),
+        ("20s", "year,month,day,hour,min,sec,a,b", "{t:%Y,%m,%d,%H,%M,%S},{a},{b}"),
+        ("5D", "YEAR,DOY,a,b", "{t:%Y,%j},{a},{b}"),
+        ("h", "Year,DoY,Hour,a,b", "{t:%Y,%j,%H},{a},{b}"),
+        ("MS", "Year,Month,a,b", "{t:%Y,%b},{a},{b}"),
+        ("D", "Year,Month,Day,a,b", "{t:%Y,%B,%d},{a},{b}"),
+        ("h", "station_id,YYYYMMDD,HH,a,b", "260,{t:%Y%m%d,%H},{a},{b}"),
+        ("h", "Date,Hr_End,a,b", "{t:%Y-%m-%d,%H},{a},{b}"),
+        ("h", "time,a,b\nUTC,l/s,degrees C", "{t},{a},{b}"),
+        ("h", "time,epoch,a,b", "{t},{unix},{a},{b}"),
+        ("h", "timestamp,datetime,a,b", "{unix}000,{t},{a},{b}"),
+        ("h", "Date,Elapsed (s),a,b", "{t},{i}0,{a},{b}"),
+        ("h", "TIMESTAMP_START,TIMESTAMP_END,a,b", "{t:%Y%m%d%H%M},{t:%Y%m%d%H}59,{a},{b}"),
+        ("h", "TIMESTAMP,RECORD,a,b", "{t},{i},{a},{b}"),
+    ],
+)
+def test_no_part_of_the_time_becomes_a_sensor(export, freq, header, row):
+    assert_same(export(two(freq), header, row), two(freq))
+
+
+@pytest.mark.parametrize("names", [["min", "max"], ["mm", "T"], ["travel_time", "record"]])
+def test_readings_with_names_like_times_stay_sensors(export, names):
+    frame = (two().fillna(0).round() % 60).set_axis(names, axis=1)
+    assert_same(export(frame, ",".join(["date", "hour", *names]), "{t:%Y-%m-%d,%H},{a},{b}"), frame)
