@@ -1,8 +1,11 @@
 """Files laid out as loggers, weather services and statistics programs write them."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from tests.inputs.forms import assert_same, example, load
+from mint_dask.errors import InputError
+from tests.inputs.forms import assert_same, example, load, values
 
 
 @pytest.fixture
@@ -47,6 +50,10 @@ def test_a_buoy_has_its_names_above_its_units(export, freq, start, newest_first)
         ("h", "station_id,YYYYMMDD,HH,a,b", "260,{t:%Y%m%d,%H},{a},{b}"),
         ("h", "Date,Hr_End,a,b", "{t:%Y-%m-%d,%H},{a},{b}"),
         ("h", "time,a,b\nUTC,l/s,degrees C", "{t},{a},{b}"),
+        ("h", "Date,Time,AM/PM,a,b", "{t:%Y-%m-%d,%I:%M,%p},{a},{b}"),
+        ("h", "Datum;Uhrzeit;a;b", "{t:%d.%m.%Y;%H:%M} Uhr;{a};{b}"),
+        ("h", "Date,Time,a,b", "{t:%Y-%m-%d},1899-12-31 {t:%H:%M:%S},{a},{b}"),
+        ("h", "time,a,time,b", "{t},{a},{t},{b}"),
         ("h", "time,epoch,a,b", "{t},{unix},{a},{b}"),
         ("h", "timestamp,datetime,a,b", "{unix}000,{t},{a},{b}"),
         ("h", "Date,Elapsed (s),a,b", "{t},{i}0,{a},{b}"),
@@ -62,3 +69,31 @@ def test_no_part_of_the_time_becomes_a_sensor(export, freq, header, row):
 def test_readings_with_names_like_times_stay_sensors(export, names):
     frame = (two().fillna(0).round() % 60).set_axis(names, axis=1)
     assert_same(export(frame, ",".join(["date", "hour", *names]), "{t:%Y-%m-%d,%H},{a},{b}"), frame)
+
+
+def test_a_time_of_day_that_pandas_dated_1900():
+    frame = two()
+    clock = pd.Timestamp("1900-01-01") + (frame.index - frame.index.normalize())
+    assert_same(load(frame.assign(Date=frame.index.normalize(), Time=clock).reset_index(drop=True)), frame)
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_times_of_day_go_on_past_midnight(export, newest_first):
+    frame = two("20min", "2024-01-10 20:00")
+    table = export(frame[::-1] if newest_first else frame, "Time,a,b", "{t:%H:%M:%S},{a},{b}")
+    np.testing.assert_array_equal(values(table), frame.to_numpy().T)
+
+
+def test_tables_side_by_side_are_not_given_the_first_ones_times(export):
+    layout = two(), "time,a,time.1,b", "{t},{a},2023-{t:%m-%d %H:%M},{b}"
+    with pytest.raises(InputError, match=r"side by side.*columns 1 and 3"):
+        export(*layout)
+    assert_same(export(*layout, time_column="3", value_column="b"), two(start="2023-01-10")[["b"]])
+
+
+def test_hours_under_an_unknown_name_are_not_taken_for_sensors(export):
+    layout = two(), "date,godzina,a,b", "{t:%Y-%m-%d,%H},{a},{b}"
+    with pytest.raises(InputError, match="'godzina', which could be hours"):
+        export(*layout)
+    assert_same(export(*layout, time_column=["date", "godzina"]), two())
+    assert len(export(*layout, sensor_column="godzina").sensors) == 48

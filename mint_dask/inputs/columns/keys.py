@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from mint_dask.errors import InputError
 from mint_dask.inputs.columns import cells, vocabulary
 from mint_dask.inputs.columns.cells import NUMBER, TEXT
-from mint_dask.inputs.columns.layout import Head, is_none
+from mint_dask.inputs.columns.layout import Head, has_only_dates, is_none
 from mint_dask.inputs.sources import Batch, pick
 from mint_dask.inputs.timing import times
 from mint_dask.inputs.timing.dates import FAR
@@ -114,10 +114,27 @@ def _resolve_repeats(
                 f"Each time has several rows, told apart by {head.names[best]!r}. If that names sensors, pass "
                 f"--sensor-column {head.names[best]!r}. If it numbers parts of a day, write them as clock times."
             )
+        if best not in named and _could_be_hours(head, best):
+            name = repr(head.names[best])
+            raise InputError(
+                f"Each time has several rows, told apart by {name}, which could be hours. If so, give "
+                f"--time-column for the date and again for {name}. If it names sensors, pass --sensor-column {name}."
+            )
         keys.append(best)
         usable.remove(best)
         moments = _pair(moments, codes[best])
     return sorted(keys)
+
+
+def _could_be_hours(head: Head, i: int) -> bool:
+    """Whether a column beside dates without times of day holds just 0 to 23 or 1 to 24."""
+    dated = [j for j, kind in enumerate(head.kinds) if kind == cells.DATE]
+    if head.kinds[i] != NUMBER or cells.CLOCK in head.kinds or "hour" in head.units:
+        return False
+    numbers = times.numbers_of(head.columns[i].unique())
+    hours = set(numbers[np.isfinite(numbers)].tolist())
+    daily = bool(dated) and all(has_only_dates(head, j) for j in dated)
+    return daily and hours in (set(range(24)), set(range(1, 25)), set(range(1, 26)))
 
 
 def _interleaves(when: np.ndarray, code: np.ndarray, named: bool) -> bool:

@@ -54,6 +54,11 @@ def look_at(sheet: Sheet, columns: Batch, reading: Reading) -> Head:
         if kind == DATE and DATE in kinds and _is_dotted_clock(cells.as_text(column.take(chosen))):
             kind = CLOCK
         kinds.append(kind)
+    if kinds.count(DATE) > 1:
+        for i in np.flatnonzero(np.equal(kinds, DATE)):
+            text = cells.as_text(columns[i].take(chosen))
+            if cells.matches(text, dates.NO_DAY).mean() >= 0.9:
+                kinds[i] = CLOCK
     return Head(sheet, columns, kinds, [name or f"column_{i + 1}" for i, name in enumerate(sheet.names)])
 
 
@@ -82,14 +87,17 @@ def find_time(head: Head, reading: Reading) -> TimeColumns | None:
     )
     if CLOCK in head.kinds:
         clock = (_first_not_end(head, [i for i, kind in enumerate(head.kinds) if kind == CLOCK]),)
+        after = clock[0] + 1
+        if head.kinds[after : after + 1] == [TEXT] and times.is_am_or_pm(head.columns[after]):
+            clock += (after,)
     date = _date_column(head, reading)
     if date is not None:
-        if not clock and _has_only_dates(head, date):
+        if not clock and has_only_dates(head, date):
             named = (i for i, name in enumerate(head.names) if i != date and vocabulary.is_plainly_time(name))
             clock = tuple(i for i in named if head.kinds[i] == NUMBER and _within(head, i, 0, 2400))[:1]
         if clock and head.kinds[clock[0]] == NUMBER and _distinct(head, date) > 0.9 * len(head.columns[date]):
             clock = ()  # daily rows need no hour, and HR may well be Croatia
-        return TimeColumns((date,), clock if clock and _has_only_dates(head, date) else ())
+        return TimeColumns((date,), clock if clock and has_only_dates(head, date) else ())
     if {"year", "day of year"} <= units.keys() and not {"month", "day"} <= units.keys():
         return TimeColumns((units["year"], units["day of year"]), clock, by_day_of_year=True)
     if "year" in units and "month" in units:
@@ -131,14 +139,15 @@ def _first_not_end(head: Head, columns: list[int]) -> int:
 def _date_column(head: Head, reading: Reading) -> int | None:
     written = [i for i, kind in enumerate(head.kinds) if kind == DATE]
     if len(written) > 1:
+        _refuse_tables_side_by_side(head, written)
         written = [i for i in written if _distinct(head, i) > 1] or written
-        written = [i for i in written if not _has_only_dates(head, i)] or written
+        written = [i for i in written if not has_only_dates(head, i)] or written
         return next((i for i in written if i in head.sheet.hidden), _first_not_end(head, written))
     named = [i for i, name in enumerate(head.names) if vocabulary.is_time(name) and head.kinds[i] != CLOCK]
     if reading.time_format and not written:
         return (named or [0])[0]
     for i in [*named, 0]:
-        if head.kinds[i] == NUMBER and (not written or _has_only_dates(head, written[0])):
+        if head.kinds[i] == NUMBER and (not written or has_only_dates(head, written[0])):
             numbers = times.numbers_of(head.columns[i])
             form = times.numeric_format(numbers)
             if written and form not in ("s", "ms", "us", "ns"):
@@ -153,11 +162,27 @@ def _date_column(head: Head, reading: Reading) -> int | None:
     return written[0] if written else None
 
 
+def _refuse_tables_side_by_side(head: Head, written: list[int]) -> None:
+    """In `time,a,time,b`, going by the first times would misdate b."""
+    first, second = written[:2]
+    alike = len({vocabulary.stem(head.sheet.names[i]) for i in written}) == 1
+    stops = [*written[1:], len(head.kinds)]
+    if not alike or not all(NUMBER in head.kinds[i:stop] for i, stop in zip(written, stops, strict=True)):
+        return
+    own = cells.as_text(head.columns[first])
+    if any(cells.as_text(head.columns[i]) != own for i in written[1:]):
+        raise InputError(
+            f"It has tables side by side, each with its own times (columns {first + 1} and {second + 1}). "
+            "Save each as a file of its own, or choose one with --time-column and --value-column."
+        )
+
+
 def _distinct(head: Head, column: int) -> int:
     return int(pc.count_distinct(head.columns[column]).as_py())
 
 
-def _has_only_dates(head: Head, i: int) -> bool:
+def has_only_dates(head: Head, i: int) -> bool:
+    """Whether a column of times has no times of day."""
     column = head.columns[i]
     if head.kinds[i] == NUMBER:
         numbers = times.numbers_of(column)

@@ -53,6 +53,11 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
+def stem(name: str) -> str:
+    """A name without the number that tells it from its repeats, as in `time.1` or `Time2`."""
+    return _words(name).rstrip("0123456789 ")
+
+
 def is_time(name: str) -> bool:
     """`time`, `Date_time`, `read_timestamp`: enough to believe numbers that fall among plausible dates."""
     return bool(_TIME.fullmatch(_words(name)))

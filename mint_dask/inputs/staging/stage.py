@@ -10,8 +10,8 @@ from mint_dask.inputs import limits
 from mint_dask.inputs.sources import Notes, matching
 from mint_dask.inputs.staging.scratch import Kept, Scratch
 from mint_dask.inputs.timing import dates, zones
-from mint_dask.inputs.timing.dates import FAR, NONE
-from mint_dask.inputs.timing.times import UTC, WALL
+from mint_dask.inputs.timing.dates import DAY, FAR, NONE
+from mint_dask.inputs.timing.times import COUNT, DAYTIME, UTC, WALL
 from mint_dask.settings import Reading
 from mint_dask.wording import spell_names
 
@@ -83,6 +83,8 @@ class Stage:
             f"Rows left out as dated before {dates.FIRST_YEAR} or after {dates.LAST_YEAR}", far.sum()
         )
         times = np.where(far, NONE, times)
+        if clock == DAYTIME:
+            times, clock = _past_midnight(times), COUNT
         if clock == WALL and times.size:
             times = zones.true_days(times, self.reading.day_start, self.notes)
             if self.reading.timezone:
@@ -98,6 +100,19 @@ class Stage:
         if self._last_times is None or not np.array_equal(self._last_times[0], times):
             self._last_times = times, self.scratch.keep(times)
         return self._last_times[1]
+
+
+def _past_midnight(times: np.ndarray) -> np.ndarray:
+    """Times of day, a day on after each midnight that the rows pass, or a day back if the newest is first."""
+    known = times != NONE
+    steps = np.diff(times[known])
+    forward = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    if not steps.size or (steps * forward < 0).mean() > 0.2:
+        return times  # the rows are in no order, which then says nothing about days
+    days = forward * np.r_[0, np.cumsum(steps * forward < -DAY // 2)]
+    later = times.copy()
+    later[known] += (days - days.min()) * DAY
+    return later
 
 
 def _sentinels(words: Sequence[str]) -> list[float]:

@@ -75,10 +75,12 @@ LOOKS_LIKE_DATE = (
     r"|^\d\d?:\d\d(?::\d\d)?,? \d+[-/.]\d+[-/.]\d+$"
     rf"|^\d{{8}}[T _]\d\d:?\d\d|^(?:18|19|20)\d\d[-/M](?:0[1-9]|1[0-2])$|^{_MONTH}\.?[- ]\d{{4}}$"
 )
+# The days that spreadsheets, R and pandas put before a time of day that has none.
+NO_DAY = r"^(?:1899-12-3[01]|19[07]0-01-01)[ T]"
 DOTTED_CLOCK = r"^([0-2]?\d)\.([0-5]\d)\.([0-5]\d)$"
 CLOCK = (
     rf"(?i)^(?P<hour>\d{{1,3}})(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d){_FRACTION})?|\s?(?P<whole>[ap])m)"
-    rf"{_HALF}(?:\s?[-–]\s?\d\d?:\d\d)?$"
+    rf"{_HALF}(?:\s?[-–]\s?\d\d?:\d\d)?(?:\s?(?:uhr|h|hrs))?$"
 )
 
 
@@ -125,6 +127,7 @@ def _time_of_day(fields: dict[str, Any], most_hours: int) -> np.ndarray:
 
 def clock_times(text: Any) -> np.ndarray:
     """Nanoseconds since midnight for `6:30`, `6 PM` or `6:00-6:59`, and NONE for anything else."""
+    text = pc.replace_substring_regex(text, NO_DAY, "")
     found, fields = _fields(pc.replace_substring_regex(text, DOTTED_CLOCK, r"\1:\2:\3"), CLOCK)
     return np.where(found, _time_of_day(fields, 999), NONE)
 

@@ -15,8 +15,8 @@ from mint_dask.inputs.sources import Batch, Notes
 from mint_dask.inputs.timing import dates
 from mint_dask.inputs.timing.dates import DAY, FAR, HOUR, MINUTE, NONE, SECOND
 
-# What a time is: the reading of a clock in no stated zone, an instant, or a count with no date.
-WALL, UTC, COUNT = "wall", "utc", "count"
+# What a time is: the reading of a clock in no stated zone, an instant, or a count or time of day with no date.
+WALL, UTC, COUNT, DAYTIME = "wall", "utc", "count", "daytime"
 
 _EPOCH_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 _DAY_OF_1970 = {"excel": 25569, "matlab": 719529}
@@ -54,6 +54,11 @@ def months_of(column: Any) -> np.ndarray:
         for month, spellings in enumerate(dates.MONTHS, 1):
             months = np.where(cells.matches(text, rf"(?i)^(?:{spellings})[a-zà-ÿ]*\.?$"), month, months)
     return months
+
+
+def is_am_or_pm(column: Any) -> bool:
+    """Whether a column says which half of the day it is."""
+    return cells.is_text(column) and bool(cells.matches(column, r"(?i)^\s*[ap]\.?m\.?\s*$").mean() >= 0.5)
 
 
 def numeric_format(numbers: np.ndarray) -> str:
@@ -184,11 +189,12 @@ class TimeReader:
         if pa.types.is_temporal(column.type):
             self.zone = zone_name(column)
             dated = pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)
-            return _from_typed(column), None, UTC if self.zone else WALL if dated else COUNT
+            undated = DAYTIME if pa.types.is_time(column.type) else COUNT
+            return _from_typed(column), None, UTC if self.zone else WALL if dated else undated
         if self._form is None:
             self._form = self._guess_form(column)
         if self._form == "clock":
-            return dates.clock_times(cells.as_text(column)), None, COUNT
+            return dates.clock_times(cells.as_text(column)), None, DAYTIME
         if self._form == "text" or "%" in self._form:
             coded = cells.as_text(column).dictionary_encode()
             times, offsets = self._from_text(coded.dictionary)
@@ -220,6 +226,10 @@ class TimeReader:
 
     def _time_of_day(self, columns: list[Any], dated: np.ndarray) -> np.ndarray:
         first = columns[0]
+        if len(columns) == 2 and is_am_or_pm(columns[1]):
+            return dates.clock_times(pc.binary_join_element_wise(*map(cells.as_text, columns), " "))
+        if pa.types.is_timestamp(first.type):
+            return dates.clock_times(cells.as_text(first))
         if pa.types.is_temporal(first.type):
             return _from_typed(first)
         if cells.is_text(first) and ((written := dates.clock_times(cells.as_text(first))) != NONE).any():
