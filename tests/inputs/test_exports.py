@@ -97,3 +97,22 @@ def test_hours_under_an_unknown_name_are_not_taken_for_sensors(export):
         export(*layout)
     assert_same(export(*layout, time_column=["date", "godzina"]), two())
     assert len(export(*layout, sensor_column="godzina").sensors) == 48
+
+
+def test_a_usual_code_for_missing_is_kept_but_pointed_out(export):
+    layout = two().fillna(-9999), "time,a,b", "{t},{a},{b}"
+    table = export(*layout)
+    assert_same(table, layout[0])
+    assert table.notes == (
+        "Readings of -9999 that were kept (if it means missing, pass --missing-value=-9999): 1.",
+    )
+    assert_same(table := export(*layout, missing_value="-9999"), two())
+    assert "kept" not in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("word", "settings"), [("unavailable", {}), ("unknown", {}), ("MM", {"missing_value": "MM"})]
+)
+def test_a_loggers_word_for_missing(export, word, settings):
+    frame = two().astype(object).where(two().notna(), word)
+    assert_same(export(frame, "YY MM DD hh mm a b", "{t:%Y %m %d %H %M} {a} {b}", **settings), two())

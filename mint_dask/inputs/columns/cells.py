@@ -18,7 +18,7 @@ _MISSING_WORDS = (
     *("", "na", "n/a", "n.a.", "n.a", "n/e", "nan", "-nan", "nat", "<na>", "null", "(null)", "none", "nil"),
     *("missing", "no data", "nodata", "nd", "n.d.", "k.a.", "undefined", "\\n", "-", "--", "---", "–", "—"),
     *(".", "..", "...", "?", "#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!"),
-    *("#name?", "#null!", "1.#qnan", "-1.#ind"),
+    *("#name?", "#null!", "1.#qnan", "-1.#ind", "unavailable", "unknown"),
 )
 _SPACES = r"\x{a0}\x{202f}\x{2009} '’"
 _ORNAMENT = r"[%$€£¥]"

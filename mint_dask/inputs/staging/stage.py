@@ -15,6 +15,8 @@ from mint_dask.inputs.timing.times import COUNT, DAYTIME, UTC, WALL
 from mint_dask.settings import Reading
 from mint_dask.wording import spell_names
 
+_USUAL_SENTINELS = (-99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
+
 
 @dataclass(frozen=True, eq=False)
 class Group:
@@ -73,6 +75,9 @@ class Stage:
             if count := int(np.count_nonzero(wrong)):
                 self.notes.tally(text, count)
                 values[wrong] = np.nan
+        if values.size and (code := float(np.fmin.reduce(values, axis=None))) in _USUAL_SENTINELS:
+            text = f"Readings of {code:g} that were kept (if it means missing, pass --missing-value={code:g})"
+            self.notes.tally(text, int(np.count_nonzero(values == code)))
         return values
 
     def settle(self, times: np.ndarray, clock: str) -> tuple[np.ndarray, str]:
