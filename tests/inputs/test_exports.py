@@ -116,3 +116,21 @@ def test_a_usual_code_for_missing_is_kept_but_pointed_out(export):
 def test_a_loggers_word_for_missing(export, word, settings):
     frame = two().astype(object).where(two().notna(), word)
     assert_same(export(frame, "YY MM DD hh mm a b", "{t:%Y %m %d %H %M} {a} {b}", **settings), two())
+
+
+@pytest.mark.parametrize(
+    ("freq", "stamp"),
+    [
+        ("h", "{t:%d%b%Y:%H:%M:%S}"),
+        ("D", "{t:%d%b%Y}"),
+        ("h", "{t:%Y%m%d:%H%M}"),
+        ("h", "{t:%Y%m%d-%H%M%S}"),
+        ("h", "{t:%Y-%m-%d_%H-%M-%S}"),
+        ("h", "{t}:000"),
+        ("h", "{t:%B %d, %Y at %I:%M%p}"),
+        ("MS", "{t:%m/%Y}"),
+        ("QS", "{t:%Y}Q{quarter}"),
+    ],
+)
+def test_times_as_programs_spell_them(export, freq, stamp):
+    assert_same(export(two(freq), "time;a;b", stamp + ";{a};{b}"), two(freq))
