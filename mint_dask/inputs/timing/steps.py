@@ -60,7 +60,8 @@ def _step(times: np.ndarray, gaps: np.ndarray) -> tuple[int, bool]:
     near = gaps[abs(gaps - typical) < 0.5 * typical]
     step = float(near.mean())
     nearest = int(_ROUND_STEPS[abs(np.log(_ROUND_STEPS / step)).argmin()])
-    if counts.max() >= 0.6 * near.size:
+    # A clock that drifts and is set right now and then has an odd commonest gap, but a round mean one.
+    if counts.max() >= 0.6 * near.size and abs(commonest - step) <= abs(nearest - step):
         step = commonest
     elif abs(nearest / step - 1) < 0.03:
         step = nearest
