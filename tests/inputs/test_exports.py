@@ -54,6 +54,7 @@ def test_a_buoy_has_its_names_above_its_units(export, freq, start, newest_first)
         ("h", "Datum;Uhrzeit;a;b", "{t:%d.%m.%Y;%H:%M} Uhr;{a};{b}"),
         ("h", "Date,Time,a,b", "{t:%Y-%m-%d},1899-12-31 {t:%H:%M:%S},{a},{b}"),
         ("h", "time,a,time,b", "{t},{a},{t},{b}"),
+        ("h", ",Unnamed: 0.1,Unnamed: 0,time,a,b", "{i},{i},{i},{t},{a},{b}"),
         ("h", "time,epoch,a,b", "{t},{unix},{a},{b}"),
         ("h", "timestamp,datetime,a,b", "{unix}000,{t},{a},{b}"),
         ("h", "Date,Elapsed (s),a,b", "{t},{i}0,{a},{b}"),
@@ -134,3 +135,21 @@ def test_a_loggers_word_for_missing(export, word, settings):
 )
 def test_times_as_programs_spell_them(export, freq, stamp):
     assert_same(export(two(freq), "time;a;b", stamp + ";{a};{b}"), two(freq))
+
+
+def test_a_time_of_day_as_a_part_of_the_day():
+    frame = two()
+    rows = frame.assign(Date=frame.index.normalize(), Time=(frame.index.hour / 24).round(6))
+    assert_same(load(rows.reset_index(drop=True)), frame)
+
+
+def test_a_clock_that_drifts_and_is_set_right_keeps_its_round_step():
+    frame = two()
+    assert_same(load(frame.set_axis(frame.index - pd.to_timedelta(np.arange(96) % 4, "s"))), frame)
+
+
+def test_a_sensor_named_once_for_many_rows_is_refused():
+    rows = two().melt(var_name="sensor", ignore_index=False)
+    rows["sensor"] = rows.sensor.mask(rows.sensor.duplicated().to_numpy(), "")
+    with pytest.raises(InputError, match="merged cells"):
+        load(rows, sensor_column="sensor")

@@ -94,7 +94,7 @@ def find_time(head: Head, reading: Reading) -> TimeColumns | None:
     if date is not None:
         if not clock and has_only_dates(head, date):
             named = (i for i, name in enumerate(head.names) if i != date and vocabulary.is_plainly_time(name))
-            clock = tuple(i for i in named if head.kinds[i] == NUMBER and _within(head, i, 0, 2400))[:1]
+            clock = tuple(i for i in named if head.kinds[i] == NUMBER and _tells_the_hour(head, i))[:1]
         if clock and head.kinds[clock[0]] == NUMBER and _distinct(head, date) > 0.9 * len(head.columns[date]):
             clock = ()  # daily rows need no hour, and HR may well be Croatia
         return TimeColumns((date,), clock if clock and has_only_dates(head, date) else ())
@@ -197,6 +197,10 @@ def _within(head: Head, i: int, low: float, high: float) -> bool:
         return False
     numbers = times.numbers_of(head.columns[i])
     return not ((numbers < low) | (numbers > high) | (numbers % 1 > 0)).any()
+
+
+def _tells_the_hour(head: Head, i: int) -> bool:
+    return _within(head, i, 0, 2400) or times.are_parts_of_a_day(times.numbers_of(head.columns[i]))
 
 
 def _fits_calendar(head: Head, i: int) -> bool:

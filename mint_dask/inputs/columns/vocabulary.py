@@ -43,7 +43,8 @@ _LABEL = re.compile(
     r"(.* )?(id|uuid)|lat|latitude|lon|lng|longitude|(sensor|station|site|meter) (no|number|code)"
 )
 _ROW = re.compile(
-    r"|unnamed 0|index|idx|level 0|(row|record|scan)( (no|number|id))?|no|nr|n|id|x|index level 0"
+    r"|unnamed 0( \d)?|x \d|index|idx|level 0|(row|record|scan)( (no|number|id))?|no|nr"
+    r"|n|id|x|index level 0"
 )
 
 

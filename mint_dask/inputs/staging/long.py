@@ -36,6 +36,11 @@ class Sorter:
         limits.check_shape(len(self._codes) * len(self._channels), 1)
         codes = np.array(known, np.int32)[coded.indices.to_numpy()]
         named = codes >= 0
+        if 0 < named.sum() < 0.5 * named.size and named.size > 20:
+            raise InputError(
+                "Most rows have no sensor. If a name stands once for many rows, as in merged cells, fill it "
+                "down. Otherwise name another column with --sensor-column."
+            )
         notes.tally("Rows without a sensor that were skipped", codes.size - named.sum())
         self._has_readings |= ~np.isnan(values).all(axis=1)
         self._waiting.append((codes[named], np.column_stack([times, values.T.view(np.int64)])[named]))

@@ -195,7 +195,7 @@ def _read_rows(
     if not kept or (clock and skipped > max(10, 0.05 * kept)):
         raise InputError(
             f"{skipped:,} of its rows have no time that can be read, like {example!r}. "
-            "Pass --time-format, or name the right column with --time-column."
+            "Pass --time-format, or name the right column with --time-column. Fill down any merged cells."
         )
     stage.notes.tally("Rows without a time that were skipped", skipped, repr(example))
 

@@ -56,6 +56,11 @@ def months_of(column: Any) -> np.ndarray:
     return months
 
 
+def are_parts_of_a_day(numbers: np.ndarray) -> bool:
+    """Whether times of day are as a spreadsheet holds them, with 0.5 for noon."""
+    return bool((numbers % 1 > 0).any() and not ((numbers < 0) | (numbers > 1)).any())
+
+
 def is_am_or_pm(column: Any) -> bool:
     """Whether a column says which half of the day it is."""
     return cells.is_text(column) and bool(cells.matches(column, r"(?i)^\s*[ap]\.?m\.?\s*$").mean() >= 0.5)
@@ -148,6 +153,7 @@ class TimeReader:
         self._columns, self._form, self._order, self._name, self._notes = columns, form, order, name, notes
         self._settled_order: str | None = None
         self._hhmm: bool | None = None
+        self._parts_of_a_day = False
 
     def read(self, batch: Batch) -> tuple[np.ndarray, np.ndarray | None]:
         """Each row's time, NONE where it has none, and the UTC offsets where they are written."""
@@ -238,6 +244,9 @@ class TimeReader:
         hours = fields[0][np.isfinite(fields[0])]
         if self._hhmm is None and hours.size:
             self._hhmm = bool(len(fields) == 1 and np.quantile(hours, 0.9) >= 100)
+            self._parts_of_a_day = len(fields) == 1 and are_parts_of_a_day(hours)
+        if self._parts_of_a_day:
+            fields = [np.rint(fields[0] * 86400) / 3600]
         if self._hhmm:
             fields = [fields[0] // 100, fields[0] % 100]
         if (fields[0] > 25).any() or (fields[0] < 0).any() or any((field > 60).any() for field in fields[1:]):
