@@ -58,12 +58,17 @@ def storage(values: np.ndarray) -> None:
 
 
 def scheduling() -> None:
-    """Empty tasks through the run's own loop. Driver, scheduler and workers share the cores, so this is a bound."""
+    """Empty tasks through the run's own loop. The one driver and the one scheduler cap their rate."""
     with connect(Placement()) as pool, feedback.quiet():
         crew = Crew(pool, None, Recipe(WINDOW, PIXELS, "mask", "native", seed=0))
-        start = time.perf_counter()
+
+        def clocks() -> np.ndarray:
+            return np.array([time.process_time(), pool.client.run_on_scheduler(lambda: time.process_time())])
+
+        start = clocks()
         count = sum(1 for _ in crew.gather("", range(TASKS), lambda item: crew.submit(abs, item)))
-        print(f"An empty task: {(time.perf_counter() - start) / count * 1e3:.2f} ms")
+        driver, scheduler = (clocks() - start) / count * 1e3
+        print(f"An empty task: {driver:.2f} ms of the driver's CPU time, {scheduler:.2f} ms of the scheduler's")
 
 
 def main() -> None:

@@ -17,7 +17,8 @@ set -euo pipefail
 
 # One worker a core on every node. They reach the first node by its host name; add `interface = "ib0"`
 # below `system` to choose another network.
-exec mint-dask run "$@" --cluster /dev/fd/3 3<<PROFILE
+profile=$(mktemp)
+cat >"$profile" <<PROFILE
 system = "allocation"
 dashboard = false
 
@@ -26,3 +27,8 @@ jobs = $SLURM_JOB_NUM_NODES
 cores = $SLURM_CPUS_PER_TASK
 memory = "${SLURM_MEM_PER_NODE:-$((SLURM_MEM_PER_CPU * SLURM_CPUS_PER_TASK))}MiB"
 PROFILE
+
+# The open descriptor keeps the profile readable, and leaves nothing to clean up.
+exec 3<"$profile"
+rm "$profile"
+exec mint-dask run "$@" --cluster /dev/fd/3

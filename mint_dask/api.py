@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mint_dask.result import Result
 
 Path = str | os.PathLike[str]
-WORKER_MODULES = ("mint_dask.pipeline.tasks",)
+WORKER_MODULES = ("mint_dask.pipeline.warm",)
 
 
 @overload

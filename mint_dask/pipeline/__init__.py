@@ -1,1 +1,1 @@
-"""The Dask graphs. Workers import only `tasks`, so this package imports nothing by itself."""
+"""The Dask graphs. Workers need only `tasks`, so this package imports nothing by itself."""

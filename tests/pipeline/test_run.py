@@ -181,6 +181,16 @@ def test_projection_cleans_values_as_the_fit_did(client):
     np.testing.assert_allclose(table.filter(like="component"), result.factors.sensor_loading, atol=1e-5)
 
 
+def test_no_path_reaches_the_store(client, tmp_path):
+    (folder := tmp_path / "private").mkdir()
+    sensors(2).to_csv(folder / "in.csv")
+    (folder / "names.txt").write_text("a\nb\n")
+    (folder / "meta.csv").write_text("id,district\na,1\nb,2\n")
+    given = {"names": folder / "names.txt", "metadata": folder / "meta.csv"}
+    mint_dask.run(folder / "in.csv", window="1d", store=tmp_path / "z", client=client, **given)
+    assert [path for path, data in files(tmp_path / "z").items() if b"private" in data] == []
+
+
 def test_bad_input_leaves_no_folder(client, tmp_path):
     with pytest.raises(InputError, match="--pixels"):
         mint_dask.run(sensors(), window="1d", pixels=5000, store=tmp_path / "z", client=client)

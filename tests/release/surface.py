@@ -79,7 +79,9 @@ def surface(client):
         data().to_pandas().T.to_parquet(file)
         result = mint_dask.load(store)
         validation = mint_dask.validate(sensors(24, days=20), window=23, trials=1, client=client, quiet=True)
+        doubted = mint_dask.run(sensors(3), window=23, rank="2:3", client=client, quiet=True)  # has no knee
         returned = {
+            "Result.warnings": doubted.warnings,
             "Result": result,
             "Result.subsequences()": result.subsequences(),
             "Validation": validation,
@@ -90,7 +92,7 @@ def surface(client):
         for path, value in returned.items():
             lines.update(_attributes(value, path))
         lines.update(_keys(validation.to_dict(), "validate"))
-        lines.update(_printed("show", store))
+        lines.update(_printed("show", store), _keys(doubted.to_dict(), "show"))
         lines.update(_printed("status", store))
         lines.update(_printed("report", store))
         lines.update(_printed("export", store, "-o", f"{folder}/tables", "--no-figures"))

@@ -77,11 +77,11 @@ def test_unusual_runs(tmp_path, options, expected):
 
 
 def test_no_path_or_credential_is_handed_on(tmp_path):
-    given = {"names": "/home/ada lovelace/names.txt", "exclude": ["s9"]}
+    given = {"exclude": ["s9"]}
     source = made_up(tmp_path / "s.zarr", settings=given)._source
     notes = ("Read /home/ada lovelace/a.csv.", "Read https://ada:secret@example.org/d/b.csv?token=secret")
     markup = page.render(Result(dataclasses.replace(source, notes=notes)))
-    assert all(kept in words(markup) for kept in ("Read a.csv.", "Read b.csv", "--names names.txt", "s9"))
+    assert all(kept in words(markup) for kept in ("Read a.csv.", "Read b.csv", "s9"))
     assert not re.search(f"lovelace|secret|{re.escape(tmp_path.name)}", markup)
 
 

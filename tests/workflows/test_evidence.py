@@ -82,4 +82,4 @@ def test_largests_validation_runs_on_traffic_in_its_layout(client, tmp_path, mon
     config = ROOT / "workflows/largest.toml"
     found = mint_dask.validate(config=config, sample=12, trials=1, pixels=64, rank=2, client=client)
     assert (found.settings["window"], found.settings["missing"], found.planted_windows) == (95, "zero", 2)
-    assert (len(found.rows[0]["sensors"]), found.failed) == (12, {})
+    assert (len(found.rows[0]["sensors"]), found.failed) == (12, 0)

@@ -188,7 +188,9 @@ def _split(text: Any) -> Parts:
 def from_calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Midnight of each date: NONE if there is no such date, FAR if it is centuries off."""
     months = ((np.clip(year, FIRST_YEAR, LAST_YEAR) - 1970) * 12 + np.clip(month, 1, 12) - 1).astype("M8[M]")
-    first, following = (edge.astype("M8[D]").astype("i8") for edge in (months, months + 1))
+    first, following = (
+        edge.astype("M8[D]").astype("i8") for edge in (months, months + np.timedelta64(1, "M"))
+    )
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     midnight = np.where(real, (first + np.clip(day, 1, 31) - 1) * DAY, NONE)
     return np.where((year < FIRST_YEAR) | (year > LAST_YEAR), FAR, midnight)
