@@ -68,7 +68,9 @@ def scheduling() -> None:
         start = clocks()
         count = sum(1 for _ in crew.gather("", range(TASKS), lambda item: crew.submit(abs, item)))
         driver, scheduler = (clocks() - start) / count * 1e3
-        print(f"An empty task: {driver:.2f} ms of the driver's CPU time, {scheduler:.2f} ms of the scheduler's")
+        print(
+            f"An empty task: {driver:.2f} ms of the driver's CPU time, {scheduler:.2f} ms of the scheduler's"
+        )
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import tensorly
@@ -14,6 +15,11 @@ from mint_dask.kernels.model import Compressed, Fit, relative_residual, sensor_w
 ROUNDS = 100  # TensorLy's default, and so the paper's
 RESTARTS = 5
 _AS_GOOD = 2e-3  # in relative error
+# Smaller tensors keep the paper's single start, so that their ranks and errors are the paper's. Larger ones are
+# compressed too far to count on that, and beside their slices a search costs nothing.
+SEARCH_ABOVE_PIXELS = 512
+_TRIAL_ROUNDS = 6
+_CLEARLY_BETTER = 1e-3  # in relative error
 _SETTLED = (
     1e-5  # a last round that gains less relative error than this has converged, for an analyst's purposes
 )
@@ -43,6 +49,8 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
         raise InputError(
             f"These series do not hold {ranks[0]} distinct components. Use --rank {max(most, 1)}."
         )
+    if len(compressed.basis) > SEARCH_ABOVE_PIXELS:
+        _escape_local_minima(core, models, seed)
     errors = np.array([relative_residual(energy, _lift(compressed, m)[3].sum()) for m in models.values()])
     found = knee(list(models), errors)
     rank = min(models) if found is None else found
@@ -81,7 +89,7 @@ def knee(ranks: list[int], errors: np.ndarray) -> int | None:
     return None if found is None else int(found)
 
 
-def _fit(core: np.ndarray, rank: int, init: str, seed: int) -> _Model | None:
+def _fit(core: np.ndarray, rank: int, init: Any, seed: int, rounds: int = ROUNDS) -> _Model | None:
     """Alternating least squares, or None if the core cannot keep `rank` components apart."""
     sensors, vectors, _ = core.shape
     if rank > vectors * min(sensors, vectors):
@@ -100,7 +108,7 @@ def _fit(core: np.ndarray, rank: int, init: str, seed: int) -> _Model | None:
                 _, (a, b, c) = parafac(
                     core,
                     rank,
-                    n_iter_max=ROUNDS,
+                    n_iter_max=rounds,
                     init=init,
                     l2_reg=ridge,
                     random_state=seed,
@@ -116,6 +124,23 @@ def _fit(core: np.ndarray, rank: int, init: str, seed: int) -> _Model | None:
                 [a * b_norm * c_norm, b / b_norm, c / c_norm], errors[-1], len(errors) - 1, converged
             )
     return None
+
+
+def _escape_local_minima(core: np.ndarray, models: dict[int, _Model], seed: int) -> None:
+    """Replace a fit that the fit of the rank above, less one component, clearly beats after a few rounds.
+
+    Where there are several local minima, the smallest change decides which one the SVD start ends in, and
+    the compression is such a change. Where nothing is clearly better, the fit stays the paper's.
+    """
+    for rank in sorted(models, reverse=True):
+        if above := models.get(rank + 1):
+            starts = (
+                (None, [np.delete(factor, r, axis=1) for factor in above.factors]) for r in range(rank + 1)
+            )
+            trials = [trial for start in starts if (trial := _fit(core, rank, start, seed, _TRIAL_ROUNDS))]
+            best = min(trials, key=lambda trial: trial.error, default=None)
+            if best and best.error < models[rank].error - _CLEARLY_BETTER:
+                models[rank] = _fit(core, rank, (None, best.factors), seed) or best
 
 
 def _rivals(core: np.ndarray, model: _Model, seed: int) -> list[list[np.ndarray]]:

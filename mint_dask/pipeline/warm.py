@@ -9,5 +9,7 @@ from mint_dask.pipeline.recipe import Recipe
 _SERIES = np.sin(np.arange(1200) / 4) + np.random.default_rng(0).normal(0, 0.3, 1200)
 
 with guard.one_blas_thread():
-    _plotted = tasks.make_mplot(_SERIES, "", Recipe(window=24, pixels=100, missing="mask", engine="native", seed=0))
+    _plotted = tasks.make_mplot(
+        _SERIES, "", Recipe(window=24, pixels=100, missing="mask", engine="native", seed=0)
+    )
     make_slice(_plotted.matrix, _plotted.usable)

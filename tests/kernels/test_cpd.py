@@ -1,5 +1,7 @@
 """The compressed fit against TensorLy on the whole tensor."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -90,6 +92,17 @@ def test_ranks_that_the_tensor_cannot_hold_are_skipped_or_refused():
         cpd.decompose(exact, (5, 5), seed=0)
     with pytest.raises(InputError, match="no pattern"):
         cpd.decompose(compressed(np.zeros((3, 8, 8), np.float32)), (2, 8), seed=0)
+
+
+def test_a_large_tensor_is_fitted_no_worse_than_from_the_svd_start_and_sometimes_better():
+    gains = []
+    for seed in range(8):
+        small = compressed(planted(12, 12, rank=7, seed=seed))
+        large = replace(small, basis=np.pad(small.basis, ((0, cpd.SEARCH_ABOVE_PIXELS), (0, 0))))
+        plain, searched = (cpd.decompose(tensor, (2, 7), seed=0).relative_error for tensor in (small, large))
+        gains.extend(plain - searched)
+    assert min(gains) > -1e-9
+    assert max(gains) > 1e-3
 
 
 def test_knee():
