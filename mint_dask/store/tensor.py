@@ -15,7 +15,7 @@ from zarr.codecs import BloscCodec
 from mint_dask.store import groups, schema
 from mint_dask.store.location import PARTIAL, Location
 
-# Chosen by benchmarks/costs.py: Zstandard saves a tenth more space, at four times the time.
+# Chosen by benchmarks/costs.py: Zstandard saves a tenth more space, at twice the time or more.
 CODEC = BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle", typesize=4)
 _RECEIPT = "receipt."
 
