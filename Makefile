@@ -25,8 +25,10 @@ $(DEMO_VENV)/.installed: pyproject.toml
 	$(DEMO_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[demo]"
 	touch $@
 
+# uv, because pip backtracks for minutes over the botocore that s3fs and moto both need.
 # Without FORCE_NO_CUDA, pyscamp's build fails on a machine that has nvcc but not cuFFT.
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	FORCE_NO_CUDA=1 $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	FORCE_NO_CUDA=1 $(VENV)/bin/uv pip install --quiet --compile-bytecode --python $(VENV)/bin/python --editable ".[dev]"
 	touch $@
