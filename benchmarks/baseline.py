@@ -16,7 +16,7 @@ from kneed import KneeLocator
 from tensorly.decomposition import parafac
 from threadpoolctl import threadpool_limits
 
-from tests.kernels.naive_rpca import plain_robust_pca
+from tests.rpca.naive_rpca import plain_robust_pca
 
 RANKS = range(2, 9)
 

@@ -15,7 +15,7 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_info
 
-from mint_dask.inputs.examples.traffic import traffic
+from mint_dask.datasets.traffic import traffic
 
 ROOT = Path(__file__).resolve().parent.parent
 SAMPLES, WINDOW, PIXELS = 35_040, 95, 1107  # a year at 15 minutes, with the paper's settings

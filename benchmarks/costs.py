@@ -10,11 +10,11 @@ from benchmarks import common
 from benchmarks.common import PIXELS, WINDOW, timed
 from mint_dask import feedback, mplot, robust_pca
 from mint_dask.clusters import connect
-from mint_dask.kernels.slices import rounded
 from mint_dask.pipeline import tasks
-from mint_dask.pipeline.crew import Crew
+from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.pipeline.recipe import Recipe
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.rpca.slices import rounded
 from mint_dask.settings import Placement
 from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location
@@ -60,13 +60,13 @@ def storage(values: np.ndarray) -> None:
 def scheduling() -> None:
     """Empty tasks through the run's own loop. The one driver and the one scheduler cap their rate."""
     with connect(Placement()) as pool, feedback.quiet():
-        crew = Crew(pool, None, Recipe(WINDOW, PIXELS, "mask", "native", seed=0))
+        dispatcher = Dispatcher(pool, None, SliceSpec(WINDOW, PIXELS, "mask", "native", seed=0))
 
         def clocks() -> np.ndarray:
             return np.array([time.process_time(), pool.client.run_on_scheduler(lambda: time.process_time())])
 
         start = clocks()
-        count = sum(1 for _ in crew.gather("", range(TASKS), lambda item: crew.submit(abs, item)))
+        count = sum(1 for _ in dispatcher.gather("", range(TASKS), lambda item: dispatcher.submit(abs, item)))
         driver, scheduler = (clocks() - start) / count * 1e3
         print(
             f"An empty task: {driver:.2f} ms of the driver's CPU time, {scheduler:.2f} ms of the scheduler's"

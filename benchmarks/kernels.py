@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import baseline, common
 from benchmarks.common import PIXELS, SAMPLES, WINDOW, timed
 from mint_dask import mplot, robust_pca
-from tests.kernels.naive_rpca import plain_robust_pca
+from tests.rpca.naive_rpca import plain_robust_pca
 
 MPLOT_MULTIPLIES = 3 * (SAMPLES - WINDOW + 1) ** 2 / 2  # two fused multiply-adds and a multiply for each cell
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from benchmarks import common
-from mint_dask.inputs.examples.traffic import DATA_FILE, METADATA_FILE
+from mint_dask.datasets.traffic import DATA_FILE, METADATA_FILE
 
 
 def main() -> None:

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mint_dask.api import load, project, run
     from mint_dask.errors import InputError, MintError, RunError
-    from mint_dask.kernels.mplot import mplot
-    from mint_dask.kernels.rpca import robust_pca
+    from mint_dask.mplot.compute import mplot
     from mint_dask.report.folder import export
     from mint_dask.report.page import write_report
     from mint_dask.report.plots import (
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
         plot_sensors,
     )
     from mint_dask.result import Result
+    from mint_dask.rpca.solve import robust_pca
     from mint_dask.validation import validate
     from mint_dask.validation.outcome import Validation
 
@@ -55,8 +55,8 @@ __all__ = [
 _HOMES = {
     "api": ("load", "project", "run"),
     "errors": ("InputError", "MintError", "RunError"),
-    "kernels.mplot": ("mplot",),
-    "kernels.rpca": ("robust_pca",),
+    "mplot.compute": ("mplot",),
+    "rpca.solve": ("robust_pca",),
     "report.folder": ("export",),
     "report.page": ("write_report",),
     "report.plots": (
@@ -72,6 +72,11 @@ _HOMES = {
     "validation": ("validate",),
     "validation.outcome": ("Validation",),
 }
+
+# Python binds a subpackage to its parent when it is first imported, and there `mplot` would hide the function of
+# that name. So the package, which is empty, is imported here once and unbound.
+importlib.import_module(f"{__name__}.mplot")
+del globals()["mplot"]
 
 
 def __dir__() -> list[str]:

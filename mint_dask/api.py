@@ -61,9 +61,9 @@ def run(
 
     with feedback.quiet(quiet), ExitStack() as stack:
         if dry_run:
-            from mint_dask.pipeline.course import rehearse
+            from mint_dask.pipeline.stages import dry_run_estimate
 
-            return rehearse(data, location, settings, client, overwrite)
+            return dry_run_estimate(data, location, settings, client, overwrite)
 
         def start(tasks: int | None) -> Pool:
             cluster = connect(settings, client=client, gpu=settings.gpu, tasks=tasks, preload=WORKER_MODULES)
@@ -71,7 +71,7 @@ def run(
 
         # Local workers start while the input is read. Batch jobs are not queued until it has passed its checks.
         early = None if settings.cluster and client is None else start(None)
-        from mint_dask.pipeline.course import analyse
+        from mint_dask.pipeline.stages import analyse
 
         location = location or _temporary_store()
         computed = analyse(data, location, settings, lambda tasks: early or start(tasks), overwrite)
@@ -104,7 +104,10 @@ def project(
         return connect(where, client=client, tasks=tasks, preload=WORKER_MODULES)
 
     with feedback.quiet(quiet):
-        return projection.project(fitted._source, data, Reading.of(**options), workers)
+        source = fitted._source
+        return projection.project(
+            source.fit, source.labels, source.settings, data, Reading.of(**options), workers
+        )
 
 
 def _temporary_store() -> Location:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 
-def spell_names(names: Sequence[str], most: int = 3) -> str:
+def quoted_names(names: Sequence[str], most: int = 3) -> str:
     """The first few of `names` in quotes, and how many more there are."""
     shown = ", ".join(repr(name if len(name) <= 60 else name[:59] + "…") for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -4,7 +4,7 @@ from hypothesis import settings
 import mint_dask
 from mint_dask.api import WORKER_MODULES
 from mint_dask.clusters import connect
-from mint_dask.inputs.examples.synthetic import synthetic as make_synthetic
+from mint_dask.datasets.synthetic import synthetic as make_synthetic
 from mint_dask.settings import Placement
 from tests.support import ROOT, need, sensors
 

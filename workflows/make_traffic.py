@@ -11,9 +11,9 @@ from pathlib import Path
 
 import mint_dask
 from mint_dask import feedback, wording
+from mint_dask.datasets.recovery import recovery
+from mint_dask.datasets.traffic import DATA_FILE, METADATA_FILE, TRUTH_FILE, write_traffic
 from mint_dask.errors import InputError
-from mint_dask.inputs.examples.recovery import recovery
-from mint_dask.inputs.examples.traffic import DATA_FILE, METADATA_FILE, TRUTH_FILE, write_traffic
 
 
 def write(folder: Path, sensors: int, days: int, seed: int) -> int:

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 
 import mint_dask
-from mint_dask.inputs.examples.synthetic import synthetic
-from mint_dask.kernels.distinctiveness import pixel_scores
-from mint_dask.kernels.pixels import pixel_spans
+from mint_dask.datasets.synthetic import synthetic
+from mint_dask.decomposition.distinctiveness import pixel_scores
+from mint_dask.mplot.pixels import pixel_spans
 
 try:
     from sklearn.cluster import KMeans

@@ -55,7 +55,7 @@ def demo(name: str, store: str | None, as_json: bool, quiet: bool | None, **give
     """
     from mint_dask import api
 
-    example = getattr(importlib.import_module(f"mint_dask.inputs.examples.{name}"), name)()
+    example = getattr(importlib.import_module(f"mint_dask.datasets.{name}"), name)()
     with feedback.quiet(bool(quiet)):
         feedback.notice(example.credit)
         values = example.settings | workflow.merged(None, given)

@@ -168,13 +168,13 @@ def _host(profile: Profile) -> str:
 
 
 def _start_scheduler(profile: Profile, scratch: str, keys: str | None, supervisors: list[Supervisor]) -> Any:
-    from mint_dask.clusters.roll import Roll
+    from mint_dask.clusters.tracker import JobTracker
 
     started: Future[Any] = Future()
     host, dashboard = _host(profile), _has_dashboard(profile)
 
     def run() -> None:
-        options: dict[str, Any] = {"keys": keys, "dashboard": dashboard, "plugins": [Roll(supervisors)]}
+        options: dict[str, Any] = {"keys": keys, "dashboard": dashboard, "plugins": [JobTracker(supervisors)]}
         try:
             asyncio.run(servers.schedule(started.set_result, scratch, host, profile.port, **options))
         except Exception as error:

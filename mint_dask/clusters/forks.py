@@ -24,7 +24,7 @@ _RESTART_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
-class Seat:
+class WorkerSpec:
     """A place for one worker: the start of its name, and its GPU if it has one."""
 
     prefix: str
@@ -51,29 +51,31 @@ class Forks:
             self._children = [*(other for other in self._children if other.is_alive()), child]
         return child
 
-    def keep(self, post: servers.Post, seats: Sequence[Seat], scheduler: BaseProcess | None = None) -> None:
-        """Keep a worker in each seat until all have retired. `scheduler` is its process, if that is a child."""
+    def keep(
+        self, host: servers.HostSpec, specs: Sequence[WorkerSpec], scheduler: BaseProcess | None = None
+    ) -> None:
+        """Keep a worker for each spec until all have retired. `scheduler` is its process, if that is a child."""
 
-        def fill(seat: Seat) -> BaseProcess:
-            return self.start(_work, post, f"{seat.prefix}-{next(self._serial)}", seat.device)
+        def fill(spec: WorkerSpec) -> BaseProcess:
+            return self.start(_work, host, f"{spec.prefix}-{next(self._serial)}", spec.device)
 
-        seated = {fill(seat): seat for seat in seats}
-        while seated:
-            wait([child.sentinel for child in (*seated, scheduler) if child])
+        running = {fill(spec): spec for spec in specs}
+        while running:
+            wait([child.sentinel for child in (*running, scheduler) if child])
             time.sleep(_RESTART_SECONDS)
             with self._lock:
                 if scheduler and not scheduler.is_alive():
                     raise RunError(f"the scheduler ended with code {scheduler.exitcode}")
-                for child in [child for child in seated if not child.is_alive()]:
-                    seat = seated.pop(child)
+                for child in [child for child in running if not child.is_alive()]:
+                    spec = running.pop(child)
                     if child.exitcode == _CANNOT_START:
                         raise RunError("a worker could not start")
-                    if time.time() >= post.retire_at:
+                    if time.time() >= host.retire_at:
                         continue
                     if child.exitcode == _CUT_OFF and not scheduler:
                         raise RunError("the scheduler has gone, or cannot be reached any more")
                     print(f"A worker ended with code {child.exitcode}, and is replaced.", flush=True)
-                    seated[fill(seat)] = seat
+                    running[fill(spec)] = spec
 
     def exit(self, code: int = 0) -> NoReturn:
         """End the children and this process, from any thread. Tasks are safe to cut short."""
@@ -100,18 +102,18 @@ def _follow_parent() -> None:
         os._exit(1)
 
 
-def _work(post: servers.Post, name: str, device: str | None) -> None:
+def _work(host: servers.HostSpec, name: str, device: str | None) -> None:
     os.environ["CUDA_VISIBLE_DEVICES"] = device or ""
 
     async def serve() -> None:
         try:
-            worker = await servers.start_worker(post, name, gpu=device is not None)
+            worker = await servers.start_worker(host, name, gpu=device is not None)
         except Exception as error:
             traceback.print_exc()
             cause = error.__cause__ or error
-            print(f"Cannot join the scheduler at {post.scheduler}: {cause!r}", file=sys.stderr, flush=True)
+            print(f"Cannot join the scheduler at {host.scheduler}: {cause!r}", file=sys.stderr, flush=True)
             os._exit(_CANNOT_START)
-        retirement = asyncio.create_task(servers.retire(worker, post))
+        retirement = asyncio.create_task(servers.retire(worker, host))
         # Worker.finished would wait half a minute for a task that nobody wants any more.
         while worker.status.name not in ("closing", "closed", "failed"):
             if (await asyncio.wait([retirement], timeout=0.5))[0]:

@@ -12,7 +12,7 @@ import traceback
 from typing import Any
 
 from mint_dask.clusters import machine, servers, tuning
-from mint_dask.clusters.forks import Forks, Seat
+from mint_dask.clusters.forks import Forks, WorkerSpec
 from mint_dask.clusters.link import Link
 from mint_dask.errors import RunError
 
@@ -26,14 +26,14 @@ def main(scratch: str, preload: list[str], workers: int | None, tasks: int | Non
         tuning.prepare(preload)
         from distributed.system import MEMORY_LIMIT
 
-        seats = [Seat("cpu")] * (workers or machine.cores())
-        seats = seats[:tasks] + [Seat("gpu", device) for device in gpus[:tasks]]
+        specs = [WorkerSpec("cpu")] * (workers or machine.cores())
+        specs = specs[:tasks] + [WorkerSpec("gpu", device) for device in gpus[:tasks]]
         answer, reply = multiprocessing.Pipe(duplex=False)
         scheduler = forks.start(_schedule, reply, scratch)
         reply.close()
         address = answer.recv()
-        link.send(address=address, keys=None, cpu=sum(seat.device is None for seat in seats))
-        forks.keep(servers.Post(address, MEMORY_LIMIT // len(seats), scratch), seats, scheduler)
+        link.send(address=address, keys=None, cpu=sum(spec.device is None for spec in specs))
+        forks.keep(servers.HostSpec(address, MEMORY_LIMIT // len(specs), scratch), specs, scheduler)
     except RunError as error:
         link.send(ended=str(error))
     except EOFError:

@@ -18,7 +18,7 @@ _CONNECT_SECONDS = 60
 
 
 @dataclass(frozen=True)
-class Post:
+class HostSpec:
     """What the workers of one machine share. Times are on the clock of `time.time`."""
 
     scheduler: str
@@ -71,7 +71,7 @@ async def schedule(
         await scheduler.finished()
 
 
-async def start_worker(post: Post, name: str, gpu: bool) -> "Worker":
+async def start_worker(host: HostSpec, name: str, gpu: bool) -> "Worker":
     """A connected single-threaded worker, which listens only on the network that leads to the scheduler."""
     import dask
     from distributed import Worker
@@ -81,29 +81,29 @@ async def start_worker(post: Post, name: str, gpu: bool) -> "Worker":
     # A GPU worker hands over an Mplot only between pyscamp's calls.
     dask.config.set({"distributed.comm.timeouts.connect": "5 minutes"})
     return await Worker(
-        post.scheduler,
+        host.scheduler,
         name=name,
         nthreads=1,
-        memory_limit=post.memory,
+        memory_limit=host.memory,
         resources={"GPU": 1} if gpu else {},
-        host=get_ip(get_address_host(post.scheduler)),
-        protocol="tls" if post.keys else "tcp",
-        security=security(post.keys),
+        host=get_ip(get_address_host(host.scheduler)),
+        protocol="tls" if host.keys else "tcp",
+        security=security(host.keys),
         dashboard=False,
         dashboard_address=f"{LOOPBACK}:0",
-        local_directory=post.scratch,
+        local_directory=host.scratch,
         death_timeout=_CONNECT_SECONDS,
     )
 
 
-async def retire(worker: "Worker", post: Post) -> None:
+async def retire(worker: "Worker", host: HostSpec) -> None:
     """Finish the task in hand, pass results on, and leave. Dask's own `lifetime` would drop that task."""
     from distributed.core import Status
 
-    await asyncio.sleep(post.retire_at - time.time())
+    await asyncio.sleep(host.retire_at - time.time())
     worker.status = Status.paused
     worker.log_event(RETIRING, worker.address)
-    while worker.state.executing_count and time.time() < post.leave_at:
+    while worker.state.executing_count and time.time() < host.leave_at:
         await asyncio.sleep(0.1)
     await asyncio.sleep(1)  # for the driver to fetch the last result, in case no other worker can take it
     await worker.scheduler.retire_workers(workers=[worker.address], close_workers=False, remove=True)

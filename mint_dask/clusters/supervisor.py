@@ -108,11 +108,11 @@ class Supervisor:
         self.keep_logs = True
         log = self._folder / f"{job.name}.log"
         when = "before its workers connected " if job.joined is None else ""
-        story = f"{self.name.upper()} job {job.id} ended {when}({job.state.reason}). {_last_words(log)}"
+        news = f"{self.name.upper()} job {job.id} ended {when}({job.state.reason}). {_last_words(log)}"
         if self._strikes < STRIKES:
-            self._notice(f"{story} Submitting another.")
+            self._notice(f"{news} Submitting another.")
         elif any(other.workers and other.finished for other in self.jobs.values()):
-            self._notice(f"{story} Going on with the other jobs, and trying again later.")
+            self._notice(f"{news} Going on with the other jobs, and trying again later.")
             self._next_submit = now + 300
         elif job.retired:
             raise RunError(
@@ -121,7 +121,7 @@ class Supervisor:
             )
         else:
             raise RunError(
-                f"{STRIKES} jobs in a row came to nothing. {story} Check the profile's python, setup, folder, "
+                f"{STRIKES} jobs in a row came to nothing. {news} Check the profile's python, setup, folder, "
                 f"memory and host or interface; the scripts and logs are in {self._folder}"
             )
 
@@ -130,20 +130,20 @@ class Supervisor:
         if not waiting or len(waiting) < len(self.jobs):
             return
         job, waited = waiting[0], now - self._idle_since
-        story = (
+        news = (
             f"{self.name.upper()} job {job.id} has waited {wording.duration(waited)} in the queue "
             f"({job.state.reason})."
         )
         if self._max_wait is not None and waited >= self._max_wait:
-            raise RunError(f"{story} Try another queue or smaller jobs, or allow a longer wait.")
+            raise RunError(f"{news} Try another queue or smaller jobs, or allow a longer wait.")
         stuck = all(job.state.phase == "stuck" and now - job.since >= STUCK_SECONDS for job in waiting)
         if stuck and self._max_wait is None and not self._worked:
             raise RunError(
-                f"{story} It cannot start as things stand: change the profile, or set max_wait to wait anyway."
+                f"{news} It cannot start as things stand: change the profile, or set max_wait to wait anyway."
             )
         if waited >= QUEUE_NOTICE_SECONDS and now >= self._next_notice:
             self._next_notice = now + min(max(waited, 60), 1800)
-            self._notice(f"{story} Still waiting.")
+            self._notice(f"{news} Still waiting.")
 
     def _submit(self, now: float) -> None:
         job = Job(f"{self.name}-{next(self._serial)}", now, self._strikes)
@@ -159,14 +159,14 @@ class Supervisor:
             self._accepted, self._refused_since = True, None
             self._next_query = min(self._next_query, now + 1)
 
-    def _refused(self, story: str, now: float) -> None:
+    def _refused(self, news: str, now: float) -> None:
         if not self._accepted:
-            raise InputError(f"{story} Correct the profile; `mint-dask cluster check` shows the job script.")
+            raise InputError(f"{news} Correct the profile; `mint-dask cluster check` shows the job script.")
         if self._refused_since is None:
             self._refused_since = now
-            self._notice(f"{story} Going on with {len(self.jobs)} of {self.count}, and trying again.")
+            self._notice(f"{news} Going on with {len(self.jobs)} of {self.count}, and trying again.")
         elif not self.jobs and now - max(self._refused_since, self._idle_since) >= REFUSED_SECONDS:
-            raise RunError(f"{story} No job is left. Run the same command again to resume.")
+            raise RunError(f"{news} No job is left. Run the same command again to resume.")
         self._next_submit = now + min(max(now - self._refused_since, 5), 120)
 
 

@@ -11,7 +11,7 @@ import traceback
 from pathlib import Path
 
 from mint_dask.clusters import machine, servers, tuning
-from mint_dask.clusters.forks import Forks, Seat
+from mint_dask.clusters.forks import Forks, WorkerSpec
 from mint_dask.errors import RunError
 
 
@@ -31,15 +31,15 @@ def _arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def _seats(name: str, workers: int, gpu: bool) -> list[Seat]:
+def _worker_specs(name: str, workers: int, gpu: bool) -> list[WorkerSpec]:
     if not gpu:
-        return [Seat(name)] * workers
+        return [WorkerSpec(name)] * workers
     devices = machine.gpus(pretend=workers)
     if len(devices) < workers:
         raise RunError(
             f"The job needs {workers} GPU(s) and sees {len(devices)}. Check the [gpu] pool's queue and directives."
         )
-    return [Seat(name, device) for device in devices[:workers]]
+    return [WorkerSpec(name, device) for device in devices[:workers]]
 
 
 def main() -> None:
@@ -53,7 +53,7 @@ def main() -> None:
             raise RunError(
                 f"No TLS key in {args.keys}: the run is over, or this node cannot see that folder."
             )
-        seats = _seats(args.name, args.workers, args.gpu)
+        specs = _worker_specs(args.name, args.workers, args.gpu)
         tuning.prepare(args.preload)
         from dask.utils import parse_bytes
 
@@ -62,7 +62,7 @@ def main() -> None:
         if time.time() >= retire_at:
             raise RunError("Starting up used the job's whole working time. Raise the pool's walltime.")
         memory = parse_bytes(args.memory_limit)
-        forks.keep(servers.Post(args.scheduler, memory, scratch, args.keys, retire_at, leave_at), seats)
+        forks.keep(servers.HostSpec(args.scheduler, memory, scratch, args.keys, retire_at, leave_at), specs)
         code = 0
     except RunError as error:
         print(error, file=sys.stderr, flush=True)

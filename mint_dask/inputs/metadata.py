@@ -12,7 +12,7 @@ from mint_dask.inputs.columns import cells
 from mint_dask.inputs.formats import files, unpack
 from mint_dask.inputs.sources import Notes, unique_names
 from mint_dask.inputs.staging.naming import Sensor
-from mint_dask.wording import counted, spell_names
+from mint_dask.wording import counted, quoted_names
 
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})([.,]\d*)?([eE][-+]?\d+)?")
 _BLANK = ("", "NA", "N/A", "n/a", "NaN", "nan", "null")
@@ -71,7 +71,7 @@ def read_metadata(path: Path, sensors: list[Sensor], notes: Notes) -> dict[str, 
         found = [len(wanted.intersection(column)) for column in zip(*rows[1:], strict=True)]
         if max(found, default=0) < max(1, 0.5 * min(len({alias for _, alias in aliases}), len(rows) - 1)):
             raise InputError(
-                f"No column holds sensor names like {spell_names([sensor.name for sensor in sensors[:3]])}. "
+                f"No column holds sensor names like {quoted_names([sensor.name for sensor in sensors[:3]])}. "
                 "Give --metadata a table with a header and a row a sensor."
             )
         key, by_name = int(np.argmax(found)), dict[str, list[str]]()
@@ -80,7 +80,7 @@ def read_metadata(path: Path, sensors: list[Sensor], notes: Notes) -> dict[str, 
                 raise InputError(f"It has different rows for the sensor {row[key]!r}. Keep one of them.")
     own = [by_name.get(name) or by_name.get(alias) for name, alias in aliases]
     if absent := [sensor.name for sensor, row in zip(sensors, own, strict=True) if row is None]:
-        notes.add(f"The metadata has no row for {counted(len(absent), 'sensor')}: {spell_names(absent)}.")
+        notes.add(f"The metadata has no row for {counted(len(absent), 'sensor')}: {quoted_names(absent)}.")
     names = unique_names(rows[0], notes)
     return {
         names[i]: _typed([row[i] if row else "" for row in own])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mint_dask.inputs.table import Table, spell_step
+from mint_dask.inputs.table import Table, format_step
 from mint_dask.settings.method import MIN_WINDOW
 
 _CALENDAR = {"an hour": 1 / 24, "a day": 1.0, "a week": 7.0, "a year": 365.0}
@@ -145,4 +145,4 @@ def _on_calendar(lag: int, table: Table) -> Period:
         samples = samples_in(table.time, datetime.timedelta(days=days))
         if samples and abs(lag - samples) <= _SNAP * samples:
             return Period(samples, f"{name} ({samples:,} samples)")
-    return Period(lag, f"{lag:,} samples of {spell_step(int(table.step.astype(np.int64)))}")
+    return Period(lag, f"{lag:,} samples of {format_step(int(table.step.astype(np.int64)))}")

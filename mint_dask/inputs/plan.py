@@ -10,7 +10,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.period import dominant_period, samples_in
 from mint_dask.inputs.screening import Verdict, percent, screen
 from mint_dask.inputs.table import Table
-from mint_dask.kernels.gaps import short_gap
+from mint_dask.mplot.gaps import short_gap
 from mint_dask.settings import Method
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
 from mint_dask.wording import counted

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mint_dask.kernels import gaps
+from mint_dask.mplot import gaps
 from mint_dask.settings import Method
 from mint_dask.wording import counted
 

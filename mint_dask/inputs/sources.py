@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 BATCH_CELLS = 1_000_000
 _MOST_NOTES = 25
@@ -67,7 +67,7 @@ class Notes:
     def lines(self) -> tuple[str, ...]:
         """The notes, one a line."""
         lines = [
-            f"In {spell_names(origins, 2)}: {text[0].lower()}{text[1:]}" if origins else text
+            f"In {quoted_names(origins, 2)}: {text[0].lower()}{text[1:]}" if origins else text
             for text, origins in self._lines.items()
         ]
         if len(lines) > _MOST_NOTES:
@@ -103,7 +103,7 @@ def pick(names: Sequence[str], patterns: Sequence[str], flag: str) -> list[int]:
             found = [int(pattern) - 1]
         if not found:
             raise InputError(
-                f"{flag} {pattern!r} matches nothing. Choose from {spell_names(list(names), 8)}."
+                f"{flag} {pattern!r} matches nothing. Choose from {quoted_names(list(names), 8)}."
             )
         picked.update(dict.fromkeys(found))
     return list(picked)

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mint_dask.wording import counted, spell_names
+from mint_dask.wording import counted, quoted_names
 
 BLOCK_BYTES = 32_000_000
 _UNITS = (("d", 86400 * 10**9), ("h", 3600 * 10**9), ("min", 60 * 10**9), ("s", 10**9), ("ms", 10**6))
 
 
-def spell_step(nanoseconds: int) -> str:
+def format_step(nanoseconds: int) -> str:
     """A duration in the largest unit that divides it, like `15 min`."""
     for unit, length in _UNITS:
         if nanoseconds % length == 0:
@@ -20,7 +20,7 @@ def spell_step(nanoseconds: int) -> str:
     return f"{nanoseconds / 1e9:g} s"
 
 
-def spell_time(nanoseconds: int, timezone: str | None = None) -> str:
+def format_time(nanoseconds: int, timezone: str | None = None) -> str:
     """A time as the data's own clock shows it, with seconds only where it has them."""
     import pandas as pd
 
@@ -74,11 +74,11 @@ class Table:
         gaps = "none" if not missing else "under 0.1%" if share < 0.001 else f"{share:.1%}"
         span = "without times"
         if self.step is not None:
-            first, last = (spell_time(end, self.timezone) for end in self.time[[0, -1]].view("i8"))
+            first, last = (format_time(end, self.timezone) for end in self.time[[0, -1]].view("i8"))
             zone = f" ({self.timezone})" if self.timezone else ""
-            span = f"from {first} to {last}{zone}, every {spell_step(int(self.step.astype('i8')))}"
+            span = f"from {first} to {last}{zone}, every {format_step(int(self.step.astype('i8')))}"
         return [
-            f"Read {counted(len(self.sensors), 'sensor')}: {spell_names(self.sensors)}.",
+            f"Read {counted(len(self.sensors), 'sensor')}: {quoted_names(self.sensors)}.",
             f"{counted(self.time.size, 'sample')} {span}, {gaps} missing.",
             *self.notes,
         ]

@@ -10,10 +10,10 @@ import numpy as np
 
 from mint_dask import feedback
 from mint_dask.clusters import Pool
-from mint_dask.kernels import compress
-from mint_dask.kernels.model import Compressed, Fit
+from mint_dask.decomposition import compress
+from mint_dask.decomposition.model import Compressed, Fit
 from mint_dask.pipeline import ingest, tasks
-from mint_dask.pipeline.crew import Crew
+from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.store import fits
 from mint_dask.store.location import Location
@@ -29,7 +29,7 @@ def loading_libraries(pool: Pool) -> Iterator[None]:
     while a task looks for BLAS libraries can deadlock.
     """
     with ThreadPoolExecutor(1) as loader:
-        for module in ("mint_dask.kernels.cpd", "kneed") if pool.local else ():
+        for module in ("mint_dask.decomposition.cpd", "kneed") if pool.local else ():
             loader.submit(importlib.import_module, module)
         yield
 
@@ -46,7 +46,7 @@ def _vectors(run: Manifest) -> int:
 
 @one_blas_thread()
 def fit_and_store(store: Location, run: Manifest, labels: Labels, compressed: Compressed) -> None:
-    from mint_dask.kernels import cpd
+    from mint_dask.decomposition import cpd
 
     settings = {name: run.settings[name] for name in ("rank", "top", "score", "seed")}
     low, high = settings["rank"]
@@ -58,7 +58,7 @@ def fit_and_store(store: Location, run: Manifest, labels: Labels, compressed: Co
 
 
 @one_blas_thread()
-def compress_tensor(crew: Crew, store: Location, run: Manifest, count: int) -> Compressed:
+def compress_tensor(dispatcher: Dispatcher, store: Location, run: Manifest, count: int) -> Compressed:
     vectors = _vectors(run)
     # The blocks depend on the tensor alone, so that any number of workers makes the same sums.
     size = min(max(math.ceil(count / 8), 1), 32)
@@ -67,8 +67,8 @@ def compress_tensor(crew: Crew, store: Location, run: Manifest, count: int) -> C
 
     # A distance is at most 2·sqrt(m). Twice that is generous room for a centred low-rank cell.
     gram = compress.GramSum(pixels, bound=count * pixels * 16 * window)
-    for _, part in crew.gather(
-        "Finding the time basis", blocks, lambda b: crew.submit(tasks.mint_gram, store, b)
+    for _, part in dispatcher.gather(
+        "Finding the time basis", blocks, lambda b: dispatcher.submit(tasks.mint_gram, store, b)
     ):
         gram.add(part)
     basis = gram.basis(vectors)
@@ -76,8 +76,8 @@ def compress_tensor(crew: Crew, store: Location, run: Manifest, count: int) -> C
 
     coefficients = np.empty((count, vectors * (vectors + 1) // 2), dtype=np.float32)
     energy = np.empty(count)
-    for block, part in crew.gather(
-        "Compressing", blocks, lambda b: crew.submit(tasks.mint_compress, store, b)
+    for block, part in dispatcher.gather(
+        "Compressing", blocks, lambda b: dispatcher.submit(tasks.mint_compress, store, b)
     ):
         coefficients[block], energy[block] = part
     compressed = Compressed(basis, coefficients, energy)

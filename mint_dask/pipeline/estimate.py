@@ -10,10 +10,10 @@ import numpy as np
 from mint_dask.clusters import Worker
 from mint_dask.errors import InputError
 from mint_dask.inputs.table import Table
-from mint_dask.kernels.slices import make_slice
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.pipeline.recipe import Recipe
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.rpca.slices import make_slice
 from mint_dask.store import groups, series, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
@@ -69,18 +69,18 @@ def memory_needed(samples: int, pixels: int, threads: int = 1) -> int:
     return int(_PROCESS_BYTES + threads * (_BYTES_A_CELL * pixels**2 + _BYTES_A_SAMPLE * samples))
 
 
-def estimate(table: Table, labels: Labels, recipe: Recipe, slices_left: int, workers: int) -> Estimate:
+def estimate(table: Table, labels: Labels, spec: SliceSpec, slices_left: int, workers: int) -> Estimate:
     count, samples = len(labels.used), len(labels.time)
-    seconds, slice_bytes, row_bytes = _probe(table, labels, recipe)
+    seconds, slice_bytes, row_bytes = _probe(table, labels, spec)
     return Estimate(
         used=count,
         samples=samples,
-        window=recipe.window,
-        pixels=recipe.pixels,
+        window=spec.window,
+        pixels=spec.pixels,
         excluded=labels.excluded,
         slices_left=slices_left,
         disk_bytes=_disk_needed(labels, slice_bytes, row_bytes),
-        memory_bytes=memory_needed(samples, recipe.pixels),
+        memory_bytes=memory_needed(samples, spec.pixels),
         workers=workers,
         seconds=_START_SECONDS + _AROUND_SLICES * seconds * math.ceil(slices_left / workers),
     )
@@ -101,16 +101,16 @@ def check_memory(workers: list[Worker], samples: int, pixels: int) -> None:
             )
 
 
-def check_disk(store: Location, table: Table, labels: Labels, recipe: Recipe) -> None:
+def check_disk(store: Location, table: Table, labels: Labels, spec: SliceSpec) -> None:
     """The probe is paid for only when the store might not fit without compression."""
     free = store.free_bytes()
-    if free is None or free > _disk_needed(labels, 4 * recipe.pixels**2, 8 * len(labels.time)):
+    if free is None or free > _disk_needed(labels, 4 * spec.pixels**2, 8 * len(labels.time)):
         return
     room = free + store.used_bytes()
-    _, slice_bytes, row_bytes = _probe(table, labels, recipe)
+    _, slice_bytes, row_bytes = _probe(table, labels, spec)
     needed, fixed = _disk_needed(labels, slice_bytes, row_bytes), _disk_needed(labels, 0, row_bytes)
     if needed > room:
-        pixels = int(recipe.pixels * math.sqrt(0.9 * max(room - fixed, 0) / (needed - fixed)))
+        pixels = int(spec.pixels * math.sqrt(0.9 * max(room - fixed, 0) / (needed - fixed)))
         lower = f"lower --pixels to {pixels}" if pixels >= 2 else "use fewer sensors"
         raise InputError(
             f"The store needs about {size(needed)}, and the disk under {store} has space for {size(room)}. "
@@ -123,14 +123,14 @@ def _disk_needed(labels: Labels, slice_bytes: float, row_bytes: float) -> int:
     return int(len(labels.used) * (slice_bytes + coefficients) + len(labels.sensors) * row_bytes + 300_000)
 
 
-def _probe(table: Table, labels: Labels, recipe: Recipe) -> tuple[float, float, float]:
+def _probe(table: Table, labels: Labels, spec: SliceSpec) -> tuple[float, float, float]:
     """Mean seconds, slice bytes and input bytes of a few sensors, scaled up from a bounded piece of each."""
     samples, used = len(labels.time), labels.used
-    piece = min(samples, max(_PROBED_SAMPLES, 8 * recipe.window))
-    small = replace(recipe, pixels=min(recipe.pixels, _PROBED_PIXELS, piece - recipe.window + 1), gpu=False)
-    if recipe.gpu:
+    piece = min(samples, max(_PROBED_SAMPLES, 8 * spec.window))
+    small = replace(spec, pixels=min(spec.pixels, _PROBED_PIXELS, piece - spec.window + 1), gpu=False)
+    if spec.gpu:
         small = replace(small, engine="native")  # the driver may have neither a GPU nor pyscamp
-    growth = recipe.pixels / small.pixels
+    growth = spec.pixels / small.pixels
     measured = []
     rows = np.unique(np.linspace(0, len(used) - 1, _PROBED_SENSORS).astype(int))
     with one_blas_thread():

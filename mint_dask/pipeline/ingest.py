@@ -7,7 +7,7 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs.plan import Plan
 from mint_dask.inputs.table import Table
-from mint_dask.kernels.pixels import pixel_centres
+from mint_dask.mplot.pixels import pixel_centres
 from mint_dask.settings import Method, Reading, Settings
 from mint_dask.store import fits, manifest, series, status, tensor
 from mint_dask.store.location import Location

@@ -10,14 +10,13 @@ import pandas as pd
 
 from mint_dask import feedback, inputs
 from mint_dask.clusters import Pool
+from mint_dask.decomposition.model import Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
 from mint_dask.inputs.screening import reasons
-from mint_dask.inputs.table import Table, spell_time
-from mint_dask.kernels.model import relative_residual, sensor_weights
+from mint_dask.inputs.table import Table, format_time
 from mint_dask.pipeline import tasks
-from mint_dask.pipeline.crew import Crew
-from mint_dask.pipeline.recipe import Recipe
-from mint_dask.result.source import Source
+from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.settings import Method, Reading
 from mint_dask.settings.base import flag
 from mint_dask.store.series import Labels
@@ -28,9 +27,13 @@ _INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value")
 
 
 def project(
-    source: Source, data: Any, reading: Reading, workers: Callable[[int], AbstractContextManager[Pool]]
+    fit: Fit,
+    labels: Labels,
+    settings: dict[str, Any],
+    data: Any,
+    reading: Reading,
+    workers: Callable[[int], AbstractContextManager[Pool]],
 ) -> pd.DataFrame:
-    fit, labels, settings = source.fit, source.labels, source.settings
     inherited = {
         name: settings[name] for name in _INHERITED if name in settings.keys() - reading.model_fields_set
     }
@@ -41,13 +44,11 @@ def project(
     table = _on_stored_axis(table, labels)
 
     # The engines agree, and the native one runs anywhere.
-    recipe, method = (
-        replace(Recipe.of(settings), engine="native", gpu=False),
+    spec, method = (
+        replace(SliceSpec.of(settings), engine="native", gpu=False),
         Method.of(**{name: settings[name] for name in Method.model_fields if name in settings}),
     )
-    excluded = [
-        why for _, rows in table.blocks() for why in reasons(rows, recipe.window, recipe.pixels, method)
-    ]
+    excluded = [why for _, rows in table.blocks() for why in reasons(rows, spec.window, spec.pixels, method)]
     usable = [row for row, why in enumerate(excluded) if not why]
     if not usable:
         raise InputError(
@@ -58,14 +59,14 @@ def project(
     b, c = fit.time_a_loading, fit.time_b_loading
     overlap, energy = np.full((len(excluded), fit.rank), np.nan), np.full(len(excluded), np.nan)
     with workers(len(usable)) as pool:
-        crew = Crew(pool, None, recipe)
+        dispatcher = Dispatcher(pool, None, spec)
 
         def start(row: int) -> Any:
-            return crew.submit(
-                tasks.mint_project, table.rows(row, row + 1)[0], table.sensors[row], recipe, b, c
+            return dispatcher.submit(
+                tasks.mint_project, table.rows(row, row + 1)[0], table.sensors[row], spec, b, c
             )
 
-        for row, outcome in crew.gather("Projecting", usable, start):
+        for row, outcome in dispatcher.gather("Projecting", usable, start):
             overlap[row], energy[row] = outcome
     weights, explained = sensor_weights(overlap, b, c)
     frame = pd.DataFrame(
@@ -95,7 +96,7 @@ def _on_stored_axis(table: Table, labels: Labels) -> Table:
         raise InputError(f"Only one of the fit and the new series has a time zone. {remedy}.")
     source = np.minimum(np.searchsorted(given, wanted), len(given) - 1)
     found = given[source] == wanted
-    first, last = (spell_time(end, labels.timezone) for end in wanted[[0, -1]].view("i8"))
+    first, last = (format_time(end, labels.timezone) for end in wanted[[0, -1]].view("i8"))
     if 2 * found.sum() < len(wanted):
         raise InputError(
             f"The new series have only {found.sum():,} of the fit's {len(wanted):,} sample times, from {first} to "

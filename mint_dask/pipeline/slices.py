@@ -11,13 +11,13 @@ from typing import Any
 from mint_dask import feedback
 from mint_dask.errors import InputError, MintError, RunError
 from mint_dask.pipeline import tasks
-from mint_dask.pipeline.crew import Crew
+from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import Failure
 from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
-from mint_dask.wording import counted, spell_names
+from mint_dask.wording import counted, quoted_names
 
 _READERS = 8
 _RECORD_SECONDS = 10.0
@@ -57,22 +57,24 @@ def intact_slices(store: Location, count: int) -> set[int]:
     return intact
 
 
-def make_slices(crew: Crew, store: Location, run: Manifest, labels: Labels, todo: list[int]) -> None:
+def make_slices(
+    dispatcher: Dispatcher, store: Location, run: Manifest, labels: Labels, todo: list[int]
+) -> None:
     """Make these slices of the tensor."""
     rows, identity = labels.used, run.identity
     fits.drop_compressed(store)
-    recipe = replace(crew.recipe, threads=_spare_threads(crew, len(todo)))
+    spec = replace(dispatcher.spec, threads=_spare_threads(dispatcher, len(todo)))
 
     def start(index: int) -> Any:
-        source = (rows[index], labels.sensors[rows[index]], recipe)
-        if not recipe.gpu:
-            return crew.submit(tasks.mint_slice, store, identity, index, *source)
-        plotted = crew.submit(tasks.mint_mplot, store, *source, on_gpu=True)
-        return crew.submit(tasks.mint_rpca, store, identity, index, plotted)
+        source = (rows[index], labels.sensors[rows[index]], spec)
+        if not spec.gpu:
+            return dispatcher.submit(tasks.mint_slice, store, identity, index, *source)
+        plotted = dispatcher.submit(tasks.mint_mplot, store, *source, on_gpu=True)
+        return dispatcher.submit(tasks.mint_rpca, store, identity, index, plotted)
 
     made, failures = 0, {}
     with _ledger(store) as enter:
-        for index, outcome in crew.map("Making slices", todo, start):
+        for index, outcome in dispatcher.map("Making slices", todo, start):
             if isinstance(outcome, Failure):
                 failures[labels.sensors[rows[index]]] = outcome
                 enter(index, {"error": outcome.message})
@@ -85,11 +87,11 @@ def make_slices(crew: Crew, store: Location, run: Manifest, labels: Labels, todo
         raise _failed(failures, kept=len(rows) - len(todo) + made)
 
 
-def _spare_threads(crew: Crew, sensors: int) -> int:
+def _spare_threads(dispatcher: Dispatcher, sensors: int) -> int:
     """Threads for each Mplot, when there are too few sensors to keep the cores busy."""
-    if crew.pool.local:
-        return max(1, len(crew.workers) // sensors)
-    return 1 if sensors > 1 else min((worker.threads for worker in crew.workers), default=1)
+    if dispatcher.pool.local:
+        return max(1, len(dispatcher.workers) // sensors)
+    return 1 if sensors > 1 else min((worker.threads for worker in dispatcher.workers), default=1)
 
 
 @contextmanager
@@ -119,7 +121,7 @@ def _failed(failures: dict[str, Failure], kept: int) -> SlicesFailed:
     names, kinds = sorted(failures), {failure.kind for failure in failures.values()}
     cause = f"Sensor {names[0]!r} failed: {failures[names[0]].message.rstrip('.')}."
     if others := names[1:]:
-        cause += f" {counted(len(others), 'other sensor')} failed too: {spell_names(others)}."
+        cause += f" {counted(len(others), 'other sensor')} failed too: {quoted_names(others)}."
     text = f"{cause} The store keeps {counted(kept, 'slice')}."
     if kinds == {"input"}:
         error: SlicesFailed = _Refused(text)

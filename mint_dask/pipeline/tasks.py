@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from mint_dask.clusters import machine
+from mint_dask.decomposition import compress
 from mint_dask.errors import RunError
-from mint_dask.kernels import compress
-from mint_dask.kernels.mplot import mplot
-from mint_dask.kernels.slices import make_slice
+from mint_dask.mplot.compute import mplot
 from mint_dask.pipeline.guard import task
-from mint_dask.pipeline.recipe import Recipe
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.rpca.slices import make_slice
 from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location
 
@@ -30,20 +30,20 @@ class Mplot:
     figures: dict[str, Any]
 
 
-def make_mplot(values: np.ndarray, name: str, recipe: Recipe) -> Mplot:
+def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
     start = time.perf_counter()
-    filled, usable = recipe.prepare(values, name)
-    if recipe.gpu:
-        matrix, device = _on_gpu(filled, recipe)
+    filled, usable = spec.prepare(values, name)
+    if spec.gpu:
+        matrix, device = _on_gpu(filled, spec)
     else:
-        matrix = mplot(filled, recipe.window, recipe.pixels, recipe.engine, threads=recipe.threads)
+        matrix = mplot(filled, spec.window, spec.pixels, spec.engine, threads=spec.threads)
         device = "cpu"
-    figures = {"engine": recipe.engine, "device": device, "mplot_worker": _worker_name()}
+    figures = {"engine": spec.engine, "device": device, "mplot_worker": _worker_name()}
     return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})
 
 
-def _on_gpu(filled: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, str]:
-    from mint_dask.kernels.scamp import scamp_mplot
+def _on_gpu(filled: np.ndarray, spec: SliceSpec) -> tuple[np.ndarray, str]:
+    from mint_dask.mplot.scamp import scamp_mplot
 
     global _gpu_verified
     try:
@@ -51,7 +51,7 @@ def _on_gpu(filled: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, str]:
     except RunError as error:
         raise RunError(f"Worker {_worker_name()} {error}.") from None
     route: dict[str, Any] = {"gpu": 0} if device == "gpu" else {"banded": True}
-    matrix = scamp_mplot(filled, recipe.window, recipe.pixels, verify=not _gpu_verified, **route)
+    matrix = scamp_mplot(filled, spec.window, spec.pixels, verify=not _gpu_verified, **route)
     _gpu_verified = True
     return matrix, device
 
@@ -86,15 +86,15 @@ def _write(store: Location, identity: str, index: int, plotted: Mplot) -> dict[s
 
 @task
 def mint_slice(
-    store: Location, identity: str, index: int, row: int, name: str, recipe: Recipe
+    store: Location, identity: str, index: int, row: int, name: str, spec: SliceSpec
 ) -> dict[str, Any]:
     """Both stages for input row `row`, written as slice `index`."""
-    return _write(store, identity, index, make_mplot(series.read_row(store, row), name, recipe))
+    return _write(store, identity, index, make_mplot(series.read_row(store, row), name, spec))
 
 
 @task
-def mint_mplot(store: Location, row: int, name: str, recipe: Recipe) -> Mplot:
-    return make_mplot(series.read_row(store, row), name, recipe)
+def mint_mplot(store: Location, row: int, name: str, spec: SliceSpec) -> Mplot:
+    return make_mplot(series.read_row(store, row), name, spec)
 
 
 @task
@@ -122,12 +122,12 @@ def mint_compress(store: Location, indices: range) -> tuple[np.ndarray, np.ndarr
 
 @task
 def mint_project(
-    values: np.ndarray, name: str, recipe: Recipe, b: np.ndarray, c: np.ndarray
+    values: np.ndarray, name: str, spec: SliceSpec, b: np.ndarray, c: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """A new series' slice L as bᵣᵀLcᵣ for each component, and ‖L‖².
 
     This task alone carries its data, because projecting must not write to the store.
     """
-    plotted = make_mplot(values, name, recipe)
+    plotted = make_mplot(values, name, spec)
     made = make_slice(plotted.matrix, plotted.usable).values.astype(np.float64)
     return np.einsum("ir,ir->r", b, made @ c), float(np.vdot(made, made))

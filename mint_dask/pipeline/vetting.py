@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from mint_dask import __version__
 from mint_dask.clusters import Pool, Worker
 from mint_dask.errors import RunError, require
-from mint_dask.pipeline.recipe import Recipe
+from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import describe_error
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 
 def _question() -> Callable[..., str]:
@@ -48,9 +48,9 @@ def _question() -> Callable[..., str]:
     return complaint
 
 
-def vet(pool: Pool, workers: Sequence[Worker], lease: Lease | None, recipe: Recipe) -> None:
+def vet(pool: Pool, workers: Sequence[Worker], lease: Lease | None, spec: SliceSpec) -> None:
     """Raise, naming the workers, if any has another mint-dask, no access to the store, or no usable pyscamp."""
-    engine, gpu = recipe.engine, recipe.gpu
+    engine, gpu = spec.engine, spec.gpu
     if pool.local and engine == "scamp":
         require("pyscamp", "scamp")
     if pool.local and not gpu and (lease is None or lease.store.path):
@@ -72,5 +72,5 @@ def vet(pool: Pool, workers: Sequence[Worker], lease: Lease | None, recipe: Reci
                 )
                 complaints.setdefault(text, []).append(f"{asked[address].name} ({address})")
     for text, names in complaints.items():
-        others = f" The same goes for {spell_names(names[1:])}." if names[1:] else ""
+        others = f" The same goes for {quoted_names(names[1:])}." if names[1:] else ""
         raise RunError(f"Worker {names[0]} {text}.{others}")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mint_dask.report import ink, views
+from mint_dask.report import svg, views
 from mint_dask.report.ticks import Tick, round_numbers, time_ticks, value_ticks
 from mint_dask.result import Result
 from mint_dask.result.records import Component
@@ -61,7 +61,7 @@ def profile(result: Result, component: Component, most: int) -> Chart:
     source, last = result._source, result._source.samples - 1
     values = source.profile(component.component - 1)
     # Without 0 on its axis, a steady baseline's ripple would look like events.
-    span, marks = ink.limits(values, np.zeros(0 if component.events else 1)), list[Mark]()
+    span, marks = svg.limits(values, np.zeros(0 if component.events else 1)), list[Mark]()
     for number, event in enumerate(component.events[:MOST_EVENTS], 1):
         start, peak, end = (100 * i / last for i in (event.start_index, event.peak_index, event.end_index))
         taken = [mark.lane for mark in marks if abs(mark.peak - peak) < _BADGE_PER_CENT]
@@ -70,8 +70,8 @@ def profile(result: Result, component: Component, most: int) -> Chart:
             Mark(number, round(start, 2), round(max(end - start, 0.3), 2), round(peak, 2), lane, label)
         )
     return Chart(
-        line=ink.line(source.centres / last, values, span, most),
-        usual=ink.line(np.array([0, 1]), np.full(2, np.median(values)), span, 2),
+        line=svg.line(source.centres / last, values, span, most),
+        usual=svg.line(np.array([0, 1]), np.full(2, np.median(values)), span, 2),
         axis=axis(result, 0, last),
         marks=marks,
     )
@@ -79,11 +79,11 @@ def profile(result: Result, component: Component, most: int) -> Chart:
 
 def excerpt(result: Result, cut: views.Excerpt, most: int, wide: int = 5) -> Chart:
     x, typical = np.linspace(0, 1, len(cut.values)), cut.typical
-    span = ink.limits(cut.values, np.zeros(0) if typical is None else typical)
+    span = svg.limits(cut.values, np.zeros(0) if typical is None else typical)
     return Chart(
-        line=ink.line(x, cut.values, span, most),
-        usual="" if typical is None else ink.line(x, typical[1], span, most),
-        band="" if typical is None else ink.band(x, typical[0], typical[2], span, most),
+        line=svg.line(x, cut.values, span, most),
+        usual="" if typical is None else svg.line(x, typical[1], span, most),
+        band="" if typical is None else svg.band(x, typical[0], typical[2], span, most),
         axis=axis(result, cut.start, cut.end, wide, 3),
         levels=value_ticks(*span),
     )
@@ -91,12 +91,12 @@ def excerpt(result: Result, cut: views.Excerpt, most: int, wide: int = 5) -> Cha
 
 def errors(result: Result) -> Chart:
     ranks, values = np.array(list(result.relative_error)), np.array(list(result.relative_error.values()))
-    low, high = ink.limits(values)
+    low, high = svg.limits(values)
     x = (ranks - ranks[0] + 0.5) / (np.ptp(ranks) + 1)
     ticks = [Tick(round(100 * at, 2), str(rank)) for at, rank in zip(x.tolist(), ranks, strict=True)]
     ticks = ticks[:: -(-len(ticks) // 10)]
     return Chart(
-        line=ink.line(x, values, (low, high), len(x)),
+        line=svg.line(x, values, (low, high), len(x)),
         axis=Axis(ticks, ticks),
         levels=value_ticks(low, high, 5),
         points=[
@@ -145,7 +145,7 @@ def sensor_map(result: Result, component: Component, places: views.Places) -> Ma
     if count * result.rank > 200_000:  # dots this close overlap anyway
         points = points // 3 * 3 + 1
     return Map(
-        dots={kind: ink.dots(points[known & (roles == kind)]) for kind in ("other", "opposed", "member")},
+        dots={kind: svg.dots(points[known & (roles == kind)]) for kind in ("other", "opposed", "member")},
         size="few" if count <= 150 else "some" if count <= 1500 else "many",
         badges=badges,
         scale=scale,
@@ -161,4 +161,4 @@ def scaled(loadings: np.ndarray) -> np.ndarray:
 
 def strips(loadings: np.ndarray) -> str:
     """A factor matrix as an image with a row for each component."""
-    return ink.image(scaled(loadings).T, (-1, 1), views.DIVERGING, most=1500)
+    return svg.image(scaled(loadings).T, (-1, 1), views.DIVERGING, most=1500)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mint_dask import wording
-from mint_dask.report import charts, ink, views
-from mint_dask.result import Result, sentences, story
+from mint_dask.report import charts, svg, views
+from mint_dask.result import Result, sentences, summary
 from mint_dask.result.records import Component, Finding
 from mint_dask.settings.base import flag
 from mint_dask.store.location import Location
@@ -27,16 +27,16 @@ _FOLDERS = re.compile(
 
 CONSTANTS = {
     "views": views,
-    "box": f"0 0 {ink.WIDTH} {ink.HEIGHT}",
+    "box": f"0 0 {svg.WIDTH} {svg.HEIGHT}",
     "map_size": (charts.MAP_WIDTH, charts.MAP_HEIGHT),
     "most_names": _MOST_NAMES,
-    "cell_shades": [f"#{bytes(shade).hex()}" for shade in ink.shades(views.DIVERGING, _CELL_SHADES)],
+    "cell_shades": [f"#{bytes(shade).hex()}" for shade in svg.shades(views.DIVERGING, _CELL_SHADES)],
 }
 FILTERS = {
     "counted": wording.counted,
     "listed": wording.listed,
     "short": sentences.short,
-    "trait": sentences.trait,
+    "shared_metadata": sentences.shared_metadata,
     "number": lambda value, form=",": format(value, form).replace("-", "−"),
 }
 
@@ -87,8 +87,8 @@ def of(result: Result) -> dict[str, Any]:
         "period": views.between(result, 0, source.samples - 1),
         "zone": source.clock.timezone,
         "span": source.clock.span(result.window + 1),
-        "scope": story.scope(source),
-        "fit_sentence": story.fit_sentence(result),
+        "scope": summary.scope(source),
+        "fit_sentence": summary.fit_sentence(result),
         "sections": sections,
         "lead": sections[lead.component - 1],
         "evidence": _panels(result, lead, example, 1000, most=1, wide=8)[0],
@@ -172,7 +172,7 @@ def _parts(result: Result, name: str) -> dict[str, Any]:
     found: dict[str, Any] = {"axis": charts.pixel_axis(result, 4, 4), "masked": np.isnan(parts.mplot).any()}
     for part in ("mplot", "low_rank", "sparse"):
         span, colours = parts.limits(part), views.DIVERGING if part == "sparse" else views.SEQUENTIAL
-        found[part] = {"image": ink.image(getattr(parts, part), span, colours), "span": span}
+        found[part] = {"image": svg.image(getattr(parts, part), span, colours), "span": span}
     return found
 
 

@@ -12,8 +12,8 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
 
 from mint_dask.errors import InputError
-from mint_dask.report import charts, ink, views
-from mint_dask.report.lettering import literal
+from mint_dask.report import charts, svg, views
+from mint_dask.report.fonts import literal
 from mint_dask.report.views import BLUE, GREY, ORANGE, PALE, Findings
 from mint_dask.result import Result
 from mint_dask.result.records import Component
@@ -21,7 +21,7 @@ from mint_dask.result.records import Component
 PARTS = {"mplot": "Mplot", "low_rank": "Low-rank part", "sparse": "Sparse part"}
 FACTORS = {"sensor": "Sensor loadings (A)", "time_a": "Time loadings (B)", "time_b": "Time loadings (C)"}
 _MOST_NAMES = 30
-_ROLES = {"other": ink.NO_DATA, "opposed": BLUE, "member": ORANGE}
+_ROLES = {"other": svg.NO_DATA, "opposed": BLUE, "member": ORANGE}
 
 
 def plot_profile(result: Findings, component: int = 1, *, ax: Axes | None = None) -> Axes:
@@ -98,7 +98,7 @@ def plot_event(
     _headroom(ax, 0.18)
     ax.legend(loc="upper right", ncols=2, frameon=False, fontsize="small", borderaxespad=0)
     _time_axis(result, ax.xaxis)
-    return _titled(ax, f"Event {event}, {result._source.clock.spell(found.peak_index)}: {name}", 56)
+    return _titled(ax, f"Event {event}, {result._source.clock.format(found.peak_index)}: {name}", 56)
 
 
 def plot_factor(
@@ -222,7 +222,7 @@ def _heat(
     ax: Axes, x: np.ndarray, y: np.ndarray, z: np.ndarray, span: tuple[float, float], label: str
 ) -> None:
     colours = LinearSegmentedColormap.from_list("mint", views.DIVERGING if span[0] < 0 else views.SEQUENTIAL)
-    scale = colours.with_extremes(bad=ink.NO_DATA)
+    scale = colours.with_extremes(bad=svg.NO_DATA)
     mesh = ax.pcolormesh(x, y, z, cmap=scale, vmin=span[0], vmax=span[1], rasterized=True)
     ax.yaxis.set_inverted(True)
     ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=label)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from mint_dask.report import plots, views
 from mint_dask.report.charts import MOST_EVENTS
-from mint_dask.report.lettering import literal
+from mint_dask.report.fonts import literal
 from mint_dask.result import Result
 from mint_dask.result.records import Component
 

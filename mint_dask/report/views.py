@@ -9,7 +9,7 @@ import numpy as np
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.pipeline.recipe import Recipe
+from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.result import Result, load
 from mint_dask.result.records import Component, Event
 from mint_dask.store.location import Location
@@ -55,7 +55,7 @@ def leading(result: Result) -> Component:
 
 
 def between(result: Result, start: int, end: int) -> str:
-    first, last = (result._source.clock.spell(position) for position in (start, end))
+    first, last = (result._source.clock.format(position) for position in (start, end))
     return first if first == last else f"{first} to {last}"
 
 
@@ -180,8 +180,8 @@ class Parts:
 
 def parts(result: Result, sensor: int) -> Parts:
     """The store keeps only the centred low-rank part, so this repeats the run's steps for one sensor."""
-    from mint_dask.kernels.mplot import mplot
-    from mint_dask.kernels.rpca import robust_pca
+    from mint_dask.mplot.compute import mplot
+    from mint_dask.rpca.solve import robust_pca
 
     source, window, pixels = result._source, result.window, result.pixels
     values, name = source.values(sensor), source.names[sensor]
@@ -189,7 +189,7 @@ def parts(result: Result, sensor: int) -> Parts:
         feedback.notice(
             f"Computing the Mplot of {name!r} again, to draw it. That takes as long as one slice."
         )
-    filled, usable = Recipe.of(source.settings).prepare(values, name)
+    filled, usable = SliceSpec.of(source.settings).prepare(values, name)
     matrices = np.full((3, pixels, pixels), np.nan, np.float32)
     if usable.any():
         # The engines agree, and the native one needs no extra on the machine that writes the report.

@@ -64,7 +64,7 @@ class Clock:
     def _local(self, position: int) -> datetime.datetime:
         return self.wall[position].astype("datetime64[us]").item()
 
-    def spell(self, position: int) -> str:
+    def format(self, position: int) -> str:
         """The sample's time for a reader, no finer than the window can place it."""
         if not self.dated:
             return f"sample {position}"

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from mint_dask.kernels import distinctiveness, events, interplay, members
-from mint_dask.result import sentences, traits
+from mint_dask.decomposition import distinctiveness
+from mint_dask.findings import degeneracy, events, members
+from mint_dask.result import enrichment, sentences
 from mint_dask.result.records import Component, Event, Finding, Interval, SensorLoading, finite
 from mint_dask.result.source import Source
 
@@ -12,13 +13,13 @@ def read_findings(source: Source) -> tuple[Finding, ...]:
     fit, clock, top = source.fit, source.clock, source.settings["top"]
     sides = [members.members(loading) for loading in fit.sensor_loading.T]
     known = [*clock.calendar.values(), source.window + 1]
-    courses = [
-        events.course(source.profile(r), source.samples, source.window, source.seen(inside), known)
+    patterns = [
+        events.classify(source.profile(r), source.samples, source.window, source.seen(inside), known)
         for r, (inside, _) in enumerate(sides)
     ]
-    categories, shares = traits.categories(source.metadata), interplay.shares(fit.weight)
+    categories, shares = enrichment.categories(source.metadata), degeneracy.shares(fit.weight)
     found = []
-    for r, (course, (inside, opposed)) in enumerate(zip(courses, sides, strict=True)):
+    for r, (pattern, (inside, opposed)) in enumerate(zip(patterns, sides, strict=True)):
         loading = fit.sensor_loading[:, r]
         component = Component(
             component=r + 1,
@@ -26,9 +27,9 @@ def read_findings(source: Source) -> tuple[Finding, ...]:
             weight=float(fit.weight[r]),
             share=float(shares[r]),
             stability=finite(fit.stability[r]),
-            kind=course.kind,
-            period_samples=round(float(course.period), 1) if course.period else None,
-            period=clock.span(course.period) if course.period else None,
+            kind=pattern.kind,
+            period_samples=round(float(pattern.period), 1) if pattern.period else None,
+            period=clock.span(pattern.period) if pattern.period else None,
             top_sensors=tuple(
                 SensorLoading(source.names[i], float(loading[i]))
                 for i in distinctiveness.top_sensors(loading, top)
@@ -36,19 +37,19 @@ def read_findings(source: Source) -> tuple[Finding, ...]:
             intervals=_intervals(source, r),
             events=tuple(
                 Event(clock.moment(start), clock.moment(peak), clock.moment(end), start, peak, end, score)
-                for start, peak, end, score in course.episodes[:top]
+                for start, peak, end, score in pattern.episodes[:top]
             ),
             same_events_as=tuple(
                 s + 1
-                for s, other in enumerate(courses)
-                if s != r and events.same_occasions(course.episodes, other.episodes, top)
+                for s, other in enumerate(patterns)
+                if s != r and events.same_occasions(pattern.episodes, other.episodes, top)
             ),
             members=tuple(source.names[i] for i in inside),
             opposed=tuple(source.names[i] for i in opposed),
-            in_common=traits.in_common(categories, inside),
+            in_common=enrichment.in_common(categories, inside),
         )
-        headline = sentences.component_headline(source, Finding(component, course))
-        found.append(Finding(replace(component, headline=headline), course))
+        headline = sentences.component_headline(source, Finding(component, pattern))
+        found.append(Finding(replace(component, headline=headline), pattern))
     return tuple(found)
 
 

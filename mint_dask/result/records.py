@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mint_dask.kernels.events import Course, Kind
+from mint_dask.findings.events import Kind, Pattern
 
 Moment = str | int
 """An ISO 8601 time on the data's own clock, or a sample position where the data has no times."""
@@ -42,7 +42,7 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Trait:
+class SharedMetadata:
     """Values of a metadata column that `sensor_count` sensors have, `member_count` of them members."""
 
     column: str
@@ -70,7 +70,7 @@ class Component:
     same_events_as: tuple[int, ...]
     members: tuple[str, ...]
     opposed: tuple[str, ...]
-    in_common: tuple[Trait, ...]
+    in_common: tuple[SharedMetadata, ...]
 
     def __repr__(self) -> str:
         return f"<Component {self.component}, {self.kind}: {self.headline!r}>"
@@ -110,7 +110,7 @@ class Finding:
     """A component with the full reading of its time profile, which the sentences draw on."""
 
     component: Component
-    course: Course
+    pattern: Pattern
 
 
 def finite(value: float) -> float | None:

@@ -7,7 +7,7 @@ from dataclasses import fields, is_dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-from mint_dask.result import sentences, story, trust
+from mint_dask.result import diagnostics, sentences, summary
 from mint_dask.result.components import read_findings
 from mint_dask.result.records import Caution, Component, Diagnostics, finite
 from mint_dask.result.source import Source
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The findings of a run. Print it for the story; `components` has the detail.
+    """The findings of a run. Print it for a summary; `components` has the detail.
 
     The findings are held in memory. `tensor`, `series` and `subsequences()` read the store when asked.
     """
@@ -88,16 +88,16 @@ class Result:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """How well the model fits."""
-        return trust.diagnostics(self._source)
+        return diagnostics.diagnostics(self._source)
 
     @cached_property
     def warnings(self) -> tuple[Caution, ...]:
         """Reasons to doubt the findings, each with what to try. A healthy fit has none."""
-        return trust.cautions(self._source, self.components, self.diagnostics)
+        return diagnostics.cautions(self._source, self.components, self.diagnostics)
 
     def summary(self) -> str:
         """The findings as one screen of plain text."""
-        return story.text(self)
+        return summary.text(self)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain lists, dictionaries, text and finite numbers."""
@@ -184,7 +184,7 @@ class Result:
         return f"Result(store={self.store!r}, {sizes}, rank={self.rank})"
 
     def _repr_html_(self) -> str:
-        return story.html(self)
+        return summary.html(self)
 
 
 def _plain(value: Any) -> Any:

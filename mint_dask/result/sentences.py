@@ -6,8 +6,8 @@ They hold users' names as they are, so whatever shows them has to escape them.
 import math
 from collections.abc import Sequence
 
-from mint_dask.kernels.events import mostly_during
-from mint_dask.result.records import Component, Event, Finding, Trait
+from mint_dask.findings.events import mostly_during
+from mint_dask.result.records import Component, Event, Finding, SharedMetadata
 from mint_dask.result.source import Source
 from mint_dask.wording import counted, listed
 
@@ -25,7 +25,7 @@ def short(name: str) -> str:
     return name if len(name) <= _NAME_LENGTH else f"{name[: half - 3]}...{name[-half:]}"
 
 
-def trait(found: Trait) -> str:
+def shared_metadata(found: SharedMetadata) -> str:
     """`District 4 or 7`."""
     return f"{short(found.column)} {listed([short(value) for value in found.values], 'or')}"
 
@@ -34,11 +34,11 @@ def occasion(source: Source, event: Event) -> str:
     """The date of a short event, or both ends of a long one."""
     reach = source.window + source.samples // source.pixels
     if event.end_index - event.start_index <= _LONG_WINDOWS * reach:
-        return source.clock.spell(event.peak_index)
+        return source.clock.format(event.peak_index)
     # A window stands out once about half of it lies in the event.
     start = event.start_index + reach // 2 if event.start_index else 0
     end = event.end_index - reach // 2 if event.end_index < source.samples - 1 else event.end_index
-    return f"{source.clock.spell(start)} to {source.clock.spell(end)}"
+    return f"{source.clock.format(start)} to {source.clock.format(end)}"
 
 
 def _when(source: Source, event: Event) -> str:
@@ -59,26 +59,26 @@ def _who(source: Source, component: Component) -> str:
     if component.in_common:
         first = component.in_common[0]
         share = "all" if first.member_count == count else "most"
-        return f"{count:,} of {total:,} sensors, {share} with {trait(first)},"
+        return f"{count:,} of {total:,} sensors, {share} with {shared_metadata(first)},"
     return f"{count:,} of {total:,} sensors"
 
 
 def claim(source: Source, finding: Finding) -> str:
     """Who does what, without the events' dates or a full stop."""
-    component, course = finding.component, finding.course
+    component, pattern = finding.component, finding.pattern
     s, their = ("s", "its") if len(component.members) == 1 else ("", "their")
-    if course.shape == "events":
+    if pattern.shape == "events":
         usual = _ADJECTIVES.get(component.period or "", "")
         does = f"break{s} from {their} usual {usual}pattern{'' if s else ' together'}"
-    elif course.change is not None:
-        does = f"change{s} pattern for good around {source.clock.spell(course.change)}"
+    elif pattern.change is not None:
+        does = f"change{s} pattern for good around {source.clock.format(pattern.change)}"
     else:
         does = {
             "periodic": f"repeat{s} a routine every {(component.period or '').removeprefix('1 ')}",
             "drift": f"change{s} pattern gradually, with no date that stands out",
             "level": f"keep{s} a steady baseline, with no date that stands out",
             "irregular": f"var{'ies' if s else 'y'} irregularly, with no cycle and no date that stands out",
-        }[course.shape]
+        }[pattern.shape]
     return f"{_who(source, component)} {does}"
 
 
@@ -89,13 +89,13 @@ def component_headline(source: Source, finding: Finding) -> str:
     said = [_when(source, event) for event in sorted(events, key=lambda event: event.peak_index)]
     if all(words.startswith("around ") for words in said):
         said[1:] = [words.removeprefix("around ") for words in said[1:]]
-    most = ", most of all" if len(finding.course.episodes) > len(events) else ""
+    most = ", most of all" if len(finding.pattern.episodes) > len(events) else ""
     return f"{claim(source, finding)}{most} {listed(said)}."
 
 
 def run_headline(source: Source, findings: Sequence[Finding]) -> str:
     """The strongest events, and any groups that have events of their own. Failing those, what there is."""
-    eventful = sorted((f for f in findings if f.course.episodes), key=_salience, reverse=True)
+    eventful = sorted((f for f in findings if f.pattern.episodes), key=_salience, reverse=True)
     if not eventful:
         return _without_events(source, findings)
     # Of components that tell the same story, readers meet the first.
@@ -103,9 +103,9 @@ def run_headline(source: Source, findings: Sequence[Finding]) -> str:
     groups = _groups(eventful, len(source.names))
     if len(groups) < 2:
         return lead.component.headline
-    theirs = [episode for group in groups for episode in group.course.episodes]
+    theirs = [episode for group in groups for episode in group.pattern.episodes]
     for finding in (lead, *(f for f in eventful if 2 * len(f.component.members) > len(source.names))):
-        strongest = finding.course.episodes[: len(finding.component.events)]
+        strongest = finding.pattern.episodes[: len(finding.component.events)]
         if finding not in groups and not mostly_during(strongest, theirs):
             return f"{finding.component.headline} Besides, {_groups_sentence(source, groups)}"
     return _groups_sentence(source, groups)
@@ -113,12 +113,12 @@ def run_headline(source: Source, findings: Sequence[Finding]) -> str:
 
 def _without_events(source: Source, findings: Sequence[Finding]) -> str:
     for finding in findings:
-        if finding.course.shape == "step":
+        if finding.pattern.shape == "step":
             return finding.component.headline
     for finding in findings:
-        if finding.course.shape == "periodic":
+        if finding.pattern.shape == "periodic":
             return f"No single date stands out. {finding.component.headline}"
-        if finding.course.shape == "drift":
+        if finding.pattern.shape == "drift":
             return finding.component.headline
     return f"No date and no cycle stands out in {counted(len(source.names), 'sensor')} at this window."
 
@@ -154,7 +154,7 @@ def _groups_sentence(source: Source, groups: Sequence[Finding]) -> str:
         who = f"{short(component.members[0])} and {counted(count - 1, 'other')}"
         if component.in_common:
             first = component.in_common[0]
-            who = f"{count:,} {'' if first.member_count == count else 'mostly '}with {trait(first)}"
+            who = f"{count:,} {'' if first.member_count == count else 'mostly '}with {shared_metadata(first)}"
         return f"{who} (most of all {_when(source, component.events[0])})"
 
     names = [name(group.component) for group in groups[:_NAMES]]

@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from mint_dask.decomposition.model import Fit
 from mint_dask.errors import InputError
-from mint_dask.kernels import events, gaps, typical
-from mint_dask.kernels.model import Fit
-from mint_dask.kernels.pixels import pixel_centres
+from mint_dask.findings import events, typical
+from mint_dask.mplot import gaps
+from mint_dask.mplot.pixels import pixel_centres
 from mint_dask.result.clock import DAY, WEEK, Clock
 from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location

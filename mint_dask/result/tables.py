@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from mint_dask.decomposition.distinctiveness import top_sensors
 from mint_dask.errors import InputError
-from mint_dask.kernels.distinctiveness import top_sensors
 from mint_dask.result.records import Component
 from mint_dask.result.source import Source
 

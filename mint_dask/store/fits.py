@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mint_dask.decomposition.model import Compressed, Fit
 from mint_dask.errors import InputError
-from mint_dask.kernels.model import Compressed, Fit
 from mint_dask.store import groups, schema
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels

@@ -47,7 +47,7 @@ def _majority_chance(sensors: int, group: int, top: int) -> float:
     return float(hypergeom.sf(half, sensors, group, top))
 
 
-def spell(bound: float) -> str:
+def format_bound(bound: float) -> str:
     """Three significant digits, rounded up so that the text is still a bound."""
     if bound < 1e-6:
         return "0.000001"

@@ -1,4 +1,4 @@
-"""The course of a validation: design it, do the trials that have no row yet, and conclude."""
+"""The stages of a validation: design it, do the trials that have no row yet, and conclude."""
 
 import functools
 from contextlib import ExitStack
@@ -8,7 +8,7 @@ from mint_dask import feedback, inputs
 from mint_dask.api import WORKER_MODULES
 from mint_dask.clusters import Pool, connect
 from mint_dask.errors import RunError
-from mint_dask.pipeline import course
+from mint_dask.pipeline import stages
 from mint_dask.pipeline.slices import SlicesFailed
 from mint_dask.settings.trials import ValidationSettings
 from mint_dask.store.location import Location
@@ -71,7 +71,7 @@ def _design(data: Any, settings: ValidationSettings) -> Design:
 
 def _stopped(error: RunError, number: int, store: Location, output: Location, keep: bool) -> RunError:
     """The pipeline's complaint in a validation's terms: its store is gone, and what is kept are trials."""
-    text = error.cause if isinstance(error, SlicesFailed) else str(error).replace(f" {course.KEPT}", "")
+    text = error.cause if isinstance(error, SlicesFailed) else str(error).replace(f" {stages.KEPT}", "")
     text = text.replace(str(store), str(output))
     kept = "Finished trials are kept." if keep else "To keep trials, give -o a folder that all workers reach."
     return RunError(f"Trial {number} was cut short. {text} {kept}")

@@ -129,11 +129,11 @@ def _is_lock(folder: Location, name: str) -> bool:
 
 
 def _differences(wanted: Manifest, stored: Manifest) -> list[str]:
-    def spell(value: object) -> str:
+    def label(value: object) -> str:
         return ":".join(map(str, dict.fromkeys(value))) if isinstance(value, list) else str(value)
 
     return wanted.differences(stored) + [
-        f"{flag(name)} {spell(stored.settings.get(name))}, not {spell(value)}"
+        f"{flag(name)} {label(stored.settings.get(name))}, not {label(value)}"
         for name, value in wanted.settings.items()
         if name not in wanted.slice_settings and stored.settings.get(name) != value
         if name != "sample" or wanted.fingerprint == stored.fingerprint

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mint_dask.inputs.table import Table
-from mint_dask.kernels import gaps
+from mint_dask.mplot import gaps
 from mint_dask.validation.criteria import COMPLETELY_RANDOM, MOSTLY_NORMAL, MOSTLY_RANDOM, Span
 from mint_dask.validation.design import Design, noisy
 

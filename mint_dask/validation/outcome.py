@@ -198,7 +198,7 @@ def _table(found: Validation) -> list[str]:
                 "{:.2f} to {:.2f}".format(*found.confidence_intervals[name]),
                 f"{found.p_values[name]:.2g}",
                 f"{found.exact_p_values[name]:.2g}",
-                chance.spell(found.chance_bounds[name]),
+                chance.format_bound(found.chance_bounds[name]),
                 "yes" if found.rejected[name] else "no",
             )
         )

@@ -5,9 +5,9 @@ from typing import Any
 
 from mint_dask import feedback
 from mint_dask.clusters import Pool
+from mint_dask.decomposition.distinctiveness import top_intervals, top_sensors
 from mint_dask.errors import InputError
-from mint_dask.kernels.distinctiveness import top_intervals, top_sensors
-from mint_dask.pipeline import course
+from mint_dask.pipeline import stages
 from mint_dask.pipeline.guard import NUMERICAL_ERRORS
 from mint_dask.pipeline.slices import SlicesFailed
 from mint_dask.settings import Settings
@@ -42,7 +42,7 @@ def run_trial(design: Design, number: int, store: Location, workers: Callable[[]
     settings = Settings.of(**dict(design.method) | {"seed": drawn.seed})
     try:
         with feedback.quiet():
-            course.analyse(table, store, settings, lambda _: workers(), False)
+            stages.analyse(table, store, settings, lambda _: workers(), False)
     except Exception as error:
         workers().check()  # a lost cluster explains the failure better than the trial can
         if (cause := _fault_of_the_draw(error, store)) is None:

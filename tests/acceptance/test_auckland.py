@@ -1,5 +1,5 @@
 import mint_dask
-from mint_dask.inputs.examples.auckland import LOCKDOWN_STARTS, auckland
+from mint_dask.datasets.auckland import LOCKDOWN_STARTS, auckland
 
 
 def test_the_demo_finds_the_lockdowns(client, tmp_path):

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import mint_dask
-from mint_dask.inputs.examples.auckland import LOCKDOWN_STARTS, auckland
-from mint_dask.inputs.examples.synthetic import synthetic as make_synthetic
-from mint_dask.inputs.examples.traffic import traffic
+from mint_dask.datasets.auckland import LOCKDOWN_STARTS, auckland
+from mint_dask.datasets.synthetic import synthetic as make_synthetic
+from mint_dask.datasets.traffic import traffic
 
 LUNAR_NEW_YEARS = ("2018-02-16", "2019-02-05")
 

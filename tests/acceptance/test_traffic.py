@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 import mint_dask
-from mint_dask.inputs.examples.recovery import recovery
-from mint_dask.inputs.examples.traffic import DATA_FILE, SETTINGS, TRUTH_FILE
+from mint_dask.datasets.recovery import recovery
+from mint_dask.datasets.traffic import DATA_FILE, SETTINGS, TRUTH_FILE
 from tests.support import ROOT
 
 

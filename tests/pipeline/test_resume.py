@@ -11,7 +11,7 @@ import pytest
 
 import mint_dask
 from mint_dask import InputError, RunError
-from mint_dask.pipeline import course
+from mint_dask.pipeline import stages
 from mint_dask.store import series, status
 from mint_dask.store.location import Location
 from tests.support import assert_same_run, group, need, sensors
@@ -42,7 +42,7 @@ def killed_at(call, store, *flags):
         ("mint_dask.store.manifest write 1", "input"),
         ("mint_dask.store.groups write_array 2", "input"),
         ("mint_dask.store.groups write_array 8", "input"),
-        ("mint_dask.kernels.compress GramSum.add 3", "decomposition"),
+        ("mint_dask.decomposition.compress GramSum.add 3", "decomposition"),
         ("mint_dask.store.groups write_metadata 2", "decomposition"),
     ],
     ids=["before the root", "in the input", "in the tensor's labels", "compressing", "writing factors"],
@@ -58,7 +58,7 @@ def test_driver_killed(client, small, store, resume, call, stage):
 
 
 def test_driver_killed_while_making_slices_loses_no_slice_and_no_figure(small, store, resume):
-    found = killed_at("mint_dask.pipeline.crew Crew.submit 5", store, "--workers", "1")
+    found = killed_at("mint_dask.pipeline.dispatch Dispatcher.submit 5", store, "--workers", "1")
     assert (found.state, found.stage, found.done + found.left) == ("interrupted", "slices", 8)
     assert 2 <= found.done <= 4
     assert 4 <= resume().computed <= 8 - found.done
@@ -69,7 +69,7 @@ def test_driver_killed_while_making_slices_loses_no_slice_and_no_figure(small, s
 
 @pytest.mark.parametrize(
     ("call", "readable"),
-    [("mint_dask.kernels.cpd decompose 1", True), ("mint_dask.store.groups write_array 8", False)],
+    [("mint_dask.decomposition.cpd decompose 1", True), ("mint_dask.store.groups write_array 8", False)],
 )
 def test_a_killed_refit_leaves_the_old_findings_or_none(client, small, store, resume, call, readable):
     shutil.copytree(small.store, store)
@@ -136,11 +136,11 @@ def failing(client, name, times):
 
         original, left = tasks.make_mplot, [times]
 
-        def plot(values, sensor, recipe):
+        def plot(values, sensor, spec):
             if sensor == name and left[0]:
                 left[0] -= 1
                 raise ConnectionError("scripted fault")
-            return original(values, sensor, recipe)
+            return original(values, sensor, spec)
 
         tasks.make_mplot, plot.original = plot, original
 
@@ -188,14 +188,14 @@ def tiny_disk(tmp_path):
 
 
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(client, small, tiny_disk, monkeypatch):
-    store, ballast, make_slices = tiny_disk / "run.zarr", tiny_disk / "ballast", course.make_slices
+    store, ballast, make_slices = tiny_disk / "run.zarr", tiny_disk / "ballast", stages.make_slices
 
     def fill_first(*args):
         ballast.write_bytes(bytes(shutil.disk_usage(tiny_disk).free - 110_000))
         return make_slices(*args)
 
     with monkeypatch.context() as patch, pytest.raises(RunError, match=r"disk .* is full.*Free some space"):
-        patch.setattr(course, "make_slices", fill_first)
+        patch.setattr(stages, "make_slices", fill_first)
         mint_dask.run(sensors(), window="1d", store=store, client=client)
     ballast.unlink()
     assert 0 < mint_dask.run(sensors(), window="1d", store=store, client=client).computed < 8

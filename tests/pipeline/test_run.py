@@ -12,7 +12,7 @@ import xarray as xr
 
 import mint_dask
 from mint_dask import InputError
-from tests.kernels.naive_rpca import plain_robust_pca
+from tests.rpca.naive_rpca import plain_robust_pca
 from tests.support import assert_same_run, group, sensors
 
 

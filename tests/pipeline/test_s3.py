@@ -58,8 +58,8 @@ def test_a_run_on_s3_is_killed_and_resumed_and_leaks_no_credential(s3, small, fi
     killer = [
         sys.executable,
         Path(__file__).with_name("killed.py"),
-        "mint_dask.pipeline.crew",
-        "Crew.submit",
+        "mint_dask.pipeline.dispatch",
+        "Dispatcher.submit",
         "5",
     ]
     first = subprocess.run([*killer, *run], env=env, capture_output=True, text=True, timeout=300)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import mint_dask
-from mint_dask.report import charts, ink, ticks, views
+from mint_dask.report import charts, svg, ticks, views
 from mint_dask.result.clock import Clock
 from tests.report.made_up import made_up
 from tests.support import sensors
@@ -24,7 +24,7 @@ def strokes(path):
 
 
 def test_a_line_passes_through_its_samples_and_breaks_at_gaps():
-    first, second = strokes(ink.line(np.linspace(0, 1, 5), np.array([0, 4, np.nan, 1, 2]), (0, 4), 100))
+    first, second = strokes(svg.line(np.linspace(0, 1, 5), np.array([0, 4, np.nan, 1, 2]), (0, 4), 100))
     assert first.tolist() == [[0, 200], [500, 0]]
     assert second.tolist() == [[1500, 150], [2000, 100]]
 
@@ -32,19 +32,19 @@ def test_a_line_passes_through_its_samples_and_breaks_at_gaps():
 @given(st.integers(300, 5000), st.integers(0, 99))
 def test_a_thinned_line_keeps_its_extremes(size, seed):
     y = np.random.default_rng(seed).standard_cauchy(size)
-    (points,) = strokes(ink.line(np.linspace(0, 1, size), y, (y.min(), y.max()), 100))
+    (points,) = strokes(svg.line(np.linspace(0, 1, size), y, (y.min(), y.max()), 100))
     assert len(points) <= 100
-    assert [round(ink.WIDTH * y.argmax() / (size - 1)), 0] in points.tolist()
-    assert (points[:, 1].min(), points[:, 1].max()) == (0, ink.HEIGHT)
+    assert [round(svg.WIDTH * y.argmax() / (size - 1)), 0] in points.tolist()
+    assert (points[:, 1].min(), points[:, 1].max()) == (0, svg.HEIGHT)
 
 
 def test_a_shrunk_image_keeps_a_lone_cell_and_a_gap():
     matrix = np.zeros((4, 100))
     matrix[0, 55], matrix[3] = -1, np.nan
-    url = ink.image(matrix, (-1, 1), ("#0000ff", "#ffffff", "#ff0000"), most=10)
+    url = svg.image(matrix, (-1, 1), ("#0000ff", "#ffffff", "#ff0000"), most=10)
     cells = np.array(Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2]))).convert("RGB"))
     expected = np.full((4, 10, 3), 255)
-    expected[0, 5], expected[3] = (0, 0, 255), list(bytes.fromhex(ink.NO_DATA[1:]))
+    expected[0, 5], expected[3] = (0, 0, 255), list(bytes.fromhex(svg.NO_DATA[1:]))
     np.testing.assert_array_equal(cells, expected)
 
 

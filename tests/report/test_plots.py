@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import mint_dask
 from mint_dask import InputError
-from mint_dask.report.lettering import literal
+from mint_dask.report.fonts import literal
 from tests.report.made_up import AWKWARD, made_up
 
 PLOTS = [name for name in mint_dask.__all__ if name.startswith("plot_")]

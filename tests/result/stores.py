@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mint_dask.kernels.gaps import usable_pixels
-from mint_dask.kernels.model import Fit
-from mint_dask.kernels.pixels import pixel_centres
+from mint_dask.decomposition.model import Fit
+from mint_dask.mplot.gaps import usable_pixels
+from mint_dask.mplot.pixels import pixel_centres
 from mint_dask.result import load
 from mint_dask.settings import Method
 from mint_dask.store import fits, manifest, series, tensor

@@ -11,8 +11,8 @@ import tensorly
 import xarray as xr
 
 import mint_dask
+from mint_dask.decomposition.distinctiveness import top_intervals
 from mint_dask.errors import InputError
-from mint_dask.kernels.distinctiveness import top_intervals
 from tests.result.stores import planted, spikes, stored
 from tests.support import sensors
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom, hypergeom
 
-from mint_dask.kernels.distinctiveness import top_intervals
+from mint_dask.decomposition.distinctiveness import top_intervals
 from mint_dask.settings.trials import Trials
 from mint_dask.validation import chance, criteria
 from mint_dask.validation.design import design, noisy
@@ -17,12 +17,12 @@ TOUCHING = chance.touching_share(samples=9_000, window=90, planted=10, interval=
 
 def test_the_bounds_are_the_papers():
     found = chance.bounds(sensors=100, noisy=25, top=6, ranks=(2, 8), touching=TOUCHING)
-    assert [chance.spell(bound) for bound in found.values()] == ["0.00584", "0.176", "0.325", "0.570"]
+    assert [chance.format_bound(bound) for bound in found.values()] == ["0.00584", "0.176", "0.325", "0.570"]
     assert found["P1"] == pytest.approx(0.005832)
 
 
 def test_the_bounds_of_p4_by_rank_are_the_papers():
-    found = [chance.spell(chance.bounds_at(100, 25, 6, rank, TOUCHING)["P4"]) for rank in range(2, 9)]
+    found = [chance.format_bound(chance.bounds_at(100, 25, 6, rank, TOUCHING)["P4"]) for rank in range(2, 9)]
     assert found == ["0.570", "0.274", "0.426", "0.226", "0.111", "0.190", "0.0991"]
 
 

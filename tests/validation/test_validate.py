@@ -14,9 +14,9 @@ from distributed import Client
 
 import mint_dask
 from mint_dask import InputError, RunError
-from mint_dask.kernels import cpd
+from mint_dask.decomposition import cpd
 from mint_dask.pipeline import estimate, tasks
-from mint_dask.pipeline.crew import Crew
+from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import Failure
 from mint_dask.store import series
 from mint_dask.store.location import Location
@@ -173,13 +173,15 @@ def break_driver(monkeypatch, error, module=cpd, name="decompose"):
 
 
 def break_workers(monkeypatch, *failure):
-    submit = Crew.submit
+    submit = Dispatcher.submit
 
-    def faulty(crew, function, *args, **where):
+    def faulty(dispatcher, function, *args, **where):
         # A task passes on a Failure among its arguments.
-        return submit(crew, function, *args, *([Failure(*failure)] * (function is tasks.mint_slice)), **where)
+        return submit(
+            dispatcher, function, *args, *([Failure(*failure)] * (function is tasks.mint_slice)), **where
+        )
 
-    monkeypatch.setattr(Crew, "submit", faulty)
+    monkeypatch.setattr(Dispatcher, "submit", faulty)
 
 
 @pytest.mark.parametrize(

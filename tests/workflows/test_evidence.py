@@ -12,7 +12,7 @@ import pytest
 from matplotlib.image import imread
 
 import mint_dask
-from mint_dask.inputs.examples.traffic import write_traffic
+from mint_dask.datasets.traffic import write_traffic
 from tests.support import ROOT
 
 

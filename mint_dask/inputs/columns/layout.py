@@ -16,7 +16,7 @@ from mint_dask.inputs.sources import Batch, Notes, Sheet, pick
 from mint_dask.inputs.timing import dates, times
 from mint_dask.inputs.timing.times import TimeColumns
 from mint_dask.settings import Reading
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 _SAMPLE_CELLS = 30_000
 _MOST: dict[str | None, int] = {"year": 2200, "month": 12, "hour": 2400, "minute": 60, "second": 60}
@@ -126,7 +126,7 @@ def _given_time(head: Head, chosen: list[int]) -> TimeColumns:
         dated = 3 if size < 10**4 else 2 if 180000 < size < 220000 else 1
     if len(chosen) > dated + 3 or any(head.kinds[i] == DATE for i in chosen[1:]):
         raise InputError(
-            f"--time-column picks {spell_names([head.names[i] for i in chosen])}. "
+            f"--time-column picks {quoted_names([head.names[i] for i in chosen])}. "
             "Give one column of times, or a date and then its time of day."
         )
     return TimeColumns(tuple(chosen[:dated]), tuple(chosen[dated:]))
@@ -305,7 +305,7 @@ def find_values(head: Head, timed: set[int], keys: list[int], reading: Reading, 
         ]
         if wrong := [head.names[i] for i in free if head.kinds[i] not in (NUMBER, EMPTY)]:
             raise InputError(
-                f"--value-column picks {spell_names(wrong)}, which is not mostly numbers. Choose another, "
+                f"--value-column picks {quoted_names(wrong)}, which is not mostly numbers. Choose another, "
                 "or name its words for a missing reading with --missing-value."
             )
 
@@ -333,11 +333,11 @@ def find_values(head: Head, timed: set[int], keys: list[int], reading: Reading, 
             values.append(i)
     for reason, names in skipped.items():
         notes.add(
-            f"Skipped {'a column' if len(names) == 1 else 'columns'} of {reason}: {spell_names(names)}."
+            f"Skipped {'a column' if len(names) == 1 else 'columns'} of {reason}: {quoted_names(names)}."
         )
     if not values:
         raise InputError(
-            f"It has no column of readings among {spell_names(head.names, 6)}. "
+            f"It has no column of readings among {quoted_names(head.names, 6)}. "
             "Pass --value-column, --separator or --header-row."
         )
     return values

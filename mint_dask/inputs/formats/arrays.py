@@ -16,7 +16,7 @@ from mint_dask.inputs.columns import layout, vocabulary
 from mint_dask.inputs.formats import frames
 from mint_dask.inputs.sources import BATCH_CELLS, Batch, Cube, Notes, Sheet, pick
 from mint_dask.settings import Reading
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 _PICKLED = "It holds Python objects, and loading those can run code. Save plain arrays of numbers."
 
@@ -141,7 +141,7 @@ def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Ite
         chosen = [name for name in [*chosen, *records] if lengths[name] >= largest / 10]
         if len(chosen) > 1:
             raise InputError(
-                f"It holds several arrays: {spell_names(chosen, 8)}. Choose with --variable NAME."
+                f"It holds several arrays: {quoted_names(chosen, 8)}. Choose with --variable NAME."
             )
         chosen = chosen or [name for name in vectors if lengths[name] == largest]
     if not chosen:
@@ -150,7 +150,7 @@ def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Ite
         stamps = [name for name in vectors if name not in chosen and _is_time(name, arrays[name], reading)]
         columns = [name for name in [*stamps, *chosen] if lengths[name] == lengths[chosen[0]]]
         if not set(chosen) <= set(columns):
-            raise InputError(f"{spell_names(chosen)} differ in length. Choose others with --variable.")
+            raise InputError(f"{quoted_names(chosen)} differ in length. Choose others with --variable.")
         yield frames.from_columns(
             [_last(name) for name in columns], [_vector(arrays[name]) for name in columns]
         )

@@ -17,7 +17,7 @@ from mint_dask.inputs import limits
 from mint_dask.inputs.formats.header import HEAD_ROWS, Header, find_header
 from mint_dask.inputs.sources import BATCH_CELLS, Batch, Notes, Sheet, pick
 from mint_dask.settings import Reading
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 _FEWEST_ROWS = 8  # a sheet with fewer is taken for remarks, if another has more
 
@@ -32,7 +32,7 @@ def open_workbook(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet]
             tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _holds_table(sheet)]
             if len(tables) > 1:
                 raise InputError(
-                    f"It has several sheets of data: {spell_names([sheet.title for sheet in tables], 8)}. "
+                    f"It has several sheets of data: {quoted_names([sheet.title for sheet in tables], 8)}. "
                     "Choose with --sheet NAME, or read them all with --sheet '*'."
                 )
             sheets = tables or sheets[:1]

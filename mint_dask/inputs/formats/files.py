@@ -20,7 +20,7 @@ from mint_dask.inputs import limits
 from mint_dask.inputs.formats import unpack
 from mint_dask.inputs.sources import Cube, Notes, Sheet
 from mint_dask.settings import Reading
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 _SUFFIX = re.compile(
     r"\.(?:(?:csv|tsv|tab|txt|dat|psv)(?:\.(?:gz|bz2|xz|zst|lz4|zip))?|gz|bz2|xz|zst|zip"
@@ -95,7 +95,7 @@ def expand(given: Sequence[str | os.PathLike[str]], reading: Reading, notes: Not
                     found.setdefault(file.resolve(), file)
     if not found:
         raise InputError(
-            f"There are no data files in {spell_names(list(map(str, given)))}. Name the files themselves."
+            f"There are no data files in {quoted_names(list(map(str, given)))}. Name the files themselves."
         )
     return list(found.values())
 
@@ -137,7 +137,7 @@ def _walk(top: Path, notes: Notes) -> list[Path]:
             if not _NOT_DATA.match(name):
                 (found if _SUFFIX.search(name) else skipped).append(Path(folder, name))
     if skipped:
-        notes.add(f"Skipped files of other kinds: {spell_names(sorted(path.name for path in skipped))}.")
+        notes.add(f"Skipped files of other kinds: {quoted_names(sorted(path.name for path in skipped))}.")
     return sorted(found or stores, key=_natural)
 
 
@@ -226,7 +226,7 @@ def _open_archive(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet]
             raise InputError("The archive holds no CSV or text tables. Unpack it first.")
         limits.check_unpacked(sum(member.file_size for member in tables), path.stat().st_size)
         if skipped := [Path(member.filename).name for member in members if member not in tables]:
-            notes.add(f"Skipped files of other kinds: {spell_names(skipped)}.")
+            notes.add(f"Skipped files of other kinds: {quoted_names(skipped)}.")
         for member, label in zip(tables, labels([Path(member.filename) for member in tables]), strict=True):
             with blamed(Path(member.filename).name):
                 sheet = open_text(partial(archive.open, member), member.compress_size, reading, notes)

@@ -18,7 +18,7 @@ from mint_dask.inputs import limits
 from mint_dask.inputs.formats import arrays, frames
 from mint_dask.inputs.sources import BATCH_CELLS, Batch, Cube, Notes, Sheet, pick
 from mint_dask.settings import Reading
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 _SAVE_OTHERWISE = "Save the frame as Parquet instead."
 _PLUGINS = {305: "LZO", 307: "bzip2", 32001: "Blosc", 32026: "Blosc2", 32015: "Zstandard", 32004: "LZ4"}
@@ -40,7 +40,7 @@ def open_hdf5(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cu
             wanted = [pattern.strip("/") for pattern in reading.variable]
             if len(saved) > 1 and not wanted:
                 raise InputError(
-                    f"It holds several frames: {spell_names(saved, 8)}. Choose with --variable NAME."
+                    f"It holds several frames: {quoted_names(saved, 8)}. Choose with --variable NAME."
                 )
             chosen = [saved[i] for i in pick(saved, wanted, "--variable")] or saved
             for name in chosen:
@@ -164,7 +164,7 @@ def _fixed_format(group: Any) -> Sheet | Cube:
         ]
     if pickled := [name for block, items in blocks if block.dtype.kind == "O" for name in items]:
         raise InputError(
-            f"The text in {spell_names(pickled)} is pickled, and loading a pickle can run code. {_SAVE_OTHERWISE}"
+            f"The text in {quoted_names(pickled)} is pickled, and loading a pickle can run code. {_SAVE_OTHERWISE}"
         )
     rows = len(index[0][1])
     block, items = blocks[0]

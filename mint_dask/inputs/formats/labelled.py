@@ -17,7 +17,7 @@ from mint_dask.inputs.columns import vocabulary
 from mint_dask.inputs.formats import arrays, frames
 from mint_dask.inputs.sources import Cube, Notes, Sheet, pick
 from mint_dask.settings import Reading
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
 
@@ -99,16 +99,18 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Sheet | C
         chosen = [name for name in chosen if not re.search(r"_(bnds|bounds)$", name)]
         if len(matrices := [name for name in chosen if data[name].ndim > 1]) > 1:
             raise InputError(
-                f"It holds several variables: {spell_names(matrices, 8)}. Choose with --variable NAME."
+                f"It holds several variables: {quoted_names(matrices, 8)}. Choose with --variable NAME."
             )
         if matrices and (others := [name for name in chosen if name not in matrices]):
-            notes.add(f"Read {matrices[0]!r}, and skipped {spell_names(others)}. For those, pass --variable.")
+            notes.add(
+                f"Read {matrices[0]!r}, and skipped {quoted_names(others)}. For those, pass --variable."
+            )
         chosen = matrices or chosen
     if not chosen or any(
         dimension not in data[name].dims or not arrays.is_numeric(data[name]) for name in chosen
     ):
         raise InputError(
-            f"There are no numbers along {dimension!r} in {spell_names(chosen or names) or 'its top group'}. "
+            f"There are no numbers along {dimension!r} in {quoted_names(chosen or names) or 'its top group'}. "
             "Pass --variable or --time-column."
         )
     if all(data[name].ndim == 1 for name in chosen):
@@ -163,7 +165,7 @@ def _time_of(data: Any, reading: Reading) -> tuple[str, Any]:
         sensors = [name for name in dimensions if vocabulary.is_sensor(name.removesuffix("s"))]
         rest = [name for name in dimensions if name not in sensors] or dimensions
         if len(rest) > 1 and reading.time_axis is None and not all(name.startswith("dim_") for name in rest):
-            raise InputError(f"Time could run along any of {spell_names(rest)}. Name it with --time-column.")
+            raise InputError(f"Time could run along any of {quoted_names(rest)}. Name it with --time-column.")
         found = [
             rest[-1] if reading.time_axis is None else dimensions[min(reading.time_axis, len(dimensions) - 1)]
         ]

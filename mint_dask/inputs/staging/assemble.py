@@ -15,7 +15,7 @@ from mint_dask.inputs import limits, table
 from mint_dask.inputs.staging.naming import Sensor
 from mint_dask.inputs.staging.scratch import Kept, Scratch
 from mint_dask.inputs.staging.stage import Group, Stage
-from mint_dask.inputs.table import Table, spell_step, spell_time
+from mint_dask.inputs.table import Table, format_step, format_time
 from mint_dask.inputs.timing import grid, steps, zones
 from mint_dask.inputs.timing.dates import HOUR, SECOND
 from mint_dask.inputs.timing.times import COUNT, UTC, WALL
@@ -134,7 +134,7 @@ def _ruler(strands: list[_Strand], clock: str, zone: str | None, stage: Stage) -
     if not rhythms:
         if not (reading.start or reading.end) or stage.span[0] >= stage.span[1]:
             raise InputError("No sensor has two different times. Check --time-column and --sensor-column.")
-        first, last = (end // SECOND if clock == COUNT else spell_time(end, zone) for end in stage.span)
+        first, last = (end // SECOND if clock == COUNT else format_time(end, zone) for end in stage.span)
         raise InputError(
             f"--start and --end leave too little: the data runs from {first} to {last}. Widen them."
         )
@@ -144,10 +144,10 @@ def _ruler(strands: list[_Strand], clock: str, zone: str | None, stage: Stage) -
     finest = min(rhythm.step for rhythm, _ in rhythms)
     if ruler.step < 0.9 * finest and all(rhythm.steady and not rhythm.change for rhythm, _ in rhythms):
         raise InputError(
-            f"--resample {reading.resample} is shorter than the data's step of {spell_step(finest)}. "
+            f"--resample {reading.resample} is shorter than the data's step of {format_step(finest)}. "
             "Give a longer one, or leave it out."
         )
-    stage.notes.add(f"Took means over {spell_step(ruler.step)}.")
+    stage.notes.add(f"Took means over {format_step(ruler.step)}.")
     return ruler
 
 
@@ -172,7 +172,7 @@ def _occupied(
         if ruler.step % steps.MONTH == 0:
             stage.notes.add("Samples go by calendar month, and are dated by the first day of their period.")
         elif not ruler.bins and (moved := times[ruler.times(slots) != times]).size:
-            example = f"{moved[0] / SECOND:g}" if clock == COUNT else spell_time(moved[0], ruler.zone)
+            example = f"{moved[0] / SECOND:g}" if clock == COUNT else format_time(moved[0], ruler.zone)
             stage.notes.tally("Times moved to the nearest step", moved.size, example)
     return present, filled
 
@@ -234,19 +234,19 @@ def _report_repeats(
     clock: str,
     stage: Stage,
 ) -> None:
-    def spell(row: int) -> str:
-        return f"{times[row] / SECOND:g}" if clock == COUNT else spell_time(times[row], ruler.zone)
+    def label(row: int) -> str:
+        return f"{times[row] / SECOND:g}" if clock == COUNT else format_time(times[row], ruler.zone)
 
     if len(differing) > max(3, 0.2 * times.size) and not ruler.bins:
         raise InputError(
             f"{strand.name!r} has different readings for one time in {len(differing):,} of {times.size:,} rows, "
-            f"first at {spell(differing[0])}. If a column names sensors, pass --sensor-column. If one holds the "
+            f"first at {label(differing[0])}. If a column names sensors, pass --sensor-column. If one holds the "
             "hour, add it with --time-column. To average them, pass --resample."
         )
-    stage.notes.tally("Repeated rows that were merged", repeats.size - len(differing), spell(repeats[0]))
+    stage.notes.tally("Repeated rows that were merged", repeats.size - len(differing), label(repeats[0]))
     if differing:
         stage.notes.tally(
-            "Rows that repeat a time with other readings, averaged", len(differing), spell(differing[0])
+            "Rows that repeat a time with other readings, averaged", len(differing), label(differing[0])
         )
         if clock == WALL and (times[differing] // HOUR % 24 <= 3).all():
             stage.notes.add("If the repeats come from clock changes, --timezone keeps both hours.")

@@ -12,7 +12,7 @@ from mint_dask.inputs.staging.scratch import Kept, Scratch
 from mint_dask.inputs.staging.stage import Group, Stage
 from mint_dask.inputs.timing.dates import SECOND
 from mint_dask.inputs.timing.times import COUNT
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 RUN_CELLS = 3_000_000
 
@@ -73,7 +73,7 @@ class Sorter:
         used = np.flatnonzero(self._has_readings | ~self._has_readings.any())
         channels = [self._channels[i] for i in used]
         if empty := [name for name in self._channels if name not in channels]:
-            stage.notes.add(f"Skipped what is empty throughout: {spell_names(empty)}.")
+            stage.notes.add(f"Skipped what is empty throughout: {quoted_names(empty)}.")
         for key, code in self._codes.items():
             rows = np.concatenate(
                 [

@@ -13,7 +13,7 @@ from mint_dask.inputs.timing import dates, zones
 from mint_dask.inputs.timing.dates import DAY, FAR, NONE
 from mint_dask.inputs.timing.times import COUNT, DAYTIME, UTC, WALL
 from mint_dask.settings import Reading
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 _USUAL_SENTINELS = (-99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
 
@@ -142,7 +142,7 @@ def choose(names: Sequence[str], reading: Reading) -> list[int]:
             for part in listed:
                 if not (some := matching(names, part) or matching(names, part + ":*")):
                     raise InputError(
-                        f"{flag} {part!r} matches no sensor. The sensors are {spell_names(list(names), 6)}."
+                        f"{flag} {part!r} matches no sensor. The sensors are {quoted_names(list(names), 6)}."
                     )
                 found.update(some)
         picked[flag] = found

@@ -22,7 +22,7 @@ from mint_dask.inputs.staging.stage import Group, Stage
 from mint_dask.inputs.timing import dates, zones
 from mint_dask.inputs.timing.dates import NONE, SECOND
 from mint_dask.inputs.timing.times import COUNT, TimeColumns, TimeReader
-from mint_dask.wording import spell_names
+from mint_dask.wording import quoted_names
 
 _BATCHES_TRIED = 3
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -63,9 +63,9 @@ def stage_sheet(sheet: Sheet, stage: Stage) -> None:
             stage.notes.add("Found no times, so samples go by row. If there are some, pass --time-column.")
         rows = _read_rows(head, itertools.chain([first], batches), clock, timed, keys, values, stage)
         if keys:
-            named = spell_names([head.names[i] for i in keys])
+            named = quoted_names([head.names[i] for i in keys])
             stage.notes.add(
-                f"Read it as a long table: sensors in {named}, readings in {spell_names(channels)}."
+                f"Read it as a long table: sensors in {named}, readings in {quoted_names(channels)}."
             )
             sorter = Sorter(channels)
             for some in rows:

@@ -9,7 +9,7 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.sources import Notes
-from mint_dask.inputs.table import spell_step, spell_time
+from mint_dask.inputs.table import format_step, format_time
 from mint_dask.inputs.timing import steps, zones
 from mint_dask.inputs.timing.dates import DAY, HOUR, MINUTE, SECOND
 from mint_dask.settings.method import parse_duration
@@ -90,17 +90,17 @@ def ruler_for(step: int, phases: list[tuple[np.ndarray, int]], zone: str | None)
 def axis(present: np.ndarray, filled: np.ndarray, ruler: Ruler, dated: bool, notes: Notes) -> np.ndarray:
     """The slots to keep, from the sorted slots that have a row and those that have a reading."""
 
-    def spell(slot: int) -> str:
+    def label(slot: int) -> str:
         time = int(ruler.times(np.array([slot]))[0])
-        return spell_time(time, ruler.zone) if dated else f"{time / SECOND:.10g}"
+        return format_time(time, ruler.zone) if dated else f"{time / SECOND:.10g}"
 
-    present = _without_strays(present, ruler.step, spell, notes)
+    present = _without_strays(present, ruler.step, label, notes)
     gaps = np.diff(present)
     size = int(present[-1] - present[0]) + 1
     if gaps.size and gaps.max() > max(1000, 0.8 * size):
         before, after = present[gaps.argmax() :][:2]
         raise InputError(
-            f"There is no row between {spell(before)} and {spell(after)}, which is most of the span. "
+            f"There is no row between {label(before)} and {label(after)}, which is most of the span. "
             "Choose one side with --start or --end."
         )
     limits.check_shape(1, size)
@@ -115,23 +115,23 @@ def axis(present: np.ndarray, filled: np.ndarray, ruler: Ruler, dated: bool, not
             closed, per_period = _closed(wall[keep], has_reading[keep], ruler.step, period)
             keep[keep] = ~closed
             if per_period:
-                length = spell_step(per_period * ruler.step)
+                length = format_step(per_period * ruler.step)
                 notes.add(f"Closed hours recur, {length} a {name}. They are part of the calendar, not gaps.")
         keep |= has_reading
     if (holes := slots[keep & ~has_row]).size:
-        notes.add(f"No row for {counted(holes.size, 'time')}, taken as missing (first: {spell(holes[0])}).")
+        notes.add(f"No row for {counted(holes.size, 'time')}, taken as missing (first: {label(holes[0])}).")
     if ruler.by_clock:  # a slot that the clock skips can fall on the next
         keep[:-1] &= np.diff(ruler.times(slots)) > 0
     return slots[keep]
 
 
-def _without_strays(present: np.ndarray, step: int, spell: Callable[[int], str], notes: Notes) -> np.ndarray:
+def _without_strays(present: np.ndarray, step: int, label: Callable[[int], str], notes: Notes) -> np.ndarray:
     few = min(max(3, present.size // 50), present.size // 4)
     body = int(present[-1 - few] - present[few])
     far = np.flatnonzero(np.diff(present) > max(100, min(body, 5 * 365 * DAY // step))) + 1
     start, stop = max(far[far <= few], default=0), min(far[far >= present.size - few], default=present.size)
     if (strays := np.r_[present[:start], present[stop:]]).size:
-        shown = ", ".join(map(spell, strays[:3])) + (" and more" if strays.size > 3 else "")
+        shown = ", ".join(map(label, strays[:3])) + (" and more" if strays.size > 3 else "")
         notes.add(f"Left out {counted(strays.size, 'stray time')} far from the rest: {shown}.")
     return present[start:stop]
 

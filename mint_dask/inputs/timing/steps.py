@@ -7,7 +7,7 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.sources import Notes
-from mint_dask.inputs.table import spell_step, spell_time
+from mint_dask.inputs.table import format_step, format_time
 from mint_dask.inputs.timing.dates import DAY, HOUR, MINUTE, SECOND
 
 MONTH = 2_629_746 * SECOND  # the mean, which stands for a calendar month
@@ -83,7 +83,7 @@ def _change(times: np.ndarray, gaps: np.ndarray, step: int) -> tuple[int, int] |
 
 def _flag(step: int) -> str:
     roomy = _ROUND_STEPS[max(0.97 * step, 10**6) <= _ROUND_STEPS]
-    return "--resample " + spell_step(int(roomy.min()) if roomy.size else -(-step // DAY) * DAY).replace(
+    return "--resample " + format_step(int(roomy.min()) if roomy.size else -(-step // DAY) * DAY).replace(
         " ", ""
     )
 
@@ -95,7 +95,7 @@ def common_step(rhythms: Iterable[tuple[Rhythm, int]], dated: bool, zone: str | 
     steady = [(rhythm, count) for rhythm, count in voters if rhythm.steady]
 
     def spelled(step: int) -> str:
-        return spell_step(step) if dated else f"{step / SECOND:g}"
+        return format_step(step) if dated else f"{step / SECOND:g}"
 
     def remedy(step: int) -> str:
         by_row = "--time-column none to go by row"
@@ -106,7 +106,7 @@ def common_step(rhythms: Iterable[tuple[Rhythm, int]], dated: bool, zone: str | 
             since, other = rhythm.change
             raise InputError(
                 f"{rhythm.name!r} has a step of {spelled(rhythm.step)}, but of {spelled(other)} for a long time "
-                f"from {spell_time(since, zone) if dated else spelled(since)}. {remedy(max(other, rhythm.step))}"
+                f"from {format_time(since, zone) if dated else spelled(since)}. {remedy(max(other, rhythm.step))}"
             )
     if 2 * sum(r.samples * count for r, count in steady) < sum(r.samples * count for r, count in voters):
         rhythm = max((r for r, _ in voters if not r.steady), key=lambda r: r.samples)

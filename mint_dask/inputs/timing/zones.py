@@ -8,7 +8,7 @@ import pandas as pd
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.sources import Notes
-from mint_dask.inputs.table import spell_time
+from mint_dask.inputs.table import format_time
 from mint_dask.inputs.timing import dates
 from mint_dask.inputs.timing.dates import DAY, FAR, HOUR, MINUTE, NONE, SECOND
 from mint_dask.inputs.timing.times import COUNT
@@ -73,7 +73,7 @@ def localise(wall: np.ndarray, zone: str, notes: Notes) -> np.ndarray:
     instants[opening] = by_old_clock[opening]
     if (lost := shown[skipped & ~opening]).size:
         notes.tally(
-            f"Rows left out because the clock in {zone} skips their time", lost.size, spell_time(lost[0])
+            f"Rows left out because the clock in {zone} skips their time", lost.size, format_time(lost[0])
         )
     result = wall.copy()
     result[rows] = instants

@@ -1,1 +1,0 @@
-"""The numerical steps of MINT: NumPy arrays in, NumPy arrays out."""

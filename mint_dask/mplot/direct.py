@@ -1,0 +1,78 @@
+"""Cells of an Mplot by plain sums, to check an engine on the machine where it runs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from mint_dask.errors import RunError
+from mint_dask.mplot.pixels import pixel_edges
+from mint_dask.mplot.windows import FLAT_CORRELATION
+
+TOLERANCE = 1e-5  # in correlation
+
+_CHECKED_CELLS = (4, 400)
+_CHECKED_PRODUCTS = 2 * 10**9  # what a check may spend once it has its least number of cells
+
+
+def window_norms(series: NDArray[np.float64], window: int) -> NDArray[np.float64]:
+    """(n − m + 1,) values of ‖w − mean(w)‖, for a series whose squares are in range."""
+    blocks = _blocks(series, window, 0, series.size - window + 1)
+    return np.concatenate([np.linalg.norm(_centred(block), axis=1) for block in blocks])
+
+
+def sample_cells(edges: NDArray[np.int64], window: int, suspect: int) -> NDArray[np.int64]:
+    """(cells, 2) a fixed sample: a corner, a cell by the diagonal, and a quarter in window `suspect`'s row."""
+    pixels = edges.size - 1
+    count = int(np.clip(_CHECKED_PRODUCTS // (int(edges[1]) ** 2 * window), *_CHECKED_CELLS))
+    cells = np.random.default_rng(0).integers(pixels, size=(count, 2))
+    cells[::4, 0] = np.searchsorted(edges, suspect, side="right") - 1
+    cells[1:3] = (0, pixels - 1), (max(pixels - 2, 0), pixels - 1)
+    return np.unique(cells, axis=0)
+
+
+def check_cells(
+    distances: NDArray[np.float32], series: NDArray[np.float64], window: int, cells: NDArray[np.int64]
+) -> None:
+    """Raise RunError unless the given (cells, 2) cells of SCAMP's Mplot are right."""
+    edges = pixel_edges(series.size - window + 1, len(distances))
+    for p, q in cells:
+        direct = max(
+            _largest_correlation(rows, columns)
+            for rows in _blocks(series, window, edges[p], edges[p + 1])
+            for columns in _blocks(series, window, edges[q], edges[q + 1])
+        )
+        found = 1 - float(distances[p, q]) ** 2 / (2 * window)
+        if not abs(found - direct) <= TOLERANCE:
+            raise RunError(
+                f"SCAMP's Mplot is wrong on this device: cell ({p}, {q}) has the correlation {found:.6f}, and "
+                f"plain sums give {direct:.6f}. Use --engine native, without --gpu."
+            )
+
+
+def _blocks(series: NDArray[np.float64], window: int, start: int, stop: int) -> Iterator[NDArray[np.float64]]:
+    """The windows start ≤ i < stop, a few megabytes at a time."""
+    windows = sliding_window_view(series, window)[start:stop]
+    step = max(1, min(1024, 2**20 // window))
+    return (windows[first : first + step] for first in range(0, len(windows), step))
+
+
+def _centred(windows: NDArray[np.float64]) -> NDArray[np.float64]:
+    steps = windows - windows[:, :1]  # exact under a large offset, which the mean is not
+    steps -= steps.mean(axis=1, keepdims=True)
+    return steps
+
+
+def _normalised(windows: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    centred = _centred(np.ldexp(windows, -np.frexp(np.abs(windows).max(axis=1, keepdims=True))[1]))
+    norms = np.linalg.norm(centred, axis=1, keepdims=True)
+    return centred / np.where(norms == 0, 1, norms), norms[:, 0] == 0
+
+
+def _largest_correlation(rows: NDArray[np.float64], columns: NDArray[np.float64]) -> float:
+    (a, flat_a), (b, flat_b) = _normalised(rows), _normalised(columns)
+    if flat_a.any() and flat_b.any():
+        return 1.0
+    largest = float((a @ b.T).max())
+    return max(largest, FLAT_CORRELATION) if flat_a.any() or flat_b.any() else largest

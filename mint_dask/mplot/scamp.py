@@ -1,0 +1,146 @@
+"""The Mplot by pyscamp, on a CPU or a GPU: the native engine's answer, or a refusal."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mint_dask.errors import InputError, RunError, require
+from mint_dask.mplot.direct import check_cells, sample_cells, window_norms
+from mint_dask.mplot.pixels import pixel_edges
+from mint_dask.mplot.windows import apply_flat_rule, checked, flat_windows
+
+# SCAMP's documentation says that its GPU summary is patchy with fewer windows to a pixel than about this.
+_GPU_POOLING = 1000
+# pyscamp holds the GIL, and Dask drops a worker that is silent for minutes. These are the cells of one call.
+_CPU_CELLS = 4 * 10**9
+_GPU_CELLS = 2 * 10**11
+# SCAMP takes a window whose norm² is under 1e-13 for flat. With the quietest window scaled to this norm, no
+# true window is under that line, and rounding noise that lifts a flat one over it correlates with nothing.
+_QUIETEST = 2.0**-12
+# Limits on the rounding error of a correlation: as a random walk, and with every step's error at its largest
+# and of one sign. Noise-free cycles, whose errors repeat, come to about a twentieth of the second.
+_LIKELY_ERROR = 1e-6
+_WORST_ERROR = 4e-5
+
+
+def has_gpu() -> bool:
+    """Whether pyscamp was built with CUDA and sees a GPU."""
+    return bool(require("pyscamp", "scamp").gpu_supported())
+
+
+def scamp_mplot(
+    series: ArrayLike,
+    window: int,
+    pixels: int,
+    *,
+    gpu: int | None = None,
+    threads: int = 1,
+    verify: bool = False,
+    banded: bool | None = None,
+) -> NDArray[np.float32]:
+    """The (pixels, pixels) Mplot, as `mplot` defines it. A series that SCAMP would get wrong is an InputError.
+
+    `gpu` is a device's index, or None for `threads` CPU threads. `verify` compares cells with plain sums, and
+    raises RunError if they differ. `banded` chooses one join for each row of pixels over SCAMP's own summary;
+    by default that is done wherever the summary would be patchy or take long.
+    """
+    values, window, pixels = checked(series, window, pixels, threads)
+    pyscamp = require("pyscamp", "scamp")
+    if gpu is not None and not has_gpu():
+        raise InputError(
+            "pyscamp sees no GPU: it was built without CUDA, or this machine has none. Install it again where "
+            "nvcc is present and FORCE_NO_CUDA is not set, or leave out --gpu."
+        )
+    flat = flat_windows(values, window)
+    edges = pixel_edges(flat.size, pixels)
+    correlations = np.full((pixels, pixels), -1.0)
+    quietest, empty = 0, np.empty((0, 2), np.int64)
+    if not flat.all():
+        x, quietest = _conditioned(values, window, flat)
+        # Left to itself, pyscamp takes every GPU and every core.
+        device = {"gpus": [], "threads": int(threads)} if gpu is None else {"gpus": [gpu], "threads": 0}
+        options = {**device, "precision": "double", "pearson": True}
+        cells = _CPU_CELLS if gpu is None else _GPU_CELLS
+        if banded is None:
+            patchy = gpu is not None and flat.size < _GPU_POOLING * pixels
+            banded = patchy or flat.size * values.size > cells
+        varied = ~np.logical_and.reduceat(flat, edges[:-1])
+        expected = np.triu(varied[:, None] & varied, 1)
+        if not banded:
+            summary = partial(pyscamp.abjoin_matrix, mheight=pixels, mwidth=pixels, threshold=-1, **options)
+            correlations = _call(summary, x, x, window)
+        if banded or np.isnan(correlations[expected]).any():
+            correlations = _by_bands(partial(pyscamp.abjoin, **options), x, window, edges, cells)
+        # SCAMP gives NaN for a correlation that rounds to under −1. Plain sums confirm that reading below.
+        empty = np.argwhere(expected & np.isnan(correlations))
+        correlations = np.where(expected, np.fmax(correlations, -1), -1)
+        correlations = np.where(expected, correlations, correlations.T)
+
+    np.fill_diagonal(correlations, 1)
+    distances = np.sqrt(2 * window * (1 - correlations.clip(-1, 1))).astype(np.float32)
+    apply_flat_rule(distances, flat, edges, window)
+    check_cells(distances, values, window, empty)
+    if verify:
+        check_cells(distances, values, window, sample_cells(edges, window, suspect=quietest))
+    return distances
+
+
+def _conditioned(
+    series: NDArray[np.float64], window: int, flat: NDArray[np.bool_]
+) -> tuple[NDArray[np.float64], int]:
+    """The series centred and scaled for SCAMP, and its quietest window that is not flat.
+
+    SCAMP never restarts its recurrence, so the rounding error of every window, about ε·norm², and that of
+    every mean, about ε·level·step, reach the quietest window, whose correlations divide them by its norm².
+    """
+    x = np.ldexp(series, -np.frexp(np.abs(series).max())[1])
+    x -= np.median(x)
+    norms = window_norms(x, window)
+    quietest = int(np.where(flat, np.inf, norms).argmin())
+    errors = norms**2
+    errors[1:] += np.abs(x).max() * np.abs(x[window:] - x[:-window])
+    room = norms[quietest] ** 2 / 2.0**-53
+    if not (np.linalg.norm(errors) < _LIKELY_ERROR * room and errors.sum() < _WORST_ERROR * room):
+        raise InputError(
+            f"SCAMP would lose precision on this series: the window at sample {quietest} varies too little "
+            f"beside the one at sample {norms.argmax()}, as happens with a spike, a sentinel value, a jump in "
+            "level or a nearly flat stretch. Use --engine native."
+        )
+    return np.ldexp(x, -np.frexp(norms[quietest] / _QUIETEST)[1]), quietest
+
+
+def _by_bands(
+    join: Callable[..., Any], x: NDArray[np.float64], window: int, edges: NDArray[np.int64], cells: int
+) -> NDArray[np.float64]:
+    """The upper triangle of the pooled correlations, exact at any pooling. NaN where no pair has one.
+
+    A join gives each column its best match among a pixel's rows, which leaves the columns to be pooled.
+    """
+    pixels, count = edges.size - 1, int(edges[-1])
+    pooled = np.full((pixels, pixels), np.nan)
+    for p in range(pixels - 1):
+        start = int(edges[p + 1])
+        best = np.full(count, np.nan)
+        for top, bottom in _spans(int(edges[p]), start, int(cells**0.5)):
+            rows = x[top : bottom + window - 1]
+            for left, right in _spans(start, count, cells // rows.size):
+                found = _call(lambda *args: join(*args)[0], x[left : right + window - 1], rows, window)
+                np.fmax(best[left:right], found, out=best[left:right])
+        pooled[p, p + 1 :] = np.fmax.reduceat(best, edges[p + 1 : -1])
+    return pooled
+
+
+def _spans(start: int, stop: int, most: int) -> Iterator[tuple[int, int]]:
+    step = max(most, 1)
+    return ((first, min(first + step, stop)) for first in range(start, stop, step))
+
+
+def _call(function: Callable[..., Any], *args: Any) -> NDArray[np.float64]:
+    try:
+        return np.asarray(function(*args), dtype=np.float64)
+    except (RuntimeError, ValueError) as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise RunError(f"SCAMP failed: {cause}. Use --engine native.") from error

@@ -1,0 +1,216 @@
+"""A tile: WIDTH float64 values that compiled code keeps in vector registers.
+
+LLVM's vectoriser prefers half-width vectors on many AVX-512 CPUs and cannot carry values across lanes, so
+these operations spell the vectors out. They are plain LLVM, valid on any CPU. They check no bounds, and take
+contiguous float64 arrays. A number given in place of a tile is repeated across it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending
+from numba.core import cgutils, codegen, types
+from numba.extending import models, register_model
+
+from mint_dask.compiled import config
+
+intrinsic: Any = extending.intrinsic  # its type hints do not fit how compiled code calls an intrinsic
+
+
+def _lanes() -> int:
+    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    names = features.split(",")
+    return 8 if "+avx512f" in names else 4 if "+avx" in names else 2
+
+
+LANES = _lanes()
+REGISTERS = 7 if LANES == 8 else 6
+WIDTH = LANES * REGISTERS
+
+_INT = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_TILE = ir.ArrayType(_VECTOR, REGISTERS)
+
+
+class _TileType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Tile")
+
+
+@register_model(_TileType)
+class _TileModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, front: Any) -> None:
+        super().__init__(manager, front, _TILE)
+
+
+_tile = _TileType()
+
+
+def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, LANES), list(lanes)))
+
+
+def _registers(builder: Any, value: Any) -> list[Any]:
+    if value.type == _TILE:
+        return [builder.extract_value(value, r) for r in range(REGISTERS)]
+    single = builder.insert_element(_VECTOR(ir.Undefined), value, _INT(0))
+    return [_shuffle(builder, single, single, [0] * LANES)] * REGISTERS
+
+
+def _addresses(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> list[Any]:
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    vectors = builder.bitcast(first, _VECTOR.as_pointer())
+    return [builder.gep(vectors, [_INT(r)]) for r in range(REGISTERS)]
+
+
+def _each(operation: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and the code of an operation that works value by value."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = zip(*(_registers(builder, arg) for arg in args), strict=True)
+        return cgutils.pack_array(builder, [operation(builder, *vectors) for vectors in operands])
+
+    return _tile(*(kind if kind == _tile else types.float64 for kind in kinds)), generate
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    # This is one instruction on x86. With fast-math flags LLVM makes it maxnum, and adds a test for NaN.
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _fused(builder: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+    return builder.call(function, operands)
+
+
+@intrinsic
+def full(typing: Any, value: Any) -> Any:
+    """A tile of one value."""
+    return _each(lambda builder, a: a, value)
+
+
+@intrinsic
+def add(typing: Any, a: Any, b: Any) -> Any:
+    """a + b."""
+    return _each(ir.IRBuilder.fadd, a, b)
+
+
+@intrinsic
+def subtract(typing: Any, a: Any, b: Any) -> Any:
+    """a − b."""
+    return _each(ir.IRBuilder.fsub, a, b)
+
+
+@intrinsic
+def multiply(typing: Any, a: Any, b: Any) -> Any:
+    """a · b."""
+    return _each(ir.IRBuilder.fmul, a, b)
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c, fused where the CPU can."""
+    return _each(_fused, a, b, c)
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    """The larger of a and b, neither of which is NaN."""
+    return _each(_larger, a, b)
+
+
+@intrinsic
+def where_equal(typing: Any, a: Any, b: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` where a equals b, and `other` elsewhere."""
+    return _each(
+        lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered("==", a, b), x, y),
+        a,
+        b,
+        chosen,
+        other,
+    )
+
+
+@intrinsic
+def largest(typing: Any, tile: Any) -> Any:
+    """The largest value in a tile."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = _registers(builder, args[0])
+        while len(vectors) > 1:
+            vectors = [*vectors[2:], _larger(builder, vectors[0], vectors[1])]
+        top, step = vectors[0], LANES // 2
+        while step:
+            top = _larger(builder, top, _shuffle(builder, top, top, (lane ^ step for lane in range(LANES))))
+            step //= 2
+        return builder.extract_element(top, _INT(0))
+
+    return types.float64(tile), generate
+
+
+@intrinsic
+def load(typing: Any, array: Any, start: Any) -> Any:
+    """array[start : start + WIDTH]."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        addresses = _addresses(context, builder, signature.args[0], *args)
+        return cgutils.pack_array(builder, [builder.load(address, align=8) for address in addresses])
+
+    return _tile(array, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, start: Any, tile: Any) -> Any:
+    """array[start : start + WIDTH] = tile."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        addresses = _addresses(context, builder, signature.args[0], *args[:2])
+        for vector, address in zip(_registers(builder, args[2]), addresses, strict=True):
+            builder.store(vector, address, align=8)
+
+    return types.none(array, types.intp, tile), generate
+
+
+# Striped order puts consecutive values in consecutive registers, so that moving every value on by one place
+# renames the registers and shuffles only one of them. Lanes run backwards, which leaves the last value in
+# lane 0, the one that can be stored without a shuffle.
+
+
+@intrinsic
+def load_striped(typing: Any, array: Any, start: Any) -> Any:
+    """array[start : start + WIDTH], in the order that `shift` and `last` work on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+        vectors = [_VECTOR(ir.Undefined)] * REGISTERS
+        for place in range(WIDTH):
+            lane, r = divmod(place, REGISTERS)
+            value = builder.load(builder.gep(first, [_INT(place)]))
+            vectors[r] = builder.insert_element(vectors[r], value, _INT(LANES - 1 - lane))
+        return cgutils.pack_array(builder, vectors)
+
+    return _tile(array, types.intp), generate
+
+
+@intrinsic
+def shift(typing: Any, tile: Any, value: Any) -> Any:
+    """A striped tile moved on by one place: `value` comes first, and the last value drops out."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        *rest, end = _registers(builder, args[0])
+        first = _shuffle(builder, end, _registers(builder, args[1])[0], range(1, LANES + 1))
+        return cgutils.pack_array(builder, [first, *rest])
+
+    return _tile(tile, types.float64), generate
+
+
+@intrinsic
+def last(typing: Any, tile: Any) -> Any:
+    """The last value of a striped tile."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(builder.extract_value(args[0], REGISTERS - 1), _INT(0))
+
+    return types.float64(tile), generate

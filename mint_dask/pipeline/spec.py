@@ -1,0 +1,36 @@
+"""The settings that a worker needs to make a slice."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from mint_dask.mplot import gaps
+
+
+@dataclass(frozen=True)
+class SliceSpec:
+    window: int
+    pixels: int
+    missing: str
+    engine: str
+    seed: int
+    gpu: bool = False
+    threads: int = 1
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> "SliceSpec":
+        """From a store's settings."""
+        return cls(**{field.name: settings[field.name] for field in fields(cls) if field.name in settings})
+
+    def prepare(self, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A sensor's (n,) series with its gaps filled, and which of its (k,) pixels are usable.
+
+        Noise is seeded by the name, so it does not depend on which other sensors are in the run. The run's
+        seed joins in only under the policy `noise`, since only then is it a setting of the slices.
+        """
+        seed = (self.seed if self.missing == "noise" else 0, zlib.crc32(name.encode()))
+        filled = gaps.fill(values, self.window, self.missing, seed)
+        return filled, gaps.usable_pixels(values, self.window, self.pixels, self.missing)

@@ -1,0 +1,97 @@
+"""How far to trust a fit, and what to try where it is in doubt."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mint_dask.decomposition.distinctiveness import largest
+from mint_dask.findings import degeneracy
+from mint_dask.result.records import Caution, Component, Diagnostics, SensorError, finite
+from mint_dask.result.sentences import short
+from mint_dask.result.source import Source
+from mint_dask.wording import counted, listed
+
+UNSTABLE = 0.5
+WEAK = 0.15
+
+
+def diagnostics(source: Source) -> Diagnostics:
+    fit = source.fit
+    error = float(fit.relative_error[list(fit.ranks).index(fit.rank)])
+    worst = largest(fit.sensor_error, source.settings["top"])
+    return Diagnostics(
+        explained=max(0.0, 1 - error**2),
+        core_consistency=finite(fit.core_consistency),
+        converged=bool(fit.converged),
+        rounds=int(fit.rounds),
+        unconverged_sensors=tuple(source.names[i] for i in np.flatnonzero(~source.figures["converged"])),
+        worst_sensors=tuple(SensorError(source.names[i], float(fit.sensor_error[i])) for i in worst),
+    )
+
+
+def cautions(source: Source, components: Sequence[Component], figures: Diagnostics) -> tuple[Caution, ...]:
+    return (*_on_rank(source), *_on_components(source, components), *_on_fit(source, figures))
+
+
+def _named(numbers: Sequence[int]) -> str:
+    return f"Component{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
+
+
+def _lower_rank(source: Source) -> str:
+    return f"--rank {source.fit.rank - 1}" if source.fit.rank > 1 else "another --window"
+
+
+def _on_rank(source: Source) -> Iterator[Caution]:
+    fit = source.fit
+    highest = int(fit.ranks.max())
+    if not fit.knee_found and highest > fit.rank:
+        yield Caution(
+            "no_knee",
+            f"The error curve has no knee, so the lowest rank, {fit.rank}, was used and may hide patterns. "
+            f"Run again with --rank {highest} to see more; no slice is computed again.",
+        )
+
+
+def _on_components(source: Source, components: Sequence[Component]) -> Iterator[Caution]:
+    fit = source.fit
+    rows = degeneracy.cancelling(fit.weight, fit.sensor_loading, fit.time_a_loading, fit.time_b_loading)
+    if cancelling := tuple(r + 1 for r in rows):
+        yield Caution(
+            "degenerate",
+            f"{_named(cancelling)} largely cancel each other (a degenerate fit), so their shares are inflated "
+            f"and one alone may mislead. Check their dates in the raw data, or try {_lower_rank(source)}.",
+            cancelling,
+        )
+    # The sine and cosine of a cycle, or two views of the same events, can be mixed in any proportion. Restarts
+    # mix them differently and still tell the same story.
+    alone = (c for c in components if c.kind != "periodic" and not c.same_events_as)
+    if unstable := tuple(c.component for c in alone if c.stability is not None and c.stability < UNSTABLE):
+        it = "it" if len(unstable) == 1 else "them"
+        yield Caution(
+            "unstable",
+            f"{_named(unstable)} came out differently from other starting points, so the data does not pin "
+            f"{it} down. Treat {it} as a hint, or try {_lower_rank(source)}.",
+            unstable,
+        )
+
+
+def _on_fit(source: Source, figures: Diagnostics) -> Iterator[Caution]:
+    if not figures.converged:
+        yield Caution(
+            "not_converged",
+            f"The fit was still changing when it stopped after {figures.rounds} rounds, so weights and loadings "
+            f"are approximate. See whether the findings hold with {_lower_rank(source)}.",
+        )
+    if figures.explained < WEAK:
+        yield Caution(
+            "weak_fit",
+            f"The components explain only {figures.explained:.0%} of the variation, so these sensors share "
+            "little at this window. Try another --window, or a higher --rank.",
+        )
+    if stuck := figures.unconverged_sensors:
+        names = ", ".join(short(name) for name in stuck[:2]) + (", ..." if len(stuck) > 2 else "")
+        yield Caution(
+            "slices_not_converged",
+            f"Robust PCA did not converge for {counted(len(stuck), 'sensor')} ({names}), so noise may remain "
+            "there. Look for stuck or noise-free readings, or leave such sensors out.",
+        )

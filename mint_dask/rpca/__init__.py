@@ -1,0 +1,1 @@
+"""Step 2: robust PCA, which turns an Mplot into a slice of the tensor."""

@@ -1,0 +1,41 @@
+"""From an Mplot to the slice that goes into the tensor."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mint_dask.mplot.gaps import spread
+from mint_dask.rpca.solve import robust_pca
+
+# Cells keep 10 of float32's 23 fraction bits, so that the rest compress away. No cell moves by more than
+# 2^-11 = 4.9e-4 of itself, and a slice by about 2e-4 (Frobenius): a tenth of the solver's tolerance.
+KEPT_BITS = 10
+_NOTHING = 1e-4  # distances that vary less than this differ only by the Mplot's own rounding
+
+
+@dataclass(frozen=True)
+class Slice:
+    values: np.ndarray  # (k, k) float32, symmetric, mean 0
+    mean: float
+    noise: float
+    iterations: int
+    converged: bool
+
+
+def make_slice(mplot: np.ndarray, usable: np.ndarray) -> Slice:
+    """Robust PCA over the `usable` (k,) pixels of a (k, k) Mplot, centred, spread over all pixels and rounded."""
+    parts = robust_pca(mplot if usable.all() else mplot[np.ix_(usable, usable)])
+    mean = float(parts.low_rank.mean(dtype=np.float64))
+    centred = spread(np.subtract(parts.low_rank, mean, dtype=np.float32), usable)
+    return Slice(rounded(centred), mean, float(parts.noise), int(parts.iterations), bool(parts.converged))
+
+
+def rounded(values: np.ndarray) -> np.ndarray:
+    """`values` (float32) at the nearest numbers with KEPT_BITS fraction bits."""
+    if np.linalg.norm(values) < _NOTHING * math.sqrt(values.size):
+        return np.zeros_like(values)
+    dropped = 23 - KEPT_BITS
+    bits = values.view(np.int32) + np.int32(1 << (dropped - 1))
+    bits &= np.int32(-1 << dropped)
+    return bits.view(np.float32)
