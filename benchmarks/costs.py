@@ -10,6 +10,7 @@ from benchmarks import common
 from benchmarks.common import PIXELS, WINDOW, timed
 from mint_dask import feedback, mplot, robust_pca
 from mint_dask.clusters import connect
+from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import one_blas_thread
@@ -60,7 +61,9 @@ def storage(values: np.ndarray) -> None:
 def scheduling() -> None:
     """Empty tasks through the run's own loop. The one driver and the one scheduler cap their rate."""
     with connect(Placement()) as pool, feedback.quiet():
-        dispatcher = Dispatcher(pool, None, SliceSpec(WINDOW, PIXELS, "mask", "native", seed=0))
+        dispatcher = Dispatcher(
+            pool, None, SliceSpec(Grid.pooled(35_040, WINDOW, PIXELS), "mask", "native", seed=0)
+        )
 
         def clocks() -> np.ndarray:
             return np.array([time.process_time(), pool.client.run_on_scheduler(lambda: time.process_time())])

@@ -106,7 +106,7 @@ def project(
     with feedback.quiet(quiet):
         source = fitted._source
         return projection.project(
-            source.fit, source.labels, source.settings, data, Reading.of(**options), workers
+            source.fit, source.labels, source.grid, source.settings, data, Reading.of(**options), workers
         )
 
 

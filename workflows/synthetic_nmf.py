@@ -18,7 +18,7 @@ from scipy.optimize import linear_sum_assignment
 import mint_dask
 from mint_dask.datasets.synthetic import synthetic
 from mint_dask.decomposition.distinctiveness import pixel_scores
-from mint_dask.mplot.pixels import pixel_spans
+from mint_dask.mplot.pixels import Grid
 
 try:
     from sklearn.cluster import KMeans
@@ -88,7 +88,7 @@ def without_daily_cycle(w):
 def compare(example, result, w, h):
     """Both methods are scored on MINT's pixels, with the same readings of a time factor."""
     labels = [example.groups[name] for name in example.data.columns]
-    first, last = pixel_spans(len(example.data), result.window, result.pixels)
+    first, last = Grid.pooled(len(example.data), result.window, result.pixels).spans
     truth = true_pixels(example, first, last)
     a, c = result.factors.sensor_loading.values, result.factors.time_b_loading.values
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mint_dask.mplot.pixels import padded_spans
+from mint_dask.mplot.pixels import Grid
 
 _TIE_DECIMALS = 9
 
@@ -29,7 +29,7 @@ def pixel_scores(loading: np.ndarray, score: str) -> NDArray[np.float64]:
 
 
 def top_intervals(
-    loading: np.ndarray, samples: int, window: int, top: int, score: str
+    loading: np.ndarray, grid: Grid, top: int, score: str
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
     """First sample, last sample (inclusive) and score of the `top` best pixels of a (k,) time factor, best first.
 
@@ -37,5 +37,5 @@ def top_intervals(
     """
     scores = pixel_scores(loading, score)
     best = largest(scores, top)
-    first, last = padded_spans(samples, window, len(loading))
+    first, last = grid.padded_spans
     return first[best], last[best], scores[best]

@@ -10,7 +10,7 @@ import numpy as np
 
 from mint_dask.decomposition.distinctiveness import largest
 from mint_dask.findings import cycles
-from mint_dask.mplot.pixels import pixel_spans
+from mint_dask.mplot.pixels import Grid
 
 Kind = Literal["events", "periodic", "trend"]
 
@@ -68,8 +68,7 @@ def time_profile(b: np.ndarray, c: np.ndarray) -> np.ndarray:
 
 def classify(
     profile: np.ndarray,
-    samples: int,
-    window: int,
+    grid: Grid,
     seen: np.ndarray | None = None,
     known: Sequence[float] = (),
 ) -> Pattern:
@@ -82,16 +81,16 @@ def classify(
     seen = np.ones(pixels, dtype=bool) if seen is None else seen
     if seen.sum() < 3 or is_level(profile[seen]):
         return Pattern("level")
-    first, last = pixel_spans(samples, window, pixels)
+    first, last = grid.spans
 
     def over(background: np.ndarray | float) -> tuple[Episode, ...]:
-        return episodes(profile - background, seen, samples, window)
+        return episodes(profile - background, seen, grid)
 
     def towering(background: np.ndarray) -> tuple[Episode, ...]:
         found = over(background)
         return found if found and found[0].score > np.ptp(background[seen]) else ()
 
-    cycle = cycles.strongest_cycle(profile, seen, (samples - window + 1) / pixels, known)
+    cycle = cycles.strongest_cycle(profile, seen, grid.spacing, known)
     if cycle and cycle.share >= _UNDERTONE:
         wave = _past_spikes(
             lambda kept: cycles.wave(profile, kept, cycle.frequency, cycle.harmonics), profile, seen
@@ -144,7 +143,7 @@ def _as_plateaus(
     return float(1 - np.var(values - levels[labels]) / np.var(values))
 
 
-def episodes(profile: np.ndarray, seen: np.ndarray, samples: int, window: int) -> tuple[Episode, ...]:
+def episodes(profile: np.ndarray, seen: np.ndarray, grid: Grid) -> tuple[Episode, ...]:
     """The distinct peaks and dips of a (k,) profile about its median, highest first. They do not overlap.
 
     A peak counts if it passes σ·sqrt(2·ln k), about the most that k draws of noise reach, and a share of the
@@ -152,8 +151,8 @@ def episodes(profile: np.ndarray, seen: np.ndarray, samples: int, window: int) -
     peak whose run meets a higher one's is part of that occasion.
     """
     pixels = len(profile)
-    first, last = pixel_spans(samples, window, pixels)
-    in_window = window * pixels / (samples - window + 1)
+    first, last = grid.spans
+    in_window = grid.window / grid.spacing
     bridge = max(1, round(in_window / 3))
     deviation = np.where(seen, profile - np.median(profile[seen]), 0)
     size = np.abs(deviation)

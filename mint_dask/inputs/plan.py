@@ -11,6 +11,7 @@ from mint_dask.inputs.period import dominant_period, samples_in
 from mint_dask.inputs.screening import Verdict, percent, screen
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.gaps import short_gap
+from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
 from mint_dask.wording import counted
@@ -25,8 +26,7 @@ _NAMED = 5  # sensors left out that a note names one by one
 class Plan:
     """The shape of a run. `excluded` maps a sensor's name to the reason; `notes` are lines for the user."""
 
-    window: int
-    pixels: int
+    grid: Grid
     excluded: dict[str, str]
     notes: tuple[str, ...]
 
@@ -36,7 +36,8 @@ def plan(table: Table, method: Method) -> Plan:
     samples = len(table.time)
     window, window_notes = _window(table, method.window)
     pixels, pixel_notes = _pixels(samples, window, method.pixels)
-    verdicts = [screen(row, window, pixels, method) for _, rows in table.blocks() for row in rows]
+    grid = Grid.pooled(samples, window, pixels)
+    verdicts = [screen(row, grid, method) for _, rows in table.blocks() for row in rows]
     excluded = {str(name): v.reason for name, v in zip(table.sensors, verdicts, strict=True) if v.reason}
     causes = Counter(v.cause for v in verdicts if v.reason)
     if len(excluded) == len(verdicts):
@@ -47,7 +48,7 @@ def plan(table: Table, method: Method) -> Plan:
             f"Left out {len(excluded):,} of {len(verdicts):,} sensors: {_left_out(excluded, causes)}."
         )
     notes += _gap_notes([v for v in verdicts if not v.reason], window, pixels, method.missing)
-    return Plan(window, pixels, excluded, tuple(notes))
+    return Plan(grid, excluded, tuple(notes))
 
 
 def _window(table: Table, wanted: int | str | None) -> tuple[int, list[str]]:

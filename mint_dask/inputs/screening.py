@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mint_dask.mplot import gaps
+from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method
 from mint_dask.wording import counted
 
@@ -25,14 +26,14 @@ class Verdict:
     dropped_pixels: int = 0
 
 
-def reasons(rows: NDArray[np.float64], window: int, pixels: int, method: Method) -> list[str]:
+def reasons(rows: NDArray[np.float64], grid: Grid, method: Method) -> list[str]:
     """For each row of a (sensor, time) block, why it is left out, or "" if it is usable."""
-    return [screen(row, window, pixels, method).reason for row in rows]
+    return [screen(row, grid, method).reason for row in rows]
 
 
-def screen(series: NDArray[np.float64], window: int, pixels: int, method: Method) -> Verdict:
+def screen(series: NDArray[np.float64], grid: Grid, method: Method) -> Verdict:
     """Judge one series."""
-    finite = np.isfinite(series)
+    window, pixels, finite = grid.window, grid.pixels, np.isfinite(series)
     missing = series.size - int(np.count_nonzero(finite))
     if missing == series.size:
         return Verdict("no values", "no values")
@@ -63,7 +64,7 @@ def screen(series: NDArray[np.float64], window: int, pixels: int, method: Method
         return Verdict(missing=missing)
 
     long = gaps.long_gaps(~finite, window)
-    usable = int(gaps.usable_pixels(series, window, pixels, "mask").sum())
+    usable = int(gaps.usable_pixels(series, grid, "mask").sum())
     if usable < max(min(MIN_USABLE_PIXELS, pixels), MIN_USABLE_SHARE * pixels):
         return Verdict(
             "too few pixels clear of long gaps",

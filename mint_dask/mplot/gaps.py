@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mint_dask.mplot.pixels import pixel_spans
+from mint_dask.mplot.pixels import Grid
 
 Series = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -111,13 +111,13 @@ def _bends(straight: Series, missing: Flags, short: Flags, window: int) -> Serie
     return np.nan_to_num(bend) * scale.clip(0, 1.5)
 
 
-def usable_pixels(series: Series, window: int, pixels: int, policy: str) -> Flags:
+def usable_pixels(series: Series, grid: Grid, policy: str) -> Flags:
     """(pixels,) False where `mask` drops a pixel because one of its windows touches a long gap."""
     missing = ~np.isfinite(series)
     if policy != "mask" or not missing.any():
-        return np.ones(pixels, dtype=bool)
-    long = np.flatnonzero(long_gaps(missing, window))
-    first, last = pixel_spans(series.size, window, pixels)
+        return np.ones(grid.pixels, dtype=bool)
+    long = np.flatnonzero(long_gaps(missing, grid.window))
+    first, last = grid.spans
     return np.searchsorted(long, first) == np.searchsorted(long, last, side="right")
 
 

@@ -12,7 +12,8 @@ from mint_dask import feedback
 from mint_dask.clusters import Pool
 from mint_dask.decomposition import compress
 from mint_dask.decomposition.model import Compressed, Fit
-from mint_dask.pipeline import ingest, tasks
+from mint_dask.mplot.pixels import Grid
+from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.store import fits
@@ -45,7 +46,7 @@ def _vectors(run: Manifest) -> int:
 
 
 @one_blas_thread()
-def fit_and_store(store: Location, run: Manifest, labels: Labels, compressed: Compressed) -> None:
+def fit_and_store(store: Location, run: Manifest, labels: Labels, grid: Grid, compressed: Compressed) -> None:
     from mint_dask.decomposition import cpd
 
     settings = {name: run.settings[name] for name in ("rank", "top", "score", "seed")}
@@ -54,7 +55,7 @@ def fit_and_store(store: Location, run: Manifest, labels: Labels, compressed: Co
     notes = _notes(fit, low, high)
     for note in notes:
         feedback.notice(note)
-    fits.write_fit(store, fits.StoredFit(fit, settings, notes), labels, ingest.centres(labels, run))
+    fits.write_fit(store, fits.StoredFit(fit, settings, notes), labels, labels.time[grid.centres])
 
 
 @one_blas_thread()

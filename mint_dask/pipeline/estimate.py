@@ -10,6 +10,7 @@ import numpy as np
 from mint_dask.clusters import Worker
 from mint_dask.errors import InputError
 from mint_dask.inputs.table import Table
+from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
@@ -75,12 +76,12 @@ def estimate(table: Table, labels: Labels, spec: SliceSpec, slices_left: int, wo
     return Estimate(
         used=count,
         samples=samples,
-        window=spec.window,
-        pixels=spec.pixels,
+        window=spec.grid.window,
+        pixels=spec.grid.pixels,
         excluded=labels.excluded,
         slices_left=slices_left,
         disk_bytes=_disk_needed(labels, slice_bytes, row_bytes),
-        memory_bytes=memory_needed(samples, spec.pixels),
+        memory_bytes=memory_needed(samples, spec.grid.pixels),
         workers=workers,
         seconds=_START_SECONDS + _AROUND_SLICES * seconds * math.ceil(slices_left / workers),
     )
@@ -104,13 +105,13 @@ def check_memory(workers: list[Worker], samples: int, pixels: int) -> None:
 def check_disk(store: Location, table: Table, labels: Labels, spec: SliceSpec) -> None:
     """The probe is paid for only when the store might not fit without compression."""
     free = store.free_bytes()
-    if free is None or free > _disk_needed(labels, 4 * spec.pixels**2, 8 * len(labels.time)):
+    if free is None or free > _disk_needed(labels, 4 * spec.grid.pixels**2, 8 * len(labels.time)):
         return
     room = free + store.used_bytes()
     _, slice_bytes, row_bytes = _probe(table, labels, spec)
     needed, fixed = _disk_needed(labels, slice_bytes, row_bytes), _disk_needed(labels, 0, row_bytes)
     if needed > room:
-        pixels = int(spec.pixels * math.sqrt(0.9 * max(room - fixed, 0) / (needed - fixed)))
+        pixels = int(spec.grid.pixels * math.sqrt(0.9 * max(room - fixed, 0) / (needed - fixed)))
         lower = f"lower --pixels to {pixels}" if pixels >= 2 else "use fewer sensors"
         raise InputError(
             f"The store needs about {size(needed)}, and the disk under {store} has space for {size(room)}. "
@@ -126,16 +127,22 @@ def _disk_needed(labels: Labels, slice_bytes: float, row_bytes: float) -> int:
 def _probe(table: Table, labels: Labels, spec: SliceSpec) -> tuple[float, float, float]:
     """Mean seconds, slice bytes and input bytes of a few sensors, scaled up from a bounded piece of each."""
     samples, used = len(labels.time), labels.used
-    piece = min(samples, max(_PROBED_SAMPLES, 8 * spec.window))
-    small = replace(spec, pixels=min(spec.pixels, _PROBED_PIXELS, piece - spec.window + 1), gpu=False)
+    piece = min(samples, max(_PROBED_SAMPLES, 8 * spec.grid.window))
+    small = replace(
+        spec,
+        grid=Grid.pooled(
+            piece, spec.grid.window, min(spec.grid.pixels, _PROBED_PIXELS, piece - spec.grid.window + 1)
+        ),
+        gpu=False,
+    )
     if spec.gpu:
         small = replace(small, engine="native")  # the driver may have neither a GPU nor pyscamp
-    growth = spec.pixels / small.pixels
+    growth = spec.grid.pixels / small.grid.pixels
     measured = []
     rows = np.unique(np.linspace(0, len(used) - 1, _PROBED_SENSORS).astype(int))
     with one_blas_thread():
         warm = tasks.make_mplot(
-            np.random.default_rng(0).normal(size=2_000), "", replace(small, window=20, pixels=200)
+            np.random.default_rng(0).normal(size=2_000), "", replace(small, grid=Grid.pooled(2_000, 20, 200))
         )
         make_slice(warm.matrix, warm.usable)  # loads the compiled code, which a run does once
         for row in (used[i] for i in rows):
@@ -143,7 +150,7 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> tuple[float, float,
             plotted = tasks.make_mplot(values[:piece], "", small)
             start = time.perf_counter()
             made = make_slice(
-                plotted.matrix, plotted.usable if piece == samples else np.ones(small.pixels, bool)
+                plotted.matrix, plotted.usable if piece == samples else np.ones(small.grid.pixels, bool)
             )
             seconds = (
                 plotted.figures["seconds"] * (samples / piece) ** 2

@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mint_dask.errors import InputError
 from mint_dask.inputs.plan import Plan
 from mint_dask.inputs.table import Table
-from mint_dask.mplot.pixels import pixel_centres
+from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method, Reading, Settings
 from mint_dask.store import fits, manifest, series, status, tensor
 from mint_dask.store.location import Location
@@ -23,7 +21,9 @@ def describe(table: Table, shape: Plan, settings: Settings, notes: list[str]) ->
     fingerprint = manifest.fingerprint(table.sensors, table.time, (rows for _, rows in table.blocks()))
     return (
         Manifest(
-            kept | {"window": shape.window, "pixels": shape.pixels}, fingerprint, manifest.library_versions()
+            kept | {"window": shape.grid.window, "pixels": shape.grid.pixels},
+            fingerprint,
+            manifest.library_versions(),
         ),
         Labels(table.sensors, table.time, table.timezone, shape.excluded, table.metadata, tuple(notes)),
     )
@@ -58,12 +58,9 @@ def _scamp_refused(store: Location, stored: Manifest, wanted: Manifest) -> bool:
     return engines == ("scamp", "native") and status.read(store).failed > 0
 
 
-def centres(labels: Labels, run: Manifest) -> np.ndarray:
-    """Each pixel's coordinate."""
-    return labels.time[pixel_centres(len(labels.time), run.settings["window"], run.settings["pixels"])]
-
-
-def ingest(store: Location, table: Table, run: Manifest, labels: Labels, intact: set[int] | None) -> None:
+def ingest(
+    store: Location, table: Table, run: Manifest, labels: Labels, grid: Grid, intact: set[int] | None
+) -> None:
     """Leave the store with this input and a tensor to fill. It keeps the `intact` slices, or with None nothing."""
     if intact is None:
         manifest.clear(store)
@@ -74,6 +71,6 @@ def ingest(store: Location, table: Table, run: Manifest, labels: Labels, intact:
         series.write(store, labels, table.blocks())
     elif not series.has_labels(store, labels):
         series.write_labels(store, labels)
-    tensor.prepare(store, labels.used_sensors, centres(labels, run), labels.timezone)
+    tensor.prepare(store, labels.used_sensors, labels.time[grid.centres], labels.timezone)
     if intact is not None:
         tensor.reconcile(store, len(labels.used), intact)

@@ -14,6 +14,7 @@ from mint_dask.decomposition.model import Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
 from mint_dask.inputs.screening import reasons
 from mint_dask.inputs.table import Table, format_time
+from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.spec import SliceSpec
@@ -29,6 +30,7 @@ _INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value")
 def project(
     fit: Fit,
     labels: Labels,
+    grid: Grid,
     settings: dict[str, Any],
     data: Any,
     reading: Reading,
@@ -45,10 +47,10 @@ def project(
 
     # The engines agree, and the native one runs anywhere.
     spec, method = (
-        replace(SliceSpec.of(settings), engine="native", gpu=False),
+        replace(SliceSpec.of(settings, grid), engine="native", gpu=False),
         Method.of(**{name: settings[name] for name in Method.model_fields if name in settings}),
     )
-    excluded = [why for _, rows in table.blocks() for why in reasons(rows, spec.window, spec.pixels, method)]
+    excluded = [why for _, rows in table.blocks() for why in reasons(rows, grid, method)]
     usable = [row for row, why in enumerate(excluded) if not why]
     if not usable:
         raise InputError(

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from mint_dask.mplot import gaps
+from mint_dask.mplot.pixels import Grid
 
 
 @dataclass(frozen=True)
 class SliceSpec:
-    window: int
-    pixels: int
+    grid: Grid
     missing: str
     engine: str
     seed: int
@@ -21,9 +21,11 @@ class SliceSpec:
     threads: int = 1
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any]) -> "SliceSpec":
+    def of(cls, settings: Mapping[str, Any], grid: Grid) -> "SliceSpec":
         """From a store's settings."""
-        return cls(**{field.name: settings[field.name] for field in fields(cls) if field.name in settings})
+        return cls(
+            grid, **{field.name: settings[field.name] for field in fields(cls) if field.name in settings}
+        )
 
     def prepare(self, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A sensor's (n,) series with its gaps filled, and which of its (k,) pixels are usable.
@@ -32,5 +34,5 @@ class SliceSpec:
         seed joins in only under the policy `noise`, since only then is it a setting of the slices.
         """
         seed = (self.seed if self.missing == "noise" else 0, zlib.crc32(name.encode()))
-        filled = gaps.fill(values, self.window, self.missing, seed)
-        return filled, gaps.usable_pixels(values, self.window, self.pixels, self.missing)
+        filled = gaps.fill(values, self.grid.window, self.missing, seed)
+        return filled, gaps.usable_pixels(values, self.grid, self.missing)

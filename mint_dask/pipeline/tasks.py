@@ -36,7 +36,7 @@ def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
     if spec.gpu:
         matrix, device = _on_gpu(filled, spec)
     else:
-        matrix = mplot(filled, spec.window, spec.pixels, spec.engine, threads=spec.threads)
+        matrix = mplot(filled, spec.grid.window, spec.grid.pixels, spec.engine, threads=spec.threads)
         device = "cpu"
     figures = {"engine": spec.engine, "device": device, "mplot_worker": _worker_name()}
     return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})
@@ -51,7 +51,7 @@ def _on_gpu(filled: np.ndarray, spec: SliceSpec) -> tuple[np.ndarray, str]:
     except RunError as error:
         raise RunError(f"Worker {_worker_name()} {error}.") from None
     route: dict[str, Any] = {"gpu": 0} if device == "gpu" else {"banded": True}
-    matrix = scamp_mplot(filled, spec.window, spec.pixels, verify=not _gpu_verified, **route)
+    matrix = scamp_mplot(filled, spec.grid.window, spec.grid.pixels, verify=not _gpu_verified, **route)
     _gpu_verified = True
     return matrix, device
 

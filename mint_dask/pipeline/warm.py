@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import guard, tasks
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.rpca.slices import make_slice
@@ -10,6 +11,6 @@ _SERIES = np.sin(np.arange(1200) / 4) + np.random.default_rng(0).normal(0, 0.3, 
 
 with guard.one_blas_thread():
     _plotted = tasks.make_mplot(
-        _SERIES, "", SliceSpec(window=24, pixels=100, missing="mask", engine="native", seed=0)
+        _SERIES, "", SliceSpec(Grid.pooled(len(_SERIES), 24, 100), missing="mask", engine="native", seed=0)
     )
     make_slice(_plotted.matrix, _plotted.usable)

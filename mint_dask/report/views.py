@@ -189,7 +189,7 @@ def parts(result: Result, sensor: int) -> Parts:
         feedback.notice(
             f"Computing the Mplot of {name!r} again, to draw it. That takes as long as one slice."
         )
-    filled, usable = SliceSpec.of(source.settings).prepare(values, name)
+    filled, usable = SliceSpec.of(source.settings, source.grid).prepare(values, name)
     matrices = np.full((3, pixels, pixels), np.nan, np.float32)
     if usable.any():
         # The engines agree, and the native one needs no extra on the machine that writes the report.

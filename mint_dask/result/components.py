@@ -14,7 +14,7 @@ def read_findings(source: Source) -> tuple[Finding, ...]:
     sides = [members.members(loading) for loading in fit.sensor_loading.T]
     known = [*clock.calendar.values(), source.window + 1]
     patterns = [
-        events.classify(source.profile(r), source.samples, source.window, source.seen(inside), known)
+        events.classify(source.profile(r), source.grid, source.seen(inside), known)
         for r, (inside, _) in enumerate(sides)
     ]
     categories, shares = enrichment.categories(source.metadata), degeneracy.shares(fit.weight)
@@ -56,7 +56,7 @@ def read_findings(source: Source) -> tuple[Finding, ...]:
 def _intervals(source: Source, r: int) -> tuple[Interval, ...]:
     settings, moment = source.settings, source.clock.moment
     best = distinctiveness.top_intervals(
-        source.fit.time_b_loading[:, r], source.samples, source.window, settings["top"], settings["score"]
+        source.fit.time_b_loading[:, r], source.grid, settings["top"], settings["score"]
     )
     return tuple(
         Interval(moment(start), moment(end), int(start), int(end), float(score))

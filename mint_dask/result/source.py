@@ -10,7 +10,7 @@ from mint_dask.decomposition.model import Fit
 from mint_dask.errors import InputError
 from mint_dask.findings import events, typical
 from mint_dask.mplot import gaps
-from mint_dask.mplot.pixels import pixel_centres
+from mint_dask.mplot.pixels import Grid
 from mint_dask.result.clock import DAY, WEEK, Clock
 from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location
@@ -70,9 +70,13 @@ class Source:
         return Clock(self.labels.time, self.labels.timezone, self.window)
 
     @cached_property
+    def grid(self) -> Grid:
+        return Grid.pooled(self.samples, self.window, self.pixels)
+
+    @cached_property
     def centres(self) -> np.ndarray:
         """(k,) sample position of each pixel. `clock.wall[centres]` is a date axis."""
-        return pixel_centres(self.samples, self.window, self.pixels)
+        return self.grid.centres
 
     @cached_property
     def _used(self) -> list[int]:
@@ -120,7 +124,7 @@ class Source:
         out = np.zeros(self.pixels)
         if 2 * len(masked) >= len(asked):
             for sensor in masked:
-                out += ~gaps.usable_pixels(self.values(sensor), self.window, self.pixels, "mask")
+                out += ~gaps.usable_pixels(self.values(sensor), self.grid, "mask")
         return 2 * out < max(len(asked), 1)
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs.plan import plan
 from mint_dask.inputs.table import Table
-from mint_dask.mplot.pixels import padded_spans
+from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method
 from mint_dask.settings.trials import Trials
 from mint_dask.store import manifest
@@ -49,7 +49,7 @@ def noisy(sample: int) -> int:
 def design(table: Table, settings: Trials) -> Design:
     """Screen the sensors as a run would, and refuse an experiment whose criteria could not mean anything."""
     shape = plan(table, settings)
-    window, pixels, samples = shape.window, shape.pixels, len(table.time)
+    window, pixels, samples = shape.grid.window, shape.grid.pixels, len(table.time)
     usable = np.array([row for row, name in enumerate(table.sensors) if name not in shape.excluded])
     sample = _sample(len(usable), len(shape.excluded), settings)
     planted = samples // (SAMPLES_A_PLANTED_ONE * window)
@@ -134,7 +134,7 @@ def _longest_interval(
     samples: int, window: int, pixels: int, slots: np.ndarray, planted: int, top: int
 ) -> int:
     """The length of the longest padded pixel, once it is clear that `top` of them can touch planted windows."""
-    first, last = padded_spans(samples, window, pixels)
+    first, last = Grid.pooled(samples, window, pixels).padded_spans
     on_a_slot = np.searchsorted(first, slots + window) - np.searchsorted(last, slots)
     if (most := min(int(np.sort(on_a_slot)[-planted:].sum()), pixels)) < top:
         raise InputError(

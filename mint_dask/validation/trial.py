@@ -7,6 +7,7 @@ from mint_dask import feedback
 from mint_dask.clusters import Pool
 from mint_dask.decomposition.distinctiveness import top_intervals, top_sensors
 from mint_dask.errors import InputError
+from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import stages
 from mint_dask.pipeline.guard import NUMERICAL_ERRORS
 from mint_dask.pipeline.slices import SlicesFailed
@@ -68,7 +69,9 @@ def _findings(design: Design, drawn: Draw, kinds: dict[str, str], store: Locatio
     picked = [[kinds[name] for name in chosen] for chosen in sensors]
     intervals = []
     for column in fit.time_b_loading.T:
-        first, last, _ = top_intervals(column, samples, design.window, method.top, method.score)
+        first, last, _ = top_intervals(
+            column, Grid.pooled(samples, design.window, len(column)), method.top, method.score
+        )
         intervals.append(list(zip(first.tolist(), last.tolist(), strict=True)))
     components = [
         {

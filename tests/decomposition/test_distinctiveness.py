@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mint_dask.decomposition.distinctiveness import pixel_scores, top_intervals, top_sensors
+from mint_dask.mplot.pixels import Grid
 
 
 @given(st.integers(3, 30), st.integers(2, 40), st.integers(0, 200), st.integers(1, 50), st.booleans())
@@ -16,7 +17,9 @@ def test_intervals_cover_the_windows_of_a_pixel_and_its_neighbours(window, pixel
     near = [[i for i in range(count) if abs(owner[i] - p) <= 1] for p in best]
 
     score = "magnitude" if by_size else "deviation"
-    first, last, found = top_intervals(loading, count + window - 1, window, top, score)
+    first, last, found = top_intervals(
+        loading, Grid.pooled(count + window - 1, window, len(loading)), top, score
+    )
 
     assert first.tolist() == [starts[0] for starts in near]
     assert last.tolist() == [starts[-1] + window - 1 for starts in near]

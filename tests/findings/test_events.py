@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mint_dask.findings.events import Episode, classify, same_occasions, time_profile
-from mint_dask.mplot.pixels import pixel_spans
+from mint_dask.mplot.pixels import Grid
 
 WINDOW, PIXELS, STRIDE = 23, 300, 8
 SAMPLES = PIXELS * STRIDE + WINDOW - 1
-CENTRES = np.mean(pixel_spans(SAMPLES, WINDOW, PIXELS), axis=0)
+CENTRES = np.mean(Grid.pooled(SAMPLES, WINDOW, PIXELS).spans, axis=0)
 
 
 def noise(seed=0, size=0.02):
@@ -26,7 +26,7 @@ def wave(period):
 
 
 def read(profile, **options):
-    return classify(profile, SAMPLES, WINDOW, **options)
+    return classify(profile, Grid.pooled(SAMPLES, WINDOW, len(profile)), **options)
 
 
 def peaks(found):
@@ -126,7 +126,9 @@ def test_any_profile_gives_ordered_episodes_that_do_not_overlap(window, pixels, 
     spikes = rng.normal(size=pixels) * (rng.random(pixels) < 0.2)
     profile = [rng.standard_cauchy(pixels), spikes, spikes.cumsum(), np.zeros(pixels)][style]
 
-    found = classify(profile, samples, window, rng.random(pixels) >= unseen**3, [window + 1])
+    found = classify(
+        profile, Grid.pooled(samples, window, pixels), rng.random(pixels) >= unseen**3, [window + 1]
+    )
 
     assert (found.kind == "events") == bool(found.episodes)
     assert all(0 <= e.start <= e.peak <= e.end < samples for e in found.episodes)

@@ -25,25 +25,25 @@ def test_a_duration_is_one_sample_short(step, duration, window):
     frame = sensors()
     frame.index = pd.date_range("2024-03-25", periods=len(frame), freq=step)
     made = planned(frame, window=duration)
-    assert made.window == window
+    assert made.grid.window == window
     assert made.notes == (f"Window: {window} samples, one fewer than the data has in {duration}.",)
 
 
 def test_taipei_has_the_window_and_pixels_of_the_paper(shared):
     made = planned(shared / "data/taipei_mrt_entries.csv.gz", window="7d")
-    assert (made.window, made.pixels, made.excluded) == (146, 224, {})
+    assert (made.grid.window, made.grid.pixels, made.excluded) == (146, 224, {})
 
 
 def test_the_automatic_window_is_announced():
     made = planned(sensors())
-    assert made.window == 23
+    assert made.grid.window == 23
     assert "23 samples, one short of the dominant period, a day (24 samples)" in made.notes[0]
 
 
 def test_default_pixels_stop_at_the_subsequences_and_at_the_cap():
-    assert planned(sensors(days=21).iloc[:30], window=3).pixels == 28
+    assert planned(sensors(days=21).iloc[:30], window=3).grid.pixels == 28
     capped = planned(sensors(2, days=600), window=23)
-    assert capped.pixels == 1500
+    assert capped.grid.pixels == 1500
     assert "capped at 1,500, where three a window would be 1,879" in capped.notes[0]
     assert planned(sensors(2, days=600), window=23, pixels=2000) == Plan(23, 2000, {}, ())
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mint_dask.inputs.screening import percent, reasons
+from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method
 
 
@@ -59,7 +60,7 @@ PEPPERED = (np.arange(1000) % 25 < 3, np.nan)
 )
 def test_reason(edits, options, reason):
     rows = np.array([series(), series(*edits)])
-    assert reasons(rows, 20, 100, Method(**options)) == ["", reason]
+    assert reasons(rows, Grid.pooled(rows.shape[1], 20, 100), Method(**options)) == ["", reason]
 
 
 def test_a_share_is_never_rounded_to_none_or_all():

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from mint_dask.mplot import gaps
 from mint_dask.mplot.compute import mplot
+from mint_dask.mplot.pixels import Grid
 
 POLICIES = ("mask", "interpolate", "noise", "zero")
 
@@ -73,9 +74,11 @@ def test_usable_pixels_match_a_walk_over_every_window(case):
     expected = np.ones(pixels, dtype=bool)
     for i in range(count):
         expected[int(i / (count / pixels))] &= not long[i : i + window].any()
-    np.testing.assert_array_equal(gaps.usable_pixels(series, window, pixels, "mask"), expected)
+    np.testing.assert_array_equal(
+        gaps.usable_pixels(series, Grid.pooled(len(series), window, pixels), "mask"), expected
+    )
     for policy in POLICIES[1:]:
-        assert gaps.usable_pixels(series, window, pixels, policy).all()
+        assert gaps.usable_pixels(series, Grid.pooled(len(series), window, pixels), policy).all()
 
 
 @pytest.mark.parametrize("start", [0, 300, -1])
@@ -130,7 +133,7 @@ def test_without_a_cycle_short_gaps_are_no_worse_than_straight_lines():
 def test_what_fills_a_long_gap_reaches_no_usable_pixel():
     whole = commuters()
     series = without(whole, slice(300, 420))
-    usable = gaps.usable_pixels(series, 23, 100, "mask")
+    usable = gaps.usable_pixels(series, Grid.pooled(len(series), 23, 100), "mask")
     kept = np.ix_(usable, usable)
     assert 80 < usable.sum() < 90
     masked, complete = mplot(gaps.fill(series, 23, "mask", 0), 23, 100), mplot(whole, 23, 100)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mint_dask.mplot.pixels import pixel_centres, pixel_edges, pixel_spans
+from mint_dask.mplot.pixels import Grid, pixel_edges
 
 
 def owners(subsequences, pixels):
@@ -27,7 +27,7 @@ def test_edges_divide_in_floating_point_as_scamp_does():
 @pytest.mark.parametrize(("samples", "window", "pixels"), [(100, 7, 9), (20, 3, 18), (10, 10, 1)])
 def test_spans_and_centres_follow_the_windows(samples, window, pixels):
     owner = np.array(owners(samples - window + 1, pixels))
-    first, last = pixel_spans(samples, window, pixels)
-    for p, centre in enumerate(pixel_centres(samples, window, pixels)):
+    first, last = Grid.pooled(samples, window, pixels).spans
+    for p, centre in enumerate(Grid.pooled(samples, window, pixels).centres):
         covered = sorted({i + t for i in np.flatnonzero(owner == p) for t in range(window)})
         assert (first[p], last[p], centre) == (covered[0], covered[-1], covered[(len(covered) - 1) // 2])

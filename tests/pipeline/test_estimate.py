@@ -9,6 +9,7 @@ import pytest
 import mint_dask
 from mint_dask import InputError
 from mint_dask.clusters import Worker
+from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import estimate, tasks
 from mint_dask.pipeline.spec import SliceSpec
 from tests.support import sensors
@@ -45,7 +46,9 @@ def test_the_memory_estimate_covers_a_real_slice():
     values, pixels = np.random.default_rng(0).normal(size=6_000), 500
     tasks.make_slice(mint_dask.mplot(values, 30, 100), np.ones(100, bool))
     tracemalloc.start()
-    plotted = tasks.make_mplot(values, "", SliceSpec(30, pixels, "mask", "native", 0))
+    plotted = tasks.make_mplot(
+        values, "", SliceSpec(Grid.pooled(len(values), 30, pixels), "mask", "native", 0)
+    )
     tasks.make_slice(plotted.matrix, plotted.usable)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

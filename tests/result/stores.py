@@ -5,7 +5,7 @@ import pandas as pd
 
 from mint_dask.decomposition.model import Fit
 from mint_dask.mplot.gaps import usable_pixels
-from mint_dask.mplot.pixels import pixel_centres
+from mint_dask.mplot.pixels import Grid
 from mint_dask.result import load
 from mint_dask.settings import Method
 from mint_dask.store import fits, manifest, series, tensor
@@ -30,9 +30,12 @@ def stored(path, frame, a, b, c, window=23, metadata=None, excluded=None, settin
     chosen = dict(Method()) | {"window": window, "pixels": pixels} | (settings or {})
     manifest.write(store, manifest.Manifest(chosen, {}, {}))
     series.write(store, labels, [(0, rows)])
-    centres = time[pixel_centres(len(time), window, pixels)]
+    centres = time[Grid.pooled(len(time), window, pixels).centres]
     tensor.prepare(store, labels.used_sensors, centres, zone)
-    masked = [int((~usable_pixels(rows[i], window, pixels, "mask")).sum()) for i in labels.used]
+    masked = [
+        int((~usable_pixels(rows[i], Grid.pooled(len(time), window, pixels), "mask")).sum())
+        for i in labels.used
+    ]
     done = {i: {"converged": True, "masked_pixels": count} for i, count in enumerate(masked)}
     tensor.record(store, {i: row | (figures or {}).get(i, {}) for i, row in done.items()})
     healthy = {
@@ -64,7 +67,7 @@ def planted(path, frame=None, **options):
     """On `sensors()`: the first half have events at pixels 61 and 20, and all have a daily cycle."""
     frame = sensors() if frame is None else frame
     count = frame.shape[1] - len(options.get("excluded", ()))
-    day = np.sin(2 * np.pi * pixel_centres(len(frame), 23, 120) / 24)
+    day = np.sin(2 * np.pi * Grid.pooled(len(frame), 23, 120).centres / 24)
     group = np.where(np.arange(count) < count // 2, np.linspace(1, 0.8, count), 0.01)
     time = [spikes(120, 61, 20), day]
     return stored(path, frame, [group, np.ones(count)], time, time, **options)

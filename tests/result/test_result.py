@@ -13,6 +13,7 @@ import xarray as xr
 import mint_dask
 from mint_dask.decomposition.distinctiveness import top_intervals
 from mint_dask.errors import InputError
+from mint_dask.mplot.pixels import Grid
 from tests.result.stores import planted, spikes, stored
 from tests.support import sensors
 
@@ -98,7 +99,9 @@ def test_intervals_come_from_c_and_events_from_the_factor_that_varies(tmp_path, 
     a, chosen = [np.ones(8), np.ones(8)], {"score": score, "top": 3}
     result = stored(tmp_path, sensors(), a, [event, flat], [flat, event], settings=chosen)
     for component, c in zip(result.components, result.factors.time_b_loading.values.T, strict=True):
-        assert [i.start_index for i in component.intervals] == top_intervals(c, 960, 23, 3, score)[0].tolist()
+        assert [i.start_index for i in component.intervals] == top_intervals(
+            c, Grid.pooled(960, 23, len(c)), 3, score
+        )[0].tolist()
         assert [e.peak_index for e in component.events] == [492]
         assert len(component.top_sensors) == 3
     assert [c.same_events_as for c in result.components] == [(2,), (1,)]

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom, hypergeom
 
 from mint_dask.decomposition.distinctiveness import top_intervals
+from mint_dask.mplot.pixels import Grid
 from mint_dask.settings.trials import Trials
 from mint_dask.validation import chance, criteria
 from mint_dask.validation.design import design, noisy
@@ -57,7 +58,10 @@ def test_random_selection_stays_under_the_bounds(sensors, top, rank):
         if trial % 25 == 0:
             drawn = draw(plan, trial)
         kinds = [[drawn.transformations[i] for i in rng.permutation(sensors)[:top]] for _ in range(rank)]
-        picks = [top_intervals(rng.random(120), samples, 50, top, "magnitude") for _ in range(rank)]
+        picks = [
+            top_intervals(rng.random(120), Grid.pooled(samples, 50, 120), top, "magnitude")
+            for _ in range(rank)
+        ]
         intervals = [list(zip(first.tolist(), last.tolist(), strict=True)) for first, last, _ in picks]
         for name, holds in criteria.judge(kinds, intervals, drawn.windows).items():
             met[name] += holds
