@@ -4,12 +4,16 @@ Numba's own cache numbers its data files through a shared index, so two nodes wi
 compile at once can be handed each other's machine code. It also refuses to start without a writable folder,
 and misses changes in imported helpers. Here an entry is one file, named after everything that selects it and
 put in place by a rename. A cache that cannot be read or written costs a compilation and nothing else.
+
+Numba has no public way to supply a cache, so this module, and no other, uses its private one. If a release of
+Numba changes that, kernels are compiled afresh in each process, with a warning.
 """
 
 import ast
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import pickle
 import re
@@ -17,16 +21,13 @@ import stat
 import sys
 import tempfile
 import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 config: Any = numba.config  # its attributes are made at run time
 
@@ -40,12 +41,44 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     compiled = numba.njit(**options)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT hands the function back
         with contextlib.suppress(OSError):  # without its source, nothing tells when an entry is stale
-            compiled._cache = _Cache(function)
+            _attach(compiled, _Cache(function))
     return compiled
 
 
-class _Cache(NullCache):
+@contextlib.contextmanager
+def _private_numba() -> Iterator[None]:
+    """Guard a use of Numba's private parts: whatever goes wrong in it costs only a compilation."""
+    try:
+        yield
+    except Exception as error:
+        _warn_once(type(error).__name__)
+
+
+@functools.cache
+def _warn_once(cause: str) -> None:
+    warnings.warn(
+        f"mint-dask cannot cache compiled code with Numba {numba.__version__} ({cause}), so each process "
+        "compiles it again and starts more slowly. Upgrade mint-dask, or install an older Numba.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
+def _attach(dispatcher: Any, cache: "_Cache") -> None:
+    """Put `cache` in place of the dispatcher's own, if it has all the same methods with as many parameters."""
+    with _private_numba():
+        for name, theirs in inspect.getmembers(type(dispatcher._cache)):
+            if not name.startswith("_"):
+                ours = getattr(_Cache, name)
+                if callable(theirs):
+                    inspect.signature(ours).bind(*inspect.signature(theirs).parameters)
+        dispatcher._cache = cache
+
+
+class _Cache:
     """The entries of one function. Each is a digest of the sources and the payload, then the payload."""
+
+    cache_path = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = re.sub(r"[^\w.]", "", f"{function.__module__}.{function.__qualname__}")
@@ -54,7 +87,24 @@ class _Cache(NullCache):
         # Taken at import: an upgrade under a live worker must not file old code under the new sources.
         self._stamp = _source_stamp(self._source)
 
-    def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
+    def enable(self) -> None:
+        """Numba's interface has this, `disable` and `flush`. None has work to do, as a stale entry never loads."""
+
+    disable = flush = enable
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with _private_numba():
+            return self._load(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with _private_numba():
+            self._save(sig, cres)
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
         name = self._file_name(sig, target_context.codegen())
         for folder in _folders(self._source.parent):
             try:
@@ -68,7 +118,9 @@ class _Cache(NullCache):
                 return CompileResult._rebuild(target_context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def _save(self, sig: Any, cres: Any) -> None:
+        from numba.core.serialize import dumps
+
         if cres.lifted or cres.library.has_dynamic_globals:  # such code holds addresses of this process
             return
         name = self._file_name(sig, cres.codegen)
@@ -88,6 +140,8 @@ class _Cache(NullCache):
         return hashlib.sha256(self._stamp + payload).digest()
 
     def _file_name(self, sig: Any, codegen: Any) -> str:
+        from numba.core.serialize import dumps
+
         versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
         switches = (config.OPT, config.BOUNDSCHECK)
         key = repr((str(sig), codegen.magic_tuple(), versions, switches)).encode()

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from mint_dask import compiled
 from tests.support import ROOT
 
 HELPER = """
@@ -67,6 +68,7 @@ def block(path):
     path.write_text("")
 
 
+@pytest.mark.slow
 def test_only_a_change_in_what_a_kernel_imports_makes_it_stale(toy):
     assert run(toy) == "4 compiled"
     (toy / "toy" / "unrelated.py").write_text("STEP = 7")
@@ -76,6 +78,7 @@ def test_only_a_change_in_what_a_kernel_imports_makes_it_stale(toy):
     assert len(entries(toy)) == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_entry_is_replaced(toy):
     run(toy)
     (entry,) = entries(toy)
@@ -84,6 +87,7 @@ def test_a_damaged_entry_is_replaced(toy):
     assert run(toy) == "4 loaded"
 
 
+@pytest.mark.slow
 def test_workers_with_different_cpus_start_at_once(toy):
     cpus = [{}, {"NUMBA_CPU_NAME": "generic"}]
     workers = [start(toy, **cpu) for cpu in cpus * 2]
@@ -96,6 +100,7 @@ def test_workers_with_different_cpus_start_at_once(toy):
     assert sorted(run(toy, **cpu) for cpu in cpus) == ["4 compiled", "4 loaded"]
 
 
+@pytest.mark.slow
 def test_a_read_only_install_falls_back_step_by_step(toy):
     block(toy / "toy" / "__pycache__")
     assert [run(toy), run(toy)] == ["4 compiled", "4 loaded"]
@@ -111,11 +116,13 @@ def test_a_read_only_install_falls_back_step_by_step(toy):
     assert run(toy, **homeless) == "4 compiled"
 
 
+@pytest.mark.slow
 def test_numba_cache_dir_comes_first(toy):
     assert run(toy, NUMBA_CACHE_DIR=str(toy / "chosen")) == "4 compiled"
     assert entries(toy) == entries(toy / "chosen") != []
 
 
+@pytest.mark.slow
 def test_a_kernel_compiles_against_a_loaded_one(toy):
     run(toy)
     entries(toy)[0].unlink()
@@ -123,3 +130,31 @@ def test_a_kernel_compiles_against_a_loaded_one(toy):
         run(toy, PROGRAM + "; from toy.main import inner; print(len(inner.stats.cache_hits))")
         == "4 compiled\n1"
     )
+
+
+def add_one(x):
+    return x + 1
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "replacement"),
+    [
+        ("caching.NullCache", "load_overload", lambda self, sig, context, flags=None: None),
+        ("caching.NullCache", "new_method", lambda self: None),
+        ("compiler.CompileResult", "_reduce", None),
+        ("compiler.CompileResult", "_rebuild", None),
+    ],
+)
+def test_a_change_in_numbas_private_parts_costs_only_the_cache(
+    monkeypatch, tmp_path, owner, name, replacement
+):
+    monkeypatch.setattr(compiled, "_folders", lambda package: [tmp_path])
+    if name == "_rebuild":
+        assert compiled.kernel(add_one)(1) == 2  # leaves an entry to load
+    monkeypatch.setattr(f"numba.core.{owner}.{name}", replacement, raising=False)
+    compiled._warn_once.cache_clear()
+    with pytest.warns(RuntimeWarning, match="cannot cache compiled code") as caught:
+        function = compiled.kernel(add_one)
+        assert function(1) == 2
+    assert len(caught) == 1
+    assert not function.stats.cache_hits

@@ -1,35 +1,46 @@
 """The symmetric BLAS and LAPACK routines that NumPy lacks, called in place and without the GIL.
 
-NumPy's `eigh` works in float64 whatever it is given, and SciPy's wrappers hold the GIL. These calls go to
-the routines that SciPy exports for Cython. Matrices are float32 or float64, in Fortran order, and a symmetric
-one is read and written in its lower triangle only.
+NumPy's `eigh` works in float64 whatever it is given, and SciPy's Python wrappers hold the GIL. These calls go
+to the routines that SciPy exports for Cython, provided that their C signatures are the expected ones, and
+otherwise to `wrappers`. Matrices are float32 or float64, in Fortran order, and a symmetric one is read and
+written in its lower triangle only.
 """
 
 import ctypes
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
+from scipy import LowLevelCallable
 from scipy.linalg import cython_blas, cython_lapack
 
-Array = NDArray[Any]
+from mint_dask.rpca import wrappers
 
-_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-_capsule_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
+Array = NDArray[Any]
+Argument = bytes | int | float | Array
+
+# Pointers to characters, C ints and reals. A SciPy built with 64-bit LAPACK integers names another type.
+_SIGNATURE = re.compile(r"void \((?:(?:char|int|float|double|\w+_[sd]) \*(?:, )?)+\)")
 
 
 @functools.cache
-def _routine(name: str) -> Callable[..., None]:
-    exported: Any = cython_blas if name in vars(cython_blas)["__pyx_capi__"] else cython_lapack
-    capsule = exported.__pyx_capi__[name]
-    return ctypes.CFUNCTYPE(None)(_capsule_address(capsule, _capsule_name(capsule)))
+def _exported(name: str) -> Callable[..., None] | None:
+    """SciPy's C function for a routine such as "ssyrk", or None if it is absent or takes other types."""
+    for module in (cython_blas, cython_lapack):
+        try:
+            signature = LowLevelCallable.from_cython(module, name).signature
+        except ValueError:
+            continue
+        if _SIGNATURE.fullmatch(signature):
+            return ctypes.CFUNCTYPE(None)(get_cython_function_address(module.__name__, name))
+    return None
 
 
-def _call(name: str, *arguments: bytes | int | float | Array) -> None:
+def _call(name: str, *arguments: Argument) -> None:
     """Call a routine in the precision of its first array, passing everything by reference."""
     dtype = next(argument.dtype for argument in arguments if isinstance(argument, np.ndarray))
     prefix, real = {"f": ("s", ctypes.c_float), "d": ("d", ctypes.c_double)}[dtype.char]
@@ -45,17 +56,20 @@ def _call(name: str, *arguments: bytes | int | float | Array) -> None:
             pointers.append(
                 ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else real(argument))
             )
-    _routine(prefix + name)(*pointers)
+    if routine := _exported(prefix + name):
+        routine(*pointers)
+    else:
+        wrappers.call(name, arguments)
 
 
-def succeeds(name: str, *arguments: bytes | int | float | Array) -> bool:
+def succeeds(name: str, *arguments: Argument) -> bool:
     """Call a LAPACK routine, supplying its last argument, `info`, and say whether that came back as 0."""
     info = np.zeros(1, np.intc)
     _call(name, *arguments, info)
     return not info[0]
 
 
-def run(name: str, *arguments: bytes | int | float | Array) -> None:
+def run(name: str, *arguments: Argument) -> None:
     """Call a LAPACK routine that does not fail on finite input."""
     if not succeeds(name, *arguments):
         raise np.linalg.LinAlgError(f"LAPACK's {name} failed")

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numcodecs import BitRound
 
 from mint_dask.mplot.gaps import spread
 from mint_dask.rpca.solve import robust_pca
@@ -11,7 +12,7 @@ from mint_dask.rpca.solve import robust_pca
 # Cells keep 10 of float32's 23 fraction bits, so that the rest compress away. No cell moves by more than
 # 2^-11 = 4.9e-4 of itself, and a slice by about 2e-4 (Frobenius): a tenth of the solver's tolerance.
 KEPT_BITS = 10
-_NOTHING = 1e-4  # distances that vary less than this differ only by the Mplot's own rounding
+_NEGLIGIBLE = 1e-4  # distances that vary less than this differ only by the Mplot's own rounding
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,7 @@ def make_slice(mplot: np.ndarray, usable: np.ndarray) -> Slice:
 
 def rounded(values: np.ndarray) -> np.ndarray:
     """`values` (float32) at the nearest numbers with KEPT_BITS fraction bits."""
-    if np.linalg.norm(values) < _NOTHING * math.sqrt(values.size):
+    if np.linalg.norm(values) < _NEGLIGIBLE * math.sqrt(values.size):
         return np.zeros_like(values)
-    dropped = 23 - KEPT_BITS
-    bits = values.view(np.int32) + np.int32(1 << (dropped - 1))
-    bits &= np.int32(-1 << dropped)
-    return bits.view(np.float32)
+    # The codec is applied here and not named in the store, so that a reader needs only Zarr's standard codecs.
+    return BitRound(KEPT_BITS).encode(values).view(np.float32)

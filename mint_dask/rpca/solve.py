@@ -62,6 +62,38 @@ def robust_pca(matrix: ArrayLike) -> RobustPCA:
 
     It minimises ‖L‖* + λ‖S‖₁ + ‖M − L − S‖² / 2τ over L ≥ 0, with τ and λ set from the matrix's own noise.
     The same matrix gives the same answer, and scaling it scales the answer.
+
+    Parameters
+    ----------
+    matrix : array_like of shape (k, k)
+        A symmetric matrix of finite real numbers, such as an Mplot. It is not changed.
+
+    Returns
+    -------
+    RobustPCA
+        The (k, k) arrays `low_rank` and `sparse`, with the estimated `noise`, the `rank` of the low-rank part,
+        the solver's `iterations` and whether it `converged`.
+
+    Raises
+    ------
+    InputError
+        If the matrix is not square, not symmetric or not finite.
+
+    Examples
+    --------
+    One outlier in a noisy matrix of rank 1 goes to the sparse part.
+
+    >>> import mint_dask
+    >>> import numpy as np
+    >>> pattern = np.outer(np.linspace(1, 2, 60), np.linspace(1, 2, 60))
+    >>> noise = np.random.default_rng(0).normal(0, 0.01, (60, 60))
+    >>> matrix = pattern + noise + noise.T
+    >>> matrix[3, 7] = matrix[7, 3] = pattern[3, 7] + 5
+    >>> parts = mint_dask.robust_pca(matrix)
+    >>> round(float(parts.sparse[3, 7]))
+    5
+    >>> bool(np.abs(parts.low_rank - pattern).max() < 0.1)
+    True
     """
     given, exponent = _normalised(matrix)
     start = _Start(given.astype(np.float32, copy=False))

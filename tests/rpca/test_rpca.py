@@ -1,5 +1,6 @@
 """Robust PCA against the paper's plain loop, on real Mplots and on awkward ones."""
 
+import doctest
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -133,6 +134,22 @@ def test_flat_stretches(days):
     series = cycle()
     series[48 : 48 + 24 * days] = 0
     check(mplot(series, 23, 94))
+
+
+@pytest.mark.usefixtures("either_lapack")
+@pytest.mark.parametrize("solver", ["factored", "proximal"])
+def test_both_solvers_with_either_way_to_lapack(daily, monkeypatch, solver):
+    if solver == "factored":
+        monkeypatch.setattr(solve, "proximal", None)
+    else:
+        monkeypatch.setattr(factored, "minimise", lambda *_: None)
+        monkeypatch.setattr(solve, "_FAINT_ROUNDS", 1)
+    check(daily)
+
+
+def test_the_example_in_the_docstring():
+    (example,) = doctest.DocTestFinder().find(robust_pca, globs={})
+    assert doctest.DocTestRunner().run(example) == (0, 9)
 
 
 def test_masked_pixels(daily):

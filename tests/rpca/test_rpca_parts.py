@@ -1,5 +1,7 @@
 """The linear algebra under robust PCA, each piece against its textbook form."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -13,6 +15,7 @@ def symmetric(size, seed=0):
     return half + half.T
 
 
+@pytest.mark.usefixtures("either_lapack")
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(
     "matrix",
@@ -57,6 +60,7 @@ def test_memory_gives_the_bfgs_direction_of_its_last_pairs():
             memory.add(step, point + point**3, float(np.vdot(*pairs[-1])))
 
 
+@pytest.mark.usefixtures("either_lapack")
 def test_objective_and_gradient_follow_the_formula_where_the_clamp_bites():
     size, cut = 37, 37**-0.5
     matrix = np.abs(symmetric(size)).astype(np.float32) / 4
@@ -83,3 +87,12 @@ def test_objective_and_gradient_follow_the_formula_where_the_clamp_bites():
 def test_blas_is_never_handed_an_array_that_it_would_misread(factor):
     with pytest.raises(TypeError, match="Fortran-ordered arrays of one precision"):
         lapack.add_outer(np.zeros((4, 4), order="F"), factor, 1)
+
+
+def test_scipys_c_functions_are_called_only_if_their_integers_are_ints(monkeypatch):
+    look_up = lapack._exported.__wrapped__
+    assert look_up("ssyrk") and look_up("dsterf")
+    assert look_up("no_such_routine") is None
+    wide = SimpleNamespace(signature="void (int64_t *, double *, double *, int64_t *)")
+    monkeypatch.setattr(lapack.LowLevelCallable, "from_cython", lambda module, name: wide)
+    assert look_up("dsterf") is None
