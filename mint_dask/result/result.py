@@ -187,6 +187,11 @@ class Result:
         return summary.html(self)
 
 
+def source_of(result: Result) -> Source:
+    """Return what a result read from its store. The layers above use this, and it is not for users."""
+    return result._source
+
+
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
