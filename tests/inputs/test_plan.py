@@ -5,6 +5,7 @@ import pytest
 from mint_dask.errors import InputError
 from mint_dask.inputs import read
 from mint_dask.inputs.plan import Plan, plan
+from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method, Reading
 from tests.support import sensors
 
@@ -14,7 +15,7 @@ def planned(data, **options):
 
 
 def test_a_window_in_samples_needs_no_note():
-    assert planned(sensors(), window=23) == Plan(23, 126, {}, ())
+    assert planned(sensors(), window=23) == Plan(Grid.pooled(960, 23, 126), {}, ())
 
 
 @pytest.mark.parametrize(
