@@ -83,7 +83,7 @@ def _serve(
 
     try:
         keys = _write_keys(folder) if profile.tls else None
-        scheduler = _start_scheduler(profile, scratch, keys, supervisors)
+        scheduler, serving = _start_scheduler(profile, scratch, keys, supervisors)
         rendezvous = scripts.Rendezvous(scheduler.address, keys, preload)
         for name, pool in profile.pools(with_gpu).items():
             count = 1 if profile.system == "allocation" else _worth_starting(pool, tasks)
@@ -101,7 +101,7 @@ def _serve(
             if not announced:
                 announced = True
                 notice(_announcement(profile, supervisors, scheduler.http_server.port))
-            if scheduler.status.name != "running":
+            if not serving.is_alive():
                 raise RunError("The Dask scheduler stopped. Run the same command again to resume.")
             stop.wait(0.1)
     finally:
@@ -167,7 +167,9 @@ def _host(profile: Profile) -> str:
         raise InputError(f"The profile's interface does not work here: {error}.") from None
 
 
-def _start_scheduler(profile: Profile, scratch: str, keys: str | None, supervisors: list[Supervisor]) -> Any:
+def _start_scheduler(
+    profile: Profile, scratch: str, keys: str | None, supervisors: list[Supervisor]
+) -> tuple[Any, threading.Thread]:
     from mint_dask.clusters.tracker import JobTracker
 
     started: Future[Any] = Future()
@@ -180,13 +182,14 @@ def _start_scheduler(profile: Profile, scratch: str, keys: str | None, superviso
         except Exception as error:
             started.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    serving = threading.Thread(target=run, daemon=True)
+    serving.start()
     if error := started.exception():
         raise InputError(
             f"The Dask scheduler cannot listen on {host}, port {profile.port or 'any'}: "
             f"{error.__cause__ or error}. Set host, interface or port in the profile."
         )
-    return started.result()
+    return started.result(), serving
 
 
 def _cancel(queue: Queue, ids: list[str]) -> list[str]:

@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 from mint_dask.clusters import servers, tuning
 from mint_dask.errors import RunError
 
-_CANNOT_START, _CUT_OFF = 3, 4
+_CANNOT_START, _CLOSED = 3, 4
 _RESTART_SECONDS = 0.2
 
 
@@ -72,7 +72,7 @@ class Forks:
                         raise RunError("a worker could not start")
                     if time.time() >= host.retire_at:
                         continue
-                    if child.exitcode == _CUT_OFF and not scheduler:
+                    if child.exitcode == _CLOSED and not scheduler:
                         raise RunError("the scheduler has gone, or cannot be reached any more")
                     print(f"A worker ended with code {child.exitcode}, and is replaced.", flush=True)
                     running[fill(spec)] = spec
@@ -106,18 +106,17 @@ def _work(host: servers.HostSpec, name: str, device: str | None) -> None:
     os.environ["CUDA_VISIBLE_DEVICES"] = device or ""
 
     async def serve() -> None:
+        closing = asyncio.Event()
         try:
-            worker = await servers.start_worker(host, name, gpu=device is not None)
+            worker = await servers.start_worker(host, name, device is not None, closing.set)
         except Exception as error:
             traceback.print_exc()
             cause = error.__cause__ or error
             print(f"Cannot join the scheduler at {host.scheduler}: {cause!r}", file=sys.stderr, flush=True)
             os._exit(_CANNOT_START)
         retirement = asyncio.create_task(servers.retire(worker, host))
-        # Worker.finished would wait half a minute for a task that nobody wants any more.
-        while worker.status.name not in ("closing", "closed", "failed"):
-            if (await asyncio.wait([retirement], timeout=0.5))[0]:
-                os._exit(0)
-        os._exit(_CUT_OFF)
+        retirement.add_done_callback(lambda _: closing.set())
+        await closing.wait()
+        os._exit(_CLOSED)
 
     asyncio.run(serve())

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -71,12 +72,20 @@ async def schedule(
         await scheduler.finished()
 
 
-async def start_worker(host: HostSpec, name: str, gpu: bool) -> "Worker":
-    """A connected single-threaded worker, which listens only on the network that leads to the scheduler."""
+async def start_worker(host: HostSpec, name: str, gpu: bool, closing: Callable[[], None]) -> "Worker":
+    """Connect a single-threaded worker, which listens only on the network that leads to the scheduler.
+
+    It calls `closing` when it begins to close. `Worker.finished` would first wait half a minute for a task
+    that nobody wants any more.
+    """
     import dask
-    from distributed import Worker
+    from distributed import Worker, WorkerPlugin
     from distributed.comm import get_address_host
     from distributed.utils import get_ip
+
+    class OnClose(WorkerPlugin):
+        def teardown(self, worker: Worker) -> None:
+            closing()
 
     # A GPU worker hands over an Mplot only between pyscamp's calls.
     dask.config.set({"distributed.comm.timeouts.connect": "5 minutes"})
@@ -93,17 +102,23 @@ async def start_worker(host: HostSpec, name: str, gpu: bool) -> "Worker":
         dashboard_address=f"{LOOPBACK}:0",
         local_directory=host.scratch,
         death_timeout=_CONNECT_SECONDS,
+        plugins=(OnClose(),),
     )
 
 
 async def retire(worker: "Worker", host: HostSpec) -> None:
     """Finish the task in hand, pass results on, and leave. Dask's own `lifetime` would drop that task."""
-    from distributed.core import Status
-
     await asyncio.sleep(host.retire_at - time.time())
-    worker.status = Status.paused
     worker.log_event(RETIRING, worker.address)
-    while worker.state.executing_count and time.time() < host.leave_at:
+    idle = threading.Event()
+
+    def occupy() -> None:
+        idle.set()
+        threading.Event().wait()
+
+    # The worker has one thread, so this starts when the task in hand ends, and no task starts after it.
+    worker.executors["default"].submit(occupy)
+    while not idle.is_set() and time.time() < host.leave_at:
         await asyncio.sleep(0.1)
     await asyncio.sleep(1)  # for the driver to fetch the last result, in case no other worker can take it
-    await worker.scheduler.retire_workers(workers=[worker.address], close_workers=False, remove=True)
+    await worker.close_gracefully()

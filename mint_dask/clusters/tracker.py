@@ -36,7 +36,7 @@ class JobTracker(SchedulerPlugin):
         if finish == "processing":
             worker = self._scheduler.tasks[key].processing_on
             if worker and (job := self._jobs.get(worker.address)):
-                job.tried = True
+                job.tried = job.tried or not job.retired  # a retiring worker starts no task
         elif start == "processing" and (job := self._jobs.get(details.get("worker", ""))):
             job.finished = job.finished or finish == "memory"
 

@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -18,10 +19,9 @@ from pydantic import (
 )
 
 from mint_dask.errors import InputError
+from mint_dask.settings.method import parse_duration
 
 _CLOCK = re.compile(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)")
-_SPAN = re.compile(r"(\d+(?:\.\d+)?) ?(s|m|min|h|d)")
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) ?([MGT])(i?)B", re.IGNORECASE)
 
 
@@ -30,8 +30,9 @@ def _seconds(text: Any) -> int:
     if isinstance(text, str) and (clock := _CLOCK.fullmatch(text)):
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-    if isinstance(text, str) and (span := _SPAN.fullmatch(text)):
-        return round(float(span[1]) * _SECONDS[span[2]])
+    if isinstance(text, str):
+        with suppress(ValueError):  # no job lasts for months, so here a bare "m" means minutes
+            return round(parse_duration(re.sub(r"(?<=[\d ])m$", "min", text)).total_seconds())
     raise ValueError('give a quoted time such as "01:30:00", "90m" or "2h"')
 
 
@@ -69,7 +70,7 @@ class _Table(BaseModel):
 
 
 class Jobs(_Table):
-    """A pool of like jobs, each on one node. A CPU job runs one worker a core."""
+    """A pool of identical jobs, each on one node. A CPU job runs one worker for each core."""
 
     jobs: Count = 1
     cores: Count
@@ -102,7 +103,7 @@ class Jobs(_Table):
 
 
 class GpuJobs(Jobs):
-    """A GPU job runs one worker a GPU."""
+    """A GPU job runs one worker for each GPU."""
 
     gpus: Count = 1
 
@@ -195,7 +196,7 @@ def _explain(error: Any) -> str:
             return f"{place[-1]} belongs above the first table"
         close = difflib.get_close_matches(place[-1], known, n=1)
         return f"there is no key {key!r}: " + (
-            f"use {close[0]!r}" if close else f"known are {', '.join(known)}"
+            f"use {close[0]!r}" if close else f"the known keys are {', '.join(known)}"
         )
     if error["type"] == "missing":
         return f"{key} is missing"

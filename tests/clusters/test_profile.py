@@ -3,7 +3,7 @@ import re
 import pytest
 
 from mint_dask.errors import InputError
-from mint_dask.settings.profile import Profile, read_profile
+from mint_dask.settings.profile import Jobs, Profile, read_profile
 from tests.clusters.helpers import write_profile
 from tests.support import ROOT
 
@@ -13,7 +13,7 @@ from tests.support import ROOT
     [
         ({"sytem": "slurm"}, {}, "no key 'sytem': use 'system'"),
         ({}, {"wall_time": "1h"}, "no key 'cpu.wall_time': use 'walltime'"),
-        ({}, {"partition": "short"}, "no key 'cpu.partition': known are .*queue"),
+        ({}, {"partition": "short"}, "no key 'cpu.partition': the known keys are .*queue"),
         ({"cores": 4}, {}, r"cores belongs under \[cpu\]"),
         ({}, {"account": "a"}, "account belongs above the first table"),
         ({"system": "condor"}, {}, "system cannot be 'condor'"),
@@ -62,6 +62,15 @@ def test_units_survive_the_trip_to_the_head_process(tmp_path, walltime, seconds,
     profile = read_profile(write_profile(tmp_path, {"walltime": walltime, "memory": "1.5GiB"}))
     assert (profile.cpu.walltime, profile.cpu.margin, profile.cpu.memory) == (seconds, margin, 3 * 2**29)
     assert Profile.model_validate(profile.model_dump(exclude_unset=True)) == profile
+
+
+def test_every_spelling_of_a_time():
+    spellings = {"45s": 45, "45 s": 45, "90m": 5400, "90 m": 5400, "2.5min": 150, "2 h": 7200, "0.5d": 43200}
+    for text, seconds in (spellings | {"2 hours": 7200}).items():
+        assert Jobs(cores=1, memory="1GB", walltime=text).walltime == seconds
+    for text in ("0s", "90", "1M", "5ms", "-1h"):
+        with pytest.raises(ValueError, match="walltime"):
+            Jobs(cores=1, memory="1GB", walltime=text)
 
 
 def test_the_gpu_pool_is_used_only_with_gpu(tmp_path):

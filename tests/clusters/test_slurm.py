@@ -11,7 +11,7 @@ from urllib.request import urlopen
 import psutil
 import pytest
 
-from mint_dask.clusters import connect
+from mint_dask.clusters import connect, servers
 from mint_dask.errors import InputError, RunError
 from mint_dask.settings import Placement
 from tests.clusters.helpers import alive, job_state, listening, queued, until, write_profile
@@ -55,9 +55,9 @@ def test_a_worker_finishes_its_task_and_retires_before_the_walltime(tmp_path, ca
     def outlast_the_working_time(log):
         from distributed import get_worker
 
-        while get_worker().status.name == "running":
+        while not (log.parent / "retiring").exists():
             time.sleep(0.05)
-        time.sleep(0.5)
+        time.sleep(2)  # a worker that did not wait for its task would leave after one second
         with log.open("a") as file:
             file.write(get_worker().name)
 
@@ -65,8 +65,14 @@ def test_a_worker_finishes_its_task_and_retires_before_the_walltime(tmp_path, ca
     with connect(Placement(cluster=profile)) as pool:
         pool.wait()
         (job,) = queued().values()
-        pool.client.submit(outlast_the_working_time, tmp_path / "ran").result()
+        in_hand = pool.client.submit(outlast_the_working_time, tmp_path / "ran")
+        until(lambda: pool.client.get_events(servers.RETIRING))
+        late = pool.client.submit(outlast_the_working_time, tmp_path / "late")
+        (tmp_path / "retiring").touch()
+        in_hand.result()
         until(lambda: list(queued()) == ["mint-dask-cpu-1"])
+        assert not (tmp_path / "late").exists() or (tmp_path / "late").read_text() == "cpu-1-0"
+        late.release()
     assert job_state(job) == "COMPLETED"
     assert (tmp_path / "ran").read_text() == "cpu-0-0"
     assert capfd.readouterr().err == "Submitting 1 CPU job.\n"
