@@ -15,17 +15,21 @@ _overwrite_option = click.option(
 @click.command()
 @click.argument("store")
 @click.option(
-    "-o", "--output", metavar="FILE.html", help="The page to write. Default: NAME.html beside NAME.zarr."
+    "-o",
+    "--output",
+    metavar="FILE.html",
+    help="The page to write. By default, it is NAME.html beside NAME.zarr.",
 )
 @_overwrite_option
 @options.json_option
 def report(store: str, output: str | None, overwrite: bool, as_json: bool) -> None:
     """Write the findings as one HTML page that works offline."""
     from mint_dask.report import page, views
+    from mint_dask.result import source_of
 
     result = views.result_of(store)
     path = page.write(
-        result, page.default_path(result._source.store) if output is None else output, overwrite
+        result, page.default_path(source_of(result).store) if output is None else output, overwrite
     )
     if as_json:
         options.print_json({"report": str(path)})
@@ -37,7 +41,10 @@ def report(store: str, output: str | None, overwrite: bool, as_json: bool) -> No
 @click.argument("store")
 @click.option("-o", "--output", metavar="DIR", required=True, help="The folder to write into.")
 @click.option(
-    "--format", type=click.Choice(["csv", "parquet"]), default="csv", help="Of the tables. Default: csv."
+    "--format",
+    type=click.Choice(["csv", "parquet"]),
+    default="csv",
+    help="The format of the tables. The default is csv.",
 )
 @click.option("--no-figures", is_flag=True, help="Write only the tables.")
 @_overwrite_option

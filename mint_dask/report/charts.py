@@ -7,9 +7,9 @@ import numpy as np
 
 from mint_dask.report import svg, views
 from mint_dask.report.ticks import Tick, round_numbers, time_ticks, value_ticks
-from mint_dask.result import Result
+from mint_dask.result import Source
 from mint_dask.result.records import Component
-from mint_dask.result.sentences import occasion
+from mint_dask.result.sentences import event_dates
 
 MOST_EVENTS = 12
 MAP_WIDTH, MAP_HEIGHT = 340, 280
@@ -47,50 +47,50 @@ class Chart:
     points: list[tuple[float, float, bool]] = field(default_factory=list)
 
 
-def axis(result: Result, start: int, end: int, wide: int = 9, narrow: int = 4) -> Axis:
-    return Axis(*(time_ticks(result._source.clock, start, end, most) for most in (wide, narrow)))
+def axis(source: Source, start: int, end: int, wide: int = 9, narrow: int = 4) -> Axis:
+    return Axis(*(time_ticks(source.clock, start, end, most) for most in (wide, narrow)))
 
 
-def pixel_axis(result: Result, wide: int = 9, narrow: int = 4) -> Axis:
+def pixel_axis(source: Source, wide: int = 9, narrow: int = 4) -> Axis:
     """The axis of an image with a column for each pixel."""
-    half = result.window // 2
-    return axis(result, half, result._source.samples - 1 - half, wide, narrow)
+    half = source.window // 2
+    return axis(source, half, source.samples - 1 - half, wide, narrow)
 
 
-def profile(result: Result, component: Component, most: int) -> Chart:
-    source, last = result._source, result._source.samples - 1
+def profile(source: Source, component: Component, most: int) -> Chart:
+    last = source.samples - 1
     values = source.profile(component.component - 1)
     # Without 0 on its axis, a steady baseline's ripple would look like events.
     span, marks = svg.limits(values, np.zeros(0 if component.events else 1)), list[Mark]()
     for number, event in enumerate(component.events[:MOST_EVENTS], 1):
         start, peak, end = (100 * i / last for i in (event.start_index, event.peak_index, event.end_index))
         taken = [mark.lane for mark in marks if abs(mark.peak - peak) < _BADGE_PER_CENT]
-        lane, label = min(range(_LANES), key=taken.count), occasion(source, event)
+        lane, label = min(range(_LANES), key=taken.count), event_dates(source, event)
         marks.append(
             Mark(number, round(start, 2), round(max(end - start, 0.3), 2), round(peak, 2), lane, label)
         )
     return Chart(
         line=svg.line(source.centres / last, values, span, most),
         usual=svg.line(np.array([0, 1]), np.full(2, np.median(values)), span, 2),
-        axis=axis(result, 0, last),
+        axis=axis(source, 0, last),
         marks=marks,
     )
 
 
-def excerpt(result: Result, cut: views.Excerpt, most: int, wide: int = 5) -> Chart:
+def excerpt(source: Source, cut: views.Excerpt, most: int, wide: int = 5) -> Chart:
     x, typical = np.linspace(0, 1, len(cut.values)), cut.typical
     span = svg.limits(cut.values, np.zeros(0) if typical is None else typical)
     return Chart(
         line=svg.line(x, cut.values, span, most),
         usual="" if typical is None else svg.line(x, typical[1], span, most),
         band="" if typical is None else svg.band(x, typical[0], typical[2], span, most),
-        axis=axis(result, cut.start, cut.end, wide, 3),
+        axis=axis(source, cut.start, cut.end, wide, 3),
         levels=value_ticks(*span),
     )
 
 
-def errors(result: Result) -> Chart:
-    ranks, values = np.array(list(result.relative_error)), np.array(list(result.relative_error.values()))
+def errors(source: Source) -> Chart:
+    ranks, values = np.array(list(source.relative_error)), np.array(list(source.relative_error.values()))
     low, high = svg.limits(values)
     x = (ranks - ranks[0] + 0.5) / (np.ptp(ranks) + 1)
     ticks = [Tick(round(100 * at, 2), str(rank)) for at, rank in zip(x.tolist(), ranks, strict=True)]
@@ -100,7 +100,7 @@ def errors(result: Result) -> Chart:
         axis=Axis(ticks, ticks),
         levels=value_ticks(low, high, 5),
         points=[
-            (round(100 * at, 2), round(100 * (high - value) / (high - low), 2), rank == result.rank)
+            (round(100 * at, 2), round(100 * (high - value) / (high - low), 2), rank == source.fit.rank)
             for at, value, rank in zip(x.tolist(), values.tolist(), ranks.tolist(), strict=True)
             if np.isfinite(value)
         ],
@@ -122,8 +122,8 @@ def role(component: Component, name: str) -> str:
     return "member" if name in component.members else "opposed" if name in component.opposed else "other"
 
 
-def sensor_map(result: Result, component: Component, places: views.Places) -> Map:
-    known, position = places.known, result._source.position
+def sensor_map(source: Source, component: Component, places: views.Places) -> Map:
+    known, position = places.known, source.position
     plane = np.column_stack([places.x / places.aspect, -places.y])
     low, high = plane[known].min(axis=0), plane[known].max(axis=0)
     box = np.array([MAP_WIDTH, MAP_HEIGHT - _SCALE_BAR])
@@ -138,11 +138,11 @@ def sensor_map(result: Result, component: Component, places: views.Places) -> Ma
         if known[position[top.sensor]] and all(np.hypot(x - a, y - b) >= 15 for _, a, b, _ in badges):
             badges.append((number, x, y, roles[position[top.sensor]]))
     scale = None
-    if places.km_a_unit and unit:
-        km = round_numbers(0, 0.6 * MAP_WIDTH * unit * places.km_a_unit, 4)[1]
-        scale = round(km / places.km_a_unit / unit), f"{km:,g} km" if km >= 1 else f"{1000 * km:g} m"
+    if places.km_per_unit and unit:
+        km = round_numbers(0, 0.6 * MAP_WIDTH * unit * places.km_per_unit, 4)[1]
+        scale = round(km / places.km_per_unit / unit), f"{km:,g} km" if km >= 1 else f"{1000 * km:g} m"
     count = int(known.sum())
-    if count * result.rank > 200_000:  # dots this close overlap anyway
+    if count * source.fit.rank > 200_000:  # dots this close overlap anyway
         points = points // 3 * 3 + 1
     return Map(
         dots={kind: svg.dots(points[known & (roles == kind)]) for kind in ("other", "opposed", "member")},

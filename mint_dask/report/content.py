@@ -1,23 +1,18 @@
 """What the page says and shows, cut to a size that stays readable for any number of sensors."""
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mint_dask import wording
-from mint_dask.report import charts, svg, views
-from mint_dask.result import Result, sentences, summary
-from mint_dask.result.records import Component, Finding
+from mint_dask.report import charts, components, svg, views
+from mint_dask.result import Findings, Source, sentences, summary
 from mint_dask.settings.base import flag
 from mint_dask.store.location import Location
 
-_MOST_TABS = 6
-_MOST_TOP = 20
-_MOST_PANELS = 300
+_MOST_VALUES = 20
 _MOST_NAMES = 300
-_MOST_POINTS = 160_000  # in all the raw-data panels; a point takes about 25 bytes with its typical values
 _MOST_TABLE_ROWS = 150
 _CELL_SHADES = 11
 _URL = re.compile(r"\b[a-z][a-z0-9+]*://(?:[^\s'\"]*/)?([^\s'\"/?#@]*)(?:[?#@][^\s'\"]*)?", re.IGNORECASE)
@@ -41,119 +36,46 @@ FILTERS = {
 }
 
 
-@dataclass(frozen=True)
-class Panel:
-    """One sensor's raw readings. `number` is the event's, or 0 where the component has none."""
-
-    number: int
-    title: str
-    remark: str
-    chart: charts.Chart
-
-
-@dataclass(frozen=True)
-class Section:
-    """All about one component. `tops` holds (name, loading, bar length in per cent, role)."""
-
-    component: Component
-    claim: str
-    profile: charts.Chart
-    tops: list[tuple[str, float, float, str]]
-    map: charts.Map | None
-    panels: dict[str, list[Panel]]
-
-
 def name_of(store: Location) -> str:
     return store.address.rpartition("/")[2].rpartition("\\")[2].removesuffix(".zarr")
 
 
-def of(result: Result) -> dict[str, Any]:
-    """The template's variables."""
-    source, places, lead = result._source, views.places(result), views.leading(result)
-    count = sum(min(len(c.events), charts.MOST_EVENTS) or 2 for c in result.components)
-    tabs = int(np.clip(_MOST_PANELS // count, 1, _MOST_TABS))
-    points = min(1000, _MOST_POINTS // (count * tabs))
-    sections = [_section(result, finding, places, tabs, points) for finding in result._findings]
+def of(findings: Findings) -> dict[str, Any]:
+    """The template's variables. Each kind of finding has a module that prepares its sections."""
+    source, lead = findings.source, views.leading(findings)
     name, example = name_of(source.store), lead.top_sensors[0].sensor
     opening, _, rest = (
-        result.headline.partition(": ") if ": " not in lead.headline else (result.headline, "", "")
+        findings.headline.partition(": ") if ": " not in lead.headline else (findings.headline, "", "")
     )
     return {
-        "result": result,
+        "findings": findings,
+        "rank": source.fit.rank,
+        "knee_found": source.fit.knee_found,
         "name": "" if name.startswith("mint-dask-store-") else name,
         "headline": opening + ("." if rest else ""),
         "subhead": rest,
         "sensors": len(source.names),
-        "period": views.between(result, 0, source.samples - 1),
+        "period": views.between(source, 0, source.samples - 1),
         "zone": source.clock.timezone,
-        "span": source.clock.span(result.window + 1),
+        "span": source.clock.span(source.window + 1),
         "scope": summary.scope(source),
-        "fit_sentence": summary.fit_sentence(result),
-        "sections": sections,
-        "lead": sections[lead.component - 1],
-        "evidence": _panels(result, lead, example, 1000, most=1, wide=8)[0],
-        "factors": _factors(result),
+        "fit_sentence": summary.fit_sentence(findings),
+        "sections": components.sections(findings),
+        "evidence": components.panels(source, lead, example, 1000, most=1, wide=8)[0],
+        "factors": _factors(findings),
         "example": example,
-        "parts": _parts(result, example),
-        "errors": charts.errors(result),
-        "settings": _settings(result),
+        "parts": _parts(source, example),
+        "errors": charts.errors(source),
+        "settings": _settings(source),
         "notes": [without_places(note) for note in source.notes],
-        "excluded": [(sensor, without_places(reason)) for sensor, reason in result.excluded.items()],
+        "excluded": [(sensor, without_places(reason)) for sensor, reason in source.labels.excluded.items()],
         "versions": source.versions,
     }
 
 
-def _section(
-    result: Result, finding: Finding, places: views.Places | None, tabs: int, points: int
-) -> Section:
-    component = finding.component
-    tops = component.top_sensors[:_MOST_TOP]
-    largest = max(abs(top.loading) for top in tops) or 1
-    return Section(
-        component=component,
-        claim=sentences.claim(result._source, finding),
-        profile=charts.profile(result, component, min(1500, 30_000 // result.rank)),
-        tops=[
-            (
-                top.sensor,
-                top.loading,
-                round(100 * abs(top.loading) / largest, 1),
-                charts.role(component, top.sensor),
-            )
-            for top in tops
-        ],
-        map=charts.sensor_map(result, component, places) if places else None,
-        panels={top.sensor: _panels(result, component, top.sensor, points) for top in tops[:tabs]},
-    )
-
-
-def _panels(
-    result: Result,
-    component: Component,
-    name: str,
-    points: int,
-    most: int = charts.MOST_EVENTS,
-    wide: int = 4,
-) -> list[Panel]:
-    sensor = result._source.position[name]
-    if not component.events:
-        cuts = views.plain_excerpts(result, sensor, component)
-        return [
-            Panel(0, views.between(result, cut.start, cut.end), label, charts.excerpt(result, cut, points, 8))
-            for label, cut in cuts.items()
-        ]
-    panels = []
-    for number, event in enumerate(component.events[:most], 1):
-        cut = views.event_excerpt(result, sensor, event)
-        whole = (cut.start, cut.end) == (event.start_index, event.end_index)
-        remark = "" if whole else "round its peak"
-        title = sentences.occasion(result._source, event)
-        panels.append(Panel(number, title, remark, charts.excerpt(result, cut, points, wide)))
-    return panels
-
-
-def _factors(result: Result) -> dict[str, Any]:
-    fit, order, names = result._source.fit, views.sensor_order(result), result._source.names
+def _factors(findings: Findings) -> dict[str, Any]:
+    source, order = findings.source, views.sensor_order(findings)
+    fit, names = source.fit, source.names
     rows = []
     if len(order) <= _MOST_TABLE_ROWS:
         shades = np.rint((charts.scaled(fit.sensor_loading) + 1) / 2 * (_CELL_SHADES - 1)).astype(int)
@@ -162,29 +84,29 @@ def _factors(result: Result) -> dict[str, Any]:
         "sensor": charts.strips(fit.sensor_loading[order]),
         "time_a": charts.strips(fit.time_a_loading),
         "time_b": charts.strips(fit.time_b_loading),
-        "axis": charts.pixel_axis(result),
+        "axis": charts.pixel_axis(source),
         "rows": rows,
     }
 
 
-def _parts(result: Result, name: str) -> dict[str, Any]:
-    parts = views.parts(result, result._source.position[name])
-    found: dict[str, Any] = {"axis": charts.pixel_axis(result, 4, 4), "masked": np.isnan(parts.mplot).any()}
+def _parts(source: Source, name: str) -> dict[str, Any]:
+    parts = views.parts(source, source.position[name])
+    found: dict[str, Any] = {"axis": charts.pixel_axis(source, 4, 4), "masked": np.isnan(parts.mplot).any()}
     for part in ("mplot", "low_rank", "sparse"):
         span, colours = parts.limits(part), views.DIVERGING if part == "sparse" else views.SEQUENTIAL
         found[part] = {"image": svg.image(getattr(parts, part), span, colours), "span": span}
     return found
 
 
-def _settings(result: Result) -> list[tuple[str, str]]:
+def _settings(source: Source) -> list[tuple[str, str]]:
     """The method's settings, and those ways of reading the input that were given, as flags."""
     rows = []
-    for name, value in result.settings.items():
+    for name, value in source.settings.items():
         if name == "rank" and isinstance(value, list):
             value = ":".join(dict.fromkeys(map(str, value)))
         elif isinstance(value, list):
-            more = f" and {len(value) - _MOST_TOP:,} more" if len(value) > _MOST_TOP else ""
-            value = ", ".join(map(str, value[:_MOST_TOP])) + more
+            more = f" and {len(value) - _MOST_VALUES:,} more" if len(value) > _MOST_VALUES else ""
+            value = ", ".join(map(str, value[:_MOST_VALUES])) + more
         elif isinstance(value, bool):
             value = "yes" if value else "no"
         rows.append((flag(name), str(value)))

@@ -9,6 +9,7 @@ from typing import Literal
 
 from mint_dask.errors import InputError
 from mint_dask.report import output, views
+from mint_dask.result.records import plain
 from mint_dask.store.location import Location
 
 LEDGER = ".mint-dask-export.json"
@@ -16,35 +17,59 @@ _OUR_NAME = re.compile(r"\w+\.(csv|parquet|png)")
 
 
 def export(
-    result: views.Findings,
+    result: views.ResultOrStore,
     folder: "str | os.PathLike[str]",
     *,
     format: Literal["csv", "parquet"] = "csv",
     figures: bool = True,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write the findings of a Result or a store as tidy tables and PNG figures, and return their paths.
+    """Write the findings to a folder as tidy tables and PNG figures.
 
-    Files from an earlier export are replaced, unless they have been edited since. To replace those, or any
-    other file of the same name, takes `overwrite`.
+    Parameters
+    ----------
+    result : Result or path
+        A finished run, or the path or URL of its store.
+    folder : path
+        The local folder to write into. It is created if it does not exist.
+    format : {"csv", "parquet"}, default "csv"
+        The format of the tables. CSV opens in a spreadsheet, and Parquet keeps the columns' types.
+    figures : bool, default True
+        Whether to write the figures as well as the tables.
+    overwrite : bool, default False
+        Whether to replace any file of the same name. By default, only the unedited files of an earlier
+        export are replaced.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     paths = mint_dask.export(result, folder, figures=False)
+    >>> paths[0].name
+    'components.csv'
     """
     from mint_dask.report import tables
 
     if format not in ("csv", "parquet"):
         raise InputError(f"There is no format {format!r}. Choose csv or parquet.")
-    result = views.result_of(result)
-    path = output.local(folder, result._source.store)
+    findings = views.read(result)
+    path = output.local(folder, findings.source.store)
     with output.writing(path):
         path.mkdir(parents=True, exist_ok=True)
     encode = tables.as_csv if format == "csv" else tables.as_parquet
-    files = {f"{name}.{format}": encode(table) for name, table in tables.tables(result).items()}
+    files = {f"{name}.{format}": encode(table) for name, table in tables.tables(findings).items()}
     if figures:
-        from mint_dask.report import sheets
+        from mint_dask.report import figures as drawn
 
-        files |= {f"{name}.png": sheets.as_png(figure) for name, figure in sheets.sheets(result)}
-    findings = _digest(json.dumps(result.to_dict()["components"]).encode())
+        files |= {f"{name}.png": drawn.as_png(figure) for name, figure in drawn.figures(findings)}
+    version = _digest(json.dumps(plain(findings.components)).encode())
     with output.writing(path):
-        _place(path, files, findings, overwrite)
+        _place(path, files, version, overwrite)
     return [path / name for name in files]
 
 
@@ -52,23 +77,23 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _place(folder: Path, files: dict[str, bytes], findings: str, overwrite: bool) -> None:
+def _place(folder: Path, files: dict[str, bytes], version: str, overwrite: bool) -> None:
     """The ledger has a row for each file written: its name, its digest, and a digest of its findings."""
     ledger = Location(str(folder / LEDGER))
     ours = _untouched(folder, (ledger.read_json() or {}).get("files"))
     for name in files:
         output.check(folder / name, any(row[0] == name for row in ours), overwrite)
-    new = [[name, _digest(data), findings] for name, data in files.items()]
+    new = [[name, _digest(data), version] for name, data in files.items()]
     # Both versions are entered first, so an export that is cut short can be repeated.
     output.replace(folder / LEDGER, json.dumps({"files": ours + new}).encode())
     for name, data in files.items():
         output.replace(folder / name, data)
     left = [row for row in ours if row[0] not in files]
-    for name, _, told in left:
-        if told != findings:  # such as the figure of a component that the refit no longer has
+    for name, _, written_for in left:
+        if written_for != version:  # such as the figure of a component that the refit no longer has
             (folder / name).unlink(missing_ok=True)
     output.replace(
-        folder / LEDGER, json.dumps({"files": [r for r in left if r[2] == findings] + new}).encode()
+        folder / LEDGER, json.dumps({"files": [r for r in left if r[2] == version] + new}).encode()
     )
 
 

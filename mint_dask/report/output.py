@@ -30,7 +30,7 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         if is_disk_full(error):
             raise RunError(
-                f"There is no room to write {path}. Free some, or choose another place."
+                f"There is no room to write {path}. Free some disk space, or choose another place."
             ) from error
         reason = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror or error
         raise InputError(f"Cannot write {path}: {reason}. Choose another place.") from error
@@ -43,7 +43,8 @@ def check(path: Path, ours: bool, overwrite: bool) -> None:
         raise InputError(f"Cannot write {path}: it is {kind}. Choose another name.")
     if path.exists() and not ours and not overwrite:
         raise InputError(
-            f"{path} exists, and is not as mint-dask wrote it. Choose another place, or replace it with --overwrite."
+            f"{path} exists, and mint-dask did not write it or it has been edited since. "
+            "Choose another place, or replace it with --overwrite."
         )
 
 

@@ -13,19 +13,40 @@ from markupsafe import Markup
 from mint_dask import __version__
 from mint_dask.feedback import printable
 from mint_dask.report import content, output, views
-from mint_dask.result import Result
+from mint_dask.result import Findings, Result, findings_of
 from mint_dask.store.location import Location
 
 _SIGNATURE = b'<meta name="generator" content="mint-dask '
 _DATE = re.compile(r"\b(\d{1,2} [A-Z][a-z]{2} \d{4}|sample \d{1,12})\b")
 # Overrides would reverse the rest of a sentence, and lone surrogates cannot be encoded.
-_UNRULY = re.compile("[\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNSAFE = re.compile("[\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
-def write_report(result: views.Findings, path: "str | os.PathLike[str]", *, overwrite: bool = False) -> Path:
-    """Write the findings of a Result or a store as one self-contained HTML file, and return its path.
+def write_report(
+    result: views.ResultOrStore, path: "str | os.PathLike[str]", *, overwrite: bool = False
+) -> Path:
+    """Write the findings as one self-contained HTML file.
 
-    An earlier report is replaced. To replace any other file takes `overwrite`.
+    Parameters
+    ----------
+    result : Result or path
+        A finished run, or the path or URL of its store.
+    path : path
+        The local file to write.
+    overwrite : bool, default False
+        Whether to replace any file at `path`. By default, only an earlier report is replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The absolute path of the report.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mint_dask.write_report(result, f"{folder}/findings.html").name
+    'findings.html'
     """
     return write(views.result_of(result), path, overwrite)
 
@@ -33,10 +54,12 @@ def write_report(result: views.Findings, path: "str | os.PathLike[str]", *, over
 def write(
     result: Result, target: "str | os.PathLike[str]", overwrite: bool = False, credit: str = ""
 ) -> Path:
-    path = output.local(target, result._source.store)
+    """The commands' way in, which can add a line of credit for the data."""
+    findings = findings_of(result)
+    path = output.local(target, findings.source.store)
     with output.writing(path):
         output.check(path, _is_report(path), overwrite)
-    page = render(result, credit).encode()
+    page = render(findings, credit).encode()
     with output.writing(path):
         output.replace(path, page)
     return path
@@ -60,7 +83,7 @@ def _is_report(path: Path) -> bool:
 def _as_text(value: object) -> object:
     if not isinstance(value, str) or hasattr(value, "__html__"):
         return value
-    return _UNRULY.sub(lambda match: ascii(match.group())[1:-1], printable(value))
+    return _UNSAFE.sub(lambda match: ascii(match.group())[1:-1], printable(value))
 
 
 def _dated(sentence: str) -> Markup:
@@ -70,7 +93,7 @@ def _dated(sentence: str) -> Markup:
     return Markup().join(marked.format(piece) if i % 2 else piece for i, piece in enumerate(pieces))
 
 
-def render(result: Result, credit: str = "") -> str:
+def render(findings: Findings, credit: str = "") -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mint_dask.report"),
         autoescape=True,
@@ -84,5 +107,5 @@ def render(result: Result, credit: str = "") -> str:
     style = templates.get_template("page.css").render()
     digest = base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()
     return templates.get_template("page.html").render(
-        content.of(result), style=style, style_digest=digest, version=__version__, credit=credit
+        content.of(findings), style=style, style_digest=digest, version=__version__, credit=credit
     )

@@ -3,12 +3,15 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mint_dask.result import Result
+from mint_dask.result import Findings, Source
+from mint_dask.result.records import Component
+from mint_dask.result.tables import sensors, subsequences, time_spans
 from mint_dask.store import tensor
 
 # Spreadsheets skip leading blanks, and some take the full-width signs for the plain ones.
@@ -16,24 +19,26 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
 _SOLVER = ("iterations", "converged", "noise", "mean", "masked_pixels", "seconds", "device")
 
 
-def tables(result: Result) -> dict[str, pd.DataFrame]:
-    source, errors = result._source, result.relative_error
+def tables(findings: Findings) -> dict[str, pd.DataFrame]:
+    source, components, errors = findings.source, findings.components, findings.source.relative_error
     return {
-        "components": _components(result),
-        "sensors": result.sensors,
-        "time_loadings": _time_loadings(result),
-        "events": result.events,
-        "intervals": result.intervals,
-        "subsequences": result.subsequences("events"),
-        "interval_subsequences": result.subsequences("intervals"),
+        "components": _components(components),
+        "sensors": sensors(source, components),
+        "time_loadings": _time_loadings(source),
+        "events": time_spans(source, components, "events"),
+        "intervals": time_spans(source, components, "intervals"),
+        "subsequences": subsequences(source, components, "events"),
+        "interval_subsequences": subsequences(source, components, "intervals"),
         "errors": pd.DataFrame(
             {
                 "rank": list(errors),
                 "relative_error": list(errors.values()),
-                "chosen": [rank == result.rank for rank in errors],
+                "chosen": [rank == source.fit.rank for rank in errors],
             }
         ),
-        "excluded": pd.DataFrame(list(result.excluded.items()), columns=["sensor", "reason"], dtype="string"),
+        "excluded": pd.DataFrame(
+            list(source.labels.excluded.items()), columns=["sensor", "reason"], dtype="string"
+        ),
         "solver": pd.DataFrame(
             {"sensor": source.names, "relative_error": source.fit.sensor_error}
             | {
@@ -44,22 +49,22 @@ def tables(result: Result) -> dict[str, pd.DataFrame]:
     }
 
 
-def _components(result: Result) -> pd.DataFrame:
+def _components(components: Sequence[Component]) -> pd.DataFrame:
     given = ("component", "headline", "kind", "period", "period_samples", "weight", "share", "stability")
     rows = [
         {name: getattr(component, name) for name in given}
         | {name: len(getattr(component, name)) for name in ("members", "opposed", "events")}
-        for component in result.components
+        for component in components
     ]
     return pd.DataFrame(rows).astype({"period": "string", "period_samples": float, "stability": float})
 
 
-def _time_loadings(result: Result) -> pd.DataFrame:
-    source, rank = result._source, result.rank
+def _time_loadings(source: Source) -> pd.DataFrame:
+    rank = source.fit.rank
     centres = np.tile(source.centres, rank)
     return pd.DataFrame(
         {
-            "component": np.repeat(np.arange(1, rank + 1), result.pixels),
+            "component": np.repeat(np.arange(1, rank + 1), source.pixels),
             "time": source.clock.index(centres),
             "time_index": centres,
             "time_a_loading": source.fit.time_a_loading.T.ravel(),
@@ -69,7 +74,7 @@ def _time_loadings(result: Result) -> pd.DataFrame:
     )
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
@@ -80,8 +85,8 @@ def as_csv(table: pd.DataFrame) -> bytes:
         if column.dtype.kind == "f":  # a spreadsheet would read -inf as a formula
             safe[name] = column.astype(float).where(np.isfinite(column))
         elif column.dtype.kind not in "biuMm":
-            safe[name] = column.astype(object).map(_inert)
-    safe.columns = pd.Index([_inert(name) for name in table.columns])
+            safe[name] = column.astype(object).map(_escape_formula)
+    safe.columns = pd.Index([_escape_formula(name) for name in table.columns])
     text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\r\n")
     return text.encode("utf-8-sig", "backslashreplace")
 

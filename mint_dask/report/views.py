@@ -10,11 +10,11 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.result import Result, load
+from mint_dask.result import Findings, Result, Source, findings_of, load
 from mint_dask.result.records import Component, Event
 from mint_dask.store.location import Location
 
-Findings = Result | str | os.PathLike[str]
+ResultOrStore = Result | str | os.PathLike[str]
 
 # Blue against vermilion stays distinct under each common kind of colour blindness.
 BLUE, ORANGE, GREY, PALE, INK = "#1d5f9e", "#c8500a", "#77818c", "#dfe3e8", "#1c2530"
@@ -27,8 +27,13 @@ _KM_A_DEGREE = 111.2
 _AXES = (("lo?ng|lon|longitude", "lat|latitude"), ("easting", "northing"), ("x", "y"))
 
 
-def result_of(findings: Findings) -> Result:
-    return findings if isinstance(findings, Result) else load(Location.of(findings))
+def result_of(result: ResultOrStore) -> Result:
+    return result if isinstance(result, Result) else load(Location.of(result))
+
+
+def read(result: ResultOrStore) -> Findings:
+    """Unwrap the argument of a public function. Everything else here takes the findings or their source."""
+    return findings_of(result_of(result))
 
 
 def numbered(number: int, count: int, what: str) -> int:
@@ -38,32 +43,33 @@ def numbered(number: int, count: int, what: str) -> int:
     return int(number) - 1
 
 
-def row_of(result: Result, sensor: str) -> int:
-    if sensor in result._source.position:
-        return result._source.position[sensor]
-    if sensor in result.excluded:
-        raise InputError(f"Sensor {sensor!r} was left out: {result.excluded[sensor]}. Choose another.")
+def row_of(source: Source, sensor: str) -> int:
+    if sensor in source.position:
+        return source.position[sensor]
+    if sensor in source.labels.excluded:
+        reason = source.labels.excluded[sensor]
+        raise InputError(f"Sensor {sensor!r} was left out: {reason}. Choose another sensor.")
     raise InputError(f"There is no sensor {sensor!r}. The table result.sensors has the names.")
 
 
-def leading(result: Result) -> Component:
-    """The component that the run's headline tells of, or else the first that picks out a group's events."""
-    told = [c for c in result.components if c.headline in result.headline]
-    eventful = [c for c in result.components if c.events]
-    groups = [c for c in eventful if 2 <= len(c.members) <= 2 * len(result._source.names) / 3]
-    return (told or groups or eventful or result.components)[0]
+def leading(findings: Findings) -> Component:
+    """The component that the run's headline describes, or else the first that picks out a group's events."""
+    named = [c for c in findings.components if c.headline in findings.headline]
+    eventful = [c for c in findings.components if c.events]
+    groups = [c for c in eventful if 2 <= len(c.members) <= 2 * len(findings.source.names) / 3]
+    return (named or groups or eventful or findings.components)[0]
 
 
-def between(result: Result, start: int, end: int) -> str:
-    first, last = (result._source.clock.format(position) for position in (start, end))
+def between(source: Source, start: int, end: int) -> str:
+    first, last = (source.clock.format(position) for position in (start, end))
     return first if first == last else f"{first} to {last}"
 
 
-def sensor_order(result: Result) -> np.ndarray:
+def sensor_order(findings: Findings) -> np.ndarray:
     """Rows of A, grouped by the components that they are members of, so that groups show as blocks."""
-    source = result._source
-    outside = np.ones((result.rank, len(source.names)), dtype=bool)
-    for row, component in zip(outside, result.components, strict=True):
+    source = findings.source
+    outside = np.ones((source.fit.rank, len(source.names)), dtype=bool)
+    for row, component in zip(outside, findings.components, strict=True):
         row[[source.position[name] for name in component.members]] = False
     return np.lexsort((-np.abs(source.fit.sensor_loading).sum(axis=1), *outside[::-1]))
 
@@ -78,18 +84,18 @@ class Excerpt:
     typical: np.ndarray | None = None
 
 
-def event_excerpt(result: Result, sensor: int, event: Event) -> Excerpt:
-    """A long event is cut to the windows round its peak, or its shape would be too fine to see."""
-    first, last, most = event.start_index, event.end_index, _WINDOWS_SHOWN * (result.window + 1)
+def event_excerpt(source: Source, sensor: int, event: Event) -> Excerpt:
+    """A long event is cut to the windows around its peak, or its shape would be too fine to see."""
+    first, last, most = event.start_index, event.end_index, _WINDOWS_SHOWN * (source.window + 1)
     start = max(first, min(event.peak_index - most // 2, last - most))
     end = min(last, start + most)
-    typical = result._source.typical(sensor, first, last)[:, start - first : end - first + 1]
-    return Excerpt(start, end, result._source.values(sensor)[start : end + 1], typical)
+    typical = source.typical(sensor, first, last)[:, start - first : end - first + 1]
+    return Excerpt(start, end, source.values(sensor)[start : end + 1], typical)
 
 
-def plain_excerpts(result: Result, sensor: int, component: Component) -> dict[str, Excerpt]:
+def plain_excerpts(source: Source, sensor: int, component: Component) -> dict[str, Excerpt]:
     """For a component without events: three short cycles, or else where it is low and where it is high."""
-    source, reach = result._source, result.window + 1
+    reach = source.window + 1
     values, period = source.values(sensor), component.period_samples
     cycles = round(3 * period) if period and period <= 8 * reach else None
     length = min(len(values), cycles or _WINDOWS_SHOWN * reach)
@@ -116,16 +122,16 @@ class Places:
     y: np.ndarray
     columns: tuple[str, str]
     aspect: float = 1.0
-    km_a_unit: float | None = None  # of y
+    km_per_unit: float | None = None  # of y
 
     @property
     def known(self) -> np.ndarray:
         return np.isfinite(self.x)
 
 
-def places(result: Result) -> Places | None:
+def places(source: Source) -> Places | None:
     """Where the sensors are, if the metadata has longitude and latitude, easting and northing, or x and y."""
-    metadata = result._source.metadata
+    metadata = source.metadata
     for patterns in _AXES:
         across, up = (_column(list(metadata), pattern) for pattern in patterns)
         if across is None or up is None:
@@ -178,12 +184,12 @@ class Parts:
         return (low if low < high else 0.0), high
 
 
-def parts(result: Result, sensor: int) -> Parts:
+def parts(source: Source, sensor: int) -> Parts:
     """The store keeps only the centred low-rank part, so this repeats the run's steps for one sensor."""
     from mint_dask.mplot.compute import mplot
     from mint_dask.rpca.solve import robust_pca
 
-    source, window, pixels = result._source, result.window, result.pixels
+    window, pixels = source.window, source.pixels
     values, name = source.values(sensor), source.names[sensor]
     if len(values) > _SLOW_SAMPLES:
         feedback.notice(

@@ -1,10 +1,11 @@
 """Labelled findings, read from a store: what happened, where and when, and how far to trust it."""
 
-from mint_dask.result.result import Result, source_of
+from mint_dask.result.findings import Findings
+from mint_dask.result.result import Result, findings_of, source_of
 from mint_dask.result.source import Source
 from mint_dask.store.location import Location
 
-__all__ = ["Result", "Source", "load", "source_of"]
+__all__ = ["Findings", "Result", "Source", "findings_of", "load", "source_of"]
 
 
 def load(store: Location, computed: int = 0) -> Result:

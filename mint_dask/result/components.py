@@ -1,15 +1,15 @@
-"""From the factors to one record a component."""
+"""Reads one record for each component from the factors."""
 
 from dataclasses import replace
 
 from mint_dask.decomposition import distinctiveness
 from mint_dask.findings import degeneracy, events, members
 from mint_dask.result import enrichment, sentences
-from mint_dask.result.records import Component, Event, Finding, Interval, SensorLoading, finite
+from mint_dask.result.records import ClassifiedComponent, Component, Event, Interval, SensorLoading, finite
 from mint_dask.result.source import Source
 
 
-def read_findings(source: Source) -> tuple[Finding, ...]:
+def read_components(source: Source) -> tuple[ClassifiedComponent, ...]:
     fit, clock, top = source.fit, source.clock, source.settings["top"]
     sides = [members.members(loading) for loading in fit.sensor_loading.T]
     known = [*clock.calendar.values(), source.window + 1]
@@ -48,8 +48,8 @@ def read_findings(source: Source) -> tuple[Finding, ...]:
             opposed=tuple(source.names[i] for i in opposed),
             in_common=enrichment.in_common(categories, inside),
         )
-        headline = sentences.component_headline(source, Finding(component, pattern))
-        found.append(Finding(replace(component, headline=headline), pattern))
+        headline = sentences.component_headline(source, ClassifiedComponent(component, pattern))
+        found.append(ClassifiedComponent(replace(component, headline=headline), pattern))
     return tuple(found)
 
 

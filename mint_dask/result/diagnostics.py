@@ -29,7 +29,7 @@ def diagnostics(source: Source) -> Diagnostics:
     )
 
 
-def cautions(source: Source, components: Sequence[Component], figures: Diagnostics) -> tuple[Caution, ...]:
+def warnings(source: Source, components: Sequence[Component], figures: Diagnostics) -> tuple[Caution, ...]:
     return (*_on_rank(source), *_on_components(source, components), *_on_fit(source, figures))
 
 
@@ -48,7 +48,7 @@ def _on_rank(source: Source) -> Iterator[Caution]:
         yield Caution(
             "no_knee",
             f"The error curve has no knee, so the lowest rank, {fit.rank}, was used and may hide patterns. "
-            f"Run again with --rank {highest} to see more; no slice is computed again.",
+            f"Run again with --rank {highest} to see more, which reuses the stored slices.",
         )
 
 
@@ -69,8 +69,8 @@ def _on_components(source: Source, components: Sequence[Component]) -> Iterator[
         it = "it" if len(unstable) == 1 else "them"
         yield Caution(
             "unstable",
-            f"{_named(unstable)} came out differently from other starting points, so the data does not pin "
-            f"{it} down. Treat {it} as a hint, or try {_lower_rank(source)}.",
+            f"{_named(unstable)} came out differently from other starting points, so the data does not "
+            f"determine {it} well. Treat {it} as a hint, or try {_lower_rank(source)}.",
             unstable,
         )
 

@@ -1,7 +1,8 @@
-"""The findings as frozen records. But for `Finding`, their fields are the keys of the JSON, and public."""
+"""The findings as frozen records. Their fields are public keys of the JSON, except in `ClassifiedComponent`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
 
 from mint_dask.findings.events import Kind, Pattern
 
@@ -106,8 +107,8 @@ class Caution:
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A component with the full reading of its time profile, which the sentences draw on."""
+class ClassifiedComponent:
+    """A component with the pattern found in its time profile, which the sentences draw on."""
 
     component: Component
     pattern: Pattern
@@ -116,3 +117,14 @@ class Finding:
 def finite(value: float) -> float | None:
     """JSON has no NaN or infinity."""
     return float(value) if math.isfinite(value) else None
+
+
+def plain(value: Any) -> Any:
+    """The value as JSON holds it: records become dictionaries, and tuples become lists."""
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return finite(value) if isinstance(value, float) else value

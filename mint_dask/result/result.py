@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import fields, is_dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-from mint_dask.result import diagnostics, sentences, summary
-from mint_dask.result.components import read_findings
-from mint_dask.result.records import Caution, Component, Diagnostics, finite
+from mint_dask.result import summary
+from mint_dask.result.findings import Findings
+from mint_dask.result.records import Caution, Component, Diagnostics, finite, plain
 from mint_dask.result.source import Source
 
 if TYPE_CHECKING:
@@ -22,12 +20,21 @@ class Result:
     """The findings of a run. Print it for a summary; `components` has the detail.
 
     The findings are held in memory. `tensor`, `series` and `subsequences()` read the store when asked.
+    A result comes from `run` or `load`, and is not meant to be constructed directly.
+
+    Examples
+    --------
+    >>> len(result.components) == result.rank
+    True
+    >>> result.events.columns[:5].tolist()
+    ['component', 'event', 'start', 'peak', 'end']
+    >>> members = result.sensors.query("component == 1 and member")
     """
 
     def __init__(self, source: Source, computed: int = 0) -> None:
         self._source = source
         self._computed = int(computed)
-        self._findings = read_findings(source)
+        self._findings = Findings.read(source)
 
     @property
     def store(self) -> str:
@@ -57,12 +64,11 @@ class Result:
     @property
     def relative_error(self) -> dict[int, float]:
         """For each rank tried, the fit's Frobenius error as a share of the tensor's norm."""
-        fit = self._source.fit
-        return dict(zip(fit.ranks.tolist(), fit.relative_error.tolist(), strict=True))
+        return self._source.relative_error
 
     @property
     def computed(self) -> int:
-        """The slices that this call made. The others were already in the store."""
+        """The number of slices that this call made. The others were already in the store."""
         return self._computed
 
     @property
@@ -78,29 +84,41 @@ class Result:
     @property
     def components(self) -> tuple[Component, ...]:
         """The patterns found, by falling weight. Component 1 is `components[0]`."""
-        return tuple(finding.component for finding in self._findings)
+        return self._findings.components
 
-    @cached_property
+    @property
     def headline(self) -> str:
         """The main finding in plain words."""
-        return sentences.run_headline(self._source, self._findings)
+        return self._findings.headline
 
-    @cached_property
+    @property
     def diagnostics(self) -> Diagnostics:
         """How well the model fits."""
-        return diagnostics.diagnostics(self._source)
+        return self._findings.diagnostics
 
-    @cached_property
+    @property
     def warnings(self) -> tuple[Caution, ...]:
         """Reasons to doubt the findings, each with what to try. A healthy fit has none."""
-        return diagnostics.cautions(self._source, self.components, self.diagnostics)
+        return self._findings.warnings
 
     def summary(self) -> str:
-        """The findings as one screen of plain text."""
-        return summary.text(self)
+        """Describe the findings on one screen.
+
+        Returns
+        -------
+        str
+            The text that ``print(result)`` shows. Its wording may change between releases.
+        """
+        return summary.text(self._findings)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints: plain lists, dictionaries, text and finite numbers."""
+        """Convert the findings to what ``--json`` prints.
+
+        Returns
+        -------
+        dict
+            Plain lists, dictionaries, text and numbers. A number that is not finite becomes None.
+        """
         return {
             "headline": self.headline,
             "store": self.store,
@@ -114,35 +132,46 @@ class Result:
                 "excluded": self.excluded,
             },
             "relative_error": {str(rank): finite(error) for rank, error in self.relative_error.items()},
-            "components": _plain(self.components),
-            "diagnostics": _plain(self.diagnostics),
-            "warnings": _plain(self.warnings),
-            "settings": _plain(self.settings),
+            "components": plain(self.components),
+            "diagnostics": plain(self.diagnostics),
+            "warnings": plain(self.warnings),
+            "settings": plain(self.settings),
         }
 
     @property
     def events(self) -> pd.DataFrame:
-        """A row for each event of each component, strongest first."""
+        """A table with one row for each event of each component, strongest first."""
         from mint_dask.result import tables
 
-        return tables.stretches(self._source, self.components, "events")
+        return tables.time_spans(self._source, self.components, "events")
 
     @property
     def intervals(self) -> pd.DataFrame:
-        """A row for each of the paper's top intervals of each component."""
+        """A table with one row for each of the paper's top intervals of each component."""
         from mint_dask.result import tables
 
-        return tables.stretches(self._source, self.components, "intervals")
+        return tables.time_spans(self._source, self.components, "intervals")
 
     @property
     def sensors(self) -> pd.DataFrame:
-        """A row for each component and sensor: its loading, whether it is a member, and its metadata."""
+        """A table of each sensor's loading, membership and metadata, with one row per component."""
         from mint_dask.result import tables
 
         return tables.sensors(self._source, self.components)
 
     def subsequences(self, of: Literal["events", "intervals"] = "events") -> pd.DataFrame:
-        """The top sensors' raw samples during each event or interval, beside their typical values."""
+        """Read the top sensors' raw samples during each event or interval.
+
+        Parameters
+        ----------
+        of : {"events", "intervals"}, default "events"
+            Whether to cover the components' events or the paper's top intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each sample of each top sensor, with its ``value`` and the ``typical`` one.
+        """
         from mint_dask.result import tables
 
         return tables.subsequences(self._source, self.components, of)
@@ -169,7 +198,13 @@ class Result:
         return arrays.series(self._source)
 
     def to_cp_tensor(self) -> CPTensor:
-        """The fit for TensorLy. It approximates `tensor / factors.norm`."""
+        """Convert the fit for use with TensorLy.
+
+        Returns
+        -------
+        tensorly.cp_tensor.CPTensor
+            A copy of the weights and factors, which approximates ``tensor / factors.norm``.
+        """
         from tensorly.cp_tensor import CPTensor
 
         fit = self._source.fit
@@ -184,7 +219,7 @@ class Result:
         return f"Result(store={self.store!r}, {sizes}, rank={self.rank})"
 
     def _repr_html_(self) -> str:
-        return summary.html(self)
+        return summary.html(self._findings)
 
 
 def source_of(result: Result) -> Source:
@@ -192,11 +227,6 @@ def source_of(result: Result) -> Source:
     return result._source
 
 
-def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
-    return finite(value) if isinstance(value, float) else value
+def findings_of(result: Result) -> Findings:
+    """Return a result's findings with their source, for the layers above that present them."""
+    return result._findings

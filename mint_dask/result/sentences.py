@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 
 from mint_dask.findings.events import mostly_during
-from mint_dask.result.records import Component, Event, Finding, SharedMetadata
+from mint_dask.result.records import ClassifiedComponent, Component, Event, SharedMetadata
 from mint_dask.result.source import Source
 from mint_dask.wording import counted, listed
 
@@ -30,7 +30,7 @@ def shared_metadata(found: SharedMetadata) -> str:
     return f"{short(found.column)} {listed([short(value) for value in found.values], 'or')}"
 
 
-def occasion(source: Source, event: Event) -> str:
+def event_dates(source: Source, event: Event) -> str:
     """The date of a short event, or both ends of a long one."""
     reach = source.window + source.samples // source.pixels
     if event.end_index - event.start_index <= _LONG_WINDOWS * reach:
@@ -42,7 +42,7 @@ def occasion(source: Source, event: Event) -> str:
 
 
 def _when(source: Source, event: Event) -> str:
-    date = occasion(source, event)
+    date = event_dates(source, event)
     return f"{'from' if ' to ' in date else 'around'} {date}"
 
 
@@ -63,9 +63,9 @@ def _who(source: Source, component: Component) -> str:
     return f"{count:,} of {total:,} sensors"
 
 
-def claim(source: Source, finding: Finding) -> str:
-    """Who does what, without the events' dates or a full stop."""
-    component, pattern = finding.component, finding.pattern
+def description(source: Source, item: ClassifiedComponent) -> str:
+    """Which sensors do what, without the events' dates or a full stop."""
+    component, pattern = item.component, item.pattern
     s, their = ("s", "its") if len(component.members) == 1 else ("", "their")
     if pattern.shape == "events":
         usual = _ADJECTIVES.get(component.period or "", "")
@@ -82,44 +82,44 @@ def claim(source: Source, finding: Finding) -> str:
     return f"{_who(source, component)} {does}"
 
 
-def component_headline(source: Source, finding: Finding) -> str:
-    events = finding.component.events[:_DATES]
+def component_headline(source: Source, item: ClassifiedComponent) -> str:
+    events = item.component.events[:_DATES]
     if not events:
-        return f"{claim(source, finding)}."
+        return f"{description(source, item)}."
     said = [_when(source, event) for event in sorted(events, key=lambda event: event.peak_index)]
     if all(words.startswith("around ") for words in said):
         said[1:] = [words.removeprefix("around ") for words in said[1:]]
-    most = ", most of all" if len(finding.pattern.episodes) > len(events) else ""
-    return f"{claim(source, finding)}{most} {listed(said)}."
+    most = ", most of all" if len(item.pattern.episodes) > len(events) else ""
+    return f"{description(source, item)}{most} {listed(said)}."
 
 
-def run_headline(source: Source, findings: Sequence[Finding]) -> str:
-    """The strongest events, and any groups that have events of their own. Failing those, what there is."""
-    eventful = sorted((f for f in findings if f.pattern.episodes), key=_salience, reverse=True)
+def run_headline(source: Source, classified: Sequence[ClassifiedComponent]) -> str:
+    """The strongest events, and any groups with events of their own. If there are none, a step or a cycle."""
+    eventful = sorted((c for c in classified if c.pattern.episodes), key=_event_strength, reverse=True)
     if not eventful:
-        return _without_events(source, findings)
+        return _without_events(source, classified)
     # Of components that tell the same story, readers meet the first.
-    lead = next(f for f in findings if f is eventful[0] or _repeats(f.component, eventful[0].component))
+    lead = next(c for c in classified if c is eventful[0] or _repeats(c.component, eventful[0].component))
     groups = _groups(eventful, len(source.names))
     if len(groups) < 2:
         return lead.component.headline
     theirs = [episode for group in groups for episode in group.pattern.episodes]
-    for finding in (lead, *(f for f in eventful if 2 * len(f.component.members) > len(source.names))):
-        strongest = finding.pattern.episodes[: len(finding.component.events)]
-        if finding not in groups and not mostly_during(strongest, theirs):
-            return f"{finding.component.headline} Besides, {_groups_sentence(source, groups)}"
+    for item in (lead, *(c for c in eventful if 2 * len(c.component.members) > len(source.names))):
+        strongest = item.pattern.episodes[: len(item.component.events)]
+        if item not in groups and not mostly_during(strongest, theirs):
+            return f"{item.component.headline} Besides, {_groups_sentence(source, groups)}"
     return _groups_sentence(source, groups)
 
 
-def _without_events(source: Source, findings: Sequence[Finding]) -> str:
-    for finding in findings:
-        if finding.pattern.shape == "step":
-            return finding.component.headline
-    for finding in findings:
-        if finding.pattern.shape == "periodic":
-            return f"No single date stands out. {finding.component.headline}"
-        if finding.pattern.shape == "drift":
-            return finding.component.headline
+def _without_events(source: Source, classified: Sequence[ClassifiedComponent]) -> str:
+    for item in classified:
+        if item.pattern.shape == "step":
+            return item.component.headline
+    for item in classified:
+        if item.pattern.shape == "periodic":
+            return f"No single date stands out. {item.component.headline}"
+        if item.pattern.shape == "drift":
+            return item.component.headline
     return f"No date and no cycle stands out in {counted(len(source.names), 'sensor')} at this window."
 
 
@@ -128,27 +128,27 @@ def _repeats(one: Component, other: Component) -> bool:
     return one.component in other.same_events_as and 2 * both >= max(len(one.members), len(other.members))
 
 
-def _salience(finding: Finding) -> float:
+def _event_strength(item: ClassifiedComponent) -> float:
     """About the size of the part of the tensor that the listed events account for."""
-    return finding.component.weight * math.hypot(*(event.score for event in finding.component.events))
+    return item.component.weight * math.hypot(*(event.score for event in item.component.events))
 
 
-def _groups(eventful: Sequence[Finding], sensors: int) -> list[Finding]:
+def _groups(eventful: Sequence[ClassifiedComponent], sensors: int) -> list[ClassifiedComponent]:
     """Components with sensors and events that are mostly theirs alone, in the components' order."""
-    kept: list[Finding] = []
-    for finding in eventful:
-        own = set(finding.component.members)
+    kept: list[ClassifiedComponent] = []
+    for item in eventful:
+        own = set(item.component.members)
         alike = (
-            other.component in finding.component.same_events_as
+            other.component in item.component.same_events_as
             or 4 * len(own.intersection(other.members)) >= min(len(own), len(other.members))
             for other in (group.component for group in kept)
         )
         if 2 <= len(own) <= 2 * sensors / 3 and not any(alike):
-            kept.append(finding)
-    return sorted(kept, key=lambda finding: finding.component.component)
+            kept.append(item)
+    return sorted(kept, key=lambda item: item.component.component)
 
 
-def _groups_sentence(source: Source, groups: Sequence[Finding]) -> str:
+def _groups_sentence(source: Source, groups: Sequence[ClassifiedComponent]) -> str:
     def name(component: Component) -> str:
         count = len(component.members)
         who = f"{short(component.members[0])} and {counted(count - 1, 'other')}"

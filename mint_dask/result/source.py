@@ -1,4 +1,4 @@
-"""What a result is read from. The layers above reach it as `result._source`; users do not."""
+"""What a result is read from. The layers above reach it through `source_of`; users do not."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -64,6 +64,11 @@ class Source:
     @property
     def samples(self) -> int:
         return len(self.labels.time)
+
+    @property
+    def relative_error(self) -> dict[int, float]:
+        """The fit's error at each rank tried."""
+        return dict(zip(self.fit.ranks.tolist(), self.fit.relative_error.tolist(), strict=True))
 
     @cached_property
     def clock(self) -> Clock:

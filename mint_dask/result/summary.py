@@ -1,22 +1,17 @@
 """The findings on one screen, for a terminal and for a notebook."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
 from rich.cells import cell_len, set_cell_size
 
 from mint_dask.feedback import printable
-from mint_dask.result.records import Component, Finding
-from mint_dask.result.sentences import claim, occasion, short
+from mint_dask.result.findings import Findings
+from mint_dask.result.records import ClassifiedComponent, Component
+from mint_dask.result.sentences import description, event_dates, short
 from mint_dask.result.source import Source
 from mint_dask.wording import counted, listed
-
-if TYPE_CHECKING:
-    from mint_dask.result.result import Result
 
 COLUMNS, LINES = 100, 40
 _INDENT = " " * 4
@@ -38,70 +33,73 @@ def scope(source: Source) -> str:
     )
 
 
-def fit_sentence(result: Result) -> str:
+def fit_sentence(findings: Findings) -> str:
     """How the rank was chosen, and how much it explains."""
-    ranks = list(result.relative_error)
-    knee = f", the knee of ranks {ranks[0]} to {ranks[-1]}," if result.knee_found else ""
-    said = f"Rank {result.rank}{knee} explains {result.diagnostics.explained:.0%} of the variation."
-    if len(result._source.names) > _WORST:
-        worst = result.diagnostics.worst_sensors[:_WORST]
-        said += f" Fitted worst: {', '.join(short(entry.sensor) for entry in worst)}."
-    advised = any(caution.code == "no_knee" for caution in result.warnings)
-    if all(c.kind == "periodic" for c in result.components) and not advised:
+    fit = findings.source.fit
+    knee = f", the knee of ranks {fit.ranks[0]} to {fit.ranks[-1]}," if fit.knee_found else ""
+    said = f"Rank {fit.rank}{knee} explains {findings.diagnostics.explained:.0%} of the variation."
+    if len(findings.source.names) > _WORST:
+        worst = findings.diagnostics.worst_sensors[:_WORST]
+        said += f" The model fits {listed([short(entry.sensor) for entry in worst])} worst."
+    advised = any(warning.code == "no_knee" for warning in findings.warnings)
+    if all(c.kind == "periodic" for c in findings.components) and not advised:
         said += " To look for events that are weaker than these routines, run again with a higher --rank."
     return said
 
 
 def _dates(source: Source, component: Component) -> list[str]:
-    return [occasion(source, event) for event in component.events]
+    return [event_dates(source, event) for event in component.events]
 
 
-def _leaders(component: Component) -> list[str]:
+def _top_members(component: Component) -> list[str]:
     """A small group's top sensors include bystanders, which would only mislead here."""
     return [short(name) for name in component.members[: len(component.top_sensors)]]
 
 
-def _full_claim(source: Source, finding: Finding) -> str:
-    opposed = len(finding.component.opposed)
-    return claim(source, finding) + (f", and {opposed:,} more the opposite way" if opposed else "")
+def _full_description(source: Source, item: ClassifiedComponent) -> str:
+    opposed = len(item.component.opposed)
+    return description(source, item) + (f", and {opposed:,} more the opposite way" if opposed else "")
 
 
-def _twins(component: Component) -> str:
+def _same_events(component: Component) -> str:
     return f" (same events as {listed(component.same_events_as)})" if component.same_events_as else ""
 
 
-def text(result: Result) -> str:
-    """At most `COLUMNS` wide. With many components, long lists, spacing and detail give way to fit `LINES`."""
-    source = result._source
-    head = [*_wrapped(result.headline), "", *_wrapped(scope(source)), ""]
-    foot = ["", *_wrapped(fit_sentence(result))]
-    for caution in result.warnings:
-        foot += _wrapped(f"Warning: {caution.message}", rest="  ")
-    room = LINES - len(head) - len(foot)
+def text(findings: Findings) -> str:
+    """The summary for a terminal, at most `COLUMNS` wide. Each kind of finding gives lines of the body."""
+    head = [*_wrapped(findings.headline), "", *_wrapped(scope(findings.source)), ""]
+    foot = ["", *_wrapped(fit_sentence(findings))]
+    for warning in findings.warnings:
+        foot += _wrapped(f"Warning: {warning.message}", rest="  ")
+    body = _component_lines(findings, room=LINES - len(head) - len(foot))
+    return "\n".join([*head, *body, *foot])
 
-    blocks = [_block(source, finding, whole=True) for finding in result._findings]
+
+def _component_lines(findings: Findings, room: int) -> list[str]:
+    """Where the components need more than `room` lines, long lists, spacing and detail give way."""
+    source = findings.source
+    blocks = [_block(source, item, whole=True) for item in findings.classified]
     if sum(map(len, blocks)) + len(blocks) - 1 > room:
-        blocks = [_block(source, finding, whole=False) for finding in result._findings]
+        blocks = [_block(source, item, whole=False) for item in findings.classified]
     # The last line of a block names its top sensors. The weakest components lose theirs first.
     for block in reversed(blocks):
         if sum(map(len, blocks)) > room:
             del block[max(len(block) - 1, 1) :]
     gap = [""] if sum(map(len, blocks)) + len(blocks) - 1 <= room else []
-    body = [line for block in blocks for line in (*gap, *block)][len(gap) :]
-    return "\n".join([*head, *body, *foot])
+    return [line for block in blocks for line in (*gap, *block)][len(gap) :]
 
 
-def _block(source: Source, finding: Finding, whole: bool) -> list[str]:
-    component = finding.component
-    title = f"{_full_claim(source, finding)} [{component.kind}, {component.share:.0%} of fit]"
+def _block(source: Source, item: ClassifiedComponent, whole: bool) -> list[str]:
+    component = item.component
+    title = f"{_full_description(source, item)} [{component.kind}, {component.share:.0%} of fit]"
     lines = list(_wrapped(title, f"{component.component:>2}  ", _INDENT))
     lists = (
-        ("When: ", _dates(source, component), _twins(component)),
-        ("Top:  ", _leaders(component), ""),
+        ("When: ", _dates(source, component), _same_events(component)),
+        ("Top:  ", _top_members(component), ""),
     )
     for label, items, suffix in lists:
         if items and whole:
-            pieces = [*(f"{item}," for item in items[:-1]), items[-1], *filter(None, [suffix.strip()])]
+            pieces = [*(f"{entry}," for entry in items[:-1]), items[-1], *filter(None, [suffix.strip()])]
             lines += _wrapped(pieces, _INDENT + label, _INDENT + " " * len(label))
         elif items:
             lines.append(_fitted(_INDENT + label, items, suffix))
@@ -134,32 +132,39 @@ def _wrapped(words: str | list[str], first: str = "", rest: str = "") -> Iterato
     yield lead + line
 
 
-def html(result: Result) -> str:
-    """No colour or font is set, so the notebook's theme holds."""
-    source = result._source
-
-    def tag(name: str, words: object, style: str = "") -> str:
-
-        return f'<{name} style="text-align:left;{style}">{escape(_one_line(str(words)))}</{name}>'
-
-    rows = ["".join(tag("th", title) for title in ("", "Kind", "Share", "Finding", "When", "Top sensors"))]
-    for finding in result._findings:
-        component = finding.component
-        cells = (
-            component.component,
-            component.kind,
-            f"{component.share:.0%}",
-            _full_claim(source, finding),
-            ", ".join(_dates(source, component)) + _twins(component),
-            ", ".join(_leaders(component)),
-        )
-        rows.append("".join(tag("td", cell) for cell in cells))
+def html(findings: Findings) -> str:
+    """The summary for a notebook. No colour or font is set, so the notebook's theme holds."""
     parts = [
-        tag("p", result.headline, "font-weight:bold"),
-        tag("p", scope(source)),
-        f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>",
-        tag("p", fit_sentence(result)),
-        *(tag("p", f"Warning: {caution.message}") for caution in result.warnings),
+        _tag("p", findings.headline, "font-weight:bold"),
+        _tag("p", scope(findings.source)),
+        _component_table(findings),
+        _tag("p", fit_sentence(findings)),
+        *(_tag("p", f"Warning: {warning.message}") for warning in findings.warnings),
     ]
     # The classes stop a notebook from typesetting what lies between two dollar signs in a name.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _component_table(findings: Findings) -> str:
+    rows = [
+        (
+            component.component,
+            component.kind,
+            f"{component.share:.0%}",
+            _full_description(findings.source, item),
+            ", ".join(_dates(findings.source, component)) + _same_events(component),
+            ", ".join(_top_members(component)),
+        )
+        for item, component in zip(findings.classified, findings.components, strict=True)
+    ]
+    return _table(("", "Kind", "Share", "Finding", "When", "Top sensors"), rows)
+
+
+def _table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = ["".join(_tag("th", title) for title in titles)]
+    lines += ["".join(_tag("td", cell) for cell in row) for row in rows]
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+
+def _tag(name: str, words: object, style: str = "") -> str:
+    return f'<{name} style="text-align:left;{style}">{escape(_one_line(str(words)))}</{name}>'

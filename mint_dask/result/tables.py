@@ -11,10 +11,10 @@ from mint_dask.errors import InputError
 from mint_dask.result.records import Component
 from mint_dask.result.source import Source
 
-Stretch = Literal["events", "intervals"]
+SpanKind = Literal["events", "intervals"]
 
 
-def stretches(source: Source, components: Sequence[Component], of: Stretch) -> pd.DataFrame:
+def time_spans(source: Source, components: Sequence[Component], of: SpanKind) -> pd.DataFrame:
     """A row for each event or interval of each component."""
     rows = [(c.component, number, item) for c in components for number, item in enumerate(getattr(c, of), 1)]
     points = ("start", "peak", "end") if of == "events" else ("start", "end")
@@ -50,7 +50,7 @@ def sensors(source: Source, components: Sequence[Component]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def subsequences(source: Source, components: Sequence[Component], of: Stretch) -> pd.DataFrame:
+def subsequences(source: Source, components: Sequence[Component], of: SpanKind) -> pd.DataFrame:
     """A row for each sample of each top sensor during each event or interval."""
     if of not in ("events", "intervals"):
         raise InputError(f"There are no subsequences of {of!r}. Ask for 'events' or 'intervals'.")

@@ -9,6 +9,8 @@ from mint_dask.feedback import printable
 from tests.report.made_up import AWKWARD, statewide
 from tests.support import need
 
+pytestmark = pytest.mark.slow
+
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",

@@ -20,6 +20,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 def test_no_text_can_become_a_formula(awkward, tmp_path):
     done = CliRunner().invoke(commands, ["export", awkward.store, "-o", str(tmp_path), "--json"])
     figures = {f"{name}.png" for name in ("component_1", "factors", "mplot", "errors")}
@@ -60,6 +61,7 @@ def test_parquet_keeps_names_and_types(tmp_path, index):
     np.testing.assert_array_equal(second.time_b_loading, result.factors.time_b_loading.sel(component=2))
 
 
+@pytest.mark.slow
 def test_a_users_files_are_safe(mixed, tmp_path):
     (tmp_path / "events.csv").write_text("mine")
     with pytest.raises(InputError, match=r"events\.csv exists.*--overwrite"):
@@ -76,6 +78,7 @@ def test_a_users_files_are_safe(mixed, tmp_path):
     assert (tmp_path / "mine.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_files_of_another_fit_do_not_linger(mixed, awkward, tmp_path):
     for form in ("csv", "parquet"):
         mint_dask.export(mixed, tmp_path, format=form, figures=False)

@@ -13,6 +13,7 @@ from PIL import Image
 
 import mint_dask
 from mint_dask.report import charts, svg, ticks, views
+from mint_dask.result import source_of
 from mint_dask.result.clock import Clock
 from tests.report.made_up import made_up
 from tests.support import sensors
@@ -72,7 +73,7 @@ def test_the_map_keeps_north_up_and_distances_true(tmp_path):
         "station_lon": np.array(["179", "179", "-179", "0"], object),
     }
     result = made_up(tmp_path / "s.zarr", names=4, rank=1, metadata=where)
-    drawn = charts.sensor_map(result, result.components[0], views.places(result))
+    drawn = charts.sensor_map(source_of(result), result.components[0], views.places(source_of(result)))
     tops = result.components[0].top_sensors
     at = {tops[number - 1].sensor: np.array([x, y]) for number, x, y, _ in drawn.badges}
     length, label = drawn.scale
@@ -88,17 +89,18 @@ def test_a_drift_is_shown_at_both_ends_and_clear_of_gaps(tmp_path):
         return values
 
     result = made_up(tmp_path / "s.zarr", change=outage)
-    low, high = views.plain_excerpts(result, 7, result.components[2]).values()
+    low, high = views.plain_excerpts(source_of(result), 7, result.components[2]).values()
     assert low.end < 200 and 600 < high.start < high.end < 805
     np.testing.assert_array_equal(high.values, result.series.values[7, high.start : high.end + 1])
 
 
 @pytest.mark.parametrize("missing", ["mask", "noise"])
+@pytest.mark.slow
 def test_the_drawn_low_rank_part_is_the_stored_slice(client, tmp_path, missing):
     frame = sensors(3, days=24)
     frame.iloc[100:160, 1] = np.nan
     result = mint_dask.run(frame, window="1d", missing=missing, seed=5, store=tmp_path / "s", client=client)
-    parts, stored = views.parts(result, 1), result.tensor.values[1]
+    parts, stored = views.parts(source_of(result), 1), result.tensor.values[1]
     seen = np.isfinite(parts.low_rank)
     assert seen.all() == (missing == "noise")
     np.testing.assert_allclose(parts.low_rank[seen] - parts.low_rank[seen].mean(), stored[seen], atol=0.01)

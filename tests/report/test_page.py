@@ -13,10 +13,14 @@ import mint_dask
 from mint_dask import InputError
 from mint_dask.cli import commands
 from mint_dask.report import content, page
-from mint_dask.result import Result
+from mint_dask.result import Findings, findings_of, source_of
 from mint_dask.store.location import Location
 from tests.report.made_up import made_up
 from tests.support import cli
+
+
+def render(result):
+    return page.render(findings_of(result))
 
 
 def words(markup):
@@ -24,7 +28,7 @@ def words(markup):
 
 
 def test_sections_come_in_order_with_the_results_own_sentences(mixed):
-    markup = page.render(mixed)
+    markup = render(mixed)
     assert [c.kind for c in mixed.components] == ["events", "periodic", "trend"]
     assert re.findall(r'<(?:header|section) id="(.*?)"', markup) == [
         *("summary", "component-1", "component-2", "component-3"),
@@ -33,13 +37,13 @@ def test_sections_come_in_order_with_the_results_own_sentences(mixed):
     assert all(component.headline in words(markup) for component in mixed.components)
     assert 'class="map' not in markup
     assert 'class="badge"' not in markup.partition('id="component-2"')[2]
-    assert markup == page.render(mint_dask.load(mixed.store))
+    assert markup == render(mint_dask.load(mixed.store))
 
 
 def test_warnings_reach_the_summary(tmp_path):
     result = made_up(tmp_path / "s.zarr", converged=False)
     assert result.warnings
-    assert all(w.message in words(page.render(result).partition("</header>")[0]) for w in result.warnings)
+    assert all(w.message in words(render(result).partition("</header>")[0]) for w in result.warnings)
 
 
 def outage(values):
@@ -71,16 +75,16 @@ def outage(values):
     ],
 )
 def test_unusual_runs(tmp_path, options, expected):
-    markup = page.render(made_up(tmp_path / "s.zarr", **options))
+    markup = render(made_up(tmp_path / "s.zarr", **options))
     assert expected in words(markup)
     assert not re.search(r"\b(nan|inf|None)\b(?!\.<)", re.sub(r'"data:.*?"', "", markup))
 
 
 def test_no_path_or_credential_is_handed_on(tmp_path):
     given = {"exclude": ["s9"]}
-    source = made_up(tmp_path / "s.zarr", settings=given)._source
+    source = source_of(made_up(tmp_path / "s.zarr", settings=given))
     notes = ("Read /home/ada lovelace/a.csv.", "Read https://ada:secret@example.org/d/b.csv?token=secret")
-    markup = page.render(Result(dataclasses.replace(source, notes=notes)))
+    markup = page.render(Findings.read(dataclasses.replace(source, notes=notes)))
     assert all(kept in words(markup) for kept in ("Read a.csv.", "Read b.csv", "s9"))
     assert not re.search(f"lovelace|secret|{re.escape(tmp_path.name)}", markup)
 
@@ -111,6 +115,7 @@ def test_only_our_own_page_is_replaced_unasked(mixed, awkward, tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_a_failed_write_keeps_the_old_page(mixed, awkward, tmp_path):
     resource = pytest.importorskip("resource")
     path = mint_dask.write_report(awkward, tmp_path / "page.html")
@@ -151,6 +156,7 @@ def test_the_default_path_steps_aside(tmp_path, monkeypatch):
     assert page.default_path(Location.of("s3://bucket/runs/far.zarr")) == tmp_path / "far.html"
 
 
+@pytest.mark.slow
 def test_demo_writes_the_report_and_names_it(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     quick = ["demo", "--pixels", "24", "--rank", "2", "--scheduler", client.scheduler.address]

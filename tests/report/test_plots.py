@@ -74,6 +74,7 @@ def test_events_are_shaded_where_they_happened(mixed):
 
 
 @pytest.mark.parametrize("index", [None, "Pacific/Auckland"])
+@pytest.mark.slow
 def test_one_sensor_on_other_clocks(tmp_path, index):
     result = made_up(tmp_path / "s.zarr", names=1, rank=1, index=index)
     for ax in (

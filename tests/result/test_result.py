@@ -182,6 +182,7 @@ def test_typical_values_follow_the_sensors_own_cycle_across_a_clock_change(tmp_p
     assert (cut["typical"] == cut["value"]).all()
 
 
+@pytest.mark.slow
 def test_arrays_are_the_stores_and_the_model_has_the_stated_error(small):
     xr.testing.assert_equal(small.factors, xr.open_zarr(small.store, group="factors", consolidated=False))
     assert small.tensor.chunks and small.series.chunks
@@ -211,7 +212,8 @@ def test_a_store_without_findings_is_refused(tmp_path):
         mint_dask.load(tmp_path / "store")
 
 
-def test_the_story_needs_no_heavy_library(tmp_path):
+@pytest.mark.slow
+def test_the_summary_needs_no_heavy_library(tmp_path):
     frame = sensors(40).tz_localize("Europe/Paris")
     frame.iloc[150:190] = np.nan
     planted(tmp_path, frame, metadata={"District": np.arange(40) // 20})

@@ -15,7 +15,7 @@ def codes(result):
     return {caution.code: caution.components for caution in result.warnings}
 
 
-def test_the_story_opens_with_who_and_when(tmp_path):
+def test_the_summary_opens_with_who_and_when(tmp_path):
     result = planted(tmp_path)
     assert result.headline == (
         "4 of 8 sensors break from their usual pattern together around 8 Jan 2024 and 21 Jan 2024."
@@ -24,7 +24,7 @@ def test_the_story_opens_with_who_and_when(tmp_path):
     assert str(result) == result.summary()
     assert str(result).startswith(result.headline)
     assert "When: 21 Jan 2024, 8 Jan 2024" in str(result)
-    assert "Fitted worst: s07, s06, s05." in str(result)
+    assert "The model fits s07, s06 and s05 worst." in " ".join(str(result).split())
     assert result.warnings == ()
     assert repr(result) == f"Result(store={result.store!r}, sensors=8, window=23, pixels=120, rank=2)"
 
@@ -124,6 +124,7 @@ def test_cancelling_components_are_named(tmp_path):
     assert "Components 1 and 3 largely cancel" in str(result)
 
 
+@pytest.mark.slow
 def test_routines_alone_point_to_a_higher_rank(small):
     assert small.headline == "No single date stands out. All 8 sensors repeat a routine every day."
     assert {c.period for c in small.components} == {"1 day"}

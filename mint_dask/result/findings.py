@@ -1,0 +1,38 @@
+"""All that a run found, as one value. `Result`, the summary and the report are views of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from mint_dask.result import diagnostics, sentences
+from mint_dask.result.components import read_components
+from mint_dask.result.records import Caution, ClassifiedComponent, Component, Diagnostics
+from mint_dask.result.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Each kind of finding is a field here, and has a module of its own that reads it from the source."""
+
+    source: Source
+    classified: tuple[ClassifiedComponent, ...]
+
+    @classmethod
+    def read(cls, source: Source) -> Self:
+        return cls(source, read_components(source))
+
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        return tuple(item.component for item in self.classified)
+
+    @cached_property
+    def headline(self) -> str:
+        return sentences.run_headline(self.source, self.classified)
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnostics.diagnostics(self.source)
+
+    @cached_property
+    def warnings(self) -> tuple[Caution, ...]:
+        return diagnostics.warnings(self.source, self.components, self.diagnostics)
