@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from mint_dask.errors import RunError
-from mint_dask.mplot.pixels import pixel_edges
+from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.windows import FLAT_CORRELATION
 
 TOLERANCE = 1e-5  # in correlation
@@ -22,26 +22,26 @@ def window_norms(series: NDArray[np.float64], window: int) -> NDArray[np.float64
     return np.concatenate([np.linalg.norm(_centred(block), axis=1) for block in blocks])
 
 
-def sample_cells(edges: NDArray[np.int64], window: int, suspect: int) -> NDArray[np.int64]:
+def sample_cells(grid: Grid, suspect: int) -> NDArray[np.int64]:
     """(cells, 2) a fixed sample: a corner, a cell by the diagonal, and a quarter in window `suspect`'s row."""
-    pixels = edges.size - 1
-    count = int(np.clip(_CHECKED_PRODUCTS // (int(edges[1]) ** 2 * window), *_CHECKED_CELLS))
+    pixels, widest = grid.pixels, int((grid.stops - grid.starts).max())
+    count = int(np.clip(_CHECKED_PRODUCTS // (widest**2 * grid.window), *_CHECKED_CELLS))
     cells = np.random.default_rng(0).integers(pixels, size=(count, 2))
-    cells[::4, 0] = np.searchsorted(edges, suspect, side="right") - 1
+    cells[::4, 0] = np.searchsorted(grid.stops[:-1], suspect, side="right")
     cells[1:3] = (0, pixels - 1), (max(pixels - 2, 0), pixels - 1)
     return np.unique(cells, axis=0)
 
 
 def check_cells(
-    distances: NDArray[np.float32], series: NDArray[np.float64], window: int, cells: NDArray[np.int64]
+    distances: NDArray[np.float32], series: NDArray[np.float64], grid: Grid, cells: NDArray[np.int64]
 ) -> None:
     """Raise RunError unless the given (cells, 2) cells of SCAMP's Mplot are right."""
-    edges = pixel_edges(series.size - window + 1, len(distances))
+    window = grid.window
     for p, q in cells:
         direct = max(
             _largest_correlation(rows, columns)
-            for rows in _blocks(series, window, edges[p], edges[p + 1])
-            for columns in _blocks(series, window, edges[q], edges[q + 1])
+            for rows in _blocks(series, window, grid.starts[p], grid.stops[p])
+            for columns in _blocks(series, window, grid.starts[q], grid.stops[q])
         )
         found = 1 - float(distances[p, q]) ** 2 / (2 * window)
         if not abs(found - direct) <= TOLERANCE:

@@ -9,11 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mint_dask.errors import InputError, RunError, require
 from mint_dask.mplot.direct import check_cells, sample_cells, window_norms
-from mint_dask.mplot.pixels import pixel_edges
-from mint_dask.mplot.windows import apply_flat_rule, checked, flat_windows
+from mint_dask.mplot.pixels import Grid
+from mint_dask.mplot.windows import apply_flat_rule, checked, count_by_pixel, flat_windows, whole_number
 
-# SCAMP's documentation says that its GPU summary is patchy with fewer windows to a pixel than about this.
-_GPU_POOLING = 1000
 # pyscamp holds the GIL, and Dask drops a worker that is silent for minutes. These are the cells of one call.
 _CPU_CELLS = 4 * 10**9
 _GPU_CELLS = 2 * 10**11
@@ -32,22 +30,28 @@ def has_gpu() -> bool:
 
 
 def scamp_mplot(
-    series: ArrayLike,
-    window: int,
-    pixels: int,
+    series: ArrayLike, window: int, pixels: int, *, threads: int = 1, **options: Any
+) -> NDArray[np.float32]:
+    """`znorm` on the pooled grid."""
+    return znorm(*checked(series, window, pixels), whole_number("threads", threads, 1), **options)
+
+
+def znorm(
+    values: NDArray[np.float64],
+    grid: Grid,
+    threads: int = 1,
     *,
     gpu: int | None = None,
-    threads: int = 1,
     verify: bool = False,
-    banded: bool | None = None,
+    banded: bool = False,
 ) -> NDArray[np.float32]:
-    """The (pixels, pixels) Mplot, as `mplot` defines it. A series that SCAMP would get wrong is an InputError.
+    """The (k, k) Mplot, as `mplot` defines it. A series that SCAMP would get wrong is an InputError.
 
     `gpu` is a device's index, or None for `threads` CPU threads. `verify` compares cells with plain sums, and
-    raises RunError if they differ. `banded` chooses one join for each row of pixels over SCAMP's own summary;
-    by default that is done wherever the summary would be patchy or take long.
+    raises RunError if they differ. SCAMP's own summary serves only a pooled grid on the CPU, because on a GPU
+    it is wrong at any pooling. Otherwise, or if `banded`, each row of pixels is a join of its own.
     """
-    values, window, pixels = checked(series, window, pixels, threads)
+    window, pixels = grid.window, grid.pixels
     pyscamp = require("pyscamp", "scamp")
     if gpu is not None and not has_gpu():
         raise InputError(
@@ -55,7 +59,6 @@ def scamp_mplot(
             "nvcc is present and FORCE_NO_CUDA is not set, or leave out --gpu."
         )
     flat = flat_windows(values, window)
-    edges = pixel_edges(flat.size, pixels)
     correlations = np.full((pixels, pixels), -1.0)
     quietest, empty = 0, np.empty((0, 2), np.int64)
     if not flat.all():
@@ -64,16 +67,14 @@ def scamp_mplot(
         device = {"gpus": [], "threads": int(threads)} if gpu is None else {"gpus": [gpu], "threads": 0}
         options = {**device, "precision": "double", "pearson": True}
         cells = _CPU_CELLS if gpu is None else _GPU_CELLS
-        if banded is None:
-            patchy = gpu is not None and flat.size < _GPU_POOLING * pixels
-            banded = patchy or flat.size * values.size > cells
-        varied = ~np.logical_and.reduceat(flat, edges[:-1])
+        banded = banded or gpu is not None or not grid.is_pooled or flat.size * values.size > cells
+        varied = count_by_pixel(~flat, grid) > 0
         expected = np.triu(varied[:, None] & varied, 1)
         if not banded:
             summary = partial(pyscamp.abjoin_matrix, mheight=pixels, mwidth=pixels, threshold=-1, **options)
             correlations = _call(summary, x, x, window)
         if banded or np.isnan(correlations[expected]).any():
-            correlations = _by_bands(partial(pyscamp.abjoin, **options), x, window, edges, cells)
+            correlations = _by_bands(partial(pyscamp.abjoin, **options), x, grid, cells)
         # SCAMP gives NaN for a correlation that rounds to under −1. Plain sums confirm that reading below.
         empty = np.argwhere(expected & np.isnan(correlations))
         correlations = np.where(expected, np.fmax(correlations, -1), -1)
@@ -81,10 +82,10 @@ def scamp_mplot(
 
     np.fill_diagonal(correlations, 1)
     distances = np.sqrt(2 * window * (1 - correlations.clip(-1, 1))).astype(np.float32)
-    apply_flat_rule(distances, flat, edges, window)
-    check_cells(distances, values, window, empty)
+    apply_flat_rule(distances, flat, grid)
+    check_cells(distances, values, grid, empty)
     if verify:
-        check_cells(distances, values, window, sample_cells(edges, window, suspect=quietest))
+        check_cells(distances, values, grid, sample_cells(grid, suspect=quietest))
     return distances
 
 
@@ -113,23 +114,23 @@ def _conditioned(
 
 
 def _by_bands(
-    join: Callable[..., Any], x: NDArray[np.float64], window: int, edges: NDArray[np.int64], cells: int
+    join: Callable[..., Any], x: NDArray[np.float64], grid: Grid, cells: int
 ) -> NDArray[np.float64]:
     """The upper triangle of the pooled correlations, exact at any pooling. NaN where no pair has one.
 
     A join gives each column its best match among a pixel's rows, which leaves the columns to be pooled.
     """
-    pixels, count = edges.size - 1, int(edges[-1])
-    pooled = np.full((pixels, pixels), np.nan)
-    for p in range(pixels - 1):
-        start = int(edges[p + 1])
-        best = np.full(count, np.nan)
-        for top, bottom in _spans(int(edges[p]), start, int(cells**0.5)):
+    window, end = grid.window, int(grid.stops[-1])
+    bounds = np.column_stack((grid.starts, grid.stops)).ravel()[:-1]
+    pooled = np.full((grid.pixels, grid.pixels), np.nan)
+    for p in range(grid.pixels - 1):
+        best = np.full(end, np.nan)
+        for top, bottom in _spans(int(grid.starts[p]), int(grid.stops[p]), int(cells**0.5)):
             rows = x[top : bottom + window - 1]
-            for left, right in _spans(start, count, cells // rows.size):
+            for left, right in _spans(int(grid.starts[p + 1]), end, cells // rows.size):
                 found = _call(lambda *args: join(*args)[0], x[left : right + window - 1], rows, window)
                 np.fmax(best[left:right], found, out=best[left:right])
-        pooled[p, p + 1 :] = np.fmax.reduceat(best, edges[p + 1 : -1])
+        pooled[p, p + 1 :] = np.fmax.reduceat(best, bounds[2 * p + 2 :])[::2]
     return pooled
 
 

@@ -3,14 +3,15 @@
 LLVM's vectoriser prefers half-width vectors on many AVX-512 CPUs and cannot carry values across lanes, so
 these operations spell the vectors out. They are plain LLVM, valid on any CPU. They check no bounds, and take
 contiguous float64 arrays. A number given in place of a tile is repeated across it.
+
+This is the only module of the Mplot that uses Numba's low-level extension interface.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import extending
-from numba.core import cgutils, codegen, types
+from llvmlite import binding, ir
+from numba import extending, types
 from numba.extending import models, register_model
 
 from mint_dask.compiled import config
@@ -19,7 +20,12 @@ intrinsic: Any = extending.intrinsic  # its type hints do not fit how compiled c
 
 
 def _lanes() -> int:
-    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    features = config.CPU_FEATURES
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten() if config.ENABLE_AVX else ""
+        except RuntimeError:  # LLVM cannot tell on some systems
+            features = ""
     names = features.split(",")
     return 8 if "+avx512f" in names else 4 if "+avx" in names else 2
 
@@ -51,6 +57,13 @@ def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, LANES), list(lanes)))
 
 
+def _pack(builder: Any, vectors: list[Any]) -> Any:
+    tile = _TILE(ir.Undefined)
+    for r, vector in enumerate(vectors):
+        tile = builder.insert_value(tile, vector, r)
+    return tile
+
+
 def _registers(builder: Any, value: Any) -> list[Any]:
     if value.type == _TILE:
         return [builder.extract_value(value, r) for r in range(REGISTERS)]
@@ -69,7 +82,7 @@ def _each(operation: Callable[..., Any], *kinds: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         operands = zip(*(_registers(builder, arg) for arg in args), strict=True)
-        return cgutils.pack_array(builder, [operation(builder, *vectors) for vectors in operands])
+        return _pack(builder, [operation(builder, *vectors) for vectors in operands])
 
     return _tile(*(kind if kind == _tile else types.float64 for kind in kinds)), generate
 
@@ -81,8 +94,8 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 def _fused(builder: Any, *operands: Any) -> Any:
     kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
-    return builder.call(function, operands)
+    name = f"llvm.fmuladd.v{LANES}f64"
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), operands)
 
 
 @intrinsic
@@ -156,7 +169,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         addresses = _addresses(context, builder, signature.args[0], *args)
-        return cgutils.pack_array(builder, [builder.load(address, align=8) for address in addresses])
+        return _pack(builder, [builder.load(address, align=8) for address in addresses])
 
     return _tile(array, types.intp), generate
 
@@ -189,7 +202,7 @@ def load_striped(typing: Any, array: Any, start: Any) -> Any:
             lane, r = divmod(place, REGISTERS)
             value = builder.load(builder.gep(first, [_INT(place)]))
             vectors[r] = builder.insert_element(vectors[r], value, _INT(LANES - 1 - lane))
-        return cgutils.pack_array(builder, vectors)
+        return _pack(builder, vectors)
 
     return _tile(array, types.intp), generate
 
@@ -201,7 +214,7 @@ def shift(typing: Any, tile: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         *rest, end = _registers(builder, args[0])
         first = _shuffle(builder, end, _registers(builder, args[1])[0], range(1, LANES + 1))
-        return cgutils.pack_array(builder, [first, *rest])
+        return _pack(builder, [first, *rest])
 
     return _tile(tile, types.float64), generate
 
@@ -214,3 +227,63 @@ def last(typing: Any, tile: Any) -> Any:
         return builder.extract_element(builder.extract_value(args[0], REGISTERS - 1), _INT(0))
 
     return types.float64(tile), generate
+
+
+# The operations below treat a tile as REGISTERS rows of LANES values, where each lane is a problem of its own.
+
+
+@intrinsic
+def load_row(typing: Any, array: Any, start: Any) -> Any:
+    """A tile whose every row is array[start : start + LANES]."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _addresses(context, builder, signature.args[0], *args)[0]
+        return _pack(builder, [builder.load(address, align=8)] * REGISTERS)
+
+    return _tile(array, types.intp), generate
+
+
+@intrinsic
+def load_column(typing: Any, array: Any, start: Any) -> Any:
+    """A tile whose every lane is array[start : start + REGISTERS]."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+        values = (builder.load(builder.gep(first, [_INT(r)])) for r in range(REGISTERS))
+        return _pack(builder, [_registers(builder, value)[0] for value in values])
+
+    return _tile(array, types.intp), generate
+
+
+@intrinsic
+def store_last_row(typing: Any, array: Any, start: Any, tile: Any) -> Any:
+    """array[start : start + LANES] = the last row of a tile."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _addresses(context, builder, signature.args[0], *args[:2])[0]
+        builder.store(_registers(builder, args[2])[-1], address, align=8)
+
+    return types.none(array, types.intp, tile), generate
+
+
+@intrinsic
+def shift_rows(typing: Any, tile: Any, entering: Any) -> Any:
+    """A tile moved on by one row: the first row of `entering` comes first, and the last row drops out."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _pack(builder, [_registers(builder, args[1])[0], *_registers(builder, args[0])[:-1]])
+
+    return _tile(tile, entering), generate
+
+
+@intrinsic
+def largest_of_rows(typing: Any, tile: Any) -> Any:
+    """A tile whose every row holds each lane's largest value."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = _registers(builder, args[0])
+        while len(vectors) > 1:
+            vectors = [*vectors[2:], _larger(builder, vectors[0], vectors[1])]
+        return _pack(builder, vectors * REGISTERS)
+
+    return _tile(tile), generate

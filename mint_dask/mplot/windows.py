@@ -1,4 +1,4 @@
-"""What both Mplot engines need to know about a series and its windows."""
+"""What every Mplot engine needs to know about a series and its windows."""
 
 import numbers
 from typing import Any
@@ -7,19 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mint_dask.errors import InputError
+from mint_dask.mplot.pixels import Grid
 
 MIN_WINDOW = 3
 FLAT_CORRELATION = 0.5  # of a flat window with any other, which is a distance of sqrt(m)
 
 
-def checked(
-    series: ArrayLike, window: Any, pixels: Any, threads: Any
-) -> tuple[NDArray[np.float64], int, int]:
-    """The series as contiguous float64, the window and the pixels, or an InputError that says what is wrong."""
+def checked(series: ArrayLike, window: Any, pixels: Any) -> tuple[NDArray[np.float64], Grid]:
+    """The series as contiguous float64 and its pooled grid, or an InputError that says what is wrong."""
     values = _real_values(series)
-    window = _whole("window", window, MIN_WINDOW)
-    pixels = _whole("pixels", pixels, 1)
-    _whole("threads", threads, 1)
+    window = whole_number("window", window, MIN_WINDOW)
+    pixels = whole_number("pixels", pixels, 1)
     if window > values.size:
         raise InputError(
             f"The window of {window} samples is longer than the series, which has {values.size}. "
@@ -31,10 +29,25 @@ def checked(
             f"{pixels} pixels are too many: {values.size} samples hold {subsequences} windows of {window}. "
             f"Choose at most {subsequences} pixels."
         )
-    return values, window, pixels
+    return values, Grid.pooled(values.size, window, pixels)
 
 
-def _whole(name: str, value: Any, least: int) -> int:
+def checked_on_grid(series: ArrayLike, grid: Grid) -> NDArray[np.float64]:
+    """The series as contiguous float64. The kernels check no bounds, so a grid that does not fit is refused."""
+    values = _real_values(series)
+    whole_number("window", grid.window, MIN_WINDOW)
+    if values.size != grid.samples:
+        raise InputError(f"The series has {values.size} samples, but its grid is for {grid.samples}.")
+    starts, stops = grid.starts, grid.stops
+    if not grid.pixels:
+        raise InputError("The grid has no pixel. Choose a shorter window or a shorter stride.")
+    inside = starts[0] >= 0 and stops[-1] <= grid.samples - grid.window + 1
+    if not (inside and (starts < stops).all() and (stops[:-1] <= starts[1:]).all()):
+        raise InputError("The grid's pixels must hold windows of the series, in order and without overlap.")
+    return values
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be an integer of at least {least}, not {value!r}.")
     return int(value)
@@ -86,13 +99,17 @@ def flat_windows(series: NDArray[np.float64], window: int) -> NDArray[np.bool_]:
     return changes[window - 1 :] == changes[: series.size - window + 1]
 
 
-def apply_flat_rule(
-    distances: NDArray[np.float32], flat: NDArray[np.bool_], edges: NDArray[np.int64], window: int
-) -> None:
+def count_by_pixel(marked: NDArray[np.bool_], grid: Grid) -> NDArray[np.int64]:
+    """(k,) how many of each pixel's windows are marked."""
+    before = np.concatenate(([0], np.cumsum(marked)))
+    return before[grid.stops] - before[grid.starts]
+
+
+def apply_flat_rule(distances: NDArray[np.float32], flat: NDArray[np.bool_], grid: Grid) -> None:
     """Lower an Mplot, in place, by its flat windows: flat to flat is 0, and flat to any other is sqrt(m)."""
-    holds_flat = np.logical_or.reduceat(flat, edges[:-1])
+    holds_flat = count_by_pixel(flat, grid) > 0
     if holds_flat.any():
-        apart = np.float32(np.sqrt(2 * window * (1 - FLAT_CORRELATION)))
+        apart = np.float32(np.sqrt(2 * grid.window * (1 - FLAT_CORRELATION)))
         ceiling = np.where(holds_flat, apart, np.float32(np.inf))
         ceiling_of_flat = np.where(holds_flat, np.float32(0), apart)
         np.minimum(distances, ceiling, out=distances)

@@ -11,14 +11,22 @@ def z_normalised(window):
     return window / np.linalg.norm(window)
 
 
-def naive_correlations(series, window, pixels):
-    """(pixels, pixels) largest correlations. Flat with flat counts as 1, and flat with any other as 0.5."""
+def naive_correlations(series, window, pixels, grid=None):
+    """(pixels, pixels) largest correlations. Flat with flat counts as 1, and flat with any other as 0.5.
+
+    The pixels are the paper's, unless a grid gives their ranges.
+    """
     series = np.asarray(series, dtype=np.float64)
     count = len(series) - window + 1
     windows = [series[i : i + window] for i in range(count)]
     flat = np.array([w.min() == w.max() for w in windows])
     unit = np.array([np.zeros(window) if f else z_normalised(w) for w, f in zip(windows, flat, strict=True)])
     owner = np.floor(np.arange(count) / (count / pixels)).astype(int)
+    if grid is not None:
+        owner[:] = -1
+        for p in range(pixels):
+            owner[grid.starts[p] : grid.stops[p]] = p
+        unit, flat, owner = unit[owner >= 0], flat[owner >= 0], owner[owner >= 0]
     pooled = np.full((pixels, pixels), -np.inf)
     for p in range(pixels):
         rows = owner == p
@@ -34,10 +42,10 @@ def naive_mplot(series, window, pixels):
     return np.sqrt(2 * window * np.maximum(1 - naive_correlations(series, window, pixels), 0))
 
 
-def correlation_error(matrix, series, window):
+def correlation_error(matrix, series, window, grid=None):
     """The largest difference, in correlation, between an Mplot and the oracle's."""
     correlations = 1 - matrix.astype(np.float64) ** 2 / (2 * window)
-    return np.abs(correlations - naive_correlations(series, window, len(matrix))).max()
+    return np.abs(correlations - naive_correlations(series, window, len(matrix), grid)).max()
 
 
 def hard_series(samples=1200, seed=0):

@@ -1,5 +1,6 @@
 """The contract that every Mplot engine keeps."""
 
+import doctest
 import importlib.util
 from functools import partial
 
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mint_dask.errors import InputError
+from mint_dask.mplot import engines
 from mint_dask.mplot.compute import mplot
 from mint_dask.mplot.scamp import scamp_mplot
 from tests.mplot.naive_mplot import correlation_error, hard_series
@@ -179,3 +181,23 @@ def test_bad_input_gets_one_clear_line(engine, change, message):
 def test_unknown_engine():
     with pytest.raises(InputError, match="'native' or 'scamp'"):
         mplot(np.arange(50.0), 5, 2, engine="stumpy")
+
+
+def test_a_row_in_the_table_adds_an_engine_or_a_distance(monkeypatch):
+    def zeros(series, grid, threads):
+        return np.zeros((grid.pixels, grid.pixels), np.float32)
+
+    monkeypatch.setitem(engines.ENGINES, ("other", "znorm"), zeros)
+    monkeypatch.setitem(engines.ENGINES, ("other", "none"), zeros)
+    assert not mplot(HARD["noise"], 5, 2, engine="other").any()
+    assert engines.find_engine("other", "none") is zeros
+    with pytest.raises(InputError, match=r"'native' lacks the distance 'none'\. Choose the engine 'other'"):
+        engines.find_engine("native", "none")
+    with pytest.raises(InputError, match="no distance 'cosine'"):
+        engines.find_engine("native", "cosine")
+
+
+def test_the_example_in_the_docstring():
+    example = doctest.DocTestParser().get_doctest(mplot.__doc__, {}, "mplot", None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried and not failed

@@ -12,13 +12,14 @@ import pytest
 from mint_dask.errors import InputError
 from mint_dask.mplot.compute import mplot
 from mint_dask.mplot.direct import check_cells, sample_cells
-from mint_dask.mplot.pixels import pixel_edges
+from mint_dask.mplot.pixels import Grid
 from tests.mplot.naive_mplot import correlation_error, hard_series
 from tests.support import ROOT
 
 YEAR = hard_series(35_040)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["counts", "many sentinels"])
 def test_threads_change_no_bit(name):
     alone = mplot(YEAR[name], 95, 1107)
@@ -29,9 +30,10 @@ def test_threads_change_no_bit(name):
 @pytest.mark.parametrize("name", ["counts", "noise-free cycle", "offset 1e15", "many sentinels", "fading"])
 def test_error_does_not_build_up_over_a_year(name):
     series = YEAR[name].astype(float)
-    cells = sample_cells(pixel_edges(series.size - 94, 1107), 95, suspect=series.size - 95)
+    grid = Grid.pooled(series.size, 95, 1107)
+    cells = sample_cells(grid, suspect=series.size - 95)
     assert len(cells) > 300
-    check_cells(mplot(series, 95, 1107), series, 95, cells)
+    check_cells(mplot(series, 95, 1107), series, grid, cells)
 
 
 @pytest.mark.parametrize("loudness", [1e2, 1e3, 3e3, 1e4, 1e5, 1e6])
@@ -60,6 +62,7 @@ def test_memory_follows_the_series_and_the_pixels_and_is_given_back():
     assert kept < series.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("features", "lanes"), [("", 2), ("+avx,+avx2,+fma", 4)])
 def test_narrower_vectors(features, lanes, tmp_path):
     from mint_dask.mplot.simd import LANES
@@ -67,12 +70,14 @@ def test_narrower_vectors(features, lanes, tmp_path):
     if lanes >= LANES or platform.machine() not in ("x86_64", "AMD64"):
         pytest.skip("this CPU's own vectors are no wider, and the other tests cover them")
     program = f"""
-from mint_dask.mplot import compute
-from mint_dask.mplot import simd
+from mint_dask.mplot import compute, simd
+from mint_dask.mplot.pixels import Grid
 from tests.mplot.naive_mplot import correlation_error, hard_series
 assert simd.LANES == {lanes}
+grid = Grid.strided(400, 23, range(0, 400, 24), 4)
 for name, series in hard_series(400).items():
     assert correlation_error(compute.mplot(series, 11, 37), series, 11) < 1e-6, name
+    assert correlation_error(compute.mplot_on_grid(series, grid), series, 23, grid) < 1e-6, name
 """
     cpu = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(

@@ -44,7 +44,7 @@ def spy(monkeypatch):
         ({"threads": 3}, 20, ("abjoin_matrix", [], 3)),
         ({"banded": True}, 20, ("abjoin", [], 1)),
         ({"gpu": 0}, 3, ("abjoin", [0], 0)),
-        ({"gpu": 2, "threads": 4}, 2, ("abjoin_matrix", [2], 0)),
+        ({"gpu": 2, "threads": 4}, 2, ("abjoin", [2], 0)),
     ],
 )
 def test_route_and_device(spy, options, pixels, route):

@@ -1,0 +1,110 @@
+"""The native engine: the z-normalised Mplot by compiled vector loops on the CPU.
+
+`sweep` walks the whole upper triangle, and `blocks` visits only the cells inside the pixels. The grid alone
+decides between them, so the result does not depend on the number of threads.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mint_dask.mplot.pixels import Grid, Positions
+from mint_dask.mplot.terms import Floats, Terms, recurrence_terms, segments
+from mint_dask.mplot.windows import apply_flat_rule
+
+_OPERATIONS = 4  # that the recurrence spends on a cell: two multiply-adds, a product and a maximum
+
+
+def znorm(series: Floats, grid: Grid, threads: int = 1) -> NDArray[np.float32]:
+    """The (k, k) Mplot, as `mplot` defines it."""
+    terms = recurrence_terms(series, grid.window)
+    out = (by_blocks if blocks_are_cheaper(grid) else by_sweep)(terms, grid, threads)
+    np.maximum(out, 0, out=out)
+    out *= 2 * grid.window
+    np.sqrt(out, out=out)
+    apply_flat_rule(out, terms.flat, grid)
+    return out
+
+
+def blocks_are_cheaper(grid: Grid) -> bool:
+    """Whether skipping the windows between the pixels saves more than it costs.
+
+    It costs a plain sum of m products for each diagonal of each pair of pixels. A pooled grid skips nothing.
+    """
+    used = int((grid.stops - grid.starts).sum())
+    sums = (2 * used - grid.pixels) * grid.pixels * grid.window
+    return sums + _OPERATIONS * used**2 < _OPERATIONS * (grid.samples - grid.window + 1) ** 2
+
+
+def by_sweep(terms: Terms, grid: Grid, threads: int) -> NDArray[np.float32]:
+    """(k, k) 1 − correlation. A stretch between two pixels is computed as a pixel too, and then dropped."""
+    from mint_dask.mplot.sweep import WIDTH, mirror, sweep
+
+    count = int(terms.runs[-1])
+    edges = np.unique(np.concatenate(([0, count], grid.starts, grid.stops)))
+    pixels = edges.size - 1
+    owner = np.repeat(np.arange(pixels, dtype=np.float64), np.diff(edges))
+    out = np.full((pixels, pixels), 2, np.float32)
+
+    def band(rows: tuple[int, int]) -> None:
+        sweep(*terms, edges, owner, *rows, np.zeros(count + 3 * WIDTH), np.zeros(WIDTH), out)
+
+    _for_each(band, _bands(edges, grid.window), threads)
+    mirror(out)
+    if pixels == grid.pixels:
+        return out
+    kept = np.searchsorted(edges, grid.starts)
+    return out[np.ix_(kept, kept)]
+
+
+def by_blocks(terms: Terms, grid: Grid, threads: int) -> NDArray[np.float32]:
+    """(k, k) 1 − correlation, from the cells inside the pixels alone."""
+    from mint_dask.mplot import blocks
+    from mint_dask.mplot.simd import REGISTERS
+    from mint_dask.mplot.sweep import mirror
+
+    starts, stops, owner = segments(grid, terms.runs, grid.window)
+    widest = -(-int((stops - starts).max()) // REGISTERS) * REGISTERS
+    samples = np.zeros((starts.size, widest + grid.window))
+    centred = np.zeros((starts.size, grid.window))
+    blocks.cut(terms.x, terms.scale, terms.gain, starts, stops, samples, centred)
+    out = np.full((grid.pixels, grid.pixels), 2, np.float32)
+
+    def band(columns: tuple[int, int]) -> None:
+        room = blocks.workspace(widest, grid.window)
+        blocks.pool(
+            samples, centred, terms.df, terms.dg, terms.inverse, starts, stops, owner, *columns, *room, out
+        )
+
+    # Bands hold whole pixels, so that no two threads write to one cell.
+    cuts = np.searchsorted(owner, np.round(grid.pixels * np.sqrt(np.linspace(0, 1, threads + 1))))
+    _for_each(band, pairwise(cuts.tolist()), threads)
+    mirror(out)
+    return out
+
+
+def _for_each(
+    work: Callable[[tuple[int, int]], None], ranges: Iterable[tuple[int, int]], threads: int
+) -> None:
+    if threads == 1:
+        for bounds in ranges:
+            work(bounds)
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, ranges))
+
+
+def _bands(edges: Positions, window: int) -> list[tuple[int, int]]:
+    """Ranges of rows, in whole pixels, that cut the upper triangle into parts of about equal area.
+
+    They do not depend on the number of threads, so neither does the rounding. Each starts with a row of plain
+    sums, and their number keeps that to a few per cent of the work.
+    """
+    count = int(edges[-1])
+    parts = 2 ** int(np.clip(np.round(np.log2(count / (48 * max(window, 64)))), 1, 8))
+    cuts = count * (1 - np.sqrt(np.linspace(1, 0, parts + 1)))
+    pixels = np.searchsorted(edges[:-2], cuts)  # the last pixel's rows have no cell above the diagonal
+    return list(pairwise(sorted(set(edges[pixels].tolist()))))
