@@ -1,0 +1,90 @@
+"""Groups: sets of sensors with a recurring pattern of their own, and the cycles in which it shows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mint_dask.decomposition.recurring import Search, Term, energy
+from mint_dask.findings.group_chance import FEWEST_DRAWS, first_draws, null_scores, p_value
+from mint_dask.findings.group_factors import MOST, own_factors, remove_course, remove_group
+from mint_dask.findings.group_routine import LONGEST
+from mint_dask.findings.group_summary import COLUMNS, summarise
+
+__all__ = ["COLUMNS", "Group", "find_groups", "summarise"]
+
+DEPTH = 32  # terms at most, which bounds the time and the length of the list
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Sensors that left their routine together on several occasions, each in its own way every time."""
+
+    members: np.ndarray  # rows, strongest first
+    loadings: np.ndarray  # one for each member, positive, and of unit length together
+    cycles: np.ndarray  # the sorted pixels at which the pattern shows
+    score: float  # about a log likelihood ratio
+    p_value: float  # the chance that unrelated sensors give any group as strong
+
+
+def find_groups(
+    summaries: np.ndarray, week: int, false_alarms: float, seed: int, ignore: np.ndarray | None = None
+) -> list[Group]:
+    """The groups in an (N, k, q) stack of the results of `summarise`, strongest first.
+
+    Sparse CP terms are fitted one at a time, each to what the earlier ones leave. A term that most sensors share
+    is taken out and not listed. Any other must beat the same search on sensors rotated by whole weeks, and the
+    first that does not ends the list, so unrelated sensors give a group with the chance `false_alarms` at most.
+    The cycles that the (k,) mask `ignore` marks are left out.
+    """
+    sensors, k, _ = summaries.shape
+    if sensors < 3 or k < 3 * week or false_alarms <= 0:
+        return []
+    rng = np.random.default_rng(seed)
+    factors = own_factors(summaries, week, ignore, rng)
+    groups: list[Group] = []
+    null, chance = np.empty(0), 0.0
+    for _ in range(DEPTH):
+        search = Search(factors, min(LONGEST, k // 4))
+        term = search.best(np.zeros(sensors, int))
+        if term is None or term.score <= 0:
+            break
+        if _is_common(term, factors):
+            remove_course(factors, term.course)
+            continue
+        # Taking terms out only lowers the null, so an earlier one serves until a term fails against it.
+        if p_value(term.score, null) > false_alarms:
+            draws = FEWEST_DRAWS if groups else first_draws(false_alarms, sensors * k)
+            null = null_scores(search, week, draws, term.score, rng)
+        chance = max(chance, p_value(term.score, null))
+        if chance > false_alarms or chance == 1:
+            break
+        group = _group(term, chance)
+        _add(groups, group)
+        remove_group(factors, group.members, group.cycles)
+    return sorted(groups, key=lambda group: -group.score)
+
+
+def _is_common(term: Term, factors: np.ndarray) -> bool:
+    """Whether most of the sensors that were there show the pattern at a third of its amplitude or more."""
+    present = np.count_nonzero(energy(factors[:, term.cycles]), axis=1) > len(term.cycles) / 2
+    present[term.members] = True
+    shown = term.evidence > max(np.median(term.evidence[term.members]) / 9, 2)
+    shown[term.members] = True
+    return bool(shown[present].mean() > MOST)
+
+
+def _group(term: Term, chance: float) -> Group:
+    """A term's group, with the weaker cycles too where they are beyond what noise gives in k cycles."""
+    cut = max(np.median(term.course[term.cycles]) / 3, np.sqrt(2 * np.log(len(term.course))))
+    cycles = np.union1d(term.cycles, np.flatnonzero(term.course > cut))
+    loadings = np.sqrt(term.evidence[term.members], dtype=float)
+    return Group(term.members, loadings / np.linalg.norm(loadings), cycles, term.score, chance)
+
+
+def _add(groups: list[Group], new: Group) -> None:
+    """List a group, unless it is mostly the same sensors as an earlier one, which then gains its cycles."""
+    for index, old in enumerate(groups):
+        if 2 * len(np.intersect1d(old.members, new.members)) > len(np.union1d(old.members, new.members)):
+            groups[index] = replace(old, cycles=np.union1d(old.cycles, new.cycles))
+            return
+    groups.append(new)
