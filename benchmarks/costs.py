@@ -48,7 +48,7 @@ def storage(values: np.ndarray) -> None:
         fits.write_basis(store, np.eye(PIXELS, 64))
         steps = {
             "write": lambda: [tensor.write_slice(store, i, values, {}) for i in indices],
-            "check": lambda: [tensor.is_intact(store, i) for i in indices],
+            "check": lambda: list(map(tensor.stored_slices(store).is_intact, indices)),
             "first pass": lambda: tasks.mint_gram(store, indices),
             "second pass": lambda: tasks.mint_compress(store, indices),
         }

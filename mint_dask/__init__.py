@@ -4,58 +4,18 @@ The names in `__all__` are the public interface. The submodules are not, and may
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from mint_dask.api import load, project, run
-    from mint_dask.errors import InputError, MintError, RunError
-    from mint_dask.mplot.compute import mplot
-    from mint_dask.report.folder import export
-    from mint_dask.report.page import write_report
-    from mint_dask.report.plots import (
-        plot_errors,
-        plot_event,
-        plot_factor,
-        plot_map,
-        plot_mplot,
-        plot_profile,
-        plot_sensors,
-    )
-    from mint_dask.result import Result
-    from mint_dask.rpca.solve import robust_pca
-    from mint_dask.validation import validate
-    from mint_dask.validation.outcome import Validation
+import inspect
+from typing import Any
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "InputError",
-    "MintError",
-    "Result",
-    "RunError",
-    "Validation",
-    "export",
-    "load",
-    "mplot",
-    "plot_errors",
-    "plot_event",
-    "plot_factor",
-    "plot_map",
-    "plot_mplot",
-    "plot_profile",
-    "plot_sensors",
-    "project",
-    "robust_pca",
-    "run",
-    "validate",
-    "write_report",
-]
-
-# Loaded on first use, so that `--help` and starting workers pay for none of the numerical libraries.
+# A name is loaded on first use, so that `--help` and starting workers pay for none of the numerical libraries.
+# Type checkers read the same names from __init__.pyi.
 _HOMES = {
     "api": ("load", "project", "run"),
     "errors": ("InputError", "MintError", "RunError"),
     "mplot.compute": ("mplot",),
+    "pipeline.lazy": ("decompose", "low_rank", "mplots"),
     "rpca.solve": ("robust_pca",),
     "report.folder": ("export",),
     "report.page": ("write_report",),
@@ -73,6 +33,8 @@ _HOMES = {
     "validation.outcome": ("Validation",),
 }
 
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
 # Python binds a subpackage to its parent when it is first imported, and there `mplot` would hide the function of
 # that name. So the package, which is empty, is imported here once and unbound.
 importlib.import_module(f"{__name__}.mplot")
@@ -84,7 +46,14 @@ def __dir__() -> list[str]:
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names), None)
+    if home is None:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    found = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    if inspect.isfunction(found) and name not in ("export", "write_report"):
+        from mint_dask.settings.spelling import naming_keywords
+
+        # Python callers come in here. The command line calls the functions in their homes, and keeps its flags.
+        found = naming_keywords(found)
+        found.__module__ = __name__  # where pickle has to look for it
+    return globals().setdefault(name, found)

@@ -1,4 +1,8 @@
-"""The errors that users see. Each message is one line with the cause and the remedy."""
+"""The errors that users see. Each message is one line with the cause and the remedy.
+
+A message names a setting by its long flag, and quotes a user's text with `!r`. For Python callers,
+`settings.spelling` turns the flags into keywords.
+"""
 
 import importlib
 from types import ModuleType

@@ -1,15 +1,26 @@
+import sys
+
 import pytest
 from hypothesis import settings
 
 import mint_dask
-from mint_dask.api import WORKER_MODULES
 from mint_dask.clusters import connect
 from mint_dask.datasets.synthetic import synthetic as make_synthetic
+from mint_dask.pipeline.workers import WORKER_MODULES
 from mint_dask.settings import Placement
 from tests.support import ROOT, need, sensors
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_current_client():
+    """`run` takes up the current Dask client, so one that is left open would change what later tests exercise."""
+    yield
+    if distributed := sys.modules.get("distributed"):
+        with pytest.raises(ValueError, match="No clients found"):
+            distributed.Client.current()
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +33,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def client():
-    """Two real worker processes, shared by the tests that do not disturb them."""
+    """Two real worker processes, shared by the tests that do not disturb them. It is not the current client."""
     with connect(Placement(workers=2), preload=WORKER_MODULES) as pool:
         pool.wait()
         yield pool.client

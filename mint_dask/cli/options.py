@@ -12,7 +12,7 @@ from mint_dask.settings.base import flag
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
-quiet_option = click.option("-q", "--quiet", is_flag=True, default=None, help="No progress or notices.")
+quiet_option = click.option("-q", "--quiet", is_flag=True, default=None, help="Show no progress or notices.")
 overwrite_option = click.option(
     "--overwrite",
     is_flag=True,
@@ -20,7 +20,10 @@ overwrite_option = click.option(
     help="Start afresh, replacing what an earlier run stored there.",
 )
 config_option = click.option(
-    "-c", "--config", metavar="FILE.toml", help="A workflow file with these options as keys. Flags win."
+    "-c",
+    "--config",
+    metavar="FILE.toml",
+    help="A workflow file with these options as keys. Flags win over it.",
 )
 
 

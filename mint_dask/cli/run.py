@@ -61,10 +61,11 @@ def demo(name: str, store: str | None, as_json: bool, quiet: bool | None, **give
         values = example.settings | workflow.merged(None, given)
         result = api.run(example.data, store=store or f"{name}.zarr", **values)
     from mint_dask.report import page
+    from mint_dask.store.location import Location
 
     if not as_json:
         click.echo(result.summary())
-    path = page.write(result, page.default_path(result._source.store), credit=example.credit)
+    path = page.write(result, page.default_path(Location.of(result.store)), credit=example.credit)
     if as_json:
         options.print_json(result.to_dict() | {"report": str(path)})
     else:

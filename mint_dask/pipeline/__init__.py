@@ -1,1 +1,1 @@
-"""The Dask graphs. Workers need only `tasks`, so this package imports nothing by itself."""
+"""The Dask work. Workers need only `tasks`, so this package imports nothing by itself."""

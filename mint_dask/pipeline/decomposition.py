@@ -2,7 +2,7 @@
 
 import importlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -12,14 +12,12 @@ from mint_dask import feedback
 from mint_dask.clusters import Pool
 from mint_dask.decomposition import compress
 from mint_dask.decomposition.model import Compressed, Fit
-from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.store import fits
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
-from mint_dask.store.series import Labels
 
 
 @contextmanager
@@ -46,16 +44,16 @@ def _vectors(run: Manifest) -> int:
 
 
 @one_blas_thread()
-def fit_and_store(store: Location, run: Manifest, labels: Labels, grid: Grid, compressed: Compressed) -> None:
+def fit_model(compressed: Compressed, ranks: Sequence[int], seed: int) -> tuple[Fit, tuple[str, ...]]:
+    """The CP fit at the knee of this inclusive range of ranks, and what the user was told about it."""
     from mint_dask.decomposition import cpd
 
-    settings = {name: run.settings[name] for name in ("rank", "top", "score", "seed")}
-    low, high = settings["rank"]
-    fit = cpd.decompose(compressed, (low, high), settings["seed"])
+    low, high = ranks
+    fit = cpd.decompose(compressed, (low, high), seed)
     notes = _notes(fit, low, high)
     for note in notes:
         feedback.notice(note)
-    fits.write_fit(store, fits.StoredFit(fit, settings, notes), labels, labels.time[grid.centres])
+    return fit, notes
 
 
 @one_blas_thread()

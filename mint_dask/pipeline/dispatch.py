@@ -21,7 +21,7 @@ from mint_dask.store.location import describe_error
 Item = TypeVar("Item")
 
 ATTEMPTS = 3
-_TASKS_A_THREAD = 3  # enough to hide the round trip, and few enough that GPU Mplots do not pile up
+_TASKS_PER_THREAD = 3  # enough to hide the round trip, and few enough that GPU Mplots do not pile up
 _WATCH_SECONDS = 0.5
 _CPU_PATIENCE_SECONDS = 60.0
 
@@ -97,7 +97,7 @@ class Dispatcher:
         """Like `map`, for work that is worthless if any part fails."""
         for item, outcome in self.map(label, items, start):
             if isinstance(outcome, Failure):
-                raise RunError(f"{label} failed ({outcome.message}). Mend the cause and repeat the command.")
+                raise RunError(f"{label} failed ({outcome.message}). Repeat the run when that is fixed.")
             yield item, outcome
 
     def _cpu_workers(self) -> frozenset[str]:
@@ -106,7 +106,7 @@ class Dispatcher:
     def _room(self) -> int:
         if self._await_cpu_until and not self._cpu_workers():
             return 0
-        return _TASKS_A_THREAD * sum(worker.threads for worker in self.workers)
+        return _TASKS_PER_THREAD * sum(worker.threads for worker in self.workers)
 
     def _watch(self) -> None:
         start = time.monotonic()

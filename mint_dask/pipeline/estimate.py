@@ -21,8 +21,8 @@ from mint_dask.store.series import Labels
 from mint_dask.wording import counted, duration, size
 
 _PROCESS_BYTES = 300e6  # the interpreter, the libraries and the compiled kernels
-_BYTES_A_CELL = 64  # robust PCA's working matrices, for each of the k² cells
-_BYTES_A_SAMPLE = 200  # the Mplot kernel's arrays
+_BYTES_PER_CELL = 64  # robust PCA's working matrices, for each of the k² cells
+_BYTES_PER_SAMPLE = 200  # the Mplot kernel's arrays
 _PROBED_SENSORS, _PROBED_SAMPLES, _PROBED_PIXELS = 3, 40_000, 1_200
 _AROUND_SLICES = 1.2  # storing, scheduling and the two passes of the decomposition, as a factor
 _START_SECONDS = 3.0
@@ -67,7 +67,7 @@ class Estimate:
 
 def memory_needed(samples: int, pixels: int, threads: int = 1) -> int:
     """Bytes that a worker process needs to make `threads` slices at once."""
-    return int(_PROCESS_BYTES + threads * (_BYTES_A_CELL * pixels**2 + _BYTES_A_SAMPLE * samples))
+    return int(_PROCESS_BYTES + threads * (_BYTES_PER_CELL * pixels**2 + _BYTES_PER_SAMPLE * samples))
 
 
 def estimate(table: Table, labels: Labels, spec: SliceSpec, slices_left: int, workers: int) -> Estimate:
@@ -87,12 +87,13 @@ def estimate(table: Table, labels: Labels, spec: SliceSpec, slices_left: int, wo
     )
 
 
-def check_memory(workers: list[Worker], samples: int, pixels: int) -> None:
+def check_memory(workers: list[Worker], grid: Grid) -> None:
+    samples, pixels = grid.samples, grid.pixels
     for worker in workers:
         needed = memory_needed(samples, pixels, worker.threads)
         if worker.memory and needed > worker.memory:
             room = (worker.memory - memory_needed(samples, 0, worker.threads)) / (
-                _BYTES_A_CELL * worker.threads
+                _BYTES_PER_CELL * worker.threads
             )
             lower = f"Lower --pixels to {math.isqrt(int(room))}, or give" if room >= 4 else "Give"
             raise InputError(

@@ -1,9 +1,11 @@
 """Put a run's input into a store, or confirm that the store already holds it."""
 
 from dataclasses import replace
+from typing import Any
 
+from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
-from mint_dask.inputs.plan import Plan
+from mint_dask.inputs.plan import Plan, plan
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method, Reading, Settings
@@ -13,7 +15,18 @@ from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
 
 
-def describe(table: Table, shape: Plan, settings: Settings, notes: list[str]) -> tuple[Manifest, Labels]:
+def read(data: Any, settings: Settings) -> tuple[Table, Manifest, Labels, Grid]:
+    """Read the input, settle the window and the pixels, and say what was found. Nothing is written."""
+    table = inputs.read(data, settings)
+    said = table.describe()
+    feedback.notice("\n".join(said))
+    shape = plan(table, settings)
+    for note in shape.notes:
+        feedback.notice(note)
+    return table, *_describe(table, shape, settings, [*said, *shape.notes]), shape.grid
+
+
+def _describe(table: Table, shape: Plan, settings: Settings, notes: list[str]) -> tuple[Manifest, Labels]:
     """What the store will say about this run. Paths and addresses stay out: they may hold credentials."""
     kept = settings.model_dump(mode="json", include=set(Method.model_fields))
     given = set(Reading.model_fields) - {"metadata", "names"}

@@ -1,7 +1,5 @@
 """New sensors against a stored fit: each gets its slice, and the loadings that fit it best."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from mint_dask import feedback, inputs
-from mint_dask.clusters import Pool
 from mint_dask.decomposition.model import Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
 from mint_dask.inputs.screening import reasons
@@ -18,6 +15,7 @@ from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Method, Reading
 from mint_dask.settings.base import flag
 from mint_dask.store.series import Labels
@@ -34,7 +32,7 @@ def project(
     settings: dict[str, Any],
     data: Any,
     reading: Reading,
-    workers: Callable[[int], AbstractContextManager[Pool]],
+    workers: Workers,
 ) -> pd.DataFrame:
     inherited = {
         name: settings[name] for name in _INHERITED if name in settings.keys() - reading.model_fields_set
@@ -54,22 +52,21 @@ def project(
     usable = [row for row, why in enumerate(excluded) if not why]
     if not usable:
         raise InputError(
-            f"No sensor can be projected; {table.sensors[0]!r}, for one: {excluded[0]}. "
+            f"No sensor can be projected. The first, {table.sensors[0]!r}, is left out ({excluded[0]}). "
             "Give series that cover the fit's period."
         )
 
     b, c = fit.time_a_loading, fit.time_b_loading
     overlap, energy = np.full((len(excluded), fit.rank), np.nan), np.full(len(excluded), np.nan)
-    with workers(len(usable)) as pool:
-        dispatcher = Dispatcher(pool, None, spec)
+    dispatcher = Dispatcher(workers.pool(spec, None, len(usable)), None, spec)
 
-        def start(row: int) -> Any:
-            return dispatcher.submit(
-                tasks.mint_project, table.rows(row, row + 1)[0], table.sensors[row], spec, b, c
-            )
+    def start(row: int) -> Any:
+        return dispatcher.submit(
+            tasks.mint_project, table.rows(row, row + 1)[0], table.sensors[row], spec, b, c
+        )
 
-        for row, outcome in dispatcher.gather("Projecting", usable, start):
-            overlap[row], energy[row] = outcome
+    for row, outcome in dispatcher.gather("Projecting", usable, start):
+        overlap[row], energy[row] = outcome
     weights, explained = sensor_weights(overlap, b, c)
     frame = pd.DataFrame(
         weights / (fit.weight * fit.norm),

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from mint_dask import feedback
@@ -41,12 +40,13 @@ class _Broken(SlicesFailed, RunError):
 
 def intact_slices(store: Location, count: int) -> set[int]:
     """Check what earlier runs wrote. The driver does this, so that a refit needs no workers."""
-    written, intact = sorted(tensor.written(store)), set()
+    stored = tensor.stored_slices(store)
+    written, intact = sorted(stored.written()), set()
     with (
         ThreadPoolExecutor(_READERS) as readers,
         feedback.progress("Checking slices", len(written)) as advance,
     ):
-        for index, whole in zip(written, readers.map(partial(tensor.is_intact, store), written), strict=True):
+        for index, whole in zip(written, readers.map(stored.is_intact, written), strict=True):
             if whole:
                 intact.add(index)
             advance(1)
@@ -126,6 +126,6 @@ def _failed(failures: dict[str, Failure], kept: int) -> SlicesFailed:
     if kinds == {"input"}:
         error: SlicesFailed = _Refused(text)
     else:
-        error = _Broken(f"{text} Mend the cause and repeat the command to make the rest.")
+        error = _Broken(f"{text} When that is fixed, repeat the run to make the rest.")
     error.cause, error.inherent = cause, kinds <= {"input", "numerical"}
     return error

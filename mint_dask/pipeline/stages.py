@@ -1,19 +1,20 @@
-"""The stages of a run, in order."""
+"""The steps of a run, in order. Each does only what the store still lacks, so a repeated run resumes."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
-from mint_dask import feedback, inputs
-from mint_dask.clusters import Pool, connect, foreseen_workers
-from mint_dask.inputs.plan import plan
-from mint_dask.inputs.table import Table
+from mint_dask.decomposition.model import Compressed
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import decomposition, estimate, ingest
+from mint_dask.pipeline import decomposition, estimate, ingest, slices
 from mint_dask.pipeline.dispatch import Dispatcher
-from mint_dask.pipeline.slices import intact_slices, make_slices
 from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
-from mint_dask.store import lease, tensor
+from mint_dask.store import fits, tensor
+from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
@@ -21,64 +22,82 @@ from mint_dask.store.series import Labels
 KEPT = "Finished slices are kept."
 
 
-def analyse(
-    data: Any, store: Location, settings: Settings, workers: Callable[[int], Pool], overwrite: bool
-) -> int:
-    """Take the store from wherever it is to finished findings. Returns how many slices that took.
+@dataclass(frozen=True)
+class Job:
+    """A run whose input is in its store, and what is left to do."""
 
-    `workers(tasks)` gives the pool. A refit never calls it.
-    """
-    with storage_errors(store, KEPT), lease.hold(store) as held:
-        table, run, labels, grid = _read(data, settings)
-        count, spec = len(labels.used), SliceSpec.of(run.settings, grid)
-        intact = intact_slices(store, count) if ingest.can_resume(store, run, labels, overwrite) else None
-        todo = [index for index in range(count) if index not in (intact or ())]
-        compressed = None if todo else decomposition.stored_compression(store, run)
+    store: Location
+    manifest: Manifest
+    labels: Labels
+    grid: Grid
+    todo: list[int]  # the slices that the store lacks
+    compressed: Compressed | None  # an earlier run's, if it still serves
+    dispatcher: Callable[[], Dispatcher]  # gets the workers on its first call, so a refit need not have any
 
-        if compressed:
-            ingest.ingest(store, table, run, labels, grid, intact)
-        else:
-            # Whatever can refuse the run comes before anything is written or overwritten.
-            estimate.check_disk(store, table, labels, spec)
-            if settings.cluster:
-                estimate.check_memory(foreseen_workers(settings, settings.gpu), len(labels.time), grid.pixels)
-            dispatcher = Dispatcher(workers(count), held, spec)
-            estimate.check_memory(dispatcher.workers, len(labels.time), grid.pixels)
 
-            ingest.ingest(store, table, run, labels, grid, intact)
-            del table  # frees the scratch file that a large input lies in
-            if todo:
-                with decomposition.loading_libraries(dispatcher.pool):
-                    make_slices(dispatcher, store, run, labels, todo)
-            compressed = decomposition.compress_tensor(dispatcher, store, run, count)
-        decomposition.fit_and_store(store, run, labels, grid, compressed)
-    return len(todo)
+@contextmanager
+def holding(store: Location) -> Iterator[Lease]:
+    """Keep other runs out of the store, and report a failed read or write in one line."""
+    with storage_errors(store, KEPT), hold(store) as lease:
+        yield lease
+
+
+def read(data: Any, settings: Settings, lease: Lease, workers: Workers, overwrite: bool = False) -> Job:
+    """Read the input and store it. Whatever can refuse the run comes before anything is written or replaced."""
+    store = lease.store
+    table, run, labels, grid = ingest.read(data, settings)
+    count, spec = len(labels.used), SliceSpec.of(run.settings, grid)
+    intact = slices.intact_slices(store, count) if ingest.can_resume(store, run, labels, overwrite) else None
+    todo = [index for index in range(count) if index not in (intact or ())]
+    compressed = None if todo else decomposition.stored_compression(store, run)
+
+    @functools.cache
+    def dispatcher() -> Dispatcher:
+        if settings.cluster:
+            estimate.check_memory(workers.foreseen(spec), grid)
+        started = Dispatcher(workers.pool(spec, lease, count), lease, spec)
+        estimate.check_memory(started.workers, grid)
+        return started
+
+    if not compressed:
+        estimate.check_disk(store, table, labels, spec)
+        dispatcher()
+    ingest.ingest(store, table, run, labels, grid, intact)
+    return Job(store, run, labels, grid, todo, compressed, dispatcher)
+
+
+def make_slices(job: Job) -> None:
+    """On the workers, turn each sensor's Mplot into its low-rank slice of the tensor."""
+    if job.todo:
+        with decomposition.loading_libraries(job.dispatcher().pool):
+            slices.make_slices(job.dispatcher(), job.store, job.manifest, job.labels, job.todo)
+
+
+def compress(job: Job) -> Compressed:
+    """On the workers, shrink the tensor to a size that one process can fit."""
+    return job.compressed or decomposition.compress_tensor(
+        job.dispatcher(), job.store, job.manifest, len(job.labels.used)
+    )
+
+
+def decompose(job: Job, compressed: Compressed) -> None:
+    """On the driver, fit the CP model and store its factors."""
+    settings = {name: job.manifest.settings[name] for name in ("rank", "top", "score", "seed")}
+    fit, notes = decomposition.fit_model(compressed, settings["rank"], settings["seed"])
+    centres = job.labels.time[job.grid.centres]
+    fits.write_fit(job.store, fits.StoredFit(fit, settings, notes), job.labels, centres)
 
 
 def dry_run_estimate(
-    data: Any, store: Location | None, settings: Settings, client: Any, overwrite: bool
+    data: Any, store: Location | None, settings: Settings, workers: Workers, overwrite: bool
 ) -> estimate.Estimate:
     """Read and check the input as a run would, and estimate the rest. No job is submitted."""
-    table, run, labels, grid = _read(data, settings)
+    table, run, labels, grid = ingest.read(data, settings)
     spec, left = SliceSpec.of(run.settings, grid), len(labels.used)
     if store is not None:
         if ingest.can_resume(store, run, labels, overwrite):
             left -= len(tensor.written(store))
         estimate.check_disk(store, table, labels, spec)
-    if client is not None or settings.scheduler:
-        with connect(settings, client=client) as pool:
-            workers = pool.workers()
-    else:
-        workers = foreseen_workers(settings, settings.gpu)
-    estimate.check_memory(workers, len(labels.time), grid.pixels)
-    return estimate.estimate(table, labels, spec, left, sum(worker.threads for worker in workers) or 1)
-
-
-def _read(data: Any, settings: Settings) -> tuple[Table, Manifest, Labels, Grid]:
-    table = inputs.read(data, settings)
-    said = table.describe()
-    feedback.notice("\n".join(said))
-    shape = plan(table, settings)
-    for note in shape.notes:
-        feedback.notice(note)
-    return table, *ingest.describe(table, shape, settings, [*said, *shape.notes]), shape.grid
+    foreseen = workers.foreseen(spec)
+    estimate.check_memory(foreseen, grid)
+    return estimate.estimate(table, labels, spec, left, sum(worker.threads for worker in foreseen) or 1)

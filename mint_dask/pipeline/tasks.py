@@ -38,7 +38,7 @@ def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
     else:
         matrix = mplot(filled, spec.grid.window, spec.grid.pixels, spec.engine, threads=spec.threads)
         device = "cpu"
-    figures = {"engine": spec.engine, "device": device, "mplot_worker": _worker_name()}
+    figures = {"engine": spec.engine, "device": device, "mplot_worker": worker_name() or "driver"}
     return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})
 
 
@@ -49,20 +49,21 @@ def _on_gpu(filled: np.ndarray, spec: SliceSpec) -> tuple[np.ndarray, str]:
     try:
         device = machine.scamp_device()
     except RunError as error:
-        raise RunError(f"Worker {_worker_name()} {error}.") from None
+        raise RunError(f"Worker {worker_name()} {error}.") from None
     route: dict[str, Any] = {"gpu": 0} if device == "gpu" else {"banded": True}
     matrix = scamp_mplot(filled, spec.grid.window, spec.grid.pixels, verify=not _gpu_verified, **route)
     _gpu_verified = True
     return matrix, device
 
 
-def _worker_name() -> str:
+def worker_name() -> str | None:
+    """The worker whose task this is, or None outside a task."""
     from distributed import get_worker
 
     try:
         return str(get_worker().name)
     except ValueError:
-        return "driver"
+        return None
 
 
 def _write(store: Location, identity: str, index: int, plotted: Mplot) -> dict[str, Any]:
@@ -75,7 +76,7 @@ def _write(store: Location, identity: str, index: int, plotted: Mplot) -> dict[s
         "mean": made.mean,
         "masked_pixels": int((~plotted.usable).sum()),
         "seconds": plotted.figures["seconds"] + time.perf_counter() - start,
-        "rpca_worker": _worker_name(),
+        "rpca_worker": worker_name() or "driver",
     }
     # A shared cluster lets a killed run's tasks finish, and by then the store may belong to another run.
     if manifest.read(store).identity != identity:

@@ -48,14 +48,16 @@ class Method(Options):
         description="Pattern length, in samples (146) or as a duration (7d). Default: the dominant period.",
     )
     pixels: int | None = Field(
-        None, ge=2, title="K", description="Side of each Mplot. Default: three pixels a window, up to 1,500."
+        None, ge=2, title="K", description="Side of each Mplot. Default: three for each window, up to 1,500."
     )
     rank: tuple[int, int] = Field(
         (2, 8),
         title="R|LOW:HIGH",
         description="Number of components, or a range to choose from. Default: 2:8.",
     )
-    top: int = Field(6, ge=1, title="S", description="Sensors, intervals and events listed for a component.")
+    top: int = Field(
+        6, ge=1, title="S", description="How many sensors, intervals and events a component lists."
+    )
     score: Literal["deviation", "magnitude"] = Field(
         "deviation",
         description="Pick the top intervals by distance from the usual level, or by size as the paper does.",

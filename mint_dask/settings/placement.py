@@ -12,7 +12,7 @@ class Placement(Options):
     """Local processes, an existing scheduler or a batch queue."""
 
     workers: int | None = Field(
-        None, ge=1, title="N", description="Local worker processes. Default: one a core."
+        None, ge=1, title="N", description="Local worker processes. Default: one for each core."
     )
     scheduler: str | None = Field(
         None, title="ADDRESS|FILE", description="Use a running Dask cluster: its address or scheduler file."

@@ -82,7 +82,7 @@ def read_array(array: Location) -> np.ndarray:
         values = opened[...]
     except Exception as error:  # each codec has errors of its own
         raise DamagedError(
-            f"{array} is damaged ({describe_error(error)}). Repeat the run command to mend the store."
+            f"{array} is damaged ({describe_error(error)}). Repeat the run command to repair the store."
         ) from error
     if opened.attrs.get("units") == _CF_TIME["units"]:
         return values.view("datetime64[ns]")

@@ -129,7 +129,7 @@ def _wait_out(store: Location) -> None:
         raise _in_use(store, record)
     patience = BEAT_SECONDS * _SILENT_BEATS
     feedback.notice(
-        f"The store was last used by {_name(record)}. Watching {patience:.0f} s for signs of life."
+        f"The store was last used by {_name(record)}. Waiting {patience:.0f} s to see whether it still runs."
     )
     deadline = time.monotonic() + patience
     while time.monotonic() < deadline:

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import platform
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass
 from importlib import metadata
 from typing import Any
 
@@ -12,12 +12,15 @@ import numpy as np
 
 from mint_dask import __version__
 from mint_dask.errors import InputError
+from mint_dask.settings import Method
 from mint_dask.settings.base import flag
 from mint_dask.store import groups, schema
 from mint_dask.store.location import PARTIAL, Location, describe_error
 
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "kneed", "dask", "distributed", "zarr", "pyscamp")
-_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
+_FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
+# A new setting that changes the slices goes here. It counts towards a store's identity only away from its default.
+_LATER_SLICE_SETTINGS: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,20 @@ class Manifest:
 
     @property
     def slice_settings(self) -> dict[str, Any]:
-        names = (*_SLICE_SETTINGS, "seed") if self.settings["missing"] == "noise" else _SLICE_SETTINGS
+        names = [*_FIRST_SLICE_SETTINGS, *_LATER_SLICE_SETTINGS]
+        names += ["seed"] if self.settings["missing"] == "noise" else []
         return {name: self.settings[name] for name in names}
 
     @property
     def identity(self) -> str:
         """Equal for two runs exactly when they may share slices."""
-        return _digest([json.dumps([self.slice_settings, self.fingerprint], sort_keys=True).encode()])
+        defaults = _defaults(Method)
+        counted = {
+            name: value
+            for name, value in self.slice_settings.items()
+            if name not in _LATER_SLICE_SETTINGS or value != defaults[name]
+        }
+        return _digest([json.dumps([counted, self.fingerprint], sort_keys=True).encode()])
 
     def differences(self, stored: "Manifest") -> list[str]:
         """Why this run cannot use the stored run's slices, in the user's terms."""
@@ -51,6 +61,29 @@ class Manifest:
             for name, value in self.slice_settings.items()
             if stored.settings[name] != value
         ]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of folder that has a manifest: a run's store, or a validation's output."""
+
+    noun: str
+    generator: str
+    format_version: int
+    settings: type[Method]  # whose defaults stand in for the settings that an older release did not write
+    root: Callable[[Location], dict[str, Any] | None]
+    is_first_trace: Callable[[Location, str], bool]  # whether a run may leave this entry before the root
+    foreign: str  # what is said of a folder that holds other things
+    remedy: str
+
+    def stamped(self, manifest: Manifest) -> dict[str, Any]:
+        """What to write at the root."""
+        return {"generator": self.generator, "format_version": self.format_version, **asdict(manifest)}
+
+
+def _defaults(settings: type[Method]) -> dict[str, Any]:
+    """A released default never changes, and does what the releases before that setting did."""
+    return settings.of().model_dump(mode="json")
 
 
 def _digest(parts: Iterable[Any]) -> str:
@@ -87,31 +120,6 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def find(store: Location) -> Manifest | None:
-    """The manifest, or None where nothing is stored yet. Anything that is not our store is refused."""
-    try:
-        attrs, names, is_file = groups.attributes(store) or {}, store.names(), store.is_file()
-    except InputError:
-        raise
-    except Exception as error:  # each remote file system has errors of its own
-        raise InputError(
-            f"Cannot read {store} ({describe_error(error)}). Check the address and your access to it."
-        ) from None
-    if attrs.get("generator") == schema.GENERATOR:
-        if attrs.get("format_version") != schema.FORMAT_VERSION:
-            raise InputError(
-                f"{store} has store format {attrs.get('format_version')}, and mint-dask {__version__} reads "
-                f"format {schema.FORMAT_VERSION}. Upgrade to a newer mint-dask to open it."
-            )
-        return Manifest(**{field.name: attrs[field.name] for field in fields(Manifest)})
-    if is_file or any(not _is_first_trace(store, name) for name in names):
-        raise InputError(
-            f"{store} is not a mint-dask store, so it is left as it is, even with --overwrite. "
-            "Name a store, or for a run a new or empty folder."
-        )
-    return None
-
-
 def _is_first_trace(store: Location, name: str) -> bool:
     """Whether a run may have left this entry before it wrote the root."""
     if name != schema.LEASE:
@@ -122,6 +130,42 @@ def _is_first_trace(store: Location, name: str) -> bool:
     return not lease.is_file() and all(entry.endswith((PARTIAL, ".probe")) for entry in lease.names())
 
 
+STORE = Kind(
+    noun="store",
+    generator=schema.GENERATOR,
+    format_version=schema.FORMAT_VERSION,
+    settings=Method,
+    root=groups.attributes,
+    is_first_trace=_is_first_trace,
+    foreign="is not a mint-dask store",
+    remedy="Name a store, or for a run a new or empty folder.",
+)
+
+
+def find(place: Location, kind: Kind = STORE) -> Manifest | None:
+    """The manifest, or None where nothing is stored yet. A folder that holds anything else is refused."""
+    try:
+        root, names, is_file = kind.root(place) or {}, place.names(), place.is_file()
+    except InputError:
+        raise
+    except Exception as error:  # each remote file system has errors of its own
+        raise InputError(
+            f"Cannot read {place} ({describe_error(error)}). Check the address and your access to it."
+        ) from None
+    if root.get("generator") == kind.generator:
+        if root.get("format_version") != kind.format_version:
+            raise InputError(
+                f"{place} has {kind.noun} format {root.get('format_version')}, and mint-dask {__version__} reads "
+                f"format {kind.format_version}. Upgrade to a newer mint-dask to open it."
+            )
+        return Manifest(_defaults(kind.settings) | root["settings"], root["fingerprint"], root["versions"])
+    if is_file or not all(kind.is_first_trace(place, name) for name in names):
+        raise InputError(
+            f"{place} {kind.foreign}, so it is left as it is, even with --overwrite. {kind.remedy}"
+        )
+    return None
+
+
 def read(store: Location) -> Manifest:
     found = find(store)
     if found is None:
@@ -130,8 +174,7 @@ def read(store: Location) -> Manifest:
 
 
 def write(store: Location, manifest: Manifest) -> None:
-    ours = {"generator": schema.GENERATOR, "format_version": schema.FORMAT_VERSION}
-    groups.set_attributes(store, ours | asdict(manifest))
+    groups.set_attributes(store, STORE.stamped(manifest))
 
 
 def clear(store: Location) -> None:

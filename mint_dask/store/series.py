@@ -107,7 +107,7 @@ def read_row(store: Location, row: int) -> np.ndarray:
         values = np.array([np.nan])
     if np.isnan(values).all():
         raise groups.DamagedError(
-            f"The input in {store} is damaged. Repeat the run command to mend the store."
+            f"The input in {store} is damaged. Repeat the run command to repair the store."
         )
     return values
 

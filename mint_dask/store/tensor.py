@@ -1,4 +1,4 @@
-"""The `tensor` group: one file a slice, and each sensor's figures.
+"""The `tensor` group: one file for each slice, and each sensor's figures.
 
 A slice is done when its file exists and its checksum holds, so no finished slice waits on a mark from the
 driver. Its worker first leaves the figures in a small receipt. The driver, their only writer, folds
@@ -8,11 +8,10 @@ receipts into the per-sensor arrays and deletes them.
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import google_crc32c
 import numpy as np
 from zarr.codecs import BloscCodec
 
-from mint_dask.store import groups, schema
+from mint_dask.store import chunks, groups, schema
 from mint_dask.store.location import PARTIAL, Location
 
 # Chosen by benchmarks/costs.py: Zstandard saves a tenth more space, at twice the time or more.
@@ -42,7 +41,7 @@ def is_for(store: Location, sensors: np.ndarray) -> bool:
 
 
 def prepare(store: Location, sensors: np.ndarray, centres: np.ndarray, timezone: str | None) -> None:
-    """Create the group, or mend what lies round its slices. No slice is touched."""
+    """Create the group, or repair what lies around its slices. No slice is touched."""
     coordinates = {"sensor": sensors, "time_a": centres, "time_b": centres}
     group, slices, pixels = store / schema.TENSOR, _slices(store), len(centres)
     groups.write_arrays(
@@ -96,16 +95,13 @@ def read_slices(store: Location, indices: Iterable[int]) -> Iterator[np.ndarray]
         yield values
 
 
+def stored_slices(store: Location) -> chunks.Files | chunks.Decoded:
+    return chunks.of(_slices(store))
+
+
 def written(store: Location) -> set[int]:
-    """Indices of the slices that have a file."""
-    parts = (name.split(".") for name in _slices(store).names())
-    return {int(part[1]) for part in parts if len(part) == 4 and part[0] == "c" and part[2:] == ["0", "0"]}
-
-
-def is_intact(store: Location, index: int) -> bool:
-    """Check a slice's checksum, which is much cheaper than decoding it."""
-    data = (_slices(store) / f"c.{index}.0.0").read() or b""
-    return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
+    """Indices of the slices that were written, whole or not."""
+    return stored_slices(store).written()
 
 
 def read_figures(store: Location, *names: str) -> dict[str, np.ndarray]:
@@ -126,7 +122,8 @@ def record(store: Location, figures: Mapping[int, Figures]) -> None:
 
 def reconcile(store: Location, count: int, intact: set[int]) -> None:
     """Bring the figures in line with the slices that an earlier run really finished, and drop the rest."""
-    _slices(store).remove_files([f"c.{index}.0.0" for index in written(store) - intact])
+    stored = stored_slices(store)
+    stored.discard(stored.written() - intact)
     figures: dict[int, Figures] = {index: {"done": index in intact, "error": ""} for index in range(count)}
     receipts = _receipts(store)
     left = [name for name in receipts.names() if name.startswith(_RECEIPT)]

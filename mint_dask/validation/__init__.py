@@ -1,68 +1,87 @@
 """The paper's noise-injection experiment, on anyone's data."""
 
-import os
 import tempfile
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from mint_dask import feedback
+from mint_dask.api.keywords import Path, ValidateKeywords, spelled_out
+from mint_dask.api.request import request
 from mint_dask.errors import InputError
-from mint_dask.settings import workflow
 from mint_dask.settings.trials import ValidationSettings
 from mint_dask.store.location import Location
 
 if TYPE_CHECKING:
-    from distributed import Client
-
     from mint_dask.validation.outcome import Validation
 
 
+@spelled_out
 def validate(
     data: Any = None,
     *,
-    window: Any = None,
     trials: int | None = None,
     sample: int | None = None,
-    seed: int | None = None,
-    output: "str | os.PathLike[str] | None" = None,
-    client: "Client | None" = None,
-    config: "str | os.PathLike[str] | None" = None,
-    overwrite: bool | None = None,
-    quiet: bool | None = None,
-    **options: Any,
+    only: int | None = None,
+    output: Path | None = None,
+    **options: Unpack[ValidateKeywords],
 ) -> "Validation":
     """Plant noise in the sensors, trial after trial, and test whether MINT finds it. Call it again to resume.
 
-    `data`, `window` and `client` are as in `run`. There are 50 `trials` unless told, each on all usable sensors
-    or on a `sample` of them. `output` is a folder or an fsspec URL that keeps a row for each trial. Every other
-    keyword is a flag of `mint-dask validate`, with `_` for `-`.
+    Parameters
+    ----------
+    data : path, list of paths, DataFrame, DataArray or (sensor, time) array
+        The readings.
+    trials : int, optional
+        The number of trials. The default is 50.
+    sample : int, optional
+        Draw this many sensors for each trial. The default is to use all the usable ones.
+    only : int, optional
+        Repeat one trial alone, by its number from 1.
+    output : path or fsspec URL, optional
+        A folder that keeps a row for each trial. Without it, nothing is kept.
+    **options
+        The method's settings, where to run and how to read the input, as in `run`. Here `score` defaults to
+        "magnitude", as in the paper.
 
-    Raises InputError for bad input, and RunError if the cluster or the disk fails. A validation that does not
-    pass is a result, and so is a trial on which the method fails.
+    Returns
+    -------
+    Validation
+        How often each of the paper's four criteria was met. A validation that does not pass is a result, and so
+        is a trial on which the method fails.
+
+    Raises
+    ------
+    InputError
+        If the input or a setting is bad.
+    RunError
+        If the cluster or the disk fails. Finished trials are kept in `output`.
+
+    Examples
+    --------
+    >>> import numpy as np, mint_dask
+    >>> readings = np.sin(np.arange(480) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, (12, 480))
+    >>> outcome = mint_dask.validate(readings, window=23, rank=2, trials=1, quiet=True)
+    >>> list(outcome.proportions)
+    ['P1', 'P2', 'P3', 'P4']
     """
     if "store" in options:
-        raise InputError("validate keeps a row for each trial, and no store. Name their folder with output.")
-    named = {"window": window, "trials": trials, "sample": sample, "seed": seed, "output": output}
-    values = workflow.merged(
-        config, {"input": data, "overwrite": overwrite, "quiet": quiet, **named, **options}
-    )
-    overwrite, quiet = (workflow.switch(values, name) for name in ("overwrite", "quiet"))
-    data, output = values.pop("input", None), values.pop("output", None)
-    # A run's workflow can be validated as it is. These keys of it concern the run's own findings.
-    settings = ValidationSettings.of(
-        **{k: v for k, v in values.items() if k not in ("store", "metadata", "json")}
-    )
-    if data is None:
-        raise InputError("There is no input. Name the files to read, or set input in the workflow.")
+        raise InputError(
+            "validate keeps a row for each trial, and no store. Name their folder with --output."
+        )
+    given = {"input": data, "trials": trials, "sample": sample, "only": only, "output": output, **options}
+    # A run's workflow can be validated as it is. The ignored keys concern the run's own findings.
+    asked = request(ValidationSettings, "output", given, ignored=("store", "metadata"))
 
     from mint_dask.validation.experiment import experiment
 
-    with feedback.quiet(quiet), ExitStack() as stack:
-        keep = output is not None
-        if output is None:
-            output = stack.enter_context(
-                tempfile.TemporaryDirectory(prefix="mint-dask-trials-", ignore_cleanup_errors=True)
-            )
-            if len(settings.numbers) > 1:
-                feedback.notice("Without -o no trial is kept, so an interrupted validation starts again.")
-        return experiment(data, Location.of(output), keep, settings, client, overwrite)
+    with feedback.quiet(asked.quiet), ExitStack() as stack:
+        folder = asked.place
+        if folder is None:
+            scratch = tempfile.TemporaryDirectory(prefix="mint-dask-trials-", ignore_cleanup_errors=True)
+            folder = Location.of(stack.enter_context(scratch))
+            if len(asked.settings.numbers) > 1:
+                feedback.notice(
+                    "Without --output no trial is kept, so an interrupted validation starts again."
+                )
+        keep = asked.place is not None
+        return experiment(asked.data, folder, keep, asked.settings, asked.client, asked.overwrite)

@@ -18,7 +18,7 @@ from mint_dask.validation import chance
 from mint_dask.wording import counted
 
 NOISY_SHARE = 0.25  # of the sensors, for each of the two random transformations
-SAMPLES_A_PLANTED_ONE = 10  # the planted windows cover a tenth of the time
+SAMPLES_PER_PLANTED_ONE = 10  # the planted windows cover a tenth of the time
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Design:
 
     table: Table
     method: Method
+    grid: Grid
     usable: np.ndarray  # rows of the table that a trial may draw
     excluded: dict[str, str]
     sample: int  # N, the sensors of one trial
@@ -52,12 +53,12 @@ def design(table: Table, settings: Trials) -> Design:
     window, pixels, samples = shape.grid.window, shape.grid.pixels, len(table.time)
     usable = np.array([row for row, name in enumerate(table.sensors) if name not in shape.excluded])
     sample = _sample(len(usable), len(shape.excluded), settings)
-    planted = samples // (SAMPLES_A_PLANTED_ONE * window)
+    planted = samples // (SAMPLES_PER_PLANTED_ONE * window)
     if not planted:
         raise InputError(
             f"The series are too short to validate: planted windows cover a tenth of the time, and a tenth of "
             f"{samples:,} samples holds no window of {window:,}. Give at least "
-            f"{SAMPLES_A_PLANTED_ONE * window:,} samples, or a shorter --window."
+            f"{SAMPLES_PER_PLANTED_ONE * window:,} samples, or a shorter --window."
         )
 
     gaps = np.zeros(samples)
@@ -88,6 +89,7 @@ def design(table: Table, settings: Trials) -> Design:
     return Design(
         table=table,
         method=Method.of(**method),
+        grid=shape.grid,
         usable=usable,
         excluded=shape.excluded,
         sample=sample,

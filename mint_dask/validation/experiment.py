@@ -1,15 +1,13 @@
 """The stages of a validation: design it, do the trials that have no row yet, and conclude."""
 
-import functools
-from contextlib import ExitStack
 from typing import Any
 
 from mint_dask import feedback, inputs
-from mint_dask.api import WORKER_MODULES
-from mint_dask.clusters import Pool, connect
 from mint_dask.errors import RunError
 from mint_dask.pipeline import stages
 from mint_dask.pipeline.slices import SlicesFailed
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.pipeline.workers import Workers
 from mint_dask.settings.trials import ValidationSettings
 from mint_dask.store.location import Location
 from mint_dask.validation import folder
@@ -23,27 +21,23 @@ def experiment(
     data: Any, output: Location, keep: bool, settings: ValidationSettings, client: Any, overwrite: bool
 ) -> Validation:
     """`keep` says that `output` is the user's folder, and not a temporary one."""
-    with folder.hold(output) as held, ExitStack() as stack:
+    with folder.hold(output) as held, Workers(settings, client, settings.gpu) as workers:
         plan = _design(data, settings)
         rows = folder.begin(output, plan.manifest, overwrite, settings.numbers)
         todo = [number for number in settings.numbers if settings.only or number not in rows]
         if reused := len(settings.numbers) - len(todo):
             feedback.notice(f"Reusing {reused:,} of {counted(len(settings.numbers), 'trial')} from {output}.")
 
-        @functools.cache
-        def workers() -> Pool:
-            return stack.enter_context(
-                connect(settings, client=client, gpu=settings.gpu, tasks=plan.sample, preload=WORKER_MODULES)
-            )
-
+        spec = SliceSpec.of(dict(plan.method), plan.grid)
         with feedback.progress("Trials", len(todo)) as advance:
             for number in todo:
                 # Here, where news of a batch queue is not held back with the trial's own notices.
-                workers().wait()
-                workers().check()
+                pool = workers.pool(spec, held, plan.sample)
+                pool.wait()
+                pool.check()
                 with folder.scratch_store(output) as store:
                     try:
-                        row = run_trial(plan, number, store, workers)
+                        row = run_trial(plan, number, store, workers, pool)
                     except RunError as error:
                         raise _stopped(error, number, store, output, keep) from None
                     held.check()
@@ -73,5 +67,9 @@ def _stopped(error: RunError, number: int, store: Location, output: Location, ke
     """The pipeline's complaint in a validation's terms: its store is gone, and what is kept are trials."""
     text = error.cause if isinstance(error, SlicesFailed) else str(error).replace(f" {stages.KEPT}", "")
     text = text.replace(str(store), str(output))
-    kept = "Finished trials are kept." if keep else "To keep trials, give -o a folder that all workers reach."
+    kept = (
+        "Finished trials are kept."
+        if keep
+        else "To keep trials, give --output a folder that all workers reach."
+    )
     return RunError(f"Trial {number} was cut short. {text} {kept}")

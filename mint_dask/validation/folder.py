@@ -11,27 +11,37 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, fields
 
-from mint_dask import __version__, feedback
+from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.settings.base import flag
-from mint_dask.store import groups, lease
-from mint_dask.store.location import PARTIAL, Location, describe_error, storage_errors
+from mint_dask.settings.trials import Trials
+from mint_dask.store import groups, lease, manifest
+from mint_dask.store.location import PARTIAL, Location, storage_errors
 from mint_dask.store.manifest import Manifest
 from mint_dask.validation.criteria import CRITERIA
 from mint_dask.validation.trial import Row
 
-GENERATOR, FORMAT_VERSION = "mint-dask validate", 1
 COLUMNS = ("trial", *CRITERIA, "rank", "knee_found", "error")
 _ROOT, _ROWS, _TABLE, _LOCK, _SCRATCH = "validation.json", "trials", "trials.csv", "lock", "trial-store"
 _ROW_FILE = re.compile(r"(\d{4,6})\.json")
+
+KIND = manifest.Kind(
+    noun="validation",
+    generator="mint-dask validate",
+    format_version=1,
+    settings=Trials,
+    root=lambda folder: (folder / _ROOT).read_json(),
+    is_first_trace=lambda folder, name: _is_draft(name) or _is_lock(folder, name),
+    foreign="holds something other than a validation",
+    remedy="Give --output a new or empty folder.",
+)
 
 
 @contextmanager
 def hold(folder: Location) -> Iterator[lease.Lease]:
     """Take the folder for one run, and leave no store in it afterwards."""
-    _stored(folder)
+    manifest.find(folder, KIND)
     made = folder.path is not None and not folder.path.exists()
     with ExitStack() as stack:
         stack.enter_context(storage_errors(folder, "Finished trials are kept."))
@@ -51,7 +61,7 @@ def begin(folder: Location, wanted: Manifest, overwrite: bool, numbers: Iterable
 
     Unfinished trials resume even under `overwrite`: repeating the command that began them must lose nothing.
     """
-    stored = _stored(folder)
+    stored = manifest.find(folder, KIND)
     differences = _differences(wanted, stored) if stored else []
     if differences and not overwrite:
         raise InputError(
@@ -68,7 +78,7 @@ def begin(folder: Location, wanted: Manifest, overwrite: bool, numbers: Iterable
     # The old rows go before the new settings come, so that no kill can leave them under the wrong ones.
     (folder / _ROWS).remove_files([name for name in (folder / _ROWS).names() if _ROW_FILE.fullmatch(name)])
     (folder / _TABLE).remove()
-    (folder / _ROOT).write_json({"generator": GENERATOR, "format_version": FORMAT_VERSION, **asdict(wanted)})
+    (folder / _ROOT).write_json(KIND.stamped(wanted))
     return {}
 
 
@@ -95,31 +105,6 @@ def write_table(folder: Location, rows: dict[int, Row]) -> None:
     (folder / _TABLE).write(text.getvalue().encode(errors="backslashreplace"))
 
 
-def _stored(folder: Location) -> Manifest | None:
-    """The folder's experiment, or None if it has none yet. A folder of other things is refused."""
-    try:
-        root, names, is_file = (folder / _ROOT).read_json() or {}, folder.names(), folder.is_file()
-    except InputError:
-        raise
-    except Exception as error:  # each remote file system has errors of its own
-        raise InputError(
-            f"Cannot read {folder} ({describe_error(error)}). Check the address and your access to it."
-        ) from None
-    if root.get("generator") == GENERATOR:
-        if root.get("format_version") != FORMAT_VERSION:
-            raise InputError(
-                f"{folder} has validation format {root.get('format_version')}, and mint-dask {__version__} reads "
-                f"format {FORMAT_VERSION}. Upgrade to a newer mint-dask to resume it."
-            )
-        return Manifest(**{field.name: root[field.name] for field in fields(Manifest)})
-    if is_file or any(not _is_draft(name) and not _is_lock(folder, name) for name in names):
-        raise InputError(
-            f"{folder} holds something other than a validation, so it is left as it is, even with --overwrite. "
-            "Name a new or empty folder with -o."
-        )
-    return None
-
-
 def _is_draft(name: str) -> bool:
     return bool(re.fullmatch(rf"(validation|trials|\d+)\.[0-9a-f]{{32}}{re.escape(PARTIAL)}", name))
 
@@ -133,9 +118,9 @@ def _differences(wanted: Manifest, stored: Manifest) -> list[str]:
         return ":".join(map(str, dict.fromkeys(value))) if isinstance(value, list) else str(value)
 
     return wanted.differences(stored) + [
-        f"{flag(name)} {label(stored.settings.get(name))}, not {label(value)}"
+        f"{flag(name)} {label(stored.settings[name])}, not {label(value)}"
         for name, value in wanted.settings.items()
-        if name not in wanted.slice_settings and stored.settings.get(name) != value
+        if name not in wanted.slice_settings and stored.settings[name] != value
         if name != "sample" or wanted.fingerprint == stored.fingerprint
     ]
 

@@ -85,7 +85,7 @@ class Validation:
             ]
             lines += [f"  trial {n}: {why}" for n, why in list(self.errors.items())[:_FAILURES_SHOWN]]
             if self.failed > _FAILURES_SHOWN:
-                lines.append(f"  and {self.failed - _FAILURES_SHOWN} more, which --json lists")
+                lines.append(f"  and {self.failed - _FAILURES_SHOWN} more, which the JSON lists")
         lines += [f"Warning: {warning.message}" for warning in self.warnings]
         if self.output:
             lines.append(f"A row for each trial is in {self.output}.")

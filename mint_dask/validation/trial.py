@@ -1,6 +1,5 @@
 """One trial: inject noise, run the pipeline, and judge what its components picked."""
 
-from collections.abc import Callable
 from typing import Any
 
 from mint_dask import feedback
@@ -11,6 +10,7 @@ from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import stages
 from mint_dask.pipeline.guard import NUMERICAL_ERRORS
 from mint_dask.pipeline.slices import SlicesFailed
+from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
 from mint_dask.store import fits, series, tensor
 from mint_dask.store.location import Location, describe_error
@@ -21,7 +21,7 @@ from mint_dask.validation.injection import Draw, draw, injected
 Row = dict[str, Any]
 
 
-def run_trial(design: Design, number: int, store: Location, workers: Callable[[], Pool]) -> Row:
+def run_trial(design: Design, number: int, store: Location, workers: Workers, pool: Pool) -> Row:
     """The trial's row. If the method fails on this draw, the row says why and meets no criterion.
 
     Trouble with the cluster or the disk says nothing about the method, so it is raised and leaves no row.
@@ -42,10 +42,12 @@ def run_trial(design: Design, number: int, store: Location, workers: Callable[[]
     }
     settings = Settings.of(**dict(design.method) | {"seed": drawn.seed})
     try:
-        with feedback.quiet():
-            stages.analyse(table, store, settings, lambda _: workers(), False)
+        with feedback.quiet(), stages.holding(store) as lease:
+            job = stages.read(table, settings, lease, workers)
+            stages.make_slices(job)
+            stages.decompose(job, stages.compress(job))
     except Exception as error:
-        workers().check()  # a lost cluster explains the failure better than the trial can
+        pool.check()  # a lost cluster explains the failure better than the trial can
         if (cause := _fault_of_the_draw(error, store)) is None:
             raise
         return row | {"error": cause}

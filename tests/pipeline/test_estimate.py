@@ -59,8 +59,8 @@ def test_the_memory_estimate_covers_a_real_slice():
 def test_too_little_memory_is_refused_with_pixels_that_fit():
     workers = [Worker("tcp://127.0.0.1:1", "tiny", "here", threads=2, memory=10**9, gpu=False)]
     with pytest.raises(InputError, match=r"Worker tiny .* Lower --pixels to \d+") as refusal:
-        estimate.check_memory(workers, 50_000, 5_000)
+        estimate.check_memory(workers, Grid.pooled(50_000, 10, 5_000))
     advised = int(str(refusal.value).split("--pixels to ")[1].split(",")[0])
-    estimate.check_memory(workers, 50_000, advised)
+    estimate.check_memory(workers, Grid.pooled(50_000, 10, advised))
     with pytest.raises(InputError):
-        estimate.check_memory(workers, 50_000, advised + 2)
+        estimate.check_memory(workers, Grid.pooled(50_000, 10, advised + 2))

@@ -204,7 +204,7 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(client, small,
 
 @pytest.mark.parametrize("dry_run", [False, True])
 def test_a_store_that_cannot_fit_is_refused_before_it_starts(client, tiny_disk, dry_run):
-    with pytest.raises(InputError, match=r"needs about \d+ MB.*lower --pixels to \d+"):
+    with pytest.raises(InputError, match=r"needs about \d+ MB.*lower pixels= to \d+"):
         mint_dask.run(
             sensors(), window="1d", pixels=700, store=tiny_disk / "z", client=client, dry_run=dry_run
         )

@@ -99,10 +99,10 @@ def changed_value():
 @pytest.mark.parametrize(
     ("data", "settings", "named"),
     [
-        (sensors(), {"window": 30, "pixels": 126}, "--window 23, not 30"),
-        (sensors(), {"pixels": 50}, "--pixels 126, not 50"),
-        (sensors(), {"missing": "zero"}, "--missing mask, not zero"),
-        (sensors(), {"engine": "scamp"}, "--engine native, not scamp"),
+        (sensors(), {"window": 30, "pixels": 126}, "window=23, not 30"),
+        (sensors(), {"pixels": 50}, "pixels=126, not 50"),
+        (sensors(), {"missing": "zero"}, "missing='mask', not zero"),
+        (sensors(), {"engine": "scamp"}, "engine='native', not scamp"),
         (sensors(7), {}, "8 sensors, not 7"),
         (changed_value(), {}, "other values"),
         (sensors().rename(columns={"s00": "x"}), {}, "other names"),
@@ -111,7 +111,7 @@ def changed_value():
 )
 def test_another_run_is_refused_by_name_and_nothing_changes(client, copy, data, settings, named):
     before = files(copy)
-    with pytest.raises(InputError, match=f"{named}.*--overwrite"):
+    with pytest.raises(InputError, match=f"{named}.*overwrite=True"):
         mint_dask.run(data, store=copy, client=client, **({"window": "1d"} | settings))
     assert files(copy) == before
 
@@ -155,7 +155,7 @@ def test_the_native_engine_finishes_what_scamp_refused(client, tmp_path):
     data = sensors(3)
     data.iloc[100, 1] = 2147483647
     run = partial(mint_dask.run, data, window="1d", store=tmp_path / "z", client=client)
-    with pytest.raises(InputError, match=r"'s01'.*--engine native.*keeps 2 slices"):
+    with pytest.raises(InputError, match=r"'s01'.*engine='native'.*keeps 2 slices"):
         run(engine="scamp")
     assert run(engine="native").computed == 1
     assert list(group(tmp_path / "z", "tensor").engine.values) == ["scamp", "native", "scamp"]
@@ -192,7 +192,7 @@ def test_no_path_reaches_the_store(client, tmp_path):
 
 
 def test_bad_input_leaves_no_folder(client, tmp_path):
-    with pytest.raises(InputError, match="--pixels"):
+    with pytest.raises(InputError, match=r"^pixels=5000 is more"):
         mint_dask.run(sensors(), window="1d", pixels=5000, store=tmp_path / "z", client=client)
     assert not list(tmp_path.iterdir())
 

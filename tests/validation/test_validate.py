@@ -103,10 +103,10 @@ def test_a_damaged_row_is_made_again(validate, two, out, capsys):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"window": 20}, "--window 23, not 20"),
-        ({"seed": 5}, "--seed 0, not 5"),
-        ({"rank": "2:4"}, "--rank 2, not 2:4"),
-        ({"score": "deviation", "top": 4}, "--top 6, not 4; --score magnitude, not deviation"),
+        ({"window": 20}, "window=23, not 20"),
+        ({"seed": 5}, "seed=0, not 5"),
+        ({"rank": "2:4"}, "rank=2, not 2:4"),
+        ({"score": "deviation", "top": 4}, "top=6, not 4; score='magnitude', not deviation"),
         ({"data": cycles(seed=1)}, r"other input \(other values\)\."),
         ({"data": cycles(14)}, r"other input \(12 sensors, not 14\)\."),
     ],
@@ -126,7 +126,7 @@ def test_overwrite_replaces_our_files_only(validate, out):
     (out / "notes.txt").write_text("mine")
     assert validate(cycles(14), output=out, trials=1, sample=12, overwrite=True).computed == 1
     assert (names(out), names(out / "trials")) == (["notes.txt", *KEPT], ["0001.json"])
-    with pytest.raises(InputError, match="--sample 12, not 14"):
+    with pytest.raises(InputError, match="sample=12, not 14"):
         validate(cycles(14), output=out)
 
 
@@ -139,8 +139,20 @@ def test_a_folder_of_other_things_is_left_alone(validate, tmp_path, name):
     assert (names(tmp_path), (tmp_path / name).read_text()) == ([name], "{}")
 
 
+def test_a_setting_that_a_folder_lacks_takes_its_released_default(validate, out):
+    root = json.loads((out / "validation.json").read_text())
+    for name in ("flat", "score"):
+        del root["settings"][name]
+    (out / "validation.json").write_text(json.dumps(root))
+    assert validate(output=out).computed == 0
+    with pytest.raises(InputError, match="score='magnitude', not deviation"):
+        validate(output=out, score="deviation")
+
+
 def test_a_newer_format_is_refused(validate, out):
-    (out / "validation.json").write_text(json.dumps({"generator": folder.GENERATOR, "format_version": 2}))
+    (out / "validation.json").write_text(
+        json.dumps({"generator": folder.KIND.generator, "format_version": 2})
+    )
     with pytest.raises(InputError, match="Upgrade"):
         validate(output=out)
 

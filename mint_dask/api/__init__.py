@@ -1,0 +1,196 @@
+"""`run`, `load` and `project`. Imports wait until they are needed, so that workers start while they load."""
+
+import os
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+
+from mint_dask import feedback
+from mint_dask.api.keywords import Path, ProjectKeywords, RunKeywords, spelled_out
+from mint_dask.api.request import request, temporary_store
+from mint_dask.pipeline.workers import Workers
+from mint_dask.settings import Placement, Reading, Settings
+from mint_dask.store.location import Location
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mint_dask.pipeline.estimate import Estimate
+    from mint_dask.result import Result
+
+
+@overload
+def run(  # type: ignore[overload-overlap]
+    data: Any = None, *, store: Path | None = None, dry_run: Literal[True], **options: Unpack[RunKeywords]
+) -> "Estimate": ...
+@overload
+def run(
+    data: Any = None,
+    *,
+    store: Path | None = None,
+    dry_run: bool | None = None,
+    **options: Unpack[RunKeywords],
+) -> "Result": ...
+@spelled_out
+def run(
+    data: Any = None,
+    *,
+    store: Path | None = None,
+    dry_run: bool | None = None,
+    **options: Unpack[RunKeywords],
+) -> "Result | Estimate":
+    """Find the patterns that the sensors share. Call it again to resume, or to refit.
+
+    Each keyword but `client` is a flag of `mint-dask run`, with `_` for `-`. None means the default.
+
+    Parameters
+    ----------
+    data : path, list of paths, DataFrame, DataArray or (sensor, time) array
+        The readings.
+    store : path or fsspec URL, optional
+        The Zarr store to write. Without it, a temporary folder lasts until Python exits.
+    dry_run : bool, optional
+        Check the input and estimate the run, without writing anything.
+    window : int, str or timedelta, optional
+        The length of a pattern, in samples or as a duration such as "7d". The default is the dominant period.
+    pixels : int, optional
+        The side of each Mplot. The default is three pixels for each window, up to 1,500.
+    rank : int or (int, int), optional
+        The number of components, or an inclusive range to choose from. The default is (2, 8).
+    top, score
+        How many sensors, intervals and events a component lists, and how its intervals are picked.
+    missing, max_missing, flat
+        What is done about gaps and flat stretches, and when a sensor is left out.
+    engine, gpu
+        What computes the Mplots.
+    seed : int, optional
+        The seed of everything random. The default is 0.
+    client, workers, scheduler, cluster
+        Where to run: on a Dask client, which is never closed, on this many local processes, on the cluster at
+        an address, or in the batch jobs of a profile. With none of them, the current Dask client is used if it
+        can do the job, and local processes are used otherwise.
+    sensors, exclude, start, end, resample, timezone
+        Which part of the input to use, and at which step and in which zone.
+    metadata, names
+        A table that describes the sensors, and a file of names for them.
+    time_column, sensor_column, value_column, sheet, variable, time_axis
+        Where the times, sensors and readings are, if the input leaves that open.
+    date_order, time_format, day_start, decimal, separator, encoding, header_row
+        How the text is written, if the input leaves that open.
+    missing_value, min_value, max_value
+        Which readings count as missing.
+    config : path, optional
+        A workflow file in TOML. Keywords win over it.
+    overwrite : bool, optional
+        Start afresh on a store that holds another run.
+    quiet : bool, optional
+        Show no progress or notices.
+
+    Returns
+    -------
+    Result
+        The findings. A dry run returns an estimate of disk, memory and time instead.
+
+    Raises
+    ------
+    InputError
+        If the input or a setting is bad.
+    RunError
+        If the run started and could not finish. Finished slices are kept.
+
+    Examples
+    --------
+    >>> import numpy as np, mint_dask
+    >>> readings = np.sin(np.arange(480) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, (4, 480))
+    >>> result = mint_dask.run(readings, window=23, rank=2, quiet=True)
+    >>> result.factors.sensor_loading.shape
+    (4, 2)
+    """
+    asked = request(Settings, "store", {"input": data, "store": store, "dry_run": dry_run, **options})
+    settings = asked.settings
+    with feedback.quiet(asked.quiet), Workers(settings, asked.client, settings.gpu) as workers:
+        if asked.dry_run:
+            from mint_dask.pipeline.stages import dry_run_estimate
+
+            return dry_run_estimate(asked.data, asked.place, settings, workers, asked.overwrite)
+        workers.start_early()
+        from mint_dask.pipeline import stages
+
+        with stages.holding(asked.place or temporary_store()) as lease:
+            job = stages.read(asked.data, settings, lease, workers, asked.overwrite)
+            stages.make_slices(job)
+            compressed = stages.compress(job)
+            stages.decompose(job, compressed)
+    return _explain(job.store, computed=len(job.todo))
+
+
+def load(store: Path) -> "Result":
+    """Read the findings of a finished run.
+
+    Parameters
+    ----------
+    store : path or fsspec URL
+        The run's store. It is only read.
+
+    Returns
+    -------
+    Result
+        The same findings that `run` returned.
+
+    Examples
+    --------
+    >>> import numpy as np, mint_dask
+    >>> readings = np.sin(np.arange(480) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, (4, 480))
+    >>> _ = mint_dask.run(readings, window=23, rank=2, store="readings.zarr", quiet=True)
+    >>> mint_dask.load("readings.zarr").rank
+    2
+    """
+    return _explain(Location.of(store), computed=0)
+
+
+@spelled_out
+def project(
+    store: "Path | Result", data: Any, *, quiet: bool = False, **options: Unpack[ProjectKeywords]
+) -> "pd.DataFrame":
+    """Find the loadings of new sensors on a fit's components, without refitting or changing the store.
+
+    Parameters
+    ----------
+    store : path, fsspec URL or Result
+        The finished run.
+    data : path, list of paths, DataFrame, DataArray or (sensor, time) array
+        The new sensors' readings, which must cover the fit's period.
+    quiet : bool, optional
+        Show no progress or notices.
+    **options
+        Where to run and how to read the input, as in `run`. The fit's `resample`, `timezone` and rules for
+        missing values apply unless they are given here.
+
+    Returns
+    -------
+    DataFrame
+        One row for each sensor, with `component_1` and so on, the `relative_error` of its fit, and the reason
+        why it was `excluded`, if it was.
+
+    Examples
+    --------
+    >>> import numpy as np, mint_dask
+    >>> readings = np.sin(np.arange(480) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, (4, 480))
+    >>> result = mint_dask.run(readings[:3], window=23, rank=2, quiet=True)
+    >>> list(mint_dask.project(result, readings[3:], quiet=True).columns)
+    ['component_1', 'component_2', 'relative_error', 'excluded']
+    """
+    from mint_dask.pipeline import projection
+    from mint_dask.result import source_of
+
+    source = source_of(load(store) if isinstance(store, str | os.PathLike) else store)
+    given: dict[str, Any] = dict(options)
+    placement = Placement.of(**{name: given.pop(name, None) for name in Placement.model_fields})
+    with feedback.quiet(quiet), Workers(placement, given.pop("client", None)) as workers:
+        return projection.project(
+            source.fit, source.labels, source.grid, source.settings, data, Reading.of(**given), workers
+        )
+
+
+def _explain(store: Location, computed: int) -> "Result":
+    from mint_dask import result
+
+    return result.load(store, computed)

@@ -1,0 +1,75 @@
+"""Which slices of the tensor are written and whole. This is the only code that handles Zarr's chunks as files.
+
+Zarr's Python interface cannot list an array's chunks, or test a checksum without decoding the chunk. Both follow
+from the Zarr v3 specification for the layout that we write. An array in any other layout, as after a tool has
+copied the store, is read through Zarr instead, which is slower.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import google_crc32c
+import numpy as np
+
+from mint_dask.store import groups
+from mint_dask.store.location import Location
+
+
+@dataclass(frozen=True)
+class Files:
+    """Slice i is the file `c.i.0.0`, which ends in the CRC32C of the bytes before."""
+
+    array: Location
+
+    def written(self) -> set[int]:
+        parts = (name.split(".") for name in self.array.names())
+        return {
+            int(part[1]) for part in parts if len(part) == 4 and part[0] == "c" and part[2:] == ["0", "0"]
+        }
+
+    def is_intact(self, index: int) -> bool:
+        data = (self.array / f"c.{index}.0.0").read() or b""
+        return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
+
+    def discard(self, indices: Iterable[int]) -> None:
+        self.array.remove_files([f"c.{index}.0.0" for index in indices])
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """The same answers from the values. A slice that was never written reads as NaN."""
+
+    array: Location
+
+    def written(self) -> set[int]:
+        return {
+            index for index in range(groups.open_array(self.array).shape[0]) if self._state(index) != "absent"
+        }
+
+    def is_intact(self, index: int) -> bool:
+        return self._state(index) == "whole"
+
+    def discard(self, indices: Iterable[int]) -> None:
+        opened = groups.open_array(self.array, write=True)
+        for index in indices:
+            opened[index : index + 1] = np.nan
+
+    def _state(self, index: int) -> str:
+        opened = groups.open_array(self.array)
+        try:
+            return "absent" if np.isnan(opened[index]).any() else "whole"
+        except (ValueError, RuntimeError):  # from the checksum or a codec
+            return "damaged"
+
+
+def of(array: Location) -> Files | Decoded:
+    """The quickest way to look at this (sensor, k, k) array. Lost metadata is written again in our layout."""
+    described = (array / groups.METADATA_FILE).read_json()
+    if described is None:
+        return Files(array)
+    ours = (
+        described["chunk_key_encoding"] == {"name": "default", "configuration": {"separator": "."}}
+        and described["chunk_grid"]["configuration"].get("chunk_shape") == [1, *described["shape"][1:]]
+        and described["codecs"][-1] == {"name": "crc32c"}
+    )
+    return Files(array) if ours else Decoded(array)
