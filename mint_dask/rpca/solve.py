@@ -1,11 +1,13 @@
 """Nonnegative robust PCA of a symmetric matrix, such as an Mplot.
 
-The answer is that of the paper's loop. With σ from `noise`, τ = σ sqrt(2k) and λ = 1 / sqrt(k), it repeats
+The problem is that of the paper's loop. With σ from `noise`, τ = σ sqrt(2k) and λ = 1 / sqrt(k), it repeats
 
     L = max(SVT(M − S, τ), 0),    S = soft(M − L, λτ)
 
 from zero until L changes by under 1e-5. One tridiagonal reduction gives both σ and a start. From there
-`factored` fits most matrices in a few cheap rounds, and `proximal` takes those that it declines.
+`factored` fits most matrices in a few cheap rounds, and `proximal` takes those that it declines. The answer is
+within 2e-3 of the loop's (relative to the centred norm), or else it has a lower objective, since the loop can
+stop well short of its minimum.
 """
 
 import math
@@ -19,24 +21,15 @@ from mint_dask.errors import InputError
 from mint_dask.rpca import factored, proximal
 from mint_dask.rpca.factored import Fit
 from mint_dask.rpca.lapack import Array
-from mint_dask.rpca.noise import noise_level, signal_threshold
-from mint_dask.rpca.spectrum import Spectrum
+from mint_dask.rpca.start import SINGLE_RANGE, Start
 
 _ASYMMETRY = 1e-4  # of the Frobenius norm: more is not rounding
-_NOISE_FLOOR = 1e-12  # of the largest entry, give or take a factor of two
 _SMALL = 48  # pixels, below which the paper's own rounds cost next to nothing
-_SINGLE_RANGE = 1e5  # ‖M‖ / τ beyond which float32 blurs the threshold
 
-# τ lies inside the noise's spectrum, so L's rank comes to a fifth or a quarter of k whatever the data. Beside a
-# strong pattern, with a centred norm of over 1,500 τ, the faintest of those components do not show.
-_COLUMNS, _SPARE_COLUMNS = 0.22, 12
-_STRONG, _STRONG_COLUMNS = 1500, 0.17
-
-# The paper's tolerance is relative to ‖L‖. Where that is many times the centred norm, as for white noise, the
-# loop stops after ten or twenty rounds, visibly short of its fixed point. Only those same rounds agree with it.
-_FAINT = 110
-_FAINT_ROUNDS = 25
-_TRACKABLE = 100  # centred norm of L, in units of τ, above which a tracked subspace's lag does not show
+# The paper's tolerance is relative to ‖L‖. Where that is over _CONTRAST times the centred norm, as for white noise
+# under a long window, the loop stops within ten or twenty rounds, and those are the cheapest way to its answer.
+_CONTRAST = 110
+_PLAIN_ROUNDS = 25
 
 
 @dataclass(frozen=True)
@@ -96,9 +89,9 @@ def robust_pca(matrix: ArrayLike) -> RobustPCA:
     True
     """
     given, exponent = _normalised(matrix)
-    start = _Start(given.astype(np.float32, copy=False))
+    start = Start(given.astype(np.float32, copy=False))
     if start.needs_double():
-        start = _Start(given.astype(np.float64, copy=False))
+        start = Start(given.astype(np.float64, copy=False))
     fit = _fit(start)
     low_rank = fit.low_rank.astype(given.dtype, copy=False)
     low_rank *= start.tau
@@ -147,54 +140,7 @@ def _scale(array: Array, exponent: int) -> Array:
     return array
 
 
-class _Start:
-    """What M's spectrum tells: σ and τ, and a first guess at L in units of τ."""
-
-    def __init__(self, matrix: Array) -> None:
-        spectrum = Spectrum(matrix)
-        self.matrix, self.values = matrix, spectrum.values
-        signal = np.abs(self.values) > signal_threshold(self.values)
-        # An Mplot's zero diagonal is all outliers, and shifts every eigenvalue alike. The guess undoes that.
-        shifted = self.values - np.median(self.values)
-        guess = _strongest(shifted, _COLUMNS)
-        either = signal | guess
-        vectors = spectrum.vectors(either)
-        del spectrum
-        noise = noise_level(matrix, self.values[signal], vectors[:, signal[either]])
-        self.noise = max(noise, _NOISE_FLOOR)
-        self.tau = self.noise * math.sqrt(2 * len(matrix))
-        shrunk = np.sort(np.maximum(np.abs(shifted) / self.tau - 1, 0))
-        self.norm = float(np.linalg.norm(self.values)) / self.tau
-        self.spread = float(np.linalg.norm(shrunk[:-1]))  # the largest component is mostly the mean
-        if self.spread > _STRONG:
-            guess &= _strongest(shifted, _STRONG_COLUMNS)
-        self.guess = shifted[guess] / self.tau, vectors[:, guess[either]]
-
-    @property
-    def faint(self) -> bool:
-        return self.norm > _FAINT * self.spread
-
-    def needs_double(self) -> bool:
-        """Whether float32's rounding of the eigenvalues could show in L."""
-        if self.norm > min(_SINGLE_RANGE, 20 * _FAINT * self.spread):
-            return True
-        # One eigenvalue on the wrong side of the noise estimate's threshold moves L by about τ / 10.
-        sizes = np.abs(self.values)
-        margin = np.abs(sizes - signal_threshold(self.values)).min()
-        return bool(self.spread < 300 and margin < np.finfo(np.float32).eps * sizes.max())
-
-
-def _strongest(values: Array, share: float) -> NDArray[np.bool_]:
-    """A mask of the ascending values that get a column of the factor: a share of them, and some to spare."""
-    # Shedding outliers costs L more positive components than negative ones.
-    sizes = np.abs(values) * np.where(values < 0, 1.1, 1)
-    chosen = sizes > np.quantile(sizes, 1 - share)
-    chosen[: np.count_nonzero(chosen & (values < 0)) + _SPARE_COLUMNS] = True
-    chosen[::-1][: np.count_nonzero(chosen & (values > 0)) + _SPARE_COLUMNS] = True
-    return chosen
-
-
-def _fit(start: _Start) -> Fit:
+def _fit(start: Start) -> Fit:
     size = len(start.matrix)
     matrix = start.matrix / start.tau
     # Without noise there is nothing to remove: a round moves L by about τ sqrt(k) at most.
@@ -204,10 +150,9 @@ def _fit(start: _Start) -> Fit:
     if size < _SMALL:
         return proximal.follow(matrix, proximal.MAX_ROUNDS)
     # Negative entries are no distances: the clamp removes much of the start, which then says little about L.
-    if start.faint or matrix.min() < 0:
-        return proximal.follow(matrix, _FAINT_ROUNDS)
-    values, vectors = start.guess
-    fit = None
-    if start.norm < _SINGLE_RANGE and values[0] < 0 < values[-1]:
-        fit = factored.minimise(matrix.astype(np.float32, copy=False), values, vectors, start.spread)
-    return fit or proximal.follow(matrix, 1 if start.spread > _TRACKABLE else _FAINT_ROUNDS)
+    if start.norm < min(SINGLE_RANGE, _CONTRAST * start.centred) and matrix.min() >= 0:
+        single = matrix.astype(np.float32, copy=False)
+        for guess in start.guesses():
+            if fit := factored.minimise(single, *guess):
+                return fit
+    return proximal.follow(matrix, _PLAIN_ROUNDS)

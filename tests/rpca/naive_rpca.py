@@ -45,3 +45,12 @@ def plain_robust_pca(matrix, tolerance=1e-5, max_rounds=5000):
         if np.linalg.norm(low_rank - previous) <= tolerance * np.linalg.norm(previous):
             return PlainRobustPCA(low_rank, sparse, rounds, True, noise)
     return PlainRobustPCA(low_rank, sparse, max_rounds, False, noise)
+
+
+def objective(matrix, low_rank, noise):
+    """‖L‖* + λ‖S‖₁ + ‖M − L − S‖² / 2τ at the best S for this L, which is what the loop lowers."""
+    matrix, low_rank = np.asarray(matrix, dtype=np.float64), np.asarray(low_rank, dtype=np.float64)
+    tau, weight = noise * np.sqrt(2 * len(matrix)), len(matrix) ** -0.5
+    dense = np.clip(matrix - low_rank, -weight * tau, weight * tau)
+    nuclear = np.abs(np.linalg.eigvalsh(low_rank)).sum()
+    return nuclear + weight * np.abs(matrix - low_rank - dense).sum() + np.square(dense).sum() / (2 * tau)

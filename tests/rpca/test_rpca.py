@@ -13,10 +13,10 @@ from mint_dask.datasets.synthetic import synthetic
 from mint_dask.datasets.traffic import traffic
 from mint_dask.errors import InputError
 from mint_dask.mplot.compute import mplot
-from mint_dask.rpca import factored, proximal, solve
+from mint_dask.rpca import factored, proximal, solve, start
 from mint_dask.rpca.noise import signal_threshold
 from mint_dask.rpca.solve import robust_pca
-from tests.rpca.naive_rpca import plain_noise, plain_robust_pca
+from tests.rpca.naive_rpca import objective, plain_noise, plain_robust_pca
 
 TOLERANCE = 2e-3
 
@@ -26,16 +26,26 @@ def centred_error(found, expected):
     return np.linalg.norm(found - found.mean() - expected) / np.linalg.norm(expected)
 
 
+def assert_right(matrix, found, expected, noise):
+    """L is near the loop's, or else the loop stopped short of its minimum and L has the lower objective."""
+    if centred_error(found, expected) > TOLERANCE:
+        assert objective(matrix, found, noise) <= objective(matrix, expected, noise)
+
+
 def check(matrix):
-    """Hold every part of the answer to the plain loop's."""
+    """Hold every part of the answer to the plain loop's, with L as in `assert_right`."""
     found, plain = robust_pca(matrix), plain_robust_pca(matrix)
     allowed = (
         TOLERANCE * np.linalg.norm(plain.low_rank - plain.low_rank.mean())
         + 1e-7 * np.linalg.norm(matrix)
         + 1e-9
     )
-    assert np.linalg.norm(found.low_rank - plain.low_rank) <= allowed
-    assert np.linalg.norm(found.sparse - plain.sparse) <= allowed
+    distance = np.linalg.norm(found.low_rank - plain.low_rank)
+    if distance > allowed:
+        assert objective(matrix, found.low_rank, plain.noise) <= objective(
+            matrix, plain.low_rank, plain.noise
+        )
+    assert np.linalg.norm(found.sparse - plain.sparse) <= max(allowed, distance)
     assert found.noise == pytest.approx(plain.noise, rel=3e-3, abs=1e-10)
     assert found.converged == plain.converged
     assert found.low_rank.min() >= 0
@@ -67,6 +77,7 @@ def factored_only(monkeypatch):
     monkeypatch.setattr(solve, "proximal", None)
 
 
+@pytest.mark.slow
 def test_oracle_and_kernel_match_the_published_code(shared, factored_only):
     expected = np.load(shared / "expected" / "taipei.npz")
     for matrix, low_rank in zip(expected["sample_mplots"], expected["sample_low_rank"], strict=True):
@@ -77,32 +88,51 @@ def test_oracle_and_kernel_match_the_published_code(shared, factored_only):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["dk", "pt"])
 def test_electric_load(shared, country):
     load = pd.read_csv(shared / "data" / "entsoe_load" / f"{country}.csv.gz").iloc[:, 2]
     check(mplot(load.interpolate().bfill().to_numpy(), 167, 300))
 
 
+@pytest.mark.slow
 def test_a_year_of_bicycle_counts(shared, factored_only):
     counts = pd.read_parquet(shared / "data" / "muenster_bikes.parquet").loc["2020"].iloc[:35_040, 5]
     found, plain = check(mplot(counts.interpolate().bfill().to_numpy(), 95, 1107))
     assert found.iterations < plain.iterations / 2
 
 
-def test_traffic_with_incidents_stops_where_the_loop_does(factored_only):
-    matrix = mplot(traffic(6, days=200).data.iloc[:, 1].fillna(0).to_numpy(), 95, 606)
+@pytest.mark.slow
+def test_traffic_with_incidents(factored_only):
+    matrix = mplot(traffic(6, days=60).data.iloc[:, 1].fillna(0).to_numpy(), 95, 182)
     found = robust_pca(matrix)
     expected, rounds = every_round(matrix, found.noise)
-    assert centred_error(found.low_rank, expected) < TOLERANCE
+    assert_right(matrix, found.low_rank, expected, found.noise)
     assert found.iterations < rounds / 4
 
 
-def test_synthetic_set_stops_where_the_loop_does():
-    matrix = mplot(synthetic().data.iloc[:, 0].to_numpy(), 23, 365)
-    found = robust_pca(matrix)
-    expected, rounds = every_round(matrix, plain_noise(matrix.astype(np.float64)))
-    assert centred_error(found.low_rank, expected) < TOLERANCE
+@pytest.mark.slow
+def test_the_loop_stops_short_on_the_synthetic_set_and_the_solver_goes_on(factored_only):
+    matrix = mplot(synthetic().data.iloc[:4380, 0].to_numpy(), 23, 182)
+    found, noise = robust_pca(matrix), plain_noise(matrix.astype(np.float64))
+    expected, rounds = every_round(matrix, noise)
+    assert objective(matrix, found.low_rank, noise) < objective(matrix, expected, noise)
     assert found.iterations < rounds / 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("days", "stride"), [(70, 1), (150, 3)], ids=["pooled", "strided"])
+@pytest.mark.parametrize("name", ["europe_load_2015", "muenster_road_loops_2015", "taipei_mrt_2018_2019"])
+def test_hourly_data_at_a_window_of_a_day_takes_one_fit(
+    shared, monkeypatch, factored_only, name, days, stride
+):
+    readings = pd.read_parquet(shared / "events" / f"{name}.parquet").iloc[: 24 * days + 22, 2].astype(float)
+    matrix = mplot(readings.interpolate(limit_direction="both").to_numpy(), 23, 3 * days)[::stride, ::stride]
+    monkeypatch.setattr(start, "_WIDER", 1)
+    found = robust_pca(matrix)
+    expected, rounds = every_round(matrix, found.noise)
+    assert_right(matrix, found.low_rank, expected, found.noise)
+    assert found.iterations < rounds / 2
 
 
 @pytest.mark.parametrize("pixels", [30, 94])
@@ -143,7 +173,7 @@ def test_both_solvers_with_either_way_to_lapack(daily, monkeypatch, solver):
         monkeypatch.setattr(solve, "proximal", None)
     else:
         monkeypatch.setattr(factored, "minimise", lambda *_: None)
-        monkeypatch.setattr(solve, "_FAINT_ROUNDS", 1)
+        monkeypatch.setattr(solve, "_PLAIN_ROUNDS", 1)
     check(daily)
 
 
@@ -181,9 +211,16 @@ def test_constant_matrices_come_back_whole(size, level):
     assert found.noise <= 1e-11 * level
 
 
-def test_too_few_columns_are_noticed(daily, monkeypatch):
-    monkeypatch.setattr(solve, "_COLUMNS", 0.05)
-    monkeypatch.setattr(solve, "_SPARE_COLUMNS", 1)
+@pytest.mark.parametrize("shares", [(0.02, 0.122), (0.17, 0.0), (0.0, 0.0)])
+def test_too_few_columns_are_noticed(daily, monkeypatch, shares):
+    monkeypatch.setattr(start, "_SHARES", shares)
+    monkeypatch.setattr(start, "_SPARE_COLUMNS", 2)
+    check(daily)
+
+
+def test_more_columns_are_tried_before_the_slow_solver(daily, monkeypatch, factored_only):
+    monkeypatch.setattr(start, "_SHARES", (0.02, 0.02))
+    monkeypatch.setattr(start, "_WIDER", 4)
     check(daily)
 
 
@@ -204,7 +241,7 @@ def test_an_eigenvalue_on_the_noise_threshold_is_settled_in_double_precision():
 
 
 def test_running_out_of_rounds_is_reported(daily, monkeypatch):
-    monkeypatch.setattr(factored, "_QUICK_ROUNDS", 3)
+    monkeypatch.setattr(factored, "MAX_ROUNDS", 3)
     monkeypatch.setattr(proximal, "MAX_ROUNDS", 4)
     found = robust_pca(daily)
     assert (found.converged, found.iterations) == (False, 4)

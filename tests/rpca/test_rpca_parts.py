@@ -5,8 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from mint_dask.rpca import factored, lapack
-from mint_dask.rpca.lbfgs import Memory
+from mint_dask.rpca import factored, lapack, steps
 from mint_dask.rpca.spectrum import Spectrum
 
 
@@ -39,48 +38,50 @@ def test_spectrum_gives_orthonormal_eigenvectors(matrix, dtype):
         np.testing.assert_allclose(matrix @ vectors, vectors * spectrum.values[wanted], atol=tolerance)
 
 
-def test_memory_gives_the_bfgs_direction_of_its_last_pairs():
-    rng = np.random.default_rng(0)
-    inverse = np.array([[1.0, 0.2], [0.2, 0.5]], np.float32)
-    memory, pairs = Memory(3, 10), []
-    point = rng.normal(size=(2, 5)).astype(np.float32)
-    for turn in range(8):
-        gradient = point + point**3
-        estimate = np.kron(inverse, np.eye(5))
-        for step, change in pairs[-3:]:
-            away = np.eye(10) - np.outer(step, change) / (step @ change)
-            estimate = away @ estimate @ away.T + np.outer(step, step) / (step @ change)
-        np.testing.assert_allclose(
-            memory.direction(gradient, inverse).ravel(), -estimate @ gradient.ravel(), atol=1e-4
-        )
-        step = rng.normal(0, 0.3, point.shape).astype(np.float32)
-        point = point + step
-        if turn != 4:  # a step may go unrecorded
-            pairs.append((step.ravel(), (point + point**3 - gradient).ravel()))
-            memory.add(step, point + point**3, float(np.vdot(*pairs[-1])))
-
-
 @pytest.mark.usefixtures("either_lapack")
-def test_objective_and_gradient_follow_the_formula_where_the_clamp_bites():
+def test_the_residual_follows_the_formula_where_the_clamp_bites():
     size, cut = 37, 37**-0.5
-    matrix = np.abs(symmetric(size)).astype(np.float32) / 4
+    matrix, before = np.abs([symmetric(size) / 4, symmetric(size, 1)]).astype(np.float32)
     factor = np.random.default_rng(1).normal(0, 0.4, (5, size)).astype(np.float32)
-    signs = np.array([-1, -1, 1, 1, 1])[:, None]
-    product = factor.T @ (signs * factor)
-    low_rank = np.maximum(product, 0)
-    rest, lifted = matrix - low_rank, low_rank - product
-    pull = rest.clip(-cut, cut)
-    loss = (
-        np.where(np.abs(rest) < cut, rest**2 / 2, cut * np.abs(rest) - cut**2 / 2)
-        + lifted * pull
-        + lifted**2 / 2
-    )
+    fitted = factor.T @ (np.array([-1, -1, 1, 1, 1])[:, None] * factor)
+    expected = np.maximum(fitted, 0)
 
-    objective = factored._Objective(matrix, negative=2)
-    value, gradient = objective(factor)
-    assert value == pytest.approx((loss.sum() + (factor**2).sum()) / 2, rel=1e-5)
-    np.testing.assert_allclose(gradient, factor - signs * factor @ (pull + lifted), atol=1e-5)
-    np.testing.assert_allclose(lapack.mirrored(objective.low_rank.T), low_rank, atol=1e-6)
+    residual, low_rank = np.zeros_like(matrix), before.copy()
+    factored._expand(factor, 2, residual)
+    np.testing.assert_allclose(steps.clamped_whole(residual.copy()), expected, atol=1e-6)
+    norms = steps.clip_residual(matrix, residual, low_rank, np.float32(0.3))
+    assert norms == pytest.approx(
+        [np.linalg.norm(part) for part in (expected - before, expected, expected - expected.mean())], rel=1e-5
+    )
+    np.testing.assert_allclose(np.triu(low_rank), np.triu(expected), atol=1e-6)
+    clipped = (matrix - expected).clip(-cut, cut) + expected - fitted
+    np.testing.assert_allclose(np.triu(residual), np.triu(clipped), atol=1e-6)
+
+
+def descend(gradient_at, point, rounds):
+    """The points at which `conjugate_step` asks for a gradient, and the falls in 2f that it reports."""
+    factor, (gradient, direction) = point.astype(np.float32), np.zeros((2, *point.shape), np.float32)
+    points, falls = [], []
+    for _ in range(rounds):
+        points.append(factor.copy())
+        product = (factor - gradient_at(factor)).astype(np.float32)
+        falls.append(steps.conjugate_step(factor, 0, product, gradient, direction))
+    return points, falls
+
+
+def test_conjugate_steps_solve_a_quadratic_in_as_many_rounds_as_it_has_curvatures():
+    curvatures = np.array([[1.0, 2.0, 3.5, 1.0]])
+    point = np.array([[0.01, -0.02, 0.01, 0.02]])  # so small that the preconditioner is a constant
+    points, falls = descend(lambda x: curvatures * x, point, 5)
+    assert np.abs(points[2]).max() > 1e-3 > 100 * np.abs(points[4]).max()
+    assert sum(falls[1:4]) == pytest.approx((curvatures * point**2).sum(), rel=1e-3)
+
+
+def test_a_step_far_past_the_minimum_is_shortened():
+    points, falls = descend(lambda x: 16 * x, np.array([[0.01, 0.02]]), 3)
+    assert np.abs(points[1]).max() > 0.1
+    assert falls[1] == np.inf
+    np.testing.assert_allclose(points[2], 0, atol=1e-6)
 
 
 @pytest.mark.parametrize("factor", [np.ones((4, 2)), np.ones((4, 2), np.float32, order="F")])
