@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mint_dask.errors import InputError
-from mint_dask.mplot import native, scamp
+from mint_dask.mplot import cuda, native, scamp
 from mint_dask.mplot.pixels import Grid
 
 # (series, grid, threads) -> (k, k) distances. The series is finite and contiguous, and the grid fits it.
@@ -19,6 +19,7 @@ Engine = Callable[[NDArray[np.float64], Grid, int], NDArray[np.float32]]
 ENGINES: dict[tuple[str, str], Engine] = {
     ("native", "znorm"): native.znorm,
     ("scamp", "znorm"): scamp.znorm,
+    ("cuda", "znorm"): cuda.znorm,
 }
 
 

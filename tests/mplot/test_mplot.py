@@ -179,7 +179,7 @@ def test_bad_input_gets_one_clear_line(engine, change, message):
 
 
 def test_unknown_engine():
-    with pytest.raises(InputError, match="'native' or 'scamp'"):
+    with pytest.raises(InputError, match="'native', 'scamp' or 'cuda'"):
         mplot(np.arange(50.0), 5, 2, engine="stumpy")
 
 

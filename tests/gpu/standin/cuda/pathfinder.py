@@ -1,0 +1,3 @@
+from cupy.pathfinder import load_nvidia_dynamic_lib
+
+__all__ = ["load_nvidia_dynamic_lib"]
