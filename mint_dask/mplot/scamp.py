@@ -15,6 +15,8 @@ from mint_dask.mplot.windows import apply_flat_rule, checked, count_by_pixel, fl
 # pyscamp holds the GIL, and Dask drops a worker that is silent for minutes. These are the cells of one call.
 _CPU_CELLS = 4 * 10**9
 _GPU_CELLS = 2 * 10**11
+# A call costs this long on a GPU before any cell, and one core does so many cells in that time.
+GPU_CALL_SECONDS, WORTH_A_GPU = 0.024, 5 * 10**6
 # SCAMP takes a window whose norm² is under 1e-13 for flat. With the quietest window scaled to this norm, no
 # true window is under that line, and rounding noise that lifts a flat one over it correlates with nothing.
 _QUIETEST = 2.0**-12
@@ -27,6 +29,11 @@ _WORST_ERROR = 4e-5
 def has_gpu() -> bool:
     """Whether pyscamp was built with CUDA and sees a GPU."""
     return bool(require("pyscamp", "scamp").gpu_supported())
+
+
+def band_cells(grid: Grid) -> NDArray[np.int64]:
+    """(k − 1,) the cells in the join of each row of pixels."""
+    return (grid.stops - grid.starts)[:-1] * (grid.stops[-1] - grid.starts[1:])
 
 
 def scamp_mplot(
@@ -44,12 +51,14 @@ def znorm(
     gpu: int | None = None,
     verify: bool = False,
     banded: bool = False,
+    least_gpu_cells: int = 0,
 ) -> NDArray[np.float32]:
     """The (k, k) Mplot, as `mplot` defines it. A series that SCAMP would get wrong is an InputError.
 
     `gpu` is a device's index, or None for `threads` CPU threads. `verify` compares cells with plain sums, and
     raises RunError if they differ. SCAMP's own summary serves only a pooled grid on the CPU, because on a GPU
-    it is wrong at any pooling. Otherwise, or if `banded`, each row of pixels is a join of its own.
+    it is wrong at any pooling. Otherwise, or if `banded`, each row of pixels is a join of its own. A join of
+    fewer than `least_gpu_cells` cells stays on the CPU.
     """
     window, pixels = grid.window, grid.pixels
     pyscamp = require("pyscamp", "scamp")
@@ -64,8 +73,13 @@ def znorm(
     if not flat.all():
         x, quietest = _conditioned(values, window, flat)
         # Left to itself, pyscamp takes every GPU and every core.
-        device = {"gpus": [], "threads": int(threads)} if gpu is None else {"gpus": [gpu], "threads": 0}
-        options = {**device, "precision": "double", "pearson": True}
+        options = {"gpus": [], "threads": int(threads), "precision": "double", "pearson": True}
+
+        def join(columns: NDArray[np.float64], rows: NDArray[np.float64], window: int) -> Any:
+            large = (columns.size - window + 1) * (rows.size - window + 1) >= least_gpu_cells
+            device = {"gpus": [gpu], "threads": 0} if gpu is not None and large else {}
+            return pyscamp.abjoin(columns, rows, window, **options | device)[0]
+
         cells = _CPU_CELLS if gpu is None else _GPU_CELLS
         banded = banded or gpu is not None or not grid.is_pooled or flat.size * values.size > cells
         varied = count_by_pixel(~flat, grid) > 0
@@ -74,7 +88,7 @@ def znorm(
             summary = partial(pyscamp.abjoin_matrix, mheight=pixels, mwidth=pixels, threshold=-1, **options)
             correlations = _call(summary, x, x, window)
         if banded or np.isnan(correlations[expected]).any():
-            correlations = _by_bands(partial(pyscamp.abjoin, **options), x, grid, cells)
+            correlations = _by_bands(join, x, grid, cells)
         # SCAMP gives NaN for a correlation that rounds to under −1. Plain sums confirm that reading below.
         empty = np.argwhere(expected & np.isnan(correlations))
         correlations = np.where(expected, np.fmax(correlations, -1), -1)
@@ -128,7 +142,7 @@ def _by_bands(
         for top, bottom in _spans(int(grid.starts[p]), int(grid.stops[p]), int(cells**0.5)):
             rows = x[top : bottom + window - 1]
             for left, right in _spans(int(grid.starts[p + 1]), end, cells // rows.size):
-                found = _call(lambda *args: join(*args)[0], x[left : right + window - 1], rows, window)
+                found = _call(join, x[left : right + window - 1], rows, window)
                 np.fmax(best[left:right], found, out=best[left:right])
         pooled[p, p + 1 :] = np.fmax.reduceat(best, bounds[2 * p + 2 :])[::2]
     return pooled

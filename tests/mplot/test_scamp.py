@@ -10,6 +10,7 @@ import pytest
 from mint_dask.errors import InputError, RunError
 from mint_dask.mplot import scamp
 from mint_dask.mplot.compute import mplot
+from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.scamp import has_gpu, scamp_mplot
 from tests.mplot.naive_mplot import correlation_error, hard_series
 from tests.support import need
@@ -51,6 +52,13 @@ def test_route_and_device(spy, options, pixels, route):
     series = hard_series(2100)["plain"]
     assert correlation_error(scamp_mplot(series, 23, pixels, **options), series, 23) < 1e-6
     assert spy.calls and all((call.name, call.gpus, call.threads) == route for call in spy.calls)
+
+
+def test_only_joins_that_repay_a_call_go_to_the_gpu(spy):
+    series, cells = HARD["plain"], scamp.band_cells(Grid.pooled(700, 23, 19))
+    assert correlation_error(scamp_mplot(series, 23, 19, gpu=0, least_gpu_cells=12_000), series, 23) < 1e-6
+    assert [bool(call.gpus) for call in spy.calls] == list(cells >= 12_000)
+    assert {(call.name, len(call.gpus)) for call in spy.calls} == {("abjoin", 0), ("abjoin", 1)}
 
 
 def test_no_call_is_long(spy, monkeypatch):
