@@ -54,8 +54,7 @@ class Search:
         """The term with the best members for these sorted cycles, which must hold two occasions or more.
 
         With fᵢⱼ for sensor i's factors in occasion j of m, its evidence is Σ_{j<l} fᵢⱼ·fᵢₗ / m. The largest fᵢⱼ is
-        first cut to the second largest, and so is the largest evidence, so that neither one occasion nor one
-        sensor can carry a term.
+        first cut to the second largest, so that one occasion cannot carry a term.
         """
         occasion = occasions(cycles)
         lengths = np.bincount(occasion)
@@ -77,6 +76,33 @@ class Search:
         own = cells[:, members].reshape(len(cycles), -1)
         course[cycles] = np.vecdot(others, own) / (np.sqrt(energy(others)) + 1e-12)
         return Term(gain - float(self.log_ways[len(lengths) - 1]), members, cycles, evidence, course)
+
+    def unmixed(self, term: Term) -> Term:
+        """The strongest part of a term of the unrotated sensors that has joined several patterns, or the term.
+
+        One term fits two equal patterns together as well as it fits either, and better if they share a cycle. So
+        the members are halved by when they show it, and the halves are refitted to see whether they stay apart.
+        """
+        own = self.rows.take(self.origin[term.members, None] + np.arange(self.k), axis=0)
+        direction = own[:, term.cycles].sum(axis=1)
+        direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-12
+        courses = (own @ direction[..., None])[..., 0]
+        del own
+        when = courses[:, term.cycles]
+        when /= np.linalg.norm(when, axis=1, keepdims=True) + 1e-12
+        side = np.linalg.svd(when - when.mean(axis=0), full_matrices=False)[0][:, 0] > 0
+        halves = []
+        for half in (side, ~side):
+            cycles = self._cycles(courses[half].sum(axis=0) / np.sqrt(max(half.sum(), 1)))
+            if not cycles.size:
+                return term
+            halves.append(self.fit(cycles, np.zeros_like(self.origin)))
+        weaker, stronger = sorted(halves, key=lambda half: half.score)
+        if mostly_same(weaker.members, stronger.members) or weaker.score + stronger.score <= term.score:
+            return term
+        if weaker.score <= 0 or len(stronger.members) >= len(term.members):
+            return term
+        return self.unmixed(stronger)
 
     def _starts(self, shifts: np.ndarray) -> list[np.ndarray]:
         """The pairs of cycles, none in two pairs, that the most sensors find odd and alike."""
@@ -136,6 +162,11 @@ def energy(factors: np.ndarray) -> np.ndarray:
     return np.einsum("...q,...q->...", factors, factors)
 
 
+def mostly_same(some: np.ndarray, others: np.ndarray) -> bool:
+    """Whether two sets of rows have more than half of their union in common."""
+    return 2 * len(np.intersect1d(some, others)) > len(np.union1d(some, others))
+
+
 def occasions(cycles: np.ndarray) -> np.ndarray:
     """For each of the sorted cycles, the number of its occasion, from 0."""
     occasion = np.zeros(len(cycles), int)
@@ -147,6 +178,7 @@ def _members(evidence: np.ndarray) -> tuple[np.ndarray, float]:
     """Two or more rows, and their evidence beyond the log N that the luckiest of N sensors would have.
 
     A member's amplitude is also nearer to the typical member's than to 0, so it has a quarter of its evidence.
+    The strongest is not counted, since one sensor can have a pattern without sharing it.
     """
     order = np.argsort(-evidence)
     ranked, luck = evidence[order], np.log(len(evidence))
@@ -154,4 +186,4 @@ def _members(evidence: np.ndarray) -> tuple[np.ndarray, float]:
     gain = np.cumsum(np.maximum(ranked - luck, 0))
     typical = ranked[np.searchsorted(gain, gain[-1] / 2)]
     count = max(2, np.count_nonzero(ranked > max(luck, typical / 4)))
-    return order[:count], float(ranked[:count].sum() - count * luck)
+    return order[:count], float((ranked[1:count] - luck).sum())

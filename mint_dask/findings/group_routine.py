@@ -12,7 +12,8 @@ def less_routine(series: np.ndarray, week: int) -> np.ndarray:
 
     Each median's window includes its own cycle, so that a step stays a step and leaves nothing behind.
     """
-    left = series - _trend(series, week * max(1, LONGEST // 2 // week))
+    lag = week * max(1, LONGEST // 2 // week)
+    left = level = series - _trend(series, lag)
     if week > 1:
         left = left - median(_windows(left, WEEKS * week)[..., ::week])
     windows = _windows(left, LONGEST).copy()
@@ -21,7 +22,13 @@ def less_routine(series: np.ndarray, week: int) -> np.ndarray:
     # At the ends the window narrows to stay centred, or a trend that many sensors share would show there.
     windows[:, np.abs(np.arange(-LONGEST, LONGEST + 1)) > room[:, None]] = np.nan
     left = left - median(windows)
-    return left / _unrest(left)
+    seen, size = np.isfinite(left), np.abs(np.nan_to_num(left))
+    usual = size.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    usual[usual == 0] = 1
+    # Beside a step a median is the extreme of one side, so what it leaves there is only as sure as half the step.
+    routine = _windows(level - left, 2 * lag)
+    step = np.abs(routine[..., -1] - routine[..., 0]) / 2
+    return left / np.fmax(_unrest(size / usual, seen), step / usual)
 
 
 def median(values: np.ndarray) -> np.ndarray:
@@ -47,13 +54,10 @@ def _trend(series: np.ndarray, lag: int) -> np.ndarray:
     return np.cumsum([np.interp(np.arange(k), knots, slope) for slope in slopes], axis=1)
 
 
-def _unrest(left: np.ndarray) -> np.ndarray:
+def _unrest(size: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """How much noisier than usual the weeks around each cycle are, and 1 where they are not."""
-    k, seen = left.shape[1], np.isfinite(left)
-    size = np.abs(np.nan_to_num(left))
-    usual = size.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    # The sizes are capped, so that an occasion does not pass for a noisy season.
-    size = np.minimum(size / np.where(usual > 0, usual, 1), 2)
+    k = size.shape[1]
+    size = np.minimum(size, 2)  # so that an occasion does not pass for a noisy season
     sums = np.pad(np.cumsum([size, seen], axis=2), ((0, 0), (0, 0), (1, 0)))
     first, stop = (np.clip(np.arange(k) + step, 0, k) for step in (-2 * LONGEST, 2 * LONGEST + 1))
     total, count = sums[..., stop] - sums[..., first]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mint_dask.findings.group_routine import WEEKS, less_routine, median
+from mint_dask.findings.group_routine import WEEKS, less_routine
 
 PARTS = 6  # of a cycle. A sixth is also how far the Mplot lets a pattern slide.
 AXES = 2  # of the Mplot. Each further column adds as much noise to every test as a useful one does.
@@ -23,7 +23,9 @@ def summarise(mplot: np.ndarray, usable: np.ndarray, days: np.ndarray, week: int
     if not usable.any():
         return summary
     cells = np.asarray(mplot, np.float32)
-    columns = np.column_stack([_distance(cells, usable, week), _axes(cells, usable, week), _parts(days)])
+    columns = np.column_stack(
+        [_distance(cells, usable, week), _axes(cells, usable, week), _parts(days, week)]
+    )
     columns[~usable] = np.nan
     rounding = 1e-6 * np.abs(np.nan_to_num(columns)).max(axis=0)  # readings may have been float32
     left = np.nan_to_num(less_routine(columns.T, week).T)[usable]
@@ -33,12 +35,16 @@ def summarise(mplot: np.ndarray, usable: np.ndarray, days: np.ndarray, week: int
 
 
 def _distance(cells: np.ndarray, usable: np.ndarray, week: int) -> np.ndarray:
-    """(k,) the median of each cycle's cells against the same phase of the weeks around it."""
+    """(k,) the lower quartile of each cycle's cells against the same phase of the weeks around it.
+
+    Under the median, a few odd weeks would make the ordinary ones between them look odd too.
+    """
     rows = np.arange(len(cells))[:, None]
     peers = rows + week * np.delete(np.arange(-WEEKS, WEEKS + 1), WEEKS)
     inside = peers.clip(0, len(cells) - 1)
     found = cells[rows, inside]
-    return median(np.where((peers == inside) & usable[inside] & np.isfinite(found), found, np.nan))
+    found = np.sort(np.where((peers == inside) & usable[inside] & np.isfinite(found), found, np.nan))
+    return found[rows[:, 0], np.isfinite(found).sum(axis=1) // 4]
 
 
 def _axes(cells: np.ndarray, usable: np.ndarray, week: int) -> np.ndarray:
@@ -64,15 +70,25 @@ def _axes(cells: np.ndarray, usable: np.ndarray, week: int) -> np.ndarray:
     return axes
 
 
-def _parts(days: np.ndarray) -> np.ndarray:
-    """(k, PARTS) mean readings in equal parts of the open hours, NaN where a part has a gap."""
+def _parts(days: np.ndarray, week: int) -> np.ndarray:
+    """(k, PARTS) mean readings in equal parts of the open hours, NaN where half of a part is missing.
+
+    Each reading is first taken less the mean of its time of the week, so that a short gap moves nothing.
+    """
     seen = np.isfinite(days)
     count = seen.sum(axis=0)
-    readings = np.where(seen, days, np.nan)[:, count > count.max(initial=0) / 2].astype(float)
+    is_open = count > count.max(initial=0) / 2
+    readings, seen = np.where(seen, days, 0)[:, is_open].astype(float), seen[:, is_open]
     if not (readings < 0).any():
         readings = np.sqrt(readings)  # the noise of counts grows with them, and would drown the quiet hours
+    phases = (np.arange(len(days))[:, None] % week == np.arange(week)).astype(float)
+    usual = phases @ (phases.T @ readings / np.maximum(phases.T @ seen, 1))
     parts = np.zeros((len(days), PARTS))
-    for column, part in enumerate(np.array_split(readings, PARTS, axis=1)):
-        if part.size:
-            parts[:, column] = part.mean(axis=1)
+    for column, slots in enumerate(np.array_split(np.arange(seen.shape[1]), PARTS)):
+        if slots.size:
+            known = seen[:, slots].sum(axis=1)
+            moved = ((readings - usual)[:, slots] * seen[:, slots]).sum(axis=1)
+            parts[:, column] = usual[:, slots].mean() + moved / np.where(
+                2 * known > slots.size, known, np.nan
+            )
     return parts

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mint_dask.decomposition.recurring import Search, Term, energy
+from mint_dask.decomposition.recurring import Search, Term, energy, mostly_same
 from mint_dask.findings.group_chance import FEWEST_DRAWS, first_draws, null_scores, p_value
 from mint_dask.findings.group_factors import MOST, own_factors, remove_course, remove_group
 from mint_dask.findings.group_routine import LONGEST
@@ -13,6 +13,7 @@ from mint_dask.findings.group_summary import COLUMNS, summarise
 __all__ = ["COLUMNS", "Group", "find_groups", "summarise"]
 
 DEPTH = 32  # terms at most, which bounds the time and the length of the list
+CLEAR = 3  # score for each member, or odds of 20 to 1. Fainter terms are real, but who is in them is a guess.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,40 +52,54 @@ def find_groups(
         if _is_common(term, factors):
             remove_course(factors, term.course)
             continue
+        term = search.unmixed(term)
         # Taking terms out only lowers the null, so an earlier one serves until a term fails against it.
         if p_value(term.score, null) > false_alarms:
-            draws = FEWEST_DRAWS if groups else first_draws(false_alarms, sensors * k)
+            draws = FEWEST_DRAWS if null.size else first_draws(false_alarms, sensors * k)
             null = null_scores(search, week, draws, term.score, rng)
         chance = max(chance, p_value(term.score, null))
         if chance > false_alarms or chance == 1:
             break
-        group = _group(term, chance)
-        _add(groups, group)
+        group = _group(term, summaries, chance)
+        if group.score >= CLEAR * len(group.members):
+            _add(groups, group)
         remove_group(factors, group.members, group.cycles)
     return sorted(groups, key=lambda group: -group.score)
 
 
 def _is_common(term: Term, factors: np.ndarray) -> bool:
-    """Whether most of the sensors that were there show the pattern at a third of its amplitude or more."""
+    """Whether most of the sensors that were there are members, or the others show a third of the pattern."""
     present = np.count_nonzero(energy(factors[:, term.cycles]), axis=1) > len(term.cycles) / 2
-    present[term.members] = True
-    shown = term.evidence > max(np.median(term.evidence[term.members]) / 9, 2)
-    shown[term.members] = True
-    return bool(shown[present].mean() > MOST)
+    present[term.members] = False
+    others = term.evidence[present]
+    if len(term.members) > MOST * (len(term.members) + len(others)):
+        return True
+    return bool(np.median(others) > max(np.median(term.evidence[term.members]) / 9, 1))
 
 
-def _group(term: Term, chance: float) -> Group:
-    """A term's group, with the weaker cycles too where they are beyond what noise gives in k cycles."""
-    cut = max(np.median(term.course[term.cycles]) / 3, np.sqrt(2 * np.log(len(term.course))))
-    cycles = np.union1d(term.cycles, np.flatnonzero(term.course > cut))
+def _group(term: Term, summaries: np.ndarray, chance: float) -> Group:
+    """A term's group, with the further cycles in which its members plainly show it.
+
+    Some are faint, but beyond what noise gives in k cycles. Others are strong, and were lost with the crowd or
+    with an earlier group, so they are looked for in the summaries themselves.
+    """
+    k = summaries.shape[1]
+    noise = np.sqrt(2 * np.log(k))
+    faint = term.course[:k] > max(np.median(term.course[term.cycles]) / 3, noise)
+    own = np.nan_to_num(summaries[term.members], copy=False, posinf=0, neginf=0)
+    course = np.einsum("ikq,iq->k", own, own[:, term.cycles].mean(axis=1))
+    spread = np.median(np.abs(course[course != 0])) / 0.6745
+    strong = (course > max(np.median(course[term.cycles]) / 2, 2 * noise * spread)) & (term.course[:k] != 0)
+    cycles = np.union1d(term.cycles, np.flatnonzero(faint | strong))
     loadings = np.sqrt(term.evidence[term.members], dtype=float)
     return Group(term.members, loadings / np.linalg.norm(loadings), cycles, term.score, chance)
 
 
 def _add(groups: list[Group], new: Group) -> None:
-    """List a group, unless it is mostly the same sensors as an earlier one, which then gains its cycles."""
+    """List a group, unless it is mostly the same sensors as an earlier one, which gains its cycles if as strong."""
     for index, old in enumerate(groups):
-        if 2 * len(np.intersect1d(old.members, new.members)) > len(np.union1d(old.members, new.members)):
-            groups[index] = replace(old, cycles=np.union1d(old.cycles, new.cycles))
+        if mostly_same(old.members, new.members):
+            if new.score > old.score / 2:
+                groups[index] = replace(old, cycles=np.union1d(old.cycles, new.cycles))
             return
     groups.append(new)
