@@ -50,9 +50,15 @@ def run(
     dry_run : bool, optional
         Check the input and estimate the run, without writing anything.
     window : int, str or timedelta, optional
-        The length of a pattern, in samples or as a duration such as "7d". The default is the dominant period.
+        The length of a pattern, in samples or as a duration such as "7d". The default is one cycle.
     pixels : int, optional
-        The side of each Mplot. The default is three pixels for each window, up to 1,500.
+        The side of each Mplot on the paper's grid. With a `window`, the default is three pixels for each
+        window, up to 1,500.
+    stride : int, str or timedelta, optional
+        Give each stride, such as "1d", one narrow pixel. Without `window` and `pixels`, the default is the
+        cycle of the sensors' routine, which is normally a day.
+    false_alarms : float, optional
+        The chance that unrelated sensors give any anomaly or group. The default is 0.05.
     rank : int or (int, int), optional
         The number of components, or an inclusive range to choose from. The default is (2, 8).
     top, score
@@ -69,16 +75,14 @@ def run(
         can do the job, and local processes are used otherwise.
     sensors, exclude, start, end, resample, timezone
         Which part of the input to use, and at which step and in which zone.
-    metadata, names, rename
-        A table that describes the sensors, a file of names for them, and a mapping from old names to new ones.
+    metadata, names
+        A table that describes the sensors, and a file of names for them.
     time_column, sensor_column, value_column, sheet, variable, time_axis
         Where the times, sensors and readings are, if the input leaves that open.
     date_order, time_format, day_start, decimal, separator, encoding, header_row
         How the text is written, if the input leaves that open.
     missing_value, min_value, max_value
         Which readings count as missing.
-    cumulative : bool, optional
-        The readings are meter registers, so use their growth from one sample to the next.
     config : path, optional
         A workflow file in TOML. Keywords win over it.
     overwrite : bool, optional
@@ -119,9 +123,10 @@ def run(
         with stages.holding(asked.place or temporary_store()) as lease:
             job = stages.read(asked.data, settings, lease, workers, asked.overwrite)
             stages.make_slices(job)
+            stages.find_anomalies_and_groups(job)
             compressed = stages.compress(job)
             stages.decompose(job, compressed)
-    return _explain(job.store, computed=len(job.todo))
+    return _result(job.store, computed=len(job.todo))
 
 
 def load(store: Path) -> "Result":
@@ -145,7 +150,7 @@ def load(store: Path) -> "Result":
     >>> mint_dask.load("readings.zarr").rank
     2
     """
-    return _explain(Location.of(store), computed=0)
+    return _result(Location.of(store), computed=0)
 
 
 @spelled_out
@@ -192,7 +197,7 @@ def project(
         )
 
 
-def _explain(store: Location, computed: int) -> "Result":
+def _result(store: Location, computed: int) -> "Result":
     from mint_dask import result
 
     return result.load(store, computed)

@@ -9,7 +9,7 @@ import click
 from mint_dask import feedback
 from mint_dask.cli import options
 from mint_dask.errors import InputError
-from mint_dask.settings import Method, Placement, Reading, workflow
+from mint_dask.settings import Method, Placement, Reading, Search, workflow
 
 _FAILURES_SHOWN = 10
 
@@ -17,7 +17,7 @@ _FAILURES_SHOWN = 10
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1)
 @click.option("-o", "--store", metavar="STORE", help="The Zarr store to write: a folder or a URL.")
-@options.options_of(Method, Placement, Reading)
+@options.options_of(Method, Search, Placement, Reading)
 @options.config_option
 @click.option(
     "--dry-run", is_flag=True, default=None, help="Check the input, and estimate disk, memory and time."
@@ -29,7 +29,7 @@ def run(inputs: tuple[str, ...], config: str | None, as_json: bool, **given: Any
     """Find the patterns in sensor data.
 
     INPUT is a file, several files or a folder. Repeat the command to resume an interrupted run. Repeat it with
-    another --rank, --top or --score to refit without making any slice again.
+    another --rank, --top, --score or --false-alarms to refit without making any slice again.
     """
     from mint_dask import api
 
@@ -43,7 +43,7 @@ def run(inputs: tuple[str, ...], config: str | None, as_json: bool, **given: Any
 @click.command()
 @click.argument("name", type=click.Choice(["synthetic", "auckland"]), default="synthetic")
 @click.option("-o", "--store", metavar="STORE", help="The store to write. Default: NAME.zarr.")
-@options.options_of(Method, Placement)
+@options.options_of(Method, Search, Placement)
 @options.overwrite_option
 @options.json_option
 @options.quiet_option

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.period import dominant_period, samples_in
+from mint_dask.inputs.period import Period, dominant_period, samples_in
+from mint_dask.inputs.routine import DEFAULT_PIXEL_CAP
 from mint_dask.inputs.screening import Verdict, percent, screen
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.gaps import short_gap
@@ -16,7 +17,6 @@ from mint_dask.settings import Method
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
 from mint_dask.wording import counted
 
-DEFAULT_PIXEL_CAP = 1_500
 MAX_PIXELS = 10_000
 MIN_SUBSEQUENCES = 4
 _NAMED = 5  # sensors left out that a note names one by one
@@ -32,26 +32,37 @@ class Plan:
 
 
 def plan(table: Table, method: Method) -> Plan:
-    """Choose the window and the pixels, and screen every sensor in one pass over the table."""
+    """Choose the window and the pixels of the paper's grid, and screen the sensors."""
+    period = dominant_period(table) if method.window is None else None
+    return screened(table, method, *pooled_grid(table, method, period))
+
+
+def pooled_grid(table: Table, method: Method, period: Period | None) -> tuple[Grid, list[str]]:
+    """The paper's grid, and what to tell the user about it."""
     samples = len(table.time)
-    window, window_notes = _window(table, method.window)
+    window, window_notes = window_in_samples(table, method.window, period)
     pixels, pixel_notes = _pixels(samples, window, method.pixels)
-    grid = Grid.pooled(samples, window, pixels)
+    return Grid.pooled(samples, window, pixels), [*window_notes, *pixel_notes]
+
+
+def screened(table: Table, method: Method, grid: Grid, notes: list[str]) -> Plan:
+    """Screen every sensor in one pass over the table."""
     verdicts = [screen(row, grid, method) for _, rows in table.blocks() for row in rows]
     excluded = {str(name): v.reason for name, v in zip(table.sensors, verdicts, strict=True) if v.reason}
     causes = Counter(v.cause for v in verdicts if v.reason)
     if len(excluded) == len(verdicts):
         raise InputError(f"No sensor can be used: {_left_out(excluded, causes)}. {_remedy(causes)}")
-    notes = [*window_notes, *pixel_notes]
     if excluded:
-        notes.append(
-            f"Left out {len(excluded):,} of {len(verdicts):,} sensors: {_left_out(excluded, causes)}."
-        )
-    notes += _gap_notes([v for v in verdicts if not v.reason], window, pixels, method.missing)
-    return Plan(grid, excluded, tuple(notes))
+        notes = [
+            *notes,
+            f"Left out {len(excluded):,} of {len(verdicts):,} sensors: {_left_out(excluded, causes)}.",
+        ]
+    gaps = _gap_notes([v for v in verdicts if not v.reason], grid.window, grid.pixels, method.missing)
+    return Plan(grid, excluded, (*notes, *gaps))
 
 
-def _window(table: Table, wanted: int | str | None) -> tuple[int, list[str]]:
+def window_in_samples(table: Table, wanted: int | str | None, period: Period | None) -> tuple[int, list[str]]:
+    """The window that was asked for, or else the dominant period's, and what to tell the user about it."""
     samples = len(table.time)
     longest = samples - MIN_SUBSEQUENCES + 1
     if longest < MIN_WINDOW:
@@ -60,7 +71,6 @@ def _window(table: Table, wanted: int | str | None) -> tuple[int, list[str]]:
             f"{MIN_WINDOW + MIN_SUBSEQUENCES - 1}. Give longer series, and check that time runs along the right axis."
         )
     if wanted is None:
-        period = dominant_period(table)
         if period is None:
             if not any(_varies(row) for _, rows in table.blocks() for row in rows):
                 return MIN_WINDOW, []  # screening refuses such data whatever the window, and says why

@@ -90,7 +90,7 @@ def _notes(fit: Fit, low: int, high: int) -> tuple[str, ...]:
         notes.append(
             f"Skipped rank {', '.join(skipped)}: these series do not hold that many distinct components."
         )
-    if low < high and not fit.knee_found:
+    if low < high and not fit.knee_found and fit.ranks.max() == fit.rank:  # otherwise it is a warning
         notes.append(
             f"The error curve has no knee, so the lowest rank, {fit.rank}, is used. --rank sets another."
         )

@@ -5,36 +5,39 @@ from typing import Any
 
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
-from mint_dask.inputs.plan import Plan, plan
+from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
-from mint_dask.settings import Method, Reading, Settings
+from mint_dask.settings import Method, Reading, Search, Settings
 from mint_dask.store import fits, manifest, series, status, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
 
 
-def read(data: Any, settings: Settings) -> tuple[Table, Manifest, Labels, Grid]:
-    """Read the input, settle the window and the pixels, and say what was found. Nothing is written."""
+def read(
+    data: Any, settings: Settings, store: Location | None, overwrite: bool
+) -> tuple[Table, Manifest, Labels, RunPlan]:
+    """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
+    stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
     table = inputs.read(data, settings)
     said = table.describe()
     feedback.notice("\n".join(said))
-    shape = plan(table, settings)
+    shape = plan_run(table, settings, stored.settings if stored else None)
     for note in shape.notes:
         feedback.notice(note)
-    return table, *_describe(table, shape, settings, [*said, *shape.notes]), shape.grid
+    return table, *_describe(table, shape, settings, [*said, *shape.notes]), shape
 
 
-def _describe(table: Table, shape: Plan, settings: Settings, notes: list[str]) -> tuple[Manifest, Labels]:
+def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]) -> tuple[Manifest, Labels]:
     """What the store will say about this run. Paths and addresses stay out: they may hold credentials."""
-    kept = settings.model_dump(mode="json", include=set(Method.model_fields))
+    kept = settings.model_dump(mode="json", include={*Method.model_fields, *Search.model_fields})
     given = set(Reading.model_fields) - {"metadata", "names"}
     kept |= settings.model_dump(mode="json", include=given, exclude_defaults=True)
     fingerprint = manifest.fingerprint(table.sensors, table.time, (rows for _, rows in table.blocks()))
     return (
         Manifest(
-            kept | {"window": shape.grid.window, "pixels": shape.grid.pixels},
+            kept | {"window": shape.grid.window, "pixels": shape.grid.pixels, "stride": shape.stride},
             fingerprint,
             manifest.library_versions(),
         ),

@@ -11,6 +11,7 @@ from mint_dask import feedback
 from mint_dask.errors import InputError, MintError, RunError
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.guard import Failure
 from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location
@@ -58,18 +59,27 @@ def intact_slices(store: Location, count: int) -> set[int]:
 
 
 def make_slices(
-    dispatcher: Dispatcher, store: Location, run: Manifest, labels: Labels, todo: list[int]
+    dispatcher: Dispatcher,
+    store: Location,
+    run: Manifest,
+    labels: Labels,
+    todo: list[int],
+    gathered: Gathered | None,
 ) -> None:
-    """Make these slices of the tensor."""
+    """Make these slices of the tensor, and add their sensors' evidence to `gathered`."""
     rows, identity = labels.used, run.identity
     fits.drop_compressed(store)
-    spec = replace(dispatcher.spec, threads=_spare_threads(dispatcher, len(todo)))
+    spec = replace(
+        dispatcher.spec,
+        threads=_spare_threads(dispatcher, len(todo)),
+        routine=gathered.routine if gathered else None,
+    )
 
     def start(index: int) -> Any:
         source = (rows[index], labels.sensors[rows[index]], spec)
         if not spec.gpu:
             return dispatcher.submit(tasks.mint_slice, store, identity, index, *source)
-        plotted = dispatcher.submit(tasks.mint_mplot, store, *source, on_gpu=True)
+        plotted = dispatcher.submit(tasks.mint_mplot, store, identity, *source, on_gpu=True)
         return dispatcher.submit(tasks.mint_rpca, store, identity, index, plotted)
 
     made, failures = 0, {}
@@ -82,7 +92,10 @@ def make_slices(
                     break
             else:
                 made += 1
-                enter(index, outcome | {"done": True})
+                figures, judged = outcome
+                enter(index, figures | {"done": True})
+                if gathered:
+                    gathered.add(index, judged)
     if failures:
         raise _failed(failures, kept=len(rows) - len(todo) + made)
 

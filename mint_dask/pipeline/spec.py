@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mint_dask.inputs.routine import Routine
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid
 
@@ -19,6 +20,7 @@ class SliceSpec:
     seed: int
     gpu: bool = False
     threads: int = 1
+    routine: Routine | None = None  # with one, a slice task also returns the sensor's evidence
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], grid: Grid) -> "SliceSpec":

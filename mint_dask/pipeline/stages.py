@@ -3,17 +3,18 @@
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mint_dask.decomposition.model import Compressed
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import decomposition, estimate, ingest, slices
+from mint_dask.pipeline import decomposition, estimate, ingest, search, slices
 from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
-from mint_dask.store import fits, tensor
+from mint_dask.store import findings, fits, tensor
 from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
@@ -32,6 +33,7 @@ class Job:
     grid: Grid
     todo: list[int]  # the slices that the store lacks
     compressed: Compressed | None  # an earlier run's, if it still serves
+    evidence: Gathered | None  # None where anomalies and groups are not looked for
     dispatcher: Callable[[], Dispatcher]  # gets the workers on its first call, so a refit need not have any
 
 
@@ -42,11 +44,18 @@ def holding(store: Location) -> Iterator[Lease]:
         yield lease
 
 
-def read(data: Any, settings: Settings, lease: Lease, workers: Workers, overwrite: bool = False) -> Job:
+def read(
+    data: Any,
+    settings: Settings,
+    lease: Lease,
+    workers: Workers,
+    overwrite: bool = False,
+    searching: bool = True,
+) -> Job:
     """Read the input and store it. Whatever can refuse the run comes before anything is written or replaced."""
     store = lease.store
-    table, run, labels, grid = ingest.read(data, settings)
-    count, spec = len(labels.used), SliceSpec.of(run.settings, grid)
+    table, run, labels, plan = ingest.read(data, settings, store, overwrite)
+    count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     intact = slices.intact_slices(store, count) if ingest.can_resume(store, run, labels, overwrite) else None
     todo = [index for index in range(count) if index not in (intact or ())]
     compressed = None if todo else decomposition.stored_compression(store, run)
@@ -63,14 +72,30 @@ def read(data: Any, settings: Settings, lease: Lease, workers: Workers, overwrit
         estimate.check_disk(store, table, labels, spec)
         dispatcher()
     ingest.ingest(store, table, run, labels, grid, intact)
-    return Job(store, run, labels, grid, todo, compressed, dispatcher)
+    evidence = Gathered.of(store, labels, plan.routine) if searching else None
+    return Job(store, run, labels, grid, todo, compressed, evidence, dispatcher)
 
 
 def make_slices(job: Job) -> None:
     """On the workers, turn each sensor's Mplot into its low-rank slice of the tensor."""
     if job.todo:
         with decomposition.loading_libraries(job.dispatcher().pool):
-            slices.make_slices(job.dispatcher(), job.store, job.manifest, job.labels, job.todo)
+            slices.make_slices(job.dispatcher(), job.store, job.manifest, job.labels, job.todo, job.evidence)
+
+
+def find_anomalies_and_groups(job: Job) -> None:
+    """On the driver, compare the evidence that the workers gave for each sensor, and store what beats chance."""
+    assert job.evidence
+    settings, old = job.manifest.settings, findings.read(job.store)
+    if (
+        job.evidence.stored
+        and old
+        and (old.false_alarms, old.seed) == (settings["false_alarms"], settings["seed"])
+    ):
+        return
+    findings.drop(job.store)
+    search.complete(job.evidence, job.store, job.manifest, job.labels, job.dispatcher)
+    findings.write(job.store, search.find(job.evidence, job.store, job.labels, settings))
 
 
 def compress(job: Job) -> Compressed:
@@ -92,12 +117,12 @@ def dry_run_estimate(
     data: Any, store: Location | None, settings: Settings, workers: Workers, overwrite: bool
 ) -> estimate.Estimate:
     """Read and check the input as a run would, and estimate the rest. No job is submitted."""
-    table, run, labels, grid = ingest.read(data, settings)
-    spec, left = SliceSpec.of(run.settings, grid), len(labels.used)
+    table, run, labels, plan = ingest.read(data, settings, store, overwrite)
+    spec, left = replace(SliceSpec.of(run.settings, plan.grid), routine=plan.routine), len(labels.used)
     if store is not None:
         if ingest.can_resume(store, run, labels, overwrite):
             left -= len(tensor.written(store))
         estimate.check_disk(store, table, labels, spec)
     foreseen = workers.foreseen(spec)
-    estimate.check_memory(foreseen, grid)
+    estimate.check_memory(foreseen, plan.grid)
     return estimate.estimate(table, labels, spec, left, sum(worker.threads for worker in foreseen) or 1)

@@ -3,7 +3,7 @@
 import functools
 import operator
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,18 @@ import numpy as np
 from mint_dask.clusters import machine
 from mint_dask.decomposition import compress
 from mint_dask.errors import RunError
-from mint_dask.mplot.compute import mplot
+from mint_dask.findings.search import Judged
+from mint_dask.inputs.routine import Routine
+from mint_dask.mplot.compute import mplot_on_grid
+from mint_dask.pipeline import evidence
 from mint_dask.pipeline.guard import task
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.rpca.slices import make_slice
 from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location
+
+Made = tuple[dict[str, Any], Judged | None]
+"""A slice's figures, and its sensor's evidence if that was asked for."""
 
 _gpu_verified = False
 
@@ -28,6 +34,7 @@ class Mplot:
     matrix: np.ndarray
     usable: np.ndarray
     figures: dict[str, Any]
+    judged: Judged | None = None
 
 
 def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
@@ -36,7 +43,7 @@ def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
     if spec.gpu:
         matrix, device = _on_gpu(filled, spec)
     else:
-        matrix = mplot(filled, spec.grid.window, spec.grid.pixels, spec.engine, threads=spec.threads)
+        matrix = mplot_on_grid(filled, spec.grid, spec.engine, threads=spec.threads)
         device = "cpu"
     figures = {"engine": spec.engine, "device": device, "mplot_worker": worker_name() or "driver"}
     return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})
@@ -66,7 +73,16 @@ def worker_name() -> str | None:
         return None
 
 
-def _write(store: Location, identity: str, index: int, plotted: Mplot) -> dict[str, Any]:
+def _read_and_plot(store: Location, identity: str, row: int, name: str, spec: SliceSpec) -> Mplot:
+    values = series.read_row(store, row)
+    plotted = make_mplot(values, name, spec)
+    if spec.routine is None:
+        return plotted
+    cycles = evidence.cycles_of(store, identity, spec.routine)
+    return replace(plotted, judged=evidence.judge(values, name, cycles, spec, plotted.matrix))
+
+
+def _write(store: Location, identity: str, index: int, plotted: Mplot) -> Made:
     start = time.perf_counter()
     made = make_slice(plotted.matrix, plotted.usable)
     figures = plotted.figures | {
@@ -82,25 +98,32 @@ def _write(store: Location, identity: str, index: int, plotted: Mplot) -> dict[s
     if manifest.read(store).identity != identity:
         raise RunError(f"{store} was overwritten by another run. Use one store for each run.")
     tensor.write_slice(store, index, made.values, figures)
-    return figures
+    return figures, plotted.judged
 
 
 @task
-def mint_slice(
-    store: Location, identity: str, index: int, row: int, name: str, spec: SliceSpec
-) -> dict[str, Any]:
+def mint_slice(store: Location, identity: str, index: int, row: int, name: str, spec: SliceSpec) -> Made:
     """Both stages for input row `row`, written as slice `index`."""
-    return _write(store, identity, index, make_mplot(series.read_row(store, row), name, spec))
+    return _write(store, identity, index, _read_and_plot(store, identity, row, name, spec))
 
 
 @task
-def mint_mplot(store: Location, row: int, name: str, spec: SliceSpec) -> Mplot:
-    return make_mplot(series.read_row(store, row), name, spec)
+def mint_mplot(store: Location, identity: str, row: int, name: str, spec: SliceSpec) -> Mplot:
+    return _read_and_plot(store, identity, row, name, spec)
 
 
 @task
-def mint_rpca(store: Location, identity: str, index: int, plotted: Mplot) -> dict[str, Any]:
+def mint_rpca(store: Location, identity: str, index: int, plotted: Mplot) -> Made:
     return _write(store, identity, index, plotted)
+
+
+@task
+def mint_evidence(
+    store: Location, identity: str, sensors: list[tuple[int, str]], routine: Routine
+) -> list[Judged]:
+    """The evidence of sensors, each an input row and a name, whose slices an earlier run made."""
+    cycles = evidence.cycles_of(store, identity, routine)
+    return [evidence.judge(series.read_row(store, row), name, cycles) for row, name in sensors]
 
 
 @task

@@ -186,10 +186,10 @@ class Parts:
 
 def parts(source: Source, sensor: int) -> Parts:
     """The store keeps only the centred low-rank part, so this repeats the run's steps for one sensor."""
-    from mint_dask.mplot.compute import mplot
+    from mint_dask.mplot.compute import mplot_on_grid
     from mint_dask.rpca.solve import robust_pca
 
-    window, pixels = source.window, source.pixels
+    pixels = source.pixels
     values, name = source.values(sensor), source.names[sensor]
     if len(values) > _SLOW_SAMPLES:
         feedback.notice(
@@ -200,7 +200,7 @@ def parts(source: Source, sensor: int) -> Parts:
     if usable.any():
         # The engines agree, and the native one needs no extra on the machine that writes the report.
         kept = np.ix_(usable, usable)
-        matrix = mplot(filled, window, pixels)[kept]
+        matrix = mplot_on_grid(filled, source.grid)[kept]
         split = robust_pca(matrix)
         for whole, part in zip(matrices, (matrix, split.low_rank, split.sparse), strict=True):
             whole[kept] = part

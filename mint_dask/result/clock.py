@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mint_dask.inputs.routine import wall_clock
 from mint_dask.result.records import Moment
 
 _SECOND = 10**9
@@ -49,9 +50,12 @@ class Clock:
     @cached_property
     def wall(self) -> np.ndarray:
         """(n,) datetime64[ns] as the local clock shows them, or positions."""
-        if not self.dated:
-            return np.arange(len(self.time))
-        return self.index().tz_localize(None).to_numpy() if self.timezone else self.time
+        return wall_clock(self.time, self.timezone) if self.dated else np.arange(len(self.time))
+
+    @cached_property
+    def step(self) -> datetime.timedelta:
+        """The usual time from one sample to the next."""
+        return datetime.timedelta(microseconds=self._length(1) / 1000)
 
     def moment(self, position: int) -> Moment:
         """The sample's time for the JSON."""
@@ -59,16 +63,17 @@ class Clock:
             return int(position)
         if self.timezone or self.time[position].astype("i8") % 1000:
             return self.index([position])[0].isoformat()
-        return self._local(position).isoformat()
+        return self.local(position).isoformat()
 
-    def _local(self, position: int) -> datetime.datetime:
+    def local(self, position: int) -> datetime.datetime:
+        """The sample's time as the local clock shows it."""
         return self.wall[position].astype("datetime64[us]").item()
 
     def format(self, position: int) -> str:
         """The sample's time for a reader, no finer than the window can place it."""
         if not self.dated:
             return f"sample {position}"
-        local, reach = self._local(position), self._length(self.window + 1)
+        local, reach = self.local(position), self._length(self.window + 1)
         date = f"{local.day} {MONTHS[local.month - 1]} {local.year}"
         if reach >= DAY:
             return date

@@ -9,6 +9,7 @@ from mint_dask.findings import degeneracy
 from mint_dask.result.records import Caution, Component, Diagnostics, SensorError, finite
 from mint_dask.result.sentences import short
 from mint_dask.result.source import Source
+from mint_dask.result.statements import dates
 from mint_dask.wording import counted, listed
 
 UNSTABLE = 0.5
@@ -30,7 +31,12 @@ def diagnostics(source: Source) -> Diagnostics:
 
 
 def warnings(source: Source, components: Sequence[Component], figures: Diagnostics) -> tuple[Caution, ...]:
-    return (*_on_rank(source), *_on_components(source, components), *_on_fit(source, figures))
+    return (
+        *_on_outages(source),
+        *_on_rank(source),
+        *_on_components(source, components),
+        *_on_fit(source, figures),
+    )
 
 
 def _named(numbers: Sequence[int]) -> str:
@@ -39,6 +45,17 @@ def _named(numbers: Sequence[int]) -> str:
 
 def _lower_rank(source: Source) -> str:
     return f"--rank {source.fit.rank - 1}" if source.fit.rank > 1 else "another --window"
+
+
+def _on_outages(source: Source) -> Iterator[Caution]:
+    if spans := source.searched.found.outages:
+        when = [dates(source, *span) for span in spans[:2]]
+        when += [f"{counted(len(spans) - 2, 'other time')}"] if len(spans) > 2 else []
+        yield Caution(
+            "shared_outage",
+            f"Most sensors held one value, such as 0, during {listed(when)}. That was taken for an outage and is "
+            "no anomaly. If the readings are true, as in a closure, look at those dates too.",
+        )
 
 
 def _on_rank(source: Source) -> Iterator[Caution]:

@@ -1,9 +1,10 @@
 """The findings as frozen records. Their fields are public keys of the JSON, except in `ClassifiedComponent`."""
 
 import math
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from dataclasses import dataclass, is_dataclass
+from typing import Any, Literal
 
+from mint_dask.findings.anomalies import Direction
 from mint_dask.findings.events import Kind, Pattern
 
 Moment = str | int
@@ -78,6 +79,76 @@ class Component:
 
 
 @dataclass(frozen=True)
+class Hours:
+    """A part of the day, by the local times of its first and its last sample."""
+
+    start: str
+    end: str
+
+
+@dataclass(frozen=True, slots=True)
+class AnomalySensor:
+    """A member's mean reading during an anomaly and at comparable times. `change` is `level / usual - 1`."""
+
+    sensor: str
+    change: float | None
+    score: float
+    level: float
+    usual: float
+
+
+@dataclass(frozen=True)
+class Anomaly:
+    """One occasion on which sensors left their routine together. `present` counts those that had readings."""
+
+    anomaly: int
+    headline: str
+    kind: Literal["brief", "lasting"]
+    start: Moment
+    peak: Moment
+    end: Moment
+    start_index: int
+    peak_index: int
+    end_index: int
+    ongoing: bool
+    hours: tuple[Hours, ...]
+    score: float
+    p_value: float
+    direction: Direction
+    change: float | None
+    present: int
+    label: str | None
+    new: bool
+    in_common: tuple[SharedMetadata, ...]
+    sensors: tuple[AnomalySensor, ...]
+
+
+@dataclass(frozen=True)
+class Times:
+    """A stretch of time, with both ends included."""
+
+    start: Moment
+    end: Moment
+    start_index: int
+    end_index: int
+
+
+@dataclass(frozen=True)
+class Group:
+    """Sensors with a recurring pattern of their own, and when it shows."""
+
+    group: int
+    headline: str
+    score: float
+    p_value: float
+    change: float | None
+    hours: tuple[Hours, ...]
+    in_common: tuple[SharedMetadata, ...]
+    sensors: tuple[SensorLoading, ...]
+    times: tuple[Times, ...]
+
+
+@dataclass(frozen=True)
 class SensorError:
     """The part of a sensor's slice that the model misses, from 0 to 1."""
 
@@ -121,10 +192,14 @@ def finite(value: float) -> float | None:
 
 def plain(value: Any) -> Any:
     """The value as JSON holds it: records become dictionaries, and tuples become lists."""
+    if isinstance(value, float):
+        return finite(value)
+    if value is None or isinstance(value, str | int):
+        return value
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
-    return finite(value) if isinstance(value, float) else value
+    return value

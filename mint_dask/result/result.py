@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The findings of a run. Print it for a summary; `components` has the detail.
+    """The findings of a run. Print it for a summary; `anomalies`, `groups` and `components` have the detail.
 
     The findings are held in memory. `tensor`, `series` and `subsequences()` read the store when asked.
     A result comes from `run` or `load`, and is not meant to be constructed directly.
@@ -82,8 +82,29 @@ class Result:
         return copy.deepcopy(self._source.settings)
 
     @property
+    def anomalies(self) -> pd.DataFrame:
+        """A table with one row for each occasion on which sensors left their routine together, strongest first."""
+        from mint_dask.result import tables
+
+        return tables.anomalies(self._source, self._findings.anomalies)
+
+    @property
+    def anomaly_sensors(self) -> pd.DataFrame:
+        """A table with one row for each member of each anomaly, with its change and its metadata."""
+        from mint_dask.result import tables
+
+        return tables.anomaly_sensors(self._source, self._findings.anomalies)
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """A table with one row for each set of sensors with a recurring pattern of their own, strongest first."""
+        from mint_dask.result import tables
+
+        return tables.groups(self._source, self._findings.groups)
+
+    @property
     def components(self) -> tuple[Component, ...]:
-        """The patterns found, by falling weight. Component 1 is `components[0]`."""
+        """The components of the paper's decomposition, by falling weight. Component 1 is `components[0]`."""
         return self._findings.components
 
     @property
@@ -132,6 +153,8 @@ class Result:
                 "excluded": self.excluded,
             },
             "relative_error": {str(rank): finite(error) for rank, error in self.relative_error.items()},
+            "anomalies": plain(self._findings.anomalies),
+            "groups": plain(self._findings.groups),
             "components": plain(self.components),
             "diagnostics": plain(self.diagnostics),
             "warnings": plain(self.warnings),

@@ -1,15 +1,11 @@
-"""The findings in plain words. The terminal, the notebook and the page all use these sentences.
+"""The components in plain words. The terminal, the notebook and the page all use these sentences.
 
 They hold users' names as they are, so whatever shows them has to escape them.
 """
 
-import math
-from collections.abc import Sequence
-
-from mint_dask.findings.events import mostly_during
 from mint_dask.result.records import ClassifiedComponent, Component, Event, SharedMetadata
 from mint_dask.result.source import Source
-from mint_dask.wording import counted, listed
+from mint_dask.wording import listed
 
 _DATES = 3
 _NAMES = 3
@@ -91,76 +87,3 @@ def component_headline(source: Source, item: ClassifiedComponent) -> str:
         said[1:] = [words.removeprefix("around ") for words in said[1:]]
     most = ", most of all" if len(item.pattern.episodes) > len(events) else ""
     return f"{description(source, item)}{most} {listed(said)}."
-
-
-def run_headline(source: Source, classified: Sequence[ClassifiedComponent]) -> str:
-    """The strongest events, and any groups with events of their own. If there are none, a step or a cycle."""
-    eventful = sorted((c for c in classified if c.pattern.episodes), key=_event_strength, reverse=True)
-    if not eventful:
-        return _without_events(source, classified)
-    # Of components that tell the same story, readers meet the first.
-    lead = next(c for c in classified if c is eventful[0] or _repeats(c.component, eventful[0].component))
-    groups = _groups(eventful, len(source.names))
-    if len(groups) < 2:
-        return lead.component.headline
-    theirs = [episode for group in groups for episode in group.pattern.episodes]
-    for item in (lead, *(c for c in eventful if 2 * len(c.component.members) > len(source.names))):
-        strongest = item.pattern.episodes[: len(item.component.events)]
-        if item not in groups and not mostly_during(strongest, theirs):
-            return f"{item.component.headline} Besides, {_groups_sentence(source, groups)}"
-    return _groups_sentence(source, groups)
-
-
-def _without_events(source: Source, classified: Sequence[ClassifiedComponent]) -> str:
-    for item in classified:
-        if item.pattern.shape == "step":
-            return item.component.headline
-    for item in classified:
-        if item.pattern.shape == "periodic":
-            return f"No single date stands out. {item.component.headline}"
-        if item.pattern.shape == "drift":
-            return item.component.headline
-    return f"No date and no cycle stands out in {counted(len(source.names), 'sensor')} at this window."
-
-
-def _repeats(one: Component, other: Component) -> bool:
-    both = len(set(one.members).intersection(other.members))
-    return one.component in other.same_events_as and 2 * both >= max(len(one.members), len(other.members))
-
-
-def _event_strength(item: ClassifiedComponent) -> float:
-    """About the size of the part of the tensor that the listed events account for."""
-    return item.component.weight * math.hypot(*(event.score for event in item.component.events))
-
-
-def _groups(eventful: Sequence[ClassifiedComponent], sensors: int) -> list[ClassifiedComponent]:
-    """Components with sensors and events that are mostly theirs alone, in the components' order."""
-    kept: list[ClassifiedComponent] = []
-    for item in eventful:
-        own = set(item.component.members)
-        alike = (
-            other.component in item.component.same_events_as
-            or 4 * len(own.intersection(other.members)) >= min(len(own), len(other.members))
-            for other in (group.component for group in kept)
-        )
-        if 2 <= len(own) <= 2 * sensors / 3 and not any(alike):
-            kept.append(item)
-    return sorted(kept, key=lambda item: item.component.component)
-
-
-def _groups_sentence(source: Source, groups: Sequence[ClassifiedComponent]) -> str:
-    def name(component: Component) -> str:
-        count = len(component.members)
-        who = f"{short(component.members[0])} and {counted(count - 1, 'other')}"
-        if component.in_common:
-            first = component.in_common[0]
-            who = f"{count:,} {'' if first.member_count == count else 'mostly '}with {shared_metadata(first)}"
-        return f"{who} (most of all {_when(source, component.events[0])})"
-
-    names = [name(group.component) for group in groups[:_NAMES]]
-    if len(groups) > _NAMES:
-        names.append(f"{len(groups) - _NAMES} more")
-    return (
-        f"{len(groups)} groups of sensors each break from their usual pattern at times of their own: "
-        f"{listed(names)}."
-    )

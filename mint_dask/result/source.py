@@ -1,5 +1,6 @@
 """What a result is read from. The layers above reach it through `source_of`; users do not."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -9,10 +10,15 @@ import numpy as np
 from mint_dask.decomposition.model import Fit
 from mint_dask.errors import InputError
 from mint_dask.findings import events, typical
+from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.routine import Cycles
+from mint_dask.inputs.strides import stored_grid
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid
 from mint_dask.result.clock import DAY, WEEK, Clock
-from mint_dask.store import fits, manifest, series, tensor
+from mint_dask.store import evidence, findings, fits, manifest, series, tensor
+from mint_dask.store.findings import StoredFindings
+from mint_dask.store.groups import DamagedError
 from mint_dask.store.location import Location
 
 _ROWS_KEPT = 64
@@ -32,6 +38,7 @@ class Source:
     fit: Fit
     notes: tuple[str, ...]
     figures: dict[str, np.ndarray]
+    stored: StoredFindings | None = None
     _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
     _followed: dict[int, int] = field(default_factory=dict, repr=False)
 
@@ -42,15 +49,17 @@ class Source:
         labels = series.read_labels(store)
         figures = tensor.read_figures(store, "converged", "masked_pixels")
         notes = tuple(dict.fromkeys((*labels.notes, *stored.notes)))
+        found = findings.read(store)
         return cls(
             store,
             root.identity,
-            root.settings | stored.settings,
+            root.settings | stored.settings | ({"false_alarms": found.false_alarms} if found else {}),
             root.versions,
             labels,
             stored.fit,
             notes,
             figures,
+            found,
         )
 
     @property
@@ -76,7 +85,31 @@ class Source:
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid.pooled(self.samples, self.window, self.pixels)
+        return stored_grid(self.labels.time, self.labels.timezone, self.settings)
+
+    @cached_property
+    def searched(self) -> StoredFindings:
+        """The anomalies and groups. For a store that lacks them, as in format 1, they are found on first use."""
+        return self.stored or self._computed[0]
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """Each sensor's level and scores in each of the `cycles`, read on first use."""
+        if self.stored:
+            with suppress(DamagedError):
+                return evidence.read_columns(self.unchanged_store())
+        return self._computed[1]
+
+    @cached_property
+    def _computed(self) -> tuple[StoredFindings, Evidence]:
+        from mint_dask.pipeline.search import find_without_writing
+
+        return find_without_writing(self.unchanged_store(), self.labels, self.settings)
+
+    @cached_property
+    def cycles(self) -> tuple[Cycles, Cycles]:
+        """The cycles that date anomalies, and the ones that date groups."""
+        return self.searched.routine.cut(self.clock.wall)
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -133,7 +166,7 @@ class Source:
         return 2 * out < max(len(asked), 1)
 
     @cached_property
-    def _cycles(self) -> list[tuple[np.ndarray, int]]:
+    def _repeats(self) -> list[tuple[np.ndarray, int]]:
         """The week, the day and the window, each with the clock that it is counted on."""
         cycles = [(np.arange(self.samples), self.window + 1)]
         if not self.clock.dated:
@@ -151,7 +184,7 @@ class Source:
         """
         values = self.values(sensor)
         if sensor not in self._followed:
-            misses = np.array([typical.mismatch(values, clock, cycle) for clock, cycle in self._cycles])
+            misses = np.array([typical.mismatch(values, clock, cycle) for clock, cycle in self._repeats])
             self._followed[sensor] = int(np.argmax(misses <= 1.25 * misses.min()))
-        clock, cycle = self._cycles[self._followed[sensor]]
+        clock, cycle = self._repeats[self._followed[sensor]]
         return typical.typical(values, clock, cycle, start, end)

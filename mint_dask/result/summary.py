@@ -1,21 +1,25 @@
 """The findings on one screen, for a terminal and for a notebook."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from html import escape
+from typing import Any
 
 from rich.cells import cell_len, set_cell_size
 
 from mint_dask.feedback import printable
 from mint_dask.result.findings import Findings
-from mint_dask.result.records import ClassifiedComponent, Component
+from mint_dask.result.records import Anomaly, ClassifiedComponent, Component, Group
 from mint_dask.result.sentences import description, event_dates, short
 from mint_dask.result.source import Source
+from mint_dask.result.statements import dates, names_members, sensitivity
 from mint_dask.wording import counted, listed
 
 COLUMNS, LINES = 100, 40
 _INDENT = " " * 4
 _WORST = 3
+_LISTED = 6
+_ANOMALIES, _GROUPS = 10, 3
 # What a line break should not part: a date, a flag and its value, the figures in brackets, or else a word.
 _PIECE = re.compile(r"\d\d? [A-Z][a-z]{2} \d{4}\S*|--[a-z]+ \d\S*|\[\w+, \d+% of fit\]|[^ ]+")
 
@@ -41,9 +45,6 @@ def fit_sentence(findings: Findings) -> str:
     if len(findings.source.names) > _WORST:
         worst = findings.diagnostics.worst_sensors[:_WORST]
         said += f" The model fits {listed([short(entry.sensor) for entry in worst])} worst."
-    advised = any(warning.code == "no_knee" for warning in findings.warnings)
-    if all(c.kind == "periodic" for c in findings.components) and not advised:
-        said += " To look for events that are weaker than these routines, run again with a higher --rank."
     return said
 
 
@@ -71,8 +72,50 @@ def text(findings: Findings) -> str:
     foot = ["", *_wrapped(fit_sentence(findings))]
     for warning in findings.warnings:
         foot += _wrapped(f"Warning: {warning.message}", rest="  ")
+    head += [*_anomaly_lines(findings), *_group_lines(findings), "Components (the paper's decomposition)"]
     body = _component_lines(findings, room=LINES - len(head) - len(foot))
     return "\n".join([*head, *body, *foot])
+
+
+def _anomaly_lines(findings: Findings) -> list[str]:
+    lines = [line for anomaly in findings.anomalies[:_ANOMALIES] for line in _entry(anomaly.anomaly, anomaly)]
+    if not lines and findings.groups:
+        lines = list(
+            _wrapped(f"None stands out from chance. {sensitivity(findings.source)}", _INDENT, _INDENT)
+        )
+    return _section("Anomalies", lines, len(findings.anomalies) - _ANOMALIES)
+
+
+def _group_lines(findings: Findings) -> list[str]:
+    lines = []
+    for group in findings.groups[:_GROUPS]:
+        lines += [
+            *_entry(group.group, group),
+            _fitted(_INDENT + "When: ", _times(findings.source, group), ""),
+        ]
+    return _section("Groups", lines, len(findings.groups) - _GROUPS)
+
+
+def _section(title: str, lines: list[str], unlisted: int) -> list[str]:
+    more = f" ({unlisted:,} more in the report and in --json)" if unlisted > 0 else ""
+    return [title + more, *lines, ""] if lines else []
+
+
+def _entry(number: int, finding: Anomaly | Group) -> list[str]:
+    """The finding's sentence, and as many of its members as the line has room for."""
+    lines = list(_wrapped(finding.headline, f"{number:>2}  ", _INDENT))
+    if not names_members(finding):
+        names = [short(member.sensor) for member in finding.sensors[:COLUMNS]]
+        more = len(finding.sensors) - len(names)
+        if cell_len(f"{lines[-1]} {names[0]} and {len(finding.sensors):,} more") < COLUMNS:
+            lines[-1] = _fitted(f"{lines[-1]} ", names, "", more)
+        elif isinstance(finding, Group):
+            lines.append(_fitted(_INDENT + "Top:  ", names, "", more))
+    return lines
+
+
+def _times(source: Source, group: Group) -> list[str]:
+    return [dates(source, times.start_index, times.end_index) for times in group.times]
 
 
 def _component_lines(findings: Findings, room: int) -> list[str]:
@@ -110,11 +153,11 @@ def _one_line(words: str) -> str:
     return printable(words).replace("\n", "\\n")
 
 
-def _fitted(label: str, items: Sequence[str], suffix: str) -> str:
-    """One line with as many of the items as it has room for."""
+def _fitted(label: str, items: Sequence[str], suffix: str, others: int = 0) -> str:
+    """One line with as many of the items as it has room for. It counts the rest, and as many `others`."""
     line = ""
     for count in range(min(len(items), COLUMNS // 3), 0, -1):
-        more = f" and {len(items) - count:,} more" if count < len(items) else ""
+        more = f" and {len(items) + others - count:,} more" if count < len(items) + others else ""
         line = _one_line(f"{label}{', '.join(items[:count])}{more}{suffix}")
         if cell_len(line) <= COLUMNS:
             return line
@@ -137,12 +180,31 @@ def html(findings: Findings) -> str:
     parts = [
         _tag("p", findings.headline, "font-weight:bold"),
         _tag("p", scope(findings.source)),
+        _finding_table("Anomaly", findings.anomalies[:_ANOMALIES], lambda anomaly: ()),
+        _finding_table("Group", findings.groups[:_ANOMALIES], lambda group: _times(findings.source, group)),
         _component_table(findings),
         _tag("p", fit_sentence(findings)),
         *(_tag("p", f"Warning: {warning.message}") for warning in findings.warnings),
     ]
     # The classes stop a notebook from typesetting what lies between two dollar signs in a name.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _finding_table(
+    title: str, found: Sequence[Anomaly | Group], times: Callable[[Any], Sequence[str]]
+) -> str:
+    def few(items: Sequence[str], count: int) -> str:
+        return ", ".join(items[:_LISTED]) + (f" and {count - _LISTED:,} more" if count > _LISTED else "")
+
+    rows = [
+        (
+            number,
+            f"{one.headline} {few(times(one), len(times(one)))}".strip(),
+            few([short(member.sensor) for member in one.sensors[:_LISTED]], len(one.sensors)),
+        )
+        for number, one in enumerate(found, 1)
+    ]
+    return _table((title, "Finding", "Top sensors"), rows) if rows else ""
 
 
 def _component_table(findings: Findings) -> str:
@@ -157,7 +219,7 @@ def _component_table(findings: Findings) -> str:
         )
         for item, component in zip(findings.classified, findings.components, strict=True)
     ]
-    return _table(("", "Kind", "Share", "Finding", "When", "Top sensors"), rows)
+    return _table(("Component", "Kind", "Share", "Finding", "When", "Top sensors"), rows)
 
 
 def _table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

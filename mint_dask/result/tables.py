@@ -1,17 +1,91 @@
 """The findings as tidy pandas tables. Times are in the data's zone, or positions where it has no times."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from mint_dask.decomposition.distinctiveness import top_sensors
 from mint_dask.errors import InputError
-from mint_dask.result.records import Component
+from mint_dask.result.records import Anomaly, Component, Group
 from mint_dask.result.source import Source
+from mint_dask.result.statements import hours_words
 
 SpanKind = Literal["events", "intervals"]
+
+
+def anomalies(source: Source, found: Sequence[Anomaly]) -> pd.DataFrame:
+    """A row for each anomaly. `members` counts its sensors."""
+    at = {point: _column(found, f"{point}_index", np.int64) for point in ("start", "peak", "end")}
+    kinds = {"score": float, "p_value": float, "direction": str, "change": float, "present": np.int64}
+    kinds |= {"ongoing": bool, "new": bool}
+    return pd.DataFrame(
+        {
+            "anomaly": _column(found, "anomaly", np.int64),
+            "kind": _column(found, "kind", str),
+            **{point: source.clock.index(positions) for point, positions in at.items()},
+            **{f"{point}_index": positions for point, positions in at.items()},
+            "members": np.array([len(one.sensors) for one in found], dtype=np.int64),
+            **{name: _column(found, name, kind) for name, kind in kinds.items()},
+            "hours": np.array([hours_words(source, one.hours) for one in found], dtype=str),
+            "label": pd.Series([one.label for one in found], dtype=object),
+            "headline": _column(found, "headline", str),
+        }
+    )
+
+
+def anomaly_sensors(source: Source, found: Sequence[Anomaly]) -> pd.DataFrame:
+    """A row for each member of each anomaly, strongest first, with the sensor's metadata."""
+    return _members(source, found, "anomaly", ("change", "score", "level", "usual"))
+
+
+def groups(source: Source, found: Sequence[Group]) -> pd.DataFrame:
+    """A row for each group. `sensors` lists its members, strongest first, and `times` its (start, end) pairs."""
+    return pd.DataFrame(
+        {
+            "group": _column(found, "group", np.int64),
+            "members": np.array([len(one.sensors) for one in found], dtype=np.int64),
+            **{name: _column(found, name, float) for name in ("score", "p_value", "change")},
+            "hours": np.array([hours_words(source, one.hours) for one in found], dtype=str),
+            "sensors": pd.Series([[member.sensor for member in one.sensors] for one in found], dtype=object),
+            "times": pd.Series(
+                [
+                    [tuple(source.clock.index([t.start_index, t.end_index])) for t in one.times]
+                    for one in found
+                ],
+                dtype=object,
+            ),
+            "headline": _column(found, "headline", str),
+        }
+    )
+
+
+def group_sensors(source: Source, found: Sequence[Group]) -> pd.DataFrame:
+    """A row for each member of each group, strongest first, with the sensor's metadata."""
+    return _members(source, found, "group", ("loading",))
+
+
+def _column(records: Sequence[Any], name: str, kind: Any) -> np.ndarray:
+    return np.array([getattr(record, name) for record in records], dtype=kind)
+
+
+def _members(source: Source, found: Sequence[Any], number: str, figures: Sequence[str]) -> pd.DataFrame:
+    members = [member for one in found for member in one.sensors]
+    columns = {
+        number: np.repeat(_column(found, number, np.int64), [len(one.sensors) for one in found]),
+        "sensor": _column(members, "sensor", object),
+        **{name: _column(members, name, float) for name in figures},
+    }
+    return _with_metadata(source, columns, np.array([source.position[m.sensor] for m in members], dtype=int))
+
+
+def _with_metadata(source: Source, columns: dict[str, Any], rows: np.ndarray | slice) -> pd.DataFrame:
+    for name, values in source.metadata.items():
+        while name in columns:
+            name += "_"
+        columns[name] = values[rows]
+    return pd.DataFrame(columns)
 
 
 def time_spans(source: Source, components: Sequence[Component], of: SpanKind) -> pd.DataFrame:
@@ -42,11 +116,7 @@ def sensors(source: Source, components: Sequence[Component]) -> pd.DataFrame:
             "opposed": names.isin(component.opposed),
             "relative_error": source.fit.sensor_error,
         }
-        for name, values in source.metadata.items():
-            while name in columns:
-                name += "_"
-            columns[name] = values
-        parts.append(pd.DataFrame(columns).iloc[top_sensors(loading, len(names))])
+        parts.append(_with_metadata(source, columns, slice(None)).iloc[top_sensors(loading, len(names))])
     return pd.concat(parts, ignore_index=True)
 
 

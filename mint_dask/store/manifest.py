@@ -12,7 +12,7 @@ import numpy as np
 
 from mint_dask import __version__
 from mint_dask.errors import InputError
-from mint_dask.settings import Method
+from mint_dask.settings import Method, Options, Search
 from mint_dask.settings.base import flag
 from mint_dask.store import groups, schema
 from mint_dask.store.location import PARTIAL, Location, describe_error
@@ -20,7 +20,7 @@ from mint_dask.store.location import PARTIAL, Location, describe_error
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "kneed", "dask", "distributed", "zarr", "pyscamp")
 _FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
 # A new setting that changes the slices goes here. It counts towards a store's identity only away from its default.
-_LATER_SLICE_SETTINGS: tuple[str, ...] = ()
+_LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride",)
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class Manifest:
     def slice_settings(self) -> dict[str, Any]:
         names = [*_FIRST_SLICE_SETTINGS, *_LATER_SLICE_SETTINGS]
         names += ["seed"] if self.settings["missing"] == "noise" else []
-        return {name: self.settings[name] for name in names}
+        return {name: self.settings[name] for name in names if name in self.settings}
 
     @property
     def identity(self) -> str:
         """Equal for two runs exactly when they may share slices."""
-        defaults = _defaults(Method)
+        defaults = _defaults(STORE)
         counted = {
             name: value
             for name, value in self.slice_settings.items()
@@ -57,7 +57,7 @@ class Manifest:
         found = found or [f"other {key}" for key in ("names", "times", "values") if new[key] != old[key]]
         found = [f"other input ({', '.join(found)})"] if found else []
         return found + [
-            f"{flag(name)} {stored.settings[name]}, not {value}"
+            f"{flag(name)} {stored.settings[name]}, not {value}".replace("None", "none")
             for name, value in self.slice_settings.items()
             if stored.settings[name] != value
         ]
@@ -70,7 +70,9 @@ class Kind:
     noun: str
     generator: str
     format_version: int
-    settings: type[Method]  # whose defaults stand in for the settings that an older release did not write
+    settings: tuple[
+        type[Options], ...
+    ]  # whose defaults stand in for those that an older release did not write
     root: Callable[[Location], dict[str, Any] | None]
     is_first_trace: Callable[[Location, str], bool]  # whether a run may leave this entry before the root
     foreign: str  # what is said of a folder that holds other things
@@ -81,9 +83,11 @@ class Kind:
         return {"generator": self.generator, "format_version": self.format_version, **asdict(manifest)}
 
 
-def _defaults(settings: type[Method]) -> dict[str, Any]:
+def _defaults(kind: Kind) -> dict[str, Any]:
     """A released default never changes, and does what the releases before that setting did."""
-    return settings.of().model_dump(mode="json")
+    return {
+        name: value for group in kind.settings for name, value in group.of().model_dump(mode="json").items()
+    }
 
 
 def _digest(parts: Iterable[Any]) -> str:
@@ -134,7 +138,7 @@ STORE = Kind(
     noun="store",
     generator=schema.GENERATOR,
     format_version=schema.FORMAT_VERSION,
-    settings=Method,
+    settings=(Method, Search),
     root=groups.attributes,
     is_first_trace=_is_first_trace,
     foreign="is not a mint-dask store",
@@ -153,12 +157,12 @@ def find(place: Location, kind: Kind = STORE) -> Manifest | None:
             f"Cannot read {place} ({describe_error(error)}). Check the address and your access to it."
         ) from None
     if root.get("generator") == kind.generator:
-        if root.get("format_version") != kind.format_version:
+        if root.get("format_version") not in range(1, kind.format_version + 1):
             raise InputError(
                 f"{place} has {kind.noun} format {root.get('format_version')}, and mint-dask {__version__} reads "
-                f"format {kind.format_version}. Upgrade to a newer mint-dask to open it."
+                f"formats up to {kind.format_version}. Upgrade to a newer mint-dask to open it."
             )
-        return Manifest(_defaults(kind.settings) | root["settings"], root["fingerprint"], root["versions"])
+        return Manifest(_defaults(kind) | root["settings"], root["fingerprint"], root["versions"])
     if is_file or not all(kind.is_first_trace(place, name) for name in names):
         raise InputError(
             f"{place} {kind.foreign}, so it is left as it is, even with --overwrite. {kind.remedy}"
@@ -177,7 +181,21 @@ def write(store: Location, manifest: Manifest) -> None:
     groups.set_attributes(store, STORE.stamped(manifest))
 
 
+def upgrade(store: Location) -> None:
+    """Mark the store as of today's format, before it gets a group that earlier formats lack."""
+    root = groups.attributes(store) or {}
+    if root.get("format_version") != schema.FORMAT_VERSION:
+        groups.set_attributes(store, root | {"format_version": schema.FORMAT_VERSION})
+
+
 def clear(store: Location) -> None:
     """Delete our groups, the derived ones first. Files that the user put beside them stay."""
-    for group in (schema.FACTORS, schema.COMPRESSED, schema.TENSOR, schema.INPUT):
+    for group in (
+        schema.FACTORS,
+        schema.FINDINGS,
+        schema.EVIDENCE,
+        schema.COMPRESSED,
+        schema.TENSOR,
+        schema.INPUT,
+    ):
         groups.remove(store / group)

@@ -1,11 +1,12 @@
-"""Format 1: every group and variable of a store. What a release has written here must stay readable."""
+"""Format 2: every group and variable of a store. What a release has written here must stay readable."""
 
 from typing import Any, NamedTuple
 
 GENERATOR = "mint-dask"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 lacks the groups `evidence` and `findings`, and has no stride
 
 INPUT, TENSOR, COMPRESSED, FACTORS, LEASE = "input", "tensor", "compressed", "factors", "lease"
+EVIDENCE, FINDINGS = "evidence", "findings"
 
 
 class Variable(NamedTuple):
@@ -67,4 +68,31 @@ RESERVED = {
     *COORDINATES,
     *(name for group in VARIABLES.values() for name in group),
     *(dim for group in VARIABLES.values() for variable in group.values() for dim in variable.dims),
+}
+"""Names that a metadata column cannot have. The groups below carry no metadata, so they take none away."""
+
+_BY_CYCLE = ("sensor", "cycle")
+VARIABLES[EVIDENCE] = {
+    "cycle": Variable(("cycle",), "time of the cycle's first sample"),
+    "level": Variable(_BY_CYCLE, "mean reading"),
+    "level_score": Variable(_BY_CYCLE, "distance of the level from the usual, in standard deviations"),
+    "shape_score": Variable(_BY_CYCLE, "excess distance from peers in the Mplot, in standard deviations"),
+    "step_score": Variable(_BY_CYCLE, "size of a lasting change that starts here, in standard deviations"),
+    "stuck": Variable(_BY_CYCLE, "whether the sensor held one value, which counts as an outage"),
+    "amount": Variable(("sensor",), "whether ratios of the readings mean something"),
+    "summary": Variable(
+        ("sensor", "shape", "column"), "departures from the routine, for the search for groups"
+    ),
+}
+# A row for each member of each anomaly, and then of each group. The attributes describe the occasions.
+VARIABLES[FINDINGS] = {
+    "anomaly": Variable(("member",), "number of the anomaly, from 1"),
+    "row": Variable(("member",), "the member's position in the tensor"),
+    "score": Variable(("member",), "the member's departure from its routine, in standard deviations"),
+    "level": Variable(("member",), "the member's mean reading during the anomaly"),
+    "usual": Variable(("member",), "the member's mean reading at comparable times"),
+    "change": Variable(("member",), "level / usual - 1, or NaN where a ratio means nothing"),
+    "group": Variable(("group_member",), "number of the group, from 1"),
+    "group_row": Variable(("group_member",), "the member's position in the tensor"),
+    "loading": Variable(("group_member",), "how strongly the member shows the group's pattern"),
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from zarr.codecs import BloscCodec
 
+from mint_dask.inputs.table import Table
 from mint_dask.store import groups, manifest, schema
 from mint_dask.store.location import Location
 
@@ -99,6 +100,12 @@ def read_labels(store: Location) -> Labels:
     )
 
 
+def read_time(store: Location) -> tuple[np.ndarray, str | None]:
+    """The times of the samples, and their zone."""
+    group = store / schema.INPUT
+    return groups.read_array(group / "time"), (groups.attributes(group) or {}).get("timezone") or None
+
+
 def read_row(store: Location, row: int) -> np.ndarray:
     """The (time,) values of a sensor that is in the tensor."""
     try:
@@ -110,6 +117,12 @@ def read_row(store: Location, row: int) -> np.ndarray:
             f"The input in {store} is damaged. Repeat the run command to repair the store."
         )
     return values
+
+
+def table(store: Location, labels: Labels) -> Table:
+    """The stored input, as it was read."""
+    series = groups.open_array(store / schema.INPUT / "series")
+    return Table(labels.sensors, labels.time, lambda i, j: series[i:j], labels.timezone, labels.metadata)
 
 
 def holds(store: Location, digest: str) -> bool:

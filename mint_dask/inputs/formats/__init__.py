@@ -1,4 +1,1 @@
-"""Step 1: opening files and objects. Every format yields sheets of cells or numeric cubes (`parts`).
-
-A new file format is one new module here, and one row in `files.FORMATS`.
-"""
+"""Opening files and objects. Every format yields sheets of cells or numeric cubes."""

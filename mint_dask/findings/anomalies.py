@@ -1,0 +1,176 @@
+"""Occasions on which two or more sensors left their routine together."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from mint_dask.findings import significance
+from mint_dask.findings.evidence import LEAST_SCORE, Evidence, least_scores
+from mint_dask.findings.lasting import Shift, find_shifts
+from mint_dask.findings.levels import compared, usual_levels
+from mint_dask.findings.occasions import COMPARABLE, member_sides, occasions
+from mint_dask.findings.routine import BRIEF_WEEKS, PEERS_A_SIDE, median
+from mint_dask.findings.scores import level_score
+from mint_dask.findings.significance import Agreement
+
+_LASTING_SHARE = 1 / 3  # of the false alarms allowed. Brief anomalies get the rest, as there are more to find
+_ROWS = 256  # sensors scored at a time
+_CLEAR = 3 / 4  # of the members, that have to move one way for the whole to have that direction
+
+Direction = Literal["lower", "higher", "mixed", "shape"]
+
+
+@dataclass(frozen=True, eq=False)
+class Anomaly:
+    """One occasion, from `first` to `last` inclusive. The arrays have an entry for each member, strongest first.
+
+    Positions are cycles, until `timing.in_samples` makes them samples and fills in `hours`. `level` and `usual`
+    are a member's mean reading then and at comparable times. `present` counts the sensors that had readings.
+    """
+
+    kind: Literal["brief", "lasting"]
+    first: int
+    peak: int
+    last: int
+    p_value: float
+    present: int
+    members: np.ndarray
+    scores: np.ndarray
+    level: np.ndarray
+    usual: np.ndarray
+    direction: Direction
+    changes: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """level / usual − 1, or NaN where a ratio means nothing."""
+    hours: tuple[tuple[int, int], ...] = ()
+    """Where only parts of the cycle moved, a sample at the time of day when each begins and one when it ends."""
+
+    @property
+    def score(self) -> float:
+        """The typical member's score, times the root of their number as for independent witnesses."""
+        return float(np.median(self.scores) * np.sqrt(len(self.members)))
+
+
+def direction_of(differences: np.ndarray) -> Direction:
+    """Which way members' levels moved."""
+    fell = np.sum(differences < 0) / max(int(np.isfinite(differences).sum()), 1)
+    return "lower" if fell > _CLEAR else "higher" if fell < 1 - _CLEAR else "mixed"
+
+
+def find_anomalies(
+    evidence: Evidence, week: int, false_alarms: float, false_discoveries: float, seed: int
+) -> tuple[list[Anomaly], Agreement]:
+    """The anomalies in (N, k) evidence, strongest first, and the test that the brief ones had to pass."""
+    shifts = find_shifts(evidence, week, _LASTING_SHARE * false_alarms, seed)
+    found = [_lasting(shift, evidence.level, week) for shift in shifts]
+    evidence = _against_new_routines(evidence, shifts, week)
+    score = evidence.score
+    gate = (1 - _LASTING_SHARE) * false_alarms
+    tested = significance.agreement(score / least_scores(score), week, gate, false_discoveries, seed)
+    if (significant := tested.p_value < 1).any():
+        sides = member_sides(score / LEAST_SCORE, evidence.level_score / LEAST_SCORE, ~significant, week)
+        for peak, cycles in occasions(significant, sides, np.abs(score) / LEAST_SCORE):
+            found.append(_brief(peak, cycles, sides, score, evidence.level, tested, shifts, week))
+    return sorted((a for a in found if len(a.members) >= 2), key=lambda a: (-a.score, a.first)), tested
+
+
+def _brief(
+    peak: int,
+    cycles: list[int],
+    sides: np.ndarray,
+    score: np.ndarray,
+    level: np.ndarray,
+    tested: Agreement,
+    shifts: list[Shift],
+    week: int,
+) -> Anomaly:
+    strength = np.abs(score[:, cycles])
+    inside, seen = (sides[cycles] != 0).sum(axis=0), np.isfinite(strength).sum(axis=1)
+    chosen = (2 * inside > seen) | (sides[peak] != 0)
+    # Where most sensors moved one way, another that did so by less is more likely one of them than not.
+    for sign in (-1, 1):
+        if 2 * np.count_nonzero(sides[peak] == sign) > np.count_nonzero(seen):
+            chosen |= sign * score[:, peak] >= LEAST_SCORE / np.sqrt(2)
+    rows = np.flatnonzero(chosen)
+    # A week of it says more than a day, but its days are not independent, so longer counts for no more.
+    scores = np.nanmean(strength[rows], axis=1) * np.sqrt(np.minimum(seen[rows], week))
+    peers = level[rows]
+    for shift in shifts:
+        peers[np.ix_(np.isin(rows, shift.members), shift.other_side(peak, level.shape[1]))] = np.nan
+    sizes = compared(level[rows], cycles[0], cycles[-1], week, peers)
+    p_value = float(tested.p_value[cycles].min())
+    moved = np.abs(sides[peak, rows]) == 1
+    direction = (
+        direction_of(np.subtract(*sizes)[moved]) if moved.sum() > np.sum(sides[peak] == 2) else "shape"
+    )
+    return _ordered(
+        Anomaly(
+            "brief",
+            cycles[0],
+            peak,
+            cycles[-1],
+            p_value,
+            int(np.count_nonzero(seen)),
+            rows,
+            scores,
+            *sizes,
+            direction,
+        )
+    )
+
+
+def _lasting(shift: Shift, level: np.ndarray, week: int) -> Anomaly:
+    present = int(np.isfinite(level[:, shift.first : shift.last + 1]).any(axis=1).sum())
+    now, usual = compared(level[shift.members], shift.first, shift.last, week)
+    with np.errstate(all="ignore"):
+        size = shift.sign * np.where((now >= 0) & (usual > 0), now / usual - 1, np.inf * (now - usual))
+    typical = median(np.where(np.isfinite(size), size, np.nan))
+    now[size <= np.fmax(COMPARABLE * typical, 0)] = np.nan  # it stepped on the same day, but did not stay
+    return _ordered(
+        Anomaly(
+            "lasting",
+            shift.first,
+            shift.peak,
+            shift.last,
+            shift.p_value,
+            present,
+            shift.members,
+            shift.scores,
+            now,
+            usual,
+            "higher" if shift.sign > 0 else "lower",
+        )
+    )
+
+
+def _ordered(anomaly: Anomaly) -> Anomaly:
+    """With the strongest member first, and without those whose size is not known."""
+    order = np.argsort(-anomaly.scores, kind="stable")
+    order = order[np.isfinite(anomaly.level - anomaly.usual)[order]]
+    return replace(
+        anomaly, **{name: getattr(anomaly, name)[order] for name in ("members", "scores", "level", "usual")}
+    )
+
+
+def _against_new_routines(evidence: Evidence, shifts: list[Shift], week: int) -> Evidence:
+    """Score again the cycles that have peers across the end of a lasting anomaly, with its change taken out."""
+    if not shifts:
+        return evidence
+    level, levels, shapes = evidence.level.copy(), evidence.level_score.copy(), evidence.shape_score.copy()
+    cycles, near = np.arange(level.shape[1]), np.zeros(level.shape, dtype=bool)
+    for shift in shifts:
+        rows, first, stop = shift.members, shift.first, shift.last + 1
+        now, usual = level[rows, first:stop], usual_levels(level[rows], first, shift.last, week)
+        for phase in range(week):
+            inside, outside = (median(values[:, phase::week].T)[:, None] for values in (now, usual))
+            with np.errstate(all="ignore"):
+                scaled = now[:, phase::week] * (outside / inside)
+            moved = now[:, phase::week] + np.nan_to_num(outside - inside)
+            level[rows, first + phase : stop : week] = np.where((inside > 0) & (outside > 0), scaled, moved)
+        near[rows] |= np.minimum(np.abs(cycles - first), np.abs(cycles - stop)) <= PEERS_A_SIDE * week
+        # Here most peers on both sides have the old routine's shape.
+        shapes[rows, max(first, stop - BRIEF_WEEKS * week) : min(stop, first + BRIEF_WEEKS * week)] = np.nan
+    changed, odd = np.flatnonzero(near.any(axis=1)), evidence.odd
+    for rows in np.array_split(changed, len(changed) // _ROWS + 1):
+        levels[rows] = np.where(near[rows], level_score(level[rows].T, odd[rows].T, week).T, levels[rows])
+    return replace(evidence, level_score=levels, shape_score=shapes)

@@ -1,0 +1,72 @@
+"""From significant cycles to occasions: neighbours belong together while the same sensors move the same way."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mint_dask.findings import significance
+from mint_dask.findings.routine import median
+
+_WEEKEND = 2  # cycles that may show little in the middle of one occasion
+COMPARABLE = 1 / 3
+"""The share of the strongest score from which another is of its kind. Weaker ones would blur its dates and size."""
+
+
+def member_sides(score: np.ndarray, level: np.ndarray, ordinary: np.ndarray, week: int) -> np.ndarray:
+    """(k, N) each cycle's members, were it an anomaly: −1 for a fall, 1 for a rise, 2 for a change of shape alone.
+
+    `score` and `level` are (N, k) scores in units of the least that counts, and chance goes by the `ordinary` cycles.
+    """
+    rates = significance.chance_rates(score, ordinary, week)
+    sides = np.where(np.abs(level) >= 1 / 2, np.sign(level), 2).T.astype(np.int8)
+    for cycle, side in enumerate(sides):
+        side *= significance.members(score[:, cycle], rates[..., cycle])
+        # A slight departure, far below all of the clear ones, is one of those that chance brings every day.
+        sizes = np.abs(score[:, cycle])
+        ladder = np.sort(sizes[side != 0])
+        if len(gaps := np.flatnonzero((ladder[:-2] < COMPARABLE * ladder[1:-1]) & (ladder[:-2] < 2))):
+            side[sizes <= ladder[gaps[-1]]] = 0
+        for sign in (-1, 1):  # a sensor that alone moves against the others has a reason of its own
+            if np.count_nonzero(side == sign) == 1 and np.count_nonzero(side == -sign) >= 2:
+                side[side == sign] = 0
+    return sides
+
+
+def occasions(
+    significant: np.ndarray, sides: np.ndarray, strength: np.ndarray
+) -> Iterator[tuple[int, list[int]]]:
+    """Each occasion's peak and its cycles, grown outwards from the strongest (k,) `significant` cycle that is left.
+
+    `sides` comes from `member_sides`, and `strength` is (N, k), in units of the least that counts.
+    """
+    weight = np.where(sides.T, np.log1p(strength), 0).sum(axis=0)
+    free = np.count_nonzero(sides, axis=1) >= 2
+    for peak in sorted(np.flatnonzero(significant).tolist(), key=lambda cycle: -weight[cycle]):
+        if free[peak]:
+            free[peak] = False
+            before, after = (_grown(peak, way, free, sides, strength) for way in (-1, 1))
+            cycles = [*reversed(before), peak, *after]
+            yield cycles[weight[cycles].argmax()], cycles
+
+
+def _grown(peak: int, way: int, free: np.ndarray, sides: np.ndarray, strength: np.ndarray) -> list[int]:
+    """The `free` cycles on one side of the peak that carry it on. They are then no longer free."""
+    rows, cycle = sides[peak] != 0, peak + way
+    taken: list[int] = []
+    weak: list[int] = []
+    while 0 <= cycle < len(sides) and abs(cycle - [peak, *taken][-1]) <= _WEEKEND + 1:
+        if free[cycle] and _alike(sides[peak], sides[cycle]):
+            weak.append(cycle)
+            if median(strength[rows, cycle] / strength[rows, peak]) >= COMPARABLE:
+                taken, weak = taken + weak, []
+        elif median(strength[rows, cycle]) < 1:  # the members are back to normal
+            break
+        cycle += way
+    free[taken] = False
+    return taken
+
+
+def _alike(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether at least half of the sensors that are members in either cycle are so in both, and not opposed."""
+    both = (one != 0) & (other != 0) & (one * other != -1)
+    return bool(2 * np.count_nonzero(both) >= np.count_nonzero(one | other))

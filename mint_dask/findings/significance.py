@@ -1,0 +1,208 @@
+"""On which cycles more sensors agree than chance allows, and which sensors those are.
+
+A cycle's statistic is Berk and Jones's: the most surprising count of sensors past any of a ladder of scores. Low
+rungs see a slight move in many sensors, and high ones a large move in a few among thousands. The counts are of
+falls, of rises and of both, and again of those alone that begin on this cycle: sensors that spend weeks off their
+routine often overlap by chance, but seldom leave it on the same day. Chance is measured on the data itself, by
+shifting each sensor's scores by its own number of cycles.
+
+Scores come in units of the least score that counts, so a sensor has left its routine at ±1.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mint_dask.findings.routine import PEERS_A_SIDE, by_phase
+
+RUNGS = np.sqrt(2) ** np.arange(10)
+"""Each is √2 above the last, so no score lies far from a rung. The top one is past all that noise gives."""
+_ODDS = 3  # in a finding, most of the sensors are there for a reason. Among thousands, any slight excess is significant
+_LEAST_SHIFTS, _MOST_SHIFTS = 199, 19_999
+_BATCH_CELLS = 1_000_000  # counts in memory at a time
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """`p_value` (k,) is adjusted for the number of cycles, and is 1 where nothing was found.
+
+    `rates` (2, 3, rungs, k) is the chance of each kind of departure that `_Departures.counts` counts.
+    `critical` is the statistic that the best cycle had to beat.
+    """
+
+    p_value: np.ndarray
+    rates: np.ndarray
+    critical: float
+
+
+class _Departures(NamedTuple):
+    """An entry for each score that counts, at its highest rung, and one more at the highest that it held before."""
+
+    sensor: np.ndarray
+    cycle: np.ndarray
+    kind: np.ndarray  # a flat index into (held before or not, fall or rise, rung)
+
+    @classmethod
+    def of(cls, scores: np.ndarray) -> Self:
+        sizes = np.nan_to_num(np.abs(scores))
+        held = np.minimum(sizes, np.roll(sizes, 1, axis=1))
+        parts = []
+        for again, values in enumerate((sizes, held)):
+            at = np.nonzero(values >= 1)
+            rung = np.searchsorted(RUNGS, values[at], side="right") - 1
+            parts.append((*at, (3 * again + (scores[at] > 0)) * len(RUNGS) + rung))
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def counts(self, count: int) -> np.ndarray:
+        """(2, 3, rungs, count) the sensors at or past each rung: all or the new ones; falling, rising or either."""
+        flat = np.bincount((self.kind * count + self.cycle).ravel(), minlength=6 * len(RUNGS) * count)
+        past = flat.reshape(2, 3, len(RUNGS), count)
+        for rung in reversed(range(len(RUNGS) - 1)):
+            past[:, :2, rung] += past[:, :2, rung + 1]
+        past[:, 2] = past[:, 0] + past[:, 1]
+        np.subtract(past[0], past[1], out=past[1])
+        return past
+
+
+def agreement(
+    scores: np.ndarray, week: int, false_alarms: float, false_discoveries: float, seed: int
+) -> Agreement:
+    """Test the (N, k) signed scores. Unrelated sensors give any cycle with a chance of at most `false_alarms`.
+
+    Nothing is found unless the best cycle beats the best of the shifted data. Past that gate, Benjamini and
+    Hochberg's rule holds the share of false occasions to `false_discoveries`. Real events make the shifted data look
+    wilder than chance is, so the cycles that were found are set aside and the rest tested again, until no more are.
+    """
+    count, rng = scores.shape[1], np.random.default_rng(seed)
+    shifts = min(max(math.ceil(4 / false_alarms), _LEAST_SHIFTS), _MOST_SHIFTS)
+    present, p_value, critical = np.isfinite(scores).sum(axis=0), np.ones(count), math.inf
+    departures = _Departures.of(scores)
+    counts = departures.counts(count)
+    while True:
+        left = (p_value == 1) & (present > 0)
+        at, earlier = np.flatnonzero(left), (p_value < 1).any()
+        rates = _rates(counts * left, present * left, week)
+        if not len(at):
+            break
+        observed = statistic(counts, present, rates).max(axis=(0, 1, 2)) * left
+        sensor, cycle, kind = (column[left[departures.cycle]] for column in departures)
+        rest = _Departures(sensor, np.searchsorted(at, cycle), kind)
+        null = _shifted(rest, len(scores), present[at], _LEAST_SHIFTS // 2 if earlier else shifts, rng)
+        if not earlier:
+            beaten = min(math.floor(false_alarms * (shifts + 1)), shifts)
+            critical = float(np.sort(null.max(axis=1))[-beaten]) if beaten else math.inf
+            if not observed.max() > critical:
+                break
+        adjusted = _adjusted(observed, null, p_value < 1)
+        if not (found := adjusted <= false_discoveries).any():
+            break
+        p_value[found] = adjusted[found]
+    return Agreement(p_value, rates, critical)
+
+
+def _shifted(
+    departures: _Departures, sensors: int, present: np.ndarray, shifts: int, rng: np.random.Generator
+) -> np.ndarray:
+    """(shifts, k) each cycle's statistic once every sensor's scores are moved round by a random number of cycles.
+
+    The rates are then the same in all cycles, so the statistic of each possible count is worked out once.
+    """
+    count = len(present)
+    rates = departures._replace(cycle=0 * departures.cycle).counts(1) / present.sum()
+    table = statistic(np.arange(sensors + 1), np.array(round(present.mean())), rates)
+    offsets = (sensors + 1) * np.arange(rates.size).reshape(rates.shape)
+    batch, null = (
+        max(1, _BATCH_CELLS // max(rates.size * count, len(departures.cycle))),
+        np.empty((shifts, count)),
+    )
+    for draws in np.array_split(null, math.ceil(shifts / batch)):
+        moves = rng.integers(count, size=(len(draws), sensors))
+        cycles = (departures.cycle + moves[:, departures.sensor]) % count + count * np.arange(len(draws))[
+            :, None
+        ]
+        counts = departures._replace(cycle=cycles).counts(draws.size)
+        draws[:] = table.take(counts + offsets).max(axis=(0, 1, 2)).reshape(draws.shape)
+    return null
+
+
+def _adjusted(observed: np.ndarray, null: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """(k,) Benjamini and Hochberg's adjusted p-values, where the cycles `found` already count as discoveries.
+
+    A run of cycles is one discovery, or a long event would buy room for as many false ones as it has days.
+    """
+    order = np.argsort(-np.where(found, np.inf, observed), kind="stable")
+    runs = np.cumsum(
+        _peaks(-np.argsort(order))[order] * 1 - _peaks(np.argsort(order), edge=len(order))[order]
+    )
+    peaks = np.sort(null[_peaks(null)])
+    expected = (len(peaks) - np.searchsorted(peaks, observed[order]) + 1) / (len(null) + 1)
+    adjusted = np.empty(len(observed))
+    adjusted[order] = np.minimum.accumulate((expected / runs)[::-1])[::-1]
+    return np.where((observed > 0) & ~found, adjusted, 1)
+
+
+def _peaks(values: np.ndarray, edge: float = -np.inf) -> np.ndarray:
+    """Where values are above the one before them and not below the one after, along the last axis."""
+    padded = np.pad(values.astype(float), [(0, 0)] * (values.ndim - 1) + [(1, 1)], constant_values=edge)
+    return (values > padded[..., :-2]) & (values >= padded[..., 2:])
+
+
+def chance_rates(scores: np.ndarray, ordinary: np.ndarray, week: int) -> np.ndarray:
+    """Rates like those of `Agreement` for other (N, k) scores, going by the (k,) `ordinary` cycles."""
+    counts = _Departures.of(scores).counts(len(ordinary)) * ordinary
+    return _rates(counts, np.isfinite(scores).sum(axis=0) * ordinary, week)
+
+
+def _rates(counts: np.ndarray, trials: np.ndarray, week: int) -> np.ndarray:
+    """A sensor's chance of each rung: its rate overall, or on that weekday or in the weeks around if that is higher.
+
+    So a noisy weekday or season is no finding. Those two rest on few cycles, so they are taken a standard error low.
+    """
+    count, reach = len(trials), PEERS_A_SIDE * week
+    at = np.arange(count)
+    both = np.vstack([counts.reshape(-1, count), trials[None]]).astype(float)
+    running = np.pad(np.cumsum(both, axis=1), ((0, 0), (1, 0)))
+    nearby = running[:, np.minimum(at + reach + 1, count)] - running[:, np.maximum(at - reach, 0)] - both
+    weekday = np.nansum(by_phase(both.T, week), axis=0).T[:, at % week] - both
+    local = [(sums[:-1] - np.sqrt(sums[:-1])) / np.maximum(sums[-1], 1) for sums in (nearby, weekday)]
+    return np.maximum(np.maximum(*local), running[:-1, -1:] / max(running[-1, -1], 1)).reshape(counts.shape)
+
+
+def statistic(counts: np.ndarray, trials: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """n·KL(c / n ‖ r) for c of n sensors, where c is 2 or more and above n·r; otherwise 0.
+
+    r has `_ODDS` times the odds of `rates`.
+    """
+    counts, trials, rates = np.broadcast_arrays(
+        counts, np.maximum(trials, counts), _ODDS * rates / (1 + (_ODDS - 1) * rates)
+    )
+    telling = (counts >= 2) & (counts > trials * rates) & (rates > 0)
+    c, n, r = counts[telling], trials[telling], rates[telling]
+    found = np.zeros(counts.shape)
+    found[telling] = c * np.log(c / (n * r)) + (n - c) * np.log(np.maximum(n - c, 1e-9) / (n * (1 - r)))
+    return found
+
+
+def is_significant(sizes: np.ndarray, present: int, tested: Agreement, cycle: int, sign: int) -> bool:
+    """Whether sensors with scores of these sizes and this sign would make the cycle a finding by themselves."""
+    counts, rates = (sizes[:, None] >= RUNGS).sum(axis=0), tested.rates[0, int(sign > 0), :, cycle]
+    floor = counts / (present * len(tested.p_value))  # the rates leave out what was found
+    return bool(statistic(counts, np.array(present), np.maximum(rates, floor)).max() > tested.critical)
+
+
+def members(scores: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """(N,) True for the sensors of one cycle that more likely share its anomaly than not.
+
+    `rates` is the cycle's (2, 3, rungs). For falls and for rises, the cut is where the sensors past it most
+    outnumber twice those that chance would put there.
+    """
+    chosen, present = np.zeros(len(scores), dtype=bool), np.isfinite(scores).sum()
+    for sign, rate in zip((-1, 1), rates[0], strict=False):
+        rows = np.flatnonzero(sign * scores >= 1)
+        rows = rows[np.argsort(-sign * scores[rows], kind="stable")]
+        chance = present * np.interp(np.log(sign * scores[rows]), np.log(RUNGS), rate)
+        gain = np.append(0, np.arange(1, len(rows) + 1) - 2 * chance)
+        chosen[rows[: gain.argmax()]] = True
+    return chosen

@@ -1,0 +1,1 @@
+"""What a table's cells hold, and which columns are times, sensors and readings."""

@@ -1,0 +1,216 @@
+"""What a cell holds, and numbers as people write them."""
+
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mint_dask.errors import InputError
+from mint_dask.inputs.sources import Notes
+from mint_dask.inputs.timing import dates
+
+EMPTY, NUMBER, DATE, CLOCK, TEXT = range(5)
+
+_MISSING_WORDS = (
+    *("", "na", "n/a", "n.a.", "n.a", "n/e", "nan", "-nan", "nat", "<na>", "null", "(null)", "none", "nil"),
+    *("missing", "no data", "nodata", "nd", "n.d.", "k.a.", "undefined", "\\n", "-", "--", "---", "–", "—"),
+    *(".", "..", "...", "?", "#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!"),
+    *("#name?", "#null!", "1.#qnan", "-1.#ind", "unavailable", "unknown"),
+)
+_SPACES = r"\x{a0}\x{202f}\x{2009} '’"
+_ORNAMENT = r"[%$€£¥]"
+_LOOKS_NUMERIC = (
+    rf"(?i)^[-+−(]?{_ORNAMENT}?[-−]?\s?(([0-9０-９]+([.,{_SPACES}]\d{{2,3}})*([.,．][0-9０-９]*)?|[.,]\d+)"
+    rf"(e[-+−]?\d+)?|inf|infinity|∞)[\s\x{{a0}}]?{_ORNAMENT}?[-)]?$"
+)
+_PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
+_EITHER_WAY = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"
+
+
+def is_text(column: Any) -> bool:
+    """Whether an Arrow array holds strings."""
+    return bool(pa.types.is_string(column.type))
+
+
+def plain(column: Any) -> Any:
+    """One Arrow array of a simple type: no chunks, no dictionary, one kind of string."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kind = str(column.type)
+    if "string" in kind or "binary" in kind or kind == "null" or kind.startswith("decimal"):
+        return column if pa.types.is_nested(column.type) else column.cast(pa.string())
+    return column
+
+
+def as_text(column: Any) -> Any:
+    """Trimmed strings, with "" for a null."""
+    if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType):
+        column = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
+    return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+
+
+def flags(mask: Any) -> np.ndarray:
+    """An Arrow mask as a NumPy one, false where null."""
+    return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False))
+
+
+def matches(text: Any, pattern: str) -> np.ndarray:
+    """Which strings match a regular expression."""
+    return flags(pc.match_substring_regex(text, pattern))
+
+
+def _is_missing(text: Any, words: Sequence[str]) -> Any:
+    known = pa.array([*_MISSING_WORDS, *(word.strip().lower() for word in words)])
+    return pc.is_in(pc.utf8_lower(text), known)
+
+
+def kinds(column: Any, missing_words: Sequence[str] = ()) -> np.ndarray:
+    """EMPTY, NUMBER, DATE, CLOCK or TEXT for each cell."""
+    if not is_text(column):
+        kind = TEXT
+        if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
+            kind = DATE
+        elif pa.types.is_time(column.type) or pa.types.is_duration(column.type):
+            kind = CLOCK
+        elif pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+            kind = NUMBER
+        return np.where(flags(pc.is_null(column, nan_is_null=True)), EMPTY, kind)
+    coded = as_text(column).dictionary_encode()
+    text = coded.dictionary
+    tests = (
+        flags(_is_missing(text, missing_words)),
+        matches(text, dates.LOOKS_LIKE_DATE),
+        matches(text, _LOOKS_NUMERIC),
+        matches(text, dates.CLOCK),
+    )
+    return np.select(tests, (EMPTY, DATE, NUMBER, CLOCK), TEXT)[coded.indices.to_numpy()]
+
+
+def column_kind(cells: np.ndarray) -> int:
+    """The kind of a column with these cells. A few numbers make it numeric, so that no sensor is lost."""
+    counts = np.bincount(cells, minlength=TEXT + 1)
+    filled = counts[NUMBER:].sum()
+    if not filled:
+        return EMPTY
+    for kind in (DATE, CLOCK):
+        if counts[kind] >= 0.5 * filled:
+            return kind
+    return NUMBER if counts[NUMBER] >= 0.2 * filled else TEXT
+
+
+class NotANumber(Exception):
+    """Its arguments are the position and the text of a cell."""
+
+
+class Numbers:
+    """Turns one file's text into correctly rounded float64, under one decimal mark.
+
+    `everything` yields all the file's readings, a list of columns at a time. It is only called when the first
+    numbers with a mark, such as 1,234, could be read either way.
+    """
+
+    def __init__(
+        self,
+        mark: str | None,
+        missing_words: Sequence[str],
+        separator: str | None,
+        everything: Callable[[], Iterable[list[Any]]],
+        notes: Notes,
+    ) -> None:
+        self._mark, self._words, self._separator = mark, missing_words, separator
+        self._everything, self._notes = everything, notes
+
+    def block(self, columns: list[Any]) -> np.ndarray:
+        """A (column, row) array. `NotANumber` counts its position along the flattened array."""
+        rows = len(columns[0])
+        out = np.empty((len(columns), rows))
+        texts = [i for i, column in enumerate(columns) if is_text(column)]
+        for i, column in enumerate(columns):
+            if not is_text(column):
+                out[i] = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if texts and rows:
+            try:
+                out[texts] = self._parse(pa.concat_arrays([columns[i] for i in texts])).reshape(-1, rows)
+            except NotANumber as error:
+                at, cell = error.args
+                raise NotANumber(texts[at // rows] * rows + at % rows, cell) from None
+        return out
+
+    def _parse(self, text: Any) -> np.ndarray:
+        if self._mark is None and any(mark in text.buffers()[2].to_pybytes() for mark in (b".", b",")):
+            self._mark = _shown_mark(text) or self._settle()
+        text = pc.if_else(pc.equal(text, ""), None, text)
+        if self._mark != ",":
+            try:
+                return np.asarray(text.cast(pa.float64()).to_numpy(zero_copy_only=False))
+            except pa.ArrowInvalid:
+                pass
+        text = as_text(text)
+        text = pc.if_else(_is_missing(text, self._words), None, text)
+        clean = text
+        if self._mark == ",":
+            clean = pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
+        odd = flags(pc.invert(pc.match_substring_regex(clean, _PLAIN)))
+        if odd.any():
+            mended = self._mend(text.filter(odd))
+            if (bad := np.flatnonzero(~matches(mended, _PLAIN))).size:
+                at = int(np.flatnonzero(odd)[bad[0]])
+                raise NotANumber(at, text[at].as_py())
+            clean = pc.replace_with_mask(clean, pa.array(odd), mended)
+        return np.asarray(clean.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+    def _mend(self, text: Any) -> Any:
+        """Plain notation for thousands marks, accountants' minus signs, currency signs and wide digits."""
+        if not pc.all(pc.string_is_ascii(text)).as_py():
+            signs = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
+            text = pa.array(
+                [unicodedata.normalize("NFKC", cell).translate(signs) for cell in text.to_pylist()]
+            )
+        text = pc.replace_substring_regex(text, rf"\s?{_ORNAMENT}\s?", "")
+        text = pc.replace_substring_regex(text, r"^\((.*)\)$|^(.*\d)-$", r"-\1\2")
+        point, group = (",", rf"[.{_SPACES}]") if self._mark == "," else (r"\.", rf"[,{_SPACES}]")
+        grouped = rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}({point}\d*)?$"
+        text = pc.if_else(matches(text, grouped), pc.replace_substring_regex(text, group, ""), text)
+        if self._mark == ",":
+            return pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
+        return text
+
+    def _settle(self) -> str | None:
+        example, beside_whole_numbers = "", False
+        for columns in self._everything():
+            if not (texts := [column for column in columns if is_text(column)]):
+                continue
+            text = pa.concat_arrays(texts)
+            if mark := _shown_mark(text):
+                return mark
+            doubtful = matches(text, _EITHER_WAY)
+            if doubtful.any():
+                example = example or text[int(doubtful.argmax())].as_py().strip()
+                whole = matches(text, r"^\s*-?[1-9]\d{0,2}\s*$").reshape(len(texts), -1).any(axis=1)
+                beside_whole_numbers |= bool((whole & doubtful.reshape(len(texts), -1).any(axis=1)).any())
+        if "," in example and self._separator == "," and beside_whole_numbers:
+            self._notes.add(f"Took the comma in {example} as a thousands mark. If not, pass --decimal ','.")
+        elif "," in example or (beside_whole_numbers and self._separator != ","):
+            raise InputError(
+                f"The mark in {example} could be a decimal or a thousands mark, and no other number settles "
+                "it. Name the decimal mark: --decimal '.' or --decimal ','."
+            )
+        elif example and self._separator == ";":
+            self._notes.add(f"Took the point in {example} as a decimal mark. If not, pass --decimal ','.")
+        return "."
+
+
+def _shown_mark(text: Any) -> str | None:
+    """The decimal mark that most of the telling numbers show."""
+    for sample in (text.take(np.arange(0, len(text), max(1, len(text) // 2000))), text):
+        telling = sample.filter(matches(sample, r"\d[.,]\d|^\s*-?[.,]\d") & ~matches(sample, _EITHER_WAY))
+        point = matches(telling, r"^[^.]*\.\d+[^.,]*$|^[^.]*,\d+,\d{3}\D*$").sum()
+        comma = matches(telling, r"^[^,]*,\d+[^.,]*$|^[^,]*\.\d+\.\d{3}\D*$").sum()
+        if point or comma:
+            return "." if point >= comma else ","
+    return None

@@ -1,0 +1,1 @@
+"""From times as written to one evenly spaced axis."""

@@ -1,0 +1,79 @@
+"""Each sensor's evidence: how a worker computes it, and how the driver gathers it."""
+
+import functools
+from dataclasses import dataclass, field, fields
+from typing import Self
+
+import numpy as np
+
+from mint_dask.findings import search
+from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.routine import Cycles
+from mint_dask.findings.search import Judged
+from mint_dask.inputs.routine import Routine, wall_clock
+from mint_dask.mplot.compute import mplot_on_grid
+from mint_dask.mplot.gaps import usable_pixels
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.store import evidence, series
+from mint_dask.store.location import Location
+from mint_dask.store.series import Labels
+
+
+@functools.lru_cache(2)
+def cycles_of(store: Location, identity: str, routine: Routine) -> tuple[Cycles, Cycles]:
+    """`routine.cut` on the store's clock. That is too large to travel with each task. `identity` keys the cache."""
+    return routine.cut(wall_clock(*series.read_time(store)))
+
+
+def judge(
+    values: np.ndarray,
+    name: str,
+    cut: tuple[Cycles, Cycles],
+    spec: SliceSpec | None = None,
+    mplot: np.ndarray | None = None,
+) -> Judged:
+    """A sensor's evidence. It does not depend on the slices' settings, but uses their `mplot` if that is the same."""
+    cycles, shapes = cut
+    own = SliceSpec(shapes.grid(), missing="mask", engine="native", seed=0)
+    if not own.grid.pixels:
+        return search.judge(values, cycles, shapes, np.empty((0, 0)), np.empty(0, dtype=bool))
+    if mplot is not None and spec and (spec.grid, spec.missing) == (own.grid, own.missing):
+        return search.judge(values, cycles, shapes, mplot, usable_pixels(values, own.grid, own.missing))
+    filled, usable = own.prepare(values, name)
+    return search.judge(values, cycles, shapes, mplot_on_grid(filled, own.grid), usable)
+
+
+@dataclass(eq=False)
+class Gathered:
+    """The evidence of a run's sensors, as far as it has come in. `stored` says that the store holds all of it."""
+
+    routine: Routine
+    missing: set[int]
+    count: int
+    stored: bool = False
+    _stack: Judged | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, store: Location, labels: Labels, routine: Routine) -> Self:
+        """With what the store holds for this routine."""
+        count, found = len(labels.used), evidence.read(store, routine)
+        return cls(routine, set() if found else set(range(count)), count, found is not None, found)
+
+    def add(self, index: int, judged: Judged) -> None:
+        if index not in self.missing:
+            return
+        if self._stack is None:
+            *columns, summary = (np.empty((self.count, *one.shape), one.dtype) for one in _arrays(judged))
+            self._stack = Judged(Evidence(*columns), summary)
+        for stack, one in zip(_arrays(self._stack), _arrays(judged), strict=True):
+            stack[index] = one
+        self.missing.remove(index)
+
+    @property
+    def stack(self) -> Judged:
+        assert self._stack and not self.missing
+        return self._stack
+
+
+def _arrays(judged: Judged) -> list[np.ndarray]:
+    return [*(getattr(judged.evidence, column.name) for column in fields(Evidence)), judged.summary]

@@ -1,0 +1,97 @@
+"""The driver's search for anomalies and groups, in a run or for a store that has not kept them."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from mint_dask import feedback
+from mint_dask.findings import search
+from mint_dask.findings.evidence import Evidence
+from mint_dask.inputs.period import dominant_period
+from mint_dask.inputs.routine import find_routine, wall_clock
+from mint_dask.pipeline import evidence as judging
+from mint_dask.pipeline import tasks
+from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.evidence import Gathered
+from mint_dask.pipeline.guard import one_blas_thread
+from mint_dask.store import evidence, manifest, series
+from mint_dask.store.findings import StoredFindings
+from mint_dask.store.location import Location
+from mint_dask.store.manifest import Manifest
+from mint_dask.store.series import Labels
+from mint_dask.wording import counted
+
+_BLOCK = 16  # sensors in a task, at most
+_QUICK = 100  # sensors whose evidence takes a second or two in one process
+
+
+def complete(
+    gathered: Gathered, store: Location, run: Manifest, labels: Labels, dispatcher: Callable[[], Dispatcher]
+) -> None:
+    """Add the evidence that no slice task of this run gave, and store all of it."""
+    left, rows = sorted(gathered.missing), labels.used
+    if len(left) > _QUICK:
+        size = min(math.ceil(len(left) / len(dispatcher().workers or [0])), _BLOCK)
+
+        def start(block: list[int]) -> Any:
+            sensors = [(rows[index], labels.sensors[rows[index]]) for index in block]
+            return dispatcher().submit(tasks.mint_evidence, store, run.identity, sensors, gathered.routine)
+
+        blocks = [left[i : i + size] for i in range(0, len(left), size)]
+        for block, judged in dispatcher().gather("Judging sensors", blocks, start):
+            for index, one in zip(block, judged, strict=True):
+                gathered.add(index, one)
+    _judge_here(gathered, store, labels)
+    if not gathered.stored:
+        manifest.upgrade(store)
+        evidence.write(store, gathered.stack, gathered.routine, labels)
+
+
+@one_blas_thread()
+def find(gathered: Gathered, store: Location, labels: Labels, settings: Mapping[str, Any]) -> StoredFindings:
+    """What beats chance in the gathered evidence."""
+    rows, routine = labels.used, gathered.routine
+    cycles, shapes = routine.cut(wall_clock(labels.time, labels.timezone))
+    false_alarms, seed = settings["false_alarms"], settings["seed"]
+    found = search.search(
+        gathered.stack,
+        cycles,
+        shapes,
+        lambda sensor: series.read_row(store, rows[sensor]),
+        false_alarms,
+        seed,
+    )
+    return StoredFindings(found, routine, false_alarms, seed)
+
+
+def find_without_writing(
+    store: Location, labels: Labels, settings: Mapping[str, Any]
+) -> tuple[StoredFindings, Evidence]:
+    """The findings that a run would store, and their evidence, computed in this process."""
+    table = series.table(store, labels)
+    routine = find_routine(table, dominant_period(table), settings["stride"], settings["window"])
+    assert routine  # as there is a window
+    gathered = Gathered.of(store, labels, routine)
+    if len(gathered.missing) > _QUICK:
+        feedback.notice(
+            f"{store} does not hold its anomalies and groups, so they are computed from its "
+            f"{counted(gathered.count, 'sensor')}. Repeat its run command to store them."
+        )
+    _judge_here(gathered, store, labels)
+    return find(gathered, store, labels, settings), gathered.stack.evidence
+
+
+@one_blas_thread()
+def _judge_here(gathered: Gathered, store: Location, labels: Labels) -> None:
+    if not gathered.missing:
+        return
+    rows, cut = labels.used, gathered.routine.cut(wall_clock(labels.time, labels.timezone))
+    with (
+        feedback.quiet(len(gathered.missing) <= _QUICK),
+        feedback.progress("Judging sensors", len(gathered.missing)) as advance,
+    ):
+        for index in sorted(gathered.missing):
+            gathered.add(
+                index, judging.judge(series.read_row(store, rows[index]), labels.sensors[rows[index]], cut)
+            )
+            advance(1)

@@ -1,0 +1,79 @@
+"""Reads one record for each anomaly and each group from the stored findings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mint_dask.findings import anomalies
+from mint_dask.findings.routine import median
+from mint_dask.findings.search import Span
+from mint_dask.inputs.routine import DAY
+from mint_dask.result import enrichment, statements
+from mint_dask.result.records import Anomaly, AnomalySensor, Group, Hours, SensorLoading, Times, finite
+from mint_dask.result.source import Source
+
+
+def read_anomalies(source: Source) -> tuple[Anomaly, ...]:
+    categories, stored = enrichment.categories(source.metadata), source.searched
+    return tuple(
+        _anomaly(source, index + 1, found, index in stored.new, categories)
+        for index, found in enumerate(stored.found.anomalies)
+    )
+
+
+def _anomaly(
+    source: Source, number: int, found: anomalies.Anomaly, new: bool, categories: list[enrichment.Category]
+) -> Anomaly:
+    moment, names = source.clock.moment, source.names
+    columns = (found.members, found.changes, found.scores, found.level, found.usual)
+    anomaly = Anomaly(
+        anomaly=number,
+        headline="",
+        kind=found.kind,
+        start=moment(found.first),
+        peak=moment(found.peak),
+        end=moment(found.last),
+        start_index=found.first,
+        peak_index=found.peak,
+        end_index=found.last,
+        ongoing=found.last == source.samples - 1,
+        hours=_hours(source, found.hours) if source.searched.routine.cycle == DAY else (),
+        score=found.score,
+        p_value=found.p_value,
+        direction=found.direction,
+        change=finite(float(median(found.changes, len(found.changes) // 2 + 1))),
+        present=found.present,
+        label=None,
+        new=new,
+        in_common=enrichment.in_common(categories, found.members),
+        sensors=tuple(
+            AnomalySensor(names[row], finite(change), score, level, usual)
+            for row, change, score, level, usual in zip(*map(np.ndarray.tolist, columns), strict=True)
+        ),
+    )
+    return replace(anomaly, headline=statements.anomaly_headline(source, anomaly))
+
+
+def read_groups(source: Source) -> tuple[Group, ...]:
+    categories, moment, groups = enrichment.categories(source.metadata), source.clock.moment, []
+    for number, found in enumerate(source.searched.found.groups, 1):
+        group = Group(
+            group=number,
+            headline="",
+            score=found.score,
+            p_value=found.p_value,
+            change=finite(found.change),
+            hours=_hours(source, found.hours) if source.searched.routine.shape == DAY else (),
+            in_common=enrichment.in_common(categories, found.members),
+            sensors=tuple(
+                SensorLoading(source.names[row], float(loading))
+                for row, loading in zip(found.members, found.loadings, strict=True)
+            ),
+            times=tuple(Times(moment(first), moment(last), first, last) for first, last in found.times),
+        )
+        groups.append(replace(group, headline=statements.group_headline(source, group)))
+    return tuple(groups)
+
+
+def _hours(source: Source, spans: tuple[Span, ...]) -> tuple[Hours, ...]:
+    return tuple(Hours(*(source.clock.local(at).time().isoformat() for at in span)) for span in spans)

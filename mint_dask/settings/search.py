@@ -1,0 +1,45 @@
+"""Settings of the search for anomalies and groups, which a run has and the paper's trials do not."""
+
+import datetime
+import numbers
+import re
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from mint_dask.settings.base import Options
+from mint_dask.settings.method import duration_as_text, parse_duration
+
+_UNITS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1_000, "ms": 1}
+
+
+class Search(Options):
+    """Where the pixels lie, and how sure a finding has to be."""
+
+    stride: int | str | None = Field(
+        None,
+        title="SAMPLES|DURATION",
+        description="One narrow pixel for each stride, such as 1d. Default: the routine's cycle, unless "
+        "--window or --pixels asks for the paper's grid.",
+    )
+    false_alarms: float = Field(
+        0.05,
+        ge=0.001,
+        le=0.5,
+        title="CHANCE",
+        description="The chance that unrelated sensors give any anomaly or group.",
+    )
+
+    @field_validator("stride", mode="before")
+    @classmethod
+    def _stride(cls, value: Any) -> int | str | None:
+        if value is None:
+            return None
+        value = duration_as_text(value)
+        if isinstance(value, str) and not re.fullmatch(r"[-+]?\d+", value.strip()):
+            # One spelling for each length, so that 24h resumes a store that 1d began.
+            length = max(parse_duration(value) // datetime.timedelta(milliseconds=1), 1)
+            return next(f"{length // size}{unit}" for unit, size in _UNITS.items() if length % size == 0)
+        if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or int(value) < 1:
+            raise ValueError("give a whole number of samples, or a duration like 1d")
+        return int(value)

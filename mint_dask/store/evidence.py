@@ -1,0 +1,42 @@
+"""The `evidence` group: what each sensor's readings and Mplot say about each cycle."""
+
+from dataclasses import asdict, fields
+
+from mint_dask import __version__
+from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.search import Judged
+from mint_dask.inputs.routine import Routine, cut, wall_clock
+from mint_dask.store import groups, schema
+from mint_dask.store.location import Location
+from mint_dask.store.series import Labels
+
+_COLUMNS = tuple(column.name for column in fields(Evidence))
+
+
+def write(store: Location, judged: Judged, routine: Routine, labels: Labels) -> None:
+    starts = cut(wall_clock(labels.time, labels.timezone), routine.cycle).edges[:-1]
+    arrays = {
+        "sensor": labels.used_sensors,
+        "cycle": labels.time[starts],
+        "summary": judged.summary,
+        **{name: getattr(judged.evidence, name) for name in _COLUMNS},
+    }
+    groups.remove(store / schema.EVIDENCE)
+    groups.write_arrays(store, schema.EVIDENCE, arrays, labels.timezone)
+    groups.set_attributes(store / schema.EVIDENCE, {"routine": asdict(routine), "version": __version__})
+
+
+def read(store: Location, routine: Routine) -> Judged | None:
+    """The group is a cache, so a damaged one counts as absent, and so does one that another release computed."""
+    group = store / schema.EVIDENCE
+    if groups.attributes(group) != {"routine": asdict(routine), "version": __version__}:
+        return None
+    try:
+        return Judged(read_columns(store), groups.read_array(group / "summary"))
+    except groups.DamagedError:
+        return None
+
+
+def read_columns(store: Location) -> Evidence:
+    """The evidence of all sensors, without the summaries for the groups."""
+    return Evidence(**{name: groups.read_array(store / schema.EVIDENCE / name) for name in _COLUMNS})
