@@ -1,14 +1,36 @@
 """The entry point, kept bare so that Ctrl-C is handled even while the command line is being imported."""
 
 import sys
+from typing import NoReturn
+
+_OUT_OF_MEMORY = ("can't start new thread", "failed to map segment", "Cannot allocate memory")
 
 
 def main() -> None:
     try:
+        from mint_dask.clusters import limits
+        from mint_dask.errors import InputError
+
+        limits.economise()
+        try:
+            if sys.argv[1:] and not {"-h", "--help", "--version"} & set(sys.argv):
+                limits.check()
+        except InputError as error:
+            _fail(str(error), 2)
         from mint_dask import cli
     except KeyboardInterrupt:
         sys.exit(130)
-    cli.main()
+    try:
+        cli.main()
+    except (RuntimeError, ImportError, OSError) as error:
+        if limits.current() and any(words in str(error) for words in _OUT_OF_MEMORY):
+            _fail(f"The command ran out of memory, since {limits.remedy(limits.current()[0])}", 1)
+        raise
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(code)
 
 
 if __name__ == "__main__":

@@ -9,11 +9,13 @@ import platform
 from collections.abc import Sequence
 from typing import Any
 
+from mint_dask.clusters import limits
+
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 _DASK: dict[str, Any] = {
-    # pyscamp holds the GIL for a whole call, so silence is not death. A dead worker's socket closes.
+    # pyscamp holds the GIL for a whole call, so silence alone proves nothing. The driver decides.
     "scheduler.worker-ttl": None,
     # Results are small, and without a nanny a worker that pauses for memory would never resume.
     "worker.memory.target": False,
@@ -42,6 +44,7 @@ _DASK: dict[str, Any] = {
 def prepare(preload: Sequence[str]) -> None:
     """Make this process single-threaded and quiet, and import what tasks need. Call it before NumPy loads."""
     os.environ.update({f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS}, VECLIB_MAXIMUM_THREADS="1")
+    limits.economise()
     if platform.libc_ver()[0] == "glibc":
         # Keep freed matrices in the heap: handing them back costs a page fault for every 4 kB reused.
         mallopt = ctypes.CDLL(None).mallopt
