@@ -7,9 +7,10 @@ from contextlib import ExitStack, closing, contextmanager
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from mint_dask.clusters import machine
+from mint_dask.clusters import limits, machine
 from mint_dask.clusters.own import OwnPool
 from mint_dask.clusters.pool import Pool, Worker
+from mint_dask.clusters.survey import Survey
 from mint_dask.errors import InputError, require
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from mint_dask.settings import Placement
     from mint_dask.settings.profile import Profile
 
-__all__ = ["Pool", "Worker", "connect", "foreseen_workers"]
+__all__ = ["Pool", "Survey", "Worker", "connect", "foreseen_workers"]
 
 
 @contextmanager
@@ -39,13 +40,15 @@ def connect(
         for name in ("workers", "scheduler", "cluster"):
             if getattr(placement, name) is not None:
                 raise InputError(f"client and {name} each say where to run: give only one of them.")
+    limits.economise()
+    limits.check()
     with ExitStack() as stack:
         if client is not None or placement.scheduler is not None:
             from mint_dask.clusters.existing import ExistingPool, dial
 
             if client is None:
                 client = stack.enter_context(dial(str(placement.scheduler)))
-            yield ExistingPool(client, gpu)
+            yield stack.enter_context(closing(ExistingPool(client, gpu)))
         elif placement.cluster is not None:
             from mint_dask.settings.profile import read_profile
 
@@ -61,7 +64,7 @@ def foreseen_workers(placement: "Placement", gpu: bool) -> list[Worker]:
         from distributed.system import MEMORY_LIMIT
 
         count = placement.workers or machine.cores()
-        return [Worker("", "cpu", "", 1, MEMORY_LIMIT // count, False)] * count
+        return [Worker("", "cpu", "", 1, limits.worker_memory(MEMORY_LIMIT // count), False)] * count
     from mint_dask.settings.profile import read_profile
 
     return [

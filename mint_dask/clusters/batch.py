@@ -4,11 +4,11 @@ import asyncio
 import json
 import math
 import os
+import shlex
 import shutil
 import signal
 import socket
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Sequence
@@ -18,14 +18,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from mint_dask.clusters import scripts, servers, tuning
+from mint_dask.clusters import environment, folders, scripts, servers, tuning
 from mint_dask.clusters.link import Link
 from mint_dask.clusters.queues import Allocation, Queue
 from mint_dask.clusters.supervisor import Supervisor
 from mint_dask.errors import InputError, MintError, RunError
 from mint_dask.settings.profile import Jobs, Profile
-
-_LEAVE_SECONDS = 15.0
 
 
 def main(scratch: str, profile: dict[str, Any], pythonpath: str | None, dry_run: bool, **work: Any) -> None:
@@ -52,8 +50,8 @@ def main(scratch: str, profile: dict[str, Any], pythonpath: str | None, dry_run:
 
 
 def _show(link: Link, profile: Profile, with_gpu: bool) -> None:
-    keys = str(Path(profile.folder, "mint-dask-jobs-XXXX").expanduser().absolute()) if profile.tls else None
-    rendezvous = scripts.Rendezvous(f"{'tls' if keys else 'tcp'}://{_host(profile)}:PORT", keys, ())
+    folder = str(_parent(profile) / f"{folders.PREFIX}XXXX")
+    rendezvous = scripts.Rendezvous(f"{'tls' if profile.tls else 'tcp'}://{_host(profile)}:PORT", folder, ())
     pools = profile.pools(with_gpu).items()
     link.send(
         scripts={name: scripts.job_script(profile, pool, f"{name}-0", rendezvous) for name, pool in pools}
@@ -70,9 +68,8 @@ def _serve(
     preload: Sequence[str],
 ) -> None:
     queue = Allocation() if profile.system == "allocation" else Queue(profile.system)
-    folder = _private_folder(profile)
-    secrets = [folder / servers.KEY, folder / servers.CERTIFICATE]
-    link.send(secrets=list(map(str, secrets)))
+    folder = folders.create(_parent(profile))
+    link.send(folder=str(folder))
     supervisors: list[Supervisor] = []
 
     def notice(text: str) -> None:
@@ -81,23 +78,37 @@ def _serve(
     def job_ids() -> list[str]:
         return [job.id for supervisor in supervisors for job in supervisor.jobs.values() if job.id]
 
+    def keep_logs() -> bool:
+        return any(supervisor.keep_logs for supervisor in supervisors)
+
+    def record(ids: list[str]) -> None:
+        folders.record(folder, profile.system, ids if queue.cancel_commands(ids) else [], keep_logs())
+
     try:
+        record([])
+        for text in folders.sweep(folder):
+            notice(text)
         keys = _write_keys(folder) if profile.tls else None
         scheduler, serving = _start_scheduler(profile, scratch, keys, supervisors)
-        rendezvous = scripts.Rendezvous(scheduler.address, keys, preload)
+        rendezvous = scripts.Rendezvous(scheduler.address, str(folder), preload)
         for name, pool in profile.pools(with_gpu).items():
             count = 1 if profile.system == "allocation" else _worth_starting(pool, tasks)
             script = partial(scripts.job_script, profile, pool, rendezvous=rendezvous)
             supervisors.append(Supervisor(name, pool, count, queue, script, folder, notice, profile.max_wait))
-        link.send(address=scheduler.address, keys=keys, cpu=int(profile.cpu is not None))
-        submitted: list[str] = []
-        announced = False
+        if profile.system == "slurm":
+            for text in environment.sbatch_notices([each.script(each.name) for each in supervisors]):
+                notice(text)
+        jobs = {s: s.pool.jobs if profile.system == "allocation" else s.count for s in supervisors}
+        size = sum(count * supervisor.pool.workers for supervisor, count in jobs.items())
+        link.send(address=scheduler.address, keys=keys, cpu=int(profile.cpu is not None), size=size)
+        recorded: list[str] = []
+        next_record, announced = 0.0, False
         while not stop.is_set():
             for supervisor in supervisors:
                 supervisor.step()
-                if submitted != job_ids():
-                    submitted = job_ids()
-                    link.send(cancel=queue.cancel_command(submitted))
+                if recorded != job_ids() or time.monotonic() >= next_record:
+                    recorded, next_record = job_ids(), time.monotonic() + folders.RECORD_SECONDS
+                    record(recorded)
             if not announced:
                 announced = True
                 notice(_announcement(profile, supervisors, scheduler.http_server.port))
@@ -105,16 +116,14 @@ def _serve(
                 raise RunError("The Dask scheduler stopped. Run the same command again to resume.")
             stop.wait(0.1)
     finally:
-        if left := _cancel(queue, job_ids()):
+        left = queue.end(job_ids())
+        if commands := queue.cancel_commands(left):
             notice(
-                f"Some jobs are still in the queue. Cancel them with: {' '.join(queue.cancel_command(left))}"
+                f"Some jobs are still in the queue. Cancel them with: {'; '.join(map(shlex.join, commands))}"
             )
-        link.send(cancel=queue.cancel_command(left))
-        for path in secrets:
-            path.unlink(missing_ok=True)
-        if not any(supervisor.keep_logs for supervisor in supervisors):
-            shutil.rmtree(folder, ignore_errors=True)
-        elif stop.is_set():
+        record(left)
+        folders.remove(folder, keep_logs(), jobs_left=bool(commands))
+        if keep_logs() and stop.is_set():
             notice(f"The jobs' scripts and logs are in {folder}")
 
 
@@ -134,16 +143,8 @@ def _has_dashboard(profile: Profile) -> bool:
     return profile.dashboard and find_spec("bokeh") is not None
 
 
-def _private_folder(profile: Profile) -> Path:
-    parent = Path(profile.folder).expanduser().absolute()
-    try:
-        parent.mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix="mint-dask-jobs-", dir=parent))
-    except OSError as error:
-        raise InputError(
-            f"Cannot keep job scripts in {parent}: {error.strerror}. "
-            "Set `folder` in the profile to one that you and the compute nodes can write."
-        ) from None
+def _parent(profile: Profile) -> Path:
+    return Path(profile.folder).expanduser().absolute()
 
 
 def _write_keys(folder: Path) -> str:
@@ -190,20 +191,6 @@ def _start_scheduler(
             f"{error.__cause__ or error}. Set host, interface or port in the profile."
         )
     return started.result(), serving
-
-
-def _cancel(queue: Queue, ids: list[str]) -> list[str]:
-    """Cancel the jobs, see them leave the queue, and return any that still wait or give no answer."""
-    deadline, pause = time.monotonic() + _LEAVE_SECONDS, 0.1
-    alive = ids
-    while ids and time.monotonic() < deadline:
-        queue.cancel(alive)
-        time.sleep(pause)
-        pause *= 1.5
-        states = queue.states(ids)
-        ids = [job for job in ids if job not in states or states[job].phase != "ended"]
-        alive = [job for job in ids if job not in states or states[job].phase != "ending"]
-    return alive if ids else []
 
 
 if __name__ == "__main__":

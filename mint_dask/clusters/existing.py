@@ -3,9 +3,11 @@
 import json
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from distributed import Client
 from distributed.versions import VersionMismatchWarning
@@ -13,6 +15,7 @@ from distributed.versions import VersionMismatchWarning
 from mint_dask import feedback, wording
 from mint_dask.clusters.clients import own_client
 from mint_dask.clusters.pool import Pool, Worker
+from mint_dask.clusters.survey import Survey
 from mint_dask.errors import InputError, RunError
 
 NOTICE_SECONDS = 5.0
@@ -20,6 +23,7 @@ FIRST_GPU_SECONDS = 30.0
 PATIENCE_SECONDS = 600.0  # the cluster's own workers may be waiting in a batch queue
 CONNECT_SECONDS = 10.0
 _LOOK_EVERY_SECONDS = 2.0
+_ANSWER_SECONDS = 5.0
 
 
 class ExistingPool(Pool):
@@ -35,7 +39,9 @@ class ExistingPool(Pool):
             raise InputError("The client is asynchronous. Pass one made with asynchronous=False.")
         if client.status != "running":
             raise InputError(f"The client is {client.status}. Pass one that is connected.")
+        super().__init__()
         self._client, self._gpu = client, gpu
+        self._dask_cuda = Survey(self, _dask_cuda_question())
         self._next_look = 0.0
         self._short_since: float | None = None
         self._told = self._started = False
@@ -43,6 +49,15 @@ class ExistingPool(Pool):
     @property
     def client(self) -> Client:
         return self._client
+
+    def workers(self) -> list[Worker]:
+        workers = super().workers()
+        if not self._gpu:
+            return workers
+        answers = self._dask_cuda.answers([worker for worker in workers if not worker.gpu], _ANSWER_SECONDS)
+        return [
+            replace(w, gpu=True, by_address=True) if answers.get(w.address) is True else w for w in workers
+        ]
 
     def _enough(self, workers: list[Worker]) -> bool:
         enough = any(worker.gpu or not self._gpu for worker in workers)
@@ -71,19 +86,31 @@ class ExistingPool(Pool):
         if self._short_since is None:
             self._short_since = now
         waited = now - self._short_since
-        wanted = "worker with the resource GPU" if self._gpu else "worker"
+        wanted = "GPU worker" if self._gpu else "worker"
+        wanted += " that answers" if self._dropped else ""
         if waited >= (FIRST_GPU_SECONDS if self._gpu and not self._started else PATIENCE_SECONDS):
             start = f"dask worker {self._client.scheduler.address} --nthreads 1"
             remedy = (
                 f"Start one for each GPU with `CUDA_VISIBLE_DEVICES=0 {start} --resources GPU=1`, "
-                "or leave out --gpu."
+                "or use dask-cuda's workers, or leave out --gpu."
                 if self._gpu
                 else f"Start some with `{start} --nworkers auto`, and run again."
             )
             raise RunError(f"The cluster has had no {wanted} for {wording.duration(waited)}. {remedy}")
         if waited >= NOTICE_SECONDS and not self._told:
             self._told = True
-            feedback.notice(f"The cluster has no {wanted}. Waiting for one.")
+            feedback.notice(f"The cluster has no {wanted}. The run is waiting for one.")
+
+
+def _dask_cuda_question() -> Callable[..., bool]:
+    # A nested function is pickled by value, so a worker that lacks this package can still answer.
+    def started_by_dask_cuda(dask_worker: Any) -> bool:
+        # dask-cuda gives each of its workers plugins of its own, and makes the worker's card device 0.
+        return any(
+            type(plugin).__module__.startswith("dask_cuda.") for plugin in dask_worker.plugins.values()
+        )
+
+    return started_by_dask_cuda
 
 
 @contextmanager

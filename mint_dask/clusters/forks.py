@@ -1,4 +1,4 @@
-"""The worker processes of one machine. A parent imports everything once, forks them and replaces the dead."""
+"""The worker processes of one machine. A parent imports everything once, forks them, and replaces them."""
 
 import asyncio
 import itertools
@@ -16,11 +16,13 @@ from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from typing import Any, NoReturn
 
-from mint_dask.clusters import servers, tuning
+from mint_dask.clusters import mailbox, servers, tuning
 from mint_dask.errors import RunError
 
 _CANNOT_START, _CLOSED = 3, 4
 _RESTART_SECONDS = 0.2
+_REPORT_SECONDS = 2.0
+_EXIT_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -56,34 +58,44 @@ class Forks:
     ) -> None:
         """Keep a worker for each spec until all have retired. `scheduler` is its process, if that is a child."""
 
-        def fill(spec: WorkerSpec) -> BaseProcess:
-            return self.start(_work, host, f"{spec.prefix}-{next(self._serial)}", spec.device)
+        running: dict[BaseProcess, tuple[WorkerSpec, str]] = {}
 
-        running = {fill(spec): spec for spec in specs}
+        def fill(spec: WorkerSpec) -> None:
+            name = f"{spec.prefix}-{next(self._serial)}"
+            running[self.start(_work, host, name, spec.device)] = spec, name
+
+        for spec in specs:
+            fill(spec)
         while running:
-            wait([child.sentinel for child in (*running, scheduler) if child])
-            time.sleep(_RESTART_SECONDS)
+            if wait([child.sentinel for child in (*running, scheduler) if child], _REPORT_SECONDS):
+                time.sleep(_RESTART_SECONDS)
+            dropped = mailbox.exchange(host.folder, {name: child.pid for child, (_, name) in running.items()})
             with self._lock:
                 if scheduler and not scheduler.is_alive():
                     raise RunError(f"the scheduler ended with code {scheduler.exitcode}")
-                for child in [child for child in running if not child.is_alive()]:
-                    spec = running.pop(child)
-                    if child.exitcode == _CANNOT_START:
-                        raise RunError("a worker could not start")
-                    if time.time() >= host.retire_at:
+                for child, (spec, name) in list(running.items()):
+                    if name in dropped:
+                        child.kill()  # and not waited for, since a process that hangs in the kernel stays
+                    elif child.is_alive():
                         continue
-                    if child.exitcode == _CLOSED and not scheduler:
+                    elif child.exitcode == _CANNOT_START:
+                        raise RunError("a worker could not start")
+                    elif child.exitcode == _CLOSED and not scheduler and time.time() < host.retire_at:
                         raise RunError("the scheduler has gone, or cannot be reached any more")
-                    print(f"A worker ended with code {child.exitcode}, and is replaced.", flush=True)
-                    running[fill(spec)] = spec
+                    del running[child]
+                    if time.time() < host.retire_at:
+                        fate = "went silent" if name in dropped else f"ended with code {child.exitcode}"
+                        print(f"Worker {name} {fate}, and is replaced.", flush=True)
+                        fill(spec)
 
     def exit(self, code: int = 0) -> NoReturn:
         """End the children and this process, from any thread. Tasks are safe to cut short."""
         with self._lock:
             for child in self._children:
                 child.kill()
+            deadline = time.monotonic() + _EXIT_SECONDS
             for child in self._children:
-                child.join()
+                child.join(max(deadline - time.monotonic(), 0))
             shutil.rmtree(self._scratch, ignore_errors=True)
             os._exit(code)
 

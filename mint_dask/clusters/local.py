@@ -11,7 +11,7 @@ import sys
 import traceback
 from typing import Any
 
-from mint_dask.clusters import machine, servers, tuning
+from mint_dask.clusters import limits, machine, servers, tuning
 from mint_dask.clusters.forks import Forks, WorkerSpec
 from mint_dask.clusters.link import Link
 from mint_dask.errors import RunError
@@ -32,8 +32,10 @@ def main(scratch: str, preload: list[str], workers: int | None, tasks: int | Non
         scheduler = forks.start(_schedule, reply, scratch)
         reply.close()
         address = answer.recv()
-        link.send(address=address, keys=None, cpu=sum(spec.device is None for spec in specs))
-        forks.keep(servers.HostSpec(address, MEMORY_LIMIT // len(specs), scratch), specs, scheduler)
+        cpu = sum(spec.device is None for spec in specs)
+        link.send(address=address, keys=None, folder=scratch, cpu=cpu, size=len(specs))
+        memory = limits.worker_memory(MEMORY_LIMIT // len(specs))
+        forks.keep(servers.HostSpec(address, memory, scratch, scratch), specs, scheduler)
     except RunError as error:
         link.send(ended=str(error))
     except EOFError:

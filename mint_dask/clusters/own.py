@@ -14,11 +14,13 @@ import sys
 import tempfile
 import threading
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mint_dask import feedback
-from mint_dask.clusters import servers
+from mint_dask.clusters import mailbox, pool, servers
 from mint_dask.clusters.pool import Pool, Worker
+from mint_dask.clusters.silence import Silence
 from mint_dask.errors import InputError, MintError, RunError
 
 if TYPE_CHECKING:
@@ -30,7 +32,12 @@ _STOP_SECONDS = 120
 class OwnPool(Pool):
     """Starts the head process `mint_dask.clusters.<head>`, whose `main` takes `orders`."""
 
+    own = True
+
     def __init__(self, head: str, gpu: bool, **orders: Any) -> None:
+        super().__init__()
+        self._unconnected = Silence()
+        self._reports: dict[str, dict[str, float]] = {}  # processor times, read once in a listing
         self.local = head == "local"
         self._gpu = gpu
         self._client: Client | None = None
@@ -81,10 +88,24 @@ class OwnPool(Pool):
         if self._client is not None:
             self._check_connection(self._client)
 
+    def size(self) -> int:
+        return int(self.fact("size"))
+
+    def workers(self) -> list[Worker]:
+        self._reports.clear()
+        return super().workers()
+
+    def drop(self, *workers: Worker) -> None:
+        super().drop(*workers)
+        if addresses := [worker.address for worker in workers]:
+            mailbox.drop(self.fact("folder"), [worker.name for worker in workers])
+            self.call(lambda client: client.run_on_scheduler(servers.remove_workers, addresses))
+
     def close(self) -> None:
         """Stop everything. Once told, the head finishes cleaning up even if this wait is interrupted."""
         assert self._head.stdin
         try:
+            super().close()
             self._connection.close()
         finally:
             # A byte as well as the end of input, since a fork of the driver would hold the pipe open.
@@ -101,18 +122,38 @@ class OwnPool(Pool):
 
     def _clean_up(self) -> None:
         """Do what a head that was killed left undone."""
-        if command := self._facts.get("cancel"):
-            with suppress(OSError, subprocess.SubprocessError):
-                subprocess.run(command, capture_output=True, timeout=60)
-        for path in self._facts.get("secrets", ()):
-            with suppress(OSError):
-                os.unlink(path)  # noqa: PTH108
+        if not self.local and "folder" in self._facts:
+            from mint_dask.clusters import folders
+
+            folders.clear(Path(self._facts["folder"]), just_ended=True)
         shutil.rmtree(self._scratch, ignore_errors=True)
         self._log.close()
 
     def _enough(self, workers: list[Worker]) -> bool:
         on_gpu = sum(worker.gpu for worker in workers)
-        return len(workers) - on_gpu >= self.fact("cpu") and on_gpu >= self._gpu
+        enough = len(workers) - on_gpu >= self.fact("cpu") and on_gpu >= self._gpu
+        if self.local and not enough:
+            self._replace_unconnected()
+        return enough
+
+    def _replace_unconnected(self) -> None:
+        """Work starts when all local workers are there, so one that hangs before it connects must go too."""
+        folder = self.fact("folder")
+        times = mailbox.cpu_seconds(folder, "cpu") | mailbox.cpu_seconds(folder, "gpu")
+        missing = times.keys() - {worker.name for worker in self._listed.values()}
+        self._unconnected.hear(dict.fromkeys(missing, 0.0), times.get)
+        for name in missing:
+            if self._unconnected.seconds(name) >= pool.SILENT_SECONDS:
+                feedback.notice(f"Worker {name!r} hangs before it has connected, so the run replaces it.")
+                mailbox.drop(folder, [name])
+                self._unconnected.forget(name)
+
+    def _cpu_seconds(self, address: str) -> float | None:
+        name = self._listed[address].name
+        start = mailbox.prefix(name)
+        if start not in self._reports:
+            self._reports[start] = mailbox.cpu_seconds(self.fact("folder"), start)
+        return self._reports[start].get(name)
 
     def _read(self) -> None:
         assert self._head.stdout
@@ -134,13 +175,13 @@ class OwnPool(Pool):
             self._failure = self._failure or (InputError if event["usage"] else RunError)(event["error"])
         elif "ended" in event:
             self._failure = self._failure or RunError(
-                f"The Dask cluster stopped: {event['ended']}{self._last_words()}. "
+                f"The Dask cluster stopped: {event['ended']}{self._end_of_log()}. "
                 "Run the same command again to resume."
             )
         else:
             self._facts |= event
 
-    def _last_words(self) -> str:
+    def _end_of_log(self) -> str:
         end = self._log.seek(0, os.SEEK_END)
         self._log.seek(max(end - 2000, 0))
         lines = self._log.read().decode(errors="replace").strip().splitlines()

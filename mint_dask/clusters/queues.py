@@ -1,54 +1,51 @@
-"""Submit, query and cancel jobs. dask-jobqueue has no query, and only logs why a job was refused."""
+"""Submit, query and cancel jobs. dask-jobqueue has no query, and only logs why a job was refused.
 
-import os
+A Slurm job's number means something only on its own cluster, so a job that went to a named cluster has an id
+such as 12@name.
+"""
+
 import re
 import subprocess
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
+from mint_dask.clusters import environment, states
+from mint_dask.clusters.states import State
+from mint_dask.errors import RunError
 from mint_dask.settings.profile import Jobs
 
 SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub", "sge": "qsub", "allocation": "srun"}
-_CANCEL = {"slurm": "scancel", "pbs": "qdel", "lsf": "bkill", "sge": "qdel"}
-_JOB_ID = {
-    "slurm": r"Submitted batch job (\d+)",
-    "pbs": r"(?m)^(\d+(?:\.\S+)?)\s*$",
-    "lsf": r"Job <(\d+)>",
-    "sge": r"Your job (\d+)",
+_CANCEL = {"pbs": "qdel", "lsf": "bkill", "sge": "qdel"}
+_QUERY = {
+    "pbs": (("qstat", "-f"), states.pbs),
+    "lsf": (("bjobs", "-noheader", "-o", "stat pend_reason exit_reason delimiter='|'"), states.lsf),
+    "sge": (("qstat", "-j"), states.sge),
 }
-# Slurm's reasons that no amount of other people's jobs ending will clear.
-_STUCK = re.compile(
-    r"Partition(Down|Inactive|Config|TimeLimit|NodeLimit)|BadConstraints|Invalid(Account|QOS)|PerJob|QOSMin"
-    r"|(Account|QOS)NotAllowed|DependencyNeverSatisfied|launch.failed"
-)
+_SQUEUE = ("squeue", "--noheader", "--all", "--states=all")
+# A job's id comes in a sentence, or alone on a line as after --parsable and -terse.
+_SENTENCE = {
+    "slurm": r"Submitted batch job (\d+)(?: on cluster (\S+))?",
+    "lsf": r"Job <(\d+)>()",
+    "sge": r"Your job (\d+)()",
+}
+_BARE = {"slurm": r"(\d+)(?:;(\S+))?", "pbs": r"(\d+(?:\.\S+)?)()", "sge": r"(\d+)()"}
 _COMMAND_SECONDS = 90
+_LEAVE_SECONDS = 15.0
 
 
 class RefusedError(Exception):
     """The batch system did not take a job. The message is its own."""
 
 
-@dataclass(frozen=True)
-class State:
-    """Where a job is, and why in the batch system's words. A `stuck` job waits for someone to step in."""
-
-    phase: Literal["waiting", "stuck", "running", "ending", "ended"]
-    reason: str = ""
-
-
-_GONE = State("ended", "no longer in the queue")
-
-
-def _call(*command: str, script: str = "", folder: Path | None = None) -> subprocess.CompletedProcess[str]:
+def _call(*command: str, script: str = "", folder: Path | None = None) -> states.Answer:
     try:
         return subprocess.run(
             command,
             input=script,
             cwd=folder,
-            env=os.environ | ({"PWD": str(folder)} if folder else {}),
+            env=environment.for_command(script) | ({"PWD": str(folder)} if folder else {}),
             capture_output=True,
             text=True,
             errors="replace",
@@ -70,26 +67,74 @@ class Queue:
         if self._system == "slurm" and "%" in str(script):  # Slurm expands % in the folder's name too
             command.append("--output=" + str(script.with_suffix(".log")).replace("%", "%%"))
         done = _call(*command, script=script.read_text(), folder=script.parent)
-        if found := re.search(_JOB_ID[self._system], done.stdout):
-            return found[1]
+        found = re.findall(_SENTENCE[self._system], done.stdout) if self._system in _SENTENCE else []
+        if not found and not done.returncode and self._system in _BARE:
+            found = re.findall(rf"(?m)^{_BARE[self._system]}\s*$", done.stdout)
+        if found:  # a site's banner comes before the id
+            return "@".join(filter(None, found[-1]))
         said = "; ".join(line.strip() for line in (done.stderr + done.stdout).splitlines() if line.strip())
-        raise RefusedError(said.rstrip(".") or f"{done.args[0]} ended with code {done.returncode}")
+        if done.returncode:
+            raise RefusedError(said.rstrip(".") or f"{command[0]} ended with code {done.returncode}")
+        raise RunError(
+            f"{command[0]} reported no error, but named no job either (it said {said!r}). Cancel the job "
+            f"mint-dask-{script.stem} if it is in the queue, and remove the option that hides its id."
+        )
 
     def states(self, ids: Sequence[str]) -> dict[str, State]:
         """The state of each job. One is left out if the system gives no clear answer, as a busy one may."""
-        if self._system == "slurm":
-            return _slurm(ids)
-        found = {job: _QUERY[self._system](job) for job in ids}
-        return {job: state for job, state in found.items() if state}
+        if self._system != "slurm":
+            command, read = _QUERY[self._system]
+            return {job: state for job in ids if (state := read(_call(*command, job)))}
+        found: dict[str, State] = {}
+        for where, jobs in _by_cluster(ids).items():
+            done = _call(*_SQUEUE, *where, f"--jobs={','.join(jobs)}", "--format=%i|%T|%r")
+            found |= {jobs[number]: state for number, state in states.slurm(done, list(jobs)).items()}
+        return found
 
-    def cancel_command(self, ids: Sequence[str]) -> list[str]:
-        """The command that cancels these jobs, if one is needed."""
-        return [_CANCEL[self._system], *ids] if ids else []
+    def came_from(self, job: str, folder: Path) -> bool | None:
+        """Whether `job` is still in the queue and was submitted from `folder`, or None without an answer."""
+        state = self.states([job]).get(job)
+        if state is None or state.phase == "ended":
+            return None if state is None else False
+        if self._system == "slurm":
+            ((where, (number,)),) = _by_cluster([job]).items()
+            done = _call(*_SQUEUE, *where, f"--jobs={number}", "--format=%Z")
+        else:
+            done = _call(*(("bjobs", "-l") if self._system == "lsf" else _QUERY[self._system][0]), job)
+        return folder.name in "".join(done.stdout.split())  # PBS and LSF fold long lines
+
+    def cancel_commands(self, ids: Sequence[str]) -> list[list[str]]:
+        """The commands that cancel these jobs."""
+        if self._system == "slurm":
+            return [["scancel", *where, *jobs] for where, jobs in _by_cluster(ids).items()]
+        return [[_CANCEL[self._system], *ids]] if ids else []
 
     def cancel(self, ids: Sequence[str]) -> None:
         """Cancel these jobs, including any that have just ended."""
-        if ids:
-            _call(*self.cancel_command(ids))
+        for command in self.cancel_commands(ids):
+            _call(*command)
+
+    def end(self, ids: Sequence[str]) -> list[str]:
+        """Cancel the jobs, see them leave the queue, and return any that still wait or give no answer."""
+        deadline, pause = time.monotonic() + _LEAVE_SECONDS, 0.1
+        alive = list(ids)
+        while ids and time.monotonic() < deadline:
+            self.cancel(alive)
+            time.sleep(pause)
+            pause *= 1.5
+            phases = {job: state.phase for job, state in self.states(ids).items()}
+            ids = [job for job in ids if phases.get(job) != "ended"]
+            alive = [job for job in ids if phases.get(job) != "ending"]
+        return alive
+
+
+def _by_cluster(ids: Sequence[str]) -> dict[tuple[str, ...], dict[str, str]]:
+    """Slurm's jobs as {the option that names a cluster: {a job's number: its id}}."""
+    found: dict[tuple[str, ...], dict[str, str]] = {}
+    for job in ids:
+        number, _, cluster = job.partition("@")
+        found.setdefault((f"--clusters={cluster}",) if cluster else (), {})[number] = job
+    return found
 
 
 class Allocation(Queue):
@@ -117,7 +162,7 @@ class Allocation(Queue):
             for step, code in codes.items()
         }
 
-    def cancel_command(self, ids: Sequence[str]) -> list[str]:
+    def cancel_commands(self, ids: Sequence[str]) -> list[list[str]]:
         return []  # steps end with the scheduler, and at the latest with the allocation
 
     def cancel(self, ids: Sequence[str]) -> None:
@@ -125,71 +170,3 @@ class Allocation(Queue):
             self._steps[step].terminate()
             with suppress(subprocess.TimeoutExpired):
                 self._steps[step].wait(10)
-
-
-def _slurm(ids: Sequence[str]) -> dict[str, State]:
-    done = _call("squeue", "--noheader", "--states=all", f"--jobs={','.join(ids)}", "--format=%i|%T|%r")
-    if done.returncode and "Invalid job id" not in done.stderr:
-        return {}
-    states = dict.fromkeys(ids, _GONE)
-    for job, state, reason in re.findall(r"(?m)^\s*(\d+)\|(\w+)\|(.*)$", done.stdout):
-        said = state if reason == "None" else f"{state}, {reason}"
-        if state in ("PENDING", "CONFIGURING", "SUSPENDED") or state.startswith(("REQUEUE", "RESV")):
-            states[job] = State("stuck" if _STUCK.search(reason) else "waiting", said)
-        elif state in ("RUNNING", "RESIZING", "SIGNALING", "STOPPED"):
-            states[job] = State("running", said)
-        else:
-            states[job] = State("ending" if state in ("COMPLETING", "STAGE_OUT") else "ended", said)
-    return states
-
-
-def _field(pattern: str, text: str) -> str:
-    found = re.search(pattern, text, re.MULTILINE)
-    return " ".join(found[1].split()) if found else ""
-
-
-def _pbs(job: str) -> State | None:
-    done = _call("qstat", "-f", job)
-    if re.search("Unknown Job|has finished", done.stderr, re.IGNORECASE):
-        return _GONE
-    text = done.stdout.replace("\n\t", "")  # long values are folded
-    state, comment = _field(r"job_state = (\w)", text), _field(r"comment = (.*)", text)
-    if not state:
-        return None
-    said = f"{state}, {comment}" if comment else state
-    if state in "CFX":
-        return State("ended", said)
-    if re.search("Can Never Run|too many failed attempts", comment, re.IGNORECASE):
-        return State("stuck", said)
-    if state == "E":
-        return State("ending", said)
-    return State("running" if state == "R" else "waiting", said)
-
-
-def _lsf(job: str) -> State | None:
-    done = _call("bjobs", "-noheader", "-o", "stat pend_reason exit_reason delimiter='|'", job)
-    if "is not found" in done.stderr + done.stdout:
-        return _GONE
-    fields = [field for field in _field(r"^([A-Z]+\|.*)", done.stdout).split("|") if field not in ("", "-")]
-    if not fields:
-        return None
-    said = ", ".join(fields)
-    if fields[0] in ("DONE", "EXIT", "ZOMBI"):
-        return State("ended", said)
-    return State("running" if fields[0] == "RUN" else "waiting", said)
-
-
-def _sge(job: str) -> State | None:
-    done = _call("qstat", "-j", job)
-    if "do not exist" in done.stderr + done.stdout:
-        return _GONE
-    if done.returncode:
-        return None
-    if error := _field(r"^error reason\s*\d*:(.*)", done.stdout):
-        return State("stuck", error)
-    if re.search(r"(?m)^usage\s", done.stdout):
-        return State("running")
-    return State("waiting", _field(r"^scheduling info:(.*)", done.stdout) or "qw")
-
-
-_QUERY: dict[str, Callable[[str], State | None]] = {"pbs": _pbs, "lsf": _lsf, "sge": _sge}

@@ -6,6 +6,7 @@ settings.
 
 import importlib
 import math
+import re
 import shlex
 import sys
 from collections.abc import Sequence
@@ -13,15 +14,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mint_dask.clusters import environment
+from mint_dask.settings.directives import values
 from mint_dask.settings.profile import GpuJobs, Jobs, Profile
 
 
 @dataclass(frozen=True)
 class Rendezvous:
-    """What every job must know: the scheduler, the folder with its TLS keys, and the modules to import."""
+    """What every job must know: the scheduler, the run's folder, and the modules to import."""
 
     scheduler: str
-    keys: str | None
+    folder: str
     preload: Sequence[str]
 
 
@@ -40,6 +43,8 @@ def job_script(profile: Profile, pool: Jobs, name: str, rendezvous: Rendezvous) 
     system = "slurm" if profile.system == "allocation" else profile.system
     job_class = getattr(importlib.import_module(f"dask_jobqueue.{system}"), f"{system.upper()}Job")
     options, directives = _requests(profile, pool, f"{name}.log")
+    # Slurm refuses a job that asks for memory in two ways.
+    own_memory = system == "slurm" and values(system, pool.directives, "--mem-per-cpu", "--mem-per-gpu")
     job = job_class(
         scheduler=shlex.quote(rendezvous.scheduler),
         name=f"{name}-$SLURM_PROCID" if profile.system == "allocation" else name,
@@ -49,12 +54,12 @@ def job_script(profile: Profile, pool: Jobs, name: str, rendezvous: Rendezvous) 
         cores=pool.cores,
         processes=pool.workers,
         memory=pool.memory,
-        job_extra_directives=[*directives, *pool.directives],
-        job_directives_skip=pool.omit,
+        job_extra_directives=[*directives, *pool.directives, *_gpu_request(system, pool)],
+        job_directives_skip=[*pool.omit, *(["--mem="] if own_memory else [])],
         job_script_prologue=[f"cd {shlex.quote(str(Path.cwd()))}", *profile.setup, *pool.setup],
         python=f"exec {shlex.quote(str(Path(profile.python or sys.executable).expanduser()))} -P",
         worker_command="mint_dask.clusters.worker",
-        worker_extra_args=_worker_arguments(pool, rendezvous),
+        worker_extra_args=_worker_arguments(pool, rendezvous, profile.tls),
         **options,
     )
     if profile.system == "allocation":
@@ -62,12 +67,12 @@ def job_script(profile: Profile, pool: Jobs, name: str, rendezvous: Rendezvous) 
     return str(job.job_script())
 
 
-def _worker_arguments(pool: Jobs, rendezvous: Rendezvous) -> list[str]:
-    words = ["--workers", str(pool.workers)]
+def _worker_arguments(pool: Jobs, rendezvous: Rendezvous, tls: bool) -> list[str]:
+    words = ["--workers", str(pool.workers), "--folder", shlex.quote(rendezvous.folder)]
     if isinstance(pool, GpuJobs):
         words += ["--gpu"]
-    if rendezvous.keys:
-        words += ["--keys", shlex.quote(rendezvous.keys)]
+    if tls:
+        words += ["--keys", shlex.quote(rendezvous.folder)]
     if pool.walltime:
         # Bash counts SECONDS from the script's start, so a slow `setup` comes off the working time.
         words += [f"--seconds-left=$(({pool.walltime} - SECONDS))", f"--margin={pool.margin:g}"]
@@ -78,26 +83,50 @@ def _requests(profile: Profile, pool: Jobs, log: str) -> tuple[dict[str, Any], l
     """What differs between systems: options of the job class, and directives that it does not write."""
     minutes, seconds = divmod(pool.walltime or 0, 60)
     clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    gpus = pool.gpus if isinstance(pool, GpuJobs) else 0
     mebibytes = math.ceil(pool.memory / 2**20)
-    asked = " ".join(pool.directives)
     options: dict[str, Any]
     match profile.system:
         case "pbs":
-            select = f"select=1:ncpus={pool.cores}:mem={mebibytes}MB" + (f":ngpus={gpus}" if gpus else "")
-            options = {
-                "account": profile.account,
-                "walltime": clock,
-                "resource_spec": pool.resources or select,
-            }
+            resources = pool.resources or f"select=1:ncpus={pool.cores}:mem={mebibytes}MB"
+            options = {"account": profile.account, "walltime": clock}
+            options["resource_spec"] = _with_pbs_gpus(resources, pool)
             return options, ["-S /bin/bash", "-j oe", f"-o {log}", "-r n"]
         case "lsf":
             minutes += seconds > 0
             options = {"project": profile.account, "walltime": f"{minutes // 60}:{minutes % 60:02}"}
-            return options, [f"-o {log}", *([f'-gpu "num={gpus}"'] if gpus and "-gpu" not in asked else [])]
+            options["lsf_units"] = "k" if any("-M" in text for text in pool.omit) else environment.lsf_unit()
+            return options, [f"-o {log}"]
         case "sge":
             options = {"project": profile.account, "walltime": clock, "resource_spec": pool.resources}
             return options, ["-S /bin/bash", f"-o {log}", "-r n"]
     options = {"account": profile.account, "walltime": clock, "job_mem": f"{mebibytes}M"}
-    wants_gres = gpus and not any(word in asked for word in ("--gres=", "--gres ", "--gpus", "-G "))
-    return options, [f"-o {log}", "--no-requeue", *([f"--gres=gpu:{gpus}"] if wants_gres else [])]
+    return options, [f"-o {log}", "--no-requeue"]
+
+
+def _gpu_request(system: str, pool: Jobs) -> list[str]:
+    """The directive that asks for a GPU pool's cards, unless the profile does. It must follow the profile's."""
+    if not isinstance(pool, GpuJobs):
+        return []
+    lines = []
+    if system == "lsf" and not values(system, pool.directives, "-gpu"):
+        lines = [f'-gpu "num={pool.gpus}"']
+    elif system == "pbs":
+        given = values(system, pool.directives, "-l")
+        lines = [f"-l {whole}" for text in given if (whole := _with_pbs_gpus(text, pool)) != text]
+    elif system == "slurm":
+        # Only the last --gres counts, so ours repeats what the profile's asks for.
+        gres = [text for text in values(system, pool.directives, "--gres")[-1:] if text.lower() != "none"]
+        tres = values(system, pool.directives, "--tres-per-task")
+        counts = ("-G", "--gpus", "--gpus-per-node", "--gpus-per-socket", "--gpus-per-task")
+        named = re.search(r"(^|,)(gres[:/])?(gpu|shard|mps)([:=,]|$)", ",".join(gres + tres))
+        if not named and not values(system, pool.directives, *counts):
+            lines = ["--gres=" + ",".join([*gres, f"gpu:{pool.gpus}"])]
+    return [line for line in lines if not any(text in line for text in pool.omit)]
+
+
+def _with_pbs_gpus(resources: str, pool: Jobs) -> str:
+    """Add a GPU pool's cards to PBS's `select` or Torque's `nodes`, unless the request counts some already."""
+    if not isinstance(pool, GpuJobs) or re.search(r"(gpus?|accelerators)=", resources):
+        return resources
+    resources = re.sub(r"\bselect=[^,+]+", rf"\g<0>:ngpus={pool.gpus}", resources)
+    return re.sub(r"\bnodes=[^,+]+", rf"\g<0>:gpus={pool.gpus}", resources)

@@ -4,7 +4,7 @@ import asyncio
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 KEY, CERTIFICATE = "key.pem", "certificate.pem"
-RETIRING = "mint-dask-retiring"
+RETIRING, DROPPED = "mint-dask-retiring", "mint-dask-dropped"
 _CONNECT_SECONDS = 60
 
 
@@ -25,6 +25,7 @@ class HostSpec:
     scheduler: str
     memory: int
     scratch: str
+    folder: str  # which the driver sees too
     keys: str | None = None
     retire_at: float = math.inf  # take no new task
     leave_at: float = math.inf  # give up the task in hand
@@ -72,6 +73,13 @@ async def schedule(
         await scheduler.finished()
 
 
+async def remove_workers(addresses: Sequence[str], dask_scheduler: "Scheduler") -> None:
+    """Give hung workers' tasks to others. Retiring them would wait for them to hand over their results."""
+    for address in addresses:
+        dask_scheduler.log_event(DROPPED, address)
+        await dask_scheduler.remove_worker(address, stimulus_id=f"{DROPPED}-{time.time()}")
+
+
 async def start_worker(host: HostSpec, name: str, gpu: bool, closing: Callable[[], None]) -> "Worker":
     """Connect a single-threaded worker, which listens only on the network that leads to the scheduler.
 
@@ -103,6 +111,7 @@ async def start_worker(host: HostSpec, name: str, gpu: bool, closing: Callable[[
         local_directory=host.scratch,
         death_timeout=_CONNECT_SECONDS,
         plugins=(OnClose(),),
+        metrics={RETIRING: lambda _: time.time() >= host.retire_at},
     )
 
 

@@ -7,15 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mint_dask import wording
-from mint_dask.clusters.queues import Queue, RefusedError, State
+from mint_dask.clusters.queues import Queue, RefusedError
+from mint_dask.clusters.states import State
 from mint_dask.errors import InputError, RunError
 from mint_dask.settings.profile import Jobs
 
-STRIKES = 3  # how often in a row a job and its replacements may come to nothing
+STRIKES = 3  # how often in a row a job and its replacements may end without finishing a task
 QUEUE_NOTICE_SECONDS = 10.0
 STUCK_SECONDS = 5.0
 REFUSED_SECONDS = 600.0
 CONNECT_SECONDS = 600.0
+RECOVER_SECONDS = 15.0  # for a job to replace its hung workers by itself
 _HEALTHY_SECONDS = 30.0
 _SUBMITTED = State("waiting", "just submitted")
 
@@ -34,6 +36,7 @@ class Job:
     tried: bool = False
     finished: bool = False
     retired: bool = False
+    hung: bool = False
 
 
 class Supervisor:
@@ -51,7 +54,7 @@ class Supervisor:
         max_wait: float | None = None,
     ) -> None:
         self.name, self.pool, self.count = name, pool, count
-        self._queue, self._script, self._folder = queue, script, folder
+        self._queue, self.script, self._folder = queue, script, folder
         self._notice, self._max_wait = notice, max_wait
         self.jobs: dict[str, Job] = {}
         self.keep_logs = False
@@ -72,6 +75,8 @@ class Supervisor:
                 job.state, job.since = State("running"), now
         # A job with workers is plainly alive, so a healthy run asks the batch system nothing.
         silent = [job for job in self.jobs.values() if not job.workers]
+        if any(job.hung for job in silent):
+            self._next_query = min(self._next_query, now + 1)
         if silent and now >= self._next_query:
             self._query(silent, now)
             self._report_wait(now)
@@ -87,16 +92,14 @@ class Supervisor:
             if state.phase != job.state.phase:
                 job.since = now
             job.state = state
-            if state.phase in ("running", "ending") and not job.workers and now - job.since > CONNECT_SECONDS:
+            if reason := _reason_to_cancel(job, now):
                 self._queue.cancel([job.id])
-                job.state = State(
-                    "ended", f"cancelled after {wording.duration(CONNECT_SECONDS)} without workers"
-                )
+                job.state = State("ended", reason)
             if job.state.phase == "ended":
                 del self.jobs[job.name]
-                self._bury(job, now)
+                self._note_end(job, now)
 
-    def _bury(self, job: Job, now: float) -> None:
+    def _note_end(self, job: Job, now: float) -> None:
         lived = 0.0 if job.joined is None else now - job.joined
         if job.finished or (lived >= _HEALTHY_SECONDS and not job.tried):
             self._strikes, self._next_submit = 0, 0.0
@@ -108,11 +111,11 @@ class Supervisor:
         self.keep_logs = True
         log = self._folder / f"{job.name}.log"
         when = "before its workers connected " if job.joined is None else ""
-        news = f"{self.name.upper()} job {job.id} ended {when}({job.state.reason}). {_last_words(log)}"
+        news = f"{self.name.upper()} job {job.id} ended {when}({job.state.reason}). {_end_of_log(log)}"
         if self._strikes < STRIKES:
-            self._notice(f"{news} Submitting another.")
+            self._notice(f"{news} Another is being submitted.")
         elif any(other.workers and other.finished for other in self.jobs.values()):
-            self._notice(f"{news} Going on with the other jobs, and trying again later.")
+            self._notice(f"{news} The run goes on with the other jobs, and will try again later.")
             self._next_submit = now + 300
         elif job.retired:
             raise RunError(
@@ -121,8 +124,8 @@ class Supervisor:
             )
         else:
             raise RunError(
-                f"{STRIKES} jobs in a row came to nothing. {news} Check the profile's python, setup, folder, "
-                f"memory and host or interface; the scripts and logs are in {self._folder}"
+                f"{STRIKES} jobs in a row ended without finishing a task. {news} Check the profile's "
+                f"python, setup, folder, memory, and host or interface. The scripts and logs are in {self._folder}"
             )
 
     def _report_wait(self, now: float) -> None:
@@ -143,12 +146,12 @@ class Supervisor:
             )
         if waited >= QUEUE_NOTICE_SECONDS and now >= self._next_notice:
             self._next_notice = now + min(max(waited, 60), 1800)
-            self._notice(f"{news} Still waiting.")
+            self._notice(f"{news} The run is still waiting for it.")
 
     def _submit(self, now: float) -> None:
         job = Job(f"{self.name}-{next(self._serial)}", now, self._strikes)
         script = self._folder / f"{job.name}.sh"
-        script.write_text(self._script(job.name))
+        script.write_text(self.script(job.name))
         self.jobs[job.name] = job  # its workers may connect before the submission returns
         try:
             job.id = self._queue.submit(script, self.pool)
@@ -164,10 +167,22 @@ class Supervisor:
             raise InputError(f"{news} Correct the profile; `mint-dask cluster check` shows the job script.")
         if self._refused_since is None:
             self._refused_since = now
-            self._notice(f"{news} Going on with {len(self.jobs)} of {self.count}, and trying again.")
+            self._notice(f"{news} The run goes on with {len(self.jobs)} of {self.count}, and will try again.")
         elif not self.jobs and now - max(self._refused_since, self._idle_since) >= REFUSED_SECONDS:
             raise RunError(f"{news} No job is left. Run the same command again to resume.")
         self._next_submit = now + min(max(now - self._refused_since, 5), 120)
+
+
+def _reason_to_cancel(job: Job, now: float) -> str | None:
+    phase, waited = job.state.phase, now - job.since
+    if job.workers or phase == "ended":
+        return None
+    # A job that had workers and now waits has been suspended.
+    if job.hung and (phase == "waiting" or waited > RECOVER_SECONDS):
+        return f"cancelled because its workers went silent; its state was {job.state.reason or phase}"
+    if phase in ("running", "ending") and waited > CONNECT_SECONDS:
+        return f"cancelled after {wording.duration(CONNECT_SECONDS)} without workers"
+    return None
 
 
 def _tail(log: Path) -> list[str]:
@@ -180,7 +195,7 @@ def _tail(log: Path) -> list[str]:
     return [line.strip() for line in lines if line.strip()]
 
 
-def _last_words(log: Path) -> str:
+def _end_of_log(log: Path) -> str:
     if lines := _tail(log):
         return f'Its log ends: "{" | ".join(lines[-2:])[-500:]}".'
     return "Its log is empty." if log.exists() else "It left no log."

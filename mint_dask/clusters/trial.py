@@ -15,7 +15,7 @@ from mint_dask.settings.profile import Profile
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Answer:
     """One worker that answered, and what it has."""
 
     worker: Worker
@@ -31,9 +31,9 @@ def job_scripts(profile: Profile) -> dict[str, str]:
         return dict(pool.fact("scripts"))
 
 
-def try_out(profile: Profile) -> list[Sighting]:
+def try_out(profile: Profile) -> list[Answer]:
     """Run a task on a worker of each pool. Raise if a run would fail there."""
-    started, sightings = time.monotonic(), []
+    started, found = time.monotonic(), []
     with closing(submit(profile, profile.gpu is not None, tasks=1)) as pool:
         wanted = {name == "gpu" for name in profile.pools(profile.gpu is not None)}
         # One pool at a time: the first job may reach its walltime while the other still queues.
@@ -48,32 +48,35 @@ def try_out(profile: Profile) -> list[Sighting]:
             )
             while not answer.done() and worker in pool.workers():
                 pool.check()
+                pool.drop(*pool.silent())
                 time.sleep(0.05)
             if answer.done():
                 if error := answer.exception():
                     raise RunError(f"A task failed on the worker {worker.name} ({worker.host}): {error}")
                 version, sees_folder, device = answer.result()
-                sightings.append(Sighting(worker, version, sees_folder, device, time.monotonic() - started))
+                found.append(Answer(worker, version, sees_folder, device, time.monotonic() - started))
                 wanted.remove(worker.gpu)
-    for sighting in sightings:
-        if sighting.version != mint_dask.__version__:
+    for each in found:
+        if each.version != mint_dask.__version__:
             raise RunError(
-                f"The worker {sighting.worker.name} has mint-dask {sighting.version}, and this is "
+                f"The worker {each.worker.name} has mint-dask {each.version}, and this is "
                 f"{mint_dask.__version__}. Point the profile's python at the same installation."
             )
-        if not sighting.sees_folder:
-            feedback.notice(f"{sighting.worker.name} cannot write to {Path.cwd()}: keep the store elsewhere.")
-    return sightings
+        if not each.sees_folder:
+            feedback.notice(
+                f"Worker {each.worker.name} cannot write to {Path.cwd()}, so keep the store elsewhere."
+            )
+    return found
 
 
 def _look(folder: str, gpu: bool) -> tuple[str, bool, str]:
     device = ""
     if gpu:
         try:
-            rehearsal = machine.scamp_device() == "cpu"
+            on_cpu = machine.scamp_device() == "cpu"
         except RunError as error:
             raise RunError(f"it {error}") from None
         device = (
-            "pyscamp on the CPU, as a rehearsal" if rehearsal else f"GPU {os.environ['CUDA_VISIBLE_DEVICES']}"
+            "pyscamp on the CPU in place of a GPU" if on_cpu else f"GPU {os.environ['CUDA_VISIBLE_DEVICES']}"
         )
     return mint_dask.__version__, os.access(folder, os.W_OK), device

@@ -10,7 +10,8 @@ import time
 import traceback
 from pathlib import Path
 
-from mint_dask.clusters import machine, servers, tuning
+from mint_dask import wording
+from mint_dask.clusters import limits, machine, servers, tuning
 from mint_dask.clusters.forks import Forks, WorkerSpec
 from mint_dask.errors import RunError
 
@@ -24,6 +25,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--memory-limit", required=True, help="of each worker")
     parser.add_argument("--workers", type=int, required=True)
     parser.add_argument("--gpu", action="store_true", help="give each worker a GPU of its own")
+    parser.add_argument("--folder", required=True, help="the run's private folder")
     parser.add_argument("--keys", help="the folder with the TLS key and certificate")
     parser.add_argument("--seconds-left", type=float, default=math.inf, help="until the walltime")
     parser.add_argument("--margin", type=float, default=0, help="take no new task in this many last seconds")
@@ -35,9 +37,13 @@ def _worker_specs(name: str, workers: int, gpu: bool) -> list[WorkerSpec]:
     if not gpu:
         return [WorkerSpec(name)] * workers
     devices = machine.gpus(pretend=workers)
+    needs = f"The job needs {wording.counted(workers, 'GPU')} and sees {len(devices)}"
     if len(devices) < workers:
+        raise RunError(f"{needs}. Check the [gpu] pool's queue and directives.")
+    if len(devices) > workers and machine.given_gpus() is None:
         raise RunError(
-            f"The job needs {workers} GPU(s) and sees {len(devices)}. Check the [gpu] pool's queue and directives."
+            f"{needs}, but the batch system does not say which are its own. Ask for GPUs in the [gpu] pool, "
+            "or set CUDA_VISIBLE_DEVICES in that pool's setup."
         )
     return [WorkerSpec(name, device) for device in devices[:workers]]
 
@@ -53,6 +59,7 @@ def main() -> None:
             raise RunError(
                 f"No TLS key in {args.keys}: the run is over, or this node cannot see that folder."
             )
+        limits.check(worker=True)
         specs = _worker_specs(args.name, args.workers, args.gpu)
         tuning.prepare(args.preload)
         from dask.utils import parse_bytes
@@ -61,8 +68,9 @@ def main() -> None:
         retire_at, leave_at = end - args.margin, end - args.margin / 4
         if time.time() >= retire_at:
             raise RunError("Starting up used the job's whole working time. Raise the pool's walltime.")
-        memory = parse_bytes(args.memory_limit)
-        forks.keep(servers.HostSpec(args.scheduler, memory, scratch, args.keys, retire_at, leave_at), specs)
+        memory = limits.worker_memory(parse_bytes(args.memory_limit))
+        host = servers.HostSpec(args.scheduler, memory, scratch, args.folder, args.keys, retire_at, leave_at)
+        forks.keep(host, specs)
         code = 0
     except RunError as error:
         print(error, file=sys.stderr, flush=True)

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from mint_dask.errors import InputError
+from mint_dask.settings.directives import unmanageable
 from mint_dask.settings.method import parse_duration
 
 _CLOCK = re.compile(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)")
@@ -161,6 +162,8 @@ class Profile(_Table):
             return 'needs a walltime, such as "01:00:00"'
         if pool.resources and self.system not in ("pbs", "sge"):
             return "resources is only for PBS and SGE: use directives"
+        if line := unmanageable(self.system, pool.directives):
+            return f"cannot have the directive {line!r}, because its jobs could not be followed: remove it"
         if self.system == "sge" and pool.cores > 1 and not any("-pe " in line for line in pool.directives):
             return f'needs your site\'s parallel environment, such as directives = ["-pe smp {pool.cores}"]'
         return None

@@ -1,30 +1,16 @@
-import os
-import shutil
-import socket
 import subprocess
-import tempfile
 
 import pytest
 
-from tests.clusters.helpers import queued
-from tests.support import ROOT, need
+from mint_dask.clusters import pool
+from tests.clusters.helpers import queued, throwaway, until
 
 
 @pytest.fixture(scope="session")
 def slurm_conf():
     """A throw-away Slurm of this test process's own."""
-    path = os.environ["PATH"] + ":/usr/sbin"
-    need(
-        all(shutil.which(name, path=path) for name in ("slurmctld", "slurmd", "sbatch", "munged")), "no Slurm"
-    )
-    need(os.geteuid() == 0, "the test Slurm needs root")
-    need(socket.gethostbyname(socket.gethostname()).startswith("127."), "the host name is not on loopback")
-    # Not under pytest's own folder, which is too private for munged's socket.
-    folder = tempfile.mkdtemp(prefix="slurm-", dir="/tmp")
-    script = ROOT / "cluster" / "test-slurm.sh"
-    subprocess.run([script, "start", folder], check=True)
-    yield f"{folder}/slurm.conf"
-    subprocess.run([script, "stop", folder], check=True)
+    with throwaway("slurm") as variables:
+        yield variables["SLURM_CONF"]
 
 
 @pytest.fixture
@@ -37,3 +23,28 @@ def slurm(slurm_conf, monkeypatch, tmp_path):
         subprocess.run(["scancel", *left.values()], check=True)
     assert not left
     assert not list(tmp_path.rglob("*.pem"))
+
+
+@pytest.fixture(scope="module")
+def sge_variables():
+    with throwaway("sge") as variables:
+        yield variables
+
+
+@pytest.fixture
+def sge(sge_variables, monkeypatch, tmp_path):
+    """Points Grid Engine's commands at a throw-away one. No test may leave a job or a key behind."""
+    for name, value in sge_variables.items():
+        monkeypatch.setenv(name, value)
+    yield
+    try:
+        until(lambda: not subprocess.check_output(["qstat"]), seconds=30)
+    finally:
+        subprocess.run(["qdel", "-u", "root"], capture_output=True)
+    assert not list(tmp_path.rglob("*.pem"))
+
+
+@pytest.fixture
+def short_silence(monkeypatch):
+    """Three times the interval at which our own workers' processor time is reported."""
+    monkeypatch.setattr(pool, "SILENT_SECONDS", 6)

@@ -1,11 +1,90 @@
 """Processes, profiles and waiting, for the cluster tests."""
 
 import json
+import os
+import re
+import shlex
+import shutil
+import socket
 import subprocess
+import sys
+import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import psutil
+
+from tests.support import ROOT, need
+
+# Grid Engine passes no variables on, and the tests may find the package through this one.
+ON_SGE = {"system": "sge", "setup": [f"export PYTHONPATH={shlex.quote(str(ROOT))}"]}
+_PROGRAMS = {
+    "slurm": ("slurmctld", "slurmd", "sbatch", "munged"),
+    "sge": ("sge_qmaster", "sge_execd", "qsub", "cc"),
+}
+
+
+@contextmanager
+def throwaway(system):
+    """Start a real batch system on loopback, and yield the variables that point its commands at it."""
+    for name in _PROGRAMS[system]:
+        need(shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin"), f"there is no {name}")
+    need(os.geteuid() == 0, "a test batch system needs root")
+    need(socket.gethostbyname(socket.gethostname()).startswith("127."), "the host name is not on loopback")
+    # Not under pytest's own folder, which is too private for munged's socket.
+    folder = tempfile.mkdtemp(prefix=f"{system}-", dir="/tmp")
+    script = ROOT / "cluster" / f"test-{system}.sh"
+    said = subprocess.check_output([script, "start", folder], text=True)
+    try:
+        yield dict(re.findall(r"(?m)^export (\w+)=(.*)", said))
+    finally:
+        subprocess.run([script, "stop", folder], check=True)
+
+
+def install(folder, monkeypatch, name, body):
+    """Put a Bash script in front of any other command of that name."""
+    folder = folder / "bin"
+    folder.mkdir(exist_ok=True)
+    (folder / name).write_text(f"#!/bin/bash\n{body}\n")
+    (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+
+
+def printing(out="", err=""):
+    """The body of a command that prints this, and fails if it prints an error."""
+    return f"printf %s {shlex.quote(out)}; printf %s {shlex.quote(err)} >&2; exit {int(bool(err))}"
+
+
+@contextmanager
+def killed_run(profile):
+    """Start a batch run in another process. On the way out, kill it and its head with no chance to clean up."""
+    script = f"""
+from mint_dask.clusters import connect
+from mint_dask.settings import Placement
+with connect(Placement(cluster={str(profile)!r})) as pool:
+    pool.wait()
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], env=os.environ | {"TMPDIR": str(profile.parent)}
+    ) as run:
+        try:
+            records = lambda: profile.parent.glob("jobs/*/jobs.json")  # noqa: E731
+            until(lambda: any(json.loads(path.read_text())["jobs"] for path in records()))
+            yield
+        finally:
+            for head in psutil.Process(run.pid).children():
+                head.suspend()
+                run.kill()
+                head.kill()
+                until(lambda head=head: not alive(head))
+            run.kill()
+
+
+def drop_the_silent(pool):
+    """Wait until some worker has gone silent, drop it, and return those dropped."""
+    silent = until(lambda: pool.check() or pool.silent())
+    pool.drop(*silent)
+    return silent
 
 
 def until(condition, seconds=120):

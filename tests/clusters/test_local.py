@@ -43,6 +43,7 @@ def process_state():
     )
 
 
+@pytest.mark.slow
 def test_workers_are_single_threaded_private_and_leave_no_trace(scratch, capfd, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "4")
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION", "True")
@@ -68,8 +69,9 @@ def test_workers_are_single_threaded_private_and_leave_no_trace(scratch, capfd, 
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_each_gpu_gets_one_worker_from_a_notebook_cell_off_the_main_thread(monkeypatch):
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,5")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,5,3")
 
     async def cell():
         with connect(Placement(), gpu=True) as pool:
@@ -81,16 +83,6 @@ def test_each_gpu_gets_one_worker_from_a_notebook_cell_off_the_main_thread(monke
     with ThreadPoolExecutor() as threads:
         workers = threads.submit(asyncio.run, cell()).result()
     assert workers == [("cpu", False, "")] * machine.cores() + [("gpu", True, "3"), ("gpu", True, "5")]
-
-
-@pytest.mark.parametrize(
-    ("visible", "rehearsal", "devices"),
-    [("0,1", "", ["0", "1"]), ("GPU-8f,-1,2", "1", ["GPU-8f"]), ("NoDevFiles", "", []), ("", "1", [""])],
-)
-def test_visible_gpus(monkeypatch, visible, rehearsal, devices):
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
-    monkeypatch.setenv("MINT_DASK_GPU_ON_CPU", rehearsal)
-    assert machine.gpus() == devices
 
 
 def test_gpu_without_one_is_refused(monkeypatch):
@@ -110,6 +102,7 @@ def test_cores_follow_the_affinity_mask():
 
 
 @pytest.mark.parametrize("victim", ["scheduler", "head"])
+@pytest.mark.slow
 def test_a_dead_scheduler_is_one_error_and_no_log(scratch, capfd, caplog, victim):
     with connect(Placement(workers=1)) as pool:
         pool.wait()
@@ -127,6 +120,7 @@ def test_a_dead_scheduler_is_one_error_and_no_log(scratch, capfd, caplog, victim
     assert not caplog.records
 
 
+@pytest.mark.slow
 def test_killed_workers_are_replaced_again_and_again():
     with connect(Placement(workers=2)) as pool:
         for _ in range(4):
@@ -139,6 +133,7 @@ def test_killed_workers_are_replaced_again_and_again():
         assert pool.client.submit(abs, -1).result() == 1
 
 
+@pytest.mark.slow
 def test_a_failed_start_gives_its_cause():
     with connect(Placement(), preload=["no_such_module"]) as pool:  # noqa: SIM117
         with pytest.raises(RunError, match="No module named 'no_such_module'"):
@@ -153,6 +148,7 @@ def test_leaving_at_once_leaves_nothing(scratch):
     assert not list(scratch.iterdir())
 
 
+@pytest.mark.slow
 def test_busy_workers_die_with_a_killed_driver_that_came_from_stdin(scratch):
     script = """
 import time

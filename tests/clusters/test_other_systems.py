@@ -1,39 +1,39 @@
-"""PBS, LSF and Grid Engine, against stand-in commands. None of this shows that the real ones agree."""
+"""Job scripts, and answers from stand-in commands. Nothing here shows that a real PBS or LSF agrees."""
 
-import os
-import shlex
 import subprocess
 import sys
 
 import pytest
 
-from mint_dask.clusters import connect, trial
-from mint_dask.clusters.queues import Queue, RefusedError, State
-from mint_dask.errors import InputError
+from mint_dask.clusters import connect, environment, trial
+from mint_dask.clusters.queues import Queue, RefusedError
+from mint_dask.clusters.states import State
+from mint_dask.errors import InputError, RunError
 from mint_dask.settings import Placement
 from mint_dask.settings.profile import read_profile
-from tests.clusters.helpers import write_profile
+from tests.clusters.helpers import install, printing, write_profile
 
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-
-    def install(name, out="", err=""):
-        lines = ["#!/bin/sh", f"printf %s {shlex.quote(out)}", f"printf %s {shlex.quote(err)} >&2"]
-        (tmp_path / name).write_text("\n".join([*lines, f"exit {int(bool(err))}"]))
-        (tmp_path / name).chmod(0o755)
-
-    return install
+    return lambda name, out="", err="": install(tmp_path, monkeypatch, name, printing(out, err))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "lines"),
     [
         ("pbs", ["#PBS -l select=1:ncpus=4:mem=2048MB:ngpus=2", "#PBS -l walltime=26:00:30", "#PBS -A lab"]),
         (
             "lsf",
-            ["#BSUB -n 4", '#BSUB -gpu "num=2"', "#BSUB -W 26:01", '#BSUB -P "lab"', "#BSUB -o gpu-0.log"],
+            [
+                "#BSUB -n 4",
+                '#BSUB -gpu "num=2"',
+                "#BSUB -W 26:01",
+                '#BSUB -P "lab"',
+                "#BSUB -o gpu-0.log",
+                "#BSUB -M 2148",
+            ],
         ),
         ("sge", ["#$ -pe smp 4", "#$ -l h_rt=26:00:30", "#$ -P lab", "#$ -S /bin/bash"]),
     ],
@@ -42,6 +42,8 @@ def test_scripts_ask_for_the_pool_and_keep_odd_paths_whole(tmp_path, monkeypatch
     odd = tmp_path / "Ann's $HOME (100%)"
     odd.mkdir()
     monkeypatch.chdir(odd)
+    (tmp_path / "lsf.conf").write_text('LSF_UNIT_FOR_LIMITS="MB"')
+    monkeypatch.setenv("LSF_ENVDIR", str(tmp_path))
     monkeypatch.setenv("HOME", str(odd))
     python = odd / "python"
     python.write_text('#!/bin/sh\npwd\nprintf "%s\\n" "$@"')
@@ -64,6 +66,8 @@ def test_scripts_ask_for_the_pool_and_keep_odd_paths_whole(tmp_path, monkeypatch
     ("system", "name", "answer", "job"),
     [
         ("slurm", "sbatch", "Charging project 77\nSubmitted batch job 12\n", "12"),
+        ("slurm", "sbatch", "Submitted batch job 12 on cluster far\n", "12@far"),
+        ("slurm", "sbatch", "77\n12;far\n", "12@far"),
         ("pbs", "qsub", "12.head.example\n", "12.head.example"),
         ("lsf", "bsub", "Job <12> is submitted to queue <q1>.\n", "12"),
         ("sge", "qsub", 'Your job 12 ("mint-dask-cpu-0") has been submitted\n', "12"),
@@ -77,6 +81,35 @@ def test_submit_gives_the_id_or_the_systems_own_words(tmp_path, command, system,
     command(name, err="Unknown queue 7\nJob not submitted.\n")
     with pytest.raises(RefusedError, match=r"^Unknown queue 7; Job not submitted$"):
         Queue(system).submit(script, None)
+    command(name)
+    with pytest.raises(RunError, match=r"named no job.*Cancel the job mint-dask-cpu-0"):
+        Queue(system).submit(script, None)
+
+
+@pytest.mark.parametrize(
+    ("system", "name", "variable"), [("lsf", "bsub", "BSUB_QUIET"), ("pbs", "qsub", "PBS_DPREFIX")]
+)
+def test_variables_that_hide_the_id_or_the_header_are_withheld(tmp_path, monkeypatch, system, name, variable):
+    (tmp_path / "cpu-0.sh").touch()
+    install(tmp_path, monkeypatch, name, f'[[ -z ${variable} ]] && printf "Job <12>\\n12\\n"')
+    monkeypatch.setenv(variable, "1")
+    assert Queue(system).submit(tmp_path / "cpu-0.sh", None) == "12"
+
+
+def test_the_unit_of_lsf_is_read_as_a_shell_would(tmp_path, monkeypatch):
+    monkeypatch.setenv("LSF_ENVDIR", str(tmp_path))
+    assert environment.lsf_unit() == "k"
+    for text, unit in {
+        "# LSF_UNIT_FOR_LIMITS=GB": "k",
+        "LSF_UNIT_FOR_LIMITS=\nLSF_TOP=/lsf": "k",
+        "LSF_UNIT_FOR_LIMITS=MB # since May": "m",
+        "LSF_UNIT_FOR_LIMITS=MB\n  LSF_UNIT_FOR_LIMITS = 'G'": "g",
+    }.items():
+        (tmp_path / "lsf.conf").write_text(text)
+        assert environment.lsf_unit() == unit
+    (tmp_path / "lsf.conf").write_text("LSF_UNIT_FOR_LIMITS=$UNIT")
+    with pytest.raises(InputError, match=r"lsf\.conf gives LSF_UNIT_FOR_LIMITS as '\$UNIT'"):
+        environment.lsf_unit()
 
 
 GONE = State("ended", "no longer in the queue")

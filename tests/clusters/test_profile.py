@@ -25,6 +25,11 @@ from tests.support import ROOT
         ({}, {"queue": "two words"}, "give one word"),
         ({}, {"directives": ["--qos=a\n--qos=b"]}, "give one line"),
         ({}, {"resources": "a=1"}, "only for PBS and SGE"),
+        ({}, {"directives": ["--qos=a --quiet"]}, "cannot have the directive '--qos=a --quiet'"),
+        ({}, {"directives": ["-a1-4"]}, "could not be followed"),
+        ({"system": "sge"}, {"directives": ["-sync yes"]}, "could not be followed"),
+        ({"system": "pbs"}, {"directives": ["-W block=true"]}, "could not be followed"),
+        ({"system": "lsf"}, {"directives": ["-K"]}, "could not be followed"),
         ({"interface": "lo"}, {}, "host or interface, not both"),
         ({"system": "sge"}, {"cores": 4}, "-pe smp 4"),
         ({"system": "allocation"}, {}, "walltime has no use inside an allocation"),
@@ -62,6 +67,18 @@ def test_units_survive_the_trip_to_the_head_process(tmp_path, walltime, seconds,
     profile = read_profile(write_profile(tmp_path, {"walltime": walltime, "memory": "1.5GiB"}))
     assert (profile.cpu.walltime, profile.cpu.margin, profile.cpu.memory) == (seconds, margin, 3 * 2**29)
     assert Profile.model_validate(profile.model_dump(exclude_unset=True)) == profile
+
+
+def test_harmless_directives_that_look_like_refused_ones(tmp_path):
+    for system, lines in {
+        "slurm": ["--wait-all-nodes=1", "--parsable", "-A lab", "--comment='no --wait'"],
+        "sge": ["-terse", "-sync n", "-w e", "-tc 2"],
+        "pbs": ["-W group_list=lab"],
+    }.items():
+        assert (
+            read_profile(write_profile(tmp_path, {"directives": lines}, system=system)).cpu.directives
+            == lines
+        )
 
 
 def test_every_spelling_of_a_time():

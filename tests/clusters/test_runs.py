@@ -17,8 +17,10 @@ from distributed import Client, Security
 
 from mint_dask.store import tensor
 from mint_dask.store.location import Location
-from tests.clusters.helpers import alive, job_state, queued, until, write_profile
+from tests.clusters.helpers import ON_SGE, alive, job_state, queued, until, write_profile
 from tests.support import COMMAND, ROOT, cli, sensors
+
+pytestmark = pytest.mark.slow
 
 SENSORS = 24
 SETTINGS = ["--window", "24", "--pixels", "300", "--rank", "2"]
@@ -170,6 +172,38 @@ def test_an_existing_cluster_is_left_as_found(run, finished, tmp_path, way):
     assert set(finished().rpca_worker.values) == {"theirs"}
 
 
+@pytest.mark.usefixtures("sge")
+def test_a_run_on_grid_engine_survives_a_deleted_job(run, store, finished, tmp_path):
+    # Grid Engine turns h_vmem into limits on each process's address space and stack.
+    pool = {"cores": 2, "directives": ["-pe smp 2", "-terse"], "resources": "h_vmem=1G,h_stack=256M"}
+    profile = write_profile(tmp_path, pool | {"memory": "2GB"}, **ON_SGE)
+    with midway([*run, "--cluster", profile], store) as driver:
+        subprocess.run(["qdel", "mint-dask-cpu-0"], check=True)
+    assert re.search(r"CPU job \d+ ended", driver.said)
+    assert jobs_of(finished().rpca_worker) == {"cpu-0", "cpu-1"}
+
+
+def limited(flag, kilobytes, *arguments):
+    """The command as on a login node with many cores, where every library would start many threads."""
+    command = ["bash", "-c", f'ulimit {flag} {kilobytes} && exec "$@"', "-", *map(str, arguments)]
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "64", "OMP_NUM_THREADS": "64"}
+    return subprocess.run(command, env=env, capture_output=True, text=True, timeout=600)
+
+
+def test_a_run_works_with_little_address_space(run, finished):
+    done = limited("-v", 1_100_000, *COMMAND, *run, "--workers", 2)
+    assert done.returncode == 0, done.stderr
+    finished()
+
+
+@pytest.mark.parametrize(("flag", "kilobytes"), [("-v", 100_000), ("-v", 800_000), ("-d", 300_000)])
+def test_too_low_a_limit_is_refused_in_one_line(run, store, flag, kilobytes):
+    done = limited(flag, kilobytes, *COMMAND, *run)
+    assert done.returncode == 2
+    assert re.fullmatch(f"Error: mint-dask needs about .*`ulimit {flag}`.*Raise the limit.*\n", done.stderr)
+    assert not store.exists()
+
+
 @pytest.mark.usefixtures("slurm")
 class TestSlurm:
     def test_a_run_through_sbatch(self, run, finished, tmp_path):
@@ -220,7 +254,7 @@ class TestSlurm:
     def test_everything_inside_one_allocation(self, run, finished, tmp_path):
         env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
         script = ROOT / "cluster" / "allocation.sbatch"
-        submit = ["sbatch", "--nodes=1", "--cpus-per-task=2", script, *run[1:]]
+        submit = ["sbatch", "--nodes=1", "--cpus-per-task=2", "--mem=4G", script, *run[1:]]
         job = subprocess.check_output(submit, cwd=tmp_path, env=env, text=True).split()[-1]
         until(lambda: not queued(), seconds=300)
         (log,) = tmp_path.glob("mint-dask-*")

@@ -1,11 +1,13 @@
 """Real sbatch jobs, without the pipeline. Whole runs are in test_runs.py."""
 
+import json
 import os
 import signal
 import stat
 import subprocess
 import sys
 import time
+from pathlib import Path
 from urllib.request import urlopen
 
 import psutil
@@ -16,7 +18,7 @@ from mint_dask.errors import InputError, RunError
 from mint_dask.settings import Placement
 from tests.clusters.helpers import alive, job_state, listening, queued, until, write_profile
 
-pytestmark = pytest.mark.usefixtures("slurm")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("slurm")]
 
 
 def test_pools_are_private_and_each_gpu_worker_sees_one_device(tmp_path, capfd):
@@ -89,11 +91,13 @@ def test_a_killed_head_leaves_no_job(tmp_path):
     profile = write_profile(tmp_path, {"queue": "down"}, max_wait="1h")
     with connect(Placement(cluster=profile)) as pool:
         head = pool.client.run_on_scheduler(os.getpid)
-        until(lambda: pool.fact("cancel"))
+        record = Path(pool.fact("folder"), "jobs.json")
+        until(lambda: json.loads(record.read_text())["jobs"])
         assert queued()
         os.kill(head, signal.SIGKILL)
         with pytest.raises(RunError, match="cluster stopped"):
             pool.wait()
+    assert not list((tmp_path / "jobs").iterdir())
 
 
 def test_the_jobs_of_a_killed_driver_end_even_if_they_never_started(tmp_path):

@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 from mint_dask.clusters import supervisor
-from mint_dask.clusters.queues import RefusedError, State
+from mint_dask.clusters.queues import RefusedError
+from mint_dask.clusters.states import State
 from mint_dask.errors import RunError
 from mint_dask.settings.profile import Jobs
 
@@ -112,7 +113,7 @@ def test_a_bad_node_does_not_end_a_run_that_other_jobs_carry(make_site):
     site.start("cpu-0", tried=True, finished=True)
     for number in (1, 2, 3):
         site.end(f"cpu-{number}")
-    assert "Going on with the other jobs" in site.notices[-1]
+    assert "The run goes on with the other jobs" in site.notices[-1]
     assert list(site.boss.jobs) == ["cpu-0"]
     site.run(300)
     assert list(site.boss.jobs) == ["cpu-0", "cpu-4"]
@@ -144,8 +145,21 @@ def test_a_submit_limit_shrinks_the_pool_and_only_a_lasting_refusal_ends_the_run
     site.start("cpu-0", tried=True, finished=True)
     site.run(3600)
     assert len(site.notices) == 1
-    assert "QOSMaxSubmitJobPerUserLimit. Going on with 1 of 3" in site.notices[0]
+    assert "QOSMaxSubmitJobPerUserLimit. The run goes on with 1 of 3" in site.notices[0]
     site.limit = 0
     site.end("cpu-0", retired=True)
     with pytest.raises(RunError, match="No job is left"):
         site.run(800)
+
+
+@pytest.mark.parametrize("recovers", [True, False])
+def test_a_job_whose_workers_hung_gets_a_moment_to_replace_them(make_site, recovers):
+    site = make_site()
+    site.start("cpu-0", tried=True, finished=True)
+    site.run(100)
+    vars(site.boss.jobs["cpu-0"]).update(workers=0, hung=True)
+    site.run(10)
+    if recovers:
+        site.start("cpu-0", hung=False)
+    site.run(10)
+    assert list(site.boss.jobs) == ["cpu-0" if recovers else "cpu-1"]
