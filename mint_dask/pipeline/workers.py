@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from mint_dask import feedback
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from mint_dask.store.lease import Lease
 
 WORKER_MODULES = ("mint_dask.pipeline.warm",)
+_CURRENT_SECONDS = 30.0  # for one of the current client's workers to answer
 
 
 class Workers:
@@ -51,9 +53,13 @@ class Workers:
 
     def foreseen(self, spec: "SliceSpec") -> list[Worker]:
         """The workers that a run would have. No process is started and no job is submitted."""
+        from mint_dask.pipeline.estimate import memory_needed
+
         self._try_current(spec, None)
         if self._pool or self._client is not None or self._placement.scheduler:
-            return (self._pool or self._connect(None)).workers()
+            workers, grid = (self._pool or self._connect(None)).workers(), spec.grid
+            needs = partial(memory_needed, grid.samples, grid.pixels)
+            return [w for w in workers if not w.memory or w.memory >= needs(w.threads)] or workers
         return foreseen_workers(self._placement, self._gpu)
 
     def _connect(self, tasks: int | None) -> Pool:
@@ -89,7 +95,7 @@ def _current_client() -> "Client | None":
 
 def _count_fit_workers(pool: Pool, spec: "SliceSpec", lease: "Lease | None") -> int:
     """Raise the reason if the pool cannot start on the job right now."""
-    from mint_dask.pipeline import estimate, tasks, vetting
+    from mint_dask.pipeline import tasks, vetting
 
     if tasks.worker_name() is not None:
         raise InputError(
@@ -99,6 +105,4 @@ def _count_fit_workers(pool: Pool, spec: "SliceSpec", lease: "Lease | None") -> 
     if not any(worker.gpu or not spec.gpu for worker in workers):
         wanted = "worker with the resource GPU" if spec.gpu else "worker"
         raise InputError(f"It has no {wanted}. To wait for one, pass the client as client=.")
-    estimate.check_memory(workers, spec.grid)
-    vetting.vet(pool, workers, lease, spec)
-    return len(workers)
+    return len(vetting.Vetting(pool, lease, spec, tell=False).wait(_CURRENT_SECONDS))

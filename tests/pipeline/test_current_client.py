@@ -15,7 +15,7 @@ from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Placement
 from mint_dask.store import lease
 from mint_dask.store.location import Location
-from tests.pipeline.test_vetting import one_worker_with
+from tests.pipeline.test_vetting import HIDE, one_worker_with, workers_with
 from tests.support import assert_same_run, group, sensors
 from tests.validation.made import QUICK, cycles
 
@@ -62,11 +62,9 @@ def test_run_project_and_validate_use_it_and_say_so(current, capsys):
 
 
 @pytest.mark.slow
-def test_a_run_works_locally_if_a_worker_has_another_version(current, small, tmp_path, capsys):
+def test_a_run_works_locally_if_the_workers_have_another_version(current, small, tmp_path, capsys):
     old = "import mint_dask; mint_dask.__version__ += '.old'"
-    with one_worker_with(
-        current, old, "import mint_dask; mint_dask.__version__ = mint_dask.__version__[:-4]"
-    ):
+    with workers_with(current, old, "import mint_dask; mint_dask.__version__ = mint_dask.__version__[:-4]"):
         before = current.run(lambda dask_worker: dask_worker.state.executed_count)
         result = mint_dask.run(sensors(), window="1d", store=tmp_path / "z")
     said = capsys.readouterr().err
@@ -84,8 +82,9 @@ def test_a_placement_option_wins(current, choose):
 
 
 def test_unfit_workers_are_passed_over(current, choose):
-    hide = "import sys; sys.modules['kept'] = sys.modules['mint_dask']; sys.modules['mint_dask'] = None"
-    with one_worker_with(current, hide, "import sys; sys.modules['mint_dask'] = sys.modules.pop('kept')"):
+    with one_worker_with(current, *HIDE):
+        assert choose() == (False, "Using the current Dask client, with 1 worker.\n")
+    with workers_with(current, *HIDE):
         found = {"cannot import mint-dask": choose()}
     with lease.hold(Location.of("memory://only-here.zarr")) as held:
         found["cannot read and write"] = choose(held=held)
