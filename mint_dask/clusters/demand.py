@@ -20,7 +20,7 @@ class Demand:
         self._pool = pool
         self._held: list[Any] = []
 
-    def show(self, name: str, count: int) -> None:
+    def show(self, count: int, name: str = "") -> None:
         """Say that `count` tasks of this name are waiting."""
         count = 0 if self._pool.own else min(count, _MOST)  # a cluster of ours has a fixed size
         if keys := [f"{name}-{uuid.uuid4().hex}" for _ in range(count - len(self._held))]:

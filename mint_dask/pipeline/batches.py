@@ -8,6 +8,8 @@ from typing import Any
 from mint_dask.pipeline.guard import Failure
 from mint_dask.store.location import describe_error
 
+KILLER = Failure("its workers kept dying, perhaps for lack of memory or walltime")
+
 
 @dataclass(frozen=True)
 class Call:
@@ -16,6 +18,10 @@ class Call:
     function: Callable[..., Any]
     args: tuple[Any, ...]
     on_gpu: bool = False
+
+    @property
+    def name(self) -> str:
+        return getattr(self.function, "__name__", "task")
 
     def stages(self) -> list["Call"]:
         """The calls that lead up to this one, and then this one. In each, `Call` marks the earlier result."""
@@ -52,3 +58,15 @@ def run(batch: Batch, earlier: Outcomes | None = None) -> Outcomes:
         except Exception as error:
             values.append(Failure(describe_error(error)))
     return Outcomes(values, earlier.seconds + time.perf_counter() - start)
+
+
+async def fetch(future: Any, client: Any) -> Outcomes | Failure | None:
+    """A task's result, or None if that was lost with its worker."""
+    try:
+        if error := await future.exception():
+            return KILLER if type(error).__name__ == "KilledWorker" else Failure(describe_error(error))
+        # Client.gather joins requests that overlap, so one hung worker would hold up the results of all.
+        reply = await client.scheduler.gather(keys=[future.key])
+    except Exception as error:
+        return Failure(describe_error(error))
+    return reply["data"][future.key] if reply["status"] == "OK" else None

@@ -1,5 +1,6 @@
 """Feed tasks to a pool's fit workers, and move the work of any that fail, vanish or hang."""
 
+import math
 import queue
 import time
 import uuid
@@ -22,14 +23,12 @@ from mint_dask.pipeline.routing import Router
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.vetting import Vetting
 from mint_dask.store.lease import Lease
-from mint_dask.store.location import describe_error
 
 Item = TypeVar("Item")
 
 LATE_SECONDS = 20.0  # the least that a task gets before an idle worker runs it too
 _LATE_LENGTHS = 4
 _WATCH_SECONDS = 0.5
-_KILLER = Failure("its workers kept dying, perhaps for lack of memory or walltime")
 
 
 @dataclass
@@ -54,7 +53,7 @@ class Dispatcher:
         self._running: dict[Future[Any], _Attempt] = {}
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._retiring: set[str] = set()
-        self._next_watch, self._name = 0.0, ""
+        self._next_watch = 0.0
         pool.wait()
         self._vetting = Vetting(pool, lease, spec)
         self.workers = self._vetting.wait()
@@ -75,8 +74,8 @@ class Dispatcher:
         try:
             with feedback.progress(label, sum(map(_size, items))) as advance:
                 self._look(backlog)
+                self._feed(backlog)
                 while backlog.unfinished:
-                    self._feed(backlog)
                     ended: list[tuple[Entry, Any]] = []
                     with suppress(queue.Empty):
                         done = self._done.get(timeout=_WATCH_SECONDS)
@@ -84,12 +83,13 @@ class Dispatcher:
                             ended += self._collect(done, backlog)
                     if time.monotonic() >= self._next_watch:
                         ended += self._watch(backlog)
+                    self._feed(backlog)  # first, since the caller may be slow to deal with a result
                     for entry, outcome in ended:
                         advance(_size(entry.item))
                         yield entry.item, outcome
                 self._withdraw_needless()
         finally:
-            self._demand.show(self._name, 0)
+            self._demand.show(0)
             for pending in list(self._running):
                 self._withdraw(pending)
 
@@ -106,18 +106,15 @@ class Dispatcher:
         while (first := backlog.first()) and (workers := self._router.route(first, len(backlog))):
             entries, earlier = backlog.take(self._router.threads), list[Any]()
             for calls, worker in zip(zip(*(e.stages for e in entries), strict=True), workers, strict=True):
-                self._name = getattr(calls[0].function, "__name__", "task")
-                earlier = [
-                    self._send(worker, calls[0].on_gpu, self._name, batches.run, Batch(calls), *earlier)
-                ]
-            pending = self.pool.start(partial(_fetch, earlier[0]))
+                earlier = [self._send(worker, calls, *earlier)]
+            pending = self.pool.start(partial(batches.fetch, earlier[0]))
             self._running[pending] = _Attempt(entries, workers, earlier[0], time.monotonic())
             self._router.load.update(self._running[pending].addresses)
             pending.add_done_callback(self._done.put)
 
-    def _send(self, worker: Worker, on_gpu: bool, name: str, *call: Any) -> Any:
-        resources = {"GPU": 1} if on_gpu and not worker.by_address else None
-        key = f"{name}-{uuid.uuid4().hex}"
+    def _send(self, worker: Worker, calls: Sequence[Call], *earlier: Any) -> Any:
+        resources = {"GPU": 1} if calls[0].on_gpu and not worker.by_address else None
+        key, call = f"{calls[0].name}-{uuid.uuid4().hex}", (batches.run, Batch(calls), *earlier)
         try:
             return self.pool.client.submit(*call, key=key, workers=[worker.address], resources=resources)
         except Exception:
@@ -161,7 +158,7 @@ class Dispatcher:
             entry.losses += not attempt.addresses & self._retiring
             if entry.losses >= LOSSES and not entry.finished:
                 backlog.finish(entry)
-                yield entry, _KILLER
+                yield entry, batches.KILLER
         backlog.put_first(attempt.entries)
 
     def _look(self, backlog: Backlog) -> set[str]:
@@ -198,9 +195,8 @@ class Dispatcher:
                     entry.copies += 1
                 backlog.put_first(attempt.entries)
                 self._feed(backlog)
-        if first := backlog.first():
-            self._name = getattr(first.stages[-1].function, "__name__", "task")
-        self._demand.show(self._name, len(backlog) // backlog.batch_size(self._router.threads))
+        name = first.stages[-1].name if (first := backlog.first()) else ""
+        self._demand.show(math.ceil(len(backlog) / backlog.batch_size(self._router.threads)), name)
 
     def _is_late(self, attempt: _Attempt, backlog: Backlog) -> bool:
         """Whether an idle worker should run it too, as when its worker hangs on a disk or serves someone else."""
@@ -222,20 +218,8 @@ class Dispatcher:
         for pending, attempt in list(self._running.items()):
             if all(entry.finished for entry in attempt.entries):
                 for worker in self._withdraw(pending).workers:
-                    self._router.behind[worker.address] = self._send(worker, False, "catch_up", int)
+                    self._router.behind[worker.address] = self._send(worker, [Call(int, ())])
 
 
 def _size(item: Any) -> int:
     return len(item) if isinstance(item, range | list) else 1
-
-
-async def _fetch(future: Any, client: Any) -> Outcomes | Failure | None:
-    """A task's result, or None if that was lost with its worker."""
-    try:
-        if error := await future.exception():
-            return _KILLER if type(error).__name__ == "KilledWorker" else Failure(describe_error(error))
-        # Client.gather joins requests that overlap, so one hung worker would hold up the results of all.
-        reply = await client.scheduler.gather(keys=[future.key])
-    except Exception as error:
-        return Failure(describe_error(error))
-    return reply["data"][future.key] if reply["status"] == "OK" else None

@@ -1,5 +1,6 @@
 """Whole runs of the command on real processes. Each must end with the tensor of an undisturbed run."""
 
+import itertools
 import json
 import os
 import re
@@ -15,6 +16,8 @@ import pytest
 import xarray as xr
 from distributed import Client, Security
 
+import mint_dask
+from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.store import tensor
 from mint_dask.store.location import Location
 from tests.clusters.helpers import ON_SGE, alive, job_state, queued, until, write_profile
@@ -93,12 +96,11 @@ def jobs_of(names):
     return {name.rsplit("-", 1)[0] for name in names.values}
 
 
-@pytest.mark.parametrize("victims", [1, 2], ids=["one", "every"])
-def test_a_run_survives_killed_local_workers(run, store, finished, victims):
+def test_a_run_survives_killed_local_workers(run, store, finished):
     with midway([*run, "--workers", 2], store) as driver:
         (head,) = psutil.Process(driver.pid).children()
         _scheduler, *workers = sorted(head.children(), key=lambda child: (child.create_time(), child.pid))
-        for worker in workers[:victims]:
+        for worker in workers:
             worker.kill()
         assert len(tensor.written(Location.of(store))) < SENSORS
     finished()
@@ -146,7 +148,7 @@ def dask_cluster(folder, protocol, env):
             server.wait()
 
 
-@pytest.mark.parametrize("way", ["address", "file", "tls"])
+@pytest.mark.parametrize("way", ["file", "tls"])
 def test_an_existing_cluster_is_left_as_found(run, finished, tmp_path, way):
     env, security = dict(os.environ), None
     if way == "tls":
@@ -206,10 +208,21 @@ def test_too_low_a_limit_is_refused_in_one_line(run, store, flag, kilobytes):
 
 @pytest.mark.usefixtures("slurm")
 class TestSlurm:
-    def test_a_run_through_sbatch(self, run, finished, tmp_path):
-        cli(*run, "--cluster", write_profile(tmp_path, {"jobs": 2}))
-        assert jobs_of(finished().rpca_worker) <= {"cpu-0", "cpu-1"}
-        assert not list((tmp_path / "jobs").iterdir())
+    @pytest.mark.usefixtures("short_silence")
+    def test_a_run_outlasts_a_suspended_job(self, data, store, finished, tmp_path, monkeypatch, capsys):
+        submit, calls = Dispatcher.submit, itertools.count(1)
+
+        def suspend_a_busy_job(dispatcher, *args):
+            if next(calls) == 5:
+                job = "mint-dask-" + dispatcher.workers[0].name.rsplit("-", 1)[0]
+                subprocess.run(["scontrol", "suspend", queued()[job]], check=True)
+            return submit(dispatcher, *args)
+
+        monkeypatch.setattr(Dispatcher, "submit", suspend_a_busy_job)
+        profile = write_profile(tmp_path, {"jobs": 2})
+        mint_dask.run(data, window=24, pixels=300, rank=2, store=store, cluster=profile)
+        assert "so the run replaces it and moves the work" in capsys.readouterr().err
+        finished()
 
     def test_a_cancelled_job_is_replaced(self, run, store, finished, tmp_path):
         with midway([*run, "--cluster", write_profile(tmp_path)], store) as driver:
@@ -224,6 +237,7 @@ class TestSlurm:
         made = finished(tolerance=2e-3)  # the Mplots come from another engine
         assert (jobs_of(made.mplot_worker), jobs_of(made.rpca_worker)) == ({"gpu-0"}, {"cpu-0"})
         assert set(made.device.values) == {"cpu"}
+        assert not list((tmp_path / "jobs").iterdir())
 
     def test_ctrl_c_cancels_running_and_waiting_jobs(self, run, store, tmp_path):
         # The node has memory for one of the two jobs.

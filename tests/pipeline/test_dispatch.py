@@ -6,6 +6,7 @@ import signal
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import psutil
 import pytest
@@ -59,23 +60,8 @@ def first_time(flag):
 
 
 @contextmanager
-def woken_afterwards(client, address):
-    process = psutil.Process(client.run(os.getpid, workers=[address])[address])
-    try:
-        yield process
-    finally:
-        process.resume()
-
-
-def idle(client, address):
-    return client.submit(int, workers=[address], pure=False).result(120) == 0
-
-
-@slow
-def test_a_run_outlasts_a_stopped_worker_that_later_does_no_harm(
-    client, small, tmp_path, monkeypatch, capsys
-):
-    monkeypatch.setattr(pool, "SILENT_SECONDS", 2)
+def stopped_in_its_first_slice(client):
+    """One worker stops itself. It wakes after the block, and finishes what it holds."""
     stop_once = (
         "import os, signal; from mint_dask.pipeline import tasks\n"
         "def stop(*args, tasks=tasks, os=os, signal=signal):\n"
@@ -84,17 +70,41 @@ def test_a_run_outlasts_a_stopped_worker_that_later_does_no_harm(
         "    return tasks.kept(*args)\n"
         "tasks.kept, tasks.make_slice = tasks.make_slice, stop"
     )
-    store, undo = tmp_path / "z", "from mint_dask.pipeline import tasks; tasks.make_slice = tasks.kept"
-    with one_worker_with(client, stop_once, undo) as address, woken_afterwards(client, address):
+    undo = "from mint_dask.pipeline import tasks; tasks.make_slice = tasks.kept"
+    with one_worker_with(client, stop_once, undo) as address:
+        process = psutil.Process(client.run(os.getpid, workers=[address])[address])
+        try:
+            yield
+        finally:
+            process.resume()
+    client.submit(int, workers=[address], pure=False).result(120)
+
+
+@slow
+def test_a_run_outlasts_a_stopped_worker_whose_late_slice_does_no_harm(
+    client, small, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(pool, "SILENT_SECONDS", 2)
+    run = partial(mint_dask.run, sensors(), window="1d", store=tmp_path / "z", client=client)
+    with stopped_in_its_first_slice(client):
+        run()
+    assert "so the run goes on without it and moves the work" in capsys.readouterr().err
+    assert_same_run(tmp_path / "z", small.store)
+    assert run().computed == 0
+
+
+@slow
+def test_a_stopped_worker_neither_delays_nor_harms_the_stores_next_run(
+    client, small, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(dispatch, "LATE_SECONDS", 1)
+    store = tmp_path / "z"
+    with stopped_in_its_first_slice(client):
         mint_dask.run(sensors(seed=1), window="1d", store=store, client=client, rank=2)
-        assert "so the run goes on without it and moves the work" in capsys.readouterr().err
-        # The worker now hangs before the first slice of another run, and holds a slice of the old one.
         monkeypatch.setattr(vetting, "FIRST_SECONDS", 0.5)
-        monkeypatch.setattr(pool, "SILENT_SECONDS", 600)
         mint_dask.run(sensors(), window="1d", store=store, client=client, overwrite=True)
         assert "starts without the workers that have not answered" in capsys.readouterr().err
         files = {path: path.stat().st_mtime_ns for path in store.rglob("*")}
-    assert idle(client, address)
     assert {path: path.stat().st_mtime_ns for path in store.rglob("*")} == files
     assert_same_run(store, small.store)
 
