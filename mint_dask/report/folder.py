@@ -51,7 +51,7 @@ def export(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     paths = mint_dask.export(result, folder, figures=False)
     >>> paths[0].name
-    'components.csv'
+    'anomalies.csv'
     """
     from mint_dask.report import tables
 
@@ -67,7 +67,8 @@ def export(
         from mint_dask.report import figures as drawn
 
         files |= {f"{name}.png": drawn.as_png(figure) for name, figure in drawn.figures(findings)}
-    version = _digest(json.dumps(plain(findings.components)).encode())
+    said = [(one.headline, one.score) for one in (*findings.anomalies, *findings.groups)]
+    version = _digest(json.dumps(plain([said, findings.components])).encode())
     with output.writing(path):
         _place(path, files, version, overwrite)
     return [path / name for name in files]

@@ -10,8 +10,16 @@ import numpy as np
 import pandas as pd
 
 from mint_dask.result import Findings, Source
-from mint_dask.result.records import Component
-from mint_dask.result.tables import sensors, subsequences, time_spans
+from mint_dask.result.records import Component, Group
+from mint_dask.result.tables import (
+    anomalies,
+    anomaly_sensors,
+    group_sensors,
+    groups,
+    sensors,
+    subsequences,
+    time_spans,
+)
 from mint_dask.store import tensor
 
 # Spreadsheets skip leading blanks, and some take the full-width signs for the plain ones.
@@ -22,6 +30,12 @@ _SOLVER = ("iterations", "converged", "noise", "mean", "masked_pixels", "seconds
 def tables(findings: Findings) -> dict[str, pd.DataFrame]:
     source, components, errors = findings.source, findings.components, findings.source.relative_error
     return {
+        "anomalies": anomalies(source, findings.anomalies),
+        "anomaly_sensors": anomaly_sensors(source, findings.anomalies),
+        # A cell cannot hold a list, so the members and the times are tables of their own.
+        "groups": groups(source, findings.groups).drop(columns=["sensors", "times"]),
+        "group_sensors": group_sensors(source, findings.groups),
+        "group_times": _group_times(source, findings.groups),
         "components": _components(components),
         "sensors": sensors(source, components),
         "time_loadings": _time_loadings(source),
@@ -47,6 +61,13 @@ def tables(findings: Findings) -> dict[str, pd.DataFrame]:
             }
         ),
     }
+
+
+def _group_times(source: Source, found: Sequence[Group]) -> pd.DataFrame:
+    rows = [(group.group, times.start_index, times.end_index) for group in found for times in group.times]
+    number, start, end = np.array(rows, dtype=np.int64).reshape(-1, 3).T
+    when = {"start": source.clock.index(start), "end": source.clock.index(end)}
+    return pd.DataFrame({"group": number, **when, "start_index": start, "end_index": end})
 
 
 def _components(components: Sequence[Component]) -> pd.DataFrame:

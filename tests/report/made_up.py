@@ -1,8 +1,15 @@
-"""Stores with a made-up fit, in the shapes that a page or a figure has to cope with."""
+"""Stores with made-up findings and a made-up fit, in the shapes that a page or a figure has to cope with."""
 
 import numpy as np
 import pandas as pd
 
+from mint_dask.findings.anomalies import Anomaly
+from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.levels import compared
+from mint_dask.findings.search import DatedGroup, Found, Judged
+from mint_dask.inputs.routine import Routine, wall_clock
+from mint_dask.result import load, source_of
+from mint_dask.store import evidence, findings
 from tests.result.stores import stored
 
 AWKWARD = [
@@ -11,7 +18,7 @@ AWKWARD = [
     r"$\frac{1}{$ and $x^2$",
     "=SUM(A1:A9)",
     "台北車站",
-    "{{ 7 * 7 }} &amp; {0}",
+    "{{ 7 * 7 }} &amp; {0} %{x}",
     "محطة القاهرة",
     "+1",
     "-2",
@@ -22,13 +29,25 @@ AWKWARD = [
 ]
 
 
-def made_up(path, names=8, rank=3, samples=960, pixels=120, index="naive", change=None, **options):
+def made_up(
+    path,
+    names=8,
+    rank=3,
+    samples=960,
+    pixels=120,
+    index="naive",
+    change=None,
+    anomalies=3,
+    groups=2,
+    **options,
+):
     """Every third component has events, the next is periodic and the next drifts. Sensors fall into groups."""
     names = [f"s{i}" for i in range(names)] if isinstance(names, int) else names
     rng, hours, at = np.random.default_rng(0), np.arange(samples), np.arange(pixels)
     values = 10 + np.sin(2 * np.pi * hours / 24)[:, None] + rng.normal(0, 0.1, (samples, len(names)))
     if isinstance(index, str):
         index = pd.date_range("2024-03-10", periods=samples, freq="h", tz=None if index == "naive" else index)
+    planted = plant(values, anomalies)
     frame = pd.DataFrame(change(values) if change else values, index=index, columns=names)
     a, c = rng.normal(0, 0.02, (len(names), rank)), rng.normal(0, 0.01, (pixels, rank))
     group = np.arange(len(names)) * rank // len(names)
@@ -41,7 +60,58 @@ def made_up(path, names=8, rank=3, samples=960, pixels=120, index="naive", chang
         else:
             c[:, r] += np.sin(2 * np.pi * at / 21) if r % 3 == 1 else at / pixels
     ranks = np.arange(1, max(rank, 8) + 1)
-    return stored(path, frame, a, c, c, **{"ranks": ranks, "relative_error": 0.3 + 0.5**ranks} | options)
+    result = stored(path, frame, a, c, c, **{"ranks": ranks, "relative_error": 0.3 + 0.5**ranks} | options)
+    return with_findings(result, frame, planted, groups)
+
+
+def plant(values, count):
+    """Change whole days of hourly (time, sensor) values, and return each (kind, members, first day, last day).
+
+    The first anomaly lowers three sensors, the second raises all, and the third lasts to the end.
+    """
+    rng, days, sensors = np.random.default_rng(3), len(values) // 24, values.shape[1]
+    starts, planted = rng.permutation(np.arange(3, days * 3 // 4, 3)), []
+    for i in range(count if sensors > 2 else 0):
+        size = (3, sensors, sensors // 2)[i] if i < 3 else int(sensors ** rng.uniform(0.4, 1))
+        members = np.arange(size) + (rng.integers(sensors - size + 1) if i > 1 else 0)
+        first, last = (days * 4 // 5, days - 1) if i == 2 else (starts[i], starts[i] + i % 2)
+        factor = 1 + (0.3 if i % 4 == 1 else -0.6) * rng.uniform(0.7, 1, size) / np.sqrt(1 + i / 4)
+        values[24 * first : 24 * (last + 1), members] *= factor
+        planted.append(("lasting" if i == 2 else "brief", members, int(first), int(last)))
+    return planted
+
+
+def with_findings(result, frame, planted, groups):
+    """Store the planted anomalies, and some groups, as if a search had found them."""
+    source = source_of(result)
+    hourly = source.clock.dated and source.clock.step == pd.Timedelta("1h")
+    routine = Routine("1d", 7, "1d") if hourly else Routine(24, 7, 24)
+    cycles = routine.cut(wall_clock(source.labels.time, source.labels.timezone))[0]
+    level = frame[source.names].groupby(cycles.cycle).mean().to_numpy().T.copy()
+
+    def span(first, last):
+        return int(cycles.edges[first]), int(cycles.edges[last + 1]) - 1
+
+    anomalies = []
+    for i, (kind, members, first, last) in enumerate(planted):
+        now, usual = compared(level[members], first, last, 7)
+        rows, now, usual = (part[np.isfinite(now - usual) & (usual > 0)] for part in (members, now, usual))
+        if len(rows) > 1:
+            (start, end), way = span(first, last), "higher" if i % 4 == 1 else "lower"
+            scores = np.linspace(9, 4, len(rows))
+            sizes = (rows, scores, now, usual, way, now / usual - 1)
+            anomalies.append(Anomaly(kind, start, start, end, 0.001, len(level), *sizes))
+    found = []
+    for i in range(groups if len(level) > 2 else 0):
+        rows = np.arange(i, len(level), groups + 1)
+        times = tuple(span(day, day) for day in range(1 + i, cycles.count, cycles.count // 4))
+        found.append(DatedGroup(rows, np.linspace(0.5, 0.2, len(rows)), 9.0 - i, 0.001, times, (), -0.1))
+    none = np.zeros(level.shape, np.float32)
+    columns = Evidence(level, none, none, none, none > 0, np.ones(len(level), bool))
+    evidence.write(source.store, Judged(columns, none[..., None]), routine, source.labels)
+    everything = Found(tuple(anomalies), tuple(found), None, ())
+    findings.write(source.store, findings.StoredFindings(everything, routine, 0.05, 0))
+    return load(source.store)
 
 
 def awkward(path):
@@ -54,18 +124,17 @@ def awkward(path):
     }
     names, excluded = [*AWKWARD, "=<b>gone</b>"], {"=<b>gone</b>": "-<u>no values</u>"}
     rng = np.random.default_rng(1)
-    frame = pd.DataFrame(
-        np.sin(np.arange(480) / 3.82)[:, None] + rng.normal(0, 0.1, (480, count + 1)),
-        index=pd.date_range("2024-01-01", periods=480, freq="h"),
-        columns=names,
-    )
+    values = 5 + np.sin(np.arange(480) / 3.82)[:, None] + rng.normal(0, 0.1, (480, count + 1))
+    planted = plant(values[:, :count], 2)
+    frame = pd.DataFrame(values, index=pd.date_range("2024-01-01", periods=480, freq="h"), columns=names)
     c = rng.normal(0, 0.01, (60, 1))
     c[[15, 40], 0] += 1
     a = np.append([9, 8.9, 8.8], np.linspace(1, -1, count - 3))[:, None]
-    return stored(path, frame, a, c, c, metadata=metadata, excluded=excluded, settings={"top": count})
+    result = stored(path, frame, a, c, c, metadata=metadata, excluded=excluded, settings={"top": count})
+    return with_findings(result, frame, planted, 1)
 
 
-def statewide(path, rank=9):
+def statewide(path, rank=9, **options):
     """As many sensors as LargeST has, each with a place of its own."""
     rng = np.random.default_rng(2)
     metadata = {
@@ -73,4 +142,4 @@ def statewide(path, rank=9):
         "Lng": rng.uniform(-124, -115, 8600),
         "District": np.arange(8600) * rank // 8600 + 1,
     }
-    return made_up(path, [str(700000 + i) for i in range(8600)], rank, metadata=metadata)
+    return made_up(path, [str(700000 + i) for i in range(8600)], rank, metadata=metadata, **options)

@@ -15,6 +15,7 @@ from mint_dask.report import folder, tables
 from tests.report.made_up import AWKWARD, made_up
 
 TABLES = {
+    *("anomalies", "anomaly_sensors", "groups", "group_sensors", "group_times"),
     *("components", "sensors", "time_loadings", "events", "intervals"),
     *("subsequences", "interval_subsequences", "errors", "excluded", "solver"),
 }
@@ -40,6 +41,15 @@ def test_no_text_can_become_a_formula(awkward, tmp_path):
     np.testing.assert_allclose(loadings, awkward.sensors.loading, rtol=1e-12)
 
 
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_a_run_with_nothing_found_has_empty_tables(tmp_path, form):
+    result = made_up(tmp_path / "s.zarr", anomalies=0, groups=0)
+    for path in mint_dask.export(result, tmp_path / "out", format=form, figures=False)[:5]:
+        table = getattr(pd, f"read_{form}")(path)
+        assert table.empty
+        assert table.columns[0] in ("anomaly", "group")
+
+
 def test_csv_cells():
     table = pd.DataFrame({"-a": [" =1", "x;=1", None], "b": [-1.5, -np.inf, np.nan], "c": [-1, 0, 1]})
     lines = tables.as_csv(table).decode("utf-8-sig").split("\r\n")
@@ -52,8 +62,19 @@ def test_parquet_keeps_names_and_types(tmp_path, index):
     paths = mint_dask.export(result.store, tmp_path / "out", format="parquet", figures=False)
     read = {path.stem: pd.read_parquet(path) for path in paths}
     assert set(read) == TABLES
+    assert paths[0].stem == "anomalies"
     for name in ("events", "intervals", "sensors"):
         pd.testing.assert_frame_equal(read[name], getattr(result, name))
+    for name in ("anomalies", "anomaly_sensors"):
+        assert len(read[name]) > 2
+        pd.testing.assert_frame_equal(read[name], getattr(result, name), check_dtype=False)
+    assert len(result.groups) == 2
+    for group in result.groups.itertuples():
+        members, times = (
+            read[name].query(f"group == {group.group}") for name in ("group_sensors", "group_times")
+        )
+        assert members.sensor.tolist() == group.sensors
+        assert list(zip(times.start, times.end, strict=True)) == group.times
     assert read["solver"].sensor.tolist() == AWKWARD
     assert read["errors"].query("chosen")["rank"].tolist() == [3]
     assert read["components"].kind.tolist() == ["events", "periodic", "trend"]
