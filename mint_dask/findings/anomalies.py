@@ -1,16 +1,16 @@
 """Occasions on which two or more sensors left their routine together."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mint_dask.findings import significance
 from mint_dask.findings.evidence import LEAST_SCORE, Evidence, least_scores
 from mint_dask.findings.lasting import Shift, find_shifts
-from mint_dask.findings.levels import compared, usual_levels
-from mint_dask.findings.occasions import COMPARABLE, member_sides, occasions
-from mint_dask.findings.routine import BRIEF_WEEKS, PEERS_A_SIDE, median
+from mint_dask.findings.levels import compared, logarithms, usual_levels
+from mint_dask.findings.occasions import COMPARABLE, fellow_members, member_sides, occasions
+from mint_dask.findings.routine import BRIEF_WEEKS, PEERS_A_SIDE, median, phase_median
 from mint_dask.findings.scores import level_score
 from mint_dask.findings.significance import Agreement
 
@@ -69,53 +69,52 @@ def find_anomalies(
     tested = significance.agreement(score / least_scores(score), week, gate, false_discoveries, seed)
     if (significant := tested.p_value < 1).any():
         sides = member_sides(score / LEAST_SCORE, evidence.level_score / LEAST_SCORE, ~significant, week)
+        values = logarithms(evidence.level.T, otherwise=evidence.level.T)
+        tests = _Tests(score, sides, values - phase_median(values, week), tested.p_value)
         for peak, cycles in occasions(significant, sides, np.abs(score) / LEAST_SCORE):
-            found.append(_brief(peak, cycles, sides, score, evidence.level, tested, shifts, week))
+            found.append(_brief(peak, cycles, tests, evidence.level, shifts, week))
     return sorted((a for a in found if len(a.members) >= 2), key=lambda a: (-a.score, a.first)), tested
 
 
-def _brief(
-    peak: int,
-    cycles: list[int],
-    sides: np.ndarray,
-    score: np.ndarray,
-    level: np.ndarray,
-    tested: Agreement,
-    shifts: list[Shift],
-    week: int,
-) -> Anomaly:
-    strength = np.abs(score[:, cycles])
-    inside, seen = (sides[cycles] != 0).sum(axis=0), np.isfinite(strength).sum(axis=1)
-    chosen = (2 * inside > seen) | (sides[peak] != 0)
-    # Where most sensors moved one way, another that did so by less is more likely one of them than not.
+class _Tests(NamedTuple):
+    score: np.ndarray  # (N, k)
+    sides: np.ndarray  # (k, N), from `member_sides`
+    residual: np.ndarray  # (k, N) levels less their weekly routine
+    p_value: np.ndarray  # (k,)
+
+
+def _members(peak: int, cycles: list[int], tests: _Tests) -> np.ndarray:
+    """The rows that are members at the peak or in most of the cycles, and those that clearly moved with them."""
+    score, sides, residual, p_value = tests
+    seen = np.isfinite(score[:, cycles]).sum(axis=1)
+    chosen = (2 * (sides[cycles] != 0).sum(axis=0) > seen) | (sides[peak] != 0)
     for sign in (-1, 1):
-        if 2 * np.count_nonzero(sides[peak] == sign) > np.count_nonzero(seen):
+        moved = np.count_nonzero(sides[peak] == sign)
+        if 2 * moved > np.count_nonzero(sides[peak]):
+            hinted = np.abs(score[:, peak]) >= 1  # so that an odd day next door does not make a member
+            chosen |= hinted & fellow_members(residual, cycles[0], cycles[-1], p_value == 1, sign)
+        # Where most sensors moved one way, another that did so by less is more likely one of them than not.
+        if 2 * moved > np.count_nonzero(seen):
             chosen |= sign * score[:, peak] >= LEAST_SCORE / np.sqrt(2)
-    rows = np.flatnonzero(chosen)
+    return np.flatnonzero(chosen)
+
+
+def _brief(
+    peak: int, cycles: list[int], tests: _Tests, level: np.ndarray, shifts: list[Shift], week: int
+) -> Anomaly:
+    rows, strength, sides = _members(peak, cycles, tests), np.abs(tests.score[:, cycles]), tests.sides[peak]
+    seen = np.isfinite(strength).sum(axis=1)
     # A week of it says more than a day, but its days are not independent, so longer counts for no more.
     scores = np.nanmean(strength[rows], axis=1) * np.sqrt(np.minimum(seen[rows], week))
     peers = level[rows]
     for shift in shifts:
         peers[np.ix_(np.isin(rows, shift.members), shift.other_side(peak, level.shape[1]))] = np.nan
-    sizes = compared(level[rows], cycles[0], cycles[-1], week, peers)
-    p_value = float(tested.p_value[cycles].min())
-    moved = np.abs(sides[peak, rows]) == 1
-    direction = (
-        direction_of(np.subtract(*sizes)[moved]) if moved.sum() > np.sum(sides[peak] == 2) else "shape"
-    )
+    now, usual = compared(level[rows], cycles[0], cycles[-1], week, peers)
+    moved = np.abs(sides[rows]) == 1
+    direction = direction_of((now - usual)[moved]) if moved.sum() > np.sum(sides == 2) else "shape"
+    p_value, present = float(tests.p_value[cycles].min()), int(np.count_nonzero(seen))
     return _ordered(
-        Anomaly(
-            "brief",
-            cycles[0],
-            peak,
-            cycles[-1],
-            p_value,
-            int(np.count_nonzero(seen)),
-            rows,
-            scores,
-            *sizes,
-            direction,
-        )
+        Anomaly("brief", cycles[0], peak, cycles[-1], p_value, present, rows, scores, now, usual, direction)
     )
 
 

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mint_dask.findings import significance
+from mint_dask.findings.evidence import LEAST_SCORE
 from mint_dask.findings.routine import median
+from mint_dask.findings.scores import spread
 
 _WEEKEND = 2  # cycles that may show little in the middle of one occasion
+_COMPARISONS = 128  # times that measure a sensor's noise, to about a tenth
 COMPARABLE = 1 / 3
 """The share of the strongest score from which another is of its kind. Weaker ones would blur its dates and size."""
 
@@ -47,6 +50,30 @@ def occasions(
             before, after = (_grown(peak, way, free, sides, strength) for way in (-1, 1))
             cycles = [*reversed(before), peak, *after]
             yield cycles[weight[cycles].argmax()], cycles
+
+
+def fellow_members(
+    residual: np.ndarray, first: int, last: int, ordinary: np.ndarray, sign: int
+) -> np.ndarray:
+    """(N,) True for the sensors that moved this way against the ordinary cycles next to an occasion.
+
+    Once the dates are known, those cycles are the best witnesses, as they share its weather. `residual` holds
+    (k, N) levels less their weekly routine. Chance goes by the same comparison at other times.
+    """
+    before, after = np.flatnonzero(ordinary[:first])[-1:], last + 1 + np.flatnonzero(ordinary[last + 1 :])[:1]
+    if not (len(before) and len(after)):
+        return np.zeros(residual.shape[1], dtype=bool)
+    inside, ends = np.arange(first, last + 1), np.append(before, after)
+    moves = np.arange(-ends[0], len(residual) - ends[1])
+    moves = moves[ordinary[moves[:, None] + np.append(inside, ends)].all(axis=1)]
+    moves = np.append(0, moves[:: len(moves) // _COMPARISONS + 1])[:, None]
+    share = (inside.mean() - ends[0]) / (ends[1] - ends[0])
+    contrast = residual[moves + inside].mean(axis=1) - np.array([1 - share, share]) @ residual[moves + ends]
+    if len(contrast) < _COMPARISONS // 4:
+        return np.zeros(residual.shape[1], dtype=bool)
+    scores = contrast / spread(contrast[1:], 0) / LEAST_SCORE
+    rates = np.array([np.mean(np.abs(scores[1:]) >= rung) / 2 for rung in significance.RUNGS])
+    return significance.members(scores[0], np.array([[rates, rates]])) & (sign * scores[0] > 0)
 
 
 def _grown(peak: int, way: int, free: np.ndarray, sides: np.ndarray, strength: np.ndarray) -> list[int]:
