@@ -5,40 +5,38 @@ from typing import Any
 
 import numpy as np
 
-_ENOUGH = 0.8  # of a component's members, of the region's sensors, and of the component's events
-_SLACK = np.timedelta64(12, "h")  # a window is dated by its middle, so it sees half a day either side
+_ENOUGH = 0.8  # F1 of a finding's members, and of its days
 
 
 @dataclass(frozen=True)
 class RegionScore:
-    """How well the best-matching component describes one region.
-
-    `precision` is the share of the component's members that are in the region, and `recall` the share of the
-    region's used sensors that are members. `found` counts the `incidents` in which one of its events peaks.
-    """
+    """The group whose members best match a region, their F1, and how many of its `incidents` are anomalies."""
 
     name: str
-    recovered: bool
-    component: int | None
-    precision: float
-    recall: float
+    group: int | None
+    members: float
     found: int
     incidents: int
+
+    @property
+    def recovered(self) -> bool:
+        return self.members >= _ENOUGH and self.found == self.incidents
 
 
 @dataclass(frozen=True)
 class Recovery:
-    """The regions with incidents, the component that dates each holiday (None if missed), and the dead detectors."""
+    """The regions with incidents, the anomaly that is each holiday (None if missed), and the dead detectors."""
 
     regions: tuple[RegionScore, ...]
     holidays: dict[str, int | None]
+    unplanted: int  # anomalies that touch no incident and no holiday
     dead: int
     dead_left_out: int
     sound_left_out: int  # a detector with an outage is neither: --flat drop and --missing drop leave it out
 
     @property
     def complete(self) -> bool:
-        """Every region and holiday was found, every dead detector was left out, and every sound one used."""
+        """Every region, incident and holiday was found, every dead detector left out, and every sound one used."""
         return (
             all(region.recovered for region in self.regions)
             and None not in self.holidays.values()
@@ -47,16 +45,12 @@ class Recovery:
 
     def __str__(self) -> str:
         lines = [
-            f"{region.name}: {'recovered' if region.recovered else 'NOT recovered'}"
-            + (
-                f", component {region.component}: {region.found} of {region.incidents} incidents, "
-                f"member precision {region.precision:.1%}, recall {region.recall:.1%}"
-                if region.component
-                else ""
-            )
+            f"{region.name}: {f'group {region.group} (F1 {region.members:.2f})' if region.group else 'NO group'}, "
+            f"{region.found} of {region.incidents} incidents"
             for region in self.regions
         ]
-        lines += [f"{name}: {f'component {at}' if at else 'NOT found'}" for name, at in self.holidays.items()]
+        lines += [f"{name}: {f'anomaly {at}' if at else 'NOT found'}" for name, at in self.holidays.items()]
+        lines.append(f"Anomalies that were not planted: {self.unplanted}")
         lines.append(
             f"Left out: {self.dead_left_out} of {self.dead} dead detectors, and {self.sound_left_out} sound ones"
         )
@@ -66,51 +60,50 @@ class Recovery:
 def recovery(result: Any, truth: dict[str, Any]) -> Recovery:
     """Compare a Result, or its `to_dict()`, with the truth of `traffic` or `write_traffic`.
 
-    A region is recovered by a component whose top sensors are all the region's, whose members are the region
-    to 80% either way, and whose events peak in 80% of as many of its incidents as there are events to list
-    them. A holiday is found when an event of any component peaks within half a day of it.
+    An incident or a holiday is found if an anomaly has its days and its sensors, each with an F1 of 0.8.
     """
     findings = result if isinstance(result, dict) else result.to_dict()
-    components = [component for component in findings["components"] if component["events"]]
     excluded, dead = set(findings["sensors"]["excluded"]), set(truth["dead"])
-    top = findings["settings"]["top"]
-    return Recovery(
-        regions=tuple(
-            _region(region, components, excluded, top) for region in truth["regions"] if region["incidents"]
-        ),
-        holidays={
-            f"{day['name']} {day['start'][:4]}": next(
-                (c["component"] for c in components if _dates(c, day)), None
+    anomalies = [(one["anomaly"], _days(one), _members(one)) for one in findings["anomalies"]]
+
+    def anomaly(span: dict[str, str], sensors: set[str]) -> int | None:
+        matches = (
+            n
+            for n, days, members in anomalies
+            if min(_f1(days, _days(span)), _f1(members, sensors)) >= _ENOUGH
+        )
+        return next(matches, None)
+
+    regions, everyone, planted = [], set(), set().union(*map(_days, truth["holidays"]))
+    for region in truth["regions"]:
+        own = set(region["sensors"]) - excluded
+        everyone |= own
+        planted.update(*map(_days, region["incidents"]))
+        if region["incidents"]:
+            f1, group = max(
+                ((_f1(_members(one), own), one["group"]) for one in findings["groups"]), default=(0.0, 0)
             )
-            for day in truth["holidays"]
-        },
+            found = sum(anomaly(incident, own) is not None for incident in region["incidents"])
+            regions.append(
+                RegionScore(region["name"], group if f1 else None, f1, found, len(region["incidents"]))
+            )
+    return Recovery(
+        regions=tuple(regions),
+        holidays={f"{day['name']} {day['start'][:4]}": anomaly(day, everyone) for day in truth["holidays"]},
+        unplanted=sum(not days & planted for _, days, _ in anomalies),
         dead=len(dead),
         dead_left_out=len(dead & excluded),
         sound_left_out=len(excluded - dead - {outage["sensor"] for outage in truth["outages"]}),
     )
 
 
-def _region(
-    region: dict[str, Any], components: list[dict[str, Any]], excluded: set[str], top: int
-) -> RegionScore:
-    own, incidents = set(region["sensors"]) - excluded, region["incidents"]
-    scores = [RegionScore(region["name"], False, None, 0.0, 0.0, 0, len(incidents))]
-    for component in components:
-        members = set(component["members"])
-        found = sum(_dates(component, incident) for incident in incidents)
-        if not found or not members & own:
-            continue
-        precision, recall = len(members & own) / len(members), len(members & own) / len(own)
-        leads = all(entry["sensor"] in own for entry in component["top_sensors"][: len(own)])
-        recovered = leads and min(precision, recall, found / min(len(incidents), top)) >= _ENOUGH
-        scores.append(
-            RegionScore(
-                region["name"], recovered, component["component"], precision, recall, found, len(incidents)
-            )
-        )
-    return max(scores, key=lambda score: (score.recovered, score.precision * score.recall * score.found))
+def _days(span: dict[str, Any]) -> set[Any]:
+    return set(np.arange(np.datetime64(span["start"][:10]), np.datetime64(span["end"][:10]) + 1).tolist())
 
 
-def _dates(component: dict[str, Any], span: dict[str, str]) -> bool:
-    start, end = np.datetime64(span["start"]) - _SLACK, np.datetime64(span["end"]) + _SLACK
-    return any(start <= np.datetime64(event["peak"]) <= end for event in component["events"])
+def _members(finding: dict[str, Any]) -> set[str]:
+    return {member["sensor"] for member in finding["sensors"]}
+
+
+def _f1(one: set[Any], other: set[Any]) -> float:
+    return 2 * len(one & other) / max(len(one) + len(other), 1)

@@ -13,7 +13,7 @@ and one for the holidays.
 import datetime
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -70,9 +70,13 @@ class _Network:
     dead: NDArray[np.int64]  # rows of (detector, first slot, 1 if it then reads zero and 0 if nothing)
 
 
-def traffic(sensors: int = 40, days: int = 365, seed: int = 0) -> Traffic:
-    """The traffic of `write_traffic` in memory, as the means of the readings in each 15 minutes."""
+def traffic(sensors: int = 40, days: int = 365, seed: int = 0, strength: float = 1.0) -> Traffic:
+    """The traffic of `write_traffic` in memory, as the means of the readings in each 15 minutes.
+
+    `strength` scales the share of the traffic that incidents take away.
+    """
     network = _network(sensors, days, seed)
+    network = replace(network, exposure=np.float32(strength) * network.exposure)
     means = np.empty((days, _SLOTS // 3, sensors))
     for day, counts in enumerate(_readings(network)):
         thirds = counts.reshape(-1, 3, sensors)

@@ -146,4 +146,4 @@ def _distinct(shifts: list[Shift], week: int) -> list[Shift]:
                 break
         else:
             kept.append(shift)
-    return kept
+    return kept if len(kept) == len(shifts) else _distinct(kept, week)  # joined parts may now repeat another

@@ -111,7 +111,7 @@ def search(
 def _dated(group: groups.Group, readings: timing.Readings, shapes: Cycles, amount: np.ndarray) -> DatedGroup:
     when = timing.timing(readings, group.members, group.cycles, shapes.week, together=True)
     times = _spans(np.isin(np.arange(shapes.count), group.cycles), shapes)
-    change = when.change if amount[group.members].mean() > 1 / 2 else np.nan
+    change = when.change if amount[group.members].mean() > 1 / 2 and not when.shape else np.nan
     return DatedGroup(
         group.members,
         group.loadings,

@@ -27,6 +27,8 @@ class Timing:
     peak: tuple[int, int]
     change: float
     """The median member's relative change in the cells that moved, or NaN where a ratio means nothing."""
+    shape: bool
+    """Whether rises and falls largely cancel there, so that a change of level would misdescribe it."""
 
 
 def believed(series: np.ndarray, cycles: Cycles) -> np.ndarray:
@@ -80,7 +82,10 @@ def timing(readings: Readings, members: np.ndarray, at: np.ndarray, week: int, t
     part = moved if only else known
     change = median(relative_change(_mean(now[:, part], 1), _mean(usual[:, part], 1)))
     cycle, slot = np.unravel_index(np.where(part, size, -1).argmax(), shape)
-    return Timing(moved.reshape(shape) if only else None, (int(cycle), int(slot)), float(change))
+    net = median(np.abs(_mean(gap[:, part], 1)) / _mean(np.abs(gap[:, part]), 1))
+    return Timing(
+        moved.reshape(shape) if only else None, (int(cycle), int(slot)), float(change), bool(net < COMPARABLE)
+    )
 
 
 def relative_change(level: np.ndarray, usual: np.ndarray) -> np.ndarray:
@@ -118,6 +123,8 @@ def in_samples(anomaly: Anomaly, readings: Readings, cycles: Cycles) -> Anomaly:
     ]
     nearest = first + int(np.abs(cell - ((peak - anomaly.first) * slots + found.peak[1])).argmin())
     whole = replace(whole, peak=nearest, hours=hours(found.moved, cycles))
+    if found.shape and anomaly.kind == "brief":
+        whole = replace(whole, direction="shape")
     if found.moved is None or together or len(anomaly.members) > _MOST_MEASURED:
         return whole
     inside = first + np.flatnonzero(found.moved.ravel()[cell])
@@ -144,7 +151,7 @@ def in_samples(anomaly: Anomaly, readings: Readings, cycles: Cycles) -> Anomaly:
         scores=anomaly.scores[seen],
         level=level[seen],
         usual=usual[seen],
-        direction=anomaly.direction if (way := direction_of(level - usual)) == "mixed" else way,
+        direction=whole.direction if found.shape or (way := direction_of(level - usual)) == "mixed" else way,
     )
 
 

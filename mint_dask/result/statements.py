@@ -7,6 +7,7 @@ from statistics import median
 
 import numpy as np
 
+from mint_dask.findings.relations import group_of, lasting_around
 from mint_dask.inputs.routine import DAY, WEEK
 from mint_dask.result.clock import MONTHS
 from mint_dask.result.records import Anomaly, AnomalySensor, Group, Hours, SharedMetadata
@@ -50,14 +51,17 @@ def hours_words(source: Source, hours: Sequence[Hours]) -> str:
     def at(time: str) -> datetime.datetime:
         return datetime.datetime.fromisoformat(f"2000-01-01T{time}")
 
-    return listed([f"{_time(at(part.start))} to {_time(at(part.end) + source.clock.step)}" for part in hours])
+    parts = [(_time(at(part.start)), _time(at(part.end) + source.clock.step)) for part in hours]
+    if len(parts) > 1 and parts[-1][1] == parts[0][0]:  # it runs through midnight
+        parts = [*parts[1:-1], (parts[-1][0], parts[0][1])]
+    return listed([f"{start} to {end}" for start, end in parts])
 
 
 def change_words(change: float | None, difference: float = math.nan) -> str:
     """`about 42% lower`, or by the `difference` in the readings' unit where there is no ratio."""
     if change is None:
         return f"{'lower' if difference < 0 else 'higher'} by about {float(f'{abs(difference):.2g}'):,g}"
-    if change >= 2:
+    if change >= 1:
         return f"about {float(f'{change + 1:.2g}'):,g} times as high"
     share = f"{abs(change):.0%}" if abs(change) >= 0.0095 else f"{100 * abs(change):.1g}%"
     return f"about {share} {'lower' if change < 0 else 'higher'}"
@@ -98,7 +102,7 @@ def anomaly_headline(source: Source, anomaly: Anomaly) -> str:
     fell = [member for member in anomaly.sensors if member.level < member.usual]
     rose = [member for member in anomaly.sensors if member.level >= member.usual]
     if anomaly.direction == "shape":
-        how = "off their usual pattern, at about their usual level"
+        how = "off their usual pattern"
     elif anomaly.direction == "mixed" and fell and rose:
         parts = sorted((fell, rose), key=len, reverse=True)
         who, how = who.rstrip(",") + ",", listed([f"{len(part):,} {_members_change(part)}" for part in parts])
@@ -107,7 +111,16 @@ def anomaly_headline(source: Source, anomaly: Anomaly) -> str:
     hours = (
         f", mostly {hours_words(source, anomaly.hours)}" if 0 < len(anomaly.hours) <= 2 and not timed else ""
     )
-    return f"{when[0].upper()}{when[1:]}: {who} {how}{hours}."
+    return f"{when[0].upper()}{when[1:]}: {who} {how}{hours}{_relation(source, anomaly)}."
+
+
+def _relation(source: Source, anomaly: Anomaly) -> str:
+    found = source.searched.found
+    own = found.anomalies[anomaly.anomaly - 1]
+    if (lasting := lasting_around(own, found)) is not None:
+        return f" (against the rest of anomaly {lasting + 1})"
+    group = group_of(own, found)
+    return "" if group is None else f" (group {group + 1})"
 
 
 def group_headline(source: Source, group: Group) -> str:
