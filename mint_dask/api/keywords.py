@@ -24,7 +24,7 @@ class MethodKeywords(TypedDict, total=False):
     missing: Literal["mask", "drop", "interpolate", "noise", "zero"] | None
     max_missing: float | None
     flat: Literal["keep", "drop"] | None
-    engine: Literal["native", "scamp"] | None
+    engine: Literal["native", "scamp", "cuda"] | None
     gpu: bool | None
     seed: int | None
 

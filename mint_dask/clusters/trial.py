@@ -70,12 +70,18 @@ def try_out(profile: Profile) -> list[Answer]:
 
 
 def _look(folder: str, gpu: bool) -> tuple[str, bool, str]:
+    from mint_dask.mplot.card import has_cupy, open_card
+
     device = ""
-    if gpu:
+    if gpu and has_cupy():
+        device = f"GPU {os.environ['CUDA_VISIBLE_DEVICES']} ({open_card().name})"
+    elif gpu:
         try:
             on_cpu = machine.scamp_device() == "cpu"
         except RunError as error:
-            raise RunError(f"it {error}") from None
+            raise RunError(
+                f"it lacks the extra mint-dask[gpu], and SCAMP cannot stand in, since it {error}"
+            ) from None
         device = (
             "pyscamp on the CPU in place of a GPU" if on_cpu else f"GPU {os.environ['CUDA_VISIBLE_DEVICES']}"
         )

@@ -5,7 +5,6 @@ a process that has started it cannot be forked.
 """
 
 import functools
-import gc
 import importlib.util
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -83,7 +82,6 @@ class Card:
 
     def release(self) -> None:
         """Give CuPy's unused memory back to the driver, from which its libraries allocate."""
-        gc.collect()  # the traceback of a failed batch holds its arrays
         self.xp.get_default_memory_pool().free_all_blocks()
 
 
@@ -104,11 +102,11 @@ def open_card() -> Card:
     except Exception as error:
         if "cudaErrorNoDevice" in str(error):
             raise CardError(
-                "CUDA finds no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES, or use --engine native."
+                "CUDA finds no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES, or run on the CPU."
             ) from error
         raise CardError(
             f"The NVIDIA driver is missing, or does not suit this CuPy ({_gist(error)}). Install a driver that "
-            "nvidia-smi accepts, use mint-dask[gpu-cuda12] if it is older than release 580, or use --engine native."
+            "nvidia-smi accepts, use mint-dask[gpu-cuda12] if it is older than release 580, or run on the CPU."
         ) from error
     with card_errors():
         return Card(cupy)
@@ -126,14 +124,14 @@ def card_errors() -> Iterator[None]:
         if (from_cupy and isinstance(error, MemoryError)) or any(word in str(error) for word in _NO_MEMORY):
             raise CardFull(
                 f"The GPU has too little free memory ({_gist(error)}). Stop other programs that use it, lower "
-                "--pixels, or use --engine native."
+                "--pixels, or run on the CPU."
             ) from None
         if isinstance(error, ImportError) or "DynamicLibNotFound" in type(error).__name__:
             raise CardError(f"CuPy lacks a CUDA library ({_gist(error)}). {_INSTALL}.") from error
         if from_cupy or isinstance(error, RuntimeError):
             raise CardError(
-                f"The GPU failed ({_gist(error)}). Check it with nvidia-smi and repeat the command, or use "
-                "--engine native."
+                f"The GPU failed ({_gist(error)}). Check it with nvidia-smi and repeat the command, or run "
+                "on the CPU."
             ) from error
         raise
 

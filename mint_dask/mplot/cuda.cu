@@ -36,6 +36,20 @@ extern "C" __global__ void cut(
   }
 }
 
+__device__ __forceinline__ long long row_segment(long long count) {
+  return blockIdx.x / ((count + LANES - 1) / LANES) * (blockDim.x / LANES) + threadIdx.x / LANES;
+}
+
+__device__ __forceinline__ long long column_segment(long long count) {
+  return blockIdx.x % ((count + LANES - 1) / LANES) * LANES + threadIdx.x % LANES;
+}
+
+// Lower a cell and its mirror image. Floats that are not negative are in the same order as their bits.
+__device__ __forceinline__ void lower(float* out, long long pixels, long long p, long long q, float distance) {
+  atomicMin((int*)out + p * pixels + q, __float_as_int(distance));
+  atomicMin((int*)out + q * pixels + p, __float_as_int(distance));
+}
+
 __device__ __forceinline__ void slide(double (&values)[DIAGONALS], double entering) {
 #pragma unroll
   for (int r = 0; r + 1 < DIAGONALS; r++) values[r] = values[r + 1];
@@ -47,9 +61,7 @@ __device__ __forceinline__ void slide(double (&values)[DIAGONALS], double enteri
 extern "C" __global__ void __launch_bounds__(256, 2) pool(
     const double* __restrict__ samples, const double* __restrict__ centred, const double* __restrict__ terms,
     const int* __restrict__ segments, long long count, int window, int rows, long long pixels, float* out) {
-  const long long across = (count + LANES - 1) / LANES;
-  const long long row = blockIdx.x / across * (blockDim.x / LANES) + threadIdx.x / LANES;
-  const long long column = blockIdx.x % across * LANES + threadIdx.x % LANES;
+  const long long row = row_segment(count), column = column_segment(count);
   if (row >= count || column >= count) return;
   const int height = segments[count + row], width = segments[count + column];
   const long long p = segments[2 * count + row], q = segments[2 * count + column];
@@ -100,8 +112,5 @@ extern "C" __global__ void __launch_bounds__(256, 2) pool(
   // Two flat windows have the correlation 1, and a flat one has 0.5 with any other.
   const int flat = segments[3 * count + row] + segments[3 * count + column];
   if (flat) best = fmax(best, 0.5 * flat);
-  // Floats that are not negative are in the same order as their bits.
-  const int bits = __float_as_int(best < 1 ? sqrtf((float)(2.0 * window * (1 - best))) : 0.0f);
-  atomicMin((int*)out + p * pixels + q, bits);
-  atomicMin((int*)out + q * pixels + p, bits);
+  lower(out, pixels, p, q, best < 1 ? sqrtf((float)(2.0 * window * (1 - best))) : 0.0f);
 }

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mint_dask.decomposition import compress
 from mint_dask.decomposition.model import Compressed, Fit
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.gpu.tasks import mint_gpu_compress, mint_gpu_gram
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.store import fits
 from mint_dask.store.location import Location
@@ -64,20 +66,20 @@ def compress_tensor(dispatcher: Dispatcher, store: Location, run: Manifest, coun
     blocks = [range(i, min(i + size, count)) for i in range(0, count, size)]
     pixels, window = run.settings["pixels"], run.settings["window"]
 
+    on_gpu = dispatcher.spec.engine == "cuda"
+    passes = (mint_gpu_gram, mint_gpu_compress) if on_gpu else (tasks.mint_gram, tasks.mint_compress)
+    start_gram, start_compress = (partial(dispatcher.submit, each, store, on_gpu=on_gpu) for each in passes)
+
     # A distance is at most 2·sqrt(m). Twice that is generous room for a centred low-rank cell.
     gram = compress.GramSum(pixels, bound=count * pixels * 16 * window)
-    for _, part in dispatcher.gather(
-        "Finding the time basis", blocks, lambda b: dispatcher.submit(tasks.mint_gram, store, b)
-    ):
+    for _, part in dispatcher.gather("Finding the time basis", blocks, start_gram):
         gram.add(part)
     basis = gram.basis(vectors)
     fits.write_basis(store, basis)
 
     coefficients = np.empty((count, vectors * (vectors + 1) // 2), dtype=np.float32)
     energy = np.empty(count)
-    for block, part in dispatcher.gather(
-        "Compressing", blocks, lambda b: dispatcher.submit(tasks.mint_compress, store, b)
-    ):
+    for block, part in dispatcher.gather("Compressing", blocks, start_compress):
         coefficients[block], energy[block] = part
     compressed = Compressed(basis, coefficients, energy)
     fits.finish_compressed(store, compressed)

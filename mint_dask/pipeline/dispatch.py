@@ -48,7 +48,7 @@ class Dispatcher:
     """A pool's workers, once they have been checked for one run. It serves one `map` at a time."""
 
     def __init__(self, pool: Pool, lease: Lease | None, spec: SliceSpec) -> None:
-        self.pool, self.spec, self._lease = pool, spec, lease
+        self.pool, self._lease = pool, lease
         self._router, self._demand = Router(spec.gpu), Demand(pool)
         self._running: dict[Future[Any], _Attempt] = {}
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
@@ -56,7 +56,7 @@ class Dispatcher:
         self._next_watch = 0.0
         pool.wait()
         self._vetting = Vetting(pool, lease, spec)
-        self.workers = self._vetting.wait()
+        self.spec, self.workers = self._vetting.spec, self._vetting.wait()
 
     def submit(self, function: Callable[..., Any], *args: Any, on_gpu: bool = False) -> Call:
         """A call for the `start` of `map` to return, or to give to a later call as an argument."""

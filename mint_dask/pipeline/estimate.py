@@ -3,17 +3,20 @@
 import math
 import time
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mint_dask.clusters import Worker
+from mint_dask.clusters import Worker, machine
 from mint_dask.errors import InputError
+from mint_dask.inputs.routine import wall_clock
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import tasks
+from mint_dask.pipeline import evidence, tasks
+from mint_dask.pipeline.gpu import timing
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.rpca import batched
 from mint_dask.rpca.slices import make_slice
 from mint_dask.store import groups, series, tensor
 from mint_dask.store.location import Location
@@ -23,14 +26,28 @@ from mint_dask.wording import counted, duration, size
 _PROCESS_BYTES = 300e6  # the interpreter, the libraries and the compiled kernels
 _BYTES_PER_CELL = 64  # robust PCA's working matrices, for each of the k² cells
 _BYTES_PER_SAMPLE = 200  # the Mplot kernel's arrays
-_PROBED_SENSORS, _PROBED_SAMPLES, _PROBED_PIXELS = 3, 40_000, 1_200
+_PROBED_SENSORS, _PROBED_WINDOWS, _PROBED_PIXELS = 3, 40_000, 1_200
 _AROUND_SLICES = 1.2  # storing, scheduling and the two passes of the decomposition, as a factor
 _START_SECONDS = 3.0
+_MOST_HOST_THREADS = 16  # beyond which they only queue for the interpreter
+
+
+class _Cost(NamedTuple):
+    """Of one sensor: seconds on one core, where `host` is for its evidence and its encoding, and stored bytes."""
+
+    mplot: float
+    solver: float
+    host: float
+    slice_bytes: float
+    row_bytes: float
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a dry run finds. `seconds` comes from a short probe on this machine, scaled to `workers` cores."""
+    """What a dry run finds. `seconds` comes from a short probe on this machine, scaled to `workers` cores.
+
+    The share of the `gpus`, if there are any, comes from rates that were measured on an H200.
+    """
 
     used: int
     samples: int
@@ -42,6 +59,7 @@ class Estimate:
     memory_bytes: int
     workers: int
     seconds: float
+    gpus: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--dry-run --json` prints."""
@@ -51,13 +69,14 @@ class Estimate:
         }
 
     def summary(self) -> str:
+        where = f"{counted(self.gpus, 'GPU')} like an H200," if self.gpus else counted(self.workers, "worker")
         return "\n".join(
             [
                 f"Tensor  {self.used:,} × {self.pixels:,} × {self.pixels:,}, from {self.samples:,} samples "
                 f"with a window of {self.window:,}; {counted(self.slices_left, 'slice')} to make",
                 f"Disk    about {size(self.disk_bytes)}",
                 f"Memory  about {size(self.memory_bytes)} for each worker",
-                f"Time    about {duration(self.seconds)} on {counted(self.workers, 'worker')} with cores like these",
+                f"Time    about {duration(self.seconds)} on {where} with cores like these",
                 "This was a dry run: nothing was written.",
             ]
         )
@@ -70,21 +89,45 @@ def memory_needed(samples: int, pixels: int, threads: int = 1) -> int:
     return int(_PROCESS_BYTES + threads * (_BYTES_PER_CELL * pixels**2 + _BYTES_PER_SAMPLE * samples))
 
 
-def estimate(table: Table, labels: Labels, spec: SliceSpec, slices_left: int, workers: int) -> Estimate:
-    count, samples = len(labels.used), len(labels.time)
-    seconds, slice_bytes, row_bytes = _probe(table, labels, spec)
+def estimate(
+    table: Table, labels: Labels, spec: SliceSpec, slices_left: int, workers: list[Worker]
+) -> Estimate:
+    cost, samples = _probe(table, labels, spec), len(labels.time)
+    cores = sum(worker.threads for worker in workers) or 1
+    gpus = (sum(worker.gpu for worker in workers) or len(machine.gpus()) or 1) if spec.gpu else 0
     return Estimate(
-        used=count,
+        used=len(labels.used),
         samples=samples,
         window=spec.grid.window,
         pixels=spec.grid.pixels,
         excluded=labels.excluded,
         slices_left=slices_left,
-        disk_bytes=_disk_needed(labels, slice_bytes, row_bytes),
+        disk_bytes=_disk_needed(labels, cost.slice_bytes, cost.row_bytes),
         memory_bytes=memory_needed(samples, spec.grid.pixels),
-        workers=workers,
-        seconds=_START_SECONDS + _AROUND_SLICES * seconds * math.ceil(slices_left / workers),
+        workers=cores,
+        seconds=_START_SECONDS + _AROUND_SLICES * _slice_seconds(cost, spec, slices_left, cores, gpus),
+        gpus=gpus,
     )
+
+
+def _slice_seconds(cost: _Cost, spec: SliceSpec, slices: int, cores: int, gpus: int) -> float:
+    """With GPUs, the slower of the cards and the cores sets the pace, since they work at the same time."""
+    if not gpus:
+        return (cost.mplot + cost.solver + cost.host) * math.ceil(slices / cores)
+    if spec.engine == "scamp":
+        on_gpu, on_cpu = timing.scamp_seconds(spec.grid) + cost.host, cost.solver * math.ceil(slices / cores)
+        return max(on_gpu * math.ceil(slices / gpus), on_cpu)
+    host = (cost.host + cost.solver * (spec.grid.pixels < batched.SMALLEST)) / host_threads(spec.grid)
+    check = cost.mplot / host_threads(spec.grid) + cost.solver if slices else 0
+    return check + max(timing.cuda_seconds(spec.grid), host) * math.ceil(slices / gpus)
+
+
+def host_threads(grid: Grid, memory: int | None = None) -> int:
+    """The CUDA engine's threads on the host: one a core, if a quarter of the memory lets each run the CPU's solver."""
+    from distributed.system import MEMORY_LIMIT
+
+    each = memory_needed(grid.samples, grid.pixels) - memory_needed(0, 0)
+    return max(1, min(machine.cores(), _MOST_HOST_THREADS, (memory or MEMORY_LIMIT) // (4 * each)))
 
 
 def check_memory(workers: list[Worker], grid: Grid) -> None:
@@ -109,7 +152,7 @@ def check_disk(store: Location, table: Table, labels: Labels, spec: SliceSpec) -
     if free is None or free > _disk_needed(labels, 4 * spec.grid.pixels**2, 8 * len(labels.time)):
         return
     room = free + store.used_bytes()
-    _, slice_bytes, row_bytes = _probe(table, labels, spec)
+    *_, slice_bytes, row_bytes = _probe(table, labels, spec)
     needed, fixed = _disk_needed(labels, slice_bytes, row_bytes), _disk_needed(labels, 0, row_bytes)
     if needed > room:
         pixels = int(spec.grid.pixels * math.sqrt(0.9 * max(room - fixed, 0) / (needed - fixed)))
@@ -125,42 +168,49 @@ def _disk_needed(labels: Labels, slice_bytes: float, row_bytes: float) -> int:
     return int(len(labels.used) * (slice_bytes + coefficients) + len(labels.sensors) * row_bytes + 300_000)
 
 
-def _probe(table: Table, labels: Labels, spec: SliceSpec) -> tuple[float, float, float]:
-    """Mean seconds, slice bytes and input bytes of a few sensors, scaled up from a bounded piece of each."""
-    samples, used = len(labels.time), labels.used
-    piece = min(samples, max(_PROBED_SAMPLES, 8 * spec.grid.window))
-    small = replace(
-        spec,
-        grid=Grid.pooled(
-            piece, spec.grid.window, min(spec.grid.pixels, _PROBED_PIXELS, piece - spec.grid.window + 1)
-        ),
-        gpu=False,
-    )
-    if spec.gpu:
-        small = replace(small, engine="native")  # the driver may have neither a GPU nor pyscamp
-    growth = spec.grid.pixels / small.grid.pixels
-    measured = []
-    rows = np.unique(np.linspace(0, len(used) - 1, _PROBED_SENSORS).astype(int))
-    with one_blas_thread():
-        warm = tasks.make_mplot(
-            np.random.default_rng(0).normal(size=2_000), "", replace(small, grid=Grid.pooled(2_000, 20, 200))
+def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
+    """The mean cost of a few sensors, scaled up from a bounded piece of each."""
+    grid, used = spec.grid, labels.used
+    # The driver may have neither a GPU nor pyscamp.
+    small = replace(spec, grid=_piece(grid), gpu=False, engine="native" if spec.gpu else spec.engine)
+    piece, growth = small.grid.samples, grid.pixels / small.grid.pixels
+    cycles = spec.routine and spec.routine.cut(wall_clock(labels.time[:piece], labels.timezone))
+
+    def measure(values: np.ndarray) -> _Cost:
+        plotted = tasks.make_mplot(values[..., :piece], "", small)
+        start = time.perf_counter()
+        made = make_slice(
+            plotted.matrix, plotted.usable if piece == grid.samples else np.ones_like(plotted.usable)
         )
-        make_slice(warm.matrix, warm.usable)  # loads the compiled code, which a run does once
-        for row in (used[i] for i in rows):
-            values = table.rows(row, row + 1)[0]
-            plotted = tasks.make_mplot(values[:piece], "", small)
-            start = time.perf_counter()
-            made = make_slice(
-                plotted.matrix, plotted.usable if piece == samples else np.ones(small.grid.pixels, bool)
-            )
-            seconds = (
-                plotted.figures["seconds"] * (samples / piece) ** 2
-                + (time.perf_counter() - start) * growth**3
-            )
-            sizes = (
-                groups.stored_size(made.values, tensor.CODEC) * growth**2,
-                groups.stored_size(values, series.CODEC),
-            )
-            measured.append((seconds, *sizes))
-    seconds, slice_bytes, row_bytes = np.mean(measured, axis=0)
-    return float(seconds), float(slice_bytes), float(row_bytes)
+        solved = time.perf_counter()
+        slice_bytes = groups.stored_size(made.values, tensor.CODEC)
+        if cycles and np.isfinite(values[..., :piece]).any():
+            evidence.judge(values[..., :piece], "", cycles, small, plotted.matrix)
+        return _Cost(
+            mplot=plotted.figures["seconds"] * (_windows(grid) / _windows(small.grid)) ** 2,
+            solver=(solved - start) * growth**3,
+            host=(time.perf_counter() - solved) * max(growth**2, grid.samples / piece),
+            slice_bytes=slice_bytes * growth**2,
+            row_bytes=groups.stored_size(values, series.CODEC),
+        )
+
+    rows = [used[i] for i in np.unique(np.linspace(0, len(used) - 1, _PROBED_SENSORS).astype(int))]
+    with one_blas_thread():
+        # The first time loads the compiled code, which a run does once.
+        _, *measured = (measure(table.rows(row, row + 1)[0]) for row in (rows[0], *rows))
+    return _Cost(*np.mean(measured, axis=0).tolist())
+
+
+def _piece(grid: Grid) -> Grid:
+    """A grid of the same kind for the start of the series, which is quick to compute."""
+    if grid.is_pooled:
+        samples = min(grid.samples, max(_PROBED_WINDOWS, 8 * grid.window))
+        return Grid.pooled(samples, grid.window, min(grid.pixels, _PROBED_PIXELS, samples - grid.window + 1))
+    pixels = min(_PROBED_PIXELS, max(8, grid.pixels * _PROBED_WINDOWS // _windows(grid)))
+    if pixels >= grid.pixels:
+        return grid
+    return Grid(int(grid.spans[1][pixels - 1]) + 1, grid.window, grid.starts[:pixels], grid.stops[:pixels])
+
+
+def _windows(grid: Grid) -> int:
+    return int((grid.stops - grid.starts).sum())

@@ -1,6 +1,5 @@
 """Put a run's input into a store, or confirm that the store already holds it."""
 
-from dataclasses import replace
 from typing import Any
 
 from mint_dask import feedback, inputs
@@ -9,7 +8,7 @@ from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method, Reading, Search, Settings
-from mint_dask.store import fits, manifest, series, status, tensor
+from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
@@ -53,8 +52,6 @@ def can_resume(store: Location, wanted: Manifest, labels: Labels, overwrite: boo
     stored = manifest.find(store)
     if stored is None:
         return False
-    if _scamp_refused(store, stored, wanted):
-        stored = replace(stored, settings=stored.settings | {"engine": "native"})
     differences = wanted.differences(stored)
     if not differences and not tensor.is_for(store, labels.used_sensors):
         differences = ["other sensors left out, by another release"]
@@ -66,12 +63,6 @@ def can_resume(store: Location, wanted: Manifest, labels: Labels, overwrite: boo
             "choose another store, or replace it with --overwrite."
         )
     return True
-
-
-def _scamp_refused(store: Location, stored: Manifest, wanted: Manifest) -> bool:
-    """Whether the native engine is asked to make the slices on which SCAMP failed, as its error advises."""
-    engines = stored.settings["engine"], wanted.settings["engine"]
-    return engines == ("scamp", "native") and status.read(store).failed > 0
 
 
 def ingest(

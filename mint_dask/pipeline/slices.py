@@ -12,6 +12,8 @@ from mint_dask.errors import InputError, MintError, RunError
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
+from mint_dask.pipeline.gpu import driver
+from mint_dask.pipeline.gpu.tasks import mint_gpu_slices
 from mint_dask.pipeline.guard import Failure
 from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location
@@ -82,9 +84,20 @@ def make_slices(
         plotted = dispatcher.submit(tasks.mint_mplot, store, identity, *source, on_gpu=True)
         return dispatcher.submit(tasks.mint_rpca, store, identity, index, plotted)
 
+    def start_block(block: list[int]) -> Any:
+        sensors = {index: (rows[index], labels.sensors[rows[index]]) for index in block}
+        return dispatcher.submit(mint_gpu_slices, store, identity, sensors, spec, on_gpu=True)
+
+    def outcomes() -> Iterator[tuple[int, Any]]:
+        if spec.engine == "cuda":
+            return driver.map_blocks(dispatcher, todo, start_block)
+        if spec.gpu:
+            driver.compare_scamp(spec.grid, len(todo), dispatcher.workers)
+        return dispatcher.map("Making slices", todo, start)
+
     made, failures = 0, {}
     with _ledger(store) as enter:
-        for index, outcome in dispatcher.map("Making slices", todo, start):
+        for index, outcome in outcomes():
             if isinstance(outcome, Failure):
                 failures[labels.sensors[rows[index]]] = outcome
                 enter(index, {"error": outcome.message})

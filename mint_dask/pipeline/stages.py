@@ -125,4 +125,4 @@ def dry_run_estimate(
         estimate.check_disk(store, table, labels, spec)
     foreseen = workers.foreseen(spec)
     estimate.check_memory(foreseen, plan.grid)
-    return estimate.estimate(table, labels, spec, left, sum(worker.threads for worker in foreseen) or 1)
+    return estimate.estimate(table, labels, spec, left, foreseen)

@@ -13,11 +13,13 @@ from mint_dask.decomposition import compress
 from mint_dask.errors import RunError
 from mint_dask.findings.search import Judged
 from mint_dask.inputs.routine import Routine
+from mint_dask.mplot import scamp
 from mint_dask.mplot.compute import mplot_on_grid
+from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import evidence
 from mint_dask.pipeline.guard import task
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.rpca.slices import make_slice
+from mint_dask.rpca.slices import Slice, make_slice
 from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location
 
@@ -40,27 +42,32 @@ class Mplot:
 def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
     start = time.perf_counter()
     filled, usable = spec.prepare(values, name)
-    if spec.gpu:
-        matrix, device = _on_gpu(filled, spec)
+    if spec.gpu and spec.engine == "scamp":
+        matrix, device = _scamp_on_gpu(filled, spec.grid)
     else:
         matrix = mplot_on_grid(filled, spec.grid, spec.engine, threads=spec.threads)
-        device = "cpu"
+        device = "gpu" if spec.engine == "cuda" else "cpu"
     figures = {"engine": spec.engine, "device": device, "mplot_worker": worker_name() or "driver"}
     return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})
 
 
-def _on_gpu(filled: np.ndarray, spec: SliceSpec) -> tuple[np.ndarray, str]:
-    from mint_dask.mplot.scamp import scamp_mplot
-
+def _scamp_on_gpu(filled: np.ndarray, grid: Grid) -> tuple[np.ndarray, str]:
     global _gpu_verified
     try:
         device = machine.scamp_device()
     except RunError as error:
         raise RunError(f"Worker {worker_name()} {error}.") from None
-    route: dict[str, Any] = {"gpu": 0} if device == "gpu" else {"banded": True}
-    matrix = scamp_mplot(filled, spec.grid.window, spec.grid.pixels, verify=not _gpu_verified, **route)
-    _gpu_verified = True
-    return matrix, device
+    gpu = 0 if device == "gpu" and (scamp.band_cells(grid) >= scamp.WORTH_A_GPU).any() else None
+    matrix = scamp.znorm(
+        filled,
+        grid,
+        gpu=gpu,
+        verify=gpu is not None and not _gpu_verified,
+        banded=True,
+        least_gpu_cells=scamp.WORTH_A_GPU,
+    )
+    _gpu_verified |= gpu is not None
+    return matrix, "cpu" if gpu is None else "gpu"
 
 
 def worker_name() -> str | None:
@@ -75,24 +82,35 @@ def worker_name() -> str | None:
 
 def _read_and_plot(store: Location, identity: str, row: int, name: str, spec: SliceSpec) -> Mplot:
     values = series.read_row(store, row)
-    plotted = make_mplot(values, name, spec)
+    return with_evidence(store, identity, values, name, spec, make_mplot(values, name, spec))
+
+
+def with_evidence(
+    store: Location, identity: str, values: np.ndarray, name: str, spec: SliceSpec, plotted: Mplot
+) -> Mplot:
     if spec.routine is None:
         return plotted
     cycles = evidence.cycles_of(store, identity, spec.routine)
     return replace(plotted, judged=evidence.judge(values, name, cycles, spec, plotted.matrix))
 
 
-def _write(store: Location, identity: str, index: int, plotted: Mplot) -> Made:
+def write_slice(
+    store: Location, identity: str, index: int, plotted: Mplot, made: Slice | None = None
+) -> Made:
+    """Store a slice, after robust PCA unless it is `made` already."""
     start = time.perf_counter()
-    made = make_slice(plotted.matrix, plotted.usable)
-    figures = plotted.figures | {
+    figures: dict[str, Any] = {
+        "rpca_device": "gpu" if made else "cpu",
+        "rpca_worker": worker_name() or "driver",
+    }
+    made = made or make_slice(plotted.matrix, plotted.usable)
+    figures |= plotted.figures | {
         "iterations": made.iterations,
         "converged": made.converged,
         "noise": made.noise,
         "mean": made.mean,
         "masked_pixels": int((~plotted.usable).sum()),
         "seconds": plotted.figures["seconds"] + time.perf_counter() - start,
-        "rpca_worker": worker_name() or "driver",
     }
     # A shared cluster lets a killed run's tasks finish, and by then the store may belong to another run.
     if manifest.read(store).identity != identity:
@@ -104,7 +122,7 @@ def _write(store: Location, identity: str, index: int, plotted: Mplot) -> Made:
 @task
 def mint_slice(store: Location, identity: str, index: int, row: int, name: str, spec: SliceSpec) -> Made:
     """Both stages for input row `row`, written as slice `index`."""
-    return _write(store, identity, index, _read_and_plot(store, identity, row, name, spec))
+    return write_slice(store, identity, index, _read_and_plot(store, identity, row, name, spec))
 
 
 @task
@@ -114,7 +132,7 @@ def mint_mplot(store: Location, identity: str, row: int, name: str, spec: SliceS
 
 @task
 def mint_rpca(store: Location, identity: str, index: int, plotted: Mplot) -> Made:
-    return _write(store, identity, index, plotted)
+    return write_slice(store, identity, index, plotted)
 
 
 @task

@@ -9,6 +9,7 @@ from mint_dask import __version__, feedback, wording
 from mint_dask.clusters import Pool, Survey, Worker
 from mint_dask.errors import InputError, MintError, RunError, require
 from mint_dask.pipeline import estimate
+from mint_dask.pipeline.gpu.fallback import with_usable_engine
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import describe_error
@@ -22,7 +23,7 @@ _DOUBT_SECONDS = 10.0
 
 def _question() -> Callable[..., str]:
     # A nested function is pickled by value, so a process that lacks this package can still answer.
-    def complaint(version: str, address: str | None, token: str | None, scamp: bool, gpu: bool) -> str:
+    def complaint(version: str, address: str | None, token: str | None, engine: str, gpu: bool) -> str:
         try:
             import mint_dask
 
@@ -30,6 +31,7 @@ def _question() -> Callable[..., str]:
                 return f"has mint-dask {mint_dask.__version__}, not {version}. Install the driver's version there"
             from mint_dask.clusters import machine
             from mint_dask.errors import RunError
+            from mint_dask.mplot import card
             from mint_dask.pipeline import batches, tasks  # noqa: F401  (loading a task imports these)
             from mint_dask.store import lease, location
         except ImportError as error:
@@ -43,12 +45,16 @@ def _question() -> Callable[..., str]:
                 "that all workers share, or at a URL such as s3:// for which they have credentials"
             )
         try:
-            if gpu:
+            if engine == "cuda":
+                card.open_card()
+            elif gpu:
                 machine.scamp_device()
-            elif scamp:
+            elif engine == "scamp":
                 import pyscamp  # noqa: F401
         except ImportError:
             return "has no pyscamp. Install the extra mint-dask[scamp] there, or use --engine native"
+        except card.CardError as error:
+            return f"cannot use its GPU. {str(error).rstrip('.')}"
         except RunError as error:
             return str(error)
         return ""
@@ -60,7 +66,8 @@ class Vetting:
     """Sorts a pool's workers into fit and unfit as they come. Making one checks someone else's scheduler."""
 
     def __init__(self, pool: Pool, lease: Lease | None, spec: SliceSpec, tell: bool = True) -> None:
-        self._pool, self._spec, self._tell = pool, spec, tell
+        spec = with_usable_engine(pool, spec, tell)
+        self._pool, self.spec, self._tell = pool, spec, tell
         if pool.local and spec.engine == "scamp":
             require("pyscamp", "scamp")
         if not pool.own:
@@ -69,9 +76,7 @@ class Vetting:
         self._trusted = pool.local and not spec.gpu and (lease is None or bool(lease.store.path))
         place = (lease.store.address, lease.token) if lease else (None, None)
         self._surveys = {
-            gpu: Survey(
-                pool, _question(), __version__, *place, spec.engine == "scamp" and gpu == spec.gpu, gpu
-            )
+            gpu: Survey(pool, _question(), __version__, *place, spec.engine if gpu == spec.gpu else "", gpu)
             for gpu in (True, False)
         }
         self._verdicts: dict[str, MintError | None] = {}
@@ -131,20 +136,20 @@ class Vetting:
         return bool(due) and not self._trusted
 
     def _needed(self, workers: Sequence[Worker]) -> list[Worker]:
-        return [worker for worker in workers if worker.gpu or not self._spec.gpu]
+        return [worker for worker in workers if worker.gpu or not self.spec.gpu]
 
     def _judge(self, workers: Sequence[Worker], seconds: float) -> None:
         asked: dict[bool, list[Worker]] = {True: [], False: []}
         for worker in workers:
             try:
-                estimate.check_memory([worker], self._spec.grid)
+                estimate.check_memory([worker], self.spec.grid)
             except InputError as error:
                 self._verdicts[worker.address] = error
                 continue
             if self._trusted:
                 self._verdicts[worker.address] = None
             else:
-                asked[self._spec.gpu and worker.gpu].append(worker)
+                asked[self.spec.gpu and worker.gpu].append(worker)
         for gpu, survey in self._surveys.items():
             answers, now = survey.answers(asked[gpu], seconds), time.monotonic()
             for worker in asked[gpu]:
@@ -176,7 +181,7 @@ def _check_scheduler(pool: Pool) -> None:
     """A scheduler unpickles each task that it is sent, so it needs this package as much as a worker does."""
     answer: Any
     try:
-        answer = pool.call(lambda c: c.run_on_scheduler(_question(), __version__, None, None, False, False))
+        answer = pool.call(lambda c: c.run_on_scheduler(_question(), __version__, None, None, "", False))
     except MintError:
         raise
     except Exception as error:

@@ -27,9 +27,16 @@ class Slice:
 def make_slice(mplot: np.ndarray, usable: np.ndarray) -> Slice:
     """Robust PCA over the `usable` (k,) pixels of a (k, k) Mplot, centred, spread over all pixels and rounded."""
     parts = robust_pca(mplot if usable.all() else mplot[np.ix_(usable, usable)])
-    mean = float(parts.low_rank.mean(dtype=np.float64))
-    centred = spread(np.subtract(parts.low_rank, mean, dtype=np.float32), usable)
-    return Slice(rounded(centred), mean, float(parts.noise), int(parts.iterations), bool(parts.converged))
+    return finished_slice(parts.low_rank, usable, parts.noise, parts.iterations, parts.converged)
+
+
+def finished_slice(
+    low_rank: np.ndarray, usable: np.ndarray, noise: float, iterations: int, converged: bool = True
+) -> Slice:
+    """The slice of a (u, u) low-rank part, whichever solver found it."""
+    mean = float(low_rank.mean(dtype=np.float64))
+    centred = spread(np.subtract(low_rank, mean, dtype=np.float32), usable)
+    return Slice(rounded(centred), mean, float(noise), int(iterations), bool(converged))
 
 
 def rounded(values: np.ndarray) -> np.ndarray:

@@ -75,9 +75,11 @@ class Method(Options):
     flat: Literal["keep", "drop"] = Field(
         "keep", description="Keep a sensor that is flat for a whole window, or drop it as the paper does."
     )
-    engine: Literal["native", "scamp"] = Field("native", description="What computes the Mplots.")
+    engine: Literal["native", "scamp", "cuda"] = Field(
+        "native", description="What computes the Mplots. cuda does robust PCA too, and implies --gpu."
+    )
     gpu: bool = Field(
-        False, description="Compute Mplots with SCAMP on the workers that have the resource GPU."
+        False, description="Make the slices on GPUs, with the engine cuda unless scamp is named."
     )
     seed: int = Field(0, ge=0, lt=2**32, title="N", description="Seed of everything random.")
 
@@ -110,11 +112,15 @@ class Method(Options):
 
     @model_validator(mode="before")
     @classmethod
-    def _gpu_means_scamp(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return {"engine": "scamp", **values} if values.get("gpu") is True else values
+    def _gpu_means_cuda(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if values.get("engine") == "cuda":
+            return values | {"gpu": True}
+        return {"engine": "cuda", **values} if values.get("gpu") is True else values
 
     @model_validator(mode="after")
     def _native_has_no_gpu(self) -> Self:
-        if self.gpu and self.engine != "scamp":
-            raise ValueError("--gpu needs the SCAMP engine: leave out --engine native, or leave out --gpu")
+        if self.gpu and self.engine == "native":
+            raise ValueError(
+                "The native engine has no use for a GPU: leave out --engine native, or leave out --gpu"
+            )
         return self

@@ -39,7 +39,7 @@ class Manifest:
 
     @property
     def identity(self) -> str:
-        """Equal for two runs exactly when they may share slices."""
+        """Equal for two runs that make the same slices with the same engine."""
         defaults = _defaults(STORE)
         counted = {
             name: value
@@ -59,7 +59,7 @@ class Manifest:
         return found + [
             f"{flag(name)} {stored.settings[name]}, not {value}".replace("None", "none")
             for name, value in self.slice_settings.items()
-            if stored.settings[name] != value
+            if stored.settings[name] != value and name != "engine"  # the engines agree
         ]
 
 

@@ -33,6 +33,7 @@ FIGURES: dict[str, tuple[Any, str]] = {
     "seconds": (float("nan"), "time taken by the Mplot and robust PCA"),
     "engine": ("", "engine that computed the Mplot"),
     "device": ("", "device that computed the Mplot"),
+    "rpca_device": ("", "device that ran robust PCA"),
     "mplot_worker": ("", "worker that computed the Mplot"),
     "rpca_worker": ("", "worker that ran robust PCA"),
     "error": ("", "why the slice could not be made"),

@@ -64,3 +64,30 @@ def test_too_little_memory_is_refused_with_pixels_that_fit():
     estimate.check_memory(workers, Grid.pooled(50_000, 10, advised))
     with pytest.raises(InputError):
         estimate.check_memory(workers, Grid.pooled(50_000, 10, advised + 2))
+
+
+def test_a_dry_run_for_gpus_needs_none_and_counts_the_cards(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
+    found = mint_dask.run(sensors(), gpu=True, dry_run=True)
+    assert found.to_dict()["gpus"] == 2 and "on 2 GPUs like an H200" in found.summary()
+
+
+def test_the_cards_or_the_cores_set_the_pace(monkeypatch):
+    monkeypatch.setattr(estimate, "host_threads", lambda grid: 16)
+    cost = estimate._Cost(mplot=0.11, solver=0.5, host=0.03, slice_bytes=0, row_bytes=0)
+
+    def seconds(engine, gpus, cost=cost):
+        spec = SliceSpec(Grid.pooled(35_040, 95, 1107), "mask", engine, 0, gpus > 0)
+        return estimate._slice_seconds(cost, spec, 2000, 16, gpus) / 2000
+
+    assert 0.007 < seconds("cuda", 1) < 0.010  # as the prototypes took
+    assert seconds("cuda", 2) == pytest.approx(seconds("cuda", 1) / 2, rel=0.05)
+    assert seconds("cuda", 1, cost._replace(host=1.6)) == pytest.approx(0.1, rel=0.05)
+    assert seconds("native", 0) == pytest.approx(0.04) and seconds("scamp", 1) > 2
+
+
+def test_a_long_strided_series_is_probed_on_its_first_pixels():
+    grid = Grid.strided(525_600, 1439, np.arange(720, 525_600, 1440), 240)
+    piece = estimate._piece(grid)
+    assert 8 <= piece.pixels < 100 and piece.stops[-1] == piece.samples - 1438
+    assert np.array_equal(piece.starts, grid.starts[: piece.pixels])

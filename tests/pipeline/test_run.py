@@ -102,7 +102,6 @@ def changed_value():
         (sensors(), {"window": 30, "pixels": 126}, "window=23, not 30"),
         (sensors(), {"pixels": 50}, "pixels=126, not 50"),
         (sensors(), {"missing": "zero"}, "missing='mask', not zero"),
-        (sensors(), {"engine": "scamp"}, "engine='native', not scamp"),
         (sensors(7), {}, "8 sensors, not 7"),
         (changed_value(), {}, "other values"),
         (sensors().rename(columns={"s00": "x"}), {}, "other names"),

@@ -38,7 +38,7 @@ def test_spellings(name, given, kept):
         ({"max_missing": 50}, "--max-missing cannot be 50"),
         ({"max_missing": "nan"}, "--max-missing"),
         ({"score": "size"}, "'deviation' or 'magnitude'"),
-        ({"gpu": True, "engine": "native"}, "--gpu needs the SCAMP engine"),
+        ({"gpu": True, "engine": "native"}, "native engine has no use for a GPU"),
         ({"workers": 2, "scheduler": "s.json"}, "only one"),
         ({"pixel": 3}, "Did you mean 'pixels'"),
     ],

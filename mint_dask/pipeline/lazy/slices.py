@@ -45,7 +45,7 @@ def mplots(
     missing: Literal["mask", "drop", "interpolate", "noise", "zero"] | None = None,
     max_missing: float | None = None,
     flat: Literal["keep", "drop"] | None = None,
-    engine: Literal["native", "scamp"] | None = None,
+    engine: Literal["native", "scamp", "cuda"] | None = None,
     seed: int | None = None,
 ) -> xr.DataArray:
     """Make each sensor's Mplot, lazily.

@@ -1,10 +1,5 @@
-"""The stand-in card: its memory, what was asked of it, and the faults that a test gives it.
+"""The stand-in card: its memory, what was asked of it, and the faults that a test gives it."""
 
-Worker processes take their card's settings from the JSON in STANDIN_CARD.
-"""
-
-import json
-import os
 import threading
 from collections import Counter
 
@@ -37,7 +32,6 @@ class Card:
         self.unconverged = []
         self.cusolver_status = 0
         self.backwards = False
-        vars(self).update(json.loads(os.environ.get("STANDIN_CARD", "{}")))
 
     def allocate(self, size):
         with self._lock:

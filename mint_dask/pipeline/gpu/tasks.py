@@ -1,0 +1,143 @@
+"""What the CUDA engine runs on a GPU worker. The task's thread drives the card, and others do the host's share."""
+
+import functools
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mint_dask.clusters import machine
+from mint_dask.decomposition import compress
+from mint_dask.mplot import cuda
+from mint_dask.mplot.card import Card, CardArray, CardError, card_errors, open_card
+from mint_dask.mplot.compute import mplot_on_grid
+from mint_dask.pipeline import estimate, tasks
+from mint_dask.pipeline.gpu import batches, check
+from mint_dask.pipeline.gpu.batches import Computed, Sensor
+from mint_dask.pipeline.guard import Failure, task
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.rpca.slices import finished_slice
+from mint_dask.store import fits, series, tensor
+from mint_dask.store.location import Location
+
+_READ_AHEAD = 8  # slices
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A task's sensors, each an input row and a name by its slice's index, and the host's steps for them."""
+
+    store: Location
+    identity: str
+    sensors: dict[int, tuple[int, str]]
+    spec: SliceSpec
+    card: Card
+    worker: str
+    threads: int
+
+    def read(self, index: int) -> Sensor:
+        row, name = self.sensors[index]
+        values = series.read_row(self.store, row)
+        filled, usable = self.spec.prepare(values, name)
+        return Sensor(index, values, filled, usable, cuda.prepare(filled, self.spec.grid))
+
+    def check(self, one: Computed) -> None:
+        grid, usable, matrix = self.spec.grid, one.sensor.usable, self._download(one.mplot)
+        check.check_mplot(
+            self.card, matrix, mplot_on_grid(one.sensor.filled, grid, threads=self.threads), grid.window
+        )
+        if one.solution:
+            check.check_low_rank(
+                self.card, matrix[np.ix_(usable, usable)], self._download(one.solution.low_rank)
+            )
+
+    def write(self, one: Computed) -> tasks.Made:
+        sensor, solution, matrix = one.sensor, one.solution, self._download(one.mplot)
+        figures = {"engine": "cuda", "device": "gpu", "mplot_worker": self.worker, "seconds": one.seconds}
+        figures["rpca_worker"] = self.worker  # Dask knows the worker only in the task's own thread
+        name = self.sensors[sensor.index][1]
+        plotted = tasks.Mplot(matrix, sensor.usable, figures)
+        plotted = tasks.with_evidence(self.store, self.identity, sensor.values, name, self.spec, plotted)
+        made = None
+        if solution:
+            low_rank = self._download(solution.low_rank)
+            made = finished_slice(low_rank, sensor.usable, solution.noise, solution.rounds)
+        return tasks.write_slice(self.store, self.identity, sensor.index, plotted, made)
+
+    def _download(self, array: CardArray) -> np.ndarray:
+        with card_errors():
+            return self.card.download_finished(array)
+
+
+@functools.lru_cache(2)
+def _experience(card: Card, identity: str) -> batches.Experience:
+    return batches.Experience()
+
+
+@task
+def mint_gpu_slices(
+    store: Location, identity: str, sensors: dict[int, tuple[int, str]], spec: SliceSpec
+) -> dict[int, tasks.Made | Failure] | Failure:
+    """Write these slices. A Failure that is about more than one sensor's data is that of the whole task."""
+    worker, threads = tasks.worker_name() or "driver", estimate.host_threads(spec.grid, _deadly_memory())
+    try:
+        block = _Block(store, identity, sensors, spec, open_card(), worker, threads)
+        host = batches.Host(task(block.read), block.check, task(block.write), threads)
+        outcomes = batches.stream(
+            block.card, list(sensors), spec.grid, host, _experience(block.card, identity)
+        )
+    except CardError as error:
+        raise CardError(f"Worker {worker} stopped. {error}") from None
+    failures = (outcome for outcome in outcomes.values() if isinstance(outcome, Failure))
+    return next((f for f in failures if f.kind in ("fatal", "disk") or len(sensors) == 1), outcomes)
+
+
+def _deadly_memory() -> int | None:
+    """The worker's memory limit, if it has a nanny that would kill it there."""
+    from distributed import get_worker
+
+    return get_worker().memory_manager.memory_limit if tasks.worker_name() and get_worker().nanny else None
+
+
+@task
+def mint_gpu_gram(store: Location, indices: range) -> np.ndarray:
+    """As `tasks.mint_gram`."""
+    card, total = open_card(), 0
+    for values in _read_ahead(store, indices):
+        with card_errors():
+            on_card = card.upload(values)
+            total = on_card @ on_card.T + total
+    with card_errors():
+        return card.download(total)
+
+
+@task
+def mint_gpu_compress(store: Location, indices: range) -> tuple[np.ndarray, np.ndarray]:
+    """As `tasks.mint_compress`."""
+    card, basis = open_card(), fits.read_basis(store)
+    with card_errors():
+        single, double = card.upload(basis, np.float32), card.upload(basis.T, np.float64)
+    parts: list[Any] = []
+    for values in _read_ahead(store, indices):
+        with card_errors():
+            on_card = card.upload(values)
+            parts.append((double @ (on_card @ single), (on_card * on_card).sum(dtype=np.float64)))
+    with card_errors():
+        cores, energy = (
+            np.array([card.download(part) for part in kind]) for kind in zip(*parts, strict=True)
+        )
+    return compress.pack(cores).astype(np.float32), energy
+
+
+def _read_ahead(store: Location, indices: range) -> Iterator[np.ndarray]:
+    reading = deque[Future[np.ndarray]]()
+    with ThreadPoolExecutor(min(machine.cores(), _READ_AHEAD), "mint-host") as threads:
+        for index in indices:
+            reading.append(threads.submit(next, tensor.read_slices(store, [index])))
+            if len(reading) > _READ_AHEAD:
+                yield reading.popleft().result()
+        while reading:
+            yield reading.popleft().result()

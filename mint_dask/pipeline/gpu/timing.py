@@ -1,0 +1,38 @@
+"""Rough times for one sensor, from rates that were measured on an H200 and its host. The driver may have no GPU."""
+
+import numpy as np
+
+from mint_dask.mplot import scamp
+from mint_dask.mplot.pixels import Grid
+
+# The card's rates are those of prototypes of the CUDA engine's kernels.
+_CARD_OPERATIONS, _CORE_OPERATIONS = 2.7e12, 2.2e10  # a second, where a cell of the recurrence takes four
+_SOLVER_SECONDS, _SOLVER_PIXELS = 5.5e-3, 1107
+_SCAMP_CELLS = 3e10  # a second on the card, once a call has started
+
+
+def cuda_seconds(grid: Grid, channels: int = 1) -> float:
+    """The card's time for the Mplot and robust PCA. Small matrices are bound by memory, and large ones by products."""
+    size = grid.pixels / _SOLVER_PIXELS
+    return channels * _by_blocks(grid) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(size**2, size**3)
+
+
+def scamp_seconds(grid: Grid) -> float:
+    """A GPU worker's time for SCAMP's Mplot, with the small joins on its CPU."""
+    cells = scamp.band_cells(grid)
+    on_card, on_cpu = (
+        scamp.GPU_CALL_SECONDS + cells / _SCAMP_CELLS,
+        scamp.GPU_CALL_SECONDS * cells / scamp.WORTH_A_GPU,
+    )
+    return float(np.where(cells >= scamp.WORTH_A_GPU, on_card, on_cpu).sum())
+
+
+def native_seconds(grid: Grid) -> float:
+    """One core's time for the native engine's Mplot."""
+    return min(_by_blocks(grid), 2 * (grid.samples - grid.window + 1) ** 2) / _CORE_OPERATIONS
+
+
+def _by_blocks(grid: Grid) -> float:
+    """The operations of the recurrence inside the pixels, and of the plain sums that start its diagonals."""
+    used = float((grid.stops - grid.starts).sum())
+    return 2 * used**2 + used * max(grid.pixels * grid.window, used)

@@ -1,0 +1,152 @@
+"""A block of sensors on its way through a card that is small, shared, broken or wrong."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import mint_dask
+from mint_dask.mplot.pixels import Grid
+from mint_dask.pipeline import tasks
+from mint_dask.pipeline.gpu import batches
+from mint_dask.pipeline.gpu import tasks as gpu_tasks
+from mint_dask.pipeline.guard import Failure
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.rpca import batched
+from mint_dask.store import manifest, tensor
+from mint_dask.store.location import Location
+from tests.gpu.common import assert_same_slices, readings
+from tests.support import group
+
+pytestmark = pytest.mark.slow
+
+GRID = Grid.pooled(len(readings()), 23, 70)
+EACH = batched.bytes_needed(70) + 12 * 70**2
+
+
+@pytest.fixture(scope="module")
+def native(client, tmp_path_factory):
+    store = tmp_path_factory.mktemp("native") / "native.zarr"
+    return mint_dask.run(readings(), window=23, pixels=70, store=store, client=client).store
+
+
+@pytest.fixture
+def store(native, tmp_path):
+    """A copy of the native run's store, without its slices."""
+    copy = Location(str(shutil.copytree(native, tmp_path / "copy.zarr")))
+    tensor.stored_slices(copy).discard(set(range(8)))
+    return copy
+
+
+@pytest.fixture
+def sizes(monkeypatch):
+    """The size of each batch that robust PCA is tried on."""
+    found, solve = [], batched.robust_pca_batch
+    monkeypatch.setattr(batched, "robust_pca_batch", lambda *args: found.append(len(args[1])) or solve(*args))
+    return found
+
+
+def make(store, indices=range(8)):
+    sensors = {index: (index, f"s{index:02}") for index in indices}
+    spec = SliceSpec(GRID, "mask", "cuda", 0, gpu=True)
+    return gpu_tasks.mint_gpu_slices(store, manifest.read(store).identity, sensors, spec)
+
+
+def test_a_block_gives_the_cpus_slices_and_leaves_it_what_float32_cannot_do(card, store, native):
+    made = make(store)
+    assert [made[index][0]["rpca_device"] for index in range(8)] == ["gpu"] * 7 + ["cpu"]
+    assert [made[index][0]["masked_pixels"] > 0 for index in range(3)] == [False, True, False]
+    assert_same_slices(store, native)
+
+
+def test_the_passes_give_the_cpus_sums(card, native):
+    store, block = Location(native), range(1, 8)
+    found = gpu_tasks.mint_gpu_gram(store, block), *gpu_tasks.mint_gpu_compress(store, block)
+    for own, expected in zip(
+        found, (tasks.mint_gram(store, block), *tasks.mint_compress(store, block)), strict=True
+    ):
+        assert own.dtype == expected.dtype and own.shape == expected.shape
+        assert np.linalg.norm(own - expected) < 1e-5 * np.linalg.norm(expected)
+
+
+def test_batches_are_sized_to_the_free_memory(standin, store, native, sizes):
+    standin.memory = standin.used + 4 * EACH
+    make(store)
+    assert sizes == [3, 3, 2] and not standin.calls["out of memory"]
+    assert_same_slices(store, native)
+
+
+def test_a_batch_is_bounded_by_the_hosts_memory_too():
+    assert batches.batch_size(10**11, Grid.pooled(35_040, 95, 1107)) == batches.LARGEST
+    assert batches.batch_size(10**11, Grid.pooled(10**6, 95, 1107)) == 5
+    assert batches.batch_size(0, GRID) == 1
+
+
+def test_running_out_of_memory_halves_the_batch_for_the_rest_of_the_run(standin, store, native, sizes):
+    standin.hidden = standin.memory - standin.used - EACH
+    before = standin.used
+    make(store)
+    assert sizes[:3] == [8, 4, 2]
+    sizes.clear()
+    make(store, range(4))
+    assert max(sizes) <= 2 and standin.used <= before
+    assert_same_slices(store, native)
+
+
+def test_a_card_with_room_only_for_an_mplot_leaves_robust_pca_to_the_cpu(standin, store, native, monkeypatch):
+    monkeypatch.setattr(batched, "robust_pca_batch", lambda *_: standin.allocate(standin.memory))
+    assert {figures["rpca_device"] for figures, _ in make(store).values()} == {"cpu"}
+    assert_same_slices(store, native)
+    standin.memory = standin.used + 1000
+    assert "too little free memory" in make(store).message
+
+
+def test_a_card_that_fails_loses_no_slice(standin, store, native, monkeypatch):
+    standin.memory, solve = standin.used + 4 * EACH, batched.robust_pca_batch
+
+    def solve_and_break(*args):
+        found, standin.launches_left = solve(*args), 0
+        return found
+
+    monkeypatch.setattr(batched, "robust_pca_batch", solve_and_break)
+    failure = make(store)
+    assert failure.kind == "fatal" and "The GPU failed (cudaErrorECC" in failure.message
+    assert tensor.written(store) == {0, 1, 2}
+    assert_same_slices(store, native, [0, 1, 2])
+
+
+@pytest.mark.parametrize(("kernel", "step"), [("pool", "its Mplot"), ("advance", "its robust PCA")])
+def test_a_card_that_is_wrong_writes_nothing(standin, store, monkeypatch, kernel, step):
+    if kernel == "pool":
+        standin.spoiled = kernel
+    else:
+        expand = batched.expand
+        monkeypatch.setattr(batched, "expand", lambda *args: expand(*args) * np.float32(1.01))
+    for _ in range(2):
+        failure = make(store)
+        assert failure.kind == "fatal" and f"(Stand-in) gives wrong results: {step}" in failure.message
+    assert not tensor.written(store)
+
+
+def test_the_checks_go_on_until_both_steps_have_passed_twice(standin, store, monkeypatch):
+    checked, check = [], gpu_tasks._Block.check
+    monkeypatch.setattr(
+        gpu_tasks._Block, "check", lambda *args: checked.append(args[1].sensor.index) or check(*args)
+    )
+    for block in ([7], [7], [7], [0], [1, 2, 3], [4, 5]):
+        make(store, block)
+    assert sorted(checked) == [0, 1, 3, 7, 7]
+
+
+def test_one_sensors_failure_spares_its_batch(standin, store, monkeypatch):
+    write = tensor.write_slice
+
+    def write_most(store, index, *rest):
+        if index == 3:
+            raise OSError("the disk hiccuped")
+        write(store, index, *rest)
+
+    monkeypatch.setattr(tensor, "write_slice", write_most)
+    assert [index for index, outcome in make(store).items() if isinstance(outcome, Failure)] == [3]
+    assert np.isnan(group(store, "tensor").low_rank[:, 0, 0]).sum() == 1
+    assert "hiccuped" in make(store, [3]).message
