@@ -7,13 +7,13 @@ import numpy as np
 from mint_dask.decomposition.recurring import Search
 
 FEWEST_DRAWS = 12  # Six of them then give the tail its scale.
-MOST_DRAWS = 100
-_BUDGET = 2 * 10**6  # sensors × cycles × draws. Many sensors give a smooth null, which needs fewer draws.
+MOST_DRAWS = 100  # An exact test at 1%. Smaller chances come from the tail, or they would take minutes.
+_BUDGET = 2 * 10**7  # sensors × cycles × draws. Many sensors give a smooth null, which needs fewer draws.
 
 
 def first_draws(false_alarms: float, cells: int) -> int:
     """The draws for the test that decides whether there is any group: enough for an exact test, if affordable."""
-    return max(FEWEST_DRAWS, min(math.ceil(1 / false_alarms), MOST_DRAWS, _BUDGET * 10 // cells))
+    return max(FEWEST_DRAWS, min(math.ceil(1 / false_alarms), MOST_DRAWS, _BUDGET // cells))
 
 
 def null_scores(search: Search, week: int, draws: int, enough: float, rng: np.random.Generator) -> np.ndarray:

@@ -18,7 +18,11 @@ _RIDGE = 0.02  # A median with less variance than this is a few sensors' pull on
 def own_factors(
     summaries: np.ndarray, week: int, ignore: np.ndarray | None, rng: np.random.Generator
 ) -> np.ndarray:
-    """The summaries in whole weeks, without what is common to all sensors, and whitened."""
+    """The summaries in whole weeks, without what is common to all sensors, and whitened.
+
+    A cycle that is among the oddest quarter for most sensors, such as a holiday, is left out whole. Each sensor
+    keeps a holiday in its own way, so no regression would take it out.
+    """
     sensors, k, q = summaries.shape
     factors = np.zeros((sensors, -(-k // week) * week, q), np.float32)
     for rows in _blocks(factors):
@@ -95,15 +99,25 @@ def _crowd(factors: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 def _whiten(block: np.ndarray) -> None:
-    """Huber's estimate of scatter: in turn, give each sensor unit covariance and cap its longest rows."""
+    """Give each sensor's ordinary cycles unit covariance, by Huber's estimate of scatter, and cap the odd ones.
+
+    In a short series a few odd cycles would pass for the sensor's noise. So in the scatter no row counts for more
+    than an eighth of a direction, down to a length that ordinary rows reach.
+    """
     count = np.count_nonzero(energy(block), axis=1, keepdims=True)
-    for _ in range(3):
-        values, vectors = np.linalg.eigh(block.transpose(0, 2, 1) @ block)
+    ordinary = block
+    for _ in range(4):
+        values, vectors = np.linalg.eigh(ordinary.transpose(0, 2, 1) @ ordinary)
         kept = values > 1e-4 * values[:, -1:]  # the rest is rounding
         scale = np.sqrt(kept * count / np.where(kept, values, 1)).astype(np.float32)
         block[:] = block @ (vectors * scale[:, None])
-        cap = (np.sqrt(kept.sum(axis=1, keepdims=True), dtype=np.float32) + SIGMAS) ** 2
-        block *= np.sqrt(cap / np.maximum(energy(block), cap))[..., None]
+        usual = np.sqrt(kept.sum(axis=1, keepdims=True), dtype=np.float32)
+        ordinary = _capped(block, np.sqrt(count / 8, dtype=np.float32).clip(usual + 1, usual + SIGMAS))
+    block[:] = _capped(block, usual + SIGMAS)
+
+
+def _capped(block: np.ndarray, length: np.ndarray) -> np.ndarray:
+    return block * (length / np.maximum(np.sqrt(energy(block)), length))[..., None]
 
 
 def _blocks(array: np.ndarray) -> Iterator[slice]:

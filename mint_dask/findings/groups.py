@@ -13,7 +13,7 @@ from mint_dask.findings.group_summary import COLUMNS, summarise
 __all__ = ["COLUMNS", "Group", "find_groups", "summarise"]
 
 DEPTH = 32  # terms at most, which bounds the time and the length of the list
-CLEAR = 3  # score for each member, or odds of 20 to 1. Fainter terms are real, but who is in them is a guess.
+CLEAR = 3  # score for each member, or odds of 20 to 1. Beside a far stronger group, a fainter one is clutter.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def find_groups(
         if chance > false_alarms or chance == 1:
             break
         group = _group(term, summaries, chance)
-        if group.score >= CLEAR * len(group.members):
+        if not groups or group.score >= min(CLEAR * len(group.members), groups[0].score / 4):
             _add(groups, group)
         remove_group(factors, group.members, group.cycles)
     return sorted(groups, key=lambda group: -group.score)
@@ -89,7 +89,7 @@ def _group(term: Term, summaries: np.ndarray, chance: float) -> Group:
     own = np.nan_to_num(summaries[term.members], copy=False, posinf=0, neginf=0)
     course = np.einsum("ikq,iq->k", own, own[:, term.cycles].mean(axis=1))
     spread = np.median(np.abs(course[course != 0])) / 0.6745
-    strong = (course > max(np.median(course[term.cycles]) / 2, 2 * noise * spread)) & (term.course[:k] != 0)
+    strong = (course > max(np.median(course[term.cycles]) / 3, 2 * noise * spread)) & (term.course[:k] != 0)
     cycles = np.union1d(term.cycles, np.flatnonzero(faint | strong))
     loadings = np.sqrt(term.evidence[term.members], dtype=float)
     return Group(term.members, loadings / np.linalg.norm(loadings), cycles, term.score, chance)
