@@ -13,9 +13,9 @@ from benchmarks.common import parser
 from mint_dask.datasets.traffic import traffic
 from mint_dask.decomposition.recurring import occasions
 from mint_dask.findings.groups import COLUMNS, Group, find_groups, summarise
+from mint_dask.findings.routine import Cycles
 from mint_dask.mplot import gaps
 from mint_dask.mplot.compute import mplot_on_grid
-from mint_dask.mplot.pixels import Grid
 
 FALSE_ALARMS = 0.02  # the groups' share of a default run's 0.05
 Folded = tuple[np.ndarray, int]  # (sensor, cycle, slot) readings, and the cycles in a week
@@ -34,8 +34,8 @@ def fold(frame: pd.DataFrame) -> tuple[Folded, pd.DatetimeIndex]:
 
 def sensor_inputs(days: np.ndarray, week: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """The arguments of `summarise` for one sensor's (cycle, slot) readings."""
-    series, slots = days.ravel(), days.shape[1]
-    grid = Grid.strided(len(series), slots - 1, slots * np.arange(len(days)), slots // 6)
+    series = days.ravel()
+    grid = Cycles.regular(len(series), days.shape[1], week).grid()
     mplot = mplot_on_grid(gaps.fill(series, grid.window, "mask", 0), grid)
     return mplot, gaps.usable_pixels(series, grid, "mask"), days, week
 

@@ -28,7 +28,7 @@ def summarise(mplot: np.ndarray, usable: np.ndarray, days: np.ndarray, week: int
     )
     columns[~usable] = np.nan
     rounding = 1e-6 * np.abs(np.nan_to_num(columns)).max(axis=0)  # readings may have been float32
-    left = np.nan_to_num(less_routine(columns.T, week).T)[usable]
+    left = np.nan_to_num(less_routine(columns, week))[usable]
     size = np.abs(left).mean(axis=0)
     summary[usable] = left / np.where(size > rounding, size, np.inf)
     return summary

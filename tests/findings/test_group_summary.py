@@ -94,7 +94,7 @@ def test_the_routine_goes_and_odd_days_stay():
     routine = 20 * np.sin(days / 58) + (days % 7 > 4) * (10 + 5 * np.sin(days / 40)) + 15 * (days > 290)
     odd = np.isin(days, [60, 130, 137, 144, 210])
     series = routine + 10 * odd + np.random.default_rng(0).normal(0, 0.3, 364)
-    left = less_routine(series[None], 7)[0]
+    left = less_routine(series[:, None], 7)[:, 0]
     assert left[odd].min() > 5 and np.abs(left[~odd]).max() < 3
 
 

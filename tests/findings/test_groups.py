@@ -5,6 +5,7 @@ import pytest
 
 from mint_dask.decomposition.recurring import Search, occasions
 from mint_dask.findings.group_chance import FEWEST_DRAWS, first_draws, p_value
+from mint_dask.findings.group_factors import own_factors
 from mint_dask.findings.groups import COLUMNS, find_groups
 
 CYCLES = [11, 40, 75, 102, 131]
@@ -161,3 +162,27 @@ def test_the_evidence_is_the_fit_to_the_slices_off_their_diagonals():
     slices = [f @ f.T for f in (np.roll(f, -shift, axis=0) for f, shift in zip(factors, shifts, strict=True))]
     expected = [np.triu(cells[np.ix_(cycles, cycles)], 1).sum() / len(cycles) for cells in slices]
     np.testing.assert_allclose(Search(factors, 14).fit(cycles, shifts).evidence, expected, atol=1e-5)
+
+
+def test_the_search_holds_less_for_its_starts_than_the_factors_take():
+    factors = noise(k=365)
+    assert sum(column.nbytes for column in Search(factors, 14).pairs) < factors.nbytes / 4
+
+
+def test_mild_weather_leaves_no_likeness_between_sensors():
+    factors = own_factors(noise() + noise(1, seed=5), 7, None, np.random.default_rng(0))
+    likeness = [np.linalg.norm(factors[i].T @ factors[i + 1]) for i in range(19)]
+    chance = [np.linalg.norm(factors[i].T @ np.roll(factors[i + 1], 7, axis=0)) for i in range(19)]
+    assert np.mean(likeness) < 1.15 * np.mean(chance)
+
+
+def test_the_search_looks_past_a_pair_of_days_that_leads_nowhere():
+    factors = plant(plant(noise(40), range(10), size=5), range(20, 24), [25, 90], size=12)
+    assert Search(factors, 14).best(np.zeros(40, int)).cycles.tolist() == CYCLES
+
+
+def test_the_search_climbs_from_two_days_to_all_of_a_faint_pattern():
+    cycles, shifts = np.arange(3, 280, 14), np.zeros(40, int)
+    searches = [Search(plant(noise(40, 280, seed), range(6), cycles, size=2.8), 14) for seed in range(10)]
+    reached = [search.best(shifts).score / search.fit(cycles, shifts).score for search in searches]
+    assert min(reached) > 0.98
