@@ -1,13 +1,14 @@
 """`run`, `load` and `project`. Imports wait until they are needed, so that workers start while they load."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from mint_dask import feedback
-from mint_dask.api.keywords import Path, ProjectKeywords, RunKeywords, spelled_out
+from mint_dask.api.keywords import Names, Path, ProjectKeywords, RunKeywords, spelled_out
 from mint_dask.api.request import request, temporary_store
 from mint_dask.pipeline.workers import Workers
-from mint_dask.settings import Placement, Reading, Settings
+from mint_dask.settings import Labelling, Placement, Reading, Settings
 from mint_dask.store.location import Location
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ def run(
         cycle of the sensors' routine, which is normally a day.
     false_alarms : float, optional
         The chance that unrelated sensors give any anomaly or group. The default is 0.05.
+    holidays, calendar, unexplained
+        What labels the anomalies, as in `load`. The store keeps the holidays and the calendars' entries.
     rank : int or (int, int), optional
         The number of components, or an inclusive range to choose from. The default is (2, 8).
     top, score
@@ -118,24 +121,39 @@ def run(
 
             return dry_run_estimate(asked.data, asked.place, settings, workers, asked.overwrite)
         workers.start_early()
+        from mint_dask.inputs import calendars
         from mint_dask.pipeline import stages
 
+        calendar = calendars.read(settings)
         with stages.holding(asked.place or temporary_store()) as lease:
             job = stages.read(asked.data, settings, lease, workers, asked.overwrite)
+            stages.keep_calendar(job, calendar)
             stages.make_slices(job)
             stages.find_anomalies_and_groups(job)
             compressed = stages.compress(job)
             stages.decompose(job, compressed)
-    return _result(job.store, computed=len(job.todo))
+    return _result(job.store, len(job.todo), Labelling.of(unexplained=settings.unexplained))
 
 
-def load(store: Path) -> "Result":
+def load(
+    store: Path,
+    *,
+    holidays: Names | None = None,
+    calendar: Path | Sequence[Path] | None = None,
+    unexplained: bool | None = None,
+) -> "Result":
     """Read the findings of a finished run.
 
     Parameters
     ----------
     store : path or fsspec URL
         The run's store. It is only read.
+    holidays : str or list of str, optional
+        Label the anomalies with the public holidays of a country, such as "DE", or of a region, such as "DE-BY".
+    calendar : path or list of paths, optional
+        Label them with the entries of a CSV or iCalendar file. Both add to the labels that `run` was given.
+    unexplained : bool, optional
+        Leave out the anomalies that have a label. The others keep their numbers.
 
     Returns
     -------
@@ -150,7 +168,8 @@ def load(store: Path) -> "Result":
     >>> mint_dask.load("readings.zarr").rank
     2
     """
-    return _result(Location.of(store), computed=0)
+    labelling = Labelling.of(holidays=holidays, calendar=calendar, unexplained=unexplained)
+    return _result(Location.of(store), 0, labelling)
 
 
 @spelled_out
@@ -197,7 +216,7 @@ def project(
         )
 
 
-def _result(store: Location, computed: int) -> "Result":
+def _result(store: Location, computed: int, labelling: Labelling | None = None) -> "Result":
     from mint_dask import result
 
-    return result.load(store, computed)
+    return result.load(store, computed, labelling)

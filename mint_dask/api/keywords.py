@@ -76,6 +76,9 @@ class RunKeywords(ValidateKeywords, total=False):
     stride: int | str | datetime.timedelta | None
     false_alarms: float | None
     metadata: "Path | pd.DataFrame | None"
+    holidays: Names | None
+    calendar: Path | Sequence[Path] | None
+    unexplained: bool | None
 
 
 def spelled_out(function: Function) -> Function:

@@ -6,17 +6,18 @@ import click
 
 from mint_dask import feedback
 from mint_dask.cli import options
-from mint_dask.settings import Placement, Reading
+from mint_dask.settings import Labelling, Placement, Reading
 
 
 @click.command()
 @click.argument("store")
+@options.options_of(Labelling)
 @options.json_option
-def show(store: str, as_json: bool) -> None:
+def show(store: str, as_json: bool, **labelling: Any) -> None:
     """Print the findings of a finished run."""
     from mint_dask import api
 
-    options.print_outcome(api.load(store), as_json)
+    options.print_outcome(api.load(store, **labelling), as_json)
 
 
 @click.command()

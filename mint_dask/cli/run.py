@@ -9,7 +9,7 @@ import click
 from mint_dask import feedback
 from mint_dask.cli import options
 from mint_dask.errors import InputError
-from mint_dask.settings import Method, Placement, Reading, Search, workflow
+from mint_dask.settings import Labelling, Method, Placement, Reading, Search, workflow
 
 _FAILURES_SHOWN = 10
 
@@ -17,7 +17,7 @@ _FAILURES_SHOWN = 10
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1)
 @click.option("-o", "--store", metavar="STORE", help="The Zarr store to write: a folder or a URL.")
-@options.options_of(Method, Search, Placement, Reading)
+@options.options_of(Method, Search, Labelling, Placement, Reading)
 @options.config_option
 @click.option(
     "--dry-run", is_flag=True, default=None, help="Check the input, and estimate disk, memory and time."

@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})([.,]\d*)?([eE][-+]?\d+)?")
 _BLANK = ("", "NA", "N/A", "n/a", "NaN", "nan", "null")
 
 
-def _text(path: Path, notes: Notes) -> str:
+def read_text(path: Path, notes: Notes) -> str:
     return b"".join(
         unpack.pieces(lambda: unpack.open_unpacked(path), path.stat().st_size, None, notes)
     ).decode()
@@ -28,7 +28,9 @@ def read_names(path: Path, notes: Notes) -> list[str]:
     """The lines of a file of names."""
     with files.blamed(path.name):
         files.check_exists(path)
-        return unique_names([line.strip() for line in _text(path, notes).split("\n") if line.strip()], notes)
+        return unique_names(
+            [line.strip() for line in read_text(path, notes).split("\n") if line.strip()], notes
+        )
 
 
 def carried(sensors: list[Sensor]) -> dict[str, np.ndarray]:
@@ -38,7 +40,7 @@ def carried(sensors: list[Sensor]) -> dict[str, np.ndarray]:
     return {name: np.array([group.metadata[name][channel] for group, channel in members]) for name in names}
 
 
-def _rows(path: Path, notes: Notes) -> list[list[str]]:
+def read_rows(path: Path, notes: Notes) -> list[list[str]]:
     kind = files.format_of(path)
     if kind == "parquet":
         from mint_dask.inputs.formats.frames import open_parquet
@@ -52,7 +54,7 @@ def _rows(path: Path, notes: Notes) -> list[list[str]]:
         with path.open("rb") as file:
             book = excel.load_workbook(path, file)
             return [list(map(excel.cell_text, row)) for row in excel.sheet_rows(book.worksheets[0])]
-    text = _text(path, notes)
+    text = read_text(path, notes)
     separator = max(",;\t|", key=text[:2000].count)
     separator = max((separator, *";\t|,"), key=lambda mark: mark in text.lstrip().partition("\n")[0])
     return list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
@@ -62,7 +64,7 @@ def read_metadata(path: Path, sensors: list[Sensor], notes: Notes) -> dict[str, 
     """The columns of a table with a row a sensor, in the sensors' order. The key is the column that names most."""
     with files.blamed(path.name):
         files.check_exists(path)
-        rows = [[cell.strip() for cell in row] for row in _rows(path, notes)]
+        rows = [[cell.strip() for cell in row] for row in read_rows(path, notes)]
         width = max(map(len, rows), default=0)
         rows = [row + [""] * (width - len(row)) for row in rows if sum(map(bool, row)) >= min(2, width)]
         # A channel of a long table's sensor has that sensor's row.

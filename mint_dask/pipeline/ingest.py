@@ -4,6 +4,7 @@ from typing import Any
 
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
+from mint_dask.inputs import calendars
 from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
@@ -20,6 +21,8 @@ def read(
     """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
     table = inputs.read(data, settings)
+    if settings.holidays or settings.calendar:
+        calendars.check_dated(table.time)
     said = table.describe()
     feedback.notice("\n".join(said))
     shape = plan_run(table, settings, stored.settings if stored else None)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mint_dask.decomposition.model import Compressed
+from mint_dask.inputs import calendars
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import decomposition, estimate, ingest, search, slices
 from mint_dask.pipeline.dispatch import Dispatcher
@@ -14,7 +15,7 @@ from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
-from mint_dask.store import findings, fits, tensor
+from mint_dask.store import calendar, findings, fits, tensor
 from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
@@ -74,6 +75,11 @@ def read(
     ingest.ingest(store, table, run, labels, grid, intact)
     evidence = Gathered.of(store, labels, plan.routine) if searching else None
     return Job(store, run, labels, grid, todo, compressed, evidence, dispatcher)
+
+
+def keep_calendar(job: Job, given: calendars.Calendar) -> None:
+    """Store what labels the anomalies. It plays no part in finding them."""
+    calendar.write(job.store, given)
 
 
 def make_slices(job: Job) -> None:

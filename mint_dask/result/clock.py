@@ -69,6 +69,24 @@ class Clock:
         """The sample's time as the local clock shows it."""
         return self.wall[position].astype("datetime64[us]").item()
 
+    def bounds(self, first: int, last: int) -> tuple[np.datetime64, np.datetime64]:
+        """The local times at which these samples begin, and just before which they end."""
+        start, stop = self.local(first), self.local(last) + self.step
+        if last + 1 < len(self.time):  # months, and days with a clock change, differ in length
+            stop = min(stop, max(self.local(last + 1), self.local(last)))
+        # An autumn clock change can put the end before the start.
+        return np.datetime64(start, "us"), np.datetime64(stop if stop > start else start + self.step, "us")
+
+    def on_wall(self, moment: datetime.datetime) -> datetime.datetime:
+        """A time as the data's clock shows it. If the data has no zone, it is taken to be in the time's own."""
+        if moment.tzinfo and self.timezone:
+            moment = moment.astimezone(self._zone)
+        return moment.replace(tzinfo=None)
+
+    @cached_property
+    def _zone(self) -> datetime.tzinfo:
+        return self.index([0]).tz
+
     def format(self, position: int) -> str:
         """The sample's time for a reader, no finer than the window can place it."""
         if not self.dated:

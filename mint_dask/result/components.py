@@ -17,7 +17,7 @@ def read_components(source: Source) -> tuple[ClassifiedComponent, ...]:
         events.classify(source.profile(r), source.grid, source.seen(inside), known)
         for r, (inside, _) in enumerate(sides)
     ]
-    categories, shares = enrichment.categories(source.metadata), degeneracy.shares(fit.weight)
+    shares = degeneracy.shares(fit.weight)
     found = []
     for r, (pattern, (inside, opposed)) in enumerate(zip(patterns, sides, strict=True)):
         loading = fit.sensor_loading[:, r]
@@ -46,7 +46,7 @@ def read_components(source: Source) -> tuple[ClassifiedComponent, ...]:
             ),
             members=tuple(source.names[i] for i in inside),
             opposed=tuple(source.names[i] for i in opposed),
-            in_common=enrichment.in_common(categories, inside),
+            in_common=enrichment.in_common(source.categories, inside),
         )
         headline = sentences.component_headline(source, ClassifiedComponent(component, pattern))
         found.append(ClassifiedComponent(replace(component, headline=headline), pattern))

@@ -1,6 +1,6 @@
 """All that a run found, as one value. `Result`, the summary and the report are views of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -16,14 +16,35 @@ class Findings:
 
     source: Source
     classified: tuple[ClassifiedComponent, ...]
+    _read: dict[int, Anomaly] = field(default_factory=dict, repr=False)
 
     @classmethod
     def read(cls, source: Source) -> Self:
         return cls(source, read_components(source))
 
     @cached_property
+    def _labels(self) -> list[str | None]:
+        return occasions.anomaly_labels(self.source)
+
+    @cached_property
+    def numbers(self) -> list[int]:
+        """The anomalies' numbers, from 1. They have gaps where labelled anomalies are left out."""
+        return [n for n, label in enumerate(self._labels, 1) if not (label and self.source.unexplained)]
+
+    @property
+    def explained(self) -> int:
+        """How many anomalies are left out for having a label."""
+        return len(self._labels) - len(self.numbers)
+
+    def anomaly(self, number: int) -> Anomaly:
+        """One anomaly. It may have thousands of members, so it is read only when it is needed."""
+        if number not in self._read:
+            self._read[number] = occasions.read_anomaly(self.source, number, self._labels[number - 1])
+        return self._read[number]
+
+    @cached_property
     def anomalies(self) -> tuple[Anomaly, ...]:
-        return occasions.read_anomalies(self.source)
+        return tuple(map(self.anomaly, self.numbers))
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
@@ -35,7 +56,11 @@ class Findings:
 
     @cached_property
     def headline(self) -> str:
-        return statements.headline(self.source, self.anomalies, self.groups)
+        strongest = [self.anomaly(number) for number in self.numbers[:1]]
+        if self.explained and not strongest:
+            return f"Every anomaly has a label ({self.explained:,} left out)."
+        said = statements.headline(self.source, strongest, self.groups, len(self.numbers))
+        return said + (f" That leaves out {self.explained:,} with a label." if self.explained else "")
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mint_dask.findings import anomalies
 from mint_dask.findings.routine import median
 from mint_dask.findings.search import Span
 from mint_dask.inputs.routine import DAY
@@ -13,17 +12,15 @@ from mint_dask.result.records import Anomaly, AnomalySensor, Group, Hours, Senso
 from mint_dask.result.source import Source
 
 
-def read_anomalies(source: Source) -> tuple[Anomaly, ...]:
-    categories, stored = enrichment.categories(source.metadata), source.searched
-    return tuple(
-        _anomaly(source, index + 1, found, index in stored.new, categories)
-        for index, found in enumerate(stored.found.anomalies)
-    )
+def anomaly_labels(source: Source) -> list[str | None]:
+    return [
+        source.labeller.label(found.first, found.peak, found.last, lasting=found.kind == "lasting")
+        for found in source.searched.found.anomalies
+    ]
 
 
-def _anomaly(
-    source: Source, number: int, found: anomalies.Anomaly, new: bool, categories: list[enrichment.Category]
-) -> Anomaly:
+def read_anomaly(source: Source, number: int, label: str | None) -> Anomaly:
+    found = source.searched.found.anomalies[number - 1]
     moment, names = source.clock.moment, source.names
     columns = (found.members, found.changes, found.scores, found.level, found.usual)
     anomaly = Anomaly(
@@ -43,9 +40,9 @@ def _anomaly(
         direction=found.direction,
         change=finite(float(median(found.changes, len(found.changes) // 2 + 1))),
         present=found.present,
-        label=None,
-        new=new,
-        in_common=enrichment.in_common(categories, found.members),
+        label=label,
+        new=number - 1 in source.searched.new,
+        in_common=enrichment.in_common(source.categories, found.members),
         sensors=tuple(
             AnomalySensor(names[row], finite(change), score, level, usual)
             for row, change, score, level, usual in zip(*map(np.ndarray.tolist, columns), strict=True)
@@ -55,7 +52,7 @@ def _anomaly(
 
 
 def read_groups(source: Source) -> tuple[Group, ...]:
-    categories, moment, groups = enrichment.categories(source.metadata), source.clock.moment, []
+    moment, groups = source.clock.moment, []
     for number, found in enumerate(source.searched.found.groups, 1):
         group = Group(
             group=number,
@@ -64,7 +61,7 @@ def read_groups(source: Source) -> tuple[Group, ...]:
             p_value=found.p_value,
             change=finite(found.change),
             hours=_hours(source, found.hours) if source.searched.routine.shape == DAY else (),
-            in_common=enrichment.in_common(categories, found.members),
+            in_common=enrichment.in_common(source.categories, found.members),
             sensors=tuple(
                 SensorLoading(source.names[row], float(loading))
                 for row, loading in zip(found.members, found.loadings, strict=True)

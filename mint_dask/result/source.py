@@ -12,11 +12,15 @@ from mint_dask.errors import InputError
 from mint_dask.findings import events, typical
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.routine import Cycles
+from mint_dask.inputs import calendars
 from mint_dask.inputs.strides import stored_grid
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid
+from mint_dask.result import enrichment
 from mint_dask.result.clock import DAY, WEEK, Clock
-from mint_dask.store import evidence, findings, fits, manifest, series, tensor
+from mint_dask.result.labels import Labeller
+from mint_dask.settings import Labelling
+from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.groups import DamagedError
 from mint_dask.store.location import Location
@@ -39,17 +43,21 @@ class Source:
     notes: tuple[str, ...]
     figures: dict[str, np.ndarray]
     stored: StoredFindings | None = None
+    calendar: calendars.Calendar = field(default_factory=calendars.Calendar)
+    unexplained: bool = False
     _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
     _followed: dict[int, int] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def read(cls, store: Location) -> Self:
+    def read(cls, store: Location, labelling: Labelling) -> Self:
         root = manifest.read(store)
         stored = fits.read_fit(store)
         labels = series.read_labels(store)
         figures = tensor.read_figures(store, "converged", "masked_pixels")
         notes = tuple(dict.fromkeys((*labels.notes, *stored.notes)))
         found = findings.read(store)
+        if labelled_by := calendars.read(labelling, calendar.read(store)):
+            calendars.check_dated(labels.time)
         return cls(
             store,
             root.identity,
@@ -60,6 +68,8 @@ class Source:
             notes,
             figures,
             found,
+            labelled_by,
+            labelling.unexplained,
         )
 
     @property
@@ -82,6 +92,10 @@ class Source:
     @cached_property
     def clock(self) -> Clock:
         return Clock(self.labels.time, self.labels.timezone, self.window)
+
+    @cached_property
+    def labeller(self) -> Labeller:
+        return Labeller.of(self.calendar, self.clock)
 
     @cached_property
     def grid(self) -> Grid:
@@ -134,6 +148,10 @@ class Source:
     def metadata(self) -> dict[str, np.ndarray]:
         """The metadata columns of the sensors in the fit."""
         return {name: values[self._used] for name, values in self.labels.metadata.items()}
+
+    @cached_property
+    def categories(self) -> list[enrichment.Category]:
+        return enrichment.categories(self.metadata)
 
     def unchanged_store(self) -> Location:
         """The store, for a later read. It may have been refitted since, but must hold the same slices."""

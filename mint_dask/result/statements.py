@@ -16,7 +16,6 @@ from mint_dask.result.source import Source
 from mint_dask.wording import counted, listed
 
 _NAMES = 3
-_DATES = 3
 
 
 def dates(source: Source, first: int, last: int) -> str:
@@ -139,11 +138,11 @@ def group_headline(source: Source, group: Group) -> str:
     return f"{who} share a pattern of their own {when}{': ' if size else ', ' if how else ''}{how}."
 
 
-def headline(source: Source, anomalies: Sequence[Anomaly], groups: Sequence[Group]) -> str:
-    """The strongest finding, and how many others there are."""
+def headline(source: Source, anomalies: Sequence[Anomaly], groups: Sequence[Group], total: int) -> str:
+    """The strongest finding, and how many others there are. Of the `total` anomalies, the first is enough."""
     if not anomalies and not groups:
         return f"No anomaly and no group stands out from chance. {sensitivity(source)}"
-    more = ((len(anomalies) - 1, "more anomaly", "more anomalies"), (len(groups), "group", "groups"))
+    more = ((total - 1, "more anomaly", "more anomalies"), (len(groups), "group", "groups"))
     if not anomalies:
         more = ((0, "", ""), (len(groups) - 1, "more group", "more groups"))
     others = [f"{count:,} {one if count == 1 else many}" for count, one, many in more if count > 0]

@@ -7,6 +7,7 @@ FORMAT_VERSION = 2  # format 1 lacks the groups `evidence` and `findings`, and h
 
 INPUT, TENSOR, COMPRESSED, FACTORS, LEASE = "input", "tensor", "compressed", "factors", "lease"
 EVIDENCE, FINDINGS = "evidence", "findings"
+CALENDAR = "calendar"
 
 
 class Variable(NamedTuple):

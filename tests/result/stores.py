@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from mint_dask.decomposition.model import Fit
+from mint_dask.findings.anomalies import Anomaly
+from mint_dask.findings.search import DatedGroup, Found
+from mint_dask.inputs.routine import Routine
 from mint_dask.mplot.gaps import usable_pixels
 from mint_dask.mplot.pixels import Grid
 from mint_dask.result import load
 from mint_dask.settings import Method
-from mint_dask.store import fits, manifest, series, tensor
+from mint_dask.store import findings, fits, manifest, series, tensor
 from mint_dask.store.location import Location
 from tests.support import sensors
 
@@ -71,3 +74,25 @@ def planted(path, frame=None, **options):
     group = np.where(np.arange(count) < count // 2, np.linspace(1, 0.8, count), 0.01)
     time = [spikes(120, 61, 20), day]
     return stored(path, frame, [group, np.ones(count)], time, time, **options)
+
+
+def anomaly(first, last, members=(0, 1, 2, 3), change=-0.4, kind="brief", peak=None):
+    rows, usual = np.array(members), np.full(len(members), 10.0)
+    scores, changes = np.linspace(9, 5, len(rows)), np.full(len(rows), change)
+    peak, direction = first if peak is None else peak, "lower" if change < 0 else "higher"
+    sizes = (scores, usual * (1 + change), usual, direction, changes)
+    return Anomaly(kind, first, peak, last, 0.001, max(8, len(rows)), rows, *sizes)
+
+
+def group(members, *times):
+    return DatedGroup(np.array(members), np.linspace(0.5, 0.3, len(members)), 7.0, 0.002, times, (), -0.2)
+
+
+def with_findings(path, anomalies, groups=(), new=(), frame=None, **options):
+    """A `planted` store that holds these anomalies and groups, whatever its readings say."""
+    store = Location.of(planted(path, frame, **options).store)
+    dated = frame is None or isinstance(frame.index, pd.DatetimeIndex)
+    routine = Routine("1d", 7, "1d") if dated else Routine(24, 7, 24)
+    found = Found(tuple(anomalies), tuple(groups), None, ())
+    findings.write(store, findings.StoredFindings(found, routine, 0.05, 0, tuple(new)))
+    return load(store)

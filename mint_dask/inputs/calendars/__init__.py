@@ -1,0 +1,77 @@
+"""Public holidays and users' calendars: the named stretches of time that label anomalies.
+
+Each source has a module, which is imported only when it is used.
+"""
+
+import datetime
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.settings import Labelling
+
+
+class Entry(NamedTuple):
+    """From `start` until just before `stop`, both in ISO 8601. A time without an offset is on the data's clock."""
+
+    name: str
+    start: str
+    stop: str
+    holiday: bool = False
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What a store keeps. Holidays and recurring events stay rules, so they also cover data that is added later."""
+
+    holidays: tuple[str, ...] = ()
+    entries: tuple[Entry, ...] = ()
+    icalendars: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.holidays or self.entries or self.icalendars)
+
+    def __add__(self, other: "Calendar") -> "Calendar":
+        return Calendar(
+            tuple(dict.fromkeys(self.holidays + other.holidays)),
+            tuple(dict.fromkeys(self.entries + other.entries)),
+            tuple(dict.fromkeys(self.icalendars + other.icalendars)),
+        )
+
+    def around(self, first: datetime.date, last: datetime.date) -> list[Entry]:
+        """The entries from `first` to `last`, and perhaps others."""
+        found = list(self.entries)
+        for place in self.holidays:
+            from mint_dask.inputs.calendars import public
+
+            found += public.entries(place, range(first.year, last.year + 1))
+        for text in self.icalendars:
+            from mint_dask.inputs.calendars import ical
+
+            found += ical.entries(text, first, last)
+        return found
+
+
+def read(labelling: Labelling, stored: Calendar | None = None) -> Calendar:
+    """Check the places and read the files. They add to the `stored` calendar."""
+    calendar = stored or Calendar()
+    for places in labelling.holidays:
+        from mint_dask.inputs.calendars import public
+
+        calendar += Calendar(holidays=tuple(map(public.checked, places.split(","))))
+    for path in labelling.calendar:
+        from mint_dask.inputs.calendars import file
+
+        calendar += file.read(path)
+    if labelling.unexplained and not calendar:
+        raise InputError("--unexplained needs labels to go by. Add --holidays or --calendar.")
+    return calendar
+
+
+def check_dated(time: np.ndarray) -> None:
+    if time.dtype.kind != "M":
+        raise InputError(
+            "The data has no dates, so nothing can be labelled. Leave out --holidays and --calendar."
+        )
