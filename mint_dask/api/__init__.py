@@ -69,7 +69,7 @@ def run(
     missing, max_missing, flat
         What is done about gaps and flat stretches, and when a sensor is left out.
     engine, gpu
-        What computes the Mplots.
+        What computes the slices. `gpu=True` means the engine "cuda", unless "scamp" is named.
     seed : int, optional
         The seed of everything random. The default is 0.
     client, workers, scheduler, cluster

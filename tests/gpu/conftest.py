@@ -1,5 +1,6 @@
 """Most tests here run twice: on the stand-in for CuPy, and on a real card if there is one."""
 
+import os
 import shutil
 import sys
 
@@ -39,9 +40,12 @@ def standin(monkeypatch, builds):
 def real_card():
     """A card is the one prerequisite that CI may lack."""
     try:
-        return open_card()
+        found = open_card()
     except CardError as error:
         pytest.skip(f"needs a GPU. {error}")
+    if os.environ.get("WITHOUT_MEMORY_POOL"):  # inside the pool, compute-sanitizer cannot see an array's ends
+        found.xp.cuda.set_allocator(None)
+    return found
 
 
 @pytest.fixture(params=["standin", pytest.param("real_card", marks=pytest.mark.card)])
