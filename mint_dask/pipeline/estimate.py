@@ -33,11 +33,12 @@ _MOST_HOST_THREADS = 16  # beyond which they only queue for the interpreter
 
 
 class _Cost(NamedTuple):
-    """Of one sensor: seconds on one core, where `host` is for its evidence and its encoding, and stored bytes."""
+    """Of one sensor: seconds on one core, and stored bytes."""
 
     mplot: float
     solver: float
-    host: float
+    evidence: float
+    encoding: float
     slice_bytes: float
     row_bytes: float
 
@@ -93,7 +94,7 @@ def estimate(
     table: Table, labels: Labels, spec: SliceSpec, slices_left: int, workers: list[Worker]
 ) -> Estimate:
     cost, samples = _probe(table, labels, spec), len(labels.time)
-    cores = sum(worker.threads for worker in workers) or 1
+    cores = sum(worker.threads for worker in workers if not (spec.gpu and worker.gpu))
     gpus = (sum(worker.gpu for worker in workers) or len(machine.gpus()) or 1) if spec.gpu else 0
     return Estimate(
         used=len(labels.used),
@@ -104,22 +105,33 @@ def estimate(
         slices_left=slices_left,
         disk_bytes=_disk_needed(labels, cost.slice_bytes, cost.row_bytes),
         memory_bytes=memory_needed(samples, spec.grid.pixels),
-        workers=cores,
+        workers=sum(worker.threads for worker in workers) or 1,
         seconds=_START_SECONDS + _AROUND_SLICES * _slice_seconds(cost, spec, slices_left, cores, gpus),
         gpus=gpus,
     )
 
 
 def _slice_seconds(cost: _Cost, spec: SliceSpec, slices: int, cores: int, gpus: int) -> float:
-    """With GPUs, the slower of the cards and the cores sets the pace, since they work at the same time."""
+    """With GPUs, the slower of a card and its helpers on the CPU sets the pace. `cores` are the CPU workers'."""
+    grid, a_core, a_card = (
+        spec.grid,
+        math.ceil(slices / (cores or gpus or 1)),
+        math.ceil(slices / (gpus or 1)),
+    )
     if not gpus:
-        return (cost.mplot + cost.solver + cost.host) * math.ceil(slices / cores)
+        return (cost.mplot + cost.solver + cost.evidence + cost.encoding) * a_core
     if spec.engine == "scamp":
-        on_gpu, on_cpu = timing.scamp_seconds(spec.grid) + cost.host, cost.solver * math.ceil(slices / cores)
-        return max(on_gpu * math.ceil(slices / gpus), on_cpu)
-    host = (cost.host + cost.solver * (spec.grid.pixels < batched.SMALLEST)) / host_threads(spec.grid)
-    check = cost.mplot / host_threads(spec.grid) + cost.solver if slices else 0
-    return check + max(timing.cuda_seconds(spec.grid), host) * math.ceil(slices / gpus)
+        return max(
+            (timing.scamp_seconds(grid) + cost.evidence) * a_card, (cost.solver + cost.encoding) * a_core
+        )
+    threads = host_threads(grid)
+    host = (cost.encoding + cost.solver * (grid.pixels < batched.SMALLEST)) / threads
+    besides = cost.mplot / threads + cost.solver if slices else 0  # the check of the first slices
+    if timing.evidence_suits_cpu_workers(grid, cores):
+        besides += (cost.evidence + cost.mplot * (not grid.is_pooled)) * a_core
+    else:
+        host += cost.evidence
+    return besides + max(timing.cuda_seconds(grid), host) * a_card
 
 
 def host_threads(grid: Grid, memory: int | None = None) -> int:
@@ -184,12 +196,14 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
         )
         solved = time.perf_counter()
         slice_bytes = groups.stored_size(made.values, tensor.CODEC)
+        encoded = time.perf_counter()
         if cycles and np.isfinite(values[..., :piece]).any():
             evidence.judge(values[..., :piece], "", cycles, small, plotted.matrix)
         return _Cost(
             mplot=plotted.figures["seconds"] * (_windows(grid) / _windows(small.grid)) ** 2,
             solver=(solved - start) * growth**3,
-            host=(time.perf_counter() - solved) * max(growth**2, grid.samples / piece),
+            evidence=(time.perf_counter() - encoded) * grid.samples / piece,
+            encoding=(encoded - solved) * growth**2,
             slice_bytes=slice_bytes * growth**2,
             row_bytes=groups.stored_size(values, series.CODEC),
         )

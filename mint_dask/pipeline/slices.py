@@ -12,7 +12,7 @@ from mint_dask.errors import InputError, MintError, RunError
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
-from mint_dask.pipeline.gpu import driver
+from mint_dask.pipeline.gpu import driver, timing
 from mint_dask.pipeline.gpu.tasks import mint_gpu_slices
 from mint_dask.pipeline.guard import Failure
 from mint_dask.store import fits, tensor
@@ -71,6 +71,9 @@ def make_slices(
     """Make these slices of the tensor, and add their sensors' evidence to `gathered`."""
     rows, identity = labels.used, run.identity
     fits.drop_compressed(store)
+    cores = sum(worker.threads for worker in dispatcher.workers if not worker.gpu)
+    if dispatcher.spec.engine == "cuda" and timing.evidence_suits_cpu_workers(dispatcher.spec.grid, cores):
+        gathered = None  # the search asks for what is missing
     spec = replace(
         dispatcher.spec,
         threads=_spare_threads(dispatcher, len(todo)),

@@ -12,7 +12,7 @@ import mint_dask
 from mint_dask import RunError
 from mint_dask.clusters import connect
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline.gpu import driver
+from mint_dask.pipeline.gpu import driver, timing
 from mint_dask.pipeline.guard import Failure
 from mint_dask.pipeline.workers import WORKER_MODULES
 from mint_dask.settings import Placement, Settings
@@ -84,6 +84,15 @@ def test_two_cards_give_the_cpus_findings(cluster, native, tmp_path, capsys):
     made = group(found.store, "tensor")
     assert set(made.engine.values) == {"cuda"} and list(made.rpca_device.values) == ["gpu"] * 7 + ["cpu"]
     assert sorted(name[:3] for name in {*made.mplot_worker.values, *made.rpca_worker.values}) == ["gpu"] * 2
+
+
+def test_evidence_is_left_to_cpu_workers_where_they_are_quicker(cluster, native, tmp_path, monkeypatch):
+    year, minutes = (Grid.strided(365 * day, day - 1, np.arange(365) * day, day // 6) for day in (96, 1440))
+    assert [timing.evidence_suits_cpu_workers(year, cores) for cores in (0, 1, 16)] == [False, False, True]
+    assert not timing.evidence_suits_cpu_workers(minutes, 16)
+    monkeypatch.setattr(timing, "evidence_suits_cpu_workers", lambda *_: True)
+    found = mint_dask.run(readings(), store=tmp_path / "z", gpu=True, client=cluster)
+    assert group(found.store, "evidence").equals(group(native.store, "evidence"))
 
 
 @pytest.mark.parametrize("engines", [("native", "cuda"), ("cuda", "native"), ("cuda", "scamp")])

@@ -1,4 +1,4 @@
-"""Rough times for one sensor, from rates that were measured on an H200 and its host. The driver may have no GPU."""
+"""Rough times for one sensor, from rates measured on an H200 and on CPU cores. The driver may have no GPU."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from mint_dask.mplot.pixels import Grid
 # The card's rates are those of prototypes of the CUDA engine's kernels.
 _CARD_OPERATIONS, _CORE_OPERATIONS = 2.7e12, 2.2e10  # a second, where a cell of the recurrence takes four
 _SOLVER_SECONDS, _SOLVER_PIXELS = 5.5e-3, 1107
+_EVIDENCE_SECONDS = 6e-7  # for each sample, on one core
 _SCAMP_CELLS = 3e10  # a second on the card, once a call has started
 
 
@@ -30,6 +31,15 @@ def scamp_seconds(grid: Grid) -> float:
 def native_seconds(grid: Grid) -> float:
     """One core's time for the native engine's Mplot."""
     return min(_by_blocks(grid), 2 * (grid.samples - grid.window + 1) ** 2) / _CORE_OPERATIONS
+
+
+def evidence_suits_cpu_workers(grid: Grid, cores: int) -> bool:
+    """Whether CPU workers give a sensor's evidence sooner than a GPU worker, though they repeat a strided Mplot.
+
+    Evidence takes thousands of short calls, so the threads of one process can only take turns at it.
+    """
+    seconds = _EVIDENCE_SECONDS * grid.samples
+    return seconds + (0 if grid.is_pooled else native_seconds(grid)) < cores * seconds
 
 
 def _by_blocks(grid: Grid) -> float:
