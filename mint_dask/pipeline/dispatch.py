@@ -114,9 +114,11 @@ class Dispatcher:
 
     def _send(self, worker: Worker, calls: Sequence[Call], *earlier: Any) -> Any:
         resources = {"GPU": 1} if calls[0].on_gpu and not worker.by_address else None
-        key, call = f"{calls[0].name}-{uuid.uuid4().hex}", (batches.run, Batch(calls), *earlier)
+        key, args = f"{calls[0].name}-{uuid.uuid4().hex}", (Batch(calls), *earlier)
         try:
-            return self.pool.client.submit(*call, key=key, workers=[worker.address], resources=resources)
+            return self.pool.client.submit(
+                batches.run, *args, key=key, workers=[worker.address], resources=resources
+            )
         except Exception:
             self.pool.check()  # says so if the scheduler has gone
             raise

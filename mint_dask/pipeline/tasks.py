@@ -113,10 +113,13 @@ def write_slice(
         "seconds": plotted.figures["seconds"] + time.perf_counter() - start,
     }
     # A shared cluster lets a killed run's tasks finish, and by then the store may belong to another run.
-    if manifest.read(store).identity != identity:
-        raise RunError(f"{store} was overwritten by another run. Use one store for each run.")
-    tensor.write_slice(store, index, made.values, figures)
-    return figures, plotted.judged
+    if manifest.read(store).identity == identity:
+        tensor.write_slice(store, index, made.values, figures)
+        if manifest.read(store).identity == identity:
+            return figures, plotted.judged
+        # This worker hung while it wrote. A missing slice is made again, but a wrong one would pass for right.
+        tensor.stored_slices(store).discard([index])
+    raise RunError(f"{store} was overwritten by another run. Use one store for each run.")
 
 
 @task

@@ -69,6 +69,7 @@ def test_a_worker_finishes_its_task_and_retires_before_the_walltime(tmp_path, ca
         (job,) = queued().values()
         in_hand = pool.client.submit(outlast_the_working_time, tmp_path / "ran")
         until(lambda: pool.client.get_events(servers.RETIRING))
+        until(lambda: not pool.workers()[0].accepting)
         late = pool.client.submit(outlast_the_working_time, tmp_path / "late")
         (tmp_path / "retiring").touch()
         in_hand.result()

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import signal
 import time
 from contextlib import contextmanager
@@ -60,17 +61,16 @@ def first_time(flag):
 
 
 @contextmanager
-def stopped_in_its_first_slice(client):
-    """One worker stops itself. It wakes after the block, and finishes what it holds."""
+def stopped_in_its_first_slice(client, step="tasks.make_slice"):
+    """One worker stops itself at this step. It wakes after the block, and finishes what it holds."""
+    imports = "import os, signal; from mint_dask.pipeline import tasks; from mint_dask.store import tensor"
+    undo = f"{imports}; {step} = tasks.kept"
     stop_once = (
-        "import os, signal; from mint_dask.pipeline import tasks\n"
-        "def stop(*args, tasks=tasks, os=os, signal=signal):\n"
-        "    tasks.make_slice = tasks.kept\n"
+        f"def stop(*args):\n    {undo}\n"
         "    os.kill(os.getpid(), signal.SIGSTOP)\n"
         "    return tasks.kept(*args)\n"
-        "tasks.kept, tasks.make_slice = tasks.make_slice, stop"
+        f"{imports}; tasks.kept, {step} = {step}, stop"
     )
-    undo = "from mint_dask.pipeline import tasks; tasks.make_slice = tasks.kept"
     with one_worker_with(client, stop_once, undo) as address:
         process = psutil.Process(client.run(os.getpid, workers=[address])[address])
         try:
@@ -107,6 +107,20 @@ def test_a_stopped_worker_neither_delays_nor_harms_the_stores_next_run(
         files = {path: path.stat().st_mtime_ns for path in store.rglob("*")}
     assert {path: path.stat().st_mtime_ns for path in store.rglob("*")} == files
     assert_same_run(store, small.store)
+
+
+@slow
+def test_a_worker_stopped_while_writing_leaves_no_slice_in_another_runs_store(
+    client, small, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(dispatch, "LATE_SECONDS", 1)
+    run = partial(mint_dask.run, window="1d", store=tmp_path / "z", client=client)
+    with stopped_in_its_first_slice(client, "tensor.write_slice"):
+        run(sensors(seed=1), rank=2)
+        shutil.rmtree(tmp_path / "z")
+        shutil.copytree(small.store, tmp_path / "z")
+    assert run(sensors()).computed == 1
+    assert_same_run(tmp_path / "z", small.store)
 
 
 @slow
