@@ -47,14 +47,13 @@ def cut(
 
 
 def workspace(widest: int, window: int) -> tuple[Floats, ...]:
-    """The interleaved arrays that `pool` works in. Each starts on a cache line, which halves the cost of loads."""
-    rows = np.cumsum([widest + window, window, widest, widest, widest, widest, 2 * widest + REGISTERS])
-    room = np.zeros(rows[-1] * LANES + 8)
-    return tuple(np.split(room[-room.ctypes.data % 64 // 8 :], rows * LANES)[:-1])
+    """The interleaved arrays that `pool` works in."""
+    heights = widest + window, window, widest, widest, widest, widest, 2 * widest + REGISTERS
+    return tuple(simd.aligned(height * LANES) for height in heights)
 
 
 @_helper
-def _interleave(values: Floats, start: int, count: int, out: Floats, lane: int) -> None:
+def interleave(values: Floats, start: int, count: int, out: Floats, lane: int) -> None:
     for t in range(out.size // LANES):
         out[t * LANES + lane] = values[start + t] if t < count else 0.0
 
@@ -78,11 +77,11 @@ def pool(
             s = left + lane
             width = stops[s] - starts[s]
             columns = max(columns, width)
-            _interleave(samples[s], 0, length, column_samples, lane)
-            _interleave(centred[s], 0, window, column_centred, lane)
-            _interleave(df, starts[s], width, column_df, lane)
-            _interleave(dg, starts[s], width, column_dg, lane)
-            _interleave(inverse, starts[s], width, column_inverse, lane)
+            interleave(samples[s], 0, length, column_samples, lane)
+            interleave(centred[s], 0, window, column_centred, lane)
+            interleave(df, starts[s], width, column_df, lane)
+            interleave(dg, starts[s], width, column_dg, lane)
+            interleave(inverse, starts[s], width, column_inverse, lane)
             for j in range(main):
                 absent[j * LANES + lane] = 0.0 if j < width else _ABSENT
             column_df[lane] = column_dg[lane] = 0.0  # the first column is given, so it takes no step

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mint_dask.errors import RunError
 from mint_dask.mplot.pixels import Grid
-from mint_dask.mplot.windows import FLAT_CORRELATION
+from mint_dask.mplot.windows import FLAT_CORRELATION, centred, unit_windows
 
 TOLERANCE = 1e-5  # in correlation
 
@@ -19,7 +19,7 @@ _CHECKED_PRODUCTS = 2 * 10**9  # what a check may spend once it has its least nu
 def window_norms(series: NDArray[np.float64], window: int) -> NDArray[np.float64]:
     """(n − m + 1,) values of ‖w − mean(w)‖, for a series whose squares are in range."""
     blocks = _blocks(series, window, 0, series.size - window + 1)
-    return np.concatenate([np.linalg.norm(_centred(block), axis=1) for block in blocks])
+    return np.concatenate([np.linalg.norm(centred(block), axis=1) for block in blocks])
 
 
 def sample_cells(grid: Grid, suspect: int) -> NDArray[np.int64]:
@@ -58,20 +58,9 @@ def _blocks(series: NDArray[np.float64], window: int, start: int, stop: int) -> 
     return (windows[first : first + step] for first in range(0, len(windows), step))
 
 
-def _centred(windows: NDArray[np.float64]) -> NDArray[np.float64]:
-    steps = windows - windows[:, :1]  # exact under a large offset, which the mean is not
-    steps -= steps.mean(axis=1, keepdims=True)
-    return steps
-
-
-def _normalised(windows: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    centred = _centred(np.ldexp(windows, -np.frexp(np.abs(windows).max(axis=1, keepdims=True))[1]))
-    norms = np.linalg.norm(centred, axis=1, keepdims=True)
-    return centred / np.where(norms == 0, 1, norms), norms[:, 0] == 0
-
-
 def _largest_correlation(rows: NDArray[np.float64], columns: NDArray[np.float64]) -> float:
-    (a, flat_a), (b, flat_b) = _normalised(rows), _normalised(columns)
+    a, b = unit_windows(rows), unit_windows(columns)
+    flat_a, flat_b = ~a.any(axis=1), ~b.any(axis=1)
     if flat_a.any() and flat_b.any():
         return 1.0
     largest = float((a @ b.T).max())

@@ -54,9 +54,18 @@ def fill(series: Series, window: int, policy: str, seed: int | Sequence[int]) ->
 
     `zero` writes 0, `interpolate` straight lines, and `noise` normal draws with the series' mean and standard
     deviation. `mask` interpolates short gaps along the series' own cycle. Its long gaps end up in no usable
-    pixel, so they get noise of an ordinary size, which neither engine finds flat or extreme.
+    pixel, so they get noise of an ordinary size, which no engine finds flat or extreme.
+
+    Each channel of a (c, n) array is filled on its own. There `mask` leaves NaN in the long gaps, so that the
+    joint Mplot goes by the other channels.
     """
     series = np.asarray(series, dtype=np.float64)
+    if series.ndim == 2:
+        seeds = ([*np.atleast_1d(seed).tolist(), c] for c in range(len(series)))
+        filled = np.array([fill(own, window, policy, key) for own, key in zip(series, seeds, strict=True)])
+        if policy == "mask":
+            filled[np.array([long_gaps(~np.isfinite(own), window) for own in series])] = np.nan
+        return filled
     missing = ~np.isfinite(series)
     if not missing.any():
         return series
@@ -112,13 +121,22 @@ def _bends(straight: Series, missing: Flags, short: Flags, window: int) -> Serie
 
 
 def usable_pixels(series: Series, grid: Grid, policy: str) -> Flags:
-    """(pixels,) False where `mask` drops a pixel because one of its windows touches a long gap."""
+    """(pixels,) False where `mask` drops a pixel because one of its windows touches a long gap.
+
+    A (c, n) array loses a pixel only if all of its channels do.
+    """
+    if series.ndim == 2:
+        return np.logical_or.reduce([usable_pixels(own, grid, policy) for own in series])
     missing = ~np.isfinite(series)
     if policy != "mask" or not missing.any():
         return np.ones(grid.pixels, dtype=bool)
-    long = np.flatnonzero(long_gaps(missing, grid.window))
-    first, last = grid.spans
-    return np.searchsorted(long, first) == np.searchsorted(long, last, side="right")
+    return complete_pixels(long_gaps(missing, grid.window), grid)
+
+
+def complete_pixels(missing: Flags, grid: Grid) -> Flags:
+    """(pixels,) True where no window of a pixel holds one of the (n,) `missing` samples."""
+    at, (first, last) = np.flatnonzero(missing), grid.spans
+    return np.searchsorted(at, first) == np.searchsorted(at, last, side="right")
 
 
 def spread(centred: NDArray[np.floating], usable: Flags) -> NDArray[np.floating]:

@@ -40,19 +40,18 @@ def blocks_are_cheaper(grid: Grid) -> bool:
 
 
 def by_sweep(terms: Terms, grid: Grid, threads: int) -> NDArray[np.float32]:
-    """(k, k) 1 − correlation. A stretch between two pixels is computed as a pixel too, and then dropped."""
+    """(k, k) 1 − correlation."""
     from mint_dask.mplot.sweep import WIDTH, mirror, sweep
 
     count = int(terms.runs[-1])
-    edges = np.unique(np.concatenate(([0, count], grid.starts, grid.stops)))
+    edges, owner = all_edges(grid)
     pixels = edges.size - 1
-    owner = np.repeat(np.arange(pixels, dtype=np.float64), np.diff(edges))
     out = np.full((pixels, pixels), 2, np.float32)
 
     def band(rows: tuple[int, int]) -> None:
         sweep(*terms, edges, owner, *rows, np.zeros(count + 3 * WIDTH), np.zeros(WIDTH), out)
 
-    _for_each(band, _bands(edges, grid.window), threads)
+    for_each(band, row_bands(edges, grid.window), threads)
     mirror(out)
     if pixels == grid.pixels:
         return out
@@ -79,14 +78,30 @@ def by_blocks(terms: Terms, grid: Grid, threads: int) -> NDArray[np.float32]:
             samples, centred, terms.df, terms.dg, terms.inverse, starts, stops, owner, *columns, *room, out
         )
 
-    # Bands hold whole pixels, so that no two threads write to one cell.
-    cuts = np.searchsorted(owner, np.round(grid.pixels * np.sqrt(np.linspace(0, 1, threads + 1))))
-    _for_each(band, pairwise(cuts.tolist()), threads)
+    for_each(band, column_bands(owner, threads), threads)
     mirror(out)
     return out
 
 
-def _for_each(
+def all_edges(grid: Grid) -> tuple[Positions, Floats]:
+    """A sweep's pixels, and each window's. A stretch between two of the grid's is computed too, and then dropped."""
+    edges = np.unique(np.concatenate(([0, grid.samples - grid.window + 1], grid.starts, grid.stops)))
+    return edges, np.repeat(np.arange(edges.size - 1, dtype=np.float64), np.diff(edges))
+
+
+def used_windows(grid: Grid) -> tuple[Positions, Positions]:
+    """The windows that lie in a pixel, and the pixel of each."""
+    owner = np.repeat(np.arange(grid.pixels), grid.stops - grid.starts)
+    return np.arange(owner.size) - np.searchsorted(owner, owner) + grid.starts[owner], owner
+
+
+def column_bands(owner: Positions, threads: int) -> list[tuple[int, int]]:
+    """Ranges of `owner` with equal shares of the triangle. They hold whole pixels, so no two share a cell."""
+    cuts = np.searchsorted(owner, np.round((owner[-1] + 1) * np.sqrt(np.linspace(0, 1, threads + 1))))
+    return list(pairwise(sorted(set(cuts.tolist()))))
+
+
+def for_each(
     work: Callable[[tuple[int, int]], None], ranges: Iterable[tuple[int, int]], threads: int
 ) -> None:
     if threads == 1:
@@ -97,7 +112,7 @@ def _for_each(
             list(pool.map(work, ranges))
 
 
-def _bands(edges: Positions, window: int) -> list[tuple[int, int]]:
+def row_bands(edges: Positions, window: int) -> list[tuple[int, int]]:
     """Ranges of rows, in whole pixels, that cut the upper triangle into parts of about equal area.
 
     They do not depend on the number of threads, so neither does the rounding. Each starts with a row of plain

@@ -7,12 +7,15 @@ contiguous float64 arrays. A number given in place of a tile is repeated across 
 This is the only module of the Mplot that uses Numba's low-level extension interface.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import extending, types
 from numba.extending import models, register_model
+from numpy.typing import NDArray
 
 from mint_dask.compiled import config
 
@@ -37,6 +40,12 @@ WIDTH = LANES * REGISTERS
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _TILE = ir.ArrayType(_VECTOR, REGISTERS)
+
+
+def aligned(*shape: int) -> NDArray[np.float64]:
+    """Zeros that start on a cache line, which halves the cost of loads."""
+    room = np.zeros(math.prod(shape) + 8)
+    return room[-room.ctypes.data % 64 // 8 :][: room.size - 8].reshape(shape)
 
 
 class _TileType(types.Type):
@@ -126,6 +135,12 @@ def multiply(typing: Any, a: Any, b: Any) -> Any:
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a · b + c, fused where the CPU can."""
     return _each(_fused, a, b, c)
+
+
+@intrinsic
+def subtract_product(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """c − a · b, fused where the CPU can."""
+    return _each(lambda builder, a, b, c: _fused(builder, builder.fneg(a), b, c), a, b, c)
 
 
 @intrinsic

@@ -90,7 +90,7 @@ def describe(
 
 
 @_helper
-def _direct(
+def direct(
     x: Floats, window: int, scale: Floats, mean: Floats, gain: Floats, i: int, start: int, stop: int,
     out: Floats, at: int,
 ) -> None:  # fmt: skip
@@ -129,7 +129,7 @@ def sweep(
         diagonal = count + WIDTH - left  # carry[diagonal + i] enters the strip in row i
         if left == runs[column_run + 1]:
             column_run += 1
-            _direct(x, window, scale, mean, gain, left, top, min(bottom, left), carry, diagonal + top)
+            direct(x, window, scale, mean, gain, left, top, min(bottom, left), carry, diagonal + top)
         right = min(left + WIDTH, runs[column_run + 1])
         end = min(bottom, right)
         first_pixel, last_pixel = int(owner[left]), int(owner[right - 1])
@@ -142,7 +142,7 @@ def sweep(
 
         row, row_run, p = top, first_run, int(owner[top])
         while row < end:
-            _direct(x, window, scale, mean, gain, row, left, right, spare, 0)
+            direct(x, window, scale, mean, gain, row, left, right, spare, 0)
             cov = simd.load_striped(spare, 0)
             carry[diagonal + row - (WIDTH - 1)] = simd.last(cov)
             best = simd.multiply(cov, inverse[row])

@@ -34,13 +34,17 @@ class Terms(NamedTuple):
         return self.gain[: self.runs[-1]] == 0
 
 
-def recurrence_terms(series: Floats, window: int) -> Terms:
+def require_compiler() -> None:
     # Numba is slow to import, and a process that only hands out work has no use for it.
     from mint_dask.compiled import config
-    from mint_dask.mplot.sweep import WIDTH, describe
 
     if config.DISABLE_JIT:
         raise InputError("The Mplot runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
+
+
+def recurrence_terms(series: Floats, window: int) -> Terms:
+    require_compiler()
+    from mint_dask.mplot.sweep import WIDTH, describe
 
     count = series.size - window + 1
     x = np.concatenate((series, np.zeros(WIDTH)))

@@ -152,7 +152,7 @@ def test_the_least_integer_as_a_sentinel():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"series": np.zeros((2, 50))}, "one dimension"),
+        ({"series": np.zeros((2, 2, 50))}, "one dimension"),
         ({"series": 3.0}, "one dimension"),
         ({"series": []}, "longer than the series"),
         ({"series": [[1, 2], [3]]}, "real numbers"),
@@ -190,11 +190,11 @@ def test_a_row_in_the_table_adds_an_engine_or_a_distance(monkeypatch):
     monkeypatch.setitem(engines.ENGINES, ("other", "znorm"), zeros)
     monkeypatch.setitem(engines.ENGINES, ("other", "none"), zeros)
     assert not mplot(HARD["noise"], 5, 2, engine="other").any()
-    assert engines.find_engine("other", "none") is zeros
+    assert not mplot(HARD["noise"], 5, 2, engine="other", distance="none").any()
     with pytest.raises(InputError, match=r"'native' lacks the distance 'none'\. Choose the engine 'other'"):
-        engines.find_engine("native", "none")
+        engines.check_engine("native", "none")
     with pytest.raises(InputError, match="no distance 'cosine'"):
-        engines.find_engine("native", "cosine")
+        engines.check_engine("native", "cosine")
 
 
 def test_the_example_in_the_docstring():
