@@ -32,8 +32,8 @@ def clip_residual(
         # An entry stands for two, except the one on the diagonal.
         corner = found[0] if found[0] > zero else zero
         moved -= (corner - kept[0]) ** 2
-        total -= corner - level
-        squares -= (corner - level) ** 2
+        total -= float(corner - level)
+        squares -= float(corner - level) ** 2
         row_moved = row_total = row_squares = zero
         for column in range(len(given)):
             clamped = found[column] if found[column] > zero else zero
@@ -46,8 +46,8 @@ def clip_residual(
             kept[column] = clamped
             found[column] = rest + np.float32(-found[column] if found[column] < zero else zero)
         moved += 2.0 * row_moved
-        total += 2.0 * row_total
-        squares += 2.0 * row_squares
+        total += 2 * float(row_total)
+        squares += 2 * float(row_squares)
     centred = max(squares - (total / size) ** 2, 0.0)
     return (
         math.sqrt(max(moved, 0.0)),
@@ -81,8 +81,8 @@ def conjugate_step(factor: Array, negative: int, product: Array, gradient: Array
             row_gy += g[i] * change
             row_yy += change * change
         scales[row] = 1 / (uu + _DAMPING)
-        gd += row_gd
-        yd += row_yd
+        gd += float(row_gd)
+        yd += float(row_yd)
         gy += scales[row] * row_gy
         yy += scales[row] * row_yy
 

@@ -11,7 +11,8 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 def call(name: str, arguments: tuple[Any, ...]) -> None:
     """Do what the routine of this name, without its prefix for the precision, does with these arguments."""
-    match name, *arguments:
+    words: list[Any] = [name, *arguments]
+    match words:
         case "syrk", b"L", b"N", _, columns, alpha, a, _, beta, c, _:
             c[:] = get_blas_funcs(name, (a,))(alpha, a, beta, c, lower=1) if columns else beta * c
         case "symm", b"L", b"L", _, _, alpha, a, _, b, _, beta, c, _:
