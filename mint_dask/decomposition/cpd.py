@@ -36,12 +36,7 @@ class _Model:
 
 def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
     """Fit every rank in the inclusive range that the tensor can support, and keep the one at the knee."""
-    energy = float(compressed.energy.sum())
-    if energy == 0:
-        raise InputError(
-            "Every stretch of these series looks like every other, so there is no pattern to find. "
-            "Raise --pixels, or try another --window."
-        )
+    energy = total_energy(compressed)
     core = compress.core(compressed, max(32, 2 * ranks[1])) / np.sqrt(energy)
     models = {r: model for r in range(ranks[0], ranks[1] + 1) if (model := _fit(core, r, "svd", seed))}
     if not models:
@@ -59,7 +54,7 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
     a, b, c, explained = _lift(compressed, model)
     weight = np.linalg.norm(a, axis=0)
     order = np.argsort(-weight, kind="stable")
-    a_sign, c_sign = _peak_sign(a), _peak_sign(c)
+    a_sign, c_sign = peak_sign(a), peak_sign(c)
     return Fit(
         weight=weight[order] / np.sqrt(energy),
         sensor_loading=(a * a_sign / weight)[:, order],
@@ -75,6 +70,17 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
         rounds=model.rounds,
         converged=model.converged,
     )
+
+
+def total_energy(compressed: Compressed) -> float:
+    """‖T‖², or an InputError if there is nothing to fit."""
+    energy = float(compressed.energy.sum())
+    if energy == 0:
+        raise InputError(
+            "Every stretch of these series looks like every other, so there is no pattern to find. "
+            "Raise --pixels, or try another --window."
+        )
+    return energy
 
 
 def knee(ranks: list[int], errors: np.ndarray) -> int | None:
@@ -167,7 +173,7 @@ def _lift(compressed: Compressed, model: _Model) -> tuple[np.ndarray, np.ndarray
     return a, basis @ b, basis @ c, explained
 
 
-def _peak_sign(factor: np.ndarray) -> np.ndarray:
+def peak_sign(factor: np.ndarray) -> np.ndarray:
     """For each column, the sign that makes its entry of largest magnitude positive."""
     peaks = factor[np.abs(factor).argmax(axis=0), np.arange(factor.shape[1])]
     return np.where(peaks < 0, -1.0, 1.0)
