@@ -67,8 +67,8 @@ def export(
         from mint_dask.report import figures as drawn
 
         files |= {f"{name}.png": drawn.as_png(figure) for name, figure in drawn.figures(findings)}
-    said = [(one.headline, one.score) for one in (*findings.anomalies, *findings.groups)]
-    version = _digest(json.dumps(plain([said, findings.components])).encode())
+    said = [(anomaly.headline, anomaly.score) for anomaly in findings.anomalies]
+    version = _digest(json.dumps(plain([said, findings.groups, findings.components])).encode())
     with output.writing(path):
         _place(path, files, version, overwrite)
     return [path / name for name in files]
