@@ -78,14 +78,16 @@ def run(
         can do the job, and local processes are used otherwise.
     sensors, exclude, start, end, resample, timezone
         Which part of the input to use, and at which step and in which zone.
-    metadata, names
-        A table that describes the sensors, and a file of names for them.
+    metadata, names, rename
+        A table that describes the sensors, a file of names for them, and a mapping from old names to new ones.
     time_column, sensor_column, value_column, sheet, variable, time_axis
         Where the times, sensors and readings are, if the input leaves that open.
     date_order, time_format, day_start, decimal, separator, encoding, header_row
         How the text is written, if the input leaves that open.
     missing_value, min_value, max_value
         Which readings count as missing.
+    cumulative : bool, optional
+        The readings are meter registers, so use their growth from one sample to the next.
     config : path, optional
         A workflow file in TOML. Keywords win over it.
     overwrite : bool, optional

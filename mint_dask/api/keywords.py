@@ -3,7 +3,7 @@
 import datetime
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ForwardRef, Literal, TypedDict, TypeVar, get_args
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class ReadingKeywords(TypedDict, total=False):
     resample: str | datetime.timedelta | None
     timezone: str | datetime.tzinfo | None
     names: Path | None
+    rename: Names | Mapping[str, str] | None
     time_column: Names | None
     sensor_column: Names | None
     value_column: Names | None
@@ -60,6 +61,7 @@ class ReadingKeywords(TypedDict, total=False):
     missing_value: float | str | Sequence[float | str] | None
     min_value: float | None
     max_value: float | None
+    cumulative: bool | None
 
 
 class ProjectKeywords(PlacementKeywords, ReadingKeywords):

@@ -1,7 +1,13 @@
 """Files and frames in, one clean (sensor, time) array out.
 
-Each format hands over sheets or cubes (`sources`). Their readings wait on a `stage` until all times are
-known, and `assemble` then puts them on one time axis (`grid`).
+Data flows one way, through four packages that `reader` calls in turn:
+
+    formats   files and objects become sheets of cells or numeric cubes
+    layout    each column is profiled once, and found to give times, sensors or readings
+    times     the time columns become times, on their true days and in their zone
+    grid      readings are joined into sensors, and put on one evenly spaced axis
+
+All four ask `cells` what a single cell or column name says.
 """
 
 from typing import Any

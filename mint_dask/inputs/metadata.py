@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.columns import cells
-from mint_dask.inputs.formats import files, unpack
-from mint_dask.inputs.sources import Notes, unique_names
-from mint_dask.inputs.staging.naming import Sensor
+from mint_dask.inputs.cells.arrow import as_text
+from mint_dask.inputs.formats import files, frames, paths, unpack
+from mint_dask.inputs.grid.naming import Sensor
+from mint_dask.inputs.names import unique_names
+from mint_dask.inputs.notes import Notes
+from mint_dask.settings import Reading
 from mint_dask.wording import counted, quoted_names
 
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})([.,]\d*)?([eE][-+]?\d+)?")
@@ -19,6 +21,7 @@ _BLANK = ("", "NA", "N/A", "n/a", "NaN", "nan", "null")
 
 
 def read_text(path: Path, notes: Notes) -> str:
+    """A small file's text, however it is packed and encoded."""
     return b"".join(
         unpack.pieces(lambda: unpack.open_unpacked(path), path.stat().st_size, None, notes)
     ).decode()
@@ -27,28 +30,31 @@ def read_text(path: Path, notes: Notes) -> str:
 def read_names(path: Path, notes: Notes) -> list[str]:
     """The lines of a file of names."""
     with files.blamed(path.name):
-        files.check_exists(path)
+        paths.check_exists(path)
         return unique_names(
             [line.strip() for line in read_text(path, notes).split("\n") if line.strip()], notes
         )
 
 
-def carried(sensors: list[Sensor]) -> dict[str, np.ndarray]:
-    """The coordinates that every sensor brought along."""
+def of_sensors(sensors: list[Sensor], reading: Reading, notes: Notes) -> dict[str, np.ndarray]:
+    """The coordinates that every sensor brought along, and the columns of --metadata."""
     members = [sensor.members[0] for sensor in sensors]
     names = [name for name in members[0][0].metadata if all(name in group.metadata for group, _ in members)]
-    return {name: np.array([group.metadata[name][channel] for group, channel in members]) for name in names}
+    carried = {
+        name: np.array([group.metadata[name][channel] for group, channel in members]) for name in names
+    }
+    return carried if reading.metadata is None else carried | _read_metadata(reading.metadata, sensors, notes)
 
 
 def read_rows(path: Path, notes: Notes) -> list[list[str]]:
-    kind = files.format_of(path)
-    if kind == "parquet":
-        from mint_dask.inputs.formats.frames import open_parquet
-
-        sheet = open_parquet(path, ())
-        batches = ([cells.as_text(column).to_pylist() for column in batch] for batch in sheet.batches())
+    """The cells of a small table, as text."""
+    paths.check_exists(path)
+    kind = files.format_of(files.on_disk(path)).reader
+    if kind == "frames.open_parquet":
+        sheet = next(frames.open_parquet(files.on_disk(path), Reading.of(), notes))
+        batches = ([as_text(column).to_pylist() for column in batch] for batch in sheet.batches())
         return [sheet.names, *(list(row) for batch in batches for row in zip(*batch, strict=True))]
-    if kind == "xlsx":
+    if kind == "excel.open_workbook":
         from mint_dask.inputs.formats import excel
 
         with path.open("rb") as file:
@@ -60,11 +66,15 @@ def read_rows(path: Path, notes: Notes) -> list[list[str]]:
     return list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
 
 
-def read_metadata(path: Path, sensors: list[Sensor], notes: Notes) -> dict[str, np.ndarray]:
-    """The columns of a table with a row a sensor, in the sensors' order. The key is the column that names most."""
-    with files.blamed(path.name):
-        files.check_exists(path)
-        rows = [[cell.strip() for cell in row] for row in read_rows(path, notes)]
+def _read_metadata(
+    table: Path | tuple[tuple[str, ...], ...], sensors: list[Sensor], notes: Notes
+) -> dict[str, np.ndarray]:
+    """A table's columns, with its rows in the sensors' order. The key is the column that names most sensors."""
+    with files.blamed(table.name if isinstance(table, Path) else "The metadata"):
+        rows = [
+            [cell.strip() for cell in row]
+            for row in (read_rows(table, notes) if isinstance(table, Path) else table)
+        ]
         width = max(map(len, rows), default=0)
         rows = [row + [""] * (width - len(row)) for row in rows if sum(map(bool, row)) >= min(2, width)]
         # A channel of a long table's sensor has that sensor's row.
@@ -74,7 +84,7 @@ def read_metadata(path: Path, sensors: list[Sensor], notes: Notes) -> dict[str, 
         if max(found, default=0) < max(1, 0.5 * min(len({alias for _, alias in aliases}), len(rows) - 1)):
             raise InputError(
                 f"No column holds sensor names like {quoted_names([sensor.name for sensor in sensors[:3]])}. "
-                "Give --metadata a table with a header and a row a sensor."
+                "Give --metadata a table with a header and one row for each sensor."
             )
         key, by_name = int(np.argmax(found)), dict[str, list[str]]()
         for row in rows[1:]:

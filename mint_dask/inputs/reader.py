@@ -1,27 +1,33 @@
-"""One read from end to end: open, stage, name, choose, assemble."""
+"""One read from end to end: format, layout, times, grid."""
 
 import functools
+import itertools
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.inputs import metadata
-from mint_dask.inputs.formats import files
-from mint_dask.inputs.sources import Cube, Notes, Sheet
-from mint_dask.inputs.staging.assemble import assemble
-from mint_dask.inputs.staging.cubes import stage_cube
-from mint_dask.inputs.staging.naming import Sensor, name_sensors
-from mint_dask.inputs.staging.stage import Stage, choose
-from mint_dask.inputs.staging.tabular import dates_of, stage_sheet
+from mint_dask.inputs import layout, metadata
+from mint_dask.inputs.cells import dates
+from mint_dask.inputs.cells.kinds import DATE
+from mint_dask.inputs.formats import files, objects, paths
+from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
+from mint_dask.inputs.grid import renamed
+from mint_dask.inputs.grid.assemble import assemble
+from mint_dask.inputs.grid.cubes import stage_cube
+from mint_dask.inputs.grid.naming import Sensor, name_sensors
+from mint_dask.inputs.grid.sheets import stage_sheet
+from mint_dask.inputs.grid.stage import Stage
+from mint_dask.inputs.layout.profile import profile_columns
+from mint_dask.inputs.names import choose
+from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table
-from mint_dask.inputs.timing import dates
+from mint_dask.inputs.times.reader import TimeReader, written_dates
 from mint_dask.settings import Reading
 from mint_dask.wording import counted
 
@@ -30,42 +36,65 @@ from mint_dask.wording import counted
 class _Source:
     name: str  # for messages
     label: str  # for the names of its sensors
-    open: Callable[[Notes], Any]  # a generator of sheets and cubes
+    open: Callable[[Notes], Generator[Part]]
 
 
 def read_table(data: Any, reading: Reading) -> Table:
     """See `mint_dask.inputs.read`."""
     notes = Notes()
-    sources = _sources(data, reading, notes)
-
-    @functools.cache
-    def common_orders() -> list[str]:
-        parts = (part for source in sources for part in source.open(Notes()))
-        return dates.possible_orders(
-            text for part in parts if isinstance(part, Sheet) for text in dates_of(part)
-        )
-
-    stage = Stage(reading, notes, len(sources) == 1, common_orders)
+    sources, stage = _sources(data, reading, notes), Stage(reading, notes)
+    common_orders = functools.cache(lambda: _date_orders(sources, reading))
     with (
         feedback.progress("Reading files", len(sources)) if len(sources) > 20 else nullcontext(int) as advance
     ):
         for source in sources:
             notes.origin = source.name if len(sources) > 1 else ""
-            with files.blamed(source.name), closing(source.open(notes)) as parts:
-                for part in parts:
-                    stage.alone = len(sources) == 1 and not part.part
-                    stage.origin = "/".join(filter(None, (source.label * (len(sources) > 1), part.part)))
-                    with files.blamed(part.part) if part.part else nullcontext():
-                        stage_sheet(part, stage) if isinstance(part, Sheet) else stage_cube(part, stage)
+            with files.blamed(source.name):
+                _stage_source(source, len(sources) == 1, common_orders, stage)
             advance(1)
     notes.origin = ""
-    sensors = _chosen(name_sensors(stage.groups, notes), stage)
-    known = metadata.carried(sensors)
-    if reading.metadata:
-        known |= metadata.read_metadata(reading.metadata, sensors, notes)
-    table = assemble(sensors, known, stage)
+    sensors = _chosen(name_sensors(stage.groups, reading.rename, notes), stage)
+    renamed.point_out(sensors, notes)
+    table = assemble(sensors, metadata.of_sensors(sensors, reading, notes), stage)
+    notes.name_idle_settings(reading)
     pa.default_memory_pool().release_unused()
-    return table
+    return replace(table, notes=notes.lines())
+
+
+def _stage_source(source: _Source, only: bool, common_orders: Callable[[], list[str]], stage: Stage) -> None:
+    """Stage every part of a file or an object. Tables that stand one below the other go by site or by number."""
+    with closing(source.open(stage.notes)) as parts:
+        first = (0, "")  # where the groups of the first such table start, and its site
+        for part in parts:
+            section, start = getattr(part, "section", 0), len(stage.groups)
+            stage.alone = only and not part.part and not section
+            stage.origin = "/".join(filter(None, (source.label * (not only), part.part)))
+            label = part.part or (f"Table {section}" if section > 1 else "")
+            with files.blamed(label) if label else nullcontext():
+                site = _stage_part(part, only and not part.part, common_orders, stage)
+            if section <= 1:
+                first = start, site
+                continue
+            if section == 2:
+                stage.relabel(first[0], start, first[1] or "table 1")
+            stage.relabel(start, None, site or f"table {section}")
+
+
+def _stage_part(part: Part, one_file: bool, common_orders: Callable[[], list[str]], stage: Stage) -> str:
+    """Find one part's layout, read its times, and stage its readings. Returns its site, if it names one."""
+    notes = stage.notes
+    part, reading = layout.upright(part, stage.reading, notes)
+    if isinstance(part, Cube):
+        time, stamps = layout.time_axis(part, reading, notes), [[part.time]]
+        stage_cube(part, TimeReader(time, lambda: stamps, list, reading, notes) if time else None, stage)
+        return ""
+    with closing(_filled_batches(part)) as batches:
+        if (first := next(batches, None)) is None:
+            raise InputError("It has no rows. Check the export that made it.")
+        found = layout.find_layout(part, first, reading, one_file, notes)
+        clock = TimeReader(found.time, part.batches, common_orders, reading, notes) if found.time else None
+        stage_sheet(found, itertools.chain([first], batches), clock, stage)
+    return found.site
 
 
 def _sources(data: Any, reading: Reading, notes: Notes) -> list[_Source]:
@@ -74,51 +103,46 @@ def _sources(data: Any, reading: Reading, notes: Notes) -> list[_Source]:
         raise InputError("There is no input. Give a file, a folder, a table or an array.")
     items = list(data) if listed else [data]
     if all(isinstance(item, str | os.PathLike) for item in items):
-        paths = files.expand(items, reading, notes)
+        found = paths.expand(items, reading, notes)
         return [
             _Source(path.name, label, functools.partial(files.open_file, path, reading))
-            for path, label in zip(paths, files.labels(paths), strict=True)
+            for path, label in zip(found, paths.labels(found), strict=True)
         ]
-    if listed and all(type(item).__module__.startswith(("pandas", "xarray")) for item in items):
+    if listed and all(map(objects.is_labelled, items)):
         return [
-            _Source(f"Table {i}", f"table {i}", functools.partial(_open_object, item, reading))
+            _Source(f"Table {i}", f"table {i}", functools.partial(objects.open_object, item, reading))
             for i, item in enumerate(items, 1)
         ]
-    return [_Source(f"The {type(data).__name__}", "", functools.partial(_open_object, data, reading))]
+    return [_Source(f"The {type(data).__name__}", "", functools.partial(objects.open_object, data, reading))]
 
 
-def _open_object(data: Any, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
-    from mint_dask.inputs.formats import arrays, frames
-
-    if hasattr(data, "coords") and hasattr(data, "sizes"):
-        from mint_dask.inputs.formats.labelled import from_xarray
-
-        yield from from_xarray(data, reading, notes)
-        return
-    import pandas as pd
-
-    if isinstance(data, Mapping):
-        data = pd.DataFrame(dict(data))
-    if isinstance(data, pd.DataFrame) and isinstance(data.columns, pd.DatetimeIndex):
-        data = data.T
-    if isinstance(data, pd.DataFrame | pd.Series):
-        yield frames.from_pandas(data)
-    elif hasattr(data, "__arrow_c_stream__"):
-        yield frames.from_arrow(pa.table(data))
-    elif (
-        hasattr(getattr(data, "dtype", None), "kind") and hasattr(data, "shape") and not hasattr(data, "nnz")
+def _filled_batches(sheet: Sheet) -> Generator[Batch]:
+    """The batches that have rows, with a progress bar if the file is large."""
+    with (
+        feedback.progress("Reading, in hundredths", 100) if sheet.share_read else nullcontext(int) as advance
     ):
-        yield arrays.from_array(np.asarray(data) if isinstance(data, np.matrix) else data, reading, notes)
-    elif isinstance(data, list | tuple) or hasattr(data, "__array__"):
-        try:
-            array = np.asarray(data, np.float64)
-        except (TypeError, ValueError):
-            raise InputError(
-                "It is not a table of numbers. Give series of one length, or only paths."
-            ) from None
-        yield arrays.from_array(array, reading, notes)
-    else:
-        raise InputError("It cannot be read. Give paths, a DataFrame, a DataArray or a (sensor, time) array.")
+        shown = 0
+        for batch in sheet.batches():
+            if sheet.share_read and (now := int(100 * sheet.share_read())) > shown:
+                advance(now - shown)
+                shown = now
+            if len(batch[0]):
+                yield batch
+
+
+def _date_orders(sources: list[_Source], reading: Reading) -> list[str]:
+    """The orders of day, month and year that fit the dates of every table."""
+
+    def texts() -> Generator[Any]:
+        for part in (part for source in sources for part in source.open(Notes())):
+            sheet, settings = layout.upright(part, reading, Notes())
+            if isinstance(sheet, Sheet) and (
+                first := next(filter(lambda b: len(b[0]), sheet.batches()), None)
+            ):
+                for column in profile_columns(sheet, first, settings):
+                    yield from written_dates(sheet.batches(), column.position) if column.kind == DATE else ()
+
+    return dates.possible_orders(texts())
 
 
 def _chosen(sensors: list[Sensor], stage: Stage) -> list[Sensor]:
@@ -137,6 +161,6 @@ def _chosen(sensors: list[Sensor], stage: Stage) -> list[Sensor]:
     if len(names) != len(sensors):
         raise InputError(
             f"--names gives {counted(len(names), 'name')} for {counted(len(sensors), 'sensor')}. "
-            "Give one a line, or choose the sensors with --sensors."
+            "Give one on each line, or choose the sensors with --sensors."
         )
     return [replace(sensor, name=name) for sensor, name in zip(sensors, names, strict=True)]

@@ -22,7 +22,7 @@ from mint_dask.store.series import Labels
 from mint_dask.wording import counted
 
 # These shape the time axis and clean the values, so a fitted sensor needs them to get its own loadings.
-_INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value")
+_INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value", "cumulative")
 
 
 def project(

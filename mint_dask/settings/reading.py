@@ -4,6 +4,7 @@ import codecs
 import datetime
 import re
 import zoneinfo
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -27,19 +28,26 @@ class Reading(Options):
         description="Use only these sensors: a name, a pattern like 'MT_*' or positions like 1:100.",
     )
     exclude: tuple[str, ...] = Field((), title="PATTERN", description="Leave out these sensors.")
-    start: str | None = Field(None, title="TIME", description="First time to use, like 2019-03-01.")
+    start: str | None = Field(None, title="TIME", description="The first time to use, like 2019-03-01.")
     end: str | None = Field(
-        None, title="TIME", description="Last time to use. A year, month or day counts to its end."
+        None, title="TIME", description="The last time to use. A year, month or day counts to its end."
     )
     resample: str | None = Field(None, title="DURATION", description="Take means over this step, like 15min.")
     timezone: str | None = Field(
-        None, title="ZONE", description="Zone of the data's clock and of the findings, like Europe/Paris."
+        None, title="ZONE", description="The zone of the data's clock and of the findings, like Europe/Paris."
     )
-    metadata: Path | None = Field(
-        None, title="FILE", description="A table with a row a sensor, whose columns become coordinates."
+    metadata: Path | tuple[tuple[str, ...], ...] | None = Field(
+        None,
+        title="FILE",
+        description="A table with one row for each sensor. Its columns become coordinates.",
     )
     names: Path | None = Field(
-        None, title="FILE", description="Names for the sensors, one a line, in the order they are read."
+        None, title="FILE", description="A file with one name on each line, in the order of the sensors."
+    )
+    rename: tuple[str, ...] = Field(
+        (),
+        title="OLD=NEW",
+        description="Rename a sensor. This joins a column that was renamed between files.",
     )
     time_column: tuple[str, ...] = Field(
         (),
@@ -78,7 +86,7 @@ class Reading(Options):
     separator: str | None = Field(
         None, title="CHARACTER", description="What separates the fields of a text file: ; or tab, say."
     )
-    encoding: str | None = Field(None, title="NAME", description="Encoding of text files, like cp1250.")
+    encoding: str | None = Field(None, title="NAME", description="The encoding of text files, like cp1250.")
     header_row: int | None = Field(
         None, ge=0, le=10_000, title="N", description="The row of column names, from 1, or 0 for none."
     )
@@ -91,6 +99,10 @@ class Reading(Options):
     max_value: float | None = Field(
         None, allow_inf_nan=False, title="X", description="Readings above this count as missing."
     )
+    cumulative: bool = Field(
+        False,
+        description="The readings are meter registers, so use their growth from one sample to the next.",
+    )
 
     @field_validator(
         *("sensors", "exclude", "time_column", "sensor_column", "value_column", "sheet", "variable"),
@@ -101,6 +113,30 @@ class Reading(Options):
     def _one_or_many(cls, value: Any) -> tuple[str, ...]:
         many = hasattr(value, "__iter__") and not isinstance(value, str)
         return tuple(str(item) for item in (value if many else [value]))
+
+    @field_validator("metadata", mode="before")
+    @classmethod
+    def _rows_of_frame(cls, value: Any) -> Any:
+        """A DataFrame becomes rows of text under its header, so that the settings stay frozen and plain."""
+        if not hasattr(value, "reset_index"):
+            return value
+        frame = value.compute() if hasattr(value, "compute") else value
+        counts_rows = type(frame.index).__name__ == "RangeIndex" and frame.index.name is None
+        names = [name or "" for name in frame.index.names]
+        frame = frame.to_frame() if frame.ndim == 1 else frame
+        cells = frame.reset_index(allow_duplicates=True).astype(object)
+        rows = [[*names, *frame.columns], *cells.where(cells.notna(), "").to_numpy()]
+        # A plain count of the rows names the sensors of an array, but must not outdo a column that names them too.
+        return tuple(tuple(map(str, [*row[1:], row[0]] if counts_rows else row)) for row in rows)
+
+    @field_validator("rename", mode="before")
+    @classmethod
+    def _pairs(cls, value: Any) -> tuple[str, ...]:
+        pairs = [f"{old}={new}" for old, new in value.items()] if isinstance(value, Mapping) else value
+        pairs = cls._one_or_many(pairs)
+        if not all(re.fullmatch(r"(?s).*\S.*=.*\S.*", pair) for pair in pairs):
+            raise ValueError("write the old name and the new one as OLD=NEW")
+        return pairs
 
     @field_validator("start", "end", mode="before")
     @classmethod

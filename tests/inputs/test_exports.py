@@ -105,7 +105,7 @@ def test_a_usual_code_for_missing_is_kept_but_pointed_out(export):
     table = export(*layout)
     assert_same(table, layout[0])
     assert table.notes == (
-        "Readings of -9999 that were kept (if it means missing, pass --missing-value=-9999): 1.",
+        "Readings of -9999 that were kept (if it means missing, pass --missing-value=-9999): 1 (first: 'b').",
     )
     assert_same(table := export(*layout, missing_value="-9999"), two())
     assert "kept" not in table.notes[0]

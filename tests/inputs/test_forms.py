@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from mint_dask.inputs import table
 from mint_dask.inputs.formats import frames, unpack
-from mint_dask.inputs.staging import cubes, long, scratch
+from mint_dask.inputs.grid import cubes, long, scratch
 from tests.inputs.forms import FORMS, example
 
 

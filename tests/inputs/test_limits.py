@@ -13,7 +13,7 @@ import pytest
 from mint_dask.errors import InputError, RunError
 from mint_dask.inputs import limits, table
 from mint_dask.inputs.formats import unpack
-from mint_dask.inputs.staging import cubes, long, scratch
+from mint_dask.inputs.grid import cubes, long, scratch
 from mint_dask.settings import Reading
 from tests.inputs.forms import FORMS, example, load, long_of, write_largest
 

@@ -136,7 +136,7 @@ def test_dates_that_could_be_either_need_the_flag(text):
         ("name,colour\nx,red\ny,blue\n", "no rows of numbers"),
         ('{"time": [1, 2]}\n', "JSON"),
         (stamped(["2024-02-28", "2024-02-29", "2024-02-30"]), "'2024-02-30' is not a date"),
-        (stamped(["13/01/2024", "14/01/2024", "01/15/2024"]), "'01/15/2024' is not a date.*--date-order"),
+        (stamped(["13/01/2024", "14/01/2024", "01/15/2024"]), "'01/15/2024' is not a date.*no order fits"),
         (stamped(["2024-01-01 00:00Z", "2024-01-01 01:00"]), "some do not"),
         (stamped(["week one", "week two"]), "--time-format"),
         (stamped(["2024-01-01"] * 9 + ["2024-01-02"] * 9), "different readings for one time.*--time-column"),
@@ -210,8 +210,8 @@ def test_a_repeated_header_and_a_broken_last_row_are_left_out_and_named(text):
     frame = example()
     table = text(frame[:30].to_csv() + frame[30:].to_csv() + "2024-01-28 00:00:00,12")
     assert_same(table, frame)
-    assert "breaks off" in table.notes[0]
-    assert "Rows without a time that were skipped: 1" in table.notes[1]
+    assert "breaks off" in " ".join(table.notes)
+    assert "Skipped the repeats of the header." in table.notes
 
 
 def test_a_clock_with_dots(text):

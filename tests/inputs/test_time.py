@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.staging import cubes
+from mint_dask.inputs.grid import cubes
 from tests.inputs.forms import (
     array_of,
     assert_same,

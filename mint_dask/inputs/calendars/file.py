@@ -10,11 +10,13 @@ import pyarrow as pa
 from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
 from mint_dask.inputs.calendars import Calendar, Entry
-from mint_dask.inputs.columns import cells
-from mint_dask.inputs.formats import files
-from mint_dask.inputs.sources import Notes
-from mint_dask.inputs.timing import dates
-from mint_dask.inputs.timing.times import TimeColumns, TimeReader, numbers_of, numeric_format
+from mint_dask.inputs.cells import counts, dates, stamps
+from mint_dask.inputs.cells.arrow import matches
+from mint_dask.inputs.cells.calendar import DAY, FAR, NONE, SECOND, later
+from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_kinds
+from mint_dask.inputs.cells.numbers import numbers_of
+from mint_dask.inputs.formats import files, paths
+from mint_dask.inputs.notes import Notes
 from mint_dask.wording import quoted_names
 
 # Words in a column's title, the most telling first.
@@ -25,7 +27,7 @@ _LAYOUT = "Give it the columns start, end and name, of which end may be left out
 
 
 class _Time(NamedTuple):
-    """`time` is in nanoseconds, or `dates.NONE` for an empty cell. A `timed` one is more than a date."""
+    """`time` is in nanoseconds, or `NONE` for an empty cell. A `timed` one is more than a date."""
 
     time: int
     timed: bool
@@ -33,14 +35,14 @@ class _Time(NamedTuple):
     clock_apart: bool
 
     def text(self) -> str:
-        return str(np.datetime64(self.time // dates.SECOND, "s")) + "+00:00" * self.in_utc
+        return str(np.datetime64(self.time // SECOND, "s")) + "+00:00" * self.in_utc
 
 
 def read(path: str) -> Calendar:
     file, notes = Path(path).expanduser(), Notes()
     with files.blamed(file.name or path):
-        files.check_exists(file)
-        if files.format_of(file) not in ("parquet", "xlsx"):
+        paths.check_exists(file)
+        if files.format_of(files.on_disk(file)).text:
             text = metadata.read_text(file, notes).strip()
             if text.upper().startswith("BEGIN:V"):
                 from mint_dask.inputs.calendars import ical
@@ -53,8 +55,8 @@ def _entries(rows: list[list[str]], unnamed: str) -> tuple[Entry, ...]:
     titles, body = _header_and_body(rows)
     columns = [pa.array(column, pa.string()) for column in zip(*body, strict=True)]
     kinds = [_kind(column, title) for column, title in zip(columns, titles, strict=True)]
-    start, end = _date_columns(titles, [i for i, kind in enumerate(kinds) if kind == cells.DATE])
-    texts = [i for i, kind in enumerate(kinds) if kind == cells.TEXT]
+    start, end = _date_columns(titles, [i for i, kind in enumerate(kinds) if kind == DATE])
+    texts = [i for i, kind in enumerate(kinds) if kind == TEXT]
     name = _titled(titles, texts, _NAME) or texts
 
     def order() -> str:
@@ -67,8 +69,8 @@ def _entries(rows: list[list[str]], unnamed: str) -> tuple[Entry, ...]:
         return orders[0]
 
     # A time of day may have a column of its own, after its date.
-    clocks = {i: (i + 1,) if kinds[i + 1 : i + 2] == [cells.CLOCK] else () for i in (start, end)}
-    if start == end and kinds[start + 1 : start + 3] == [cells.CLOCK] * 2:
+    clocks = {i: (i + 1,) if kinds[i + 1 : i + 2] == [CLOCK] else () for i in (start, end)}
+    if start == end and kinds[start + 1 : start + 3] == [CLOCK] * 2:
         ends = _times(columns, start, (start + 2,), order)
     else:
         ends = _times(columns, end, clocks[end], order)
@@ -101,15 +103,15 @@ def _header_and_body(rows: list[list[str]]) -> tuple[list[str], list[list[str]]]
 
 def _has_date(row: list[str]) -> bool:
     column = pa.array(row, pa.string())
-    return bool((cells.kinds(column) == cells.DATE).any() or cells.matches(column, r"^(\d{5}|\d{8})$").any())
+    return bool((cell_kinds(column) == DATE).any() or matches(column, r"^(\d{5}|\d{8})$").any())
 
 
 def _kind(column: Any, title: str) -> int:
     """Numbers are dates, as 20241231 or a spreadsheet's 45657, only under a date's title."""
-    kinds = cells.kinds(column)
-    kind = int(np.bincount(kinds[kinds != cells.EMPTY], minlength=1).argmax())
-    if kind == cells.NUMBER and _titled([title], [0], _START + _END):
-        return cells.NUMBER if numeric_format(numbers_of(column)) == "number" else cells.DATE
+    kinds = cell_kinds(column)
+    kind = int(np.bincount(kinds[kinds != EMPTY], minlength=1).argmax())
+    if kind == NUMBER and _titled([title], [0], _START + _END):
+        return NUMBER if counts.form_of(numbers_of(column)) == "number" else DATE
     return kind
 
 
@@ -137,32 +139,35 @@ def _date_columns(titles: list[str], dated: list[int]) -> tuple[int, int]:
 
 
 def _times(columns: list[Any], date: int, clock: tuple[int, ...], order: Any) -> list[_Time]:
-    blank = cells.kinds(columns[date]) == cells.EMPTY
-    batch = [columns[date], *(pa.array([cell or "00:00" for cell in columns[i].to_pylist()]) for i in clock)]
-    reader = TimeReader(TimeColumns((0,), (1,) if clock else ()), None, order, "the calendar", Notes())
-    try:
-        times, offsets = reader.read(batch)
-    except InputError as error:  # its remedies are flags, which apply to the readings alone
-        raise InputError(re.sub(r", or pass --[-\w]+", "", str(error))) from None
-    if len(wrong := np.flatnonzero((times <= dates.FAR) & ~blank)):
-        raise InputError(f"{columns[date][wrong[0]].as_py()!r} is not a date. Write it like 2024-12-31.")
-    timed = (times % dates.DAY != 0) | cells.matches(columns[date], r"\d:\d\d")
+    blank = cell_kinds(columns[date]) == EMPTY
+    numeric = _kind(columns[date], "") == NUMBER
+    form = counts.form_of(numbers_of(columns[date])) if numeric else "text"
+    times, offsets = stamps.dates_of([columns[date]], form, order)
     for i in clock:
-        timed |= cells.kinds(columns[i]) != cells.EMPTY
+        times = later(
+            times, dates.clock_times(pa.array([cell or "00:00" for cell in columns[i].to_pylist()]))
+        )
+    if offsets is not None and (offsets[times > FAR] == NONE).any():
+        raise InputError("Some of its times state a UTC offset and some do not. Write them all one way.")
+    if len(wrong := np.flatnonzero((times <= FAR) & ~blank)):
+        raise InputError(f"{columns[date][wrong[0]].as_py()!r} is not a date. Write it like 2024-12-31.")
+    timed = (times % DAY != 0) | matches(columns[date], r"\d:\d\d")
+    for i in clock:
+        timed |= cell_kinds(columns[i]) != EMPTY
     return [
         _Time(*pair, offsets is not None, bool(clock)) for pair in zip(times.tolist(), timed, strict=True)
     ]
 
 
 def _entry(name: str, written: str, first: _Time, last: _Time) -> Entry:
-    last = first if last.time == dates.NONE else last
+    last = first if last.time == NONE else last
     start, stop = first.time, last.time
-    if start == dates.NONE:
+    if start == NONE:
         raise InputError(f"The entry {name!r} has no date. Give it one, or remove it.")
     # Dates include the whole of their last day. Spreadsheets write them with the time 00:00.
-    midnights = start % dates.DAY == stop % dates.DAY == 0 and not last.in_utc
+    midnights = start % DAY == stop % DAY == 0 and not last.in_utc
     if whole := not last.timed or (midnights and (start == stop or not last.clock_apart)):
-        stop += dates.DAY
+        stop += DAY
     if stop < start or (stop == start and whole):
         raise InputError(f"The entry {name!r} of {written!r} ends before it starts. Correct it.")
     return Entry(name, first.text(), last._replace(time=stop).text())

@@ -1,1 +1,4 @@
-"""Opening files and objects. Every format yields sheets of cells or numeric cubes."""
+"""Step 1: opening files and objects. Every format yields sheets of cells or numeric cubes (`parts`).
+
+A new file format is one new module here, and one row in `files.FORMATS`.
+"""

@@ -2,23 +2,23 @@
 
 import itertools
 import math
-import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.columns import layout, vocabulary
+from mint_dask.inputs.cells import vocabulary
+from mint_dask.inputs.cells.arrow import to_arrow
 from mint_dask.inputs.formats import frames
-from mint_dask.inputs.sources import BATCH_CELLS, Batch, Cube, Notes, Sheet, pick
+from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Cube, Part, Sheet
+from mint_dask.inputs.names import pick
+from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import quoted_names
-
-_PICKLED = "It holds Python objects, and loading those can run code. Save plain arrays of numbers."
 
 
 def is_numeric(array: Any) -> bool:
@@ -67,7 +67,7 @@ def _bare_cube(array: Any, time_axis: int, labels: Mapping[int, Sequence[str]]) 
     )
 
 
-def from_array(array: Any, reading: Reading, notes: Notes) -> Sheet | Cube:
+def from_array(array: Any, reading: Reading, notes: Notes) -> Part:
     """A (sensor, time) array, one series, or a record array."""
     if getattr(array.dtype, "names", None) and len(array.shape) == 1:
         return from_records(array)
@@ -85,9 +85,10 @@ def from_array(array: Any, reading: Reading, notes: Notes) -> Sheet | Cube:
                 "(time, sensor). Pass --time-axis 0 if it is, or --time-axis 1 if not."
             )
         notes.add("Read the array as (sensor, time). If time runs down its rows, pass --time-axis 0.")
-    if reading.time_axis == 0 and reading.time_column and reading.time_column != ("none",):
-        return _as_sheet(array, 0, [])
-    return _bare_cube(array, 1 if reading.time_axis is None else reading.time_axis, {})
+    notes.used.add("time_axis")
+    axis = 1 if reading.time_axis is None else reading.time_axis
+    timed = reading.time_column and reading.time_column != ("none",)
+    return _as_sheet(array, axis, []) if timed else _bare_cube(array, axis, {})
 
 
 def _runs_down(array: Any) -> bool:
@@ -107,7 +108,7 @@ def from_records(array: Any) -> Sheet:
     def batches() -> Iterator[Batch]:
         for start in range(0, array.shape[0], rows := max(1, BATCH_CELLS // len(names))):
             part = np.asarray(array[start : start + rows])
-            yield [frames.to_arrow(np.ascontiguousarray(part[name])) for name in names]
+            yield [to_arrow(np.ascontiguousarray(part[name])) for name in names]
 
     return Sheet(names, batches)
 
@@ -120,13 +121,14 @@ def _as_sheet(array: Any, time_axis: int, names: Sequence[str], most: int | None
         for start in range(0, array.shape[time_axis], rows := max(1, min(BATCH_CELLS // width, 50_000))):
             span = slice(start, start + rows)
             part = np.asarray(array[span, :width]).T if time_axis == 0 else np.asarray(array[:width, span])
-            yield [frames.to_arrow(column) for column in np.ascontiguousarray(part)]
+            yield [to_arrow(column) for column in np.ascontiguousarray(part)]
 
-    return Sheet(list(names)[:width] or [""] * width, batches)
+    return Sheet(list(names)[:width] or [""] * width, batches, upright=True)
 
 
-def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
+def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Iterator[Part]:
     """The readings among a file's arrays, with the times and names that lie beside them."""
+    notes.used.add("variable")
     names = list(arrays)
     lengths = {name: math.prod(array.shape) for name, array in arrays.items()}
     vectors = [name for name in names if lengths[name] > 1 and lengths[name] == max(arrays[name].shape)]
@@ -181,9 +183,10 @@ def _is_time(name: str, array: Any, reading: Reading) -> bool:
     return array.dtype.kind == "M" or vocabulary.is_time(_last(name))
 
 
-def _matrix(name: str, array: Any, beside: Mapping[str, Any], reading: Reading, notes: Notes) -> Sheet | Cube:
+def _matrix(name: str, array: Any, beside: Mapping[str, Any], reading: Reading, notes: Notes) -> Part:
     shape = tuple(array.shape)
     stamps = next((_vector(vector) for key, vector in beside.items() if _is_time(key, vector, reading)), None)
+    notes.used.add("time_axis")
     axis = reading.time_axis
     if axis is None:
         axis = int(np.argmax(shape)) if stamps is None else shape.index(stamps.size)
@@ -200,78 +203,13 @@ def _matrix(name: str, array: Any, beside: Mapping[str, Any], reading: Reading, 
             for other in (
                 other for other in range(len(shape)) if other != axis and shape[other] == vector.size
             ):
-                labels[other] = frames.to_arrow(_vector(vector)).cast("string").fill_null("").to_pylist()
+                labels[other] = to_arrow(_vector(vector)).cast("string").fill_null("").to_pylist()
     if stamps is not None and stamps.size == shape[axis]:
-        return replace(_bare_cube(array, axis, labels), time=frames.to_arrow(stamps))
-    if len(shape) == 2 and reading.time_column != ("none",):
-        leading = _as_sheet(array, axis, [], most=6)
-        head = layout.look_at(leading, next(leading.batches()), reading)
-        if reading.time_column or layout.find_time(head, reading):
-            return _as_sheet(array, axis, labels.get(1 - axis, []))
-    return _bare_cube(array, axis, labels)
-
-
-class _NpyFile:
-    """An npy file whose map lasts for one read, so that its pages do not pile up in this process."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-        self.shape, self.dtype, self.fortran = mapped.shape, mapped.dtype, not mapped.flags.c_contiguous
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return np.array(np.load(self._path, mmap_mode="r", allow_pickle=False)[index], order="K")
-
-
-def open_npy(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
-    """NumPy's own format."""
-    with path.open("rb") as file:
-        if b"'|O'" in file.read(10) + file.readline(100_000):
-            raise InputError(_PICKLED)
-    yield from_array(_NpyFile(path), reading, notes)
-
-
-def open_npz(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
-    """An archive of npy files."""
-    with zipfile.ZipFile(path) as archive:
-        limits.check_whole(unpacked := sum(member.file_size for member in archive.infolist()))
-    limits.check_unpacked(unpacked, path.stat().st_size)
-    arrays = {}
-    with np.load(path, allow_pickle=False) as file:
-        for name in file.files:
-            try:
-                arrays[name] = file[name]
-            except ValueError as error:
-                if "pickle" not in str(error):
-                    raise
-                notes.add(f"Skipped {name!r}, since it holds Python objects and loading those can run code.")
-    if not arrays:
-        raise InputError(_PICKLED)
-    if len(arrays) == 1 and next(iter(arrays)) == "arr_0":
-        yield from_array(arrays["arr_0"], reading, notes)
-    else:
-        yield from from_named(arrays, reading, notes)
-
-
-def open_mat(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
-    """MATLAB's format up to version 7. Version 7.3 is HDF5."""
-    from scipy import io
-
-    def flattened(prefix: str, values: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
-        for name, value in values.items():
-            if isinstance(value, dict):
-                yield from flattened(f"{prefix}{name}/", value)
-            elif isinstance(value, np.ndarray) and not name.startswith("__") and not value.dtype.names:
-                if value.dtype.kind == "U" or all(isinstance(cell, str) for cell in value.flat):
-                    yield prefix + name, np.char.strip(value.astype(str))
-                elif value.dtype.kind != "O":
-                    yield prefix + name, value
-
-    try:
-        with path.open("rb") as file:
-            limits.check_whole(sum(8 * math.prod(shape) for _, shape, _ in io.whosmat(file)))
-            file.seek(0)
-            arrays = dict(flattened("", io.loadmat(file, simplify_cells=True)))
-    except (io.matlab.MatReadError, TypeError, IndexError) as error:
-        raise InputError(f"It cannot be read ({error}). Save the readings as a plain matrix.") from error
-    yield from from_named(arrays, reading, notes)
+        notes.used.add("time_column")
+        return replace(_bare_cube(array, axis, labels), time=to_arrow(stamps))
+    cube = _bare_cube(array, axis, labels)
+    return (
+        replace(cube, as_sheet=partial(_as_sheet, array, axis, labels.get(1 - axis, [])))
+        if len(shape) == 2
+        else cube
+    )

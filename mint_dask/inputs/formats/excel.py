@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,21 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError, require
 from mint_dask.inputs import limits
-from mint_dask.inputs.formats.header import HEAD_ROWS, Header, find_header
-from mint_dask.inputs.sources import BATCH_CELLS, Batch, Notes, Sheet, pick
+from mint_dask.inputs.formats.header import HEAD_ROWS, find_header
+from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, File, Sheet
+from mint_dask.inputs.formats.sections import Marks, marks_of
+from mint_dask.inputs.names import pick
+from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import quoted_names
 
 _FEWEST_ROWS = 8  # a sheet with fewer is taken for remarks, if another has more
 
 
-def open_workbook(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet]:
+def open_workbook(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     """The sheets that --sheet names, or the only one that holds a table."""
-    with path.open("rb") as file, closing(load_workbook(path, file)) as book:
+    notes.used.add("sheet")
+    with file.open() as stream, closing(load_workbook(file.path, stream)) as book:
         sheets = book.worksheets
         if reading.sheet:
             sheets = [sheets[i] for i in pick([sheet.title for sheet in sheets], reading.sheet, "--sheet")]
@@ -38,9 +43,10 @@ def open_workbook(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet]
             sheets = tables or sheets[:1]
             notes.add(f"Read the sheet {sheets[0].title!r}, since no other holds a table.")
         for sheet in sheets:
-            head = itertools.islice(sheet_rows(sheet), HEAD_ROWS + (reading.header_row or 0))
-            header = find_header([[cell_text(cell) for cell in row] for row in head], reading, notes)
-            yield _sheet(sheet, header, sheet.title if len(sheets) > 1 else "")
+            for table in _tables(sheet, reading, notes):
+                yield replace(
+                    table, part=sheet.title if len(sheets) > 1 else "", days_from_1904=book.epoch.year == 1904
+                )
 
 
 def load_workbook(path: Path, file: Any) -> Any:
@@ -79,16 +85,62 @@ def _holds_table(sheet: Any) -> bool:
     return sum(numeric) >= _FEWEST_ROWS
 
 
-def _sheet(sheet: Any, header: Header, part: str) -> Sheet:
-    width = len(header.names)
+def _tables(sheet: Any, reading: Reading, notes: Notes) -> Iterator[Sheet]:
+    """The sheet's table, and those below it if it has further headers with other columns."""
+    start, marks = 0, None
+    for number in itertools.count(1):
+        head = itertools.islice(sheet_rows(sheet), start, start + HEAD_ROWS + (reading.header_row or 0))
+        rows = [[cell_text(cell) for cell in row] for row in head]
+        if marks and not marks.starts_table(rows, reading):
+            return
+        header = find_header(rows, reading, notes)
+        marks = marks_of(rows, header, reading)
+        body = _Body(sheet, start + header.first, len(header.names), marks, reading)
+        more = number > 1 or (bool(reading.sensors or reading.exclude) and body.end() is not None)
+        yield Sheet(header.names, body.batches, section=number * more)
+        if (end := body.end()) is None:
+            return
+        start, reading = end, reading.model_copy(update={"header_row": None})
 
-    def batches() -> Iterator[Batch]:
-        rows = itertools.islice(sheet_rows(sheet), header.first, None)
+
+class _Body:
+    """A table's rows of data, from the row `first` on."""
+
+    def __init__(self, sheet: Any, first: int, width: int, marks: Marks, reading: Reading) -> None:
+        self._sheet, self._first, self._width, self._marks, self._reading = (
+            sheet,
+            first,
+            width,
+            marks,
+            reading,
+        )
+        self._end: int | None = None
+        self._read_through = False
+
+    def batches(self) -> Iterator[Batch]:
+        rows, width = self._rows(), self._width
         while some := list(itertools.islice(rows, max(1, BATCH_CELLS // (4 * width)))):
             padded = [(*row[:width], *[None] * (width - len(row))) for row in some]
             yield [_column(column) for column in zip(*padded, strict=True)]
 
-    return Sheet(header.names, batches, part)
+    def end(self) -> int | None:
+        """The row at which the next table starts, if there is one."""
+        for _ in () if self._read_through else self._rows():
+            pass
+        return self._end
+
+    def _rows(self) -> Iterator[tuple[Any, ...]]:
+        marks = self._marks
+        for i, row in itertools.islice(enumerate(sheet_rows(self._sheet)), self._first, None):
+            if any(name in row for name in marks.names) and marks.is_header(
+                text := list(map(cell_text, row)), self._reading
+            ):
+                if len(marks.rows) == 1 and [cell.strip() for cell in text] == marks.rows[0]:
+                    continue
+                self._end = i - marks.above
+                break
+            yield row
+        self._read_through = True
 
 
 def _column(column: tuple[Any, ...]) -> Any:

@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
@@ -12,8 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.columns import cells
-from mint_dask.inputs.sources import BATCH_CELLS, Batch, Sheet
+from mint_dask.inputs.cells.arrow import plain, to_arrow
+from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, File, Sheet
+from mint_dask.inputs.notes import Notes
+from mint_dask.settings import Reading
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
@@ -22,43 +23,43 @@ def _batch_rows(width: int) -> int:
     return max(500, BATCH_CELLS // max(width, 4))
 
 
-def open_parquet(path: Path, folders: Sequence[str]) -> Sheet:
-    """A Parquet file. Those of its `folders` that are called `sensor=A` or the like add a column."""
+def open_parquet(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
+    """A Parquet file. Each folder above it that is called `sensor=A` or the like adds a column."""
     from pyarrow import parquet
 
-    with path.open("rb") as file:
-        schema, rows = parquet.read_schema(file), parquet.read_metadata(file).num_rows
+    with file.open() as stream:
+        schema, rows = parquet.read_schema(stream), parquet.read_metadata(stream).num_rows
     done = 0
-    pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
+    pairs = (folder.split("=", 1) for folder in file.path.parent.parts if "=" in folder)
     constants = {name: unquote(value) for name, value in pairs if name not in schema.names}
 
     def batches() -> Iterator[Batch]:
         nonlocal done
         done = 0
-        with path.open("rb") as file:
+        with file.open() as stream:
             buffer = int(np.clip(32_000_000 // len(schema), 4096, 1_000_000))
-            reader = parquet.ParquetFile(file, buffer_size=buffer, pre_buffer=False)
+            reader = parquet.ParquetFile(stream, buffer_size=buffer, pre_buffer=False)
             for batch in reader.iter_batches(_batch_rows(len(schema)), use_threads=False):
                 done += batch.num_rows
                 added = [pa.repeat(value, batch.num_rows) for value in constants.values()]
-                yield [*map(cells.plain, batch.columns), *added]
+                yield [*map(_plain, batch.columns, schema), *added]
 
     sheet = _typed_sheet(schema, list(constants), batches)
-    return replace(sheet, share_read=lambda: done / rows) if rows * len(schema) > 10 * BATCH_CELLS else sheet
+    yield replace(sheet, share_read=lambda: done / rows) if rows * len(schema) > 10 * BATCH_CELLS else sheet
 
 
-def open_arrow(path: Path) -> Sheet:
+def open_arrow(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     """An Arrow (Feather) file."""
-    with path.open("rb") as file:
-        schema = pa.ipc.open_file(file).schema
+    with file.open() as stream:
+        schema = pa.ipc.open_file(stream).schema
 
     def batches() -> Iterator[Batch]:
-        with path.open("rb") as file:
-            reader = pa.ipc.open_file(file)
+        with file.open() as stream:
+            reader = pa.ipc.open_file(stream)
             for i in range(reader.num_record_batches):
                 yield from from_arrow(reader.get_batch(i)).batches()
 
-    return _typed_sheet(schema, [], batches)
+    yield _typed_sheet(schema, [], batches)
 
 
 def from_arrow(table: Any) -> Sheet:
@@ -67,9 +68,27 @@ def from_arrow(table: Any) -> Sheet:
     def batches() -> Iterator[Batch]:
         rows = _batch_rows(table.num_columns)
         for start in range(0, table.num_rows, rows):
-            yield [cells.plain(column) for column in table.slice(start, rows).columns]
+            yield list(map(_plain, table.slice(start, rows).columns, table.schema))
 
     return _typed_sheet(table.schema, [], batches)
+
+
+def _plain(column: Any, field: Any) -> Any:
+    """pandas saves periods as counts, under a type that Arrow knows only once pandas has written one."""
+    stated = field.metadata or {}
+    if getattr(field.type, "extension_name", "") == "pandas.period":
+        return period_starts(plain(column).storage, field.type.freq)
+    if stated.get(b"ARROW:extension:name") == b"pandas.period":
+        return period_starts(plain(column), json.loads(stated[b"ARROW:extension:metadata"])["freq"])
+    return plain(column)
+
+
+def period_starts(ordinals: Any, frequency: Any) -> Any:
+    """The first moment of each of pandas' periods, from an Arrow array of their numbers."""
+    import pandas as pd
+
+    counts = ordinals.fill_null(np.iinfo(np.int64).min).to_numpy()
+    return to_arrow(pd.PeriodIndex.from_ordinals(counts, freq=frequency))
 
 
 def _typed_sheet(schema: Any, added: list[str], batches: Callable[[], Iterator[Batch]]) -> Sheet:
@@ -81,11 +100,11 @@ def _typed_sheet(schema: Any, added: list[str], batches: Callable[[], Iterator[B
     return Sheet(
         ["" if blank else names[i] for i, blank in zip(order, unnamed, strict=True)],
         lambda: ([batch[i] for i in order] for batch in batches()),
-        hidden=tuple(np.flatnonzero(unnamed).tolist()),
+        index=tuple(np.flatnonzero(unnamed).tolist()),
     )
 
 
-def from_columns(names: list[str], columns: Sequence[Any], hidden: tuple[int, ...] = ()) -> Sheet:
+def from_columns(names: list[str], columns: Sequence[Any], index: tuple[int, ...] = ()) -> Sheet:
     """Columns of one length that can be sliced: NumPy, pandas or h5py arrays."""
 
     def batches() -> Iterator[Batch]:
@@ -95,23 +114,7 @@ def from_columns(names: list[str], columns: Sequence[Any], hidden: tuple[int, ..
 
     if not columns:
         raise InputError("It has no columns. Give a table of readings.")
-    return Sheet(names, batches, hidden=hidden)
-
-
-def to_arrow(values: Any) -> Any:
-    """A one-dimensional array as Arrow. Objects of mixed types become text."""
-    if str(values.dtype).startswith("period"):
-        values = values.to_timestamp()
-    if isinstance(values, np.ndarray):
-        if values.dtype.kind == "M" and np.datetime_data(values.dtype)[0] in "YMWDhm":
-            values = values.astype("M8[s]")
-        values = values.astype(values.dtype.newbyteorder("="), copy=False)
-        if values.dtype.kind == "S":
-            values = np.char.decode(values, errors="replace")
-    try:
-        return cells.plain(pa.array(values, from_pandas=True))
-    except (pa.ArrowException, OverflowError):
-        return pa.array([str(value) for value in values], pa.string())
+    return Sheet(names, batches, index=index)
 
 
 def from_pandas(frame: Any) -> Sheet:
@@ -126,7 +129,29 @@ def from_pandas(frame: Any) -> Sheet:
         names.append(":".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name))
     columns = [*(level.array for level in levels), *(column.array for _, column in frame.items())]
     columns = [column.to_numpy() if _wraps_numpy(column) else column for column in columns]
-    return from_columns(names, columns, hidden=tuple(range(len(levels))))
+    return from_columns(names, columns, index=tuple(range(len(levels))))
+
+
+def from_dask(frame: Any) -> Sheet:
+    """A Dask DataFrame or Series, computed a few partitions at a time."""
+    import pandas as pd
+
+    def frames() -> Iterator[Any]:
+        held: list[Any] = []
+        for number, partition in enumerate(partitions, 1):
+            held.append(first if number == 1 else partition.compute())
+            # The layout is told from the first batch, which a small partition would leave too short.
+            if sum(part.size for part in held) >= BATCH_CELLS or number == len(partitions):
+                yield pd.concat([part for part in held if len(part)] or held, ignore_index=counts_rows)
+                held = []
+
+    partitions = frame.to_delayed()
+    first = partitions[0].compute()
+    counts_rows = first.index.name is None and first.index.dtype.kind in "iu"
+    sheet = from_pandas(first.reset_index(drop=True) if counts_rows else first)
+    return replace(
+        sheet, batches=lambda: (batch for part in frames() for batch in from_pandas(part).batches())
+    )
 
 
 def _wraps_numpy(column: Any) -> bool:

@@ -1,51 +1,60 @@
 """Where a table starts among titles, remarks and units, and what its columns are called."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.columns import cells, vocabulary
-from mint_dask.inputs.columns.cells import CLOCK, DATE, EMPTY, NUMBER, TEXT
-from mint_dask.inputs.sources import Notes
+from mint_dask.inputs.cells import spellings, vocabulary
+from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_kinds, column_kind
+from mint_dask.inputs.formats.column_names import find_names, is_units
+from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import counted
 
 HEAD_ROWS = 400
 _MOST_ABOVE = 60  # rows of export details
 
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|°.?|deg(rees?)?[ _]?[cfktn]?|units?|[kmg]?(w|wh|v|va|var|hz|pa)"
-    r"|volts?|amps?|hpa|[km]?m(/[sh])?|m[23³](/[sh])?"
-    r"|[µum]g/m[3³]|pp[mb]|mph|kg|bar|rpm|avg|smp|sec|ft|nmi|kts|knots|psi|percent|(l|[km]?g|km|[km]?w)/(s|min|h|l|m[2²])",
-    re.IGNORECASE,
-)
-
 
 @dataclass(frozen=True)
 class Header:
-    """The columns' names, and the index of the first row of data."""
+    """The columns' names, the rows that they come from, and the first row of data. Rows count from 0."""
 
     names: list[str]
+    rows: list[int]
     first: int
+
+
+def kinds_of(rows: list[list[str]], reading: Reading) -> np.ndarray:
+    """The kind of each cell, as (row, column). In a column of readings, `12.5 °C` and `true` are numbers."""
+    width = max(map(len, rows))
+    flat = pa.array([cell for row in rows for cell in (*row, *[""] * (width - len(row)))], pa.string())
+    kinds = cell_kinds(flat, reading.missing_value).reshape(len(rows), width)
+    for j in np.flatnonzero((kinds[len(rows) // 2 :] == TEXT).mean(axis=0) >= 0.2):
+        column = flat.take(np.arange(j, len(flat), width))
+        if spelling := spellings.spelling_of(column[len(rows) // 2 :], reading.missing_value):
+            kinds[:, j] = cell_kinds(spellings.as_numbers(column, spelling)[0], reading.missing_value)
+    return kinds
 
 
 def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header:
     """Look at the first rows of a file or a sheet."""
+    notes.used.add("header_row")
     rows = [[cell.strip() for cell in row] for row in rows]
     if not any(any(row) for row in rows):
         raise InputError("It is empty. Check the export that made it.")
-    width = max(map(len, rows))
-    padded = [row + [""] * (width - len(row)) for row in rows]
-    flat = pa.array([cell for row in padded for cell in row], pa.string())
-    kinds = cells.kinds(flat, reading.missing_value).reshape(len(rows), width)
+    kinds = kinds_of(rows, reading)
+    rows = rows[: _second_header(rows, kinds)]
+    kinds = kinds[: len(rows), : max(map(len, rows))]
+    padded = [row + [""] * (kinds.shape[1] - len(row)) for row in rows]
     if reading.header_row is not None:
         if reading.header_row > len(rows):
             raise InputError(f"--header-row {reading.header_row} is past its end. Give an earlier row.")
         first = reading.header_row
-        return _fitted(rows[first - 1] if first else [], rows, kinds, first)
+        return Header(
+            _fitted(rows[first - 1] if first else [], rows, kinds, first), [first - 1][:first], first
+        )
     if sum(map(any, rows)) == 1:
         raise InputError("It has only one row. Check the export that made it.")
     with_numbers = np.flatnonzero(np.isin(kinds, (NUMBER, DATE, CLOCK)).any(axis=1))
@@ -54,9 +63,9 @@ def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header
             "It has no rows of numbers. Check that it is a table of readings, or pass --separator."
         )
     body = kinds[with_numbers[with_numbers.size // 2 :]]
-    usual = np.array([cells.column_kind(column) for column in body.T])
+    usual = np.array([column_kind(column) for column in body.T])
     first = _first_data_row(padded, kinds, usual)
-    names, used = _names(padded[:first], kinds[:first], usual)
+    names, used = find_names(padded[:first], kinds[:first], usual)
     if not used:
         notes.add(
             "Found no row of column names, so columns go by position. If there is one, pass --header-row."
@@ -64,10 +73,30 @@ def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header
     if skipped := [row for i, row in enumerate(rows[:first]) if any(row) and i not in used]:
         example = next(cell for cell in skipped[0] if cell)
         notes.add(f"Skipped {counted(len(skipped), 'row')} above the data, starting with {example[:40]!r}.")
-    return _fitted(names[: max((len(rows[i]) for i in used), default=0)], rows, kinds, first)
+    names = names[: max((len(rows[i]) for i in used), default=0)]
+    return Header(_fitted(names, rows, kinds, first), sorted(used), first)
 
 
-def _fitted(names: list[str], rows: list[list[str]], kinds: np.ndarray, first: int) -> Header:
+def _second_header(rows: list[list[str]], kinds: np.ndarray) -> int | None:
+    """The first row below some data that names its time column again, but among other columns."""
+    dated, numeric, worded = ((kinds == kind).any(axis=1) for kind in (DATE, NUMBER, TEXT))
+    data = numeric & (dated | ~worded)
+    if not (runs := np.flatnonzero(data[:-1] & data[1:])).size:
+        return None
+    top, column = runs[0], (kinds[runs[0]] == DATE).argmax()
+    names = {rows[i][column] for i in range(max(top - 4, 0), top) if kinds[i, column] == TEXT}
+    below = (i for i in range(top + 2, len(rows)) if not dated[i] and sum(map(bool, rows[i])) > 1)
+    return next(
+        (
+            i
+            for i in below
+            if names & set(rows[i]) and rows[i] not in rows[:top] and not rows[i][0].startswith("#")
+        ),
+        None,
+    )
+
+
+def _fitted(names: list[str], rows: list[list[str]], kinds: np.ndarray, first: int) -> list[str]:
     """Give the names as many columns as the data has."""
     widths = [len(row) for row in rows[first:] if any(row)]
     if not widths:
@@ -77,17 +106,17 @@ def _fitted(names: list[str], rows: list[list[str]], kinds: np.ndarray, first: i
         names = names[1:] if names[0] == "#" and len(names) > width else [names[0][1:].strip(), *names[1:]]
     if names and width > len(names) and (kinds[first:, len(names) : width] != EMPTY).any():
         leading = [row[0] for row in rows[first:] if any(row)]
-        labelled = cells.column_kind(kinds[first:, 0]) != NUMBER or leading[:3] in (
+        labelled = column_kind(kinds[first:, 0]) != NUMBER or leading[:3] in (
             ["1", "2", "3"],
             ["0", "1", "2"],
         )
         if width > len(names) + 1 or not labelled:
             raise InputError(
                 f"It has {counted(len(names), 'column name')} but rows of {width} fields. If numbers have "
-                "decimal commas, pass --separator ';'. Otherwise mend the header, or pass --header-row."
+                "decimal commas, pass --separator ';'. Otherwise correct the header, or pass --header-row."
             )
         names = ["", *names]  # R leaves out the name of its row labels
-    return Header(names + [""] * (width - len(names)), first)
+    return names + [""] * (width - len(names))
 
 
 def _first_data_row(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray) -> int:
@@ -105,7 +134,7 @@ def _first_data_row(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray)
         if named and sure[: named[0]].sum() <= 2:
             sure[: named[0]] = False
     else:
-        fits = (words == 0) & np.array([not _is_units(row) for row in rows])
+        fits = (words == 0) & np.array([not is_units(row) for row in rows])
         sure = fits & (numbers > 0) & (filled >= 0.5 * (usual != EMPTY).sum())
     if not fits.any():
         fits = sure = (numbers > 0) & (words < words.max())
@@ -129,10 +158,6 @@ def _first_data_row(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray)
     ):
         first += 1
     return first
-
-
-def _is_units(row: list[str]) -> bool:
-    return any(row) and all(_UNIT.fullmatch(cell) and not re.search(r"^\(\d", cell) for cell in row if cell)
 
 
 def _numbers_are_names(rows: list[list[str]], usual: np.ndarray, named_above: bool) -> bool:
@@ -159,48 +184,3 @@ def _numbers_are_names(rows: list[list[str]], usual: np.ndarray, named_above: bo
     if len(whole) < 0.05 * len(readings):
         return ids != [0]
     return len(ids) > 1 and min(ids) > 10 * max(whole, default=0)
-
-
-def _names(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray) -> tuple[list[str], list[int]]:
-    """The best row of names, joined with its neighbour where it alone leaves names repeated."""
-    used = np.flatnonzero(usual != EMPTY)
-    numeric = np.flatnonzero(usual == NUMBER) if (usual == NUMBER).any() else used
-
-    def merit(i: int) -> tuple[float, ...]:
-        names = [rows[i][j] for j in numeric]
-        calendar = vocabulary.calendar_units(rows[i])  # the mm of `hh mm` is no unit
-        return (
-            len(set(names) - {""}) >= 0.9 * len(names),
-            any(vocabulary.is_time(rows[i][j]) for j in used),
-            -sum(bool(_UNIT.fullmatch(rows[i][j])) and not calendar[j] for j in numeric),
-            sum(bool(rows[i][j]) for j in used),
-            not (kinds[i, numeric] == NUMBER).any(),
-            i,
-        )
-
-    full = [i for i, row in enumerate(rows) if sum(bool(row[j]) for j in numeric) >= 0.5 * numeric.size]
-    full = [i for i in full if sum(map(bool, rows[i])) > 1 or used.size == 1 or not rows[i][0]]
-    if not full:
-        return [], []
-    best = max(full, key=merit)
-    names, taken = list(rows[best]), [best]
-    for other in (best - 1, best + 1):
-        if len({names[j] for j in numeric}) < numeric.size and 0 <= other < len(rows):
-            joined = _join(rows[min(best, other)], rows[max(best, other)], numeric)
-            if len(set(joined)) == numeric.size:
-                for j, name in zip(numeric, joined, strict=True):
-                    names[j] = name
-                taken.append(other)
-    for i in range(best + 1, len(rows)):  # pandas puts the name of the index on a row of its own
-        if any(rows[i]) and not any(rows[i][j] for j in numeric) and vocabulary.is_time(rows[i][0]):
-            names[0] = rows[i][0]
-            taken.append(i)
-    return names, taken
-
-
-def _join(upper: list[str], lower: list[str], columns: np.ndarray) -> list[str]:
-    names, group = [], ""
-    for j in columns:
-        group = upper[j] or group  # a merged cell is written once
-        names.append(":".join(filter(None, (group, lower[j]))))
-    return names

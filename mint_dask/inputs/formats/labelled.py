@@ -10,19 +10,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from mint_dask.errors import InputError, require
-from mint_dask.inputs.columns import vocabulary
-from mint_dask.inputs.formats import arrays, frames
-from mint_dask.inputs.sources import Cube, Notes, Sheet, pick
+from mint_dask.inputs.cells import vocabulary
+from mint_dask.inputs.formats import arrays, cf_ragged, cf_times, cf_values, frames
+from mint_dask.inputs.formats.cf_values import labels_of
+from mint_dask.inputs.formats.parts import Cube, File, Part
+from mint_dask.inputs.names import pick
+from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import quoted_names
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
 
 
-def _open(path: Path, reading: Reading, notes: Notes, **options: Any) -> Iterator[Sheet | Cube]:
+def _open(path: Path, reading: Reading, notes: Notes, **options: Any) -> Iterator[Part]:
     import xarray as xr
 
     groups = {pattern.strip("/").rpartition("/")[0] for pattern in reading.variable} - {""}
@@ -34,31 +36,28 @@ def _open(path: Path, reading: Reading, notes: Notes, **options: Any) -> Iterato
             update={"variable": [name.rpartition("/")[2] for name in reading.variable]}
         )
     with warnings.catch_warnings(action="ignore"):  # about conventions that the file bends
-        try:
-            dataset = xr.open_dataset(path, chunks=None, cache=False, decode_timedelta=False, **options)
-        except ValueError as error:
-            if "decode time" not in str(error):
-                raise
-            notes.add("Its times are not on the standard calendar, so they count only as numbers.")
-            dataset = xr.open_dataset(path, chunks=None, cache=False, decode_times=False, **options)
+        dataset = xr.open_dataset(
+            path, chunks=None, cache=False, decode_times=False, decode_timedelta=False, **options
+        )
     with dataset:
         yield from from_xarray(dataset, reading, notes)
 
 
-def open_netcdf(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
+def open_netcdf(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     """netCDF, classic or on HDF5."""
-    with path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
+    with file.open() as stream:
+        classic = stream.read(3) == b"CDF"
     if classic:
-        return _open(path, reading, notes, engine="scipy")
+        return _open(file.path, reading, notes, engine="scipy")
     require("h5netcdf", "formats")
-    return _open(path, reading, notes, engine="h5netcdf", phony_dims="access")
+    return _open(file.path, reading, notes, engine="h5netcdf", phony_dims="access")
 
 
-def open_zarr(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
+def open_zarr(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     """A store that xarray wrote, or plain Zarr arrays."""
     import zarr
 
+    path = file.path
     for folder, folders, names in os.walk(path):
         described = [json.loads(Path(folder, name).read_bytes()) for name in _ZARR_METADATA if name in names]
         if re.search(r'(?i)"(id|name)": "(numcodecs\.)?pickle"', json.dumps(described)):
@@ -81,22 +80,28 @@ def open_zarr(path: Path, reading: Reading, notes: Notes) -> Iterator[Sheet | Cu
         yield from arrays.from_named(members, reading, notes)
 
 
-def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Sheet | Cube]:
+def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
     """A DataArray, or the variables of a Dataset that run along time."""
+    if hasattr(data, "data_vars"):
+        notes.used.add("variable")
+        if ragged := cf_ragged.as_long_table(data, reading, notes):
+            yield ragged
+            return
+    dimension, time = _time_of(data, reading, notes)
+    by_position = time is None or reading.time_column == ("none",)
+    stamps = None if by_position else cf_times.times_of(data[time].variable, reading, notes)
     if not hasattr(data, "data_vars"):
         if not arrays.is_numeric(data) or not data.ndim:
             raise InputError(
                 f"It holds {data.dtype} in the shape {data.shape}. Give numbers by sensor and time."
             )
-        yield _cube(data, *_time_of(data, reading), str(data.name or "series"))
+        yield _cube(data, dimension, stamps, str(data.name or "series"), notes)
         return
     names = [str(name) for name in data.data_vars]
-    dimension, stamps = _time_of(data, reading)
     if reading.variable:
         chosen = [names[i] for i in pick(names, reading.variable, "--variable")]
     else:
-        chosen = [name for name in names if dimension in data[name].dims and arrays.is_numeric(data[name])]
-        chosen = [name for name in chosen if not re.search(r"_(bnds|bounds)$", name)]
+        chosen = cf_values.readings_along(data, dimension, notes)
         if len(matrices := [name for name in chosen if data[name].ndim > 1]) > 1:
             raise InputError(
                 f"It holds several variables: {quoted_names(matrices, 8)}. Choose with --variable NAME."
@@ -114,39 +119,47 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Sheet | C
             "Pass --variable or --time-column."
         )
     if all(data[name].ndim == 1 for name in chosen):
-        columns = [data[name].variable for name in chosen]
-        if stamps is not None and not _repeats(stamps):
-            yield Cube(chosen, data.sizes[dimension], _stacked(columns), (1, data.sizes[dimension]), stamps)
-            return
-        # Observations in a list, as a long table has them.
-        listed = [str(name) for name, item in data.variables.items() if item.dims == (dimension,)]
-        listed = [
-            name
-            for name in listed
-            if name in chosen or not arrays.is_numeric(data[name]) or name in data.coords
-        ]
-        yield frames.from_columns(listed, [data[name].to_numpy() for name in listed])
+        yield _columns(data, chosen, dimension, time, stamps, notes)
         return
     described = data.set_coords(
         [name for name in names if data[name].dims and dimension not in data[name].dims]
     )
     for name in chosen:
-        cube = _cube(described[name], dimension, stamps, name)
+        cube = _cube(described[name], dimension, stamps, name, notes)
         if len(chosen) > 1:
             cube = replace(cube, names=[f"{sensor}:{name}" for sensor in cube.names], part=name)
         yield cube
 
 
-def _repeats(stamps: Any) -> bool:
-    return len(stamps.unique()) < 0.9 * len(stamps)
+def _columns(
+    data: Any, chosen: list[str], dimension: str, time: str | None, stamps: Any, notes: Notes
+) -> Part:
+    """Variables with one dimension: a series each, or else a list of observations as a long table has them."""
+    readers = {name: cf_values.valid_part(data[name].variable, notes) for name in chosen}
+    if stamps is not None and len(stamps.unique()) >= 0.9 * len(stamps):
+
+        def read(sensors: slice, samples: slice) -> np.ndarray:
+            return np.stack([readers[name](samples) for name in chosen[sensors]])
+
+        return Cube(chosen, len(stamps), read, (1, len(stamps)), stamps)
+    columns = {}
+    for name, item in data.variables.items():
+        if name == time and stamps is not None:
+            columns[str(name)] = stamps
+        elif name in readers:
+            columns[str(name)] = readers[name](slice(None))
+        elif (
+            item.dims == (dimension,)
+            and name != time
+            and (not arrays.is_numeric(item) or name in data.coords)
+        ):
+            columns[str(name)] = item.to_numpy()
+    return frames.from_columns(list(columns), list(columns.values()))
 
 
-def _stacked(columns: list[Any]) -> Any:
-    return lambda sensors, samples: np.stack([column[samples].to_numpy() for column in columns[sensors]])
-
-
-def _time_of(data: Any, reading: Reading) -> tuple[str, Any]:
-    """The dimension along which time runs, and its times as Arrow if it has any."""
+def _time_of(data: Any, reading: Reading, notes: Notes) -> tuple[str, str | None]:
+    """The dimension along which time runs, and the variable that holds its times, if one does."""
+    notes.used.add("time_column")
     variables = data.variables if hasattr(data, "data_vars") else data.coords
     lines = {str(name): item for name, item in variables.items() if item.ndim == 1}
     dimensions = [str(name) for name in data.sizes]
@@ -154,14 +167,17 @@ def _time_of(data: Any, reading: Reading) -> tuple[str, Any]:
         known = list(dict.fromkeys([*dimensions, *lines]))
         found = [known[i] for i in pick(known, reading.time_column, "--time-column")]
     else:
-        dated = [name for name, item in lines.items() if "datetime64" in str(item.dtype)]
+        dated = [name for name, item in lines.items() if cf_times.holds_times(item)]
         named = [name for name in [*dimensions, *lines] if vocabulary.is_time(name)]
         found = sorted(
             [*dated, *named], key=lambda name: (name not in dimensions, name not in dated, name not in named)
         )
     if not found:
-        if not dimensions:
+        if not dimensions and hasattr(data, "data_vars"):
             raise InputError("It holds no arrays in its top group. Name one with --variable GROUP/NAME.")
+        if not dimensions:
+            raise InputError("It holds a single value. Give numbers by sensor and time.")
+        notes.used.add("time_axis")
         sensors = [name for name in dimensions if vocabulary.is_sensor(name.removesuffix("s"))]
         rest = [name for name in dimensions if name not in sensors] or dimensions
         if len(rest) > 1 and reading.time_axis is None and not all(name.startswith("dim_") for name in rest):
@@ -171,28 +187,10 @@ def _time_of(data: Any, reading: Reading) -> tuple[str, Any]:
         ]
     if found[0] not in lines:
         return found[0], None
-    line = lines[found[0]]
-    stamps = frames.to_arrow(line.to_index().array if "," in str(line.dtype) else line.to_numpy())
-    if pa.types.is_timestamp(stamps.type) and not stamps.type.tz and (zone := _stated_zone(line)):
-        stamps = stamps.cast(pa.timestamp(stamps.type.unit, zone))
-    return str(line.dims[0]), stamps
+    return str(lines[found[0]].dims[0]), found[0]
 
 
-def _stated_zone(line: Any) -> str | None:
-    """xarray decodes `hours since 2024-01-01 00:00 +01:00` to UTC, and forgets the offset."""
-    if offset := re.search(r":\d\d\s?([-+]\d\d):?(\d\d)$", str(line.encoding.get("units", ""))):
-        return f"{offset[1]}:{offset[2]}"
-    return None
-
-
-def _labels(values: np.ndarray) -> list[str]:
-    return [
-        ":".join(map(str, value)) if isinstance(value, tuple) else str(value)
-        for value in (np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values)
-    ]
-
-
-def _cube(array: Any, dimension: str, stamps: Any, name: str) -> Cube:
+def _cube(array: Any, dimension: str, stamps: Any, name: str, notes: Notes) -> Cube:
     labels, metadata = {}, {}
     sizes = {other: size for other, size in array.sizes.items() if other != dimension}
     for key, coordinate in array.coords.items():
@@ -201,17 +199,23 @@ def _cube(array: Any, dimension: str, stamps: Any, name: str) -> Cube:
         values = coordinate.to_numpy()
         names_sensors = coordinate.attrs.get("cf_role") == "timeseries_id" and coordinate.ndim == 1
         if key in array.dims or (names_sensors and coordinate.dims[0] not in array.coords):
-            labels[array.dims.index(coordinate.dims[0])] = _labels(values)
+            labels[array.dims.index(coordinate.dims[0])] = labels_of(values)
             if len(sizes) == 1:
                 continue
-        values = coordinate.variable.to_base_variable().set_dims(sizes).to_numpy().reshape(-1)
-        metadata[str(key)] = values if values.dtype.kind in "iuf" else np.array(_labels(values))
-    variable = array.variable
+        spread = coordinate.variable.to_base_variable().set_dims(sizes)
+        values = spread.to_numpy().reshape(-1)
+        if (
+            "units" in spread.attrs
+            and cf_times.holds_times(spread)
+            and (when := cf_times.times_of(spread, Reading.of(), Notes()))
+        ):
+            values = when.to_numpy(zero_copy_only=False)
+        metadata[str(key)] = values if values.dtype.kind in "iuf" else np.array(labels_of(values))
     preferred = array.encoding.get("preferred_chunks") or {}
     chunks = [preferred.get(other, 0) for other in array.dims]
     if array.chunks or not all(chunks):
         chunks = list(arrays.stored_chunks(array))
     cube = arrays.as_cube(
-        lambda index: variable[index].to_numpy(), array.shape, chunks, array.dims.index(dimension), labels
+        cf_values.valid_part(array.variable, notes), array.shape, chunks, array.dims.index(dimension), labels
     )
     return replace(cube, names=cube.names if sizes else [name], time=stamps, metadata=metadata)

@@ -12,7 +12,7 @@ from typing import Any
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.sources import Notes
+from mint_dask.inputs.notes import Notes
 from mint_dask.wording import size
 
 PIECE_BYTES = 4_000_000
@@ -60,7 +60,7 @@ def pieces(opener: Opener, packed: int, encoding: str | None, notes: Notes) -> I
                 "This is not text, nor a format that can be read: CSV, Parquet, Arrow, xlsx, netCDF, Zarr, "
                 "HDF5, npy, npz or mat. Unpack or convert it first."
             )
-        for piece in _whole_rows(_blocks(stream, first, packed, wide)):
+        for piece in whole_rows(_blocks(stream, first, packed, wide)):
             if not piece.isascii():
                 encoding = encoding or _detect(piece, notes)
                 try:
@@ -95,7 +95,8 @@ def _blocks(stream: Any, block: bytes, packed: int, wide: str | None) -> Iterato
         block = stream.read(PIECE_BYTES)
 
 
-def _whole_rows(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def whole_rows(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """The same text in pieces that end with a row."""
     held = next(blocks, b"")
     for block in blocks:
         if cut := _last_row_end(held):

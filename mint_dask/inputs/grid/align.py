@@ -1,0 +1,140 @@
+"""Putting readings in their slots. Sensors with the same times are handled together."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import table
+from mint_dask.inputs.cells.calendar import HOUR, SECOND
+from mint_dask.inputs.grid import sentinels
+from mint_dask.inputs.grid.axis import Ruler
+from mint_dask.inputs.grid.naming import Sensor
+from mint_dask.inputs.grid.registers import Registers
+from mint_dask.inputs.grid.stage import Group, Stage
+from mint_dask.inputs.table import format_time
+from mint_dask.inputs.times.zones import COUNT, WALL
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Neighbouring sensors that come from the same groups, and so have the same times."""
+
+    groups: tuple[Group, ...]
+    sensors: list[Sensor]
+
+    def times(self) -> np.ndarray:
+        return np.concatenate([group.times.get() for group in self.groups])
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        parts = []
+        for i, group in enumerate(self.groups):
+            channels = np.array([sensor.members[i][1] for sensor in self.sensors[start:stop]])
+            runs = np.split(channels, np.flatnonzero(np.diff(channels) != 1) + 1)
+            blocks = [group.values(run[0], run[-1] + 1) for run in runs]
+            parts.append(blocks[0] if len(blocks) == 1 else np.concatenate(blocks))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+
+@dataclass(frozen=True)
+class SameTimes:
+    """Neighbouring bundles with the same times, and which of their rows --start and --end allow."""
+
+    bundles: list[Bundle]
+    bounds: tuple[int, int]
+
+    def rows_and_times(self) -> tuple[np.ndarray, np.ndarray]:
+        times = self.bundles[0].times()
+        rows = np.flatnonzero((times >= self.bounds[0]) & (times <= self.bounds[1]))
+        return rows, times[rows]
+
+    @property
+    def name(self) -> str:
+        return self.bundles[0].sensors[0].name
+
+    @property
+    def count(self) -> int:
+        return sum(len(bundle.sensors) for bundle in self.bundles)
+
+
+def aligned(
+    series: SameTimes, ruler: Ruler, slots: np.ndarray, clock: str, registers: Registers, stage: Stage
+) -> Iterator[np.ndarray]:
+    """The sensors on the time axis, in blocks."""
+    rows, times = series.rows_and_times()
+    own = ruler.slots(times)
+    places = np.minimum(np.searchsorted(slots, own), slots.size - 1)
+    order = np.flatnonzero(slots[places] == own)
+    order = order[np.argsort(times[order], kind="stable")]
+    rows, times, places = rows[order], times[order], places[order]
+    repeats = np.flatnonzero(np.diff(times if ruler.bins else places) == 0) + 1
+    shared = bool((np.diff(places) == 0).any())
+    total = sum(group.times.shape[0] for group in series.bundles[0].groups)
+    in_place = total == slots.size and np.array_equal(rows, places) and rows.size == total and not shared
+    height = max(1, table.BLOCK_BYTES // (8 * max(total, slots.size)))
+    differing = Counter[int]()
+    for bundle in series.bundles:
+        for start in range(0, len(bundle.sensors), height):
+            values = block = bundle.values(start, start + height)
+            names = [sensor.name for sensor in bundle.sensors[start : start + height]]
+            if not in_place:
+                values, block = values[:, rows], np.full((len(values), slots.size), np.nan)
+                if not shared:
+                    block[:, places] = values
+                for one, out in zip(values, block, strict=True) if shared else ():
+                    _average(one, places, out, exact=not ruler.bins)
+                differ = (values[:, repeats] < values[:, repeats - 1]) | (
+                    values[:, repeats] > values[:, repeats - 1]
+                )
+                differing.update(repeats[differ.any(axis=0)].tolist())
+            sentinels.point_out(values, names, stage.notes)
+            if not stage.reading.cumulative:
+                registers.look_for(block, names)
+            elif ruler.bins:
+                block = registers.growth_in_bins(block, names, values, times, places, ruler.step)
+            else:
+                block = registers.growth(block, names)
+            yield block
+    if repeats.size:
+        _report_repeats(series, times, repeats, sorted(differing), ruler, clock, stage)
+
+
+def _average(series: np.ndarray, places: np.ndarray, out: np.ndarray, exact: bool) -> None:
+    known = ~np.isnan(series)
+    series, places = series[known], places[known]
+    counts = np.bincount(places, minlength=out.size)
+    np.divide(np.bincount(places, series, out.size), counts, out=out, where=counts > 0)
+    if exact:  # the mean of three equal numbers can be off in its last digit
+        some = np.empty(out.size)
+        some[places] = series
+        agree = (counts > 1) & (np.bincount(places, series != some[places], out.size) == 0)
+        out[agree] = some[agree]
+
+
+def _report_repeats(
+    series: SameTimes,
+    times: np.ndarray,
+    repeats: np.ndarray,
+    differing: list[int],
+    ruler: Ruler,
+    clock: str,
+    stage: Stage,
+) -> None:
+    def label(row: int) -> str:
+        return f"{times[row] / SECOND:g}" if clock == COUNT else format_time(times[row], ruler.zone)
+
+    if len(differing) > max(3, 0.2 * times.size) and not ruler.bins:
+        raise InputError(
+            f"{series.name!r} has different readings for one time in {len(differing):,} of {times.size:,} rows, "
+            f"first at {label(differing[0])}. If a column names sensors, pass --sensor-column. If one holds the "
+            "hour, add it with --time-column. To average them, pass --resample."
+        )
+    stage.notes.tally("Repeated rows that were merged", repeats.size - len(differing), label(repeats[0]))
+    if differing:
+        stage.notes.tally(
+            "Rows that repeat a time with other readings, averaged", len(differing), label(differing[0])
+        )
+        if clock == WALL and (times[differing] // HOUR % 24 <= 3).all():
+            stage.notes.add("If the repeats come from clock changes, --timezone keeps both hours.")

@@ -1,0 +1,165 @@
+"""From staged series to the Table: one zone, one time axis, and each reading in its place."""
+
+import bisect
+import itertools
+from collections.abc import Callable
+from contextlib import nullcontext
+
+import numpy as np
+
+from mint_dask import feedback
+from mint_dask.errors import InputError
+from mint_dask.inputs import limits, table
+from mint_dask.inputs.cells.calendar import SECOND
+from mint_dask.inputs.grid import axis, months, steps
+from mint_dask.inputs.grid.align import Bundle, SameTimes, aligned
+from mint_dask.inputs.grid.naming import Sensor
+from mint_dask.inputs.grid.registers import Registers
+from mint_dask.inputs.grid.scratch import Kept, Scratch
+from mint_dask.inputs.grid.stage import Stage
+from mint_dask.inputs.table import Table, format_step, format_time
+from mint_dask.inputs.times import zones
+from mint_dask.inputs.times.zones import COUNT, UTC, WALL
+from mint_dask.settings.base import flag
+from mint_dask.wording import listed
+
+
+def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stage) -> Table:
+    """Put the sensors on one time axis."""
+    limits.check_shape(len(sensors), 1)
+    clock, zone = _clock(sensors, stage)
+    bundles = [
+        Bundle(groups, list(some))
+        for groups, some in itertools.groupby(
+            sensors, lambda sensor: tuple(group for group, _ in sensor.members)
+        )
+    ]
+    bounds = zones.bounds(stage.reading, clock, zone)
+    sets = [
+        SameTimes(list(some), bounds)
+        for _, some in itertools.groupby(bundles, lambda bundle: [group.times for group in bundle.groups])
+    ]
+    ruler = _ruler(sets, clock, zone, stage)
+    slots = axis.kept_slots(*_occupied(sets, ruler, clock, stage), ruler, clock != COUNT, stage.notes)
+    if slots.size < 2:
+        raise InputError("That leaves one sample for each sensor. Use a shorter --resample or a longer span.")
+    limits.check_shape(len(sensors), slots.size)
+    scratch, kept, missing, registers = Scratch(), [], 0, Registers(stage.notes)
+    scratch.expect(nbytes := 8 * len(sensors) * slots.size)
+    long = nbytes > 8 * table.BLOCK_BYTES
+    with feedback.progress("Aligning sensors", len(sensors)) if long else nullcontext(int) as advance:
+        for series in sets:
+            for block in aligned(series, ruler, slots, clock, registers, stage):
+                missing += int(np.count_nonzero(np.isnan(block)))
+                kept.append(scratch.keep(block))
+                advance(len(block))
+    if missing == len(sensors) * slots.size:
+        causes = (
+            "value_column",
+            "sensors",
+            "start",
+            "end",
+            "missing_value",
+            "min_value",
+            "max_value",
+            "cumulative",
+        )
+        given = [flag(name) for name in causes if getattr(stage.reading, name) not in (None, (), False)]
+        raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
+    registers.report(stage.reading.cumulative)
+    time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
+    names = tuple(sensor.name for sensor in sensors)
+    return Table(names, time, _fetcher(kept, slots.size), zone, metadata, known_missing=missing)
+
+
+def _clock(sensors: list[Sensor], stage: Stage) -> tuple[str, str | None]:
+    origins = {group.clock: group.origin for sensor in sensors for group, _ in sensor.members}
+    if COUNT in origins and len(origins) > 1:
+        raise InputError(
+            f"{origins[COUNT]!r} has no dates, and {origins.get(UTC) or origins.get(WALL)!r} has. "
+            "Leave one of them out, or pass --time-column."
+        )
+    if len(origins) > 1:
+        raise InputError(
+            f"The times in {origins[UTC]!r} state their zone, and those in {origins[WALL]!r} do not. "
+            "Name the zone of the second with --timezone."
+        )
+    if COUNT in origins and (stage.reading.resample or stage.reading.timezone):
+        flag = "--resample" if stage.reading.resample else "--timezone"
+        raise InputError(f"{flag} needs dates, and the data has none. Leave it out, or pass --time-column.")
+    if UTC in origins:
+        return UTC, stage.reading.timezone or zones.zone_of(stage.zones, stage.offsets, stage.notes)
+    return next(iter(origins)), None
+
+
+def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) -> axis.Ruler:
+    reading, rhythms, samples = stage.reading, [], []
+    for series in sets:
+        times = series.rows_and_times()[1]
+        if (times[1:] <= times[:-1]).any():
+            if all(len(bundle.groups) == 1 for bundle in series.bundles) and (np.diff(times) < 0).any():
+                stage.notes.add("Sorted the rows by time.")
+            times = _distinct(times)
+        if times.size > 1:
+            rhythms.append((steps.rhythm_of(series.name, times, zone, clock != COUNT), series.count))
+            samples.append((times[:: times.size // (200_000 // len(sets) + 20) + 1].copy(), series.count))
+    if not rhythms:
+        if not (reading.start or reading.end) or stage.span[0] >= stage.span[1]:
+            raise InputError("No sensor has two different times. Check --time-column and --sensor-column.")
+        first, last = (end // SECOND if clock == COUNT else format_time(end, zone) for end in stage.span)
+        raise InputError(
+            f"--start and --end leave too little: the data runs from {first} to {last}. Widen them."
+        )
+    if not reading.resample:
+        return axis.ruler_for(steps.common_step(rhythms, clock != COUNT, zone, stage.notes), samples, zone)
+    ruler = axis.resampler(reading.resample, zone)
+    finest = min(rhythm.step for rhythm, _ in rhythms)
+    if ruler.step < 0.9 * finest and all(rhythm.steady and not rhythm.change for rhythm, _ in rhythms):
+        raise InputError(
+            f"--resample {reading.resample} is shorter than the data's step of {format_step(finest)}. "
+            "Give a longer one, or leave it out."
+        )
+    stage.notes.add(f"Took means over {format_step(ruler.step)}.")
+    return ruler
+
+
+def _distinct(numbers: np.ndarray) -> np.ndarray:
+    """As np.unique, but quick on numbers that are mostly in order."""
+    ordered = np.sort(numbers, kind="stable")
+    return ordered[np.r_[True, ordered[1:] != ordered[:-1]]] if ordered.size else ordered
+
+
+def _occupied(
+    sets: list[SameTimes], ruler: axis.Ruler, clock: str, stage: Stage
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slots that have a row, and those that have a reading."""
+    present = filled = np.empty(0, np.int64)
+    for series in sets:
+        rows, times = series.rows_and_times()
+        slots = ruler.slots(times)
+        any_reading = np.zeros(rows.size, bool)
+        for bundle in series.bundles:
+            any_reading |= np.concatenate([group.filled.get() for group in bundle.groups])[rows]
+        present, filled = _distinct(np.r_[present, slots]), _distinct(np.r_[filled, slots[any_reading]])
+        if ruler.days:
+            days = listed(["the last" if day == months.LAST else day for day in ruler.days])
+            stage.notes.add(f"Samples fall on fixed days of each month: {days}.")
+        elif ruler.by_month:
+            stage.notes.add("Samples go by calendar month, and are dated by the first day of their period.")
+        elif not ruler.bins and (moved := times[ruler.times(slots) != times]).size:
+            example = f"{moved[0] / SECOND:g}" if clock == COUNT else format_time(moved[0], ruler.zone)
+            stage.notes.tally("Times moved to the nearest step", moved.size, example)
+    return present, filled
+
+
+def _fetcher(kept: list[Kept], samples: int) -> Callable[[int, int], np.ndarray]:
+    firsts = [0, *itertools.accumulate(block.shape[0] for block in kept)]
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        out = np.empty((stop - start, samples))
+        for i in range(bisect.bisect_right(firsts, start) - 1, bisect.bisect_left(firsts, stop)):
+            low, high = max(start, firsts[i]), min(stop, firsts[i + 1])
+            out[low - start : high - start] = kept[i].get(low - firsts[i], high - firsts[i])
+        return out
+
+    return fetch

@@ -1,0 +1,120 @@
+"""Where readings wait, as their files gave them, until all the times are known."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mint_dask.inputs.cells.calendar import EARLIEST, LATEST, NONE
+from mint_dask.inputs.grid.scratch import Kept, Scratch
+from mint_dask.inputs.names import choose
+from mint_dask.inputs.notes import Notes
+from mint_dask.inputs.times import days
+from mint_dask.inputs.times.reader import TimeReader
+from mint_dask.inputs.times.zones import COUNT
+from mint_dask.settings import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Series that share their rows' times: the columns of a wide table, or one sensor of a long one."""
+
+    origin: str
+    key: str | None
+    channels: Sequence[str]
+    clock: str
+    times: Kept  # (rows,), NONE for a row that is left out
+    filled: Kept  # (rows,), whether any series has a reading there
+    tiles: list[Kept]  # (channels, some rows) each
+    metadata: dict[str, np.ndarray] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)  # by channel, where the cells state them
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        """A (channel, row) array."""
+        parts = [tile.get(start, stop) for tile in self.tiles]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty((stop - start, 0)), *parts], axis=1)
+
+
+@dataclass
+class Stage:
+    """The state of one read."""
+
+    reading: Reading
+    notes: Notes
+    alone: bool = (
+        True  # one table, whose columns are therefore the sensors and can be chosen before they are read
+    )
+    origin: str = ""
+    scratch: Scratch = field(default_factory=Scratch)
+    groups: list[Group] = field(default_factory=list)
+    zones: list[str] = field(default_factory=list)
+    offsets: set[tuple[int, int]] = field(default_factory=set)
+    chosen: bool = False  # whether --sensors and --exclude have been applied
+    span: tuple[int, int] = (LATEST, EARLIEST)
+    _last_times: tuple[np.ndarray, Kept] | None = None
+
+    def choose_early(self, names: Sequence[str]) -> list[int]:
+        """Positions of the columns worth reading."""
+        if not self.alone or self.reading.names or self.reading.rename:
+            return list(range(len(names)))
+        self.chosen = True
+        return choose(names, self.reading)
+
+    def clean(self, values: np.ndarray) -> np.ndarray:
+        """`values`, changed in place, with NaN for whatever counts as missing."""
+        reading = self.reading
+        tests = {"Infinite readings taken as missing": np.isinf(values)}
+        if codes := _numbers_among(reading.missing_value):
+            tests["Readings equal to --missing-value"] = np.isin(values, codes)
+        if reading.min_value is not None:
+            tests[f"Readings below {reading.min_value:,.10g} taken as missing"] = values < reading.min_value
+        if reading.max_value is not None:
+            tests[f"Readings above {reading.max_value:,.10g} taken as missing"] = values > reading.max_value
+        for text, wrong in tests.items():
+            if count := int(np.count_nonzero(wrong)):
+                self.notes.tally(text, count)
+                values[wrong] = np.nan
+                if "--missing-value" in text:
+                    self.notes.used.add("missing_value")
+        return values
+
+    def settle(self, times: np.ndarray, reader: TimeReader | None) -> tuple[np.ndarray, str]:
+        """One series' final times and their kind of clock. What they say of the zone and the span is kept."""
+        times, clock = days.settle(times, (reader and reader.clock) or COUNT, self.reading, self.notes)
+        if reader:
+            self.offsets |= reader.offsets
+            self.zones += [reader.zone] if reader.zone and reader.zone not in self.zones else []
+        if (dated := times[times != NONE]).size:
+            self.span = min(self.span[0], int(dated.min())), max(self.span[1], int(dated.max()))
+        return times, clock
+
+    def relabel(self, start: int, stop: int | None, label: str) -> None:
+        """Add a label to the origin of some groups, to tell them from others of the same file."""
+        self.groups[start:stop] = [
+            replace(group, origin="/".join(filter(None, (group.origin, label))))
+            for group in self.groups[start:stop]
+        ]
+
+    def keep_times(self, times: np.ndarray) -> Kept:
+        """Store times. Series with the same times share one copy, so later work on it is done once."""
+        if self._last_times is None or not np.array_equal(self._last_times[0], times):
+            self._last_times = times, self.scratch.keep(times)
+        return self._last_times[1]
+
+
+def _numbers_among(words: Sequence[str]) -> list[float]:
+    numbers = []
+    for word in words:
+        try:
+            number = float(word.replace(",", "."))
+        except ValueError:
+            continue
+        with np.errstate(over="ignore"):
+            numbers += [number, float(np.float32(number))]  # as a float32 file would hold it, too
+    return numbers
+
+
+def any_reading(values: np.ndarray) -> np.ndarray:
+    """For each sample of a (series, sample) array, whether any series has a reading there."""
+    found = ~np.isnan(values[0])
+    return found if found.all() else np.asarray(~np.isnan(values).all(axis=0))

@@ -1,0 +1,130 @@
+"""Which of a table's columns hold readings."""
+
+import functools
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.inputs.cells import counts, spellings, vocabulary
+from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT
+from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, is_steady, paired
+from mint_dask.inputs.layout.time_columns import counts_time, fits_calendar, is_row_number
+from mint_dask.inputs.notes import Notes
+from mint_dask.settings import Reading
+from mint_dask.wording import quoted_names
+
+_MOST_CODES = 16  # different values of a quality flag
+
+
+def given_values(profiles: list[Profile], free: list[Profile], reading: Reading) -> list[Profile]:
+    """The columns that --value-column picks. Text that a pattern happens to match is passed over."""
+    picked, usable = chosen_by(profiles, reading.value_column, "--value-column"), set(free)
+    values = [column for column in picked if column in usable and column.kind in (NUMBER, EMPTY)]
+    wrong = [c for c in picked if c in usable and c.kind not in (NUMBER, EMPTY)]
+    if wrong := [column for column in wrong if column.name in reading.value_column or not values]:
+        raise InputError(
+            f"--value-column picks {wrong[0].name!r}, which holds text like {wrong[0].example!r}. Choose "
+            "another, or name its words for a missing reading with --missing-value."
+        )
+    if not values:
+        raise InputError(
+            "--value-column picks only columns that give the time or the sensor. Choose another."
+        )
+    return values
+
+
+def find_values(
+    profiles: list[Profile],
+    free: list[Profile],
+    sensors: list[Profile],
+    timed: bool,
+    reading: Reading,
+    notes: Notes,
+) -> list[Profile]:
+    """The free columns that measure something. The others are named in a note."""
+    header = {column.header for column in profiles} - {""}
+
+    def reason(column: Profile) -> str | None:
+        """Why a column is skipped, where "" is not worth a note."""
+        if column.kind in (DATE, CLOCK, TEXT):
+            return "text" if column.kind == TEXT else "other times"
+        if column.name in reading.sensors:
+            return None
+        margin = bool(header) or column.position in (0, free[-1].position)
+        if not column.header and (column.is_index or (column.kind == EMPTY and margin)):
+            return ""
+        if column.is_index:
+            return "row numbers"
+        if len(free) == 1:
+            return None
+        unnamed_index = bool(header) and not column.position and not column.header and column.whole
+        if unnamed_index or is_row_number(column):
+            return "row numbers"
+        if _identifies(column, sensors):
+            return "ids or places"
+        if timed and _repeats_time(column):
+            return "other times"
+        return (
+            "flags or bookkeeping"
+            if vocabulary.is_bookkeeping(column.name, header) and _holds_codes(column)
+            else None
+        )
+
+    by_reason: dict[str | None, list[Profile]] = {}
+    for column in free:
+        by_reason.setdefault(reason(column), []).append(column)
+    values = by_reason.pop(None, None) or by_reason.pop("flags or bookkeeping", None)
+    for why, columns in by_reason.items():
+        if why:
+            names = quoted_names([column.name for column in columns])
+            notes.add(f"Skipped {'a column' if len(columns) == 1 else 'columns'} of {why}: {names}.")
+    if not values:
+        raise InputError(_no_readings(profiles, free))
+    return values
+
+
+def _no_readings(profiles: list[Profile], free: list[Profile]) -> str:
+    cause = f"It has no column of readings among {quoted_names([column.name for column in profiles], 6)}."
+    if numeric := [column for column in free if column.kind == NUMBER]:
+        return f"{cause} If {numeric[-1].name!r} holds them, pass --value-column {numeric[-1].name!r}."
+    if len(profiles) == 1:
+        return f"{cause} If its rows have several fields, name what is between them with --separator."
+    if not free:
+        return f"{cause} Check the export that made it."
+    return (
+        f"{cause} {free[-1].name!r} holds text like {free[-1].example!r}. Write the readings as numbers, or name "
+        "the words for a missing one with --missing-value."
+    )
+
+
+def _identifies(column: Profile, sensors: list[Profile]) -> bool:
+    """Whether a column describes the sensor: `id`, `lat`, or a height of `10 m`. ID can also be Idaho."""
+    if column.spelling == spellings.WITH_UNIT and np.nansum(abs(column.numbers)):
+        own = functools.reduce(paired, (sensor.codes for sensor in sensors), np.zeros(column.rows, np.int64))
+        return distinct(paired(own, column.codes)) == distinct(own) <= column.rows / 2
+    if not vocabulary.is_label(column.name) or column.kind != NUMBER:
+        return False
+    steps = np.diff(column.numbers)
+    return bool(sensors) or bool((steps > 0).all() or (steps == 0).mean() >= 0.9)
+
+
+def _repeats_time(column: Profile) -> bool:
+    """Whether a column only says the time again: as a month, as Unix time, or as seconds since the start."""
+    name = column.name
+    if vocabulary.is_calendar(name):
+        return fits_calendar(column) or (column.kind == NUMBER and column.time_form == "YYYYMM")
+    if column.kind != NUMBER:
+        return False
+    if not (vocabulary.is_time(name) or vocabulary.is_plainly_time(name)):
+        return (
+            vocabulary.is_aside(name)
+            and name.lower().endswith("at")
+            and column.time_form in counts.EPOCH_UNITS
+        )
+    if column.time_form not in ("number", *counts.DAY_OF_1970):
+        return True
+    return len(name) > 2 and is_steady(column.numbers) and counts_time(column)  # T is a temperature
+
+
+def _holds_codes(column: Profile) -> bool:
+    return column.kind == EMPTY or column.distinct <= _MOST_CODES or (column.whole and column.name.isalpha())

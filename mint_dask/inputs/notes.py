@@ -1,0 +1,70 @@
+"""What reading tells the user besides its result."""
+
+from typing import SupportsInt
+
+from mint_dask.settings import Reading
+from mint_dask.settings.base import flag
+from mint_dask.wording import quoted_names
+
+_MOST_NOTES = 25
+# The settings that apply only to some inputs, and why each can be idle.
+_IDLE = {
+    **dict.fromkeys(("time_column", "sensor_column"), "this input has no columns to choose from"),
+    **dict.fromkeys(("separator", "encoding"), "no delimited text was read"),
+    "value_column": "it matches none of the array's series",
+    "sheet": "no workbook was read",
+    "variable": "no file or Dataset with named arrays was read",
+    "time_axis": "the input itself says where time runs",
+    "date_order": "no date leaves its order open",
+    "time_format": "no times are written as text or plain numbers",
+    "decimal": "no readings are written as text",
+    "header_row": "no delimited text or workbook was read",
+    "missing_value": "no reading matches it",
+}
+
+
+class Notes:
+    """What was repaired, assumed or skipped. The same remark on many files makes one line."""
+
+    def __init__(self) -> None:
+        self.origin = ""  # the file being read, when there are several
+        self.used: set[str] = set()  # the settings that had an effect
+        self._lines: dict[str, list[str]] = {}
+        self._tallies: dict[str, tuple[int, str]] = {}
+
+    def add(self, text: str) -> None:
+        """Make a remark."""
+        origins = self._lines.setdefault(text, [])
+        if self.origin and self.origin not in origins[-1:]:
+            origins.append(self.origin)
+
+    def tally(self, text: str, count: SupportsInt, example: str = "") -> None:
+        """Count cases of one kind. The line gives their total and the first example."""
+        if int(count):
+            total, first = self._tallies.get(text, (0, ""))
+            where = f" in {self.origin}" if example and self.origin else ""
+            self._tallies[text] = total + int(count), first or example + where
+
+    def name_idle_settings(self, reading: Reading) -> None:
+        """Remark on each setting that was given and that nothing used."""
+        for name, reason in _IDLE.items():
+            if name not in self.used and getattr(reading, name) not in (None, ()):
+                self.add(f"{flag(name)} had no effect, since {reason}.")
+
+    def lines(self) -> tuple[str, ...]:
+        """The notes, each as one line."""
+        lines = [
+            f"In {quoted_names(origins, 2)}: {text[0].lower()}{text[1:]}" if origins else text
+            for text, origins in self._lines.items()
+        ]
+        if len(lines) > _MOST_NOTES:
+            kept = [line for line, origins in zip(lines, self._lines.values(), strict=True) if not origins]
+            filed = [line for line in lines if line not in kept]
+            lines = [*filed[:_MOST_NOTES], *kept]
+            if len(filed) > _MOST_NOTES:
+                lines.append(f"Further notes on single files, not shown: {len(filed) - _MOST_NOTES:,}.")
+        for text, (total, example) in list(self._tallies.items())[:_MOST_NOTES]:
+            lines.append(f"{text}: {total:,}{f' (first: {example})' if example else ''}.")
+        if len(self._tallies) > _MOST_NOTES:
+            lines.append(f"Further counts, not shown: {len(self._tallies) - _MOST_NOTES:,}.")
+        return tuple(lines)

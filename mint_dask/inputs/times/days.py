@@ -1,0 +1,64 @@
+"""Putting one series' times on their true days: past midnight, after a service day, and in --timezone."""
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import limits
+from mint_dask.inputs.cells.calendar import DAY, FAR, FIRST_YEAR, HOUR, LAST_YEAR, NONE
+from mint_dask.inputs.notes import Notes
+from mint_dask.inputs.times.zones import COUNT, DAYTIME, UTC, WALL, localise
+from mint_dask.settings import Reading
+
+
+def settle(times: np.ndarray, clock: str, reading: Reading, notes: Notes) -> tuple[np.ndarray, str]:
+    """One series' final times, in the order of its rows, and the kind of clock that they are on."""
+    limits.check_shape(1, times.size, limits.MAX_ROWS)
+    far = times == FAR
+    notes.tally(f"Rows left out as dated before {FIRST_YEAR} or after {LAST_YEAR}", far.sum())
+    times = np.where(far, NONE, times)
+    if clock == DAYTIME:
+        times, clock = _past_midnight(times), COUNT
+    if clock == WALL and times.size:
+        times = _true_days(times, reading.day_start, notes)
+        if reading.timezone:
+            return localise(times, reading.timezone, notes), UTC
+    elif reading.day_start:
+        raise InputError("--day-start needs times of day without a UTC offset. Leave it out.")
+    return times, clock
+
+
+def _past_midnight(times: np.ndarray) -> np.ndarray:
+    """Times of day, a day on after each midnight that the rows pass, or a day back if the newest is first."""
+    known = times != NONE
+    steps = np.diff(times[known])
+    forward = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    if not steps.size or (steps * forward < 0).mean() > 0.2:
+        return times  # the rows are in no order, which then says nothing about days
+    days = forward * np.r_[0, np.cumsum(steps * forward < -DAY // 2)]
+    later = times.copy()
+    later[known] += (days - days.min()) * DAY
+    return later
+
+
+def _true_days(wall: np.ndarray, day_start: int | None, notes: Notes) -> np.ndarray:
+    """Move the small hours on by a day where they carry the day before's date.
+
+    Rows in true order show it: the clock falls from 23:00 to 00:00 under one date. Rows sorted by their
+    labels do not, and need `day_start`.
+    """
+    day, clock = np.divmod(np.where(wall > FAR, wall, 0), DAY)
+    same_day = np.diff(day, prepend=day[:1] - 1) == 0
+    falls = same_day & (np.diff(clock, prepend=0) < -12 * HOUR) & (wall > FAR)
+    if falls.sum() >= max(3, 0.5 * (~same_day).sum()) and falls.sum() <= 1.1 * (~same_day).sum() + 1:
+        fallen = np.cumsum(falls)
+        moved = (fallen > np.maximum.accumulate(np.where(same_day, 0, fallen))) & (clock < 12 * HOUR)
+        result = wall + DAY * (moved & (wall > FAR))
+        if (np.diff(result) < 0).sum() > 0.5 * falls.sum():  # merely out of order
+            moved[:] = False
+    else:
+        moved = np.zeros(wall.size, bool)
+    if day_start and not moved.any():
+        moved = clock < day_start * HOUR
+    if (moved := moved & (wall > FAR)).any():
+        notes.add("Hours after midnight carry the day before's date. Moved them to their own day.")
+    return np.asarray(wall + DAY * moved)

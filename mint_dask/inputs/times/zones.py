@@ -1,0 +1,150 @@
+"""Clocks and zones: clock changes, the zone behind a set of offsets, and --start and --end."""
+
+import datetime
+import zoneinfo
+
+import numpy as np
+import pandas as pd
+
+from mint_dask.errors import InputError
+from mint_dask.inputs.cells import calendar
+from mint_dask.inputs.cells.calendar import DAY, FAR, HOUR, NONE, SECOND, format_offset
+from mint_dask.inputs.notes import Notes
+from mint_dask.inputs.table import format_time
+from mint_dask.settings import Reading
+
+# What a time is: the reading of a clock in no stated zone, an instant, or a count or time of day with no date.
+WALL, UTC, COUNT, DAYTIME = "wall", "utc", "count", "daytime"
+
+_LIKELY_ZONES = (
+    *("Europe/Brussels", "Europe/London", "Europe/Athens", "America/New_York", "America/Chicago"),
+    *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Pacific/Auckland"),
+)
+
+
+def _index(times: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(times.view("M8[ns]"))
+
+
+def to_wall(instants: np.ndarray, zone: str | None) -> np.ndarray:
+    """What the zone's clock shows at these instants."""
+    if zone in (None, "UTC"):
+        return instants
+    return np.asarray(_index(instants).tz_localize("UTC").tz_convert(zone).tz_localize(None).asi8)
+
+
+def _both_ways(wall: np.ndarray, zone: str, nonexistent: str = "NaT") -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last instant at which the clock shows each time."""
+    one, other = (
+        _index(wall).tz_localize(zone, ambiguous=np.full(wall.size, summer), nonexistent=nonexistent).asi8
+        for summer in (True, False)
+    )
+    return np.minimum(one, other), np.maximum(one, other)
+
+
+def from_wall(wall: np.ndarray, zone: str | None) -> np.ndarray:
+    """The first instant at which the zone's clock reaches each time."""
+    return wall if zone in (None, "UTC") else _both_ways(wall, str(zone), "shift_forward")[0]
+
+
+def localise(wall: np.ndarray, zone: str, notes: Notes) -> np.ndarray:
+    """One series' clock readings as instants. In a doubled hour, the order of the rows tells which is which."""
+    rows = np.flatnonzero(wall > FAR)
+    if rows.size > 1 and np.median(np.diff(wall[rows])) < 0:
+        rows = rows[::-1]
+    shown = wall[rows]
+    instants, late = _both_ways(shown, zone)
+    doubled = instants != late
+    # Meters that stamp the end of an interval show the moment of the change by the old clock.
+    by_old_clock = _both_ways(shown - 1, zone)[0] + 1
+    closing = (by_old_clock > FAR) & (instants > by_old_clock)
+    for night in np.unique(shown[doubled | closing] // DAY):
+        at = np.flatnonzero((doubled | closing) & (shown // DAY == night))
+        again = np.ones(at.size, bool)
+        again[np.unique(shown[at], return_index=True)[1]] = False
+        if not again[doubled[at]].any():
+            again |= doubled[at] & (np.cumsum(np.diff(shown[at], prepend=shown[at[0]]) < 0) > 0)
+        instants[at[again]] = late[at[again]]
+        opens_twice = again[doubled[at] & (shown[at] == shown[at].max() - HOUR)].any()
+        if again[closing[at]].any() and not opens_twice:
+            first = at[closing[at] & ~again]
+            instants[first] = by_old_clock[first]
+    skipped = instants == NONE
+    opening = skipped & (by_old_clock > FAR)
+    opening[opening] = ~np.isin(by_old_clock[opening], instants)
+    instants[opening] = by_old_clock[opening]
+    if (lost := shown[skipped & ~opening]).size:
+        notes.tally(
+            f"Rows left out because the clock in {zone} skips their time", lost.size, format_time(lost[0])
+        )
+    result = wall.copy()
+    result[rows] = instants
+    return result
+
+
+def offset_samples(instants: np.ndarray, offsets: np.ndarray) -> set[tuple[int, int]]:
+    """A few (instant, offset) pairs that pin a zone down: either side of each change, and some between."""
+    dated = np.flatnonzero(instants > FAR)
+    order = dated[np.argsort(instants[dated], kind="stable")]
+    changes = np.flatnonzero(np.diff(offsets[order]))[:100]
+    chosen = order[np.r_[changes, changes + 1, np.arange(0, order.size, order.size // 8 + 1)]]
+    return set(zip(instants[chosen].tolist(), offsets[chosen].tolist(), strict=True))
+
+
+def zone_of(named: list[str], samples: set[tuple[int, int]], notes: Notes) -> str:
+    """The zone to date findings in, from the zones that the data names and the offsets that it writes."""
+    offsets = sorted({offset for _, offset in samples})
+    stated = list(dict.fromkeys([*named, *map(format_offset, offsets)]))
+    if len(stated) <= 1:
+        return (stated or ["UTC"])[0]
+    if not named:
+        for zone in (*_LIKELY_ZONES, None):
+            for name in [zone] if zone else sorted(zoneinfo.available_timezones()):
+                if "/" in name and _explains(name, samples):
+                    notes.add(
+                        f"The offsets {' and '.join(stated)} follow the clock of {name}, so findings are dated "
+                        "by it. For another zone, pass --timezone."
+                    )
+                    return name
+    zone = named[0] if named else "UTC"
+    notes.add(
+        f"Times come in {', '.join(stated[:5])}. Findings are dated in {zone}, unless you pass --timezone."
+    )
+    return zone
+
+
+def _explains(name: str, samples: set[tuple[int, int]]) -> bool:
+    try:
+        zone = zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    epoch = datetime.datetime.fromtimestamp(0, datetime.UTC)
+    return all(
+        (epoch + datetime.timedelta(seconds=instant // SECOND)).astimezone(zone).utcoffset()
+        == datetime.timedelta(seconds=offset // SECOND)
+        for instant, offset in samples
+    )
+
+
+def bounds(reading: Reading, clock: str, zone: str | None) -> tuple[int, int]:
+    """The first and last time that --start and --end allow."""
+    ends = [calendar.EARLIEST, calendar.LATEST]
+    for last, (flag, text) in enumerate((("--start", reading.start), ("--end", reading.end))):
+        if text is None:
+            continue
+        if clock == COUNT:
+            if not text.isdecimal():
+                raise InputError(f"The data has no dates, so {flag} takes a position from 0, not {text!r}.")
+            ends[last] = min(int(text) * SECOND, calendar.LATEST)
+        elif text.isdecimal() and len(text) != 4:
+            raise InputError(f"The data has dates, so {flag} takes one, like 2019-03-01, not {text!r}.")
+        elif not calendar.FIRST_YEAR <= int(text[:4]) <= calendar.LAST_YEAR:
+            ends[last] = calendar.EARLIEST if int(text[:4]) < calendar.FIRST_YEAR else calendar.LATEST
+        elif (moment := pd.Timestamp(text)).tz is not None:
+            ends[last] = (moment if zone else moment.tz_localize(None)).as_unit("ns").value
+        else:
+            edge = (pd.Period(text) + last).start_time.as_unit("ns").value
+            ends[last] = int(from_wall(np.array([edge]), zone)[0]) - last
+    if ends[0] > ends[1]:
+        raise InputError(f"--start {reading.start} comes after --end {reading.end}. Swap them.")
+    return ends[0], ends[1]

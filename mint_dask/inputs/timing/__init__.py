@@ -1,1 +1,0 @@
-"""From times as written to one evenly spaced axis."""
