@@ -233,3 +233,15 @@ def _(frame, path):
         archive.writestr("data/a.csv", frame[:30].to_csv())
         archive.writestr("data/b.csv", frame[30:].to_csv())
         archive.writestr("__MACOSX/data/._a.csv", b"\0\5\x16\7")
+
+
+def daily_cycles(rows=240, names=("Mill", "Quay", "Ridge"), freq="h", start="2024-01-15", seed=0):
+    """Positive readings with a cycle of 24 samples, as a meter or a thermometer gives them."""
+    phase = 2 * np.pi * np.arange(rows)[:, None] / 24 + np.arange(len(names))
+    readings = 50 + 20 * np.sin(phase) + np.random.default_rng(seed).normal(0, 2, phase.shape)
+    index = pd.date_range(start, periods=rows, freq=freq, name="time", unit="ns")
+    return pd.DataFrame(readings.round(2), index, list(names))
+
+
+def said(table):
+    return "\n".join(table.notes)

@@ -30,11 +30,12 @@ def spelling_of(column: Any, missing_words: Sequence[str] = ()) -> str | None:
     """WITH_UNIT or BOOLEAN if a column of text holds such readings."""
     text = as_text(column)
     text = text.filter(pc.invert(is_missing(text, missing_words)))
-    words = set(pc.utf8_lower(text).unique()[:3].to_pylist())
-    if words and (words <= _ALWAYS_BOOLEAN or words in map(set, _TRUTHS.items())):
+    numeric = matches(text, LOOKS_NUMERIC)  # a long table can have both switches and meters
+    words = set(pc.utf8_lower(text.filter(~numeric)).unique()[:3].to_pylist())
+    if words in map(set, _TRUTHS.items()) or (words and words <= _ALWAYS_BOOLEAN and not numeric.any()):
         return BOOLEAN
     found, groups = fields(text, MEASURE)
-    bare = matches(text, LOOKS_NUMERIC) & ~found
+    bare = numeric & ~found
     if not found.any() or found.mean() < 0.2 or (found | bare).mean() < 0.5:
         return None
     number, gap, unit = (groups[name].filter(found) for name in ("number", "gap", "unit"))

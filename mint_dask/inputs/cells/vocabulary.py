@@ -53,6 +53,7 @@ _ASIDE = re.compile(
 )
 _FLAG = re.compile(
     r"(.* )?(flags?|qc|qa|qf|qaqc|cd|qualifiers?|(?<!air )(?<!water )quality|validity)( (code|id|level|\d+))?"
+    r"|(flag|qc|qa|qf) .*|(.* )?(qualit[äé]t?|calidad|kwaliteit)"
     r"|qn( \d+)?|(is )?(valid|validated|estimated|interpolated|imputed|provisional|suspect)|revision|version"
     r"|((data|record|reading|sensor|meter|device|logger) )?(status|(status|error|err) (code|bits|word))"
 )
@@ -131,5 +132,8 @@ def is_bookkeeping(name: str, header: Collection[str]) -> bool:
     """`quality`, `flow_flag` or InfluxDB's `table`. `pump_status` is one only beside a column `pump`."""
     if name == "table":
         return "result" in header or "_value" in header or "_time" in header
-    subject, status, _ = _words(name).rpartition(" status")
-    return bool(_FLAG.fullmatch(_words(name))) or (bool(status) and subject in map(_words, header))
+    if found := re.fullmatch(r"(.+) status|status (.+)", _words(name)):
+        subjects = (_words(text) for other in header for text in (other, re.split(r"[(\[]", other)[0]))
+        if (found[1] or found[2]) in subjects:
+            return True
+    return bool(_FLAG.fullmatch(_words(name)))

@@ -150,7 +150,7 @@ def _decoded(counts: np.ndarray, units: re.Match[str], calendar: str) -> np.ndar
     if calendar in _CALENDARS:
         starts = np.cumsum([0, *_CALENDARS[calendar]])
         cycles, within = np.divmod(days + _day_number(year, month, day, calendar), starts[-1])
-        which = np.searchsorted(starts, within, "right") - 1
+        which = np.asarray(np.searchsorted(starts, within, "right")) - 1
         years = cycles * (starts.size // 12) + which // 12
         return later(from_calendar(years, which % 12 + 1, within - starts[which] + 1), clocks)
     if calendar != "proleptic_gregorian" and (year, month, day) < (1582, 10, 15):

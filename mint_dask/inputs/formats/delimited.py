@@ -32,7 +32,8 @@ def find_separator(lines: list[str]) -> str:
     if lines and (stated := re.match(r'"?sep=(.)', lines[0])):
         return stated[1]
     lines = [line for line in lines if line.strip()]
-    if len(lines) > 1 and "," not in lines[0] and all(map(_ONE_NUMBER.fullmatch, lines[1:])):
+    others = [line for line in lines[1:] if not _ONE_NUMBER.fullmatch(line)]
+    if len(lines) > 2 * len(others) + 1 and not re.search(r",|\n\W*\d", "\n".join([lines[0], *others])):
         return ";"  # one column, whose commas are decimal
     top, lines = lines[:1], lines[len(lines) // 2 :][:20]
 

@@ -58,6 +58,7 @@ def _is_old_mat(file: File, start: bytes) -> bool:
     return start.startswith(b"MATLAB 5") or (file.path.suffix.lower() == ".mat" and b"\0" in start[:4])
 
 
+_TSF = rb"(?si)(?=\W*[#@]).*@attribute.*[\r\n]@data\s+[^,\r\n]*:[-+.\d?]"
 # The first row whose test passes reads the file. A module is imported only when a file needs it.
 FORMATS = (
     Format("labelled.open_zarr", "zarr", lambda file, start: file.path.is_dir()),
@@ -72,9 +73,7 @@ FORMATS = (
         "array_files.open_npz", "npz", _zip_of(lambda names: all(name.endswith(".npy") for name in names))
     ),
     Format("archive.open_archive", "zip", _starts(rb"PK\x03\x04")),
-    Format(
-        "tsf.open_tsf", "tsf", _starts(rb"(?si).*@attribute.*[\r\n]@data\s+[^,\r\n]*:[-+.\d?]"), text=True
-    ),
+    Format("tsf.open_tsf", "tsf", _starts(_TSF), text=True),
     Format("text.open_text", "csv tsv tab txt dat psv rdb", lambda file, start: True, text=True),
 )
 TEXT_SUFFIXES = "|".join(suffix for kind in FORMATS if kind.text for suffix in kind.suffixes.split())
@@ -83,7 +82,7 @@ SUFFIX = re.compile(
     rf"|{'|'.join(suffix for kind in FORMATS for suffix in kind.suffixes.split())})$",
     re.IGNORECASE,
 )
-_START_BYTES = 16_000
+_START_BYTES = 64_000
 _REFUSED = {
     rb"\x80[\x02-\x05]": "It is a pickle, and loading one can run code. Save the data as Parquet or CSV.",
     rb"\xd0\xcf\x11\xe0": "It is an old or a password-protected workbook. Save it as plain xlsx or CSV.",

@@ -113,7 +113,7 @@ def _fitted(names: list[str], rows: list[list[str]], kinds: np.ndarray, first: i
         if width > len(names) + 1 or not labelled:
             raise InputError(
                 f"It has {counted(len(names), 'column name')} but rows of {width} fields. If numbers have "
-                "decimal commas, pass --separator ';'. Otherwise correct the header, or pass --header-row."
+                "decimal commas, save it with semicolons. Otherwise correct the header, or pass --header-row."
             )
         names = ["", *names]  # R leaves out the name of its row labels
     return names + [""] * (width - len(names))
@@ -139,7 +139,10 @@ def _first_data_row(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray)
     if not fits.any():
         fits = sure = (numbers > 0) & (words < words.max())
     if not fits.any():
-        raise InputError("Its rows have no common layout. Pass --header-row or --separator.")
+        raise InputError(
+            "Each of its rows has words among its numbers. If they stand for missing readings, name them with "
+            "--missing-value."
+        )
 
     def has_a_stray_word(i: int) -> bool:
         """As a row of data can, under a header that has more of them or among rows like itself."""

@@ -23,6 +23,17 @@ from mint_dask.inputs.times.zones import COUNT, UTC, WALL
 from mint_dask.settings.base import flag
 from mint_dask.wording import listed
 
+_NARROWING = {
+    "value_column",
+    "sensors",
+    "start",
+    "end",
+    "missing_value",
+    "min_value",
+    "max_value",
+    "cumulative",
+}
+
 
 def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stage) -> Table:
     """Put the sensors on one time axis."""
@@ -54,17 +65,7 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
                 kept.append(scratch.keep(block))
                 advance(len(block))
     if missing == len(sensors) * slots.size:
-        causes = (
-            "value_column",
-            "sensors",
-            "start",
-            "end",
-            "missing_value",
-            "min_value",
-            "max_value",
-            "cumulative",
-        )
-        given = [flag(name) for name in causes if getattr(stage.reading, name) not in (None, (), False)]
+        given = [flag(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
     registers.report(stage.reading.cumulative)
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")

@@ -76,11 +76,12 @@ def _new_names(renames: tuple[str, ...], names: dict[str, None]) -> dict[str, st
     new = {}
     for pair in renames:
         splits = [(pair[:i].strip(), pair[i + 1 :].strip()) for i, sign in enumerate(pair) if sign == "="]
-        if not (known := [split for split in splits if split[0] in names]):
+        if known := [split for split in splits if split[0] in names]:
+            new[known[-1][0]] = known[-1][1]
+        elif not any(name in names for _, name in splits):  # later files have only the new name
             raise InputError(
                 f"--rename {pair!r} matches no sensor. The sensors are {quoted_names(list(names), 6)}."
             )
-        new[known[-1][0]] = known[-1][1]
     last = dict(new)
     for _ in new:  # a swap goes round for ever, and stays as it was given
         last = {old: name if name not in new or new[name] == old else new[name] for old, name in last.items()}

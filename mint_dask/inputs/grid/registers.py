@@ -101,6 +101,9 @@ class Registers:
         restarted &= (after >= ordinary.min()) | (restarted.sum() > 3)
         steps[falls] = np.select([rolled, restarted], [wrapped, after], np.nan)
         steps[leaps] = np.nan
+        lost = moves[np.isnan(steps[moves])]
+        for i in np.flatnonzero(np.diff(np.searchsorted(moves, lost)) == 1):
+            steps[lost[i] : lost[i + 1]] = np.nan  # it stood at a false value in between
         self._notes.tally("Roll-overs of a register that were counted through", rolled.sum(), repr(name))
         self._notes.tally(
             "Resets of a register after which it was counted from zero", restarted.sum(), repr(name)

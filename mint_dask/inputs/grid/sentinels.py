@@ -65,15 +65,16 @@ def _beyond_the_rest(series: np.ndarray) -> list[tuple[float, int]]:
 
 
 def point_out_in_block(values: np.ndarray, notes: Notes) -> None:
-    """The same for a few samples of many series, which can only show a code at either end of them all."""
+    """The same for a (sample, series) array of a few samples, which can only show one at either end of them all."""
     for extreme in (np.fmin, np.fmax):
-        end = extreme.reduce(values, axis=None)
-        if abs(end) > 99 and _is_code(end):
-            rest = values[(values != end) & ~_is_code(values)]
-            if np.isfinite(rest).any() and abs(end - extreme.reduce(rest)) > 0.1 * (
-                np.nanmax(rest) - np.nanmin(rest)
-            ):
-                _note(end, int(np.count_nonzero(values == end)), "", notes)
+        if not abs(end := extreme.reduce(values, axis=None)) > 0:
+            continue
+        found, code = values == end, abs(end) > 99 and _is_code(end)
+        if code or np.count_nonzero(found.any(axis=0)) >= 3:
+            rest = values[~found & np.isfinite(values)]
+            rest = rest[~_is_code(rest)] if code else rest
+            if rest.size and abs(end - extreme.reduce(rest)) > (0.1 if code else 1) * np.ptp(rest) > 0:
+                _note(end, int(np.count_nonzero(found)), "", notes)
 
 
 def _note(value: float, count: int, where: str, notes: Notes) -> None:

@@ -72,6 +72,7 @@ def _runs_through_midnight(values: np.ndarray, mixed: bool) -> bool:
     values = values[np.isfinite(values).all(axis=1)]
     if len(values) < 4:
         return False
-    near, far = (abs(values[:, apart:] - values[:, :-apart]).mean() for apart in (1, values.shape[1] // 3))
+    shuffled = values[:, np.random.default_rng(0).permutation(values.shape[1])]
+    near, far = (abs(np.diff(some, axis=1)).mean() for some in (values, shuffled))
     midnight = abs(values[1:, 0] - (values[1:, -1] if mixed else values[:-1, -1])).mean()
     return bool(near < 0.5 * far and midnight < min(2 * near, 0.6 * far))
