@@ -22,6 +22,8 @@ OTHER_TIMES = {
     "time of day": (DAILY.index + MINUTES).strftime("%H:%M"),
     "saved each night": DAILY.index + pd.Timedelta("26h15min"),
     "saved once": DAILY.index[-1] + pd.Timedelta("26h15min"),
+    "day number": 45_400 + MINUTES / pd.Timedelta("1h"),
+    "Unix time": (DAILY.index + MINUTES).as_unit("s").asi8,
     "saved in UTC": (DAILY.index + MINUTES + pd.Timedelta("2D")).strftime("%FT%TZ"),
 }
 
@@ -32,6 +34,7 @@ OTHER_TIMES = {
         *((name, "peak") for name in ("Mill_TMx", "time_of_peak", "when")),
         *((name, "time of day") for name in ("Time of max gust", "peak_time", "gust_time")),
         *(("updated_at", kind) for kind in ("saved each night", "saved once", "saved in UTC")),
+        *(("updated_at", kind) for kind in ("day number", "Unix time")),
         ("last_modified", "saved each night"),
     ],
 )

@@ -226,3 +226,12 @@ def test_turnstiles_with_ids_like_dates(lines):
 def test_one_column_with_decimal_commas_under_a_title(lines):
     column = FRAME[["Mill"]].to_csv(sep=";", decimal=",", index=False)
     assert_same(lines("Export of the meter", column), FRAME[["Mill"]], times=False)
+
+
+@pytest.mark.parametrize("typed", ["MILL", "Mill.", "Ｍｉｌｌ"])
+def test_a_name_that_is_typed_in_two_ways(typed):
+    rows = long_of(FRAME)
+    rows.loc[40:50, "sensor"] = typed
+    assert f"{typed!r} looks like 'Mill'" in said(load(rows))
+    assert_same(table := load(rows, rename={typed: "Mill"}), FRAME)
+    assert "looks like" not in said(table)

@@ -45,6 +45,13 @@ def test_days_of_one_meter_without_its_name_and_with_a_total(lines):
     assert_same(lines(rows.assign(total=rows.sum(axis=1)).to_csv()), frame, names=False)
 
 
+def test_days_as_a_spreadsheet_saves_them(lines):
+    frame = daily_cycles(14 * 48, freq="30min")
+    rows = by_day(frame, [f"hh_{i}" for i in range(48)]).reset_index()
+    rows["day"] = (pd.to_datetime(rows.day) - pd.Timestamp("1899-12-30")).dt.days
+    assert_same(lines(rows.to_csv(index=False), ["," * 49] * 5), frame)
+
+
 def test_numbered_parts_go_on_through_a_clock_change(lines):
     frame = daily_cycles(6 * 48 + 2, ["Mill"], "30min", "2024-10-24").tz_localize("Etc/GMT-1")
     frame = frame.tz_convert("Europe/London")

@@ -12,10 +12,11 @@ from mint_dask.inputs.cells.numbers import LOOKS_NUMERIC, is_missing
 
 WITH_UNIT, BOOLEAN = "with a unit", "boolean"
 
+_LETTER = r"A-Za-zµº\x{c0}-\x{52f}\x{2126}\x{3300}-\x{9fff}"  # \pL takes far longer to compile than to match
 MEASURE = (
     r"^(?P<number>[-+−]?(?:\d+(?:[.,'’\x{a0}\x{202f} ]\d+)*|[.,]\d+)(?:[eE][-+]?\d+)?|-{2,3}|(?i:nan|n/a))"
-    r"(?P<gap>[\s\x{a0}\x{202f}]*)(?P<unit>[\pL°%‰℃℉][\pL°%²³/·^()]{0,11}"
-    r"(?:[-^]?[123])?(?:/\pL{1,4}[²³23]?)?(?: \pL{1,3})?)$"
+    rf"(?P<gap>[\s\x{{a0}}\x{{202f}}]*)(?P<unit>[{_LETTER}°%‰℃℉][{_LETTER}°%²³/·^()]{{0,11}}"
+    r"(?:[-^]?[123])?(?:/[A-Za-z]{1,4}[²³23]?)?(?: [A-Za-z]{1,3})?)$"
 )
 _KNOWN_UNIT = (
     r"(?i)^(?:[°º%‰℃℉].*|deg.*|pp[mb]|rpm|lx|lux|db.*|psi|mph|kph|kn|kts?|ft|in|gal|cf[ms]|gpm|min|[cfkh]|.*/.*"

@@ -123,6 +123,11 @@ def is_aside(name: str) -> bool:
     return any(map(_ASIDE.fullmatch, _words(name).split()))
 
 
+def is_moment(name: str) -> bool:
+    """`updated_at` or `peakAt`, but not `max_heat`."""
+    return is_aside(name) and _words(name).endswith(" at")
+
+
 def mentions(name: str, *words: str) -> bool:
     """Whether one of the words is part of the name, as `week` is of `YearWeek` and `yearweek`."""
     return any(word in _words(name) for word in words)

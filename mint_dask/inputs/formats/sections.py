@@ -75,7 +75,7 @@ def split_text(
     """
     starts: set[int] = set()
     for name in map(str.encode, marks.names):
-        if name in piece:
+        if all(byte in piece for byte in name) and name in piece:  # a single byte is found far faster
             ends = re.finditer(re.escape(name) + rb"(?![\w.])(?<![\w.]" + re.escape(name) + rb")", piece)
             starts.update(piece.rfind(b"\n", 0, found.start()) + 1 for found in ends)
     kept, done, verdicts = [], 0, dict[bytes, bool]()

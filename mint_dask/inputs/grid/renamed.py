@@ -1,19 +1,41 @@
-"""Noticing a column that was renamed between files, which makes two sensors of one."""
+"""Noticing one sensor under two names: a column renamed between files, or a name typed in two ways."""
 
 import difflib
 import functools
 import shlex
+import unicodedata
 
 from mint_dask.inputs.grid.naming import Sensor, span_of
 from mint_dask.inputs.notes import Notes
 
+_MOST_NAMED = 20
 _MOST = 200  # sensors that end or begin midway. With more, they simply come and go.
 
 
 def point_out(sensors: list[Sensor], notes: Notes) -> None:
-    """Note each sensor that ends with a file where another begins with the next, in its place or under a like name."""
+    """Note the pairs of sensors that may be one, with the flag that joins them."""
+    causes = dict.fromkeys(_lookalikes(sensors), "looks like {!r}, so it may be the same sensor")
+    causes |= dict.fromkeys(_successors(sensors), "ends where {!r} begins, so it may have been renamed")
+    for (old, new), cause in list(causes.items())[:_MOST_NAMED]:
+        notes.add(f"{old!r} {cause.format(new)}. To join them, pass --rename {shlex.quote(f'{old}={new}')}.")
+    notes.tally("Further pairs of sensors that may be one", max(len(causes) - _MOST_NAMED, 0))
+
+
+def _lookalikes(sensors: list[Sensor]) -> list[tuple[str, str]]:
+    """Names in a sensor column that differ only in case, in the width of their letters or by a last full stop."""
+    first: dict[str, str] = {}
+    keys = dict.fromkeys(key for sensor in sensors if (key := sensor.members[0][0].key))
+    pairs = (
+        (key, first.setdefault(unicodedata.normalize("NFKC", key).casefold().rstrip(".\0"), key))
+        for key in keys
+    )
+    return [(key, usual) for key, usual in pairs if key != usual]
+
+
+def _successors(sensors: list[Sensor]) -> list[tuple[str, str]]:
+    """Each sensor that ends with a file where another begins with the next, in its place or under a like name."""
     if len({group.origin for sensor in sensors for group, _ in sensor.members}) < 2:
-        return
+        return []
     span = functools.cache(span_of)
     members = {
         s.name: sorted((m for m in s.members if span(m[0])), key=lambda m: span(m[0])) for s in sensors
@@ -24,7 +46,7 @@ def point_out(sensors: list[Sensor], notes: Notes) -> None:
         if some
     }
     if not ends:
-        return
+        return []
     first, last = min(start for start, _ in ends.values()), max(end for _, end in ends.values())
     slack = (last - first) / 20
     ending = [name for name, (_, end) in ends.items() if end < last]
@@ -45,12 +67,8 @@ def point_out(sensors: list[Sensor], notes: Notes) -> None:
             likeness = difflib.SequenceMatcher(None, old.lower(), new.lower()).ratio()
             if in_place or likeness >= 0.6 or len(ending) == len(beginning) == 1:
                 pairs.append((likeness + 0.5 * in_place, old, new))
-    olds, news = set(), set()
+    found: dict[str, str] = {}
     for _, old, new in sorted(pairs, reverse=True):
-        if old not in olds and new not in news:
-            olds.add(old)
-            news.add(new)
-            notes.add(
-                f"{old!r} ends where {new!r} begins, so it may have been renamed. To join them, pass "
-                f"--rename {shlex.quote(f'{old}={new}')}."
-            )
+        if new not in found.values():
+            found.setdefault(old, new)
+    return list(found.items())

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import stamps, vocabulary
+from mint_dask.inputs.cells.arrow import as_text, matches
 from mint_dask.inputs.cells.calendar import FAR
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_kinds
 from mint_dask.inputs.formats.parts import Batch, Sheet
@@ -119,14 +120,15 @@ def _stacked(sheet: Sheet, labels: list[Profile], times: dict[int, Any], spare: 
         for batch in sheet.batches():
             rows = len(batch[0])
             row, column = np.divmod(np.arange(rows * len(times)), len(times))
+            named = [batch[label.position] for label in labels] or [pa.array(np.arange(done, done + rows))]
             parts = [batch[i] for i in times]
             if len({part.type for part in parts}) > 1:
                 parts = [part.cast(pa.string()) for part in parts]
             values = pa.concat_arrays(parts).take(column * rows + row)
-            if spare:
-                kept = ~optional[column] | (cell_kinds(values) != EMPTY)
+            blank = np.logical_and.reduce([~matches(as_text(label), ".") for label in named])
+            if spare or blank.any():
+                kept = ~(optional[column] | blank[row]) | (cell_kinds(values) != EMPTY)
                 row, column, values = row[kept], column[kept], values.filter(kept)
-            named = [batch[label.position] for label in labels] or [pa.array(np.arange(done, done + rows))]
             yield [*(label.take(row) for label in named), starts.take(column), values]
             done += rows
 

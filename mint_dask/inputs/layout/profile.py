@@ -92,6 +92,8 @@ class Profile:
         """Whether, as a column of times, it has no times of day."""
         if self.kind == NUMBER:
             return self.whole and self.time_form in ("YYYYMMDD", "excel", "matlab")
+        if matches(as_text(self.cells[:200]), r"\d[ T](0?[1-9]|1[013-9]|2[0-3]):\d\d").any():
+            return False
         return not (dates.split(as_text(self.cells.unique()[:2000])).clock > 0).any()
 
 
@@ -165,7 +167,8 @@ def paired(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def is_steady(numbers: np.ndarray, within: float = 0.05) -> bool:
     """Whether the distinct numbers are mostly one step apart."""
-    steps = np.diff(np.unique(numbers[np.isfinite(numbers)]))
+    steps = np.diff(np.sort(numbers[np.isfinite(numbers)]))
+    steps = steps[steps > 0]
     return steps.size >= 2 and bool(
         (abs(steps - np.median(steps)) <= within * np.median(steps)).mean() >= 0.7
     )

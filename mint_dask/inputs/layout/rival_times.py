@@ -72,16 +72,16 @@ def tells_rows_apart(time: TimeColumns, columns: Sequence[Profile], without: Seq
 def best_date(written: list[Profile], columns: list[Profile]) -> Profile:
     """Among several columns of dates, the first that varies, has times of day, and keeps to a step."""
     _refuse_tables_side_by_side(written, columns)
-    written = [column for column in written if column.distinct > 1] or written
-    written = [column for column in written if not column.only_dates] or written
-    return min(
-        written,
-        key=lambda c: (
-            not c.is_index,
-            vocabulary.is_aside(c.name),
-            not is_steady(c.times[c.times > FAR], 0.12),
-        ),
+    merits: tuple[Callable[[Profile], bool], ...] = (
+        lambda column: column.distinct > 1,
+        lambda column: not column.only_dates,
+        lambda column: column.is_index,
+        lambda column: not vocabulary.is_aside(column.name),
+        lambda column: is_steady(column.times[column.times > FAR], 0.12),
     )
+    for merit in merits:
+        written = (len(written) > 1 and list(filter(merit, written))) or written
+    return written[0]
 
 
 def _refuse_tables_side_by_side(written: list[Profile], columns: list[Profile]) -> None:

@@ -132,7 +132,9 @@ def _date_column(columns: list[Profile]) -> Profile | None:
     named = [
         c
         for c in columns
-        if vocabulary.is_time(c.name) or vocabulary.mentions(c.name, "month", "week", "period")
+        if vocabulary.is_time(c.name)
+        or vocabulary.mentions(c.name, "month", "week", "period")
+        or c.calendar == "day"
     ]
     for column in [*named, *columns[:1]]:
         if column.kind == NUMBER and (not written or column.time_form in counts.EPOCH_UNITS):
@@ -152,6 +154,8 @@ def _holds_dates(column: Profile, named: bool) -> bool:
     form, called_time = column.time_form, vocabulary.is_time(column.name)
     if vocabulary.is_sensor(column.name):
         return False
+    if form in counts.DAY_OF_1970 and column.calendar == "day":
+        return is_steady(column.numbers)
     if form in counts.DAY_OF_1970:
         return (called_time or not (column.header or is_row_number(column))) and counts_time(column)
     if form == "YYYYMM" or time_forms.holds_year_and_week(column):

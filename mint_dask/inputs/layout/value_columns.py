@@ -116,11 +116,7 @@ def _repeats_time(column: Profile) -> bool:
     if column.kind != NUMBER:
         return False
     if not (vocabulary.is_time(name) or vocabulary.is_plainly_time(name)):
-        return (
-            vocabulary.is_aside(name)
-            and name.lower().endswith("at")
-            and column.time_form in counts.EPOCH_UNITS
-        )
+        return vocabulary.is_moment(name) and column.time_form != "number"
     if column.time_form not in ("number", *counts.DAY_OF_1970):
         return True
     return len(name) > 2 and is_steady(column.numbers) and counts_time(column)  # T is a temperature
