@@ -25,7 +25,7 @@ gpu: $(GPU_VENV)/.installed
 	$(GPU_VENV)/bin/python -c "from mint_dask.mplot.card import open_card; print(open_card().name)"
 	$(GPU_VENV)/bin/python -m pytest tests/gpu -m card
 	WITHOUT_MEMORY_POOL=1 $(SANITIZER) --error-exitcode 1 --report-api-errors no \
-		$(GPU_VENV)/bin/python -m pytest tests/gpu/test_cuda_mplot.py tests/gpu/test_batched.py -m card
+		$(GPU_VENV)/bin/python -m pytest tests/gpu/test_cuda_*.py tests/gpu/test_batched.py -m card
 	$(GPU_VENV)/bin/python -m benchmarks.gpu $(ARGS)
 
 clean:

@@ -37,8 +37,8 @@ def mplot(
         The number of samples in a window, which is at least 3.
     pixels : int
         The number of pixels on each side, which is at most the number of windows.
-    engine : {"native", "scamp"}, default "native"
-        What computes the distances. "native" needs nothing else, and "scamp" needs pyscamp.
+    engine : {"native", "scamp", "cuda"}, default "native"
+        What computes the distances. "native" needs nothing else, "scamp" needs pyscamp, and "cuda" a GPU.
     distance : {"znorm", "euclidean", "dtw", "phase"}, default "znorm"
         "znorm" compares shapes. "euclidean" compares the windows as they are, so level and amplitude count.
         "dtw" compares shapes that may run early or late, by dynamic time warping. "phase" compares the windows'

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mint_dask.errors import InputError
-from mint_dask.mplot import cuda, dtw, euclidean, joint, native, phase, scamp
+from mint_dask.mplot import cuda, cuda_joint, dtw, euclidean, joint, native, phase, scamp
 from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.windows import whole_number
 
@@ -30,6 +30,8 @@ JOINT_ENGINES: dict[tuple[str, str], JointEngine] = {
     ("native", "euclidean"): euclidean.euclidean,
     ("native", "dtw"): dtw.dtw,
     ("native", "phase"): phase.phase,
+    ("cuda", "znorm"): cuda_joint.znorm,
+    ("cuda", "euclidean"): cuda_joint.euclidean,
 }
 
 

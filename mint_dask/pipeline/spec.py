@@ -20,6 +20,7 @@ class SliceSpec:
     seed: int
     gpu: bool = False
     threads: int = 1
+    distance: str = "znorm"
     routine: Routine | None = None  # with one, a slice task also returns the sensor's evidence
 
     @classmethod

@@ -45,7 +45,7 @@ def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
     if spec.gpu and spec.engine == "scamp":
         matrix, device = _scamp_on_gpu(filled, spec.grid)
     else:
-        matrix = mplot_on_grid(filled, spec.grid, spec.engine, threads=spec.threads)
+        matrix = mplot_on_grid(filled, spec.grid, spec.engine, distance=spec.distance, threads=spec.threads)
         device = "gpu" if spec.engine == "cuda" else "cpu"
     figures = {"engine": spec.engine, "device": device, "mplot_worker": worker_name() or "driver"}
     return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})

@@ -7,7 +7,7 @@ from importlib import metadata
 import numpy as np
 import pytest
 
-from mint_dask.mplot import cuda
+from mint_dask.mplot import cuda_joint
 from mint_dask.mplot.card import CardError, CardFull, has_cupy, open_card
 from mint_dask.mplot.compute import mplot
 from mint_dask.rpca import batched, batched_steps
@@ -51,8 +51,10 @@ def compile_for(library, source, architecture):
 )
 def test_the_source_compiles_without_a_warning(wheel, architectures):
     library = nvrtc(wheel)
-    for architecture in architectures:
-        for source in (cuda.SOURCE, batched_steps.SOURCE):
+    for (
+        architecture
+    ) in architectures:  # the joint source includes the plain one, and its two distances take turns
+        for source in (cuda_joint.source(3, architecture % 2 == 1), batched_steps.SOURCE):
             compile_for(library, source, architecture)
     with pytest.raises(AssertionError, match="undefined"):
         compile_for(library, "__global__ void wrong() { unknown(); }", architectures[0])

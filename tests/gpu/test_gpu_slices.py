@@ -46,9 +46,9 @@ def sizes(monkeypatch):
     return found
 
 
-def make(store, indices=range(8)):
+def make(store, indices=range(8), distance="znorm"):
     sensors = {index: (index, f"s{index:02}") for index in indices}
-    spec = SliceSpec(GRID, "mask", "cuda", 0, gpu=True)
+    spec = SliceSpec(GRID, "mask", "cuda", 0, gpu=True, distance=distance)
     return gpu_tasks.mint_gpu_slices(store, manifest.read(store).identity, sensors, spec)
 
 
@@ -57,6 +57,15 @@ def test_a_block_gives_the_cpus_slices_and_leaves_it_what_float32_cannot_do(card
     assert [made[index][0]["rpca_device"] for index in range(8)] == ["gpu"] * 7 + ["cpu"]
     assert [made[index][0]["masked_pixels"] > 0 for index in range(3)] == [False, True, False]
     assert_same_slices(store, native)
+
+
+def test_a_block_of_euclidean_slices(card, store):
+    make(store, range(3), "euclidean")
+    for index, found in enumerate(tensor.read_slices(store, range(3))):
+        spec = SliceSpec(GRID, "mask", "native", 0, distance="euclidean")
+        plotted = tasks.make_mplot(readings().to_numpy()[:, index], f"s{index:02}", spec)
+        expected = tasks.make_slice(plotted.matrix, plotted.usable).values
+        assert np.linalg.norm(found - expected) < 2e-3 * np.linalg.norm(expected)
 
 
 def test_the_passes_give_the_cpus_sums(card, native):
@@ -79,6 +88,7 @@ def test_batches_are_sized_to_the_free_memory(standin, store, native, sizes):
 def test_a_batch_is_bounded_by_the_hosts_memory_too():
     assert batches.batch_size(10**11, Grid.pooled(35_040, 95, 1107)) == batches.LARGEST
     assert batches.batch_size(10**11, Grid.pooled(10**6, 95, 1107)) == 5
+    assert batches.batch_size(10**11, Grid.pooled(10**6, 95, 1107), channels=2) == 2
     assert batches.batch_size(0, GRID) == 1
 
 

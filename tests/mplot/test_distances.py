@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from dtaidistance import dtw as dtaidistance
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
@@ -110,6 +109,8 @@ def test_one_channel_or_its_copies_give_the_plain_mplot_and_threads_change_nothi
 
 @pytest.mark.parametrize(("name", "warp"), [("plain", 1), ("flat stretches", 4), ("random walk", 40)])
 def test_dtw_matches_dtaidistance(name, warp):
+    from dtaidistance import dtw as dtaidistance  # the tests of a GPU use this module without it
+
     pairs = dtaidistance.distance_matrix_fast(
         standard(sliding_window_view(HARD[name], 21)), window=warp + 1, parallel=False
     )

@@ -73,16 +73,18 @@ class Host:
     threads: int
 
 
-def batch_size(free_bytes: int, grid: Grid) -> int:
+def batch_size(free_bytes: int, grid: Grid, channels: int = 1) -> int:
     """How many sensors fit, each with its Mplot and with the two results of the batch before."""
     each = batched.bytes_needed(grid.pixels) + 3 * 4 * grid.pixels**2
-    return max(1, min(int(_USED * free_bytes) // each, _HOST_SAMPLES // grid.samples, LARGEST))
+    return max(1, min(int(_USED * free_bytes) // each, _HOST_SAMPLES // (channels * grid.samples), LARGEST))
 
 
 def stream(card: Card, indices: Sequence[int], grid: Grid, host: Host, learnt: Experience) -> dict[int, Any]:
     """What `host.write` returns for each index, or a Failure. What a card finished before it failed is written."""
+    first = host.read(indices[0])
+    channels = first.values.size // grid.samples if isinstance(first, Sensor) else 1
     with card_errors():
-        learnt.largest = min(batch_size(card.free_bytes(), grid), learnt.largest)
+        learnt.largest = min(batch_size(card.free_bytes(), grid, channels), learnt.largest)
     unread, reading = deque(indices), deque[tuple[int, Future[Sensor | Failure]]]()
     outcomes: dict[int, Future[Any]] = {}
     with ThreadPoolExecutor(host.threads, "mint-host") as threads:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from mint_dask import feedback
 from mint_dask.clusters import Pool, Survey
+from mint_dask.mplot.engines import ENGINES
 from mint_dask.pipeline.spec import SliceSpec
 
 _ANSWER_SECONDS = 30.0
@@ -28,7 +29,7 @@ def _question() -> Callable[[], str]:
 
 def with_usable_engine(pool: Pool, spec: SliceSpec, tell: bool) -> SliceSpec:
     """`spec`, or the same for SCAMP. Workers that can run neither engine are left for the vetting to name."""
-    if spec.engine != "cuda":
+    if spec.engine != "cuda" or ("scamp", spec.distance) not in ENGINES:
         return spec
     workers, deadline = (
         [worker for worker in pool.workers() if worker.gpu],

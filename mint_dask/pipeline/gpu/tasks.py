@@ -11,8 +11,9 @@ import numpy as np
 
 from mint_dask.clusters import machine
 from mint_dask.decomposition import compress
-from mint_dask.mplot import cuda
+from mint_dask.mplot import cuda_joint
 from mint_dask.mplot.card import Card, CardArray, CardError, card_errors, open_card
+from mint_dask.mplot.channels import Channels
 from mint_dask.mplot.compute import mplot_on_grid
 from mint_dask.pipeline import estimate, tasks
 from mint_dask.pipeline.gpu import batches, check
@@ -42,13 +43,13 @@ class _Block:
         row, name = self.sensors[index]
         values = series.read_row(self.store, row)
         filled, usable = self.spec.prepare(values, name)
-        return Sensor(index, values, filled, usable, cuda.prepare(filled, self.spec.grid))
+        launch = cuda_joint.prepare(Channels.of(filled, self.spec.grid), self.spec.distance)
+        return Sensor(index, values, filled, usable, launch)
 
     def check(self, one: Computed) -> None:
         grid, usable, matrix = self.spec.grid, one.sensor.usable, self._download(one.mplot)
-        check.check_mplot(
-            self.card, matrix, mplot_on_grid(one.sensor.filled, grid, threads=self.threads), grid.window
-        )
+        expected = mplot_on_grid(one.sensor.filled, grid, distance=self.spec.distance, threads=self.threads)
+        check.check_mplot(self.card, matrix, expected, grid.window)
         if one.solution:
             check.check_low_rank(
                 self.card, matrix[np.ix_(usable, usable)], self._download(one.solution.low_rank)
