@@ -17,6 +17,7 @@ _HOMES = {
     "mplot.compute": ("mplot",),
     "pipeline.lazy": ("decompose", "low_rank", "mplots"),
     "rpca.solve": ("robust_pca",),
+    "report.finding_plots": ("plot_anomaly", "plot_group", "plot_sensor"),
     "report.folder": ("export",),
     "report.page": ("write_report",),
     "report.plots": (

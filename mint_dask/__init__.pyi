@@ -10,6 +10,9 @@ from mint_dask.mplot.compute import mplot as mplot
 from mint_dask.pipeline.lazy import decompose as decompose
 from mint_dask.pipeline.lazy import low_rank as low_rank
 from mint_dask.pipeline.lazy import mplots as mplots
+from mint_dask.report.finding_plots import plot_anomaly as plot_anomaly
+from mint_dask.report.finding_plots import plot_group as plot_group
+from mint_dask.report.finding_plots import plot_sensor as plot_sensor
 from mint_dask.report.folder import export as export
 from mint_dask.report.page import write_report as write_report
 from mint_dask.report.plots import plot_errors as plot_errors

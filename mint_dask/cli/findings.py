@@ -11,13 +11,29 @@ from mint_dask.settings import Labelling, Placement, Reading
 
 @click.command()
 @click.argument("store")
+@click.option(
+    "--at",
+    metavar="WHEN",
+    help="Only what touches this date or range, such as 2015-05-14, 2015-05 or 2015-05-01..2015-05-14.",
+)
+@click.option(
+    "--sensor",
+    metavar="NAME",
+    multiple=True,
+    help="Only what touches this sensor, or those that match a pattern such as 'A*'. Can be repeated.",
+)
 @options.options_of(Labelling)
 @options.json_option
-def show(store: str, as_json: bool, **labelling: Any) -> None:
-    """Print the findings of a finished run."""
+def show(store: str, at: str | None, sensor: tuple[str, ...], as_json: bool, **labelling: Any) -> None:
+    """Print the findings of a finished run, or those that touch a time or a sensor."""
     from mint_dask import api
 
-    options.print_outcome(api.load(store, **labelling), as_json)
+    outcome: Any = api.load(store, **labelling)
+    if at is not None:
+        outcome = outcome.at(at)
+    if sensor:
+        outcome = outcome.sensor(sensor)
+    options.print_outcome(outcome, as_json)
 
 
 @click.command()

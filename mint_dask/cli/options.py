@@ -10,6 +10,7 @@ from mint_dask.settings import Options
 from mint_dask.settings.base import flag
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+_LONGEST_INDENTED = 10**6  # characters
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
 quiet_option = click.option("-q", "--quiet", is_flag=True, default=None, help="Show no progress or notices.")
@@ -52,7 +53,9 @@ def options_of(*groups: type[Options], without: tuple[str, ...] = ()) -> Callabl
 
 
 def print_json(content: Any) -> None:
-    click.echo(json.dumps(content, indent=1, allow_nan=False))
+    """Indented, unless it is too long for anyone to read. Indenting takes several times as long."""
+    text = json.dumps(content, allow_nan=False)
+    click.echo(text if len(text) > _LONGEST_INDENTED else json.dumps(content, indent=1))
 
 
 def print_outcome(outcome: Any, as_json: bool) -> None:

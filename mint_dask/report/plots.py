@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from mint_dask.errors import InputError
 from mint_dask.report import drawing, views
 from mint_dask.report.views import ResultOrStore
-from mint_dask.result import Source
+from mint_dask.result import Source, names
 from mint_dask.result.records import Component
 
 
@@ -34,7 +34,7 @@ def plot_profile(result: ResultOrStore, component: int = 1, *, ax: Axes | None =
     'Component 1 over time'
     """
     source, chosen = _chosen(result, component)
-    return drawing.profile(_axes(ax, 9, 3), source, chosen)
+    return drawing.profile(axes_or_new(ax, 9, 3), source, chosen)
 
 
 def plot_sensors(result: ResultOrStore, component: int = 1, *, ax: Axes | None = None) -> Axes:
@@ -60,7 +60,7 @@ def plot_sensors(result: ResultOrStore, component: int = 1, *, ax: Axes | None =
     'Top sensors of component 1'
     """
     _, chosen = _chosen(result, component)
-    return drawing.sensors(_axes(ax, 6, 3.5), chosen)
+    return drawing.sensors(axes_or_new(ax, 6, 3.5), chosen)
 
 
 def plot_map(result: ResultOrStore, component: int = 1, *, ax: Axes | None = None) -> Axes:
@@ -90,7 +90,7 @@ def plot_map(result: ResultOrStore, component: int = 1, *, ax: Axes | None = Non
         raise InputError(
             "The sensors have no coordinates. Run again with metadata that has latitude and longitude."
         )
-    return drawing.sensor_map(_axes(ax, 6, 5), source, chosen, places)
+    return drawing.sensor_map(axes_or_new(ax, 6, 5), source, chosen, places)
 
 
 def plot_event(
@@ -112,7 +112,8 @@ def plot_event(
     event : int, default 1
         The event's number within the component. Event 1 is the strongest.
     sensor : str, optional
-        The sensor's name. By default, it is the component's top sensor.
+        The sensor's name, or a pattern such as "A*", of whose matches the component's strongest is drawn. By
+        default, it is the component's top sensor.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, the plot gets a new pyplot figure.
 
@@ -130,8 +131,8 @@ def plot_event(
     if not chosen.events:
         raise InputError(f"Component {component} ({chosen.kind}) has no events. Draw it with plot_profile.")
     number = views.numbered(event, len(chosen.events), "event") + 1
-    row = views.row_of(source, chosen.top_sensors[0].sensor if sensor is None else sensor)
-    return drawing.readings(_axes(ax, 7, 3), source, chosen, number, row)
+    row = _strongest(source, chosen, sensor)
+    return drawing.readings(axes_or_new(ax, 7, 3), source, chosen, number, row)
 
 
 def plot_factor(
@@ -161,7 +162,7 @@ def plot_factor(
     if factor not in drawing.FACTORS:
         raise InputError(f"There is no factor {factor!r}. Choose sensor, time_a or time_b.")
     findings = views.read(result)
-    return drawing.factor_matrix(_axes(ax, 9, 3.5), findings, factor)
+    return drawing.factor_matrix(axes_or_new(ax, 9, 3.5), findings, factor)
 
 
 def plot_mplot(
@@ -178,7 +179,7 @@ def plot_mplot(
     result : Result or path
         A finished run, or the path or URL of its store.
     sensor : str, optional
-        The sensor's name. By default, it is the top sensor of the main finding.
+        The sensor's name or a pattern, as in `plot_event`. By default, it is the top sensor of the main finding.
     part : {"mplot", "low_rank", "sparse"}, default "mplot"
         Whether to draw the whole Mplot, or one of the two parts that robust PCA splits it into.
     ax : matplotlib.axes.Axes, optional
@@ -196,9 +197,9 @@ def plot_mplot(
     if part not in drawing.PARTS:
         raise InputError(f"There is no part {part!r}. Choose mplot, low_rank or sparse.")
     findings = views.read(result)
-    name = views.leading(findings).top_sensors[0].sensor if sensor is None else sensor
-    parts = views.parts(findings.source, views.row_of(findings.source, name))
-    return drawing.mplot_part(_axes(ax, 6, 5), findings.source, name, parts, part)
+    row = _strongest(findings.source, views.leading(findings), sensor)
+    name, parts = findings.source.names[row], views.parts(findings.source, row)
+    return drawing.mplot_part(axes_or_new(ax, 6, 5), findings.source, name, parts, part)
 
 
 def plot_errors(result: ResultOrStore, *, ax: Axes | None = None) -> Axes:
@@ -222,7 +223,7 @@ def plot_errors(result: ResultOrStore, *, ax: Axes | None = None) -> Axes:
     'Error by rank'
     """
     source = views.read(result).source
-    return drawing.error_curve(_axes(ax, 5, 3.5), source)
+    return drawing.error_curve(axes_or_new(ax, 5, 3.5), source)
 
 
 def _chosen(result: ResultOrStore, component: int) -> tuple[Source, Component]:
@@ -231,7 +232,15 @@ def _chosen(result: ResultOrStore, component: int) -> tuple[Source, Component]:
     return findings.source, findings.components[position]
 
 
-def _axes(ax: Axes | None, width: float, height: float) -> Axes:
+def _strongest(source: Source, component: Component, pattern: str | None) -> int:
+    """The matching sensor with the largest loading."""
+    if pattern is None:
+        return source.position[component.top_sensors[0].sensor]
+    sizes = abs(source.fit.sensor_loading[:, component.component - 1])
+    return names.row_of(source, pattern, (-sizes).argsort(kind="stable").tolist())
+
+
+def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot  # so that a notebook, or pyplot.show, displays it

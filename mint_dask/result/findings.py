@@ -31,6 +31,11 @@ class Findings:
         """The anomalies' numbers, from 1. They have gaps where labelled anomalies are left out."""
         return [n for n, label in enumerate(self._labels, 1) if not (label and self.source.unexplained)]
 
+    @cached_property
+    def new(self) -> list[int]:
+        """Those of the `numbers` that the last update found."""
+        return [number for number in self.numbers if number - 1 in self.source.searched.new]
+
     @property
     def explained(self) -> int:
         """How many anomalies are left out for having a label."""

@@ -148,6 +148,40 @@ class Group:
     times: tuple[Times, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """A sensor's mean reading over a stretch against the usual. `score` is that of its oddest cycle.
+
+    It could be judged in so many `cycles`, left its routine in `odd_cycles`, and held one value in `stuck_cycles`.
+    """
+
+    sensor: str
+    level: float | None
+    usual: float | None
+    change: float | None
+    score: float | None
+    cycles: int
+    odd_cycles: int
+    stuck_cycles: int
+
+
+@dataclass(frozen=True)
+class Departure:
+    """Odd cycles in a row, or a lasting step, of one sensor. Unlike an anomaly, it is not tested against chance."""
+
+    sensor: str
+    kind: Literal["brief", "step"]
+    start: Moment
+    end: Moment
+    start_index: int
+    end_index: int
+    level: float | None
+    usual: float | None
+    change: float | None
+    score: float
+    label: str | None
+
+
 @dataclass(frozen=True)
 class SensorError:
     """The part of a sensor's slice that the model misses, from 0 to 1."""
@@ -196,6 +230,9 @@ def plain(value: Any) -> Any:
         return finite(value)
     if value is None or isinstance(value, str | int):
         return value
+    if isinstance(value, AnomalySensor):  # there can be a million of these, and their figures are finite
+        sizes = {"change": value.change, "score": value.score, "level": value.level, "usual": value.usual}
+        return {"sensor": value.sensor, **sizes}
     if is_dataclass(value):
         return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__}
     if isinstance(value, dict):

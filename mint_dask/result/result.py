@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from mint_dask.result import summary
+from mint_dask.result import names, notebook, similarity, summary
+from mint_dask.result.answer import Answer
 from mint_dask.result.findings import Findings
+from mint_dask.result.question import Question
 from mint_dask.result.records import Caution, Component, Diagnostics, finite, plain
 from mint_dask.result.source import Source
+from mint_dask.result.when import span_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,6 +125,100 @@ class Result:
     def warnings(self) -> tuple[Caution, ...]:
         """Reasons to doubt the findings, each with what to try. A healthy fit has none."""
         return self._findings.warnings
+
+    def at(self, when: Any) -> Answer:
+        """Ask what happened at a time.
+
+        Parameters
+        ----------
+        when : str, date, datetime or pair of them
+            A time on the data's clock, such as "2015-05-14" or "2015-05", or a range with both ends included,
+            such as "2015-05-01..2015-05-14". Data without dates takes sample positions.
+
+        Returns
+        -------
+        Answer
+            The anomalies and groups that touch that time, and how each sensor compared with its usual readings.
+
+        Examples
+        --------
+        >>> for anomaly in result.anomalies.itertuples():
+        ...     assert anomaly.anomaly in result.at(anomaly.peak).anomalies.anomaly.values
+        """
+        return Answer(Question(self._findings)).at(when)
+
+    def sensor(self, name: str | Sequence[str]) -> Answer:
+        """Ask what a sensor did.
+
+        Parameters
+        ----------
+        name : str or list of str
+            A sensor's name, a pattern such as "A*", or several of them.
+
+        Returns
+        -------
+        Answer
+            The anomalies and groups that it is a member of, and when it left its routine on its own.
+
+        Examples
+        --------
+        >>> name = result.sensors.sensor[0]
+        >>> result.sensor(name).readings.sensor.tolist() == [name]
+        True
+        """
+        return Answer(Question(self._findings)).sensor(name)
+
+    def similar(self, name: str) -> pd.DataFrame:
+        """Rank the other sensors by how nearly they leave their routine as this one does.
+
+        Parameters
+        ----------
+        name : str
+            The sensor's name, or a pattern that matches only it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``sensor``, its ``similarity`` from −1 to 1 and its metadata, best first.
+
+        Examples
+        --------
+        >>> result.similar(result.sensors.sensor[0]).similarity.is_monotonic_decreasing
+        True
+        """
+        from mint_dask.result import tables
+
+        row = names.row_of(self._source, name)
+        return tables.similar(self._source, *similarity.ranked(self._source.evidence, row))
+
+    def mplot(
+        self, sensor: str, start: Any = None, end: Any = None, *, pixels: int | None = None
+    ) -> xr.DataArray:
+        """Compute a stretch of one sensor's Mplot at full detail, with a pixel for each window.
+
+        Parameters
+        ----------
+        sensor : str
+            The sensor's name, or a pattern that matches only it.
+        start, end : str, date or datetime, optional
+            The ends of the stretch, both included, as in `at`. By default they are those of the data.
+        pixels : int, optional
+            The most pixels on each side. Past the default of 5,000, windows are pooled and a notice says so.
+
+        Returns
+        -------
+        xarray.DataArray
+            The (time_a, time_b) distances, labelled with each window's middle. Masked windows are NaN.
+
+        Examples
+        --------
+        >>> result.mplot(result.sensors.sensor[0], pixels=50).shape
+        (50, 50)
+        """
+        from mint_dask.result import zoom
+
+        row = names.row_of(self._source, sensor)
+        return zoom.mplot(self._source, row, *span_of(self._source.clock, (start, end)), pixels)
 
     def summary(self) -> str:
         """Describe the findings on one screen.
@@ -242,7 +340,7 @@ class Result:
         return f"Result(store={self.store!r}, {sizes}, rank={self.rank})"
 
     def _repr_html_(self) -> str:
-        return summary.html(self._findings)
+        return notebook.html(self._findings)
 
 
 def source_of(result: Result) -> Source:

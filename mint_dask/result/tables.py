@@ -8,11 +8,12 @@ import pandas as pd
 
 from mint_dask.decomposition.distinctiveness import top_sensors
 from mint_dask.errors import InputError
-from mint_dask.result.records import Anomaly, Component, Group
+from mint_dask.result.records import Anomaly, Comparison, Component, Departure, Group
 from mint_dask.result.source import Source
 from mint_dask.result.statements import hours_words
 
 SpanKind = Literal["events", "intervals"]
+_SIZES = ("level", "usual", "change", "score")
 
 
 def anomalies(source: Source, found: Sequence[Anomaly]) -> pd.DataFrame:
@@ -64,6 +65,38 @@ def groups(source: Source, found: Sequence[Group]) -> pd.DataFrame:
 def group_sensors(source: Source, found: Sequence[Group]) -> pd.DataFrame:
     """A row for each member of each group, strongest first, with the sensor's metadata."""
     return _members(source, found, "group", ("loading",))
+
+
+def readings(source: Source, found: Sequence[Comparison]) -> pd.DataFrame:
+    """A row for each sensor, with its metadata."""
+    columns = {
+        "sensor": _column(found, "sensor", object),
+        **{name: _column(found, name, float) for name in _SIZES},
+        **{name: _column(found, name, np.int64) for name in ("cycles", "odd_cycles", "stuck_cycles")},
+    }
+    return _with_metadata(
+        source, columns, np.array([source.position[one.sensor] for one in found], dtype=int)
+    )
+
+
+def departures(source: Source, found: Sequence[Departure]) -> pd.DataFrame:
+    at = {point: _column(found, f"{point}_index", np.int64) for point in ("start", "end")}
+    return pd.DataFrame(
+        {
+            "sensor": _column(found, "sensor", object),
+            "kind": _column(found, "kind", str),
+            **{point: source.clock.index(positions) for point, positions in at.items()},
+            **{f"{point}_index": positions for point, positions in at.items()},
+            **{name: _column(found, name, float) for name in _SIZES},
+            "label": pd.Series([one.label for one in found], dtype=object),
+        }
+    )
+
+
+def similar(source: Source, rows: np.ndarray, similarities: np.ndarray) -> pd.DataFrame:
+    """A row for each of these sensors, with its metadata."""
+    columns = {"sensor": np.array(source.names, dtype=object)[rows], "similarity": similarities}
+    return _with_metadata(source, columns, rows)
 
 
 def _column(records: Sequence[Any], name: str, kind: Any) -> np.ndarray:

@@ -10,8 +10,11 @@ import mint_dask
 from mint_dask import InputError
 from mint_dask.report.fonts import literal
 from tests.report.made_up import AWKWARD, made_up
+from tests.result.stores import anomaly, eventful, group, with_findings
+from tests.support import sensors
 
 PLOTS = [name for name in mint_dask.__all__ if name.startswith("plot_")]
+OF_FINDINGS = ["plot_anomaly", "plot_group", "plot_sensor"]
 
 
 @pytest.fixture(autouse=True)
@@ -26,7 +29,7 @@ def drawn(ax):
     return ax
 
 
-@pytest.mark.parametrize("name", PLOTS)
+@pytest.mark.parametrize("name", [name for name in PLOTS if name not in OF_FINDINGS])
 def test_a_plot_draws_awkward_names_on_the_given_axes(awkward, name, caplog):
     """A missing glyph would warn, and a name read as mathematics would raise."""
     ax, before = Figure().add_subplot(), dict(mpl.rcParams.copy().items())
@@ -67,6 +70,50 @@ def test_an_event_shows_the_exported_subsequence(mixed):
     np.testing.assert_array_equal(typical.get_ydata(), rows.typical)
 
 
+def test_a_pattern_draws_its_strongest_match(mixed):
+    assert mint_dask.plot_event(mixed, sensor="s[127]").get_title("left").endswith(": s1")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("dated", [True, False])
+def test_findings_are_drawn_with_awkward_names(tmp_path, dated, caplog):
+    frame = sensors(len(AWKWARD)).set_axis(AWKWARD, axis=1)
+    found = [anomaly(48, 71, (2, 4)), anomaly(240, 959, range(13), kind="lasting")]
+    result = with_findings(
+        tmp_path, found, [group((2, 4), (0, 23))], frame=frame if dated else frame.reset_index(drop=True)
+    )
+    calls = [(name, ()) for name in OF_FINDINGS] + [("plot_anomaly", (2,)), ("plot_anomaly", (1, AWKWARD[2]))]
+    for name, arguments in calls:
+        ax = Figure().add_subplot()
+        assert drawn(getattr(mint_dask, name)(result, *arguments, ax=ax)) is ax
+        assert all(np.isfinite(line.get_ydata()).any() for line in ax.lines)
+    assert (caplog.text, pyplot.get_fignums()) == ("", [])
+
+
+def test_a_finding_that_is_not_there_is_refused(tmp_path):
+    result = with_findings(tmp_path, [anomaly(48, 71)])
+    with pytest.raises(InputError, match="from 1 to 1"):
+        mint_dask.plot_anomaly(result, 2)
+    with pytest.raises(InputError, match="No group was found"):
+        mint_dask.plot_group(result)
+
+
+@pytest.mark.slow
+def test_an_anomaly_and_a_sensor_show_the_readings(tmp_path):
+    frame = eventful().iloc[:, :12]
+    result = with_findings(tmp_path, [anomaly(720, 743, range(6))], frame=frame)
+    ax = mint_dask.plot_anomaly(result, 1, "s0[47]")
+    np.testing.assert_array_equal(ax.lines[1].get_ydata(), frame.s04["2024-01-29":"2024-02-02"])
+    assert (ax.patches[0].get_x(), ax.patches[0].get_width()) == (mpl.dates.datestr2num("2024-01-31"), 1)
+    usual, members = (line.get_ydata()[48:72].mean() for line in mint_dask.plot_anomaly(result).lines)
+    assert (usual, members) == pytest.approx((100, 50), abs=1)
+    daily, hourly = (
+        mint_dask.plot_sensor(result, "s11", at).lines[1].get_ydata() for at in (None, "2024-02")
+    )
+    np.testing.assert_allclose(daily, frame.s11.resample("D").mean())
+    np.testing.assert_array_equal(hourly, frame.s11["2024-02"])
+
+
 def test_events_are_shaded_where_they_happened(mixed):
     spans = mint_dask.plot_profile(mixed).patches
     starts = mixed.events.query("component == 1").start
@@ -96,6 +143,8 @@ def test_one_sensor_on_other_clocks(tmp_path, index):
         ("plot_mplot", {"sensor": "nobody"}, "no sensor 'nobody'"),
         ("plot_mplot", {"part": "noise"}, "no part"),
         ("plot_factor", {"factor": "A"}, "no factor"),
+        ("plot_event", {"sensor": "ss1"}, "Did you mean 's1'"),
+        ("plot_sensor", {"sensor": "s*"}, "Name one of them"),
         ("plot_map", {}, "no coordinates"),
     ],
 )

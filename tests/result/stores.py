@@ -1,5 +1,7 @@
 """Real stores that hold a made-up fit, so that a test can choose exactly what the factors say."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from mint_dask.findings.search import DatedGroup, Found
 from mint_dask.inputs.routine import Routine
 from mint_dask.mplot.gaps import usable_pixels
 from mint_dask.mplot.pixels import Grid
-from mint_dask.result import load
+from mint_dask.result import load, source_of
 from mint_dask.settings import Method
 from mint_dask.store import findings, fits, manifest, series, tensor
 from mint_dask.store.location import Location
@@ -90,9 +92,31 @@ def group(members, *times):
 
 def with_findings(path, anomalies, groups=(), new=(), frame=None, **options):
     """A `planted` store that holds these anomalies and groups, whatever its readings say."""
-    store = Location.of(planted(path, frame, **options).store)
-    dated = frame is None or isinstance(frame.index, pd.DatetimeIndex)
-    routine = Routine("1d", 7, "1d") if dated else Routine(24, 7, 24)
+    return holding(planted(path, frame, **options), anomalies, groups, new)
+
+
+def holding(result, anomalies, groups=(), new=()):
+    """Store these findings, which is also much quicker than letting the result search for its own."""
+    store = Location.of(result.store)
+    routine = Routine("1d", 7, "1d") if source_of(result).clock.dated else Routine(24, 7, 24)
     found = Found(tuple(anomalies), tuple(groups), None, ())
     findings.write(store, findings.StoredFindings(found, routine, 0.05, 0, tuple(new)))
     return load(store)
+
+
+@functools.cache
+def eventful():
+    """Six sensors halve on 31 January 2024. Each of s08 to s11 has a trouble of its own, and s12 is constant."""
+    hours = np.arange(120 * 24)
+    values = (
+        10 + np.sin(2 * np.pi * hours / 24)[:, None] + np.random.default_rng(3).normal(0, 0.15, (2880, 13))
+    )
+    frame = pd.DataFrame(
+        values, pd.date_range("2024-01-01", periods=2880, freq="h"), [f"s{i:02}" for i in range(13)]
+    )
+    frame.loc["2024-01-31", :"s05"] *= 0.5
+    frame.loc["2024-02-20":"2024-02-21", "s11"] *= 1.5
+    frame.loc["2024-03-11":, "s10"] *= 0.7
+    frame.loc["2024-03-21", "s09"] = np.nan
+    frame.loc["2024-03-26", "s08"] = 0
+    return frame.assign(s12=1.0)

@@ -14,7 +14,7 @@ import mint_dask
 from mint_dask.decomposition.distinctiveness import top_intervals
 from mint_dask.errors import InputError
 from mint_dask.mplot.pixels import Grid
-from tests.result.stores import planted, spikes, stored
+from tests.result.stores import anomaly, planted, spikes, stored, with_findings
 from tests.support import sensors
 
 
@@ -65,7 +65,7 @@ def test_dates_are_those_of_the_data(tmp_path, zone):
     assert result.events["peak"].tolist() == frame.index[result.events["peak_index"]].tolist()
     assert str(result.events["peak"].dt.tz) == str(frame.index.tz)
     peak = frame.index[result.components[0].events[0].peak_index]
-    assert f"{peak.day} Mar 2024" in result.headline
+    assert f"{peak.day} Mar 2024" in result.components[0].headline
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_dates_are_those_of_the_data(tmp_path, zone):
 def test_sentences_are_as_fine_as_the_window(tmp_path, step, date, period):
     result = planted(tmp_path, sensors().set_axis(pd.date_range("2024-01-01", periods=960, freq=step)))
     assert result.components[0].events[0].peak_index == 492
-    assert result.headline.endswith(f" and {date}.")
+    assert result.components[0].headline.endswith(f" and {date}.")
     assert result.components[1].period == period
 
 
@@ -88,7 +88,7 @@ def test_without_times_positions_stand_in(tmp_path):
     result = planted(tmp_path, sensors().reset_index(drop=True))
     event = result.to_dict()["components"][0]["events"][0]
     assert (event["start"], event["peak"], event["end"]) == (event["start_index"], 492, event["end_index"])
-    assert "sample 492" in result.headline
+    assert "sample 492" in result.components[0].headline
     assert result.components[1].period == "24 samples"
     assert (result.subsequences()["time"] == result.subsequences()["time_index"]).all()
 
@@ -216,7 +216,7 @@ def test_a_store_without_findings_is_refused(tmp_path):
 def test_the_summary_needs_no_heavy_library(tmp_path):
     frame = sensors(40).tz_localize("Europe/Paris")
     frame.iloc[150:190] = np.nan
-    planted(tmp_path, frame, metadata={"District": np.arange(40) // 20})
+    with_findings(tmp_path, [anomaly(48, 71)], frame=frame, metadata={"District": np.arange(40) // 20})
     script = (
         "import sys, mint_dask; r = mint_dask.load(sys.argv[1]); r.to_dict(), str(r), r._repr_html_();"
         "print(sorted({'xarray', 'matplotlib', 'tensorly', 'scipy', 'numba', 'dask'} & set(sys.modules)))"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
-from tests.result.stores import planted, spikes, stored
+from tests.result.stores import anomaly, holding, planted, spikes, stored
 from tests.support import sensors
 
 HOSTILE = ["<script>alert(1)</script>", "\x1b[2Jwipe\nWarning: forged", "$x$ & [bold]", "台北車站" * 30]
@@ -17,7 +17,8 @@ def codes(result):
 
 def test_the_summary_opens_with_who_and_when(tmp_path):
     result = planted(tmp_path)
-    assert result.headline == (
+    assert result.headline.startswith("21 Jan 2024: 4 of 8 sensors")
+    assert result.components[0].headline == (
         "4 of 8 sensors break from their usual pattern together around 8 Jan 2024 and 21 Jan 2024."
     )
     assert result.components[1].headline == "All 8 sensors repeat a routine every day."
@@ -39,7 +40,11 @@ def test_the_summary_opens_with_who_and_when(tmp_path):
             "The sensors s00 and s01 change pattern gradually, with no date that stands out.",
         ),
         ([1, 1], PIXEL >= 61, "Both sensors change pattern for good around 21 Jan 2024."),
-        ([1] * 9 + [0], np.ones(120), "No date and no cycle stands out in 10 sensors at this window."),
+        (
+            [1] * 9 + [0],
+            np.ones(120),
+            "Nearly all sensors (9 of 10) keep a steady baseline, with no date that stands out.",
+        ),
         (
             [1] * 9 + [0],
             PIXEL >= 90,
@@ -48,18 +53,10 @@ def test_the_summary_opens_with_who_and_when(tmp_path):
     ],
 )
 def test_each_shape_has_its_sentence(tmp_path, loading, profile, headline):
-    assert stored(tmp_path, sensors(len(loading)), [loading], [profile], [profile]).headline == headline
-
-
-@pytest.mark.parametrize("holiday", [True, False])
-def test_the_headline_names_groups_and_what_all_share_besides(tmp_path, holiday):
-    half = np.arange(20) < 10
-    time = [spikes(120, 100) if holiday else spikes(120, 20, 61), spikes(120, 20), spikes(120, 61)]
-    metadata = {"District": np.where(half, 4, 7)}
-    loadings, weight = [np.ones(20), half, ~half], np.array([0.1, 0.5, 0.5])
-    headline = stored(tmp_path, sensors(20), loadings, time, time, metadata=metadata, weight=weight).headline
-    assert headline.startswith("All 20 sensors" if holiday else "2 groups")
-    assert "10 with District 4 (most of all around 8 Jan 2024) and 10 with District 7" in headline
+    assert (
+        stored(tmp_path, sensors(len(loading)), [loading], [profile], [profile]).components[0].headline
+        == headline
+    )
 
 
 @pytest.mark.parametrize("top", [6, 50])
@@ -71,7 +68,7 @@ def test_eight_components_and_warnings_fit_one_screen(tmp_path, name, top):
     a = [np.arange(64) // 8 == r for r in range(8)]
     time = [spikes(120, *range(r, 120, 16), seed=r) for r in range(8)]
     shaky = {"converged": False, "stability": np.full(8, 0.2), "settings": {"top": top}}
-    lines = str(stored(tmp_path, frame, a, time, time, **shaky)).splitlines()
+    lines = str(holding(stored(tmp_path, frame, a, time, time, **shaky), [anomaly(480, 503)])).splitlines()
     assert len(lines) <= 40
     assert max(map(cell_len, lines)) <= 100
     assert sum("When:" in line for line in lines) == 8
@@ -125,7 +122,6 @@ def test_cancelling_components_are_named(tmp_path):
 
 
 @pytest.mark.slow
-def test_routines_alone_point_to_a_higher_rank(small):
-    assert small.headline == "No single date stands out. All 8 sensors repeat a routine every day."
+def test_an_anomaly_is_found_where_the_components_show_only_routines(small):
+    assert small.headline.startswith("21 Jan 2024: 4 of 8 sensors")
     assert {c.period for c in small.components} == {"1 day"}
-    assert "higher --rank" in " ".join(str(small).split())

@@ -1,0 +1,118 @@
+"""The public Matplotlib plots of an anomaly, a group and a sensor."""
+
+import numbers
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from mint_dask.errors import InputError
+from mint_dask.report import finding_drawing as drawing
+from mint_dask.report import views
+from mint_dask.report.plots import axes_or_new
+from mint_dask.report.views import ResultOrStore
+from mint_dask.result import names
+from mint_dask.result.question import Question
+from mint_dask.result.when import span_of
+
+
+def plot_anomaly(
+    result: ResultOrStore, anomaly: int = 1, sensor: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the readings around an anomaly against the usual ones.
+
+    Parameters
+    ----------
+    result : Result or path
+        A finished run, or the path or URL of its store.
+    anomaly : int, default 1
+        The anomaly's number. Anomaly 1 is the strongest.
+    sensor : str, optional
+        A sensor's name, or a pattern, of whose matches the strongest member is drawn. By default, the plot shows
+        the median of up to nine members, each as a percentage of its usual level.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, the plot gets a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> for number in result.anomalies.anomaly[:2]:
+    ...     ax = mint_dask.plot_anomaly(result, number)
+    """
+    findings = views.read(result)
+    found = findings.source.searched.found.anomalies
+    chosen = findings.anomaly(_checked(anomaly, len(found), "anomaly"))
+    members = found[chosen.anomaly - 1].members.tolist()
+    ranked = [*members, *range(len(findings.source.names))]
+    rows = members if sensor is None else [names.row_of(findings.source, sensor, ranked)]
+    return drawing.anomaly(axes_or_new(ax, 9, 3.5), findings.source, chosen, rows)
+
+
+def plot_group(result: ResultOrStore, group: int = 1, *, ax: Axes | None = None) -> Axes:
+    """Plot how far a group's members and the other sensors were from their routines, with its times shaded.
+
+    Parameters
+    ----------
+    result : Result or path
+        A finished run, or the path or URL of its store.
+    group : int, default 1
+        The group's number. Group 1 is the strongest.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, the plot gets a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> for number in result.groups.group[:2]:
+    ...     ax = mint_dask.plot_group(result, number)
+    """
+    findings = views.read(result)
+    chosen = findings.groups[_checked(group, len(findings.groups), "group") - 1]
+    return drawing.group(axes_or_new(ax, 9, 3.5), findings.source, chosen)
+
+
+def plot_sensor(
+    result: ResultOrStore, sensor: str | None = None, at: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot a sensor's readings against its usual ones, with its anomalies shaded and numbered.
+
+    Parameters
+    ----------
+    result : Result or path
+        A finished run, or the path or URL of its store.
+    sensor : str, optional
+        The sensor's name, or a pattern that matches only it. By default, it is the top sensor of the main finding.
+    at : str, date, datetime or pair of them, optional
+        The time to draw, as in `Result.at`. By default, it is the whole period. Past six weeks, the plot shows
+        each day's mean.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, the plot gets a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = mint_dask.plot_sensor(result, result.sensors.sensor[0])
+    """
+    findings = views.read(result)
+    source, found = findings.source, findings.source.searched.found
+    tops = [int(one.members[0]) for one in (*found.anomalies, *found.groups)]  # type: ignore[attr-defined]
+    row = [*tops, 0][0] if sensor is None else names.row_of(source, sensor)
+    question = Question(findings, None if at is None else span_of(source.clock, at), (row,))
+    return drawing.sensor(axes_or_new(ax, 9, 3.5), question)
+
+
+def _checked(number: int, count: int, what: str) -> int:
+    if not count and isinstance(number, numbers.Integral):
+        raise InputError(f"No {what} was found, so there is none to draw. plot_sensor draws any sensor.")
+    return views.numbered(number, count, what) + 1

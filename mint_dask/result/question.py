@@ -1,0 +1,124 @@
+"""A time, some sensors or both: the findings that touch them, and how their readings compared with the usual."""
+
+import itertools
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.levels import compared
+from mint_dask.findings.search import Span
+from mint_dask.findings.timing import relative_change
+from mint_dask.result.departures import departures
+from mint_dask.result.findings import Findings
+from mint_dask.result.records import Anomaly, Comparison, Departure, Group, Times, finite
+from mint_dask.result.source import Source
+
+MOST_DEPARTURES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Without a `span` it asks about the whole period, and without `chosen` rows about every sensor."""
+
+    findings: Findings
+    span: Span | None = None
+    chosen: tuple[int, ...] | None = None
+
+    @property
+    def source(self) -> Source:
+        return self.findings.source
+
+    @property
+    def samples(self) -> Span:
+        return self.span or (0, self.source.samples - 1)
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return np.arange(len(self.source.names)) if self.chosen is None else np.array(self.chosen, dtype=int)
+
+    @cached_property
+    def cycles(self) -> slice:
+        """The cycles that hold the samples. Readings are compared over whole ones."""
+        first, last = self.source.cycles[0].cycle[list(self.samples)].tolist()
+        return slice(first, last + 1)
+
+    def _overlaps(self, first: int, last: int) -> bool:
+        return first <= self.samples[1] and last >= self.samples[0]
+
+    def _has_any(self, members: np.ndarray) -> bool:
+        return self.chosen is None or bool(np.isin(members, self.rows).any())
+
+    @cached_property
+    def _touching(self) -> list[int]:
+        found = enumerate(self.source.searched.found.anomalies, 1)
+        return [n for n, one in found if self._overlaps(one.first, one.last) and self._has_any(one.members)]
+
+    @cached_property
+    def numbers(self) -> list[int]:
+        """Of the anomalies that touch the question."""
+        return sorted(set(self._touching).intersection(self.findings.numbers))
+
+    @property
+    def explained(self) -> int:
+        """How many more touch it, but are left out for having a label."""
+        return len(self._touching) - len(self.numbers)
+
+    @property
+    def anomalies(self) -> tuple[Anomaly, ...]:
+        return tuple(map(self.findings.anomaly, self.numbers))
+
+    def times(self, group: Group) -> list[Times]:
+        return [times for times in group.times if self._overlaps(times.start_index, times.end_index)]
+
+    @cached_property
+    def groups(self) -> tuple[Group, ...]:
+        pairs = zip(self.findings.groups, self.source.searched.found.groups, strict=True)
+        return tuple(group for group, one in pairs if self.times(group) and self._has_any(one.members))
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """The chosen sensors' evidence, for the whole period."""
+        whole = self.source.evidence
+        if self.chosen is None:
+            return whole
+        return Evidence(*(getattr(whole, column.name)[self.rows] for column in fields(Evidence)))
+
+    @cached_property
+    def odd(self) -> np.ndarray:
+        """(rows, all cycles) where a sensor left its routine."""
+        return self.evidence.odd
+
+    @cached_property
+    def _score(self) -> np.ndarray:
+        return np.nan_to_num(self.evidence.score)
+
+    @cached_property
+    def readings(self) -> tuple[Comparison, ...]:
+        """One for each sensor, with the furthest from its routine first."""
+        cycles, score = self.cycles, self._score[:, self.cycles]
+        level, usual = compared(
+            self.evidence.level, cycles.start, cycles.stop - 1, self.source.cycles[0].week
+        )
+        change = np.where(self.evidence.amount, relative_change(level, usual), np.nan)
+        levels = self.evidence.level[:, cycles]
+        seen = np.isfinite(levels).sum(axis=1)
+        # Where the question leaves no other time to compare with, there is still a mean.
+        level = np.where(np.isnan(level), np.nansum(levels, axis=1) / np.where(seen, seen, np.nan), level)
+        peak = np.where(seen, score[np.arange(len(score)), np.abs(score).argmax(axis=1)], np.nan)
+        sizes = np.column_stack([level, usual, change, peak]).tolist()
+        stuck = self.evidence.stuck[:, cycles].sum(axis=1)
+        counts = np.column_stack([seen, self.odd[:, cycles].sum(axis=1), stuck]).tolist()
+        names = [self.source.names[row] for row in self.rows.tolist()]
+        return tuple(
+            Comparison(names[i], *map(finite, sizes[i]), *counts[i])  # type: ignore[call-arg, arg-type]
+            for i in np.argsort(-np.abs(peak), kind="stable").tolist()
+        )
+
+    @cached_property
+    def departures(self) -> tuple[Departure, ...]:
+        """The strongest that the sensors made on their own."""
+        found = departures(self.source, self.rows, self.evidence, self._score * self.odd, self.cycles)
+        kept = (one for one in found if not (one.label and self.source.unexplained))
+        return tuple(itertools.islice(kept, MOST_DEPARTURES))

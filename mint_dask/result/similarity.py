@@ -1,0 +1,32 @@
+"""Which sensors leave their routine as one does."""
+
+import numpy as np
+
+from mint_dask.findings.evidence import Evidence
+
+_NOISE = 1.0  # standard deviations that say nothing, since any ordinary day has as many
+_CERTAIN = 8.0  # past this a departure counts for no more, so that one wild day does not decide
+
+
+def similarities(evidence: Evidence, row: int) -> np.ndarray:
+    """(N,) each sensor's correlation with this one, over their departures in level, in shape and by lasting steps.
+
+    A departure is sign(s)·(min(|s|, 8) − 1)₊ for the score s, less the sensor's mean. A cycle without readings
+    counts as ordinary, so a sensor cannot rank high on a few shared days.
+    """
+    products, squares = np.zeros((2, len(evidence.level)))
+    for scores in (evidence.level_score, np.maximum(evidence.shape_score, 0), evidence.step_score):
+        sizes = scores.clip(-_CERTAIN, _CERTAIN) - scores.clip(-_NOISE, _NOISE)
+        known = np.isfinite(sizes)
+        sizes[~known] = 0
+        sizes -= known * (sizes.sum(axis=1) / np.maximum(known.sum(axis=1), 1))[:, None]
+        products += sizes @ sizes[row]
+        squares += np.einsum("ij,ij->i", sizes, sizes)
+    return (products / np.maximum(np.sqrt(squares * squares[row]), 1e-12)).clip(-1, 1)
+
+
+def ranked(evidence: Evidence, row: int) -> tuple[np.ndarray, np.ndarray]:
+    """The other sensors' rows and similarities, best first."""
+    found = similarities(evidence, row)
+    order = np.argsort(-found, kind="stable")
+    return order[order != row], found[order[order != row]]

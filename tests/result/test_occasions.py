@@ -1,0 +1,113 @@
+"""Anomalies and groups in the tables, the JSON, the summary and the notebook."""
+
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from rich.cells import cell_len
+
+from mint_dask.result import findings_of
+from tests.result.stores import anomaly, group, with_findings
+from tests.support import sensors
+
+ODD = ["<script>alert(1)</script>", "\x1b[2Jwipe\nWarning: forged", "$x$ & [bold]", "台北車站" * 30, *"wxyz"]
+ZONED = sensors().tz_localize("Asia/Taipei")
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    found = [anomaly(48, 71, (3, 1), peak=60), anomaly(600, 959, range(8), 0.5, "lasting")]
+    groups, metadata = [group((6, 2), (0, 23), (96, 143))], {"score": np.arange(8) * 10}
+    return with_findings(tmp_path_factory.mktemp("found"), found, groups, frame=ZONED, metadata=metadata)
+
+
+def test_json_has_the_agreed_keys(result):
+    printed = result.to_dict()
+    assert json.loads(json.dumps(printed, allow_nan=False)) == printed
+    (first, second), (only,) = printed["anomalies"], printed["groups"]
+    times = {"start": "2024-01-03T00:00:00+08:00", "peak": "2024-01-03T12:00:00+08:00", "end_index": 71}
+    assert (
+        first.items()
+        >= {"anomaly": 1, "kind": "brief", "change": -0.4, "label": None, "new": False, **times}.items()
+    )
+    assert first["sensors"][0] == {"sensor": "s03", "change": -0.4, "score": 9, "level": 6, "usual": 10}
+    assert list(first["sensors"][0]) == list(findings_of(result).anomalies[0].sensors[0].__dataclass_fields__)
+    assert (second["kind"], second["ongoing"], len(second["sensors"])) == ("lasting", True, 8)
+    assert only["sensors"] == [{"sensor": "s06", "loading": 0.5}, {"sensor": "s02", "loading": 0.3}]
+    assert only["times"][1]["end"] == "2024-01-06T23:00:00+08:00"
+
+
+def test_tables_follow_the_json(result):
+    printed, table = result.to_dict()["anomalies"], result.anomalies
+    for column in ("anomaly", "kind", "start_index", "score", "p_value", "change", "new", "headline"):
+        assert table[column].tolist() == [one[column] for one in printed]
+    assert table.end.tolist() == [ZONED.index[71], ZONED.index[-1]]
+    members = result.anomaly_sensors.query("anomaly == 1")
+    assert members[["sensor", "score", "score_"]].values.tolist() == [["s03", 9, 30], ["s01", 5, 10]]
+    assert result.groups.sensors[0] == ["s06", "s02"]
+    assert result.groups.times[0][1] == (ZONED.index[96], ZONED.index[143])
+
+
+def test_nothing_found_gives_empty_tables_and_says_so(tmp_path, result):
+    empty = with_findings(tmp_path, [], frame=ZONED, metadata={"score": np.arange(8)})
+    for name in ("anomalies", "anomaly_sensors", "groups"):
+        assert getattr(empty, name).empty
+        assert list(getattr(empty, name)) == list(getattr(result, name))
+    assert empty.anomalies.start.dtype == result.anomalies.start.dtype
+    assert empty.anomalies.query("change < 0 and new").empty
+    assert (empty.to_dict()["anomalies"], empty.to_dict()["groups"]) == ([], [])
+    assert str(empty).startswith("No anomaly and no group")
+    assert "Anomaly<" not in empty._repr_html_()
+
+
+def test_the_summary_has_anomalies_then_groups_then_components(result):
+    text = str(result)
+    assert text.startswith("3 Jan 2024: s03 and s01 about 40% lower.")
+    assert (
+        text.index("From 26 Jan 2024 on") < text.index("When: 1 Jan 2024, 5 to 6 Jan") < text.index("of fit]")
+    )
+
+
+def test_the_headline_does_not_depend_on_top(tmp_path):
+    one, other = (with_findings(tmp_path / str(n), [anomaly(48, 71)], settings={"top": n}) for n in (1, 6))
+    assert one.headline == other.headline
+
+
+def test_new_anomalies_are_marked_and_come_first(tmp_path):
+    result = with_findings(tmp_path, [anomaly(48 * i, 48 * i + 23) for i in range(15)], new=[13])
+    lines = str(result).splitlines()
+    assert lines[1].startswith("14  NEW 27 Jan 2024")
+    assert str(result).count("NEW") == 1
+    assert result.anomalies.query("new").anomaly.tolist() == [14]
+    assert result._repr_html_().split("<tr>")[2].count("NEW 27 Jan 2024") == 1
+
+
+@pytest.mark.parametrize("new", [(), (3, 17), range(20)])
+@pytest.mark.parametrize(
+    "name", ["s{}", "A long name for the counter on the corner, number {}", "捷運站" * 9 + "{}"]
+)
+def test_many_findings_fit_one_screen(tmp_path, name, new):
+    frame = sensors().set_axis([name.format(i) for i in range(8)], axis=1)
+    found = [anomaly(48 * i, 48 * i + 23, range(3 + i % 4)) for i in range(20)]
+    groups = [group(range(3 + i), *((24 * day, 24 * day + 23) for day in range(1, 39, 2))) for i in range(5)]
+    shaky = {"converged": False, "knee_found": False, "stability": np.full(2, 0.2)}
+    text = str(with_findings(tmp_path, found, groups, new, frame, **shaky))
+    lines = text.splitlines()
+    assert len(lines) <= 40
+    assert max(map(cell_len, lines)) <= 100
+    assert sum(" 2024: " in line for line in lines) >= 4
+    assert all(part in text for part in ("more in --json", "Groups", "of fit]", "Warning"))
+
+
+def test_names_stay_text(tmp_path):
+    found, groups = [anomaly(48, 71, (0, 1, 2)), anomaly(96, 119, range(5))], [group((3, 1), (0, 23))]
+    result = with_findings(tmp_path, found, groups, frame=sensors().set_axis(pd.Index(ODD), axis=1))
+    assert result.anomaly_sensors.sensor[:3].tolist() == ODD[:3]
+    assert not any("\x1b" in line or line.startswith("Warning: forged") for line in str(result).splitlines())
+    tags, words, parser = set(), [], HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), words.append
+    parser.feed(result._repr_html_())
+    assert tags == {"div", "p", "table", "tr", "th", "td"}
+    assert any(ODD[0] in cell and "40% lower" in cell for cell in words)
