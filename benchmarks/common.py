@@ -60,6 +60,16 @@ def timed(function, *args, repeats: int = 1):
     return float(np.median(times)), result
 
 
+def cpu_timed(function, *args, repeats: int = 1, **options):
+    """The least CPU time of a call on one thread, which other processes disturb less than wall time, and its result."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = function(*args, **options)
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
 @dataclass(frozen=True)
 class Watched:
     seconds: float

@@ -37,18 +37,26 @@ class Channels:
         kept = present.any(axis=1)
         return cls(held[kept], present[kept], grid)
 
-    def root_mean(self, squares: NDArray[np.float64]) -> NDArray[np.float32]:
-        """The (k, k) Mplot, from the sums of the channels' squared distances under the diagonal, which it spoils.
+    def root_mean(self, squares: NDArray[np.floating], unit: float = 1.0) -> NDArray[np.float32]:
+        """The (k, k) Mplot, from the sums of the channels' squared distances under the diagonal, in this unit.
 
         Two pixels with no channel in common get the mean of their other cells, so that they do not stand out.
         """
+        from mint_dask.mplot.sweep import mirror, roots
+
+        distances = np.empty(squares.shape, np.float32)
+        whole = self.present.all()
+        roots(
+            np.ascontiguousarray(squares, np.float64), unit / (len(self.present) if whole else 1), distances
+        )
+        mirror(distances)
+        if whole:
+            return distances
         weights = self.present.astype(np.float32)
-        shared = np.float32(len(weights)) if self.present.all() else weights.T @ weights
-        squares /= np.maximum(shared, 1)
-        lower = np.tril(np.sqrt(np.maximum(squares, 0, out=squares), out=squares).astype(np.float32), -1)
-        distances = lower + lower.T
+        shared = weights.T @ weights
+        distances /= np.sqrt(np.maximum(shared, 1))
         if not shared.all():
-            known = np.asarray(shared > 0)
+            known = shared > 0
             np.fill_diagonal(known, False)
             totals, counts = distances.sum(axis=1, where=known, dtype=np.float64), known.sum(axis=1)
             usual = np.where(counts, totals / np.maximum(counts, 1), totals.sum() / max(counts.sum(), 1))

@@ -21,9 +21,9 @@ _ROW_SAMPLES = 2**23  # in the rows that are held at a time
 _LEAST_COLUMNS = 256
 
 
-def default_warp(window: int) -> int:
-    """A tenth of the window, as is customary."""
-    return max(1, window // 10)
+def band_width(window: int, warp: int | None = None) -> int:
+    """The warp in effect. It is by default a tenth of the window, as is customary."""
+    return max(1, window // 10) if warp is None else min(warp, window - 1)
 
 
 def dtw(channels: Channels, threads: int = 1, warp: int | None = None) -> NDArray[np.float32]:
@@ -33,7 +33,7 @@ def dtw(channels: Channels, threads: int = 1, warp: int | None = None) -> NDArra
 
     grid, depth = channels.grid, len(channels.values)
     window = grid.window
-    warp = min(default_warp(window) if warp is None else warp, window - 1)
+    warp = band_width(window, warp)
     starts, owner = native.used_windows(grid)
     windows = sliding_window_view(channels.values, window, axis=1)
     width = max(_LEAST_COLUMNS, _COLUMN_SAMPLES // (depth * window))
@@ -68,4 +68,4 @@ def dtw(channels: Channels, threads: int = 1, warp: int | None = None) -> NDArra
                 )
 
     native.for_each(band, native.column_bands(owner, threads), threads)
-    return channels.root_mean(least.T.astype(np.float64))
+    return channels.root_mean(least.T)

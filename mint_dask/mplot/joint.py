@@ -13,7 +13,8 @@ from mint_dask.mplot.channels import Channels
 from mint_dask.mplot.pixels import Positions
 from mint_dask.mplot.terms import Floats, recurrence_terms, segments
 
-Norms = tuple[Floats, Floats, Floats]  # the scale, mean and gain of `Terms`, for each channel
+# For each channel: the scale, mean and gain of `Terms`, and how many flat windows come before each.
+Norms = tuple[Floats, Floats, Floats, Floats]
 
 
 class Recurrence(NamedTuple):
@@ -41,9 +42,9 @@ def znorm(channels: Channels, threads: int = 1) -> NDArray[np.float32]:
         for name in ("x", "df", "dg", "inverse", "scale", "mean", "gain")
     )
     runs = np.unique(np.concatenate([own.runs for own in terms]))
-    sums = least_sums(channels, Recurrence(x, window, df, dg, inverse, runs), (scale, mean, gain), threads)
-    sums *= 2 * window
-    return channels.root_mean(sums)
+    norms = scale, mean, gain, np.cumsum(np.roll(gain, 1, axis=1) == 0, axis=1, dtype=np.float64)
+    sums = least_sums(channels, Recurrence(x, window, df, dg, inverse, runs), norms, threads)
+    return channels.root_mean(sums, 2 * window)
 
 
 def least_sums(channels: Channels, terms: Recurrence, norms: Norms | None, threads: int) -> Floats:

@@ -54,10 +54,28 @@ def _step(state: Any, columns: Floats, at: int, apart: int, first: float, second
 
 
 @_inline
-def _add_score(total: Any, state: Any, weights: Any, weight: float, norms: Any) -> Any:
-    if norms is None:
-        return simd.multiply_add(state, weights, total)
-    return simd.multiply_add(simd.multiply(state, weight), weights, total)
+def _next_row(
+    state: Any, slots: Floats, first: Floats, second: Floats, i: int, carry: Floats, diagonal: int, norms: Any
+) -> Any:
+    """A strip's cells in row i, from those in the row above."""
+    state = _step(state, slots, 0, WIDTH, first[np.uintp(i)], second[np.uintp(i)], norms)
+    carry[np.uintp(diagonal + i - WIDTH)] = simd.last(state)
+    return simd.shift(state, carry[np.uintp(diagonal + i)])
+
+
+@_inline
+def _unit(state: Any, weight: float, norms: Any) -> Any:
+    return state if norms is None else simd.multiply(state, weight)
+
+
+@_inline
+def _add_flat_rows(total: Floats, norms: Any, c: int, top: int, rows: int, halves: Any, here: float) -> None:
+    if norms is not None:
+        before = norms[3][c]
+        if before[top + rows] > before[top]:
+            for i in range(rows):
+                flat = here * (before[top + i + 1] - before[top + i])
+                simd.accumulate(total, i * WIDTH, i * WIDTH, halves, flat)
 
 
 @_inline
@@ -125,27 +143,31 @@ def sweep(
                     _direct(x, window, norms, c, row, left, right, spare, 0)
                     simd.store(columns[c], _STATE * WIDTH, simd.load_striped(spare, 0))
             stop = min(end, runs[row_run], edges[p + 1], row + CHUNK)
+            buffered = stop - row
             for c in range(len(x)):
                 slots, passed, here = columns[c], carry[c], present[c, p]
                 firsts, seconds, own = first[c], second[c], weight[c]
                 state = simd.load(slots, _STATE * WIDTH)
                 weights = simd.multiply(simd.load(slots, _WEIGHT * WIDTH), here)
                 source, stride = (0, WIDTH) if c else (CHUNK * WIDTH, 0)
-                for i in range(row, stop):
-                    u, v = np.uintp(i), np.uintp(i + 1)
-                    score = simd.load(total, source + (i - row) * stride)
-                    if norms is None or own[u]:
-                        score = _add_score(score, state, weights, own[u], norms)
-                    else:
-                        score = simd.multiply_add(simd.load(slots, _HALF * WIDTH), here, score)
-                    simd.store(total, (i - row) * WIDTH, score)
-                    state = _step(state, slots, 0, WIDTH, firsts[v], seconds[v], norms)
-                    passed[np.uintp(diagonal + i + 1 - WIDTH)] = simd.last(state)
-                    state = simd.shift(state, passed[np.uintp(diagonal + i + 1)])
+                if norms is None and len(x) == 1:  # with nothing to add up, the least can stay in registers
+                    least, buffered = state, 1
+                    for i in range(row, stop):
+                        least = simd.minimum(least, state)
+                        state = _next_row(state, slots, firsts, seconds, i + 1, passed, diagonal, norms)
+                    simd.store(total, 0, simd.multiply(least, weights))
+                else:
+                    for i in range(row, stop):
+                        scaled = _unit(state, own[np.uintp(i)], norms)
+                        simd.accumulate(
+                            total, source + (i - row) * stride, (i - row) * WIDTH, scaled, weights
+                        )
+                        state = _next_row(state, slots, firsts, seconds, i + 1, passed, diagonal, norms)
                 simd.store(slots, _STATE * WIDTH, state)
+                _add_flat_rows(total, norms, c, row, stop - row, simd.load(slots, _HALF * WIDTH), here)
 
             best = simd.load(total, 0)
-            for i in range(1, stop - row):
+            for i in range(1, buffered):
                 best = simd.maximum(best, simd.load(total, i * WIDTH))
             if norms is not None:
                 for c in range(len(x)):
@@ -215,15 +237,13 @@ def pool(
                     source, stride = (0, WIDTH) if c else (widest * WIDTH, 0)
                     for i in range(rows):
                         u, v = np.uintp(top + i), np.uintp(top + i + 1)
-                        score = simd.load(total, source + i * stride)
-                        if norms is None or owns[u]:
-                            score = _add_score(score, state, weights, owns[u], norms)
-                        else:
-                            score = simd.multiply_add(simd.load(slots, at + _HALF * apart), here, score)
-                        simd.store(total, i * WIDTH, score)
+                        simd.accumulate(
+                            total, source + i * stride, i * WIDTH, _unit(state, owns[u], norms), weights
+                        )
                         state = _step(state, slots, at, apart, firsts[v], seconds[v], norms)
                         simd.store_last_row(passed, entering + i * LANES - WIDTH, state)
                         state = simd.shift_rows(state, simd.load_row(passed, entering + i * LANES))
+                    _add_flat_rows(total, norms, c, top, rows, simd.load(slots, at + _HALF * apart), here)
 
                 best = simd.load(total, 0)
                 for i in range(1, rows):

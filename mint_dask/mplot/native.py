@@ -29,14 +29,17 @@ def znorm(series: Floats, grid: Grid, threads: int = 1) -> NDArray[np.float32]:
     return out
 
 
-def blocks_are_cheaper(grid: Grid) -> bool:
-    """Whether skipping the windows between the pixels saves more than it costs.
-
-    It costs a plain sum of m products for each diagonal of each pair of pixels. A pooled grid skips nothing.
-    """
+def route_costs(grid: Grid) -> tuple[float, float]:
+    """The work by blocks and by a sweep, in cells. Blocks pay m products for each diagonal of each pair of pixels."""
     used = int((grid.stops - grid.starts).sum())
     sums = (2 * used - grid.pixels) * grid.pixels * grid.window
-    return sums + _OPERATIONS * used**2 < _OPERATIONS * (grid.samples - grid.window + 1) ** 2
+    return (sums / _OPERATIONS + used**2) / 2, (grid.samples - grid.window + 1) ** 2 / 2
+
+
+def blocks_are_cheaper(grid: Grid) -> bool:
+    """Whether skipping the windows between the pixels saves more than it costs. A pooled grid skips nothing."""
+    blocks, sweep = route_costs(grid)
+    return blocks < sweep
 
 
 def by_sweep(terms: Terms, grid: Grid, threads: int) -> NDArray[np.float32]:

@@ -48,7 +48,7 @@ def phase(channels: Channels, threads: int = 1) -> NDArray[np.float32]:
 
     native.for_each(band, native.column_bands(owner, threads), threads)
     weights = channels.present.astype(np.float64)
-    return channels.root_mean(4 * grid.window * (weights.T @ weights - overlap))
+    return channels.root_mean(weights.T @ weights - overlap, 4 * grid.window)
 
 
 def embedding(series: Floats, window: int) -> tuple[int, int]:

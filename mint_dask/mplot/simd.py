@@ -150,6 +150,12 @@ def maximum(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    """The smaller of a and b, neither of which is NaN."""
+    return _each(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), a, b)
+
+
+@intrinsic
 def where_equal(typing: Any, a: Any, b: Any, chosen: Any, other: Any) -> Any:
     """`chosen` where a equals b, and `other` elsewhere."""
     return _each(
@@ -199,6 +205,18 @@ def store(typing: Any, array: Any, start: Any, tile: Any) -> Any:
             builder.store(vector, address, align=8)
 
     return types.none(array, types.intp, tile), generate
+
+
+@intrinsic
+def accumulate(typing: Any, array: Any, source: Any, target: Any, a: Any, b: Any) -> Any:
+    """The tile at `target` = a · b + the tile at `source`, one vector at a time, which needs one register only."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        places = (_addresses(context, builder, signature.args[0], args[0], start) for start in args[1:3])
+        for old, new, x, y in zip(*places, *(_registers(builder, arg) for arg in args[3:]), strict=True):
+            builder.store(_fused(builder, x, y, builder.load(old, align=8)), new, align=8)
+
+    return types.none(array, types.intp, types.intp, a, b), generate
 
 
 # Striped order puts consecutive values in consecutive registers, so that moving every value on by one place

@@ -173,6 +173,14 @@ def sweep(
 
 
 @_entry
+def roots(squares: Floats, unit: float, out: NDArray[np.float32]) -> None:
+    """out = sqrt(unit · max(squares, 0)), under the diagonal."""
+    for q in range(len(out)):
+        for p in range(q):
+            out[q, p] = math.sqrt(unit * max(squares[q, p], 0.0))
+
+
+@_entry
 def mirror(out: NDArray[np.float32]) -> None:
     """Copy the lower triangle over the upper one, and zero the diagonal."""
     side = out.shape[0]

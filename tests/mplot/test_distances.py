@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mint_dask.errors import InputError
 from mint_dask.mplot import dtw, gaps, native, phase
 from mint_dask.mplot.compute import comparable, mplot, mplot_on_grid
+from mint_dask.mplot.costs import mplot_cost
 from mint_dask.mplot.engines import check_engine
 from mint_dask.mplot.pixels import Grid
 from tests.mplot.naive_distances import naive_squares, standard
@@ -199,3 +200,15 @@ def test_the_check_needs_no_data():
     check_engine("native", "dtw", 3, channels=True)
     with pytest.raises(InputError, match="lacks the distance 'phase'"):
         check_engine("scamp", "phase")
+
+
+def test_costs_grow_with_the_pairs_the_channels_and_the_band():
+    year, half = (Grid.strided(samples, 95, np.arange(0, samples, 96), 16) for samples in (35_040, 17_520))
+    costs = [mplot_cost(year, distance) for distance in ("znorm", "euclidean", "phase", "dtw")]
+    assert costs == sorted(set(costs)) and costs[0] < mplot_cost(Grid.pooled(35_040, 95, 365)) / 3
+    for distance in DISTANCES:
+        assert mplot_cost(year, distance) == pytest.approx(4 * mplot_cost(half, distance), rel=0.02)
+        assert mplot_cost(year, distance, channels=3) > 1.5 * mplot_cost(year, distance)
+    assert mplot_cost(year, "dtw", 20) > costs[3] and mplot_cost(year, "dtw", 94) == mplot_cost(
+        year, "dtw", 500
+    )
