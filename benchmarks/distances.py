@@ -40,6 +40,9 @@ def against_the_default(name: str, channels: np.ndarray, grid: Grid, repeats: in
 
 def slow_distances(name: str, series: np.ndarray, grid: Grid) -> None:
     for distance in ("phase", "dtw"):
+        if mplot_cost(grid, distance) > 2e11:
+            print(f"{name}: {distance} is left out, since it would take minutes")
+            continue
         seconds = cpu_timed(mplot_on_grid, series, grid, distance=distance)[0]
         rate = mplot_cost(grid, distance) / seconds
         print(

@@ -55,7 +55,8 @@ def main() -> None:
                 f"{kind}, mean: Mplot {ours:.3f} s against {theirs:.2f} s, {theirs / ours:.0f}x, at "
                 f"{MPLOT_MULTIPLIES / ours / (double / 2):.0%} of the product's rate of multiplies. "
                 f"Robust PCA {fast:.3f} s against {slow:.1f} s, {slow / fast:.0f}x. "
-                f"A whole sensor {ours + fast:.3f} s against {theirs + slow:.1f} s, {(theirs + slow) / (ours + fast):.0f}x"
+                f"A whole sensor {ours + fast:.3f} s against {theirs + slow:.1f} s, "
+                f"{(theirs + slow) / (ours + fast):.0f}x"
             )
 
 
