@@ -7,6 +7,7 @@ from importlib import metadata
 import numpy as np
 import pytest
 
+from mint_dask.clusters import trial
 from mint_dask.mplot import cuda_joint
 from mint_dask.mplot.card import CardError, CardFull, has_cupy, open_card
 from mint_dask.mplot.compute import mplot
@@ -92,6 +93,11 @@ def test_a_card_that_fails_or_is_full(standin):
     assert "The GPU failed (cudaErrorECCUncorrectable" in refusal()
     standin.memory = 1000
     assert "too little free memory" in refusal(CardFull)
+
+
+def test_the_cluster_check_names_the_card(standin, monkeypatch, tmp_path):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3")
+    assert trial._look(str(tmp_path), gpu=True)[2] == "GPU 3 (Stand-in)"
 
 
 def test_free_memory_heeds_a_limit_on_the_pool(standin):

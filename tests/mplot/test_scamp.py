@@ -12,6 +12,8 @@ from mint_dask.mplot import scamp
 from mint_dask.mplot.compute import mplot
 from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.scamp import has_gpu, scamp_mplot
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.pipeline.tasks import make_mplot
 from tests.mplot.naive_mplot import correlation_error, hard_series
 from tests.support import need
 
@@ -59,6 +61,15 @@ def test_only_joins_that_repay_a_call_go_to_the_gpu(spy):
     assert correlation_error(scamp_mplot(series, 23, 19, gpu=0, least_gpu_cells=12_000), series, 23) < 1e-6
     assert [bool(call.gpus) for call in spy.calls] == list(cells >= 12_000)
     assert {(call.name, len(call.gpus)) for call in spy.calls} == {("abjoin", 0), ("abjoin", 1)}
+
+
+@pytest.mark.parametrize(("worth", "device"), [(2000, "gpu"), (10**9, "cpu")])
+def test_a_gpu_worker_serves_a_strided_grid_and_names_the_device(spy, monkeypatch, worth, device):
+    monkeypatch.setattr(scamp, "WORTH_A_GPU", worth)
+    grid = Grid.strided(700, 23, np.arange(0, 700, 24), 4)
+    plotted = make_mplot(HARD["plain"], "", SliceSpec(grid, "mask", "scamp", 0, gpu=True))
+    assert correlation_error(plotted.matrix, HARD["plain"], 23, grid) < 1e-6
+    assert plotted.figures["device"] == device == ("gpu" if any(call.gpus for call in spy.calls) else "cpu")
 
 
 def test_no_call_is_long(spy, monkeypatch):

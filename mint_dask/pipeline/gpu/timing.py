@@ -10,20 +10,23 @@ _CARD_OPERATIONS, _CORE_OPERATIONS = 2.7e12, 2.2e10  # a second, where a cell of
 _SOLVER_SECONDS, _SOLVER_PIXELS = 5.5e-3, 1107
 _EVIDENCE_SECONDS = 6e-7  # for each sample, on one core
 _SCAMP_CELLS = 3e10  # a second on the card, once a call has started
+_SCAMP_SETUP = 32  # cells that cost the CPU as much as the set-up of one column of a join
 
 
-def cuda_seconds(grid: Grid, channels: int = 1) -> float:
+def cuda_seconds(grid: Grid) -> float:
     """The card's time for the Mplot and robust PCA. Small matrices are bound by memory, and large ones by products."""
     size = grid.pixels / _SOLVER_PIXELS
-    return channels * _by_blocks(grid) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(size**2, size**3)
+    return _by_blocks(grid) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(size**2, size**3)
 
 
 def scamp_seconds(grid: Grid) -> float:
     """A GPU worker's time for SCAMP's Mplot, with the small joins on its CPU."""
     cells = scamp.band_cells(grid)
-    on_card, on_cpu = (
-        scamp.GPU_CALL_SECONDS + cells / _SCAMP_CELLS,
-        scamp.GPU_CALL_SECONDS * cells / scamp.WORTH_A_GPU,
+    on_card = scamp.GPU_CALL_SECONDS + cells / _SCAMP_CELLS
+    on_cpu = (
+        (cells + _SCAMP_SETUP * (grid.stops[-1] - grid.starts[1:]))
+        * scamp.GPU_CALL_SECONDS
+        / scamp.WORTH_A_GPU
     )
     return float(np.where(cells >= scamp.WORTH_A_GPU, on_card, on_cpu).sum())
 
