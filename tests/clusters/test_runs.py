@@ -212,11 +212,11 @@ class TestSlurm:
     def test_a_run_outlasts_a_suspended_job(self, data, store, finished, tmp_path, monkeypatch, capsys):
         submit, calls = Dispatcher.submit, itertools.count(1)
 
-        def suspend_a_busy_job(dispatcher, *args):
+        def suspend_a_busy_job(dispatcher, *args, **where):
             if next(calls) == 5:
                 job = "mint-dask-" + dispatcher.workers[0].name.rsplit("-", 1)[0]
                 subprocess.run(["scontrol", "suspend", queued()[job]], check=True)
-            return submit(dispatcher, *args)
+            return submit(dispatcher, *args, **where)
 
         monkeypatch.setattr(Dispatcher, "submit", suspend_a_busy_job)
         profile = write_profile(tmp_path, {"jobs": 2})
