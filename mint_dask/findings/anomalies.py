@@ -71,8 +71,14 @@ def find_anomalies(
         sides = member_sides(score / LEAST_SCORE, evidence.level_score / LEAST_SCORE, ~significant, week)
         values = logarithms(evidence.level.T, otherwise=evidence.level.T)
         tests = _Tests(score, sides, values - phase_median(values, week), tested.p_value)
-        for peak, cycles in occasions(significant, sides, np.abs(score) / LEAST_SCORE):
-            found.append(_brief(peak, cycles, tests, evidence.level, shifts, week))
+        briefs = [
+            (*when, _members(*when, tests))
+            for when in occasions(significant, sides, np.abs(score) / LEAST_SCORE)
+        ]
+        normal = evidence.level.copy()
+        for _, cycles, rows in briefs:
+            normal[np.ix_(rows, cycles)] = np.nan
+        found += [_brief(*brief, tests, evidence.level, normal, shifts, week) for brief in briefs]
     return sorted((a for a in found if len(a.members) >= 2), key=lambda a: (-a.score, a.first)), tested
 
 
@@ -100,17 +106,31 @@ def _members(peak: int, cycles: list[int], tests: _Tests) -> np.ndarray:
 
 
 def _brief(
-    peak: int, cycles: list[int], tests: _Tests, level: np.ndarray, shifts: list[Shift], week: int
+    peak: int,
+    cycles: list[int],
+    rows: np.ndarray,
+    tests: _Tests,
+    level: np.ndarray,
+    normal: np.ndarray,
+    shifts: list[Shift],
+    week: int,
 ) -> Anomaly:
-    rows, strength, sides = _members(peak, cycles, tests), np.abs(tests.score[:, cycles]), tests.sides[peak]
+    """`normal` is `level` without the brief anomalies, which the usual must not be taken from."""
+    strength, sides = np.abs(tests.score[:, cycles]), tests.sides[peak]
     seen = np.isfinite(strength).sum(axis=1)
     # A week of it says more than a day, but its days are not independent, so longer counts for no more.
     scores = np.nanmean(strength[rows], axis=1) * np.sqrt(np.minimum(seen[rows], week))
-    peers = level[rows]
+    apart = np.zeros(level[rows].shape, dtype=bool)
     for shift in shifts:
-        peers[np.ix_(np.isin(rows, shift.members), shift.other_side(peak, level.shape[1]))] = np.nan
-    now, usual = compared(level[rows], cycles[0], cycles[-1], week, peers)
+        apart[np.ix_(np.isin(rows, shift.members), shift.other_side(peak, level.shape[1]))] = True
+    (now, usual), (_, seeming) = (
+        compared(level[rows], cycles[0], cycles[-1], week, np.where(apart, np.nan, peers[rows]))
+        for peers in (normal, level)
+    )
     moved = np.abs(sides[rows]) == 1
+    now[moved & (np.abs(now - usual) < COMPARABLE * np.abs(now - seeming))] = (
+        np.nan
+    )  # only its peers were odd
     direction = direction_of((now - usual)[moved]) if moved.sum() > np.sum(sides == 2) else "shape"
     p_value, present = float(tests.p_value[cycles].min()), int(np.count_nonzero(seen))
     return _ordered(

@@ -88,9 +88,11 @@ def _weekly_and_daily(level: np.ndarray, odd: np.ndarray, week: int) -> np.ndarr
     """Against the same weekday nearby, and against the days around, which share the weather and the season."""
     floor, gaps = _floor(level), level - lagged(np.where(odd, np.nan, level), peer_lags(PEERS_A_SIDE, week))
     weekly, residual = _peer_score(gaps, week, floor), median(gaps, 2)
-    daily = _peer_score(residual - lagged(residual, peer_lags(max(week // 2, 2), 1)), week, floor)
+    around = peer_lags(max(week // 2, 2), 1)
+    daily = _peer_score(residual - lagged(residual, around), week, floor)
     # An ordinary day between two holidays differs from its neighbours too, but not from the usual.
-    return np.array([weekly, np.where(daily * weekly > 0, daily, np.nan)])
+    amid = 2 * np.nansum(lagged(odd, around), axis=0) > len(around)
+    return np.array([weekly, np.where((daily * weekly > 0) & ~amid, daily, np.nan)])
 
 
 def _peer_score(gaps: np.ndarray, week: int, floor: np.ndarray | float) -> np.ndarray:

@@ -95,10 +95,17 @@ def agreement(
             critical = float(np.sort(null.max(axis=1))[-beaten]) if beaten else math.inf
             if not observed.max() > critical:
                 break
+            first_null = null
         adjusted = _adjusted(observed, null, p_value < 1)
         if not (found := adjusted <= false_discoveries).any():
             break
         p_value[found] = adjusted[found]
+    if (found := p_value < 1).any():  # events on one weekday hid each other at first, as a noisy weekday
+        observed = statistic(
+            counts, present, np.maximum(rates, counts.sum(axis=-1, keepdims=True) / present.sum())
+        )
+        again = _adjusted(observed.max(axis=(0, 1, 2)), first_null, np.zeros(count, dtype=bool))
+        p_value[found] = np.minimum(p_value, again)[found]
     return Agreement(p_value, rates, critical)
 
 

@@ -71,6 +71,7 @@ def timing(readings: Readings, members: np.ndarray, at: np.ndarray, week: int, t
         moved[start:stop] = start > 0 and stop < len(moved) and stop - start <= 2 * width
     known = np.isfinite(now).any(axis=0)
     only = moved.any() and 2 * np.count_nonzero(moved) <= np.count_nonzero(known)
+    only = only and median(np.nansum(gap[:, moved] ** 2, axis=1) / np.nansum(gap**2, axis=1)) > 1 / 2
     if only:
         # A fall by half is largest in the rush hours, but the other hours halve too.
         amount = is_amount(usual.T)
