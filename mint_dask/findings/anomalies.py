@@ -15,6 +15,7 @@ from mint_dask.findings.scores import level_score
 from mint_dask.findings.significance import Agreement
 
 _LASTING_SHARE = 1 / 3  # of the false alarms allowed. Brief anomalies get the rest, as there are more to find
+_DAYS = 7  # in a week
 _ROWS = 256  # sensors scored at a time
 _CLEAR = 3 / 4  # of the members, that have to move one way for the whole to have that direction
 
@@ -131,6 +132,11 @@ def _brief(
     now[moved & (np.abs(now - usual) < COMPARABLE * np.abs(now - seeming))] = (
         np.nan
     )  # only its peers were odd
+    if (
+        week == 1 and level.shape[1] < _DAYS * BRIEF_WEEKS
+    ):  # too short to learn its week, but long enough to repeat
+        for again in (c for c in (peak - _DAYS, peak + _DAYS) if 0 <= c < level.shape[1]):
+            now[(level[rows, again] - usual) / (now - usual) > 1 / 2] = np.nan
     direction = direction_of((now - usual)[moved]) if moved.sum() > np.sum(sides == 2) else "shape"
     p_value, present = float(tests.p_value[cycles].min()), int(np.count_nonzero(seen))
     return _ordered(

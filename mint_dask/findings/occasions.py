@@ -27,7 +27,10 @@ def member_sides(score: np.ndarray, level: np.ndarray, ordinary: np.ndarray, wee
         # A slight departure, far below all of the clear ones, is one of those that chance brings every day.
         sizes = np.abs(score[:, cycle])
         ladder = np.sort(sizes[side != 0])
-        if len(gaps := np.flatnonzero((ladder[:-2] < COMPARABLE * ladder[1:-1]) & (ladder[:-2] < 2))):
+        slight, above = ladder[:-2], ladder[(np.arange(len(ladder))[:-2] + len(ladder)) // 2]  # their median
+        if len(
+            gaps := np.flatnonzero((slight < 2) & (slight < ladder[1:-1] / 2) & (slight < COMPARABLE * above))
+        ):
             side[sizes <= ladder[gaps[-1]]] = 0
         for sign in (-1, 1):  # a sensor that alone moves against the others has a reason of its own
             if np.count_nonzero(side == sign) == 1 and np.count_nonzero(side == -sign) >= 2:
@@ -73,7 +76,10 @@ def fellow_members(
         return np.zeros(residual.shape[1], dtype=bool)
     scores = contrast / spread(contrast[1:], 0) / LEAST_SCORE
     rates = np.array([np.mean(np.abs(scores[1:]) >= rung) / 2 for rung in significance.RUNGS])
-    return significance.members(scores[0], np.array([[rates, rates]])) & (sign * scores[0] > 0)
+    chosen = significance.members(scores[0], np.array([[rates, rates]])) & (sign * scores[0] > 0)
+    return chosen & (
+        len(chosen) * rates[0] <= COMPARABLE * chosen.sum()
+    )  # among thousands, chance would add many
 
 
 def _grown(peak: int, way: int, free: np.ndarray, sides: np.ndarray, strength: np.ndarray) -> list[int]:

@@ -86,7 +86,7 @@ def search(
             judged.evidence,
             cycles.week,
             (1 - _GROUPS_SHARE) * false_alarms,
-            _DISCOVERIES * false_alarms,
+            min(_DISCOVERIES * false_alarms, 1 / 2),
             seed,
         )
         readings = reader(cycles)

@@ -64,9 +64,10 @@ def timing(readings: Readings, members: np.ndarray, at: np.ndarray, week: int, t
     now, usual, noise = cells.reshape(*cells.shape[:2], -1).transpose(1, 0, 2)
     width = max(shape[1] // _HOURS, 1)
     gap, noise = _smoothed(now - usual, width), _smoothed(noise, 3 * width)
-    size = np.nan_to_num(median(np.abs(gap) / np.fmax.reduce(np.abs(gap), axis=1, keepdims=True)))
+    largest = np.fmax.reduce(np.abs(gap), axis=1, keepdims=True)
+    size, sharp = (np.nan_to_num(median(np.abs(values) / largest)) for values in (gap, now - usual))
     # Three median deviations are two standard ones.
-    moved = (size >= COMPARABLE * size.max()) & (median(np.abs(gap) / noise) >= 3)
+    moved = (np.minimum(size, sharp) >= COMPARABLE * size.max()) & (median(np.abs(gap) / noise) >= 3)
     for start, stop in zip(*runs(~moved), strict=True):  # a lull of an hour or two does not end it
         moved[start:stop] = start > 0 and stop < len(moved) and stop - start <= 2 * width
     known = np.isfinite(now).any(axis=0)

@@ -142,12 +142,17 @@ def headline(source: Source, anomalies: Sequence[Anomaly], groups: Sequence[Grou
     """The strongest finding, and how many others there are. Of the `total` anomalies, the first is enough."""
     if not anomalies and not groups:
         return f"No anomaly and no group stands out from chance. {sensitivity(source)}"
-    more = ((total - 1, "more anomaly", "more anomalies"), (len(groups), "group", "groups"))
-    if not anomalies:
-        more = ((0, "", ""), (len(groups) - 1, "more group", "more groups"))
-    others = [f"{count:,} {one if count == 1 else many}" for count, one, many in more if count > 0]
-    verb = "was" if sum(count for count, *_ in more) == 1 else "were"
-    return (anomalies or groups)[0].headline + (f" {listed(others)} {verb} found." if others else "")
+    lead: Anomaly | Group = (anomalies or groups)[0]
+    if isinstance(lead, Anomaly) and not lead.new:  # one occasion of a group says less than the group does
+        found = source.searched.found
+        index = group_of(found.anomalies[lead.anomaly - 1], found)
+        lead = next((group for group in groups if group.group - 1 == index), lead)
+    kinds = [(total, "anomaly", "anomalies"), (len(groups), "group", "groups")]
+    (count, one, many), other = kinds if isinstance(lead, Anomaly) else reversed(kinds)
+    kinds = [(count - 1, f"more {one}", f"more {many}"), other]
+    others = [f"{count:,} {one if count == 1 else many}" for count, one, many in kinds if count > 0]
+    verb = "was" if sum(count for count, *_ in kinds) == 1 else "were"
+    return lead.headline + (f" {listed(others)} {verb} found." if others else "")
 
 
 def sensitivity(source: Source) -> str:

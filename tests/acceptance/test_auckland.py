@@ -1,3 +1,5 @@
+import pandas as pd
+
 import mint_dask
 from mint_dask.datasets.auckland import LOCKDOWN_STARTS, auckland
 
@@ -17,3 +19,10 @@ def test_the_demo_finds_the_lockdowns(client, tmp_path):
     # Intervals that covered most of the three years would pass by chance.
     samples = {sample for i in intervals for sample in range(i.start_index, i.end_index + 1)}
     assert len(samples) < 0.3 * example.data.sizes["time"]
+
+    peaks = result.events.query("component == 1").peak
+    for day in map(pd.Timestamp, LOCKDOWN_STARTS):
+        assert (peaks - day).abs().min() < pd.Timedelta("3.5D")
+        assert (result.anomalies.query("change < -0.5").start - day).abs().min() <= pd.Timedelta("1D")
+    assert result.headline.startswith("25 Mar to 13 May 2020 (lasting): all 18 sensors about 8")
+    assert result.warnings == ()

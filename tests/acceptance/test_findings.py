@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import mint_dask
-from mint_dask.datasets.auckland import LOCKDOWN_STARTS, auckland
 from mint_dask.datasets.synthetic import synthetic as make_synthetic
 from mint_dask.datasets.traffic import traffic
 
@@ -37,8 +36,14 @@ def test_taipei_lists_each_new_year_once(taipei):
             (event,) = (e for e in component.events if days_off(e, day) < 10)
             assert days_off(event, day) < 2
             assert holding([event], day)
-    assert taipei.headline.startswith("Nearly all sensors")
-    assert all(date in taipei.headline for date in ("Feb 2018", "Dec 2018", "Feb 2019"))
+    assert first.headline.startswith("Nearly all sensors")
+    assert all(date in first.headline for date in ("Feb 2018", "Dec 2018", "Feb 2019"))
+
+
+def test_taipei_has_each_new_year_as_one_anomaly_on_the_papers_grid_too(taipei):
+    for day in LUNAR_NEW_YEARS:
+        (found,) = taipei.anomalies.query("start <= @day <= end").itertuples()
+        assert (found.members > 90, found.direction) == (True, "lower")
 
 
 @pytest.mark.parametrize("group", "ABC")
@@ -58,7 +63,11 @@ def test_each_synthetic_group_has_a_component_of_its_own(synthetic, group):
 
 
 def test_the_synthetic_story_is_three_groups_and_no_warning(synthetic):
-    assert synthetic.headline.startswith("3 groups of sensors")
+    assert synthetic.headline.startswith("20 of 60 sensors share a pattern")
+    truth = make_synthetic().groups
+    found = [[truth[name] for name in names] for names in synthetic.groups.sensors]
+    assert sorted((names[0], names.count(names[0])) for names in found) == [("A", 20), ("B", 20), ("C", 20)]
+    assert max(map(len, found)) <= 21
     assert synthetic.warnings == ()
 
 
@@ -71,14 +80,6 @@ def test_european_load_has_seasons_christmas_and_a_degenerate_fit(shared, client
     assert max(map(len, years)) >= 2
     assert result.components[0].weight > 2
     assert "degenerate" in [caution.code for caution in result.warnings]
-
-
-def test_auckland_dates_every_lockdown(client, tmp_path):
-    example = auckland()
-    result = mint_dask.run(example.data, store=tmp_path / "auckland.zarr", client=client, **example.settings)
-    for day in LOCKDOWN_STARTS:
-        assert min(days_off(event, day) for event in result.components[0].events) < 3
-    assert result.warnings == ()
 
 
 def test_generated_traffic_gives_each_district_its_incidents_despite_outages(client, tmp_path):

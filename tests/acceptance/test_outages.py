@@ -38,6 +38,7 @@ def test_a_three_week_outage_leaves_no_trace(stations, taipei, client, tmp_path,
     assert not result.excluded
     assert not touching(result, *OUTAGE)
     assert not [e for c in result.components for e in c.events if OUTAGE[0] <= e.peak <= OUTAGE[1]]
+    assert result.anomalies.query("@OUTAGE[0] <= peak <= @OUTAGE[1]").empty
     assert all(touching(result, day, day) for day in NEW_YEARS)
     # The components are those of the complete data, and none singles out the stations that were hit.
     assert result.rank == taipei.rank
@@ -52,6 +53,7 @@ def test_a_filled_outage_does_become_a_finding(stations, client, tmp_path, polic
     frame, _ = with_outage(stations.iloc[:, ::9], 0.4)
     result = mint_dask.run(frame, window="7d", missing=policy, store=tmp_path / "out.zarr", client=client)
     assert len(touching(result, *OUTAGE)) >= 6
+    assert result.anomalies.query("@OUTAGE[0] <= peak <= @OUTAGE[1]").empty  # these never take a filled value
 
 
 def test_a_short_gap_in_every_station_leaves_no_trace(stations, client, tmp_path):

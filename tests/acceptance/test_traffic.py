@@ -6,7 +6,7 @@ import sys
 
 import mint_dask
 from mint_dask.datasets.recovery import recovery
-from mint_dask.datasets.traffic import DATA_FILE, SETTINGS, TRUTH_FILE
+from mint_dask.datasets.traffic import DATA_FILE, SETTINGS, TRUTH_FILE, traffic
 from tests.support import ROOT
 
 
@@ -26,9 +26,19 @@ def test_the_planted_regions_and_holidays_are_recovered(client, tmp_path):
     assert (result.window, result.pixels) == (SETTINGS["window"], SETTINGS["pixels"])
     found = recovery(result, json.loads((tmp_path / TRUTH_FILE).read_text()))
     assert found.complete, str(found)
-    assert len({region.component for region in found.regions}) == 3
+    assert len({region.group for region in found.regions}) == 3
     assert len(found.holidays) == 6
     assert script("--score", store, tmp_path).stdout == f"{found}\n"
+
+
+def test_with_no_flags_they_are_recovered_at_half_their_strength(client):
+    example = traffic(24, strength=0.5)
+    result = mint_dask.run(example.data, metadata=example.metadata, client=client)
+    assert (result.settings["stride"], result.pixels) == ("1d", 365)
+    found = recovery(result, example.truth)
+    assert found.complete, str(found)
+    assert found.unplanted <= 3
+    assert all("District" in headline or "County" in headline for headline in result.groups.headline)
 
 
 def test_the_script_refuses_in_one_line(tmp_path):

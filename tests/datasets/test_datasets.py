@@ -125,30 +125,34 @@ def test_writing_replaces_nothing_and_leaves_no_half_file(tmp_path):
 def test_recovery_passes_the_truth_and_fails_each_kind_of_miss(year):
     truth = year.truth
 
-    def component(number, names, spans):
-        names = [name for name in names if name not in truth["dead"]]
-        leaders, events = [{"sensor": name} for name in names[:6]], [{"peak": span["end"]} for span in spans]
-        return {"component": number, "members": names, "top_sensors": leaders, "events": events}
+    regions, alive = truth["regions"][:3], [name for name in year.data if name not in truth["dead"]]
 
-    def scored(first=None, holidays=truth["holidays"], excluded=truth["dead"]):
-        components = [
-            component(i + 1, r["sensors"], r["incidents"]) for i, r in enumerate(truth["regions"][:3])
-        ]
-        components = [first or components[0], *components[1:], component(4, list(year.data), holidays)]
-        return recovery(
-            {"components": components, "sensors": {"excluded": excluded}, "settings": {"top": 6}}, truth
-        )
+    def finding(names, **rest):
+        return {"sensors": [{"sensor": name} for name in names if name in alive], **rest}
 
-    assert scored().complete
-    own, other = truth["regions"][:2]
+    def scored(group=None, incidents=None, holidays=truth["holidays"], excluded=truth["dead"]):
+        spans = [(region["sensors"], span) for region in regions for span in region["incidents"]]
+        spans[:6] = incidents or spans[:6]
+        spans += [(alive, day) for day in holidays]
+        members = [group or regions[0]["sensors"], regions[1]["sensors"], regions[2]["sensors"]]
+        findings = {
+            "anomalies": [finding(names, anomaly=i, **span) for i, (names, span) in enumerate(spans, 1)],
+            "groups": [finding(names, group=i) for i, names in enumerate(members, 1)],
+            "sensors": {"excluded": excluded},
+        }
+        return recovery(findings, truth)
+
+    assert (scored().complete, scored().unplanted) == (True, 0)
+    own, other = regions[:2]
     for wrong in (
-        component(1, own["sensors"], other["incidents"]),
-        component(1, own["sensors"], own["incidents"][:4]),
-        component(1, own["sensors"][:10], own["incidents"]),
-        component(1, own["sensors"] + other["sensors"], own["incidents"]),
-        component(1, other["sensors"][:2] + own["sensors"], own["incidents"]),
+        {"group": own["sensors"][:5]},
+        {"group": own["sensors"] + other["sensors"]},
+        {"incidents": [(own["sensors"], span) for span in own["incidents"][:5]]},
+        {"incidents": [(other["sensors"], span) for span in own["incidents"]]},
+        {"incidents": [(own["sensors"], span | {"end": span["start"]}) for span in own["incidents"]]},
     ):
-        assert [region.recovered for region in scored(wrong).regions] == [False, True, True]
+        assert [region.recovered for region in scored(**wrong).regions] == [False, True, True]
     assert "New Year's Day 2019: NOT found" in str(scored(holidays=truth["holidays"][1:]))
     assert not scored(holidays=truth["holidays"][1:]).complete
     assert not scored(excluded=[]).complete
+    assert scored(holidays=[{"start": "2018-01-01", "end": "2018-01-01"}]).unplanted == 1

@@ -1,12 +1,16 @@
 """The search for anomalies and groups on a frame in memory, without workers, a store or a tensor."""
 
 import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 from mint_dask import inputs
-from mint_dask.findings import search
-from mint_dask.inputs.routine import wall_clock
+from mint_dask.findings import scores, search
+from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.groups import COLUMNS
+from mint_dask.inputs.routine import Routine, wall_clock
 from mint_dask.inputs.strides import plan_run
 from mint_dask.pipeline.evidence import Gathered, judge
 from mint_dask.settings import Settings
@@ -37,3 +41,53 @@ def judgement(data, **options):
     for index, name in enumerate(names):
         gathered.add(index, judge(values[index], name, cut))
     return Judgement(names, values, wall, cut, gathered.stack)
+
+
+def of_levels(frame):
+    """Evidence for all of a daily frame's sensors at once, which is many times quicker than one by one."""
+    level, flags = frame.to_numpy(), np.zeros(frame.shape[::-1], dtype=bool)
+    evidence = Evidence(
+        level.T, 0 * level.T, np.nan * level.T, scores.step_score(level, 7).T, flags, ~flags[:, 0]
+    )
+    for _ in range(2):
+        evidence = dataclasses.replace(evidence, level_score=scores.level_score(level, evidence.odd.T, 7).T)
+    cut = Routine("1d", 7, "7d").cut(frame.index.to_numpy())
+    judged = search.Judged(evidence, np.zeros((level.shape[1], cut[1].count, COLUMNS), np.float32))
+    return Judgement(list(frame), level.T, frame.index.to_numpy(), cut, judged)
+
+
+def network(sensors=12, days=140, step="h", noise=0.03, seed=0):
+    """Counts with a daily and a weekly routine, from Monday 1 January 2024. Each day and each reading has noise."""
+    rng = np.random.default_rng(seed)
+    time = pd.date_range("2024-01-01", pd.Timestamp("2024-01-01") + pd.Timedelta(days=days), freq=step)[:-1]
+    hour, day = np.array(time.hour + time.minute / 60), np.array((time - time[0]).days)
+    routine = (1.3 - np.cos(2 * np.pi * (hour - 1) / 24)) * np.where(day % 7 < 5, 1, 0.6)
+    factors = rng.normal(1, noise, (days, sensors))[day] * rng.normal(1, noise, (len(time), sensors))
+    values = routine[:, None] * rng.uniform(50, 500, sensors) * factors
+    return pd.DataFrame(values, time, [f"s{i:02}" for i in range(sensors)])
+
+
+def scaled(frame, start, end, sensors, factor):
+    """The frame with these sensors multiplied from `start` to `end`, inclusive."""
+    frame = frame.copy()
+    frame.loc[start:end, frame.columns[sensors]] *= factor
+    return frame
+
+
+def found_in(data, false_alarms=0.05, **options):
+    """The anomalies, each with its members as a set of rows and its ends as text."""
+    judged = data if isinstance(data, Judgement) else judgement(data, **options)
+
+    def when(sample):
+        return str(judged.wall[sample])[:16]
+
+    return [
+        SimpleNamespace(
+            **vars(one),
+            score=one.score,
+            start=when(one.first),
+            end=when(one.last),
+            rows=set(one.members.tolist()),
+        )
+        for one in judged.search(false_alarms).anomalies
+    ]
