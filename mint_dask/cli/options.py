@@ -5,13 +5,12 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import click
+import pydantic_core
 
 from mint_dask.settings import Options
 from mint_dask.settings.base import flag
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-_LONGEST_INDENTED = 10**6  # characters
-
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
 quiet_option = click.option("-q", "--quiet", is_flag=True, default=None, help="Show no progress or notices.")
 overwrite_option = click.option(
@@ -53,9 +52,10 @@ def options_of(*groups: type[Options], without: tuple[str, ...] = ()) -> Callabl
 
 
 def print_json(content: Any) -> None:
-    """Indented, unless it is too long for anyone to read. Indenting takes several times as long."""
-    text = json.dumps(content, allow_nan=False)
-    click.echo(text if len(text) > _LONGEST_INDENTED else json.dumps(content, indent=1))
+    try:  # several times quicker than the standard library, which counts with a million members
+        click.echo(pydantic_core.to_json(content, indent=1, ensure_ascii=True, inf_nan_mode="null").decode())
+    except pydantic_core.PydanticSerializationError:  # a path that is not valid Unicode
+        click.echo(json.dumps(content, indent=1, allow_nan=False))
 
 
 def print_outcome(outcome: Any, as_json: bool) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.levels import compared
 from mint_dask.findings.routine import BRIEF_WEEKS
 from mint_dask.findings.timing import relative_change
@@ -16,11 +15,12 @@ _LEAST_STEP = 6.0  # standard deviations: twice what a step needs where other se
 
 
 def departures(
-    source: Source, rows: np.ndarray, evidence: Evidence, odd_scores: np.ndarray, cycles: slice
+    source: Source, rows: np.ndarray, odd_scores: np.ndarray, cycles: slice
 ) -> Iterator[Departure]:
-    """Those within `cycles`, strongest first. `odd_scores` is (rows, k), and 0 where a sensor kept its routine."""
-    steps = np.where(np.abs(evidence.step_score) >= _LEAST_STEP, evidence.step_score, 0)
-    alone = np.where(_shared(source)[:, rows], 0, np.stack([odd_scores, steps]))[..., cycles]
+    """Those within `cycles`, strongest first. `odd_scores` is (rows, cycles), and 0 where a routine was kept."""
+    steps = source.evidence.step_score[rows, cycles]
+    alone = np.stack([odd_scores, np.where(np.abs(steps) >= _LEAST_STEP, steps, 0)])
+    alone[_shared(source)[:, rows, cycles]] = 0
     # A 0 after each sensor keeps runs from crossing into the next.
     alone = np.pad(alone, ((0, 0), (0, 0), (0, 1)))
     scores = alone.ravel()

@@ -22,7 +22,8 @@ def anomaly_labels(source: Source) -> list[str | None]:
 def read_anomaly(source: Source, number: int, label: str | None) -> Anomaly:
     found = source.searched.found.anomalies[number - 1]
     moment, names = source.clock.moment, source.names
-    columns = (found.members, found.changes, found.scores, found.level, found.usual)
+    changes = np.where(np.isfinite(found.changes), found.changes, np.array(None))
+    columns = [values.tolist() for values in (changes, found.scores, found.level, found.usual)]
     anomaly = Anomaly(
         anomaly=number,
         headline="",
@@ -43,10 +44,7 @@ def read_anomaly(source: Source, number: int, label: str | None) -> Anomaly:
         label=label,
         new=number - 1 in source.searched.new,
         in_common=enrichment.in_common(source.categories, found.members),
-        sensors=tuple(
-            AnomalySensor(names[row], finite(change), score, level, usual)
-            for row, change, score, level, usual in zip(*map(np.ndarray.tolist, columns), strict=True)
-        ),
+        sensors=tuple(map(AnomalySensor, [names[row] for row in found.members.tolist()], *columns)),
     )
     return replace(anomaly, headline=statements.anomaly_headline(source, anomaly))
 

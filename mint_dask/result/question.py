@@ -1,7 +1,7 @@
 """A time, some sensors or both: the findings that touch them, and how their readings compared with the usual."""
 
 import itertools
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -92,12 +92,17 @@ class Question:
 
     @cached_property
     def _score(self) -> np.ndarray:
-        return np.nan_to_num(self.evidence.score)
+        """(rows, the question's cycles), and 0 where a cycle cannot be judged."""
+        whole, cycles = self.evidence, self.cycles
+        within = replace(
+            whole, level_score=whole.level_score[:, cycles], shape_score=whole.shape_score[:, cycles]
+        )
+        return np.where(np.isnan(score := within.score), 0, score)
 
     @cached_property
     def readings(self) -> tuple[Comparison, ...]:
         """One for each sensor, with the furthest from its routine first."""
-        cycles, score = self.cycles, self._score[:, self.cycles]
+        cycles, score = self.cycles, self._score
         level, usual = compared(
             self.evidence.level, cycles.start, cycles.stop - 1, self.source.cycles[0].week
         )
@@ -119,6 +124,7 @@ class Question:
     @cached_property
     def departures(self) -> tuple[Departure, ...]:
         """The strongest that the sensors made on their own."""
-        found = departures(self.source, self.rows, self.evidence, self._score * self.odd, self.cycles)
+        odd_scores = self._score * self.odd[:, self.cycles]
+        found = departures(self.source, self.rows, odd_scores, self.cycles)
         kept = (one for one in found if not (one.label and self.source.unexplained))
         return tuple(itertools.islice(kept, MOST_DEPARTURES))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, is_dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from mint_dask.findings.anomalies import Direction
 from mint_dask.findings.events import Kind, Pattern
@@ -86,9 +86,11 @@ class Hours:
     end: str
 
 
-@dataclass(frozen=True, slots=True)
-class AnomalySensor:
-    """A member's mean reading during an anomaly and at comparable times. `change` is `level / usual - 1`."""
+class AnomalySensor(NamedTuple):
+    """A member's mean reading during an anomaly and at comparable times. `change` is `level / usual - 1`.
+
+    There can be a million of these, and a tuple is several times quicker to make than a frozen dataclass.
+    """
 
     sensor: str
     change: float | None
@@ -230,9 +232,11 @@ def plain(value: Any) -> Any:
         return finite(value)
     if value is None or isinstance(value, str | int):
         return value
-    if isinstance(value, AnomalySensor):  # there can be a million of these, and their figures are finite
-        sizes = {"change": value.change, "score": value.score, "level": value.level, "usual": value.usual}
-        return {"sensor": value.sensor, **sizes}
+    if isinstance(value, tuple) and value and isinstance(value[0], AnomalySensor):  # their figures are finite
+        return [
+            {"sensor": sensor, "change": change, "score": score, "level": level, "usual": usual}
+            for sensor, change, score, level, usual in value
+        ]
     if is_dataclass(value):
         return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__}
     if isinstance(value, dict):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from rich.cells import cell_len
 
-from mint_dask.result import findings_of
+from mint_dask.cli.options import print_json
 from tests.result.stores import anomaly, group, with_findings
 from tests.support import sensors
 
@@ -33,10 +33,17 @@ def test_json_has_the_agreed_keys(result):
         >= {"anomaly": 1, "kind": "brief", "change": -0.4, "label": None, "new": False, **times}.items()
     )
     assert first["sensors"][0] == {"sensor": "s03", "change": -0.4, "score": 9, "level": 6, "usual": 10}
-    assert list(first["sensors"][0]) == list(findings_of(result).anomalies[0].sensors[0].__dataclass_fields__)
     assert (second["kind"], second["ongoing"], len(second["sensors"])) == ("lasting", True, 8)
     assert only["sensors"] == [{"sensor": "s06", "loading": 0.5}, {"sensor": "s02", "loading": 0.3}]
     assert only["times"][1]["end"] == "2024-01-06T23:00:00+08:00"
+
+
+@pytest.mark.parametrize("name", [*ODD[:4], "😀", "caf\udce9"])
+def test_any_name_survives_printing_as_json(name, capsys):
+    print_json(content := {"store": name, "figures": [1e-07, 0.1 + 0.2, 1e22, None]})
+    printed = capsys.readouterr().out
+    assert printed.isascii()
+    assert json.loads(printed) == content
 
 
 def test_tables_follow_the_json(result):
