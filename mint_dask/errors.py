@@ -5,7 +5,11 @@ A message names a setting by its long flag, and quotes a user's text with `!r`. 
 """
 
 import importlib
+import os
+import re
 from types import ModuleType
+
+_SECRET_NAME = re.compile(r"SECRET|TOKEN|PASSWORD|ACCESS_KEY|ACCOUNT_KEY|^FSSPEC_.*_KEY$")
 
 
 class MintError(Exception):
@@ -31,3 +35,12 @@ def require(module: str, extra: str) -> ModuleType:
             f"This needs {module}, from the extra mint-dask[{extra}]. In the mint-dask source folder, run: "
             f'{prefix}pip install ".[{extra}]"{suffix}'
         ) from error
+
+
+def describe_error(error: BaseException) -> str:
+    """One line about a library's error, without any secret that the environment holds."""
+    text = " ".join(f"{type(error).__name__}: {error}".split())
+    for name, value in os.environ.items():
+        if len(value) >= 6 and _SECRET_NAME.search(name):
+            text = text.replace(value, "***")
+    return text[:500]

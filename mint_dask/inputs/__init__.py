@@ -19,7 +19,7 @@ __all__ = ["Table", "read"]
 
 
 def read(data: Any, reading: Reading) -> Table:
-    """Read a path, pattern, folder or list of those, or a DataFrame, DataArray or (sensor, time) array."""
+    """Read a path, URL, pattern, folder or list of those, or a DataFrame, DataArray or (sensor, time) array."""
     if isinstance(data, Table):
         return data
     from mint_dask.inputs.reader import read_table

@@ -104,9 +104,10 @@ def _sources(data: Any, reading: Reading, notes: Notes) -> list[_Source]:
     items = list(data) if listed else [data]
     if all(isinstance(item, str | os.PathLike) for item in items):
         found = paths.expand(items, reading, notes)
+        named = list(map(paths.path_of, found))
         return [
-            _Source(path.name, label, functools.partial(files.open_file, path, reading))
-            for path, label in zip(found, paths.labels(found), strict=True)
+            _Source(path.name, label, functools.partial(files.open_file, place, reading))
+            for place, path, label in zip(found, named, paths.labels(named), strict=True)
         ]
     if listed and all(map(objects.is_labelled, items)):
         return [
@@ -150,10 +151,7 @@ def _chosen(sensors: list[Sensor], stage: Stage) -> list[Sensor]:
     reading, total = stage.reading, len(sensors)
     names = metadata.read_names(reading.names, stage.notes) if reading.names else None
     if names is not None and len(names) == total:
-        sensors, names = (
-            [replace(sensor, name=name) for sensor, name in zip(sensors, names, strict=True)],
-            None,
-        )
+        sensors, names = _named(sensors, names), None
     if not stage.chosen:
         sensors = [sensors[i] for i in choose([sensor.name for sensor in sensors], reading)]
     if names is None:
@@ -163,4 +161,8 @@ def _chosen(sensors: list[Sensor], stage: Stage) -> list[Sensor]:
             f"--names gives {counted(len(names), 'name')} for {counted(len(sensors), 'sensor')}. "
             "Give one on each line, or choose the sensors with --sensors."
         )
+    return _named(sensors, names)
+
+
+def _named(sensors: list[Sensor], names: list[str]) -> list[Sensor]:
     return [replace(sensor, name=name) for sensor, name in zip(sensors, names, strict=True)]

@@ -12,11 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mint_dask.errors import InputError, RunError, require
+from mint_dask.errors import InputError, RunError, describe_error, require
 
 PARTIAL = ".partial"  # ends the name of a file that is being written, ours or Zarr's
 _FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
-_SECRET_NAME = re.compile(r"SECRET|TOKEN|PASSWORD|ACCESS_KEY|ACCOUNT_KEY|^FSSPEC_.*_KEY$")
 
 
 @dataclass(frozen=True)
@@ -173,12 +172,3 @@ def storage_errors(place: Location, kept: str) -> Iterator[None]:
                 f"Reading or writing failed ({describe_error(error)}). {kept} Check {place} and repeat the command."
             ) from None
         raise
-
-
-def describe_error(error: BaseException) -> str:
-    """One line about a library's error, without any secret that the environment holds."""
-    text = " ".join(f"{type(error).__name__}: {error}".split())
-    for name, value in os.environ.items():
-        if len(value) >= 6 and _SECRET_NAME.search(name):
-            text = text.replace(value, "***")
-    return text[:500]

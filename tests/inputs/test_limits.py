@@ -84,10 +84,10 @@ def test_a_file_that_is_cut_short_is_named(name, tmp_path):
     [
         ("absent.csv", "no file or folder 'absent.csv'"),
         ("absent/*.csv", "Nothing matches"),
-        (
-            "s3://key:secret@bucket/a.csv",
-            "^Input is read from local files, not from s3:// addresses. Download it first.$",
-        ),
+        ("memory://key:secret@bucket/a.csv", "^The input's URL holds a password or a query"),
+        ("memory://bucket/a.csv?signature=secret", "^The input's URL holds a password or a query"),
+        ("memory://absent/*.csv", "Nothing matches"),
+        ("unheard://bucket/a.csv", "cannot be fetched.*Protocol not known"),
         ("-", "stream"),
         ([], "no input"),
         (None, "cannot be read"),

@@ -125,12 +125,8 @@ def _in_zone(stamps: Any, units: re.Match[str] | None, reading: Reading, notes: 
 
 def _decoded(counts: np.ndarray, units: re.Match[str], calendar: str) -> np.ndarray:
     """What the clock of the units' own zone shows."""
-    unit, year, month, day = (
-        units["unit"].lower(),
-        int(units["year"]),
-        int(units["month"] or 1),
-        int(units["day"] or 1),
-    )
+    unit = units["unit"].lower()
+    year, month, day = (int(units[name] or 1) for name in ("year", "month", "day"))
     clock = (
         int(units["hour"] or 0) * HOUR
         + int(units["minute"] or 0) * MINUTE

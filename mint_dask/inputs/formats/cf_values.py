@@ -64,9 +64,8 @@ def valid_part(variable: Any, notes: Notes) -> Callable[[Any], np.ndarray]:
     )
     packed = (scale, offset) != (1, 0)
     unsigned = str(encoding.get("_Unsigned", "")).lower() == "true" and stored.kind == "i"
-    stated = encoding.get("_FillValue") is not None or (
-        "chunks" in encoding and "chunksizes" not in encoding
-    )  # Zarr
+    in_zarr = "chunks" in encoding and "chunksizes" not in encoding
+    stated = encoding.get("_FillValue") is not None or in_zarr
     fill = None if stated and stored.kind != "f" else _DEFAULT_FILL.get(stored.str[1:])
     limits = {"valid_min": None, "valid_max": None} | dict(
         zip(("valid_min", "valid_max"), _numbers(attributes.get("valid_range")), strict=False)

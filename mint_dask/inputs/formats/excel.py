@@ -107,13 +107,8 @@ class _Body:
     """A table's rows of data, from the row `first` on."""
 
     def __init__(self, sheet: Any, first: int, width: int, marks: Marks, reading: Reading) -> None:
-        self._sheet, self._first, self._width, self._marks, self._reading = (
-            sheet,
-            first,
-            width,
-            marks,
-            reading,
-        )
+        self._sheet, self._first, self._width = sheet, first, width
+        self._marks, self._reading = marks, reading
         self._end: int | None = None
         self._read_through = False
 

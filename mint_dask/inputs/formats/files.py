@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ import pyarrow as pa
 from mint_dask.errors import InputError, MintError
 from mint_dask.inputs.formats import unpack
 from mint_dask.inputs.formats.parts import File, Part
+from mint_dask.inputs.formats.remote import Remote, fetched
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
@@ -58,10 +59,11 @@ def _is_old_mat(file: File, start: bytes) -> bool:
     return start.startswith(b"MATLAB 5") or (file.path.suffix.lower() == ".mat" and b"\0" in start[:4])
 
 
+_ZARR = Format("labelled.open_zarr", "zarr", lambda file, start: file.path.is_dir())
 _TSF = rb"(?si)(?=\W*[#@]).*@attribute.*[\r\n]@data\s+[^,\r\n]*:[-+.\d?]"
 # The first row whose test passes reads the file. A module is imported only when a file needs it.
 FORMATS = (
-    Format("labelled.open_zarr", "zarr", lambda file, start: file.path.is_dir()),
+    _ZARR,
     Format("frames.open_parquet", "parquet parq pq", _starts(b"PAR1")),
     Format("frames.open_arrow", "feather arrow", _starts(b"ARROW1")),
     Format("labelled.open_netcdf", "nc nc4 cdf", _starts(rb"CDF[\x01\x02]")),
@@ -137,7 +139,11 @@ def format_of(file: File, only_text: bool = False) -> Format:
     return kind
 
 
-def open_file(path: Path, reading: Reading, notes: Notes) -> Generator[Part]:
-    """The tables and arrays in the file at a path."""
-    file = on_disk(path)
-    return format_of(file).open(file, reading, notes)
+def open_file(place: Path | Remote, reading: Reading, notes: Notes) -> Generator[Part]:
+    """The tables and arrays in a file or a Zarr store."""
+    if isinstance(place, Remote) and place.is_folder:
+        yield from _ZARR.open(File(place.path, nullcontext, 0, place), reading, notes)
+        return
+    with fetched(place) if isinstance(place, Remote) else nullcontext(place) as path:
+        file = on_disk(path)
+        yield from format_of(file).open(file, reading, notes)

@@ -1,12 +1,10 @@
 """Labelled arrays through xarray: in memory, and in netCDF files and Zarr stores."""
 
 import json
-import os
 import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.formats import arrays, cf_ragged, cf_times, cf_values, frames
 from mint_dask.inputs.formats.cf_values import labels_of
 from mint_dask.inputs.formats.parts import Cube, File, Part
+from mint_dask.inputs.formats.remote import Remote
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
@@ -24,7 +23,7 @@ from mint_dask.wording import quoted_names
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
 
 
-def _open(path: Path, reading: Reading, notes: Notes, **options: Any) -> Iterator[Part]:
+def _open(path: Any, reading: Reading, notes: Notes, **options: Any) -> Iterator[Part]:
     import xarray as xr
 
     groups = {pattern.strip("/").rpartition("/")[0] for pattern in reading.variable} - {""}
@@ -55,17 +54,23 @@ def open_netcdf(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
 
 def open_zarr(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     """A store that xarray wrote, or plain Zarr arrays."""
+    import fsspec
     import zarr
 
-    path = file.path
-    for folder, folders, names in os.walk(path):
-        described = [json.loads(Path(folder, name).read_bytes()) for name in _ZARR_METADATA if name in names]
+    place = file.remote or Remote(fsspec.filesystem("file"), str(file.path))
+    for folder, folders, names in place.system.walk(place.key):
+        described = [
+            json.loads(place.system.cat_file(f"{folder}/{name}")) for name in _ZARR_METADATA if name in names
+        ]
         if re.search(r'(?i)"(id|name)": "(numcodecs\.)?pickle"', json.dumps(described)):
             raise InputError("It holds pickled objects, and loading those can run code. Save plain arrays.")
         if any("shape" in part for part in described):  # an array, with only chunks below it
             folders.clear()
+    path: Any = place.key
     with warnings.catch_warnings(action="ignore"):
-        root = zarr.open(str(path), mode="r")
+        if file.remote:
+            path = zarr.storage.FsspecStore.from_mapper(place.system.get_mapper(place.key), read_only=True)
+        root = zarr.open(path, mode="r")
         members = dict(root.arrays()) if isinstance(root, zarr.Group) else {}
     if not isinstance(root, zarr.Group):
         yield arrays.from_array(root, reading, notes)

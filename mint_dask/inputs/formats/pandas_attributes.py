@@ -37,13 +37,9 @@ _PERIODS = {
 def text_of(node: Any, attribute: str) -> str:
     """An attribute if it is text, and otherwise ""."""
     value = node.attrs.get(attribute, "")
-    return (
-        value.decode(errors="replace")
-        if isinstance(value, bytes)
-        else value
-        if isinstance(value, str)
-        else ""
-    )
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value if isinstance(value, str) else ""
 
 
 def literals(node: Any, attribute: str) -> list[Any]:

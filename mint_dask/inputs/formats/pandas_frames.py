@@ -72,9 +72,8 @@ def _fixed_format(group: Any) -> Part:
     rows = len(index[0][1])
     block, items = blocks[0]
     dated = len(index) == 1 and pa.types.is_timestamp(index[0][1].type)
-    dated = dated and not any(
-        vocabulary.is_bookkeeping(name, ()) for name in names
-    )  # only a sheet leaves those out
+    # Only a sheet leaves out the columns of flags.
+    dated = dated and not any(vocabulary.is_bookkeeping(name, ()) for name in names)
     if dated and len(blocks) == 1 and block.ndim == 2 and not text_of(block, "value_type").startswith("date"):
         axis = 0 if block.shape == (rows, len(items)) else 1
         if block.shape[axis] != rows or block.shape[1 - axis] != len(items):

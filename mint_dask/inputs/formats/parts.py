@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mint_dask.inputs.formats.remote import Remote
+
 BATCH_CELLS = 1_000_000
 
 Batch = list[Any]  # one Arrow array for each column
@@ -20,6 +22,7 @@ class File:
     path: Path
     open: Callable[[], AbstractContextManager[Any]]  # gives a binary stream of its unpacked content
     size: int  # in bytes, as it is stored
+    remote: Remote | None = None  # a Zarr store that is not on disk
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,8 @@ class Sheet:
     names: list[str]
     batches: Callable[[], Iterator[Batch]]
     part: str = ""  # which sheet of its file, where there are several
-    section: int = (
-        0  # its number among tables that stand one below the other. The first may not know, and say 0.
-    )
+    # Its number among tables that stand one below the other. The first may not know, and say 0.
+    section: int = 0
     separator: str | None = None
     index: tuple[int, ...] = ()  # columns that label the rows, and are no readings whatever they hold
     share_read: Callable[[], float] | None = None  # how far `batches` has come, where that can take long

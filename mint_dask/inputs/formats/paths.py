@@ -1,13 +1,16 @@
-"""From paths, folders and patterns to files."""
+"""From paths, folders, patterns and URLs to files."""
 
 import glob
+import itertools
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from mint_dask.errors import InputError
+from mint_dask.inputs.formats import remote
 from mint_dask.inputs.formats.files import SUFFIX
+from mint_dask.inputs.formats.remote import Remote
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import quoted_names
@@ -21,36 +24,35 @@ def check_exists(path: Path) -> None:
         raise InputError(f"There is no file {str(path)!r}. Check the path.")
 
 
-def _is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
-
-
-def natural_order(path: Path) -> list[tuple[str, int]]:
+def natural_order(path: Path | str) -> list[tuple[str, int]]:
     """A sort key that puts `part 2` before `part 10`."""
     return [(text, int(digits or 0)) for text, digits in re.findall(r"(\D*)(\d*)", str(path))]
 
 
-def expand(given: Sequence[str | os.PathLike[str]], reading: Reading, notes: Notes) -> list[Path]:
+def path_of(place: Path | Remote) -> Path:
+    """The path that gives a file its name."""
+    return place if isinstance(place, Path) else place.path
+
+
+def expand(given: Sequence[str | os.PathLike[str]], reading: Reading, notes: Notes) -> list[Path | Remote]:
     """The files and Zarr stores meant, each once: in the order given, and by name within a folder or pattern."""
     aside = {path.resolve() for path in (reading.metadata, reading.names) if isinstance(path, Path)}
-    found: dict[Path, Path] = {}
-    for item in given:
-        for match in _matches(os.fspath(item)):
-            for file in _walk(match, notes) if match.is_dir() and not _is_zarr(match) else [match]:
-                if file.resolve() not in aside:
-                    found.setdefault(file.resolve(), file)
-    if not found:
+    found: dict[Path | Remote, Path | Remote] = {}
+    for item in (os.fspath(item).removeprefix("file://") for item in given):
+        if not (matched := remote.matches(item) if remote.URL.match(item) else _matches(item)):
+            cause = "Nothing matches" if re.search(r"[*?]", item) else "There is no file or folder"
+            raise InputError(f"{cause} {item!r}. Check the path.")
+        for match in sorted(matched, key=lambda place: natural_order(path_of(place))):
+            for file in _files_in(match, notes):
+                found.setdefault(file.resolve() if isinstance(file, Path) else file, file)
+    if not found.keys() - aside:
         raise InputError(
             f"There are no data files in {quoted_names(list(map(str, given)))}. Name the files themselves."
         )
-    return list(found.values())
+    return [file for identity, file in found.items() if identity not in aside]
 
 
 def _matches(item: str) -> list[Path]:
-    if scheme := re.match(r"([a-z][a-z0-9+]+)://", item):
-        raise InputError(
-            f"Input is read from local files, not from {scheme[1]}:// addresses. Download it first."
-        )
     try:
         path = Path(item).expanduser()
         if item and (path.is_file() or path.is_dir()):
@@ -59,37 +61,41 @@ def _matches(item: str) -> list[Path]:
             raise InputError(
                 f"{item!r} is a stream, and input is read more than once. Save it to a file first."
             )
-        if item and (matched := glob.glob(str(path), recursive=True)):  # noqa: PTH207
-            return sorted(map(Path, matched), key=natural_order)
+        return list(map(Path, glob.glob(str(path), recursive=True))) if item else []  # noqa: PTH207
     except (OSError, RuntimeError) as error:
         raise InputError(f"{item[:200]!r} cannot be opened ({str(error)[:60]}). Check the path.") from error
-    raise InputError(
-        f"{'Nothing matches' if re.search(r'[*?]', item) else 'There is no file or folder'} {item!r}. Check the path."
-    )
 
 
-def _walk(top: Path, notes: Notes) -> list[Path]:
-    """A folder's tables and arrays. Zarr stores inside it are read only if it has nothing else."""
-    found, stores, skipped = list[Path](), list[Path](), list[Path]()
-    for folder, folders, names in os.walk(top):
-        if Path(folder) != top and _is_our_output(Path(folder), names):
+def _files_in(place: Path | Remote, notes: Notes) -> Sequence[Path | Remote]:
+    if isinstance(place, Path):
+        return list(map(Path, _walk(os.walk(place), notes))) if place.is_dir() else [place]
+    if not place.is_folder:
+        return [place]
+    with remote.reaching(repr(place.key)):
+        found = _walk(place.system.walk(place.key, on_error="raise"), notes)
+    return [Remote(place.system, key, is_store) for key, is_store in found.items()]
+
+
+def _walk(walk: Iterable[tuple[str, list[str], list[str]]], notes: Notes) -> dict[str, bool]:
+    """A folder's files of data, or else its Zarr stores, each with whether it is a store."""
+    found, stores, skipped = list[str](), list[str](), list[str]()
+    for visit, (folder, folders, names) in enumerate(walk):
+        if is_store := not {"zarr.json", ".zgroup", ".zarray"}.isdisjoint(names):
+            stores.append(folder)
+        if is_store or (visit and _is_our_output(folders, names)):
             folders.clear()
             continue
-        stores += [Path(folder, name) for name in folders if _is_zarr(Path(folder, name))]
-        folders[:] = [
-            name for name in folders if not NOT_DATA.match(name) and Path(folder, name) not in stores
-        ]
-        for name in names:
-            if not NOT_DATA.match(name):
-                (found if SUFFIX.search(name) else skipped).append(Path(folder, name))
+        folders[:] = itertools.filterfalse(NOT_DATA.match, folders)
+        for name in itertools.filterfalse(NOT_DATA.match, filter(None, names)):
+            (found if SUFFIX.search(name) else skipped).append(f"{folder}/{name}")
     if skipped:
-        notes.add(f"Skipped files of other kinds: {quoted_names(sorted(path.name for path in skipped))}.")
-    return sorted(found or stores, key=natural_order)
+        notes.add(f"Skipped files of other kinds: {quoted_names(sorted(Path(key).name for key in skipped))}.")
+    return dict.fromkeys(sorted(found or stores, key=natural_order), not found)
 
 
-def _is_our_output(folder: Path, names: list[str]) -> bool:
+def _is_our_output(folders: list[str], names: list[str]) -> bool:
     """An export or a validation. Read as input, it would change the very run that wrote it."""
-    return ".mint-dask-export.json" in names or ("validation.json" in names and (folder / "trials").is_dir())
+    return ".mint-dask-export.json" in names or ("validation.json" in names and "trials" in folders)
 
 
 def labels(paths: list[Path]) -> list[str]:

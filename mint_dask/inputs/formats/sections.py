@@ -38,12 +38,8 @@ class Marks:
 
     def starts_table(self, rows: list[list[str]], reading: Reading) -> bool:
         """Whether data follows a header. A summary or a place for signatures has none."""
-        return bool(
-            (
-                kinds_of([[cell.strip() for cell in row] or [""] for row in rows], reading)
-                == (DATE if self.dated else NUMBER)
-            ).any()
-        )
+        kinds = kinds_of([[cell.strip() for cell in row] or [""] for row in rows], reading)
+        return (DATE if self.dated else NUMBER) in kinds
 
 
 def marks_of(rows: list[list[str]], header: Header, reading: Reading) -> Marks:
@@ -58,9 +54,8 @@ def marks_of(rows: list[list[str]], header: Header, reading: Reading) -> Marks:
         if j < len(header.names) and any(header.names[j] in row for row in named)
     ]
     if DATE in kinds and (not names or names[0] != header.names[columns[0]] or not names[0]):
-        names = [name for name in header.names[:50] if name][
-            :1
-        ]  # the time has no name, as pandas can leave it
+        # The time has no name, as pandas can leave it.
+        names = [name for name in header.names[:50] if name][:1]
     names = [name for name in names if name and (DATE in kinds or kinds_of([[name]], reading)[0, 0] == TEXT)]
     above = next((i for i, row in enumerate(named) if names and names[0] in row), 0)
     return Marks(names, DATE in kinds, named, above)

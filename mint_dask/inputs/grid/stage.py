@@ -41,9 +41,7 @@ class Stage:
 
     reading: Reading
     notes: Notes
-    alone: bool = (
-        True  # one table, whose columns are therefore the sensors and can be chosen before they are read
-    )
+    alone: bool = True  # whether there is one table, whose columns can then be chosen before they are read
     origin: str = ""
     scratch: Scratch = field(default_factory=Scratch)
     groups: list[Group] = field(default_factory=list)

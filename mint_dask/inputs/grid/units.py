@@ -25,9 +25,7 @@ class Units:
     """The unit of each series in one table."""
 
     def __init__(self) -> None:
-        self._units: dict[
-            str, dict[str, str]
-        ] = {}  # by sensor, which is "" in a wide table, and then by column
+        self._units: dict[str, dict[str, str]] = {}  # by sensor ("" in a wide table), then by column
         self._bare: set[tuple[str, str]] = set()
 
     def add(self, column: str, sensors: Any, numbers: Any, units: Any) -> None:

@@ -87,14 +87,10 @@ class TimeReader:
 
     def _kind_of_clock(self, column: Any) -> str:
         form = self._columns.form
+        if pa.types.is_duration(column.type):
+            return COUNT
         if pa.types.is_temporal(column.type):
-            return (
-                COUNT
-                if pa.types.is_duration(column.type)
-                else DAYTIME
-                if pa.types.is_time(column.type)
-                else WALL
-            )
+            return DAYTIME if pa.types.is_time(column.type) else WALL
         if form == "clock" or ("%" in form and not any(f"%{code}" in form for code in "YyGmbBdjcx")):
             return DAYTIME
         return UTC if form in counts.EPOCH_UNITS else COUNT if form == "number" else WALL
