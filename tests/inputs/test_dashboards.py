@@ -100,6 +100,16 @@ def test_a_flag_in_a_long_table(name, codes):
     assert_same(load(long_of(FRAME).assign(**{name: codes})), FRAME)
 
 
+def test_a_historians_tags_with_a_word_of_status_bits():
+    rows = long_of(FRAME).rename(columns={"sensor": "tag"})
+    assert_same(load(rows.assign(status_flags=np.random.default_rng(0).integers(256, size=len(rows)))), FRAME)
+
+
+@pytest.mark.parametrize("name", ["QA", "CD", "Six Flags"])
+def test_counts_at_places_with_names_like_flags_stay_sensors(name):
+    assert_same(load(frame := FRAME.round().rename(columns={"Quay": name})), frame)
+
+
 def test_the_status_of_each_counter():
     frame = FRAME.set_axis([f"{7100 + i} ({name})" for i, name in enumerate(FRAME)], axis=1)
     assert_same(load(frame.assign(**{f"{7100 + i}-status": CODES for i in range(3)})), frame)

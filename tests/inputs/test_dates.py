@@ -64,6 +64,11 @@ def test_an_id_like_a_date(lines, ids, name, named, frame):
     assert_same(lines(rows.to_csv(index=False), sensor_column=name if named else None), frame)
 
 
+def test_a_serial_number_that_is_a_whole_date():
+    frame = DAILY.set_axis(["2001-01-01", "2001-01-02", "2003-04-05"], axis=1)
+    assert_same(load(long_of(frame).iloc[:, [1, 0, 2]]), frame)
+
+
 @pytest.mark.parametrize(
     ("header", "form"),
     [

@@ -79,6 +79,10 @@ def test_resampling_gives_the_growth_of_each_longer_step():
     np.testing.assert_allclose(frame_of(table)[1:], USE.resample("4h").sum()[1:])
 
 
+def test_a_year_and_a_half_of_monthly_readings():
+    assert "--cumulative" in said(load(daily_cycles(18, freq="MS").cumsum()))
+
+
 def test_plain_readings_beside_registers_stay_as_they_are():
     mixed = USE.assign(Mill=USE.Mill.cumsum())
     assert "of 'Mill' keep rising" in said(load(mixed))

@@ -7,7 +7,7 @@ import numpy as np
 from mint_dask.inputs.notes import Notes
 from mint_dask.wording import quoted_names
 
-_FEWEST_RISES = 20
+_FEWEST_RISES = 10  # or twice as many if it ever falls
 _STRETCH = 500  # samples, which rule out nearly every other series
 _FULL_SCALES = np.sort(
     [*(10.0**digits for digits in range(2, 16)), *(2.0**bits for bits in (8, 16, 24, 31, 32))]
@@ -29,7 +29,7 @@ class Registers:
             series = block[i][np.isfinite(block[i])]
             steps = np.diff(series)
             rises, falls = steps[steps > 0], -steps[steps < 0]
-            if rises.size < _FEWEST_RISES or falls.size > 0.2 * rises.size:
+            if rises.size < _FEWEST_RISES * (1 + bool(falls.size)) or falls.size > 0.2 * rises.size:
                 continue
             if falls.size <= 0.02 * rises.size or np.median(falls) > 4 * np.median(rises):
                 self._registers.append(names[i])

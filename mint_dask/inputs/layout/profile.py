@@ -135,6 +135,8 @@ def _kind_of_dates(column: Profile, sample: Any, dated: list[Profile]) -> int:
         return CLOCK  # no month is 00
     if len(dated) > 1 and matches(sample, dates.NO_DAY).mean() >= 0.9:
         return CLOCK
+    if len(dated) > 1 and vocabulary.is_sensor(column.name):
+        return TEXT
     if matches(sample, _THREE_PAIRS).mean() < 0.5 or vocabulary.is_time(column.name):
         return DATE
     rivals = (other for other in dated if other is not column and not vocabulary.is_aside(other.name))

@@ -1,5 +1,7 @@
 """Telling a long table from a wide one: which columns, if any, say whose reading a row is."""
 
+import re
+
 import numpy as np
 
 from mint_dask.errors import InputError
@@ -13,6 +15,7 @@ from mint_dask.settings import Reading
 
 _MOST_COLUMNS = 200  # only so many are tried as the sensor column
 _FEWEST_SHARED = 30
+_GERMAN_DAY = re.compile(r"(?i)(mo|di|mi|do|fr|sa|so)(\.|\w*tag|ttwoch)?")
 
 
 def find_sensors(
@@ -65,6 +68,8 @@ def _candidates(free: list[Profile], values_named: bool) -> list[Profile]:
 
     def could_name(column: Profile) -> bool:
         named = vocabulary.is_sensor(column.name)
+        if vocabulary.is_calendar(column.name):  # a historian's tag names a sensor, and a German Tag is a day
+            return named and column.kind == TEXT and not _GERMAN_DAY.fullmatch(column.example)
         if column.kind == EMPTY:  # NA may be Namibia
             return named and bool(as_text(column.cells[:1])[0].as_py())
         if column.kind == NUMBER and not named and not column.spelling:
@@ -72,7 +77,7 @@ def _candidates(free: list[Profile], values_named: bool) -> list[Profile]:
         return True
 
     tried = free[:_MOST_COLUMNS] if len(free) > 1 or values_named else []
-    return [column for column in tried if not vocabulary.is_calendar(column.name) and could_name(column)]
+    return [column for column in tried if could_name(column)]
 
 
 def _resolve_repeats(

@@ -1,6 +1,7 @@
 """Which of a table's columns hold readings."""
 
 import functools
+import re
 
 import numpy as np
 
@@ -123,4 +124,8 @@ def _repeats_time(column: Profile) -> bool:
 
 
 def _holds_codes(column: Profile) -> bool:
-    return column.kind == EMPTY or column.distinct <= _MOST_CODES or (column.whole and column.name.isalpha())
+    """Only a plain name vouches for many codes, since QA is also Qatar and Six Flags a place."""
+    many = column.whole and re.fullmatch(
+        r"(?i)(quality|status|error)?[ _]?(flags?|code|bits|word)?", column.name
+    )
+    return bool(column.kind == EMPTY or column.distinct <= _MOST_CODES or many)
