@@ -335,7 +335,8 @@ def test_every_refusal_that_names_a_flag_has_a_case(tmp_path):
             error = error.__context__
     refusals = {
         (path, node.lineno)
-        for path in Path(inputs.__file__).parent.glob("*/*.py")
+        for step in ("cells", "formats", "layout", "times", "grid")
+        for path in Path(inputs.__file__).with_name(step).glob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Raise) and re.search(r"--\w", ast.unparse(node))
     }

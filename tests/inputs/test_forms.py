@@ -45,6 +45,7 @@ NAMES = [
 ]
 
 
+@pytest.mark.slow
 @settings(phases=[Phase.generate])  # a seed does not shrink
 @given(
     seed=st.integers(0, 2**32 - 1),

@@ -108,6 +108,7 @@ def test_a_file_a_site_with_unequal_spans(tmp_path):
     np.testing.assert_array_equal(values(table)[2], np.r_[[np.nan] * 30, FRAME["a"][30:] + 1])
 
 
+@pytest.mark.slow
 def test_a_file_a_day_takes_the_date_order_from_the_others(tmp_path):
     for day, part in FRAME.groupby(FRAME.index.day):
         part.to_csv(tmp_path / f"{day}.csv", date_format="%d/%m/%Y %H:%M")
@@ -240,6 +241,7 @@ def test_metadata_and_names(tmp_path):
         load(FRAME[["a", "b"]], names=tmp_path / "names.txt")
 
 
+@pytest.mark.slow
 def test_a_folder_is_read_without_our_own_output_in_it(tmp_path, small):
     sensors(2).to_csv(tmp_path / "data.csv")
     mint_dask.export(small, tmp_path / "tables", figures=False)

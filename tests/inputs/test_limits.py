@@ -127,6 +127,7 @@ def test_a_scratch_file_that_cannot_grow_names_tmpdir(monkeypatch):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["hdf5", "npy", "wide", "long"])
 def test_memory_does_not_follow_the_file(kind, tmp_path, monkeypatch):
     for module, name in ((cubes, "TILE_CELLS"), (long, "RUN_CELLS")):
@@ -154,6 +155,7 @@ def test_memory_does_not_follow_the_file(kind, tmp_path, monkeypatch):
     assert peak < 0.75 * frame.size * 8
 
 
+@pytest.mark.slow
 def test_a_csv_needs_none_of_the_other_formats_libraries(tmp_path):
     example().to_csv(tmp_path / "a.csv")
     script = (

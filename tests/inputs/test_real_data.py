@@ -9,6 +9,8 @@ import pytest
 from mint_dask.errors import InputError
 from tests.inputs.forms import assert_same, frame_of, load, values
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def data(shared):

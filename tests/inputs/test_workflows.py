@@ -11,6 +11,8 @@ import mint_dask
 from tests.inputs.forms import instants, write_largest
 from tests.support import ROOT, cli
 
+pytestmark = pytest.mark.slow
+
 AREAS = "AT CY DE DK EE ES GB_GBN GB_UKM GR HR HU IT LT LV NO PT SE SK"
 
 

@@ -39,7 +39,8 @@ def expand(given: Sequence[str | os.PathLike[str]], reading: Reading, notes: Not
     aside = {path.resolve() for path in (reading.metadata, reading.names) if isinstance(path, Path)}
     found: dict[Path | Remote, Path | Remote] = {}
     for item in (os.fspath(item).removeprefix("file://") for item in given):
-        if not (matched := remote.matches(item) if remote.URL.match(item) else _matches(item)):
+        matched: Sequence[Path | Remote] = remote.matches(item) if remote.URL.match(item) else _matches(item)
+        if not matched:
             cause = "Nothing matches" if re.search(r"[*?]", item) else "There is no file or folder"
             raise InputError(f"{cause} {item!r}. Check the path.")
         for match in sorted(matched, key=lambda place: natural_order(path_of(place))):
