@@ -34,13 +34,16 @@ def departures(
 
 
 def _shared(source: Source) -> np.ndarray:
-    """(2, N, k) the cycles of each sensor's brief anomalies, and the weeks around the ends of all its anomalies."""
+    """(2, N, k) where an odd cycle, and where a step, is only a sensor's part in an anomaly."""
     by = source.cycles[0]
     shared = np.zeros((2, len(source.names), by.count), dtype=bool)
     for one in source.searched.found.anomalies:
         first, stop = by.cycle[one.first], by.cycle[one.last] + 1
-        if one.kind == "brief":
-            shared[0, one.members, first:stop] = True
+        # Deep inside a lasting anomaly, cycles are compared with each other, and an odd one is the sensor's own.
+        reach = BRIEF_WEEKS * by.week if one.kind == "lasting" else by.count
+        shared[0, one.members, first : min(first + reach, stop)] = True
+        if stop < by.count:
+            shared[0, one.members, max(stop - reach, first) : stop] = True
         if stop - first > by.week:
             for edge in (first, stop):
                 shared[1, one.members, max(edge - by.week, 0) : edge + by.week] = True

@@ -52,7 +52,7 @@ def text(question: Question) -> str:
         ),
         *section("Readings", [line for said in _readings(question) for line in indented(said)]),
         *section(
-            "Strongest departures outside any anomaly (not tested against chance)",
+            "Strongest departures of single sensors (not tested against chance)",
             [line for one in departures[:_DEPARTURES] for line in indented(_departure(question, one))],
         ),
     ]
@@ -63,12 +63,15 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
-def _sized(one: AnomalySensor | Comparison) -> str:
-    """`DEU -24%`, or the difference in the readings' unit where there is no ratio."""
+def _size(one: AnomalySensor | Comparison) -> str:
+    """`-24%`, or the difference in the readings' unit where there is no ratio."""
     if one.level is None or one.usual is None:
-        return short(one.sensor)
-    size = f"{one.level - one.usual:+.3g}" if one.change is None else f"{one.change:+.0%}"
-    return f"{short(one.sensor)} {size}"
+        return ""
+    return f"{one.level - one.usual:+.3g}" if one.change is None else f"{one.change:+.0%}"
+
+
+def _sized(one: AnomalySensor | Comparison) -> str:
+    return f"{short(one.sensor)} {_size(one)}".rstrip()
 
 
 def _anomaly(question: Question, anomaly: Anomaly, most: int) -> list[str]:
@@ -78,7 +81,9 @@ def _anomaly(question: Question, anomaly: Anomaly, most: int) -> list[str]:
         names = {question.source.names[row] for row in question.chosen}
         members = tuple(member for member in members if member.sensor in names)
         if len(names) == 1:
-            return list(wrapped(f"{marked(anomaly)} {_sized(members[0])}", f"{anomaly.anomaly:>2}  ", INDENT))
+            return list(
+                wrapped(f"{marked(anomaly)} Itself: {_size(members[0])}", f"{anomaly.anomaly:>2}  ", INDENT)
+            )
     items = [_sized(member) for member in members[:_MEMBERS]]
     if most >= _MEMBERS // 3:
         return lines + listing("", items[:most], others=len(members) - len(items[:most]))
@@ -123,6 +128,10 @@ def _readings(question: Question) -> list[str]:
     whole = (int(edges[cycles.start]), int(edges[cycles.stop]) - 1)
     if whole != question.samples:
         said.append(f"Whole {unit}s are compared: {dates(source, *whole)}.")
+    for number in question.numbers:
+        one = source.searched.found.anomalies[number - 1]
+        if one.kind == "lasting" and (one.first < whole[0] or one.last > whole[1]):
+            said.append(f"The usual comes from the {unit}s around, and anomaly {number} lasts into those.")
     count = int(np.count_nonzero(np.diff(edges)[cycles]))
     if len(readings) <= _FEW:
         said += [_one_sensor(one, count, unit) for one in readings]

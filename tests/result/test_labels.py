@@ -100,6 +100,7 @@ def test_a_holiday_explains_a_long_anomaly_only_at_its_peak(tmp_path, kind, peak
         "Our days\r\n\r\nOrt;Event;Bis;Von\r\nA;Fair, large;22.01.2024;20.01.2024\r\n\r\nB;Föhn;;05.02.2024\r\n",
         "label\tstartDate\tendDate\nFair, large\t1/20/2024\t1/22/2024\nFöhn\t2/5/2024\t2/5/2024\n",
         "date;until;title\n2024-01-20 00:00:00;2024-01-22 00:00:00;Fair, large\n2024-02-05 00:00:00;NA;Föhn\n",
+        "```\nstart;end;name\n45311.0;45313.0;Fair, large\n45327.0;45327.0;Föhn\n```",
         "start;end;name\n20240120;20240122;Fair, large\n20240205;20240205;Föhn\n",
         "Subject;Start Date;Start Time;End Date;End Time;All day event\n"
         "Fair, large;1/20/2024;12:00:00 AM;1/23/2024;12:00:00 AM;True\nFöhn;2/5/2024;;2/5/2024;;True\n",
@@ -109,6 +110,13 @@ def test_a_holiday_explains_a_long_anomaly_only_at_its_peak(tmp_path, kind, peak
 def test_tables_as_people_save_them(tmp_path, text, encoding):
     calendar = calendars.read(Labelling.of(calendar=written(tmp_path, text, encoding=encoding)))
     assert [entry[:3] for entry in calendar.entries] == ENTRIES
+
+
+def test_entries_without_a_name_take_the_files(tmp_path):
+    calendar = calendars.read(
+        Labelling.of(calendar=written(tmp_path, "date,name\n2024-01-20,\n", "strikes.csv"))
+    )
+    assert [entry.name for entry in calendar.entries] == ["strikes"]
 
 
 def test_icalendar_has_zones_rules_and_exclusive_ends(store, tmp_path):

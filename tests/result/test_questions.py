@@ -117,6 +117,12 @@ def test_only_the_findings_that_touch_the_question(tmp_path):
         assert str(answer) == answer.summary()
 
 
+def test_a_usual_level_from_inside_a_lasting_anomaly_is_pointed_out(tmp_path):
+    result = with_findings(tmp_path, [anomaly(240, 959, kind="lasting")])
+    assert "anomaly 1 lasts into" in words(result.at("2024-01-20"))
+    assert "lasts into" not in words(result.at("2024-01-11.."))
+
+
 def test_the_command_prints_the_answer(result):
     answer = result.at("2024-01-31").sensor(["s01", "s1?"])
     asked = ("--at", "2024-01-31", "--sensor", "s01", "--sensor", "s1?")

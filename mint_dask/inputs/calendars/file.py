@@ -85,9 +85,11 @@ def _header_and_body(rows: list[list[str]]) -> tuple[list[str], list[list[str]]]
     """The body begins at the first row with a date. Titles above it, comments and repeated headers are dropped."""
     width = max(map(len, rows), default=0)
     rows = [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in rows]
-    rows = [row for row in rows if any(row) and not re.match(r"#( |$)|sep=", row[0])]
-    widest = max((sum(map(bool, row)) for row in rows), default=0)
-    dated = (i for i, row in enumerate(rows) if sum(map(bool, row)) >= min(widest, 2) and _has_date(row))
+    rows = [row for row in rows if any(row) and not re.match(r"#( |$)|sep=|```", row[0])]
+    # A title may hold a date too, so the first row that has more than a date counts, if any has.
+    dated = (
+        i for least in (2, 1) for i, row in enumerate(rows) if sum(map(bool, row)) >= least and _has_date(row)
+    )
     first = next(dated, None)
     if first is None:
         raise InputError(f"It has no dates. {_LAYOUT}")
@@ -103,7 +105,7 @@ def _header_and_body(rows: list[list[str]]) -> tuple[list[str], list[list[str]]]
 
 def _has_date(row: list[str]) -> bool:
     column = pa.array(row, pa.string())
-    return bool((cell_kinds(column) == DATE).any() or matches(column, r"^(\d{5}|\d{8})$").any())
+    return bool((cell_kinds(column) == DATE).any() or matches(column, r"^(\d{5}([.,]\d+)?|\d{8})$").any())
 
 
 def _kind(column: Any, title: str) -> int:
