@@ -44,7 +44,34 @@ def group(store, name):
         return opened.load()
 
 
+def _flip_a_bit(file):
+    """The highest one, which also leaves a JSON file unreadable."""
+    data = bytearray(file.read_bytes())
+    data[len(data) // 2] ^= 128
+    file.write_bytes(data)
+
+
+DAMAGE = {
+    "truncated": lambda file: file.write_bytes(file.read_bytes()[:20]),
+    "emptied": lambda file: file.write_bytes(b""),
+    "flipped": _flip_a_bit,
+    "deleted": Path.unlink,
+}
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def findings(result):
+    """All that a result says, apart from where it is stored, what this call computed and what is new."""
+    found = result.to_dict() | {"store": None, "headline": None}
+    found["sensors"] |= {"computed": None}
+    return found | {"anomalies": [anomaly | {"new": None} for anomaly in found["anomalies"]]}
+
+
 def assert_same_run(store, other):
-    """Every bit of the tensor and of the factors is the same."""
+    """Every bit of the tensor, the factors, the evidence and the findings is the same."""
     np.testing.assert_array_equal(group(store, "tensor").low_rank, group(other, "tensor").low_rank)
-    assert group(store, "factors").equals(group(other, "factors"))
+    for name in ("factors", "evidence", "findings"):
+        assert group(store, name).equals(group(other, name)), name

@@ -13,12 +13,17 @@ from mint_dask.cli import cluster, findings, report, run, validate
 from mint_dask.errors import InputError, MintError
 
 
+def _discard_output() -> None:
+    """Keep Python from trying the failed write again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> None:
         try:
             super().invoke(ctx)
         except BrokenPipeError:  # the reader, such as head, has seen enough; Click would call that a failure
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()
 
 
 @click.group(
@@ -72,6 +77,12 @@ def main() -> NoReturn:
         )
         click.echo(f"Interrupted.{kept}", err=True)
         code = 130
+    except OSError as error:  # the commands explain their own files, which leaves standard output
+        click.echo(
+            f"Error: Writing the output failed ({error}). Check the disk or pipe that it goes to.", err=True
+        )
+        _discard_output()
+        code = 1
     except MemoryError:
         click.echo("Error: Out of memory. Lower --pixels or --workers, or use a larger machine.", err=True)
         code = 1

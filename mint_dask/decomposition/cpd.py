@@ -24,6 +24,7 @@ _SETTLED = (
     1e-5  # a last round that gains less relative error than this has converged, for an analyst's purposes
 )
 _DEAD = 1e-6  # a component this light, against the heaviest, describes nothing
+_ROUNDING = 2.0**-10  # nor does one this light against the tensor, since slices keep only ten bits of a cell
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def _fit(core: np.ndarray, rank: int, init: Any, seed: int, rounds: int = ROUNDS
             continue
         b_norm, c_norm = np.linalg.norm(b, axis=0), np.linalg.norm(c, axis=0)
         weight = np.linalg.norm(a, axis=0) * b_norm * c_norm
-        if np.isfinite(weight).all() and weight.min() > _DEAD * weight.max():
+        if np.isfinite(weight).all() and weight.min() > max(_DEAD * weight.max(), _ROUNDING):
             converged = abs(errors[-2] - errors[-1]) < _SETTLED
             return _Model(
                 [a * b_norm * c_norm, b / b_norm, c / c_norm], errors[-1], len(errors) - 1, converged

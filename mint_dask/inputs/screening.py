@@ -13,6 +13,7 @@ from mint_dask.wording import counted
 # With fewer pixels than this, or than this share of them, a masked slice is nearly all filler.
 MIN_USABLE_PIXELS = 4
 MIN_USABLE_SHARE = 0.1
+NO_VALUES = "no values"  # stores hold this text, and it tells an empty series from a lost one
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def screen(series: NDArray[np.float64], grid: Grid, method: Method) -> Verdict:
     window, pixels, finite = grid.window, grid.pixels, np.isfinite(series)
     missing = series.size - int(np.count_nonzero(finite))
     if missing == series.size:
-        return Verdict("no values", "no values")
+        return Verdict(NO_VALUES, NO_VALUES)
     seen = series[finite] if missing else series
     repeats = seen[1:] == seen[:-1]
     if repeats.all():

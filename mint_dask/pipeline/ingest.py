@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars
@@ -9,7 +11,7 @@ from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method, Reading, Search, Settings
-from mint_dask.store import fits, manifest, series, tensor
+from mint_dask.store import drafts, fits, manifest, ownership, series, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
@@ -47,14 +49,14 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
     )
 
 
-def can_resume(store: Location, wanted: Manifest, labels: Labels, overwrite: bool) -> bool:
+def can_resume(store: Location, wanted: Manifest, labels: Labels, grid: Grid, overwrite: bool) -> bool:
     """Whether the store holds this very run. Another run's work is refused, unless it may be overwritten.
 
     An unfinished run resumes even under `overwrite`: repeating the command that began it must lose nothing.
     """
     stored = manifest.find(store)
     if stored is None:
-        return False
+        return not overwrite and _can_adopt(store, wanted, labels, grid)
     differences = wanted.differences(stored)
     if not differences and not tensor.is_for(store, labels.used_sensors):
         differences = ["other sensors left out, by another release"]
@@ -68,15 +70,45 @@ def can_resume(store: Location, wanted: Manifest, labels: Labels, overwrite: boo
     return True
 
 
+def _can_adopt(store: Location, wanted: Manifest, labels: Labels, grid: Grid) -> bool:
+    """Whether a store that has lost its root and has no copy, as in format 1, is this run's by its content."""
+    if not (ownership.holds_input(store) and tensor.written(store)):
+        return False
+    if not (
+        tensor.is_for(store, labels.used_sensors)
+        and tensor.has_pixels(store, labels.time[grid.centres])
+        and series.holds(store, wanted.fingerprint["values"])
+    ):
+        raise InputError(
+            f"{store} has lost its settings, and its slices come from another input, --window or --pixels. "
+            "Repeat those to repair it, choose another store, or replace it with --overwrite."
+        )
+    return True
+
+
+def vouched_for(store: Location, table: Table, labels: Labels) -> set[int]:
+    """The slices that may be kept if they are whole."""
+    known = tensor.described(store)
+    if manifest.find(store) is None:  # nothing says what was done about gaps
+        gaps = np.concatenate([np.isnan(rows).any(axis=1) for _, rows in table.blocks()])
+        known -= set(np.flatnonzero(gaps[labels.used]).tolist())
+    return known
+
+
 def ingest(
     store: Location, table: Table, run: Manifest, labels: Labels, grid: Grid, intact: set[int] | None
 ) -> None:
     """Leave the store with this input and a tensor to fill. It keeps the `intact` slices, or with None nothing."""
     if intact is None:
         manifest.clear(store)
+    else:
+        drafts.settle(store)
+        tensor.keep_only(store, intact)  # before their lost figures get defaults
     # The root names the settings and versions of the last run that had slices to make.
-    if intact is None or len(intact) < len(labels.used):
+    if intact is None or len(intact) < len(labels.used) or manifest.find(store) is None:
         manifest.write(store, run)
+    else:
+        manifest.refresh(store)
     if intact is None or not series.holds(store, run.fingerprint["values"]):
         series.write(store, labels, table.blocks())
     elif not series.has_labels(store, labels):

@@ -14,7 +14,7 @@ from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.store import evidence, manifest, series
+from mint_dask.store import evidence, findings, series
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
@@ -43,7 +43,7 @@ def complete(
                 gathered.add(index, one)
     _judge_here(gathered, store, labels)
     if not gathered.stored:
-        manifest.upgrade(store)
+        findings.drop(store)  # they came from other evidence
         evidence.write(store, gathered.stack, gathered.routine, labels)
 
 

@@ -41,7 +41,7 @@ class _Broken(SlicesFailed, RunError):
     pass
 
 
-def intact_slices(store: Location, count: int) -> set[int]:
+def intact_slices(store: Location, count: int, vouched_for: set[int]) -> set[int]:
     """Check what earlier runs wrote. The driver does this, so that a refit needs no workers."""
     stored = tensor.stored_slices(store)
     written, intact = sorted(stored.written()), set()
@@ -50,7 +50,7 @@ def intact_slices(store: Location, count: int) -> set[int]:
         feedback.progress("Checking slices", len(written)) as advance,
     ):
         for index, whole in zip(written, readers.map(stored.is_intact, written), strict=True):
-            if whole:
+            if whole and index in vouched_for:
                 intact.add(index)
             advance(1)
     if damaged := len(written) - len(intact):

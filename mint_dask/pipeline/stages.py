@@ -57,7 +57,8 @@ def read(
     store = lease.store
     table, run, labels, plan = ingest.read(data, settings, store, overwrite)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
-    intact = slices.intact_slices(store, count) if ingest.can_resume(store, run, labels, overwrite) else None
+    resumes = ingest.can_resume(store, run, labels, grid, overwrite)
+    intact = slices.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None
     todo = [index for index in range(count) if index not in (intact or ())]
     compressed = None if todo else decomposition.stored_compression(store, run)
 
@@ -87,6 +88,8 @@ def make_slices(job: Job) -> None:
     if job.todo:
         with decomposition.loading_libraries(job.dispatcher().pool):
             slices.make_slices(job.dispatcher(), job.store, job.manifest, job.labels, job.todo, job.evidence)
+    if job.todo or not tensor.has_copy(job.store):
+        tensor.copy_figures(job.store)
 
 
 def find_anomalies_and_groups(job: Job) -> None:
@@ -99,7 +102,6 @@ def find_anomalies_and_groups(job: Job) -> None:
         and (old.false_alarms, old.seed) == (settings["false_alarms"], settings["seed"])
     ):
         return
-    findings.drop(job.store)
     search.complete(job.evidence, job.store, job.manifest, job.labels, job.dispatcher)
     findings.write(job.store, search.find(job.evidence, job.store, job.labels, settings))
 
@@ -126,7 +128,7 @@ def dry_run_estimate(
     table, run, labels, plan = ingest.read(data, settings, store, overwrite)
     spec, left = replace(SliceSpec.of(run.settings, plan.grid), routine=plan.routine), len(labels.used)
     if store is not None:
-        if ingest.can_resume(store, run, labels, overwrite):
+        if ingest.can_resume(store, run, labels, plan.grid, overwrite):
             left -= len(tensor.written(store))
         estimate.check_disk(store, table, labels, spec)
     foreseen = workers.foreseen(spec)

@@ -1,9 +1,16 @@
 """A result's arrays as labelled xarray objects."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
 import xarray as xr
 
 from mint_dask.result.source import Source
-from mint_dask.store import labelled, schema
+from mint_dask.store import groups, labelled, schema, tensor
+from mint_dask.store import series as stored_series
+from mint_dask.store.location import Location
 
 
 def factors(source: Source) -> xr.Dataset:
@@ -16,12 +23,51 @@ def factors(source: Source) -> xr.Dataset:
 
 
 def low_rank(source: Source) -> xr.DataArray:
-    return _open(source, schema.TENSOR)["low_rank"]
+    labels = source.labels
+    shape = (len(source.names), source.pixels, source.pixels)
+    values = _lazy(partial(_slices, source.unchanged_store()), shape, np.float32, 1)
+    centres = labels.time[source.centres]
+    coordinates = labelled.coordinates(labels.used_sensors, centres, labels.timezone, {})
+    return _labelled(values, coordinates, schema.TENSOR, "low_rank")
 
 
 def series(source: Source) -> xr.DataArray:
-    return _open(source, schema.INPUT)["series"]
+    labels = source.labels
+    shape, height = (len(labels.sensors), source.samples), stored_series.rows_in_a_file(labels)
+    read = partial(stored_series.read_rows, source.unchanged_store(), labels)
+    coordinates = {
+        "sensor": np.array(labels.sensors, dtype=object),
+        "time": ("time", labels.time, {"timezone": labels.timezone} if labels.timezone else {}),
+        **{
+            key: ("sensor", labels.metadata[name], {"long_name": name})
+            for key, name in groups.metadata_keys(labels.metadata).items()
+        },
+    }
+    values = _lazy(read, shape, np.float64, height)
+    return _labelled(values, coordinates, schema.INPUT, "series")
 
 
-def _open(source: Source, group: str) -> xr.Dataset:
-    return xr.open_zarr(source.unchanged_store().zarr_store(read_only=True), group=group, consolidated=False)
+def _labelled(values: Any, coordinates: dict[str, Any], group: str, name: str) -> xr.DataArray:
+    variable = schema.VARIABLES[group][name]
+    array = xr.DataArray(values, coordinates, variable.dims, name, {"long_name": variable.long_name})
+    for dim in variable.dims:
+        array[dim].attrs["long_name"] = schema.COORDINATES[dim].long_name
+    return array
+
+
+def _slices(store: Location, start: int, stop: int) -> np.ndarray:
+    return np.stack(list(tensor.read_slices(store, range(start, stop))))
+
+
+def _lazy(read: Callable[[int, int], np.ndarray], shape: tuple[int, ...], dtype: type, height: int) -> Any:
+    """A Dask array over the store's own readers, which refuse damage where Zarr would fill in NaN."""
+    import dask.array as da
+
+    rows = da.arange(shape[0], chunks=height)
+    return rows.map_blocks(
+        lambda some: read(int(some[0]), int(some[-1]) + 1),
+        new_axis=range(1, len(shape)),
+        chunks=(rows.chunks[0], *shape[1:]),
+        meta=np.empty((0,) * len(shape), dtype),
+        name=f"read-{groups.new_token()}",
+    )

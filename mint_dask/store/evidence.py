@@ -32,6 +32,8 @@ def read(store: Location, routine: Routine) -> Judged | None:
     if groups.attributes(group) != {"routine": asdict(routine), "version": __version__}:
         return None
     try:
+        for name in ("sensor", "cycle"):  # only other programs use these, and they too are owed a repair
+            groups.read_array(group / name)
         return Judged(read_columns(store), groups.read_array(group / "summary"))
     except groups.DamagedError:
         return None

@@ -11,7 +11,7 @@ from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.search import DatedGroup, Found
 from mint_dask.findings.sensitivity import Sensitivity
 from mint_dask.inputs.routine import Routine
-from mint_dask.store import groups, schema
+from mint_dask.store import drafts, groups, schema
 from mint_dask.store.location import Location
 
 # For each kind, the array that numbers the findings, and the array behind each field that has a value for each member.
@@ -34,11 +34,8 @@ class StoredFindings:
 
 
 def write(store: Location, stored: StoredFindings) -> None:
-    group, found = store / schema.FINDINGS, stored.found
-    drop(store)
-    groups.write_arrays(
-        store, schema.FINDINGS, _arrays(found.anomalies, *_ANOMALY) | _arrays(found.groups, *_GROUP)
-    )
+    found = stored.found
+    arrays = _arrays(found.anomalies, *_ANOMALY) | _arrays(found.groups, *_GROUP)
     attributes = {
         "anomalies": [_described(anomaly, _ANOMALY[1]) for anomaly in found.anomalies],
         "groups": [_described(one, _GROUP[1]) for one in found.groups],
@@ -50,7 +47,9 @@ def write(store: Location, stored: StoredFindings) -> None:
         "new": stored.new,
         "token": groups.new_token(),
     }
-    groups.set_attributes(group, attributes)
+    with drafts.replacing(store, schema.FINDINGS) as place:
+        groups.write_arrays(place, schema.FINDINGS, arrays)
+        groups.set_attributes(place / schema.FINDINGS, attributes)
 
 
 def drop(store: Location) -> None:
@@ -59,7 +58,7 @@ def drop(store: Location) -> None:
 
 def read(store: Location) -> StoredFindings | None:
     """None where the store has none, as in format 1, or they are damaged or being replaced. They can be found again."""
-    group = store / schema.FINDINGS
+    group = drafts.readable(store, schema.FINDINGS)
     if not (attrs := groups.attributes(group)):
         return None
     try:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mint_dask.decomposition.model import Compressed, Fit
 from mint_dask.errors import InputError
-from mint_dask.store import groups, schema
+from mint_dask.store import drafts, groups, schema
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
 
@@ -57,11 +57,11 @@ def drop_compressed(store: Location) -> None:
 
 
 def has_fit(store: Location) -> bool:
-    return groups.attributes(store / schema.FACTORS) is not None
+    return groups.attributes(drafts.readable(store, schema.FACTORS)) is not None
 
 
 def write_fit(store: Location, stored: StoredFit, labels: Labels, centres: np.ndarray) -> None:
-    group, fit = store / schema.FACTORS, stored.fit
+    fit = stored.fit
     arrays = {
         "sensor": labels.used_sensors,
         "time_a": centres,
@@ -70,17 +70,17 @@ def write_fit(store: Location, stored: StoredFit, labels: Labels, centres: np.nd
         "rank": fit.ranks,
         **{name: getattr(fit, name) for name in schema.VARIABLES[schema.FACTORS]},
     }
-    groups.remove(group)
-    groups.write_arrays(store, schema.FACTORS, arrays, labels.timezone)
-    declared = groups.write_metadata(group, {name: v[labels.used] for name, v in labels.metadata.items()})
     described = {"settings": stored.settings, "notes": list(stored.notes), "token": groups.new_token()}
-    groups.set_attributes(
-        group, {name: getattr(fit, name) for name in _FIT_ATTRIBUTES} | described | declared
-    )
+    described |= {name: getattr(fit, name) for name in _FIT_ATTRIBUTES}
+    with drafts.replacing(store, schema.FACTORS) as place:
+        groups.write_arrays(place, schema.FACTORS, arrays, labels.timezone)
+        metadata = {name: values[labels.used] for name, values in labels.metadata.items()}
+        declared = groups.write_metadata(place / schema.FACTORS, metadata)
+        groups.set_attributes(place / schema.FACTORS, described | declared)
 
 
 def read_fit(store: Location) -> StoredFit:
-    group = store / schema.FACTORS
+    group = drafts.readable(store, schema.FACTORS)
     attrs = groups.attributes(group)
     if attrs is None:
         raise InputError(

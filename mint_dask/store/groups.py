@@ -6,7 +6,7 @@ whole or plainly absent, wherever a run is killed.
 
 import re
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from mint_dask.errors import RunError
-from mint_dask.store import schema
+from mint_dask.store import ownership, schema
 from mint_dask.store.location import Location, describe_error
+from mint_dask.store.schema import METADATA_FILE
 
-METADATA_FILE = "zarr.json"
 _CF_TIME = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 Arrays = Mapping[str, np.ndarray]
@@ -33,19 +33,35 @@ def attributes(group: Location) -> dict[str, Any] | None:
     return None if found is None else found.get("attributes", {})
 
 
-def set_attributes(group: Location, attrs: Mapping[str, Any]) -> None:
-    (group / METADATA_FILE).write_json({"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)})
+def set_attributes(group: Location, attrs: Mapping[str, Any], sync: bool = True) -> None:
+    content = {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
+    (group / METADATA_FILE).write_json(content, sync)
 
 
-def remove(group: Location) -> None:
+def remove(group: Location, but: tuple[str, ...] = ()) -> None:
+    """Delete the group, apart from the arrays named in `but` and anything that we did not write."""
+    if not group.names():
+        return
     (group / METADATA_FILE).remove()
-    group.remove()
+    for name in set(ownership.arrays(group)) - set(but):
+        ownership.remove_array(group / name)
+    ownership.remove_left_overs(group)
+    group.remove_if_empty()
+
+
+def copy(group: Location, target: Location) -> None:
+    """Give `target`, which must be absent, the group's arrays and then its attributes."""
+    if (attrs := attributes(group)) is None:
+        return
+    for name in ownership.arrays(group):
+        (group / name).copy_files(target / name, {file: file for file in ownership.files(group / name)})
+    target.sync()
+    set_attributes(target, attrs)
 
 
 def create_array(array: Location, variable: schema.Variable, attrs: Any = (), **layout: Any) -> Any:
     """An empty array. Every chunk ends in a checksum, and lies directly in the array's folder to save inodes."""
     layout["compressors"] = [layout.get("compressors") or BloscCodec(cname="zstd", clevel=1), Crc32cCodec()]
-    layout.setdefault("overwrite", True)
     return zarr.create_array(
         array.zarr_store(read_only=False),
         dimension_names=variable.dims,
@@ -70,6 +86,7 @@ def write_array(array: Location, variable: schema.Variable, values: np.ndarray, 
     is_text = values.dtype.kind in "OUT"
     chunks = (max(1, min(len(values), 2**22 // max(1, values[:1].size))), *values.shape[1:])
     dtype = str if is_text else values.dtype
+    ownership.remove_array(array)
     created = create_array(array, variable, attrs, shape=values.shape, chunks=chunks, dtype=dtype)
     created[...] = values.astype(object) if is_text else values
 
@@ -97,18 +114,22 @@ def write_arrays(store: Location, group: str, arrays: Arrays, timezone: str | No
         write_array(store / group / name, variable, values, **zone)
 
 
-def write_metadata(group: Location, metadata: Arrays) -> dict[str, Any]:
-    """Write per-sensor columns as coordinates, and return the group attributes that declare them.
-
-    A column's name is the user's text, so its key is reduced to what every file system accepts.
-    """
+def metadata_keys(columns: Iterable[str]) -> dict[str, str]:
+    """The array's name for each column. A column's is the user's text, so it is reduced to what any disk accepts."""
     keys: dict[str, str] = {}
-    for name, values in metadata.items():
+    for name in columns:
         key = re.sub(r"\W", "_", name)[:60].lstrip("_") or "column"
         while key.lower() in schema.RESERVED | {taken.lower() for taken in keys}:
             key += "_"
         keys[key] = name
-        write_array(group / key, schema.Variable(("sensor",), name), np.asarray(values))
+    return keys
+
+
+def write_metadata(group: Location, metadata: Arrays) -> dict[str, Any]:
+    """Write per-sensor columns as coordinates, and return the group attributes that declare them."""
+    keys = metadata_keys(metadata)
+    for key, name in keys.items():
+        write_array(group / key, schema.Variable(("sensor",), name), np.asarray(metadata[name]))
     return {"coordinates": " ".join(keys), "metadata": keys} if keys else {}
 
 

@@ -33,6 +33,14 @@ class Lease:
     token: str
     lost: threading.Event = field(default_factory=threading.Event)
 
+    @property
+    def _mark(self) -> Location:
+        """A file that is written only once, so that it cannot reappear where the store no longer is."""
+        return self.store / schema.LEASE / f"{self.token}.probe"
+
+    def is_moved(self) -> bool:
+        return not (self.store / schema.METADATA_FILE).is_file() and not self._mark.is_file()
+
     def check(self) -> None:
         if self.lost.is_set():
             raise RunError(
@@ -52,6 +60,8 @@ def hold(store: Location) -> Iterator[Lease]:
             _wait_out(store)
             stack.callback(_release, lease)
             _beat(lease)
+            lease._mark.write(b"")
+            stack.enter_context(_noticing_a_move(lease))
         except InputError:
             raise
         except Exception as error:  # each remote file system has errors of its own
@@ -70,6 +80,26 @@ def hold(store: Location) -> Iterator[Lease]:
         stack.callback(keeper.join)
         stack.callback(stop.set)
         yield lease
+
+
+@contextmanager
+def _noticing_a_move(lease: Lease) -> Iterator[None]:
+    """If the store has gone, say so, whatever else that caused. What the run has written there since goes too."""
+    try:
+        yield
+    finally:
+        moved = False
+        with suppress(Exception):  # must not hide why the run ended
+            if moved := lease.is_moved() and (_record(lease.store) or {}).get("token") in (None, lease.token):
+                if manifest.find(lease.store) is None:
+                    manifest.clear(lease.store)
+                _release(lease)
+                lease.store.remove_if_empty()
+        if moved:
+            raise RunError(
+                f"{lease.store} was moved or deleted during the run. To keep the finished slices, move it back or "
+                "name its new place, and repeat the command."
+            ) from None
 
 
 def holder(store: Location) -> str | None:
@@ -183,9 +213,8 @@ def _beat(lease: Lease) -> None:
         "started": psutil.Process().create_time(),
         "beat": time.time(),
     }
-    groups.set_attributes(
-        lease.store / schema.LEASE, {"generator": schema.GENERATOR, "token": lease.token, **record}
-    )
+    signed = {"generator": schema.GENERATOR, "token": lease.token}
+    groups.set_attributes(lease.store / schema.LEASE, signed | record, sync=False)
 
 
 def _keep(lease: Lease, stop: threading.Event) -> None:
@@ -194,7 +223,8 @@ def _keep(lease: Lease, stop: threading.Event) -> None:
             if (record := _record(lease.store)) and record["token"] != lease.token:
                 lease.lost.set()
                 return
-            _beat(lease)
+            if not lease.is_moved():
+                _beat(lease)
 
 
 def _release(lease: Lease) -> None:

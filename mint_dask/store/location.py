@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +40,10 @@ class Location:
 
     def __str__(self) -> str:
         return self.address
+
+    @property
+    def name(self) -> str:
+        return self.address.rpartition("/")[2]
 
     def __truediv__(self, key: str) -> "Location":
         return Location(f"{self.address}/{key}")
@@ -84,11 +88,11 @@ class Location:
             return None
         return found if isinstance(found, dict) else None
 
-    def write_json(self, content: dict[str, Any]) -> None:
-        self.write(json.dumps(content, indent=1).encode())
+    def write_json(self, content: dict[str, Any], sync: bool = False) -> None:
+        self.write(json.dumps(content, indent=1).encode(), sync)
 
-    def write(self, data: bytes) -> None:
-        """Replace the file in one step."""
+    def write(self, data: bytes, sync: bool = False) -> None:
+        """Replace the file in one step. With `sync`, a power cut leaves the old content or the new."""
         if not self.path:
             files, key = self._remote()
             if not files.async_impl:  # object stores have no folders; other file systems need them
@@ -99,9 +103,37 @@ class Location:
         draft = self.path.with_suffix(f".{uuid.uuid4().hex}{PARTIAL}")
         try:
             draft.write_bytes(data)
+            if sync:
+                _sync(draft)
             draft.replace(self.path)
         finally:
             draft.unlink(missing_ok=True)
+        if sync:
+            _sync(self.path.parent)
+
+    def sync(self) -> None:
+        """Wait until all that the folder holds is on the disk. An object store has no such wait."""
+        for path in (*self.path.rglob("*"), self.path, self.path.parent) if self.path else ():
+            _sync(path)
+
+    def copy_files(self, target: "Location", names: Mapping[str, str]) -> None:
+        """Give files of this folder a second name in `target`: by a hard link, or by a copy on the server.
+
+        A link is as good as a copy, because a file of a store is only ever replaced whole.
+        """
+        if self.path and target.path:
+            target.path.mkdir(parents=True, exist_ok=True)
+            for old, new in names.items():
+                (target.path / new).unlink(missing_ok=True)
+                try:
+                    os.link(self.path / old, target.path / new)
+                except OSError:  # not every file system has links
+                    (target / new).write((self.path / old).read_bytes())
+        elif names:
+            (files, source), (_, folder) = self._remote(), target._remote()
+            if not files.async_impl:
+                files.makedirs(folder, exist_ok=True)
+            files.copy([f"{source}/{old}" for old in names], [f"{folder}/{new}" for new in names.values()])
 
     def names(self) -> list[str]:
         """What the folder holds."""
@@ -141,6 +173,14 @@ class Location:
             with suppress(FileNotFoundError):
                 files.rm([f"{key}/{name}" for name in names])
 
+    def remove_if_empty(self) -> None:
+        """Delete the folder, unless it holds anything."""
+        with suppress(OSError):
+            if self.path:
+                self.path.rmdir()
+            elif not (remote := self._remote())[0].async_impl:
+                remote[0].rmdir(remote[1])
+
     def free_bytes(self) -> int | None:
         """Room left on the disk, or None where that cannot be known."""
         if not self.path:
@@ -150,6 +190,18 @@ class Location:
     def used_bytes(self) -> int:
         """Room that the folder takes on a local disk."""
         return sum(file.stat().st_size for file in self.path.rglob("*") if file.is_file()) if self.path else 0
+
+
+def _sync(path: Path) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:  # Windows and some network disks cannot sync a folder, which is no fault
+        if is_disk_full(error) or error.errno == errno.EIO:
+            raise
 
 
 def is_disk_full(error: BaseException) -> bool:

@@ -14,8 +14,8 @@ from mint_dask import __version__
 from mint_dask.errors import InputError
 from mint_dask.settings import Method, Options, Search
 from mint_dask.settings.base import flag
-from mint_dask.store import groups, schema
-from mint_dask.store.location import PARTIAL, Location, describe_error
+from mint_dask.store import drafts, groups, ownership, schema
+from mint_dask.store.location import Location, describe_error
 
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "kneed", "dask", "distributed", "zarr", "pyscamp")
 _FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
@@ -124,14 +124,16 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
+def _root(store: Location) -> dict[str, Any] | None:
+    """The root's attributes, or their copy where the root is lost or damaged."""
+    root = groups.attributes(store)
+    return groups.attributes(store / schema.MANIFEST) if root is None else root
+
+
 def _is_first_trace(store: Location, name: str) -> bool:
-    """Whether a run may have left this entry before it wrote the root."""
-    if name != schema.LEASE:
-        return name.startswith("zarr.") and name.endswith(PARTIAL)
-    lease = store / name
-    if attrs := groups.attributes(lease):
-        return attrs.get("generator") == schema.GENERATOR
-    return not lease.is_file() and all(entry.endswith((PARTIAL, ".probe")) for entry in lease.names())
+    return ownership.is_trace(store, name) or (
+        groups.attributes(store) is None and ownership.holds_input(store)
+    )
 
 
 STORE = Kind(
@@ -139,7 +141,7 @@ STORE = Kind(
     generator=schema.GENERATOR,
     format_version=schema.FORMAT_VERSION,
     settings=(Method, Search),
-    root=groups.attributes,
+    root=_root,
     is_first_trace=_is_first_trace,
     foreign="is not a mint-dask store",
     remedy="Name a store, or for a run a new or empty folder.",
@@ -172,30 +174,32 @@ def find(place: Location, kind: Kind = STORE) -> Manifest | None:
 
 def read(store: Location) -> Manifest:
     found = find(store)
+    if found is None and ownership.holds_input(store):
+        raise groups.DamagedError(
+            f"The file {store / schema.METADATA_FILE} is lost or damaged. Repeat the run command to repair the store."
+        )
     if found is None:
         raise InputError(f"There is no store at {store}. Check the path, or make one with mint-dask run.")
     return found
 
 
 def write(store: Location, manifest: Manifest) -> None:
-    groups.set_attributes(store, STORE.stamped(manifest))
+    _stamp(store, STORE.stamped(manifest))
 
 
-def upgrade(store: Location) -> None:
-    """Mark the store as of today's format, before it gets a group that earlier formats lack."""
-    root = groups.attributes(store) or {}
-    if root.get("format_version") != schema.FORMAT_VERSION:
-        groups.set_attributes(store, root | {"format_version": schema.FORMAT_VERSION})
+def refresh(store: Location) -> None:
+    """Mend the root or its copy, and mark the store as of today's format before it gets today's groups."""
+    _stamp(store, (_root(store) or {}) | {"format_version": schema.FORMAT_VERSION})
+
+
+def _stamp(store: Location, root: dict[str, Any]) -> None:
+    for place in (store, store / schema.MANIFEST):
+        if groups.attributes(place) != root:
+            groups.set_attributes(place, root)
 
 
 def clear(store: Location) -> None:
-    """Delete our groups, the derived ones first. Files that the user put beside them stay."""
-    for group in (
-        schema.FACTORS,
-        schema.FINDINGS,
-        schema.EVIDENCE,
-        schema.COMPRESSED,
-        schema.TENSOR,
-        schema.INPUT,
-    ):
+    """Delete our groups, the derived ones first. Files that the user put beside or inside them stay."""
+    drafts.discard(store)
+    for group in schema.GROUPS:
         groups.remove(store / group)

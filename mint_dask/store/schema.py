@@ -3,10 +3,13 @@
 from typing import Any, NamedTuple
 
 GENERATOR = "mint-dask"
-FORMAT_VERSION = 2  # format 1 lacks the groups `evidence` and `findings`, and has no stride
+FORMAT_VERSION = 2  # format 1 lacks the groups `manifest`, `evidence` and `findings`, and has no stride
 
 INPUT, TENSOR, COMPRESSED, FACTORS, LEASE = "input", "tensor", "compressed", "factors", "lease"
-EVIDENCE, FINDINGS = "evidence", "findings"
+EVIDENCE, FINDINGS, MANIFEST = "evidence", "findings", "manifest"
+GROUPS = (FACTORS, FINDINGS, EVIDENCE, COMPRESSED, TENSOR, INPUT)  # each before those that it is derived from
+DRAFT = "draft"  # a folder for the groups that a refit is about to put in place
+METADATA_FILE = "zarr.json"
 CALENDAR = "calendar"
 
 
@@ -40,6 +43,9 @@ FIGURES: dict[str, tuple[Any, str]] = {
     "error": ("", "why the slice could not be made"),
     "done": (False, "whether the slice is written"),
 }
+
+COMPUTED = ("iterations", "converged", "noise", "mean", "masked_pixels")
+"""The figures that follow from the readings. The others only say where and how quickly the slice was made."""
 
 VARIABLES = {
     INPUT: {

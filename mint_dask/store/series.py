@@ -1,13 +1,15 @@
 """The `input` group: every sensor's values as read, and why any sensor was left out."""
 
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from zarr.codecs import BloscCodec
 
+from mint_dask.inputs.screening import NO_VALUES
 from mint_dask.inputs.table import Table
-from mint_dask.store import groups, manifest, schema
+from mint_dask.store import drafts, groups, manifest, schema
 from mint_dask.store.location import Location
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
@@ -35,6 +37,10 @@ class Labels:
         return np.array(self.sensors, dtype=object)[self.used]
 
 
+def rows_in_a_file(labels: Labels) -> int:
+    return min(len(labels.sensors), max(1, _SHARD_BYTES // (8 * len(labels.time))))
+
+
 def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> None:
     """Write the whole group. A chunk is one sensor, and a file holds many, to spare inodes."""
     group = store / schema.INPUT
@@ -45,7 +51,7 @@ def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarra
         schema.VARIABLES[schema.INPUT]["series"],
         shape=(count, samples),
         chunks=(1, samples),
-        shards=(min(count, max(1, _SHARD_BYTES // (8 * samples))), samples),
+        shards=(rows_in_a_file(labels), samples),
         dtype="float64",
         fill_value=np.nan,
         compressors=CODEC,
@@ -57,18 +63,16 @@ def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarra
 
 def write_labels(store: Location, labels: Labels) -> None:
     """Write or replace everything but the values."""
-    group = store / schema.INPUT
-    (group / groups.METADATA_FILE).remove()
-    for name in set(group.names()) - {"series"}:
-        (group / name).remove()
     arrays = {
         "sensor": np.array(labels.sensors, dtype=object),
         "time": labels.time,
         "excluded": np.array([labels.excluded.get(name, "") for name in labels.sensors], dtype=object),
     }
-    groups.write_arrays(store, schema.INPUT, arrays, labels.timezone)
-    declared = groups.write_metadata(group, labels.metadata)
-    groups.set_attributes(group, {"timezone": labels.timezone or "", "notes": list(labels.notes), **declared})
+    described = {"timezone": labels.timezone or "", "notes": list(labels.notes)}
+    with drafts.replacing(store, schema.INPUT) as place:
+        groups.write_arrays(place, schema.INPUT, arrays, labels.timezone)
+        declared = groups.write_metadata(place / schema.INPUT, labels.metadata)
+        groups.set_attributes(place / schema.INPUT, described | declared)
 
 
 def _whole_shards(blocks: Iterable[tuple[int, np.ndarray]], size: int) -> Iterator[tuple[int, np.ndarray]]:
@@ -83,7 +87,7 @@ def _whole_shards(blocks: Iterable[tuple[int, np.ndarray]], size: int) -> Iterat
 
 
 def read_labels(store: Location) -> Labels:
-    group = store / schema.INPUT
+    group = drafts.readable(store, schema.INPUT)
     attrs = groups.attributes(group)
     if attrs is None:
         raise groups.DamagedError(
@@ -106,23 +110,34 @@ def read_time(store: Location) -> tuple[np.ndarray, str | None]:
     return groups.read_array(group / "time"), (groups.attributes(group) or {}).get("timezone") or None
 
 
-def read_row(store: Location, row: int) -> np.ndarray:
-    """The (time,) values of a sensor that is in the tensor."""
+def _read(store: Location, start: int, stop: int, may_be_empty: Sequence[bool]) -> np.ndarray:
+    """Zarr reads a lost file as NaN, so a row with no value at all is damage unless it is known to have none."""
     try:
-        values = groups.open_array(store / schema.INPUT / "series")[row]
-    except (ValueError, RuntimeError):  # a checksum, or a shard's index
-        values = np.array([np.nan])
-    if np.isnan(values).all():
+        values = groups.open_array(store / schema.INPUT / "series")[start:stop]
+    except (ValueError, RuntimeError, FileNotFoundError):  # the metadata, a checksum or a shard's index
+        values = None
+    if values is None or (np.isnan(values).all(axis=1) > np.array(may_be_empty, bool)).any():
         raise groups.DamagedError(
             f"The input in {store} is damaged. Repeat the run command to repair the store."
         )
     return values
 
 
+def read_row(store: Location, row: int) -> np.ndarray:
+    """The (time,) values of a sensor that is in the tensor."""
+    return _read(store, row, row + 1, [False])[0]
+
+
+def read_rows(store: Location, labels: Labels, start: int, stop: int) -> np.ndarray:
+    """The (sensor, time) values of any sensors."""
+    empty = [labels.excluded.get(name) == NO_VALUES for name in labels.sensors[start:stop]]
+    return _read(store, start, stop, empty)
+
+
 def table(store: Location, labels: Labels) -> Table:
     """The stored input, as it was read."""
-    series = groups.open_array(store / schema.INPUT / "series")
-    return Table(labels.sensors, labels.time, lambda i, j: series[i:j], labels.timezone, labels.metadata)
+    fetch = functools.partial(read_rows, store, labels)
+    return Table(labels.sensors, labels.time, fetch, labels.timezone, labels.metadata)
 
 
 def holds(store: Location, digest: str) -> bool:

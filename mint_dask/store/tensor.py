@@ -2,21 +2,24 @@
 
 A slice is done when its file exists and its checksum holds, so no finished slice waits on a mark from the
 driver. Its worker first leaves the figures in a small receipt. The driver, their only writer, folds
-receipts into the per-sensor arrays and deletes them.
+receipts into the per-sensor arrays and deletes them. When all slices are made it keeps a copy of the figures, so
+that the loss of one small file costs no slice.
 """
 
+import functools
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from zarr.codecs import BloscCodec
 
-from mint_dask.store import chunks, groups, schema
-from mint_dask.store.location import PARTIAL, Location
+from mint_dask.store import chunks, groups, ownership, schema
+from mint_dask.store.location import Location
 
 # Chosen by benchmarks/costs.py: Zstandard saves a tenth more space, at twice the time or more.
 CODEC = BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle", typesize=4)
-_RECEIPT = "receipt."
+_RECEIPT, _COPY = "receipt.", "figures.json"
 
 Figures = Mapping[str, Any]
 
@@ -40,6 +43,12 @@ def is_for(store: Location, sensors: np.ndarray) -> bool:
     return not _sound(names) or list(groups.read_array(names)) == list(sensors)
 
 
+def has_pixels(store: Location, centres: np.ndarray) -> bool:
+    """Whether the slices are known to lie on the grid with these centres."""
+    times = store / schema.TENSOR / "time_a"
+    return _sound(times) and np.array_equal(groups.read_array(times), centres)
+
+
 def prepare(store: Location, sensors: np.ndarray, centres: np.ndarray, timezone: str | None) -> None:
     """Create the group, or repair what lies around its slices. No slice is touched."""
     coordinates = {"sensor": sensors, "time_a": centres, "time_b": centres}
@@ -57,11 +66,15 @@ def prepare(store: Location, sensors: np.ndarray, centres: np.ndarray, timezone:
             dtype="float32",
             fill_value=np.nan,
             compressors=CODEC,
-            overwrite=False,
         )
-    blank = {name: value for name, (value, _) in schema.FIGURES.items() if not _sound(group / name)}
-    groups.write_arrays(store, schema.TENSOR, {name: np.full(len(sensors), v) for name, v in blank.items()})
-    slices.remove_files([name for name in slices.names() if name.endswith(PARTIAL)])
+    if lost := [name for name in schema.FIGURES if not _sound(group / name)]:
+        copy = _read_copy(store)
+        found = {name: copy.get(name) or [schema.FIGURES[name][0]] * len(sensors) for name in lost}
+        waiting = _read_receipts(store)  # they lie in the folder of `done`, which may be among the lost
+        for name, values in found.items():
+            groups.write_arrays(store, schema.TENSOR, {name: np.array(values)})
+        record(store, waiting)
+    ownership.remove_left_overs(slices)
     groups.set_attributes(group, {})
 
 
@@ -82,11 +95,11 @@ def write_slice(store: Location, index: int, values: np.ndarray, figures: Figure
 
 def read_slices(store: Location, indices: Iterable[int]) -> Iterator[np.ndarray]:
     """These (time_a, time_b) slices, one at a time."""
-    slices = groups.open_array(_slices(store))
+    slices = functools.cache(lambda: groups.open_array(_slices(store)))
     for index in indices:
         try:
-            values = slices[index]
-        except ValueError:  # the checksum
+            values = slices()[index]
+        except (ValueError, RuntimeError, FileNotFoundError):  # the metadata, the checksum or a codec
             values = None
         if values is None or np.isnan(values[0, 0]):
             raise groups.DamagedError(
@@ -120,16 +133,49 @@ def record(store: Location, figures: Mapping[int, Figures]) -> None:
     _receipts(store).remove_files([f"{_RECEIPT}{index}" for index in figures])
 
 
-def reconcile(store: Location, count: int, intact: set[int]) -> None:
-    """Bring the figures in line with the slices that an earlier run really finished, and drop the rest."""
+def copy_figures(store: Location) -> None:
+    """Keep a second copy of the figures. Call it when every slice is made."""
+    figures = {name: values.tolist() for name, values in read_figures(store).items()}
+    (_receipts(store) / _COPY).write(json.dumps(figures).encode())
+
+
+def has_copy(store: Location) -> bool:
+    return bool(_read_copy(store))
+
+
+def _read_copy(store: Location) -> dict[str, list[Any]]:
+    return (_receipts(store) / _COPY).read_json() or {}
+
+
+def _read_receipts(store: Location) -> dict[int, Figures]:
+    receipts = _receipts(store)
+    numbers = (name.removeprefix(_RECEIPT) for name in receipts.names() if name.startswith(_RECEIPT))
+    return {int(n): (receipts / f"{_RECEIPT}{n}").read_json() or {} for n in numbers if n.isdecimal()}
+
+
+def described(store: Location) -> set[int]:
+    """The slices whose figures are known. Any other has to be made again, since defaults would pass for facts."""
+    known = {index for index, figures in _read_receipts(store).items() if figures}
+    group, copy = store / schema.TENSOR, _read_copy(store)
+    if all(name in copy or _sound(group / name) for name in schema.COMPUTED):
+        means = groups.read_array(group / "mean") if _sound(group / "mean") else copy["mean"]
+        known.update(np.flatnonzero(np.isfinite(means)).tolist())
+    return known
+
+
+def keep_only(store: Location, intact: set[int]) -> None:
+    """Drop every other slice."""
     stored = stored_slices(store)
     stored.discard(stored.written() - intact)
-    figures: dict[int, Figures] = {index: {"done": index in intact, "error": ""} for index in range(count)}
-    receipts = _receipts(store)
-    left = [name for name in receipts.names() if name.startswith(_RECEIPT)]
-    for name in left:
-        number = name.removeprefix(_RECEIPT)
-        if number.isdecimal() and int(number) in intact:
-            figures[int(number)] = {**((receipts / name).read_json() or {}), **figures[int(number)]}
+
+
+def reconcile(store: Location, count: int, intact: set[int]) -> None:
+    """Bring the figures in line with the slices that an earlier run really finished."""
+    receipts, now = _read_receipts(store), read_figures(store, "done", "error")
+    stale = (now["done"] != np.isin(np.arange(count), list(intact))) | (now["error"] != "")
+    figures: dict[int, Figures] = {
+        index: {**(receipts.get(index, {}) if index in intact else {}), "done": index in intact, "error": ""}
+        for index in receipts.keys() | set(np.flatnonzero(stale).tolist())
+    }
     record(store, figures)
-    receipts.remove_files([name for name in left if name.endswith(PARTIAL)])
+    ownership.remove_left_overs(_receipts(store))

@@ -4,11 +4,12 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import mint_dask
-from tests.support import COMMAND, assert_same_run, cli, group, sensors
+from tests.support import COMMAND, assert_same_run, cli, group, need, sensors
 
 
 @pytest.fixture
@@ -43,6 +44,15 @@ def test_run_show_status_and_project(file, small, tmp_path):
     assert "8 done, 0 left, 0 failed" in cli("status", store).stdout
     projected = json.loads(cli("project", store, file, "--json").stdout)["projections"][2]
     assert projected["loadings"] == pytest.approx(group(store, "factors").sensor_loading.values[2], abs=1e-5)
+
+
+@pytest.mark.slow
+def test_output_that_cannot_be_written_gets_one_line(small):
+    need(Path("/dev/full").exists(), "there is no /dev/full")
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*COMMAND, "show", small.store], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "No space left" in done.stderr
 
 
 def test_dry_run_needs_no_store(file):

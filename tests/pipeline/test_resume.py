@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ from mint_dask import InputError, RunError
 from mint_dask.pipeline import stages
 from mint_dask.store import series, status
 from mint_dask.store.location import Location
-from tests.support import assert_same_run, group, need, sensors
+from tests.support import DAMAGE, assert_same_run, findings, group, sensors
 
 
 @pytest.fixture
@@ -61,39 +62,27 @@ def test_driver_killed_while_making_slices_loses_no_slice_and_no_figure(small, s
     found = killed_at("mint_dask.pipeline.dispatch Dispatcher.submit 5", store, "--workers", "1")
     assert (found.state, found.stage, found.done + found.left) == ("interrupted", "slices", 8)
     assert 2 <= found.done <= 4
-    assert 4 <= resume().computed <= 8 - found.done
+    resumed = resume()
+    assert 4 <= resumed.computed <= 8 - found.done
+    assert findings(resumed) == findings(small)
+    assert len(small.anomalies) == 1
     assert_same_run(store, small.store)
     assert group(store, "tensor").iterations.equals(group(small.store, "tensor").iterations)
     assert not [path for path in store.rglob("*") if "receipt" in path.name or "partial" in path.name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("call", "readable"),
-    [("mint_dask.decomposition.cpd decompose 1", True), ("mint_dask.store.groups write_array 8", False)],
+    ("call", "replaced"),
+    [("mint_dask.store.groups write_array 8", False), ("mint_dask.store.groups copy 1", True)],
 )
-def test_a_killed_refit_leaves_the_old_findings_or_none(client, small, store, resume, call, readable):
+def test_a_killed_refit_leaves_the_old_findings_or_the_new(client, small, store, resume, call, replaced):
     shutil.copytree(small.store, store)
     killed_at(call, store, "--scheduler", client.scheduler.address, "--rank", "7", "--top", "2")
-    if readable:
-        assert mint_dask.load(store).components == small.components
-    else:
-        with pytest.raises(InputError, match="no findings yet"):
-            mint_dask.load(store)
+    left = mint_dask.load(store)
+    assert left.components == (resume(rank=7, top=2) if replaced else small).components
     assert resume(rank=7).rank == 7
-
-
-def flip_a_bit(file):
-    data = bytearray(file.read_bytes())
-    data[len(data) // 2] ^= 1
-    file.write_bytes(data)
-
-
-DAMAGE = {
-    "truncated": lambda file: file.write_bytes(file.read_bytes()[:20]),
-    "emptied": lambda file: file.write_bytes(b""),
-    "flipped": flip_a_bit,
-    "deleted": Path.unlink,
-}
+    assert not (store / "draft").exists()
 
 
 def test_damaged_slices_are_made_again(small, store, resume, capsys):
@@ -115,6 +104,7 @@ def test_damage_to_everything_else_costs_no_slice(small, store, resume, damage):
         mint_dask.load(store)
     assert resume().computed == 0
     assert_same_run(store, small.store)
+    assert group(store, "tensor").equals(group(small.store, "tensor"))
     assert group(store, "input").equals(group(small.store, "input"))
 
 
@@ -175,18 +165,6 @@ def test_a_passing_fault_is_retried(client, small, store, resume):
     assert_same_run(store, small.store)
 
 
-@pytest.fixture
-def tiny_disk(tmp_path):
-    disk = tmp_path / "disk"
-    disk.mkdir()
-    mounted = shutil.which("mount") and not subprocess.call(
-        ["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", disk], stderr=subprocess.DEVNULL
-    )
-    need(mounted, "mounting a small file system needs root")
-    yield disk
-    subprocess.run(["umount", "--lazy", disk], check=True)
-
-
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(client, small, tiny_disk, monkeypatch):
     store, ballast, make_slices = tiny_disk / "run.zarr", tiny_disk / "ballast", stages.make_slices
 
@@ -200,6 +178,23 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(client, small,
     ballast.unlink()
     assert 0 < mint_dask.run(sensors(), window="1d", store=store, client=client).computed < 8
     assert_same_run(store, small.store)
+
+
+def test_a_refit_that_fills_the_disk_leaves_the_findings(small, tiny_disk, tmp_path):
+    store, ballast = shutil.copytree(small.store, tiny_disk / "run.zarr"), tiny_disk / "ballast"
+    (tmp_path / "meta.csv").write_text("id,district\n" + "".join(f"s{i:02},d{i % 2}\n" for i in range(8)))
+    refit = partial(
+        mint_dask.run, sensors(), window="1d", store=store, metadata=tmp_path / "meta.csv", rank=2
+    )
+    for room in (20_000, 70_000):  # the first ends in the input's labels, and the second in the factors
+        ballast.unlink(missing_ok=True)
+        ballast.write_bytes(bytes(shutil.disk_usage(tiny_disk).free - room))
+        with pytest.raises(RunError, match=r"disk .* is full"):
+            refit(cluster=tmp_path / "never-read.toml")
+        assert mint_dask.load(store).relative_error == small.relative_error
+        assert ("district" in mint_dask.load(store).series.coords) == (room == 70_000)
+    ballast.unlink()
+    assert "district" in refit(cluster=tmp_path / "never-read.toml").factors.coords
 
 
 @pytest.mark.parametrize("dry_run", [False, True])

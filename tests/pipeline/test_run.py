@@ -9,20 +9,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from numcodecs import BitRound
 
 import mint_dask
 from mint_dask import InputError
+from mint_dask.rpca.slices import KEPT_BITS
 from tests.rpca.naive_rpca import plain_robust_pca
-from tests.support import assert_same_run, group, sensors
+from tests.support import assert_same_run, files, findings, group, sensors
 
 
 @pytest.fixture
 def copy(small, tmp_path):
     return Path(shutil.copytree(small.store, tmp_path / "copy.zarr"))
-
-
-def files(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_plain_xarray_reads_names_dates_and_values(small):
@@ -38,7 +36,7 @@ def test_plain_xarray_reads_names_dates_and_values(small):
         assert tree["tensor"].done.values.all()
         assert (tree["tensor"].iterations.values > 0).all()
         assert list(tree["factors"].component.values) == list(range(1, small.rank + 1))
-        assert tree.attrs["format_version"] == 1
+        assert tree.attrs["format_version"] == 2
 
 
 def test_a_slice_is_the_centred_low_rank_part_of_the_mplot(small):
@@ -88,6 +86,15 @@ def test_a_refit_makes_no_slice_and_equals_a_fresh_fit(client, copy, small):
     assert mint_dask.run(sensors(), window="1d", store=copy, client=client).computed == 0
     assert files(copy / "tensor/low_rank") == before
     assert_same_run(copy, small.store)
+
+
+def test_a_refit_with_other_false_alarms_makes_no_slice_and_needs_no_worker(copy, small, tmp_path):
+    before = files(copy / "tensor/low_rank"), files(copy / "evidence")
+    again = partial(mint_dask.run, sensors(), window="1d", store=copy, cluster=tmp_path / "never-read.toml")
+    loose = again(false_alarms=0.5)
+    assert (loose.computed, mint_dask.load(copy).settings["false_alarms"]) == (0, 0.5)
+    assert findings(again()) == findings(small)
+    assert (files(copy / "tensor/low_rank"), files(copy / "evidence")) == before
 
 
 def changed_value():
@@ -198,11 +205,11 @@ def test_bad_input_leaves_no_folder(client, tmp_path):
 
 def test_a_newer_format_is_refused(client, copy):
     root = json.loads((copy / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (copy / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         mint_dask.load(copy)
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         mint_dask.run(sensors(), window="1d", store=copy, client=client, overwrite=True)
 
 
@@ -238,15 +245,22 @@ def test_awkward_tensors_give_a_sound_result(client, data, settings):
     assert result.relative_error[result.rank] == pytest.approx(error, abs=2e-3)
 
 
+def test_one_sensor_gets_no_component_that_only_fits_the_rounding_of_its_slice():
+    phase = 2 * np.pi * np.arange(60) / 7.3
+    cells = BitRound(KEPT_BITS).encode(np.cos(phase - phase[:, None]).astype(np.float32)).view(np.float32)
+    fit = mint_dask.decompose(xr.DataArray(cells[None], dims=("sensor", "time_a", "time_b")))
+    assert fit["rank"].values.tolist() == [2]
+
+
 def test_series_with_no_pattern_get_a_message(client):
     with pytest.raises(InputError, match="no pattern to find"):
         mint_dask.run(np.tile([0.0, 1.0, 5.0], (2, 200)), window=6, pixels=10, client=client)
 
 
-def test_no_knee_takes_the_lowest_rank_and_says_so(client, copy, capsys):
+def test_no_knee_takes_the_lowest_rank_and_says_so(client, copy):
     result = mint_dask.run(sensors(), window="1d", store=copy, client=client, rank="2:3")
     assert (result.rank, result.knee_found) == (2, False)
-    assert "no knee" in capsys.readouterr().err
+    assert any("no knee" in warning.message for warning in result.warnings)
 
 
 def test_projecting_a_fitted_sensor_returns_its_loadings(client, small):
