@@ -97,7 +97,7 @@ def agreement(
                 break
             first_null = null
         adjusted = _adjusted(observed, null, p_value < 1)
-        if not (found := adjusted <= false_discoveries).any():
+        if not (found := (adjusted <= false_discoveries) & (adjusted < 1)).any():
             break
         p_value[found] = adjusted[found]
     if (found := p_value < 1).any():  # events on one weekday hid each other at first, as a noisy weekday
