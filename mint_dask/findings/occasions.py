@@ -52,6 +52,12 @@ def occasions(
             free[peak] = False
             before, after = (_grown(peak, way, free, sides, strength) for way in (-1, 1))
             cycles = [*reversed(before), peak, *after]
+            for inside in range(
+                cycles[0], cycles[-1]
+            ):  # a weekend in it may differ, but is the same occasion
+                free[inside] &= 2 * np.count_nonzero(sides[inside] * sides[peak]) <= np.count_nonzero(
+                    sides[inside]
+                )
             yield cycles[weight[cycles].argmax()], cycles
 
 

@@ -54,5 +54,5 @@ def test_five_loops_halved_for_eight_weeks_are_one_lasting_anomaly(shared):
 def test_air_quality_has_no_routine_and_still_shows_its_smog(shared):
     air = pd.read_parquet(shared / "data/beijing_air_channels_2015.parquet")
     found = found_in(air.pivot(index="time", columns="station", values="PM2.5"))
-    for day in ("2015-12-08", "2015-12-22"):
+    for day in ("2015-12-01", "2015-12-09", "2015-12-25"):  # the worst days, and the first red alert
         assert any(one.start[:10] <= day <= one.end[:10] and one.direction == "higher" for one in found), day

@@ -42,7 +42,7 @@ def test_taipei_lists_each_new_year_once(taipei):
 
 def test_taipei_has_each_new_year_as_one_anomaly_on_the_papers_grid_too(taipei):
     for day in LUNAR_NEW_YEARS:
-        (found,) = taipei.anomalies.query("start <= @day <= end").itertuples()
+        (found,) = taipei.anomalies.query(f"kind == 'brief' and start <= '{day}' <= end").itertuples()
         assert (found.members > 90, found.direction) == (True, "lower")
 
 

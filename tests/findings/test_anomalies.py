@@ -135,7 +135,8 @@ def test_a_weaker_weekend_does_not_part_an_occasion_but_a_week_does():
         frame = scaled(frame, "2024-03-11", "2024-03-12", slice(None), 0.1)
         return scaled(frame, f"2024-03-{13 + weak_days}", "2024-03-22", slice(None), 0.1)
 
-    assert [(one.start[:10], one.end[:10]) for one in found_in(holidays(2))][0] == (
+    strongest = found_in(holidays(2))[0]
+    assert (strongest.start[:10], strongest.end[:10]) == (
         "2024-03-11",
         "2024-03-22",
     )
