@@ -31,8 +31,9 @@ def mplot(source: Source, row: int, first: int, last: int, pixels: int | None) -
     side = min(windows, MOST_PIXELS if pixels is None else whole_number("pixels", pixels, 1))
     grid = Grid.pooled(samples, window, side)
     placed = Grid(source.samples, window, grid.starts + first, grid.stops + first)
-    filled, usable = SliceSpec.of(source.settings, placed).prepare(source.values(row), name)
-    distances = mplot_on_grid(filled[first : last + 1], grid)
+    spec = SliceSpec.of(source.settings, placed)
+    filled, usable = spec.prepare(source.values(row), name)
+    distances = mplot_on_grid(filled[first : last + 1], grid, distance=spec.distance)
     distances[~usable] = distances[:, ~usable] = np.nan
     times, zone = source.labels.time[placed.centres], source.labels.timezone
     axes = {axis: (axis, times, {"timezone": zone} if zone else {}) for axis in ("time_a", "time_b")}

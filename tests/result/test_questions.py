@@ -220,6 +220,12 @@ def test_a_stretch_of_an_mplot_has_every_window(result):
         result.mplot("s00", "2024-01-30 01:00", "2024-01-30 09:00")
 
 
+def test_an_mplot_has_the_runs_distance(tmp_path):
+    found = planted(tmp_path, settings={"distance": "euclidean"}).mplot("s00", end="2024-01-02")
+    expected = mint_dask.mplot(sensors().s00[:48], 23, 26, distance="euclidean")
+    np.testing.assert_array_equal(found, expected)
+
+
 def test_an_mplot_masks_gaps_and_says_when_it_pools(result, monkeypatch, capsys):
     found = result.mplot("s09", "2024-03-19", "2024-03-23")
     assert np.flatnonzero(np.isnan(found).all("time_a")).tolist() == list(range(48 - 22, 72))
