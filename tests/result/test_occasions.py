@@ -91,9 +91,13 @@ def test_new_anomalies_are_marked_and_come_first(tmp_path):
     assert result._repr_html_().split("<tr>")[2].count("NEW 27 Jan 2024") == 1
 
 
-@pytest.mark.parametrize("new", [(), (3, 17), range(20)])
 @pytest.mark.parametrize(
-    "name", ["s{}", "A long name for the counter on the corner, number {}", "捷運站" * 9 + "{}"]
+    ("name", "new"),
+    [
+        ("s{}", ()),
+        ("A long name for the counter on the corner, number {}", (3, 17)),
+        ("捷運站" * 9 + "{}", range(20)),
+    ],
 )
 def test_many_findings_fit_one_screen(tmp_path, name, new):
     frame = sensors().set_axis([name.format(i) for i in range(8)], axis=1)

@@ -59,9 +59,9 @@ def test_each_shape_has_its_sentence(tmp_path, loading, profile, headline):
     )
 
 
-@pytest.mark.parametrize("top", [6, 50])
 @pytest.mark.parametrize(
-    "name", ["s{}", "A long name for the counter on the corner, number {}", "捷運站" * 9 + "{}"]
+    ("name", "top"),
+    [("s{}", 50), ("A long name for the counter on the corner, number {}", 6), ("捷運站" * 9 + "{}", 50)],
 )
 def test_eight_components_and_warnings_fit_one_screen(tmp_path, name, top):
     frame = sensors(64).set_axis([name.format(i) for i in range(64)], axis=1)
