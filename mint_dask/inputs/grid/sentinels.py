@@ -31,7 +31,7 @@ def point_out(values: np.ndarray, names: list[str], notes: Notes) -> None:
     sample = values[:, np.linspace(0, values.shape[1] - 1, _SAMPLE).astype(int)]
     sample = np.sort(np.where((sample > ends[:, :1]) & (sample < ends[:, 1:]), sample, np.nan), axis=1)
     count = np.isfinite(sample).sum(axis=1, keepdims=True)
-    low, high = np.hsplit(np.take_along_axis(sample, (count * [0.2, 0.8]).astype(int), axis=1), 2)
+    low, high = np.hsplit(np.take_along_axis(sample, (count * [0.05, 0.95]).astype(int), axis=1), 2)
     with np.errstate(over="ignore"):
         near = (ends >= 2 * low - high) & (ends <= 2 * high - low)
     for i, side in zip(*np.nonzero(np.isfinite(ends) & (~near | _is_code(ends) | (ends == -1))), strict=True):
@@ -66,15 +66,23 @@ def _beyond_the_rest(series: np.ndarray) -> list[tuple[float, int]]:
 
 def point_out_in_block(values: np.ndarray, notes: Notes) -> None:
     """The same for a (sample, series) array of a few samples, which can only show one at either end of them all."""
+    sample = values.reshape(-1)[:: values.size // (8 * _SAMPLE) + 1]
     for extreme in (np.fmin, np.fmax):
-        if not abs(end := extreme.reduce(values, axis=None)) > 0:
+        end = extreme.reduce(values, axis=None)
+        code = abs(end) > 99 and _is_code(end)
+        # What is not apart from a sample of the readings is not apart from all of them.
+        if not abs(end) > 0 or _gap_in_ranges(end, sample, code) <= (least := 0.1 if code else 1):
             continue
-        found, code = values == end, abs(end) > 99 and _is_code(end)
-        if code or np.count_nonzero(found.any(axis=0)) >= 3:
-            rest = values[~found & np.isfinite(values)]
-            rest = rest[~_is_code(rest)] if code else rest
-            if rest.size and abs(end - extreme.reduce(rest)) > (0.1 if code else 1) * np.ptp(rest) > 0:
-                _note(end, int(np.count_nonzero(found)), "", notes)
+        found = values == end
+        if (code or found.any(axis=0).sum() >= 3) and least < _gap_in_ranges(end, values, code) < np.inf:
+            _note(end, int(np.count_nonzero(found)), "", notes)
+
+
+def _gap_in_ranges(end: float, values: np.ndarray, without_codes: bool) -> float:
+    """How far the lowest or highest value lies from the others, over their range. Infinite if they have none."""
+    rest = values[(values != end) & np.isfinite(values)]
+    rest = rest[~_is_code(rest)] if without_codes else rest
+    return float(abs(end - rest).min() / np.ptp(rest)) if rest.size and np.ptp(rest) else np.inf
 
 
 def _note(value: float, count: int, where: str, notes: Notes) -> None:
