@@ -1,11 +1,12 @@
 """`report` and `export`: commands that write a finished run's findings to files."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import click
 
 from mint_dask import feedback
 from mint_dask.cli import options
+from mint_dask.settings import Labelling
 
 _overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Also replace a file that is not mint-dask's own earlier output."
@@ -20,14 +21,16 @@ _overwrite_option = click.option(
     metavar="FILE.html",
     help="The page to write. By default, it is NAME.html beside NAME.zarr.",
 )
+@options.options_of(Labelling)
 @_overwrite_option
 @options.json_option
-def report(store: str, output: str | None, overwrite: bool, as_json: bool) -> None:
+def report(store: str, output: str | None, overwrite: bool, as_json: bool, **labelling: Any) -> None:
     """Write the findings as one HTML page that works offline."""
-    from mint_dask.report import page, views
+    from mint_dask import api
+    from mint_dask.report import page
     from mint_dask.result import source_of
 
-    result = views.result_of(store)
+    result = api.load(store, **labelling)
     path = page.write(
         result, page.default_path(source_of(result).store) if output is None else output, overwrite
     )

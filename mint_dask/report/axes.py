@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
 
-from mint_dask.report import svg, views
+from mint_dask.report import views
 from mint_dask.report.fonts import literal
 from mint_dask.report.views import ORANGE
 from mint_dask.result import Source
@@ -59,7 +59,7 @@ def heat_map(
     ax: Axes, x: np.ndarray, y: np.ndarray, z: np.ndarray, span: tuple[float, float], label: str
 ) -> None:
     colours = LinearSegmentedColormap.from_list("mint", views.DIVERGING if span[0] < 0 else views.SEQUENTIAL)
-    scale = colours.with_extremes(bad=svg.NO_DATA)
+    scale = colours.with_extremes(bad=views.NO_DATA)
     mesh = ax.pcolormesh(x, y, z, cmap=scale, vmin=span[0], vmax=span[1], rasterized=True)
     ax.yaxis.set_inverted(True)
     ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=label)

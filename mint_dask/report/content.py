@@ -1,37 +1,29 @@
-"""What the page says and shows, cut to a size that stays readable for any number of sensors."""
+"""What the page says, and the data that its script draws. Both are cut to a size that suits any number of sensors."""
 
 import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from mint_dask import wording
-from mint_dask.report import charts, components, svg, views
+from mint_dask.inputs.routine import DAY
+from mint_dask.report import entries, model, packing, readings, views
 from mint_dask.result import Findings, Source, sentences, summary
 from mint_dask.settings.base import flag
 from mint_dask.store.location import Location
 
 _MOST_VALUES = 20
 _MOST_NAMES = 300
-_MOST_TABLE_ROWS = 150
-_CELL_SHADES = 11
+# These concern only the paper's decomposition, so they stay off the first screen.
+_ON_THE_FIT = {"no_knee", "degenerate", "unstable", "not_converged", "weak_fit", "slices_not_converged"}
 _URL = re.compile(r"\b[a-z][a-z0-9+]*://(?:[^\s'\"]*/)?([^\s'\"/?#@]*)(?:[?#@][^\s'\"]*)?", re.IGNORECASE)
 _FOLDERS = re.compile(
     r"(?<![^\s'\"(=])(?:~|\.\.|[A-Za-z]:|\\)?[/\\]+(?:[^\s/\\'\"](?:(?![:.,;] )[^/\\'\"])*[/\\]+)+"
 )
 
-CONSTANTS = {
-    "views": views,
-    "box": f"0 0 {svg.WIDTH} {svg.HEIGHT}",
-    "map_size": (charts.MAP_WIDTH, charts.MAP_HEIGHT),
-    "most_names": _MOST_NAMES,
-    "cell_shades": [f"#{bytes(shade).hex()}" for shade in svg.shades(views.DIVERGING, _CELL_SHADES)],
-}
+CONSTANTS = {"views": views, "most_names": _MOST_NAMES}
 FILTERS = {
     "counted": wording.counted,
-    "listed": wording.listed,
     "short": sentences.short,
-    "shared_metadata": sentences.shared_metadata,
     "number": lambda value, form=",": format(value, form).replace("-", "−"),
 }
 
@@ -41,61 +33,63 @@ def name_of(store: Location) -> str:
 
 
 def of(findings: Findings) -> dict[str, Any]:
-    """The template's variables. Each kind of finding has a module that prepares its sections."""
-    source, lead = findings.source, views.leading(findings)
-    name, example = name_of(source.store), lead.top_sensors[0].sensor
-    opening, _, rest = (
-        findings.headline.partition(": ") if ": " not in lead.headline else (findings.headline, "", "")
-    )
+    """The template's variables."""
+    source, listed = findings.source, entries.read(findings)
+    name, example = name_of(source.store), views.leading(findings).top_sensors[0].sensor
+    held = readings.read(source, entries.by_importance(listed, len(source.names)))
+    excluded = [(sensor, without_places(reason)) for sensor, reason in source.labels.excluded.items()]
+    opening = next((e.headline for e in listed[:1] if findings.headline.startswith(e.headline)), None)
+    opening = opening or findings.headline.partition(". ")[0].removesuffix(".") + "."
+    data = {
+        "dated": source.clock.dated,
+        "cycle": "day" if source.searched.routine.cycle == DAY else "cycle",
+        "period": readings.positions(source)[[0, -1]].tolist(),
+        "entries": entries.as_data(source, listed),
+        "sensors": model.sensors(source),
+        "excluded": [list(map(packing.as_text, pair)) for pair in excluded],
+        "factors": model.factors(findings),
+        "mplot": model.mplot(source, source.position[example]),
+        "scales": {"diverging": views.DIVERGING, "sequential": views.SEQUENTIAL},
+    }
     return {
         "findings": findings,
-        "rank": source.fit.rank,
-        "knee_found": source.fit.knee_found,
+        "fit": source.fit,
+        "names": source.names,
         "name": "" if name.startswith("mint-dask-store-") else name,
-        "headline": opening + ("." if rest else ""),
-        "subhead": rest,
-        "sensors": len(source.names),
+        "headline": opening,
+        "subhead": findings.headline.removeprefix(opening).strip(),
         "period": views.between(source, 0, source.samples - 1),
         "zone": source.clock.timezone,
         "span": source.clock.span(source.window + 1),
         "scope": summary.scope(source),
         "fit_sentence": summary.fit_sentence(findings),
-        "sections": components.sections(findings),
-        "evidence": components.panels(source, lead, example, 1000, most=1, wide=8)[0],
-        "factors": _factors(findings),
+        "entries": listed,
+        "cautions": [warning for warning in findings.warnings if warning.code not in _ON_THE_FIT],
+        "fit_cautions": [warning for warning in findings.warnings if warning.code in _ON_THE_FIT],
         "example": example,
-        "parts": _parts(source, example),
-        "errors": charts.errors(source),
         "settings": _settings(source),
         "notes": [without_places(note) for note in source.notes],
-        "excluded": [(sensor, without_places(reason)) for sensor, reason in source.labels.excluded.items()],
+        "excluded": excluded,
+        "left_out": [*held.left_out, *_left_out(findings, listed)],
         "versions": source.versions,
+        **_blocks(data | held.data),
     }
 
 
-def _factors(findings: Findings) -> dict[str, Any]:
-    source, order = findings.source, views.sensor_order(findings)
-    fit, names = source.fit, source.names
-    rows = []
-    if len(order) <= _MOST_TABLE_ROWS:
-        shades = np.rint((charts.scaled(fit.sensor_loading) + 1) / 2 * (_CELL_SHADES - 1)).astype(int)
-        rows = [(names[i], list(zip(fit.sensor_loading[i].tolist(), shades[i], strict=True))) for i in order]
-    return {
-        "sensor": charts.strips(fit.sensor_loading[order]),
-        "time_a": charts.strips(fit.time_a_loading),
-        "time_b": charts.strips(fit.time_b_loading),
-        "axis": charts.pixel_axis(source),
-        "rows": rows,
-    }
+def _blocks(data: dict[str, Any]) -> dict[str, Any]:
+    """The long arrays of readings go beside the rest, so that the first screen need not wait for them."""
+    blocks = {name: data[name].pop("codes") for name in ("levels", "samples") if name in data}
+    return {"blocks": {"data": packing.packed_json(data)} | blocks}
 
 
-def _parts(source: Source, name: str) -> dict[str, Any]:
-    parts = views.parts(source, source.position[name])
-    found: dict[str, Any] = {"axis": charts.pixel_axis(source, 4, 4), "masked": np.isnan(parts.mplot).any()}
-    for part in ("mplot", "low_rank", "sparse"):
-        span, colours = parts.limits(part), views.DIVERGING if part == "sparse" else views.SEQUENTIAL
-        found[part] = {"image": svg.image(getattr(parts, part), span, colours), "span": span}
-    return found
+def _left_out(findings: Findings, listed: Sequence[entries.Entry]) -> Iterator[str]:
+    source = findings.source
+    if (count := len(findings.anomalies)) > entries.MOST_ANOMALIES:
+        yield f"It shows the strongest {entries.MOST_ANOMALIES:,} of the {count:,} anomalies."
+    if most := entries.most_members(listed):
+        yield f"It lists every member of a finding, but gives figures only for the strongest {most:,}."
+    if (count := len(model.metadata_columns(source))) > model.MOST_COLUMNS:
+        yield f"It holds the first {model.MOST_COLUMNS} of the {count:,} columns of metadata."
 
 
 def _settings(source: Source) -> list[tuple[str, str]]:

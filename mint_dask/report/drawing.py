@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from mint_dask.report import charts, svg, views
+from mint_dask.report import views
 from mint_dask.report.axes import add_headroom, badge, heat_map, name_ticks, pixel_bounds, time_axis, titled
 from mint_dask.report.fonts import literal
 from mint_dask.report.views import BLUE, GREY, ORANGE, PALE
@@ -14,17 +14,23 @@ from mint_dask.result.records import Component
 PARTS = {"mplot": "Mplot", "low_rank": "Low-rank part", "sparse": "Sparse part"}
 FACTORS = {"sensor": "Sensor loadings (A)", "time_a": "Time loadings (B)", "time_b": "Time loadings (C)"}
 _MOST_NAMES = 30
-_ROLES = {"other": svg.NO_DATA, "opposed": BLUE, "member": ORANGE}
+_LANES, _BADGE_SHARE = 3, 0.03  # badges closer than this share of the axis take different lanes
+_ROLES = {"other": views.NO_DATA, "opposed": BLUE, "member": ORANGE}
 
 
 def profile(ax: Axes, source: Source, component: Component) -> Axes:
     wall, values = source.clock.wall, source.profile(component.component - 1)
     ax.plot(wall[source.centres], values, color=BLUE, linewidth=1.2)
     ax.axhline(float(np.median(values)), color=GREY, linewidth=0.8, linestyle="--")
-    for event, mark in zip(component.events, charts.profile(source, component, 2).marks, strict=False):
+    lanes: dict[int, int] = {}
+    for number, event in enumerate(component.events[: views.MOST_EVENTS], 1):
+        near = [
+            lane for peak, lane in lanes.items() if abs(peak - event.peak_index) < _BADGE_SHARE * len(wall)
+        ]
+        lanes[event.peak_index] = lane = min(range(_LANES), key=near.count)
         ax.axvspan(wall[event.start_index], wall[event.end_index], color=ORANGE, alpha=0.16, linewidth=0)
         place = (wall[event.peak_index], 1)
-        badge(ax, mark.number, place, xycoords=("data", "axes fraction"), xytext=(0, -8 - 13 * mark.lane))
+        badge(ax, number, place, xycoords=("data", "axes fraction"), xytext=(0, -8 - 13 * lane))
     if not component.events:
         ax.update_datalim([(0, 0)], updatex=False)  # or a steady baseline's ripple would look like events
     ax.margins(x=0.01)
@@ -34,9 +40,13 @@ def profile(ax: Axes, source: Source, component: Component) -> Axes:
     return titled(ax, f"Component {component.component} over time")
 
 
+def _role(component: Component, name: str) -> str:
+    return "member" if name in component.members else "opposed" if name in component.opposed else "other"
+
+
 def sensors(ax: Axes, component: Component) -> Axes:
     tops = component.top_sensors[:_MOST_NAMES]
-    colours = [_ROLES[charts.role(component, top.sensor)] for top in tops]
+    colours = [_ROLES[_role(component, top.sensor)] for top in tops]
     ax.barh(range(len(tops)), [top.loading for top in tops], height=0.6, color=colours)
     ax.set_ylim(len(tops) - 0.5, -0.5)
     ax.set_xlabel("Loading")
@@ -65,7 +75,6 @@ def readings(ax: Axes, source: Source, component: Component, event: int, sensor:
     """`event` counts from 1, and `sensor` is a row of the tensor."""
     found, name = component.events[event - 1], source.names[sensor]
     cut = views.event_excerpt(source, sensor, found)
-    assert cut.typical is not None
     time, (low, middle, high) = source.clock.wall[cut.start : cut.end + 1], cut.typical
     ax.fill_between(time, low, high, color=PALE, linewidth=0)
     ax.plot(time, middle, color=GREY, linewidth=0.8, label="typical")

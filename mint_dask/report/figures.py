@@ -1,4 +1,4 @@
-"""The figures of an export, put together from the plots in `drawing`."""
+"""The figures of an export, put together from the plots in `finding_drawing` and `drawing`."""
 
 import io
 import textwrap
@@ -6,15 +6,30 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
-from mint_dask.report import drawing, views
-from mint_dask.report.charts import MOST_EVENTS
+from mint_dask.report import drawing, finding_drawing, views
 from mint_dask.report.fonts import literal
+from mint_dask.report.views import MOST_EVENTS
 from mint_dask.result import Findings, Source
 from mint_dask.result.records import Component
+
+MOST_FINDINGS = 10  # of each kind
 
 
 def figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
     source = findings.source
+    for anomaly in map(findings.anomaly, findings.numbers[:MOST_FINDINGS]):
+        figure, rows = (
+            Figure((11, 3.5), layout="constrained"),
+            [source.position[m.sensor] for m in anomaly.sensors],
+        )
+        finding_drawing.anomaly(figure.add_subplot(), source, anomaly, rows)
+        yield f"anomaly_{anomaly.anomaly}", figure
+
+    for group in findings.groups[:MOST_FINDINGS]:
+        figure = Figure((11, 3.5), layout="constrained")
+        finding_drawing.group(figure.add_subplot(), source, group)
+        yield f"group_{group.group}", figure
+
     for component in findings.components:
         yield f"component_{component.component}", _component(source, component)
 

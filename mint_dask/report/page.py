@@ -1,25 +1,38 @@
-"""`write_report`: the findings as one HTML file that needs no script and no network."""
+"""`write_report`: the findings as one HTML file that needs no network."""
 
 import base64
+import functools
 import hashlib
 import itertools
 import os
-import re
+from importlib import resources
 from pathlib import Path
 
 import jinja2
 from markupsafe import Markup
 
 from mint_dask import __version__
-from mint_dask.feedback import printable
-from mint_dask.report import content, output, views
+from mint_dask.report import content, output, packing, views
 from mint_dask.result import Findings, Result, findings_of
 from mint_dask.store.location import Location
 
 _SIGNATURE = b'<meta name="generator" content="mint-dask '
-_DATE = re.compile(r"\b(\d{1,2} [A-Z][a-z]{2} \d{4}|sample \d{1,12})\b")
-# Overrides would reverse the rest of a sentence, and lone surrogates cannot be encoded.
-_UNSAFE = re.compile("[\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+# In the order in which they are joined. Each uses only those before it.
+_SCRIPTS = (
+    "data",
+    "words",
+    "elements",
+    "usual",
+    "charts",
+    "map",
+    "timeline",
+    "readings",
+    "finding",
+    "sensors",
+    "model",
+    "main",
+)
+_SWITCH = 'if (self.DecompressionStream) document.documentElement.className = "js";'
 
 
 def write_report(
@@ -81,16 +94,21 @@ def _is_report(path: Path) -> bool:
 
 
 def _as_text(value: object) -> object:
-    if not isinstance(value, str) or hasattr(value, "__html__"):
-        return value
-    return _UNSAFE.sub(lambda match: ascii(match.group())[1:-1], printable(value))
+    return packing.as_text(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
-def _dated(sentence: str) -> Markup:
-    """The sentence as HTML, with each date marked so that it stands out and stays on one line."""
-    pieces = _DATE.split(str(_as_text(sentence)))
-    marked = Markup('<span class="date">{}</span>')
-    return Markup().join(marked.format(piece) if i % 2 else piece for i, piece in enumerate(pieces))
+def _allowed(script: bytes) -> str:
+    """How the page's security policy names a script that may run."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script).digest()).decode()}'"
+
+
+@functools.cache
+def _library() -> tuple[str, str]:
+    """plotly.js, packed to a third of its size, and its name in the policy."""
+    from plotly.offline import get_plotlyjs
+
+    script = get_plotlyjs().encode()
+    return packing.packed(script), _allowed(script)
 
 
 def render(findings: Findings, credit: str = "") -> str:
@@ -103,9 +121,16 @@ def render(findings: Findings, credit: str = "") -> str:
         lstrip_blocks=True,
     )
     templates.globals.update(content.CONSTANTS)
-    templates.filters.update(content.FILTERS, dated=_dated)
-    style = templates.get_template("page.css").render()
-    digest = base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()
+    templates.filters.update(content.FILTERS)
+    folder = resources.files("mint_dask.report") / "scripts"
+    script = "\n".join((folder / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
+    library, library_allowed = _library()
     return templates.get_template("page.html").render(
-        content.of(findings), style=style, style_digest=digest, version=__version__, credit=credit
+        content.of(findings),
+        switch=Markup(_SWITCH),
+        script=Markup(script),
+        library=library,
+        allowed=Markup(" ".join([_allowed(_SWITCH.encode()), _allowed(script.encode()), library_allowed])),
+        version=__version__,
+        credit=credit,
     )

@@ -20,6 +20,9 @@ ResultOrStore = Result | str | os.PathLike[str]
 BLUE, ORANGE, GREY, PALE, INK = "#1d5f9e", "#c8500a", "#77818c", "#dfe3e8", "#1c2530"
 DIVERGING = ("#123f6b", "#5b9bd0", "#f7f6f3", "#f0a05c", "#9c3a04")
 SEQUENTIAL = ("#0d2440", "#27609b", "#7fb0d6", "#dbe6ec", "#fdf3cf")
+NO_DATA = "#b4b9bf"
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+MOST_EVENTS = 12
 
 _WINDOWS_SHOWN = 3
 _SLOW_SAMPLES = 200_000
@@ -76,12 +79,12 @@ def sensor_order(findings: Findings) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Raw samples from `start` to `end`, with the (3, n) quartiles of the cycles nearby if it is an event."""
+    """Raw samples from `start` to `end`, with the (3, n) quartiles of the cycles nearby."""
 
     start: int
     end: int
     values: np.ndarray
-    typical: np.ndarray | None = None
+    typical: np.ndarray
 
 
 def event_excerpt(source: Source, sensor: int, event: Event) -> Excerpt:
@@ -91,27 +94,6 @@ def event_excerpt(source: Source, sensor: int, event: Event) -> Excerpt:
     end = min(last, start + most)
     typical = source.typical(sensor, first, last)[:, start - first : end - first + 1]
     return Excerpt(start, end, source.values(sensor)[start : end + 1], typical)
-
-
-def plain_excerpts(source: Source, sensor: int, component: Component) -> dict[str, Excerpt]:
-    """For a component without events: three short cycles, or else where it is low and where it is high."""
-    reach = source.window + 1
-    values, period = source.values(sensor), component.period_samples
-    cycles = round(3 * period) if period and period <= 8 * reach else None
-    length = min(len(values), cycles or _WINDOWS_SHOWN * reach)
-    starts = np.clip(source.centres - length // 2, 0, len(values) - length)
-    missing = np.append(0, np.cumsum(~np.isfinite(values)))
-    lost = missing[starts + length] - missing[starts]
-    whole = lost <= lost.min() + length // 20
-    starts, profile = starts[whole], source.profile(component.component - 1)[whole]
-    if cycles:
-        chosen = {"three cycles": starts[len(starts) // 2]}
-    else:
-        ordered, tenth = starts[np.argsort(profile, kind="stable")], len(starts) // 10
-        chosen = {"where the component is low": ordered[tenth], "where it is high": ordered[-1 - tenth]}
-    return {
-        label: Excerpt(int(i), int(i) + length - 1, values[i : i + length]) for label, i in chosen.items()
-    }
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import pandas as pd
 from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.levels import compared
-from mint_dask.findings.search import DatedGroup, Found, Judged
+from mint_dask.findings.search import Found, Judged
 from mint_dask.inputs.routine import Routine, wall_clock
 from mint_dask.result import load, source_of
 from mint_dask.store import evidence, findings
-from tests.result.stores import stored
+from tests.result import stores
 
 AWKWARD = [
     '<img src=x onerror="document.title=1">',
@@ -60,7 +60,9 @@ def made_up(
         else:
             c[:, r] += np.sin(2 * np.pi * at / 21) if r % 3 == 1 else at / pixels
     ranks = np.arange(1, max(rank, 8) + 1)
-    result = stored(path, frame, a, c, c, **{"ranks": ranks, "relative_error": 0.3 + 0.5**ranks} | options)
+    result = stores.stored(
+        path, frame, a, c, c, **{"ranks": ranks, "relative_error": 0.3 + 0.5**ranks} | options
+    )
     return with_findings(result, frame, planted, groups)
 
 
@@ -84,8 +86,8 @@ def plant(values, count):
 def with_findings(result, frame, planted, groups):
     """Store the planted anomalies, and some groups, as if a search had found them."""
     source = source_of(result)
-    hourly = source.clock.dated and source.clock.step == pd.Timedelta("1h")
-    routine = Routine("1d", 7, "1d") if hourly else Routine(24, 7, 24)
+    daily = source.clock.dated and source.clock.step in (pd.Timedelta("1h"), pd.Timedelta("15min"))
+    routine = Routine("1d", 7, "1d") if daily else Routine(24, 7, 24)
     cycles = routine.cut(wall_clock(source.labels.time, source.labels.timezone))[0]
     level = frame[source.names].groupby(cycles.cycle).mean().to_numpy().T.copy()
 
@@ -104,8 +106,8 @@ def with_findings(result, frame, planted, groups):
     found = []
     for i in range(groups if len(level) > 2 else 0):
         rows = np.arange(i, len(level), groups + 1)
-        times = tuple(span(day, day) for day in range(1 + i, cycles.count, cycles.count // 4))
-        found.append(DatedGroup(rows, np.linspace(0.5, 0.2, len(rows)), 9.0 - i, 0.001, times, (), -0.1))
+        times = tuple(span(day, day) for day in range(1 + i, cycles.count, cycles.count // 8))
+        found.append(stores.group(rows, *times))
     none = np.zeros(level.shape, np.float32)
     columns = Evidence(level, none, none, none, none > 0, np.ones(len(level), bool))
     evidence.write(source.store, Judged(columns, none[..., None]), routine, source.labels)
@@ -130,7 +132,9 @@ def awkward(path):
     c = rng.normal(0, 0.01, (60, 1))
     c[[15, 40], 0] += 1
     a = np.append([9, 8.9, 8.8], np.linspace(1, -1, count - 3))[:, None]
-    result = stored(path, frame, a, c, c, metadata=metadata, excluded=excluded, settings={"top": count})
+    result = stores.stored(
+        path, frame, a, c, c, metadata=metadata, excluded=excluded, settings={"top": count}
+    )
     return with_findings(result, frame, planted, 1)
 
 

@@ -24,7 +24,10 @@ TABLES = {
 @pytest.mark.slow
 def test_no_text_can_become_a_formula(awkward, tmp_path):
     done = CliRunner().invoke(commands, ["export", awkward.store, "-o", str(tmp_path), "--json"])
-    figures = {f"{name}.png" for name in ("component_1", "factors", "mplot", "errors")}
+    figures = {
+        f"{name}.png"
+        for name in ("anomaly_1", "anomaly_2", "group_1", "component_1", "factors", "mplot", "errors")
+    }
     names = {f"{name}.csv" for name in TABLES} | figures
     assert set(json.loads(done.stdout)["files"]) == {str(tmp_path / name) for name in names}
     assert all(np.array(Image.open(tmp_path / name)).std() > 10 for name in figures)

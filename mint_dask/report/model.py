@@ -1,0 +1,85 @@
+"""The numbers of the page's views of the sensors, the factors and the fit."""
+
+from typing import Any
+
+import numpy as np
+
+from mint_dask.report import packing, readings, views
+from mint_dask.report.packing import as_text, rounded
+from mint_dask.result import Findings, Source
+from mint_dask.result.sentences import short
+
+MOST_COLUMNS = 8  # of metadata
+MOST_CELLS = 300  # along the side of an Mplot
+
+
+def sensors(source: Source) -> dict[str, Any]:
+    places = views.places(source)
+    return {
+        "names": [as_text(name) for name in source.names],
+        "errors": [rounded(error, 3) for error in source.fit.sensor_error.tolist()],
+        "metadata": [
+            _metadata(name, source.metadata[name]) for name in metadata_columns(source)[:MOST_COLUMNS]
+        ],
+        "places": places
+        and {
+            "x": [rounded(x, 8) for x in places.x.tolist()],
+            "y": [rounded(y, 8) for y in places.y.tolist()],
+            "aspect": places.aspect,
+            "degrees": places.km_per_unit is not None,
+        },
+    }
+
+
+def metadata_columns(source: Source) -> list[str]:
+    """All but the coordinates, which the map shows."""
+    places = views.places(source)
+    return [name for name in source.metadata if not (places and name in places.columns)]
+
+
+def _metadata(name: str, values: np.ndarray) -> dict[str, Any]:
+    """Numbers are kept whole, as they may be identifiers."""
+    if values.dtype.kind in "iuf" and not (np.abs(values) > 2**53).any():
+        cells: list[Any] = [rounded(value, 16) for value in values.tolist()]
+    else:
+        cells = [None if value is None or value != value else as_text(short(str(value))) for value in values]
+    return {"title": as_text(short(name)), "form": "text", "values": cells}
+
+
+def factors(findings: Findings) -> dict[str, Any]:
+    """Each factor has a row for each component, divided by its largest size so that one colour scale suits all."""
+    source, order = findings.source, views.sensor_order(findings)
+    fit = source.fit
+
+    def scaled(loadings: np.ndarray) -> dict[str, Any]:
+        largest = np.abs(loadings).max(axis=0)
+        return packing.matrix((loadings / np.where(largest > 0, largest, 1)).T, 50)
+
+    return {
+        "order": order.tolist(),
+        "sensor": scaled(fit.sensor_loading[order]),
+        "time_a": scaled(fit.time_a_loading),
+        "time_b": scaled(fit.time_b_loading),
+        "times": readings.positions(source)[source.centres].tolist(),
+        "ranks": fit.ranks.tolist(),
+        "errors": [rounded(error) for error in fit.relative_error.tolist()],
+        "rank": fit.rank,
+    }
+
+
+def mplot(source: Source, sensor: int) -> dict[str, Any]:
+    parts, starts = views.parts(source, sensor), np.arange(0, source.pixels, -(-source.pixels // MOST_CELLS))
+    return {
+        part: packing.matrix(shrunk(getattr(parts, part), starts), 50) | {"limits": parts.limits(part)}
+        for part in ("mplot", "low_rank", "sparse")
+    } | {"times": readings.positions(source)[source.centres[starts]].tolist()}
+
+
+def shrunk(cells: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Each block of a square matrix as its cell furthest from the median, so that no lone cell is lost."""
+    seen = np.isfinite(cells)
+    usual = np.median(cells[seen]) if seen.any() else 0.0
+    for _ in range(2):
+        low, high = np.fmin.reduceat(cells, starts), np.fmax.reduceat(cells, starts)
+        cells = np.where(high - usual >= usual - low, high, low).T
+    return cells

@@ -1,0 +1,64 @@
+// Unpacks what packing.py packed. A sensor is known by its row, and a time by its place on the axis:
+// milliseconds on the data's own clock, or a sample's position.
+
+function fromBase64(text) {
+  const letters = atob(text), bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return bytes;
+}
+
+/** The bytes in a gzip file that is written in base 64. */
+async function unpack(text) {
+  const bytes = Uint8Array.fromBase64?.(text) ?? fromBase64(text);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+const block = (name) => document.getElementById(`packed-${name}`).textContent;
+const unpackText = async (name) => new TextDecoder().decode(await unpack(block(name)));
+const range = (start, stop) => Array.from({ length: Math.max(stop - start, 0) }, (_, i) => start + i);
+
+function runningSums(steps) {
+  let sum = 0;
+  return steps.map((step) => (sum += step));
+}
+
+const timesOf = (steps) => runningSums(steps).map((time) => time / 1000);
+
+/** A function that gives a row of a packed matrix, with NaN where a value is missing. */
+async function matrix({ length, lows, steps, codes }) {
+  const bytes = await unpack(codes), high = bytes.length / 2;
+  return (row) => range(row * length, (row + 1) * length).map((i) => {
+    const code = bytes[i] + 256 * bytes[high + i];
+    return code === 65535 ? NaN : lows[row] + code * steps[row];
+  });
+}
+
+/** The readings of some sensors, in cycles of equally many slots. They are unpacked on first use. */
+function readingsTable(name) {
+  const table = data[name];
+  if (!table) return null;
+  const places = new Map(table.rows.map((row, place) => [row, place]));
+  let opened;
+  return {
+    ...table,
+    times: timesOf(table.times),
+    cycles: table.length / table.slots,
+    has: (row) => places.has(row),
+    step: (row) => table.steps[places.get(row)],
+    async read(row) {
+      opened ??= matrix({ ...table, codes: block(name) });
+      return (await opened)(places.get(row));
+    },
+  };
+}
+
+const data = JSON.parse(await unpackText("data"));
+const { names, metadata, places } = data.sensors;
+const rowOf = new Map(names.map((name, row) => [name, row]));
+const levels = readingsTable("levels"), samples = readingsTable("samples");
+
+// An entry's columns have figures for only its first members. The rest come as steps from row to row.
+for (const entry of data.entries) entry.rows = entry.rows.concat(runningSums(entry.rest));
+const entriesOf = (kind) => data.entries.filter((entry) => entry.kind === kind);
+const entriesWith = (row) => data.entries.filter((entry) => entry.rows.includes(row));

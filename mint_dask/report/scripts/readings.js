@@ -1,0 +1,92 @@
+// One sensor's readings against the usual.
+
+const hasSamples = (row) => Boolean(samples?.has(row));
+const mostCycles = () => (narrow.matches ? 16 : 45);
+
+/** Whether a span is too long for its single readings to be made out. */
+function isLong(span) {
+  const [first, last] = cyclesIn(samples ?? levels, span);
+  return Boolean(samples) && samples.slots > 1 && last - first + 1 > mostCycles() / 1.5;
+}
+
+/** The table and the cycles that show a span with some of what lay around it. No span means the whole period. */
+function around(row, span, small) {
+  if (!span) return [levels, range(0, levels.cycles)];
+  const table = hasSamples(row) && !isLong(span) ? samples : levels, [first, last] = cyclesIn(table, span);
+  const least = table.slots > 1 ? (small || narrow.matches ? 1 : 3) : Math.max((small ? 1 : 3) * table.week, 7);
+  const extra = Math.max(least, Math.round((last - first) / 4));
+  return [table, range(Math.max(first - extra, 0), Math.min(last + extra + 1, table.cycles))];
+}
+
+/** The area between the quartiles, as one outline for each run without a gap. */
+function band({ times, low, high }) {
+  const x = [], y = [];
+  for (let start = 0, stop; start < times.length; start = stop + 1) {
+    for (stop = start; known(low[stop]); stop++);
+    const run = range(start, stop), back = run.toReversed();
+    for (const i of run) { x.push(moment(times[i])); y.push(low[i]); }
+    for (const i of back) { x.push(moment(times[i])); y.push(high[i]); }
+    if (run.length) { x.push(null); y.push(null); }
+  }
+  return { x, y, mode: "none", fill: "toself", fillcolor: `${colour("grey")}33`, hoverinfo: "skip" };
+}
+
+/**
+ * Draws a sensor in `figure`. The `view` has a `span` to show, or says `average` for the mean cycle of an entry's
+ * times. The times of `entry` are shaded and count as no cycle's peers. Without one, all the sensor's anomalies do.
+ */
+async function drawReadings(figure, row, view, { entry, title, small, clicked }) {
+  const anomalies = entriesWith(row).filter((one) => one.kind === "anomaly");
+  const shaded = entry ? [entry] : anomalies, spans = (entries) => entries.flatMap((one) => one.spans);
+  const average = view.average && hasSamples(row);
+  let [table, cycles] = around(row, view.span, small);
+  if (average) {
+    const inside = marked((table = samples), entry.spans);
+    cycles = range(0, table.cycles).filter((cycle) => inside[cycle]);
+  }
+  const routines = entry && !entry.lasting ? anomalies.filter((one) => one.lasting) : [];
+  const peers = peerFinder(table, spans(shaded), spans(routines));
+  const turn = (figure.turn = Symbol());
+  let found = await compared(table, row, cycles, peers);
+  if (figure.turn !== turn) return;
+  if (average) found = averaged(table, found);
+
+  const x = found.times.map(moment), step = table.step(row), tone = entry?.tone ?? "ink";
+  const line = (name, values, color, width) => ({
+    name, x, y: values.map((value) => +(Math.round(value / step) * step).toPrecision(15)), line: { color, width },
+    mode: x.length <= 60 && name === "reading" && table.slots === 1 ? "lines+markers" : "lines", marker: { size: 4 },
+    hovertemplate: "%{y:,.12~g}",
+  });
+  const dense = x.length > 700 || small;
+  const traces = [
+    band(found), line("usual", found.usual, colour("grey"), dense ? 0.7 : 1),
+    line("reading", found.now, colour(tone), dense ? 1.2 : 1.8),
+  ];
+  const width = figure.clientWidth || 360, ticks = average && data.dated && { tickformatstops: [], tickformat: "%H:%M", hoverformat: "%H:%M" };
+  const layout = {
+    height: small ? 120 : 220, hovermode: "x unified", yaxis: valueAxis({ nticks: small ? 4 : 6 }),
+    xaxis: timeAxis({
+      range: [x[0], x.at(-1)], hoverformat: timeFormat((found.times.at(-1) - found.times[0]) / (x.length - 1)),
+      nticks: Math.round(width / 85), spikethickness: 1, spikecolor: colour("faint"), ...ticks,
+    }),
+    shapes: average ? [] : shaded.flatMap((one) => one.spans.map((span) => shading(span, one.tone))),
+    annotations: found.now.some(known) ? [] : [{ text: "No readings in this stretch", xref: "paper", yref: "paper", showarrow: false }],
+  };
+  const unit = average ? `mean of ${counted(cycles.length, data.cycle)}` : table.unit;
+  const lacking = samples && !hasSamples(row) && !small && (view.span || view.average) ? ", as the page holds no finer readings of it" : "";
+  const box = figure.querySelector(".chart") ?? element("div");
+  const caption = element(
+    "figcaption", {}, element("span", {}, title, " ", element("small", {}, unit === "readings" && small ? "" : unit, lacking)),
+    !small && keys([`stroke ${tone}`, "what happened"], ["band", "the usual"]),
+  );
+  if (box.isConnected) figure.firstChild.replaceWith(caption); else fill(figure, caption, box);
+  const closer = table === levels && clicked && ((point) => clicked(found.times[point.pointIndex]));
+  await chart(box, `Readings of ${names[row]} against the usual`, traces, layout, closer);
+}
+
+/** The span to show for a time in the address: the short one of `spans` that holds it, or else the time alone. */
+function spanAt(at, spans) {
+  const time = at === null ? NaN : timeOf(at);
+  if (Number.isNaN(time)) return null;
+  return spans.find((span) => span[0] <= time && time <= span[1] && !isLong(span)) ?? [time, time];
+}
