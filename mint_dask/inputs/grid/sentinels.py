@@ -69,7 +69,7 @@ def point_out_in_block(values: np.ndarray, notes: Notes) -> None:
     sample = values.reshape(-1)[:: values.size // (8 * _SAMPLE) + 1]
     for extreme in (np.fmin, np.fmax):
         end = extreme.reduce(values, axis=None)
-        code = abs(end) > 99 and _is_code(end)
+        code = bool(abs(end) > 99 and _is_code(end))
         # What is not apart from a sample of the readings is not apart from all of them.
         if not abs(end) > 0 or _gap_in_ranges(end, sample, code) <= (least := 0.1 if code else 1):
             continue
