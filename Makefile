@@ -6,13 +6,16 @@ GPU_VENV ?= .venv-gpu
 GPU_EXTRA ?= gpu
 SANITIZER ?= $(GPU_VENV)/lib/python*/site-packages/nvidia/cu13/compute-sanitizer/compute-sanitizer
 
-.PHONY: gpu demo test lint clean
+.PHONY: gpu demo test test-quick lint clean
 
 demo: $(DEMO_VENV)/.installed
 	$(DEMO_VENV)/bin/mint-dask demo auckland -o out/auckland.zarr
 
 test: $(VENV)/.installed
 	$(VENV)/bin/python -m pytest -n 2 --dist loadscope $(ARGS)
+
+test-quick: $(VENV)/.installed
+	$(VENV)/bin/python -m pytest -n 2 --dist loadscope -m "not slow" $(ARGS)
 
 lint: $(VENV)/.installed
 	$(VENV)/bin/ruff check .

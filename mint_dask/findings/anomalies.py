@@ -78,7 +78,7 @@ def find_anomalies(
         ]
         normal = evidence.level.copy()
         for _, cycles, rows in briefs:
-            normal[np.ix_(rows, cycles)] = np.nan
+            normal[rows[:, None], cycles] = np.nan
         found += [_brief(*brief, tests, evidence.level, normal, shifts, week) for brief in briefs]
     return sorted((a for a in found if len(a.members) >= 2), key=lambda a: (-a.score, a.first)), tested
 

@@ -43,7 +43,7 @@ def own_factors(
 def remove_course(factors: np.ndarray, course: np.ndarray) -> None:
     """Take a (k,) course out of every sensor by least squares."""
     for rows in _blocks(factors):
-        seen = (energy(factors[rows]) > 0) * course.astype(np.float32)
+        seen = np.where(energy(factors[rows]) > 0, course, 0).astype(np.float32)
         seen /= np.linalg.norm(seen, axis=1, keepdims=True) + 1e-12
         factors[rows] -= seen[:, :, None] * (seen[:, None, :] @ factors[rows])
 

@@ -60,6 +60,8 @@ def change_words(change: float | None, difference: float = math.nan) -> str:
     """`about 42% lower`, or by the `difference` in the readings' unit where there is no ratio."""
     if change is None:
         return f"{'lower' if difference < 0 else 'higher'} by about {float(f'{abs(difference):.2g}'):,g}"
+    if change <= -0.995:
+        return "down to almost nothing"
     if change >= 1:
         return f"about {float(f'{change + 1:.2g}'):,g} times as high"
     share = f"{abs(change):.0%}" if abs(change) >= 0.0095 else f"{100 * abs(change):.1g}%"
