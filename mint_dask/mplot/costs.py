@@ -9,7 +9,7 @@ from mint_dask.mplot.pixels import Grid
 _JOINT = 1.3  # a cell of one channel among several, or a Euclidean one
 _WARPED = 0.5  # an entry of DTW's table
 _BOUND = 6  # DTW's lower bound and gathering cost as much as this many more diagonals of its band
-_PRODUCT, _PATTERN = 3.0, 0.25  # a phase distance, and each of its patterns
+_PRODUCT, _PATTERN = 6.5, 0.4  # a phase distance, and each of its patterns
 
 
 def mplot_cost(grid: Grid, distance: str = "znorm", warp: int | None = None, channels: int = 1) -> float:

@@ -15,15 +15,18 @@ from numpy.typing import NDArray
 
 from mint_dask.mplot import native
 from mint_dask.mplot.channels import Channels
-from mint_dask.mplot.terms import Floats
+from mint_dask.mplot.terms import Floats, require_compiler
 
 _DIMENSIONS = (3, 4, 5)  # two samples show only rises and falls, and six have 720 patterns
 _PER_PATTERN = 5  # vectors in a window: the usual least count for a cell of a table of frequencies
-_TILE = 512  # windows on each side of one matrix product
+_TILE = 192  # windows on each side of a matrix product that stays in the cache
 
 
 def phase(channels: Channels, threads: int = 1) -> NDArray[np.float32]:
     """The (k, k) joint Mplot of phase-space distances."""
+    require_compiler()
+    from mint_dask.mplot.sweep import pool_products
+
     grid = channels.grid
     starts, owner = native.used_windows(grid)
     shown = channels.present[:, owner]
@@ -32,19 +35,14 @@ def phase(channels: Channels, threads: int = 1) -> NDArray[np.float32]:
     overlap = np.zeros((grid.pixels, grid.pixels))  # the largest Σ √(pq), over all the channels' patterns
 
     def band(bounds: tuple[int, int]) -> None:
+        room = np.empty(_TILE**2)
         for top in range(*bounds, _TILE):
             rows = slice(top, min(top + _TILE, bounds[1]))
-            pixels, cuts = np.unique(owner[rows], return_index=True)
-            best = np.empty((pixels.size, rows.stop))
             for left in range(0, rows.stop, _TILE):
                 columns = slice(left, min(left + _TILE, rows.stop))
-                for out, part in zip(
-                    best, np.split(features[rows] @ features[columns].T, cuts[1:]), strict=True
-                ):
-                    part.max(axis=0, out=out[columns])
-            pooled = np.maximum.reduceat(best, np.searchsorted(owner, np.arange(pixels[-1] + 1)), axis=1)
-            cells = overlap[pixels[0] : pixels[-1] + 1, : pixels[-1] + 1]
-            np.maximum(cells, pooled, out=cells)
+                products = room[: (rows.stop - top) * (columns.stop - left)].reshape(rows.stop - top, -1)
+                np.matmul(features[rows], features[columns].T, out=products)
+                pool_products(products, owner[rows], owner[columns], overlap)
 
     native.for_each(band, native.column_bands(owner, threads), threads)
     weights = channels.present.astype(np.float64)

@@ -173,6 +173,21 @@ def sweep(
 
 
 @_entry
+def pool_products(products: Floats, row_owner: Indices, owner: Indices, out: Floats) -> None:
+    """Raise out[p, q] to the largest of the `products` in the rows of pixel p and the columns of q. Spoils them."""
+    for i in range(len(products)):
+        row = products[i]
+        if i + 1 < len(products) and row_owner[i + 1] == row_owner[i]:
+            following = products[i + 1]
+            for j in range(len(row)):
+                following[j] = max(following[j], row[j])
+        else:
+            cells = out[row_owner[i]]
+            for j in range(len(row)):
+                cells[np.uintp(owner[j])] = max(cells[np.uintp(owner[j])], row[j])
+
+
+@_entry
 def roots(squares: Floats, unit: float, out: NDArray[np.float32]) -> None:
     """out = sqrt(unit · max(squares, 0)), under the diagonal."""
     for q in range(len(out)):

@@ -31,7 +31,6 @@ def test_the_error_is_tensorlys_on_the_whole_tensor(sensors, vectors, ranks):
 def test_taipei(taipei):
     tensor = taipei.tensor.to_numpy()
     found, whole = tucker(compressed(tensor), (4, 6)).relative_error, error_on_the_whole(tensor, (4, 6))
-    print(found, whole)
     assert found == pytest.approx(whole, abs=1e-3)
 
 

@@ -50,7 +50,6 @@ def assert_right(route, series, grid, **options):
 def test_hard_series_alone_and_as_channels(route):
     names = list(HARD)
     for name, other in zip(names, names[7:] + names[:7], strict=True):
-        print(name, "with", other)
         grid = POOLED if route.endswith("sweep") or len(name) % 2 else STRIDED
         assert_right(route, HARD[name], grid)
         assert_right(route, np.array([HARD[name], HARD[other]]), grid)
