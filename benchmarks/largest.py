@@ -13,10 +13,12 @@ from mint_dask.datasets.traffic import DATA_FILE, METADATA_FILE
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--paper", action="store_true", help="use the paper's settings, not the defaults")
     parser.add_argument("flags", nargs=argparse.REMAINDER, help="more flags for mint-dask run")
     args = parser.parse_args()
     common.describe_machine()
-    store = args.folder / "largest.zarr"
+    store = args.folder / ("paper.zarr" if args.paper else "largest.zarr")
+    settings = ("-c", common.ROOT / "workflows/largest.toml") if args.paper else ("--resample", "15min")
     words = (
         "run",
         args.folder / DATA_FILE,
@@ -26,9 +28,7 @@ def main() -> None:
         store,
         *args.flags,
     )
-    run = common.watch(
-        "-m", "mint_dask", *words, "-c", common.ROOT / "workflows/largest.toml", every=1, quiet=False
-    )
+    run = common.watch("-m", "mint_dask", *words, *settings, every=1, quiet=False)
     print(run.output)
     sizes = [file.stat().st_size for file in store.rglob("*") if file.is_file()]
     figures = xr.open_zarr(store, group="tensor", consolidated=False, chunks=None)

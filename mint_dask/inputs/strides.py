@@ -40,6 +40,16 @@ def plan_run(table: Table, settings: Settings, stored: Mapping[str, Any] | None 
             stride = default_stride(routine, wall)
             if cut(wall, stride).grid().pixels < MIN_SUBSEQUENCES:  # too short for strides
                 stride, settings = None, settings.model_copy(update={"window": MIN_WINDOW})
+    elif (
+        stride is None
+        and settings.window is None
+        and not period
+        and (routine := find_routine(table, None, None, None))
+    ):
+        length = cut(
+            wall_clock(table.time, table.timezone), routine.shape
+        ).length  # dates stand in for a period
+        settings = settings.model_copy(update={"window": max(length - 1, MIN_WINDOW)})
     grid, notes = _strided_grid(table, settings, stride) if stride else pooled_grid(table, settings, period)
     routine = find_routine(table, period, settings.stride, grid.window)
     assert routine  # as there is a window

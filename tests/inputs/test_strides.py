@@ -70,6 +70,10 @@ def test_a_window_or_pixels_give_the_papers_grid_and_the_same_routine(options):
     assert (plan.stride, plan.grid.is_pooled, plan.routine) == (None, True, Routine("1d", 7, "1d"))
 
 
+def test_pixels_alone_need_no_cycle_in_dated_data():
+    assert planned(waves(2000, None, "h"), pixels=50).grid.window == 23
+
+
 def test_a_stride_of_whole_days_keeps_anomalies_by_day_and_another_names_the_cycle():
     frame = network(4, 60)
     assert (planned(frame, stride="168h").stride, planned(frame, stride="7d").routine.cycle) == ("7d", "1d")
