@@ -98,8 +98,12 @@ def test_electric_load(shared, country):
 @pytest.mark.slow
 def test_a_year_of_bicycle_counts(shared, factored_only):
     counts = pd.read_parquet(shared / "data" / "muenster_bikes.parquet").loc["2020"].iloc[:35_040, 5]
-    found, plain = check(mplot(counts.interpolate().bfill().to_numpy(), 95, 1107))
-    assert found.iterations < plain.iterations / 2
+    matrix = mplot(counts.interpolate().bfill().to_numpy(), 95, 1107)
+    found, noise = robust_pca(matrix), plain_noise(matrix.astype(np.float64))
+    expected, rounds = every_round(matrix, noise)
+    assert found.noise == pytest.approx(noise, rel=3e-3)
+    assert_right(matrix, found.low_rank, expected, noise)
+    assert found.iterations < rounds / 2
 
 
 @pytest.mark.slow
