@@ -58,6 +58,9 @@ def run(
     stride : int, str or timedelta, optional
         Give each stride, such as "1d", one narrow pixel. Without `window` and `pixels`, the default is the
         cycle of the sensors' routine, which is normally a day.
+    distance, warp
+        What the Mplots compare, and for "dtw" the most samples by which a shape may run early or late, as in
+        `mplot`. The components and the groups follow the distance, and the anomalies do not.
     false_alarms : float, optional
         The chance that unrelated sensors give any anomaly or group. The default is 0.05.
     holidays, calendar, unexplained

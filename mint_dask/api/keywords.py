@@ -18,6 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class MethodKeywords(TypedDict, total=False):
     window: int | str | datetime.timedelta | None
     pixels: int | None
+    distance: Literal["znorm", "euclidean", "dtw", "phase"] | None
+    warp: int | None
     rank: int | str | tuple[int, int] | range | None
     top: int | None
     score: Literal["deviation", "magnitude"] | None

@@ -53,15 +53,26 @@ class Found:
 
 
 def judge(
-    series: np.ndarray, cycles: Cycles, shapes: Cycles, mplot: np.ndarray, usable: np.ndarray
+    series: np.ndarray,
+    cycles: Cycles,
+    shapes: Cycles,
+    mplot: np.ndarray,
+    usable: np.ndarray,
+    znorm: np.ndarray | None = None,
 ) -> Judged:
-    """One (n,) series, with its Mplot and usable pixels on `shapes.grid()`. `shapes` may be `cycles` itself."""
+    """One (n,) series, with its Mplot and usable pixels on `shapes.grid()`. `shapes` may be `cycles` itself.
+
+    Where `mplot` has another distance, `znorm` is the z-normalised one, which the shape scores are made for.
+    """
     series = np.where(np.isfinite(series), series, np.nan)
     if len(usable):
+        znorm = None if znorm is None else shapes.by_cycle(znorm, usable)[0]
         mplot, usable = shapes.by_cycle(mplot, usable)
     else:
         mplot, usable = np.zeros((shapes.count,) * 2), np.zeros(shapes.count, dtype=bool)
-    found = evidence(series, cycles, *((mplot, usable) if shapes is cycles else ()))
+    found = evidence(
+        series, cycles, *((mplot if znorm is None else znorm, usable) if shapes is cycles else ())
+    )
     frozen = np.bincount(shapes.cycle, found.stuck[cycles.cycle]) > 0
     with np.errstate(all="ignore"):
         return Judged(found, groups.summarise(mplot, usable & ~frozen, shapes.folded(series), shapes.week))

@@ -11,6 +11,7 @@ from mint_dask.clusters import Worker, machine
 from mint_dask.errors import InputError
 from mint_dask.inputs.routine import wall_clock
 from mint_dask.inputs.table import Table
+from mint_dask.mplot.costs import mplot_cost
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import evidence, tasks
 from mint_dask.pipeline.gpu import timing
@@ -27,6 +28,7 @@ _PROCESS_BYTES = 300e6  # the interpreter, the libraries and the compiled kernel
 _BYTES_PER_CELL = 64  # robust PCA's working matrices, for each of the k² cells
 _BYTES_PER_SAMPLE = 200  # the Mplot kernel's arrays
 _PROBED_SENSORS, _PROBED_WINDOWS, _PROBED_PIXELS = 3, 40_000, 1_200
+_PROBED_COST = 2e9  # in the units of `mplot_cost`
 _AROUND_SLICES = 1.2  # storing, scheduling and the two passes of the decomposition, as a factor
 _START_SECONDS = 3.0
 _MOST_HOST_THREADS = 16  # beyond which they only queue for the interpreter
@@ -184,9 +186,12 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
     """The mean cost of a few sensors, scaled up from a bounded piece of each."""
     grid, used = spec.grid, labels.used
     # The driver may have neither a GPU nor pyscamp.
-    small = replace(spec, grid=_piece(grid), gpu=False, engine="native" if spec.gpu else spec.engine)
+    small = replace(
+        spec, grid=_affordable(_piece(grid), spec), gpu=False, engine="native" if spec.gpu else spec.engine
+    )
     piece, growth = small.grid.samples, grid.pixels / small.grid.pixels
     cycles = spec.routine and spec.routine.cut(wall_clock(labels.time[:piece], labels.timezone))
+    unseen = _evidence_mplot_left(labels, spec, small)
 
     def measure(values: np.ndarray) -> _Cost:
         plotted = tasks.make_mplot(values[..., :piece], "", small)
@@ -199,10 +204,11 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
         encoded = time.perf_counter()
         if cycles and np.isfinite(values[..., :piece]).any():
             evidence.judge(values[..., :piece], "", cycles, small, plotted.matrix)
+        seconds = plotted.figures["seconds"]
         return _Cost(
-            mplot=plotted.figures["seconds"] * (_windows(grid) / _windows(small.grid)) ** 2,
+            mplot=seconds * (_windows(grid) / _windows(small.grid)) ** 2,
             solver=(solved - start) * growth**3,
-            evidence=(time.perf_counter() - encoded) * grid.samples / piece,
+            evidence=(time.perf_counter() - encoded) * grid.samples / piece + seconds * unseen,
             encoding=(encoded - solved) * growth**2,
             slice_bytes=slice_bytes * growth**2,
             row_bytes=groups.stored_size(values, series.CODEC),
@@ -220,7 +226,34 @@ def _piece(grid: Grid) -> Grid:
     if grid.is_pooled:
         samples = min(grid.samples, max(_PROBED_WINDOWS, 8 * grid.window))
         return Grid.pooled(samples, grid.window, min(grid.pixels, _PROBED_PIXELS, samples - grid.window + 1))
-    pixels = min(_PROBED_PIXELS, max(8, grid.pixels * _PROBED_WINDOWS // _windows(grid)))
+    return _first_pixels(grid, min(_PROBED_PIXELS, max(8, grid.pixels * _PROBED_WINDOWS // _windows(grid))))
+
+
+def _affordable(grid: Grid, spec: SliceSpec) -> Grid:
+    """The first pixels of the grid, or of a shorter series, as far as the distance allows in a fraction of a second."""
+    share = math.sqrt(_PROBED_COST / mplot_cost(grid, spec.distance, spec.warp))
+    if share >= 1 or spec.distance == "znorm":
+        return grid
+    if grid.is_pooled:
+        windows = min(max(int(share * _windows(grid)), 2 * grid.window), _windows(grid))
+        pixels = max(2, grid.pixels * windows // _windows(grid))
+        return Grid.pooled(windows + grid.window - 1, grid.window, pixels)
+    return _first_pixels(grid, max(4, int(share * grid.pixels)))
+
+
+def _evidence_mplot_left(labels: Labels, spec: SliceSpec, small: SliceSpec) -> float:
+    """The work of the Mplot that the groups need beside the slice's, in units of the probe's Mplot."""
+    if spec.routine is None or spec.distance == "znorm":
+        return 0.0
+    own = spec.routine.cut(wall_clock(labels.time, labels.timezone))[1].grid()
+    if not own.pixels or (own, "mask") == (spec.grid, spec.missing):
+        return 0.0
+    whole, probed = (mplot_cost(grid, spec.distance, spec.warp) for grid in (own, small.grid))
+    # The probe's evidence is scaled with the length, which leaves out most of what grows with its square.
+    return whole / probed * (1 - small.grid.samples / spec.grid.samples)
+
+
+def _first_pixels(grid: Grid, pixels: int) -> Grid:
     if pixels >= grid.pixels:
         return grid
     return Grid(int(grid.spans[1][pixels - 1]) + 1, grid.window, grid.starts[:pixels], grid.stops[:pixels])

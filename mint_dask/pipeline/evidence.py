@@ -1,7 +1,7 @@
 """Each sensor's evidence: how a worker computes it, and how the driver gathers it."""
 
 import functools
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -11,7 +11,6 @@ from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.routine import Cycles
 from mint_dask.findings.search import Judged
 from mint_dask.inputs.routine import Routine, wall_clock
-from mint_dask.mplot.compute import mplot_on_grid
 from mint_dask.mplot.gaps import usable_pixels
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.store import evidence, series
@@ -32,15 +31,22 @@ def judge(
     spec: SliceSpec | None = None,
     mplot: np.ndarray | None = None,
 ) -> Judged:
-    """A sensor's evidence. It does not depend on the slices' settings, but uses their `mplot` if that is the same."""
+    """A sensor's evidence. Of the slices' settings only the distance counts, and their `mplot` is used if it fits.
+
+    The summary for the groups follows the distance. The anomalies' shape scores are always z-normalised.
+    """
     cycles, shapes = cut
-    own = SliceSpec(shapes.grid(), missing="mask", engine="native", seed=0)
-    if not own.grid.pixels:
+    plain = SliceSpec(shapes.grid(), missing="mask", engine="native", seed=0)
+    if not plain.grid.pixels:
         return search.judge(values, cycles, shapes, np.empty((0, 0)), np.empty(0, dtype=bool))
-    if mplot is not None and spec and (spec.grid, spec.missing) == (own.grid, own.missing):
-        return search.judge(values, cycles, shapes, mplot, usable_pixels(values, own.grid, own.missing))
-    filled, usable = own.prepare(values, name)
-    return search.judge(values, cycles, shapes, mplot_on_grid(filled, own.grid), usable)
+    spec = spec or plain
+    chosen = replace(plain, distance=spec.distance, warp=spec.warp)
+    if mplot is None or (spec.grid, spec.missing) != (chosen.grid, chosen.missing):
+        mplot = chosen.mplot(chosen.prepare(values, name)[0])
+    znorm = plain.mplot(plain.prepare(values, name)[0]) if chosen != plain and shapes is cycles else None
+    return search.judge(
+        values, cycles, shapes, mplot, usable_pixels(values, plain.grid, plain.missing), znorm
+    )
 
 
 @dataclass(eq=False)

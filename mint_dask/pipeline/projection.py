@@ -43,11 +43,8 @@ def project(
     feedback.notice("\n".join(table.describe()))
     table = _on_stored_axis(table, labels)
 
-    # The engines agree, and the native one runs anywhere.
-    spec, method = (
-        replace(SliceSpec.of(settings, grid), engine="native", gpu=False),
-        Method.of(**{name: settings[name] for name in Method.model_fields if name in settings}),
-    )
+    spec = SliceSpec.native(settings, grid)
+    method = Method.of(**{name: settings[name] for name in Method.model_fields if name in settings})
     excluded = [why for _, rows in table.blocks() for why in reasons(rows, grid, method)]
     usable = [row for row, why in enumerate(excluded) if not why]
     if not usable:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from mint_dask import feedback
@@ -14,6 +15,7 @@ from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.guard import one_blas_thread
+from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.store import evidence, findings, series
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.location import Location
@@ -30,18 +32,19 @@ def complete(
 ) -> None:
     """Add the evidence that no slice task of this run gave, and store all of it."""
     left, rows = sorted(gathered.missing), labels.used
-    if len(left) > _QUICK:
+    if len(left) > (1 if run.settings["distance"] == "dtw" else _QUICK):
         size = min(math.ceil(len(left) / len(dispatcher().workers or [0])), _BLOCK)
+        spec = replace(dispatcher().spec, routine=gathered.routine)
 
         def start(block: list[int]) -> Any:
             sensors = [(rows[index], labels.sensors[rows[index]]) for index in block]
-            return dispatcher().submit(tasks.mint_evidence, store, run.identity, sensors, gathered.routine)
+            return dispatcher().submit(tasks.mint_evidence, store, run.identity, sensors, spec)
 
         blocks = [left[i : i + size] for i in range(0, len(left), size)]
         for block, judged in dispatcher().gather("Judging sensors", blocks, start):
             for index, one in zip(block, judged, strict=True):
                 gathered.add(index, one)
-    _judge_here(gathered, store, labels)
+    _judge_here(gathered, store, labels, run.settings)
     if not gathered.stored:
         findings.drop(store)  # they came from other evidence
         evidence.write(store, gathered.stack, gathered.routine, labels)
@@ -77,21 +80,23 @@ def find_without_writing(
             f"{store} does not hold its anomalies and groups, so they are computed from its "
             f"{counted(gathered.count, 'sensor')}. Repeat its run command to store them."
         )
-    _judge_here(gathered, store, labels)
+    _judge_here(gathered, store, labels, settings)
     return find(gathered, store, labels, settings), gathered.stack.evidence
 
 
 @one_blas_thread()
-def _judge_here(gathered: Gathered, store: Location, labels: Labels) -> None:
+def _judge_here(gathered: Gathered, store: Location, labels: Labels, settings: Mapping[str, Any]) -> None:
     if not gathered.missing:
         return
     rows, cut = labels.used, gathered.routine.cut(wall_clock(labels.time, labels.timezone))
+    spec = SliceSpec.of(settings, cut[1].grid())
     with (
         feedback.quiet(len(gathered.missing) <= _QUICK),
         feedback.progress("Judging sensors", len(gathered.missing)) as advance,
     ):
         for index in sorted(gathered.missing):
             gathered.add(
-                index, judging.judge(series.read_row(store, rows[index]), labels.sensors[rows[index]], cut)
+                index,
+                judging.judge(series.read_row(store, rows[index]), labels.sensors[rows[index]], cut, spec),
             )
             advance(1)

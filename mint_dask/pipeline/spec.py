@@ -9,6 +9,7 @@ import numpy as np
 
 from mint_dask.inputs.routine import Routine
 from mint_dask.mplot import gaps
+from mint_dask.mplot.compute import comparable, mplot_on_grid
 from mint_dask.mplot.pixels import Grid
 
 
@@ -21,6 +22,7 @@ class SliceSpec:
     gpu: bool = False
     threads: int = 1
     distance: str = "znorm"
+    warp: int | None = None
     routine: Routine | None = None  # with one, a slice task also returns the sensor's evidence
 
     @classmethod
@@ -30,12 +32,23 @@ class SliceSpec:
             grid, **{field.name: settings[field.name] for field in fields(cls) if field.name in settings}
         )
 
+    @classmethod
+    def native(cls, settings: Mapping[str, Any], grid: Grid) -> "SliceSpec":
+        """As `of`, for any machine: the engines agree, and the native one needs no extra."""
+        return cls.of({**settings, "engine": "native", "gpu": False}, grid)
+
     def prepare(self, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """A sensor's (n,) series with its gaps filled, and which of its (k,) pixels are usable.
+        """A sensor's (n,) series with its gaps filled and scaled for the distance, and its (k,) usable pixels.
 
         Noise is seeded by the name, so it does not depend on which other sensors are in the run. The run's
         seed joins in only under the policy `noise`, since only then is it a setting of the slices.
         """
         seed = (self.seed if self.missing == "noise" else 0, zlib.crc32(name.encode()))
         filled = gaps.fill(values, self.grid.window, self.missing, seed)
-        return filled, gaps.usable_pixels(values, self.grid, self.missing)
+        return comparable(filled, self.distance), gaps.usable_pixels(values, self.grid, self.missing)
+
+    def mplot(self, filled: np.ndarray) -> np.ndarray:
+        """The (k, k) Mplot of a series from `prepare`."""
+        return mplot_on_grid(
+            filled, self.grid, self.engine, distance=self.distance, warp=self.warp, threads=self.threads
+        )

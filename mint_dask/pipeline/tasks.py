@@ -12,9 +12,7 @@ from mint_dask.clusters import machine
 from mint_dask.decomposition import compress
 from mint_dask.errors import RunError
 from mint_dask.findings.search import Judged
-from mint_dask.inputs.routine import Routine
 from mint_dask.mplot import scamp
-from mint_dask.mplot.compute import mplot_on_grid
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import evidence
 from mint_dask.pipeline.guard import task
@@ -45,7 +43,7 @@ def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
     if spec.gpu and spec.engine == "scamp":
         matrix, device = _scamp_on_gpu(filled, spec.grid)
     else:
-        matrix = mplot_on_grid(filled, spec.grid, spec.engine, distance=spec.distance, threads=spec.threads)
+        matrix = spec.mplot(filled)
         device = "gpu" if spec.engine == "cuda" else "cpu"
     figures = {"engine": spec.engine, "device": device, "mplot_worker": worker_name() or "driver"}
     return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})
@@ -140,11 +138,12 @@ def mint_rpca(store: Location, identity: str, index: int, plotted: Mplot) -> Mad
 
 @task
 def mint_evidence(
-    store: Location, identity: str, sensors: list[tuple[int, str]], routine: Routine
+    store: Location, identity: str, sensors: list[tuple[int, str]], spec: SliceSpec
 ) -> list[Judged]:
     """The evidence of sensors, each an input row and a name, whose slices an earlier run made."""
-    cycles = evidence.cycles_of(store, identity, routine)
-    return [evidence.judge(series.read_row(store, row), name, cycles) for row, name in sensors]
+    assert spec.routine
+    cycles = evidence.cycles_of(store, identity, spec.routine)
+    return [evidence.judge(series.read_row(store, row), name, cycles, spec) for row, name in sensors]
 
 
 @task

@@ -168,7 +168,6 @@ class Parts:
 
 def parts(source: Source, sensor: int) -> Parts:
     """The store keeps only the centred low-rank part, so this repeats the run's steps for one sensor."""
-    from mint_dask.mplot.compute import mplot_on_grid
     from mint_dask.rpca.solve import robust_pca
 
     pixels = source.pixels
@@ -177,12 +176,12 @@ def parts(source: Source, sensor: int) -> Parts:
         feedback.notice(
             f"Computing the Mplot of {name!r} again, to draw it. That takes as long as one slice."
         )
-    filled, usable = SliceSpec.of(source.settings, source.grid).prepare(values, name)
+    spec = SliceSpec.native(source.settings, source.grid)
+    filled, usable = spec.prepare(values, name)
     matrices = np.full((3, pixels, pixels), np.nan, np.float32)
     if usable.any():
-        # The engines agree, and the native one needs no extra on the machine that writes the report.
         kept = np.ix_(usable, usable)
-        matrix = mplot_on_grid(filled, source.grid)[kept]
+        matrix = spec.mplot(filled)[kept]
         split = robust_pca(matrix)
         for whole, part in zip(matrices, (matrix, split.low_rank, split.sparse), strict=True):
             whole[kept] = part

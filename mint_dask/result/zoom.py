@@ -5,7 +5,6 @@ import xarray as xr
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.mplot.compute import mplot_on_grid
 from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.windows import whole_number
 from mint_dask.pipeline.spec import SliceSpec
@@ -31,9 +30,8 @@ def mplot(source: Source, row: int, first: int, last: int, pixels: int | None) -
     side = min(windows, MOST_PIXELS if pixels is None else whole_number("pixels", pixels, 1))
     grid = Grid.pooled(samples, window, side)
     placed = Grid(source.samples, window, grid.starts + first, grid.stops + first)
-    spec = SliceSpec.of(source.settings, placed)
-    filled, usable = spec.prepare(source.values(row), name)
-    distances = mplot_on_grid(filled[first : last + 1], grid, distance=spec.distance)
+    filled, usable = SliceSpec.of(source.settings, placed).prepare(source.values(row), name)
+    distances = SliceSpec.native(source.settings, grid).mplot(filled[..., first : last + 1])
     distances[~usable] = distances[:, ~usable] = np.nan
     times, zone = source.labels.time[placed.centres], source.labels.timezone
     axes = {axis: (axis, times, {"timezone": zone} if zone else {}) for axis in ("time_a", "time_b")}

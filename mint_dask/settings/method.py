@@ -50,6 +50,17 @@ class Method(Options):
     pixels: int | None = Field(
         None, ge=2, title="K", description="Side of each Mplot. Default: three for each window, up to 1,500."
     )
+    distance: Literal["znorm", "euclidean", "dtw", "phase"] = Field(
+        "znorm",
+        description="What the Mplots compare: shapes, the readings as they are, shapes that may run early or "
+        "late, or dynamics.",
+    )
+    warp: int | None = Field(
+        None,
+        ge=0,
+        title="SAMPLES",
+        description="How early or late dtw lets a shape run. Default: a tenth of the window.",
+    )
     rank: tuple[int, int] = Field(
         (2, 8),
         title="R|LOW:HIGH",
@@ -123,4 +134,12 @@ class Method(Options):
             raise ValueError(
                 "The native engine has no use for a GPU: leave out --engine native, or leave out --gpu"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _engine_has_the_distance(self) -> Self:
+        if (self.distance, self.warp) != ("znorm", None):
+            from mint_dask.mplot.engines import check_engine
+
+            check_engine(self.engine, self.distance, self.warp)
         return self

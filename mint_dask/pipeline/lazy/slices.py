@@ -42,6 +42,8 @@ def mplots(
     window: int | str | datetime.timedelta,
     pixels: int | None = None,
     *,
+    distance: Literal["znorm", "euclidean", "dtw", "phase"] | None = None,
+    warp: int | None = None,
     missing: Literal["mask", "drop", "interpolate", "noise", "zero"] | None = None,
     max_missing: float | None = None,
     flat: Literal["keep", "drop"] | None = None,
@@ -59,8 +61,8 @@ def mplots(
         The length of a pattern, in samples or as a duration such as "7d".
     pixels : int, optional
         The side of each Mplot. The default is three pixels for each window, up to 1,500.
-    missing, max_missing, flat, engine, seed : optional
-        As in `run`.
+    distance, warp, missing, max_missing, flat, engine, seed : optional
+        As in `run`. So "euclidean" first brings the sensors to a common scale.
 
     Returns
     -------
@@ -80,6 +82,8 @@ def mplots(
     method = Method.of(
         window=window,
         pixels=pixels,
+        distance=distance,
+        warp=warp,
         missing=missing,
         max_missing=max_missing,
         flat=flat,
