@@ -45,7 +45,7 @@ def run(
     Parameters
     ----------
     data : path, list of paths, DataFrame, DataArray or (sensor, time) array
-        The readings.
+        The readings. Without them, the store's own input and settings are used, as for a refit.
     store : path or fsspec URL, optional
         The Zarr store to write. Without it, a temporary folder lasts until Python exits.
     dry_run : bool, optional
@@ -127,16 +127,13 @@ def run(
             return dry_run_estimate(asked.data, asked.place, settings, workers, asked.overwrite)
         workers.start_early()
         from mint_dask.inputs import calendars
-        from mint_dask.pipeline import stages
+        from mint_dask.pipeline import remembered, stages
 
-        calendar = calendars.read(settings)
+        store_only = asked.data is None and asked.place
+        calendar = remembered.labelled_by(store_only, settings) if store_only else calendars.read(settings)
         with stages.holding(asked.place or temporary_store()) as lease:
             job = stages.read(asked.data, settings, lease, workers, asked.overwrite)
-            stages.keep_calendar(job, calendar)
-            stages.make_slices(job)
-            stages.find_anomalies_and_groups(job)
-            compressed = stages.compress(job)
-            stages.decompose(job, compressed)
+            stages.complete(job, calendar)
     return _result(job.store, len(job.todo), Labelling.of(unexplained=settings.unexplained))
 
 

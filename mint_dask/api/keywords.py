@@ -1,4 +1,4 @@
-"""The keywords of `run`, `project` and `validate` with their types, each written once. None means the default."""
+"""The keywords of the public functions with their types, each written once. None means the default."""
 
 import datetime
 import inspect
@@ -76,13 +76,21 @@ class ValidateKeywords(MethodKeywords, PlacementKeywords, ReadingKeywords, total
     quiet: bool | None
 
 
-class RunKeywords(ValidateKeywords, total=False):
+class FindingKeywords(TypedDict, total=False):
     stride: int | str | datetime.timedelta | None
     false_alarms: float | None
     metadata: "Path | pd.DataFrame | None"
     holidays: Names | None
     calendar: Path | Sequence[Path] | None
     unexplained: bool | None
+
+
+class RunKeywords(ValidateKeywords, FindingKeywords):
+    pass
+
+
+class UpdateKeywords(MethodKeywords, PlacementKeywords, ReadingKeywords, FindingKeywords):
+    pass
 
 
 def spelled_out(function: Function) -> Function:

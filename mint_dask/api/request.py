@@ -16,7 +16,10 @@ Group = TypeVar("Group", bound=Options)
 
 @dataclass(frozen=True)
 class Request(Generic[Group]):
-    """What `run` or `validate` was asked to do. `place` is the store or the output folder, if one was named."""
+    """What `run` or `validate` was asked to do. `place` is the store or the output folder, if one was named.
+
+    `data` is None for a run on the store's own input.
+    """
 
     data: Any
     place: Location | None
@@ -39,11 +42,33 @@ def request(
     workflow.switch(values, "json")  # a workflow may have it, and it concerns only the command line
     data, place = values.pop("input", None), values.pop(place_key, None)
     settings = group.of(**values)
-    if data is None:
+    if data is None and place_key == "store" and place is not None and _holds_input(Location.of(place)):
+        settings = group.of(**_remembered(Location.of(place), values, overwrite))
+    elif data is None:
         raise InputError("There is no input. Name the files to read, or set input in the workflow.")
     return Request(
         data, None if place is None else Location.of(place), settings, client, overwrite, dry_run, quiet
     )
+
+
+def _holds_input(store: Location) -> bool:
+    from mint_dask.store import manifest, series, updates
+
+    return manifest.find(store) is not None and series.exists(updates.current(store))
+
+
+def _remembered(store: Location, given: Mapping[str, Any], overwrite: bool) -> dict[str, Any]:
+    """The settings for a run on the store's own input."""
+    from mint_dask.pipeline import remembered
+    from mint_dask.store import updates
+
+    if overwrite:
+        raise InputError(
+            "--overwrite needs the input, since it deletes the store's copy. To change a setting of the slices "
+            "without the files, give that setting to an update."
+        )
+    remembered.check_nothing_to_read(given)
+    return remembered.settings(updates.current(store), given)
 
 
 def temporary_store() -> Location:

@@ -1,7 +1,6 @@
 """The `mint-dask` command. Commands import what they need when they run, so `--help` is quick."""
 
 import gc
-import os
 import signal
 import sys
 from typing import NoReturn
@@ -9,13 +8,8 @@ from typing import NoReturn
 import click
 
 from mint_dask import __version__, feedback
-from mint_dask.cli import cluster, findings, report, run, validate
+from mint_dask.cli import cluster, findings, options, report, run, update, validate
 from mint_dask.errors import InputError, MintError
-
-
-def _discard_output() -> None:
-    """Keep Python from trying the failed write again as it exits."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _Commands(click.Group):
@@ -23,7 +17,7 @@ class _Commands(click.Group):
         try:
             super().invoke(ctx)
         except BrokenPipeError:  # the reader, such as head, has seen enough; Click would call that a failure
-            _discard_output()
+            options.discard_output()
 
 
 @click.group(
@@ -41,6 +35,7 @@ def commands() -> None:
 
 for command in (
     run.run,
+    update.update,
     run.demo,
     run.status,
     findings.show,
@@ -54,7 +49,7 @@ for command in (
 
 
 def main() -> NoReturn:
-    """Run a command, and exit with 0 done, 2 bad input or usage, 1 a failed run, or 130 interrupted."""
+    """Run a command, and exit with 0 done, 2 bad input or usage, 1 a failed run, 3 new anomalies or 130 interrupted."""
     # A batch queue ends a job with SIGTERM, and that should clean up just as Ctrl-C does.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
@@ -72,7 +67,7 @@ def main() -> NoReturn:
     except (click.Abort, KeyboardInterrupt):
         kept = (
             " Finished work is kept: repeat the command to resume."
-            if sys.argv[1:2] in (["run"], ["demo"])
+            if sys.argv[1:2] in (["run"], ["demo"], ["update"])
             else ""
         )
         click.echo(f"Interrupted.{kept}", err=True)
@@ -81,7 +76,7 @@ def main() -> NoReturn:
         click.echo(
             f"Error: Writing the output failed ({error}). Check the disk or pipe that it goes to.", err=True
         )
-        _discard_output()
+        options.discard_output()
         code = 1
     except MemoryError:
         click.echo("Error: Out of memory. Lower --pixels or --workers, or use a larger machine.", err=True)

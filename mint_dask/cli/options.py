@@ -1,6 +1,8 @@
 """Flags made from the settings' fields, and the output that every command shares."""
 
 import json
+import os
+import sys
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
@@ -27,7 +29,9 @@ config_option = click.option(
 )
 
 
-def options_of(*groups: type[Options], without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+def options_of(
+    *groups: type[Options], without: tuple[str, ...] = (), defaults: bool = True
+) -> Callable[[Command], Command]:
     """A flag for each field. One that is not given arrives as None, which leaves room for a workflow file."""
 
     def decorate(command: Command) -> Command:
@@ -45,10 +49,16 @@ def options_of(*groups: type[Options], without: tuple[str, ...] = ()) -> Callabl
                 form |= {"multiple": True, "callback": lambda _context, _option, values: values or None}
             elif isinstance(field.default, str | int | float):
                 text += f" Default: {field.default}."
+            text = text if defaults else text.partition(" Default:")[0]
             command = click.option(flag(name), name, help=text, **form)(command)
         return command
 
     return decorate
+
+
+def discard_output() -> None:
+    """After a failed write, keep Python from trying it again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def print_json(content: Any) -> None:

@@ -29,7 +29,7 @@ def run(inputs: tuple[str, ...], config: str | None, as_json: bool, **given: Any
     """Find the patterns in sensor data.
 
     INPUT is a file, several files or a folder. Repeat the command to resume an interrupted run. Repeat it with
-    another --rank, --top, --score or --false-alarms to refit without making any slice again.
+    another --rank, --top, --score or --false-alarms to refit without making any slice again. A refit needs no INPUT.
     """
     from mint_dask import api
 
@@ -87,13 +87,16 @@ def status(store: str, as_json: bool) -> None:
     doing = {"input": "preparing the input", "slices": "making slices", "decomposition": "decomposing"}.get(
         found.stage
     )
+    command = "update" if found.update else "run"
     lines = [
         {
             "running": f"Running as {found.process}: {doing}.",
-            "interrupted": f"Interrupted while {doing}. Repeat the run command to resume.",
+            "interrupted": f"Interrupted while {doing}. Repeat the {command} command to resume.",
             "finished": "Finished. mint-dask show prints the findings.",
         }[found.state]
     ]
+    if found.update:
+        lines.append("This is an update. mint-dask show prints the findings all the while.")
     if found.total:
         lines.append(
             f"Slices: {found.done} done, {found.left} left, {found.failed} failed, of {found.total}."

@@ -3,7 +3,9 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from mint_dask.inputs.names import unique_names
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import counted, quoted_names
+
+Columns = dict[str, np.ndarray]
 
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})([.,]\d*)?([eE][-+]?\d+)?")
 _BLANK = ("", "NA", "N/A", "n/a", "NaN", "nan", "null")
@@ -43,7 +47,31 @@ def of_sensors(sensors: list[Sensor], reading: Reading, notes: Notes) -> dict[st
     carried = {
         name: np.array([group.metadata[name][channel] for group, channel in members]) for name in names
     }
-    return carried if reading.metadata is None else carried | _read_metadata(reading.metadata, sensors, notes)
+    # A channel of a long table's sensor has that sensor's row.
+    aliases = [(sensor.name, sensor.members[0][0].key or sensor.name) for sensor in sensors]
+    return carried if reading.metadata is None else carried | _read_metadata(reading.metadata, aliases, notes)
+
+
+def updated(
+    names: Sequence[str], known: Sequence[tuple[Sequence[str], Columns]], reading: Reading, notes: Notes
+) -> Columns:
+    """Columns for these sensors, from those `known` for some of them and then --metadata. A later cell wins."""
+    if reading.metadata is not None:
+        aliases = [(name, name.rpartition(":")[0] or name) for name in names]
+        known = [*known, (names, _read_metadata(reading.metadata, aliases, notes))]
+    cells: dict[str, dict[str, Any]] = {}
+    for sensors, columns in known:
+        for column, values in columns.items():
+            filled = (
+                (s, value) for s, value in zip(sensors, values, strict=True) if str(value) not in ("", "nan")
+            )
+            cells.setdefault(column, {}).update(filled)
+    merged = {}
+    for column, found in cells.items():
+        kind = np.array(list(found.values())).dtype.kind
+        blank = np.nan if kind in "iuf" else np.datetime64("NaT") if kind == "M" else ""
+        merged[column] = np.array([found.get(name, blank) for name in names])
+    return merged
 
 
 def read_rows(path: Path, notes: Notes) -> list[list[str]]:
@@ -67,7 +95,7 @@ def read_rows(path: Path, notes: Notes) -> list[list[str]]:
 
 
 def _read_metadata(
-    table: Path | tuple[tuple[str, ...], ...], sensors: list[Sensor], notes: Notes
+    table: Path | tuple[tuple[str, ...], ...], aliases: list[tuple[str, str]], notes: Notes
 ) -> dict[str, np.ndarray]:
     """A table's columns, with its rows in the sensors' order. The key is the column that names most sensors."""
     with files.blamed(table.name if isinstance(table, Path) else "The metadata"):
@@ -77,13 +105,11 @@ def _read_metadata(
         ]
         width = max(map(len, rows), default=0)
         rows = [row + [""] * (width - len(row)) for row in rows if sum(map(bool, row)) >= min(2, width)]
-        # A channel of a long table's sensor has that sensor's row.
-        aliases = [(sensor.name, sensor.members[0][0].key or sensor.name) for sensor in sensors]
         wanted = {alias for pair in aliases for alias in pair}
         found = [len(wanted.intersection(column)) for column in zip(*rows[1:], strict=True)]
         if max(found, default=0) < max(1, 0.5 * min(len({alias for _, alias in aliases}), len(rows) - 1)):
             raise InputError(
-                f"No column holds sensor names like {quoted_names([sensor.name for sensor in sensors[:3]])}. "
+                f"No column holds sensor names like {quoted_names([name for name, _ in aliases[:3]])}. "
                 "Give --metadata a table with a header and one row for each sensor."
             )
         key, by_name = int(np.argmax(found)), dict[str, list[str]]()
@@ -91,7 +117,7 @@ def _read_metadata(
             if row[key] in wanted and by_name.setdefault(row[key], row) != row:
                 raise InputError(f"It has different rows for the sensor {row[key]!r}. Keep one of them.")
     own = [by_name.get(name) or by_name.get(alias) for name, alias in aliases]
-    if absent := [sensor.name for sensor, row in zip(sensors, own, strict=True) if row is None]:
+    if absent := [name for (name, _), row in zip(aliases, own, strict=True) if row is None]:
         notes.add(f"The metadata has no row for {counted(len(absent), 'sensor')}: {quoted_names(absent)}.")
     names = unique_names(rows[0], notes)
     return {

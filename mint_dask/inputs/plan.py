@@ -121,10 +121,15 @@ def _samples_of(table: Table, duration: str) -> int:
     return samples
 
 
+def default_pixels(samples: int, window: int, cap: int = DEFAULT_PIXEL_CAP) -> int:
+    """Three for each window, as in the paper."""
+    return min(math.ceil(3 * samples / window), samples - window + 1, cap)
+
+
 def _pixels(samples: int, window: int, wanted: int | None) -> tuple[int, list[str]]:
     subsequences = samples - window + 1
     if wanted is None:
-        pixels = min(math.ceil(3 * samples / window), subsequences)
+        pixels = default_pixels(samples, window, cap=samples)
         if pixels <= DEFAULT_PIXEL_CAP:
             return pixels, []
         return DEFAULT_PIXEL_CAP, [

@@ -39,8 +39,23 @@ class _Source:
     open: Callable[[Notes], Generator[Part]]
 
 
+NAMED = "Took the sensors' names from --names."
+
+
 def read_table(data: Any, reading: Reading) -> Table:
     """See `mint_dask.inputs.read`."""
+    stage = staged(data, reading)
+    notes = stage.notes
+    sensors = chosen(name_sensors(stage.groups, reading.rename, notes), stage)
+    renamed.point_out(sensors, notes)
+    table = assemble(sensors, metadata.of_sensors(sensors, reading, notes), stage)
+    notes.name_idle_settings(reading)
+    pa.default_memory_pool().release_unused()
+    return replace(table, notes=notes.lines())
+
+
+def staged(data: Any, reading: Reading) -> Stage:
+    """Every reading of the input, with its own time."""
     notes = Notes()
     sources, stage = _sources(data, reading, notes), Stage(reading, notes)
     common_orders = functools.cache(lambda: _date_orders(sources, reading))
@@ -53,12 +68,7 @@ def read_table(data: Any, reading: Reading) -> Table:
                 _stage_source(source, len(sources) == 1, common_orders, stage)
             advance(1)
     notes.origin = ""
-    sensors = _chosen(name_sensors(stage.groups, reading.rename, notes), stage)
-    renamed.point_out(sensors, notes)
-    table = assemble(sensors, metadata.of_sensors(sensors, reading, notes), stage)
-    notes.name_idle_settings(reading)
-    pa.default_memory_pool().release_unused()
-    return replace(table, notes=notes.lines())
+    return stage
 
 
 def _stage_source(source: _Source, only: bool, common_orders: Callable[[], list[str]], stage: Stage) -> None:
@@ -146,10 +156,12 @@ def _date_orders(sources: list[_Source], reading: Reading) -> list[str]:
     return dates.possible_orders(texts())
 
 
-def _chosen(sensors: list[Sensor], stage: Stage) -> list[Sensor]:
+def chosen(sensors: list[Sensor], stage: Stage) -> list[Sensor]:
     """Apply --sensors and --exclude, and --names before or after them, whichever its length fits."""
     reading, total = stage.reading, len(sensors)
     names = metadata.read_names(reading.names, stage.notes) if reading.names else None
+    if names is not None:
+        stage.notes.add(NAMED)
     if names is not None and len(names) == total:
         sensors, names = _named(sensors, names), None
     if not stage.chosen:

@@ -8,6 +8,9 @@ import numpy as np
 
 from mint_dask.wording import counted, quoted_names
 
+Margins = dict[str, tuple[np.ndarray, np.ndarray]]
+"""By sensor, the times and raw readings at both ends of a series whose samples are means or differences."""
+
 BLOCK_BYTES = 32_000_000
 _UNITS = (("d", 86400 * 10**9), ("h", 3600 * 10**9), ("min", 60 * 10**9), ("s", 10**9), ("ms", 10**6))
 
@@ -45,6 +48,7 @@ class Table:
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     known_missing: int | None = field(default=None, repr=False)
+    margins: Margins = field(default_factory=dict, repr=False)
 
     def rows(self, start: int, stop: int) -> np.ndarray:
         """The series of sensors `start` to `stop - 1`, as a new (stop - start, n) array."""

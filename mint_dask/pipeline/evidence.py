@@ -1,6 +1,7 @@
 """Each sensor's evidence: how a worker computes it, and how the driver gathers it."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
@@ -74,6 +75,12 @@ class Gathered:
         for stack, one in zip(_arrays(self._stack), _arrays(judged), strict=True):
             stack[index] = one
         self.missing.remove(index)
+
+    def take_over(self, other: Judged, indices: Mapping[int, int]) -> None:
+        """Add the evidence of sensors in another stack. `indices` maps ours to theirs."""
+        for index, theirs in indices.items():
+            *columns, summary = (array[theirs] for array in _arrays(other))
+            self.add(index, Judged(Evidence(*columns), summary))
 
     @property
     def stack(self) -> Judged:

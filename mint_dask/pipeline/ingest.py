@@ -11,7 +11,7 @@ from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method, Reading, Search, Settings
-from mint_dask.store import drafts, fits, manifest, ownership, series, tensor
+from mint_dask.store import drafts, fits, manifest, margins, ownership, series, tensor, updates
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
@@ -22,15 +22,21 @@ def read(
 ) -> tuple[Table, Manifest, Labels, RunPlan]:
     """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
-    table = inputs.read(data, settings)
+    table = _own_input(store, settings) if store and data is None else inputs.read(data, settings)
     if settings.holidays or settings.calendar:
         calendars.check_dated(table.time)
     said = table.describe()
     feedback.notice("\n".join(said))
     shape = plan_run(table, settings, stored.settings if stored else None)
-    for note in shape.notes:
+    for note in (note for note in shape.notes if note not in said):
         feedback.notice(note)
-    return table, *_describe(table, shape, settings, [*said, *shape.notes]), shape
+    return table, *_describe(table, shape, settings, [*dict.fromkeys([*said, *shape.notes])]), shape
+
+
+def _own_input(store: Location, settings: Settings) -> Table:
+    from mint_dask.inputs.more import merge
+
+    return merge.alone(series.as_input(store), settings).table
 
 
 def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]) -> tuple[Manifest, Labels]:
@@ -44,6 +50,7 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
             kept | {"window": shape.grid.window, "pixels": shape.grid.pixels, "stride": shape.stride},
             fingerprint,
             manifest.library_versions(),
+            {name: kept[name] for name in ("window", "pixels", "stride")},
         ),
         Labels(table.sensors, table.time, table.timezone, shape.excluded, table.metadata, tuple(notes)),
     )
@@ -100,6 +107,7 @@ def ingest(
 ) -> None:
     """Leave the store with this input and a tensor to fill. It keeps the `intact` slices, or with None nothing."""
     if intact is None:
+        updates.discard(store)
         manifest.clear(store)
     else:
         drafts.settle(store)
@@ -109,6 +117,7 @@ def ingest(
         manifest.write(store, run)
     else:
         manifest.refresh(store)
+    margins.keep(store, table.sensors, table.margins)
     if intact is None or not series.holds(store, run.fingerprint["values"]):
         series.write(store, labels, table.blocks())
     elif not series.has_labels(store, labels):

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
 
 from mint_dask import feedback
-from mint_dask.findings import search
+from mint_dask.findings import novelty, search
+from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.routine import BRIEF_WEEKS
 from mint_dask.inputs.period import dominant_period
 from mint_dask.inputs.routine import find_routine, wall_clock
 from mint_dask.pipeline import evidence as judging
@@ -65,6 +69,36 @@ def find(gathered: Gathered, store: Location, labels: Labels, settings: Mapping[
         seed,
     )
     return StoredFindings(found, routine, false_alarms, seed)
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """Anomalies that the user has been told of, with the labels that their positions refer to."""
+
+    anomalies: tuple[Anomaly, ...]
+    labels: Labels
+
+    @classmethod
+    def of(cls, stored: StoredFindings, labels: Labels, but_new: bool) -> Self:
+        told = (one for i, one in enumerate(stored.found.anomalies) if not (but_new and i in stored.new))
+        return cls(tuple(told), labels)
+
+
+def marking_new(stored: StoredFindings, labels: Labels, earlier: Earlier) -> StoredFindings:
+    """The findings with `new` filled in."""
+    position = {name: index for index, name in enumerate(labels.used_sensors)}
+    index = np.array([position.get(name, -1) for name in earlier.labels.used_sensors])
+    sample = np.searchsorted(labels.time, earlier.labels.time)
+    moved = [
+        replace(
+            one, first=sample[one.first], last=sample[one.last], members=np.setdiff1d(index[one.members], -1)
+        )
+        for one in earlier.anomalies
+    ]
+    cycles, _ = stored.routine.cut(wall_clock(labels.time, labels.timezone))
+    longest = BRIEF_WEEKS * cycles.week * cycles.length
+    judged = np.isin(np.arange(len(position)), index)
+    return replace(stored, new=novelty.new_ones(stored.found.anomalies, moved, judged, longest))
 
 
 def find_without_writing(

@@ -41,10 +41,12 @@ class _Broken(SlicesFailed, RunError):
     pass
 
 
-def intact_slices(store: Location, count: int, vouched_for: set[int]) -> set[int]:
+def intact_slices(
+    store: Location, count: int, vouched_for: set[int], among: set[int] | None = None
+) -> set[int]:
     """Check what earlier runs wrote. The driver does this, so that a refit needs no workers."""
     stored = tensor.stored_slices(store)
-    written, intact = sorted(stored.written()), set()
+    written, intact = sorted(i for i in stored.written() if among is None or i in among), set()
     with (
         ThreadPoolExecutor(_READERS) as readers,
         feedback.progress("Checking slices", len(written)) as advance,

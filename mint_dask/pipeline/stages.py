@@ -15,7 +15,7 @@ from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
-from mint_dask.store import calendar, findings, fits, tensor
+from mint_dask.store import calendar, findings, fits, tensor, updates
 from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
@@ -39,9 +39,9 @@ class Job:
 
 
 @contextmanager
-def holding(store: Location) -> Iterator[Lease]:
+def holding(store: Location, kept: str = KEPT) -> Iterator[Lease]:
     """Keep other runs out of the store, and report a failed read or write in one line."""
-    with storage_errors(store, KEPT), hold(store) as lease:
+    with storage_errors(store, kept), hold(store) as lease:
         yield lease
 
 
@@ -52,9 +52,14 @@ def read(
     workers: Workers,
     overwrite: bool = False,
     searching: bool = True,
+    store: Location | None = None,
 ) -> Job:
-    """Read the input and store it. Whatever can refuse the run comes before anything is written or replaced."""
-    store = lease.store
+    """Read the input and store it. Whatever can refuse the run comes before anything is written or replaced.
+
+    With no `data`, the store's own input is read. `store` is the lease's, unless it names one inside that.
+    """
+    store = store or lease.store
+    updates.install(store)
     table, run, labels, plan = ingest.read(data, settings, store, overwrite)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     resumes = ingest.can_resume(store, run, labels, grid, overwrite)
@@ -78,9 +83,12 @@ def read(
     return Job(store, run, labels, grid, todo, compressed, evidence, dispatcher)
 
 
-def keep_calendar(job: Job, given: calendars.Calendar) -> None:
-    """Store what labels the anomalies. It plays no part in finding them."""
-    calendar.write(job.store, given)
+def complete(job: Job, labelled_by: calendars.Calendar) -> None:
+    """The method, from the stored input to the findings."""
+    calendar.write(job.store, labelled_by)
+    make_slices(job)
+    find_anomalies_and_groups(job)
+    decompose(job, compress(job))
 
 
 def make_slices(job: Job) -> None:
@@ -103,7 +111,10 @@ def find_anomalies_and_groups(job: Job) -> None:
     ):
         return
     search.complete(job.evidence, job.store, job.manifest, job.labels, job.dispatcher)
-    findings.write(job.store, search.find(job.evidence, job.store, job.labels, settings))
+    found = search.find(job.evidence, job.store, job.labels, settings)
+    if old and old.new:  # what the last update brought stays new
+        found = search.marking_new(found, job.labels, search.Earlier.of(old, job.labels, but_new=True))
+    findings.write(job.store, found)
 
 
 def compress(job: Job) -> Compressed:
@@ -125,6 +136,7 @@ def dry_run_estimate(
     data: Any, store: Location | None, settings: Settings, workers: Workers, overwrite: bool
 ) -> estimate.Estimate:
     """Read and check the input as a run would, and estimate the rest. No job is submitted."""
+    store = store and updates.current(store)
     table, run, labels, plan = ingest.read(data, settings, store, overwrite)
     spec, left = replace(SliceSpec.of(run.settings, plan.grid), routine=plan.routine), len(labels.used)
     if store is not None:

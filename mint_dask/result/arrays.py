@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mint_dask.result.source import Source
-from mint_dask.store import groups, labelled, schema, tensor
+from mint_dask.store import groups, labelled, schema, tensor, updates
 from mint_dask.store import series as stored_series
 from mint_dask.store.location import Location
 
@@ -25,7 +25,7 @@ def factors(source: Source) -> xr.Dataset:
 def low_rank(source: Source) -> xr.DataArray:
     labels = source.labels
     shape = (len(source.names), source.pixels, source.pixels)
-    values = _lazy(partial(_slices, source.unchanged_store()), shape, np.float32, 1)
+    values = _lazy(source, _slices, shape, np.float32, 1)
     centres = labels.time[source.centres]
     coordinates = labelled.coordinates(labels.used_sensors, centres, labels.timezone, {})
     return _labelled(values, coordinates, schema.TENSOR, "low_rank")
@@ -34,7 +34,7 @@ def low_rank(source: Source) -> xr.DataArray:
 def series(source: Source) -> xr.DataArray:
     labels = source.labels
     shape, height = (len(labels.sensors), source.samples), stored_series.rows_in_a_file(labels)
-    read = partial(stored_series.read_rows, source.unchanged_store(), labels)
+    read = partial(_rows, labels)
     coordinates = {
         "sensor": np.array(labels.sensors, dtype=object),
         "time": ("time", labels.time, {"timezone": labels.timezone} if labels.timezone else {}),
@@ -43,7 +43,7 @@ def series(source: Source) -> xr.DataArray:
             for key, name in groups.metadata_keys(labels.metadata).items()
         },
     }
-    values = _lazy(read, shape, np.float64, height)
+    values = _lazy(source, read, shape, np.float64, height)
     return _labelled(values, coordinates, schema.INPUT, "series")
 
 
@@ -55,17 +55,29 @@ def _labelled(values: Any, coordinates: dict[str, Any], group: str, name: str) -
     return array
 
 
+def _rows(labels: stored_series.Labels, store: Location, start: int, stop: int) -> np.ndarray:
+    return stored_series.read_rows(store, labels, start, stop)
+
+
 def _slices(store: Location, start: int, stop: int) -> np.ndarray:
     return np.stack(list(tensor.read_slices(store, range(start, stop))))
 
 
-def _lazy(read: Callable[[int, int], np.ndarray], shape: tuple[int, ...], dtype: type, height: int) -> Any:
+def _lazy(
+    source: Source,
+    read: Callable[[Location, int, int], np.ndarray],
+    shape: tuple[int, ...],
+    dtype: type,
+    height: int,
+) -> Any:
     """A Dask array over the store's own readers, which refuse damage where Zarr would fill in NaN."""
     import dask.array as da
 
+    source.unchanged_store()
+    place = partial(updates.holding_run, source.store, source.identity)  # an update may come before the read
     rows = da.arange(shape[0], chunks=height)
     return rows.map_blocks(
-        lambda some: read(int(some[0]), int(some[-1]) + 1),
+        lambda some: read(place(), int(some[0]), int(some[-1]) + 1),
         new_axis=range(1, len(shape)),
         chunks=(rows.chunks[0], *shape[1:]),
         meta=np.empty((0,) * len(shape), dtype),

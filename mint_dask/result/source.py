@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from mint_dask.decomposition.model import Fit
-from mint_dask.errors import InputError
 from mint_dask.findings import events, typical
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.routine import Cycles
@@ -20,7 +19,7 @@ from mint_dask.result import enrichment
 from mint_dask.result.clock import DAY, WEEK, Clock
 from mint_dask.result.labels import Labeller
 from mint_dask.settings import Labelling
-from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor
+from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor, updates
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.groups import DamagedError
 from mint_dask.store.location import Location
@@ -155,9 +154,7 @@ class Source:
 
     def unchanged_store(self) -> Location:
         """The store, for a later read. It may have been refitted since, but must hold the same slices."""
-        if manifest.read(self.store).identity != self.identity:
-            raise InputError(f"{self.store} now holds another run. Load it again with mint_dask.load.")
-        return self.store
+        return updates.holding_run(self.store, self.identity)
 
     def profile(self, r: int) -> np.ndarray:
         """The (k,) time factor that a component's kind and events are read from."""

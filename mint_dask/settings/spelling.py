@@ -27,7 +27,7 @@ _KINDS: dict[str, Any] = {
         for group in (Settings, ValidationSettings)
         for name, f in group.model_fields.items()
     },
-    **dict.fromkeys(("overwrite", "dry_run", "quiet"), bool),
+    **dict.fromkeys(("overwrite", "dry_run", "quiet", "replace"), bool),
     **dict.fromkeys(("store", "output", "config"), str),
 }
 # Messages quote users' names as `repr` does, and put commands between backticks. An apostrophe opens no quote.

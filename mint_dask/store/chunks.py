@@ -5,7 +5,7 @@ from the Zarr v3 specification for the layout that we write. An array in any oth
 copied the store, is read through Zarr instead, which is slower.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import google_crc32c
@@ -34,6 +34,10 @@ class Files:
     def discard(self, indices: Iterable[int]) -> None:
         self.array.remove_files([f"c.{index}.0.0" for index in indices])
 
+    def copy(self, target: Location, indices: Mapping[int, int]) -> None:
+        """`indices` maps the target's slices to these."""
+        self.array.copy_files(target, {f"c.{old}.0.0": f"c.{new}.0.0" for new, old in indices.items()})
+
 
 @dataclass(frozen=True)
 class Decoded:
@@ -60,6 +64,15 @@ class Decoded:
             return "absent" if np.isnan(opened[index]).any() else "whole"
         except (ValueError, RuntimeError):  # from the checksum or a codec
             return "damaged"
+
+
+def are_alike(array: Location, other: Location) -> bool:
+    """Whether a slice's file means the same in both arrays."""
+    ours, theirs = ((one / groups.METADATA_FILE).read_json() or {} for one in (array, other))
+    return all(
+        ours.get(key) == theirs.get(key)
+        for key in ("chunk_key_encoding", "chunk_grid", "codecs", "data_type")
+    )
 
 
 def of(array: Location) -> Files | Decoded:

@@ -60,6 +60,15 @@ def has_fit(store: Location) -> bool:
     return groups.attributes(drafts.readable(store, schema.FACTORS)) is not None
 
 
+def drop_fit(store: Location) -> None:
+    groups.remove(store / schema.FACTORS)
+
+
+def fit_settings(store: Location) -> dict[str, Any]:
+    """The settings of the last fit, if there is one."""
+    return (groups.attributes(drafts.readable(store, schema.FACTORS)) or {}).get("settings", {})
+
+
 def write_fit(store: Location, stored: StoredFit, labels: Labels, centres: np.ndarray) -> None:
     fit = stored.fit
     arrays = {

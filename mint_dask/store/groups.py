@@ -41,6 +41,7 @@ def set_attributes(group: Location, attrs: Mapping[str, Any], sync: bool = True)
 def remove(group: Location, but: tuple[str, ...] = ()) -> None:
     """Delete the group, apart from the arrays named in `but` and anything that we did not write."""
     if not group.names():
+        group.remove_if_empty()
         return
     (group / METADATA_FILE).remove()
     for name in set(ownership.arrays(group)) - set(but):

@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from typing import Any
 
@@ -25,11 +25,15 @@ _LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride", "distance", "warp")
 
 @dataclass(frozen=True)
 class Manifest:
-    """The root attributes. `settings` has the window in samples and the pixels as used."""
+    """The root attributes. `settings` has the window in samples and the pixels as used.
+
+    `given` has those that depend on the data as the user gave them, so that an update can work them out afresh.
+    """
 
     settings: dict[str, Any]
     fingerprint: dict[str, Any]
     versions: dict[str, str]
+    given: dict[str, Any] = field(default_factory=dict)
 
     @property
     def slice_settings(self) -> dict[str, Any]:
@@ -164,7 +168,9 @@ def find(place: Location, kind: Kind = STORE) -> Manifest | None:
                 f"{place} has {kind.noun} format {root.get('format_version')}, and mint-dask {__version__} reads "
                 f"formats up to {kind.format_version}. Upgrade to a newer mint-dask to open it."
             )
-        return Manifest(_defaults(kind) | root["settings"], root["fingerprint"], root["versions"])
+        return Manifest(
+            _defaults(kind) | root["settings"], root["fingerprint"], root["versions"], root.get("given", {})
+        )
     if is_file or not all(kind.is_first_trace(place, name) for name in names):
         raise InputError(
             f"{place} {kind.foreign}, so it is left as it is, even with --overwrite. {kind.remedy}"

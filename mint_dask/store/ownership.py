@@ -86,11 +86,13 @@ def is_trace(store: Location, name: str) -> bool:
         return True
     if entry.is_file():  # a power cut can leave a new file empty, or full of zeros
         return name == METADATA_FILE and not (entry.read() or b"").strip(b"\0")
-    if name == schema.DRAFT:
+    if name in (schema.DRAFT, schema.UPDATE):
         return all(is_trace(entry, inner) for inner in entry.names())
     inside = [inner for inner in entry.names() if inner != METADATA_FILE and not _LEFT_OVER.fullmatch(inner)]
     described = (entry / METADATA_FILE).read_json()
     if name in schema.GROUPS and inside:
         return all(not (entry / inner).is_file() and _is_wholly_ours(entry / inner) for inner in inside)
+    if name == schema.CALENDAR and described:
+        return not inside and "icalendars" in described.get("attributes", ())
     signed = described is None or described.get("attributes", {}).get("generator") == schema.GENERATOR
-    return name in (*schema.GROUPS, schema.LEASE, schema.MANIFEST) and not inside and signed
+    return name in (*schema.GROUPS, schema.LEASE, schema.MANIFEST, schema.FINISHED) and not inside and signed

@@ -3,14 +3,18 @@
 from typing import Any, NamedTuple
 
 GENERATOR = "mint-dask"
-FORMAT_VERSION = 2  # format 1 lacks the groups `manifest`, `evidence` and `findings`, and has no stride
+FORMAT_VERSION = 2  # format 1 has only `input`, `tensor` and `factors`, and no stride
 
 INPUT, TENSOR, COMPRESSED, FACTORS, LEASE = "input", "tensor", "compressed", "factors", "lease"
-EVIDENCE, FINDINGS, MANIFEST = "evidence", "findings", "manifest"
-GROUPS = (FACTORS, FINDINGS, EVIDENCE, COMPRESSED, TENSOR, INPUT)  # each before those that it is derived from
+EVIDENCE, FINDINGS, MANIFEST, MARGINS, CALENDAR = "evidence", "findings", "manifest", "margins", "calendar"
+# Each comes before those that it is derived from.
+GROUPS = (FACTORS, FINDINGS, EVIDENCE, COMPRESSED, TENSOR, INPUT, MARGINS, CALENDAR)
 DRAFT = "draft"  # a folder for the groups that a refit is about to put in place
+UPDATE, FINISHED = (
+    "update",
+    "finished",
+)  # the store that an update builds, and the mark in it that it is whole
 METADATA_FILE = "zarr.json"
-CALENDAR = "calendar"
 
 
 class Variable(NamedTuple):
@@ -91,6 +95,11 @@ VARIABLES[EVIDENCE] = {
     "summary": Variable(
         ("sensor", "shape", "column"), "departures from the routine, for the search for groups"
     ),
+}
+VARIABLES[MARGINS] = {
+    "count": Variable(("sensor",), "number of the sensor's readings here"),
+    "moment": Variable(("reading",), "time of the reading, in nanoseconds since 1970"),
+    "value": Variable(("reading",), "reading before any mean or difference was taken"),
 }
 # A row for each member of each anomaly, and then of each group. The attributes describe the occasions.
 VARIABLES[FINDINGS] = {

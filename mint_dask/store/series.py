@@ -2,14 +2,14 @@
 
 import functools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from zarr.codecs import BloscCodec
 
 from mint_dask.inputs.screening import NO_VALUES
 from mint_dask.inputs.table import Table
-from mint_dask.store import drafts, groups, manifest, schema
+from mint_dask.store import drafts, groups, manifest, margins, schema
 from mint_dask.store.location import Location
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
@@ -138,6 +138,17 @@ def table(store: Location, labels: Labels) -> Table:
     """The stored input, as it was read."""
     fetch = functools.partial(read_rows, store, labels)
     return Table(labels.sensors, labels.time, fetch, labels.timezone, labels.metadata)
+
+
+def exists(store: Location) -> bool:
+    return groups.attributes(drafts.readable(store, schema.INPUT)) is not None
+
+
+def as_input(store: Location) -> Table:
+    """The stored input with all that a run needs to do without the files."""
+    labels = read_labels(store)
+    notes = labels.notes[2:]  # the first two describe the table, and are said again
+    return replace(table(store, labels), notes=notes, margins=margins.read(store, labels.sensors))
 
 
 def holds(store: Location, digest: str) -> bool:

@@ -1,15 +1,18 @@
 """How far a run has come, read without disturbing it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from mint_dask.store import fits, groups, lease, manifest, schema, tensor
+from mint_dask.store import fits, groups, lease, manifest, schema, tensor, updates
 from mint_dask.store.location import Location
 
 
 @dataclass(frozen=True)
 class Status:
-    """`done`, `left` and `failed` count slices, and add up to `total`. `errors` is by sensor name."""
+    """`done`, `left` and `failed` count slices, and add up to `total`. `errors` is by sensor name.
+
+    With `update`, the rest describes an update, and the findings from before it can be read.
+    """
 
     state: Literal["running", "interrupted", "finished"]
     stage: Literal["input", "slices", "decomposition", "findings"]
@@ -19,6 +22,7 @@ class Status:
     left: int = 0
     failed: int = 0
     errors: dict[str, str] = field(default_factory=dict)
+    update: bool = False
 
 
 def read(store: Location) -> Status:
@@ -27,6 +31,13 @@ def read(store: Location) -> Status:
     process = lease.holder(store)
     if found is None and schema.LEASE not in store.names():
         manifest.read(store)  # says that there is no store
+    if not updates.is_begun(store):
+        return _progress(store, process)
+    new = _progress(updates.folder(store), process)
+    return replace(new, state="running" if process else "interrupted", update=True)
+
+
+def _progress(store: Location, process: str | None) -> Status:
     state: Literal["running", "interrupted"] = "running" if process else "interrupted"
     if not tensor.exists(store):
         return Status(state, "input", process)

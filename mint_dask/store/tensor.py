@@ -133,6 +133,20 @@ def record(store: Location, figures: Mapping[int, Figures]) -> None:
     _receipts(store).remove_files([f"{_RECEIPT}{index}" for index in figures])
 
 
+def take_over(store: Location, other: Location, indices: Mapping[int, int]) -> None:
+    """Copy whole slices from the `other` store, with their figures. `indices` maps ours to theirs."""
+    figures = read_figures(other, *(name for name in schema.FIGURES if _sound(other / schema.TENSOR / name)))
+    kept = _read_copy(other) | {name: values.tolist() for name, values in figures.items()}
+    rows = {i: {name: values[j] for name, values in kept.items()} | {"error": ""} for i, j in indices.items()}
+    record(store, {index: row | {"done": True} for index, row in rows.items()})
+    if chunks.are_alike(_slices(store), _slices(other)):
+        chunks.Files(_slices(other)).copy(_slices(store), indices)
+        return
+    slices = groups.open_array(_slices(store), write=True)
+    for index, values in zip(indices, read_slices(other, indices.values()), strict=True):
+        slices[index : index + 1] = values[None]
+
+
 def copy_figures(store: Location) -> None:
     """Keep a second copy of the figures. Call it when every slice is made."""
     figures = {name: values.tolist() for name, values in read_figures(store).items()}

@@ -52,9 +52,21 @@ def file(tmp_path):
     return tmp_path / "in.parquet"
 
 
-def test_a_run_on_s3_is_killed_and_resumed_and_leaks_no_credential(s3, small, file, tmp_path):
+@pytest.mark.slow
+def test_a_run_and_an_update_on_s3_are_killed_and_resumed_and_leak_no_credential(s3, small, file, tmp_path):
     api, env = s3
-    run = ["run", file, "-o", "s3://runs/a.zarr", "--window", "1d", "--workers", "1", "--json"]
+    sensors().iloc[:, :7].to_parquet(tmp_path / "most.parquet")
+    run = [
+        "run",
+        tmp_path / "most.parquet",
+        "-o",
+        "s3://runs/a.zarr",
+        "--window",
+        "1d",
+        "--workers",
+        "1",
+        "--json",
+    ]
     killer = [
         sys.executable,
         Path(__file__).with_name("killed.py"),
@@ -65,14 +77,24 @@ def test_a_run_on_s3_is_killed_and_resumed_and_leaks_no_credential(s3, small, fi
     first = subprocess.run([*killer, *run], env=env, capture_output=True, text=True, timeout=300)
     assert first.returncode == -signal.SIGKILL, first.stderr
     second = cli(*run, env=env)
-    assert 4 <= json.loads(second.stdout)["sensors"]["computed"] <= 6
+    assert 3 <= json.loads(second.stdout)["sensors"]["computed"] <= 5
+    update = ["update", "s3://runs/a.zarr", file, "--workers", "1", "--json"]
+    moving = [
+        *killer[:2],
+        "mint_dask.store.groups",
+        "copy",
+        "5",
+    ]  # the old groups are gone, and some new ones in place
+    assert subprocess.run([*moving, *update], env=env, capture_output=True).returncode == -signal.SIGKILL
     cli("report", "s3://runs/a.zarr", "-o", tmp_path / "a.html", env=env)
+    assert json.loads(cli(*update, env=env).stdout)["sensors"] == {"used": 8, "computed": 0, "excluded": {}}
 
     for entry in api.list_objects_v2(Bucket="runs", Prefix="a.zarr/")["Contents"]:
         copy = tmp_path / entry["Key"]
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(api.get_object(Bucket="runs", Key=entry["Key"])["Body"].read())
     assert_same_run(tmp_path / "a.zarr", small.store)
+    assert not (tmp_path / "a.zarr/update").exists()
     everything = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
     everything += (first.stderr + second.stdout + second.stderr).encode()
     assert KEY.encode() not in everything

@@ -11,7 +11,7 @@ from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits, table
 from mint_dask.inputs.cells.calendar import SECOND
-from mint_dask.inputs.grid import axis, months, steps
+from mint_dask.inputs.grid import axis, margins, months, steps
 from mint_dask.inputs.grid.align import Bundle, SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
@@ -38,20 +38,10 @@ _NARROWING = {
 def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stage) -> Table:
     """Put the sensors on one time axis."""
     limits.check_shape(len(sensors), 1)
-    clock, zone = _clock(sensors, stage)
-    bundles = [
-        Bundle(groups, list(some))
-        for groups, some in itertools.groupby(
-            sensors, lambda sensor: tuple(group for group, _ in sensor.members)
-        )
-    ]
-    bounds = zones.bounds(stage.reading, clock, zone)
-    sets = [
-        SameTimes(list(some), bounds)
-        for _, some in itertools.groupby(bundles, lambda bundle: [group.times for group in bundle.groups])
-    ]
+    clock, zone = clock_of(sensors, stage)
+    sets = same_times(sensors, zones.bounds(stage.reading, clock, zone))
     ruler = _ruler(sets, clock, zone, stage)
-    slots = axis.kept_slots(*_occupied(sets, ruler, clock, stage), ruler, clock != COUNT, stage.notes)
+    slots = axis.kept_slots(*occupied(sets, ruler, clock, stage), ruler, clock != COUNT, stage.notes)
     if slots.size < 2:
         raise InputError("That leaves one sample for each sensor. Use a shorter --resample or a longer span.")
     limits.check_shape(len(sensors), slots.size)
@@ -70,10 +60,25 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
     registers.report(stage.reading.cumulative)
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
     names = tuple(sensor.name for sensor in sensors)
-    return Table(names, time, _fetcher(kept, slots.size), zone, metadata, known_missing=missing)
+    ends = {} if clock == COUNT else margins.of(sets, ruler, stage.reading)
+    return Table(names, time, fetcher(kept, slots.size), zone, metadata, known_missing=missing, margins=ends)
 
 
-def _clock(sensors: list[Sensor], stage: Stage) -> tuple[str, str | None]:
+def same_times(sensors: list[Sensor], bounds: tuple[int, int]) -> list[SameTimes]:
+    """The sensors in their order, with neighbours that have the same times taken together."""
+    bundles = [
+        Bundle(groups, list(some))
+        for groups, some in itertools.groupby(
+            sensors, lambda sensor: tuple(group for group, _ in sensor.members)
+        )
+    ]
+    return [
+        SameTimes(list(some), bounds)
+        for _, some in itertools.groupby(bundles, lambda bundle: [group.times for group in bundle.groups])
+    ]
+
+
+def clock_of(sensors: list[Sensor], stage: Stage) -> tuple[str, str | None]:
     origins = {group.clock: group.origin for sensor in sensors for group, _ in sensor.members}
     if COUNT in origins and len(origins) > 1:
         raise InputError(
@@ -130,7 +135,7 @@ def _distinct(numbers: np.ndarray) -> np.ndarray:
     return ordered[np.r_[True, ordered[1:] != ordered[:-1]]] if ordered.size else ordered
 
 
-def _occupied(
+def occupied(
     sets: list[SameTimes], ruler: axis.Ruler, clock: str, stage: Stage
 ) -> tuple[np.ndarray, np.ndarray]:
     """The slots that have a row, and those that have a reading."""
@@ -153,7 +158,7 @@ def _occupied(
     return present, filled
 
 
-def _fetcher(kept: list[Kept], samples: int) -> Callable[[int, int], np.ndarray]:
+def fetcher(kept: list[Kept], samples: int) -> Callable[[int, int], np.ndarray]:
     firsts = [0, *itertools.accumulate(block.shape[0] for block in kept)]
 
     def fetch(start: int, stop: int) -> np.ndarray:

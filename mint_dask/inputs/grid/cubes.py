@@ -2,6 +2,7 @@
 
 import itertools
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mint_dask.inputs.formats.parts import Cube
 from mint_dask.inputs.grid import axis, sentinels
 from mint_dask.inputs.grid.stage import Group, Stage, any_reading
 from mint_dask.inputs.names import matching, unique_names
+from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT, UTC
@@ -39,7 +41,10 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
     starts = np.arange(rows.size + 1)  # of the rows that each staged sample is the mean of
     many = min(height, wanted.size) >= _FEWEST_TO_REDUCE
     if reading.resample and clock != COUNT and many and rows.size and not reading.cumulative:
-        starts = _bin_starts(times, axis.resampler(reading.resample, zone), stage.alone)
+        ruler = axis.resampler(reading.resample, zone)
+        starts, bins = _bin_starts(times, ruler, stage.alone), ruler.slots(times)
+        edges = [np.flatnonzero(bins == end) for end in dict.fromkeys(bins[[0, -1]])]
+        edge_times = stage.scratch.keep(times[np.concatenate(edges)])
     limits.check_shape(wanted.size, starts.size - 1)
     stage.scratch.expect(8 * wanted.size * (starts.size - 1))
     kept_times = stage.keep_times(times[starts[:-1]])
@@ -56,7 +61,12 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
                 advance(1)
             channels, mask = [names[i] for i in slab], stage.scratch.keep(filled)
             metadata = {name: column[slab] for name, column in cube.metadata.items()}
-            stage.groups.append(Group(stage.origin, None, channels, clock, kept_times, mask, tiles, metadata))
+            group = Group(stage.origin, None, channels, clock, kept_times, mask, tiles, metadata)
+            if starts.size - 1 < rows.size:
+                aside = Stage(reading, Notes())  # these rows have been counted in the notes
+                raw = [stage.scratch.keep(_read(cube, slab, rows[edge], aside)) for edge in edges]
+                group = replace(group, edges=replace(group, times=edge_times, tiles=raw))
+            stage.groups.append(group)
 
 
 def _wanted(names: list[str], stage: Stage) -> np.ndarray:

@@ -15,6 +15,7 @@ from mint_dask.wording import counted, quoted_names
 
 Member = tuple[Group, int]  # a group and one of its channels
 
+BY_FILE = "Several tables give different readings for the same names and times, so sensors go by their file or table."
 _DATE_IN_NAME = re.compile(
     r"[-_ ./]*(?<!\d)(?:(?:19|20)\d\d(?:[-_/]?(?:\d\d|[QH][1-4])){0,2}|part[-_ ]?\d+)(?!\d)", re.IGNORECASE
 )
@@ -52,14 +53,14 @@ def name_sensors(groups: list[Group], renames: tuple[str, ...], notes: Notes) ->
     sensors = _gather(groups, own_name)
     if len(origins) > 1 and _clash(sensors):
         single = sum(len(group.channels) for group in groups) == len(origins)
-        undated = {origin: _DATE_IN_NAME.sub("", origin).strip("-_ ./") or origin for origin in origins}
-        for labels in (undated, dict(zip(origins, origins, strict=True))):
+        for labels in (
+            {origin: undated(origin) for origin in origins},
+            dict(zip(origins, origins, strict=True)),
+        ):
             sensors = _gather(groups, _by_file(labels, None if single else own_name))
             if not _clash(sensors):
                 break
-        notes.add(
-            "Several tables give different readings for the same names and times, so sensors go by their file or table."
-        )
+        notes.add(BY_FILE)
     if joined := max(len(sensor.members) for sensor in sensors) - 1:
         notes.add(
             f"Joined up to {counted(joined + 1, 'table')} for each sensor, as they continue each other in time."
@@ -69,6 +70,11 @@ def name_sensors(groups: list[Group], renames: tuple[str, ...], notes: Notes) ->
             if len(stated := [unit for unit in units if unit]) > 1:
                 raise mixed_units(f"The sensor {sensor.name!r}", stated)
     return sensors
+
+
+def undated(origin: str) -> str:
+    """A file's label without the date or part number that tells it from the same sensor's other files."""
+    return _DATE_IN_NAME.sub("", origin).strip("-_ ./") or origin
 
 
 def _new_names(renames: tuple[str, ...], names: dict[str, None]) -> dict[str, str]:

@@ -28,6 +28,7 @@ class Group:
     tiles: list[Kept]  # (channels, some rows) each
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)  # by channel, where the cells state them
+    edges: "Group | None" = None  # the raw rows of the first and last bin, if the others are means already
 
     def values(self, start: int, stop: int) -> np.ndarray:
         """A (channel, row) array."""

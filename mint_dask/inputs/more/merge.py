@@ -1,0 +1,141 @@
+"""New samples laid over the stored ones."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import metadata
+from mint_dask.inputs.grid import margins
+from mint_dask.inputs.grid.assemble import fetcher
+from mint_dask.inputs.grid.scratch import Kept, Scratch
+from mint_dask.inputs.grid.stage import any_reading
+from mint_dask.inputs.more import options, seam
+from mint_dask.inputs.notes import Notes
+from mint_dask.inputs.table import Table, format_time
+from mint_dask.settings import Reading
+from mint_dask.wording import counted, quoted_names
+
+_ROUNDING = (
+    1e-9  # relative. Two means of the same readings differ by less, in whichever order they were summed
+)
+
+
+@dataclass(frozen=True)
+class Merged:
+    """`unchanged` names the sensors whose series are exactly as stored, on the same times."""
+
+    table: Table
+    unchanged: frozenset[str]
+
+    @property
+    def adds(self) -> bool:
+        return len(self.unchanged) < len(self.table.sensors)
+
+
+def alone(stored: Table, given: Reading) -> Merged:
+    """The stored table with nothing more than --metadata."""
+    table, notes = _at_hand(stored)[0], Notes()
+    if given.metadata is not None:
+        columns = metadata.updated(stored.sensors, [(stored.sensors, stored.metadata)], given, notes)
+        table = replace(table, metadata=columns, notes=(*notes.lines(), *stored.notes))
+    return Merged(table, frozenset(stored.sensors))
+
+
+def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool) -> Merged:
+    """`own` are the store's reading options. With `overrule`, a new reading replaces a stored one that differs."""
+    sensors, stage = options.read(data, stored, own, given)
+    stored, filled = _at_hand(stored)
+    joined = seam.join(stored, filled, sensors, stage)
+    time, new_names = joined.time, [sensor.name for sensor in sensors]
+    names, same_times = tuple(dict.fromkeys((*stored.sensors, *new_names))), np.array_equal(time, stored.time)
+    _, columns, sources = np.intersect1d(time, stored.time, assume_unique=True, return_indices=True)
+    position = {name: row for row, name in enumerate(names)}
+
+    def old_rows(start: int, stop: int) -> np.ndarray:
+        known = stored.rows(start, stop)
+        if same_times and len(known) == stop - start:
+            return known
+        rows = np.full((stop - start, len(time)), np.nan)
+        rows[: len(known), _run(columns)] = known[:, _run(sources)]
+        return rows
+
+    scratch, patches, within = Scratch(), dict[int, tuple[int, Kept]](), False
+    differences: list[tuple[seam.Difference, str]] = []
+    for piece in joined.pieces:
+        row = position[piece.name]
+        old = old_rows(row, row + 1)[0]
+        take, differ = _compare(old, piece, margins.are_needed(stage.reading), piece.name in stored.margins)
+        within |= not np.isnan(piece.values[_run(columns)]).all()
+        found = [piece.difference] if piece.difference else []
+        found += [(int(time[i].astype("i8")), old[i], piece.values[i]) for i in np.flatnonzero(differ)[:1]]
+        differences += [(found[0], piece.name)] if found else []
+        stage.notes.tally("Stored samples that were replaced", np.count_nonzero(differ), repr(piece.name))
+        if (at := np.flatnonzero(take)).size:
+            patches[row] = at[0], scratch.keep(np.where(take, piece.values, np.nan)[at[0] : at[-1] + 1])
+    if differences and not overrule:
+        raise _refusal(stored, differences)
+    if not within and len(names) == len(stored.sensors) + len(new_names):
+        raise InputError(
+            f"This input has none of the store's sensors and none of its times. It has {quoted_names(new_names)}, "
+            f"and the store has {quoted_names(stored.sensors)}. If they are the same, pass --rename or --names."
+        )
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        rows = old_rows(start, stop)
+        for row in (row for row in range(start, stop) if row in patches):
+            first, values = patches[row][0], patches[row][1].get()
+            np.copyto(rows[row - start, first : first + len(values)], values, where=~np.isnan(values))
+        return rows
+
+    carried = metadata.of_sensors(sensors, Reading.of(), stage.notes)
+    known = metadata.updated(
+        names, [(stored.sensors, stored.metadata), (new_names, carried)], given, stage.notes
+    )
+    notes = tuple(dict.fromkeys((*options.settled(stored), *stage.notes.lines())))
+    unchanged = (name for row, name in enumerate(stored.sensors) if same_times and row not in patches)
+    table = Table(names, time, fetch, stored.timezone, known, notes, margins=joined.margins)
+    return Merged(table, frozenset(unchanged))
+
+
+def _at_hand(stored: Table) -> tuple[Table, np.ndarray]:
+    """The table decoded once, for the several passes over it, and which of its samples have any reading."""
+    scratch, kept, filled, missing = Scratch(), [], np.zeros(len(stored.time), bool), 0
+    scratch.expect(8 * len(stored.sensors) * len(stored.time))
+    for _, rows in stored.blocks():
+        filled |= any_reading(rows)
+        missing += int(np.count_nonzero(np.isnan(rows)))
+        kept.append(scratch.keep(rows))
+    return replace(stored, fetch=fetcher(kept, len(stored.time)), known_missing=missing), filled
+
+
+def _run(positions: np.ndarray) -> slice | np.ndarray:
+    """Rising positions as a slice if they have no break, since that copies many times faster."""
+    unbroken = positions.size and positions[-1] - positions[0] == positions.size - 1
+    return slice(positions[0], positions[-1] + 1) if unbroken else positions
+
+
+def _compare(
+    old: np.ndarray, piece: seam.Piece, derived: bool, has_margin: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which samples the piece changes, and which of those contradict the store."""
+    new, known = piece.values, ~np.isnan(old)
+    differ = np.abs(new - old) > _ROUNDING * derived * np.abs(old)
+    # The store's first and last bin may have lacked readings, so another mean there is no contradiction.
+    ends = np.flatnonzero(known)[[0, -1]].tolist() if known.any() and piece.binned else []
+    open_bins = [i for i in ends if (i in piece.completed if has_margin else i not in piece.unsure)]
+    differ[[i for i in piece.unsure if i not in open_bins]] = False
+    take = differ | (~known & ~np.isnan(new))
+    differ[open_bins] = False
+    return take, differ
+
+
+def _refusal(stored: Table, differences: list[tuple[seam.Difference, str]]) -> InputError:
+    (time, old, new), name = min(differences, key=lambda one: one[0][0])
+    when = format_time(time, stored.timezone) if stored.time.dtype.kind == "M" else f"sample {time:,}"
+    others = f" It differs for {counted(len(differences) - 1, 'other sensor')} too." * (len(differences) > 1)
+    return InputError(
+        f"This input differs from the store, first for {name!r} at {when}: {float(new)!r}, where the store has "
+        f"{float(old)!r}.{others} To use the new readings, pass --replace."
+    )

@@ -1,0 +1,87 @@
+"""Reading more input with a store's own options, which were chosen for other files."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import reader
+from mint_dask.inputs.grid.naming import BY_FILE, Sensor, name_sensors, undated
+from mint_dask.inputs.grid.stage import Stage
+from mint_dask.inputs.names import matching
+from mint_dask.inputs.notes import Notes
+from mint_dask.inputs.table import Table
+from mint_dask.inputs.times.reader import ORDER_NOTES
+from mint_dask.settings import Reading
+
+# These pick or rename a part of the data. In one more file that part may be absent, which is then no mistake.
+_PICKING = ("sensors", "exclude", "rename", "start", "end")
+
+
+def settled(table: Table) -> tuple[str, ...]:
+    """The notes on what the first read worked out from all its files, and one more file could not show."""
+    said = " ".join(table.notes).lower()
+    return tuple(note for note in (*ORDER_NOTES.values(), BY_FILE, reader.NAMED) if note.lower() in said)
+
+
+def read(data: Any, stored: Table, own: Reading, given: Reading) -> tuple[list[Sensor], Stage]:
+    """The input's sensors and their raw readings. The options that were `given` win over the store's `own`."""
+    asked, notes = {name: getattr(given, name) for name in given.model_fields_set}, settled(stored)
+    shown = next((order for order, note in ORDER_NOTES.items() if note in notes), None)
+    reading = own.model_copy(update={"date_order": own.date_order or shown, **asked})
+    lenient = {name: Reading.model_fields[name].default for name in _PICKING if name not in asked}
+    stage = reader.staged(data, reading.model_copy(update=lenient | {"resample": None}))
+    stage.notes.name_idle_settings(given)
+
+    renames = tuple(pair for pair in own.rename if _applies(pair, stage)) + given.rename
+    sensors = reader.chosen(name_sensors(stage.groups, renames, stage.notes), stage)
+    known = set(stored.sensors)
+    if not given.names and known.isdisjoint(sensor.name for sensor in sensors):
+        sensors = _named_as_before(sensors, data, stored, notes)
+    names = [sensor.name for sensor in sensors]
+    kept = _picked(names, own.sensors) if own.sensors and "sensors" in lenient else set(range(len(names)))
+    kept -= _picked(names, own.exclude) if lenient.keys() >= {"sensors", "exclude"} else set()
+    kept |= {i for i, name in enumerate(names) if name in known}  # an earlier update may have named them
+    if not kept:
+        raise InputError(
+            f"The store's --sensors and --exclude leave out all of this input's sensors, such as {names[0]!r}. "
+            "To add them, name them with --sensors."
+        )
+    stage.reading = reading
+    return [sensors[i] for i in sorted(kept)], stage
+
+
+def _applies(rename: str, stage: Stage) -> bool:
+    with suppress(InputError):
+        return bool(name_sensors(stage.groups, (rename,), Notes()))
+    return False
+
+
+def _picked(names: list[str], patterns: tuple[str, ...]) -> set[int]:
+    parts = (part for whole in patterns for part in (whole, *map(str.strip, whole.split(","))))
+    return {i for part in parts for i in matching(names, part) or matching(names, part + ":*")}
+
+
+def _named_as_before(sensors: list[Sensor], data: Any, stored: Table, notes: tuple[str, ...]) -> list[Sensor]:
+    """Names for an input that has none of the store's, where the store's did not come from the cells either."""
+    if reader.NAMED in notes:
+        if len(sensors) != len(stored.sensors):
+            raise InputError(
+                "The store's sensors were named with --names, and this input has another number of them. "
+                "Give --names for this input."
+            )
+        return [replace(sensor, name=name) for sensor, name in zip(sensors, stored.sensors, strict=True)]
+    if BY_FILE not in notes:
+        return sensors
+    first = data[0] if isinstance(data, list | tuple) else data
+    only = Path(first).name.partition(".")[0] if isinstance(first, str | os.PathLike) else ""
+    named = []
+    for sensor in sensors:
+        group, channel = sensor.members[0]
+        label = undated(group.origin or only)
+        if label and sensor.name == group.channels[channel]:
+            sensor = replace(sensor, name=label if len(group.channels) == 1 else f"{label}:{sensor.name}")
+        named.append(sensor)
+    return named

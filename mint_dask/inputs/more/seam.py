@@ -1,0 +1,217 @@
+"""New readings on the stored time axis, which grows to hold them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mint_dask.errors import InputError
+from mint_dask.inputs import limits
+from mint_dask.inputs.cells.calendar import EARLIEST, LATEST
+from mint_dask.inputs.grid import assemble, axis, margins, steps
+from mint_dask.inputs.grid.align import SameTimes, aligned
+from mint_dask.inputs.grid.naming import Sensor
+from mint_dask.inputs.grid.registers import Registers
+from mint_dask.inputs.grid.scratch import Scratch
+from mint_dask.inputs.grid.stage import Group, Stage
+from mint_dask.inputs.notes import Notes
+from mint_dask.inputs.table import Margins, Table, format_step, format_time
+from mint_dask.inputs.times import zones
+from mint_dask.inputs.times.zones import COUNT, UTC
+from mint_dask.settings import Reading
+
+Difference = tuple[int, float, float]
+"""A time, the stored reading and the new one."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One sensor's new samples on the whole axis, with NaN where it has none."""
+
+    name: str
+    values: np.ndarray
+    unsure: tuple[
+        int, ...
+    ] = ()  # samples that the new readings do not settle, such as bins that they cover in part
+    binned: bool = False  # whether the samples are means
+    completed: tuple[int, ...] = ()  # bins whose mean includes the readings that the store had there
+    difference: Difference | None = None  # the first among the raw readings
+
+
+@dataclass(frozen=True)
+class Seam:
+    """`pieces` can be read once, and `margins` are up to date after that."""
+
+    time: np.ndarray
+    pieces: Iterator[Piece]
+    margins: Margins
+
+
+def join(stored: Table, filled: np.ndarray, sensors: list[Sensor], stage: Stage) -> Seam:
+    """`filled` says which of the stored samples have any reading."""
+    clock, zone = assemble.clock_of(sensors, stage)[0], stored.timezone
+    _check_clock(stored, clock)
+    if clock == COUNT:
+        return _by_position(stored, assemble.assemble(sensors, {}, stage))
+    sets = _within_bounds(sensors, clock, zone, stage)
+    ruler = _ruler(stored, sets, stage)
+    old, (present, new) = ruler.slots(stored.time.view("i8")), assemble.occupied(sets, ruler, clock, stage)
+    slots = axis.kept_slots(np.union1d(old, present), np.union1d(old[filled], new), ruler, True, stage.notes)
+    limits.check_shape(len({*stored.sensors, *(sensor.name for sensor in sensors)}), slots.size)
+    ends, registers = dict(stored.margins), Registers(stage.notes)
+
+    def pieces() -> Iterator[Piece]:
+        for series in sets:
+            names = [sensor.name for bundle in series.bundles for sensor in bundle.sensors]
+            if not margins.are_needed(stage.reading):
+                rows = (
+                    row for block in aligned(series, ruler, slots, clock, registers, stage) for row in block
+                )
+                yield from map(Piece, names, rows)
+                continue
+            for name, times, values in _raw(series):
+                piece, ends[name] = _continued(
+                    name, times, values, ends.get(name), ruler, slots, registers, stage
+                )
+                yield piece
+        registers.report(stage.reading.cumulative)
+
+    return Seam(ruler.times(slots).view("M8[ns]"), pieces(), ends)
+
+
+def _check_clock(stored: Table, clock: str) -> None:
+    if (stored.time.dtype.kind == "M") == (clock == COUNT):
+        if clock == COUNT:
+            raise InputError(
+                "The store has dates, and this input has none. Name its times with --time-column."
+            )
+        raise InputError("The store has no dates, and this input has. Pass --time-column none to go by row.")
+    if stored.timezone and clock != UTC:
+        raise InputError(
+            f"The store's times have a zone, and this input's do not. Pass --timezone {stored.timezone}."
+        )
+    if not stored.timezone and clock == UTC:
+        raise InputError(
+            "This input's times have a zone, and the store's do not. Give them as local times without one."
+        )
+
+
+def _by_position(stored: Table, new: Table) -> Seam:
+    if len(new.time) < len(stored.time):
+        raise InputError(
+            f"The store has {len(stored.time):,} samples and this input has {len(new.time):,}. Without times, "
+            "series are lined up from their first sample, so give them whole."
+        )
+    return Seam(new.time, map(Piece, new.sensors, (row for _, rows in new.blocks() for row in rows)), {})
+
+
+def _within_bounds(sensors: list[Sensor], clock: str, zone: str | None, stage: Stage) -> list[SameTimes]:
+    reading, (first, last) = stage.reading, zones.bounds(stage.reading, clock, zone)
+    sets = assemble.same_times(sensors, (first, last))
+    cutting = [f"--start {reading.start}"] * (stage.span[0] < first) + [f"--end {reading.end}"] * (
+        stage.span[1] > last
+    )
+    if not any(series.rows_and_times()[0].size for series in sets):
+        span = " to ".join(format_time(end, zone) for end in stage.span) if cutting else ""
+        raise InputError(
+            f"This input runs from {span}, and the store's {' and '.join(cutting)} leaves none of it. "
+            "Give the update a wider --start or --end."
+            if cutting
+            else "This input has no row with a time. Check --time-column."
+        )
+    for bound in cutting:
+        stage.notes.add(f"Left out the readings beyond {bound}. An update can be given a wider one.")
+    return sets
+
+
+def _ruler(stored: Table, sets: list[SameTimes], stage: Stage) -> axis.Ruler:
+    """The stored axis's own, since a day's readings may be too few to show one."""
+    times, zone, resample = stored.time.view("i8"), stored.timezone, stage.reading.resample
+    step = steps.rhythm_of("", times, zone, True).step
+    if resample:
+        ruler = axis.resampler(resample, zone)
+        if abs(ruler.step / step - 1) > 0.1 or not np.array_equal(ruler.times(ruler.slots(times)), times):
+            raise InputError(
+                f"--resample {resample} does not give the store's times, which are {format_step(step)} apart. "
+                "Leave it out, or start a new store."
+            )
+        stage.notes.add(f"Took means over {format_step(ruler.step)}.")
+        return ruler
+    for series in sets:
+        if (own := np.unique(series.rows_and_times()[1])).size > 2:
+            if (gap := int(np.median(np.diff(own)))) < 0.75 * step:
+                raise InputError(
+                    f"{series.name!r} has a step of {format_step(gap)}, and the store of {format_step(step)}. "
+                    f"Pass --resample {format_step(step).replace(' ', '')}."
+                )
+            if np.diff(own).min() > 1.5 * step:
+                stage.notes.tally("Sensors with a longer step than the store, and so with gaps", series.count)
+    return axis.ruler_for(step, [(times, 1)], zone)
+
+
+def _raw(series: SameTimes) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each sensor's name, times and readings, in the order of time."""
+    rows, times = series.rows_and_times()
+    order = np.argsort(times, kind="stable")
+    for bundle in series.bundles:
+        for i, sensor in enumerate(bundle.sensors):
+            yield sensor.name, times[order], bundle.values(i, i + 1)[0, rows[order]]
+
+
+def _continued(
+    name: str,
+    times: np.ndarray,
+    values: np.ndarray,
+    margin: tuple[np.ndarray, np.ndarray] | None,
+    ruler: axis.Ruler,
+    slots: np.ndarray,
+    registers: Registers,
+    stage: Stage,
+) -> tuple[Piece, tuple[np.ndarray, np.ndarray]]:
+    """A sensor's means or growth from its new readings and its stored margin together, and its margin after that."""
+    reading, (old_times, old) = stage.reading, margin or (times[:0], values[:0])
+    if not times.size:
+        return Piece(name, np.full(slots.size, np.nan)), (old_times, old)
+    known = ~np.isnan(values)
+    _, here, there = np.intersect1d(old_times, times[known], return_indices=True)
+    wrong = np.flatnonzero(np.abs(old[here] - values[known][there]) > 0)
+    difference = next(((old_times[here[i]], old[here[i]], values[known][there[i]]) for i in wrong), None)
+    stays = ~np.isin(old_times, times[known])
+    first, last = ruler.slots(times)[[0, -1]]
+    old_slots = ruler.slots(old_times) if old_times.size else old_times
+    used = stays & margins.near(old_slots, first, last + reading.cumulative, reading)
+
+    scratch, both = Scratch(), np.r_[old[used], values]
+    at, filled = scratch.keep(np.r_[old_times[used], times]), scratch.keep(~np.isnan(both))
+    group = Group("", None, [name], UTC, at, filled, [scratch.keep(both[None])])
+    (series,) = assemble.same_times([Sensor(name, [(group, 0)])], (EARLIEST, LATEST))
+    quiet = replace(stage, notes=Notes())  # that the margin repeats a time is no news
+    row = next(aligned(series, ruler, slots, UTC, registers, quiet))[0]
+    start, stop = int(np.searchsorted(slots, first)), int(np.searchsorted(slots, last, "right"))
+    row = np.where(
+        (np.arange(slots.size) >= start) & (np.arange(slots.size) < stop + reading.cumulative), row, np.nan
+    )
+
+    piece = Piece(name, row, _unsure(times, values, ruler, slots, reading), difference=difference)
+    if ruler.bins:
+        completed = np.flatnonzero(np.isin(slots, old_slots[[0, -1]])) if old_slots.size else ()
+        piece = replace(piece, binned=True, completed=tuple(completed))
+    times, values = np.r_[old_times[stays], times], np.r_[old[stays], values]
+    ends = margins.ends(times, ruler, reading)
+    return piece, (times[ends], values[ends])
+
+
+def _unsure(
+    times: np.ndarray, values: np.ndarray, ruler: axis.Ruler, slots: np.ndarray, reading: Reading
+) -> tuple[int, ...]:
+    """The samples that these readings do not settle by themselves, so that they cannot contradict the store there."""
+    own, found = ruler.slots(times), []
+    if reading.cumulative:  # whether a fall is a reset or a roll-over depends on what else the register did
+        known = ~np.isnan(values)
+        found += own[known][1:][np.diff(values[known]) < 0].tolist()
+    if ruler.bins:
+        step = int(np.median(np.diff(times))) if times.size > 1 else 1
+        before, after = ruler.slots(times[[0, -1]] + [-step, step])
+        found += [end for end, beyond in ((own[0], before), (own[-1], after)) if beyond == end]
+        found += [own[0], own[-1] + 1] if reading.cumulative else []
+    return tuple(np.flatnonzero(np.isin(slots, found)).tolist())

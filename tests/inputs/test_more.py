@@ -1,0 +1,166 @@
+"""A table that is read in pieces equals the one that is read at once."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from mint_dask import InputError
+from mint_dask.inputs import read
+from mint_dask.inputs.more.merge import merge
+from mint_dask.settings import Reading
+
+
+def frame(rows=600, freq="h", count=3, start="2024-03-10", tz=None):
+    index = pd.date_range(start, periods=rows, freq=freq, name="time", tz=tz)
+    values = np.random.default_rng(0).integers(1, 99, (rows, count)) / 7
+    return pd.DataFrame(values, index, [f"s{i}" for i in range(count)])
+
+
+def added(table, data, own=None, overrule=False, **given):
+    return merge(table, data, Reading.of(**own or {}), Reading.of(**given), overrule)
+
+
+def assert_same(table, other):
+    assert (table.sensors, table.timezone) == (other.sensors, other.timezone)
+    np.testing.assert_array_equal(table.time, other.time)
+    np.testing.assert_allclose(table.rows(0, 99), other.rows(0, 99), rtol=1e-12)
+
+
+def cube(data):
+    return xr.DataArray(data.rename_axis(columns="sensor"))
+
+
+SHOP = frame(1500).between_time("08:00", "19:00")
+CASES = {
+    "hourly": (frame(), {}),
+    "across a clock change": (frame(tz="Europe/Paris"), {}),
+    "daily": (frame(200, "D", tz="Europe/Paris"), {}),
+    "monthly": (frame(120, "MS"), {}),
+    "closed at night": (SHOP, {}),
+    "holes": (frame().drop(frame().index[[5, 300, 301, 590]]), {}),
+    "means": (frame(900, "10min"), {"resample": "1h"}),
+    "daily means": (frame(2000, tz="Europe/Paris"), {"resample": "1d"}),
+    "means of a wide array": (frame(500, "10min", 40), {"resample": "1h"}),
+    "registers": ((frame(900).cumsum() + 5500) % 10_000, {"cumulative": True}),
+    "registers in bins": (frame(1500, "15min").cumsum(), {"cumulative": True, "resample": "1h"}),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_pieces_in_any_order_give_the_whole_and_repeats_add_nothing(case):
+    (data, own), rng = CASES[case], np.random.default_rng(1)
+    form = cube if "array" in case else pd.DataFrame
+    low, high = len(data) // 3 + 1, 2 * len(data) // 3 + 2
+    table, pieces = read(form(data[low:high]), Reading.of(**own)), []
+    for size in (1, 2, 7, 24, len(data)):
+        overlap = rng.choice([0, 0, 1, 9])
+        pieces += [data[high - overlap : high + size], data[max(low - size, 0) : low + overlap]]
+        low, high = max(low - size, 0), high + size
+        for piece in pieces[-2:]:
+            table = added(table, form(piece), own).table
+        assert_same(table, read(form(data[low:high]), Reading.of(**own)))
+    assert [i for i, piece in enumerate(pieces) if added(table, form(piece), own).adds] == []
+
+
+def test_new_sensors_leave_the_others_unchanged_and_later_time_leaves_none():
+    data = frame(count=5)
+    table = read(data.iloc[:500, :3], Reading.of())
+    assert added(table, data.iloc[:500, 2:]).unchanged == {"s0", "s1", "s2"}
+    both = added(table, data.iloc[:, 1:])
+    assert both.unchanged == set()
+    assert_same(both.table, read(data.assign(s0=data.s0[:500]), Reading.of()))
+
+
+@pytest.mark.parametrize("own", [{}, {"resample": "2h"}, {"cumulative": True}], ids=str)
+@pytest.mark.parametrize("row", [300, 598])
+def test_another_reading_is_refused_by_name_unless_it_may_replace(own, row):
+    data = frame().cumsum()
+    table, other = read(data, Reading.of(**own)), data.copy()
+    other.iloc[row, 1] += 0.125
+    with pytest.raises(InputError, match=rf"first for 's1' at {data.index[row]:%Y-%m-%d %H:%M}: .*--replace"):
+        added(table, other[280:], own)
+    replaced = added(table, other[280:], own, overrule=True)
+    assert replaced.unchanged == {"s0", "s2"}
+    assert_same(replaced.table, read(other, Reading.of(**own)))
+
+
+def test_a_gap_is_filled_and_an_empty_cell_erases_nothing():
+    data = frame()
+    gappy = data.mask(data > 13)
+    assert_same(added(read(gappy, Reading.of()), data.mask(data < 2)).table, read(data, Reading.of()))
+
+
+def test_the_stores_choice_of_sensors_and_times_applies_and_can_be_widened():
+    data, own = frame(count=4), {"sensors": ("s0", "s1", "s3"), "exclude": "s3", "end": "2024-03-20"}
+    table = read(data, Reading.of(**own))
+    assert not added(table, data[["s1", "s2"]], own).adds
+    with pytest.raises(InputError, match="--end 2024-03-20 leaves none of it"):
+        added(table, data.loc["2024-03-21"], own)
+    assert_same(added(table, data, own, end="2025").table, read(data[["s0", "s1"]], Reading.of()))
+    with pytest.raises(InputError, match="name them with --sensors"):
+        added(table, data[["s2"]], own)
+    assert added(table, data[["s2"]], own, sensors="s2").table.sensors == ("s0", "s1", "s2")
+
+
+def test_what_the_first_files_settled_holds_for_one_more(tmp_path):
+    data = frame(24 * 24)  # its last day is 02/04/2024, which alone could be in February
+    for part, rows in (("2023", data[:-48]), ("2024", data[-48:-24]), ("2025", data[-24:])):
+        for name in data:
+            rows[name].rename("value").to_csv(tmp_path / f"{name}_{part}.csv", date_format="%d/%m/%Y %H:%M")
+    table = added(read(tmp_path / "*2023.csv", Reading.of()), tmp_path / "*2024.csv").table
+    for name in data:
+        table = added(table, tmp_path / f"{name}_2025.csv").table
+    assert_same(table, read(data, Reading.of()))
+
+
+def test_one_row_of_a_wide_or_a_long_file_is_added(tmp_path):
+    data = frame(60, "D")
+    data[-2:-1].to_csv(tmp_path / "wide.csv")
+    data[-1:].rename_axis(columns="sensor").stack().rename("value").to_csv(tmp_path / "long.csv")
+    table = added(read(data[:-2], Reading.of()), tmp_path / "wide.csv").table
+    assert_same(added(table, tmp_path / "long.csv").table, read(data, Reading.of()))
+
+
+def test_series_without_times_keep_their_names_and_are_given_whole(tmp_path):
+    values = frame().to_numpy().T
+    (tmp_path / "names").write_text("a\nb\nc\n")
+    named = Reading.of(names=tmp_path / "names")
+    table = read(values[:, :500], named)
+    assert_same(added(table, values).table, read(values, named))
+    with pytest.raises(InputError, match="give them whole"):
+        added(table, values[:, 500:])
+
+
+def test_metadata_is_kept_and_completed():
+    data = cube(frame()).assign_coords(lanes=("sensor", [2, 3, 4]))
+    table = read(data[:, :2], Reading.of())
+    assert added(table, data[:, 2:]).table.metadata["lanes"].tolist() == [2, 3, 4]
+    more = added(table, frame()[["s2"]], metadata=pd.DataFrame({"id": ["s2"], "road": ["A1"]})).table.metadata
+    np.testing.assert_array_equal(more["lanes"], [2, 3, np.nan])
+    assert more["road"].tolist() == ["", "", "A1"]
+
+
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (frame(tz="UTC"), "have a zone"),
+        (frame().to_numpy().T, "has dates, and this input has none"),
+        (frame(96, "15min", start="2024-04-04"), "Pass --resample 1h"),
+        (frame(24, start="2024-04-04").add_prefix("x"), "none of the store's sensors and none of its times"),
+    ],
+    ids=["zone", "no dates", "finer", "other names"],
+)
+def test_what_does_not_fit_is_refused(data, reason):
+    with pytest.raises(InputError, match=reason):
+        added(read(frame(), Reading.of()), data)
+
+
+def test_a_finer_input_is_added_with_the_resample_that_its_refusal_names():
+    table, finer = read(frame(), Reading.of()), frame(96, "15min", start="2024-04-04")
+    assert_same(
+        added(table, finer, resample="1h").table,
+        read(pd.concat([frame(), finer.resample("h").mean()]), Reading.of()),
+    )
+    with pytest.raises(InputError, match="does not give the store's times"):
+        added(table, finer, resample="2h")
