@@ -15,7 +15,7 @@ from mint_dask.inputs.routine import DAY
 from mint_dask.report import packing
 from mint_dask.result import Source
 
-# A value takes up to 1.6 bytes of the page.
+# A value takes up to 1.5 bytes of the page.
 MOST_LEVELS = 3_300_000
 MOST_SAMPLES = 2_500_000
 MOST_SENSORS = 500  # that are read from the store
@@ -88,7 +88,7 @@ def _table(
     values: np.ndarray, rows: Sequence[int], times: np.ndarray, slots: int, week: int, unit: str
 ) -> dict[str, Any]:
     shape = {"rows": list(rows), "slots": slots, "week": week, "unit": unit, "times": _times(times)}
-    return shape | packing.matrix(values, 2000 if values.size <= _FEW else 250)
+    return shape | packing.matrix(values, 2000 if values.size <= _FEW else 150)
 
 
 def _times(times: np.ndarray) -> list[int]:

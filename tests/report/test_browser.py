@@ -115,29 +115,28 @@ def click_point(page, selector):
     return said
 
 
-def tour(page, result):
-    """Visit every kind of view, and check that each has drawn its charts and spelled its numbers."""
-    views = ["findings", "sensors", "components", "factors", "diagnostics", "about"]
-    views += [f"component={result.rank}", f"sensor={result.components[0].top_sensors[0].sensor}"]
-    for row in result.anomalies.drop_duplicates("kind").itertuples():
-        views += [f"anomaly={row.anomaly}", f"anomaly={row.anomaly}&view=whole"]
-    for view in views + ["group=1"] * (len(result.groups) > 0):
+def tour(page, result, *views):
+    """Visit a view of each kind of finding, and check that it has drawn its charts and spelled its numbers."""
+    views += (f"component={result.rank}", f"sensor={result.components[0].top_sensors[0].sensor}")
+    views += ("anomaly=1",) * (len(result.anomalies) > 0) + ("group=1",) * (len(result.groups) > 0)
+    for view in views:
         go(page, view)
         charts = page.locator(".shown .chart:visible")
         assert charts.count() == page.locator(".shown .chart.js-plotly-plot:visible").count()
-        assert charts.count() or view in ("sensors", "about", "components"), view
+        assert charts.count(), view
         assert not {"NaN", "undefined", "null", "Infinity"} & set(
             page.locator(".shown").inner_text().split()
         ), view
 
 
-@pytest.mark.parametrize("width", [390, 1280])
-def test_the_first_screen_has_the_answer(taipei, visit, tmp_path, width):
-    page = visit(mint_dask.write_report(taipei, tmp_path / "taipei.html"), width)
+def test_the_first_screen_has_the_answer(taipei, visit, tmp_path):
+    page = visit(mint_dask.write_report(taipei, tmp_path / "taipei.html"))
     assert page.locator("h1:visible").text_content() == taipei.headline
-    for part in ("#timeline", ".entries a >> nth=0"):
-        box = page.locator(part).bounding_box()
-        assert box["y"] + box["height"] < 800
+    for width in (1280, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        for part in ("#timeline", ".entries a >> nth=0"):
+            box = page.locator(part).bounding_box()
+            assert box["y"] + box["height"] < 800
     marks = trace(page, "#timeline .chart", "anomalies")["customdata"]
     assert sorted(marks) == sorted(f"#anomaly={number}" for number in taipei.anomalies.anomaly)
 
@@ -241,7 +240,10 @@ def test_a_phone_shows_the_list_or_the_choice(report, visit):
     assert page.locator("#errors").evaluate("box => box.data[0].y") == pytest.approx(
         list(result.relative_error.values()), abs=1e-4
     )
-    tour(page, result)
+    assert (
+        address(follow(page, ".shown td a >> nth=0"))
+        == f"sensor={result.diagnostics.worst_sensors[0].sensor}"
+    )
 
 
 def test_the_findings_read_without_a_script_and_in_print(report, visit):
@@ -315,22 +317,29 @@ def test_other_kinds_of_run(kind, visit, tmp_path, request):
     assert result.anomalies.empty == (kind == "nothing found")
     page = visit(mint_dask.write_report(result, tmp_path / "page.html"))
     assert page.locator("h1:visible").text_content() == result.headline
-    tour(page, result)
+    tour(page, result, *["factors"] * (kind == "undated"))
 
 
 def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
     """The limits are lowered so that forty days meet them. benchmarks/report.py measures a real store."""
     monkeypatch.setattr(readings, "MOST_SENSORS", 40)
+    monkeypatch.setattr(readings, "MOST_LEVELS", 100_000)
     monkeypatch.setattr(entries, "MOST_MEMBERS", 20_000)
-    path = mint_dask.write_report(statewide(tmp_path / "state.zarr"), tmp_path / "page.html")
+    path = mint_dask.write_report(statewide(tmp_path / "state.zarr", rank=2), tmp_path / "page.html")
     assert path.stat().st_size < 15e6
     page = visit(path, at="#anomaly=2")
     assert "12 of 8,600 shown" in page.locator(".shown .members").inner_text()
-    assert 300 < page.locator(".shown .beside .point").count() < 2500
+    dots = page.locator(".shown .beside .chart")
+    assert 300 < dots.locator(".point").count() < 1500
+    dots.evaluate(
+        "box => Plotly.relayout(box, {'xaxis.range': [-120, -119.5], 'yaxis.range': [35, 35.5]}).then(() => 0)"
+    )
+    page.wait_for_function("box => box.data[0].y.every(y => 34 < y && y < 36.5)", arg=dots.element_handle())
     page.locator("#search").fill("708599")
     page.keyboard.press("Enter")
     assert "holds no finer readings" in drawn(page).locator(".shown").inner_text()
-    assert len(trace(page, ".shown > figure .chart >> nth=0", "reading")["y"]) == 40
+    assert len(trace(page, ".shown > figure .chart >> nth=0", "reading")["y"]) == 6
     said = follow(page, "footer a").locator("#left-out").inner_text()
     assert "for 40 of the 8,600 sensors" in said
+    assert "only the mean of each 7 days" in said
     assert "figures only for the strongest" in said

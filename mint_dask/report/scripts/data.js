@@ -56,6 +56,7 @@ function readingsTable(name) {
 const data = JSON.parse(await unpackText("data"));
 const { names, metadata, places } = data.sensors;
 const rowOf = new Map(names.map((name, row) => [name, row]));
+const cycleTimes = timesOf(data.overall.times);
 const levels = readingsTable("levels"), samples = readingsTable("samples");
 
 // An entry's columns have figures for only its first members. The rest come as steps from row to row.

@@ -6,7 +6,7 @@ const MOST_CHIPS = 7;
 function viewsOf(entry) {
   const whole = ["Whole period", { view: "whole" }], at = (time) => ({ at: momentInAddress(time) });
   if (entry.kind === "anomaly") {
-    const [start, end] = entry.spans[0], edge = (levels.times[1] - levels.times[0]) / 2;
+    const [start, end] = entry.spans[0], edge = (cycleTimes[1] - cycleTimes[0]) / 2;
     const ends = isLong([start, end]) ? [["Its start", at(start + edge)], ["Its end", at(end - edge)]] : [];
     return [["Around it", {}], ...ends, whole];
   }

@@ -45,7 +45,7 @@ function showSensors(section, choice) {
 }
 
 /** How to draw each section that needs it. A new section needs a link in the header, and perhaps a line here. */
-const SECTIONS = { findings: explore, components: explore, sensors: showSensors, factors: drawFactors, diagnostics: drawErrors };
+const SECTIONS = { findings: explore, components: explore, sensors: showSensors, factors: drawFactors, diagnostics: drawDiagnostics };
 
 let before = null, routes = 0;
 

@@ -46,7 +46,10 @@ function drawFactors(section) {
   ]);
 }
 
-function drawErrors(section) {
+function drawDiagnostics(section) {
+  for (const name of section.querySelectorAll("td.name > bdi")) {
+    name.replaceWith(link(address({ sensor: name.textContent }), name.cloneNode(true)));
+  }
   const { ranks, errors, rank } = data.factors, used = (yes, no) => ranks.map((one) => (one === rank ? yes : no));
   const trace = {
     x: ranks, y: errors, mode: "lines+markers+text", text: used("used", ""), textposition: "top right", cliponaxis: false,

@@ -51,7 +51,9 @@ async function drawReadings(figure, row, view, { entry, title, small, clicked })
   if (figure.turn !== turn) return;
   if (average) found = averaged(table, found);
 
-  const x = found.times.map(moment), step = table.step(row), tone = entry?.tone ?? "ink";
+  // A mean day has times of day. Any other mean cycle has only the places in it.
+  const timed = !average || data.cycle === "day";
+  const x = timed ? found.times.map(moment) : range(1, table.slots + 1), step = table.step(row), tone = entry?.tone ?? "ink";
   const line = (name, values, color, width) => ({
     name, x, y: values.map((value) => +(Math.round(value / step) * step).toPrecision(15)), line: { color, width },
     mode: x.length <= 60 && name === "reading" && table.slots === 1 ? "lines+markers" : "lines", marker: { size: 4 },
@@ -62,7 +64,8 @@ async function drawReadings(figure, row, view, { entry, title, small, clicked })
     band(found), line("usual", found.usual, colour("grey"), dense ? 0.7 : 1),
     line("reading", found.now, colour(tone), dense ? 1.2 : 1.8),
   ];
-  const width = figure.clientWidth || 360, ticks = average && data.dated && { tickformatstops: [], tickformat: "%H:%M", hoverformat: "%H:%M" };
+  const width = figure.clientWidth || 360, format = timed ? "%H:%M" : ",d";
+  const ticks = average && { type: timed ? "date" : "linear", tickformatstops: [], tickformat: format, hoverformat: format };
   const layout = {
     height: small ? 120 : 220, hovermode: "x unified", yaxis: valueAxis({ nticks: small ? 4 : 6 }),
     xaxis: timeAxis({

@@ -75,7 +75,7 @@ function groupTraces(groups) {
 /** `anomalies` are those that the list shows, and `chosen` is the entry to mark. */
 function drawTimeline(figure, anomalies, chosen) {
   const groups = entriesOf("group").filter((group, i) => i < MOST_LANES || group === chosen);
-  const { relative, values } = data.overall, times = timesOf(data.overall.times);
+  const { relative, values } = data.overall, times = cycleTimes;
   const scale = anomalies.length ? anomalyScale(anomalies) : null, width = figure.clientWidth || 360;
   const rows = [scale ? HEIGHTS.anomalies : 0, scale ? HEIGHTS.overall : HEIGHTS.anomalies, groups.length * HEIGHTS.lane];
   const tops = runningSums([0, ...rows.map((row) => row && row + HEIGHTS.gap)]), total = tops[3] - HEIGHTS.gap;
@@ -88,7 +88,7 @@ function drawTimeline(figure, anomalies, chosen) {
       showgrid: true, gridcolor: colour("line"), hoverformat: timeFormat(times[1] - times[0]), nticks: Math.round(width / 70),
     }),
     yaxis2: valueAxis({
-      domain: domain(1), showgrid: !scale, zeroline: true, zerolinecolor: colour("pale"), tickformat: relative ? "+.0%" : "",
+      domain: domain(1), showgrid: !scale, zeroline: true, zerolinecolor: colour("pale"), tickformat: relative ? "+.2~%" : "",
       ...(scale && { tickvals: [0], ticktext: ["Overall"] }),
     }),
     shapes: chosen ? chosen.spans.map((span) => shading(span, chosen.tone)) : [],
