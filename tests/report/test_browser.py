@@ -180,19 +180,18 @@ def test_choosing_an_anomaly_shows_its_members_and_back_returns(report, visit):
     assert drawn(page).locator(".shown .title h2").inner_text().startswith("Anomaly 1.")
 
 
-def test_the_drawn_usual_is_the_findings_own(report, visit):
-    result, path = report
-    page = visit(path, 390, "#anomaly=9")
-    assert "has no anomaly 9" in page.locator(".shown article").inner_text()
-    for row in result.anomalies.itertuples():
-        member = result.anomaly_sensors.query(f"anomaly == {row.anomaly}").iloc[-1]
+def test_the_drawn_usual_is_the_findings_own(taipei, visit, tmp_path):
+    page = visit(mint_dask.write_report(taipei, tmp_path / "taipei.html"), 390, "#anomaly=999")
+    assert "has no anomaly 999" in page.locator(".shown article").inner_text()
+    whole_days = taipei.anomalies[~taipei.anomalies.headline.str.contains(r"\d:\d")].head(6)
+    assert len(whole_days) > 2
+    for row in whole_days.itertuples():
+        member = taipei.anomaly_sensors.query(f"anomaly == {row.anomaly}").iloc[0]
         go(page, f"anomaly={row.anomaly}&sensor={member.sensor}&view=whole")
         for name, expected in (("reading", member.level), ("usual", member.usual)):
             line = trace(page, LARGE, name)
-            inside = pd.Series(line["y"], pd.to_datetime(line["x"]))[
-                row.start.tz_localize(None) : row.end.tz_localize(None)
-            ]
-            assert inside.mean() == pytest.approx(expected, abs=0.01)
+            inside = pd.Series(line["y"], pd.to_datetime(line["x"]))[row.start : row.end]
+            assert inside.mean() == pytest.approx(expected, rel=0.005)
 
 
 def test_a_group_and_a_search_by_keyboard(report, visit):

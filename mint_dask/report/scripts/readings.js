@@ -37,15 +37,14 @@ function band({ times, low, high }) {
  */
 async function drawReadings(figure, row, view, { entry, title, small, clicked }) {
   const anomalies = entriesWith(row).filter((one) => one.kind === "anomaly");
-  const shaded = entry ? [entry] : anomalies, spans = (entries) => entries.flatMap((one) => one.spans);
+  const shaded = entry ? [entry] : anomalies;
   const average = view.average && hasSamples(row);
   let [table, cycles] = around(row, view.span, small);
   if (average) {
     const inside = marked((table = samples), entry.spans);
     cycles = range(0, table.cycles).filter((cycle) => inside[cycle]);
   }
-  const routines = entry && !entry.lasting ? anomalies.filter((one) => one.lasting) : [];
-  const peers = peerFinder(table, spans(shaded), spans(routines));
+  const peers = peerFinder(table, shaded.flatMap((one) => one.spans), entry && !entry.lasting ? anomalies : []);
   const turn = (figure.turn = Symbol());
   let found = await compared(table, row, cycles, peers);
   if (figure.turn !== turn) return;

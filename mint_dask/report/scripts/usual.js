@@ -1,4 +1,4 @@
-// What a sensor usually reads. This is the rule of findings/levels.py, applied to each slot of a cycle.
+// What a sensor usually reads. This is the rule of findings/anomalies.py, applied to each slot of a cycle.
 
 const PEERS_A_SIDE = 5;
 
@@ -27,10 +27,11 @@ function marked(table, spans) {
 
 /**
  * A function that gives the cycles which a cycle is compared with: the nearest of its weekday on both sides.
- * No cycle in `skipped` is one. Each of `routines` is a lasting anomaly, and peers across its ends are a last resort.
+ * No cycle in `skipped` is one. Those in a brief one of `anomalies`, or across an end of a lasting one, are a last resort.
  */
-function peerFinder(table, skipped, routines) {
-  const skip = marked(table, skipped), insides = routines.map((span) => marked(table, [span]));
+function peerFinder(table, skipped, anomalies) {
+  const skip = marked(table, skipped), odd = marked(table, anomalies.flatMap((one) => (one.lasting ? [] : one.spans)));
+  const insides = anomalies.filter((one) => one.lasting).map((one) => marked(table, one.spans));
   return (cycle) => {
     const peers = [];
     for (const step of [-table.week, table.week]) {
@@ -38,7 +39,7 @@ function peerFinder(table, skipped, routines) {
         if (!skip[c]) { peers.push(c); left--; }
       }
     }
-    const alike = peers.filter((peer) => insides.every((inside) => inside[peer] === inside[cycle]));
+    const alike = peers.filter((peer) => !odd[peer] && insides.every((inside) => inside[peer] === inside[cycle]));
     return alike.length ? alike : peers;
   };
 }
