@@ -102,6 +102,7 @@ def search(
         )
         readings = reader(cycles)
         dated = [timing.in_samples(anomaly, readings, cycles) for anomaly in anomalies]
+        dated.sort(key=lambda anomaly: -anomaly.score)  # narrowing one can cost it members
         found = groups.find_groups(judged.summary, shapes.week, _GROUPS_SHARE * false_alarms, seed)
         readings = readings if shapes is cycles else reader(shapes)
         stuck, amount = judged.evidence.stuck, judged.evidence.amount
