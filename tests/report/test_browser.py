@@ -234,8 +234,9 @@ def test_a_phone_shows_the_list_or_the_choice(report, visit):
     assert page.locator(LARGE).bounding_box()["y"] < 500
     follow(page, ".shown .back")
     assert page.evaluate("document.activeElement.hash") == "#anomaly=3"
-    for name in ("Components", "Factors", "Diagnostics"):
+    for name in ("About", "Components", "Factors", "Diagnostics"):
         assert follow(page, f"nav a:text('{name}')").locator(".shown").get_attribute("id") == name.lower()
+        assert page.evaluate("scrollY") == 0
     assert page.locator("#errors").evaluate("box => box.data[0].y") == pytest.approx(
         list(result.relative_error.values()), abs=1e-4
     )
