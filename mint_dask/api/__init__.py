@@ -67,6 +67,8 @@ def run(
         What labels the anomalies, as in `load`. The store keeps the holidays and the calendars' entries.
     rank : int or (int, int), optional
         The number of components, or an inclusive range to choose from. The default is (2, 8).
+    tucker : (int, int), optional
+        Add a Tucker fit with this sensor rank and this time rank, as `Result.tucker`.
     top, score
         How many sensors, intervals and events a component lists, and how its intervals are picked.
     missing, max_missing, flat

@@ -37,6 +37,22 @@ class Fit:
         return len(self.weight)
 
 
+@dataclass(frozen=True)
+class Tucker:
+    """T / norm ≈ Σ core[s, a, b] · A[:, s] ⊗ B[:, a] ⊗ C[:, b], where A, B and C have orthonormal columns.
+
+    Each factor's columns are in falling order of the part of the core that they carry, and peak upwards. The
+    slices are symmetric, so B and C are usually equal.
+    """
+
+    core: np.ndarray  # (S, R, R)
+    sensor_loading: np.ndarray  # (N, S), A
+    time_a_loading: np.ndarray  # (k, R), B
+    time_b_loading: np.ndarray  # (k, R), C
+    relative_error: float  # against the whole tensor
+    norm: float  # ‖T‖
+
+
 def sensor_weights(overlap: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Least squares for slices Lᵢ ≈ B·diag(aᵢ)·Cᵀ, given overlap[i, r] = bᵣᵀLᵢcᵣ, of shape (N, R).
 

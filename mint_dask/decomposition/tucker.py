@@ -1,33 +1,15 @@
 """Tucker decomposition of the compressed tensor."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import tensorly
 from tensorly.decomposition import tucker as higher_order_iteration
 
 from mint_dask.decomposition import compress
 from mint_dask.decomposition.cpd import ROUNDS, peak_sign, total_energy
-from mint_dask.decomposition.model import Compressed, relative_residual
+from mint_dask.decomposition.model import Compressed, Tucker, relative_residual
 from mint_dask.errors import InputError
 
 _TOLERANCE = 1e-6  # on the change in relative error. TensorLy's own 1e-4 can stop on a plateau
-
-
-@dataclass(frozen=True)
-class Tucker:
-    """T / norm ≈ Σ core[s, a, b] · A[:, s] ⊗ B[:, a] ⊗ C[:, b], where A, B and C have orthonormal columns.
-
-    Each factor's columns are in falling order of the part of the core that they carry, and peak upwards. The
-    slices are symmetric, so B and C are usually equal.
-    """
-
-    core: np.ndarray  # (S, R, R)
-    sensor_loading: np.ndarray  # (N, S), A
-    time_a_loading: np.ndarray  # (k, R), B
-    time_b_loading: np.ndarray  # (k, R), C
-    relative_error: float  # against the whole tensor
-    norm: float  # ‖T‖
 
 
 def check_ranks(ranks: tuple[int, int], sensors: int, pixels: int) -> None:

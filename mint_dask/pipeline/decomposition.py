@@ -12,7 +12,7 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.clusters import Pool
 from mint_dask.decomposition import compress
-from mint_dask.decomposition.model import Compressed, Fit
+from mint_dask.decomposition.model import Compressed, Fit, Tucker
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.gpu.tasks import mint_gpu_compress, mint_gpu_gram
@@ -42,7 +42,8 @@ def stored_compression(store: Location, run: Manifest) -> Compressed | None:
 
 
 def _vectors(run: Manifest) -> int:
-    return compress.time_vectors(run.settings["pixels"], run.settings["rank"][1])
+    _, time_rank = run.settings["tucker"] or (0, 0)
+    return compress.time_vectors(run.settings["pixels"], max(run.settings["rank"][1], time_rank))
 
 
 @one_blas_thread()
@@ -56,6 +57,15 @@ def fit_model(compressed: Compressed, ranks: Sequence[int], seed: int) -> tuple[
     for note in notes:
         feedback.notice(note)
     return fit, notes
+
+
+@one_blas_thread()
+def fit_tucker(compressed: Compressed, ranks: Sequence[int] | None, seed: int) -> Tucker | None:
+    if ranks is None:
+        return None
+    from mint_dask.decomposition.tucker import tucker
+
+    return tucker(compressed, (ranks[0], ranks[1]), seed)
 
 
 @one_blas_thread()

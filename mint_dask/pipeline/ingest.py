@@ -28,6 +28,10 @@ def read(
     said = table.describe()
     feedback.notice("\n".join(said))
     shape = plan_run(table, settings, stored.settings if stored else None)
+    if settings.tucker:
+        from mint_dask.decomposition.tucker import check_ranks
+
+        check_ranks(settings.tucker, len(table.sensors) - len(shape.excluded), shape.grid.pixels)
     for note in (note for note in shape.notes if note not in said):
         feedback.notice(note)
     return table, *_describe(table, shape, settings, [*dict.fromkeys([*said, *shape.notes])]), shape

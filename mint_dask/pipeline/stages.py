@@ -15,7 +15,7 @@ from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
-from mint_dask.store import calendar, findings, fits, tensor, updates
+from mint_dask.store import calendar, findings, fits, tensor, tucker, updates
 from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
@@ -125,10 +125,12 @@ def compress(job: Job) -> Compressed:
 
 
 def decompose(job: Job, compressed: Compressed) -> None:
-    """On the driver, fit the CP model and store its factors."""
-    settings = {name: job.manifest.settings[name] for name in ("rank", "top", "score", "seed")}
+    """On the driver, fit the CP model, and Tucker if it was asked for, and store their factors."""
+    settings = {name: job.manifest.settings[name] for name in ("rank", "top", "score", "seed", "tucker")}
     fit, notes = decomposition.fit_model(compressed, settings["rank"], settings["seed"])
     centres = job.labels.time[job.grid.centres]
+    also = decomposition.fit_tucker(compressed, settings["tucker"], settings["seed"])
+    tucker.write(job.store, also, job.labels, centres)
     fits.write_fit(job.store, fits.StoredFit(fit, settings, notes), job.labels, centres)
 
 

@@ -1,5 +1,6 @@
 """What the page says, and the data that its script draws. Both are cut to a size that suits any number of sensors."""
 
+import base64
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -67,6 +68,7 @@ def of(findings: Findings) -> dict[str, Any]:
         "cautions": [warning for warning in findings.warnings if warning.code not in _ON_THE_FIT],
         "fit_cautions": [warning for warning in findings.warnings if warning.code in _ON_THE_FIT],
         "example": example,
+        "tucker": _tucker_image(source),
         "settings": _settings(source),
         "notes": [without_places(note) for note in source.notes],
         "excluded": excluded,
@@ -74,6 +76,14 @@ def of(findings: Findings) -> dict[str, Any]:
         "versions": source.versions,
         **_blocks(data | held.data),
     }
+
+
+def _tucker_image(source: Source) -> str | None:
+    if source.tucker is None:
+        return None
+    from mint_dask.report import figures, tucker
+
+    return base64.b64encode(figures.as_png(tucker.figure(source, source.tucker))).decode()
 
 
 def _blocks(data: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
-from mint_dask.report import drawing, finding_drawing, views
+from mint_dask.report import drawing, finding_drawing, tucker, views
 from mint_dask.report.fonts import literal
 from mint_dask.report.views import MOST_EVENTS
 from mint_dask.result import Findings, Source
@@ -47,6 +47,9 @@ def figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
     figure = Figure((5, 3.5), layout="constrained")
     drawing.error_curve(figure.add_subplot(), source)
     yield "errors", figure
+
+    if source.tucker:
+        yield "tucker", tucker.figure(source, source.tucker)
 
 
 def _component(source: Source, component: Component) -> Figure:

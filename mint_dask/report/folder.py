@@ -62,13 +62,20 @@ def export(
     with output.writing(path):
         path.mkdir(parents=True, exist_ok=True)
     encode = tables.as_csv if format == "csv" else tables.as_parquet
-    files = {f"{name}.{format}": encode(table) for name, table in tables.tables(findings).items()}
+    made, source = tables.tables(findings), findings.source
+    if source.tucker:
+        from mint_dask.report import tucker
+
+        made |= tucker.tables(source, source.tucker)
+    files = {f"{name}.{format}": encode(table) for name, table in made.items()}
     if figures:
         from mint_dask.report import figures as drawn
 
         files |= {f"{name}.png": drawn.as_png(figure) for name, figure in drawn.figures(findings)}
     said = [(anomaly.headline, anomaly.score) for anomaly in findings.anomalies]
-    version = _digest(json.dumps(plain([said, findings.groups, findings.components])).encode())
+    version = _digest(
+        json.dumps(plain([said, findings.groups, findings.components, source.settings["tucker"]])).encode()
+    )
     with output.writing(path):
         _place(path, files, version, overwrite)
     return [path / name for name in files]

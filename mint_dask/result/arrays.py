@@ -11,6 +11,7 @@ from mint_dask.result.source import Source
 from mint_dask.store import groups, labelled, schema, tensor, updates
 from mint_dask.store import series as stored_series
 from mint_dask.store.location import Location
+from mint_dask.store.tucker import numbering
 
 
 def factors(source: Source) -> xr.Dataset:
@@ -20,6 +21,21 @@ def factors(source: Source) -> xr.Dataset:
     return labelled.factors(
         source.fit, labelled.coordinates(labels.used_sensors, centres, labels.timezone, source.metadata)
     )
+
+
+def tucker(source: Source) -> xr.Dataset | None:
+    if (fit := source.tucker) is None:
+        return None
+    labels, described = source.labels, schema.VARIABLES[schema.TUCKER]
+    variables = {
+        name: (described[name].dims, getattr(fit, name), {"long_name": described[name].long_name})
+        for name in schema.TUCKER_ARRAYS
+    }
+    own = numbering(fit)
+    metadata = {name + "_" * (name in described): values for name, values in source.metadata.items()}
+    shared = labelled.coordinates(labels.used_sensors, labels.time[source.centres], labels.timezone, metadata)
+    attrs = {"relative_error": fit.relative_error, "norm": fit.norm}
+    return xr.Dataset(variables, shared | own, attrs).copy(deep=True)
 
 
 def low_rank(source: Source) -> xr.DataArray:

@@ -305,6 +305,13 @@ class Result:
         return arrays.factors(self._source)
 
     @property
+    def tucker(self) -> xr.Dataset | None:
+        """The Tucker fit's core and factors, labelled, or None unless the run was given `tucker`."""
+        from mint_dask.result import arrays
+
+        return arrays.tucker(self._source)
+
+    @property
     def tensor(self) -> xr.DataArray:
         """The (sensor, time_a, time_b) slices, read lazily. They are not yet divided by `factors.norm`."""
         from mint_dask.result import arrays

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mint_dask.decomposition.model import Fit
+from mint_dask.decomposition.model import Fit, Tucker
 from mint_dask.findings import events, typical
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.routine import Cycles
@@ -19,7 +19,7 @@ from mint_dask.result import enrichment
 from mint_dask.result.clock import DAY, WEEK, Clock
 from mint_dask.result.labels import Labeller
 from mint_dask.settings import Labelling
-from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor, updates
+from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor, tucker, updates
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.groups import DamagedError
 from mint_dask.store.location import Location
@@ -44,6 +44,7 @@ class Source:
     stored: StoredFindings | None = None
     calendar: calendars.Calendar = field(default_factory=calendars.Calendar)
     unexplained: bool = False
+    tucker: Tucker | None = None
     _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
     _followed: dict[int, int] = field(default_factory=dict, repr=False)
 
@@ -69,6 +70,7 @@ class Source:
             found,
             labelled_by,
             labelling.unexplained,
+            tucker=tucker.read(store),
         )
 
     @property

@@ -1,4 +1,4 @@
-"""Settings of the search for anomalies and groups, which a run has and the paper's trials do not."""
+"""Settings that a run has and the paper's trials do not: the search for anomalies and groups, and Tucker."""
 
 import datetime
 import numbers
@@ -8,13 +8,13 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from mint_dask.settings.base import Options
-from mint_dask.settings.method import duration_as_text, parse_duration
+from mint_dask.settings.method import MAX_RANK, duration_as_text, parse_duration
 
 _UNITS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1_000, "ms": 1}
 
 
 class Search(Options):
-    """Where the pixels lie, and how sure a finding has to be."""
+    """Where the pixels lie, and how sure a finding has to be, and whether Tucker is fitted too."""
 
     stride: int | str | None = Field(
         None,
@@ -29,6 +29,24 @@ class Search(Options):
         title="CHANCE",
         description="The chance that unrelated sensors give any anomaly or group.",
     )
+    tucker: tuple[int, int] | None = Field(
+        None,
+        title="SENSORS,TIMES",
+        description="Add a Tucker fit with these sensor and time ranks, like 4,6.",
+    )
+
+    @field_validator("tucker", mode="before")
+    @classmethod
+    def _tucker(cls, value: Any) -> tuple[int, int] | None:
+        if value is None:
+            return None
+        ranks = [
+            str(rank).strip()
+            for rank in (value if isinstance(value, list | tuple) else str(value).split(","))
+        ]
+        if len(ranks) != 2 or not all(rank.isdecimal() and 1 <= int(rank) <= MAX_RANK for rank in ranks):
+            raise ValueError(f"give a sensor rank and a time rank from 1 to {MAX_RANK}, like 4,6")
+        return int(ranks[0]), int(ranks[1])
 
     @field_validator("stride", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ from mint_dask.store import groups, schema
 from mint_dask.store.location import Location
 
 # The groups that a refit replaces, each with the arrays that stay as they are.
-_STAYING = {schema.INPUT: ("series",), schema.FINDINGS: (), schema.FACTORS: ()}
+_STAYING = {schema.INPUT: ("series",), schema.FINDINGS: (), schema.FACTORS: (), schema.TUCKER: ()}
 
 
 def readable(store: Location, name: str) -> Location:

@@ -7,8 +7,9 @@ FORMAT_VERSION = 2  # format 1 has only `input`, `tensor` and `factors`, and no 
 
 INPUT, TENSOR, COMPRESSED, FACTORS, LEASE = "input", "tensor", "compressed", "factors", "lease"
 EVIDENCE, FINDINGS, MANIFEST, MARGINS, CALENDAR = "evidence", "findings", "manifest", "margins", "calendar"
+TUCKER = "tucker"
 # Each comes before those that it is derived from.
-GROUPS = (FACTORS, FINDINGS, EVIDENCE, COMPRESSED, TENSOR, INPUT, MARGINS, CALENDAR)
+GROUPS = (FACTORS, TUCKER, FINDINGS, EVIDENCE, COMPRESSED, TENSOR, INPUT, MARGINS, CALENDAR)
 DRAFT = "draft"  # a folder for the groups that a refit is about to put in place
 UPDATE, FINISHED = (
     "update",
@@ -82,6 +83,17 @@ RESERVED = {
     *(dim for group in VARIABLES.values() for variable in group.values() for dim in variable.dims),
 }
 """Names that a metadata column cannot have. The groups below carry no metadata, so they take none away."""
+
+VARIABLES[TUCKER] = {
+    "core": Variable(("sensor_set", "profile_a", "profile_b"), "weights in the tensor scaled to norm 1"),
+    "sensor_loading": Variable(("sensor", "sensor_set"), "factor A, with orthonormal columns"),
+    "time_a_loading": Variable(("time_a", "profile_a"), "factor B, with orthonormal columns"),
+    "time_b_loading": Variable(("time_b", "profile_b"), "factor C, with orthonormal columns"),
+}
+TUCKER_ARRAYS = tuple(VARIABLES[TUCKER])
+VARIABLES[TUCKER] |= {
+    dim: Variable((dim,), "number, by falling share of the core") for dim in VARIABLES[TUCKER]["core"].dims
+}
 
 _BY_CYCLE = ("sensor", "cycle")
 VARIABLES[EVIDENCE] = {
