@@ -24,7 +24,7 @@ class Term:
     members: np.ndarray  # rows, strongest first
     cycles: np.ndarray  # sorted
     evidence: np.ndarray  # (N,), about the log likelihood ratio of each sensor's showing the pattern
-    course: np.ndarray  # (k,), how far the members together show it in each cycle, in standard deviations
+    profile: np.ndarray  # (k,), how far the members together show it in each cycle, in standard deviations
 
 
 class Search:
@@ -70,12 +70,12 @@ class Search:
 
         at = self.origin[members, None] + (np.arange(self.k) + shifts[members, None]) % self.k
         total = total[members]
-        course = (self.rows.take(at, axis=0) @ total[..., None]).sum(axis=0)[:, 0]
-        course /= np.sqrt(np.vdot(total, total)) + 1e-12
+        profile = (self.rows.take(at, axis=0) @ total[..., None]).sum(axis=0)[:, 0]
+        profile /= np.sqrt(np.vdot(total, total)) + 1e-12
         others = (total - pooled[:, members])[occasion].reshape(len(cycles), -1)  # no occasion judges itself
         own = cells[:, members].reshape(len(cycles), -1)
-        course[cycles] = np.vecdot(others, own) / (np.sqrt(energy(others)) + 1e-12)
-        return Term(gain - float(self.log_ways[len(lengths) - 1]), members, cycles, evidence, course)
+        profile[cycles] = np.vecdot(others, own) / (np.sqrt(energy(others)) + 1e-12)
+        return Term(gain - float(self.log_ways[len(lengths) - 1]), members, cycles, evidence, profile)
 
     def unmixed(self, term: Term) -> Term:
         """The strongest part of a term of the unrotated sensors that has joined several patterns, or the term.
@@ -86,14 +86,14 @@ class Search:
         own = self.rows.take(self.origin[term.members, None] + np.arange(self.k), axis=0)
         direction = own[:, term.cycles].sum(axis=1)
         direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-12
-        courses = (own @ direction[..., None])[..., 0]
+        profiles = (own @ direction[..., None])[..., 0]
         del own
-        when = courses[:, term.cycles]
+        when = profiles[:, term.cycles]
         when /= np.linalg.norm(when, axis=1, keepdims=True) + 1e-12
         side = np.linalg.svd(when - when.mean(axis=0), full_matrices=False)[0][:, 0] > 0
         halves = []
         for half in (side, ~side):
-            cycles = self._cycles(courses[half].sum(axis=0) / np.sqrt(max(half.sum(), 1)))
+            cycles = self._cycles(profiles[half].sum(axis=0) / np.sqrt(max(half.sum(), 1)))
             if not cycles.size:
                 return term
             halves.append(self.fit(cycles, np.zeros_like(self.origin)))
@@ -130,7 +130,7 @@ class Search:
         """Alternate between the members for these cycles and the cycles for those members."""
         best, term = None, self.fit(cycles, shifts)
         for _ in range(ROUNDS):
-            cycles = self._cycles(term.course)
+            cycles = self._cycles(term.profile)
             if not cycles.size or np.array_equal(cycles, term.cycles):
                 return term if cycles.size else best
             term = self.fit(cycles, shifts)
@@ -139,21 +139,21 @@ class Search:
             best = term
         return best
 
-    def _cycles(self, course: np.ndarray) -> np.ndarray:
-        """The cycles of the occasions that are worth their cost, or none if the course does not recur."""
+    def _cycles(self, profile: np.ndarray) -> np.ndarray:
+        """The cycles of the occasions that are worth their cost, or none if the profile does not recur."""
         # Below two standard deviations, noise would chain the occasions together.
-        cycles = np.flatnonzero(course > max(course.max() / 3, 2))
+        cycles = np.flatnonzero(profile > max(profile.max() / 3, 2))
         if not cycles.size or cycles[-1] - cycles[0] <= self.apart:
             return cycles[:0]
         occasion = occasions(cycles)
-        peaks = np.zeros(occasion[-1] + 1, course.dtype)
-        np.maximum.at(peaks, occasion, course[cycles])
+        peaks = np.zeros(occasion[-1] + 1, profile.dtype)
+        np.maximum.at(peaks, occasion, profile[cycles])
         if len(peaks) < 2:
             return cycles[:0]
         ranked = np.sort(peaks)[::-1]
         gain = np.cumsum(ranked) ** 2 / (2 * np.arange(1, len(ranked) + 1)) - self.log_ways[: len(ranked)]
         peak = peaks[occasion]
-        cycles = cycles[(peak >= ranked[1 + gain[1:].argmax()]) & (course[cycles] >= peak / 2)]
+        cycles = cycles[(peak >= ranked[1 + gain[1:].argmax()]) & (profile[cycles] >= peak / 2)]
         return cycles if cycles[-1] - cycles[0] > self.apart else cycles[:0]
 
 

@@ -80,7 +80,19 @@ def find_anomalies(
         for _, cycles, rows in briefs:
             normal[rows[:, None], cycles] = np.nan
         found += [_brief(*brief, tests, evidence.level, normal, shifts, week) for brief in briefs]
-    return sorted((a for a in found if len(a.members) >= 2), key=lambda a: (-a.score, a.first)), tested
+    found = [a for a in found if len(a.members) >= 2]
+    found = [a for a in found if not any(_is_ramp(a, other) for other in found if other.kind == "lasting")]
+    return sorted(found, key=lambda a: (-a.score, a.first)), tested
+
+
+def _is_ramp(brief: Anomaly, lasting: Anomaly) -> bool:
+    """Whether it is only the lasting anomaly setting in or easing off: at one of its ends, and part of the way back."""
+    at_an_end = brief.first <= lasting.first <= brief.last or brief.first <= lasting.last <= brief.last
+    if brief.kind != "brief" or not at_an_end or {brief.direction, lasting.direction} != {"lower", "higher"}:
+        return False
+    _, own, theirs = np.intersect1d(brief.members, lasting.members, return_indices=True)
+    short = (brief.level[own] - lasting.usual[theirs]) * (lasting.level - lasting.usual)[theirs] > 0
+    return bool(2 * np.count_nonzero(short) > len(brief.members))
 
 
 class _Tests(NamedTuple):

@@ -40,10 +40,10 @@ def own_factors(
     return factors
 
 
-def remove_course(factors: np.ndarray, course: np.ndarray) -> None:
-    """Take a (k,) course out of every sensor by least squares."""
+def remove_profile(factors: np.ndarray, profile: np.ndarray) -> None:
+    """Take a (k,) profile out of every sensor by least squares."""
     for rows in _blocks(factors):
-        seen = np.where(energy(factors[rows]) > 0, course, 0).astype(np.float32)
+        seen = np.where(energy(factors[rows]) > 0, profile, 0).astype(np.float32)
         seen /= np.linalg.norm(seen, axis=1, keepdims=True) + 1e-12
         factors[rows] -= seen[:, :, None] * (seen[:, None, :] @ factors[rows])
 
@@ -52,7 +52,7 @@ def remove_group(factors: np.ndarray, members: np.ndarray, cycles: np.ndarray) -
     """Blank the members' occasions with their fringes, and take the pattern out of those who nearly joined."""
     pattern = np.zeros(factors.shape[1])
     pattern[cycles] = 1
-    remove_course(factors, pattern)
+    remove_profile(factors, pattern)
     near = np.unique((cycles[:, None] + np.arange(-BRIDGE, BRIDGE + 1)).clip(0, len(pattern) - 1))
     factors[np.ix_(members, near)] = 0
 

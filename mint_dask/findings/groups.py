@@ -6,7 +6,7 @@ import numpy as np
 
 from mint_dask.decomposition.recurring import Search, Term, energy, mostly_same
 from mint_dask.findings.group_chance import FEWEST_DRAWS, first_draws, null_scores, p_value
-from mint_dask.findings.group_factors import MOST, own_factors, remove_course, remove_group
+from mint_dask.findings.group_factors import MOST, own_factors, remove_profile, remove_group
 from mint_dask.findings.group_routine import LONGEST
 from mint_dask.findings.group_summary import COLUMNS, summarise
 
@@ -50,7 +50,7 @@ def find_groups(
         if term is None or term.score <= 0:
             break
         if _is_common(term, factors):
-            remove_course(factors, term.course)
+            remove_profile(factors, term.profile)
             continue
         term = search.unmixed(term)
         # Taking terms out only lowers the null, so an earlier one serves until a term fails against it.
@@ -85,11 +85,13 @@ def _group(term: Term, summaries: np.ndarray, chance: float) -> Group:
     """
     k = summaries.shape[1]
     noise = np.sqrt(2 * np.log(k))
-    faint = term.course[:k] > max(np.median(term.course[term.cycles]) / 3, noise)
+    faint = term.profile[:k] > max(np.median(term.profile[term.cycles]) / 3, noise)
     own = np.nan_to_num(summaries[term.members], copy=False, posinf=0, neginf=0)
-    course = np.einsum("ikq,iq->k", own, own[:, term.cycles].mean(axis=1))
-    spread = np.median(np.abs(course[course != 0])) / 0.6745
-    strong = (course > max(np.median(course[term.cycles]) / 3, 2 * noise * spread)) & (term.course[:k] != 0)
+    profile = np.einsum("ikq,iq->k", own, own[:, term.cycles].mean(axis=1))
+    spread = np.median(np.abs(profile[profile != 0])) / 0.6745
+    strong = (profile > max(np.median(profile[term.cycles]) / 3, 2 * noise * spread)) & (
+        term.profile[:k] != 0
+    )
     cycles = np.union1d(term.cycles, np.flatnonzero(faint | strong))
     loadings = np.sqrt(term.evidence[term.members], dtype=float)
     return Group(term.members, loadings / np.linalg.norm(loadings), cycles, term.score, chance)

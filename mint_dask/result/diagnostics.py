@@ -64,7 +64,7 @@ def _on_rank(source: Source) -> Iterator[Caution]:
     if not fit.knee_found and highest > fit.rank:
         yield Caution(
             "no_knee",
-            f"The error curve has no knee, so the lowest rank, {fit.rank}, was used and may hide patterns. "
+            f"The error curve has no knee, so the lowest rank, {fit.rank}, was used and may leave components out. "
             f"Run again with --rank {highest} to see more, which reuses the stored slices.",
         )
 
@@ -102,8 +102,8 @@ def _on_fit(source: Source, figures: Diagnostics) -> Iterator[Caution]:
     if figures.explained < WEAK:
         yield Caution(
             "weak_fit",
-            f"The components explain only {figures.explained:.0%} of the variation, so these sensors share "
-            "little at this window. Try another --window, or a higher --rank.",
+            f"The components explain only {figures.explained:.0%} of the variation, so they say little. "
+            "Anomalies and groups do not rest on them. For better ones, try another --window or a higher --rank.",
         )
     if stuck := figures.unconverged_sensors:
         names = ", ".join(short(name) for name in stuck[:2]) + (", ..." if len(stuck) > 2 else "")

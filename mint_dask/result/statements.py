@@ -119,7 +119,12 @@ def _relation(source: Source, anomaly: Anomaly) -> str:
     found = source.searched.found
     own = found.anomalies[anomaly.anomaly - 1]
     if (lasting := lasting_around(own, found)) is not None:
-        return f" (against the rest of anomaly {lasting + 1})"
+        around = found.anomalies[lasting]
+        # Beside a far deeper change the same way, the lasting one hardly alters what it is measured against.
+        if around.direction != own.direction or abs(anomaly.change or 0) < 2 * np.median(
+            np.abs(around.changes)
+        ):
+            return f" (against the rest of anomaly {lasting + 1})"
     group = group_of(own, found)
     return "" if group is None else f" (group {group + 1})"
 

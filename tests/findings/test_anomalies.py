@@ -200,6 +200,13 @@ def test_a_brief_anomaly_inside_a_lasting_one_is_judged_against_the_new_routine(
     np.testing.assert_allclose(brief.changes, 0.6, atol=0.2)
 
 
+def test_a_lasting_anomaly_that_eases_off_is_still_one_finding():
+    frame = scaled(
+        scaled(daily(), "2024-04-10", "2024-06-04", FIVE, 0.2), "2024-05-30", "2024-06-04", FIVE, 1.6
+    )
+    assert [one.kind for one in clear(found_in(of_levels(frame)))] == ["lasting"]
+
+
 def test_a_normal_day_among_anomalies_is_none():
     frame = daily(days=140)
     for day in ("2024-04-25", "2024-05-02", "2024-05-09"):
