@@ -6,7 +6,7 @@ import numpy as np
 
 from mint_dask.decomposition.recurring import Search, Term, energy, mostly_same
 from mint_dask.findings.group_chance import FEWEST_DRAWS, first_draws, null_scores, p_value
-from mint_dask.findings.group_factors import MOST, own_factors, remove_profile, remove_group
+from mint_dask.findings.group_factors import MOST, own_factors, remove_group, remove_profile
 from mint_dask.findings.group_routine import LONGEST
 from mint_dask.findings.group_summary import COLUMNS, summarise
 
