@@ -58,8 +58,11 @@ def storage(values: np.ndarray) -> None:
         )
 
 
-def scheduling() -> None:
-    """Empty tasks through the run's own loop. The one driver and the one scheduler cap their rate."""
+def scheduling() -> float:
+    """Empty tasks through the run's own loop. The one driver and the one scheduler cap their rate.
+
+    Returns the scheduler's seconds for each.
+    """
     with connect(Placement()) as pool, feedback.quiet():
         dispatcher = Dispatcher(
             pool, None, SliceSpec(Grid.pooled(35_040, WINDOW, PIXELS), "mask", "native", seed=0)
@@ -74,6 +77,7 @@ def scheduling() -> None:
         print(
             f"An empty task: {driver:.2f} ms of the driver's CPU time, {scheduler:.2f} ms of the scheduler's"
         )
+    return scheduler / 1e3
 
 
 def main() -> None:

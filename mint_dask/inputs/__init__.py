@@ -10,18 +10,24 @@ Data flows one way, through four packages that `reader` calls in turn:
 All four ask `cells` what a single cell or column name says.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mint_dask.inputs.table import Table
 from mint_dask.settings import Reading
 
+if TYPE_CHECKING:
+    from mint_dask.inputs.grid.crew import Crew
+
 __all__ = ["Table", "read"]
 
 
-def read(data: Any, reading: Reading) -> Table:
-    """Read a path, URL, pattern, folder or list of those, or a DataFrame, DataArray or (sensor, time) array."""
+def read(data: Any, reading: Reading, crew: "Crew | None" = None) -> Table:
+    """Read a path, URL, pattern, folder or list of those, or a DataFrame, DataArray or (sensor, time) array.
+
+    A `crew` shares the work on large files, and the table then lasts as long as its room.
+    """
     if isinstance(data, Table):
         return data
     from mint_dask.inputs.reader import read_table
 
-    return read_table(data, reading)
+    return read_table(data, reading, crew)

@@ -1,5 +1,6 @@
 """What reading tells the user besides its result."""
 
+from collections.abc import Iterable
 from typing import SupportsInt
 
 from mint_dask.settings import Reading
@@ -45,6 +46,25 @@ class Notes:
             where = f" in {self.origin}" if example and self.origin else ""
             self._tallies[text] = total + int(count), first or example + where
 
+    def reserve(self, texts: Iterable[str]) -> None:
+        """Fix the order of some counts, so that it does not depend on which block is read first."""
+        for text in texts:
+            self._tallies.setdefault(text, (0, ""))
+
+    def merge(self, later: "Notes") -> None:
+        """Add the notes of another process, which went on where these end."""
+        self.used |= later.used
+        for text, origins in later._lines.items():
+            ours = self._lines.setdefault(text, [])
+            ours += origins[origins[:1] == ours[-1:] :]
+        for text, (count, example) in later._tallies.items():
+            total, first = self._tallies.get(text, (0, ""))
+            self._tallies[text] = total + count, first or example
+
+    def clear(self) -> None:
+        for held in (self.used, self._lines, self._tallies):
+            held.clear()
+
     def name_idle_settings(self, reading: Reading) -> None:
         """Remark on each setting that was given and that nothing used."""
         for name, reason in _IDLE.items():
@@ -63,8 +83,9 @@ class Notes:
             lines = [*filed[:_MOST_NOTES], *kept]
             if len(filed) > _MOST_NOTES:
                 lines.append(f"Further notes on single files, not shown: {len(filed) - _MOST_NOTES:,}.")
-        for text, (total, example) in list(self._tallies.items())[:_MOST_NOTES]:
+        tallies = [(text, tally) for text, tally in self._tallies.items() if tally[0]]
+        for text, (total, example) in tallies[:_MOST_NOTES]:
             lines.append(f"{text}: {total:,}{f' (first: {example})' if example else ''}.")
-        if len(self._tallies) > _MOST_NOTES:
-            lines.append(f"Further counts, not shown: {len(self._tallies) - _MOST_NOTES:,}.")
+        if len(tallies) > _MOST_NOTES:
+            lines.append(f"Further counts, not shown: {len(tallies) - _MOST_NOTES:,}.")
         return tuple(lines)

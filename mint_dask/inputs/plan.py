@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -47,7 +48,8 @@ def pooled_grid(table: Table, method: Method, period: Period | None) -> tuple[Gr
 
 def screened(table: Table, method: Method, grid: Grid, notes: list[str]) -> Plan:
     """Screen every sensor in one pass over the table."""
-    verdicts = [screen(row, grid, method) for _, rows in table.blocks() for row in rows]
+    blocks = table.map("Screening sensors", partial(_verdicts, grid, Method.among(method)))
+    verdicts = [verdict for block in blocks for verdict in block]
     excluded = {str(name): v.reason for name, v in zip(table.sensors, verdicts, strict=True) if v.reason}
     causes = Counter(v.cause for v in verdicts if v.reason)
     if len(excluded) == len(verdicts):
@@ -59,6 +61,10 @@ def screened(table: Table, method: Method, grid: Grid, notes: list[str]) -> Plan
         ]
     gaps = _gap_notes([v for v in verdicts if not v.reason], grid.window, grid.pixels, method.missing)
     return Plan(grid, excluded, (*notes, *gaps))
+
+
+def _verdicts(grid: Grid, method: Method, rows: np.ndarray) -> list[Verdict]:
+    return [screen(row, grid, method) for row in rows]
 
 
 def window_in_samples(table: Table, wanted: int | str | None, period: Period | None) -> tuple[int, list[str]]:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Generator
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -17,8 +18,11 @@ from mint_dask.inputs.cells import dates
 from mint_dask.inputs.cells.kinds import DATE
 from mint_dask.inputs.formats import files, objects, paths
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
-from mint_dask.inputs.grid import renamed
+from mint_dask.inputs.formats.places import Place
+from mint_dask.inputs.formats.remote import Remote
+from mint_dask.inputs.grid import handover, renamed
 from mint_dask.inputs.grid.assemble import assemble
+from mint_dask.inputs.grid.crew import Crew, Room, Unshared
 from mint_dask.inputs.grid.cubes import stage_cube
 from mint_dask.inputs.grid.naming import Sensor, name_sensors
 from mint_dask.inputs.grid.sheets import stage_sheet
@@ -37,14 +41,33 @@ class _Source:
     name: str  # for messages
     label: str  # for the names of its sensors
     open: Callable[[Notes], Generator[Part]]
+    file: Path | Remote | None = None
 
 
 NAMED = "Took the sensors' names from --names."
 
 
-def read_table(data: Any, reading: Reading) -> Table:
+_TASK_BYTES = 4_000_000  # of the files that a crew's member reads at a time
+_UNPACKED = 4  # reading a byte of a packed file or of text costs about as much as this many of an array
+
+
+def read_table(data: Any, reading: Reading, crew: Crew | None = None) -> Table:
     """See `mint_dask.inputs.read`."""
-    stage = staged(data, reading)
+    if not crew:
+        return _table(staged(data, reading))
+    try:
+        return _table(staged(data, reading, crew))
+    except Unshared as error:
+        cause = str(error).rstrip(".")
+    crew.keep_only([])
+    table = _table(staged(data, reading))
+    if cause:  # only now, since the reader says better what is wrong with an input
+        feedback.notice(f"The workers could not share the reading ({cause}), so it was slower.")
+    return table
+
+
+def _table(stage: Stage) -> Table:
+    reading = stage.reading
     notes = stage.notes
     sensors = chosen(name_sensors(stage.groups, reading.rename, notes), stage)
     renamed.point_out(sensors, notes)
@@ -54,10 +77,14 @@ def read_table(data: Any, reading: Reading) -> Table:
     return replace(table, notes=notes.lines())
 
 
-def staged(data: Any, reading: Reading) -> Stage:
+def staged(data: Any, reading: Reading, crew: Crew | None = None) -> Stage:
     """Every reading of the input, with its own time."""
     notes = Notes()
-    sources, stage = _sources(data, reading, notes), Stage(reading, notes)
+    sources, stage = _sources(data, reading, notes), Stage(reading, notes, crew=crew)
+    if crew and len(sources) > 1 and (jobs := _shares(sources, stage.told, crew)):
+        handover.take_over(crew.map("Reading files, in batches", _stage_share, jobs), stage)
+        stage.shared = True
+        return stage
     common_orders = functools.cache(lambda: _date_orders(sources, reading))
     with (
         feedback.progress("Reading files", len(sources)) if len(sources) > 20 else nullcontext(int) as advance
@@ -71,11 +98,39 @@ def staged(data: Any, reading: Reading) -> Stage:
     return stage
 
 
+def _shares(sources: list[_Source], reading: Reading, crew: Crew) -> list[tuple[Any, ...]]:
+    """The arguments of `_stage_share` for all the files, or none if the crew is not to read them."""
+    places = [place for source in sources if source.file and (place := Place.of(source.file))]
+    if len(places) < len(sources) or not crew.takes(_UNPACKED * sum(place.size for place in places)):
+        return []
+    shares: dict[int, list[tuple[str, str, Place]]] = {}
+    ends = itertools.accumulate(place.size for place in places)
+    for source, place, end in zip(sources, places, ends, strict=True):
+        shares.setdefault(end // _TASK_BYTES, []).append((source.name, source.label, place))
+    return [(reading, share) for share in shares.values()]
+
+
+def _stage_share(room: Room, reading: Reading, share: list[tuple[str, str, Place]]) -> handover.Handover:
+    def common_orders() -> list[str]:
+        raise InputError("Only other files can settle the order of its dates. --date-order would")
+
+    stage = Stage(reading, Notes())
+    for name, label, place in share:
+        stage.notes.origin = name
+        with files.blamed(name):
+            source = _Source(name, label, functools.partial(files.open_file, place.find(), reading))
+            _stage_source(source, False, common_orders, stage)
+    return handover.hand_over(stage, room)
+
+
 def _stage_source(source: _Source, only: bool, common_orders: Callable[[], list[str]], stage: Stage) -> None:
     """Stage every part of a file or an object. Tables that stand one below the other go by site or by number."""
     with closing(source.open(stage.notes)) as parts:
         first = (0, "")  # where the groups of the first such table start, and its site
-        for part in parts:
+        # A remote file would be fetched whole for each of its blocks.
+        place = Place.of(source.file) if only and stage.crew and source.file else None
+        for number, part in enumerate(parts):
+            stage.place = (place, number) if place and (place.is_folder or not place.url) else None
             section, start = getattr(part, "section", 0), len(stage.groups)
             stage.alone = only and not part.part and not section
             stage.origin = "/".join(filter(None, (source.label * (not only), part.part)))
@@ -116,7 +171,7 @@ def _sources(data: Any, reading: Reading, notes: Notes) -> list[_Source]:
         found = paths.expand(items, reading, notes)
         named = list(map(paths.path_of, found))
         return [
-            _Source(path.name, label, functools.partial(files.open_file, place, reading))
+            _Source(path.name, label, functools.partial(files.open_file, place, reading), place)
             for place, path, label in zip(found, named, paths.labels(named), strict=True)
         ]
     if listed and all(map(objects.is_labelled, items)):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,11 @@ def format_time(nanoseconds: int, timezone: str | None = None) -> str:
     return str(moment.tz_localize(None).isoformat(" ", "minutes" if whole_minute else "auto"))
 
 
+def block_height(samples: int) -> int:
+    """How many series make a block."""
+    return max(1, BLOCK_BYTES // (8 * max(1, samples)))
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A (sensor, time) array of float64 with NaN for missing samples, in memory or in a scratch file.
@@ -57,9 +63,15 @@ class Table:
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Every series, a few tens of megabytes at a time, each block with the index of its first sensor."""
-        height = max(1, BLOCK_BYTES // (8 * max(1, self.time.size)))
+        height = block_height(self.time.size)
         for start in range(0, len(self.sensors), height):
             yield start, self.rows(start, start + height)
+
+    def map(self, label: str, function: Callable[[np.ndarray], Any]) -> list[Any]:
+        """A function of each block. The workers that read the table compute it, if any did."""
+        if shared := getattr(self.fetch, "map", None):
+            return list(shared(label, function, block_height(self.time.size)))
+        return [function(rows) for _, rows in self.blocks()]
 
     @cached_property
     def step(self) -> np.timedelta64 | None:

@@ -4,7 +4,7 @@ import math
 import queue
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -64,7 +64,7 @@ class Dispatcher:
 
     def map(
         self, label: str, items: Sequence[Item], start: Callable[[Item], Call]
-    ) -> Iterator[tuple[Item, Any]]:
+    ) -> Generator[tuple[Item, Any]]:
         """Yield each item once, with its result or with its last Failure, as they finish.
 
         `start` returns an item's last call, and every call must be safe to make twice, even at the same time. An

@@ -1,5 +1,6 @@
 """Put a run's input into a store, or confirm that the store already holds it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars
+from mint_dask.inputs.grid.crew import Crew, SharedRows
 from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
@@ -14,15 +16,16 @@ from mint_dask.settings import Method, Reading, Search, Settings
 from mint_dask.store import drafts, fits, manifest, margins, ownership, series, tensor, updates
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
+from mint_dask.store.room import Room
 from mint_dask.store.series import Labels
 
 
 def read(
-    data: Any, settings: Settings, store: Location | None, overwrite: bool
+    data: Any, settings: Settings, store: Location | None, overwrite: bool, crew: Crew | None = None
 ) -> tuple[Table, Manifest, Labels, RunPlan]:
     """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
-    table = _own_input(store, settings) if store and data is None else inputs.read(data, settings)
+    table = _own_input(store, settings) if store and data is None else inputs.read(data, settings, crew)
     if settings.holidays or settings.calendar:
         calendars.check_dated(table.time)
     said = table.describe()
@@ -123,9 +126,18 @@ def ingest(
         manifest.refresh(store)
     margins.keep(store, table.sensors, table.margins)
     if intact is None or not series.holds(store, run.fingerprint["values"]):
-        series.write(store, labels, table.blocks())
+        _write_series(store, table, labels)
     elif not series.has_labels(store, labels):
         series.write_labels(store, labels)
     tensor.prepare(store, labels.used_sensors, labels.time[grid.centres], labels.timezone)
     if intact is not None:
         tensor.reconcile(store, len(labels.used), intact)
+
+
+def _write_series(store: Location, table: Table, labels: Labels) -> None:
+    if isinstance(table.fetch, SharedRows) and isinstance(room := table.fetch.crew.room, Room):
+        height = series.rows_in_a_file(labels)
+        names = table.fetch.map("Storing the input", partial(series.pack, room, height), height)
+        series.write_packed(store, labels, room, names)
+    else:
+        series.write(store, labels, table.blocks())

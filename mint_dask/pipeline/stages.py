@@ -10,6 +10,7 @@ from mint_dask.decomposition.model import Compressed
 from mint_dask.inputs import calendars
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import decomposition, estimate, ingest, search, slices
+from mint_dask.pipeline.crew import WorkerCrew, crew_of
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.spec import SliceSpec
@@ -58,9 +59,22 @@ def read(
 
     With no `data`, the store's own input is read. `store` is the lease's, unless it names one inside that.
     """
-    store = store or lease.store
+    with crew_of(workers, lease) as crew:
+        return _read(data, settings, lease, workers, overwrite, searching, store or lease.store, crew)
+
+
+def _read(
+    data: Any,
+    settings: Settings,
+    lease: Lease,
+    workers: Workers,
+    overwrite: bool,
+    searching: bool,
+    store: Location,
+    crew: WorkerCrew,
+) -> Job:
     updates.install(store)
-    table, run, labels, plan = ingest.read(data, settings, store, overwrite)
+    table, run, labels, plan = ingest.read(data, settings, store, overwrite, crew)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     resumes = ingest.can_resume(store, run, labels, grid, overwrite)
     intact = slices.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None

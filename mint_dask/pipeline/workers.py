@@ -1,7 +1,8 @@
 """Where a call's tasks run. This module imports little, so that local workers start while the rest loads."""
 
 import sys
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
@@ -50,6 +51,16 @@ class Workers:
         """The pool for at most `tasks` slices at once, whose workers must reach the store of the `lease`."""
         self._try_current(spec, lease)
         return self._pool or self._connect(tasks)
+
+    @contextmanager
+    def at_hand(self, spec: "SliceSpec", lease: "Lease") -> Iterator[Pool | None]:
+        """A pool that can work at once, if there is one. No job is submitted, and the run's choice stays open."""
+        if self._current is None:
+            yield self._pool if self._pool and (self._pool.local or self._pool.workers()) else None
+            return
+        with connect(self._placement, client=self._current) as pool:
+            _count_fit_workers(pool, spec, lease)
+            yield pool
 
     def foreseen(self, spec: "SliceSpec") -> list[Worker]:
         """The workers that a run would have. No process is started and no job is submitted."""

@@ -23,6 +23,12 @@ class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @classmethod
+    def among(cls, settings: Self) -> Self:
+        """Only this group's part of some settings."""
+        values: dict[str, Any] = {name: getattr(settings, name) for name in cls.model_fields}
+        return cls.model_construct(**values)
+
+    @classmethod
     def of(cls, **values: Any) -> Self:
         """Validate `values`, where None means the default."""
         for name in values.keys() - cls.model_fields.keys():

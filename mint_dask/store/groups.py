@@ -60,11 +60,13 @@ def copy(group: Location, target: Location) -> None:
     set_attributes(target, attrs)
 
 
-def create_array(array: Location, variable: schema.Variable, attrs: Any = (), **layout: Any) -> Any:
+def create_array(
+    array: Location | dict[str, Any], variable: schema.Variable, attrs: Any = (), **layout: Any
+) -> Any:
     """An empty array. Every chunk ends in a checksum, and lies directly in the array's folder to save inodes."""
     layout["compressors"] = [layout.get("compressors") or BloscCodec(cname="zstd", clevel=1), Crc32cCodec()]
     return zarr.create_array(
-        array.zarr_store(read_only=False),
+        array.zarr_store(read_only=False) if isinstance(array, Location) else array,
         dimension_names=variable.dims,
         attributes={"long_name": variable.long_name, **dict(attrs)},
         chunk_key_encoding={"name": "default", "separator": "."},

@@ -103,9 +103,13 @@ def _digest(parts: Iterable[Any]) -> str:
 
 def digest_values(blocks: Iterable[np.ndarray]) -> str:
     """A digest of rows of values, whatever the block size and whichever bits spell NaN or zero."""
-    return _digest(
-        np.ascontiguousarray(np.where(np.isnan(rows), np.nan, rows + 0.0), "<f8") for rows in blocks
-    )
+    return _digest(_canonical(row) for rows in blocks for row in rows)  # a row stays in the cache
+
+
+def _canonical(values: np.ndarray) -> np.ndarray:
+    values = np.ascontiguousarray(values + 0.0, "<f8")
+    values[np.isnan(values)] = np.nan
+    return values
 
 
 def fingerprint(sensors: Sequence[str], time: np.ndarray, blocks: Iterable[np.ndarray]) -> dict[str, Any]:

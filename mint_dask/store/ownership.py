@@ -7,7 +7,7 @@ from mint_dask.store import schema
 from mint_dask.store.location import Location
 from mint_dask.store.schema import METADATA_FILE
 
-_LEFT_OVER = re.compile(r".+\.[0-9a-f]{32}\.partial|[0-9a-f]{32}\.probe")
+_LEFT_OVER = re.compile(r".+\.[0-9a-f]{32}\.partial|[0-9a-f]{32}\.(probe|scratch)")
 _IN_ARRAY = re.compile(rf"c(\.\d+)*|receipt\.\d+|figures\.json|zarr\.json|{_LEFT_OVER.pattern}")
 # What a file system or a desktop puts into a folder that its user takes for empty.
 _SYSTEM = {

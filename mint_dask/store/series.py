@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from zarr.codecs import BloscCodec
@@ -11,6 +12,7 @@ from mint_dask.inputs.screening import NO_VALUES
 from mint_dask.inputs.table import Table
 from mint_dask.store import drafts, groups, manifest, margins, schema
 from mint_dask.store.location import Location
+from mint_dask.store.room import Room
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
 _SHARD_BYTES = 2**24
@@ -41,23 +43,44 @@ def rows_in_a_file(labels: Labels) -> int:
     return min(len(labels.sensors), max(1, _SHARD_BYTES // (8 * len(labels.time))))
 
 
-def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> None:
-    """Write the whole group. A chunk is one sensor, and a file holds many, to spare inodes."""
-    group = store / schema.INPUT
-    groups.remove(group)
-    count, samples = len(labels.sensors), len(labels.time)
-    series = groups.create_array(
-        group / "series",
+def _create(array: Location | dict[str, Any], count: int, samples: int, height: int) -> Any:
+    """A chunk is one sensor, and a file holds `height` of them, to spare inodes."""
+    return groups.create_array(
+        array,
         schema.VARIABLES[schema.INPUT]["series"],
         shape=(count, samples),
         chunks=(1, samples),
-        shards=(rows_in_a_file(labels), samples),
+        shards=(height, samples),
         dtype="float64",
         fill_value=np.nan,
         compressors=CODEC,
     )
-    for first, rows in _whole_shards(blocks, series.shards[0]):
+
+
+def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> None:
+    """Write the whole group."""
+    group, height = store / schema.INPUT, rows_in_a_file(labels)
+    groups.remove(group)
+    series = _create(group / "series", len(labels.sensors), len(labels.time), height)
+    for first, rows in _whole_shards(blocks, height):
         series[first : first + len(rows)] = rows
+    write_labels(store, labels)
+
+
+def pack(room: Room, height: int, rows: np.ndarray) -> str:
+    """Write the file that holds these rows into the room, and return its name there."""
+    files: dict[str, Any] = {}
+    _create(files, len(rows), rows.shape[1], height)[...] = rows
+    (packed := room.new_file()).write(files["c.0.0"].to_bytes())
+    return packed.place.name
+
+
+def write_packed(store: Location, labels: Labels, room: Room, names: Sequence[str]) -> None:
+    """Write the whole group from the files of `pack`. So a worker that is late can never touch the input."""
+    group = store / schema.INPUT
+    groups.remove(group)
+    _create(group / "series", len(labels.sensors), len(labels.time), rows_in_a_file(labels))
+    room.folder.copy_files(group / "series", {name: f"c.{i}.0" for i, name in enumerate(names)})
     write_labels(store, labels)
 
 

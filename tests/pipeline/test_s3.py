@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,7 +13,7 @@ from pathlib import Path
 import boto3
 import pytest
 
-from tests.support import assert_same_run, cli, sensors
+from tests.support import ROOT, assert_same_run, cli, group, need, sensors
 
 KEY, SECRET = "AKIALOOPBACKONLY", "never-to-be-seen-anywhere"
 
@@ -89,16 +90,66 @@ def test_a_run_and_an_update_on_s3_are_killed_and_resumed_and_leak_no_credential
     cli("report", "s3://runs/a.zarr", "-o", tmp_path / "a.html", env=env)
     assert json.loads(cli(*update, env=env).stdout)["sensors"] == {"used": 8, "computed": 0, "excluded": {}}
 
-    for entry in api.list_objects_v2(Bucket="runs", Prefix="a.zarr/")["Contents"]:
-        copy = tmp_path / entry["Key"]
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(api.get_object(Bucket="runs", Key=entry["Key"])["Body"].read())
-    assert_same_run(tmp_path / "a.zarr", small.store)
+    assert_same_run(fetch_store(api, "a.zarr", tmp_path), small.store)
     assert not (tmp_path / "a.zarr/update").exists()
     everything = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
     everything += (first.stderr + second.stdout + second.stderr).encode()
     assert KEY.encode() not in everything
     assert SECRET.encode() not in everything
+
+
+def fetch_store(api, name, folder):
+    for entry in api.list_objects_v2(Bucket="runs", Prefix=f"{name}/")["Contents"]:
+        copy = folder / entry["Key"]
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(api.get_object(Bucket="runs", Key=entry["Key"])["Body"].read())
+    return folder / name
+
+
+CLUSTER = """
+import sys
+from distributed import LocalCluster
+with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", host="127.0.0.1",
+                  dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}, memory_limit=0) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    sys.stdin.read()
+"""
+DRIVER = """
+from mint_dask.cli import main
+from mint_dask.inputs import reader
+from mint_dask.inputs.formats import files
+from mint_dask.pipeline import crew
+crew.LARGE_BYTES, reader._TASK_BYTES = 0, 20_000
+del files.fetched  # so only workers can read the input
+main()
+"""
+
+
+@pytest.mark.slow
+def test_from_an_s3_pattern_to_an_s3_store_with_workers_on_another_disk(s3, small, tmp_path):
+    """The workers have a file system of their own over the driver's working, scratch and home folder."""
+    api, env = s3
+    apart = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs own "$HOME" && cd "$HOME" && exec "$@"', "sh"]
+    env = env | {"HOME": str(tmp_path), "TMPDIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    need(
+        shutil.which("unshare")
+        and not subprocess.run([*apart, "true"], env=env, capture_output=True).returncode,
+        "a private mount needs root",
+    )
+    for number, (_, days) in enumerate(sensors().resample("10D")):
+        api.put_object(Bucket="runs", Key=f"in/year=2024/part-{number}.parquet", Body=days.to_parquet())
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*apart, sys.executable, "-c", CLUSTER], env=env, **pipes) as cluster:
+        try:
+            run = ["run", "s3://runs/in/year=2024/*.parquet", "-o", "s3://runs/b.zarr", "--window", "1d"]
+            command = [sys.executable, "-c", DRIVER, *run, "--scheduler", cluster.stdout.readline().strip()]
+            done = subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+        finally:
+            cluster.kill()
+    assert done.returncode == 0, done.stderr
+    assert_same_run(store := fetch_store(api, "b.zarr", tmp_path), small.store)
+    assert group(store, "input").series.equals(group(small.store, "input").series)
+    assert not (store / "lease").exists()
 
 
 @pytest.mark.parametrize(

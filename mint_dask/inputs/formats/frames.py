@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import plain, to_arrow
-from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, File, Sheet
+from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Columnar, File, Sheet
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
@@ -44,7 +44,17 @@ def open_parquet(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
                 added = [pa.repeat(value, batch.num_rows) for value in constants.values()]
                 yield [*map(_plain, batch.columns, schema), *added]
 
-    sheet = _typed_sheet(schema, list(constants), batches)
+    def columns(positions: list[int], width: int) -> Iterator[Batch]:
+        fields = [schema.field(order[position]) for position in positions]
+        with file.open() as stream:
+            reader = parquet.ParquetFile(stream, pre_buffer=False)
+            names = [field.name for field in fields]
+            for batch in reader.iter_batches(_batch_rows(width), columns=names, use_threads=False):
+                yield [_plain(batch.column(field.name), field) for field in fields]
+
+    sheet, order = _typed_sheet(schema, list(constants), batches), _index_first(schema, schema.names)
+    if not constants and len(set(schema.names)) == len(schema):
+        sheet = replace(sheet, batches=Columnar(sheet.batches, columns, rows))
     yield replace(sheet, share_read=lambda: done / rows) if rows * len(schema) > 10 * BATCH_CELLS else sheet
 
 
@@ -91,11 +101,15 @@ def period_starts(ordinals: Any, frequency: Any) -> Any:
     return to_arrow(pd.PeriodIndex.from_ordinals(counts, freq=frequency))
 
 
-def _typed_sheet(schema: Any, added: list[str], batches: Callable[[], Iterator[Batch]]) -> Sheet:
+def _index_first(schema: Any, names: list[str]) -> list[int]:
     """pandas saves its index last. It goes first here, where a text file would have it."""
     saved = json.loads((schema.metadata or {}).get(b"pandas", b"{}")).get("index_columns", [])
+    return sorted(range(len(names)), key=lambda i: names[i] not in saved)
+
+
+def _typed_sheet(schema: Any, added: list[str], batches: Callable[[], Iterator[Batch]]) -> Sheet:
     names = [*schema.names, *added]
-    order = sorted(range(len(names)), key=lambda i: names[i] not in saved)
+    order = _index_first(schema, names)
     unnamed = [bool(_UNNAMED_INDEX.fullmatch(names[i])) for i in order]
     return Sheet(
         ["" if blank else names[i] for i, blank in zip(order, unnamed, strict=True)],

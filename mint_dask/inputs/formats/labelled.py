@@ -49,7 +49,9 @@ def open_netcdf(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     if classic:
         return _open(file.path, reading, notes, engine="scipy")
     require("h5netcdf", "formats")
-    return _open(file.path, reading, notes, engine="h5netcdf", phony_dims="access")
+    # Threads can only have one file open together if they agree on its lock.
+    options = {"phony_dims": "access", "driver_kwds": {"locking": False}}
+    return _open(file.path, reading, notes, engine="h5netcdf", **options)
 
 
 def open_zarr(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:

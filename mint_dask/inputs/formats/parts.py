@@ -26,6 +26,18 @@ class File:
 
 
 @dataclass(frozen=True)
+class Columnar:
+    """The `batches` of a file that can also give some columns alone, batched as a table of a given width is."""
+
+    whole: Callable[[], Iterator[Batch]]
+    columns: Callable[[list[int], int], Iterator[Batch]]
+    rows: int
+
+    def __call__(self) -> Iterator[Batch]:
+        return self.whole()
+
+
+@dataclass(frozen=True)
 class Sheet:
     """Rows under column names, which are empty where there were none. `batches` can be called again."""
 

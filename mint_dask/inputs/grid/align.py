@@ -1,8 +1,8 @@
 """Putting readings in their slots. Sensors with the same times are handled together."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -55,50 +55,84 @@ class SameTimes:
         return self.bundles[0].sensors[0].name
 
     @property
+    def length(self) -> int:
+        """The rows that each sensor has."""
+        return sum(group.times.shape[0] for group in self.bundles[0].groups)
+
+    @property
     def count(self) -> int:
         return sum(len(bundle.sensors) for bundle in self.bundles)
+
+
+def block_height(series: SameTimes, samples: int) -> int:
+    """How many of these sensors are aligned at once, on an axis of so many samples."""
+    return table.block_height(max(series.length, samples))
+
+
+@dataclass(frozen=True)
+class Placing:
+    """Where the rows of some sensors go. `repeats` are those that have the time of the one before."""
+
+    series: SameTimes
+    ruler: Ruler
+    samples: int
+    rows: np.ndarray
+    times: np.ndarray
+    places: np.ndarray
+    repeats: np.ndarray
+
+    @classmethod
+    def of(cls, series: SameTimes, ruler: Ruler, slots: np.ndarray) -> Self:
+        rows, times = series.rows_and_times()
+        own = ruler.slots(times)
+        places = np.minimum(np.searchsorted(slots, own), slots.size - 1)
+        order = np.flatnonzero(slots[places] == own)
+        order = order[np.argsort(times[order], kind="stable")]
+        rows, times, places = rows[order], times[order], places[order]
+        repeats = np.flatnonzero(np.diff(times if ruler.bins else places) == 0) + 1
+        return cls(series, ruler, slots.size, rows, times, places, repeats)
+
+    def blocks(self, registers: Registers, differing: set[int], stage: Stage) -> Iterator[np.ndarray]:
+        """The sensors on the time axis. The repeats that have other readings are added to `differing`."""
+        series, ruler, rows, places, repeats = self.series, self.ruler, self.rows, self.places, self.repeats
+        shared = bool((np.diff(places) == 0).any())
+        in_place = series.length == self.samples == rows.size and np.array_equal(rows, places) and not shared
+        height = block_height(series, self.samples)
+        for bundle in series.bundles:
+            for start in range(0, len(bundle.sensors), height):
+                values = block = bundle.values(start, start + height)
+                names = [sensor.name for sensor in bundle.sensors[start : start + height]]
+                if not in_place:
+                    values, block = values[:, rows], np.full((len(values), self.samples), np.nan)
+                    if not shared:
+                        block[:, places] = values
+                    for one, out in zip(values, block, strict=True) if shared else ():
+                        _average(one, places, out, exact=not ruler.bins)
+                    again, before = values[:, repeats], values[:, repeats - 1]
+                    differing.update(repeats[((again < before) | (again > before)).any(axis=0)].tolist())
+                sentinels.point_out(values, names, stage.notes)
+                if not stage.reading.cumulative:
+                    registers.look_for(block, names)
+                elif ruler.bins:
+                    block = registers.growth_in_bins(block, names, values, self.times, places, ruler.step)
+                else:
+                    block = registers.growth(block, names)
+                yield block
+
+    def report_repeats(self, differing: set[int], clock: str, stage: Stage) -> None:
+        if self.repeats.size:
+            _report_repeats(
+                self.series, self.times, self.repeats, sorted(differing), self.ruler, clock, stage
+            )
 
 
 def aligned(
     series: SameTimes, ruler: Ruler, slots: np.ndarray, clock: str, registers: Registers, stage: Stage
 ) -> Iterator[np.ndarray]:
     """The sensors on the time axis, in blocks."""
-    rows, times = series.rows_and_times()
-    own = ruler.slots(times)
-    places = np.minimum(np.searchsorted(slots, own), slots.size - 1)
-    order = np.flatnonzero(slots[places] == own)
-    order = order[np.argsort(times[order], kind="stable")]
-    rows, times, places = rows[order], times[order], places[order]
-    repeats = np.flatnonzero(np.diff(times if ruler.bins else places) == 0) + 1
-    shared = bool((np.diff(places) == 0).any())
-    total = sum(group.times.shape[0] for group in series.bundles[0].groups)
-    in_place = total == slots.size and np.array_equal(rows, places) and rows.size == total and not shared
-    height = max(1, table.BLOCK_BYTES // (8 * max(total, slots.size)))
-    differing = Counter[int]()
-    for bundle in series.bundles:
-        for start in range(0, len(bundle.sensors), height):
-            values = block = bundle.values(start, start + height)
-            names = [sensor.name for sensor in bundle.sensors[start : start + height]]
-            if not in_place:
-                values, block = values[:, rows], np.full((len(values), slots.size), np.nan)
-                if not shared:
-                    block[:, places] = values
-                for one, out in zip(values, block, strict=True) if shared else ():
-                    _average(one, places, out, exact=not ruler.bins)
-                differ = (values[:, repeats] < values[:, repeats - 1]) | (
-                    values[:, repeats] > values[:, repeats - 1]
-                )
-                differing.update(repeats[differ.any(axis=0)].tolist())
-            sentinels.point_out(values, names, stage.notes)
-            if not stage.reading.cumulative:
-                registers.look_for(block, names)
-            elif ruler.bins:
-                block = registers.growth_in_bins(block, names, values, times, places, ruler.step)
-            else:
-                block = registers.growth(block, names)
-            yield block
-    if repeats.size:
-        _report_repeats(series, times, repeats, sorted(differing), ruler, clock, stage)
+    placing, differing = Placing.of(series, ruler, slots), set[int]()
+    yield from placing.blocks(registers, differing, stage)
+    placing.report_repeats(differing, clock, stage)
 
 
 def _average(series: np.ndarray, places: np.ndarray, out: np.ndarray, exact: bool) -> None:

@@ -1,6 +1,5 @@
 """From staged series to the Table: one zone, one time axis, and each reading in its place."""
 
-import bisect
 import itertools
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -11,11 +10,11 @@ from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits, table
 from mint_dask.inputs.cells.calendar import SECOND
-from mint_dask.inputs.grid import axis, margins, months, steps
+from mint_dask.inputs.grid import axis, margins, months, pieces, steps
 from mint_dask.inputs.grid.align import Bundle, SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
-from mint_dask.inputs.grid.scratch import Kept, Scratch
+from mint_dask.inputs.grid.scratch import Scratch, Stacked
 from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.table import Table, format_step, format_time
 from mint_dask.inputs.times import zones
@@ -45,23 +44,36 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
     if slots.size < 2:
         raise InputError("That leaves one sample for each sensor. Use a shorter --resample or a longer span.")
     limits.check_shape(len(sensors), slots.size)
-    scratch, kept, missing, registers = Scratch(), [], 0, Registers(stage.notes)
-    scratch.expect(nbytes := 8 * len(sensors) * slots.size)
-    long = nbytes > 8 * table.BLOCK_BYTES
-    with feedback.progress("Aligning sensors", len(sensors)) if long else nullcontext(int) as advance:
-        for series in sets:
-            for block in aligned(series, ruler, slots, clock, registers, stage):
-                missing += int(np.count_nonzero(np.isnan(block)))
-                kept.append(scratch.keep(block))
-                advance(len(block))
+    registers = Registers(stage.notes)
+    align = pieces.aligned_by_crew if stage.shared else _aligned_here
+    fetch, missing, ends = align(sets, ruler, slots, clock, registers, stage)
     if missing == len(sensors) * slots.size:
         given = [flag(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
     registers.report(stage.reading.cumulative)
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
     names = tuple(sensor.name for sensor in sensors)
-    ends = {} if clock == COUNT else margins.of(sets, ruler, stage.reading)
-    return Table(names, time, fetcher(kept, slots.size), zone, metadata, known_missing=missing, margins=ends)
+    return Table(names, time, fetch, zone, metadata, known_missing=missing, margins=ends)
+
+
+def _aligned_here(
+    sets: list[SameTimes],
+    ruler: axis.Ruler,
+    slots: np.ndarray,
+    clock: str,
+    registers: Registers,
+    stage: Stage,
+) -> tuple[Callable[[int, int], np.ndarray], int, table.Margins]:
+    scratch, kept, missing, count = Scratch(), [], 0, sum(series.count for series in sets)
+    scratch.expect(nbytes := 8 * count * slots.size)
+    long = nbytes > 8 * table.BLOCK_BYTES
+    with feedback.progress("Aligning sensors", count) if long else nullcontext(int) as advance:
+        for series in sets:
+            for block in aligned(series, ruler, slots, clock, registers, stage):
+                missing += int(np.count_nonzero(np.isnan(block)))
+                kept.append(scratch.keep(block))
+                advance(len(block))
+    return Stacked(kept).get, missing, {} if clock == COUNT else margins.of(sets, ruler, stage.reading)
 
 
 def same_times(sensors: list[Sensor], bounds: tuple[int, int]) -> list[SameTimes]:
@@ -156,16 +168,3 @@ def occupied(
             example = f"{moved[0] / SECOND:g}" if clock == COUNT else format_time(moved[0], ruler.zone)
             stage.notes.tally("Times moved to the nearest step", moved.size, example)
     return present, filled
-
-
-def fetcher(kept: list[Kept], samples: int) -> Callable[[int, int], np.ndarray]:
-    firsts = [0, *itertools.accumulate(block.shape[0] for block in kept)]
-
-    def fetch(start: int, stop: int) -> np.ndarray:
-        out = np.empty((stop - start, samples))
-        for i in range(bisect.bisect_right(firsts, start) - 1, bisect.bisect_left(firsts, stop)):
-            low, high = max(start, firsts[i]), min(stop, firsts[i + 1])
-            out[low - start : high - start] = kept[i].get(low - firsts[i], high - firsts[i])
-        return out
-
-    return fetch

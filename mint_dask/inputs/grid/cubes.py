@@ -1,8 +1,10 @@
 """Staging a numeric array in the order that its file stores it, a few tens of megabytes at a time."""
 
 import itertools
-from contextlib import nullcontext
+from collections.abc import Generator
+from contextlib import closing, nullcontext
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +13,17 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells.calendar import NONE, SECOND
 from mint_dask.inputs.formats.parts import Cube
+from mint_dask.inputs.formats.places import Place
 from mint_dask.inputs.grid import axis, sentinels
+from mint_dask.inputs.grid.crew import Crew, Room, parcel
+from mint_dask.inputs.grid.scratch import Kept
 from mint_dask.inputs.grid.stage import Group, Stage, any_reading
 from mint_dask.inputs.names import matching, unique_names
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT, UTC
+from mint_dask.settings import Reading
 
 TILE_CELLS = 4_000_000
 _FEWEST_TO_REDUCE = 32  # sensors, below which a loop over bins costs more than it saves
@@ -46,27 +52,84 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
         edges = [np.flatnonzero(bins == end) for end in dict.fromkeys(bins[[0, -1]])]
         edge_times = stage.scratch.keep(times[np.concatenate(edges)])
     limits.check_shape(wanted.size, starts.size - 1)
-    stage.scratch.expect(8 * wanted.size * (starts.size - 1))
+    if not (crew := stage.crew_for(8 * wanted.size * rows.size)):
+        stage.scratch.expect(8 * wanted.size * (starts.size - 1))
     kept_times = stage.keep_times(times[starts[:-1]])
     cuts = np.r_[np.flatnonzero(np.diff(rows[starts[:-1]] // length, prepend=-1)), starts.size - 1]
     slabs = np.split(wanted, np.flatnonzero(np.diff(wanted // height)) + 1)
-    total = len(slabs) * (cuts.size - 1)
-    with feedback.progress("Reading blocks", total) if total > 4 else nullcontext(int) as advance:
+    spans = [
+        _Span(rows[starts[a] : starts[b]], starts[a : b + 1] - starts[a]) for a, b in itertools.pairwise(cuts)
+    ]
+    body = len(spans)
+    if starts.size - 1 < rows.size:
+        spans += [_Span(rows[edge], np.arange(edge.size + 1), again=True) for edge in edges]
+    read = _tiles_by_crew(crew, slabs, spans, stage) if crew else _tiles(cube, slabs, spans, stage)
+    with closing(read):
         for slab in slabs:
-            tiles, filled = [], np.zeros(starts.size - 1, bool)
-            for a, b in itertools.pairwise(cuts):
-                values = _means(cube, slab, rows[starts[a] : starts[b]], starts[a : b + 1] - starts[a], stage)
-                filled[a:b] = any_reading(values)
-                tiles.append(stage.scratch.keep(values))
-                advance(1)
-            channels, mask = [names[i] for i in slab], stage.scratch.keep(filled)
+            found = list(itertools.islice(read, len(spans)))
+            tiles = [tile for tile, _ in found]
+            mask = stage.scratch.keep(
+                np.concatenate([np.zeros(0, bool), *(some for _, some in found[:body])])
+            )
+            channels = [names[i] for i in slab]
             metadata = {name: column[slab] for name, column in cube.metadata.items()}
-            group = Group(stage.origin, None, channels, clock, kept_times, mask, tiles, metadata)
-            if starts.size - 1 < rows.size:
-                aside = Stage(reading, Notes())  # these rows have been counted in the notes
-                raw = [stage.scratch.keep(_read(cube, slab, rows[edge], aside)) for edge in edges]
-                group = replace(group, edges=replace(group, times=edge_times, tiles=raw))
+            group = Group(stage.origin, None, channels, clock, kept_times, mask, tiles[:body], metadata)
+            if tiles[body:]:
+                group = replace(group, edges=replace(group, times=edge_times, tiles=tiles[body:]))
             stage.groups.append(group)
+
+
+class _Span(NamedTuple):
+    """A tile's rows, where each of its samples starts among them, and whether another tile has them too."""
+
+    rows: np.ndarray
+    starts: np.ndarray
+    again: bool = False
+
+    def read(self, cube: Cube, slab: np.ndarray, stage: Stage) -> np.ndarray:
+        return _means(
+            cube, slab, self.rows, self.starts, Stage(stage.reading, Notes()) if self.again else stage
+        )
+
+
+def _tiles(
+    cube: Cube, slabs: list[np.ndarray], spans: list[_Span], stage: Stage
+) -> Generator[tuple[Kept, np.ndarray]]:
+    """Each slab's tiles, with the samples at which any of its series has a reading."""
+    total = len(slabs) * sum(not span.again for span in spans)
+    with feedback.progress("Reading blocks", total) if total > 4 else nullcontext(int) as advance:
+        for slab, span in itertools.product(slabs, spans):
+            values = span.read(cube, slab, stage)
+            advance(not span.again)
+            yield stage.scratch.keep(values), any_reading(values)
+
+
+def _tiles_by_crew(
+    crew: Crew, slabs: list[np.ndarray], spans: list[_Span], stage: Stage
+) -> Generator[tuple[Kept, np.ndarray]]:
+    assert stage.place
+    with parcel(crew.room) as packed:
+        sent = [(packed.keep(span.rows), packed.keep(span.starts), span.again) for span in spans]
+    jobs = [(*stage.place, stage.told, slab, *span) for slab, span in itertools.product(slabs, sent)]
+    for tile, filled, notes in list(crew.map("Reading blocks", _read_tile, jobs)):
+        stage.notes.merge(notes)
+        yield tile, filled
+
+
+def _read_tile(
+    room: Room,
+    place: Place,
+    number: int,
+    reading: Reading,
+    slab: np.ndarray,
+    rows: Kept,
+    starts: Kept,
+    again: bool,
+) -> tuple[Kept, np.ndarray, Notes]:
+    stage = Stage(reading, Notes())
+    with place.part(number, reading, stage.notes) as cube, parcel(room) as packed:
+        values = _Span(rows.get(), starts.get(), again).read(cube, slab, stage)
+        return packed.keep(values), any_reading(values), stage.notes
 
 
 def _wanted(names: list[str], stage: Stage) -> np.ndarray:

@@ -1,10 +1,13 @@
 """Room for arrays: memory up to a budget, then a scratch file that has no name and goes with the process."""
 
+import bisect
+import itertools
 import math
 import shutil
 import tempfile
 import threading
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,12 +75,16 @@ class Scratch:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Kept:
-    """An array that a `Scratch` holds."""
+    """An array that a `Scratch` holds, or a file in a crew's room."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
-    home: np.ndarray | Scratch
+    home: Any  # the array itself, or something with `fill`
     offset: int
+
+    @property
+    def is_shared(self) -> bool:
+        return not isinstance(self.home, np.ndarray | Scratch)
 
     def get(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """A range of the first axis, to be read and not changed."""
@@ -86,4 +93,22 @@ class Kept:
         start, stop, _ = slice(start, stop).indices(self.shape[0])
         out = np.empty((stop - start, *self.shape[1:]), self.dtype)
         self.home.fill(out, self.offset + start * math.prod(self.shape[1:]) * self.dtype.itemsize)
+        return out
+
+
+class Stacked:
+    """Kept blocks of series, one below the other."""
+
+    def __init__(self, blocks: Sequence[Kept]) -> None:
+        self._blocks = blocks
+        self._firsts = [0, *itertools.accumulate(block.shape[0] for block in blocks)]
+        self.shape = self._firsts[-1], blocks[0].shape[1]
+
+    def get(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """A range of the series, as a new array."""
+        (start, stop, _), firsts = slice(start, stop).indices(self.shape[0]), self._firsts
+        out = np.empty((stop - start, self.shape[1]))
+        for i in range(bisect.bisect_right(firsts, start) - 1, bisect.bisect_left(firsts, stop)):
+            low, high = max(start, firsts[i]), min(stop, firsts[i + 1])
+            out[low - start : high - start] = self._blocks[i].get(low - firsts[i], high - firsts[i])
         return out

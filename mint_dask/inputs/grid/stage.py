@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from mint_dask.inputs.cells.calendar import EARLIEST, LATEST, NONE
-from mint_dask.inputs.grid.scratch import Kept, Scratch
+from mint_dask.inputs.formats.places import Place
+from mint_dask.inputs.grid.crew import Crew
+from mint_dask.inputs.grid.scratch import Kept, Scratch, Stacked
 from mint_dask.inputs.names import choose
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import days
@@ -25,7 +28,7 @@ class Group:
     clock: str
     times: Kept  # (rows,), NONE for a row that is left out
     filled: Kept  # (rows,), whether any series has a reading there
-    tiles: list[Kept]  # (channels, some rows) each
+    tiles: Sequence[Kept | Stacked]  # (channels, some rows) each
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)  # by channel, where the cells state them
     edges: "Group | None" = None  # the raw rows of the first and last bin, if the others are means already
@@ -50,7 +53,22 @@ class Stage:
     offsets: set[tuple[int, int]] = field(default_factory=set)
     chosen: bool = False  # whether --sensors and --exclude have been applied
     span: tuple[int, int] = (LATEST, EARLIEST)
+    crew: Crew | None = None
+    place: tuple[Place, int] | None = None  # the file and the number of this part, if others can open it
+    shared: bool = False  # whether the crew holds any of the readings
     _last_times: tuple[np.ndarray, Kept] | None = None
+
+    @cached_property
+    def told(self) -> Reading:
+        """The settings as the crew gets them. It has no use for a table of metadata, which can be large."""
+        return Reading.among(self.reading).model_copy(update={"metadata": None})
+
+    def crew_for(self, nbytes: int) -> Crew | None:
+        """The crew, if it is to read this part."""
+        if not (self.crew and self.place and self.crew.takes(nbytes)):
+            return None
+        self.shared = True
+        return self.crew
 
     def choose_early(self, names: Sequence[str]) -> list[int]:
         """Positions of the columns worth reading."""
@@ -69,6 +87,7 @@ class Stage:
             tests[f"Readings below {reading.min_value:,.10g} taken as missing"] = values < reading.min_value
         if reading.max_value is not None:
             tests[f"Readings above {reading.max_value:,.10g} taken as missing"] = values > reading.max_value
+        self.notes.reserve(tests)
         for text, wrong in tests.items():
             if count := int(np.count_nonzero(wrong)):
                 self.notes.tally(text, count)

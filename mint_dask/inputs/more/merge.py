@@ -8,8 +8,7 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
 from mint_dask.inputs.grid import margins
-from mint_dask.inputs.grid.assemble import fetcher
-from mint_dask.inputs.grid.scratch import Kept, Scratch
+from mint_dask.inputs.grid.scratch import Kept, Scratch, Stacked
 from mint_dask.inputs.grid.stage import any_reading
 from mint_dask.inputs.more import options, seam
 from mint_dask.inputs.notes import Notes
@@ -107,7 +106,7 @@ def _at_hand(stored: Table) -> tuple[Table, np.ndarray]:
         filled |= any_reading(rows)
         missing += int(np.count_nonzero(np.isnan(rows)))
         kept.append(scratch.keep(rows))
-    return replace(stored, fetch=fetcher(kept, len(stored.time)), known_missing=missing), filled
+    return replace(stored, fetch=Stacked(kept).get, known_missing=missing), filled
 
 
 def _run(positions: np.ndarray) -> slice | np.ndarray:

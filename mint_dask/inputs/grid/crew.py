@@ -1,0 +1,103 @@
+"""Sharing a large read among other processes, which hand readings to each other through files that all can see.
+
+The reader still makes every decision. The crew runs the same functions as it would on the same blocks, and their
+notes are merged in the same order, so the table is the same. What the crew cannot do, the reader does afresh alone.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from mint_dask.inputs import table
+from mint_dask.inputs.grid.scratch import Kept, Stacked
+
+
+class Unshared(Exception):
+    """The crew cannot do this. The text says why, if the user could change that."""
+
+
+class File(Protocol):
+    """A scratch file that is written once."""
+
+    def write(self, data: bytes) -> None: ...
+    def fill(self, out: np.ndarray, offset: int) -> None: ...
+
+
+class Room(Protocol):
+    def new_file(self) -> File: ...
+
+
+class Crew(Protocol):
+    @property
+    def room(self) -> Room: ...
+
+    def takes(self, nbytes: int) -> bool:
+        """Whether reading this much is worth sharing, and can be shared."""
+
+    def map(self, label: str, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        """`function(room, *job)` for each job, in their order. Any failure is raised as `Unshared`."""
+
+    def keep_only(self, files: Sequence[Any]) -> None:
+        """Delete the room's other files."""
+
+
+class Parcel:
+    """Arrays on their way into a room, many to a file."""
+
+    def __init__(self, room: Room) -> None:
+        self._room, self._file, self._end = room, room.new_file(), 0
+        self._held: list[np.ndarray] = []
+        self._shared: dict[Kept, Kept] = {}
+
+    def keep(self, array: np.ndarray) -> Kept:
+        if self._end >= table.BLOCK_BYTES:
+            self.send()
+        self._held.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+        self._end += array.nbytes
+        return Kept(array.shape, array.dtype, self._file, self._end - array.nbytes)
+
+    def share(self, kept: Kept | Stacked) -> Any:
+        """The same array where the crew can read it."""
+        if isinstance(kept, Stacked) or kept.is_shared:
+            return kept
+        if kept not in self._shared:
+            self._shared[kept] = self.keep(kept.get())
+        return self._shared[kept]
+
+    def send(self) -> None:
+        if self._held:
+            self._file.write(b"".join(part.data for part in self._held))
+            self._file, self._held, self._end = self._room.new_file(), [], 0
+
+
+@contextmanager
+def parcel(room: Room) -> Iterator[Parcel]:
+    """What is kept in the block can be read after it."""
+    yield (packed := Parcel(room))
+    packed.send()
+
+
+@dataclass(frozen=True)
+class SharedRows:
+    """The `fetch` of a table that lies in a crew's room, so that the crew can also make passes over it."""
+
+    rows: Stacked
+    crew: Crew
+
+    def __call__(self, start: int, stop: int) -> np.ndarray:
+        return self.rows.get(start, stop)
+
+    def map(self, label: str, function: Callable[[np.ndarray], Any], height: int) -> list[Any]:
+        """See `Table.map`."""
+        jobs = [(function, self.rows, start, height) for start in range(0, self.rows.shape[0], height)]
+        try:
+            return list(self.crew.map(label, _apply, jobs))
+        except Unshared:
+            return [_apply(self.crew.room, *job) for job in jobs]
+
+
+def _apply(_: Room, function: Callable[[np.ndarray], Any], rows: Stacked, start: int, height: int) -> Any:
+    return function(rows.get(start, start + height))
