@@ -7,6 +7,7 @@ from pathlib import Path
 
 from benchmarks import common
 from mint_dask.datasets.traffic import traffic
+from mint_dask.wording import counted
 
 
 def main() -> None:
@@ -36,7 +37,7 @@ def main() -> None:
             return done.seconds, json.loads(done.output)
 
         command("run", folder / "first.parquet", "-o", folder / "first", *flags)
-        for kind, label in (("sensors", f"{args.added} sensors"), ("day", "a day")):
+        for kind, label in (("sensors", counted(args.added, "sensor")), ("day", "a day")):
             shutil.copytree(folder / "first", folder / "updated")
             seconds, updated = command("update", folder / "updated", folder / f"{kind}.parquet")
             shutil.rmtree(folder / "updated")

@@ -122,10 +122,14 @@ class Location:
         if sync:
             _sync(self.path.parent)
 
-    def sync(self) -> None:
-        """Wait until all that the folder holds is on the disk. An object store has no such wait."""
+    def sync(self, but: str = "") -> None:
+        """Wait until what the folder holds is on the disk. An object store has no such wait.
+
+        The files in a folder named `but` are left out, and so is a hard link, which is as safe as its original.
+        """
         for path in (*self.path.rglob("*"), self.path, self.path.parent) if self.path else ():
-            _sync(path)
+            if path.is_dir() or (path.parent.name != but and path.lstat().st_nlink == 1):
+                _sync(path)
 
     def copy_files(self, target: "Location", names: Mapping[str, str]) -> None:
         """Give files of this folder a second name in `target`: by a hard link, or by a copy on the server.

@@ -69,7 +69,7 @@ def read_steadily(store: Location, read: Callable[[Location], Found]) -> Found:
 
 def finish(store: Location) -> None:
     """Make the update count. It may hold the only copy of the input, so it has to be on the disk first."""
-    folder(store).sync()
+    folder(store).sync(but="low_rank")  # a slice has a checksum, and can be made again
     groups.set_attributes(_mark(store), {"generator": schema.GENERATOR})
     install(store)
 

@@ -139,7 +139,7 @@ class Killed(BaseException):
 
 
 def test_an_update_that_stops_at_any_stage_leaves_findings_and_resumes(
-    update, store, before, after, monkeypatch
+    update, store, before, after, monkeypatch, capsys
 ):
     """Each attempt gets one stage further than the last, so this also resumes from every stage."""
     stops = [
@@ -152,7 +152,7 @@ def test_an_update_that_stops_at_any_stage_leaves_findings_and_resumes(
         (groups, "copy", 4, after),
         (updates, "discard", 1, after),
     ]
-    for module, name, nth, shown in stops:
+    for attempt, (module, name, nth, shown) in enumerate(stops):
         original, calls = getattr(module, name), itertools.count(1)
 
         def stop(*args, original=original, calls=calls, nth=nth, **more):
@@ -162,7 +162,8 @@ def test_an_update_that_stops_at_any_stage_leaves_findings_and_resumes(
 
         with monkeypatch.context() as patch, pytest.raises(Killed):
             patch.setattr(module, name, stop)
-            update(store, DAY)
+            update(store, DAY if attempt else DAY + 1)  # the first brings a wrong file
+        assert ("other input was dropped" in capsys.readouterr().err) == (attempt == 1)
         left, state = mint_dask.load(store), status.read(Location.of(store))
         assert findings(left) == findings(shown), name
         assert left.series.load().equals(shown.series.load())
