@@ -44,6 +44,7 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
     else:
         _check_same_kind(settings, reading)
         merged = merge.merge(stored, data, settings, reading, overrule)
+        settings = settings.model_copy(update=dict.fromkeys(merged.lifted))
 
     before = Settings.of(**remembered.settings(store, {}))
     changed = {

@@ -16,7 +16,7 @@ def write(store: Location, calendar: Calendar) -> None:
 
 
 def read(store: Location) -> Calendar:
-    if not (attrs := groups.attributes(store / schema.CALENDAR)):
+    if not (attrs := groups.optional_attributes(store / schema.CALENDAR)):
         return Calendar()
     entries = tuple(Entry(*entry) for entry in attrs["entries"])
     return Calendar(tuple(attrs["holidays"]), entries, tuple(attrs["icalendars"]))

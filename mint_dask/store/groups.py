@@ -33,6 +33,14 @@ def attributes(group: Location) -> dict[str, Any] | None:
     return None if found is None else found.get("attributes", {})
 
 
+def optional_attributes(group: Location) -> dict[str, Any] | None:
+    """The attributes of a group that a finished store may lack. There, damage must not pass for absence."""
+    found = attributes(group)
+    if found is None and (group / METADATA_FILE).is_file():
+        raise DamagedError(f"{group} is damaged. Repeat the run command to repair the store.")
+    return found
+
+
 def set_attributes(group: Location, attrs: Mapping[str, Any], sync: bool = True) -> None:
     content = {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
     (group / METADATA_FILE).write_json(content, sync)

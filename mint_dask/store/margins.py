@@ -27,7 +27,7 @@ def keep(store: Location, sensors: Sequence[str], margins: Margins) -> None:
 def read(store: Location, sensors: Sequence[str]) -> Margins:
     """Nothing for a store that needs none, or for format 1."""
     group = store / schema.MARGINS
-    if groups.attributes(group) is None:
+    if groups.optional_attributes(group) is None:
         return {}
     count, times, values = (groups.read_array(group / name) for name in schema.VARIABLES[schema.MARGINS])
     parts = (np.split(column, np.cumsum(count)[:-1]) for column in (times, values))

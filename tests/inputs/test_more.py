@@ -96,7 +96,9 @@ def test_the_stores_choice_of_sensors_and_times_applies_and_can_be_widened():
     table = read(data, Reading.of(**own))
     assert not added(table, data[["s1", "s2"]], own).adds
     with pytest.raises(InputError, match="--end 2024-03-20 leaves none of it"):
-        added(table, data.loc["2024-03-21"], own)
+        added(table, data.loc["2024-03-21"], own, end="2024-03-20")
+    beyond = added(table, data.loc["2024-03-21"], own)
+    assert (beyond.lifted, len(beyond.table.time) - len(table.time)) == (("end",), 24)
     assert_same(added(table, data, own, end="2025").table, read(data[["s0", "s1"]], Reading.of()))
     with pytest.raises(InputError, match="name them with --sensors"):
         added(table, data[["s2"]], own)

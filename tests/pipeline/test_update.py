@@ -88,7 +88,7 @@ def test_new_sensors_reuse_every_old_slice(run, update, before):
 
 def test_earlier_time_brings_back_a_sensor_and_the_grid_is_worked_out_afresh(run, update):
     data = OLD.assign(s01=OLD.s01[:"2024-01-23"])
-    first = run(data["2024-01-11":], window="1d")
+    first = run(data, start="2024-01-11", window="1d")
     result = update(first, data[:"2024-01-10"])
     assert (list(first.excluded), first.pixels, result.excluded, result.pixels) == (["s01"], 94, {}, 126)
     assert_as_fresh(result, run(data, window="1d"))

@@ -82,6 +82,18 @@ def test_figures_that_are_lost_with_their_copy_are_computed_again(run, first, st
     assert group(store, "tensor")[figure].equals(group(first.store, "tensor")[figure])
 
 
+def test_a_damaged_calendar_or_margin_is_not_taken_for_none(run, tmp_path):
+    again = partial(run, store=tmp_path / "z", resample="2h", holidays="FR")
+    again()
+    whole = {name: files(tmp_path / "z" / name) for name in ("calendar", "margins")}
+    for file in ("calendar/zarr.json", "margins/zarr.json", "margins/value/c.0"):
+        DAMAGE["emptied"](tmp_path / "z" / file)
+        with pytest.raises(RunError, match="is damaged"):
+            mint_dask.run(store=tmp_path / "z", cluster="never-read.toml")
+        assert again().computed == 0
+        assert {name: files(tmp_path / "z" / name) for name in whole} == whole
+
+
 def test_an_empty_root_of_format_1_costs_only_the_slices_that_depend_on_its_settings(client, tmp_path):
     store = fixture.unpacked(tmp_path)
     errors = mint_dask.load(store).relative_error

@@ -23,10 +23,14 @@ _ROUNDING = (
 
 @dataclass(frozen=True)
 class Merged:
-    """`unchanged` names the sensors whose series are exactly as stored, on the same times."""
+    """`unchanged` names the sensors whose series are exactly as stored, on the same times.
+
+    `lifted` names the store's bounds, `start` or `end`, that no longer hold.
+    """
 
     table: Table
     unchanged: frozenset[str]
+    lifted: tuple[str, ...] = ()
 
     @property
     def adds(self) -> bool:
@@ -45,6 +49,7 @@ def alone(stored: Table, given: Reading) -> Merged:
 def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool) -> Merged:
     """`own` are the store's reading options. With `overrule`, a new reading replaces a stored one that differs."""
     sensors, stage = options.read(data, stored, own, given)
+    lifted = seam.lift_bounds(stored, sensors, stage, given)
     stored, filled = _at_hand(stored)
     joined = seam.join(stored, filled, sensors, stage)
     time, new_names = joined.time, [sensor.name for sensor in sensors]
@@ -95,7 +100,7 @@ def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool
     notes = tuple(dict.fromkeys((*options.settled(stored), *stage.notes.lines())))
     unchanged = (name for row, name in enumerate(stored.sensors) if same_times and row not in patches)
     table = Table(names, time, fetch, stored.timezone, known, notes, margins=joined.margins)
-    return Merged(table, frozenset(unchanged))
+    return Merged(table, frozenset(unchanged), lifted)
 
 
 def _at_hand(stored: Table) -> tuple[Table, np.ndarray]:

@@ -47,10 +47,25 @@ class Seam:
     margins: Margins
 
 
+def lift_bounds(stored: Table, sensors: list[Sensor], stage: Stage, given: Reading) -> tuple[str, ...]:
+    """Give up the store's --start or --end if the whole input lies beyond it, as it can only be meant to go there."""
+    clock = assemble.clock_of(sensors, stage)[0]
+    _check_clock(stored, clock)
+    own = stage.reading.model_copy(update=dict.fromkeys(given.model_fields_set & {"start", "end"}))
+    first, last = zones.bounds(own, clock, stored.timezone)
+    beyond = {"start": own.start and stage.span[1] < first, "end": own.end and stage.span[0] > last}
+    lifted = tuple(name for name in beyond if beyond[name] and stage.span[0] <= stage.span[1])
+    for name in lifted:
+        stage.notes.add(
+            f"This input lies beyond the store's --{name} {getattr(own, name)}, which no longer applies."
+        )
+    stage.reading = stage.reading.model_copy(update=dict.fromkeys(lifted))
+    return lifted
+
+
 def join(stored: Table, filled: np.ndarray, sensors: list[Sensor], stage: Stage) -> Seam:
     """`filled` says which of the stored samples have any reading."""
     clock, zone = assemble.clock_of(sensors, stage)[0], stored.timezone
-    _check_clock(stored, clock)
     if clock == COUNT:
         return _by_position(stored, assemble.assemble(sensors, {}, stage))
     sets = _within_bounds(sensors, clock, zone, stage)
@@ -114,7 +129,7 @@ def _within_bounds(sensors: list[Sensor], clock: str, zone: str | None, stage: S
     if not any(series.rows_and_times()[0].size for series in sets):
         span = " to ".join(format_time(end, zone) for end in stage.span) if cutting else ""
         raise InputError(
-            f"This input runs from {span}, and the store's {' and '.join(cutting)} leaves none of it. "
+            f"This input runs from {span}, and {' and '.join(cutting)} leaves none of it. "
             "Give the update a wider --start or --end."
             if cutting
             else "This input has no row with a time. Check --time-column."
