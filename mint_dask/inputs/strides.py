@@ -102,9 +102,11 @@ def _strided_grid(table: Table, settings: Settings, stride: Span) -> tuple[Grid,
             f"Give a {'shorter' if grid.pixels < 2 else 'longer'} stride."
         )
     if settings.pixels not in (None, grid.pixels):
-        raise InputError(
-            f"{said} gives {grid.pixels:,} pixels, not --pixels {settings.pixels}. Leave out one of the two."
-        )
+        conflict = f"{said} gives {grid.pixels:,} pixels, not --pixels {settings.pixels}."
+        # A result's settings have all three, with the window in samples, and may be reused on other data.
+        if not isinstance(settings.window, int):
+            raise InputError(f"{conflict} Leave out one of the two.")
+        notes.append(f"{conflict} The stride is used.")
     if settings.stride is None:
         each = {DAY: "day", WEEK: "week"}.get(str(stride), f"{cycles.length:,} samples")
         notes.append(

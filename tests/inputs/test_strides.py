@@ -104,3 +104,11 @@ def test_a_store_that_began_on_the_former_default_goes_on_with_it():
 def test_a_bad_stride_is_refused_with_a_remedy(data, options, words):
     with pytest.raises(InputError, match=words):
         planned(data(), **options)
+
+
+def test_a_result_s_settings_serve_for_a_longer_period():
+    first = planned(network(3, 30))
+    settings = {"stride": first.stride, "window": first.grid.window, "pixels": first.grid.pixels}
+    longer = planned(network(3, 40), **settings)
+    assert longer.grid == planned(network(3, 40)).grid
+    assert any("The stride is used" in note for note in longer.notes)
