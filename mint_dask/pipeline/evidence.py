@@ -19,9 +19,13 @@ from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
 
 
-@functools.lru_cache(2)
 def cycles_of(store: Location, identity: str, routine: Routine) -> tuple[Cycles, Cycles]:
-    """`routine.cut` on the store's clock. That is too large to travel with each task. `identity` keys the cache."""
+    """`routine.cut` on the store's clock. That is too large to travel with each task."""
+    return _cycles(store, routine, (identity, series.read_zone(store)))
+
+
+@functools.lru_cache(2)
+def _cycles(store: Location, routine: Routine, _key: object) -> tuple[Cycles, Cycles]:
     return routine.cut(wall_clock(*series.read_time(store)))
 
 

@@ -74,6 +74,12 @@ def can_resume(store: Location, wanted: Manifest, labels: Labels, grid: Grid, ov
     differences = wanted.differences(stored)
     if not differences and not tensor.is_for(store, labels.used_sensors):
         differences = ["other sensors left out, by another release"]
+    if (
+        not differences
+        and stored.settings["stride"]
+        and tensor.has_other_pixels(store, labels.time[grid.centres])
+    ):
+        differences = ["another time zone, in which its strides start at other times"]
     if overwrite:
         return not differences and not fits.has_fit(store)
     if differences:

@@ -6,7 +6,7 @@ from mint_dask import __version__
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.search import Judged
 from mint_dask.inputs.routine import Routine, cut, wall_clock
-from mint_dask.store import groups, schema
+from mint_dask.store import groups, schema, series
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
 
@@ -23,13 +23,17 @@ def write(store: Location, judged: Judged, routine: Routine, labels: Labels) -> 
     }
     groups.remove(store / schema.EVIDENCE)
     groups.write_arrays(store, schema.EVIDENCE, arrays, labels.timezone)
-    groups.set_attributes(store / schema.EVIDENCE, {"routine": asdict(routine), "version": __version__})
+    groups.set_attributes(store / schema.EVIDENCE, _made_under(store, routine))
+
+
+def _made_under(store: Location, routine: Routine) -> dict[str, object]:
+    return {"routine": asdict(routine), "timezone": series.read_zone(store) or "", "version": __version__}
 
 
 def read(store: Location, routine: Routine) -> Judged | None:
     """The group is a cache, so a damaged one counts as absent, and so does one that another release computed."""
     group = store / schema.EVIDENCE
-    if groups.attributes(group) != {"routine": asdict(routine), "version": __version__}:
+    if groups.attributes(group) != _made_under(store, routine):
         return None
     try:
         for name in ("sensor", "cycle"):  # only other programs use these, and they too are owed a repair

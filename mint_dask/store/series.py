@@ -129,8 +129,12 @@ def read_labels(store: Location) -> Labels:
 
 def read_time(store: Location) -> tuple[np.ndarray, str | None]:
     """The times of the samples, and their zone."""
-    group = store / schema.INPUT
-    return groups.read_array(group / "time"), (groups.attributes(group) or {}).get("timezone") or None
+    return groups.read_array(store / schema.INPUT / "time"), read_zone(store)
+
+
+def read_zone(store: Location) -> str | None:
+    """The same instants may be stored again under another zone, which moves the days but not the identity."""
+    return (groups.attributes(store / schema.INPUT) or {}).get("timezone") or None
 
 
 def _read(store: Location, start: int, stop: int, may_be_empty: Sequence[bool]) -> np.ndarray:

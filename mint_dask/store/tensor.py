@@ -49,6 +49,11 @@ def has_pixels(store: Location, centres: np.ndarray) -> bool:
     return _sound(times) and np.array_equal(groups.read_array(times), centres)
 
 
+def has_other_pixels(store: Location, centres: np.ndarray) -> bool:
+    """Whether the slices are known to lie on another grid."""
+    return _sound(store / schema.TENSOR / "time_a") and not has_pixels(store, centres)
+
+
 def prepare(store: Location, sensors: np.ndarray, centres: np.ndarray, timezone: str | None) -> None:
     """Create the group, or repair what lies around its slices. No slice is touched."""
     coordinates = {"sensor": sensors, "time_a": centres, "time_b": centres}

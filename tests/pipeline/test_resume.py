@@ -204,3 +204,22 @@ def test_a_store_that_cannot_fit_is_refused_before_it_starts(client, tiny_disk, 
             sensors(), window="1d", pixels=700, store=tiny_disk / "z", client=client, dry_run=dry_run
         )
     assert not list(tiny_disk.iterdir())
+
+
+@pytest.mark.slow
+def test_another_zone_moves_the_days_of_the_stored_findings(client, store):
+    run = partial(mint_dask.run, window="1d", pixels=40, rank=2, client=client)
+    instants = sensors().tz_localize("UTC")
+    run(instants, store=store)
+    again, fresh = (run(instants, store=place, timezone="Asia/Dhaka") for place in (store, None))
+    assert again.computed == 0
+    assert again.to_dict()["anomalies"] == fresh.to_dict()["anomalies"] != []
+
+
+@pytest.mark.slow
+def test_slices_of_another_zone_s_days_are_not_reused(client, store):
+    run = partial(mint_dask.run, sensors().tz_localize("UTC")[6:-6], store=store, rank=2, client=client)
+    pixels = run().pixels
+    with pytest.raises(InputError, match="another time zone"):
+        run(timezone="Europe/Berlin")
+    assert run(timezone="Europe/Berlin", overwrite=True).pixels == pixels
