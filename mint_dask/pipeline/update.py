@@ -33,6 +33,10 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
     store, new = lease.store, updates.folder(lease.store)
     untold = updates.install(store)  # one that was stopped at its very end has shown nobody what it found
     resumes = data is None and updates.is_begun(store) and series.exists(new)
+    if data is None and updates.is_begun(store) and not resumes:
+        feedback.notice(
+            "An update was stopped before it had stored its input. To finish it, give that input again."
+        )
     source = new if resumes else store
     values, stored = remembered.settings(source, given), series.as_input(source)
     reading = Reading.of(**{name: value for name, value in given.items() if name in Reading.model_fields})

@@ -138,6 +138,17 @@ class Killed(BaseException):
     pass
 
 
+def test_an_update_that_stopped_before_it_stored_its_input_asks_for_it(update, store, monkeypatch, capsys):
+    def stop(*_):
+        raise Killed
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(groups, "write_array", stop)
+        update(store, DAY)
+    assert update(store).series.sizes["time"] == len(OLD)
+    assert "give that input again" in capsys.readouterr().err
+
+
 def test_an_update_that_stops_at_any_stage_leaves_findings_and_resumes(
     update, store, before, after, monkeypatch, capsys
 ):
