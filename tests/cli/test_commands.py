@@ -55,12 +55,14 @@ def test_output_that_cannot_be_written_gets_one_line(small):
     assert "No space left" in done.stderr
 
 
+@pytest.mark.slow
 def test_dry_run_needs_no_store(file):
     done = cli("run", file, "--window", "1d", "--dry-run")
     assert "8 × 126 × 126" in done.stdout
     assert "Read 8 sensors" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -84,6 +86,7 @@ def test_bad_usage_exits_2_with_one_line(file, words, message):
     assert [path.name for path in file.parent.iterdir()] == ["in.csv"]
 
 
+@pytest.mark.slow
 def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
     sensors(60).to_parquet(tmp_path / "in.parquet")
     command = [
@@ -110,6 +113,7 @@ def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
     assert 0 < found["done"] < 60
 
 
+@pytest.mark.slow
 def test_a_missing_extra_gives_the_install_command(file):
     script = "import sys; sys.modules['pyscamp'] = None; from mint_dask.cli import main; main()"
     words = ["run", file, "-o", file.with_suffix(".zarr"), "--window", "1d", "--engine", "scamp"]

@@ -21,6 +21,7 @@ def rebuilt(fit):
     return fit.norm * cp_to_tensor((fit.weight, [fit.sensor_loading, fit.time_a_loading, fit.time_b_loading]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sensors", "vectors"), [(40, 64), (90, 8)], ids=["few sensors", "more sensors than pairs"]
 )
@@ -32,6 +33,7 @@ def test_errors_match_the_whole_tensor(sensors, vectors):
     assert (fit.rank, fit.knee_found) == (4, True)
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(1, 12), st.integers(1, 3))
 def test_reported_errors_are_the_true_ones_and_the_form_is_fixed(seed, sensors, rank):
     tensor = planted(sensors, 12, rank=3, seed=seed, noise=0.3)
@@ -78,6 +80,7 @@ def test_ranks_that_the_tensor_cannot_hold_are_skipped_or_refused():
         cpd.decompose(compressed(np.zeros((3, 8, 8), np.float32)), (2, 8), seed=0)
 
 
+@pytest.mark.slow
 def test_a_large_tensor_is_fitted_no_worse_than_from_the_svd_start_and_sometimes_better():
     gains = []
     for seed in range(8):

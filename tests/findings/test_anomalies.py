@@ -228,6 +228,7 @@ def test_a_missing_sensor_is_no_member_and_is_not_counted():
     assert (one.rows, one.present) == (set(range(12)) - {3, 4}, 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [np.nan, 0.0, 77.0])
 @pytest.mark.parametrize("end", ["2024-03-13 13:00", "2024-03-15 23:00"])
 def test_a_shared_outage_is_no_anomaly(value, end):
@@ -343,6 +344,7 @@ def test_the_quick_evidence_of_these_tests_is_the_real_one():
         np.testing.assert_allclose(getattr(quick, name), getattr(real, name), rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_size_that_is_said_to_be_findable_is_found_and_a_third_of_it_is_not():
     frame = daily()
     limit = judgement(frame).search().sensitivity

@@ -305,6 +305,7 @@ def follow(advice, message, data, given, expected):
     assert "no effect" not in said(table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cause", "data", "given", "advice", "expected"), REFUSALS)
 def test_following_a_refusal_gives_the_right_reading(cause, data, given, advice, expected, tmp_path):
     data = source(data, tmp_path)

@@ -148,6 +148,7 @@ def test_decimal_commas_beside_names_with_commas(lines):
     assert_same(lines(long_of(frame).assign(unit="kWh").to_csv(sep=";", decimal=",", index=False)), frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "unit",
     [
@@ -178,6 +179,7 @@ def test_each_sensor_of_a_long_table_can_have_its_own_unit():
     assert_same(load(long_of(FRAME.astype(str) + pd.Series([" °C", " kW", " V"], FRAME.columns))), FRAME)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [slice(90, 91), slice(0, 1), slice(0, None, 2), slice(48, None)])
 @pytest.mark.parametrize(("usual", "other"), [("W", "kW"), ("°C", "°F"), ("%", "ppm"), ("mW", "MW")])
 def test_mixed_units_are_refused_by_name(lines, rows, usual, other):

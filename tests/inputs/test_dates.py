@@ -28,6 +28,7 @@ OTHER_TIMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind"),
     [

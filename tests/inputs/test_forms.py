@@ -12,11 +12,13 @@ from mint_dask.inputs.grid import cubes, long, scratch
 from tests.inputs.forms import FORMS, example
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_every_form_gives_the_same_array(name, tmp_path):
     FORMS[name](example(), tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_reading_in_tiny_parts_through_the_scratch_file_changes_nothing(name, tmp_path, monkeypatch):
     monkeypatch.setattr(unpack, "PIECE_BYTES", 900)

@@ -87,6 +87,7 @@ def test_choosing_sensors(data):
         load(data, sensors="d")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", ["{name}_{year}.csv", "{name}/{year}.csv", "{year}/{name}.csv"])
 def test_a_file_a_sensor_a_year(pattern, tmp_path):
     frame = example(names=["a", "b", "c"], start="2023-12-20")
@@ -234,7 +235,10 @@ def test_metadata_and_names(tmp_path):
     assert_same(table, FRAME, times=False)
     assert table.metadata["code"].tolist() == ["012", "", "007"]
     np.testing.assert_array_equal(table.metadata["lat"], [52, np.nan, 51.5])
-    assert table.notes == ("The metadata has no row for 1 sensor: 'b'.",)
+    assert table.notes == (
+        "Took the sensors' names from --names.",
+        "The metadata has no row for 1 sensor: 'b'.",
+    )
     with pytest.raises(InputError, match="No column holds sensor names"):
         load(tmp_path / "x.npy", metadata=tmp_path / "sites.csv")
     with pytest.raises(InputError, match="3 names for 2 sensors"):

@@ -47,6 +47,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_pieces_in_any_order_give_the_whole_and_repeats_add_nothing(case):
     (data, own), rng = CASES[case], np.random.default_rng(1)

@@ -119,6 +119,7 @@ def test_the_year_1_of_the_standard_calendar_is_julian(netcdf):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("origin", "hour"),
     [

@@ -16,6 +16,7 @@ def by_day(frame, names):
     return pd.DataFrame(frame.to_numpy().T.reshape(-1, len(names)), index, names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "first", "count"),
     [
@@ -74,6 +75,7 @@ def panel(names, ids=(7, 8, 12), first=0, step=1):
     return long_of(frame).iloc[:, [1, 0, 2]].set_axis(names, axis=1).infer_objects()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names",
     [

@@ -46,7 +46,9 @@ def test_default_pixels_stop_at_the_subsequences_and_at_the_cap():
     capped = planned(sensors(2, days=600), window=23)
     assert capped.grid.pixels == 1500
     assert "capped at 1,500, where three a window would be 1,879" in capped.notes[0]
-    assert planned(sensors(2, days=600), window=23, pixels=2000) == Plan(23, 2000, {}, ())
+    assert planned(sensors(2, days=600), window=23, pixels=2000) == Plan(
+        Grid.pooled(14_400, 23, 2000), {}, ()
+    )
 
 
 NOISE = np.random.default_rng(0).normal(size=(3, 500))

@@ -194,6 +194,7 @@ def test_start_and_end_outside_the_data_name_its_span():
     assert_same(load(HOURLY.to_numpy().T, start=10, end=19), HOURLY[10:20], names=False, times=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", [None, "Asia/Kolkata", "Europe/Paris"])
 @pytest.mark.parametrize(
     ("duration", "rule"), [("15min", "15min"), ("1h", "h"), ("1d", "D"), ("1w", "W-MON")]

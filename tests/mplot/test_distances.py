@@ -55,6 +55,7 @@ def test_hard_series_alone_and_as_channels(route):
         assert_right(route, np.array([HARD[name], HARD[other]]), grid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 @given(st.integers(0, 2**32), st.integers(3, 30), st.integers(1, 3), st.booleans(), st.booleans())
 def test_patchwork_channels_on_any_grid(route, seed, window, depth, pooled, holes):

@@ -59,6 +59,7 @@ def assert_right(engine, series, window, pixels, may_refuse=False):
     assert correlation_error(matrix, series, window) < (1e-6 if engine is mplot else 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_hard_series_match_the_oracle(engine, name):
     may_refuse = any(word in name for word in WIDE_RANGE)

@@ -27,6 +27,7 @@ def test_threads_change_no_bit(name):
         assert np.array_equal(mplot(YEAR[name], 95, 1107, threads=threads), alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["counts", "noise-free cycle", "offset 1e15", "many sentinels", "fading"])
 def test_error_does_not_build_up_over_a_year(name):
     series = YEAR[name].astype(float)

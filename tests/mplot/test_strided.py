@@ -45,6 +45,7 @@ def assert_right(route, series, grid):
     return True
 
 
+@pytest.mark.slow
 def test_hard_series_match_the_oracle(route):
     answered = {name for name, series in HARD.items() if assert_right(route, series, DAILY)}
     assert answered >= {"plain", "counts", "flat stretches", "offset 1e15", "constant"}

@@ -95,6 +95,7 @@ def test_unfit_workers_are_passed_over(current, choose):
     )
 
 
+@pytest.mark.slow
 def test_an_empty_or_closed_client_is_passed_over(choose):
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster, Client(cluster) as empty:
         local, said = choose()

@@ -152,6 +152,7 @@ def test_from_an_s3_pattern_to_an_s3_store_with_workers_on_another_disk(s3, smal
     assert not (store / "lease").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("url", "reason"),
     [

@@ -127,6 +127,7 @@ def test_a_store_that_only_the_driver_sees_is_refused(client):
         mint_dask.run(sensors(), window="1d", store="memory://private.zarr", client=client)
 
 
+@pytest.mark.slow
 def test_a_gpu_worker_without_cuda_is_refused_with_the_remedy(monkeypatch, tmp_path):
     pyscamp = pytest.importorskip("pyscamp")
     if pyscamp.gpu_supported():

@@ -31,6 +31,7 @@ def assert_holds(found, frozen, where="findings"):
         assert found == (pytest.approx(frozen) if isinstance(frozen, float) else frozen), where
 
 
+@pytest.mark.slow
 def test_a_format_1_store_opens_whole_with_the_same_findings(tmp_path):
     result = mint_dask.load(fixture.unpacked(tmp_path))
     assert_holds(result.to_dict(), json.loads((fixture.HERE / "format1.json").read_text(encoding="utf-8")))

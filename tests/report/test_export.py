@@ -44,6 +44,7 @@ def test_no_text_can_become_a_formula(awkward, tmp_path):
     np.testing.assert_allclose(loadings, awkward.sensors.loading, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_a_run_with_nothing_found_has_empty_tables(tmp_path, form):
     result = made_up(tmp_path / "s.zarr", anomalies=0, groups=0)
@@ -59,6 +60,7 @@ def test_csv_cells():
     assert lines == ['"\'-a","b","c"', '"\' =1",-1.5,-1', '"x;=1","",0', '"","",1', ""]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [None, "Europe/Berlin"])
 def test_parquet_keeps_names_and_types(tmp_path, index):
     result = made_up(tmp_path / "s.zarr", names=AWKWARD, index=index)

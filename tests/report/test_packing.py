@@ -53,6 +53,7 @@ def test_a_small_run_keeps_every_reading_at_its_local_time(tmp_path):
     np.testing.assert_allclose(values[known], result.series[3], atol=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("room", "width", "rows", "said"),
     [

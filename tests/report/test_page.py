@@ -51,6 +51,7 @@ def test_a_doubt_about_the_fit_stands_with_the_components(tmp_path):
     ] == [False, True, True]
 
 
+@pytest.mark.slow
 def test_labels_reach_the_report(mixed, tmp_path):
     first, second = mixed.anomalies.iloc[:2].itertuples()
     (tmp_path / "days.csv").write_text(f"date,label\n{first.start:%Y-%m-%d},<b>Fair</b>\n")
@@ -97,6 +98,7 @@ def test_unusual_runs(tmp_path, options, expected):
     assert not re.search(r"\b(nan|inf|None)\b", words(markup))
 
 
+@pytest.mark.slow
 def test_no_path_or_credential_is_handed_on(tmp_path):
     given = {"exclude": ["s9"]}
     source = source_of(made_up(tmp_path / "s.zarr", settings=given))
@@ -124,6 +126,7 @@ def test_places_shrink_to_file_names(text, left):
     assert content.without_places(text) == (text if left is None else left)
 
 
+@pytest.mark.slow
 def test_only_our_own_page_is_replaced_unasked(mixed, awkward, tmp_path):
     path = tmp_path / "page.html"
     path.write_text("mine")
@@ -168,6 +171,7 @@ def test_unwritable_places(mixed, tmp_path):
             mint_dask.write_report(mixed, target, overwrite=True)
 
 
+@pytest.mark.slow
 def test_the_default_path_steps_aside(tmp_path, monkeypatch):
     store = made_up(tmp_path / "city.zarr").store
     (tmp_path / "city.html").write_text("mine")

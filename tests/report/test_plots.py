@@ -29,6 +29,7 @@ def drawn(ax):
     return ax
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PLOTS if name not in OF_FINDINGS])
 def test_a_plot_draws_awkward_names_on_the_given_axes(awkward, name, caplog):
     """A missing glyph would warn, and a name read as mathematics would raise."""

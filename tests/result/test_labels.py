@@ -37,6 +37,7 @@ def store(tmp_path_factory):
     return with_findings(tmp_path_factory.mktemp("labels"), anomalies, frame=frame).store
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "second"),
     [("DE", None), ("deu", None), ("Germany", None), ("de-by", "Epiphany"), (["DE", "AT"], "Epiphany")],
@@ -84,6 +85,7 @@ def test_an_entry_labels_what_it_explains(store, tmp_path, row, expected):
     assert [i for i, label in enumerate(given) if label] == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "peak", "label"), [("brief", 30, True), ("brief", 200, False), ("lasting", 0, False)]
 )
@@ -154,6 +156,7 @@ def test_a_bad_calendar_is_refused_with_its_name(tmp_path, text, message):
         calendars.read(Labelling.of(calendar=written(tmp_path, text)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -172,6 +175,7 @@ def test_bad_options_are_refused_before_a_run_writes(store, tmp_path, options, m
     assert not (tmp_path / "new.zarr").exists()
 
 
+@pytest.mark.slow
 def test_data_without_dates_cannot_be_labelled(tmp_path):
     result = with_findings(tmp_path / "old", [], frame=sensors().reset_index(drop=True))
     with pytest.raises(InputError, match="no dates"):

@@ -23,6 +23,7 @@ def result(tmp_path_factory):
     return with_findings(tmp_path_factory.mktemp("found"), found, groups, frame=ZONED, metadata=metadata)
 
 
+@pytest.mark.slow
 def test_json_has_the_agreed_keys(result):
     printed = result.to_dict()
     assert json.loads(json.dumps(printed, allow_nan=False)) == printed
@@ -57,6 +58,7 @@ def test_tables_follow_the_json(result):
     assert result.groups.times[0][1] == (ZONED.index[96], ZONED.index[143])
 
 
+@pytest.mark.slow
 def test_nothing_found_gives_empty_tables_and_says_so(tmp_path, result):
     empty = with_findings(tmp_path, [], frame=ZONED, metadata={"score": np.arange(8)})
     for name in ("anomalies", "anomaly_sensors", "groups"):
@@ -77,6 +79,7 @@ def test_the_summary_has_anomalies_then_groups_then_components(result):
     )
 
 
+@pytest.mark.slow
 def test_the_headline_does_not_depend_on_top(tmp_path):
     one, other = (with_findings(tmp_path / str(n), [anomaly(48, 71)], settings={"top": n}) for n in (1, 6))
     assert one.headline == other.headline
@@ -91,6 +94,7 @@ def test_new_anomalies_are_marked_and_come_first(tmp_path):
     assert result._repr_html_().split("<tr>")[2].count("NEW 27 Jan 2024") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "new"),
     [

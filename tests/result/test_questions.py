@@ -10,6 +10,7 @@ from rich.cells import cell_len
 import mint_dask
 from mint_dask import InputError
 from mint_dask.cli import commands
+from mint_dask.mplot.compute import comparable
 from mint_dask.result import source_of, zoom
 from mint_dask.result.clock import Clock
 from mint_dask.result.when import span_of
@@ -123,6 +124,7 @@ def test_a_usual_level_from_inside_a_lasting_anomaly_is_pointed_out(tmp_path):
     assert "lasts into" not in words(result.at("2024-01-11.."))
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_answer(result):
     answer = result.at("2024-01-31").sensor(["s01", "s1?"])
     asked = ("--at", "2024-01-31", "--sensor", "s01", "--sensor", "s1?")
@@ -222,7 +224,9 @@ def test_a_stretch_of_an_mplot_has_every_window(result):
 
 def test_an_mplot_has_the_runs_distance(tmp_path):
     found = planted(tmp_path, settings={"distance": "euclidean"}).mplot("s00", end="2024-01-02")
-    expected = mint_dask.mplot(sensors().s00[:48], 23, 26, distance="euclidean")
+    expected = mint_dask.mplot(
+        comparable(sensors().s00.to_numpy(), "euclidean")[:48], 23, 26, distance="euclidean"
+    )
     np.testing.assert_array_equal(found, expected)
 
 

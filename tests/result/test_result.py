@@ -55,6 +55,7 @@ def test_figures_that_are_not_finite_become_null(tmp_path):
     json.dumps(found, allow_nan=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", [None, "UTC", "Asia/Taipei", "America/New_York", "UTC+05:30"])
 def test_dates_are_those_of_the_data(tmp_path, zone):
     frame = sensors().set_axis(pd.date_range("2024-03-01", periods=960, freq="h", tz=zone))
@@ -68,6 +69,7 @@ def test_dates_are_those_of_the_data(tmp_path, zone):
     assert f"{peak.day} Mar 2024" in result.components[0].headline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "date", "period"),
     [

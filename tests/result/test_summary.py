@@ -30,6 +30,7 @@ def test_the_summary_opens_with_who_and_when(tmp_path):
     assert repr(result) == f"Result(store={result.store!r}, sensors=8, window=23, pixels=120, rank=2)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loading", "profile", "headline"),
     [
@@ -59,6 +60,7 @@ def test_each_shape_has_its_sentence(tmp_path, loading, profile, headline):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "top"),
     [("s{}", 50), ("A long name for the counter on the corner, number {}", 6), ("捷運站" * 9 + "{}", 50)],
@@ -89,6 +91,7 @@ def test_names_stay_text(tmp_path):
     assert HOSTILE[2] in "".join(words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "expected", "advice"),
     [

@@ -150,6 +150,7 @@ def test_path_is_the_plain_loop(pixels):
     assert centred_error(low_rank, plain.low_rank) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", [(10_865, 146, 224), (8761, 23, 365), (40_000, 800, 150), (960, 23, 61)], ids=str
 )

@@ -47,6 +47,7 @@ def test_the_exact_value_stands_in_where_the_binomial_is_no_bound():
     assert chance.bounds_at(20, 2, 6, 2, TOUCHING)["P4"] == pytest.approx(1 - (1 - exact) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sensors", "top", "rank"), [(108, 6, 2), (108, 6, 4), (14, 6, 2), (30, 3, 3), (12, 2, 2)]
 )

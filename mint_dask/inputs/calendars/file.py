@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
-from mint_dask.inputs.calendars import Calendar, Entry
+from mint_dask.inputs.calendars.calendar import Calendar
+from mint_dask.inputs.calendars.entry import Entry
 from mint_dask.inputs.cells import counts, dates, stamps
 from mint_dask.inputs.cells.arrow import matches
 from mint_dask.inputs.cells.calendar import DAY, FAR, NONE, SECOND, later
