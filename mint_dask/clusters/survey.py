@@ -3,20 +3,17 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from functools import partial
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from mint_dask.clusters.pool import Pool, Worker
+from typing import Any
 
 
 class Survey:
-    """Calls `function(*args)` once on each worker. `Client.run` alone would wait for the slowest of them."""
+    """Calls `function(*args)` once on each worker of a `Pool`. `Client.run` alone would wait for the slowest."""
 
-    def __init__(self, pool: "Pool", function: Callable[..., Any], *args: Any) -> None:
+    def __init__(self, pool: Any, function: Callable[..., Any], *args: Any) -> None:
         self._pool, self._question = pool, (function, *args)
         self._asked: dict[str, Future[Any]] = {}
 
-    def answers(self, workers: Sequence["Worker"], seconds: float) -> dict[str, Any]:
+    def answers(self, workers: Sequence[Any], seconds: float) -> dict[str, Any]:
         """Ask the workers that are new, give those up to `seconds`, and return the answers so far by address.
 
         An exception counts as an answer, except an OSError. That is how a failed connection looks, so the worker

@@ -17,7 +17,7 @@ from mint_dask.store.location import Location
 ResultOrStore = Result | str | os.PathLike[str]
 
 # Blue against vermilion stays distinct under each common kind of colour blindness.
-BLUE, ORANGE, GREY, PALE, INK = "#1d5f9e", "#c8500a", "#77818c", "#dfe3e8", "#1c2530"
+BLUE, ORANGE, GREY, PALE, DARK = "#1d5f9e", "#c8500a", "#77818c", "#dfe3e8", "#1c2530"
 DIVERGING = ("#123f6b", "#5b9bd0", "#f7f6f3", "#f0a05c", "#9c3a04")
 SEQUENTIAL = ("#0d2440", "#27609b", "#7fb0d6", "#dbe6ec", "#fdf3cf")
 NO_DATA = "#b4b9bf"

@@ -39,6 +39,19 @@ def duration_as_text(value: Any) -> Any:
     return value
 
 
+def samples_or_duration(value: Any, least: int) -> int | str | None:
+    """A length as a number of samples, or as text that `parse_duration` reads."""
+    if value is None:
+        return None
+    value = duration_as_text(value)
+    if isinstance(value, str) and not re.fullmatch(r"[-+]?\d+", value.strip()):
+        parse_duration(value)
+        return value.strip()
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or int(value) < least:
+        raise ValueError(f"give a whole number of samples, {least} or more, or a duration like 7d")
+    return int(value)
+
+
 class Method(Options):
     """How slices are made, and how the tensor is fitted and read."""
 
@@ -97,15 +110,7 @@ class Method(Options):
     @field_validator("window", mode="before")
     @classmethod
     def _window(cls, value: Any) -> int | str | None:
-        if value is None:
-            return None
-        value = duration_as_text(value)
-        if isinstance(value, str) and not re.fullmatch(r"[-+]?\d+", value.strip()):
-            parse_duration(value)
-            return value.strip()
-        if not isinstance(value, str | numbers.Integral) or int(value) < MIN_WINDOW:
-            raise ValueError(f"give a whole number of samples, {MIN_WINDOW} or more, or a duration like 7d")
-        return int(value)
+        return samples_or_duration(value, MIN_WINDOW)
 
     @field_validator("rank", mode="before")
     @classmethod

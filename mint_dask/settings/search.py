@@ -1,14 +1,12 @@
 """Settings that a run has and the paper's trials do not: the search for anomalies and groups, and Tucker."""
 
 import datetime
-import numbers
-import re
 from typing import Any
 
 from pydantic import Field, field_validator
 
 from mint_dask.settings.base import Options
-from mint_dask.settings.method import MAX_RANK, duration_as_text, parse_duration
+from mint_dask.settings.method import MAX_RANK, parse_duration, samples_or_duration
 
 _UNITS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1_000, "ms": 1}
 
@@ -51,13 +49,9 @@ class Search(Options):
     @field_validator("stride", mode="before")
     @classmethod
     def _stride(cls, value: Any) -> int | str | None:
-        if value is None:
-            return None
-        value = duration_as_text(value)
-        if isinstance(value, str) and not re.fullmatch(r"[-+]?\d+", value.strip()):
-            # One spelling for each length, so that 24h resumes a store that 1d began.
-            length = max(parse_duration(value) // datetime.timedelta(milliseconds=1), 1)
-            return next(f"{length // size}{unit}" for unit, size in _UNITS.items() if length % size == 0)
-        if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or int(value) < 1:
-            raise ValueError("give a whole number of samples, or a duration like 1d")
-        return int(value)
+        stride = samples_or_duration(value, 1)
+        if not isinstance(stride, str):
+            return stride
+        # One spelling for each length, so that 24h resumes a store that 1d began.
+        length = max(parse_duration(stride) // datetime.timedelta(milliseconds=1), 1)
+        return next(f"{length // size}{unit}" for unit, size in _UNITS.items() if length % size == 0)

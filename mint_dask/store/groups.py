@@ -22,6 +22,8 @@ _CF_TIME = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_greg
 
 Arrays = Mapping[str, np.ndarray]
 
+REPAIR = "Repeat the run command to repair the store. If it was updated, give the files of its updates too."
+
 
 class DamagedError(RunError):
     """Part of a store cannot be decoded."""
@@ -37,7 +39,7 @@ def optional_attributes(group: Location) -> dict[str, Any] | None:
     """The attributes of a group that a finished store may lack. There, damage must not pass for absence."""
     found = attributes(group)
     if found is None and (group / METADATA_FILE).is_file():
-        raise DamagedError(f"{group} is damaged. Repeat the run command to repair the store.")
+        raise DamagedError(f"{group} is damaged. {REPAIR}")
     return found
 
 
@@ -109,9 +111,7 @@ def read_array(array: Location) -> np.ndarray:
             raise FileNotFoundError("a chunk is missing")
         values = opened[...]
     except Exception as error:  # each codec has errors of its own
-        raise DamagedError(
-            f"{array} is damaged ({describe_error(error)}). Repeat the run command to repair the store."
-        ) from error
+        raise DamagedError(f"{array} is damaged ({describe_error(error)}). {REPAIR}") from error
     if opened.attrs.get("units") == _CF_TIME["units"]:
         return values.view("datetime64[ns]")
     return values.astype(object) if values.dtype.kind == "T" else values

@@ -186,7 +186,7 @@ def read(store: Location) -> Manifest:
     found = find(store)
     if found is None and ownership.holds_input(store):
         raise groups.DamagedError(
-            f"The file {store / schema.METADATA_FILE} is lost or damaged. Repeat the run command to repair the store."
+            f"The file {store / schema.METADATA_FILE} is lost or damaged. {groups.REPAIR}"
         )
     if found is None:
         raise InputError(f"There is no store at {store}. Check the path, or make one with mint-dask run.")

@@ -1,5 +1,6 @@
 """The `input` group: every sensor's values as read, and why any sensor was left out."""
 
+import errno
 import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from mint_dask.store.room import Room
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
 _SHARD_BYTES = 2**24
+_DAMAGE = (errno.EINVAL, errno.EIO)  # a file cut short, and a bad sector
 
 
 @dataclass(frozen=True)
@@ -144,9 +146,7 @@ def _read(store: Location, start: int, stop: int, may_be_empty: Sequence[bool]) 
     except (ValueError, RuntimeError, FileNotFoundError):  # the metadata, a checksum or a shard's index
         values = None
     if values is None or (np.isnan(values).all(axis=1) > np.array(may_be_empty, bool)).any():
-        raise groups.DamagedError(
-            f"The input in {store} is damaged. Repeat the run command to repair the store."
-        )
+        raise groups.DamagedError(f"The input in {store} is damaged. {groups.REPAIR}")
     return values
 
 
@@ -184,7 +184,13 @@ def holds(store: Location, digest: str) -> bool:
         series = groups.open_array(store / schema.INPUT / "series")
         step = series.shards[0]
         return manifest.digest_values(series[i : i + step] for i in range(0, series.shape[0], step)) == digest
-    except Exception:  # absent or damaged in any way: the caller has the input at hand and writes it again
+    except Exception as error:  # absent or damaged in any way, so the caller writes it again
+        if (
+            isinstance(error, OSError)
+            and not isinstance(error, FileNotFoundError)
+            and error.errno not in _DAMAGE
+        ):
+            raise  # a lost connection is no reason to delete what may be the only copy
         return False
 
 

@@ -14,7 +14,7 @@ import xarray as xr
 import mint_dask
 from mint_dask import InputError, MintError, RunError
 from mint_dask.pipeline import stages
-from mint_dask.store import groups
+from mint_dask.store import groups, series
 from mint_dask.store.location import Location
 from tests.release import fixture
 from tests.support import DAMAGE, files, findings, group, sensors
@@ -178,3 +178,13 @@ def test_a_stub_and_a_new_volume_count_as_empty(run, first, tmp_path):
     result = run(store=store)
     assert (result.computed, findings(result)) == (8, findings(first))
     assert (store / "lost+found").is_dir()
+
+
+@pytest.mark.slow
+def test_a_passing_fault_is_not_taken_for_damaged_input(small, monkeypatch):
+    def unreachable(*_):
+        raise ConnectionResetError
+
+    monkeypatch.setattr(groups, "open_array", unreachable)
+    with pytest.raises(ConnectionResetError):
+        series.holds(Location.of(small.store), "")

@@ -75,7 +75,7 @@ async function chart(box, label, traces, layout, clicked) {
   const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("soft") };
   await Plotly.react(box, traces, {
     font, width: box.clientWidth || 320, showlegend: false, hovermode: "closest", dragmode: touch ? false : "zoom",
-    hoverlabel: { bgcolor: "#fff", bordercolor: colour("faint"), align: "left", font: { ...font, color: colour("ink") } },
+    hoverlabel: { bgcolor: "#fff", bordercolor: colour("faint"), align: "left", font: { ...font, color: colour("dark") } },
     margin: { l: 48, r: 10, t: 6, b: 40 }, ...layout,
   }, { displayModeBar: false, showTips: false, showAxisRangeEntryBoxes: false, doubleClick: layout.xaxis.range ? "reset" : "autosize" });
   if (!box.isConnected) return Plotly.purge(box);

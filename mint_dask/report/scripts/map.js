@@ -36,7 +36,7 @@ function sensorMap(figure, layers, addressOfRow) {
   const visible = (row) => !box.layout || (within(places.x[row], box.layout.xaxis) && within(places.y[row], box.layout.yaxis));
 
   return async function draw(row) {
-    const ring = { size: size + 9, symbol: "circle-open", color: colour("ink"), line: { width: 2 } };
+    const ring = { size: size + 9, symbol: "circle-open", color: colour("dark"), line: { width: 2 } };
     const traces = layers.map(([tone, , rows]) => dots(crowded ? thinned(rows.filter(visible)) : rows, { size, color: colour(tone) }));
     const layout = {
       height: 320, plot_bgcolor: colour("wash"), margin: { l: 56, r: 2, t: 4, b: 24 }, uirevision: "kept",

@@ -52,7 +52,7 @@ async function drawReadings(figure, row, view, { entry, title, small, clicked })
 
   // A mean day has times of day. Any other mean cycle has only the places in it.
   const timed = !average || data.cycle === "day";
-  const x = timed ? found.times.map(moment) : range(1, table.slots + 1), step = table.step(row), tone = entry?.tone ?? "ink";
+  const x = timed ? found.times.map(moment) : range(1, table.slots + 1), step = table.step(row), tone = entry?.tone ?? "dark";
   const line = (name, values, color, width) => ({
     name, x, y: values.map((value) => +(Math.round(value / step) * step).toPrecision(15)), line: { color, width },
     mode: x.length <= 60 && name === "reading" && table.slots === 1 ? "lines+markers" : "lines", marker: { size: 4 },

@@ -80,7 +80,7 @@ function sensorView(section, row) {
     )), map),
   );
   const drawn = drawReadings(whole, row, {}, { title: element("b", {}, "The whole period"), clicked: atTime });
-  const ring = map && sensorMap(map, [["ink", "this sensor", [row]]], (other) => address({ sensor: names[other] }));
+  const ring = map && sensorMap(map, [["dark", "this sensor", [row]]], (other) => address({ sensor: names[other] }));
   let mapped;
   return async (choice) => {
     const spans = anomalies.map((entry) => entry.spans[0]), end = data.period[1];

@@ -45,12 +45,12 @@ function anomalyTraces(anomalies, height, chosen, width) {
   const drawn = anomalies.toSorted((a, b) => (a === chosen) - (b === chosen) || b.number - a.number);
   return [...traces, {
     name: "anomalies", mode: "markers+text", x: drawn.map(x), y: drawn.map(height), cliponaxis: false,
-    text: drawn.map((a) => (numbered.includes(a) ? String(a.number) : "")), textfont: { color: colour("ink") },
+    text: drawn.map((a) => (numbered.includes(a) ? String(a.number) : "")), textfont: { color: colour("dark") },
     textposition: drawn.map((a) => (height(a) < 0 ? "bottom center" : "top center")),
     marker: {
       size: drawn.map(size), opacity: 1, color: drawn.map((a) => (a.labelled ? "#fff" : colour(a.tone))),
       line: {
-        color: drawn.map((a) => (a === chosen ? colour("ink") : a.labelled ? colour(a.tone) : "#fff")),
+        color: drawn.map((a) => (a === chosen ? colour("dark") : a.labelled ? colour(a.tone) : "#fff")),
         width: drawn.map((a) => (a === chosen ? 2.5 : a.labelled ? 1.5 : 1)),
       },
     },
