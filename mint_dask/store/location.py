@@ -128,7 +128,7 @@ class Location:
         The files in a folder named `but` are left out, and so is a hard link, which is as safe as its original.
         """
         for path in (*self.path.rglob("*"), self.path, self.path.parent) if self.path else ():
-            if path.is_dir() or (path.parent.name != but and path.lstat().st_nlink == 1):
+            if path.is_dir() or (path.is_file() and path.parent.name != but and path.lstat().st_nlink == 1):
                 _sync(path)
 
     def copy_files(self, target: "Location", names: Mapping[str, str]) -> None:

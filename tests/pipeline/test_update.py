@@ -241,3 +241,10 @@ def test_muensters_snow_storm_is_new_on_its_first_day_only(client, update, share
         news[day] = [one for one in new_days(result) if one >= "2021-02"]
     assert news == {"2021-02-07": ["2021-02-07"], "2021-02-08": [], "2021-02-09": []}
     assert_as_fresh(result, mint_dask.run(data[:"2021-02-09"], client=client))
+
+
+def test_a_store_with_nothing_found_is_updated_and_refitted(client, tmp_path):
+    quiet, options = sensors(4).iloc[:, 2:], {"client": client, "rank": 2}
+    mint_dask.run(quiet[:-24], store=tmp_path / "s", **options)
+    assert mint_dask.update(tmp_path / "s", quiet[-24:], **options).anomalies.empty
+    assert mint_dask.update(tmp_path / "s", false_alarms=0.01, **options).settings["false_alarms"] == 0.01
