@@ -85,6 +85,8 @@ def report(file: Path, scheduler_seconds: float) -> None:
     serial = sum(found["cpu"].values())
     print(f"{file.name}: {run.seconds:.1f} s with one worker")
     print(f"  Serial part: {serial:.1f} s, or {serial / run.seconds:.1%}")
+    alone = serial - found["cpu"]["feeding the slices"]
+    print(f"    Without feeding the slices, which goes on beside the workers: {alone / run.seconds:.1%}")
     print("    " + ", ".join(f"{label} {seconds:.1f} s" for label, seconds in found["cpu"].items()))
     print("  Shared out: " + ", ".join(f"{label} {s:.1f} s in {n:,}" for label, n, s in found["fan_outs"]))
     print(f"  The driver's peak memory: {found['peak'] / 1e9:.2f} GB")

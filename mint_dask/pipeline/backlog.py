@@ -12,7 +12,7 @@ from mint_dask.pipeline.guard import Failure
 
 ATTEMPTS = 3
 LOSSES = 4  # workers that may vanish under one item
-BATCH_SECONDS = 0.25
+BATCH_SECONDS = 1.0
 _BATCH_SECONDS_PER_THREAD = 0.005  # so that any cluster sends the one driver about 200 results a second
 _BATCHES_PER_THREAD = 4  # what is left is always cut this finely, so batches shrink towards the end
 _LARGEST_BATCH = 256

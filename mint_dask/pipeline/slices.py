@@ -22,7 +22,7 @@ from mint_dask.store.series import Labels
 from mint_dask.wording import counted, quoted_names
 
 _READERS = 8
-_RECORD_SECONDS = 10.0
+_RECORD_SECONDS = 60.0
 _HOPELESS = 20  # sensors that fail, with none succeeding, before the run gives up on the rest
 
 

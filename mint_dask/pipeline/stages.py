@@ -1,8 +1,11 @@
 """The steps of a run, in order. Each does only what the store still lacks, so a repeated run resumes."""
 
 import functools
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +20,7 @@ from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
 from mint_dask.store import calendar, findings, fits, tensor, tucker, updates
+from mint_dask.store.findings import StoredFindings
 from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
@@ -101,8 +105,10 @@ def complete(job: Job, labelled_by: calendars.Calendar) -> None:
     """The method, from the stored input to the findings."""
     calendar.write(job.store, labelled_by)
     make_slices(job)
-    find_anomalies_and_groups(job)
-    decompose(job, compress(job))
+    finish_search = find_anomalies_and_groups(job)
+    compressed = compress(job)
+    finish_search()
+    decompose(job, compressed)
 
 
 def make_slices(job: Job) -> None:
@@ -114,8 +120,11 @@ def make_slices(job: Job) -> None:
         tensor.copy_figures(job.store)
 
 
-def find_anomalies_and_groups(job: Job) -> None:
-    """On the driver, compare the evidence that the workers gave for each sensor, and store what beats chance."""
+def find_anomalies_and_groups(job: Job) -> Callable[[], None]:
+    """On the driver, compare the evidence that the workers gave for each sensor, while the workers go on.
+
+    Returns the function that waits for the end of this search, and stores what beats chance.
+    """
     assert job.evidence
     settings, old = job.manifest.settings, findings.read(job.store)
     if (
@@ -123,12 +132,31 @@ def find_anomalies_and_groups(job: Job) -> None:
         and old
         and (old.false_alarms, old.seed) == (settings["false_alarms"], settings["seed"])
     ):
-        return
+        return lambda: None
     search.complete(job.evidence, job.store, job.manifest, job.labels, job.dispatcher)
-    found = search.find(job.evidence, job.store, job.labels, settings)
-    if old and old.new:  # what the last update brought stays new
-        found = search.marking_new(found, job.labels, search.Earlier.of(old, job.labels, but_new=True))
-    findings.write(job.store, found)
+    searched = _meanwhile(functools.partial(search.find, job.evidence, job.store, job.labels, settings))
+
+    def finish() -> None:
+        found = searched.result()
+        if old and old.new:  # what the last update brought stays new
+            found = search.marking_new(found, job.labels, search.Earlier.of(old, job.labels, but_new=True))
+        findings.write(job.store, found)
+
+    return finish
+
+
+def _meanwhile(function: Callable[[], StoredFindings]) -> Future[StoredFindings]:
+    """Call a function that only reads. Unlike an executor's, its thread does not hold up an interrupted run."""
+    outcome: Future[StoredFindings] = Future()
+
+    def call() -> None:
+        try:
+            outcome.set_result(function())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=(call,), name="mint-dask-search", daemon=True).start()
+    return outcome
 
 
 def compress(job: Job) -> Compressed:

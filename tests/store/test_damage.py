@@ -158,7 +158,7 @@ def test_a_store_that_is_moved_mid_run_leaves_no_stub_and_resumes(run, first, tm
 
     def move_first(job):
         store.rename(moved)
-        search(job)
+        return search(job)
 
     with monkeypatch.context() as patch, pytest.raises(RunError, match="was moved or deleted during the run"):
         patch.setattr(stages, "find_anomalies_and_groups", move_first)
