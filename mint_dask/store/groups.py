@@ -66,7 +66,8 @@ def copy(group: Location, target: Location) -> None:
         return
     for name in ownership.arrays(group):
         (group / name).copy_files(target / name, {file: file for file in ownership.files(group / name)})
-    target.sync()
+    if target.names():  # a group can be its attributes alone
+        target.sync()
     set_attributes(target, attrs)
 
 
