@@ -16,18 +16,18 @@ from mint_dask.inputs.table import Table
 from mint_dask.settings import Reading
 
 if TYPE_CHECKING:
-    from mint_dask.inputs.grid.crew import Crew
+    from mint_dask.inputs.grid.sharing import Sharing
 
 __all__ = ["Table", "read"]
 
 
-def read(data: Any, reading: Reading, crew: "Crew | None" = None) -> Table:
+def read(data: Any, reading: Reading, sharing: "Sharing | None" = None) -> Table:
     """Read a path, URL, pattern, folder or list of those, or a DataFrame, DataArray or (sensor, time) array.
 
-    A `crew` shares the work on large files, and the table then lasts as long as its room.
+    With `sharing`, workers read large files, and the table lasts as long as their scratch files.
     """
     if isinstance(data, Table):
         return data
     from mint_dask.inputs.reader import read_table
 
-    return read_table(data, reading, crew)
+    return read_table(data, reading, sharing)

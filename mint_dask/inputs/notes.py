@@ -1,6 +1,7 @@
 """What reading tells the user besides its result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import SupportsInt
 
 from mint_dask.settings import Reading
@@ -60,6 +61,13 @@ class Notes:
         for text, (count, example) in later._tallies.items():
             total, first = self._tallies.get(text, (0, ""))
             self._tallies[text] = total + count, first or example
+
+    @contextmanager
+    def counting_nothing(self) -> Iterator[None]:
+        """For readings that have been counted already."""
+        tallies = dict(self._tallies)
+        yield
+        self._tallies = tallies
 
     def clear(self) -> None:
         for held in (self.used, self._lines, self._tallies):

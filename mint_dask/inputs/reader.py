@@ -20,11 +20,11 @@ from mint_dask.inputs.formats import files, objects, paths
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
 from mint_dask.inputs.formats.places import Place
 from mint_dask.inputs.formats.remote import Remote
-from mint_dask.inputs.grid import handover, renamed
+from mint_dask.inputs.grid import renamed, staged_files
 from mint_dask.inputs.grid.assemble import assemble
-from mint_dask.inputs.grid.crew import Crew, Room, Unshared
 from mint_dask.inputs.grid.cubes import stage_cube
 from mint_dask.inputs.grid.naming import Sensor, name_sensors
+from mint_dask.inputs.grid.sharing import SharedScratch, Sharing, Unshared
 from mint_dask.inputs.grid.sheets import stage_sheet
 from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.layout.profile import profile_columns
@@ -47,19 +47,19 @@ class _Source:
 NAMED = "Took the sensors' names from --names."
 
 
-_TASK_BYTES = 4_000_000  # of the files that a crew's member reads at a time
+_TASK_BYTES = 4_000_000  # of the files that a worker reads at a time
 _UNPACKED = 4  # reading a byte of a packed file or of text costs about as much as this many of an array
 
 
-def read_table(data: Any, reading: Reading, crew: Crew | None = None) -> Table:
+def read_table(data: Any, reading: Reading, sharing: Sharing | None = None) -> Table:
     """See `mint_dask.inputs.read`."""
-    if not crew:
+    if not sharing:
         return _table(staged(data, reading))
     try:
-        return _table(staged(data, reading, crew))
+        return _table(staged(data, reading, sharing))
     except Unshared as error:
         cause = str(error).rstrip(".")
-    crew.keep_only([])
+    sharing.keep_only([])
     table = _table(staged(data, reading))
     if cause:  # only now, since the reader says better what is wrong with an input
         feedback.notice(f"The workers could not share the reading ({cause}), so it was slower.")
@@ -77,12 +77,12 @@ def _table(stage: Stage) -> Table:
     return replace(table, notes=notes.lines())
 
 
-def staged(data: Any, reading: Reading, crew: Crew | None = None) -> Stage:
+def staged(data: Any, reading: Reading, sharing: Sharing | None = None) -> Stage:
     """Every reading of the input, with its own time."""
     notes = Notes()
-    sources, stage = _sources(data, reading, notes), Stage(reading, notes, crew=crew)
-    if crew and len(sources) > 1 and (jobs := _shares(sources, stage.told, crew)):
-        handover.take_over(crew.map("Reading files, in batches", _stage_share, jobs), stage)
+    sources, stage = _sources(data, reading, notes), Stage(reading, notes, sharing=sharing)
+    if sharing and len(sources) > 1 and (jobs := _shares(sources, stage.told, sharing)):
+        staged_files.take_over(sharing.map("Reading files, in batches", _stage_share, jobs), stage)
         stage.shared = True
         return stage
     common_orders = functools.cache(lambda: _date_orders(sources, reading))
@@ -98,10 +98,10 @@ def staged(data: Any, reading: Reading, crew: Crew | None = None) -> Stage:
     return stage
 
 
-def _shares(sources: list[_Source], reading: Reading, crew: Crew) -> list[tuple[Any, ...]]:
-    """The arguments of `_stage_share` for all the files, or none if the crew is not to read them."""
+def _shares(sources: list[_Source], reading: Reading, sharing: Sharing) -> list[tuple[Any, ...]]:
+    """The arguments of `_stage_share` for all the files, or none if workers are not to read them."""
     places = [place for source in sources if source.file and (place := Place.of(source.file))]
-    if len(places) < len(sources) or not crew.takes(_UNPACKED * sum(place.size for place in places)):
+    if len(places) < len(sources) or not sharing.takes(_UNPACKED * sum(place.size for place in places)):
         return []
     shares: dict[int, list[tuple[str, str, Place]]] = {}
     ends = itertools.accumulate(place.size for place in places)
@@ -110,7 +110,9 @@ def _shares(sources: list[_Source], reading: Reading, crew: Crew) -> list[tuple[
     return [(reading, share) for share in shares.values()]
 
 
-def _stage_share(room: Room, reading: Reading, share: list[tuple[str, str, Place]]) -> handover.Handover:
+def _stage_share(
+    scratch: SharedScratch, reading: Reading, share: list[tuple[str, str, Place]]
+) -> staged_files.StagedFiles:
     def common_orders() -> list[str]:
         raise InputError("Only other files can settle the order of its dates. --date-order would")
 
@@ -120,7 +122,7 @@ def _stage_share(room: Room, reading: Reading, share: list[tuple[str, str, Place
         with files.blamed(name):
             source = _Source(name, label, functools.partial(files.open_file, place.find(), reading))
             _stage_source(source, False, common_orders, stage)
-    return handover.hand_over(stage, room)
+    return staged_files.hand_over(stage, scratch)
 
 
 def _stage_source(source: _Source, only: bool, common_orders: Callable[[], list[str]], stage: Stage) -> None:
@@ -128,7 +130,7 @@ def _stage_source(source: _Source, only: bool, common_orders: Callable[[], list[
     with closing(source.open(stage.notes)) as parts:
         first = (0, "")  # where the groups of the first such table start, and its site
         # A remote file would be fetched whole for each of its blocks.
-        place = Place.of(source.file) if only and stage.crew and source.file else None
+        place = Place.of(source.file) if only and stage.sharing and source.file else None
         for number, part in enumerate(parts):
             stage.place = (place, number) if place and (place.is_folder or not place.url) else None
             section, start = getattr(part, "section", 0), len(stage.groups)

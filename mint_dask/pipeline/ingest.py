@@ -8,7 +8,7 @@ import numpy as np
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars
-from mint_dask.inputs.grid.crew import Crew, SharedRows
+from mint_dask.inputs.grid.sharing import SharedRows, Sharing
 from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
@@ -16,16 +16,16 @@ from mint_dask.settings import Method, Reading, Search, Settings
 from mint_dask.store import drafts, fits, manifest, margins, ownership, series, tensor, updates
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
-from mint_dask.store.room import Room
+from mint_dask.store.scratch import SharedScratch
 from mint_dask.store.series import Labels
 
 
 def read(
-    data: Any, settings: Settings, store: Location | None, overwrite: bool, crew: Crew | None = None
+    data: Any, settings: Settings, store: Location | None, overwrite: bool, sharing: Sharing | None = None
 ) -> tuple[Table, Manifest, Labels, RunPlan]:
     """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
-    table = _own_input(store, settings) if store and data is None else inputs.read(data, settings, crew)
+    table = _own_input(store, settings) if store and data is None else inputs.read(data, settings, sharing)
     if settings.holidays or settings.calendar:
         calendars.check_dated(table.time)
     said = table.describe()
@@ -141,9 +141,11 @@ def ingest(
 
 
 def _write_series(store: Location, table: Table, labels: Labels) -> None:
-    if isinstance(table.fetch, SharedRows) and isinstance(room := table.fetch.crew.room, Room):
+    if isinstance(table.fetch, SharedRows) and isinstance(
+        scratch := table.fetch.sharing.scratch, SharedScratch
+    ):
         height = series.rows_in_a_file(labels)
-        names = table.fetch.map("Storing the input", partial(series.pack, room, height), height)
-        series.write_packed(store, labels, room, names)
+        names = table.fetch.map("Storing the input", partial(series.pack, scratch, height), height)
+        series.write_packed(store, labels, scratch, names)
     else:
         series.write(store, labels, table.blocks())

@@ -13,9 +13,9 @@ from mint_dask.decomposition.model import Compressed
 from mint_dask.inputs import calendars
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import decomposition, estimate, ingest, search, slices
-from mint_dask.pipeline.crew import WorkerCrew, crew_of
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
+from mint_dask.pipeline.reading import SharingWorkers, shared_reading
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
@@ -63,8 +63,8 @@ def read(
 
     With no `data`, the store's own input is read. `store` is the lease's, unless it names one inside that.
     """
-    with crew_of(workers, lease) as crew:
-        return _read(data, settings, lease, workers, overwrite, searching, store or lease.store, crew)
+    with shared_reading(workers, lease) as sharing:
+        return _read(data, settings, lease, workers, overwrite, searching, store or lease.store, sharing)
 
 
 def _read(
@@ -75,10 +75,10 @@ def _read(
     overwrite: bool,
     searching: bool,
     store: Location,
-    crew: WorkerCrew,
+    sharing: SharingWorkers,
 ) -> Job:
     updates.install(store)
-    table, run, labels, plan = ingest.read(data, settings, store, overwrite, crew)
+    table, run, labels, plan = ingest.read(data, settings, store, overwrite, sharing)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     resumes = ingest.can_resume(store, run, labels, grid, overwrite)
     intact = slices.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None

@@ -13,7 +13,7 @@ from mint_dask.inputs.screening import NO_VALUES
 from mint_dask.inputs.table import Table
 from mint_dask.store import drafts, groups, manifest, margins, schema
 from mint_dask.store.location import Location
-from mint_dask.store.room import Room
+from mint_dask.store.scratch import SharedScratch
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
 _SHARD_BYTES = 2**24
@@ -69,20 +69,20 @@ def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarra
     write_labels(store, labels)
 
 
-def pack(room: Room, height: int, rows: np.ndarray) -> str:
-    """Write the file that holds these rows into the room, and return its name there."""
+def pack(scratch: SharedScratch, height: int, rows: np.ndarray) -> str:
+    """Write the file that holds these rows as a scratch file, and return its name."""
     files: dict[str, Any] = {}
     _create(files, len(rows), rows.shape[1], height)[...] = rows
-    (packed := room.new_file()).write(files["c.0.0"].to_bytes())
+    (packed := scratch.new_file()).write(files["c.0.0"].to_bytes())
     return packed.place.name
 
 
-def write_packed(store: Location, labels: Labels, room: Room, names: Sequence[str]) -> None:
+def write_packed(store: Location, labels: Labels, scratch: SharedScratch, names: Sequence[str]) -> None:
     """Write the whole group from the files of `pack`. So a worker that is late can never touch the input."""
     group = store / schema.INPUT
     groups.remove(group)
     _create(group / "series", len(labels.sensors), len(labels.time), rows_in_a_file(labels))
-    room.folder.copy_files(group / "series", {name: f"c.{i}.0" for i, name in enumerate(names)})
+    scratch.folder.copy_files(group / "series", {name: f"c.{i}.0" for i, name in enumerate(names)})
     write_labels(store, labels)
 
 

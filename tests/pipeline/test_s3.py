@@ -118,8 +118,8 @@ DRIVER = """
 from mint_dask.cli import main
 from mint_dask.inputs import reader
 from mint_dask.inputs.formats import files
-from mint_dask.pipeline import crew
-crew.LARGE_BYTES, reader._TASK_BYTES = 0, 20_000
+from mint_dask.pipeline import reading
+reading.LARGE_BYTES, reader._TASK_BYTES = 0, 20_000
 del files.fetched  # so only workers can read the input
 main()
 """

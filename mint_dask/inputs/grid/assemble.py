@@ -45,7 +45,7 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
         raise InputError("That leaves one sample for each sensor. Use a shorter --resample or a longer span.")
     limits.check_shape(len(sensors), slots.size)
     registers = Registers(stage.notes)
-    align = pieces.aligned_by_crew if stage.shared else _aligned_here
+    align = pieces.aligned_on_workers if stage.shared else _aligned_here
     fetch, missing, ends = align(sets, ruler, slots, clock, registers, stage)
     if missing == len(sensors) * slots.size:
         given = [flag(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]

@@ -15,8 +15,8 @@ from mint_dask.inputs.cells.calendar import NONE, SECOND
 from mint_dask.inputs.formats.parts import Cube
 from mint_dask.inputs.formats.places import Place
 from mint_dask.inputs.grid import axis, sentinels
-from mint_dask.inputs.grid.crew import Crew, Room, parcel
 from mint_dask.inputs.grid.scratch import Kept
+from mint_dask.inputs.grid.sharing import SharedScratch, Sharing, writing
 from mint_dask.inputs.grid.stage import Group, Stage, any_reading
 from mint_dask.inputs.names import matching, unique_names
 from mint_dask.inputs.notes import Notes
@@ -52,7 +52,7 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
         edges = [np.flatnonzero(bins == end) for end in dict.fromkeys(bins[[0, -1]])]
         edge_times = stage.scratch.keep(times[np.concatenate(edges)])
     limits.check_shape(wanted.size, starts.size - 1)
-    if not (crew := stage.crew_for(8 * wanted.size * rows.size)):
+    if not (sharing := stage.workers_for(8 * wanted.size * rows.size)):
         stage.scratch.expect(8 * wanted.size * (starts.size - 1))
     kept_times = stage.keep_times(times[starts[:-1]])
     cuts = np.r_[np.flatnonzero(np.diff(rows[starts[:-1]] // length, prepend=-1)), starts.size - 1]
@@ -63,7 +63,7 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
     body = len(spans)
     if starts.size - 1 < rows.size:
         spans += [_Span(rows[edge], np.arange(edge.size + 1), again=True) for edge in edges]
-    read = _tiles_by_crew(crew, slabs, spans, stage) if crew else _tiles(cube, slabs, spans, stage)
+    read = _tiles_on_workers(sharing, slabs, spans, stage) if sharing else _tiles(cube, slabs, spans, stage)
     with closing(read):
         for slab in slabs:
             found = list(itertools.islice(read, len(spans)))
@@ -87,9 +87,8 @@ class _Span(NamedTuple):
     again: bool = False
 
     def read(self, cube: Cube, slab: np.ndarray, stage: Stage) -> np.ndarray:
-        return _means(
-            cube, slab, self.rows, self.starts, Stage(stage.reading, Notes()) if self.again else stage
-        )
+        with stage.notes.counting_nothing() if self.again else nullcontext():
+            return _means(cube, slab, self.rows, self.starts, stage)
 
 
 def _tiles(
@@ -104,20 +103,20 @@ def _tiles(
             yield stage.scratch.keep(values), any_reading(values)
 
 
-def _tiles_by_crew(
-    crew: Crew, slabs: list[np.ndarray], spans: list[_Span], stage: Stage
+def _tiles_on_workers(
+    sharing: Sharing, slabs: list[np.ndarray], spans: list[_Span], stage: Stage
 ) -> Generator[tuple[Kept, np.ndarray]]:
     assert stage.place
-    with parcel(crew.room) as packed:
-        sent = [(packed.keep(span.rows), packed.keep(span.starts), span.again) for span in spans]
+    with writing(sharing.scratch) as writer:
+        sent = [(writer.keep(span.rows), writer.keep(span.starts), span.again) for span in spans]
     jobs = [(*stage.place, stage.told, slab, *span) for slab, span in itertools.product(slabs, sent)]
-    for tile, filled, notes in list(crew.map("Reading blocks", _read_tile, jobs)):
+    for tile, filled, notes in list(sharing.map("Reading blocks", _read_tile, jobs)):
         stage.notes.merge(notes)
         yield tile, filled
 
 
 def _read_tile(
-    room: Room,
+    scratch: SharedScratch,
     place: Place,
     number: int,
     reading: Reading,
@@ -127,9 +126,9 @@ def _read_tile(
     again: bool,
 ) -> tuple[Kept, np.ndarray, Notes]:
     stage = Stage(reading, Notes())
-    with place.part(number, reading, stage.notes) as cube, parcel(room) as packed:
+    with place.part(number, reading, stage.notes) as cube, writing(scratch) as writer:
         values = _Span(rows.get(), starts.get(), again).read(cube, slab, stage)
-        return packed.keep(values), any_reading(values), stage.notes
+        return writer.keep(values), any_reading(values), stage.notes
 
 
 def _wanted(names: list[str], stage: Stage) -> np.ndarray:

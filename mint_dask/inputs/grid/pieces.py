@@ -1,4 +1,4 @@
-"""Aligning the sensors on a crew, in the very blocks that one reader would take."""
+"""Aligning the sensors on workers, in the very blocks that one reader would take."""
 
 import itertools
 from collections.abc import Iterator
@@ -9,10 +9,10 @@ import numpy as np
 from mint_dask.inputs.grid import margins
 from mint_dask.inputs.grid.align import Bundle, Placing, SameTimes, block_height
 from mint_dask.inputs.grid.axis import Ruler
-from mint_dask.inputs.grid.crew import Parcel, Room, SharedRows, parcel
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
 from mint_dask.inputs.grid.scratch import Kept, Stacked
+from mint_dask.inputs.grid.sharing import SharedRows, SharedScratch, SharedWriter, writing
 from mint_dask.inputs.grid.stage import Group, Stage
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Margins
@@ -35,15 +35,15 @@ class _Seen:
     margins: Margins
 
 
-def aligned_by_crew(
+def aligned_on_workers(
     sets: list[SameTimes], ruler: Ruler, slots: np.ndarray, clock: str, registers: Registers, stage: Stage
 ) -> tuple[SharedRows, int, Margins]:
     """The table's rows, how many of their samples are missing, and their margins."""
-    assert stage.crew
-    with parcel(stage.crew.room) as packed:
-        axis = ruler, packed.keep(slots), clock, stage.told
-        jobs = [(piece, *axis) for piece in _pieces(sets, slots.size, packed)]
-    blocks, counts, seen = zip(*stage.crew.map("Aligning sensors", _align, jobs), strict=True)
+    assert stage.sharing
+    with writing(stage.sharing.scratch) as writer:
+        axis = ruler, writer.keep(slots), clock, stage.told
+        jobs = [(piece, *axis) for piece in _pieces(sets, slots.size, writer)]
+    blocks, counts, seen = zip(*stage.sharing.map("Aligning sensors", _align, jobs), strict=True)
     ends: Margins = {}
     for number, parts in itertools.groupby(itertools.chain(*seen), lambda part: part.number):
         differing = set[int]()
@@ -54,17 +54,17 @@ def aligned_by_crew(
             ends |= part.margins
         if part.has_repeats:
             Placing.of(sets[number], ruler, slots).report_repeats(differing, clock, stage)
-    stage.crew.keep_only([block.home for block in blocks])
-    return SharedRows(Stacked(blocks), stage.crew), sum(counts), ends
+    stage.sharing.keep_only([block.home for block in blocks])
+    return SharedRows(Stacked(blocks), stage.sharing), sum(counts), ends
 
 
-def _pieces(sets: list[SameTimes], samples: int, packed: Parcel) -> Iterator[_Piece]:
+def _pieces(sets: list[SameTimes], samples: int, writer: SharedWriter) -> Iterator[_Piece]:
     piece: _Piece = []
     load = 0.0  # in blocks
     for number, series in enumerate(sets):
         height = block_height(series, samples)
         for bundle in series.bundles:
-            groups = tuple(_for_travel(group, packed) for group in bundle.groups)
+            groups = tuple(_for_travel(group, writer) for group in bundle.groups)
             for start in range(0, len(bundle.sensors), height):
                 sensors = [
                     Sensor(one.name, [(group, i) for group, (_, i) in zip(groups, one.members, strict=True)])
@@ -80,17 +80,17 @@ def _pieces(sets: list[SameTimes], samples: int, packed: Parcel) -> Iterator[_Pi
         yield piece
 
 
-def _for_travel(group: Group, packed: Parcel) -> Group:
+def _for_travel(group: Group, writer: SharedWriter) -> Group:
     """Only what aligning reads. `filled` is not among that."""
-    times, tiles = packed.share(group.times), [packed.share(tile) for tile in group.tiles]
-    edges = group.edges and _for_travel(group.edges, packed)
+    times, tiles = writer.share(group.times), [writer.share(tile) for tile in group.tiles]
+    edges = group.edges and _for_travel(group.edges, writer)
     return replace(
         group, channels=(), metadata={}, units={}, times=times, filled=times, tiles=tiles, edges=edges
     )
 
 
 def _align(
-    room: Room, piece: _Piece, ruler: Ruler, kept_slots: Kept, clock: str, reading: Reading
+    scratch: SharedScratch, piece: _Piece, ruler: Ruler, kept_slots: Kept, clock: str, reading: Reading
 ) -> tuple[Kept, int, list[_Seen]]:
     slots, blocks, seen = kept_slots.get(), list[np.ndarray](), []
     for number, series in piece:
@@ -99,5 +99,5 @@ def _align(
         ends = {} if clock == COUNT else margins.of([series], ruler, reading)
         seen.append(_Seen(number, stage.notes, registers, bool(placing.repeats.size), differing, ends))
     rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-    with parcel(room) as packed:
-        return packed.keep(rows), int(np.count_nonzero(np.isnan(rows))), seen
+    with writing(scratch) as writer:
+        return writer.keep(rows), int(np.count_nonzero(np.isnan(rows))), seen

@@ -75,7 +75,7 @@ class Scratch:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Kept:
-    """An array that a `Scratch` holds, or a file in a crew's room."""
+    """An array that a `Scratch` holds, or a shared scratch file."""
 
     shape: tuple[int, ...]
     dtype: np.dtype

@@ -8,8 +8,8 @@ import numpy as np
 
 from mint_dask.inputs.cells.calendar import EARLIEST, LATEST, NONE
 from mint_dask.inputs.formats.places import Place
-from mint_dask.inputs.grid.crew import Crew
 from mint_dask.inputs.grid.scratch import Kept, Scratch, Stacked
+from mint_dask.inputs.grid.sharing import Sharing
 from mint_dask.inputs.names import choose
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import days
@@ -53,22 +53,22 @@ class Stage:
     offsets: set[tuple[int, int]] = field(default_factory=set)
     chosen: bool = False  # whether --sensors and --exclude have been applied
     span: tuple[int, int] = (LATEST, EARLIEST)
-    crew: Crew | None = None
+    sharing: Sharing | None = None
     place: tuple[Place, int] | None = None  # the file and the number of this part, if others can open it
-    shared: bool = False  # whether the crew holds any of the readings
+    shared: bool = False  # whether workers hold any of the readings
     _last_times: tuple[np.ndarray, Kept] | None = None
 
     @cached_property
     def told(self) -> Reading:
-        """The settings as the crew gets them. It has no use for a table of metadata, which can be large."""
+        """The settings as the workers get them. They have no use for a table of metadata, which can be large."""
         return Reading.among(self.reading).model_copy(update={"metadata": None})
 
-    def crew_for(self, nbytes: int) -> Crew | None:
-        """The crew, if it is to read this part."""
-        if not (self.crew and self.place and self.crew.takes(nbytes)):
+    def workers_for(self, nbytes: int) -> Sharing | None:
+        """The workers, if they are to read this part."""
+        if not (self.sharing and self.place and self.sharing.takes(nbytes)):
             return None
         self.shared = True
-        return self.crew
+        return self.sharing
 
     def choose_early(self, names: Sequence[str]) -> list[int]:
         """Positions of the columns worth reading."""

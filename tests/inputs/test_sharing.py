@@ -1,4 +1,4 @@
-"""A crew must give the very table, notes and refusals that the reader gives alone."""
+"""Workers must give the very table, notes and refusals that the reader gives alone."""
 
 import os
 import pickle
@@ -14,18 +14,18 @@ from mint_dask import inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import reader, table
 from mint_dask.inputs.grid import cubes
-from mint_dask.inputs.grid.crew import SharedRows, Unshared
+from mint_dask.inputs.grid.sharing import SharedRows, Unshared
 from mint_dask.settings import Reading
 from mint_dask.store.location import Location
-from mint_dask.store.room import Room
+from mint_dask.store.scratch import SharedScratch
 
 
 class Backwards:
-    """Does the last job first, and shares nothing with the reader but pickles and the room."""
+    """Does the last job first, and shares nothing with the reader but pickles and scratch files."""
 
     def __init__(self, folder):
-        self.room = Room(Location.of(folder))
-        self.keep_only, self.before = self.room.keep_only, lambda: None
+        self.scratch = SharedScratch(Location.of(folder))
+        self.keep_only, self.before = self.scratch.keep_only, lambda: None
 
     def takes(self, nbytes):
         return True
@@ -33,14 +33,16 @@ class Backwards:
     def map(self, label, function, jobs):
         self.before()
         try:
-            done = [pickle.dumps(function(self.room, *pickle.loads(pickle.dumps(job)))) for job in jobs[::-1]]
+            done = [
+                pickle.dumps(function(self.scratch, *pickle.loads(pickle.dumps(job)))) for job in jobs[::-1]
+            ]
         except InputError as error:
             raise Unshared(str(error)) from None
         return map(pickle.loads, done[::-1])
 
 
 @pytest.fixture
-def crew(tmp_path, monkeypatch):
+def sharing(tmp_path, monkeypatch):
     monkeypatch.setattr(table, "BLOCK_BYTES", 8 * 300 * 7)
     monkeypatch.setattr(cubes, "TILE_CELLS", 40 * 100)
     monkeypatch.setattr(reader, "_TASK_BYTES", 12_000)
@@ -123,28 +125,38 @@ def assert_same(shared, alone):
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "a.parquet")) for n in WRITERS]
 )
-def test_a_crew_reads_what_the_reader_does(name, crew, tmp_path):
+def test_workers_read_what_the_reader_does(name, sharing, tmp_path):
     WRITERS[name](tmp_path / name)
     for settings in SETTINGS.values():
         reading = Reading.of(**settings)
-        shared = inputs.read(tmp_path / name, reading, crew)
+        shared = inputs.read(tmp_path / name, reading, sharing)
         assert isinstance(shared.fetch, SharedRows)
         assert_same(shared, inputs.read(tmp_path / name, reading))
         assert shared.notes
         np.testing.assert_array_equal(np.concatenate(shared.map("", np.negative)), -shared.rows(0, 99))
 
 
-def test_files_behind_a_url_are_shared_too(crew, tmp_path):
+@pytest.mark.slow
+def test_resampling_counts_an_invalid_reading_in_the_last_bin_once(sharing, tmp_path):
+    data = cube().clip(max=100)
+    data[-1, 0] = 9001
+    data.to_netcdf(path := tmp_path / "a.nc", engine="h5netcdf")
+    for workers in (None, sharing):
+        notes = inputs.read(path, Reading.of(resample="15min"), workers).notes
+        assert "Readings outside the file's valid range, taken as missing: 1." in notes
+
+
+def test_files_behind_a_url_are_shared_too(sharing, tmp_path):
     by_sensor(tmp_path / "sensors")
     memory = fsspec.filesystem("memory")
-    memory.put(str(tmp_path / "sensors"), "/crew", recursive=True)
+    memory.put(str(tmp_path / "sensors"), "/shared", recursive=True)
     try:
-        for url in ("memory://crew/*", "memory://crew"):
-            shared = inputs.read(url, Reading.of(), crew)
+        for url in ("memory://shared/*", "memory://shared"):
+            shared = inputs.read(url, Reading.of(), sharing)
             assert isinstance(shared.fetch, SharedRows)
             assert_same(shared, inputs.read(tmp_path / "sensors", Reading.of()))
     finally:
-        memory.rm("/crew", recursive=True)
+        memory.rm("/shared", recursive=True)
 
 
 @pytest.mark.parametrize(
@@ -156,21 +168,21 @@ def test_files_behind_a_url_are_shared_too(crew, tmp_path):
     ],
     ids=["text", "a row without a time", "time across"],
 )
-def test_tables_that_need_all_their_columns_are_read_alone(data, crew, tmp_path):
+def test_tables_that_need_all_their_columns_are_read_alone(data, sharing, tmp_path):
     data().to_parquet(path := tmp_path / "a.parquet")
-    found = inputs.read(path, Reading.of(), crew)
+    found = inputs.read(path, Reading.of(), sharing)
     assert not isinstance(found.fetch, SharedRows)
     assert_same(found, inputs.read(path, Reading.of()))
 
 
-def test_another_file_of_the_same_name_is_not_read(crew, tmp_path, capsys):
+def test_another_file_of_the_same_name_is_not_read(sharing, tmp_path, capsys):
     frame().to_parquet(path := tmp_path / "a.parquet")
-    crew.before = lambda: os.utime(path, (0, 0))
-    assert_same(inputs.read(path, Reading.of(), crew), inputs.read(path, Reading.of()))
+    sharing.before = lambda: os.utime(path, (0, 0))
+    assert_same(inputs.read(path, Reading.of(), sharing), inputs.read(path, Reading.of()))
     assert "could not share the reading (a.parquet is missing there, or is another" in capsys.readouterr().err
 
 
-def test_refusals_are_the_readers_own(crew, tmp_path, capsys):
+def test_refusals_are_the_readers_own(sharing, tmp_path, capsys):
     by_sensor(tmp_path / "cut")
     (tmp_path / "cut/s.5.parquet").write_bytes(b"PAR1 and no more")
     pd.concat([frame(), frame() + 1]).to_parquet(tmp_path / "twice.parquet")
@@ -178,6 +190,6 @@ def test_refusals_are_the_readers_own(crew, tmp_path, capsys):
         with pytest.raises(InputError, match=cause) as alone:
             inputs.read(tmp_path / name, Reading.of())
         with pytest.raises(InputError) as shared:
-            inputs.read(tmp_path / name, Reading.of(), crew)
+            inputs.read(tmp_path / name, Reading.of(), sharing)
         assert str(shared.value) == str(alone.value)
     assert not capsys.readouterr().err

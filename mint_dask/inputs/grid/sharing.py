@@ -1,7 +1,7 @@
 """Sharing a large read among other processes, which hand readings to each other through files that all can see.
 
-The reader still makes every decision. The crew runs the same functions as it would on the same blocks, and their
-notes are merged in the same order, so the table is the same. What the crew cannot do, the reader does afresh alone.
+The reader still makes every decision. The workers run the same functions as it would on the same blocks, and their
+notes are merged in the same order, so the table is the same. What they cannot do, the reader does afresh alone.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +16,7 @@ from mint_dask.inputs.grid.scratch import Kept, Stacked
 
 
 class Unshared(Exception):
-    """The crew cannot do this. The text says why, if the user could change that."""
+    """The workers cannot do this. The text says why, if the user could change that."""
 
 
 class File(Protocol):
@@ -26,29 +26,29 @@ class File(Protocol):
     def fill(self, out: np.ndarray, offset: int) -> None: ...
 
 
-class Room(Protocol):
+class SharedScratch(Protocol):
     def new_file(self) -> File: ...
 
 
-class Crew(Protocol):
+class Sharing(Protocol):
     @property
-    def room(self) -> Room: ...
+    def scratch(self) -> SharedScratch: ...
 
     def takes(self, nbytes: int) -> bool:
         """Whether reading this much is worth sharing, and can be shared."""
 
     def map(self, label: str, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
-        """`function(room, *job)` for each job, in their order. Any failure is raised as `Unshared`."""
+        """`function(scratch, *job)` for each job, in their order. Any failure is raised as `Unshared`."""
 
     def keep_only(self, files: Sequence[Any]) -> None:
-        """Delete the room's other files."""
+        """Delete the other scratch files."""
 
 
-class Parcel:
-    """Arrays on their way into a room, many to a file."""
+class SharedWriter:
+    """Arrays on their way into shared scratch files, many to each."""
 
-    def __init__(self, room: Room) -> None:
-        self._room, self._file, self._end = room, room.new_file(), 0
+    def __init__(self, scratch: SharedScratch) -> None:
+        self._scratch, self._file, self._end = scratch, scratch.new_file(), 0
         self._held: list[np.ndarray] = []
         self._shared: dict[Kept, Kept] = {}
 
@@ -60,7 +60,7 @@ class Parcel:
         return Kept(array.shape, array.dtype, self._file, self._end - array.nbytes)
 
     def share(self, kept: Kept | Stacked) -> Any:
-        """The same array where the crew can read it."""
+        """The same array where the workers can read it."""
         if isinstance(kept, Stacked) or kept.is_shared:
             return kept
         if kept not in self._shared:
@@ -70,22 +70,22 @@ class Parcel:
     def send(self) -> None:
         if self._held:
             self._file.write(b"".join(part.data for part in self._held))
-            self._file, self._held, self._end = self._room.new_file(), [], 0
+            self._file, self._held, self._end = self._scratch.new_file(), [], 0
 
 
 @contextmanager
-def parcel(room: Room) -> Iterator[Parcel]:
+def writing(scratch: SharedScratch) -> Iterator[SharedWriter]:
     """What is kept in the block can be read after it."""
-    yield (packed := Parcel(room))
-    packed.send()
+    yield (writer := SharedWriter(scratch))
+    writer.send()
 
 
 @dataclass(frozen=True)
 class SharedRows:
-    """The `fetch` of a table that lies in a crew's room, so that the crew can also make passes over it."""
+    """The `fetch` of a table that lies in shared scratch files, so that the workers can also make passes over it."""
 
     rows: Stacked
-    crew: Crew
+    sharing: Sharing
 
     def __call__(self, start: int, stop: int) -> np.ndarray:
         return self.rows.get(start, stop)
@@ -94,10 +94,12 @@ class SharedRows:
         """See `Table.map`."""
         jobs = [(function, self.rows, start, height) for start in range(0, self.rows.shape[0], height)]
         try:
-            return list(self.crew.map(label, _apply, jobs))
+            return list(self.sharing.map(label, _apply, jobs))
         except Unshared:
-            return [_apply(self.crew.room, *job) for job in jobs]
+            return [_apply(self.sharing.scratch, *job) for job in jobs]
 
 
-def _apply(_: Room, function: Callable[[np.ndarray], Any], rows: Stacked, start: int, height: int) -> Any:
+def _apply(
+    _: SharedScratch, function: Callable[[np.ndarray], Any], rows: Stacked, start: int, height: int
+) -> Any:
     return function(rows.get(start, start + height))

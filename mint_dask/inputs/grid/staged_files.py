@@ -1,4 +1,4 @@
-"""What a crew's member staged from some files, on its way to the stage of the whole read."""
+"""What a worker staged from some files, on its way to the stage of the whole read."""
 
 import hashlib
 from collections.abc import Iterable
@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mint_dask.inputs.grid.crew import Room, parcel
+from mint_dask.inputs.grid.sharing import SharedScratch, writing
 from mint_dask.inputs.grid.stage import Group, Stage
 from mint_dask.inputs.notes import Notes
 
 
 @dataclass(frozen=True)
-class Handover:
-    """The readings stay in the room. With each group come a digest of its times, and the bits of `filled`."""
+class StagedFiles:
+    """The readings stay in shared files. With each group come a digest of its times, and the bits of `filled`."""
 
     groups: list[tuple[Group, bytes, np.ndarray]]
     notes: Notes
@@ -22,24 +22,24 @@ class Handover:
     span: tuple[int, int]
 
 
-def hand_over(stage: Stage, room: Room) -> Handover:
+def hand_over(stage: Stage, scratch: SharedScratch) -> StagedFiles:
     digests = {times: hashlib.sha256(times.get().data).digest() for times in {g.times for g in stage.groups}}
-    with parcel(room) as packed:
+    with writing(scratch) as writer:
 
         def shared(group: Group) -> Group:
-            times, tiles = packed.share(group.times), [packed.share(tile) for tile in group.tiles]
+            times, tiles = writer.share(group.times), [writer.share(tile) for tile in group.tiles]
             return replace(
                 group, times=times, filled=times, tiles=tiles, edges=group.edges and shared(group.edges)
             )
 
         groups = [(shared(g), digests[g.times], np.packbits(g.filled.get())) for g in stage.groups]
-    return Handover(groups, stage.notes, stage.zones, stage.offsets, stage.span)
+    return StagedFiles(groups, stage.notes, stage.zones, stage.offsets, stage.span)
 
 
-def take_over(handovers: Iterable[Handover], stage: Stage) -> None:
+def take_over(shares: Iterable[StagedFiles], stage: Stage) -> None:
     """Leave the stage as if it had read those files itself, in this order."""
     last = None
-    for given in handovers:
+    for given in shares:
         for group, digest, bits in given.groups:
             if digest != last:
                 times, last = stage.keep_times(group.times.get()), digest

@@ -9,7 +9,7 @@ import mint_dask
 from mint_dask import InputError
 from mint_dask.inputs import reader, table
 from mint_dask.inputs.formats import frames
-from mint_dask.pipeline import crew
+from mint_dask.pipeline import reading
 from mint_dask.store import manifest, series
 from mint_dask.store.location import Location
 from tests.support import assert_same_run, files, group, sensors
@@ -18,7 +18,7 @@ from tests.support import assert_same_run, files, group, sensors
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """A file for each of the sensors of `small`."""
-    monkeypatch.setattr(crew, "LARGE_BYTES", 0)
+    monkeypatch.setattr(reading, "LARGE_BYTES", 0)
     monkeypatch.setattr(reader, "_TASK_BYTES", 40_000)
     monkeypatch.setattr(table, "BLOCK_BYTES", 3 * 8 * 960)
     monkeypatch.setattr(series, "_SHARD_BYTES", 3 * 8 * 960)

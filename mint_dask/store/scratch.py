@@ -28,7 +28,7 @@ class File:
 
 
 @dataclass(frozen=True)
-class Room:
+class SharedScratch:
     store: Location
 
     @property
