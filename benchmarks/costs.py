@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from unittest import mock
 
 import numpy as np
 from numcodecs import Blosc, blosc
@@ -12,6 +13,7 @@ from mint_dask import feedback, mplot, robust_pca
 from mint_dask.clusters import connect
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
+from mint_dask.pipeline.backlog import Backlog
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
@@ -61,9 +63,10 @@ def storage(values: np.ndarray) -> None:
 def scheduling() -> float:
     """Empty tasks through the run's own loop. The one driver and the one scheduler cap their rate.
 
-    Returns the scheduler's seconds for each.
+    Returns the seconds that the slower of the two needs for each.
     """
-    with connect(Placement()) as pool, feedback.quiet():
+    unbatched = mock.patch.object(Backlog, "batch_size", lambda *_: 1)
+    with connect(Placement()) as pool, feedback.quiet(), unbatched:
         dispatcher = Dispatcher(
             pool, None, SliceSpec(Grid.pooled(35_040, WINDOW, PIXELS), "mask", "native", seed=0)
         )
@@ -77,7 +80,7 @@ def scheduling() -> float:
         print(
             f"An empty task: {driver:.2f} ms of the driver's CPU time, {scheduler:.2f} ms of the scheduler's"
         )
-    return scheduler / 1e3
+    return max(driver, scheduler) / 1e3
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """How much of a run only the driver can do, on traffic of LargeST's shape, and what that leaves for many workers.
 
 The serial part is all of the driver's CPU time, even where workers are busy meanwhile. A projection adds to it each
-fan-out's time on one worker, shared out in whole tasks, or the scheduler's time for those tasks if that is longer.
+fan-out's time on one worker, shared out in whole tasks, or the time to schedule them singly if that is longer.
 """
 
 import argparse
@@ -68,7 +68,7 @@ def write_input(folder: Path, sensors: int, form: str) -> Path:
     return wide
 
 
-def report(file: Path, scheduler_seconds: float) -> None:
+def report(file: Path, task_seconds: float) -> None:
     from benchmarks import common
 
     run = common.watch(
@@ -92,7 +92,7 @@ def report(file: Path, scheduler_seconds: float) -> None:
     print(f"  The driver's peak memory: {found['peak'] / 1e9:.2f} GB")
     for workers in WORKERS:
         total = serial + sum(
-            max(seconds * math.ceil(count / workers) / count, count * scheduler_seconds)
+            max(seconds * math.ceil(count / workers) / count, count * task_seconds)
             for _, count, seconds in found["fan_outs"]
         )
         print(
@@ -119,11 +119,11 @@ def main() -> None:
     from benchmarks import common, costs
 
     common.describe_machine()
-    scheduler_seconds = costs.scheduling()
+    task_seconds = costs.scheduling()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(args.folder or scratch, f"{args.sensors} sensors")
         for form in args.format or ("parquet", "hdf5"):
-            report(write_input(folder, args.sensors, form), scheduler_seconds)
+            report(write_input(folder, args.sensors, form), task_seconds)
 
 
 if __name__ == "__main__":
