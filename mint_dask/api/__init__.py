@@ -61,6 +61,9 @@ def run(
     distance, warp
         What the Mplots compare, and for "dtw" the most samples by which a shape may run early or late, as in
         `mplot`. The components and the groups follow the distance, and the anomalies do not.
+    channels : bool, optional
+        Take a long table's value columns, a frame's second level of columns or an array's extra dimension as the
+        channels of one sensor. Its Mplot is then a joint one, and the findings say which channels moved.
     false_alarms : float, optional
         The chance that unrelated sensors give any anomaly or group. The default is 0.05.
     holidays, calendar, unexplained

@@ -45,6 +45,10 @@ class Anomaly:
     """level / usual − 1, or NaN where a ratio means nothing."""
     hours: tuple[tuple[int, int], ...] = ()
     """Where only parts of the cycle moved, a sample at the time of day when each begins and one when it ends."""
+    channels: tuple[int, ...] = ()
+    """Where sensors have channels, those that moved. The times and the direction are those of the first."""
+    channel_members: tuple[tuple[int, ...], ...] = ()
+    """For each of those, the members in which it moved. A member's figures are those of the first that lists it."""
 
     @property
     def score(self) -> float:

@@ -1,6 +1,7 @@
 """What each sensor's readings and Mplot say about each cycle. Workers compute it, and the driver compares sensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class Evidence:
     """True where the sensor held one value for a while, which counts as an outage."""
     amount: np.ndarray
     """One flag for each sensor: whether ratios of its readings mean something."""
+
+    def at(self, index: Any) -> "Evidence":
+        """The same part of every array, such as some sensors."""
+        return Evidence(*(getattr(self, column.name)[index] for column in fields(self)))
 
     @property
     def score(self) -> np.ndarray:

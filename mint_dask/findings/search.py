@@ -40,6 +40,7 @@ class DatedGroup:
     times: tuple[Span, ...]
     hours: tuple[Span, ...]
     change: float
+    channels: tuple[int, ...] = ()  # that show it. The rest describes the first
 
 
 @dataclass(frozen=True)

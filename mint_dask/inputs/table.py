@@ -44,7 +44,7 @@ class Table:
 
     `time` rises strictly. It holds datetime64[ns], as UTC instants when `timezone` is set and as wall-clock
     times otherwise, or int64 positions when the data has no times. `notes` says what was repaired, assumed
-    or skipped. Ask for the values through `rows` and `blocks`.
+    or skipped. Ask for the values through `rows` and `blocks`. With `channels`, they are (sensor, channel, time).
     """
 
     sensors: tuple[str, ...]
@@ -55,6 +55,7 @@ class Table:
     notes: tuple[str, ...] = ()
     known_missing: int | None = field(default=None, repr=False)
     margins: Margins = field(default_factory=dict, repr=False)
+    channels: tuple[str, ...] = ()
 
     def rows(self, start: int, stop: int) -> np.ndarray:
         """The series of sensors `start` to `stop - 1`, as a new (stop - start, n) array."""
@@ -63,7 +64,7 @@ class Table:
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Every series, a few tens of megabytes at a time, each block with the index of its first sensor."""
-        height = block_height(self.time.size)
+        height = block_height(self.time.size * max(1, len(self.channels)))
         for start in range(0, len(self.sensors), height):
             yield start, self.rows(start, start + height)
 

@@ -106,7 +106,7 @@ def estimate(
         excluded=labels.excluded,
         slices_left=slices_left,
         disk_bytes=_disk_needed(labels, cost.slice_bytes, cost.row_bytes),
-        memory_bytes=memory_needed(samples, spec.grid.pixels),
+        memory_bytes=memory_needed(math.prod(labels.row_shape), spec.grid.pixels),
         workers=sum(worker.threads for worker in workers) or 1,
         seconds=_START_SECONDS + _AROUND_SLICES * _slice_seconds(cost, spec, slices_left, cores, gpus),
         gpus=gpus,
@@ -163,7 +163,7 @@ def check_memory(workers: list[Worker], grid: Grid) -> None:
 def check_disk(store: Location, table: Table, labels: Labels, spec: SliceSpec) -> None:
     """The probe is paid for only when the store might not fit without compression."""
     free = store.free_bytes()
-    if free is None or free > _disk_needed(labels, 4 * spec.grid.pixels**2, 8 * len(labels.time)):
+    if free is None or free > _disk_needed(labels, 4 * spec.grid.pixels**2, 8 * math.prod(labels.row_shape)):
         return
     room = free + store.used_bytes()
     *_, slice_bytes, row_bytes = _probe(table, labels, spec)
@@ -246,7 +246,7 @@ def _evidence_mplot_left(labels: Labels, spec: SliceSpec, small: SliceSpec) -> f
     if spec.routine is None or spec.distance == "znorm":
         return 0.0
     own = spec.routine.cut(wall_clock(labels.time, labels.timezone))[1].grid()
-    if not own.pixels or (own, "mask") == (spec.grid, spec.missing):
+    if not own.pixels or (not spec.channels and (own, "mask") == (spec.grid, spec.missing)):
         return 0.0
     whole, probed = (mplot_cost(grid, spec.distance, spec.warp) for grid in (own, small.grid))
     # The probe's evidence is scaled with the length, which leaves out most of what grows with its square.

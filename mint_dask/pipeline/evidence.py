@@ -39,7 +39,13 @@ def judge(
     """A sensor's evidence. Of the slices' settings only the distance counts, and their `mplot` is used if it fits.
 
     The summary for the groups follows the distance. The anomalies' shape scores are always z-normalised.
+    For (c, n) values, each array has a row for each channel.
     """
+    if values.ndim == 2:  # the joint Mplot cannot say which channel moved
+        *columns, summary = map(
+            np.stack, zip(*(_arrays(judge(own, name, cut, spec)) for own in values), strict=True)
+        )
+        return Judged(Evidence(*columns), summary)
     cycles, shapes = cut
     plain = SliceSpec(shapes.grid(), missing="mask", engine="native", seed=0)
     if not plain.grid.pixels:

@@ -1,5 +1,6 @@
 """Put a run's input into a store, or confirm that the store already holds it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
-from mint_dask.inputs import calendars
+from mint_dask.inputs import calendars, channels
 from mint_dask.inputs.grid.sharing import SharedRows, Sharing
 from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
@@ -25,19 +26,32 @@ def read(
 ) -> tuple[Table, Manifest, Labels, RunPlan]:
     """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
-    table = _own_input(store, settings) if store and data is None else inputs.read(data, settings, sharing)
+    data = channels.channel_last(data) if settings.channels else data
+    flat = _own_input(store, settings) if store and data is None else inputs.read(data, settings, sharing)
+    table = channels.by_sensor(flat) if settings.channels else flat
     if settings.holidays or settings.calendar:
         calendars.check_dated(table.time)
-    said = table.describe()
+    said = flat.describe()
+    if table.channels:
+        said[0] = channels.described(table)
     feedback.notice("\n".join(said))
-    shape = plan_run(table, settings, stored.settings if stored else None)
+    if not table.channels and (hint := channels.hint(flat)):
+        feedback.notice(hint)
+    shape = plan_run(flat, settings, stored.settings if stored else None)
+    notes = channels.reworded(shape.notes) if table.channels else shape.notes
+    for note in (note for note in notes if note not in said):
+        feedback.notice(note)
+    run, labels = _describe(table, shape, settings, [*dict.fromkeys([*said, *notes])])
+    if table.channels:
+        excluded, each = channels.left_out(flat, table, shape.excluded)
+        labels = replace(
+            labels, excluded=excluded, channels=table.channels, channel_excluded=tuple(map(tuple, each))
+        )
     if settings.tucker:
         from mint_dask.decomposition.tucker import check_ranks
 
-        check_ranks(settings.tucker, len(table.sensors) - len(shape.excluded), shape.grid.pixels)
-    for note in (note for note in shape.notes if note not in said):
-        feedback.notice(note)
-    return table, *_describe(table, shape, settings, [*dict.fromkeys([*said, *shape.notes])]), shape
+        check_ranks(settings.tucker, len(labels.used), shape.grid.pixels)
+    return table, run, labels, shape
 
 
 def _own_input(store: Location, settings: Settings) -> Table:
@@ -51,7 +65,8 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
     kept = settings.model_dump(mode="json", include={*Method.model_fields, *Search.model_fields})
     given = set(Reading.model_fields) - {"metadata", "names"}
     kept |= settings.model_dump(mode="json", include=given, exclude_defaults=True)
-    fingerprint = manifest.fingerprint(table.sensors, table.time, (rows for _, rows in table.blocks()))
+    names = channels.series_names(table.sensors, table.channels)
+    fingerprint = manifest.fingerprint(names, table.time, (rows for _, rows in table.blocks()))
     return (
         Manifest(
             kept | {"window": shape.grid.window, "pixels": shape.grid.pixels, "stride": shape.stride},
@@ -110,7 +125,9 @@ def vouched_for(store: Location, table: Table, labels: Labels) -> set[int]:
     """The slices that may be kept if they are whole."""
     known = tensor.described(store)
     if manifest.find(store) is None:  # nothing says what was done about gaps
-        gaps = np.concatenate([np.isnan(rows).any(axis=1) for _, rows in table.blocks()])
+        gaps = np.concatenate(
+            [np.isnan(rows).reshape(len(rows), -1).any(axis=1) for _, rows in table.blocks()]
+        )
         known -= set(np.flatnonzero(gaps[labels.used]).tolist())
     return known
 
@@ -130,7 +147,7 @@ def ingest(
         manifest.write(store, run)
     else:
         manifest.refresh(store)
-    margins.keep(store, table.sensors, table.margins)
+    margins.keep(store, channels.series_names(table.sensors, table.channels), table.margins)
     if intact is None or not series.holds(store, run.fingerprint["values"]):
         _write_series(store, table, labels)
     elif not series.has_labels(store, labels):

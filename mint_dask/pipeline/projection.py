@@ -9,6 +9,7 @@ import pandas as pd
 from mint_dask import feedback, inputs
 from mint_dask.decomposition.model import Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
+from mint_dask.inputs import channels
 from mint_dask.inputs.screening import reasons
 from mint_dask.inputs.table import Table, format_time
 from mint_dask.mplot.pixels import Grid
@@ -39,6 +40,7 @@ def project(
     }
     if inherited:
         feedback.notice(f"Reading with the fit's {', '.join(map(flag, inherited))}.")
+    data = channels.channel_last(data) if labels.channels else data
     table = inputs.read(data, Reading.of(**reading.model_dump(exclude_unset=True), **inherited))
     feedback.notice("\n".join(table.describe()))
     table = _on_stored_axis(table, labels)
@@ -46,6 +48,8 @@ def project(
     spec = SliceSpec.native(settings, grid)
     method = Method.of(**{name: settings[name] for name in Method.model_fields if name in settings})
     excluded = [why for _, rows in table.blocks() for why in reasons(rows, grid, method)]
+    if labels.channels:
+        table, excluded = _with_channels(table, excluded, labels.channels)
     usable = [row for row, why in enumerate(excluded) if not why]
     if not usable:
         raise InputError(
@@ -71,6 +75,14 @@ def project(
         columns=[f"component_{number}" for number in range(1, fit.rank + 1)],
     )
     return frame.assign(relative_error=relative_residual(energy, explained), excluded=excluded)
+
+
+def _with_channels(flat: Table, excluded: list[str], names: tuple[str, ...]) -> tuple[Table, list[str]]:
+    """The sensors with the fit's channels, of which those that are left out are NaN, and each sensor's reason."""
+    table = channels.by_sensor(flat, names)
+    sensors, each = channels.left_out(flat, table, dict(zip(flat.sensors, excluded, strict=True)))
+    masked = replace(table, fetch=lambda i, j: np.where(each[i:j, :, None] == "", table.rows(i, j), np.nan))
+    return masked, [sensors.get(name, "") for name in table.sensors]
 
 
 def _on_stored_axis(table: Table, labels: Labels) -> Table:

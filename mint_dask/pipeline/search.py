@@ -10,6 +10,7 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.findings import novelty, search
 from mint_dask.findings.anomalies import Anomaly
+from mint_dask.findings.channels import search_channels
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.routine import BRIEF_WEEKS
 from mint_dask.inputs.period import dominant_period
@@ -60,7 +61,7 @@ def find(gathered: Gathered, store: Location, labels: Labels, settings: Mapping[
     rows, routine = labels.used, gathered.routine
     cycles, shapes = routine.cut(wall_clock(labels.time, labels.timezone))
     false_alarms, seed = settings["false_alarms"], settings["seed"]
-    found = search.search(
+    found = (search_channels if labels.channels else search.search)(
         gathered.stack,
         cycles,
         shapes,

@@ -23,6 +23,7 @@ class SliceSpec:
     threads: int = 1
     distance: str = "znorm"
     warp: int | None = None
+    channels: bool = False
     routine: Routine | None = None  # with one, a slice task also returns the sensor's evidence
 
     @classmethod
@@ -38,11 +39,13 @@ class SliceSpec:
         return cls.of({**settings, "engine": "native", "gpu": False}, grid)
 
     def prepare(self, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """A sensor's (n,) series with its gaps filled and scaled for the distance, and its (k,) usable pixels.
+        """A sensor's (n,) or (c, n) series filled and scaled for the distance, and its (k,) usable pixels.
 
         Noise is seeded by the name, so it does not depend on which other sensors are in the run. The run's
         seed joins in only under the policy `noise`, since only then is it a setting of the slices.
         """
+        if values.ndim == 2 and (known := np.isfinite(values).any(axis=1)).any():
+            values = values[known]
         seed = (self.seed if self.missing == "noise" else 0, zlib.crc32(name.encode()))
         filled = gaps.fill(values, self.grid.window, self.missing, seed)
         return comparable(filled, self.distance), gaps.usable_pixels(values, self.grid, self.missing)

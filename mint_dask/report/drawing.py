@@ -73,7 +73,7 @@ def sensor_map(ax: Axes, source: Source, component: Component, places: views.Pla
 
 def readings(ax: Axes, source: Source, component: Component, event: int, sensor: int) -> Axes:
     """`event` counts from 1, and `sensor` is a row of the tensor."""
-    found, name = component.events[event - 1], source.names[sensor]
+    found, name = component.events[event - 1], source.title(sensor)
     cut = views.event_excerpt(source, sensor, found)
     time, (low, middle, high) = source.clock.wall[cut.start : cut.end + 1], cut.typical
     ax.fill_between(time, low, high, color=PALE, linewidth=0)

@@ -70,6 +70,7 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
         facts.append("still going on when the data ends")
     if absent := len(source.names) - anomaly.present:
         facts.append(f"{counted(absent, 'sensor')} had no readings")
+    leading = statements.leading_members(anomaly)
     digits = [_digits(member.level, member.usual) for member in members]
     return Entry(
         "anomaly",
@@ -82,6 +83,11 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
             Column("Reading", "number", [rounded(m.level, n) for m, n in zip(members, digits, strict=True)]),
             Column("Usual", "number", [rounded(m.usual, n) for m, n in zip(members, digits, strict=True)]),
             Column("Score", "tenths", [finite(round(member.score, 1)) for member in members]),
+            *(
+                [Column("Channels", "text", [", ".join(m.channels) for m in members])]
+                if anomaly.channels
+                else []
+            ),
         ],
         [(*span, statements.dates(source, *span))],
         [*facts, *_evidence(anomaly), *_in_common(source, anomaly.in_common, len(members))],
@@ -90,10 +96,24 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
             "score": rounded(anomaly.score),
             "lasting": anomaly.kind == "lasting",
             "change": rounded(anomaly.change),
-            "difference": rounded(float(np.median([member.level - member.usual for member in members]))),
+            "difference": rounded(float(np.median([member.level - member.usual for member in leading]))),
+            **_channels(source, anomaly),
             "labelled": bool(anomaly.label),
         },
     )
+
+
+def _channels(source: Source, finding: Anomaly | Group) -> dict[str, Any]:
+    """The positions of the finding's channels, and by row that of each member whose figures are not of the first."""
+    if not finding.channels:
+        return {}
+    place, members = source.labels.channels.index, finding.sensors if isinstance(finding, Anomaly) else ()
+    others = {
+        str(source.position[m.sensor]): place(m.channels[0])
+        for m in members
+        if m.channels[0] != finding.channels[0]
+    }
+    return {"channels": [place(name) for name in finding.channels], "channelOf": others}
 
 
 def _digits(level: float, usual: float) -> int:
@@ -116,6 +136,7 @@ def _group(source: Source, group: Group) -> Entry:
             *_evidence(group),
             *_in_common(source, group.in_common, len(group.sensors)),
         ],
+        more=_channels(source, group),
     )
 
 

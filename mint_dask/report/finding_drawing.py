@@ -28,6 +28,9 @@ _BADGES = 9
 
 def anomaly(ax: Axes, source: Source, found: Anomaly, rows: Sequence[int]) -> Axes:
     """`rows` run from the strongest member down. Readings that are not amounts have no percentages."""
+    own = {source.position[member.sensor]: member.channels for member in found.sensors}
+    rows = [row for row in rows if own.get(row, ())[:1] == found.channels[:1]] or rows
+    source = source.on(own.get(rows[0], found.channels))
     by = source.cycles[0]
     first, last = by.cycle[[found.start_index, found.end_index]].tolist()
     margin = max((last - first + 1) // 2, 2 if by.length > 1 else 2 * by.week)
@@ -35,7 +38,7 @@ def anomaly(ax: Axes, source: Source, found: Anomaly, rows: Sequence[int]) -> Ax
     amounts = [row for row in rows if source.evidence.amount[row]] or list(rows[:1])
     shown = [amounts[i] for i in np.unique(np.linspace(0, len(amounts) - 1, _MEMBERS).astype(int))]
     curves = [_curves(source, row, cycles, (first, last)) for row in shown]
-    time, lines, name = curves[0][0], curves[0][1], source.names[shown[0]]
+    time, lines, name = curves[0][0], curves[0][1], source.title(shown[0])
     if len(shown) > 1:
         stack = np.array([lines for _, lines in curves])
         with np.errstate(all="ignore"):
@@ -49,6 +52,7 @@ def anomaly(ax: Axes, source: Source, found: Anomaly, rows: Sequence[int]) -> Ax
 
 
 def group(ax: Axes, source: Source, found: Group) -> Axes:
+    source = source.on(found.channels)
     members = np.zeros(len(source.names), dtype=bool)
     members[[source.position[member.sensor] for member in found.sensors]] = True
     sizes, time = np.abs(source.evidence.score), _cycle_times(source, slice(None))
@@ -66,7 +70,8 @@ def sensor(ax: Axes, question: Question) -> Axes:
     time, lines = _curves(source, row, cycles)
     means = _by_means(source, cycles)
     unit = "daily mean" if source.searched.routine.cycle == DAY else "mean of each cycle"
-    _against_usual(ax, time, lines, unit if means else "readings")
+    name = unit if means else "readings"
+    _against_usual(ax, time, lines, f"{source.channel}, {name}" if source.channel else name)
     if means and (odd := question.odd[0, cycles]).any():
         ax.plot(time[odd], lines[0][odd], "o", color=ORANGE, markersize=3, label="off its routine")
     limits, placed = ax.get_xlim(), list[float]()

@@ -89,6 +89,7 @@ def plot_sensor(
         A finished run, or the path or URL of its store.
     sensor : str, optional
         The sensor's name, or a pattern that matches only it. By default, it is the top sensor of the main finding.
+        Where sensors have channels, "name:channel" picks one. Otherwise it is that of the strongest anomaly.
     at : str, date, datetime or pair of them, optional
         The time to draw, as in `Result.at`. By default, it is the whole period. Past six weeks, the plot shows
         each day's mean.
@@ -107,8 +108,13 @@ def plot_sensor(
     findings = views.read(result)
     source, found = findings.source, findings.source.searched.found
     tops = [int(one.members[0]) for one in (*found.anomalies, *found.groups)]  # type: ignore[attr-defined]
+    channel = next((c for c in source.labels.channels if str(sensor).endswith(f":{c}")), None)
+    sensor = str(sensor).removesuffix(f":{channel}") if channel else sensor
     row = [*tops, 0][0] if sensor is None else names.row_of(source, sensor)
     question = Question(findings, None if at is None else span_of(source.clock, at), (row,))
+    if source.channel:
+        moved = [one.channels[0] for one in question.anomalies]
+        question = question.by_channel[source.labels.channels.index(channel or [*moved, source.channel][0])]
     return drawing.sensor(axes_or_new(ax, 9, 3.5), question)
 
 

@@ -17,6 +17,7 @@ def sensors(source: Source) -> dict[str, Any]:
     places = views.places(source)
     return {
         "names": [as_text(name) for name in source.names],
+        "channels": [as_text(name) for name in source.labels.channels],
         "errors": [rounded(error, 3) for error in source.fit.sensor_error.tolist()],
         "metadata": [
             _metadata(name, source.metadata[name]) for name in metadata_columns(source)[:MOST_COLUMNS]

@@ -39,12 +39,17 @@ def positions(source: Source) -> np.ndarray:
 
 def read(source: Source, wanted: Sequence[int]) -> Readings:
     """`wanted` orders the sensors by how much their samples matter."""
-    cycles, total, left_out = source.cycles[0], len(source.names), []
-    at, level = positions(source), source.evidence.level
+    cycles, views, left_out = source.cycles[0], source.by_channel, []
+    # With channels, the tables have the first channel's rows for all sensors, then the second's, and so on.
+    level, amount = (
+        np.concatenate([getattr(view.evidence, name) for view in views]) for name in ("level", "amount")
+    )
+    at, count, total = positions(source), len(source.names), len(level)
+    wanted = [row + first for row in wanted for first in range(0, total, count)]
     times = cycles.folded(at)
     means = "mean of each day" if source.searched.routine.cycle == DAY else _mean_of(source, cycles.length)
     middles = _means(times, times.shape[1])[:, 0]
-    data = {"overall": _overall(level, source.evidence.amount, cycles.week) | {"times": _times(middles)}}
+    data = {"overall": _overall(level, amount, cycles.week) | {"times": _times(middles)}}
 
     week, unit = cycles.week, means if cycles.length > 1 else "readings"
     if level.size > MOST_LEVELS:
@@ -60,12 +65,15 @@ def read(source: Source, wanted: Sequence[int]) -> Readings:
     width = _width(slots, total * times.size / MOST_SAMPLES)
     starts = np.fmin.reduceat(times, np.arange(0, slots, width), axis=1)
     rows = list(wanted[: min(max(MOST_SAMPLES // starts.size, 1), MOST_SENSORS)])
-    values = np.array([_means(cycles.folded(source.values(row)), width).ravel() for row in rows])
+    values = np.array(
+        [_means(cycles.folded(views[row // count].values(row % count)), width).ravel() for row in rows]
+    )
     fine = "readings" if width == 1 else _mean_of(source, width)
     data["samples"] = _table(values, rows, starts.ravel(), starts.shape[1], cycles.week, fine)
     if len(rows) < total:
+        noun = "channels" if source.channel else "sensors"
         left_out.append(
-            f"It holds the {fine} for {len(rows):,} of the {total:,} sensors, taking the strongest members of "
+            f"It holds the {fine} for {len(rows):,} of the {total:,} {noun}, taking the strongest members of "
             f"the findings first. For the others it holds only the {unit}."
         )
     elif width > 1:

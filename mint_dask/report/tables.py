@@ -29,7 +29,7 @@ _SOLVER = ("iterations", "converged", "noise", "mean", "masked_pixels", "seconds
 
 def tables(findings: Findings) -> dict[str, pd.DataFrame]:
     source, components, errors = findings.source, findings.components, findings.source.relative_error
-    return {
+    made = {
         "anomalies": anomalies(source, findings.anomalies),
         "anomaly_sensors": anomaly_sensors(source, findings.anomalies),
         # A cell cannot hold a list, so the members and the times are tables of their own.
@@ -61,6 +61,10 @@ def tables(findings: Findings) -> dict[str, pd.DataFrame]:
             }
         ),
     }
+    if source.channel:
+        for name in ("anomalies", "anomaly_sensors", "groups"):
+            made[name]["channels"] = made[name]["channels"].map("; ".join).astype("string")
+    return made
 
 
 def _group_times(source: Source, found: Sequence[Group]) -> pd.DataFrame:

@@ -171,8 +171,8 @@ def parts(source: Source, sensor: int) -> Parts:
     from mint_dask.rpca.solve import robust_pca
 
     pixels = source.pixels
-    values, name = source.values(sensor), source.names[sensor]
-    if len(values) > _SLOW_SAMPLES:
+    values, name = source.all_values(sensor), source.names[sensor]
+    if values.size > _SLOW_SAMPLES:
         feedback.notice(
             f"Computing the Mplot of {name!r} again, to draw it. That takes as long as one slice."
         )

@@ -74,14 +74,14 @@ class Answer:
         """A table of each sensor's mean reading against the usual, with the furthest from its routine first."""
         from mint_dask.result import tables
 
-        return tables.readings(self._question.source, self._question.readings)
+        return tables.readings(self._question.source, self._question.all_readings)
 
     @property
     def departures(self) -> pd.DataFrame:
         """A table of the hundred strongest occasions on which a sensor left its routine outside any anomaly."""
         from mint_dask.result import tables
 
-        return tables.departures(self._question.source, self._question.departures)
+        return tables.departures(self._question.source, self._question.all_departures)
 
     def summary(self) -> str:
         """Describe the answer as `print` shows it. Its wording may change between releases."""
@@ -105,8 +105,8 @@ class Answer:
             },
             "anomalies": plain(question.anomalies),
             "groups": plain(question.groups),
-            "readings": plain(question.readings),
-            "departures": plain(question.departures),
+            "readings": plain(question.all_readings),
+            "departures": plain(question.all_departures),
         }
 
     def __repr__(self) -> str:

@@ -49,7 +49,7 @@ def low_rank(source: Source) -> xr.DataArray:
 
 def series(source: Source) -> xr.DataArray:
     labels = source.labels
-    shape, height = (len(labels.sensors), source.samples), stored_series.rows_in_a_file(labels)
+    shape, height = (len(labels.sensors), *labels.row_shape), stored_series.rows_in_a_file(labels)
     read = partial(_rows, labels)
     coordinates = {
         "sensor": np.array(labels.sensors, dtype=object),
@@ -59,15 +59,17 @@ def series(source: Source) -> xr.DataArray:
             for key, name in groups.metadata_keys(labels.metadata).items()
         },
     }
+    if labels.channels:
+        coordinates["channel"] = np.array(labels.channels, dtype=object)
     values = _lazy(source, read, shape, np.float64, height)
     return _labelled(values, coordinates, schema.INPUT, "series")
 
 
 def _labelled(values: Any, coordinates: dict[str, Any], group: str, name: str) -> xr.DataArray:
-    variable = schema.VARIABLES[group][name]
+    variable = schema.VARIABLES[group][name].fitting(values.ndim)
     array = xr.DataArray(values, coordinates, variable.dims, name, {"long_name": variable.long_name})
     for dim in variable.dims:
-        array[dim].attrs["long_name"] = schema.COORDINATES[dim].long_name
+        array[dim].attrs["long_name"] = (schema.COORDINATES | schema.VARIABLES[group])[dim].long_name
     return array
 
 

@@ -38,6 +38,8 @@ def _shared(source: Source) -> np.ndarray:
     by = source.cycles[0]
     shared = np.zeros((2, len(source.names), by.count), dtype=bool)
     for one in source.searched.found.anomalies:
+        if source.channel and source.labels.channels.index(source.channel) not in one.channels:
+            continue
         first, stop = by.cycle[one.first], by.cycle[one.last] + 1
         # Deep inside a lasting anomaly, cycles are compared with each other, and an odd one is the sensor's own.
         reach = BRIEF_WEEKS * by.week if one.kind == "lasting" else by.count
@@ -84,4 +86,5 @@ def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: fl
         change=finite(relative_change(level, usual)[0]) if source.evidence.amount[row] else None,
         score=score,
         label=source.labeller.label(start, int(by.edges[peak]), end, lasting=step),
+        channel=source.channel,
     )

@@ -24,6 +24,11 @@ def read_anomaly(source: Source, number: int, label: str | None) -> Anomaly:
     moment, names = source.clock.moment, source.names
     changes = np.where(np.isfinite(found.changes), found.changes, np.array(None))
     columns = [values.tolist() for values in (changes, found.scores, found.level, found.usual)]
+    channels, leading = _channels(source, found.channels), found.changes
+    if channels:
+        moved = list(zip(channels, map(set, found.channel_members), strict=True))
+        columns.append([tuple(name for name, rows in moved if row in rows) for row in found.members.tolist()])
+        leading = leading[np.isin(found.members, found.channel_members[0])]
     anomaly = Anomaly(
         anomaly=number,
         headline="",
@@ -39,12 +44,13 @@ def read_anomaly(source: Source, number: int, label: str | None) -> Anomaly:
         score=found.score,
         p_value=found.p_value,
         direction=found.direction,
-        change=finite(float(median(found.changes, len(found.changes) // 2 + 1))),
+        change=finite(float(median(leading, len(leading) // 2 + 1))),
         present=found.present,
         label=label,
         new=number - 1 in source.searched.new,
         in_common=enrichment.in_common(source.categories, found.members),
         sensors=tuple(map(AnomalySensor, [names[row] for row in found.members.tolist()], *columns)),
+        channels=channels,
     )
     return replace(anomaly, headline=statements.anomaly_headline(source, anomaly))
 
@@ -65,9 +71,14 @@ def read_groups(source: Source) -> tuple[Group, ...]:
                 for row, loading in zip(found.members, found.loadings, strict=True)
             ),
             times=tuple(Times(moment(first), moment(last), first, last) for first, last in found.times),
+            channels=_channels(source, found.channels),
         )
         groups.append(replace(group, headline=statements.group_headline(source, group)))
     return tuple(groups)
+
+
+def _channels(source: Source, positions: tuple[int, ...]) -> tuple[str, ...]:
+    return tuple(source.labels.channels[position] for position in positions)
 
 
 def _hours(source: Source, spans: tuple[Span, ...]) -> tuple[Hours, ...]:

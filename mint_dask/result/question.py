@@ -1,7 +1,7 @@
 """A time, some sensors or both: the findings that touch them, and how their readings compared with the usual."""
 
 import itertools
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -81,9 +81,25 @@ class Question:
     def evidence(self) -> Evidence:
         """The chosen sensors' evidence, for the whole period."""
         whole = self.source.evidence
-        if self.chosen is None:
-            return whole
-        return Evidence(*(getattr(whole, column.name)[self.rows] for column in fields(Evidence)))
+        return whole if self.chosen is None else whole.at(self.rows)
+
+    @cached_property
+    def by_channel(self) -> "list[Question]":
+        """The same question of each channel. `evidence`, `odd`, `readings` and `departures` concern one."""
+        if not self.source.channel:
+            return [self]
+        return [replace(self, findings=replace(self.findings, source=one)) for one in self.source.by_channel]
+
+    @cached_property
+    def all_readings(self) -> tuple[Comparison, ...]:
+        """Those of every channel, with the furthest from its routine first."""
+        every = (one for question in self.by_channel for one in question.readings)
+        return tuple(sorted(every, key=lambda one: 1 if one.score is None else -abs(one.score)))
+
+    @cached_property
+    def all_departures(self) -> tuple[Departure, ...]:
+        every = (one for question in self.by_channel for one in question.departures)
+        return tuple(sorted(every, key=lambda one: -abs(one.score))[:MOST_DEPARTURES])
 
     @cached_property
     def odd(self) -> np.ndarray:
@@ -117,7 +133,7 @@ class Question:
         counts = np.column_stack([seen, self.odd[:, cycles].sum(axis=1), stuck]).tolist()
         names = [self.source.names[row] for row in self.rows.tolist()]
         return tuple(
-            Comparison(names[i], *map(finite, sizes[i]), *counts[i])  # type: ignore[call-arg, arg-type]
+            Comparison(names[i], *map(finite, sizes[i]), *counts[i], self.source.channel)  # type: ignore[call-arg, arg-type]
             for i in np.argsort(-np.abs(peak), kind="stable").tolist()
         )
 

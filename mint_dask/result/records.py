@@ -97,6 +97,7 @@ class AnomalySensor(NamedTuple):
     score: float
     level: float
     usual: float
+    channels: tuple[str, ...] = ()  # that moved. The figures are those of the first
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,7 @@ class Anomaly:
     new: bool
     in_common: tuple[SharedMetadata, ...]
     sensors: tuple[AnomalySensor, ...]
+    channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,7 @@ class Group:
     in_common: tuple[SharedMetadata, ...]
     sensors: tuple[SensorLoading, ...]
     times: tuple[Times, ...]
+    channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,6 +168,7 @@ class Comparison:
     cycles: int
     odd_cycles: int
     stuck_cycles: int
+    channel: str | None = None
 
 
 @dataclass(frozen=True)
@@ -182,6 +186,7 @@ class Departure:
     change: float | None
     score: float
     label: str | None
+    channel: str | None = None
 
 
 @dataclass(frozen=True)
@@ -234,8 +239,15 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, tuple) and value and isinstance(value[0], AnomalySensor):  # their figures are finite
         return [
-            {"sensor": sensor, "change": change, "score": score, "level": level, "usual": usual}
-            for sensor, change, score, level, usual in value
+            {
+                "sensor": sensor,
+                "change": change,
+                "score": score,
+                "level": level,
+                "usual": usual,
+                "channels": [*channels],
+            }
+            for sensor, change, score, level, usual, channels in value
         ]
     if is_dataclass(value):
         return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__}

@@ -34,7 +34,7 @@ def headline(question: Question) -> str:
 
 
 def text(question: Question) -> str:
-    numbers, groups, departures = question.numbers, question.groups, question.departures
+    numbers, groups, departures = question.numbers, question.groups, question.all_departures
     anomalies = [question.findings.anomaly(number) for number in numbers[:_FINDINGS]]
     most = _MEMBERS // max(len(anomalies), 1)
     lines = [
@@ -71,7 +71,13 @@ def _size(one: AnomalySensor | Comparison) -> str:
 
 
 def _sized(one: AnomalySensor | Comparison) -> str:
-    return f"{short(one.sensor)} {_size(one)}".rstrip()
+    return f"{_name(one)} {_size(one)}".rstrip()
+
+
+def _name(one: AnomalySensor | Comparison | Departure) -> str:
+    """The sensor, with the channel that the figures are of."""
+    channel = next(iter(one.channels), None) if isinstance(one, AnomalySensor) else one.channel
+    return f"{short(one.sensor)}:{short(channel)}" if channel else short(one.sensor)
 
 
 def _anomaly(question: Question, anomaly: Anomaly, most: int) -> list[str]:
@@ -118,7 +124,7 @@ def _departure(question: Question, one: Departure) -> str:
     how = "left its routine" if one.level is None else _against_usual(one)
     if one.kind == "step":
         when, how = f"From {when}", f"stepped to another level, and {how}"
-    return f"{when}: {short(one.sensor)} {how}."
+    return f"{when}: {_name(one)} {how}."
 
 
 def _readings(question: Question) -> list[str]:
@@ -133,12 +139,14 @@ def _readings(question: Question) -> list[str]:
         if one.kind == "lasting" and (one.first < whole[0] or one.last > whole[1]):
             said.append(f"The usual comes from the {unit}s around, and anomaly {number} lasts into those.")
     count = int(np.count_nonzero(np.diff(edges)[cycles]))
-    if len(readings) <= _FEW:
-        said += [_one_sensor(one, count, unit) for one in readings]
+    if len(readings) * len(question.by_channel) <= _FEW or len(readings) == 1:
+        said += [_one_sensor(one, count, unit) for one in question.all_readings]
     else:
-        said += _many_sensors(question, readings, count, unit)
+        for own in question.by_channel:
+            first, *rest = _many_sensors(own, own.readings, count, unit)
+            said += [f"{short(own.source.channel)}: {first}" if own.source.channel else first, *rest]
     if len(readings) == 1 and len(source.names) > 1 and question.span is None:
-        rows, values = similarity.ranked(source.evidence, question.rows[0])
+        rows, values = similarity.ranked(source.all_evidence, question.rows[0])
         alike = [
             f"{short(source.names[row])} ({value:.2f})" for row, value in zip(rows[:3], values, strict=False)
         ]
@@ -147,7 +155,7 @@ def _readings(question: Question) -> list[str]:
 
 
 def _one_sensor(one: Comparison, count: int, unit: str) -> str:
-    name = short(one.sensor)
+    name = _name(one)
     if one.level is None:
         return f"{name} {'was stuck at one value' if one.stuck_cycles else 'had too few readings to judge'}."
     if count == 1:

@@ -189,7 +189,7 @@ class Result:
         from mint_dask.result import tables
 
         row = names.row_of(self._source, name)
-        return tables.similar(self._source, *similarity.ranked(self._source.evidence, row))
+        return tables.similar(self._source, *similarity.ranked(self._source.all_evidence, row))
 
     def mplot(
         self, sensor: str, start: Any = None, end: Any = None, *, pixels: int | None = None
@@ -320,7 +320,7 @@ class Result:
 
     @property
     def series(self) -> xr.DataArray:
-        """The (sensor, time) input, read lazily. It includes the sensors that were left out."""
+        """The (sensor, time) or (sensor, channel, time) input, read lazily. It includes what was left out."""
         from mint_dask.result import arrays
 
         return arrays.series(self._source)

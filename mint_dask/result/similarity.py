@@ -16,6 +16,7 @@ def similarities(evidence: Evidence, row: int) -> np.ndarray:
     """
     products, squares = np.zeros((2, len(evidence.level)))
     for scores in (evidence.level_score, np.maximum(evidence.shape_score, 0), evidence.step_score):
+        scores = scores.reshape(len(scores), -1)  # the channels side by side, if there are any
         sizes = scores.clip(-_CERTAIN, _CERTAIN) - scores.clip(-_NOISE, _NOISE)
         known = np.isfinite(sizes)
         sizes[~known] = 0

@@ -1,7 +1,8 @@
 """What a result is read from. The layers above reach it through `source_of`; users do not."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -45,6 +46,7 @@ class Source:
     calendar: calendars.Calendar = field(default_factory=calendars.Calendar)
     unexplained: bool = False
     tucker: Tucker | None = None
+    view: "tuple[Source, int] | None" = None  # the whole source, and the one channel of it that this shows
     _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
     _followed: dict[int, int] = field(default_factory=dict, repr=False)
 
@@ -108,8 +110,40 @@ class Source:
         return self.stored or self._computed[0]
 
     @cached_property
+    def by_channel(self) -> "list[Source]":
+        """A source for each channel, whose `evidence` and `values` are that channel's. Without channels, itself."""
+        if self.view or not self.labels.channels:
+            return [self]
+        return [replace(self, view=(self, c), _followed={}) for c in range(len(self.labels.channels))]
+
+    def on(self, channels: Sequence[str]) -> "Source":
+        """The source for the first of these channels, if there is any."""
+        whole = self.view[0] if self.view else self
+        return whole.by_channel[self.labels.channels.index(channels[0])] if channels else self
+
+    @property
+    def channel(self) -> str | None:
+        """Whose `evidence` and `values` these are. It is the first, unless `by_channel` chose another."""
+        return self.labels.channels[self._channel] if self.labels.channels else None
+
+    @property
+    def _channel(self) -> int:
+        return self.view[1] if self.view else 0
+
+    def title(self, sensor: int) -> str:
+        """A name for the sensor's `values`."""
+        return f"{self.names[sensor]}:{self.channel}" if self.channel else self.names[sensor]
+
+    @cached_property
     def evidence(self) -> Evidence:
         """Each sensor's level and scores in each of the `cycles`, read on first use."""
+        return self.all_evidence.at(np.s_[:, self._channel]) if self.channel else self.all_evidence
+
+    @cached_property
+    def all_evidence(self) -> Evidence:
+        """As `evidence`, with a second axis for the channels if there are any."""
+        if self.view:
+            return self.view[0].all_evidence
         if self.stored:
             with suppress(DamagedError):
                 return evidence.read_columns(self.unchanged_store())
@@ -119,6 +153,8 @@ class Source:
     def _computed(self) -> tuple[StoredFindings, Evidence]:
         from mint_dask.pipeline.search import find_without_writing
 
+        if self.view:
+            return self.view[0]._computed
         return find_without_writing(self.unchanged_store(), self.labels, self.settings)
 
     @cached_property
@@ -164,6 +200,10 @@ class Source:
 
     def values(self, sensor: int) -> np.ndarray:
         """The sensor's (n,) series as read."""
+        return self.all_values(sensor)[self._channel] if self.channel else self.all_values(sensor)
+
+    def all_values(self, sensor: int) -> np.ndarray:
+        """As `values`, but (c, n) where sensors have channels."""
         if sensor not in self._rows:
             if len(self._rows) >= _ROWS_KEPT:
                 del self._rows[next(iter(self._rows))]
@@ -179,7 +219,7 @@ class Source:
         out = np.zeros(self.pixels)
         if 2 * len(masked) >= len(asked):
             for sensor in masked:
-                out += ~gaps.usable_pixels(self.values(sensor), self.grid, "mask")
+                out += ~gaps.usable_pixels(self.all_values(sensor), self.grid, "mask")
         return 2 * out < max(len(asked), 1)
 
     @cached_property

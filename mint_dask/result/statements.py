@@ -87,6 +87,8 @@ def _who(names: Sequence[str], total: int, in_common: Sequence[SharedMetadata]) 
 
 def names_members(finding: Anomaly | Group) -> bool:
     """Whether the finding's headline says exactly who its members are."""
+    if isinstance(finding, Anomaly) and len(leading_members(finding)) < len(finding.sensors):
+        return False
     return len(finding.sensors) <= _NAMES or (
         isinstance(finding, Anomaly) and len(finding.sensors) >= finding.present
     )
@@ -99,20 +101,41 @@ def anomaly_headline(source: Source, anomaly: Anomaly) -> str:
     if anomaly.kind == "lasting":
         since = dates(source, anomaly.start_index, anomaly.start_index).split(",")[0]
         when = f"From {since} on" if anomaly.ongoing else f"{when} (lasting)"
-    who = _who([member.sensor for member in anomaly.sensors], anomaly.present, anomaly.in_common)
-    fell = [member for member in anomaly.sensors if member.level < member.usual]
-    rose = [member for member in anomaly.sensors if member.level >= member.usual]
+    members = leading_members(anomaly)
+    in_common = anomaly.in_common if len(members) == len(anomaly.sensors) else ()
+    who = _who([member.sensor for member in members], anomaly.present, in_common)
+    fell = [member for member in members if member.level < member.usual]
+    rose = [member for member in members if member.level >= member.usual]
     if anomaly.direction == "shape":
         how = "off their usual pattern"
     elif anomaly.direction == "mixed" and fell and rose:
         parts = sorted((fell, rose), key=len, reverse=True)
         who, how = who.rstrip(",") + ",", listed([f"{len(part):,} {_members_change(part)}" for part in parts])
     else:
-        how = _members_change(anomaly.sensors)
+        how = _members_change(members)
     hours = (
         f", mostly {hours_words(source, anomaly.hours)}" if 0 < len(anomaly.hours) <= 2 and not timed else ""
     )
-    return f"{when[0].upper()}{when[1:]}: {who} {how}{hours}{_relation(source, anomaly)}."
+    return f"{when[0].upper()}{when[1:]}: {who} {how}{_in(anomaly)}{hours}{_relation(source, anomaly)}{_also(anomaly)}."
+
+
+def leading_members(anomaly: Anomaly) -> Sequence[AnomalySensor]:
+    """The members in which the anomaly's first channel moved. Without channels, that is all of them."""
+    if not anomaly.channels:
+        return anomaly.sensors
+    return [member for member in anomaly.sensors if member.channels[0] == anomaly.channels[0]]
+
+
+def _in(finding: Anomaly | Group) -> str:
+    return f" in {short(finding.channels[0])}" if finding.channels else ""
+
+
+def _also(finding: Anomaly | Group) -> str:
+    others = [short(name) for name in finding.channels[1:]]
+    shown = (
+        others if len(others) <= 2 * _NAMES else [*others[:_NAMES], f"{len(others) - _NAMES} more channels"]
+    )
+    return f"; {listed(shown)} moved too" if others else ""
 
 
 def _relation(source: Source, anomaly: Anomaly) -> str:
@@ -142,7 +165,8 @@ def group_headline(source: Source, group: Group) -> str:
     size = change_words(group.change) if group.change is not None and abs(group.change) >= 0.01 else ""
     hours = f"from {hours_words(source, group.hours)}" if 0 < len(group.hours) <= 2 else ""
     how = " ".join(filter(None, (size, hours)))
-    return f"{who} share a pattern of their own {when}{': ' if size else ', ' if how else ''}{how}."
+    what = f"{who} share a pattern of their own{_in(group)}"
+    return f"{what} {when}{': ' if size else ', ' if how else ''}{how}{_also(group)}."
 
 
 def headline(source: Source, anomalies: Sequence[Anomaly], groups: Sequence[Group], total: int) -> str:

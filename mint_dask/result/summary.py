@@ -20,6 +20,7 @@ def scope(source: Source) -> str:
     """What was analysed."""
     clock, left_out = source.clock, len(source.labels.excluded)
     sensors = counted(len(source.names), "sensor") + (f" ({left_out:,} more left out)" if left_out else "")
+    sensors += f" with {counted(len(source.labels.channels), 'channel')}" if source.labels.channels else ""
     if not clock.dated:
         return f"{sensors}, {source.samples:,} samples, window {source.window:,}, {source.pixels:,} pixels."
     zone = f" ({clock.timezone})" if clock.timezone else ""

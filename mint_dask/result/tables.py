@@ -1,5 +1,6 @@
 """The findings as tidy pandas tables. Times are in the data's zone, or positions where it has no times."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -31,6 +32,7 @@ def anomalies(source: Source, found: Sequence[Anomaly]) -> pd.DataFrame:
             **{name: _column(found, name, kind) for name, kind in kinds.items()},
             "hours": np.array([hours_words(source, one.hours) for one in found], dtype=str),
             "label": pd.Series([one.label for one in found], dtype=object),
+            **_channels(source, found),
             "headline": _column(found, "headline", str),
         }
     )
@@ -57,6 +59,7 @@ def groups(source: Source, found: Sequence[Group]) -> pd.DataFrame:
                 ],
                 dtype=object,
             ),
+            **_channels(source, found),
             "headline": _column(found, "headline", str),
         }
     )
@@ -71,6 +74,7 @@ def readings(source: Source, found: Sequence[Comparison]) -> pd.DataFrame:
     """A row for each sensor, with its metadata."""
     columns = {
         "sensor": _column(found, "sensor", object),
+        **_channel(source, found),
         **{name: _column(found, name, float) for name in _SIZES},
         **{name: _column(found, name, np.int64) for name in ("cycles", "odd_cycles", "stuck_cycles")},
     }
@@ -84,6 +88,7 @@ def departures(source: Source, found: Sequence[Departure]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "sensor": _column(found, "sensor", object),
+            **_channel(source, found),
             "kind": _column(found, "kind", str),
             **{point: source.clock.index(positions) for point, positions in at.items()},
             **{f"{point}_index": positions for point, positions in at.items()},
@@ -103,11 +108,23 @@ def _column(records: Sequence[Any], name: str, kind: Any) -> np.ndarray:
     return np.array([getattr(record, name) for record in records], dtype=kind)
 
 
+def _channels(source: Source, records: Sequence[Any]) -> dict[str, pd.Series]:
+    """A column with a list of each record's channels, where sensors have them."""
+    return (
+        {"channels": pd.Series([[*one.channels] for one in records], dtype=object)} if source.channel else {}
+    )
+
+
+def _channel(source: Source, records: Sequence[Any]) -> dict[str, np.ndarray]:
+    return {"channel": _column(records, "channel", object)} if source.channel else {}
+
+
 def _members(source: Source, found: Sequence[Any], number: str, figures: Sequence[str]) -> pd.DataFrame:
     members = [member for one in found for member in one.sensors]
     columns = {
         number: np.repeat(_column(found, number, np.int64), [len(one.sensors) for one in found]),
         "sensor": _column(members, "sensor", object),
+        **(_channels(source, members) if number == "anomaly" else {}),
         **{name: _column(members, name, float) for name in figures},
     }
     return _with_metadata(source, columns, np.array([source.position[m.sensor] for m in members], dtype=int))
@@ -159,21 +176,25 @@ def subsequences(source: Source, components: Sequence[Component], of: SpanKind) 
         raise InputError(f"There are no subsequences of {of!r}. Ask for 'events' or 'intervals'.")
     counter = of.removesuffix("s")
 
-    def part(component: int, number: int, name: str, at: np.ndarray, *values: np.ndarray) -> pd.DataFrame:
-        labels = {"component": component, counter: number, "sensor": name}
+    def part(
+        component: int, number: int, name: str, view: Source, at: np.ndarray, *values: np.ndarray
+    ) -> pd.DataFrame:
+        labels = {"component": component, counter: number, "sensor": name} | (
+            {"channel": view.channel} if view.channel else {}
+        )
         when = {"time": source.clock.index(at), "time_index": at}
         return pd.DataFrame(labels | when | dict(zip(("value", "typical"), values, strict=True)))
 
     parts = []
     for component in components:
-        for top in component.top_sensors:
+        for top, view in itertools.product(component.top_sensors, source.by_channel):
             sensor = source.position[top.sensor]
             for number, item in enumerate(getattr(component, of), 1):
                 at = np.arange(item.start_index, item.end_index + 1)
-                usual = source.typical(sensor, item.start_index, item.end_index)[1]
+                usual = view.typical(sensor, item.start_index, item.end_index)[1]
                 parts.append(
-                    part(component.component, number, top.sensor, at, source.values(sensor)[at], usual)
+                    part(component.component, number, top.sensor, view, at, view.values(sensor)[at], usual)
                 )
     if not parts:
-        return part(0, 0, "", np.arange(1), np.zeros(1), np.zeros(1)).iloc[:0]
+        return part(0, 0, "", source, np.arange(1), np.zeros(1), np.zeros(1)).iloc[:0]
     return pd.concat(parts).sort_values(["component", counter], kind="stable", ignore_index=True)

@@ -1,4 +1,4 @@
-"""Settings that a run has and the paper's trials do not: the search for anomalies and groups, and Tucker."""
+"""Settings that a run has and the paper's trials do not: the search for findings, channels and Tucker."""
 
 import datetime
 from typing import Any
@@ -12,7 +12,7 @@ _UNITS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1_000, "ms": 1}
 
 
 class Search(Options):
-    """Where the pixels lie, and how sure a finding has to be, and whether Tucker is fitted too."""
+    """Where the pixels lie, how sure a finding has to be, and what is added to the paper's method."""
 
     stride: int | str | None = Field(
         None,
@@ -26,6 +26,11 @@ class Search(Options):
         le=0.5,
         title="CHANCE",
         description="The chance that unrelated sensors give any anomaly or group.",
+    )
+    channels: bool = Field(
+        False,
+        description="Take a long table's value columns, a frame's second level of columns or an array's extra "
+        "dimension as the channels of one sensor.",
     )
     tucker: tuple[int, int] | None = Field(
         None,

@@ -2,6 +2,8 @@
 
 from dataclasses import asdict, fields
 
+import numpy as np
+
 from mint_dask import __version__
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.search import Judged
@@ -21,6 +23,7 @@ def write(store: Location, judged: Judged, routine: Routine, labels: Labels) -> 
         "summary": judged.summary,
         **{name: getattr(judged.evidence, name) for name in _COLUMNS},
     }
+    arrays |= {"channel": np.array(labels.channels, dtype=object)} if labels.channels else {}
     groups.remove(store / schema.EVIDENCE)
     groups.write_arrays(store, schema.EVIDENCE, arrays, labels.timezone)
     groups.set_attributes(store / schema.EVIDENCE, _made_under(store, routine))

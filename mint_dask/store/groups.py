@@ -123,7 +123,7 @@ def write_arrays(store: Location, group: str, arrays: Arrays, timezone: str | No
     for name, values in arrays.items():
         variable = schema.COORDINATES.get(name) or schema.VARIABLES[group][name]
         zone = {"timezone": timezone} if timezone and values.dtype.kind == "M" else {}
-        write_array(store / group / name, variable, values, **zone)
+        write_array(store / group / name, variable.fitting(values.ndim), values, **zone)
 
 
 def metadata_keys(columns: Iterable[str]) -> dict[str, str]:

@@ -22,6 +22,12 @@ class Variable(NamedTuple):
     dims: tuple[str, ...]
     long_name: str
 
+    def fitting(self, ndim: int) -> "Variable":
+        """The variable for an array with so many dimensions. One more is that of the channels, after the sensors."""
+        return (
+            self._replace(dims=(self.dims[0], "channel", *self.dims[1:])) if ndim > len(self.dims) else self
+        )
+
 
 COORDINATES = {
     "sensor": Variable(("sensor",), "sensor name"),
@@ -90,6 +96,10 @@ VARIABLES[TUCKER] = {
     "time_a_loading": Variable(("time_a", "profile_a"), "factor B, with orthonormal columns"),
     "time_b_loading": Variable(("time_b", "profile_b"), "factor C, with orthonormal columns"),
 }
+VARIABLES[INPUT] |= {
+    "channel": Variable(("channel",), "channel name"),
+    "channel_excluded": Variable(("sensor", "channel"), "why the channel was left out, or empty"),
+}
 TUCKER_ARRAYS = tuple(VARIABLES[TUCKER])
 VARIABLES[TUCKER] |= {
     dim: Variable((dim,), "number, by falling share of the core") for dim in VARIABLES[TUCKER]["core"].dims
@@ -97,6 +107,7 @@ VARIABLES[TUCKER] |= {
 
 _BY_CYCLE = ("sensor", "cycle")
 VARIABLES[EVIDENCE] = {
+    "channel": VARIABLES[INPUT]["channel"],
     "cycle": Variable(("cycle",), "time of the cycle's first sample"),
     "level": Variable(_BY_CYCLE, "mean reading"),
     "level_score": Variable(_BY_CYCLE, "distance of the level from the usual, in standard deviations"),

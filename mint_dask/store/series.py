@@ -1,7 +1,7 @@
 """The `input` group: every sensor's values as read, and why any sensor was left out."""
 
 import errno
-import functools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from zarr.codecs import BloscCodec
 
+from mint_dask.inputs.channels import series_names
 from mint_dask.inputs.screening import NO_VALUES
 from mint_dask.inputs.table import Table
 from mint_dask.store import drafts, groups, manifest, margins, schema
@@ -22,7 +23,10 @@ _DAMAGE = (errno.EINVAL, errno.EIO)  # a file cut short, and a bad sector
 
 @dataclass(frozen=True)
 class Labels:
-    """What describes the stored series. `time` is in UTC if there is a `timezone`, or holds positions."""
+    """What describes the stored series. `time` is in UTC if there is a `timezone`, or holds positions.
+
+    Where sensors have `channels`, `channel_excluded` has a row for each sensor, with "" for a channel that is used.
+    """
 
     sensors: tuple[str, ...]
     time: np.ndarray
@@ -30,6 +34,13 @@ class Labels:
     excluded: dict[str, str]
     metadata: dict[str, np.ndarray]
     notes: tuple[str, ...]
+    channels: tuple[str, ...] = ()
+    channel_excluded: tuple[tuple[str, ...], ...] = ()
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        """That of one sensor's values."""
+        return (len(self.channels), len(self.time)) if self.channels else (len(self.time),)
 
     @property
     def used(self) -> list[int]:
@@ -42,17 +53,17 @@ class Labels:
 
 
 def rows_in_a_file(labels: Labels) -> int:
-    return min(len(labels.sensors), max(1, _SHARD_BYTES // (8 * len(labels.time))))
+    return min(len(labels.sensors), max(1, _SHARD_BYTES // (8 * math.prod(labels.row_shape))))
 
 
-def _create(array: Location | dict[str, Any], count: int, samples: int, height: int) -> Any:
+def _create(array: Location | dict[str, Any], count: int, row: tuple[int, ...], height: int) -> Any:
     """A chunk is one sensor, and a file holds `height` of them, to spare inodes."""
     return groups.create_array(
         array,
-        schema.VARIABLES[schema.INPUT]["series"],
-        shape=(count, samples),
-        chunks=(1, samples),
-        shards=(height, samples),
+        schema.VARIABLES[schema.INPUT]["series"].fitting(1 + len(row)),
+        shape=(count, *row),
+        chunks=(1, *row),
+        shards=(height, *row),
         dtype="float64",
         fill_value=np.nan,
         compressors=CODEC,
@@ -63,7 +74,7 @@ def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarra
     """Write the whole group."""
     group, height = store / schema.INPUT, rows_in_a_file(labels)
     groups.remove(group)
-    series = _create(group / "series", len(labels.sensors), len(labels.time), height)
+    series = _create(group / "series", len(labels.sensors), labels.row_shape, height)
     for first, rows in _whole_shards(blocks, height):
         series[first : first + len(rows)] = rows
     write_labels(store, labels)
@@ -72,7 +83,7 @@ def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarra
 def pack(scratch: SharedScratch, height: int, rows: np.ndarray) -> str:
     """Write the file that holds these rows as a scratch file, and return its name."""
     files: dict[str, Any] = {}
-    _create(files, len(rows), rows.shape[1], height)[...] = rows
+    _create(files, len(rows), rows.shape[1:], height)[...] = rows
     (packed := scratch.new_file()).write(files["c.0.0"].to_bytes())
     return packed.place.name
 
@@ -81,7 +92,7 @@ def write_packed(store: Location, labels: Labels, scratch: SharedScratch, names:
     """Write the whole group from the files of `pack`. So a worker that is late can never touch the input."""
     group = store / schema.INPUT
     groups.remove(group)
-    _create(group / "series", len(labels.sensors), len(labels.time), rows_in_a_file(labels))
+    _create(group / "series", len(labels.sensors), labels.row_shape, rows_in_a_file(labels))
     scratch.folder.copy_files(group / "series", {name: f"c.{i}.0" for i, name in enumerate(names)})
     write_labels(store, labels)
 
@@ -93,7 +104,11 @@ def write_labels(store: Location, labels: Labels) -> None:
         "time": labels.time,
         "excluded": np.array([labels.excluded.get(name, "") for name in labels.sensors], dtype=object),
     }
-    described = {"timezone": labels.timezone or "", "notes": list(labels.notes)}
+    described: dict[str, Any] = {"timezone": labels.timezone or "", "notes": list(labels.notes)}
+    if labels.channels:
+        arrays["channel"] = np.array(labels.channels, dtype=object)
+        arrays["channel_excluded"] = np.array(labels.channel_excluded, dtype=object)
+        described["channels"] = len(labels.channels)
     with drafts.replacing(store, schema.INPUT) as place:
         groups.write_arrays(place, schema.INPUT, arrays, labels.timezone)
         declared = groups.write_metadata(place / schema.INPUT, labels.metadata)
@@ -119,6 +134,10 @@ def read_labels(store: Location) -> Labels:
             f"{store} does not hold its input yet. Repeat the run command to finish it."
         )
     sensors, reasons = (groups.read_array(group / name) for name in ("sensor", "excluded"))
+    channels, unused = tuple[str, ...](), tuple[tuple[str, ...], ...]()
+    if attrs.get("channels"):
+        channels = tuple(groups.read_array(group / "channel"))
+        unused = tuple(map(tuple, groups.read_array(group / "channel_excluded")))
     return Labels(
         sensors=tuple(sensors),
         time=groups.read_array(group / "time"),
@@ -126,6 +145,8 @@ def read_labels(store: Location) -> Labels:
         excluded={name: reason for name, reason in zip(sensors, reasons, strict=True) if reason},
         metadata=groups.read_metadata(group, attrs),
         notes=tuple(attrs["notes"]),
+        channels=channels,
+        channel_excluded=unused,
     )
 
 
@@ -145,26 +166,40 @@ def _read(store: Location, start: int, stop: int, may_be_empty: Sequence[bool]) 
         values = groups.open_array(store / schema.INPUT / "series")[start:stop]
     except (ValueError, RuntimeError, FileNotFoundError):  # the metadata, a checksum or a shard's index
         values = None
-    if values is None or (np.isnan(values).all(axis=1) > np.array(may_be_empty, bool)).any():
+    if (
+        values is None
+        or (np.isnan(values).all(axis=tuple(range(1, values.ndim))) > np.array(may_be_empty, bool)).any()
+    ):
         raise groups.DamagedError(f"The input in {store} is damaged. {groups.REPAIR}")
     return values
 
 
 def read_row(store: Location, row: int) -> np.ndarray:
-    """The (time,) values of a sensor that is in the tensor."""
-    return _read(store, row, row + 1, [False])[0]
+    """The (time,) or (channel, time) values of a sensor that is in the tensor. A channel that is left out is NaN."""
+    values = _read(store, row, row + 1, [False])[0]
+    if values.ndim == 2:
+        values[groups.read_array(drafts.readable(store, schema.INPUT) / "channel_excluded")[row] != ""] = (
+            np.nan
+        )
+    return values
 
 
 def read_rows(store: Location, labels: Labels, start: int, stop: int) -> np.ndarray:
-    """The (sensor, time) values of any sensors."""
+    """The (sensor, time) or (sensor, channel, time) values of any sensors."""
     empty = [labels.excluded.get(name) == NO_VALUES for name in labels.sensors[start:stop]]
     return _read(store, start, stop, empty)
 
 
 def table(store: Location, labels: Labels) -> Table:
-    """The stored input, as it was read."""
-    fetch = functools.partial(read_rows, store, labels)
-    return Table(labels.sensors, labels.time, fetch, labels.timezone, labels.metadata)
+    """The stored input, as it was read: with a series for each channel."""
+    each = len(labels.channels) or 1
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        rows = read_rows(store, labels, start // each, -(-stop // each)).reshape(-1, len(labels.time))
+        return rows[start % each :][: stop - start]
+
+    metadata = {name: np.repeat(values, each) for name, values in labels.metadata.items()}
+    return Table(series_names(labels.sensors, labels.channels), labels.time, fetch, labels.timezone, metadata)
 
 
 def exists(store: Location) -> bool:
@@ -175,7 +210,11 @@ def as_input(store: Location) -> Table:
     """The stored input with all that a run needs to do without the files."""
     labels = read_labels(store)
     notes = labels.notes[2:]  # the first two describe the table, and are said again
-    return replace(table(store, labels), notes=notes, margins=margins.read(store, labels.sensors))
+    return replace(
+        table(store, labels),
+        notes=notes,
+        margins=margins.read(store, series_names(labels.sensors, labels.channels)),
+    )
 
 
 def holds(store: Location, digest: str) -> bool:
@@ -204,4 +243,12 @@ def has_labels(store: Location, labels: Labels) -> bool:
 
 def _comparable(labels: Labels) -> tuple[object, ...]:
     columns = {name: [str(value) for value in values] for name, values in labels.metadata.items()}
-    return labels.sensors, labels.timezone, labels.excluded, labels.notes, columns
+    return (
+        labels.sensors,
+        labels.timezone,
+        labels.excluded,
+        labels.notes,
+        columns,
+        labels.channels,
+        labels.channel_excluded,
+    )

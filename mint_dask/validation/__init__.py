@@ -70,7 +70,17 @@ def validate(
         )
     given = {"input": data, "trials": trials, "sample": sample, "only": only, "output": output, **options}
     # A run's workflow can be validated as it is. The ignored keys concern the run's own findings.
-    ignored = ("store", "metadata", "stride", "false_alarms", "tucker", "holidays", "calendar", "unexplained")
+    ignored = (
+        "store",
+        "metadata",
+        "stride",
+        "false_alarms",
+        "channels",
+        "tucker",
+        "holidays",
+        "calendar",
+        "unexplained",
+    )
     asked = request(ValidationSettings, "output", given, ignored)
 
     from mint_dask.validation.experiment import experiment

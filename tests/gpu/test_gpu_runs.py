@@ -86,6 +86,16 @@ def test_two_cards_give_the_cpus_findings(cluster, native, tmp_path, capsys):
     assert sorted(name[:3] for name in {*made.mplot_worker.values, *made.rpca_worker.values}) == ["gpu"] * 2
 
 
+def test_a_card_joins_channels_as_the_cpu_does(cluster, client):
+    data, given = (
+        readings().to_numpy().T.reshape(4, 2, -1),
+        {"channels": True, "distance": "euclidean", "stride": 24},
+    )
+    found = mint_dask.run(data, gpu=True, client=cluster, **given)
+    assert set(group(found.store, "tensor").engine.values) == {"cuda"}
+    assert_same_slices(found.store, mint_dask.run(data, client=client, **given).store, slice(4))
+
+
 def test_evidence_is_left_to_cpu_workers_where_they_are_quicker(cluster, native, tmp_path, monkeypatch):
     year, minutes = (Grid.strided(365 * day, day - 1, np.arange(365) * day, day // 6) for day in (96, 1440))
     assert [timing.evidence_suits_cpu_workers(year, cores) for cores in (0, 1, 16)] == [False, False, True]

@@ -9,6 +9,7 @@ import pytest
 import mint_dask
 from mint_dask.feedback import printable
 from mint_dask.report import entries, readings
+from tests.pipeline.test_channels_in_runs import machines
 from tests.release import fixture
 from tests.report.made_up import AWKWARD, made_up, statewide
 from tests.support import need
@@ -343,3 +344,16 @@ def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
     assert "for 40 of the 8,600 sensors" in said
     assert "only the mean of each 7 days" in said
     assert "figures only for the strongest" in said
+
+
+def test_a_finding_is_drawn_in_its_channel_and_a_menu_shows_the_others(visit, client, tmp_path):
+    result = mint_dask.run(machines(), channels=True, rank=2, client=client)
+    (number,) = result.at("2024-01-21").anomalies.anomaly
+    page = visit(mint_dask.write_report(result, tmp_path / "page.html"), at=f"#anomaly={number}")
+    menu = page.get_by_label("Channel").first
+    assert menu.input_value() == "heat" and max(trace(page, LARGE, "reading")["y"]) > 14
+    menu.select_option("power")
+    page.wait_for_function(
+        "box => Math.max(...box.data.find(one => one.name === 'reading').y) < 14",
+        arg=page.locator(LARGE).element_handle(),
+    )

@@ -17,7 +17,7 @@ from mint_dask.inputs.formats import frames
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Cube, Part, Sheet
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
-from mint_dask.settings import Reading
+from mint_dask.settings import Reading, Search
 from mint_dask.wording import quoted_names
 
 
@@ -71,6 +71,8 @@ def from_array(array: Any, reading: Reading, notes: Notes) -> Part:
     """A (sensor, time) array, one series, or a record array."""
     if getattr(array.dtype, "names", None) and len(array.shape) == 1:
         return from_records(array)
+    if isinstance(reading, Search) and reading.channels and is_numeric(array) and len(array.shape) == 3:
+        return _bare_cube(array, 2 if reading.time_axis is None else reading.time_axis, {})
     if not is_numeric(array) or len(array.shape) not in (1, 2):
         raise InputError(
             f"It is a {len(array.shape)}-dimensional array of {array.dtype}. "

@@ -29,7 +29,7 @@ def _question() -> Callable[[], str]:
 
 def with_usable_engine(pool: Pool, spec: SliceSpec, tell: bool) -> SliceSpec:
     """`spec`, or the same for SCAMP. Workers that can run neither engine are left for the vetting to name."""
-    if spec.engine != "cuda" or ("scamp", spec.distance) not in ENGINES:
+    if spec.engine != "cuda" or spec.channels or ("scamp", spec.distance) not in ENGINES:
         return spec
     workers, deadline = (
         [worker for worker in pool.workers() if worker.gpu],

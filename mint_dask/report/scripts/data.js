@@ -54,7 +54,7 @@ function readingsTable(name) {
 }
 
 const data = JSON.parse(await unpackText("data"));
-const { names, metadata, places } = data.sensors;
+const { names, channels, metadata, places } = data.sensors;
 const rowOf = new Map(names.map((name, row) => [name, row]));
 const cycleTimes = timesOf(data.overall.times);
 const levels = readingsTable("levels"), samples = readingsTable("samples");

@@ -35,8 +35,10 @@ function band({ times, low, high }) {
  * Draws a sensor in `figure`. The `view` has a `span` to show, or says `average` for the mean cycle of an entry's
  * times. The times of `entry` are shaded and count as no cycle's peers. Without one, all the sensor's anomalies do.
  */
-async function drawReadings(figure, row, view, { entry, title, small, clicked }) {
-  const anomalies = entriesWith(row).filter((one) => one.kind === "anomaly");
+async function drawReadings(figure, sensor, view, options) {
+  const { entry, title, small, clicked } = options, own = entriesWith(sensor).filter((one) => one.kind === "anomaly");
+  const lead = entry ?? own[0], channel = options.channel ?? lead?.channelOf?.[sensor] ?? lead?.channels?.[0] ?? 0;
+  const row = channel * names.length + sensor, anomalies = own.filter((one) => one.channels?.includes(channel) ?? true);
   const shaded = entry ? [entry] : anomalies;
   const average = view.average && hasSamples(row);
   let [table, cycles] = around(row, view.span, small);
@@ -77,13 +79,18 @@ async function drawReadings(figure, row, view, { entry, title, small, clicked })
   const unit = average ? `mean of ${counted(cycles.length, data.cycle)}` : table.unit;
   const lacking = samples && !hasSamples(row) && !small && (view.span || view.average) ? ", as the page holds no finer readings of it" : "";
   const box = figure.querySelector(".chart") ?? element("div");
+  const menu = channels.length > 0 && (small ? element("bdi", {}, channels[channel]) : element(
+    "select", { "aria-label": "Channel", onchange: () => drawReadings(figure, sensor, view, { ...options, channel: menu.selectedIndex }) },
+    channels.map((name) => element("option", {}, name)),
+  ));
+  if (menu && !small) menu.selectedIndex = channel;
   const caption = element(
-    "figcaption", {}, element("span", {}, title, " ", element("small", {}, unit === "readings" && small ? "" : unit, lacking)),
+    "figcaption", {}, element("span", {}, title, " ", menu, menu && " ", element("small", {}, unit === "readings" && small ? "" : unit, lacking)),
     !small && keys([`stroke ${tone}`, "what happened"], ["band", "the usual"]),
   );
   if (box.isConnected) figure.firstChild.replaceWith(caption); else fill(figure, caption, box);
   const closer = table === levels && clicked && ((point) => clicked(found.times[point.pointIndex]));
-  await chart(box, `Readings of ${names[row]} against the usual`, traces, layout, closer);
+  await chart(box, `Readings of ${names[sensor]} against the usual`, traces, layout, closer);
 }
 
 /** The span to show for a time in the address: the short one of `spans` that holds it, or else the time alone. */

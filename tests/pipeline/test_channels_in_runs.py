@@ -1,0 +1,184 @@
+"""`channels`, from the input to the findings and all that shows them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import mint_dask
+from mint_dask import inputs
+from mint_dask.errors import InputError
+from mint_dask.inputs import channels
+from mint_dask.rpca.slices import make_slice
+from mint_dask.settings import Reading, Settings
+from tests.support import ROOT, findings, group
+
+CHANNELS = ["power", "heat", "noise"]
+
+
+def machines():
+    """Six sensors with three channels, 70 days, and a fault of each kind. Sensor m5 has no `noise`."""
+    rng, hours = np.random.default_rng(0), np.arange(70 * 24)
+    values = 10 + np.sin(2 * np.pi * hours / 24) + rng.normal(0, 0.15, (6, 3, hours.size))
+    days = values.reshape(6, 3, 70, 24)
+    days[[1, 4, 5], 1, 20] *= 1.5  # one channel of three sensors
+    days[:4, 0, 40] *= 0.5  # two channels of several
+    days[:3, 2, 40] *= 0.9
+    days[2, :, 55] *= 2  # every channel of one sensor
+    days[3, 1, 8:12] = values[5, 2] = np.nan
+    time = pd.date_range("2024-01-01", periods=hours.size, freq="h")
+    labels = {"sensor": [f"m{i}" for i in range(6)], "channel": CHANNELS, "time": time}
+    return xr.DataArray(values, labels, tuple(labels))
+
+
+@pytest.fixture(scope="module")
+def result(client, tmp_path_factory):
+    store = tmp_path_factory.mktemp("channels") / "machines.zarr"
+    return mint_dask.run(machines(), channels=True, rank=2, store=store, client=client)
+
+
+def test_every_form_gives_the_same_sensors_and_channels():
+    data = machines()[..., :48]
+    wide = data.stack(series=("sensor", "channel")).to_pandas().dropna(axis=1, how="all")
+    long = data.to_dataset("channel").to_dataframe().reset_index()
+    places = pd.DataFrame({"sensor": data.sensor, "hall": list("aabbcc")})
+    for form in (data, data.transpose("channel", "time", "sensor"), wide, long):
+        settings = Settings.of(channels=True, metadata=places)
+        table = channels.by_sensor(inputs.read(channels.channel_last(form), settings))
+        assert (list(table.sensors), list(table.channels)) == (list(data.sensor), CHANNELS)
+        np.testing.assert_array_equal(table.rows(0, 6), data)
+        assert "".join(table.metadata["hall"]) == "aabbcc"
+
+
+@pytest.mark.parametrize(
+    ("sensors", "named"), [(("a:1", "a:2"), ("x", "y")), (("a", "b"), ("x", "y:max")), (("a", "b"), ("x",))]
+)
+def test_either_part_of_a_name_may_hold_a_colon(sensors, named):
+    names = channels.series_names(sensors, named)
+    table = channels.by_sensor(inputs.read(pd.DataFrame(np.eye(9, len(names)), columns=names), Reading.of()))
+    assert (table.sensors, table.channels) == (sensors, named)
+
+
+def test_the_option_is_pointed_out_and_refused_where_it_cannot_work(capsys):
+    mint_dask.run(machines(), dry_run=True)
+    assert "look like 6 sensors with the channels 'power', 'heat', 'noise'" in capsys.readouterr().err
+    with pytest.raises(InputError, match="'m0' names only one"):
+        mint_dask.run(machines()[:, 0], channels=True, dry_run=True)
+    with pytest.raises(InputError, match="cannot join channels"):
+        mint_dask.run("no such file.csv", channels=True, engine="scamp")
+    assert mint_dask.run(machines(), channels=True, dry_run=True).used == 6
+
+
+@pytest.mark.slow
+def test_anomalies_name_their_channels_and_one_sensor_makes_none(result):
+    found = {
+        a["peak"][:10]: (
+            a["channels"],
+            {m["sensor"]: m["channels"] for m in a["sensors"] if abs(m["change"]) > 0.05},
+        )
+        for a in result.to_dict()["anomalies"]
+    }
+    both = ["power", "noise"]
+    assert len(result.anomalies) == 2
+    assert found == {
+        "2024-01-21": (["heat"], {"m1": ["heat"], "m4": ["heat"], "m5": ["heat"]}),
+        "2024-02-10": (both, {"m0": both, "m1": both, "m2": both, "m3": ["power"]}),
+    }
+    assert result.anomalies.sort_values("start").change.tolist() == pytest.approx([0.5, -0.5], abs=0.02)
+    assert "50% lower in power; noise moved too." in " ".join(result.anomalies.headline)
+
+
+@pytest.mark.slow
+def test_a_slice_is_the_joint_mplots_and_the_store_carries_the_channel(client):
+    data, shape = machines()[[0, 1, 5], :, :480], {"window": 23, "pixels": 40}
+    result = mint_dask.run(data, channels=True, missing="zero", rank=2, client=client, **shape)
+    for name in ("m0", "m5"):
+        joint = mint_dask.mplot(data.sel(sensor=name).dropna("channel"), **shape)
+        np.testing.assert_array_equal(result.mplot(name, pixels=40), joint)
+        np.testing.assert_allclose(
+            result.tensor.sel(sensor=name), make_slice(joint, np.ones(40, bool)).values
+        )
+    for series in (result.series, group(result.store, "input").series):
+        np.testing.assert_array_equal(series.sel(channel="heat"), data.sel(channel="heat"))
+    assert group(result.store, "evidence").level.dims == ("sensor", "channel", "cycle")
+    projected = mint_dask.project(result, data[:, ::-1], client=client)
+    np.testing.assert_allclose(projected.iloc[:, :2], result.factors.sensor_loading, atol=1e-3)
+
+
+@pytest.mark.slow
+def test_questions_go_by_channel(result):
+    answer = result.at("2024-01-21")
+    furthest = answer.readings[:3]
+    assert (set(furthest.sensor), set(furthest.channel)) == ({"m1", "m4", "m5"}, {"heat"})
+    assert "m1:heat +50%" in str(answer)
+    alone = result.sensor("m2").departures[:3]
+    assert (set(alone.channel), set(alone.start.dt.day)) == (set(CHANNELS), {25})
+    assert "m5:noise had too few readings" in str(result.sensor("m5"))
+    assert result.similar("m4").sensor[0] == "m5"
+
+
+@pytest.mark.slow
+def test_the_export_and_the_plots_show_the_channel_that_moved(result, tmp_path):
+    mint_dask.export(result, tmp_path)
+    assert set(pd.read_csv(tmp_path / "anomalies.csv").channels) == {"heat", "power; noise"}
+    assert set(pd.read_csv(tmp_path / "interval_subsequences.csv").channel) == set(CHANNELS)
+    from matplotlib.figure import Figure
+
+    (number,) = result.at("2024-01-21").anomalies.anomaly
+    for plot, words, high in (
+        (mint_dask.plot_anomaly, (number, "m1"), True),
+        (mint_dask.plot_sensor, ("m1", "2024-01-21"), True),
+        (mint_dask.plot_sensor, ("m1:power", "2024-01-21"), False),
+    ):
+        assert (plot(result, *words, ax=Figure().add_subplot()).lines[1].get_ydata().max() > 14) == high
+
+
+@pytest.mark.slow
+def test_an_update_gives_what_a_fresh_run_does(result, client):
+    data = machines()
+    begun = mint_dask.run(data[:5, :, : 50 * 24], channels=True, rank=2, client=client)
+    updated = mint_dask.update(begun, data.transpose("channel", ...), client=client)
+    assert findings(updated) == findings(result)
+    assert mint_dask.run(store=updated.store, client=client).computed == 0
+
+
+@pytest.mark.slow
+def test_a_group_names_its_channel(client):
+    rng = np.random.default_rng(0)
+    days = 10 + np.sin(np.arange(24) * np.pi / 12) + rng.normal(0, 0.15, (12, 2, 105, 24))
+    days[:4, 1, rng.choice(105, 10, replace=False), 8:12] += 0.6
+    result = mint_dask.run(days.reshape(12, 2, -1), channels=True, stride=24, rank=2, client=client)
+    (found,) = result.groups.itertuples()
+    assert (sorted(found.sensors), found.channels) == (["0", "1", "2", "3"], ["1"])
+
+
+@pytest.mark.slow
+def test_a_fault_in_one_channel_of_two_turbines(shared, client, tmp_path):
+    data, faulty = pd.read_csv(shared / "data/la_haute_borne_2014.csv.gz"), {"R80736", "R80790"}
+    days = data.Date_time.str[:10].between("2014-04-11", "2014-04-13")
+    data.loc[days & data.Wind_turbine_name.isin(faulty), "Va_avg"] += 20  # the wind vane is bent
+    result = mint_dask.run(
+        data, config=ROOT / "workflows/haute_borne.toml", store=tmp_path / "s", client=client
+    )
+    (found,) = result.at("2014-04-12").to_dict()["anomalies"]
+    assert {member["sensor"]: member["channels"] for member in found["sensors"]} == {
+        name: ["Va_avg"] for name in faulty
+    }
+    assert (found["start"][:10], found["end"][:10]) == ("2014-04-11", "2014-04-13")
+
+
+@pytest.mark.slow
+def test_beijings_findings_are_in_its_readings(shared, client, tmp_path):
+    data = pd.read_parquet(shared / "data/beijing_air_channels_2015.parquet")
+    result = mint_dask.run(data, config=ROOT / "workflows/beijing.toml", store=tmp_path / "s", client=client)
+    data, weeks, agree = data.set_index("time").sort_index(), pd.Timedelta("28D"), []
+    for one in result.anomalies.query("direction in ('lower', 'higher')").itertuples():
+        channel, members = one.channels[0], result.anomaly_sensors.query(f"anomaly == {one.anomaly}")
+        own = data[channel][data.station.isin(members.sensor[members.channels.str[0] == channel])]
+        around = pd.concat([own[one.start - weeks : one.start], own[one.end : one.end + weeks]])
+        rose = own[one.start : one.end].mean() > around.resample("D").mean().median()
+        agree.append(rose == (one.direction == "higher"))
+    print(sum(agree), "of", len(agree), "of", len(result.anomalies))
+    assert np.mean(agree) >= 0.95
+    parade = result.at("2015-08-25").anomalies.query("kind == 'lasting' and direction == 'lower'")
+    assert "PM2.5" in parade.channels.sum()
