@@ -26,6 +26,6 @@ class Labelling(Options):
 
     @field_validator("holidays", "calendar", mode="before")
     @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
+    def _one_or_many_labels(cls, value: Any) -> Any:
         items = value if isinstance(value, list | tuple) else [value]
         return tuple(os.fspath(item) if isinstance(item, os.PathLike) else item for item in items)

@@ -21,6 +21,9 @@ from mint_dask.settings import Settings, workflow
         ("rank", [3, 5], (3, 5)),
         ("rank", range(2, 9), (2, 8)),
         ("max_missing", "0.25", 0.25),
+        ("sensors", "MT_*", ("MT_*",)),
+        ("missing_value", -999, ("-999",)),
+        ("holidays", "DE", ("DE",)),
     ],
 )
 def test_spellings(name, given, kept):
