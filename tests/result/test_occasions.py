@@ -33,7 +33,9 @@ def test_json_has_the_agreed_keys(result):
         first.items()
         >= {"anomaly": 1, "kind": "brief", "change": -0.4, "label": None, "new": False, **times}.items()
     )
-    assert first["sensors"][0] == {"sensor": "s03", "change": -0.4, "score": 9, "level": 6, "usual": 10}
+    assert first["sensors"][0] == {"sensor": "s03", "change": -0.4, "score": 9, "level": 6, "usual": 10} | {
+        "channels": []
+    }
     assert (second["kind"], second["ongoing"], len(second["sensors"])) == ("lasting", True, 8)
     assert only["sensors"] == [{"sensor": "s06", "loading": 0.5}, {"sensor": "s02", "loading": 0.3}]
     assert only["times"][1]["end"] == "2024-01-06T23:00:00+08:00"
