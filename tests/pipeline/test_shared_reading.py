@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from distributed import Client
 
 import mint_dask
 from mint_dask import InputError
@@ -37,7 +38,8 @@ def blind_driver(monkeypatch):
 def test_workers_read_and_store_what_the_driver_would(client, small, folder, tmp_path):
     (store := tmp_path / "z").joinpath("lease").mkdir(parents=True)
     (store / "lease" / f"{'0' * 32}.scratch").write_bytes(b"a killed run's")
-    mint_dask.run(folder, window="1d", store=store, client=client)
+    with Client(client.scheduler.address, security=client.security):  # the current one
+        mint_dask.run(folder, window="1d", store=store)
     assert_same_run(store, small.store)
     assert group(store, "input").identical(group(small.store, "input"))
     assert manifest.read(Location.of(store)).identity == manifest.read(Location.of(small.store)).identity
