@@ -203,7 +203,8 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
         slice_bytes = groups.stored_size(made.values, tensor.CODEC)
         encoded = time.perf_counter()
         if cycles and np.isfinite(values[..., :piece]).any():
-            evidence.judge(values[..., :piece], "", cycles, small, plotted.matrix)
+            reused = (small, plotted.matrix) if spec.distance == "znorm" else ()  # `unseen` counts any other
+            evidence.judge(values[..., :piece], "", cycles, *reused)
         seconds = plotted.figures["seconds"]
         return _Cost(
             mplot=seconds * (_windows(grid) / _windows(small.grid)) ** 2,
@@ -249,8 +250,7 @@ def _evidence_mplot_left(labels: Labels, spec: SliceSpec, small: SliceSpec) -> f
     if not own.pixels or (not spec.channels and (own, "mask") == (spec.grid, spec.missing)):
         return 0.0
     whole, probed = (mplot_cost(grid, spec.distance, spec.warp) for grid in (own, small.grid))
-    # The probe's evidence is scaled with the length, which leaves out most of what grows with its square.
-    return whole / probed * (1 - small.grid.samples / spec.grid.samples)
+    return whole / probed
 
 
 def _first_pixels(grid: Grid, pixels: int) -> Grid:
