@@ -50,3 +50,22 @@ def test_a_format_1_store_resumes(client, tmp_path):
     assert result.computed == 1
     assert np.linalg.norm(result.tensor.values[9] - before[9]) < 2e-3 * np.linalg.norm(before[9])
     assert result.relative_error == pytest.approx(errors, abs=1e-3)
+
+
+def test_a_format_2_store_opens_whole_with_the_same_findings(tmp_path):
+    result = mint_dask.load(store := fixture.unpacked(tmp_path, 2))
+    frozen = json.loads((fixture.HERE / "format2.json").read_text(encoding="utf-8"))
+    assert result.tucker.attrs["relative_error"] == pytest.approx(frozen.pop("tucker_error"))
+    assert_holds(result.to_dict(), frozen)
+    assert min(len(frozen["anomalies"]), len(frozen["groups"])) > 0
+    assert result.at("2024-05-20").anomalies.label.notna().all()
+    np.testing.assert_array_equal(result.series, fixture.later_data().T)
+    daily = fixture.later_data().resample("D").mean().T
+    np.testing.assert_allclose(group(store, "evidence").level, daily)
+
+
+def test_a_format_2_store_resumes_and_takes_an_update(client, tmp_path):
+    store, data = fixture.unpacked(tmp_path, 2), fixture.later_data()
+    (store / "tensor/low_rank/c.9.0.0").unlink()
+    assert mint_dask.run(data, store=store, client=client, **fixture.LATER_SETTINGS).computed == 1
+    assert mint_dask.update(store, (data[["s9"]] * 2).add_prefix("new "), client=client).computed == 1
