@@ -43,12 +43,13 @@ def _controller() -> ThreadpoolController:
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to the calling thread, which also makes its sums the same everywhere.
 
-    The limit is process-wide, so the first thread in sets it and the last one out restores it.
+    The limit is process-wide in some libraries, so every thread sets it and only the last one out restores it.
     """
     global _inside, _limiter
     with _lock:
-        if _inside == 0:
-            _limiter = _controller().limit(limits=1, user_api="blas")
+        limiter = _controller().limit(limits=1, user_api="blas")
+        _let_go()
+        _limiter = _limiter if _inside else limiter
         _inside += 1
     try:
         yield
@@ -57,6 +58,13 @@ def one_blas_thread() -> Iterator[None]:
             _inside -= 1
             if _inside == 0:
                 _limiter.restore_original_limits()
+                _let_go()
+
+
+def _let_go() -> None:
+    """From threadpoolctl 3.8, no other thread can limit OpenBLAS until the one that did has left a `with` block."""
+    with _controller().limit(limits=None):
+        pass
 
 
 def task(function: Callable[..., Any]) -> Callable[..., Any]:

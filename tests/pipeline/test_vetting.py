@@ -2,6 +2,7 @@
 
 import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -149,3 +150,14 @@ def test_blas_is_limited_until_the_last_task_leaves():
         assert threads() == {1}
         second.__exit__(None, None, None)
         assert threads() == {2}
+
+
+def test_any_thread_can_limit_blas_after_another_has():
+    def threads():
+        with one_blas_thread():
+            return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    before = threadpool_info()
+    with ThreadPoolExecutor(1) as other:
+        assert [threads(), other.submit(threads).result(), threads()] == [{1}] * 3
+    assert threadpool_info() == before
