@@ -1,3 +1,4 @@
+import contextlib
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from hypothesis import settings
 import mint_dask
 from mint_dask.clusters import connect
 from mint_dask.datasets.synthetic import synthetic as make_synthetic
+from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.workers import WORKER_MODULES
 from mint_dask.settings import Placement
 from tests.support import ROOT, need, sensors
@@ -22,6 +24,14 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"client", "shared"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def oracles_on_one_core(request):
+    """BLAS's threads would fight the other test process for its core. The pipeline's tests keep them, as users do."""
+    numerical = request.path.parent.name in ("decomposition", "findings", "mplot", "rpca")
+    with one_blas_thread() if numerical else contextlib.nullcontext():
+        yield
 
 
 @pytest.fixture(autouse=True)
