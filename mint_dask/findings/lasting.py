@@ -9,7 +9,7 @@ from mint_dask.findings import significance
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.levels import logarithms
 from mint_dask.findings.occasions import COMPARABLE
-from mint_dask.findings.routine import BRIEF_WEEKS, median, phase_median
+from mint_dask.findings.routine import BRIEF_WEEKS, evenly, median, phase_median
 from mint_dask.mplot.gaps import runs
 
 _LEAST_STEP = 3.0  # standard deviations. A smooth season's slope stays under half of this
@@ -76,7 +76,7 @@ def _sets(
 
 def _median_path(level: np.ndarray, rows: np.ndarray, week: int, around: slice) -> np.ndarray:
     """(k,) the median over these sensors of their levels, less the weekly routine and their level `around`."""
-    values = level[rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_DATING).astype(int))]].T
+    values = level[rows[evenly(len(rows), _MOST_DATING)]].T
     values = logarithms(values, otherwise=values)
     values -= phase_median(values, week)
     return median((values - median(values[around])).T)

@@ -86,6 +86,11 @@ def median(values: np.ndarray, least: int = 1) -> np.ndarray:
     return middle.reshape(values.shape[1:])
 
 
+def evenly(count: int, most: int) -> NDArray[np.int64]:
+    """Up to `most` rising positions among `count`, evenly spread from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).astype(np.int64))
+
+
 def lagged(values: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """(len(lags), k, ...) values[c + lag] for each c of a (k, ...) array, and NaN past its ends."""
     padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])

@@ -7,7 +7,7 @@ import numpy as np
 from mint_dask.findings import scores
 from mint_dask.findings.evidence import Evidence, least_scores
 from mint_dask.findings.levels import is_amount
-from mint_dask.findings.routine import PEERS_A_SIDE, lagged, median
+from mint_dask.findings.routine import PEERS_A_SIDE, evenly, lagged, median
 from mint_dask.findings.significance import Agreement, is_significant
 
 FEW = 5
@@ -32,7 +32,7 @@ class Sensitivity:
 def sensitivity(evidence: Evidence, week: int, tested: Agreement) -> Sensitivity | None:
     """None if no size would have beaten chance, as with one sensor or a few cycles."""
     count, k = evidence.level.shape
-    rows, few = np.unique(np.linspace(0, count - 1, _SAMPLED).astype(int)), min(count, FEW)
+    rows, few = evenly(count, _SAMPLED), min(count, FEW)
     level, odd, least = evidence.level[rows].T, evidence.odd[rows].T, least_scores(evidence.score[rows])[:, 0]
     noise = scores.spread(median(level - lagged(level, scores.peer_lags(PEERS_A_SIDE, week)), 2), 0)
     planted = np.arange(k) % _APART == min(k, _APART) // 2

@@ -8,7 +8,7 @@ import numpy as np
 from mint_dask.findings.anomalies import Anomaly, direction_of
 from mint_dask.findings.levels import is_amount, stuck
 from mint_dask.findings.occasions import COMPARABLE
-from mint_dask.findings.routine import PEERS_A_SIDE, Cycles, median
+from mint_dask.findings.routine import PEERS_A_SIDE, Cycles, evenly, median
 from mint_dask.mplot.gaps import runs
 
 Readings = Callable[[int], np.ndarray]
@@ -53,7 +53,7 @@ def against_usual(folded: np.ndarray, at: np.ndarray, week: int) -> tuple[np.nda
 
 def timing(readings: Readings, members: np.ndarray, at: np.ndarray, week: int, together: bool) -> Timing:
     """Where the members left the usual in the cycles `at`: in each of them, or `together` in their mean."""
-    rows = members[np.unique(np.linspace(0, len(members) - 1, _WITNESSES).astype(int))]
+    rows = members[evenly(len(members), _WITNESSES)]
     cells = np.array(
         [(folded[at], *against_usual(folded, at, week)) for folded in map(readings, rows.tolist())]
     )

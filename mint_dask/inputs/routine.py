@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mint_dask.findings.routine import BRIEF_WEEKS, Cycles, median
+from mint_dask.findings.routine import BRIEF_WEEKS, Cycles, evenly, median
 from mint_dask.inputs.period import Period, samples_in
 from mint_dask.inputs.table import Table
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
@@ -121,7 +121,7 @@ def _week(table: Table, cycles: Cycles) -> int:
     If they do not, any number serves. Seven then keeps anomalies brief for as long as they are in dated data.
     """
     lags = np.arange(2, min(cycles.count // (BRIEF_WEEKS + 1), 32))
-    rows = np.unique(np.linspace(0, len(table.sensors) - 1, _SAMPLED).astype(int))
+    rows = evenly(len(table.sensors), _SAMPLED)
     levels = np.array([median(cycles.folded(table.rows(row, row + 1)[0]).T) for row in rows])
     moves = np.nan_to_num(np.diff(levels))
     limit = np.quantile(np.abs(moves), 0.9, axis=1, keepdims=True) if moves.size else 0

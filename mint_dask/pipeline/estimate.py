@@ -9,6 +9,7 @@ import numpy as np
 
 from mint_dask.clusters import Worker, machine
 from mint_dask.errors import InputError
+from mint_dask.findings.routine import evenly
 from mint_dask.inputs.routine import wall_clock
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.costs import mplot_cost
@@ -215,7 +216,7 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
             row_bytes=groups.stored_size(values, series.CODEC),
         )
 
-    rows = [used[i] for i in np.unique(np.linspace(0, len(used) - 1, _PROBED_SENSORS).astype(int))]
+    rows = [used[i] for i in evenly(len(used), _PROBED_SENSORS)]
     with one_blas_thread():
         # The first time loads the compiled code, which a run does once.
         _, *measured = (measure(table.rows(row, row + 1)[0]) for row in (rows[0], *rows))

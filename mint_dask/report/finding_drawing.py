@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mint_dask.findings.levels import usual_levels
-from mint_dask.findings.routine import PEERS_A_SIDE, lagged, median
+from mint_dask.findings.routine import PEERS_A_SIDE, evenly, lagged, median
 from mint_dask.findings.scores import peer_lags
 from mint_dask.inputs.routine import DAY
 from mint_dask.report.axes import add_headroom, badge, time_axis
@@ -36,7 +36,7 @@ def anomaly(ax: Axes, source: Source, found: Anomaly, rows: Sequence[int]) -> Ax
     margin = max((last - first + 1) // 2, 2 if by.length > 1 else 2 * by.week)
     cycles = slice(max(first - margin, 0), min(last + margin + 1, by.count))
     amounts = [row for row in rows if source.evidence.amount[row]] or list(rows[:1])
-    shown = [amounts[i] for i in np.unique(np.linspace(0, len(amounts) - 1, _MEMBERS).astype(int))]
+    shown = [amounts[i] for i in evenly(len(amounts), _MEMBERS)]
     curves = [_curves(source, row, cycles, (first, last)) for row in shown]
     time, lines, name = curves[0][0], curves[0][1], source.title(shown[0])
     if len(shown) > 1:

@@ -11,7 +11,7 @@ import numpy as np
 from mint_dask.decomposition.model import Fit, Tucker
 from mint_dask.findings import events, typical
 from mint_dask.findings.evidence import Evidence
-from mint_dask.findings.routine import Cycles
+from mint_dask.findings.routine import Cycles, evenly
 from mint_dask.inputs import calendars
 from mint_dask.inputs.strides import stored_grid
 from mint_dask.mplot import gaps
@@ -212,9 +212,7 @@ class Source:
 
     def seen(self, members: np.ndarray) -> np.ndarray:
         """(k,) False where most of these sensors were masked. A few stand for all, so any size is quick."""
-        asked = members[
-            np.unique(np.linspace(0, len(members) - 1, _OUTAGE_SAMPLE).astype(int))[: len(members)]
-        ]
+        asked = members[evenly(len(members), _OUTAGE_SAMPLE)[: len(members)]]
         masked = asked[self.figures["masked_pixels"][asked] > 0]
         out = np.zeros(self.pixels)
         if 2 * len(masked) >= len(asked):
