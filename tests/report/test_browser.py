@@ -108,6 +108,8 @@ def click_point(page, selector):
     point = page.locator(selector)
     point.scroll_into_view_if_needed()
     box = point.bounding_box()
+    page.mouse.move(0, 0)
+    page.locator(".hovertext").wait_for(state="detached")  # Plotly keeps the last point's label for a moment
     page.mouse.move(x := box["x"] + box["width"] / 2, y := box["y"] + box["height"] / 2)
     page.locator(".hovertext").wait_for()
     said = page.locator(".hovertext").text_content()
