@@ -6,16 +6,20 @@ GPU_VENV ?= .venv-gpu
 GPU_EXTRA ?= gpu
 SANITIZER ?= $(GPU_VENV)/lib/python*/site-packages/nvidia/cu13/compute-sanitizer/compute-sanitizer
 
-.PHONY: gpu demo test test-quick lint clean
+.PHONY: gpu demo test test-quick bytecode lint clean
 
 demo: $(DEMO_VENV)/.installed
 	$(DEMO_VENV)/bin/mint-dask demo auckland -o out/auckland.zarr
 
-test: $(VENV)/.installed
+test: $(VENV)/.installed bytecode
 	$(VENV)/bin/python -m pytest -n 2 --dist loadscope $(ARGS)
 
-test-quick: $(VENV)/.installed
+test-quick: $(VENV)/.installed bytecode
 	$(VENV)/bin/python -m pytest -n 2 --dist loadscope -m "not slow" $(ARGS)
+
+# Where PYTHONDONTWRITEBYTECODE is set, each of the tests' many processes would compile the package again.
+bytecode: $(VENV)/.installed
+	$(VENV)/bin/python -m compileall -q mint_dask
 
 lint: $(VENV)/.installed
 	$(VENV)/bin/ruff check .

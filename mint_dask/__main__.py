@@ -1,5 +1,6 @@
 """The entry point, kept bare so that Ctrl-C is handled even while the command line is being imported."""
 
+import gc
 import sys
 from typing import NoReturn
 
@@ -7,6 +8,7 @@ _OUT_OF_MEMORY = ("can't start new thread", "failed to map segment", "Cannot all
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         from mint_dask.clusters import limits
         from mint_dask.errors import InputError

@@ -11,6 +11,7 @@ from tensorly.decomposition import parafac
 from mint_dask.decomposition import compress, diagnostics
 from mint_dask.decomposition.model import Compressed, Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
+from mint_dask.mplot.gaps import runs
 
 ROUNDS = 100  # TensorLy's default, and so the paper's
 RESTARTS = 5
@@ -85,15 +86,17 @@ def total_energy(compressed: Compressed) -> float:
 
 
 def knee(ranks: list[int], errors: np.ndarray) -> int | None:
-    """Kneedle's knee of a convex, decreasing error curve, if it has one."""
+    """Kneedle's knee of a convex, decreasing error curve, if it has one (Satopää and others, 2011).
+
+    With both axes scaled to 1, it is the first rank from which the curve's lead over the diagonal keeps falling
+    until it has lost more than one step of the ranks. The kneed library agrees, but takes two seconds to import.
+    """
     if len(ranks) < 3 or np.ptp(errors) == 0:
         return None
-    from kneed import KneeLocator
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = KneeLocator(ranks, errors, curve="convex", direction="decreasing").knee
-    return None if found is None else int(found)
+    x, y = ((values - np.min(values)) / np.ptp(values) for values in (ranks, errors))
+    lead, step = 1 - y - x, np.diff(x).mean()
+    falls = zip(*runs(np.diff(lead) < 0), strict=True)
+    return next((ranks[top] for top, bottom in falls if lead[bottom] < lead[top] - step), None)
 
 
 def _fit(core: np.ndarray, rank: int, init: Any, seed: int, rounds: int = ROUNDS) -> _Model | None:

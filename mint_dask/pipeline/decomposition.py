@@ -24,14 +24,14 @@ from mint_dask.store.manifest import Manifest
 
 @contextmanager
 def loading_libraries(pool: Pool) -> Iterator[None]:
-    """Import what the fit needs during the block: a second that a short run would spend with idle workers.
+    """Import what the fit needs during the block: half a second that a short run would spend with idle workers.
 
     Only for our own workers. Another cluster's may be threads of this process, and then a library that loads
     while a task looks for BLAS libraries can deadlock.
     """
     with ThreadPoolExecutor(1) as loader:
-        for module in ("mint_dask.decomposition.cpd", "kneed") if pool.local else ():
-            loader.submit(importlib.import_module, module)
+        if pool.local:
+            loader.submit(importlib.import_module, "mint_dask.decomposition.cpd")
         yield
 
 

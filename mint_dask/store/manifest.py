@@ -17,7 +17,7 @@ from mint_dask.settings.base import flag
 from mint_dask.store import drafts, groups, ownership, schema
 from mint_dask.store.location import Location, describe_error
 
-_LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "kneed", "dask", "distributed", "zarr", "pyscamp")
+_LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "dask", "distributed", "zarr", "pyscamp")
 _FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
 # A new setting that changes the slices goes here. It counts towards a store's identity only away from its default.
 _LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride", "distance", "warp", "channels")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from kneed import KneeLocator
 from tensorly import cp_to_tensor
 from tensorly.decomposition import parafac
 
@@ -90,6 +91,18 @@ def test_a_large_tensor_is_fitted_no_worse_than_from_the_svd_start_and_sometimes
         gains.extend(plain - searched)
     assert min(gains) > -1e-9
     assert max(gains) > 1e-3
+
+
+def test_the_knee_is_the_kneed_librarys():
+    rng, found = np.random.default_rng(0), set()
+    for trial in range(400):
+        ranks = np.sort(rng.choice(np.arange(1, 12), rng.integers(3, 10), replace=False)).tolist()
+        errors = (5 - rng.normal(0.5, 0.6, len(ranks)).clip(-0.1).cumsum()).round(trial % 3 * 3)
+        if np.ptp(errors):
+            expected = KneeLocator(ranks, errors, curve="convex", direction="decreasing").knee
+            assert cpd.knee(ranks, errors) == expected
+            found.add(expected)
+    assert {None, 2, 5} <= found
 
 
 def test_knee():
