@@ -1,14 +1,12 @@
 """CP decomposition of the compressed tensor, and the choice of its rank."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import tensorly
-from tensorly.decomposition import parafac
 
 from mint_dask.decomposition import compress, diagnostics
+from mint_dask.decomposition.als import alternate
 from mint_dask.decomposition.model import Compressed, Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
 from mint_dask.mplot.gaps import runs
@@ -104,35 +102,18 @@ def _fit(core: np.ndarray, rank: int, init: Any, seed: int, rounds: int = ROUNDS
     sensors, vectors, _ = core.shape
     if rank > vectors * min(sensors, vectors):
         return None
-    errors: list[float] = []
     # A ridge only where the plain solve is singular, so that every other fit is the paper's.
     for ridge in (0.0, 1e-10):
-        errors.clear()
         try:
-            with (
-                warnings.catch_warnings(),
-                np.errstate(all="ignore"),
-                tensorly.backend_context("numpy", True),
-            ):
-                warnings.simplefilter("ignore")  # that a mode is shorter than the rank, which is allowed
-                _, (a, b, c) = parafac(
-                    core,
-                    rank,
-                    n_iter_max=rounds,
-                    init=init,
-                    l2_reg=ridge,
-                    random_state=seed,
-                    callback=lambda _, error: errors.append(float(error)),
-                )
+            with np.errstate(all="ignore"):
+                (a, b, c), errors = alternate(core, rank, init, seed, rounds, ridge)
         except np.linalg.LinAlgError:
             continue
         b_norm, c_norm = np.linalg.norm(b, axis=0), np.linalg.norm(c, axis=0)
         weight = np.linalg.norm(a, axis=0) * b_norm * c_norm
         if np.isfinite(weight).all() and weight.min() > max(_DEAD * weight.max(), _ROUNDING):
             converged = abs(errors[-2] - errors[-1]) < _SETTLED
-            return _Model(
-                [a * b_norm * c_norm, b / b_norm, c / c_norm], errors[-1], len(errors) - 1, converged
-            )
+            return _Model([a * b_norm * c_norm, b / b_norm, c / c_norm], errors[-1], len(errors), converged)
     return None
 
 

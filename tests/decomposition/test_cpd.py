@@ -10,7 +10,7 @@ from kneed import KneeLocator
 from tensorly import cp_to_tensor
 from tensorly.decomposition import parafac
 
-from mint_dask.decomposition import compress, cpd, diagnostics
+from mint_dask.decomposition import als, compress, cpd, diagnostics
 from mint_dask.errors import InputError
 from mint_dask.rpca.slices import rounded
 from tests.decomposition.tensors import compressed, planted
@@ -91,6 +91,16 @@ def test_a_large_tensor_is_fitted_no_worse_than_from_the_svd_start_and_sometimes
         gains.extend(plain - searched)
     assert min(gains) > -1e-9
     assert max(gains) > 1e-3
+
+
+@given(seeds, st.sampled_from(["svd", "random"]), st.integers(1, 4), st.sampled_from([0.0, 1e-3]))
+def test_the_rounds_are_parafacs(seed, init, rank, ridge):
+    tensor = np.random.default_rng(seed).normal(size=(5, 7, 6))
+    expected, theirs = parafac(tensor, rank, 30, init, random_state=seed, l2_reg=ridge, return_errors=True)
+    factors, errors = als.alternate(tensor, rank, init, seed, 30, ridge)
+    assert errors == pytest.approx(theirs)
+    for ours, wanted in zip(factors, expected.factors, strict=True):
+        np.testing.assert_allclose(ours, wanted, atol=1e-6)
 
 
 def test_the_knee_is_the_kneed_librarys():
