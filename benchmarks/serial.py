@@ -37,10 +37,11 @@ def measure(file: str, store: str) -> None:
     def timed_map(self, label, items, start):
         began = time.perf_counter()
         yield from plain_map(self, label, items, start)
-        fan_outs.append((label, len(items), time.perf_counter() - began))
+        if label:  # storing the input has none. It goes on beside the slices, and counts among them
+            fan_outs.append((label, len(items), time.perf_counter() - began))
 
     Dispatcher.map = timed_map
-    clocked(stages, "read", "reading and storing the input")
+    clocked(stages, "_read", "reading the input")
     clocked(stages, "make_slices", "feeding the slices")
     clocked(search, "find", "the search", time.thread_time)
     clocked(stages, "decompose", "the fit")

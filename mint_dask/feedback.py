@@ -48,7 +48,13 @@ def notice(text: str) -> None:
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield `advance(count)`: a bar on a terminal, a line now and then in a log, each with the time left."""
+    """Yield `advance(count)`: a bar on a terminal, a line now and then in a log, each with the time left.
+
+    Work that goes on beside other work has no `label`, and is not shown.
+    """
+    if not label:
+        yield lambda _: None
+        return
     if _QUIET.get() or not sys.stderr.isatty():
         yield _log_lines(label, total)
         return

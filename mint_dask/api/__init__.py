@@ -136,8 +136,10 @@ def run(
 
         store_only = asked.data is None and asked.place
         calendar = remembered.labelled_by(store_only, settings) if store_only else calendars.read(settings)
-        with stages.holding(asked.place or temporary_store()) as lease:
-            job = stages.read(asked.data, settings, lease, workers, asked.overwrite)
+        with (
+            stages.holding(asked.place or temporary_store()) as lease,
+            stages.read(asked.data, settings, lease, workers, asked.overwrite) as job,
+        ):
             stages.complete(job, calendar)
     return _result(job.store, len(job.todo), Labelling.of(unexplained=settings.unexplained))
 

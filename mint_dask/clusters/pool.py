@@ -74,10 +74,14 @@ class Pool(ABC):
         """How many workers there will be when all have connected, or 0 if that is unknown."""
         return 0
 
+    def is_ready(self) -> bool:
+        """Whether work can start now."""
+        return self._enough(self.workers())
+
     def wait(self) -> None:
         """Return once work can start."""
         pause = 0.01
-        while not self._enough(self.workers()):
+        while not self.is_ready():
             self.check()
             self.drop(*self.silent())
             time.sleep(pause)

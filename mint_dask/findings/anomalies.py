@@ -1,5 +1,6 @@
 """Occasions on which two or more sensors left their routine together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -20,6 +21,7 @@ _ROWS = 256  # sensors scored at a time
 _CLEAR = 3 / 4  # of the members, that have to move one way for the whole to have that direction
 
 Direction = Literal["lower", "higher", "mixed", "shape"]
+Against = Literal["routine", "channels"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,8 @@ class Anomaly:
     """Where sensors have channels, those that moved. The times and the direction are those of the first."""
     channel_members: tuple[tuple[int, ...], ...] = ()
     """For each of those, the members in which it moved. A member's figures are those of the first that lists it."""
+    against: Against = "routine"
+    """What `usual` comes from: comparable times, or what the members' other channels imply."""
 
     @property
     def score(self) -> float:
@@ -63,15 +67,19 @@ def direction_of(differences: np.ndarray) -> Direction:
 
 
 def find_anomalies(
-    evidence: Evidence, week: int, false_alarms: float, false_discoveries: float, seed: int
-) -> tuple[list[Anomaly], Agreement]:
-    """The anomalies in (N, k) evidence, strongest first, and the test that the brief ones had to pass."""
-    shifts = find_shifts(evidence, week, _LASTING_SHARE * false_alarms, seed)
-    found = [_lasting(shift, evidence.level, week) for shift in shifts]
-    evidence = _against_new_routines(evidence, shifts, week)
-    score = evidence.score
+    channels: Sequence[Evidence], week: int, false_alarms: float, false_discoveries: float, seed: int
+) -> list[tuple[list[Anomaly], Agreement]]:
+    """For each channel's (N, k) evidence, its anomalies, strongest first, and the test that the brief ones passed."""
+    shifts = find_shifts(channels, week, _LASTING_SHARE * false_alarms, seed)
+    channels = [_against_new_routines(*own, week) for own in zip(channels, shifts, strict=True)]
+    scores = [(score := evidence.score) / least_scores(score) for evidence in channels]
     gate = (1 - _LASTING_SHARE) * false_alarms
-    tested = significance.agreement(score / least_scores(score), week, gate, false_discoveries, seed)
+    tests = significance.agreements(scores, week, gate, false_discoveries, seed)
+    return [(_listed(*own, week), own[-1]) for own in zip(channels, shifts, tests, strict=True)]
+
+
+def _listed(evidence: Evidence, shifts: list[Shift], tested: Agreement, week: int) -> list[Anomaly]:
+    found, score = [_lasting(shift, evidence.level, week) for shift in shifts], evidence.score
     if (significant := tested.p_value < 1).any():
         sides = member_sides(score / LEAST_SCORE, evidence.level_score / LEAST_SCORE, ~significant, week)
         values = logarithms(evidence.level.T, otherwise=evidence.level.T)
@@ -86,7 +94,7 @@ def find_anomalies(
         found += [_brief(*brief, tests, evidence.level, normal, shifts, week) for brief in briefs]
     found = [a for a in found if len(a.members) >= 2]
     found = [a for a in found if not any(_is_ramp(a, other) for other in found if other.kind == "lasting")]
-    return sorted(found, key=lambda a: (-a.score, a.first)), tested
+    return sorted(found, key=lambda a: (-a.score, a.first))
 
 
 def _is_ramp(brief: Anomaly, lasting: Anomaly) -> bool:

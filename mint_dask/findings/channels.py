@@ -1,68 +1,100 @@
 """The search where sensors have channels.
 
-One sensor's channels are not independent witnesses. So each channel is searched apart, with an equal share of the
-false alarms, and the findings of different channels that have the same times and sensors are then joined.
+One sensor's channels are not independent witnesses. So sensors are counted in each channel apart, and the findings
+of different channels that have the same times and sensors are then joined.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from mint_dask.decomposition.recurring import mostly_same
 from mint_dask.findings.anomalies import Anomaly
+from mint_dask.findings.discords import Related, find_discords
+from mint_dask.findings.implied import Implied
 from mint_dask.findings.routine import Cycles
-from mint_dask.findings.search import DatedGroup, Found, Judged, Span, search
+from mint_dask.findings.search import (
+    DatedGroup,
+    Found,
+    Judged,
+    Series,
+    ShareOut,
+    Span,
+    false_discoveries,
+    outages,
+    search_together,
+)
 
 Finding = TypeVar("Finding", Anomaly, DatedGroup)
 _OF_A_MEMBER = ("members", "scores", "level", "usual", "changes")
+_DISCORDS_SHARE = 1 / 3  # of the false alarms allowed, where any channel follows from the others
 
 
 def search_channels(
     judged: Judged,
     cycles: Cycles,
     shapes: Cycles,
-    series: Callable[[int], np.ndarray],
+    series: Series,
     false_alarms: float,
     seed: int,
+    share_out: ShareOut | None = None,
 ) -> Found:
     """As `search`, for (N, c, ...) evidence and (c, n) readings."""
     present = (np.isfinite(judged.evidence.level) | judged.evidence.stuck).any(axis=2)
-    compared = np.flatnonzero(present.sum(axis=0) >= 2).tolist()
+    rows = {c: np.flatnonzero(present[:, c]) for c in np.flatnonzero(present.sum(axis=0) >= 2).tolist()}
+    if not rows:
+        return Found((), (), None, ())
+    related = {c: one for c in rows if (one := _related(judged, c)).is_implied(cycles.week)}
+    share = _DISCORDS_SHARE * false_alarms if related else 0
 
-    def one(channel: int) -> Found:
-        rows = np.flatnonzero(present[:, channel])
-        own = Judged(judged.evidence.at((rows, channel)), judged.summary[rows, channel])
-        found = search(
-            own, cycles, shapes, lambda i: series(rows[i])[channel], false_alarms / len(compared), seed
-        )
+    def own(channel: int) -> tuple[Judged, Series]:
+        at = rows[channel], channel
+        return Judged(judged.evidence.at(at), judged.summary[at]), partial(_in_channel, series, *at)
 
-        def placed(finding: Finding) -> Finding:
-            p_value = min(finding.p_value * len(compared), 1.0)
-            return replace(finding, members=rows[finding.members], p_value=p_value, channels=(channel,))
+    def placed(finding: Finding, channel: int) -> Finding:
+        return replace(finding, members=rows[channel][finding.members], channels=(channel,))
 
-        return replace(
-            found, anomalies=tuple(map(placed, found.anomalies)), groups=tuple(map(placed, found.groups))
-        )
-
-    each = [one(channel) for channel in compared]
-    anomalies = _alike([a for found in each for a in found.anomalies], lambda a: [(a.first, a.last)], cycles)
-    groups = _alike([group for found in each for group in found.groups], lambda group: group.times, shapes)
+    each = search_together(list(map(own, rows)), cycles, shapes, false_alarms - share, seed, share_out)
+    anomalies = [placed(one, c) for c, found in zip(rows, each, strict=True) for one in found.anomalies]
+    groups = [placed(one, c) for c, found in zip(rows, each, strict=True) for one in found.groups]
+    if related:  # a finding so far shows that the sensors are related, so the gate against chance is passed
+        rate = false_discoveries(false_alarms)
+        anomalies += find_discords(related, cycles, rate if anomalies or groups else share, rate, seed)
     limits = [found.sensitivity for found in each if found.sensitivity and not anomalies]
+    joined = map(_joined, _alike(anomalies, lambda one: [(one.first, one.last)], cycles))
     return Found(
-        tuple(sorted(map(_joined, anomalies), key=lambda anomaly: (-anomaly.score, anomaly.first))),
-        tuple(replace(same[0], channels=tuple(group.channels[0] for group in same)) for same in groups),
+        tuple(sorted(joined, key=lambda anomaly: (-anomaly.score, anomaly.first))),
+        tuple(
+            replace(same[0], channels=tuple(group.channels[0] for group in same))
+            for same in _alike(groups, lambda group: group.times, shapes)
+        ),
         # The channels have different units, so only the size in standard deviations holds for all of them.
         replace(max(limits, key=lambda limit: limit.deviations), change=np.nan) if limits else None,
-        tuple(sorted({span for found in each for span in found.outages})),
+        outages(judged.evidence, cycles),
     )
+
+
+def _in_channel(series: Series, rows: np.ndarray, channel: int, sensor: int) -> np.ndarray:
+    return series(rows[sensor])[channel]
+
+
+def _related(judged: Judged, channel: int) -> Related:
+    assert judged.implied
+    own = judged.evidence.at((slice(None), channel))
+    return Related(own, Implied(*(array[:, channel] for array in judged.implied)))
 
 
 def _alike(
     findings: Sequence[Finding], times: Callable[[Finding], Sequence[Span]], by: Cycles
 ) -> list[list[Finding]]:
-    """Sets of findings of one kind in different channels, that have mostly the cycles and members of the strongest."""
+    """Sets of findings of one kind from different searches, with mostly the cycles and members of the strongest."""
+
+    def search_of(finding: Finding) -> tuple[object, ...]:
+        return finding.channels, getattr(finding, "against", None)
+
     sets: list[tuple[np.ndarray, list[Finding]]] = []
     for finding in sorted(findings, key=lambda finding: -finding.score):
         cycles = np.concatenate([np.arange(by.cycle[a], by.cycle[b] + 1) for a, b in times(finding)])
@@ -71,7 +103,7 @@ def _alike(
                 getattr(finding, "kind", None) == getattr(same[0], "kind", None)
                 and 2 * np.isin(cycles, others).sum() >= max(len(cycles), len(others))
                 and mostly_same(finding.members, same[0].members)
-                and all(finding.channels != other.channels for other in same)
+                and search_of(finding) not in map(search_of, same)
             ):
                 same.append(finding)
                 break
@@ -82,6 +114,8 @@ def _alike(
 
 def _joined(same: Sequence[Anomaly]) -> Anomaly:
     """The first anomaly, with the others' further members. A member's figures are those of its first channel."""
+    p_value = min(one.p_value for one in same)
+    same = [one for i, one in enumerate(same) if all(one.channels != other.channels for other in same[:i])]
     columns = {name: np.concatenate([getattr(one, name) for one in same]) for name in _OF_A_MEMBER}
     _, kept = np.unique(columns["members"], return_index=True)
     kept = kept[np.argsort(-columns["scores"][kept], kind="stable")]
@@ -89,7 +123,7 @@ def _joined(same: Sequence[Anomaly]) -> Anomaly:
     return replace(
         same[0],
         **members,
-        p_value=min(one.p_value for one in same),
+        p_value=p_value,
         present=max(len(kept), *(one.present for one in same)),
         channels=tuple(one.channels[0] for one in same),
         channel_members=tuple(tuple(one.members.tolist()) for one in same),

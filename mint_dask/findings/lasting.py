@@ -1,6 +1,6 @@
 """Lasting changes of level that sensors share, each with its start and its end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,11 +34,17 @@ class Shift:
         return inside != inside[cycle]
 
 
-def find_shifts(evidence: Evidence, week: int, false_alarms: float, seed: int) -> list[Shift]:
-    """Test for steps on the same day, and follow each to where its sensors come back."""
-    steps = evidence.step_score / _LEAST_STEP
+def find_shifts(channels: Sequence[Evidence], week: int, false_alarms: float, seed: int) -> list[list[Shift]]:
+    """Test each channel for steps on the same day, and follow each to where its sensors come back."""
+    steps = [evidence.step_score / _LEAST_STEP for evidence in channels]
     # One step makes several cycles significant, so false discoveries get no more room than false alarms.
-    tested = significance.agreement(steps, week, false_alarms, false_alarms, seed)
+    tests = significance.agreements(steps, week, false_alarms, false_alarms, seed)
+    return [_followed(*own, week) for own in zip(channels, steps, tests, strict=True)]
+
+
+def _followed(
+    evidence: Evidence, steps: np.ndarray, tested: significance.Agreement, week: int
+) -> list[Shift]:
     shifts = []
     for start, stop in zip(*runs(tested.p_value < 1), strict=True):
         for sign, cycle, rows, sizes in _sets(steps, tested, int(start), int(stop)):

@@ -10,6 +10,7 @@ Scores come in units of the least score that counts, so a sensor has left its ro
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -66,47 +67,74 @@ class _Departures(NamedTuple):
         return past
 
 
-def agreement(
-    scores: np.ndarray, week: int, false_alarms: float, false_discoveries: float, seed: int
-) -> Agreement:
-    """Test the (N, k) signed scores. Unrelated sensors give any cycle with a chance of at most `false_alarms`.
+class _Channel:
+    """One channel's (N, k) scores, as far as they are tested."""
+
+    def __init__(self, scores: np.ndarray, week: int, seed: int) -> None:
+        self._sensors, self._week, self._rng = len(scores), week, np.random.default_rng(seed)
+        self.present, self._departures = np.isfinite(scores).sum(axis=0), _Departures.of(scores)
+        self._counts = self._departures.counts(scores.shape[1])
+
+    def rates(self, left: np.ndarray) -> np.ndarray:
+        """Going by the (k,) cycles that are `left`."""
+        return _rates(self._counts * left, self.present * left, self._week)
+
+    def observed(self, rates: np.ndarray, pooled: bool = False) -> np.ndarray:
+        """(k,) each cycle's statistic. If `pooled`, no rate is below that of all cycles."""
+        if pooled:
+            rates = np.maximum(rates, self._counts.sum(axis=-1, keepdims=True) / max(self.present.sum(), 1))
+        return statistic(self._counts, self.present, rates).max(axis=(0, 1, 2))
+
+    def null(self, left: np.ndarray, shifts: int) -> np.ndarray:
+        """(shifts, ·) the statistic of each cycle that is `left`, in shifted data."""
+        if not len(at := np.flatnonzero(left)):
+            return np.empty((shifts, 0))
+        sensor, cycle, kind = (column[left[self._departures.cycle]] for column in self._departures)
+        rest = _Departures(sensor, np.searchsorted(at, cycle), kind)
+        return _shifted(rest, self._sensors, self.present[at], shifts, self._rng)
+
+
+def agreements(
+    scores: Sequence[np.ndarray], week: int, false_alarms: float, false_discoveries: float, seed: int
+) -> list[Agreement]:
+    """Test each channel's (N, k) signed scores. Unrelated sensors give any cycle with a chance of `false_alarms`.
 
     Nothing is found unless the best cycle beats the best of the shifted data. Past that gate, Benjamini and
     Hochberg's rule holds the share of false occasions to `false_discoveries`. Real events make the shifted data look
     wilder than chance is, so the cycles that were found are set aside and the rest tested again, until no more are.
+
+    The cycles of all channels are one family. The channels draw the same shifts, so that a sensor moves whole and
+    what shows in several of them is not charged for several times.
     """
-    count, rng = scores.shape[1], np.random.default_rng(seed)
+    channels = [_Channel(own, week, seed) for own in scores]
     shifts = min(max(math.ceil(4 / false_alarms), _LEAST_SHIFTS), _MOST_SHIFTS)
-    present, p_value, critical = np.isfinite(scores).sum(axis=0), np.ones(count), math.inf
-    departures = _Departures.of(scores)
-    counts = departures.counts(count)
+    seen = np.array([channel.present > 0 for channel in channels])
+    p_value, critical = np.ones(seen.shape), math.inf
     while True:
-        left = (p_value == 1) & (present > 0)
-        at, earlier = np.flatnonzero(left), (p_value < 1).any()
-        rates = _rates(counts * left, present * left, week)
-        if not len(at):
+        left, earlier = (p_value == 1) & seen, (p_value < 1).any()
+        rates = list(map(_Channel.rates, channels, left))
+        if not left.any():
             break
-        observed = statistic(counts, present, rates).max(axis=(0, 1, 2)) * left
-        sensor, cycle, kind = (column[left[departures.cycle]] for column in departures)
-        rest = _Departures(sensor, np.searchsorted(at, cycle), kind)
-        null = _shifted(rest, len(scores), present[at], _LEAST_SHIFTS // 2 if earlier else shifts, rng)
+        observed = np.array(list(map(_Channel.observed, channels, rates))) * left
+        draws = _LEAST_SHIFTS // 2 if earlier else shifts
+        null = np.hstack([channel.null(own, draws) for channel, own in zip(channels, left, strict=True)])
         if not earlier:
             beaten = min(math.floor(false_alarms * (shifts + 1)), shifts)
             critical = float(np.sort(null.max(axis=1))[-beaten]) if beaten else math.inf
             if not observed.max() > critical:
                 break
             first_null = null
-        adjusted = _adjusted(observed, null, p_value < 1)
+        adjusted = _adjusted(observed.ravel(), null, p_value.ravel() < 1).reshape(seen.shape)
         if not (found := (adjusted <= false_discoveries) & (adjusted < 1)).any():
             break
         p_value[found] = adjusted[found]
     if (found := p_value < 1).any():  # events on one weekday hid each other at first, as a noisy weekday
-        observed = statistic(
-            counts, present, np.maximum(rates, counts.sum(axis=-1, keepdims=True) / present.sum())
+        observed = np.hstack(
+            [one.observed(own, pooled=True) for one, own in zip(channels, rates, strict=True)]
         )
-        again = _adjusted(observed.max(axis=(0, 1, 2)), first_null, np.zeros(count, dtype=bool))
+        again = _adjusted(observed, first_null, np.zeros(seen.size, dtype=bool)).reshape(seen.shape)
         p_value[found] = np.minimum(p_value, again)[found]
-    return Agreement(p_value, rates, critical)
+    return [Agreement(*own, critical) for own in zip(p_value, rates, strict=True)]
 
 
 def _shifted(

@@ -59,7 +59,7 @@ def timing(readings: Readings, members: np.ndarray, at: np.ndarray, week: int, t
     )
     cells[np.isnan(cells[:, :2].sum(axis=1))[:, None].repeat(3, axis=1)] = np.nan
     if together:
-        cells = _mean(cells, axis=2)[:, :, None]
+        cells = mean(cells, axis=2)[:, :, None]
     shape = cells.shape[2:]
     now, usual, noise = cells.reshape(*cells.shape[:2], -1).transpose(1, 0, 2)
     width = max(shape[1] // _HOURS, 1)
@@ -77,14 +77,14 @@ def timing(readings: Readings, members: np.ndarray, at: np.ndarray, week: int, t
         # A fall by half is largest in the rush hours, but the other hours halve too.
         amount = is_amount(usual.T)
         inside, outside = (
-            np.abs(_mean(gap[:, part], 1)) / np.where(amount, _mean(usual[:, part], 1), 1)
+            np.abs(mean(gap[:, part], 1)) / np.where(amount, mean(usual[:, part], 1), 1)
             for part in (moved, ~moved)
         )
         only = median(outside / inside) < COMPARABLE
     part = moved if only else known
-    change = median(relative_change(_mean(now[:, part], 1), _mean(usual[:, part], 1)))
+    change = median(relative_change(mean(now[:, part], 1), mean(usual[:, part], 1)))
     cycle, slot = np.unravel_index(np.where(part, size, -1).argmax(), shape)
-    net = median(np.abs(_mean(gap[:, part], 1)) / _mean(np.abs(gap[:, part]), 1))
+    net = median(np.abs(mean(gap[:, part], 1)) / mean(np.abs(gap[:, part]), 1))
     return Timing(
         moved.reshape(shape) if only else None, (int(cycle), int(slot)), float(change), bool(net < COMPARABLE)
     )
@@ -105,10 +105,16 @@ def hours(moved: np.ndarray | None, cycles: Cycles) -> tuple[tuple[int, int], ..
     )
 
 
-def in_samples(anomaly: Anomaly, readings: Readings, cycles: Cycles) -> Anomaly:
-    """The anomaly with samples for its positions. One of a cycle or two is narrowed to the hours that moved."""
+def whole_cycles(anomaly: Anomaly, cycles: Cycles) -> Anomaly:
+    """The anomaly with samples for its positions."""
     first, stop = cycles.edges[[anomaly.first, anomaly.last + 1]].tolist()
-    whole = replace(anomaly, first=first, peak=int(min(cycles.edges[anomaly.peak], stop - 1)), last=stop - 1)
+    return replace(anomaly, first=first, peak=int(min(cycles.edges[anomaly.peak], stop - 1)), last=stop - 1)
+
+
+def in_samples(anomaly: Anomaly, readings: Readings, cycles: Cycles) -> Anomaly:
+    """As `whole_cycles`, but one of a cycle or two is narrowed to the hours that moved."""
+    whole = whole_cycles(anomaly, cycles)
+    first, stop = whole.first, whole.last + 1
     if cycles.length == 1:
         return whole
     at = np.arange(anomaly.first, anomaly.last + 1)
@@ -140,7 +146,7 @@ def in_samples(anomaly: Anomaly, readings: Readings, cycles: Cycles) -> Anomaly:
         ]
     )
     pairs = pairs.reshape(len(pairs), 2, -1)[..., span]
-    level, usual = _mean(np.where(np.isnan(pairs.sum(axis=1, keepdims=True)), np.nan, pairs), 2).T
+    level, usual = mean(np.where(np.isnan(pairs.sum(axis=1, keepdims=True)), np.nan, pairs), 2).T
     seen = np.isfinite(level)  # a sensor that was out in those hours is no member
     if np.count_nonzero(seen) < 2:
         return whole
@@ -169,7 +175,7 @@ def _without(readings: Readings, cycles: np.ndarray, kept: np.ndarray) -> Readin
     return read
 
 
-def _mean(values: np.ndarray, axis: int) -> np.ndarray:
+def mean(values: np.ndarray, axis: int) -> np.ndarray:
     """The mean without NaN, and NaN of none."""
     return np.nansum(values, axis=axis) / np.isfinite(values).sum(axis=axis)
 
@@ -177,4 +183,4 @@ def _mean(values: np.ndarray, axis: int) -> np.ndarray:
 def _smoothed(values: np.ndarray, width: int) -> np.ndarray:
     """Moving means along the last axis of (rows, n) values. NaN stays NaN."""
     padded = np.pad(values, ((0, 0), (width // 2, (width - 1) // 2)), constant_values=np.nan)
-    return _mean(np.lib.stride_tricks.sliding_window_view(padded, width, axis=1), 2) + 0 * values
+    return mean(np.lib.stride_tricks.sliding_window_view(padded, width, axis=1), 2) + 0 * values

@@ -81,9 +81,8 @@ def staged(data: Any, reading: Reading, sharing: Sharing | None = None) -> Stage
     """Every reading of the input, with its own time."""
     notes = Notes()
     sources, stage = _sources(data, reading, notes), Stage(reading, notes, sharing=sharing)
-    if sharing and len(sources) > 1 and (jobs := _shares(sources, stage.told, sharing)):
+    if sharing and len(sources) > 1 and (jobs := _shares(sources, stage)):
         staged_files.take_over(sharing.map("Reading files, in batches", _stage_share, jobs), stage)
-        stage.shared = True
         return stage
     common_orders = functools.cache(lambda: _date_orders(sources, reading))
     with (
@@ -98,16 +97,16 @@ def staged(data: Any, reading: Reading, sharing: Sharing | None = None) -> Stage
     return stage
 
 
-def _shares(sources: list[_Source], reading: Reading, sharing: Sharing) -> list[tuple[Any, ...]]:
+def _shares(sources: list[_Source], stage: Stage) -> list[tuple[Any, ...]]:
     """The arguments of `_stage_share` for all the files, or none if workers are not to read them."""
     places = [place for source in sources if source.file and (place := Place.of(source.file))]
-    if len(places) < len(sources) or not sharing.takes(_UNPACKED * sum(place.size for place in places)):
+    if len(places) < len(sources) or not stage.workers_for(_UNPACKED * sum(place.size for place in places)):
         return []
     shares: dict[int, list[tuple[str, str, Place]]] = {}
     ends = itertools.accumulate(place.size for place in places)
     for source, place, end in zip(sources, places, ends, strict=True):
         shares.setdefault(end // _TASK_BYTES, []).append((source.name, source.label, place))
-    return [(reading, share) for share in shares.values()]
+    return [(stage.told, share) for share in shares.values()]
 
 
 def _stage_share(

@@ -1,6 +1,7 @@
 """The items of one fan-out that still need a worker, and what has been learnt about how long they take."""
 
 import errno
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -41,7 +42,7 @@ class Backlog:
 
     def __init__(self, items: Sequence[Any], start: Callable[[Any], Call]) -> None:
         self._waiting, self._start = deque(map(Entry, items)), start
-        self.unfinished = len(items)
+        self.unfinished, self.began = len(items), time.monotonic()
         self.longest = 0.0  # the seconds of the slowest batch so far
         self._seconds, self._timed = 0.0, 0
 

@@ -170,8 +170,9 @@ class Dispatcher:
         if self._lease:
             self._lease.check()
         listed = self.pool.workers()
-        # Listing a thousand workers is dear, so it gets a small share of the time.
-        pause = min(max(_WATCH_SECONDS, 20 * (time.monotonic() - start)), 10.0)
+        # Listing a thousand workers is dear, so it gets a small share of the time. Long work can wait a little.
+        least = min(max(_WATCH_SECONDS, (start - backlog.began) / 20), 4 * _WATCH_SECONDS)
+        pause = min(max(least, 20 * (time.monotonic() - start)), 10.0)
         self.pool.drop(*(silent := self.pool.silent(backlog.longest)))
         awake = [worker for worker in listed if worker not in silent]
         self._retiring |= {worker.address for worker in listed if self.pool.own and not worker.accepting}

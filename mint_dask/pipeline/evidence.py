@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from mint_dask.findings import search
-from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.implied import implied
 from mint_dask.findings.routine import Cycles
 from mint_dask.findings.search import Judged
 from mint_dask.inputs.routine import Routine, wall_clock
@@ -42,10 +42,9 @@ def judge(
     For (c, n) values, each array has a row for each channel.
     """
     if values.ndim == 2:  # the joint Mplot cannot say which channel moved
-        *columns, summary = map(
-            np.stack, zip(*(_arrays(judge(own, name, cut, spec)) for own in values), strict=True)
-        )
-        return Judged(Evidence(*columns), summary)
+        each = [judge(own, name, cut, spec).arrays() for own in values]
+        judged = Judged.of({key: np.stack([arrays[key] for arrays in each]) for key in each[0]})
+        return replace(judged, implied=implied(values, cut[0], judged.evidence.level))
     cycles, shapes = cut
     plain = SliceSpec(shapes.grid(), missing="mask", engine="native", seed=0)
     if not plain.grid.pixels:
@@ -79,24 +78,21 @@ class Gathered:
     def add(self, index: int, judged: Judged) -> None:
         if index not in self.missing:
             return
+        arrays = judged.arrays()
         if self._stack is None:
-            *columns, summary = (np.empty((self.count, *one.shape), one.dtype) for one in _arrays(judged))
-            self._stack = Judged(Evidence(*columns), summary)
-        for stack, one in zip(_arrays(self._stack), _arrays(judged), strict=True):
-            stack[index] = one
+            self._stack = Judged.of(
+                {name: np.empty((self.count, *one.shape), one.dtype) for name, one in arrays.items()}
+            )
+        for name, stack in self._stack.arrays().items():
+            stack[index] = arrays[name]
         self.missing.remove(index)
 
     def take_over(self, other: Judged, indices: Mapping[int, int]) -> None:
         """Add the evidence of sensors in another stack. `indices` maps ours to theirs."""
         for index, theirs in indices.items():
-            *columns, summary = (array[theirs] for array in _arrays(other))
-            self.add(index, Judged(Evidence(*columns), summary))
+            self.add(index, Judged.of({name: array[theirs] for name, array in other.arrays().items()}))
 
     @property
     def stack(self) -> Judged:
         assert self._stack and not self.missing
         return self._stack
-
-
-def _arrays(judged: Judged) -> list[np.ndarray]:
-    return [*(getattr(judged.evidence, column.name) for column in fields(Evidence)), judged.summary]

@@ -1,7 +1,6 @@
 """Put a run's input into a store, or confirm that the store already holds it."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,15 @@ import numpy as np
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars, channels
-from mint_dask.inputs.grid.sharing import SharedRows, Sharing
+from mint_dask.inputs.grid.sharing import Sharing
 from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
+from mint_dask.pipeline.storing import Storing
 from mint_dask.settings import Method, Reading, Search, Settings
 from mint_dask.store import drafts, fits, manifest, margins, ownership, series, tensor, updates
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
-from mint_dask.store.scratch import SharedScratch
 from mint_dask.store.series import Labels
 
 
@@ -134,8 +133,8 @@ def vouched_for(store: Location, table: Table, labels: Labels) -> set[int]:
 
 def ingest(
     store: Location, table: Table, run: Manifest, labels: Labels, grid: Grid, intact: set[int] | None
-) -> None:
-    """Leave the store with this input and a tensor to fill. It keeps the `intact` slices, or with None nothing."""
+) -> Storing:
+    """Begin to store this input, with a tensor to fill. It keeps the `intact` slices, or with None nothing."""
     if intact is None:
         updates.discard(store)
         manifest.clear(store)
@@ -148,21 +147,12 @@ def ingest(
     else:
         manifest.refresh(store)
     margins.keep(store, channels.series_names(table.sensors, table.channels), table.margins)
+    storing = Storing()
     if intact is None or not series.holds(store, run.fingerprint["values"]):
-        _write_series(store, table, labels)
+        storing = Storing.of(store, table, labels)
     elif not series.has_labels(store, labels):
         series.write_labels(store, labels)
     tensor.prepare(store, labels.used_sensors, labels.time[grid.centres], labels.timezone)
     if intact is not None:
         tensor.reconcile(store, len(labels.used), intact)
-
-
-def _write_series(store: Location, table: Table, labels: Labels) -> None:
-    if isinstance(table.fetch, SharedRows) and isinstance(
-        scratch := table.fetch.sharing.scratch, SharedScratch
-    ):
-        height = series.rows_in_a_file(labels)
-        names = table.fetch.map("Storing the input", partial(series.pack, scratch, height), height)
-        series.write_packed(store, labels, scratch, names)
-    else:
-        series.write(store, labels, table.blocks())
+    return storing

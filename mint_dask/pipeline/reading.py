@@ -1,11 +1,12 @@
 """A run's workers, as they share the reading of a large input."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
 from mint_dask import feedback
+from mint_dask.clusters import Pool
 from mint_dask.errors import MintError, describe_error
 from mint_dask.inputs.grid.sharing import Unshared
 from mint_dask.mplot.pixels import Grid
@@ -13,6 +14,7 @@ from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import Failure, task
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
+from mint_dask.store import fits
 from mint_dask.store.lease import Lease
 from mint_dask.store.scratch import SharedScratch
 
@@ -27,38 +29,51 @@ class SharingWorkers:
 
     def __init__(self, workers: Workers, lease: Lease, stack: ExitStack) -> None:
         self._workers, self._lease, self._stack = workers, lease, stack
-        self.scratch = SharedScratch(lease.store)
-
-    @cached_property
-    def _dispatcher(self) -> Dispatcher | None:
-        # Whatever is wrong with the workers is said later, when the slices need them.
-        with suppress(MintError), feedback.quiet():
-            pool = self._stack.enter_context(self._workers.at_hand(_ANY_WORKER, self._lease))
-            if pool and (
-                self.scratch.store.path or not pool.local
-            ):  # or they would share one line to the store
-                found = Dispatcher(pool, self._lease, _ANY_WORKER)
-                if all(not w.memory or w.memory >= _THREAD_BYTES * w.threads for w in found.workers):
-                    self.keep_only([])  # a killed run's
-                    self._stack.callback(self._tidy)
-                    return found
-        return None
+        self.scratch, self.least_bytes = SharedScratch(lease.store), LARGE_BYTES
+        self._dispatcher: Dispatcher | None = None
+        self._queued: Pool | None = None  # batch jobs of which none has started
 
     def takes(self, nbytes: int) -> bool:
-        if nbytes < LARGE_BYTES:
-            return False
         free = self.scratch.store.free_bytes()
-        return (free is None or free > _COPIES * nbytes) and self._dispatcher is not None
+        return (free is None or free > _COPIES * nbytes) and self._can_share
+
+    @cached_property
+    def _can_share(self) -> bool:
+        store = self.scratch.store
+        # Whatever is wrong with the workers is said later, when the slices need them.
+        with suppress(MintError):
+            if store.path and not fits.has_fit(store):  # a refit may need no job at all
+                self._queued = self._workers.submit_jobs()
+            with feedback.quiet():
+                pool = self._queued or self._stack.enter_context(
+                    self._workers.at_hand(_ANY_WORKER, self._lease)
+                )
+            # Local workers would share one line to a remote store.
+            if pool and pool is not self._queued and (store.path or not pool.local):
+                self._take_on(pool)
+        if not (self._queued or self._dispatcher):
+            return False
+        self.keep_only([])  # a killed run's
+        self._stack.callback(self._tidy)
+        return True
+
+    def _take_on(self, pool: Pool) -> None:
+        with suppress(MintError), feedback.quiet():
+            found = Dispatcher(pool, self._lease, _ANY_WORKER)
+            if all(not w.memory or w.memory >= _THREAD_BYTES * w.threads for w in found.workers):
+                self._dispatcher = found
+
+    def _arrived(self) -> Dispatcher | None:
+        with suppress(MintError):
+            if self._queued and self._queued.is_ready():
+                self._take_on(self._queued)
+                self._queued = None
+        return self._dispatcher
 
     def map(self, label: str, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
-        dispatcher, early, turn = self._dispatcher, {}, 0
-        assert dispatcher
-
-        def start(number: int) -> Any:
-            return dispatcher.submit(mint_read, function, self.scratch, *jobs[number])
-
+        early, turn = {}, 0
         try:
-            with closing(dispatcher.map(label, range(len(jobs)), start)) as outcomes:
+            with closing(self._outcomes(label, function, jobs)) as outcomes:
                 for number, outcome in outcomes:
                     if isinstance(outcome, Failure):
                         raise Unshared(outcome.message)
@@ -68,6 +83,23 @@ class SharingWorkers:
                         turn += 1
         except (MintError, OSError) as error:
             raise Unshared(describe_error(error)) from error
+
+    def _outcomes(
+        self, label: str, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]
+    ) -> Generator[tuple[int, Any]]:
+        """The driver does the tasks itself while the batch jobs wait in their queue."""
+        done = 0
+        with feedback.progress("" if self._dispatcher else label, len(jobs)) as advance:
+            while done < len(jobs) and not self._arrived():
+                yield done, mint_read(function, self.scratch, *jobs[done])
+                advance(1)
+                done += 1
+        if done < len(jobs) and (dispatcher := self._dispatcher):
+            yield from dispatcher.map(
+                label,
+                range(done, len(jobs)),
+                lambda number: dispatcher.submit(mint_read, function, self.scratch, *jobs[number]),
+            )
 
     def keep_only(self, files: Sequence[Any]) -> None:
         self.scratch.keep_only(files)

@@ -1,8 +1,9 @@
 """The driver's search for anomalies and groups, in a run or for a store that has not kept them."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -56,8 +57,14 @@ def complete(
 
 
 @one_blas_thread()
-def find(gathered: Gathered, store: Location, labels: Labels, settings: Mapping[str, Any]) -> StoredFindings:
-    """What beats chance in the gathered evidence."""
+def find(
+    gathered: Gathered,
+    store: Location,
+    labels: Labels,
+    settings: Mapping[str, Any],
+    dispatcher: Callable[[], Dispatcher] | None = None,
+) -> StoredFindings:
+    """What beats chance in the gathered evidence. With many sensors, the `dispatcher`'s workers date it."""
     rows, routine = labels.used, gathered.routine
     cycles, shapes = routine.cut(wall_clock(labels.time, labels.timezone))
     false_alarms, seed = settings["false_alarms"], settings["seed"]
@@ -65,11 +72,26 @@ def find(gathered: Gathered, store: Location, labels: Labels, settings: Mapping[
         gathered.stack,
         cycles,
         shapes,
-        lambda sensor: series.read_row(store, rows[sensor]),
+        partial(_read_sensor, store, np.array(rows)),
         false_alarms,
         seed,
+        partial(_share_out, dispatcher) if dispatcher and len(rows) > _QUICK else None,
     )
     return StoredFindings(found, routine, false_alarms, seed)
+
+
+def _read_sensor(store: Location, rows: np.ndarray, sensor: int) -> np.ndarray:
+    return series.read_row(store, int(rows[sensor]))
+
+
+def _share_out(
+    dispatcher: Callable[[], Dispatcher], function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]
+) -> list[Any]:
+    def start(number: int) -> Any:
+        return dispatcher().submit(tasks.mint_date, function, *jobs[number])
+
+    outcomes = dict(dispatcher().gather("Dating the findings", range(len(jobs)), start))
+    return [outcomes[number] for number in range(len(jobs))]
 
 
 @dataclass(frozen=True)

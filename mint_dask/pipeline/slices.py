@@ -15,6 +15,7 @@ from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.gpu import driver, timing
 from mint_dask.pipeline.gpu.tasks import mint_gpu_slices
 from mint_dask.pipeline.guard import Failure
+from mint_dask.pipeline.storing import Storing
 from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
@@ -69,8 +70,9 @@ def make_slices(
     labels: Labels,
     todo: list[int],
     gathered: Gathered | None,
+    storing: Storing,
 ) -> None:
-    """Make these slices of the tensor, and add their sensors' evidence to `gathered`."""
+    """Make these slices of the tensor, each once its sensor is stored, and add the evidence to `gathered`."""
     rows, identity = labels.used, run.identity
     fits.drop_compressed(store)
     cores = sum(worker.threads for worker in dispatcher.workers if not worker.gpu)
@@ -83,6 +85,7 @@ def make_slices(
     )
 
     def start(index: int) -> Any:
+        storing.until(rows[index])
         source = (rows[index], labels.sensors[rows[index]], spec)
         if not spec.gpu:
             return dispatcher.submit(tasks.mint_slice, store, identity, index, *source)
@@ -90,6 +93,7 @@ def make_slices(
         return dispatcher.submit(tasks.mint_rpca, store, identity, index, plotted)
 
     def start_block(block: list[int]) -> Any:
+        storing.until(rows[max(block)])
         sensors = {index: (rows[index], labels.sensors[rows[index]]) for index in block}
         return dispatcher.submit(mint_gpu_slices, store, identity, sensors, spec, on_gpu=True)
 
@@ -103,6 +107,7 @@ def make_slices(
     made, failures = 0, {}
     with _ledger(store) as enter:
         for index, outcome in outcomes():
+            storing.go_on()
             if isinstance(outcome, Failure):
                 failures[labels.sensors[rows[index]]] = outcome
                 enter(index, {"error": outcome.message})
@@ -114,6 +119,7 @@ def make_slices(
                 enter(index, figures | {"done": True})
                 if gathered:
                     gathered.add(index, judged)
+    storing.finish()
     if failures:
         raise _failed(failures, kept=len(rows) - len(todo) + made)
 

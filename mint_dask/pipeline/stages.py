@@ -4,7 +4,7 @@ import functools
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +17,7 @@ from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.reading import SharingWorkers, shared_reading
 from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.pipeline.storing import Storing
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
 from mint_dask.store import calendar, findings, fits, tensor, tucker, updates
@@ -31,7 +32,7 @@ KEPT = "Finished slices are kept."
 
 @dataclass(frozen=True)
 class Job:
-    """A run whose input is in its store, and what is left to do."""
+    """A run whose input has been accepted, and what is left to do."""
 
     store: Location
     manifest: Manifest
@@ -41,6 +42,7 @@ class Job:
     compressed: Compressed | None  # an earlier run's, if it still serves
     evidence: Gathered | None  # None where anomalies and groups are not looked for
     dispatcher: Callable[[], Dispatcher]  # gets the workers on its first call, so a refit need not have any
+    storing: Storing  # the rest of the input, which `make_slices` sees to
 
 
 @contextmanager
@@ -50,6 +52,7 @@ def holding(store: Location, kept: str = KEPT) -> Iterator[Lease]:
         yield lease
 
 
+@contextmanager
 def read(
     data: Any,
     settings: Settings,
@@ -58,13 +61,15 @@ def read(
     overwrite: bool = False,
     searching: bool = True,
     store: Location | None = None,
-) -> Job:
-    """Read the input and store it. Whatever can refuse the run comes before anything is written or replaced.
+) -> Iterator[Job]:
+    """Read the input and begin to store it. Whatever can refuse the run comes before anything is written or replaced.
 
     With no `data`, the store's own input is read. `store` is the lease's, unless it names one inside that.
     """
     with shared_reading(workers, lease) as sharing:
-        return _read(data, settings, lease, workers, overwrite, searching, store or lease.store, sharing)
+        job = _read(data, settings, lease, workers, overwrite, searching, store or lease.store, sharing)
+        with closing(job.storing):
+            yield job
 
 
 def _read(
@@ -96,9 +101,11 @@ def _read(
     if not compressed:
         estimate.check_disk(store, table, labels, spec)
         dispatcher()
-    ingest.ingest(store, table, run, labels, grid, intact)
+    storing = ingest.ingest(store, table, run, labels, grid, intact)
+    if data is None:  # there is no other copy
+        storing.finish()
     evidence = Gathered.of(store, labels, plan.routine) if searching else None
-    return Job(store, run, labels, grid, todo, compressed, evidence, dispatcher)
+    return Job(store, run, labels, grid, todo, compressed, evidence, dispatcher, storing)
 
 
 def complete(job: Job, labelled_by: calendars.Calendar) -> None:
@@ -115,7 +122,10 @@ def make_slices(job: Job) -> None:
     """On the workers, turn each sensor's Mplot into its low-rank slice of the tensor."""
     if job.todo:
         with decomposition.loading_libraries(job.dispatcher().pool):
-            slices.make_slices(job.dispatcher(), job.store, job.manifest, job.labels, job.todo, job.evidence)
+            slices.make_slices(
+                job.dispatcher(), job.store, job.manifest, job.labels, job.todo, job.evidence, job.storing
+            )
+    job.storing.finish()
     if job.todo or not tensor.has_copy(job.store):
         tensor.copy_figures(job.store)
 
@@ -123,7 +133,7 @@ def make_slices(job: Job) -> None:
 def find_anomalies_and_groups(job: Job) -> Callable[[], None]:
     """On the driver, compare the evidence that the workers gave for each sensor, while the workers go on.
 
-    Returns the function that waits for the end of this search, and stores what beats chance.
+    Returns the function that hands the workers over, waits for the end of this search, and stores what beats chance.
     """
     assert job.evidence
     settings, old = job.manifest.settings, findings.read(job.store)
@@ -134,9 +144,17 @@ def find_anomalies_and_groups(job: Job) -> Callable[[], None]:
     ):
         return lambda: None
     search.complete(job.evidence, job.store, job.manifest, job.labels, job.dispatcher)
-    searched = _meanwhile(functools.partial(search.find, job.evidence, job.store, job.labels, settings))
+    workers_are_free = threading.Event()
+
+    def dispatcher() -> Dispatcher:
+        workers_are_free.wait()
+        return job.dispatcher()
+
+    arguments = job.evidence, job.store, job.labels, settings, None if job.compressed else dispatcher
+    searched = _meanwhile(functools.partial(search.find, *arguments))
 
     def finish() -> None:
+        workers_are_free.set()
         found = searched.result()
         if old and old.new:  # what the last update brought stays new
             found = search.marking_new(found, job.labels, search.Earlier.of(old, job.labels, but_new=True))

@@ -3,6 +3,7 @@
 import functools
 import operator
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -144,6 +145,12 @@ def mint_evidence(
     assert spec.routine
     cycles = evidence.cycles_of(store, identity, spec.routine)
     return [evidence.judge(series.read_row(store, row), name, cycles, spec) for row, name in sensors]
+
+
+@task
+def mint_date(function: Callable[..., Any], *args: Any) -> Any:
+    """Read some findings' members, to say which hours moved."""
+    return function(*args)
 
 
 @task

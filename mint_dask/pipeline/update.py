@@ -66,8 +66,8 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
     if updates.is_begun(store) and manifest.read(new).identity == manifest.read(store).identity:
         updates.discard(store)
     if data is None or changed & _REFIT or not fits.has_fit(store):
-        job = stages.read(None, settings, lease, workers)
-        stages.complete(job, labelled_by)
+        with stages.read(None, settings, lease, workers) as job:
+            stages.complete(job, labelled_by)
         return Outcome(len(job.todo), untold)
     if labelled_by != calendar.read(store):
         calendar.write(store, labelled_by)
@@ -88,13 +88,14 @@ def _remake(
     earlier = _earlier(store, untold)
     begun = manifest.find(new) if updates.is_begun(store) else None
     fits.drop_fit(new)  # so that an update that only lacks its mark resumes too
-    job = stages.read(merged.table, settings, lease, workers, overwrite=True, store=new)
-    if begun and begun.fingerprint != job.manifest.fingerprint:
-        feedback.notice(
-            "An unfinished update with other input was dropped. If its readings are wanted, give them again."
-        )
-    job = _reusing(job, store, earlier.labels, merged.unchanged)
-    stages.complete(job, labelled_by)
+    with stages.read(merged.table, settings, lease, workers, overwrite=True, store=new) as job:
+        job.storing.finish()  # so that an update that is stopped can be finished without its input
+        if begun and begun.fingerprint != job.manifest.fingerprint:
+            feedback.notice(
+                "An unfinished update with other input was dropped. If its readings are wanted, give them again."
+            )
+        job = _reusing(job, store, earlier.labels, merged.unchanged)
+        stages.complete(job, labelled_by)
     found = findings.read(new)
     assert found
     findings.write(new, search.marking_new(found, job.labels, earlier))

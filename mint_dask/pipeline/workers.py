@@ -43,7 +43,7 @@ class Workers:
         self._stack.close()
 
     def start_early(self) -> None:
-        """Let local workers start while the input is read. Batch jobs wait until it has passed its checks."""
+        """Let local workers start while the input is read. Batch jobs wait until there is work for them."""
         if self._current is None and (self._client is not None or not self._placement.cluster):
             self._connect(None)
 
@@ -51,6 +51,11 @@ class Workers:
         """The pool for at most `tasks` slices at once, whose workers must reach the store of the `lease`."""
         self._try_current(spec, lease)
         return self._pool or self._connect(tasks)
+
+    def submit_jobs(self) -> Pool | None:
+        """The pool of the batch profile, if one was named, without waiting for its jobs."""
+        named = self._client is None and self._placement.cluster
+        return (self._pool or self._connect(None)) if named else None
 
     @contextmanager
     def at_hand(self, spec: "SliceSpec", lease: "Lease") -> Iterator[Pool | None]:
@@ -67,7 +72,11 @@ class Workers:
         from mint_dask.pipeline.estimate import memory_needed
 
         self._try_current(spec, None)
-        if self._pool or self._client is not None or self._placement.scheduler:
+        if (
+            (self._pool and not self._placement.cluster)
+            or self._client is not None
+            or self._placement.scheduler
+        ):
             workers, grid = (self._pool or self._connect(None)).workers(), spec.grid
             needs = partial(memory_needed, grid.samples, grid.pixels)
             return [w for w in workers if not w.memory or w.memory >= needs(w.threads)] or workers

@@ -51,6 +51,7 @@ def read_anomaly(source: Source, number: int, label: str | None) -> Anomaly:
         in_common=enrichment.in_common(source.categories, found.members),
         sensors=tuple(map(AnomalySensor, [names[row] for row in found.members.tolist()], *columns)),
         channels=channels,
+        against=found.against,
     )
     return replace(anomaly, headline=statements.anomaly_headline(source, anomaly))
 

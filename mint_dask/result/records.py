@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, is_dataclass
 from typing import Any, Literal, NamedTuple
 
-from mint_dask.findings.anomalies import Direction
+from mint_dask.findings.anomalies import Against, Direction
 from mint_dask.findings.events import Kind, Pattern
 
 Moment = str | int
@@ -125,6 +125,7 @@ class Anomaly:
     in_common: tuple[SharedMetadata, ...]
     sensors: tuple[AnomalySensor, ...]
     channels: tuple[str, ...] = ()
+    against: Against = "routine"
 
 
 @dataclass(frozen=True)

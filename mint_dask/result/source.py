@@ -150,6 +150,16 @@ class Source:
         return self._computed[1]
 
     @cached_property
+    def implied_levels(self) -> np.ndarray:
+        """(N, c, k) the level that a sensor's other channels imply for each, or NaN if the store has lost those."""
+        if self.view:
+            return self.view[0].implied_levels
+        if self.stored:
+            with suppress(DamagedError):
+                return evidence.read_implied_levels(self.unchanged_store())
+        return np.full(self.all_evidence.level.shape, np.nan)
+
+    @cached_property
     def _computed(self) -> tuple[StoredFindings, Evidence]:
         from mint_dask.pipeline.search import find_without_writing
 

@@ -139,6 +139,8 @@ def _also(finding: Anomaly | Group) -> str:
 
 
 def _relation(source: Source, anomaly: Anomaly) -> str:
+    if anomaly.against == "channels":
+        return " (against their other channels)"
     found = source.searched.found
     own = found.anomalies[anomaly.anomaly - 1]
     if (lasting := lasting_around(own, found)) is not None:

@@ -33,6 +33,7 @@ def anomalies(source: Source, found: Sequence[Anomaly]) -> pd.DataFrame:
             "hours": np.array([hours_words(source, one.hours) for one in found], dtype=str),
             "label": pd.Series([one.label for one in found], dtype=object),
             **_channels(source, found),
+            **({"against": _column(found, "against", str)} if source.channel else {}),
             "headline": _column(found, "headline", str),
         }
     )

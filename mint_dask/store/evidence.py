@@ -6,6 +6,7 @@ import numpy as np
 
 from mint_dask import __version__
 from mint_dask.findings.evidence import Evidence
+from mint_dask.findings.implied import Implied
 from mint_dask.findings.search import Judged
 from mint_dask.inputs.routine import Routine, cut, wall_clock
 from mint_dask.store import groups, schema, series
@@ -20,8 +21,7 @@ def write(store: Location, judged: Judged, routine: Routine, labels: Labels) -> 
     arrays = {
         "sensor": labels.used_sensors,
         "cycle": labels.time[starts],
-        "summary": judged.summary,
-        **{name: getattr(judged.evidence, name) for name in _COLUMNS},
+        **judged.arrays(),
     }
     arrays |= {"channel": np.array(labels.channels, dtype=object)} if labels.channels else {}
     groups.remove(store / schema.EVIDENCE)
@@ -41,7 +41,9 @@ def read(store: Location, routine: Routine) -> Judged | None:
     try:
         for name in ("sensor", "cycle"):  # only other programs use these, and they too are owed a repair
             groups.read_array(group / name)
-        return Judged(read_columns(store), groups.read_array(group / "summary"))
+        arrays = {name: groups.read_array(group / name) for name in (*_COLUMNS, "summary")}
+        of_channels = Implied._fields if arrays["level"].ndim == 3 else ()
+        return Judged.of(arrays | {name: groups.read_array(group / name) for name in of_channels})
     except groups.DamagedError:
         return None
 
@@ -49,3 +51,7 @@ def read(store: Location, routine: Routine) -> Judged | None:
 def read_columns(store: Location) -> Evidence:
     """The evidence of all sensors, without the summaries for the groups."""
     return Evidence(**{name: groups.read_array(store / schema.EVIDENCE / name) for name in _COLUMNS})
+
+
+def read_implied_levels(store: Location) -> np.ndarray:
+    return groups.read_array(store / schema.EVIDENCE / "implied_level")

@@ -114,6 +114,11 @@ VARIABLES[EVIDENCE] = {
     "shape_score": Variable(_BY_CYCLE, "excess distance from peers in the Mplot, in standard deviations"),
     "step_score": Variable(_BY_CYCLE, "size of a lasting change that starts here, in standard deviations"),
     "stuck": Variable(_BY_CYCLE, "whether the sensor held one value, which counts as an outage"),
+    "implied_level": Variable(_BY_CYCLE, "mean reading that the sensor's other channels imply"),
+    "discord": Variable(
+        _BY_CYCLE, "mean gap between the readings and the implied ones, scaled by its usual size"
+    ),
+    "scatter": Variable(_BY_CYCLE, "mean size of that gap"),
     "amount": Variable(("sensor",), "whether ratios of the readings mean something"),
     "summary": Variable(
         ("sensor", "shape", "column"), "departures from the routine, for the search for groups"
@@ -130,7 +135,9 @@ VARIABLES[FINDINGS] = {
     "row": Variable(("member",), "the member's position in the tensor"),
     "score": Variable(("member",), "the member's departure from its routine, in standard deviations"),
     "level": Variable(("member",), "the member's mean reading during the anomaly"),
-    "usual": Variable(("member",), "the member's mean reading at comparable times"),
+    "usual": Variable(
+        ("member",), "the member's mean reading at comparable times, or as its other channels imply"
+    ),
     "change": Variable(("member",), "level / usual - 1, or NaN where a ratio means nothing"),
     "group": Variable(("group_member",), "number of the group, from 1"),
     "group_row": Variable(("group_member",), "the member's position in the tensor"),

@@ -2,7 +2,7 @@
 
 import errno
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from mint_dask.store.scratch import SharedScratch
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
 _SHARD_BYTES = 2**24
+_UNFINISHED = "unfinished"  # an attribute of the group until its last rows are there
 _DAMAGE = (errno.EINVAL, errno.EIO)  # a file cut short, and a bad sector
 
 
@@ -72,32 +73,52 @@ def _create(array: Location | dict[str, Any], count: int, row: tuple[int, ...], 
 
 def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> None:
     """Write the whole group."""
-    group, height = store / schema.INPUT, rows_in_a_file(labels)
-    groups.remove(group)
-    series = _create(group / "series", len(labels.sensors), labels.row_shape, height)
-    for first, rows in _whole_shards(blocks, height):
+    for _ in writing(store, labels, blocks):
+        pass
+
+
+def writing(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> Iterator[int]:
+    """Write the whole group a file at a time, and yield how many rows `read_row` can read by then."""
+    series = _begin(store, labels)
+    for first, rows in _whole_shards(blocks, rows_in_a_file(labels)):
         series[first : first + len(rows)] = rows
-    write_labels(store, labels)
+        yield _stored(store, labels, first + len(rows))
 
 
 def pack(scratch: SharedScratch, height: int, rows: np.ndarray) -> str:
     """Write the file that holds these rows as a scratch file, and return its name."""
     files: dict[str, Any] = {}
     _create(files, len(rows), rows.shape[1:], height)[...] = rows
-    (packed := scratch.new_file()).write(files["c.0.0"].to_bytes())
+    (packed := scratch.new_file()).write(files["c" + ".0" * rows.ndim].to_bytes())
     return packed.place.name
 
 
-def write_packed(store: Location, labels: Labels, scratch: SharedScratch, names: Sequence[str]) -> None:
-    """Write the whole group from the files of `pack`. So a worker that is late can never touch the input."""
-    group = store / schema.INPUT
-    groups.remove(group)
-    _create(group / "series", len(labels.sensors), labels.row_shape, rows_in_a_file(labels))
-    scratch.folder.copy_files(group / "series", {name: f"c.{i}.0" for i, name in enumerate(names)})
-    write_labels(store, labels)
+def writing_packed(
+    store: Location, labels: Labels, scratch: SharedScratch, names: Iterable[str]
+) -> Iterator[int]:
+    """As `writing`, from the files of `pack`. So a worker that is late can never touch the input."""
+    _begin(store, labels)
+    for number, name in enumerate(names):
+        key = f"c.{number}" + ".0" * len(labels.row_shape)
+        scratch.folder.copy_files(store / schema.INPUT / "series", {name: key})
+        yield _stored(store, labels, min((number + 1) * rows_in_a_file(labels), len(labels.sensors)))
 
 
-def write_labels(store: Location, labels: Labels) -> None:
+def _begin(store: Location, labels: Labels) -> Any:
+    groups.remove(group := store / schema.INPUT)
+    series = _create(group / "series", len(labels.sensors), labels.row_shape, rows_in_a_file(labels))
+    write_labels(store, labels, {_UNFINISHED: True})
+    return series
+
+
+def _stored(store: Location, labels: Labels, rows: int) -> int:
+    if rows == len(labels.sensors):
+        attributes = groups.attributes(store / schema.INPUT) or {}
+        groups.set_attributes(store / schema.INPUT, {k: v for k, v in attributes.items() if k != _UNFINISHED})
+    return rows
+
+
+def write_labels(store: Location, labels: Labels, marks: Mapping[str, Any] | None = None) -> None:
     """Write or replace everything but the values."""
     arrays = {
         "sensor": np.array(labels.sensors, dtype=object),
@@ -112,7 +133,7 @@ def write_labels(store: Location, labels: Labels) -> None:
     with drafts.replacing(store, schema.INPUT) as place:
         groups.write_arrays(place, schema.INPUT, arrays, labels.timezone)
         declared = groups.write_metadata(place / schema.INPUT, labels.metadata)
-        groups.set_attributes(place / schema.INPUT, described | declared)
+        groups.set_attributes(place / schema.INPUT, described | declared | dict(marks or {}))
 
 
 def _whole_shards(blocks: Iterable[tuple[int, np.ndarray]], size: int) -> Iterator[tuple[int, np.ndarray]]:
@@ -129,7 +150,7 @@ def _whole_shards(blocks: Iterable[tuple[int, np.ndarray]], size: int) -> Iterat
 def read_labels(store: Location) -> Labels:
     group = drafts.readable(store, schema.INPUT)
     attrs = groups.attributes(group)
-    if attrs is None:
+    if attrs is None or _UNFINISHED in attrs:
         raise groups.DamagedError(
             f"{store} does not hold its input yet. Repeat the run command to finish it."
         )
@@ -203,7 +224,8 @@ def table(store: Location, labels: Labels) -> Table:
 
 
 def exists(store: Location) -> bool:
-    return groups.attributes(drafts.readable(store, schema.INPUT)) is not None
+    attrs = groups.attributes(drafts.readable(store, schema.INPUT))
+    return attrs is not None and _UNFINISHED not in attrs
 
 
 def as_input(store: Location) -> Table:

@@ -42,8 +42,11 @@ def run_trial(design: Design, number: int, store: Location, workers: Workers, po
     }
     settings = Settings.of(**dict(design.method) | {"seed": drawn.seed})
     try:
-        with feedback.quiet(), stages.holding(store) as lease:
-            job = stages.read(table, settings, lease, workers, searching=False)
+        with (
+            feedback.quiet(),
+            stages.holding(store) as lease,
+            stages.read(table, settings, lease, workers, searching=False) as job,
+        ):
             stages.make_slices(job)
             stages.decompose(job, stages.compress(job))
     except Exception as error:

@@ -2,7 +2,10 @@
 
 import os
 import pickle
+import threading
 
+import dask.array as da
+import dask.dataframe as dd
 import fsspec
 import h5py
 import numpy as np
@@ -13,6 +16,7 @@ import xarray as xr
 from mint_dask import inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import reader, table
+from mint_dask.inputs.formats import frames, lazy
 from mint_dask.inputs.grid import cubes
 from mint_dask.inputs.grid.sharing import SharedRows, Unshared
 from mint_dask.settings import Reading
@@ -22,6 +26,8 @@ from mint_dask.store.scratch import SharedScratch
 
 class Backwards:
     """Does the last job first, and shares nothing with the reader but pickles and scratch files."""
+
+    least_bytes = 0
 
     def __init__(self, folder):
         self.scratch = SharedScratch(Location.of(folder))
@@ -134,6 +140,70 @@ def test_workers_read_what_the_reader_does(name, sharing, tmp_path):
         assert_same(shared, inputs.read(tmp_path / name, reading))
         assert shared.notes
         np.testing.assert_array_equal(np.concatenate(shared.map("", np.negative)), -shared.rows(0, 99))
+
+
+def in_netcdf(folder, **options):
+    cube().to_netcdf(folder / "a.nc", engine="h5netcdf")
+    return xr.open_dataset(folder / "a.nc", engine="h5netcdf", **options)
+
+
+def in_parquet(folder):
+    (folder / "parts").mkdir()
+    for i, rows in enumerate(np.array_split(np.arange(300), [90, 90, 200])):
+        frame().iloc[rows].reset_index().to_parquet(folder / f"parts/{i}.parquet")
+    return dd.read_parquet(folder / "parts")
+
+
+def with_channels(_):
+    values = cube().to_numpy().reshape(300, 10, 4).transpose(1, 0, 2)
+    labelled = xr.DataArray(values, {"time": frame().index}, ("sensor", "time", "channel"))
+    return labelled.chunk(sensor=3, time=70) * 2
+
+
+LAZY = {
+    "chunked": lambda folder: in_netcdf(folder, chunks={"sensor": 16, "time": 128}),
+    "unloaded": in_netcdf,
+    "three dimensions": with_channels,
+    "a frame": in_parquet,
+    "an indexed frame": lambda _: dd.from_pandas(frame().tz_localize("UTC"), npartitions=5),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LAZY)
+def test_workers_compute_a_lazy_object_as_the_reader_does(name, sharing, tmp_path, monkeypatch):
+    monkeypatch.setattr(frames, "_SHARE_CELLS", 40 * 130)
+    data = LAZY[name](tmp_path)
+    for settings in SETTINGS.values():
+        shared = inputs.read(data, Reading.of(**settings), sharing)
+        assert isinstance(shared.fetch, SharedRows)
+        assert_same(shared, inputs.read(data, Reading.of(**settings)))
+    if isinstance(data, xr.Dataset):
+        data.close()
+
+
+def test_what_is_in_memory_or_cannot_travel_is_not_sent(sharing, monkeypatch):
+    monkeypatch.setattr(lazy, "MOST_BYTES", 10_000)
+    values, lock = frame().to_numpy().T.copy(), threading.Lock()
+    locked = da.zeros(values.shape).map_blocks(lambda _: lock and values, dtype=float)
+    for data in (cube(), da.from_array(values), dd.from_pandas(frame(), npartitions=1), locked):
+        assert not isinstance(inputs.read(data, Reading.of(), sharing).fetch, SharedRows)
+    assert isinstance(inputs.read(da.arange(1200).reshape(4, 300), Reading.of(), sharing).fetch, SharedRows)
+
+
+def test_a_zarr_array_that_workers_cannot_see_is_not_read_as_empty(sharing, tmp_path):
+    place, away = tmp_path / "a.zarr", tmp_path / "away"
+    cube().chunk(sensor=16).to_zarr(place, consolidated=False)
+    data, plain_map = xr.open_zarr(place, consolidated=False), sharing.map
+
+    def blind(*args):
+        place.rename(away)
+        outcomes = plain_map(*args)
+        away.rename(place)
+        return outcomes
+
+    sharing.map = blind
+    assert_same(inputs.read(data, Reading.of(), sharing), inputs.read(data, Reading.of()))
 
 
 @pytest.mark.slow

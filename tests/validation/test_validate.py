@@ -243,8 +243,8 @@ def test_trouble_with_the_machines_fails_the_run_and_no_trial(
 
 def test_a_lost_cluster_fails_the_run_and_no_trial(validate, client, out, monkeypatch):
     with Client(client.scheduler.address, security=client.security, set_as_default=False) as second:
-        write = series.write
-        monkeypatch.setattr(series, "write", lambda *args: (write(*args), second.close()))
+        write = series.write_labels
+        monkeypatch.setattr(series, "write_labels", lambda *args: (write(*args), second.close()))
         with pytest.raises(RunError, match=r"Trial 3 was cut short.*connection.*Finished trials are kept"):
             validate(output=out, trials=50, client=second)
     assert (names(out), names(out / "trials")) == (KEPT, ["0001.json", "0002.json"])

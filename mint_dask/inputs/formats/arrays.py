@@ -13,17 +13,24 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.arrow import to_arrow
-from mint_dask.inputs.formats import frames
+from mint_dask.inputs.formats import frames, lazy
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Cube, Part, Sheet
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading, Search
 from mint_dask.wording import quoted_names
 
+Reader = Callable[[Any, Notes], Callable[[Any], np.ndarray]]
+"""Makes the function that gives an array's values at an index."""
+
 
 def is_numeric(array: Any) -> bool:
     """Whether an array holds real numbers."""
     return getattr(array.dtype, "kind", "") in ("i", "u", "f", "b")
+
+
+def _plain(array: Any, _: Notes) -> Callable[[Any], np.ndarray]:
+    return lambda index: np.asanyarray(array[index])
 
 
 def as_cube(
@@ -32,25 +39,54 @@ def as_cube(
     chunks: Sequence[int],
     time_axis: int,
     labels: Mapping[int, Sequence[str]],
+    lazy_array: Any = None,
+    reader: Reader = _plain,
 ) -> Cube:
-    """An array of any number of axes as (sensor, time). Each place on the other axes is a sensor."""
+    """An array of any number of axes as (sensor, time). Each place on the other axes is a sensor.
+
+    If slices of the array are lazy, it is given as `lazy_array`, and `reader` makes the like of `get` for one.
+    """
     others = [axis for axis in range(len(shape)) if axis != time_axis]
     limits.check_shape(math.prod(shape[axis] for axis in others), shape[time_axis], limits.MAX_ROWS)
     inner = math.prod(shape[axis] for axis in others[1:])
 
-    def read(sensors: slice, samples: slice) -> np.ndarray:
+    def covering(sensors: slice, samples: slice) -> tuple[slice, ...]:
         index = [slice(None)] * len(shape)
         index[time_axis] = samples
         if others:
             index[others[0]] = slice(sensors.start // inner, -(-sensors.stop // inner))
-        values = np.moveaxis(get(tuple(index)), time_axis, -1)
+        return tuple(index)
+
+    def excerpt(sensors: slice, samples: slice) -> Callable[[Notes], Cube] | None:
+        plan, corner = lazy.packed([lazy_array[covering(sensors, samples)]]), sensors.start // inner * inner
+        return partial(_excerpt, plan, reader, chunks, time_axis, corner, samples.start) if plan else None
+
+    def read(sensors: slice, samples: slice) -> np.ndarray:
+        values = np.moveaxis(get(covering(sensors, samples)), time_axis, -1)
         return values.reshape(-1, values.shape[-1])[sensors.start % inner :][: sensors.stop - sensors.start]
 
     names = itertools.product(*(labels.get(axis) or map(str, range(shape[axis])) for axis in others))
     height = chunks[others[0]] * inner if others else 1
-    return Cube(
+    cube = Cube(
         [":".join(name) or "0" for name in names], shape[time_axis], read, (height, chunks[time_axis])
     )
+    return cube if lazy_array is None else replace(cube, excerpt=excerpt)
+
+
+def _excerpt(
+    plan: bytes, reader: Reader, chunks: Sequence[int], time_axis: int, sensor: int, sample: int, notes: Notes
+) -> Cube:
+    """A cube that is read at the whole's positions, of the part that starts at this `sensor` and `sample`."""
+    (part,) = lazy.computed(plan)
+    cube = as_cube(reader(part, notes), part.shape, chunks, time_axis, {})
+
+    def read(sensors: slice, samples: slice) -> np.ndarray:
+        return cube.read(
+            slice(sensors.start - sensor, sensors.stop - sensor),
+            slice(samples.start - sample, samples.stop - sample),
+        )
+
+    return replace(cube, read=read)
 
 
 def stored_chunks(array: Any) -> tuple[int, ...]:
@@ -62,9 +98,8 @@ def stored_chunks(array: Any) -> tuple[int, ...]:
 
 
 def _bare_cube(array: Any, time_axis: int, labels: Mapping[int, Sequence[str]]) -> Cube:
-    return as_cube(
-        lambda index: np.asanyarray(array[index]), array.shape, stored_chunks(array), time_axis, labels
-    )
+    lazy_array = array if hasattr(array, "compute") else None
+    return as_cube(_plain(array, Notes()), array.shape, stored_chunks(array), time_axis, labels, lazy_array)
 
 
 def from_array(array: Any, reading: Reading, notes: Notes) -> Part:

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -12,10 +13,12 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import plain, to_arrow
-from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Columnar, File, Sheet
+from mint_dask.inputs.formats import lazy
+from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Columnar, File, Partitioned, Sheet
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
+_SHARE_CELLS = 4_000_000  # that one process computes at a time, unless a partition has more
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
@@ -148,24 +151,41 @@ def from_pandas(frame: Any) -> Sheet:
 
 def from_dask(frame: Any) -> Sheet:
     """A Dask DataFrame or Series, computed a few partitions at a time."""
-    import pandas as pd
 
-    def frames() -> Iterator[Any]:
+    def batches() -> Iterator[Batch]:
         held: list[Any] = []
         for number, partition in enumerate(partitions, 1):
             held.append(first if number == 1 else partition.compute())
             # The layout is told from the first batch, which a small partition would leave too short.
             if sum(part.size for part in held) >= BATCH_CELLS or number == len(partitions):
-                yield pd.concat([part for part in held if len(part)] or held, ignore_index=counts_rows)
+                yield from _joined(held, counts_rows)
                 held = []
+
+    def shares() -> list[Callable[[], Iterator[Batch]]]:
+        size, found = max(1, _SHARE_CELLS // max(first.size, 1)), []
+        for start in range(0, len(partitions), size):
+            if not (plan := lazy.packed(partitions[start : start + size])):
+                return []
+            found.append(partial(_share, plan, counts_rows))
+        return list(found)
 
     partitions = frame.to_delayed()
     first = partitions[0].compute()
     counts_rows = first.index.name is None and first.index.dtype.kind in "iu"
     sheet = from_pandas(first.reset_index(drop=True) if counts_rows else first)
-    return replace(
-        sheet, batches=lambda: (batch for part in frames() for batch in from_pandas(part).batches())
-    )
+    return replace(sheet, batches=Partitioned(batches, shares, len(first) * len(partitions)))
+
+
+def _joined(frames: list[Any], counts_rows: bool) -> Iterator[Batch]:
+    import pandas as pd
+
+    return from_pandas(
+        pd.concat([part for part in frames if len(part)] or frames, ignore_index=counts_rows)
+    ).batches()
+
+
+def _share(plan: bytes, counts_rows: bool) -> Iterator[Batch]:
+    return _joined(lazy.computed(plan), counts_rows)
 
 
 def _wraps_numpy(column: Any) -> bool:

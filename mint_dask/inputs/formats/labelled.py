@@ -222,7 +222,8 @@ def _cube(array: Any, dimension: str, stamps: Any, name: str, notes: Notes) -> C
     chunks = [preferred.get(other, 0) for other in array.dims]
     if array.chunks or not all(chunks):
         chunks = list(arrays.stored_chunks(array))
+    variable, reader = array.variable, cf_values.valid_part
     cube = arrays.as_cube(
-        cf_values.valid_part(array.variable, notes), array.shape, chunks, array.dims.index(dimension), labels
+        reader(variable, notes), array.shape, chunks, array.dims.index(dimension), labels, variable, reader
     )
     return replace(cube, names=cube.names if sizes else [name], time=stamps, metadata=metadata)

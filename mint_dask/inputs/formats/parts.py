@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mint_dask.inputs.formats.remote import Remote
+from mint_dask.inputs.notes import Notes
 
 BATCH_CELLS = 1_000_000
 
@@ -32,6 +33,18 @@ class Columnar:
     whole: Callable[[], Iterator[Batch]]
     columns: Callable[[list[int], int], Iterator[Batch]]
     rows: int
+
+    def __call__(self) -> Iterator[Batch]:
+        return self.whole()
+
+
+@dataclass(frozen=True)
+class Partitioned:
+    """The `batches` of a lazy frame. `shares` cuts it into runs of rows for other processes, or gives none."""
+
+    whole: Callable[[], Iterator[Batch]]
+    shares: Callable[[], list[Callable[[], Iterator[Batch]]]]
+    rows: int  # an estimate
 
     def __call__(self) -> Iterator[Batch]:
         return self.whole()
@@ -67,6 +80,8 @@ class Cube:
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
     part: str = ""
     as_sheet: Callable[[int | None], Sheet] | None = None  # its first so many series, if they may hold times
+    # Of a lazy array: how another process gets a cube that can read these sensors and samples, or None if it cannot.
+    excerpt: "Callable[[slice, slice], Callable[[Notes], Cube] | None] | None" = None
 
 
 Part = Sheet | Cube

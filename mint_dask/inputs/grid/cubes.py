@@ -1,9 +1,10 @@
 """Staging a numeric array in the order that its file stores it, a few tens of megabytes at a time."""
 
 import itertools
-from collections.abc import Generator
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells.calendar import NONE, SECOND
 from mint_dask.inputs.formats.parts import Cube
-from mint_dask.inputs.formats.places import Place
 from mint_dask.inputs.grid import axis, sentinels
 from mint_dask.inputs.grid.scratch import Kept
 from mint_dask.inputs.grid.sharing import SharedScratch, Sharing, writing
@@ -27,6 +27,7 @@ from mint_dask.settings import Reading
 
 TILE_CELLS = 4_000_000
 _FEWEST_TO_REDUCE = 32  # sensors, below which a loop over bins costs more than it saves
+_Opener = Callable[[Notes], AbstractContextManager[Cube]]
 
 
 def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
@@ -52,8 +53,6 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
         edges = [np.flatnonzero(bins == end) for end in dict.fromkeys(bins[[0, -1]])]
         edge_times = stage.scratch.keep(times[np.concatenate(edges)])
     limits.check_shape(wanted.size, starts.size - 1)
-    if not (sharing := stage.workers_for(8 * wanted.size * rows.size)):
-        stage.scratch.expect(8 * wanted.size * (starts.size - 1))
     kept_times = stage.keep_times(times[starts[:-1]])
     cuts = np.r_[np.flatnonzero(np.diff(rows[starts[:-1]] // length, prepend=-1)), starts.size - 1]
     slabs = np.split(wanted, np.flatnonzero(np.diff(wanted // height)) + 1)
@@ -63,7 +62,13 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
     body = len(spans)
     if starts.size - 1 < rows.size:
         spans += [_Span(rows[edge], np.arange(edge.size + 1), again=True) for edge in edges]
-    read = _tiles_on_workers(sharing, slabs, spans, stage) if sharing else _tiles(cube, slabs, spans, stage)
+    nbytes = 8 * wanted.size * rows.size
+    openers = _openers(cube, slabs, spans, stage) if stage.is_large(nbytes) else []
+    if openers and (sharing := stage.workers_for(nbytes)):
+        read = _tiles_on_workers(sharing, cube, openers, slabs, spans, stage)
+    else:
+        stage.scratch.expect(8 * wanted.size * (starts.size - 1))
+        read = _tiles(cube, slabs, spans, stage)
     with closing(read):
         for slab in slabs:
             found = list(itertools.islice(read, len(spans)))
@@ -103,32 +108,65 @@ def _tiles(
             yield stage.scratch.keep(values), any_reading(values)
 
 
+def _openers(cube: Cube, slabs: list[np.ndarray], spans: list[_Span], stage: Stage) -> list[_Opener]:
+    """For each tile, how a worker gets at it. There are none unless all can be had."""
+    if stage.place:
+        return [partial(stage.place[0].part, stage.place[1], stage.told)] * (len(slabs) * len(spans))
+    found: list[_Opener] = []
+    for slab, span in itertools.product(slabs, spans):
+        if not (excerpt := cube.excerpt and cube.excerpt(_around(slab), _around(span.rows))):
+            return []
+        found.append(partial(_computed, excerpt))
+    return found
+
+
+def _computed(excerpt: Callable[[Notes], Cube], notes: Notes) -> AbstractContextManager[Cube]:
+    return nullcontext(excerpt(notes))
+
+
 def _tiles_on_workers(
-    sharing: Sharing, slabs: list[np.ndarray], spans: list[_Span], stage: Stage
+    sharing: Sharing,
+    cube: Cube,
+    openers: list[_Opener],
+    slabs: list[np.ndarray],
+    spans: list[_Span],
+    stage: Stage,
 ) -> Generator[tuple[Kept, np.ndarray]]:
-    assert stage.place
     with writing(sharing.scratch) as writer:
         sent = [(writer.keep(span.rows), writer.keep(span.starts), span.again) for span in spans]
-    jobs = [(*stage.place, stage.told, slab, *span) for slab, span in itertools.product(slabs, sent)]
-    for tile, filled, notes in list(sharing.map("Reading blocks", _read_tile, jobs)):
-        stage.notes.merge(notes)
-        yield tile, filled
+    jobs = [
+        (opener, stage.told, slab, *span)
+        for opener, (slab, span) in zip(openers, itertools.product(slabs, sent), strict=True)
+    ]
+    read = list(sharing.map("Reading blocks", _read_tile, jobs))
+    for (slab, span), (tile, filled, blank, notes) in zip(itertools.product(slabs, spans), read, strict=True):
+        if blank and not stage.place:  # as a Zarr array is, for a worker that cannot see its files
+            values = span.read(cube, slab, stage)
+            yield stage.scratch.keep(values), any_reading(values)
+        else:
+            stage.notes.merge(notes)
+            yield tile, filled
 
 
 def _read_tile(
     scratch: SharedScratch,
-    place: Place,
-    number: int,
+    opener: _Opener,
     reading: Reading,
     slab: np.ndarray,
     rows: Kept,
     starts: Kept,
     again: bool,
-) -> tuple[Kept, np.ndarray, Notes]:
+) -> tuple[Kept, np.ndarray, bool, Notes]:
+    """The tile, where it has readings, whether all of those are the same, and what there is to say of them."""
     stage = Stage(reading, Notes())
-    with place.part(number, reading, stage.notes) as cube, writing(scratch) as writer:
+    with opener(stage.notes) as cube, writing(scratch) as writer:
         values = _Span(rows.get(), starts.get(), again).read(cube, slab, stage)
-        return writer.keep(values), any_reading(values), stage.notes
+        blank = not np.fmin.reduce(values, axis=None) < np.fmax.reduce(values, axis=None)
+        return writer.keep(values), any_reading(values), blank, stage.notes
+
+
+def _around(positions: np.ndarray) -> slice:
+    return slice(int(positions[0]), int(positions[-1]) + 1)
 
 
 def _wanted(names: list[str], stage: Stage) -> np.ndarray:
@@ -178,7 +216,7 @@ def _bin_starts(times: np.ndarray, ruler: axis.Ruler, alone: bool) -> np.ndarray
 
 
 def _read(cube: Cube, slab: np.ndarray, rows: np.ndarray, stage: Stage) -> np.ndarray:
-    values = cube.read(slice(slab[0], slab[-1] + 1), slice(rows[0], rows[-1] + 1))
+    values = cube.read(_around(slab), _around(rows))
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(np.float64), np.nan)
     if slab.size < values.shape[0]:

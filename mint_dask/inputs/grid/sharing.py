@@ -5,7 +5,7 @@ notes are merged in the same order, so the table is the same. What they cannot d
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -31,11 +31,13 @@ class SharedScratch(Protocol):
 
 
 class Sharing(Protocol):
+    least_bytes: int  # that are worth sharing
+
     @property
     def scratch(self) -> SharedScratch: ...
 
     def takes(self, nbytes: int) -> bool:
-        """Whether reading this much is worth sharing, and can be shared."""
+        """Whether reading this much can be shared. Asking may start workers."""
 
     def map(self, label: str, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
         """`function(scratch, *job)` for each job, in their order. Any failure is raised as `Unshared`."""
@@ -90,13 +92,16 @@ class SharedRows:
     def __call__(self, start: int, stop: int) -> np.ndarray:
         return self.rows.get(start, stop)
 
-    def map(self, label: str, function: Callable[[np.ndarray], Any], height: int) -> list[Any]:
-        """See `Table.map`."""
+    def map(self, label: str, function: Callable[[np.ndarray], Any], height: int) -> Iterator[Any]:
+        """A function of each block of `height` rows, in turn. What the workers fail at is done here."""
         jobs = [(function, self.rows, start, height) for start in range(0, self.rows.shape[0], height)]
-        try:
-            return list(self.sharing.map(label, _apply, jobs))
-        except Unshared:
-            return [_apply(self.sharing.scratch, *job) for job in jobs]
+        done = 0
+        with suppress(Unshared):
+            for outcome in self.sharing.map(label, _apply, jobs):
+                done += 1
+                yield outcome
+        for job in jobs[done:]:
+            yield _apply(self.sharing.scratch, *job)
 
 
 def _apply(

@@ -63,9 +63,13 @@ class Stage:
         """The settings as the workers get them. They have no use for a table of metadata, which can be large."""
         return Reading.among(self.reading).model_copy(update={"metadata": None})
 
+    def is_large(self, nbytes: int) -> bool:
+        """Whether workers may be asked to read this much."""
+        return self.sharing is not None and nbytes >= self.sharing.least_bytes
+
     def workers_for(self, nbytes: int) -> Sharing | None:
-        """The workers, if they are to read this part."""
-        if not (self.sharing and self.place and self.sharing.takes(nbytes)):
+        """The workers, if they are to read this much of a part that they can get at."""
+        if not (self.sharing and self.is_large(nbytes) and self.sharing.takes(nbytes)):
             return None
         self.shared = True
         return self.sharing
