@@ -18,6 +18,8 @@ from mint_dask.wording import counted
 
 MOST_ANOMALIES = 500
 MOST_MEMBERS = 100_000  # with figures, over all the entries. Each takes about 16 bytes of the page
+_MOST_IMPLIED = 24  # members whose implied levels are drawn
+_AROUND = 3  # cycles on either side of an anomaly for which they are
 
 
 class Column(NamedTuple):
@@ -66,6 +68,8 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
         facts.append(f"a {views.WEEKDAYS[day.weekday()]}")
     if anomaly.hours:
         facts.append(f"mostly {statements.hours_words(source, anomaly.hours)}")
+    if anomaly.against == "channels":
+        facts.append("the usual in the table is what each sensor's other channels imply")
     if anomaly.ongoing:
         facts.append("still going on when the data ends")
     if absent := len(source.names) - anomaly.present:
@@ -98,6 +102,7 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
             "change": rounded(anomaly.change),
             "difference": rounded(float(np.median([member.level - member.usual for member in leading]))),
             **_channels(source, anomaly),
+            **_implied(source, anomaly),
             "labelled": bool(anomaly.label),
         },
     )
@@ -114,6 +119,18 @@ def _channels(source: Source, finding: Anomaly | Group) -> dict[str, Any]:
         if m.channels[0] != finding.channels[0]
     }
     return {"channels": [place(name) for name in finding.channels], "channelOf": others}
+
+
+def _implied(source: Source, anomaly: Anomaly) -> dict[str, Any]:
+    """For the strongest members, the levels that their other channels imply, from the cycle `first` on."""
+    if anomaly.against != "channels":
+        return {}
+    first, last = source.cycles[0].cycle[[anomaly.start_index, anomaly.end_index]].tolist()
+    first, channel = max(first - _AROUND, 0), source.labels.channels.index(anomaly.channels[0])
+    rows = [source.position[member.sensor] for member in statements.leading_members(anomaly)[:_MOST_IMPLIED]]
+    levels = source.implied_levels[rows, channel, first : last + _AROUND + 1].tolist()
+    by_row = {str(row): [rounded(level) for level in own] for row, own in zip(rows, levels, strict=True)}
+    return {"implied": {"first": first, "levels": by_row}}
 
 
 def _digits(level: float, usual: float) -> int:

@@ -36,7 +36,7 @@ def anomaly(ax: Axes, source: Source, found: Anomaly, rows: Sequence[int]) -> Ax
     margin = max((last - first + 1) // 2, 2 if by.length > 1 else 2 * by.week)
     cycles = slice(max(first - margin, 0), min(last + margin + 1, by.count))
     amounts = [row for row in rows if source.evidence.amount[row]] or list(rows[:1])
-    shown = [amounts[i] for i in evenly(len(amounts), _MEMBERS)]
+    shown = [amounts[i] for i in evenly(len(amounts), _MEMBERS if found.against == "routine" else 1)]
     curves = [_curves(source, row, cycles, (first, last)) for row in shown]
     time, lines, name = curves[0][0], curves[0][1], source.title(shown[0])
     if len(shown) > 1:
@@ -47,6 +47,11 @@ def anomaly(ax: Axes, source: Source, found: Anomaly, rows: Sequence[int]) -> Ax
         name = f"median of {len(shown)} members"
         ax.set_ylabel("% of the usual level")
     _against_usual(ax, time, lines, name)
+    if found.against == "channels":
+        implied = source.implied_levels[shown[0], source.labels.channels.index(str(source.channel)), cycles]
+        edges = source.clock.wall[np.minimum(by.edges[cycles.start : cycles.stop + 1], source.samples - 1)]
+        label = "mean that its other channels imply"
+        ax.step(edges, np.append(implied, implied[-1]), "--", where="post", color=ORANGE, label=label)
     _shade(ax, source, found.start_index, found.end_index)
     return _finished(ax, source, f"Anomaly {found.anomaly}. {marked(found)}")
 

@@ -8,8 +8,10 @@ import pandas as pd
 
 from mint_dask import inputs
 from mint_dask.findings import scores, search
+from mint_dask.findings.channels import search_channels
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.groups import COLUMNS
+from mint_dask.inputs.channels import by_sensor
 from mint_dask.inputs.routine import Routine, wall_clock
 from mint_dask.inputs.strides import plan_run
 from mint_dask.pipeline.evidence import Gathered, judge
@@ -27,13 +29,24 @@ class Judgement:
     judged: search.Judged
 
     def search(self, false_alarms=0.05, seed=0):
-        return search.search(self.judged, *self.cut, self.values.__getitem__, false_alarms, seed)
+        find = search_channels if self.judged.implied else search.search
+        return find(self.judged, *self.cut, self.values.__getitem__, false_alarms, seed)
+
+    def changed(self, rows, change):
+        """A copy in which `change` has altered the readings of these sensors in place."""
+        values, arrays = self.values.copy(), {name: a.copy() for name, a in self.judged.arrays().items()}
+        for row in rows:
+            change(values[row])
+            for name, array in judge(values[row], "", self.cut).arrays().items():
+                arrays[name][row] = array
+        return dataclasses.replace(self, values=values, judged=search.Judged.of(arrays))
 
 
 def judgement(data, **options):
     settings = Settings.of(**options)
     table = inputs.read(data, settings)
     plan = plan_run(table, settings)
+    table = by_sensor(table) if settings.channels else table
     rows = [row for row, name in enumerate(table.sensors) if name not in plan.excluded]
     names, values = [table.sensors[row] for row in rows], table.rows(0, len(table.sensors))[rows]
     wall = wall_clock(table.time, table.timezone)

@@ -4,13 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import mint_dask
 from mint_dask import inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
+from mint_dask.pipeline import search
 from mint_dask.rpca.slices import make_slice
 from mint_dask.settings import Reading, Settings
+from mint_dask.store import series
 from tests.support import ROOT, findings, group
 
 CHANNELS = ["power", "heat", "noise"]
@@ -98,8 +101,8 @@ def test_a_slice_is_the_joint_mplots_and_the_store_carries_the_channel(client):
         np.testing.assert_allclose(
             result.tensor.sel(sensor=name), make_slice(joint, np.ones(40, bool)).values
         )
-    for series in (result.series, group(result.store, "input").series):
-        np.testing.assert_array_equal(series.sel(channel="heat"), data.sel(channel="heat"))
+    for stored in (result.series, group(result.store, "input").series):
+        np.testing.assert_array_equal(stored.sel(channel="heat"), data.sel(channel="heat"))
     assert group(result.store, "evidence").level.dims == ("sensor", "channel", "cycle")
     projected = mint_dask.project(result, data[:, ::-1], client=client)
     np.testing.assert_allclose(projected.iloc[:, :2], result.factors.sensor_loading, atol=1e-3)
@@ -122,8 +125,6 @@ def test_the_export_and_the_plots_show_the_channel_that_moved(result, tmp_path):
     mint_dask.export(result, tmp_path)
     assert set(pd.read_csv(tmp_path / "anomalies.csv").channels) == {"heat", "power; noise"}
     assert set(pd.read_csv(tmp_path / "interval_subsequences.csv").channel) == set(CHANNELS)
-    from matplotlib.figure import Figure
-
     (number,) = result.at("2024-01-21").anomalies.anomaly
     for plot, words, high in (
         (mint_dask.plot_anomaly, (number, "m1"), True),
@@ -157,6 +158,8 @@ def test_a_fault_in_one_channel_of_two_turbines(shared, client, tmp_path):
     data, faulty = pd.read_csv(shared / "data/la_haute_borne_2014.csv.gz"), {"R80736", "R80790"}
     days = data.Date_time.str[:10].between("2014-04-11", "2014-04-13")
     data.loc[days & data.Wind_turbine_name.isin(faulty), "Va_avg"] += 20  # the wind vane is bent
+    days = data.Date_time.str[:10].between("2014-06-12", "2014-06-17")
+    data.loc[days & ~data.Wind_turbine_name.isin(faulty), "P_avg"] *= 0.3  # as in any calm week
     result = mint_dask.run(
         data, config=ROOT / "workflows/haute_borne.toml", store=tmp_path / "s", client=client
     )
@@ -165,6 +168,14 @@ def test_a_fault_in_one_channel_of_two_turbines(shared, client, tmp_path):
         name: ["Va_avg"] for name in faulty
     }
     assert (found["start"][:10], found["end"][:10]) == ("2014-04-11", "2014-04-13")
+    (found,) = result.at("2014-06-14").anomalies.query("against == 'channels'").itertuples()
+    assert found.headline.startswith("12 to 17 Jun 2014: R807")
+    assert found.headline.endswith(" in P_avg (against their other channels).")
+    members = result.anomaly_sensors.query(f"anomaly == {found.anomaly}").set_index("sensor").sort_index()
+    raw = data[days].groupby("Wind_turbine_name").P_avg.mean().drop(list(faulty))
+    np.testing.assert_allclose(members[["level", "usual"]], np.transpose([raw, raw / 0.3]), rtol=0.1)
+    lines = mint_dask.plot_anomaly(result, found.anomaly, ax=Figure().add_subplot()).lines
+    assert np.mean(lines[2].get_ydata()[3:9]) == pytest.approx(raw.mean() / 0.3, rel=0.2)
 
 
 @pytest.mark.slow
@@ -172,13 +183,22 @@ def test_beijings_findings_are_in_its_readings(shared, client, tmp_path):
     data = pd.read_parquet(shared / "data/beijing_air_channels_2015.parquet")
     result = mint_dask.run(data, config=ROOT / "workflows/beijing.toml", store=tmp_path / "s", client=client)
     data, weeks, agree = data.set_index("time").sort_index(), pd.Timedelta("28D"), []
-    for one in result.anomalies.query("direction in ('lower', 'higher')").itertuples():
+    for one in result.anomalies.query(
+        "direction in ('lower', 'higher') and against == 'routine'"
+    ).itertuples():
         channel, members = one.channels[0], result.anomaly_sensors.query(f"anomaly == {one.anomaly}")
         own = data[channel][data.station.isin(members.sensor[members.channels.str[0] == channel])]
         around = pd.concat([own[one.start - weeks : one.start], own[one.end : one.end + weeks]])
         rose = own[one.start : one.end].mean() > around.resample("D").mean().median()
         agree.append(rose == (one.direction == "higher"))
-    print(sum(agree), "of", len(agree), "of", len(result.anomalies))
     assert np.mean(agree) >= 0.95
     parade = result.at("2015-08-25").anomalies.query("kind == 'lasting' and direction == 'lower'")
     assert "PM2.5" in parade.channels.sum()
+
+
+def test_workers_date_the_findings_as_the_driver_does(result, client, monkeypatch, tmp_path):
+    monkeypatch.setattr(search, "_QUICK", 0)
+    monkeypatch.setattr(series, "read_row", lambda *_: pytest.fail("the driver read a sensor"))
+    mint_dask.run(machines(), channels=True, rank=2, store=tmp_path / "z", client=client)
+    monkeypatch.undo()
+    assert findings(mint_dask.load(tmp_path / "z")) == findings(result)

@@ -9,6 +9,7 @@ import pytest
 import mint_dask
 from mint_dask.feedback import printable
 from mint_dask.report import entries, readings
+from tests.findings.test_discords import farm
 from tests.pipeline.test_channels_in_runs import machines
 from tests.release import fixture
 from tests.report.made_up import AWKWARD, made_up, statewide
@@ -346,6 +347,17 @@ def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
     assert "for 40 of the 8,600 sensors" in said
     assert "only the mean of each 7 days" in said
     assert "figures only for the strongest" in said
+
+
+def test_a_fault_is_drawn_with_what_the_other_channels_imply(visit, client, tmp_path):
+    data = farm()
+    data.loc["2024-04-10":"2024-04-13", [("t1", "power"), ("t3", "power")]] /= 2
+    result = mint_dask.run(data, channels=True, rank=2, client=client)
+    (number,) = result.anomalies.query("against == 'channels'").anomaly
+    page = visit(mint_dask.write_report(result, tmp_path / "page.html"), at=f"#anomaly={number}")
+    implied = trace(page, LARGE, "implied")
+    assert implied["x"][3][:10] == "2024-04-10"
+    assert implied["y"][3] == pytest.approx(2 * data.loc["2024-04-10", ("t1", "power")].mean(), rel=0.2)
 
 
 def test_a_finding_is_drawn_in_its_channel_and_a_menu_shows_the_others(visit, client, tmp_path):

@@ -31,6 +31,14 @@ function band({ times, low, high }) {
   return { x, y, mode: "none", fill: "toself", fillcolor: `${colour("grey")}33`, hoverinfo: "skip" };
 }
 
+/** A step for each cycle's level, from the cycle `first` on. */
+function impliedLine(values, first) {
+  return {
+    name: "implied", x: values.map((_, i) => moment(cycleTimes[first + i])), y: values,
+    mode: "lines", line: { color: colour("dark"), width: 1.2, dash: "dash", shape: "hvh" }, hovertemplate: "%{y:,.4~g}",
+  };
+}
+
 /**
  * Draws a sensor in `figure`. The `view` has a `span` to show, or says `average` for the mean cycle of an entry's
  * times. The times of `entry` are shaded and count as no cycle's peers. Without one, all the sensor's anomalies do.
@@ -65,6 +73,8 @@ async function drawReadings(figure, sensor, view, options) {
     band(found), line("usual", found.usual, colour("grey"), dense ? 0.7 : 1),
     line("reading", found.now, colour(tone), dense ? 1.2 : 1.8),
   ];
+  const implied = channel === entry?.channels?.[0] && entry.implied?.levels[sensor];
+  if (implied) traces.push(impliedLine(implied, entry.implied.first));
   const width = figure.clientWidth || 360, format = timed ? "%H:%M" : ",d";
   const ticks = average && { type: timed ? "date" : "linear", tickformatstops: [], tickformat: format, hoverformat: format };
   const layout = {
@@ -86,7 +96,7 @@ async function drawReadings(figure, sensor, view, options) {
   if (menu && !small) menu.selectedIndex = channel;
   const caption = element(
     "figcaption", {}, element("span", {}, title, " ", menu, menu && " ", element("small", {}, unit === "readings" && small ? "" : unit, lacking)),
-    !small && keys([`stroke ${tone}`, "what happened"], ["band", "the usual"]),
+    !small && keys([`stroke ${tone}`, "what happened"], ["band", "the usual"], ...(implied ? [["stroke dashed", "the mean that its other channels imply"]] : [])),
   );
   if (box.isConnected) figure.firstChild.replaceWith(caption); else fill(figure, caption, box);
   const closer = table === levels && clicked && ((point) => clicked(found.times[point.pointIndex]));
