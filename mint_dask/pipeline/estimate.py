@@ -109,12 +109,15 @@ def estimate(
         disk_bytes=_disk_needed(labels, cost.slice_bytes, cost.row_bytes),
         memory_bytes=memory_needed(math.prod(labels.row_shape), spec.grid.pixels),
         workers=sum(worker.threads for worker in workers) or 1,
-        seconds=_START_SECONDS + _AROUND_SLICES * _slice_seconds(cost, spec, slices_left, cores, gpus),
+        seconds=_START_SECONDS
+        + _AROUND_SLICES * _slice_seconds(cost, spec, slices_left, cores, gpus, len(labels.channels) or 1),
         gpus=gpus,
     )
 
 
-def _slice_seconds(cost: _Cost, spec: SliceSpec, slices: int, cores: int, gpus: int) -> float:
+def _slice_seconds(
+    cost: _Cost, spec: SliceSpec, slices: int, cores: int, gpus: int, channels: int = 1
+) -> float:
     """With GPUs, the slower of a card and its helpers on the CPU sets the pace. `cores` are the CPU workers'."""
     grid, a_core, a_card = (
         spec.grid,
@@ -134,7 +137,7 @@ def _slice_seconds(cost: _Cost, spec: SliceSpec, slices: int, cores: int, gpus: 
         besides += (cost.evidence + cost.mplot * (not grid.is_pooled)) * a_core
     else:
         host += cost.evidence
-    return besides + max(timing.cuda_seconds(grid), host) * a_card
+    return besides + max(timing.cuda_seconds(grid, channels), host) * a_card
 
 
 def host_threads(grid: Grid, memory: int | None = None) -> int:

@@ -160,6 +160,16 @@ def test_scamp_stands_in_where_cupy_is_missing(cluster, native, tmp_path, capsys
     assert_same_slices(found.store, native.store, slice(4))
 
 
+@pytest.mark.parametrize("lacking", [{"channels": True}, {"distance": "euclidean"}], ids=str)
+def test_scamp_does_not_stand_in_for_what_it_lacks(cluster, lacking, tmp_path):
+    data = readings().set_axis([f"s{i // 2}:{i % 2}" for i in range(8)], axis=1)
+    with (
+        without_cupy(cluster, pretend=1),
+        pytest.raises(RunError, match=r"Install the extra mint-dask\[gpu\]"),
+    ):
+        mint_dask.run(data, store=tmp_path / "z", gpu=True, client=cluster, **lacking)
+
+
 def test_scamp_is_not_advised_against_where_it_wins(capsys):
     worker = SimpleNamespace(gpu=True, threads=1)
     driver.compare_scamp(Grid.pooled(5 * 10**6, 1439, 1500), 10, [worker])

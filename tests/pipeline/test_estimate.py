@@ -76,11 +76,12 @@ def test_the_cards_or_the_cores_set_the_pace(monkeypatch):
     monkeypatch.setattr(estimate, "host_threads", lambda grid: 16)
     cost = estimate._Cost(mplot=0.11, solver=0.5, evidence=0, encoding=0.03, slice_bytes=0, row_bytes=0)
 
-    def seconds(engine, gpus, cost=cost):
+    def seconds(engine, gpus, cost=cost, channels=1):
         spec = SliceSpec(Grid.pooled(35_040, 95, 1107), "mask", engine, 0, gpus > 0)
-        return estimate._slice_seconds(cost, spec, 2000, 16, gpus) / 2000
+        return estimate._slice_seconds(cost, spec, 2000, 16, gpus, channels) / 2000
 
     assert 0.007 < seconds("cuda", 1) < 0.010  # as the prototypes took
+    assert 2 < seconds("cuda", 1, channels=6) / seconds("cuda", 1) < 6  # robust PCA is done once
     assert seconds("cuda", 2) == pytest.approx(seconds("cuda", 1) / 2, rel=0.05)
     assert seconds("cuda", 1, cost._replace(encoding=1.6)) == pytest.approx(0.1, rel=0.05)
     assert seconds("cuda", 1, cost._replace(evidence=0.16)) == pytest.approx(seconds("cuda", 1) + 0.01)

@@ -62,6 +62,14 @@ def test_cycles_meet_the_criteria_and_leave_only_rows(two, out):
     )
 
 
+@pytest.mark.parametrize("distance", ["euclidean", "dtw", "phase"])
+def test_the_trials_take_the_distance(validate, two, distance):
+    found = validate(trials=1, distance=distance)
+    assert (found.settings["distance"], found.failed) == (distance, 0)
+    assert found.rows[0]["windows"] == two.rows[0]["windows"]
+    assert found.rows[0]["components"] != two.rows[0]["components"]
+
+
 def test_pure_noise_does_not_pass(validate):
     found = validate(np.random.default_rng(0).normal(size=(12, 480)), trials=12, pixels=60)
     assert not found.passed

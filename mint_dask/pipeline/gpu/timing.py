@@ -13,10 +13,10 @@ _SCAMP_CELLS = 3e10  # a second on the card, once a call has started
 _SCAMP_SETUP = 32  # cells that cost the CPU as much as the set-up of one column of a join
 
 
-def cuda_seconds(grid: Grid) -> float:
+def cuda_seconds(grid: Grid, channels: int = 1) -> float:
     """The card's time for the Mplot and robust PCA. Small matrices are bound by memory, and large ones by products."""
     size = grid.pixels / _SOLVER_PIXELS
-    return _by_blocks(grid) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(size**2, size**3)
+    return channels * _by_blocks(grid) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(size**2, size**3)
 
 
 def scamp_seconds(grid: Grid) -> float:
