@@ -54,7 +54,14 @@ def request(
 def _holds_input(store: Location) -> bool:
     from mint_dask.store import manifest, series, updates
 
-    return manifest.find(store) is not None and series.exists(updates.current(store))
+    if manifest.find(store) is None:
+        return False
+    if not series.exists(updates.current(store)):
+        raise InputError(
+            f"The run on {store} was stopped before it had stored all of its input. Name that input again, "
+            "and its finished slices are kept."
+        )
+    return True
 
 
 def _remembered(store: Location, given: Mapping[str, Any], overwrite: bool) -> dict[str, Any]:

@@ -64,12 +64,13 @@ def search_channels(
         rate = false_discoveries(false_alarms)
         anomalies += find_discords(related, cycles, rate if anomalies or groups else share, rate, seed)
     limits = [found.sensitivity for found in each if found.sensitivity and not anomalies]
-    joined = map(_joined, _alike(anomalies, lambda one: [(one.first, one.last)], cycles))
     return Found(
-        tuple(sorted(joined, key=lambda anomaly: (-anomaly.score, anomaly.first))),
+        tuple(_each_once(anomalies, cycles)),
         tuple(
             replace(same[0], channels=tuple(group.channels[0] for group in same))
-            for same in _alike(groups, lambda group: group.times, shapes)
+            for same in _alike(
+                groups, lambda group: group.times, shapes, lambda a, b: a.channels != b.channels
+            )
         ),
         # The channels have different units, so only the size in standard deviations holds for all of them.
         replace(max(limits, key=lambda limit: limit.deviations), change=np.nan) if limits else None,
@@ -88,22 +89,21 @@ def _related(judged: Judged, channel: int) -> Related:
 
 
 def _alike(
-    findings: Sequence[Finding], times: Callable[[Finding], Sequence[Span]], by: Cycles
+    findings: Sequence[Finding],
+    times: Callable[[Finding], Sequence[Span]],
+    by: Cycles,
+    may_join: Callable[[Finding, Finding], bool],
 ) -> list[list[Finding]]:
-    """Sets of findings of one kind from different searches, with mostly the cycles and members of the strongest."""
-
-    def search_of(finding: Finding) -> tuple[object, ...]:
-        return finding.channels, getattr(finding, "against", None)
-
+    """Sets of findings of one kind that have mostly the cycles and members of the strongest."""
     sets: list[tuple[np.ndarray, list[Finding]]] = []
     for finding in sorted(findings, key=lambda finding: -finding.score):
         cycles = np.concatenate([np.arange(by.cycle[a], by.cycle[b] + 1) for a, b in times(finding)])
         for others, same in sets:
             if (
                 getattr(finding, "kind", None) == getattr(same[0], "kind", None)
+                and all(may_join(finding, other) for other in same)
                 and 2 * np.isin(cycles, others).sum() >= max(len(cycles), len(others))
                 and mostly_same(finding.members, same[0].members)
-                and search_of(finding) not in map(search_of, same)
             ):
                 same.append(finding)
                 break
@@ -112,10 +112,20 @@ def _alike(
     return [same for _, same in sets]
 
 
+def _each_once(anomalies: Sequence[Anomaly], cycles: Cycles) -> list[Anomaly]:
+    """Of an anomaly that both searches found, the fuller account. Those of one search are joined across channels."""
+
+    def span(one: Anomaly) -> list[Span]:
+        return [(one.first, one.last)]
+
+    twice = _alike(anomalies, span, cycles, lambda a, b: a.channels == b.channels and a.against != b.against)
+    once = [max(same, key=lambda one: len(one.members)) for same in twice]
+    across = _alike(once, span, cycles, lambda a, b: a.channels != b.channels and a.against == b.against)
+    return sorted(map(_joined, across), key=lambda anomaly: (-anomaly.score, anomaly.first))
+
+
 def _joined(same: Sequence[Anomaly]) -> Anomaly:
     """The first anomaly, with the others' further members. A member's figures are those of its first channel."""
-    p_value = min(one.p_value for one in same)
-    same = [one for i, one in enumerate(same) if all(one.channels != other.channels for other in same[:i])]
     columns = {name: np.concatenate([getattr(one, name) for one in same]) for name in _OF_A_MEMBER}
     _, kept = np.unique(columns["members"], return_index=True)
     kept = kept[np.argsort(-columns["scores"][kept], kind="stable")]
@@ -123,7 +133,7 @@ def _joined(same: Sequence[Anomaly]) -> Anomaly:
     return replace(
         same[0],
         **members,
-        p_value=p_value,
+        p_value=min(one.p_value for one in same),
         present=max(len(kept), *(one.present for one in same)),
         channels=tuple(one.channels[0] for one in same),
         channel_members=tuple(tuple(one.members.tolist()) for one in same),

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from functools import cached_property
 from typing import Any
 
 from mint_dask import feedback
@@ -32,18 +31,22 @@ class SharingWorkers:
         self.scratch, self.least_bytes = SharedScratch(lease.store), LARGE_BYTES
         self._dispatcher: Dispatcher | None = None
         self._queued: Pool | None = None  # batch jobs of which none has started
+        self._shares: bool | None = None
 
-    def takes(self, nbytes: int) -> bool:
+    def takes(self, nbytes: int, series: int | None) -> bool:
         free = self.scratch.store.free_bytes()
-        return (free is None or free > _COPIES * nbytes) and self._can_share
+        if free is not None and free <= _COPIES * nbytes:
+            return False
+        if self._shares is None:
+            self._shares = self._start(series)
+        return self._shares
 
-    @cached_property
-    def _can_share(self) -> bool:
+    def _start(self, series: int | None) -> bool:
         store = self.scratch.store
         # Whatever is wrong with the workers is said later, when the slices need them.
         with suppress(MintError):
             if store.path and not fits.has_fit(store):  # a refit may need no job at all
-                self._queued = self._workers.submit_jobs()
+                self._queued = self._workers.submit_jobs(series)
             with feedback.quiet():
                 pool = self._queued or self._stack.enter_context(
                     self._workers.at_hand(_ANY_WORKER, self._lease)
@@ -65,9 +68,12 @@ class SharingWorkers:
 
     def _arrived(self) -> Dispatcher | None:
         with suppress(MintError):
-            if self._queued and self._queued.is_ready():
-                self._take_on(self._queued)
-                self._queued = None
+            if queued := self._queued:
+                ready = queued.is_ready()
+                queued.check()  # passes on the queue's news
+                if ready:
+                    self._take_on(queued)
+                    self._queued = None
         return self._dispatcher
 
     def map(self, label: str, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:

@@ -112,9 +112,8 @@ def complete(job: Job, labelled_by: calendars.Calendar) -> None:
     """The method, from the stored input to the findings."""
     calendar.write(job.store, labelled_by)
     make_slices(job)
-    finish_search = find_anomalies_and_groups(job)
-    compressed = compress(job)
-    finish_search()
+    with find_anomalies_and_groups(job):
+        compressed = compress(job)
     decompose(job, compressed)
 
 
@@ -130,10 +129,11 @@ def make_slices(job: Job) -> None:
         tensor.copy_figures(job.store)
 
 
-def find_anomalies_and_groups(job: Job) -> Callable[[], None]:
-    """On the driver, compare the evidence that the workers gave for each sensor, while the workers go on.
+@contextmanager
+def find_anomalies_and_groups(job: Job) -> Iterator[None]:
+    """On the driver, compare the evidence that the workers gave for each sensor, while the block uses the workers.
 
-    Returns the function that hands the workers over, waits for the end of this search, and stores what beats chance.
+    After the block they date what beats chance, and that is stored.
     """
     assert job.evidence
     settings, old = job.manifest.settings, findings.read(job.store)
@@ -142,25 +142,22 @@ def find_anomalies_and_groups(job: Job) -> Callable[[], None]:
         and old
         and (old.false_alarms, old.seed) == (settings["false_alarms"], settings["seed"])
     ):
-        return lambda: None
+        yield
+        return
     search.complete(job.evidence, job.store, job.manifest, job.labels, job.dispatcher)
-    workers_are_free = threading.Event()
-
-    def dispatcher() -> Dispatcher:
-        workers_are_free.wait()
-        return job.dispatcher()
-
-    arguments = job.evidence, job.store, job.labels, settings, None if job.compressed else dispatcher
+    free: Future[Dispatcher] = Future()
+    arguments = job.evidence, job.store, job.labels, settings, None if job.compressed else free.result
     searched = _meanwhile(functools.partial(search.find, *arguments))
-
-    def finish() -> None:
-        workers_are_free.set()
-        found = searched.result()
-        if old and old.new:  # what the last update brought stays new
-            found = search.marking_new(found, job.labels, search.Earlier.of(old, job.labels, but_new=True))
-        findings.write(job.store, found)
-
-    return finish
+    try:
+        yield
+        if not job.compressed:
+            free.set_result(job.dispatcher())
+    finally:
+        free.cancel()  # if the block has failed, this ends the search's wait
+    found = searched.result()
+    if old and old.new:  # what the last update brought stays new
+        found = search.marking_new(found, job.labels, search.Earlier.of(old, job.labels, but_new=True))
+    findings.write(job.store, found)
 
 
 def _meanwhile(function: Callable[[], StoredFindings]) -> Future[StoredFindings]:

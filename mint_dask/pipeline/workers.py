@@ -52,10 +52,10 @@ class Workers:
         self._try_current(spec, lease)
         return self._pool or self._connect(tasks)
 
-    def submit_jobs(self) -> Pool | None:
+    def submit_jobs(self, tasks: int | None) -> Pool | None:
         """The pool of the batch profile, if one was named, without waiting for its jobs."""
         named = self._client is None and self._placement.cluster
-        return (self._pool or self._connect(None)) if named else None
+        return (self._pool or self._connect(tasks)) if named else None
 
     @contextmanager
     def at_hand(self, spec: "SliceSpec", lease: "Lease") -> Iterator[Pool | None]:

@@ -229,7 +229,7 @@ class TestSlurm:
         finished()
 
     def test_the_driver_reads_until_a_job_starts_and_the_job_takes_over(
-        self, data, store, finished, tmp_path, monkeypatch
+        self, data, store, finished, tmp_path, monkeypatch, capsys
     ):
         pd.read_csv(data, index_col=0, parse_dates=True).to_parquet(wide := tmp_path / "wide.parquet")
         monkeypatch.setattr(reading, "LARGE_BYTES", 0)
@@ -243,11 +243,12 @@ class TestSlurm:
                 until(lambda: pools[0].is_ready())
 
         pools, submit = [], Workers.submit_jobs
-        monkeypatch.setattr(Workers, "submit_jobs", lambda workers: pools.append(submit(workers)) or pools[0])
+        monkeypatch.setattr(Workers, "submit_jobs", lambda *args: pools.append(submit(*args)) or pools[0])
         monkeypatch.setattr(scratch.File, "write", release_the_job)
         profile = write_profile(tmp_path, {"directives": ["--hold"]})
         mint_dask.run(wide, window=24, pixels=300, rank=2, store=store, cluster=profile)
         assert len(here) == 3  # two of the four blocks of columns, and the time axis for the job's tasks
+        assert "Submitting 1 CPU job" in capsys.readouterr().err
         finished()
 
     def test_a_cancelled_job_is_replaced(self, run, store, finished, tmp_path):

@@ -84,3 +84,13 @@ def test_without_witnesses_both_related_channels_are_named():
     apart = judgement(farm(shared=False, turbines=6), channels=True)
     (found,) = with_fault(apart, [0, 1, 2], POWER, 100, 4, lambda readings: readings / 2)
     assert (sorted(found.members), sorted(found.channels)) == ([0, 1, 2], [WIND, POWER])
+
+
+def test_a_fault_that_both_searches_see_is_listed_once(healthy):
+    def change(values):
+        values[POWER, 2400:2496] *= 30
+
+    found = [
+        one for one in healthy.changed([1, 3], change).search().anomalies if one.first <= 2450 <= one.last
+    ]
+    assert [(sorted(one.members), one.channels) for one in found] == [([1, 3], (POWER,))]

@@ -33,7 +33,7 @@ class Backwards:
         self.scratch = SharedScratch(Location.of(folder))
         self.keep_only, self.before = self.scratch.keep_only, lambda: None
 
-    def takes(self, nbytes):
+    def takes(self, nbytes, series):
         return True
 
     def map(self, label, function, jobs):
@@ -191,19 +191,25 @@ def test_what_is_in_memory_or_cannot_travel_is_not_sent(sharing, monkeypatch):
     assert isinstance(inputs.read(da.arange(1200).reshape(4, 300), Reading.of(), sharing).fetch, SharedRows)
 
 
-def test_a_zarr_array_that_workers_cannot_see_is_not_read_as_empty(sharing, tmp_path):
+@pytest.mark.parametrize("by", ["xarray", "dask"])
+def test_a_zarr_array_that_workers_cannot_see_is_not_read_as_its_fill_value(by, sharing, tmp_path, capsys):
     place, away = tmp_path / "a.zarr", tmp_path / "away"
     cube().chunk(sensor=16).to_zarr(place, consolidated=False)
-    data, plain_map = xr.open_zarr(place, consolidated=False), sharing.map
+    data = xr.open_zarr(place, consolidated=False).flow.T
+    data = data if by == "xarray" else da.from_zarr(place / "flow").T
+    data, plain_map = np.fmax(data, np.arange(300)), sharing.map
+    assert isinstance(inputs.read(data, Reading.of(), sharing).fetch, SharedRows)
 
     def blind(*args):
         place.rename(away)
-        outcomes = plain_map(*args)
-        away.rename(place)
-        return outcomes
+        try:
+            return plain_map(*args)
+        finally:
+            away.rename(place)
 
     sharing.map = blind
     assert_same(inputs.read(data, Reading.of(), sharing), inputs.read(data, Reading.of()))
+    assert "A Zarr array behind it is missing there" in capsys.readouterr().err
 
 
 @pytest.mark.slow

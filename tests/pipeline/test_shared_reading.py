@@ -9,7 +9,7 @@ import xarray as xr
 from distributed import Client
 
 import mint_dask
-from mint_dask import InputError, MintError
+from mint_dask import InputError
 from mint_dask.inputs import reader, table
 from mint_dask.inputs.formats import frames
 from mint_dask.pipeline import reading
@@ -112,7 +112,7 @@ def test_slices_start_before_the_input_is_stored_and_a_stop_then_loses_none(
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(series, "_stored", stop_before_the_last)
         mint_dask.run(data, window="1d", store=store, client=client)
-    with pytest.raises(MintError, match="input"):
+    with pytest.raises(InputError, match="stopped before it had stored all of its input"):
         mint_dask.run(store=store, client=client)
     assert mint_dask.run(data, window="1d", store=store, client=client).computed < 8
     assert_same_run(store, small.store)

@@ -51,7 +51,7 @@ def stage_on_workers(layout: Layout, columns: dict[str, Profile], clock: TimeRea
 
     tiles: list[Kept | Stacked]
     if isinstance(source, Columnar):
-        if not (stage.place and (sharing := stage.workers_for(nbytes))):
+        if not (stage.place and (sharing := stage.workers_for(nbytes, len(columns)))):
             return False
         times = times_of(source.columns(timed, len(layout.sheet.names)))
         height = table.block_height(times.size)
@@ -61,7 +61,7 @@ def stage_on_workers(layout: Layout, columns: dict[str, Profile], clock: TimeRea
         blocks, masks, notes = zip(*sharing.map("Reading columns", _read_columns, jobs), strict=True)
         tiles, filled = [Stacked(blocks)], np.any(masks, axis=0)
     else:
-        if not ((shares := source.shares()) and (sharing := stage.workers_for(nbytes))):
+        if not ((shares := source.shares()) and (sharing := stage.workers_for(nbytes, len(columns)))):
             return False
         parts = [(share, stage.told, positions, timed) for share in shares]
         read = [part for part in sharing.map("Reading partitions", _read_rows, parts) if part]

@@ -64,8 +64,8 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
         spans += [_Span(rows[edge], np.arange(edge.size + 1), again=True) for edge in edges]
     nbytes = 8 * wanted.size * rows.size
     openers = _openers(cube, slabs, spans, stage) if stage.is_large(nbytes) else []
-    if openers and (sharing := stage.workers_for(nbytes)):
-        read = _tiles_on_workers(sharing, cube, openers, slabs, spans, stage)
+    if openers and (sharing := stage.workers_for(nbytes, wanted.size)):
+        read = _tiles_on_workers(sharing, openers, slabs, spans, stage)
     else:
         stage.scratch.expect(8 * wanted.size * (starts.size - 1))
         read = _tiles(cube, slabs, spans, stage)
@@ -126,7 +126,6 @@ def _computed(excerpt: Callable[[Notes], Cube], notes: Notes) -> AbstractContext
 
 def _tiles_on_workers(
     sharing: Sharing,
-    cube: Cube,
     openers: list[_Opener],
     slabs: list[np.ndarray],
     spans: list[_Span],
@@ -138,14 +137,9 @@ def _tiles_on_workers(
         (opener, stage.told, slab, *span)
         for opener, (slab, span) in zip(openers, itertools.product(slabs, sent), strict=True)
     ]
-    read = list(sharing.map("Reading blocks", _read_tile, jobs))
-    for (slab, span), (tile, filled, blank, notes) in zip(itertools.product(slabs, spans), read, strict=True):
-        if blank and not stage.place:  # as a Zarr array is, for a worker that cannot see its files
-            values = span.read(cube, slab, stage)
-            yield stage.scratch.keep(values), any_reading(values)
-        else:
-            stage.notes.merge(notes)
-            yield tile, filled
+    for tile, filled, notes in list(sharing.map("Reading blocks", _read_tile, jobs)):
+        stage.notes.merge(notes)
+        yield tile, filled
 
 
 def _read_tile(
@@ -156,13 +150,11 @@ def _read_tile(
     rows: Kept,
     starts: Kept,
     again: bool,
-) -> tuple[Kept, np.ndarray, bool, Notes]:
-    """The tile, where it has readings, whether all of those are the same, and what there is to say of them."""
+) -> tuple[Kept, np.ndarray, Notes]:
     stage = Stage(reading, Notes())
     with opener(stage.notes) as cube, writing(scratch) as writer:
         values = _Span(rows.get(), starts.get(), again).read(cube, slab, stage)
-        blank = not np.fmin.reduce(values, axis=None) < np.fmax.reduce(values, axis=None)
-        return writer.keep(values), any_reading(values), blank, stage.notes
+        return writer.keep(values), any_reading(values), stage.notes
 
 
 def _around(positions: np.ndarray) -> slice:

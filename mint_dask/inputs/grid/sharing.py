@@ -36,8 +36,8 @@ class Sharing(Protocol):
     @property
     def scratch(self) -> SharedScratch: ...
 
-    def takes(self, nbytes: int) -> bool:
-        """Whether reading this much can be shared. Asking may start workers."""
+    def takes(self, nbytes: int, series: int | None) -> bool:
+        """Whether reading this much can be shared. Asking may start workers, for no more than `series` slices."""
 
     def map(self, label: str, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
         """`function(scratch, *job)` for each job, in their order. Any failure is raised as `Unshared`."""

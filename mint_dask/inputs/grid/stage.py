@@ -67,9 +67,9 @@ class Stage:
         """Whether workers may be asked to read this much."""
         return self.sharing is not None and nbytes >= self.sharing.least_bytes
 
-    def workers_for(self, nbytes: int) -> Sharing | None:
+    def workers_for(self, nbytes: int, series: int | None = None) -> Sharing | None:
         """The workers, if they are to read this much of a part that they can get at."""
-        if not (self.sharing and self.is_large(nbytes) and self.sharing.takes(nbytes)):
+        if not (self.sharing and self.is_large(nbytes) and self.sharing.takes(nbytes, series)):
             return None
         self.shared = True
         return self.sharing
