@@ -36,6 +36,13 @@ def sensors(count=8, days=40, seed=0):
     return pd.DataFrame(10 + values, index=index, columns=[f"s{i:02}" for i in range(count)])
 
 
+def scamp_mplot(series, window, pixels, **options):
+    """The SCAMP engine with options that `mplot` does not pass on."""
+    from mint_dask.mplot import scamp, windows
+
+    return scamp.znorm(*windows.checked(series, window, pixels), **options)
+
+
 def group(store, name):
     """A group of a store as plain xarray reads it."""
     import xarray as xr

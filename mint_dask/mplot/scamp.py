@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from mint_dask.errors import InputError, RunError, require
 from mint_dask.mplot.direct import check_cells, sample_cells, window_norms
 from mint_dask.mplot.pixels import Grid
-from mint_dask.mplot.windows import apply_flat_rule, checked, count_by_pixel, flat_windows, whole_number
+from mint_dask.mplot.windows import apply_flat_rule, count_by_pixel, flat_windows
 
 # pyscamp holds the GIL, and Dask drops a worker that is silent for minutes. These are the cells of one call.
 _CPU_CELLS = 4 * 10**9
@@ -34,13 +34,6 @@ def has_gpu() -> bool:
 def band_cells(grid: Grid) -> NDArray[np.int64]:
     """(k − 1,) the cells in the join of each row of pixels."""
     return (grid.stops - grid.starts)[:-1] * (grid.stops[-1] - grid.starts[1:])
-
-
-def scamp_mplot(
-    series: ArrayLike, window: int, pixels: int, *, threads: int = 1, **options: Any
-) -> NDArray[np.float32]:
-    """`znorm` on the pooled grid."""
-    return znorm(*checked(series, window, pixels), whole_number("threads", threads, 1), **options)
 
 
 def znorm(

@@ -167,15 +167,19 @@ def where_equal(typing: Any, a: Any, b: Any, chosen: Any, other: Any) -> Any:
     )
 
 
+def _largest_register(builder: Any, tile: Any) -> Any:
+    vectors = _registers(builder, tile)
+    while len(vectors) > 1:
+        vectors = [*vectors[2:], _larger(builder, vectors[0], vectors[1])]
+    return vectors[0]
+
+
 @intrinsic
 def largest(typing: Any, tile: Any) -> Any:
     """The largest value in a tile."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vectors = _registers(builder, args[0])
-        while len(vectors) > 1:
-            vectors = [*vectors[2:], _larger(builder, vectors[0], vectors[1])]
-        top, step = vectors[0], LANES // 2
+        top, step = _largest_register(builder, args[0]), LANES // 2
         while step:
             top = _larger(builder, top, _shuffle(builder, top, top, (lane ^ step for lane in range(LANES))))
             step //= 2
@@ -314,9 +318,6 @@ def largest_of_rows(typing: Any, tile: Any) -> Any:
     """A tile whose every row holds each lane's largest value."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vectors = _registers(builder, args[0])
-        while len(vectors) > 1:
-            vectors = [*vectors[2:], _larger(builder, vectors[0], vectors[1])]
-        return _pack(builder, vectors * REGISTERS)
+        return _pack(builder, [_largest_register(builder, args[0])] * REGISTERS)
 
     return _tile(tile), generate

@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 from mint_dask.errors import InputError
 from mint_dask.mplot import engines
 from mint_dask.mplot.compute import mplot
-from mint_dask.mplot.scamp import scamp_mplot
 from tests.mplot.naive_mplot import correlation_error, hard_series
-from tests.support import need
+from tests.support import need, scamp_mplot
 
 HARD = hard_series(700)
 # SCAMP may refuse these, and must answer the rest.

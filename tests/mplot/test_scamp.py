@@ -11,11 +11,11 @@ from mint_dask.errors import InputError, RunError
 from mint_dask.mplot import scamp
 from mint_dask.mplot.compute import mplot
 from mint_dask.mplot.pixels import Grid
-from mint_dask.mplot.scamp import has_gpu, scamp_mplot
+from mint_dask.mplot.scamp import has_gpu
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.tasks import make_mplot
 from tests.mplot.naive_mplot import correlation_error, hard_series
-from tests.support import need
+from tests.support import need, scamp_mplot
 
 HARD = hard_series(700)
 

@@ -1,11 +1,13 @@
 """What has been released keeps working."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import mint_dask
+from mint_dask.inputs.more import options
 from tests.release import fixture
 from tests.release.surface import surface
 from tests.support import group
@@ -69,3 +71,15 @@ def test_a_format_2_store_resumes_and_takes_an_update(client, tmp_path):
     (store / "tensor/low_rank/c.9.0.0").unlink()
     assert mint_dask.run(data, store=store, client=client, **fixture.LATER_SETTINGS).computed == 1
     assert mint_dask.update(store, (data[["s9"]] * 2).add_prefix("new "), client=client).computed == 1
+
+
+def test_an_update_understands_the_notes_that_released_stores_hold():
+    """These say how the first input was read, so their wording is part of the format."""
+    notes = (
+        "Read the dates day first.",
+        "Read the dates month first.",
+        "Read the dates year first.",
+        "Several tables give different readings for the same names and times, so sensors go by their file or table.",
+        "Took the sensors' names from --names.",
+    )
+    assert options.settled(SimpleNamespace(notes=notes)) == notes
