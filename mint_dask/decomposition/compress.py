@@ -11,6 +11,7 @@ from mint_dask.decomposition.model import Compressed
 
 _NEGLIGIBLE = 1e-6  # of the largest eigenvalue: the level of the slices' rounding and of float32 sums
 _ROWS = 512  # sensors converted to float64 at a time
+_SPARE, _SKETCH_ROUNDS = 3, 4  # the core then keeps its energy to 1e-4 even if singular values fall as 1 / √j
 
 
 def time_vectors(pixels: int, highest_rank: int) -> int:
@@ -71,24 +72,25 @@ def times(coefficients: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 def core(compressed: Compressed, sensor_vectors: int) -> np.ndarray:
-    """The (s, q, q) core, with s ≤ `sensor_vectors` and q ≤ p: directions that hold nothing are cut off.
-
-    The Gram matrix is taken on the shorter side of the (N, pairs) coefficients, so it stops growing with N.
-    """
-    coefficients = compressed.coefficients
-    count, pairs = coefficients.shape
-    if count <= pairs:
-        rows = coefficients.astype(np.float64)
-        energy, vectors = _leading(rows @ rows.T, sensor_vectors)
-        packed = vectors.T @ rows
-    else:
-        gram = np.zeros((pairs, pairs))
-        for start in range(0, count, _ROWS):
-            rows = coefficients[start : start + _ROWS].astype(np.float64)
-            gram += rows.T @ rows
-        energy, vectors = _leading(gram, sensor_vectors)
-        packed = (vectors * np.sqrt(np.maximum(energy, 0))).T
+    """The (s, q, q) core, with s ≤ `sensor_vectors` and q ≤ p: directions that hold nothing are cut off."""
+    rows = compressed.coefficients
+    rows = rows.astype(np.float64) if len(rows) <= _ROWS else _sketch(rows, _SPARE * sensor_vectors)
+    energy, vectors = _leading(rows @ rows.T, sensor_vectors)
+    packed = vectors.T @ rows
     full = unpack(packed[energy > _NEGLIGIBLE * energy[0]], compressed.basis.shape[1])
     along_time = np.einsum("sij,sij->i", full, full)
     kept = np.flatnonzero(along_time > _NEGLIGIBLE * along_time.max())[-1] + 1
     return np.ascontiguousarray(full[:, :kept, :kept])
+
+
+def _sketch(coefficients: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` orthonormal mixtures of the sensors, which span the leading ones.
+
+    This is subspace iteration (Halko, Martinsson and Tropp, 2011), which costs a few passes over the coefficients.
+    """
+    mixed = np.random.default_rng(0).normal(size=(coefficients.shape[1], count))
+    for _ in range(_SKETCH_ROUNDS):
+        weights = np.linalg.qr(times(coefficients, mixed))[0]
+        blocks = (slice(i, i + _ROWS) for i in range(0, len(weights), _ROWS))
+        mixed = np.sum([weights[block].T @ coefficients[block] for block in blocks], axis=0).T
+    return mixed.T

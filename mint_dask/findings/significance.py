@@ -153,12 +153,13 @@ def _shifted(
         np.empty((shifts, count)),
     )
     for draws in np.array_split(null, math.ceil(shifts / batch)):
-        moves = rng.integers(count, size=(len(draws), sensors))
-        cycles = (departures.cycle + moves[:, departures.sensor]) % count + count * np.arange(len(draws))[
-            :, None
-        ]
-        counts = departures._replace(cycle=cycles).counts(draws.size)
-        draws[:] = table.take(counts + offsets).max(axis=(0, 1, 2)).reshape(draws.shape)
+        moves = rng.integers(count, size=(len(draws), sensors)) + 2 * count * np.arange(len(draws))[:, None]
+        twice_round = np.tile(np.arange(draws.size).reshape(draws.shape), 2)  # cheaper than a remainder
+        cycles = moves.take(departures.sensor, axis=1)
+        cycles += departures.cycle
+        counts = departures._replace(cycle=twice_round.take(cycles)).counts(draws.size)
+        counts += offsets
+        draws[:] = table.take(counts).max(axis=(0, 1, 2)).reshape(draws.shape)
     return null
 
 

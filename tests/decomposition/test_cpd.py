@@ -11,6 +11,7 @@ from tensorly import cp_to_tensor
 from tensorly.decomposition import parafac
 
 from mint_dask.decomposition import als, compress, cpd, diagnostics
+from mint_dask.decomposition.model import Compressed
 from mint_dask.errors import InputError
 from mint_dask.rpca.slices import rounded
 from tests.decomposition.tensors import compressed, planted
@@ -128,6 +129,18 @@ def test_diagnostics_tell_a_true_model_from_one_with_too_many_components():
     assert right.core_consistency > 99
     assert right.stability.min() > 0.95
     assert wrong.stability.min() < 0.7
+
+
+@pytest.mark.parametrize(("vectors", "held"), [(24, 300), (24, 3), (6, 21)])
+def test_the_core_of_many_sensors_has_the_singular_values_of_all_of_them(vectors, held):
+    rng = np.random.default_rng(held)
+    left, right = (np.linalg.qr(rng.normal(size=(n, held)))[0] for n in (700, vectors * (vectors + 1) // 2))
+    singular = np.arange(1, held + 1) ** -0.5
+    tensor = Compressed(np.eye(vectors), (left * singular @ right.T).astype(np.float32), np.ones(700))
+    core = compress.core(tensor, 32)
+    found = np.linalg.svd(core.reshape(len(core), -1), compute_uv=False)
+    np.testing.assert_allclose(found, singular[:32], rtol=2e-3)
+    assert np.sum(found**2) == pytest.approx(np.sum(singular[:32] ** 2), rel=1e-4)
 
 
 def test_core_consistency_is_that_of_the_least_squares_core():
