@@ -1,7 +1,8 @@
 """How much of a run only the driver can do, on traffic of LargeST's shape, and what that leaves for many workers.
 
-The serial part is all of the driver's CPU time, even where workers are busy meanwhile. A projection adds to it each
-fan-out's time on one worker, shared out in whole tasks, or the time to schedule them singly if that is longer.
+The serial part is the driver's CPU time, apart from feeding the slices, which it does while the workers make them.
+A projection adds each fan-out's time on one worker, shared out in whole items. If feeding the workers or scheduling
+their tasks would take longer, it adds that instead.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import time
 from pathlib import Path
 
 WORKERS = (16, 100, 1000)
+FEEDING, SLICES = "feeding the slices", "Making slices"
 
 
 def measure(file: str, store: str) -> None:
@@ -42,7 +44,7 @@ def measure(file: str, store: str) -> None:
 
     Dispatcher.map = timed_map
     clocked(stages, "_read", "reading the input")
-    clocked(stages, "make_slices", "feeding the slices")
+    clocked(stages, "make_slices", FEEDING)
     clocked(search, "find", "the search", time.thread_time)
     clocked(stages, "decompose", "the fit")
     mint_dask.run(file, store=store, workers=1, quiet=True, resample="15min" if file.endswith("h5") else None)
@@ -69,6 +71,19 @@ def write_input(folder: Path, sensors: int, form: str) -> Path:
     return wide
 
 
+def shared_out(seconds: float, count: int, workers: int, task_seconds: float) -> float:
+    """The time of a fan-out whose items are batched as a run would batch them."""
+    from mint_dask.pipeline.backlog import Backlog
+    from mint_dask.pipeline.batches import Call
+
+    backlog, tasks = Backlog(range(count), lambda _: Call(int, ())), 0
+    while backlog.first():
+        tasks += bool(backlog.take(workers))
+        if tasks == 2 * workers:  # the first two of each worker go singly, before any has been timed
+            backlog.timed(count, seconds)
+    return max(seconds * math.ceil(count / workers) / count, tasks * task_seconds)
+
+
 def report(file: Path, task_seconds: float) -> None:
     from benchmarks import common
 
@@ -82,22 +97,25 @@ def report(file: Path, task_seconds: float) -> None:
         every=5,
     )
     shutil.rmtree(store)
-    found = json.loads(run.output)
-    serial = sum(found["cpu"].values())
     print(f"{file.name}: {run.seconds:.1f} s with one worker")
-    print(f"  Serial part: {serial:.1f} s, or {serial / run.seconds:.1%}")
-    alone = serial - found["cpu"]["feeding the slices"]
-    print(f"    Without feeding the slices, which goes on beside the workers: {alone / run.seconds:.1%}")
+    describe(json.loads(run.output), run.seconds, task_seconds)
+
+
+def describe(found: dict, whole: float, task_seconds: float) -> None:
+    feeding = found["cpu"][FEEDING]
+    serial = sum(found["cpu"].values()) - feeding
+    print(f"  Serial part: {serial:.1f} s, or {serial / whole:.1%}")
+    print(f"    All of the driver's CPU time: {(serial + feeding) / whole:.1%}")
     print("    " + ", ".join(f"{label} {seconds:.1f} s" for label, seconds in found["cpu"].items()))
     print("  Shared out: " + ", ".join(f"{label} {s:.1f} s in {n:,}" for label, n, s in found["fan_outs"]))
     print(f"  The driver's peak memory: {found['peak'] / 1e9:.2f} GB")
     for workers in WORKERS:
         total = serial + sum(
-            max(seconds * math.ceil(count / workers) / count, count * task_seconds)
-            for _, count, seconds in found["fan_outs"]
+            max(shared_out(seconds, count, workers, task_seconds), feeding if label == SLICES else 0)
+            for label, count, seconds in found["fan_outs"]
         )
         print(
-            f"  Projected to {workers:,} workers: {total:.1f} s, or {run.seconds / total:.1f} times as fast",
+            f"  Projected to {workers:,} workers: {total:.1f} s, {whole / total:.1f} times as fast",
             flush=True,
         )
 

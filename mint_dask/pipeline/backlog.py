@@ -15,7 +15,7 @@ ATTEMPTS = 3
 LOSSES = 4  # workers that may vanish under one item
 BATCH_SECONDS = 1.0
 _BATCH_SECONDS_PER_THREAD = 0.005  # so that any cluster sends the one driver about 200 results a second
-_BATCHES_PER_THREAD = 4  # what is left is always cut this finely, so batches shrink towards the end
+_BATCHES_PER_THREAD = 4  # what is left is cut this finely, so batches shrink towards the end
 _LARGEST_BATCH = 256
 
 
@@ -42,7 +42,8 @@ class Backlog:
 
     def __init__(self, items: Sequence[Any], start: Callable[[Any], Call]) -> None:
         self._waiting, self._start = deque(map(Entry, items)), start
-        self.unfinished, self.began = len(items), time.monotonic()
+        self._count = self.unfinished = len(items)
+        self.began = time.monotonic()
         self.longest = 0.0  # the seconds of the slowest batch so far
         self._seconds, self._timed = 0.0, 0
 
@@ -60,12 +61,17 @@ class Backlog:
         return entry
 
     def batch_size(self, threads: int) -> int:
-        """How many items a task should hold on a cluster with this many threads."""
+        """How many items a task should hold on a cluster with this many threads.
+
+        Batches shrink towards the end, but not below the time it takes to send each thread one, or threads would
+        wait for the scheduler. Only a thread's even share of all the items is a harder limit.
+        """
         if not self._timed:
             return 1
-        target = max(BATCH_SECONDS, _BATCH_SECONDS_PER_THREAD * threads)
-        fitting = int(target * self._timed / max(self._seconds, 1e-9))
-        return max(min(fitting, len(self) // (_BATCHES_PER_THREAD * max(threads, 1)), _LARGEST_BATCH), 1)
+        threads, a_second = max(threads, 1), self._timed / max(self._seconds, 1e-9)
+        wanted = min(BATCH_SECONDS * a_second, len(self) / (_BATCHES_PER_THREAD * threads))
+        least = min(_BATCH_SECONDS_PER_THREAD * threads * a_second, self._count / threads)
+        return min(int(max(wanted, least, 1)), _LARGEST_BATCH)
 
     def take(self, threads: int) -> list[Entry]:
         """Remove the first entry, and those after it that can share its task."""

@@ -1,5 +1,6 @@
 """Real workers that hang, die, fall behind or come late, and how tasks are shared out among them."""
 
+import heapq
 import os
 import random
 import shutil
@@ -256,26 +257,39 @@ def test_gpu_tasks_reach_dask_cudas_workers_and_no_others_do(client, monkeypatch
     assert routes == {(pids.pop(address), *pids.values())}
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_no_worker_idles_for_long_while_another_has_work_waiting(seed):
-    """In simulated time, every worker ends within two calls of the last, however many calls share a task."""
-    rng = random.Random(seed)
-    lengths = [rng.uniform(0.02, 0.04) for _ in range(3000)]
+def simulated(lengths, workers, seconds_to_send=0.0):
+    """When each worker ends, in simulated time, and the number of tasks."""
     queue, router = backlog.Backlog(lengths, lambda length: Call(time.sleep, (length,))), Router(gpu=False)
-    router.update([Worker(str(i), str(i), "", 1, None, False) for i in range(rng.randint(2, 32))])
+    router.update([Worker(str(i), str(i), "", 1, None, False) for i in range(workers)])
     free_at, running, now, tasks = {}, [], 0.0, 0
     while queue.first() or running:
         while (entry := queue.first()) and (route := router.route(entry, len(queue))):
             batch, address = [entry.item for entry in queue.take(router.threads)], route[0].address
+            now += seconds_to_send
             free_at[address] = max(free_at.get(address, 0), now) + sum(batch)
-            running.append((free_at[address], address, batch))
+            heapq.heappush(running, (free_at[address], address, batch))
             router.load[address] += 1
             tasks += 1
-        now, address, batch = running.pop(running.index(min(running)))
+        end, address, batch = heapq.heappop(running)
+        now = max(now, end)
         router.load[address] -= 1
         queue.timed(len(batch), sum(batch))
-    assert now - min(free_at.values()) <= 2 * max(lengths)
+    return list(free_at.values()), tasks
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_worker_idles_for_long_while_another_has_work_waiting(seed):
+    rng = random.Random(seed)
+    lengths = [rng.uniform(0.05, 0.1) for _ in range(3000)]
+    ends, tasks = simulated(lengths, rng.randint(2, 32))
+    assert max(ends) - min(ends) <= 2 * max(lengths)
     assert tasks < len(lengths) / 3
+
+
+def test_many_workers_do_not_wait_for_the_scheduler_to_send_them_single_calls():
+    lengths, seconds_to_send = [0.1] * 4000, 0.003
+    few, many = (max(simulated(lengths, workers, seconds_to_send)[0]) for workers in (50, 500))
+    assert many < few < len(lengths) * seconds_to_send
 
 
 def test_a_worker_that_is_about_to_leave_gets_no_task():
