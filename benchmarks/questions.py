@@ -37,7 +37,7 @@ def make(store: Location) -> None:
     settings = dict(Method.of()) | {"window": DAY - 1, "pixels": DAYS}
     manifest.write(store, manifest.Manifest(settings, {}, {}))
     readings = 100 + 50 * np.sin(np.arange(samples) * 2 * np.pi / DAY) + rng.normal(0, 5, (4, samples))
-    series.write(store, labels, [(0, readings)])
+    list(series.writing(store, labels, [(0, readings)]))
     centres = times[Grid.pooled(samples, DAY - 1, DAYS).centres]
     tensor.prepare(store, labels.used_sensors, centres, None)
     tensor.record(store, {row: {"converged": True} for row in range(SENSORS)})

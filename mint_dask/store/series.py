@@ -71,12 +71,6 @@ def _create(array: Location | dict[str, Any], count: int, row: tuple[int, ...], 
     )
 
 
-def write(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> None:
-    """Write the whole group."""
-    for _ in writing(store, labels, blocks):
-        pass
-
-
 def writing(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> Iterator[int]:
     """Write the whole group a file at a time, and yield how many rows `read_row` can read by then."""
     series = _begin(store, labels)

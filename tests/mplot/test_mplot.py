@@ -169,13 +169,17 @@ def test_the_least_integer_as_a_sentinel():
         ({"pixels": 0}, "at least 1"),
         ({"pixels": True}, "pixels must be an integer"),
         ({"pixels": 47}, "at most 46 pixels"),
-        ({"threads": 0}, "threads must be"),
     ],
 )
 def test_bad_input_gets_one_clear_line(engine, change, message):
     with pytest.raises(InputError, match=message) as caught:
         engine(**{"series": np.arange(50.0), "window": 5, "pixels": 2, **change})
     assert "\n" not in str(caught.value)
+
+
+def test_there_must_be_a_thread():
+    with pytest.raises(InputError, match="threads must be"):
+        mplot(np.arange(50), 5, 4, threads=0)
 
 
 def test_unknown_engine():

@@ -34,7 +34,7 @@ def stored(path, frame, a, b, c, window=23, metadata=None, excluded=None, settin
     rows = frame.to_numpy(float).T
     chosen = dict(Method()) | {"window": window, "pixels": pixels} | (settings or {})
     manifest.write(store, manifest.Manifest(chosen, {}, {}))
-    series.write(store, labels, [(0, rows)])
+    list(series.writing(store, labels, [(0, rows)]))
     centres = time[Grid.pooled(len(time), window, pixels).centres]
     tensor.prepare(store, labels.used_sensors, centres, zone)
     masked = [

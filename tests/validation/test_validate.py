@@ -226,7 +226,11 @@ def test_a_failed_trial_counts_against_and_is_not_redrawn(validate, out, monkeyp
 @pytest.mark.parametrize(
     ("fault", "kind", "message"),
     [
-        (lambda p: break_driver(p, OSError(errno.ENOSPC, "full"), series, "write"), RunError, "out is full"),
+        (
+            lambda p: break_driver(p, OSError(errno.ENOSPC, "full"), series, "writing"),
+            RunError,
+            "out is full",
+        ),
         (
             lambda p: break_driver(p, OSError(errno.ENOSPC, "full"), folder, "write_row"),
             RunError,
