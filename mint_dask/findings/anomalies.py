@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mint_dask.findings import significance
+from mint_dask.findings import echoes, significance
 from mint_dask.findings.evidence import LEAST_SCORE, Evidence, least_scores
 from mint_dask.findings.lasting import Shift, find_shifts
 from mint_dask.findings.levels import compared, logarithms, usual_levels
@@ -79,19 +79,20 @@ def find_anomalies(
 
 
 def _listed(evidence: Evidence, shifts: list[Shift], tested: Agreement, week: int) -> list[Anomaly]:
-    found, score = [_lasting(shift, evidence.level, week) for shift in shifts], evidence.score
+    found: list[Anomaly] = []
+    score, normal = evidence.score, evidence.level.copy()
     if (significant := tested.p_value < 1).any():
         sides = member_sides(score / LEAST_SCORE, evidence.level_score / LEAST_SCORE, ~significant, week)
         values = logarithms(evidence.level.T, otherwise=evidence.level.T)
-        tests = _Tests(score, sides, values - phase_median(values, week), tested.p_value)
+        tests = _Tests(score, sides, values - phase_median(values, week), tested)
         briefs = [
             (*when, _members(*when, tests))
             for when in occasions(significant, sides, np.abs(score) / LEAST_SCORE)
         ]
-        normal = evidence.level.copy()
         for _, cycles, rows in briefs:
             normal[rows[:, None], cycles] = np.nan
         found += [_brief(*brief, tests, evidence.level, normal, shifts, week) for brief in briefs]
+    found += [_lasting(shift, evidence.level, normal, week) for shift in shifts]
     found = [a for a in found if len(a.members) >= 2]
     found = [a for a in found if not any(_is_ramp(a, other) for other in found if other.kind == "lasting")]
     return sorted(found, key=lambda a: (-a.score, a.first))
@@ -111,19 +112,19 @@ class _Tests(NamedTuple):
     score: np.ndarray  # (N, k)
     sides: np.ndarray  # (k, N), from `member_sides`
     residual: np.ndarray  # (k, N) levels less their weekly routine
-    p_value: np.ndarray  # (k,)
+    tested: Agreement
 
 
 def _members(peak: int, cycles: list[int], tests: _Tests) -> np.ndarray:
     """The rows that are members at the peak or in most of the cycles, and those that clearly moved with them."""
-    score, sides, residual, p_value = tests
+    score, sides, residual, tested = tests
     seen = np.isfinite(score[:, cycles]).sum(axis=1)
     chosen = (2 * (sides[cycles] != 0).sum(axis=0) > seen) | (sides[peak] != 0)
     for sign in (-1, 1):
         moved = np.count_nonzero(sides[peak] == sign)
         if 2 * moved > np.count_nonzero(sides[peak]):
             hinted = np.abs(score[:, peak]) >= 1  # so that an odd day next door does not make a member
-            chosen |= hinted & fellow_members(residual, cycles[0], cycles[-1], p_value == 1, sign)
+            chosen |= hinted & fellow_members(residual, cycles[0], cycles[-1], tested.p_value == 1, sign)
         # Where most sensors moved one way, another that did so by less is more likely one of them than not.
         if 2 * moved > np.count_nonzero(seen):
             chosen |= sign * score[:, peak] >= LEAST_SCORE / np.sqrt(2)
@@ -152,29 +153,41 @@ def _brief(
         compared(level[rows], cycles[0], cycles[-1], week, np.where(apart, np.nan, peers[rows]))
         for peers in (normal, level)
     )
-    moved = np.abs(sides[rows]) == 1
-    now[moved & (np.abs(now - usual) < COMPARABLE * np.abs(now - seeming))] = (
-        np.nan
-    )  # only its peers were odd
+    moved, beside = np.abs(sides[rows]) == 1, echoes.beside(level[rows], normal[rows], cycles, week)
+    now[echoing := echoes.in_brief(sides[rows], now - usual, seeming - usual, beside)] = np.nan
+    if 2 * echoing.sum() > len(rows) and not _stand_alone(rows[~echoing], peak, tests):
+        now[:] = np.nan
     if (
         week == 1 and level.shape[1] < _DAYS * BRIEF_WEEKS
     ):  # too short to learn its week, but long enough to repeat
         for again in (c for c in (peak - _DAYS, peak + _DAYS) if 0 <= c < level.shape[1]):
             now[(level[rows, again] - usual) / (now - usual) > 1 / 2] = np.nan
     direction = direction_of((now - usual)[moved]) if moved.sum() > np.sum(sides == 2) else "shape"
-    p_value, present = float(tests.p_value[cycles].min()), int(np.count_nonzero(seen))
+    p_value, present = float(tests.tested.p_value[cycles].min()), int(np.count_nonzero(seen))
     return _ordered(
         Anomaly("brief", cycles[0], peak, cycles[-1], p_value, present, rows, scores, now, usual, direction)
     )
 
 
-def _lasting(shift: Shift, level: np.ndarray, week: int) -> Anomaly:
+def _stand_alone(rows: np.ndarray, cycle: int, tests: _Tests) -> bool:
+    """Whether these rows would make the cycle a finding without the other members."""
+    if len(rows) < 2:
+        return False
+    scores = (tests.score[rows] / least_scores(tests.score[rows]))[:, cycle]
+    present = int(np.isfinite(tests.score[:, cycle]).sum())
+    return any(
+        significance.is_significant(sign * scores, present, tests.tested, cycle, sign) for sign in (-1, 1)
+    )
+
+
+def _lasting(shift: Shift, level: np.ndarray, normal: np.ndarray, week: int) -> Anomaly:
     present = int(np.isfinite(level[:, shift.first : shift.last + 1]).any(axis=1).sum())
     now, usual = compared(level[shift.members], shift.first, shift.last, week)
     with np.errstate(all="ignore"):
         size = shift.sign * np.where((now >= 0) & (usual > 0), now / usual - 1, np.inf * (now - usual))
     typical = median(np.where(np.isfinite(size), size, np.nan))
     now[size <= np.fmax(COMPARABLE * typical, 0)] = np.nan  # it stepped on the same day, but did not stay
+    now[echoes.in_lasting(normal[shift.members], shift.first, shift.last, week, now - usual)] = np.nan
     return _ordered(
         Anomaly(
             "lasting",

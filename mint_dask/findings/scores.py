@@ -65,6 +65,11 @@ def peer_lags(count: int, step: int) -> np.ndarray:
     return np.append(-ahead, ahead)
 
 
+def neighbours(week: int) -> np.ndarray:
+    """The distances to the cycles around one, which share its weather and its season."""
+    return peer_lags(max(week // 2, 2), 1)
+
+
 def spread(residuals: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
     """A robust standard deviation. Where most residuals are 0, as for rainfall, the largest tenth sets it."""
     sizes = quantile_sizes(residuals, 0.5, 0.9)
@@ -85,10 +90,10 @@ def _floor(values: np.ndarray) -> np.ndarray:
 
 
 def _weekly_and_daily(level: np.ndarray, odd: np.ndarray, week: int) -> np.ndarray:
-    """Against the same weekday nearby, and against the days around, which share the weather and the season."""
+    """Against the same weekday nearby, and against the days around."""
     floor, gaps = _floor(level), level - lagged(np.where(odd, np.nan, level), peer_lags(PEERS_A_SIDE, week))
     weekly, residual = _peer_score(gaps, week, floor), median(gaps, 2)
-    around = peer_lags(max(week // 2, 2), 1)
+    around = neighbours(week)
     daily = _peer_score(residual - lagged(residual, around), week, floor)
     # An ordinary day between two holidays differs from its neighbours too, but not from the usual.
     amid = 2 * np.nansum(lagged(odd, around), axis=0) > len(around)

@@ -214,6 +214,16 @@ def test_a_normal_day_among_anomalies_is_none():
     assert "2024-05-16" not in [one.start[:10] for one in found_in(frame)]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_anomalies_of_many_sensors_leave_no_echo_in_the_days_between_or_after_them(seed):
+    frame = daily(sensors=600, days=196, seed=seed)
+    starts = pd.to_datetime(["2024-02-03", "2024-02-22", "2024-03-12", "2024-06-12", "2024-06-22"])
+    for start in starts:
+        frame = scaled(frame, start, start + pd.Timedelta(days=6), slice(0, 300), 0.7)
+    found = [one for one in found_in(of_levels(frame)) if len(one.rows) > 5]
+    assert sorted(one.start[:10] for one in found) == [str(start.date()) for start in starts]
+
+
 def test_the_seasons_are_no_anomaly():
     frame = daily(days=730)
     assert found_in(frame.mul(1 + 0.5 * np.sin(2 * np.pi * np.arange(730) / 365), axis=0)) == []
