@@ -162,7 +162,9 @@ def _brief(
     ):  # too short to learn its week, but long enough to repeat
         for again in (c for c in (peak - _DAYS, peak + _DAYS) if 0 <= c < level.shape[1]):
             now[(level[rows, again] - usual) / (now - usual) > 1 / 2] = np.nan
-    direction = direction_of((now - usual)[moved]) if moved.sum() > np.sum(sides == 2) else "shape"
+    size = np.abs(now / usual - 1)
+    telling = moved | (size > median(np.where(moved, size, np.nan)))  # whatever made the others members
+    direction = direction_of((now - usual)[telling]) if moved.sum() > np.sum(sides == 2) else "shape"
     p_value, present = float(tests.tested.p_value[cycles].min()), int(np.count_nonzero(seen))
     return _ordered(
         Anomaly("brief", cycles[0], peak, cycles[-1], p_value, present, rows, scores, now, usual, direction)

@@ -7,6 +7,7 @@ from mint_dask.mplot.gaps import runs
 
 _ENOUGH = 2 / 3  # of a cycle's usual readings, and of its usual total, that a level needs
 _STUCK_SHARE = 1 / 8  # of a cycle: a shorter run of one value is a coincidence, and too short to matter
+_STUCK_BY_CHANCE = 0.01  # of the cycles, at most, that a sensor may lose to runs that its own repeats explain
 
 
 def cycle_levels(series: np.ndarray, cycles: Cycles) -> tuple[np.ndarray, np.ndarray]:
@@ -73,15 +74,31 @@ def compared(
     return np.where(known, now, 0).sum(axis=1) / count, np.where(known, usual, 0).sum(axis=1) / count
 
 
+def at_rest(level: np.ndarray, week: int) -> np.ndarray:
+    """Where (k, ...) levels are at a lowest value that the weekday often has, as rainfall is on a dry day."""
+    phase = np.arange(len(level)) % week
+    lowest = level == np.fmin.reduce(by_phase(level, week), axis=0)[phase]
+    return lowest & _is_habit(np.where(np.isnan(level), np.nan, lowest), week)[phase]
+
+
+def _is_habit(flags: np.ndarray, week: int) -> np.ndarray:
+    """(week, ...) whether (k, ...) flags of 0, 1 or NaN are set in a quarter of each weekday's cycles, and once more."""
+    folded = by_phase(flags, week)
+    return 4 * (np.nansum(folded, axis=0) - 1) >= np.isfinite(folded).sum(axis=0)
+
+
 def stuck(series: np.ndarray, cycles: Cycles) -> np.ndarray:
     """(n,) True where a sensor holds one value, such as 0, at times of day when it normally moves.
 
-    Such a run is an outage if it fills a cycle, or if it starts or ends with a jump. Counts that dwindle to 0
-    in a storm do neither. Where a cycle is a single reading, it takes a week of equal ones.
+    Such a run is an outage if it fills a cycle, or if it starts or ends with a jump and is too long for chance.
+    Counts that dwindle to 0 in a storm do neither, nor does a coarse thermometer on a still night. Where a cycle is a single reading, it takes a week of equal ones.
     """
     steps = np.abs(np.diff(series))
     starts, stops = runs(steps == 0)
     length = cycles.length
+    repeats = len(starts) / max(
+        np.count_nonzero(steps > 0), len(starts), 1
+    )  # a new value's chance of a repeat
     long = stops - starts + 1 >= (max(3, _STUCK_SHARE * length) if length > 1 else max(3, cycles.week))
     found = np.zeros(len(series), dtype=bool)
     if not long.any():
@@ -89,14 +106,14 @@ def stuck(series: np.ndarray, cycles: Cycles) -> np.ndarray:
     starts, stops = starts[long], stops[long] + 1
     held = np.zeros(len(series) + 1, dtype=int)
     np.add.at(held, np.append(starts, stops), np.repeat([1, -1], len(starts)))
-    folded = by_phase(cycles.folded(np.where(np.isnan(series), np.nan, np.cumsum(held[:-1]))), cycles.week)
-    habitual = 4 * (np.nansum(folded, axis=0) - 1) >= np.isfinite(folded).sum(axis=0)
+    habitual = _is_habit(cycles.folded(np.where(np.isnan(series), np.nan, np.cumsum(held[:-1]))), cycles.week)
     odd = np.append(0, np.cumsum(~habitual[cycles.cycle % cycles.week, cycles.slot]))
     moving = steps[steps > 0]
     around = np.pad(steps, 1)
     jumps = np.fmax(around[starts], around[stops]) > (np.median(moving) if moving.size else np.inf)
+    unlikely = length * repeats ** (stops - starts - 1.0) < _STUCK_BY_CHANCE
     outages = (odd[stops] - odd[starts] >= max(3, _STUCK_SHARE * length)) & (
-        jumps | (stops - starts >= length)
+        jumps & unlikely | (stops - starts >= length)
     )
     for start, stop in zip(starts[outages], stops[outages], strict=True):
         found[start:stop] = True

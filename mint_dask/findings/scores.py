@@ -8,7 +8,7 @@ Arrays have the k cycles first, and may have more axes for several sensors. NaN 
 
 import numpy as np
 
-from mint_dask.findings.levels import logarithms
+from mint_dask.findings.levels import at_rest, logarithms
 from mint_dask.findings.routine import BRIEF_WEEKS, PEERS_A_SIDE, by_phase, lagged, median, phase_median
 
 _MAD = 0.6745  # the median absolute deviation of a standard normal
@@ -27,7 +27,8 @@ def level_score(level: np.ndarray, odd: np.ndarray, week: int) -> np.ndarray:
     both = _weekly_and_daily(np.stack([level, logarithms(level)], axis=1), odd[:, None], week)
     plain, ratios = both[:, :, 0], both[:, :, 1]
     stacked = np.concatenate([plain, ratios / _local_noise(ratios[0], odd, week)])
-    return np.take_along_axis(stacked, np.nan_to_num(np.abs(stacked), nan=-1).argmax(axis=0)[None], axis=0)[0]
+    strongest = np.nan_to_num(np.abs(stacked), nan=-1).argmax(axis=0)
+    return np.take_along_axis(stacked, strongest[None], axis=0)[0] * ~at_rest(level, week)
 
 
 def shape_score(cells: np.ndarray, odd: np.ndarray, week: int, length: int) -> np.ndarray:

@@ -1,11 +1,13 @@
 """What the search for anomalies finds, and what it leaves alone, from readings on."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from mint_dask.findings import groups
+from mint_dask.findings import anomalies, groups
 from mint_dask.findings.evidence import least_scores
 from tests.findings.searching import found_in, judgement, network, of_levels, scaled
 
@@ -70,6 +72,15 @@ def test_members_that_move_both_ways_are_mixed():
     )
     (one,) = clear(found_in(frame))
     assert (one.direction, one.rows) == ("mixed", set(range(8)))
+
+
+def test_members_that_moved_further_the_other_way_make_it_mixed_whatever_their_scores():
+    level = np.full((5, 70), 10.0)
+    level[:, 35] = 11, 11, 11, 5, 5
+    sides = np.zeros((70, 5), np.int8)
+    sides[35] = 1, 1, 1, 2, 2
+    tests = anomalies._Tests(np.ones(level.shape), sides, level.T, SimpleNamespace(p_value=np.zeros(70)))
+    assert anomalies._brief(35, [35], np.arange(5), tests, level, level, [], 7).direction == "mixed"
 
 
 def test_a_few_against_the_rest_do_not_change_the_direction():
@@ -253,6 +264,25 @@ def test_three_equal_readings_of_fine_data_are_no_outage():
     frame = network(6, 42, "10min")
     frame.loc["2024-01-24 12:00":"2024-01-24 13:10"] = 1000.0
     assert not judgement(frame).judged.evidence.stuck.any()
+
+
+def test_a_coarse_thermometer_is_not_stuck_until_it_stops():
+    rng, time = np.random.default_rng(0), pd.date_range("2024-01-01", periods=24 * 140, freq="h")
+    weather = lfilter([1], [1, -0.99], rng.standard_t(3, (len(time), 4)), axis=0)
+    frame = pd.DataFrame(
+        np.round(50 + weather + 2 * np.sin(np.arange(len(time)) * np.pi / 12)[:, None]), time
+    )
+    frame.loc["2024-03-13 06:00":"2024-03-13 20:00", 0] = 0
+    stuck = judgement(frame).judged.evidence.stuck
+    assert stuck[0, 72] and stuck.mean() < 0.02
+
+
+def test_a_dry_day_is_no_anomaly_among_wet_peers():
+    rng, frame = np.random.default_rng(0), daily(8)
+    frame[:] = rng.exponential(1, frame.shape) * (rng.random(frame.shape) < 0.6)
+    frame.iloc[72 - 35 : 72 + 36 : 7] = rng.uniform(3, 4, (11, 8))
+    frame.iloc[72] = 0
+    assert MARCH_13 not in [one.start[:10] for one in found_in(frame) if one.direction == "lower"]
 
 
 def test_one_faulty_sensor_is_no_anomaly():
