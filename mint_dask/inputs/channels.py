@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,15 +18,6 @@ Pair = tuple[str, str]
 def series_names(sensors: Sequence[str], channels: Sequence[str]) -> tuple[str, ...]:
     """A name for each channel of each sensor in turn, or the sensors' own if there are no channels."""
     return tuple(f"{sensor}:{channel}" for sensor in sensors for channel in channels) or tuple(sensors)
-
-
-def channel_last(data: Any) -> Any:
-    """The reader names a series by its dimensions in turn, so an xarray object's `channel` has to be the last."""
-    if isinstance(data, np.ndarray) and data.ndim == 3:
-        import xarray as xr
-
-        return xr.DataArray(data, dims=("sensor", "channel", "time"))
-    return data.transpose(..., "channel") if "channel" in getattr(data, "dims", ()) else data
 
 
 def _pairs(names: Sequence[str]) -> list[Pair]:

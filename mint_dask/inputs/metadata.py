@@ -15,7 +15,7 @@ from mint_dask.inputs.formats import files, frames, paths, unpack
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.names import unique_names
 from mint_dask.inputs.notes import Notes
-from mint_dask.settings import Reading, Search
+from mint_dask.settings import Reading
 from mint_dask.wording import counted, quoted_names
 
 Columns = dict[str, np.ndarray]
@@ -49,7 +49,7 @@ def of_sensors(sensors: list[Sensor], reading: Reading, notes: Notes) -> dict[st
     }
     # A channel of a long table's sensor has that sensor's row.
     aliases = [(sensor.name, sensor.members[0][0].key or sensor.name) for sensor in sensors]
-    if isinstance(reading, Search) and reading.channels:
+    if reading.joins_channels:
         aliases = [(name, name.rpartition(":")[0] if key == name else key) for name, key in aliases]
     return carried if reading.metadata is None else carried | _read_metadata(reading.metadata, aliases, notes)
 

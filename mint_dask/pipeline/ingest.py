@@ -25,7 +25,6 @@ def read(
 ) -> tuple[Table, Manifest, Labels, RunPlan]:
     """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
-    data = channels.channel_last(data) if settings.channels else data
     flat = _own_input(store, settings) if store and data is None else inputs.read(data, settings, sharing)
     table = channels.by_sensor(flat) if settings.channels else flat
     if settings.holidays or settings.calendar:

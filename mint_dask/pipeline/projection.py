@@ -19,6 +19,7 @@ from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Method, Reading
 from mint_dask.settings.base import flag
+from mint_dask.settings.reading import ChannelReading
 from mint_dask.store.series import Labels
 from mint_dask.wording import counted
 
@@ -40,8 +41,8 @@ def project(
     }
     if inherited:
         feedback.notice(f"Reading with the fit's {', '.join(map(flag, inherited))}.")
-    data = channels.channel_last(data) if labels.channels else data
-    table = inputs.read(data, Reading.of(**reading.model_dump(exclude_unset=True), **inherited))
+    kind: type[Reading] = ChannelReading if labels.channels else Reading
+    table = inputs.read(data, kind.of(**reading.model_dump(exclude_unset=True), **inherited))
     feedback.notice("\n".join(table.describe()))
     table = _on_stored_axis(table, labels)
 

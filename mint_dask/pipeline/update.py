@@ -7,7 +7,6 @@ from typing import Any
 from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs.calendars import Calendar
-from mint_dask.inputs.channels import channel_last
 from mint_dask.inputs.more import merge
 from mint_dask.inputs.more.merge import Merged
 from mint_dask.pipeline import remembered, search, slices, stages
@@ -48,7 +47,6 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
         merged = merge.alone(stored, reading)
     else:
         _check_same_kind(settings, reading)
-        data = channel_last(data) if settings.channels else data
         merged = merge.merge(stored, data, settings, reading, overrule)
         settings = settings.model_copy(update=dict.fromkeys(merged.lifted))
 

@@ -209,3 +209,14 @@ class Reading(Options):
         if self.min_value is not None and self.max_value is not None and self.min_value >= self.max_value:
             raise ValueError("--min-value must be below --max-value")
         return self
+
+    @property
+    def joins_channels(self) -> bool:
+        """Whether these are part of settings with --channels, under which a series is named `sensor:channel`."""
+        return bool(getattr(self, "channels", False))
+
+
+class ChannelReading(Reading):
+    """How to read under --channels, where the other settings of a run are not at hand."""
+
+    channels: bool = True

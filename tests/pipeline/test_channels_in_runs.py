@@ -47,7 +47,7 @@ def test_every_form_gives_the_same_sensors_and_channels():
     places = pd.DataFrame({"sensor": data.sensor, "hall": list("aabbcc")})
     for form in (data, data.transpose("channel", "time", "sensor"), wide, long):
         settings = Settings.of(channels=True, metadata=places)
-        table = channels.by_sensor(inputs.read(channels.channel_last(form), settings))
+        table = channels.by_sensor(inputs.read(form, settings))
         assert (list(table.sensors), list(table.channels)) == (list(data.sensor), CHANNELS)
         np.testing.assert_array_equal(table.rows(0, 6), data)
         assert "".join(table.metadata["hall"]) == "aabbcc"

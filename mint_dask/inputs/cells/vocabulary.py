@@ -44,6 +44,12 @@ _SENSOR = re.compile(
     r"|store|subject)"
     r"( ?(id|name|code|no|number|key))?|id|name|unique id|key"
 )
+_CHANNEL = re.compile(r"channels?( ?(id|name|code|no|number))?")
+_QUANTITY = re.compile(r"(variable|metric|parameter|field|feature|quantity|measurement|signal)s?|")
+_OWNER = re.compile(
+    r"(.* )?(sensor|station|device|meter|site|detector|turbine|node|asset|location|machine|host)s?"
+    r"( ?(id|name|code|no|number))?"
+)
 _LABEL = re.compile(
     r"(.* )?(id|uuid)|lat|latitude|lon|lng|longitude|(sensor|station|site|meter) (no|number|code)"
 )
@@ -106,6 +112,19 @@ def is_period(name: str) -> bool:
 def is_sensor(name: str) -> bool:
     """A column that would name sensors."""
     return bool(_SENSOR.fullmatch(_words(name)))
+
+
+def is_channel(name: str) -> bool:
+    """A level, dimension or column that says it holds channels."""
+    return bool(_CHANNEL.fullmatch(_words(name)))
+
+
+def is_sensor_after_channel(first: str, second: str) -> bool:
+    """Whether the second of two levels names the sensors. In `station`, `sensor`, it names a station's channels."""
+    first, second = _words(first), _words(second)
+    if _OWNER.fullmatch(first) or not _OWNER.fullmatch(second):
+        return False
+    return second.startswith("sensor") or bool(_QUANTITY.fullmatch(first))
 
 
 def is_label(name: str) -> bool:

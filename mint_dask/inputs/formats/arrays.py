@@ -17,8 +17,10 @@ from mint_dask.inputs.formats import frames, lazy
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Cube, Part, Sheet
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
-from mint_dask.settings import Reading, Search
+from mint_dask.settings import Reading
 from mint_dask.wording import quoted_names
+
+_FEW_SAMPLES = 16  # an axis that is shorter than this, beside a longer one, is not taken for time unasked
 
 Reader = Callable[[Any, Notes], Callable[[Any], np.ndarray]]
 """Makes the function that gives an array's values at an index."""
@@ -41,10 +43,12 @@ def as_cube(
     labels: Mapping[int, Sequence[str]],
     lazy_array: Any = None,
     reader: Reader = _plain,
+    order: Sequence[int] = (),
 ) -> Cube:
     """An array of any number of axes as (sensor, time). Each place on the other axes is a sensor.
 
     If slices of the array are lazy, it is given as `lazy_array`, and `reader` makes the like of `get` for one.
+    `order` is that of the other axes in a sensor's name, where it is not their own.
     """
     others = [axis for axis in range(len(shape)) if axis != time_axis]
     limits.check_shape(math.prod(shape[axis] for axis in others), shape[time_axis], limits.MAX_ROWS)
@@ -66,9 +70,10 @@ def as_cube(
         return values.reshape(-1, values.shape[-1])[sensors.start % inner :][: sensors.stop - sensors.start]
 
     names = itertools.product(*(labels.get(axis) or map(str, range(shape[axis])) for axis in others))
+    parts = ([name[i] for i in order] for name in names) if order else names
     height = chunks[others[0]] * inner if others else 1
     cube = Cube(
-        [":".join(name) or "0" for name in names], shape[time_axis], read, (height, chunks[time_axis])
+        [":".join(name) or "0" for name in parts], shape[time_axis], read, (height, chunks[time_axis])
     )
     return cube if lazy_array is None else replace(cube, excerpt=excerpt)
 
@@ -106,8 +111,8 @@ def from_array(array: Any, reading: Reading, notes: Notes) -> Part:
     """A (sensor, time) array, one series, or a record array."""
     if getattr(array.dtype, "names", None) and len(array.shape) == 1:
         return from_records(array)
-    if isinstance(reading, Search) and reading.channels and is_numeric(array) and len(array.shape) == 3:
-        return _bare_cube(array, 2 if reading.time_axis is None else reading.time_axis, {})
+    if reading.joins_channels and is_numeric(array) and len(array.shape) == 3:
+        return _bare_cube(array, _time_axis_of_three(tuple(array.shape), reading, notes), {})
     if not is_numeric(array) or len(array.shape) not in (1, 2):
         raise InputError(
             f"It is a {len(array.shape)}-dimensional array of {array.dtype}. "
@@ -116,7 +121,7 @@ def from_array(array: Any, reading: Reading, notes: Notes) -> Part:
     if len(array.shape) == 1:
         return _bare_cube(array, 0, {})
     if reading.time_axis is None and array.shape[0] > array.shape[1] > 0:
-        if array.shape[1] < 16 or (array.shape[0] >= 2 * array.shape[1] and _runs_down(array)):
+        if array.shape[1] < _FEW_SAMPLES or (array.shape[0] >= 2 * array.shape[1] and _runs_down(array)):
             raise InputError(
                 f"An array is read as (sensor, time), but this one of shape {tuple(array.shape)} looks like "
                 "(time, sensor). Pass --time-axis 0 if it is, or --time-axis 1 if not."
@@ -126,6 +131,22 @@ def from_array(array: Any, reading: Reading, notes: Notes) -> Part:
     axis = 1 if reading.time_axis is None else reading.time_axis
     timed = reading.time_column and reading.time_column != ("none",)
     return _as_sheet(array, axis, []) if timed else _bare_cube(array, axis, {})
+
+
+def _time_axis_of_three(shape: tuple[int, ...], reading: Reading, notes: Notes) -> int:
+    """Where time runs in an array with channels. The other two axes are the sensors and then the channels."""
+    notes.used.add("time_axis")
+    if reading.time_axis is not None:
+        return reading.time_axis
+    if shape[longest := int(np.argmax(shape))] > shape[2] > 0:
+        other = ("(time, sensor, channel)", "(sensor, time, channel)")[longest]
+        if shape[2] < _FEW_SAMPLES:
+            raise InputError(
+                f"An array is read as (sensor, channel, time), but this one of shape {shape} looks like "
+                f"{other}. Pass --time-axis {longest} if it is."
+            )
+        notes.add(f"Read the array as (sensor, channel, time). If it is {other}, pass --time-axis {longest}.")
+    return 2
 
 
 def _runs_down(array: Any) -> bool:

@@ -6,6 +6,8 @@ import numpy as np
 
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.kinds import EMPTY, NUMBER
+from mint_dask.inputs.formats import levels
+from mint_dask.settings import Reading
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°.?|deg(rees?)?[ _]?[cfktn]?|units?|[kmg]?(w|wh|v|va|var|hz|pa)"
@@ -20,7 +22,9 @@ def is_units(row: list[str]) -> bool:
     return any(row) and all(_UNIT.fullmatch(cell) and not re.search(r"^\(\d", cell) for cell in row if cell)
 
 
-def find_names(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray) -> tuple[list[str], list[int]]:
+def find_names(
+    rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray, reading: Reading
+) -> tuple[list[str], list[int]]:
     """The best row of names, joined with its neighbour where it alone leaves names repeated."""
     used = np.flatnonzero(usual != EMPTY)
     numeric = np.flatnonzero(usual == NUMBER) if (usual == NUMBER).any() else used
@@ -43,9 +47,12 @@ def find_names(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray) -> t
         return [], []
     best = max(full, key=merit)
     names, taken = list(rows[best]), [best]
+    # Under --channels, two levels are joined even where there is only one sensor or one channel.
+    levelled = reading.joins_channels and len(full) == 2 and _are_levels(rows[full[0] :], numeric)
     for other in (best - 1, best + 1):
-        if len({names[j] for j in numeric}) < numeric.size and 0 <= other < len(rows):
-            joined = _join(rows[min(best, other)], rows[max(best, other)], numeric)
+        repeated = len({names[j] for j in numeric}) < numeric.size
+        if (repeated or (levelled and other in full)) and 0 <= other < len(rows):
+            joined = _join(rows[min(best, other)], rows[max(best, other)], numeric, reading)
             if len(set(joined)) == numeric.size:
                 for j, name in zip(numeric, joined, strict=True):
                     names[j] = name
@@ -57,9 +64,17 @@ def find_names(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray) -> t
     return names, taken
 
 
-def _join(upper: list[str], lower: list[str], columns: np.ndarray) -> list[str]:
+def _are_levels(rows: list[list[str]], columns: np.ndarray) -> bool:
+    """Whether these are two rows of names as pandas writes them: above the name of the index, if it has one."""
+    if len(rows) == 3:
+        return bool(rows[2][0]) and not any(rows[2][j] for j in columns)
+    return len(rows) == 2 and not rows[0][0] and not rows[1][0] and not is_units(rows[1])
+
+
+def _join(upper: list[str], lower: list[str], columns: np.ndarray, reading: Reading) -> list[str]:
     names, group = [], ""
+    places = levels.order(["", ""] if 0 in columns else [upper[0], lower[0]], reading)
     for j in columns:
         group = upper[j] or group  # a merged cell is written once
-        names.append(":".join(filter(None, (group, lower[j]))))
+        names.append(levels.joined((group, lower[j]), places))
     return names

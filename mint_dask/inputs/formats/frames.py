@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import plain, to_arrow
-from mint_dask.inputs.formats import lazy
+from mint_dask.inputs.formats import lazy, levels
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Columnar, File, Partitioned, Sheet
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
@@ -55,7 +55,7 @@ def open_parquet(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
             for batch in reader.iter_batches(_batch_rows(width), columns=names, use_threads=False):
                 yield [_plain(batch.column(field.name), field) for field in fields]
 
-    sheet, order = _typed_sheet(schema, list(constants), batches), _index_first(schema, schema.names)
+    sheet, order = _typed_sheet(schema, list(constants), batches, reading), _index_first(schema, schema.names)
     if not constants and len(set(schema.names)) == len(schema):
         sheet = replace(sheet, batches=Columnar(sheet.batches, columns, rows))
     yield replace(sheet, share_read=lambda: done / rows) if rows * len(schema) > 10 * BATCH_CELLS else sheet
@@ -70,20 +70,21 @@ def open_arrow(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
         with file.open() as stream:
             reader = pa.ipc.open_file(stream)
             for i in range(reader.num_record_batches):
-                yield from from_arrow(reader.get_batch(i)).batches()
+                yield from _arrow_batches(reader.get_batch(i))
 
-    yield _typed_sheet(schema, [], batches)
+    yield _typed_sheet(schema, [], batches, reading)
 
 
-def from_arrow(table: Any) -> Sheet:
+def from_arrow(table: Any, reading: Reading) -> Sheet:
     """An Arrow table in memory."""
+    return _typed_sheet(table.schema, [], partial(_arrow_batches, table), reading)
 
-    def batches() -> Iterator[Batch]:
-        rows = _batch_rows(table.num_columns)
-        for start in range(0, table.num_rows, rows):
-            yield list(map(_plain, table.slice(start, rows).columns, table.schema))
 
-    return _typed_sheet(table.schema, [], batches)
+def _arrow_batches(table: Any) -> Iterator[Batch]:
+    """With the columns in the table's own order."""
+    rows = _batch_rows(table.num_columns)
+    for start in range(0, table.num_rows, rows):
+        yield list(map(_plain, table.slice(start, rows).columns, table.schema))
 
 
 def _plain(column: Any, field: Any) -> Any:
@@ -104,15 +105,27 @@ def period_starts(ordinals: Any, frequency: Any) -> Any:
     return to_arrow(pd.PeriodIndex.from_ordinals(counts, freq=frequency))
 
 
+def _from_pandas(schema: Any, key: str) -> list[Any]:
+    """A part of what pandas says about a frame that it saved."""
+    return list(json.loads((schema.metadata or {}).get(b"pandas", b"{}")).get(key) or [])
+
+
 def _index_first(schema: Any, names: list[str]) -> list[int]:
     """pandas saves its index last. It goes first here, where a text file would have it."""
-    saved = json.loads((schema.metadata or {}).get(b"pandas", b"{}")).get("index_columns", [])
+    saved = _from_pandas(schema, "index_columns")
     return sorted(range(len(names)), key=lambda i: names[i] not in saved)
 
 
-def _typed_sheet(schema: Any, added: list[str], batches: Callable[[], Iterator[Batch]]) -> Sheet:
+def _typed_sheet(
+    schema: Any, added: list[str], batches: Callable[[], Iterator[Batch]], reading: Reading
+) -> Sheet:
     names = [*schema.names, *added]
     order = _index_first(schema, names)
+    if reading.joins_channels:  # otherwise the names stay as the file spells them, which stores rely on
+        places = levels.order(
+            [level.get("name") for level in _from_pandas(schema, "column_indexes")], reading
+        )
+        names = [levels.unspelled(name, places) for name in names]
     unnamed = [bool(_UNNAMED_INDEX.fullmatch(names[i])) for i in order]
     return Sheet(
         ["" if blank else names[i] for i, blank in zip(order, unnamed, strict=True)],
@@ -134,22 +147,22 @@ def from_columns(names: list[str], columns: Sequence[Any], index: tuple[int, ...
     return Sheet(names, batches, index=index)
 
 
-def from_pandas(frame: Any) -> Sheet:
+def from_pandas(frame: Any, reading: Reading) -> Sheet:
     """A DataFrame or Series. Its index comes first, unless it only counts rows."""
     if frame.ndim == 1:
         frame = frame.to_frame("series" if frame.name is None else frame.name)
-    levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
+    index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     if type(frame.index).__name__ == "RangeIndex" and frame.index.name is None:
-        levels = []
-    names = ["" if level.name is None else str(level.name) for level in levels]
-    for name in frame.columns:
-        names.append(":".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name))
-    columns = [*(level.array for level in levels), *(column.array for _, column in frame.items())]
+        index = []
+    names = ["" if level.name is None else str(level.name) for level in index]
+    places = levels.order(frame.columns.names, reading)
+    names += [levels.joined(name, places) if isinstance(name, tuple) else str(name) for name in frame.columns]
+    columns = [*(level.array for level in index), *(column.array for _, column in frame.items())]
     columns = [column.to_numpy() if _wraps_numpy(column) else column for column in columns]
-    return from_columns(names, columns, index=tuple(range(len(levels))))
+    return from_columns(names, columns, index=tuple(range(len(index))))
 
 
-def from_dask(frame: Any) -> Sheet:
+def from_dask(frame: Any, reading: Reading) -> Sheet:
     """A Dask DataFrame or Series, computed a few partitions at a time."""
 
     def batches() -> Iterator[Batch]:
@@ -172,16 +185,15 @@ def from_dask(frame: Any) -> Sheet:
     partitions = frame.to_delayed()
     first = partitions[0].compute()
     counts_rows = first.index.name is None and first.index.dtype.kind in "iu"
-    sheet = from_pandas(first.reset_index(drop=True) if counts_rows else first)
+    sheet = from_pandas(first.reset_index(drop=True) if counts_rows else first, reading)
     return replace(sheet, batches=Partitioned(batches, shares, len(first) * len(partitions)))
 
 
 def _joined(frames: list[Any], counts_rows: bool) -> Iterator[Batch]:
     import pandas as pd
 
-    return from_pandas(
-        pd.concat([part for part in frames if len(part)] or frames, ignore_index=counts_rows)
-    ).batches()
+    whole = pd.concat([part for part in frames if len(part)] or frames, ignore_index=counts_rows)
+    return from_pandas(whole, Reading.of()).batches()
 
 
 def _share(plan: bytes, counts_rows: bool) -> Iterator[Batch]:

@@ -38,7 +38,7 @@ def open_hdf5(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
                 )
             chosen = [saved[i] for i in pick(saved, wanted, "--variable")] or saved
             for name in chosen:
-                yield replace(open_frame(nodes[name]), part=name if len(chosen) > 1 else "")
+                yield replace(open_frame(nodes[name], reading), part=name if len(chosen) > 1 else "")
             return
         if "_NCProperties" not in root.attrs and not any(
             "DIMENSION_LIST" in d.attrs for d in datasets.values()

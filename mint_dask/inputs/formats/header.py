@@ -65,7 +65,7 @@ def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header
     body = kinds[with_numbers[with_numbers.size // 2 :]]
     usual = np.array([column_kind(column) for column in body.T])
     first = _first_data_row(padded, kinds, usual)
-    names, used = find_names(padded[:first], kinds[:first], usual)
+    names, used = find_names(padded[:first], kinds[:first], usual, reading)
     if not used:
         notes.add(
             "Found no row of column names, so columns go by position. If there is one, pass --header-row."

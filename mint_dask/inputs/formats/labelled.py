@@ -11,7 +11,7 @@ import numpy as np
 
 from mint_dask.errors import InputError, require
 from mint_dask.inputs.cells import vocabulary
-from mint_dask.inputs.formats import arrays, cf_ragged, cf_times, cf_values, frames
+from mint_dask.inputs.formats import arrays, cf_ragged, cf_times, cf_values, frames, levels
 from mint_dask.inputs.formats.cf_values import labels_of
 from mint_dask.inputs.formats.parts import Cube, File, Part
 from mint_dask.inputs.formats.remote import Remote
@@ -102,7 +102,7 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
             raise InputError(
                 f"It holds {data.dtype} in the shape {data.shape}. Give numbers by sensor and time."
             )
-        yield _cube(data, dimension, stamps, str(data.name or "series"), notes)
+        yield _cube(data, dimension, stamps, str(data.name or "series"), reading, notes)
         return
     names = [str(name) for name in data.data_vars]
     if reading.variable:
@@ -132,9 +132,11 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
         [name for name in names if data[name].dims and dimension not in data[name].dims]
     )
     for name in chosen:
-        cube = _cube(described[name], dimension, stamps, name, notes)
-        if len(chosen) > 1:
-            cube = replace(cube, names=[f"{sensor}:{name}" for sensor in cube.names], part=name)
+        cube = _cube(described[name], dimension, stamps, name, reading, notes)
+        is_channel = reading.joins_channels and data[name].ndim == 2 and ":" not in cube.names[0]
+        if len(chosen) > 1 or is_channel:
+            names = [f"{sensor}:{name}" for sensor in cube.names]
+            cube = replace(cube, names=names, part=name if len(chosen) > 1 else "")
         yield cube
 
 
@@ -197,7 +199,7 @@ def _time_of(data: Any, reading: Reading, notes: Notes) -> tuple[str, str | None
     return str(lines[found[0]].dims[0]), found[0]
 
 
-def _cube(array: Any, dimension: str, stamps: Any, name: str, notes: Notes) -> Cube:
+def _cube(array: Any, dimension: str, stamps: Any, name: str, reading: Reading, notes: Notes) -> Cube:
     labels, metadata = {}, {}
     sizes = {other: size for other, size in array.sizes.items() if other != dimension}
     for key, coordinate in array.coords.items():
@@ -223,7 +225,6 @@ def _cube(array: Any, dimension: str, stamps: Any, name: str, notes: Notes) -> C
     if array.chunks or not all(chunks):
         chunks = list(arrays.stored_chunks(array))
     variable, reader = array.variable, cf_values.valid_part
-    cube = arrays.as_cube(
-        reader(variable, notes), array.shape, chunks, array.dims.index(dimension), labels, variable, reader
-    )
+    axis, order = array.dims.index(dimension), levels.order(list(sizes), reading)
+    cube = arrays.as_cube(reader(variable, notes), array.shape, chunks, axis, labels, variable, reader, order)
     return replace(cube, names=cube.names if sizes else [name], time=stamps, metadata=metadata)

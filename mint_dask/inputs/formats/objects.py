@@ -30,13 +30,13 @@ def open_object(data: Any, reading: Reading, notes: Notes) -> Generator[Part]:
     if isinstance(data, Mapping):
         data = pd.DataFrame(dict(data))
     if isinstance(data, pd.DataFrame) and isinstance(data.columns, pd.DatetimeIndex | pd.PeriodIndex):
-        yield replace(frames.from_pandas(data.T), upright=True)
+        yield replace(frames.from_pandas(data.T, reading), upright=True)
     elif isinstance(data, pd.DataFrame | pd.Series):
-        yield frames.from_pandas(data)
+        yield frames.from_pandas(data, reading)
     elif is_labelled(data) and hasattr(data, "to_delayed"):
-        yield frames.from_dask(data)
+        yield frames.from_dask(data, reading)
     elif hasattr(data, "__arrow_c_stream__"):
-        yield frames.from_arrow(pa.table(data))
+        yield frames.from_arrow(pa.table(data), reading)
     elif (
         hasattr(getattr(data, "dtype", None), "kind") and hasattr(data, "shape") and not hasattr(data, "nnz")
     ):

@@ -11,9 +11,10 @@ import pyarrow as pa
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells import vocabulary
-from mint_dask.inputs.formats import arrays
+from mint_dask.inputs.formats import arrays, levels
 from mint_dask.inputs.formats.pandas_attributes import frequency_of, literals, text_of, typed, zone_of
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Part, Sheet
+from mint_dask.settings import Reading
 from mint_dask.wording import quoted_names
 
 _SAVE_OTHERWISE = "Save the frame as Parquet instead."
@@ -25,17 +26,17 @@ def is_frame(node: Any, h5py: Any) -> bool:
     return laid_out or bool(text_of(node, "pandas_type"))
 
 
-def open_frame(group: Any) -> Part:
+def open_frame(group: Any, reading: Reading) -> Part:
     """The frame in a group, in pandas' table format or its fixed one."""
-    return _table_format(group) if "table" in group else _fixed_format(group)
+    return _table_format(group) if "table" in group else _fixed_format(group, reading)
 
 
 def _index(group: Any, key: str) -> list[tuple[str, Any]]:
     """The levels of an axis, each with its name."""
     if key not in group:
         count = int(group.attrs.get(f"{key}_nlevels", 0))
-        levels = [(_index(group, f"{key}_level{i}")[0], group[f"{key}_label{i}"][:]) for i in range(count)]
-        return [(name, level.take(pa.array(codes, mask=codes < 0))) for (name, level), codes in levels]
+        coded = [(_index(group, f"{key}_level{i}")[0], group[f"{key}_label{i}"][:]) for i in range(count)]
+        return [(name, level.take(pa.array(codes, mask=codes < 0))) for (name, level), codes in coded]
     node = group[key]
     if node.dtype.kind == "O" or "shape" in node.attrs:
         raise InputError(
@@ -49,20 +50,22 @@ def _index(group: Any, key: str) -> list[tuple[str, Any]]:
     return [("" if name == "N." else name, typed(values, kind, zone_of(node), frequency))]
 
 
-def _names(group: Any, key: str) -> list[str]:
-    levels = [level.cast(pa.string()).fill_null("").to_pylist() for _, level in _index(group, key)]
-    return [":".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
+def _names(group: Any, key: str, reading: Reading) -> list[str]:
+    axis = _index(group, key)
+    places = levels.order([name for name, _ in axis], reading)
+    labels = [level.cast(pa.string()).fill_null("").to_pylist() for _, level in axis]
+    return [levels.joined(parts, places) for parts in zip(*labels, strict=True)]
 
 
-def _fixed_format(group: Any) -> Part:
+def _fixed_format(group: Any, reading: Reading) -> Part:
     if "values" in group:
         index, names = _index(group, "index"), [text_of(group, "name").removesuffix("N.") or "series"]
         blocks = [(group["values"], names)]
     else:
-        index, names = _index(group, "axis1"), _names(group, "axis0")
+        index, names = _index(group, "axis1"), _names(group, "axis0", reading)
         count = sum(bool(re.fullmatch(r"block\d+_values", key)) for key in group)
         blocks = [
-            (group[f"block{i}_values"], _names(group, f"block{i}_items") if count > 1 else names)
+            (group[f"block{i}_values"], _names(group, f"block{i}_items", reading) if count > 1 else names)
             for i in range(count)
         ]
     if pickled := [name for block, items in blocks if block.dtype.kind == "O" for name in items]:

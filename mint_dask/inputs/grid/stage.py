@@ -16,6 +16,7 @@ from mint_dask.inputs.times import days
 from mint_dask.inputs.times.reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT
 from mint_dask.settings import Reading
+from mint_dask.settings.reading import ChannelReading
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ class Stage:
     @cached_property
     def told(self) -> Reading:
         """The settings as the workers get them. They have no use for a table of metadata, which can be large."""
-        return Reading.among(self.reading).model_copy(update={"metadata": None})
+        kind: type[Reading] = ChannelReading if self.reading.joins_channels else Reading
+        return kind.among(self.reading).model_copy(update={"metadata": None})
 
     def is_large(self, nbytes: int) -> bool:
         """Whether workers may be asked to read this much."""

@@ -13,6 +13,7 @@ from mint_dask.inputs.cells import counts, vocabulary
 from mint_dask.inputs.cells.arrow import as_text
 from mint_dask.inputs.cells.calendar import WEEK_SYSTEMS
 from mint_dask.inputs.cells.kinds import DATE, NUMBER, TEXT
+from mint_dask.inputs.formats import levels
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
 from mint_dask.inputs.layout import panels, value_columns
 from mint_dask.inputs.layout.across import turned
@@ -72,6 +73,7 @@ def find_layout(sheet: Sheet, first: Batch, reading: Reading, one_file: bool, no
     time, sensors = _time_and_sensors(sheet, profiles, reading, one_file, notes)
     if time and not sensors and not reading.sensor_column:
         sensors = _sensors_further_down(sheet, profiles, time, reading)
+    sensors = [sensors[i] for i in levels.order([column.name for column in sensors], reading)]
     taken = {*sensors, *(time.columns if time else ())}
     free = [column for column in profiles if column not in taken]
     if reading.value_column:
