@@ -1,6 +1,7 @@
 """Sensors with several channels. The reader gives a series for each, named `sensor:channel`, and this gathers them."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -54,6 +55,17 @@ def described(table: Table) -> str:
 def reworded(notes: Sequence[str]) -> tuple[str, ...]:
     """Screening judges each channel of each sensor, and counts them as sensors."""
     return tuple(re.sub(r"(?<=\d )sensor", "channel", note) for note in notes)
+
+
+def check_named(names: Sequence[str], known: Sequence[str]) -> None:
+    """Refuse series that cannot go with a store's `known` ones, because they lack a sensor or a channel."""
+    if plain := [name for name in names if ":" not in name]:
+        like = next((name for name in known if plain[0] in name.split(":")), known[0])
+        raise InputError(
+            f"The store's series are named by sensor and channel, and this input gives only one of the two for "
+            f"{quoted_names(plain)}. Name each in full, as in --rename {shlex.quote(f'{plain[0]}={like}')}, "
+            "or with --names."
+        )
 
 
 def by_sensor(table: Table, channels: Sequence[str] = ()) -> Table:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Collection, Generator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,7 +25,7 @@ from mint_dask.inputs.grid.assemble import assemble
 from mint_dask.inputs.grid.cubes import stage_cube
 from mint_dask.inputs.grid.naming import Sensor, name_sensors
 from mint_dask.inputs.grid.sharing import SharedScratch, Sharing, Unshared
-from mint_dask.inputs.grid.sheets import stage_sheet
+from mint_dask.inputs.grid.sheets import sensor_columns, stage_sheet
 from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.layout.profile import profile_columns
 from mint_dask.inputs.names import choose
@@ -66,10 +66,15 @@ def read_table(data: Any, reading: Reading, sharing: Sharing | None = None) -> T
     return table
 
 
-def _table(stage: Stage) -> Table:
+def read_like(data: Any, reading: Reading, known: Collection[str], notes: Sequence[str]) -> Table:
+    """Read with names in the form of the `known` ones, which came from a read that made these `notes`."""
+    return _table(staged(data, reading, earlier=notes), known)
+
+
+def _table(stage: Stage, known: Collection[str] = ()) -> Table:
     reading = stage.reading
     notes = stage.notes
-    sensors = chosen(name_sensors(stage.groups, reading.rename, notes), stage)
+    sensors = chosen(name_sensors(stage.groups, reading.rename, notes, known), stage)
     renamed.point_out(sensors, notes)
     table = assemble(sensors, metadata.of_sensors(sensors, reading, notes), stage)
     notes.name_idle_settings(reading)
@@ -77,10 +82,11 @@ def _table(stage: Stage) -> Table:
     return replace(table, notes=notes.lines())
 
 
-def staged(data: Any, reading: Reading, sharing: Sharing | None = None) -> Stage:
-    """Every reading of the input, with its own time."""
+def staged(data: Any, reading: Reading, sharing: Sharing | None = None, earlier: Sequence[str] = ()) -> Stage:
+    """Every reading of the input, with its own time. `earlier` are the notes of a read that this one adds to."""
     notes = Notes()
     sources, stage = _sources(data, reading, notes), Stage(reading, notes, sharing=sharing)
+    stage.usual_keys = list(sensor_columns(earlier))
     if sharing and len(sources) > 1 and (jobs := _shares(sources, stage)):
         staged_files.take_over(sharing.map("Reading files, in batches", _stage_share, jobs), stage)
         return stage
@@ -157,7 +163,7 @@ def _stage_part(part: Part, one_file: bool, common_orders: Callable[[], list[str
     with closing(_filled_batches(part)) as batches:
         if (first := next(batches, None)) is None:
             raise InputError("It has no rows. Check the export that made it.")
-        found = layout.find_layout(part, first, reading, one_file, notes)
+        found = layout.find_layout(part, first, reading, one_file, notes, stage.usual_keys)
         clock = TimeReader(found.time, part.batches, common_orders, reading, notes) if found.time else None
         stage_sheet(found, itertools.chain([first], batches), clock, stage)
     return found.site

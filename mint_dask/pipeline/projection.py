@@ -41,8 +41,7 @@ def project(
     }
     if inherited:
         feedback.notice(f"Reading with the fit's {', '.join(map(flag, inherited))}.")
-    kind: type[Reading] = ChannelReading if labels.channels else Reading
-    table = inputs.read(data, kind.of(**reading.model_dump(exclude_unset=True), **inherited))
+    table = _read(data, reading.model_dump(exclude_unset=True) | inherited, labels)
     feedback.notice("\n".join(table.describe()))
     table = _on_stored_axis(table, labels)
 
@@ -76,6 +75,17 @@ def project(
         columns=[f"component_{number}" for number in range(1, fit.rank + 1)],
     )
     return frame.assign(relative_error=relative_residual(energy, explained), excluded=excluded)
+
+
+def _read(data: Any, options: dict[str, Any], labels: Labels) -> Table:
+    if not labels.channels:
+        return inputs.read(data, Reading.of(**options))
+    from mint_dask.inputs.reader import read_like
+
+    known = channels.series_names(labels.sensors, labels.channels)
+    table = read_like(data, ChannelReading.of(**options), known, labels.notes)
+    channels.check_named(table.sensors, known)
+    return table
 
 
 def _with_channels(flat: Table, excluded: list[str], names: tuple[str, ...]) -> tuple[Table, list[str]]:

@@ -8,7 +8,9 @@ import pytest
 from mint_dask import InputError
 from mint_dask.inputs import channels, read
 from mint_dask.inputs.grid.stage import Stage
+from mint_dask.inputs.more.merge import merge
 from mint_dask.inputs.notes import Notes
+from mint_dask.inputs.reader import read_like
 from mint_dask.settings import Reading, Settings
 
 SENSORS, CHANNELS = ("s0", "s1", "s2"), ("flow", "speed")
@@ -108,3 +110,50 @@ def test_an_array_with_time_elsewhere_is_read_with_the_flag_that_its_refusal_nam
         np.testing.assert_array_equal(channels.by_sensor(flat).rows(0, 3), VALUES)
         assert flat.notes == ()
     assert "pass --time-axis 0" in read(np.ones((40, 2, 20)), JOINING).notes[0]
+
+
+LONG = WIDE.stack(0, future_stack=True).rename_axis(["time", "origin"]).reset_index()
+EARLY, LATE = LONG[:216], LONG[216:]
+
+
+def added(table, data, own=JOINING, **given):
+    return merge(table, data, own, Reading.of(**given), False).table
+
+
+@pytest.mark.parametrize("own", [JOINING, Settings.of()], ids=["channels", "plain"])
+def test_more_of_a_long_table_may_hold_one_sensor_or_one_value_column(own):
+    table = read(EARLY, own)
+    for piece in (
+        WIDE[72:80],  # a table of another shape does not make the store forget its sensor column
+        LATE[LATE.origin == "s0"],
+        LATE.drop(columns="speed"),
+        LATE[LATE.origin == "s1"].drop(columns="flow"),
+        LATE[-1:],
+        LATE[LATE.origin == "s2"],
+    ):
+        table = added(table, piece, own)
+    assert_whole(table)
+
+
+def test_one_sensor_adds_to_a_long_table_with_one_value_column():
+    own = Reading.of()
+    table = added(read(EARLY.drop(columns="speed"), own), LONG[::3].drop(columns="speed"), own)
+    assert table.sensors == SENSORS
+    np.testing.assert_array_equal(table.rows(0, 1)[0], VALUES[0, 0])
+
+
+def test_a_new_sensor_or_channel_is_named_in_full_and_can_be_renamed():
+    table, other = read(EARLY, JOINING), LONG[::3].assign(origin="s9")
+    assert added(table, other).sensors[6:] == ("s9:flow", "s9:speed")
+    assert read_like(other, JOINING, table.sensors, table.notes).sensors == ("s9:flow", "s9:speed")
+    heat = LONG[["time", "origin"]].assign(heat=LONG.flow)
+    assert added(table, heat).sensors[6:] == ("s0:heat", "s1:heat", "s2:heat")
+    assert added(table, other, rename=["s9=s0"]).sensors == table.sensors
+    assert added(table, LATE.drop(columns="speed"), rename=["s0=s0:flow"]).sensors == table.sensors
+
+
+def test_series_with_half_a_name_are_added_with_the_flag_that_their_refusal_names():
+    table, bare = read(EARLY, JOINING), WIDE["s0"][["speed"]]
+    with pytest.raises(InputError, match="as in --rename speed=s0:speed, or"):
+        added(table, bare)
+    np.testing.assert_array_equal(added(table, bare, rename=["speed=s0:speed"]).rows(1, 2)[0], VALUES[0, 1])

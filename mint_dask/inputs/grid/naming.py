@@ -1,7 +1,8 @@
 """Which staged series are one sensor: files can continue each other, or each hold sensors of its own."""
 
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,8 +30,13 @@ class Sensor:
     members: list[Member]
 
 
-def name_sensors(groups: list[Group], renames: tuple[str, ...], notes: Notes) -> list[Sensor]:
-    """Series of one name are one sensor, unless they tell different things about the same times."""
+def name_sensors(
+    groups: list[Group], renames: tuple[str, ...], notes: Notes, known: Collection[str] = ()
+) -> list[Sensor]:
+    """Series of one name are one sensor, unless they tell different things about the same times.
+
+    A long table's names leave out its only sensor or its only value column, unless the `known` names have both.
+    """
     one_key = len({group.key for group in groups}) == 1
     origins = list(dict.fromkeys(group.origin for group in groups))
 
@@ -39,16 +45,22 @@ def name_sensors(groups: list[Group], renames: tuple[str, ...], notes: Notes) ->
             return [group.channels[channel]]
         return [group.key] if len(group.channels) == 1 else [group.key, group.channels[channel]]
 
-    every = (parts(group, channel) for group in groups for channel in range(len(group.channels)))
+    members = [(group, channel) for group in groups for channel in range(len(group.channels))]
+    both = {(g, i): [g.key, g.channels[i]] for g, i in (members if known else ()) if g.key is not None}
+    every = itertools.chain(itertools.starmap(parts, members), both.values())
     new = (
         _new_names(renames, dict.fromkeys(name for some in every for name in (":".join(some), *some)))
         if renames
         else {}
     )
 
-    def own_name(group: Group, channel: int) -> str:
-        some = parts(group, channel)
+    def spelled(some: list[str]) -> str:
         return new.get(":".join(some)) or ":".join(new.get(part, part) for part in some)
+
+    full = _in_full({one: (spelled(parts(*one)), spelled(some)) for one, some in both.items()}, set(known))
+
+    def own_name(group: Group, channel: int) -> str:
+        return full.get((group, channel)) or spelled(parts(group, channel))
 
     sensors = _gather(groups, own_name)
     if len(origins) > 1 and _clash(sensors):
@@ -70,6 +82,21 @@ def name_sensors(groups: list[Group], renames: tuple[str, ...], notes: Notes) ->
             if len(stated := [unit for unit in units if unit]) > 1:
                 raise mixed_units(f"The sensor {sensor.name!r}", stated)
     return sensors
+
+
+def _in_full(names: dict[Member, tuple[str, str]], known: set[str]) -> dict[Member, str]:
+    """Of each series' short and full name, the full ones where those are more like the `known` names."""
+    cuts = [name.rpartition(":") for name in known if ":" in name]
+    sensors, channels = {cut[0] for cut in cuts}, {cut[2] for cut in cuts}
+
+    def likeness(name: str) -> int:
+        sensor, colon, channel = name.rpartition(":")
+        return 2 if name in known else int(bool(colon) and (sensor in sensors or channel in channels))
+
+    gains = {one: likeness(full) - likeness(short) for one, (short, full) in names.items()}
+    if not any(gain > 0 for gain in gains.values()):
+        return {}
+    return {one: full for one, (short, full) in names.items() if gains[one] > 0 or not likeness(short)}
 
 
 def undated(origin: str) -> str:

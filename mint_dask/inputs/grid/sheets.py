@@ -1,6 +1,9 @@
 """Staging a table, wide or long, a batch of rows at a time."""
 
+import ast
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +25,8 @@ from mint_dask.inputs.layout.profile import Profile
 from mint_dask.inputs.names import unique_names
 from mint_dask.inputs.times.reader import TimeReader
 from mint_dask.wording import quoted_names
+
+_LONG = re.compile(r"[Rr]ead it as a long table: sensors in (.+?), readings in ")
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,16 @@ def stage_sheet(layout: Layout, batches: Iterable[Batch], clock: TimeReader | No
     units.announce(stage.notes)
     if truths := [name for name in channels if columns[name].spelling == spellings.BOOLEAN]:
         stage.notes.add(f"Read the words in {quoted_names(truths)} as 1 and 0.")
+
+
+def sensor_columns(notes: Iterable[str]) -> dict[tuple[str, ...], str]:
+    """The sensor columns of the long tables that an earlier read met, each with the note that says so."""
+    found: dict[tuple[str, ...], str] = {}
+    for note in notes:
+        if said := _LONG.search(note):
+            with suppress(ValueError, SyntaxError):  # a list that was cut short
+                found.setdefault(tuple(ast.literal_eval(f"[{said[1]}]")), note)
+    return found
 
 
 def _read_rows(

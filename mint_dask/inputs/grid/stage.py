@@ -57,6 +57,7 @@ class Stage:
     sharing: Sharing | None = None
     place: tuple[Place, int] | None = None  # the file and the number of this part, if others can open it
     shared: bool = False  # whether workers hold any of the readings
+    usual_keys: Sequence[tuple[str, ...]] = ()  # the sensor columns of a store's long tables
     _last_times: tuple[np.ndarray, Kept] | None = None
 
     @cached_property

@@ -4,6 +4,7 @@ Each column is profiled once (`profile`), and the three choices are made from th
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
@@ -66,13 +67,27 @@ def time_axis(cube: Cube, reading: Reading, notes: Notes) -> TimeColumns | None:
     )
 
 
-def find_layout(sheet: Sheet, first: Batch, reading: Reading, one_file: bool, notes: Notes) -> Layout:
-    """The layout of a table, from its first batch of rows."""
+def find_layout(
+    sheet: Sheet,
+    first: Batch,
+    reading: Reading,
+    one_file: bool,
+    notes: Notes,
+    usual_keys: Sequence[tuple[str, ...]] = (),
+) -> Layout:
+    """The layout of a table, from its first batch of rows.
+
+    `usual_keys` are the sensor columns of earlier tables. They name this one's sensors even if it has only one.
+    """
     notes.used |= {"time_column", "sensor_column", "value_column"}
     profiles = profile_columns(sheet, first, reading)
     time, sensors = _time_and_sensors(sheet, profiles, reading, one_file, notes)
     if time and not sensors and not reading.sensor_column:
         sensors = _sensors_further_down(sheet, profiles, time, reading)
+    if not reading.sensor_column:
+        named = {column.name: column for column in profiles if not (time and column in time.columns)}
+        fitting = (keys for keys in usual_keys if {c.name for c in sensors} <= set(keys) <= named.keys())
+        sensors = [named[name] for name in next(fitting, ())] or sensors
     sensors = [sensors[i] for i in levels.order([column.name for column in sensors], reading)]
     taken = {*sensors, *(time.columns if time else ())}
     free = [column for column in profiles if column not in taken]

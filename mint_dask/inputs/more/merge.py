@@ -97,7 +97,7 @@ def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool
     known = metadata.updated(
         names, [(stored.sensors, stored.metadata), (new_names, carried)], given, stage.notes
     )
-    notes = tuple(dict.fromkeys((*options.settled(stored), *stage.notes.lines())))
+    notes = options.notes_after(stored, stage.notes.lines())
     unchanged = (name for row, name in enumerate(stored.sensors) if same_times and row not in patches)
     table = Table(names, time, fetch, stored.timezone, known, notes, margins=joined.margins)
     return Merged(table, frozenset(unchanged), lifted)

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mint_dask.errors import InputError
-from mint_dask.inputs import reader
+from mint_dask.inputs import channels, reader
 from mint_dask.inputs.grid.naming import BY_FILE, Sensor, name_sensors, undated
+from mint_dask.inputs.grid.sheets import sensor_columns
 from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.names import matching
 from mint_dask.inputs.notes import Notes
@@ -26,18 +27,25 @@ def settled(table: Table) -> tuple[str, ...]:
     return tuple(note for note in (*ORDER_NOTES.values(), BY_FILE, reader.NAMED) if note.lower() in said)
 
 
+def notes_after(stored: Table, new: tuple[str, ...]) -> tuple[str, ...]:
+    """The `new` notes, after those of the stored ones that the next update will need."""
+    said = sensor_columns(new)
+    long = [note for keys, note in sensor_columns(stored.notes).items() if keys not in said]
+    return tuple(dict.fromkeys((*settled(stored), *long, *new)))
+
+
 def read(data: Any, stored: Table, own: Reading, given: Reading) -> tuple[list[Sensor], Stage]:
     """The input's sensors and their raw readings. The options that were `given` win over the store's `own`."""
     asked, notes = {name: getattr(given, name) for name in given.model_fields_set}, settled(stored)
     shown = next((order for order, note in ORDER_NOTES.items() if note in notes), None)
     reading = own.model_copy(update={"date_order": own.date_order or shown, **asked})
     lenient = {name: Reading.model_fields[name].default for name in _PICKING if name not in asked}
-    stage = reader.staged(data, reading.model_copy(update=lenient | {"resample": None}))
+    stage = reader.staged(data, reading.model_copy(update=lenient | {"resample": None}), earlier=stored.notes)
     stage.notes.name_idle_settings(given)
 
-    renames = tuple(pair for pair in own.rename if _applies(pair, stage)) + given.rename
-    sensors = reader.chosen(name_sensors(stage.groups, renames, stage.notes), stage)
     known = set(stored.sensors)
+    renames = tuple(pair for pair in own.rename if _applies(pair, stage, known)) + given.rename
+    sensors = reader.chosen(name_sensors(stage.groups, renames, stage.notes, known), stage)
     if not given.names and known.isdisjoint(sensor.name for sensor in sensors):
         sensors = _named_as_before(sensors, data, stored, notes)
     names = [sensor.name for sensor in sensors]
@@ -49,13 +57,15 @@ def read(data: Any, stored: Table, own: Reading, given: Reading) -> tuple[list[S
             f"The store's --sensors and --exclude leave out all of this input's sensors, such as {names[0]!r}. "
             "To add them, name them with --sensors."
         )
+    if own.joins_channels and all(":" in name for name in known):
+        channels.check_named([names[i] for i in sorted(kept)], stored.sensors)
     stage.reading = reading
     return [sensors[i] for i in sorted(kept)], stage
 
 
-def _applies(rename: str, stage: Stage) -> bool:
+def _applies(rename: str, stage: Stage, known: set[str]) -> bool:
     with suppress(InputError):
-        return bool(name_sensors(stage.groups, (rename,), Notes()))
+        return bool(name_sensors(stage.groups, (rename,), Notes(), known))
     return False
 
 
@@ -82,6 +92,7 @@ def _named_as_before(sensors: list[Sensor], data: Any, stored: Table, notes: tup
         group, channel = sensor.members[0]
         label = undated(group.origin or only)
         if label and sensor.name == group.channels[channel]:
-            sensor = replace(sensor, name=label if len(group.channels) == 1 else f"{label}:{sensor.name}")
+            full = len(group.channels) > 1 or any(name.endswith(f":{sensor.name}") for name in stored.sensors)
+            sensor = replace(sensor, name=f"{label}:{sensor.name}" if full else label)
         named.append(sensor)
     return named
