@@ -15,6 +15,9 @@ from mint_dask.wording import counted, quoted_names
 Pair = tuple[str, str]
 """A sensor and one of its channels."""
 
+_FIGURE = re.compile(r"(-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?%?)")
+_MOST_REASONS = 8
+
 
 def series_names(sensors: Sequence[str], channels: Sequence[str]) -> tuple[str, ...]:
     """A name for each channel of each sensor in turn, or the sensors' own if there are no channels."""
@@ -52,9 +55,29 @@ def described(table: Table) -> str:
     return f"Read {sensors} ({quoted_names(table.sensors)}) with {channels} ({quoted_names(table.channels)})."
 
 
-def reworded(notes: Sequence[str]) -> tuple[str, ...]:
-    """Screening judges each channel of each sensor, and counts them as sensors."""
-    return tuple(re.sub(r"(?<=\d )sensor", "channel", note) for note in notes)
+def reworded(notes: Sequence[str], table: Table, reasons: np.ndarray) -> tuple[str, ...]:
+    """Screening judges each channel of each sensor, and counts them as sensors. `reasons` are from `left_out`."""
+    kept = [re.sub(r"(?<=\d )sensor", "channel", note) for note in notes if not note.startswith("Left out ")]
+    return (*kept, *_left_out_note(table, reasons))
+
+
+def _left_out_note(table: Table, reasons: np.ndarray) -> list[str]:
+    """Each channel that is left out, with its sensors and the reason, in which their figures become a range."""
+    alike: dict[tuple[str, str, str], dict[str, str]] = {}
+    for channel, column in zip(table.channels, reasons.T, strict=True):
+        for sensor, reason in zip(table.sensors, column, strict=True):
+            if reason:
+                before, figure, after = [*_FIGURE.split(reason, maxsplit=1), "", ""][:3]
+                alike.setdefault((channel, before, after), {})[sensor] = figure
+    parts = []
+    for (channel, before, after), figures in list(alike.items())[:_MOST_REASONS]:
+        sizes = sorted(figures.values(), key=lambda figure: float(re.sub("[,%]", "", figure) or 0))
+        span = " to ".join(dict.fromkeys((sizes[0], sizes[-1])))
+        parts.append(f"{channel!r} of {quoted_names(list(figures))}, {before}{span}{after}")
+    if len(alike) > _MOST_REASONS:
+        parts.append("and others, which `mint-dask export` lists")
+    count = sum(map(len, alike.values()))
+    return [f"Left out {count:,} of {reasons.size:,} channels: {'; '.join(parts)}."] if parts else []
 
 
 def check_named(names: Sequence[str], known: Sequence[str]) -> None:

@@ -36,12 +36,14 @@ def read(
     if not table.channels and (hint := channels.hint(flat)):
         feedback.notice(hint)
     shape = plan_run(flat, settings, stored.settings if stored else None)
-    notes = channels.reworded(shape.notes) if table.channels else shape.notes
+    notes = shape.notes
+    if table.channels:
+        excluded, each = channels.left_out(flat, table, shape.excluded)
+        notes = channels.reworded(notes, table, each)
     for note in (note for note in notes if note not in said):
         feedback.notice(note)
     run, labels = _describe(table, shape, settings, [*dict.fromkeys([*said, *notes])])
     if table.channels:
-        excluded, each = channels.left_out(flat, table, shape.excluded)
         labels = replace(
             labels, excluded=excluded, channels=table.channels, channel_excluded=tuple(map(tuple, each))
         )

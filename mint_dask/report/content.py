@@ -38,7 +38,8 @@ def of(findings: Findings) -> dict[str, Any]:
     source, listed = findings.source, entries.read(findings)
     name, example = name_of(source.store), views.leading(findings).top_sensors[0].sensor
     held = readings.read(source, entries.by_importance(listed, len(source.names)))
-    excluded = [(sensor, without_places(reason)) for sensor, reason in source.labels.excluded.items()]
+    reasons = source.labels.excluded | {":".join(pair): why for pair, why in source.channels_left_out.items()}
+    excluded = [(sensor, without_places(reason)) for sensor, reason in reasons.items()]
     opening = next((e.headline for e in listed[:1] if findings.headline.startswith(e.headline)), None)
     opening = opening or findings.headline.partition(". ")[0].removesuffix(".") + "."
     data = {

@@ -50,9 +50,7 @@ def tables(findings: Findings) -> dict[str, pd.DataFrame]:
                 "chosen": [rank == source.fit.rank for rank in errors],
             }
         ),
-        "excluded": pd.DataFrame(
-            list(source.labels.excluded.items()), columns=["sensor", "reason"], dtype="string"
-        ),
+        "excluded": _excluded(source),
         "solver": pd.DataFrame(
             {"sensor": source.names, "relative_error": source.fit.sensor_error}
             | {
@@ -65,6 +63,14 @@ def tables(findings: Findings) -> dict[str, pd.DataFrame]:
         for name in ("anomalies", "anomaly_sensors", "groups"):
             made[name]["channels"] = made[name]["channels"].map("; ".join).astype("string")
     return made
+
+
+def _excluded(source: Source) -> pd.DataFrame:
+    """With channels, a row that names none is about the whole sensor."""
+    rows: list[tuple[str, str, str | None]] = [(*pair, None) for pair in source.labels.excluded.items()]
+    rows += [(sensor, reason, channel) for (sensor, channel), reason in source.channels_left_out.items()]
+    table = pd.DataFrame(rows, columns=["sensor", "reason", "channel"], dtype="string")
+    return table if source.labels.channels else table.drop(columns="channel")
 
 
 def _group_times(source: Source, found: Sequence[Group]) -> pd.DataFrame:

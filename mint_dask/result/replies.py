@@ -140,7 +140,7 @@ def _readings(question: Question) -> list[str]:
             said.append(f"The usual comes from the {unit}s around, and anomaly {number} lasts into those.")
     count = int(np.count_nonzero(np.diff(edges)[cycles]))
     if len(readings) * len(question.by_channel) <= _FEW or len(readings) == 1:
-        said += [_one_sensor(one, count, unit) for one in question.all_readings]
+        said += [_one_sensor(question, one, count, unit) for one in question.all_readings]
     else:
         for own in question.by_channel:
             first, *rest = _many_sensors(own, own.readings, count, unit)
@@ -154,8 +154,14 @@ def _readings(question: Question) -> list[str]:
     return said
 
 
-def _one_sensor(one: Comparison, count: int, unit: str) -> str:
+def _why_left_out(question: Question, one: Comparison) -> str | None:
+    return question.source.channels_left_out.get((one.sensor, one.channel or ""))
+
+
+def _one_sensor(question: Question, one: Comparison, count: int, unit: str) -> str:
     name = _name(one)
+    if reason := _why_left_out(question, one):
+        return f"{name} was left out of the run: {reason}."
     if one.level is None:
         return f"{name} {'was stuck at one value' if one.stuck_cycles else 'had too few readings to judge'}."
     if count == 1:
@@ -170,8 +176,16 @@ def _one_sensor(one: Comparison, count: int, unit: str) -> str:
 
 def _many_sensors(question: Question, readings: Sequence[Comparison], count: int, unit: str) -> list[str]:
     seen = [one for one in readings if one.level is not None]
+    unused = [(one.sensor, why) for one in readings if (why := _why_left_out(question, one))]
+    left_out = [
+        f"It was left out of the run for {counted(len(unused), 'sensor')}, such as {short(sensor)}: {why}."
+        for sensor, why in unused[:1]
+    ]
+    used = len(readings) - len(unused)
+    if not used:
+        return left_out
     if not seen:
-        return [f"None of the {len(readings):,} sensors had enough readings to judge."]
+        return [" ".join([f"None of the {used:,} sensors had enough readings to judge.", *left_out])]
     said, sized = [], [one for one in seen if one.usual is not None]
     if sized:
         changes = [one.change for one in sized if one.change is not None]
@@ -186,8 +200,9 @@ def _many_sensors(question: Question, readings: Sequence[Comparison], count: int
         f"{round(now, 1):,g} of {len(seen):,} sensors left their routine{mean}, "
         f"against {typical:,.0f} on a typical {unit} of the data."
     )
-    if len(seen) < len(readings):
-        said.append(f"{len(readings) - len(seen):,} more had too few readings to judge.")
+    if len(seen) < used:
+        said.append(f"{used - len(seen):,} more had too few readings to judge.")
+    said += left_out
     if count > 1:
         return [" ".join(said)]
     found = question.source.searched.found.anomalies

@@ -93,6 +93,17 @@ class Source:
         return dict(zip(self.fit.ranks.tolist(), self.fit.relative_error.tolist(), strict=True))
 
     @cached_property
+    def channels_left_out(self) -> dict[tuple[str, str], str]:
+        """By sensor and channel, why the run did not use it."""
+        labels = self.labels
+        return {
+            (sensor, channel): reason
+            for sensor, reasons in zip(labels.sensors, labels.channel_excluded, strict=False)
+            for channel, reason in zip(labels.channels, reasons, strict=True)
+            if reason
+        }
+
+    @cached_property
     def clock(self) -> Clock:
         return Clock(self.labels.time, self.labels.timezone, self.window)
 

@@ -11,6 +11,9 @@ from mint_dask import inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
 from mint_dask.pipeline import search
+from mint_dask.report import content
+from mint_dask.report.tables import tables
+from mint_dask.result import Findings, source_of
 from mint_dask.rpca.slices import make_slice
 from mint_dask.settings import Reading, Settings
 from mint_dask.store import series
@@ -116,7 +119,6 @@ def test_questions_go_by_channel(result):
     assert "m1:heat +50%" in str(answer)
     alone = result.sensor("m2").departures[:3]
     assert (set(alone.channel), set(alone.start.dt.day)) == (set(CHANNELS), {25})
-    assert "m5:noise had too few readings" in str(result.sensor("m5"))
     assert result.similar("m4").sensor[0] == "m5"
 
 
@@ -194,6 +196,26 @@ def test_beijings_findings_are_in_its_readings(shared, client, tmp_path):
     assert np.mean(agree) >= 0.95
     parade = result.at("2015-08-25").anomalies.query("kind == 'lasting' and direction == 'lower'")
     assert "PM2.5" in parade.channels.sum()
+
+
+def test_the_run_names_the_channels_that_it_leaves_out(capsys):
+    data = machines()[..., :480]
+    data[0, 0, :288], data[1, 0, :384], data[2, 1] = 1, 1, 7
+    mint_dask.run(data, channels=True, dry_run=True)
+    assert (
+        "Left out 4 of 18 channels: 'power' of 'm0', 'm1', flat for 60% to 80% of the time (max_missing=0.5); "
+        "'heat' of 'm2', constant at 7; 'noise' of 'm5', no values."
+    ) in " ".join(capsys.readouterr().err.split())
+
+
+def test_answers_and_tables_say_why_a_channel_was_left_out(result):
+    assert "m5:noise was left out of the run: no values." in str(result.sensor("m5"))
+    said = " ".join(str(result.at("2024-01-21")).split())
+    assert "left out of the run for 1 sensor, such as m5: no values." in said
+    assert "too few" not in said
+    found = Findings.read(source_of(result))
+    assert tables(found)["excluded"].to_numpy().tolist() == [["m5", "no values", "noise"]]
+    assert content.of(found)["excluded"] == [("m5:noise", "no values")]
 
 
 def test_workers_date_the_findings_as_the_driver_does(result, client, monkeypatch, tmp_path):
