@@ -12,7 +12,7 @@ import numpy as np
 
 from mint_dask.report import readings, views
 from mint_dask.report.packing import as_text, rounded
-from mint_dask.result import Findings, Source, sentences, statements
+from mint_dask.result import Findings, Source, sentences, statements, summary
 from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata, finite
 from mint_dask.wording import counted
 
@@ -20,6 +20,7 @@ MOST_ANOMALIES = 500
 MOST_MEMBERS = 100_000  # with figures, over all the entries. Each takes about 16 bytes of the page
 _MOST_IMPLIED = 24  # members whose implied levels are drawn
 _AROUND = 3  # cycles on either side of an anomaly for which they are
+_MOST_LATER = 6  # members of later channels alone that are named above the table
 
 
 class Column(NamedTuple):
@@ -74,6 +75,10 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
         facts.append("still going on when the data ends")
     if absent := len(source.names) - anomaly.present:
         facts.append(f"{counted(absent, 'sensor')} had no readings")
+    label, later = summary.later_members(anomaly)
+    if later:
+        more = f" and {len(later) - _MOST_LATER:,} more" if later[_MOST_LATER:] else ""
+        facts.append(f"{label[0].lower()}{label[1:]}{', '.join(later[:_MOST_LATER])}{more}")
     leading = statements.leading_members(anomaly)
     digits = [_digits(member.level, member.usual) for member in members]
     return Entry(

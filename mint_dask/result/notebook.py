@@ -31,6 +31,7 @@ def html(findings: Findings) -> str:
         _tag("p", f"The table groups has all {len(findings.groups):,}.") if findings.groups[most:] else "",
         _component_table(findings),
         _tag("p", summary.fit_sentence(findings)),
+        _tag("p", summary.tucker_sentence(source)) if source.tucker else "",
         *(_tag("p", f"Warning: {warning.message}") for warning in findings.warnings),
     ]
     return _FRAME.format("".join(parts))
@@ -45,7 +46,9 @@ def _few(items: Sequence[str], count: int) -> str:
 
 
 def _top(finding: Anomaly | Group) -> str:
-    return _few([short(member.sensor) for member in finding.sensors[:_LISTED]], len(finding.sensors))
+    members, (label, later) = summary.as_counted(finding).sensors, summary.later_members(finding)
+    top = _few([short(member.sensor) for member in members[:_LISTED]], len(members))
+    return f"{top}. {label}{_few(later, len(later))}" if later else top
 
 
 def _component_table(findings: Findings) -> str:

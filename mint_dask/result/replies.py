@@ -87,9 +87,10 @@ def _anomaly(question: Question, anomaly: Anomaly, most: int) -> list[str]:
         names = {question.source.names[row] for row in question.chosen}
         members = tuple(member for member in members if member.sensor in names)
         if len(names) == 1:
-            return list(
-                wrapped(f"{marked(anomaly)} Itself: {_size(members[0])}", f"{anomaly.anomaly:>2}  ", INDENT)
-            )
+            own = members[0].channels[:1]
+            where = f" in {short(own[0])}" if own != anomaly.channels[:1] else ""
+            said = f"{marked(anomaly)} Itself: {_size(members[0])}{where}"
+            return list(wrapped(said, f"{anomaly.anomaly:>2}  ", INDENT))
     items = [_sized(member) for member in members[:_MEMBERS]]
     if most >= _MEMBERS // 3:
         return lines + listing("", items[:most], others=len(members) - len(items[:most]))

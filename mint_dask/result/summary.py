@@ -1,5 +1,7 @@
 """The findings on one screen of a terminal."""
 
+from dataclasses import replace
+
 from rich.cells import cell_len
 
 from mint_dask.result.findings import Findings
@@ -7,7 +9,7 @@ from mint_dask.result.lines import COLUMNS, INDENT, fitted, indented, listing, s
 from mint_dask.result.records import Anomaly, ClassifiedComponent, Component, Group
 from mint_dask.result.sentences import description, event_dates, short
 from mint_dask.result.source import Source
-from mint_dask.result.statements import dates, names_members, sensitivity
+from mint_dask.result.statements import dates, leading_members, names_members, sensitivity
 from mint_dask.wording import counted, listed
 
 LINES = 40
@@ -39,6 +41,15 @@ def fit_sentence(findings: Findings) -> str:
         worst = findings.diagnostics.worst_sensors[:_WORST]
         said += f" The model fits {listed([short(entry.sensor) for entry in worst])} worst."
     return said
+
+
+def tucker_sentence(source: Source) -> str:
+    """The Tucker fit's ranks and how much it explains, or nothing if there is none."""
+    if (fit := source.tucker) is None:
+        return ""
+    sets, profiles = counted(fit.core.shape[0], "sensor set"), counted(fit.core.shape[1], "time profile")
+    explained = max(0.0, 1 - fit.relative_error**2)
+    return f"A Tucker fit with {sets} and {profiles} explains {explained:.0%} of the variation."
 
 
 def marked(finding: Anomaly | Group) -> str:
@@ -76,6 +87,7 @@ def text(findings: Findings) -> str:
     """At most `LINES` lines. The components give way first, and then the weakest anomalies and groups."""
     head = [*wrapped(findings.headline), "", *wrapped(scope(findings.source)), ""]
     foot = ["", *wrapped(fit_sentence(findings))]
+    foot += wrapped(tucker) if (tucker := tucker_sentence(findings.source)) else []
     for warning in findings.warnings:
         foot += wrapped(f"Warning: {warning.message}", rest="  ")
     for count in range(ANOMALIES, 0, -1):
@@ -112,9 +124,29 @@ def _group_lines(findings: Findings, count: int) -> list[str]:
     return section("Groups", lines, len(findings.groups) - count)
 
 
+def as_counted(finding: Anomaly | Group) -> Anomaly | Group:
+    """The finding with only the members that its sentence counts, which are those of its first channel."""
+    if isinstance(finding, Group):
+        return finding
+    return replace(finding, sensors=tuple(leading_members(finding)))
+
+
+def later_members(finding: Anomaly | Group) -> tuple[str, list[str]]:
+    """The members that moved only in later channels, and the words that go before their names."""
+    if isinstance(finding, Group) or not finding.channels:
+        return "", []
+    later = [member for member in finding.sensors if finding.channels[0] not in member.channels]
+    where = [listed([short(name) for name in member.channels]) for member in later]
+    if len(set(where)) == 1:
+        return f"Only in {where[0]}: ", [short(member.sensor) for member in later]
+    names = [f"{short(member.sensor)} ({own})" for member, own in zip(later, where, strict=True)]
+    return "Only in other channels: ", names
+
+
 def _entry(number: int, finding: Anomaly | Group) -> list[str]:
     """The finding's sentence, and as many of its members as the line has room for."""
     lines = list(wrapped(marked(finding), f"{number:>2}  ", INDENT))
+    (label, later), finding = later_members(finding), as_counted(finding)
     if not names_members(finding):
         names = [short(member.sensor) for member in finding.sensors[:COLUMNS]]
         more = len(finding.sensors) - len(names)
@@ -122,7 +154,7 @@ def _entry(number: int, finding: Anomaly | Group) -> list[str]:
             lines[-1] = fitted(f"{lines[-1]} ", names, others=more)
         else:
             lines.append(fitted(INDENT + "Top:  ", names, others=more))
-    return lines
+    return [*lines, fitted(INDENT + label, later)] if later else lines
 
 
 def _component_lines(findings: Findings, room: int) -> list[str]:

@@ -1,5 +1,7 @@
 """`channels`, from the input to the findings and all that shows them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,12 +13,14 @@ from mint_dask import inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
 from mint_dask.pipeline import search
-from mint_dask.report import content
+from mint_dask.report import content, entries
 from mint_dask.report.tables import tables
-from mint_dask.result import Findings, source_of
+from mint_dask.result import Findings, notebook, replies, source_of, summary
+from mint_dask.result.question import Question
 from mint_dask.rpca.slices import make_slice
 from mint_dask.settings import Reading, Settings
 from mint_dask.store import series
+from tests.result.stores import anomaly
 from tests.support import ROOT, findings, group
 
 CHANNELS = ["power", "heat", "noise"]
@@ -216,6 +220,28 @@ def test_answers_and_tables_say_why_a_channel_was_left_out(result):
     found = Findings.read(source_of(result))
     assert tables(found)["excluded"].to_numpy().tolist() == [["m5", "no values", "noise"]]
     assert content.of(found)["excluded"] == [("m5:noise", "no values")]
+
+
+@pytest.mark.parametrize(
+    ("moved", "first", "later"),
+    [
+        (((0, 1, 2, 3), (3, 4, 5), (0,)), "moved too. m0, m1, m2, m3", "Only in heat: m4, m5"),
+        (
+            ((0, 1), (0, 1, 2, 3), (2, 4, 5)),
+            "moved too.",
+            "Only in other channels: m2 (heat and noise), m3 (heat)",
+        ),
+    ],
+)
+def test_members_of_later_channels_are_named_apart(result, moved, first, later):
+    source = source_of(result)
+    one = replace(anomaly(240, 263, range(6)), channels=(0, 1, 2), channel_members=moved)
+    stored = replace(source.searched, found=replace(source.searched.found, anomalies=(one,)))
+    found = Findings.read(replace(source, stored=stored))
+    assert f"{first} {later}" in " ".join(summary.text(found).split())
+    assert later in notebook.html(found)
+    assert f"o{later[1:]}" in " ".join(entries.read(found)[0].facts)
+    assert "Itself: -40% in heat" in " ".join(replies.text(Question(found, None, (moved[1][-1],))).split())
 
 
 def test_workers_date_the_findings_as_the_driver_does(result, client, monkeypatch, tmp_path):

@@ -32,6 +32,12 @@ def test_a_refit_adds_the_fit_without_workers_and_the_next_takes_it_away(small, 
     )
     error = np.linalg.norm(result.tensor / fit.norm - model)
     assert fit.relative_error == pytest.approx(error, abs=1e-4)
+    line = (
+        f"A Tucker fit with 2 sensor sets and 3 time profiles explains {1 - error**2:.0%} of the variation."
+    )
+    assert line in str(result).splitlines()
+    assert line in result._repr_html_()
+    assert "Tucker" not in str(small)
     upside_down = fit.sensor_loading.sel(sensor_set=2) > 0
     assert upside_down.values.tolist() in ([True] * 4 + [False] * 4, [False] * 4 + [True] * 4)
     xr.testing.assert_equal(group(store, "tucker"), fit)
