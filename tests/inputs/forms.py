@@ -11,12 +11,13 @@ import xarray as xr
 
 from mint_dask.inputs import read
 from mint_dask.settings import Reading
+from mint_dask.settings.reading import ChannelReading
 
 FORMS = {}
 
 
 def load(data, **settings):
-    return read(data, Reading.of(**settings))
+    return read(data, (ChannelReading if settings.get("channels") else Reading).of(**settings))
 
 
 def values(table):

@@ -115,6 +115,7 @@ REFUSALS = [
     ),
     case("past its end", HOURS.to_csv(), {"header_row": 1}, header_row=500),
     case("looks like", ARRAY, {"time_axis": 0}, BARE),
+    case("like .time, sensor, channel", ARRAY[:, :, None], {"time_axis": 0}, BARE, channels=True),
     case("either axis", npz(x=ARRAY[:, [0] * 48]), {"time_axis": 0}, pd.DataFrame(ARRAY[:, [0] * 48])),
     case("fewer than its columns", ROWS.T.to_csv(), {"time_axis": 1}, ROWS),
     case("run down the column", HOURS.to_csv(), {"time_axis": None}, time_axis=1),
