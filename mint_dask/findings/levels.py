@@ -82,7 +82,7 @@ def at_rest(level: np.ndarray, week: int) -> np.ndarray:
 
 
 def _is_habit(flags: np.ndarray, week: int) -> np.ndarray:
-    """(week, ...) whether (k, ...) flags of 0, 1 or NaN are set in a quarter of each weekday's cycles, and once more."""
+    """(week, ...) whether (k, ...) flags of 0, 1 or NaN are set in over a quarter of each weekday's cycles."""
     folded = by_phase(flags, week)
     return 4 * (np.nansum(folded, axis=0) - 1) >= np.isfinite(folded).sum(axis=0)
 
@@ -91,14 +91,14 @@ def stuck(series: np.ndarray, cycles: Cycles) -> np.ndarray:
     """(n,) True where a sensor holds one value, such as 0, at times of day when it normally moves.
 
     Such a run is an outage if it fills a cycle, or if it starts or ends with a jump and is too long for chance.
-    Counts that dwindle to 0 in a storm do neither, nor does a coarse thermometer on a still night. Where a cycle is a single reading, it takes a week of equal ones.
+    Counts that dwindle to 0 in a storm do neither, nor does a coarse thermometer on a still night.
+    Where a cycle is a single reading, it takes a week of equal ones.
     """
     steps = np.abs(np.diff(series))
     starts, stops = runs(steps == 0)
     length = cycles.length
-    repeats = len(starts) / max(
-        np.count_nonzero(steps > 0), len(starts), 1
-    )  # a new value's chance of a repeat
+    new_values = int(np.count_nonzero(steps > 0))
+    repeats = len(starts) / max(new_values, len(starts), 1)  # the share of them that come again at once
     long = stops - starts + 1 >= (max(3, _STUCK_SHARE * length) if length > 1 else max(3, cycles.week))
     found = np.zeros(len(series), dtype=bool)
     if not long.any():

@@ -193,7 +193,7 @@ def _many_sensors(question: Question, readings: Sequence[Comparison], count: int
         differences = [one.level - one.usual for one in sized]  # type: ignore[operator]
         middle = float(np.median(changes)) if 2 * len(changes) > len(sized) else None
         how = _change(middle, float(np.median(differences)))
-        said.append(f"Compared with its usual level, the median sensor was {how}.")
+        said.append(f"Compared with its usual level around that time, the median sensor was {how}.")
     odd = question.odd.sum(axis=0)
     typical = np.median(odd[np.isfinite(question.evidence.level).any(axis=0)])
     now, mean = odd[question.cycles].sum() / count, f" on the average {unit}" * (count > 1)

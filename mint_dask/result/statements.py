@@ -87,8 +87,6 @@ def _who(names: Sequence[str], total: int, in_common: Sequence[SharedMetadata]) 
 
 def names_members(finding: Anomaly | Group) -> bool:
     """Whether the finding's headline says exactly who its members are."""
-    if isinstance(finding, Anomaly) and len(leading_members(finding)) < len(finding.sensors):
-        return False
     return len(finding.sensors) <= _NAMES or (
         isinstance(finding, Anomaly) and len(finding.sensors) >= finding.present
     )
