@@ -98,10 +98,25 @@ def _group(term: Term, summaries: np.ndarray, chance: float) -> Group:
 
 
 def _add(groups: list[Group], new: Group) -> None:
-    """List a group, unless it is mostly the same sensors as an earlier one, which gains its cycles if as strong."""
+    """List a group, unless it repeats an earlier one.
+
+    One with mostly the same sensors gains its cycles, if it is as strong. One with mostly the same cycles gains its
+    sensors, which only showed the pattern too faintly beside the others.
+    """
     for index, old in enumerate(groups):
         if mostly_same(old.members, new.members):
             if new.score > old.score / 2:
                 groups[index] = replace(old, cycles=np.union1d(old.cycles, new.cycles))
             return
+        if mostly_same(old.cycles, new.cycles):
+            groups[index] = _with_members(old, new)
+            return
     groups.append(new)
+
+
+def _with_members(old: Group, new: Group) -> Group:
+    fresh = ~np.isin(new.members, old.members)
+    members = np.append(old.members, new.members[fresh])
+    sizes = np.append(old.loadings * np.sqrt(old.score), new.loadings[fresh] * np.sqrt(new.score))
+    order = np.argsort(-sizes, kind="stable")
+    return replace(old, members=members[order], loadings=sizes[order] / np.linalg.norm(sizes))

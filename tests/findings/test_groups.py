@@ -6,7 +6,7 @@ import pytest
 from mint_dask.decomposition.recurring import Search, occasions
 from mint_dask.findings.group_chance import FEWEST_DRAWS, first_draws, p_value
 from mint_dask.findings.group_factors import own_factors
-from mint_dask.findings.groups import COLUMNS, find_groups
+from mint_dask.findings.groups import COLUMNS, Group, _add, find_groups
 
 CYCLES = [11, 40, 75, 102, 131]
 
@@ -27,6 +27,20 @@ def plant(summaries, members, cycles=CYCLES, size=7.0, seed=1):
 def found(summaries, false_alarms=0.05, **options):
     groups = find_groups(summaries, 7, false_alarms, 0, **options)
     return [(sorted(group.members), list(group.cycles)) for group in groups]
+
+
+def test_sensors_that_show_a_groups_pattern_later_in_the_search_join_it():
+    def group(members, cycles, score):
+        return Group(np.array(members), np.full(2, 0.5**0.5), np.array(cycles), score, 0.01)
+
+    listed = [group([0, 1], CYCLES, 90)]
+    _add(listed, group([2, 3], CYCLES[1:], 10))
+    _add(listed, group([4, 5], [*CYCLES[:2], 60, 90], 10))
+    assert [(list(one.members), list(one.cycles[2:])) for one in listed] == [
+        ([0, 1, 2, 3], CYCLES[2:]),
+        ([4, 5], [60, 90]),
+    ]
+    np.testing.assert_allclose(listed[0].loadings ** 2, [0.45, 0.45, 0.05, 0.05])
 
 
 def test_groups_come_strongest_first_with_their_members_and_cycles():
