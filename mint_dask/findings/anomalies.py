@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from mint_dask.findings import echoes, significance
+from mint_dask.findings.brief_members import Tests, members_of, stand_alone
 from mint_dask.findings.evidence import LEAST_SCORE, Evidence, least_scores
 from mint_dask.findings.lasting import Shift, find_shifts
 from mint_dask.findings.levels import compared, logarithms, usual_levels
-from mint_dask.findings.occasions import COMPARABLE, fellow_members, member_sides, occasions
+from mint_dask.findings.occasions import COMPARABLE, member_sides, occasions
 from mint_dask.findings.routine import BRIEF_WEEKS, PEERS_A_SIDE, median, phase_median
 from mint_dask.findings.scores import level_score
 from mint_dask.findings.significance import Agreement
@@ -84,9 +85,9 @@ def _listed(evidence: Evidence, shifts: list[Shift], tested: Agreement, week: in
     if (significant := tested.p_value < 1).any():
         sides = member_sides(score / LEAST_SCORE, evidence.level_score / LEAST_SCORE, ~significant, week)
         values = logarithms(evidence.level.T, otherwise=evidence.level.T)
-        tests = _Tests(score, sides, values - phase_median(values, week), tested)
+        tests = Tests(score, sides, values - phase_median(values, week), tested)
         briefs = [
-            (*when, _members(*when, tests))
+            (*when, members_of(*when, tests, week))
             for when in occasions(significant, sides, np.abs(score) / LEAST_SCORE)
         ]
         for _, cycles, rows in briefs:
@@ -108,34 +109,11 @@ def _is_ramp(brief: Anomaly, lasting: Anomaly) -> bool:
     return bool(2 * np.count_nonzero(short) > len(brief.members))
 
 
-class _Tests(NamedTuple):
-    score: np.ndarray  # (N, k)
-    sides: np.ndarray  # (k, N), from `member_sides`
-    residual: np.ndarray  # (k, N) levels less their weekly routine
-    tested: Agreement
-
-
-def _members(peak: int, cycles: list[int], tests: _Tests) -> np.ndarray:
-    """The rows that are members at the peak or in most of the cycles, and those that clearly moved with them."""
-    score, sides, residual, tested = tests
-    seen = np.isfinite(score[:, cycles]).sum(axis=1)
-    chosen = (2 * (sides[cycles] != 0).sum(axis=0) > seen) | (sides[peak] != 0)
-    for sign in (-1, 1):
-        moved = np.count_nonzero(sides[peak] == sign)
-        if 2 * moved > np.count_nonzero(sides[peak]):
-            hinted = np.abs(score[:, peak]) >= 1  # so that an odd day next door does not make a member
-            chosen |= hinted & fellow_members(residual, cycles[0], cycles[-1], tested.p_value == 1, sign)
-        # Where most sensors moved one way, another that did so by less is more likely one of them than not.
-        if 2 * moved > np.count_nonzero(seen):
-            chosen |= sign * score[:, peak] >= LEAST_SCORE / np.sqrt(2)
-    return np.flatnonzero(chosen)
-
-
 def _brief(
     peak: int,
     cycles: list[int],
     rows: np.ndarray,
-    tests: _Tests,
+    tests: Tests,
     level: np.ndarray,
     normal: np.ndarray,
     shifts: list[Shift],
@@ -155,7 +133,7 @@ def _brief(
     )
     moved, beside = np.abs(sides[rows]) == 1, echoes.beside(level[rows], normal[rows], cycles, week)
     now[echoing := echoes.in_brief(sides[rows], now - usual, seeming - usual, beside)] = np.nan
-    if 2 * echoing.sum() > len(rows) and not _stand_alone(rows[~echoing], peak, tests):
+    if 2 * echoing.sum() > len(rows) and not stand_alone(rows[~echoing], peak, tests):
         now[:] = np.nan
     if (
         week == 1 and level.shape[1] < _DAYS * BRIEF_WEEKS
@@ -171,25 +149,15 @@ def _brief(
     )
 
 
-def _stand_alone(rows: np.ndarray, cycle: int, tests: _Tests) -> bool:
-    """Whether these rows would make the cycle a finding without the other members."""
-    if len(rows) < 2:
-        return False
-    scores = (tests.score[rows] / least_scores(tests.score[rows]))[:, cycle]
-    present = int(np.isfinite(tests.score[:, cycle]).sum())
-    return any(
-        significance.is_significant(sign * scores, present, tests.tested, cycle, sign) for sign in (-1, 1)
-    )
-
-
 def _lasting(shift: Shift, level: np.ndarray, normal: np.ndarray, week: int) -> Anomaly:
     present = int(np.isfinite(level[:, shift.first : shift.last + 1]).any(axis=1).sum())
-    now, usual = compared(level[shift.members], shift.first, shift.last, week)
+    peers = _lasting_peers(level[shift.members], shift, week)
+    now, usual = compared(level[shift.members], shift.first, shift.last, week, peers)
     with np.errstate(all="ignore"):
         size = shift.sign * np.where((now >= 0) & (usual > 0), now / usual - 1, np.inf * (now - usual))
     typical = median(np.where(np.isfinite(size), size, np.nan))
     now[size <= np.fmax(COMPARABLE * typical, 0)] = np.nan  # it stepped on the same day, but did not stay
-    now[echoes.in_lasting(normal[shift.members], shift.first, shift.last, week, now - usual)] = np.nan
+    now[echoes.in_lasting(peers, normal[shift.members], shift.first, shift.last, week)] = np.nan
     return _ordered(
         Anomaly(
             "lasting",
@@ -205,6 +173,17 @@ def _lasting(shift: Shift, level: np.ndarray, normal: np.ndarray, week: int) -> 
             "higher" if shift.sign > 0 else "lower",
         )
     )
+
+
+def _lasting_peers(level: np.ndarray, shift: Shift, week: int) -> np.ndarray:
+    """The members' levels, without the weeks after a lasting change if those are still nearer to it than before it."""
+    past = np.arange(level.shape[1]) > shift.last
+    earlier, later = np.where(past, np.nan, level), np.where(past, level, np.nan)
+    now = compared(level, shift.first, shift.last, week)[0]
+    before, after = (
+        usual_levels(side, shift.first, shift.last, week).mean(axis=1) for side in (earlier, later)
+    )
+    return earlier if median((after - now) / (before - now)) < 1 / 2 else level
 
 
 def _ordered(anomaly: Anomaly) -> Anomaly:

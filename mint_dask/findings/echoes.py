@@ -37,6 +37,13 @@ def beside(level: np.ndarray, normal: np.ndarray, cycles: list[int], week: int) 
     return median(moves)
 
 
-def in_lasting(normal: np.ndarray, first: int, last: int, week: int, change: np.ndarray) -> np.ndarray:
-    """True for the rows whose lasting `change` is mostly that of the brief anomalies within it."""
-    return np.abs(np.subtract(*compared(normal, first, last, week))) < COMPARABLE * np.abs(change)
+def in_lasting(level: np.ndarray, normal: np.ndarray, first: int, last: int, week: int) -> np.ndarray:
+    """True for the rows whose lasting change is mostly that of brief anomalies in or beside it, or if most are.
+
+    Brief anomalies still serve as peers where there are no others.
+    """
+    inside, peers = level.copy(), np.where(np.isnan(normal), np.nan, level)
+    inside[:, first : last + 1] = normal[:, first : last + 1]
+    left = np.subtract(*compared(inside, first, last, week, peers))
+    echoes = np.abs(left) < COMPARABLE * np.abs(np.subtract(*compared(level, first, last, week)))
+    return echoes | (2 * echoes.sum() > len(echoes))

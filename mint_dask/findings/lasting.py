@@ -38,7 +38,7 @@ def find_shifts(channels: Sequence[Evidence], week: int, false_alarms: float, se
     """Test each channel for steps on the same day, and follow each to where its sensors come back."""
     steps = [evidence.step_score / _LEAST_STEP for evidence in channels]
     # One step makes several cycles significant, so false discoveries get no more room than false alarms.
-    tests = significance.agreements(steps, week, false_alarms, false_alarms, seed)
+    tests = significance.agreements(steps, week, false_alarms, false_alarms, seed, blur=week)
     return [_followed(*own, week) for own in zip(channels, steps, tests, strict=True)]
 
 
@@ -115,7 +115,9 @@ def _extent(
         """A side that the data cuts off has no known length, and counts as half of the data."""
         return count / 2 if cut_off and cycles > reach else cycles
 
-    if length(step - start, start == 0) < length(stop - step, stop == count):
+    # Data often begins in a lull, such as New Year's. A few days before a fall are the routine, however.
+    earlier = count / 2 if start == 0 and sign < 0 else length(step - start, start == 0)
+    if earlier < length(stop - step, stop == count):
         return (
             start,
             start + int(np.nan_to_num(share[start : max(step, start + 1)]).argmin()),

@@ -70,14 +70,15 @@ class _Departures(NamedTuple):
 class _Channel:
     """One channel's (N, k) scores, as far as they are tested."""
 
-    def __init__(self, scores: np.ndarray, week: int, seed: int) -> None:
+    def __init__(self, scores: np.ndarray, week: int, seed: int, blur: int = 0) -> None:
+        self._blur = blur
         self._sensors, self._week, self._rng = len(scores), week, np.random.default_rng(seed)
         self.present, self._departures = np.isfinite(scores).sum(axis=0), _Departures.of(scores)
         self._counts = self._departures.counts(scores.shape[1])
 
     def rates(self, left: np.ndarray) -> np.ndarray:
         """Going by the (k,) cycles that are `left`."""
-        return _rates(self._counts * left, self.present * left, self._week)
+        return _rates(self._counts * left, self.present * left, self._week, self._blur)
 
     def observed(self, rates: np.ndarray, pooled: bool = False) -> np.ndarray:
         """(k,) each cycle's statistic. If `pooled`, no rate is below that of all cycles."""
@@ -95,7 +96,12 @@ class _Channel:
 
 
 def agreements(
-    scores: Sequence[np.ndarray], week: int, false_alarms: float, false_discoveries: float, seed: int
+    scores: Sequence[np.ndarray],
+    week: int,
+    false_alarms: float,
+    false_discoveries: float,
+    seed: int,
+    blur: int = 0,
 ) -> list[Agreement]:
     """Test each channel's (N, k) signed scores. Unrelated sensors give any cycle with a chance of `false_alarms`.
 
@@ -104,9 +110,9 @@ def agreements(
     wilder than chance is, so the cycles that were found are set aside and the rest tested again, until no more are.
 
     The cycles of all channels are one family. The channels draw the same shifts, so that a sensor moves whole and
-    what shows in several of them is not charged for several times.
+    what shows in several of them is not charged for several times. One event may score up to `blur` cycles away.
     """
-    channels = [_Channel(own, week, seed) for own in scores]
+    channels = [_Channel(own, week, seed, blur) for own in scores]
     shifts = min(max(math.ceil(4 / false_alarms), _LEAST_SHIFTS), _MOST_SHIFTS)
     seen = np.array([channel.present > 0 for channel in channels])
     p_value, critical = np.ones(seen.shape), math.inf
@@ -191,16 +197,21 @@ def chance_rates(scores: np.ndarray, ordinary: np.ndarray, week: int) -> np.ndar
     return _rates(counts, np.isfinite(scores).sum(axis=0) * ordinary, week)
 
 
-def _rates(counts: np.ndarray, trials: np.ndarray, week: int) -> np.ndarray:
+def _rates(counts: np.ndarray, trials: np.ndarray, week: int, blur: int = 0) -> np.ndarray:
     """A sensor's chance of each rung: its rate overall, or on that weekday or in the weeks around if that is higher.
 
     So a noisy weekday or season is no finding. Those two rest on few cycles, so they are taken a standard error low.
+    They leave out the cycle itself and those within `blur` of it, or an event would pass for its own noisy season.
     """
     count, reach = len(trials), PEERS_A_SIDE * week
     at = np.arange(count)
     both = np.vstack([counts.reshape(-1, count), trials[None]]).astype(float)
     running = np.pad(np.cumsum(both, axis=1), ((0, 0), (1, 0)))
-    nearby = running[:, np.minimum(at + reach + 1, count)] - running[:, np.maximum(at - reach, 0)] - both
+    wide, own = (
+        running[:, np.minimum(at + far + 1, count)] - running[:, np.maximum(at - far, 0)]
+        for far in (reach, blur)
+    )
+    nearby = wide - own
     weekday = np.nansum(by_phase(both.T, week), axis=0).T[:, at % week] - both
     local = [(sums[:-1] - np.sqrt(sums[:-1])) / np.maximum(sums[-1], 1) for sums in (nearby, weekday)]
     return np.maximum(np.maximum(*local), running[:-1, -1:] / max(running[-1, -1], 1)).reshape(counts.shape)

@@ -21,7 +21,6 @@ BLUE, ORANGE, GREY, PALE, DARK = "#1d5f9e", "#c8500a", "#77818c", "#dfe3e8", "#1
 DIVERGING = ("#123f6b", "#5b9bd0", "#f7f6f3", "#f0a05c", "#9c3a04")
 SEQUENTIAL = ("#0d2440", "#27609b", "#7fb0d6", "#dbe6ec", "#fdf3cf")
 NO_DATA = "#b4b9bf"
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 MOST_EVENTS = 12
 
 _WINDOWS_SHOWN = 3

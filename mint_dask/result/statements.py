@@ -9,7 +9,7 @@ import numpy as np
 
 from mint_dask.findings.relations import group_of, lasting_around
 from mint_dask.inputs.routine import DAY, WEEK
-from mint_dask.result.clock import MONTHS
+from mint_dask.result.clock import MONTHS, WEEKDAYS
 from mint_dask.result.records import Anomaly, AnomalySensor, Group, Hours, SharedMetadata
 from mint_dask.result.sentences import shared_metadata, short
 from mint_dask.result.source import Source
@@ -163,10 +163,20 @@ def group_headline(source: Source, group: Group) -> str:
         str(shape), f"on {counted(len(group.times), 'occasion')}"
     )
     size = change_words(group.change) if group.change is not None and abs(group.change) >= 0.01 else ""
-    hours = f"from {hours_words(source, group.hours)}" if 0 < len(group.hours) <= 2 else ""
-    how = " ".join(filter(None, (size, hours)))
+    how = " ".join(filter(None, (size, _group_part(source, group, bool(size)))))
     what = f"{who} share a pattern of their own{_in(group)}"
     return f"{what} {when}{': ' if size else ', ' if how else ''}{how}{_also(group)}."
+
+
+def _group_part(source: Source, group: Group, sized: bool) -> str:
+    """Where in its cycles a group moved, if only in a part of them. Its change is that of the part."""
+    if 0 < len(group.hours) <= 2:
+        return f"from {hours_words(source, group.hours)}"
+    spans = source.searched.found.groups[group.group - 1].hours
+    if len(spans) == 1 and source.searched.routine.shape == WEEK:
+        first, last = (WEEKDAYS[source.clock.local(at).weekday()] for at in spans[0])
+        return f"on the {first}" if first == last else f"from {first} to {last}"
+    return "for part of the time" if spans and sized else ""
 
 
 def headline(source: Source, anomalies: Sequence[Anomaly], groups: Sequence[Group], total: int) -> str:

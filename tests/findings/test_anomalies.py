@@ -79,7 +79,7 @@ def test_members_that_moved_further_the_other_way_make_it_mixed_whatever_their_s
     level[:, 35] = 11, 11, 11, 5, 5
     sides = np.zeros((70, 5), np.int8)
     sides[35] = 1, 1, 1, 2, 2
-    tests = anomalies._Tests(np.ones(level.shape), sides, level.T, SimpleNamespace(p_value=np.zeros(70)))
+    tests = anomalies.Tests(np.ones(level.shape), sides, level.T, SimpleNamespace(p_value=np.zeros(70)))
     assert anomalies._brief(35, [35], np.arange(5), tests, level, level, [], 7).direction == "mixed"
 
 
@@ -195,6 +195,29 @@ def test_a_modest_lasting_change_with_no_end_is_found():
     one = found_in(scaled(frame, "2024-08-01", None, FIVE, 0.88))[0]
     assert (one.kind, one.last, one.rows) == ("lasting", len(frame) - 1, set(range(5)))
     assert abs(pd.Timestamp(one.start) - pd.Timestamp("2024-08-01")) <= pd.Timedelta("3D")
+
+
+def test_a_collapse_soon_after_the_start_is_a_fall_and_is_measured_from_before_it():
+    frame, day = daily(days=420), np.arange(420)[:, None]
+    fall = np.clip((day - 14 - np.arange(12) % 4) / 6, 0, 1)
+    one = found_in(frame * np.exp(-2 * fall * np.exp(-np.maximum(day - 45, 0) / 120)))[0]
+    assert (one.kind, one.direction, len(one.rows)) == ("lasting", "lower", 12)
+    assert "2024-01-16" <= one.start < "2024-01-24"
+    assert -0.87 < np.median(one.changes) < -0.75
+
+
+def test_a_lull_at_the_start_is_no_lasting_rise():
+    found = found_in(scaled(daily(), "2024-01-01", "2024-01-14", slice(None), 0.5))
+    assert (found[0].kind, found[0].direction) == ("brief", "lower")
+    assert not [one for one in found if one.kind == "lasting"]
+
+
+def test_noisy_sensors_are_members_of_what_most_sensors_share():
+    frame = pd.concat([daily(8), daily(32, noise=0.12, seed=1).add_prefix("noisy ")], axis=1)
+    one = found_in(scaled(frame, MARCH_13, MARCH_13, slice(None), 0.8))[0]
+    assert one.start[:10] == MARCH_13 and len(one.rows) >= 28
+    few = found_in(scaled(frame, MARCH_13, MARCH_13, slice(0, 8), 0.8))[0]
+    assert set(range(8)) <= few.rows and len(few.rows) <= 10
 
 
 def test_two_weeks_are_brief():

@@ -1,6 +1,7 @@
 """Anomalies and groups in the tables, the JSON, the summary and the notebook."""
 
 import json
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -128,3 +129,9 @@ def test_names_stay_text(tmp_path):
     parser.feed(result._repr_html_())
     assert tags == {"div", "p", "table", "tr", "th", "td"}
     assert any(ODD[0] in cell and "40% lower" in cell for cell in words)
+
+
+def test_a_groups_change_is_tied_to_the_part_of_the_time_that_moved(tmp_path):
+    parts = replace(group([0, 1, 2, 3], (24, 47)), hours=((1, 2), (5, 6), (9, 10)))
+    (headline,) = with_findings(tmp_path / "parts.zarr", [], [parts]).groups.headline
+    assert headline.endswith("about 20% lower for part of the time.")
