@@ -10,9 +10,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mint_dask.report import readings, views
+from mint_dask.report import readings
 from mint_dask.report.packing import as_text, rounded
 from mint_dask.result import Findings, Source, sentences, statements, summary
+from mint_dask.result.clock import WEEKDAYS
 from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata, finite
 from mint_dask.wording import counted
 
@@ -66,7 +67,7 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
         source.clock.dated
         and (day := source.clock.local(span[0])).date() == source.clock.local(span[1]).date()
     ):
-        facts.append(f"a {views.WEEKDAYS[day.weekday()]}")
+        facts.append(f"a {WEEKDAYS[day.weekday()]}")
     if anomaly.hours:
         facts.append(f"mostly {statements.hours_words(source, anomaly.hours)}")
     if anomaly.against == "channels":
