@@ -38,7 +38,10 @@ def test_a_three_week_outage_leaves_no_trace(stations, taipei, client, tmp_path,
     assert not result.excluded
     assert not touching(result, *OUTAGE)
     assert not [e for c in result.components for e in c.events if OUTAGE[0] <= e.peak <= OUTAGE[1]]
-    assert result.anomalies.query("@OUTAGE[0] <= peak <= @OUTAGE[1]").empty
+    # The summer holidays are a lasting anomaly that spans it.
+    assert result.anomalies.query(
+        "@OUTAGE[0] <= start <= @OUTAGE[1] or @OUTAGE[0] <= end <= @OUTAGE[1]"
+    ).empty
     assert all(touching(result, day, day) for day in NEW_YEARS)
     # The components are those of the complete data, and none singles out the stations that were hit.
     assert result.rank == taipei.rank

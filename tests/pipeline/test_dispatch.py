@@ -75,7 +75,7 @@ def stopped_in_its_first_slice(client, step="tasks.make_slice"):
     with one_worker_with(client, stop_once, undo) as address:
         process = psutil.Process(client.run(os.getpid, workers=[address])[address])
         try:
-            yield
+            yield process
         finally:
             process.resume()
     client.submit(int, workers=[address], pure=False).result(120)
@@ -116,8 +116,9 @@ def test_a_worker_stopped_while_writing_leaves_no_slice_in_another_runs_store(
 ):
     monkeypatch.setattr(dispatch, "LATE_SECONDS", 1)
     run = partial(mint_dask.run, window="1d", store=tmp_path / "z", client=client)
-    with stopped_in_its_first_slice(client, "tensor.write_slice"):
+    with stopped_in_its_first_slice(client, "tensor.write_slice") as worker:
         run(sensors(seed=1), rank=2)
+        until(lambda: worker.status() == psutil.STATUS_STOPPED)  # the run may have outrun it on its way there
         shutil.rmtree(tmp_path / "z")
         shutil.copytree(small.store, tmp_path / "z")
     assert run(sensors()).computed == 1
