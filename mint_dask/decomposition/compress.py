@@ -90,7 +90,5 @@ def _sketch(coefficients: np.ndarray, count: int) -> np.ndarray:
     """
     mixed = np.random.default_rng(0).normal(size=(coefficients.shape[1], count))
     for _ in range(_SKETCH_ROUNDS):
-        weights = np.linalg.qr(times(coefficients, mixed))[0]
-        blocks = (slice(i, i + _ROWS) for i in range(0, len(weights), _ROWS))
-        mixed = np.sum([weights[block].T @ coefficients[block] for block in blocks], axis=0).T
+        mixed = times(coefficients.T, np.linalg.qr(times(coefficients, mixed))[0])
     return mixed.T

@@ -97,8 +97,6 @@ def stuck(series: np.ndarray, cycles: Cycles) -> np.ndarray:
     steps = np.abs(np.diff(series))
     starts, stops = runs(steps == 0)
     length = cycles.length
-    new_values = int(np.count_nonzero(steps > 0))
-    repeats = len(starts) / max(new_values, len(starts), 1)  # the share of them that come again at once
     long = stops - starts + 1 >= (max(3, _STUCK_SHARE * length) if length > 1 else max(3, cycles.week))
     found = np.zeros(len(series), dtype=bool)
     if not long.any():
@@ -111,6 +109,7 @@ def stuck(series: np.ndarray, cycles: Cycles) -> np.ndarray:
     moving = steps[steps > 0]
     around = np.pad(steps, 1)
     jumps = np.fmax(around[starts], around[stops]) > (np.median(moving) if moving.size else np.inf)
+    repeats = len(long) / max(moving.size, len(long))  # the share of new values that come again at once
     unlikely = length * repeats ** (stops - starts - 1.0) < _STUCK_BY_CHANCE
     outages = (odd[stops] - odd[starts] >= max(3, _STUCK_SHARE * length)) & (
         jumps & unlikely | (stops - starts >= length)

@@ -201,7 +201,7 @@ def _rates(counts: np.ndarray, trials: np.ndarray, week: int, blur: int = 0) -> 
     """A sensor's chance of each rung: its rate overall, or on that weekday or in the weeks around if that is higher.
 
     So a noisy weekday or season is no finding. Those two rest on few cycles, so they are taken a standard error low.
-    They leave out the cycle itself and those within `blur` of it, or an event would pass for its own noisy season.
+    The weeks around leave out the cycles within `blur`, or an event would pass for its own noisy season.
     """
     count, reach = len(trials), PEERS_A_SIDE * week
     at = np.arange(count)
