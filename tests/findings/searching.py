@@ -17,6 +17,9 @@ from mint_dask.inputs.strides import plan_run
 from mint_dask.pipeline.evidence import Gathered, judge
 from mint_dask.settings import Settings
 
+FIVE = slice(0, 5)
+MARCH_13 = "2024-03-13"
+
 
 @dataclasses.dataclass
 class Judgement:
@@ -78,6 +81,15 @@ def network(sensors=12, days=140, step="h", noise=0.03, seed=0):
     factors = rng.normal(1, noise, (days, sensors))[day] * rng.normal(1, noise, (len(time), sensors))
     values = routine[:, None] * rng.uniform(50, 500, sensors) * factors
     return pd.DataFrame(values, time, [f"s{i:02}" for i in range(sensors)])
+
+
+def daily(sensors=12, days=280, **options):
+    return network(sensors, days, "D", **options)
+
+
+def clear(found):
+    """One in ten of the weak anomalies may be false, by design."""
+    return [one for one in found if one.score > 12]
 
 
 def scaled(frame, start, end, sensors, factor):

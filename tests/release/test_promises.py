@@ -83,3 +83,5 @@ def test_an_update_understands_the_notes_that_released_stores_hold():
         "Took the sensors' names from --names.",
     )
     assert options.settled(SimpleNamespace(notes=notes)) == notes
+    long = "Read it as a long table: sensors in 'site', 'meter', readings in 'flow'."
+    assert options.sensor_columns([long]) == {("site", "meter"): long}
