@@ -20,8 +20,8 @@ from mint_dask.decomposition.model import Fit
 from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.search import DatedGroup, Found, Judged
-from mint_dask.inputs.routine import Routine
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.routine import Routine
 from mint_dask.settings import Method
 from mint_dask.store import evidence, findings, fits, manifest, series, tensor
 from mint_dask.store.location import Location

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.screening import NO_VALUES
-from mint_dask.inputs.table import Table
+from mint_dask.inputs.table import NO_VALUES, Table
 from mint_dask.wording import counted, quoted_names
 
 Pair = tuple[str, str]

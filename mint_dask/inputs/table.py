@@ -12,6 +12,7 @@ from mint_dask.wording import counted, quoted_names
 Margins = dict[str, tuple[np.ndarray, np.ndarray]]
 """By sensor, the times and raw readings at both ends of a series whose samples are means or differences."""
 
+NO_VALUES = "no values"  # stores hold this text, and it tells an empty series from a lost one
 BLOCK_BYTES = 32_000_000
 _UNITS = (("d", 86400 * 10**9), ("h", 3600 * 10**9), ("min", 60 * 10**9), ("s", 10**9), ("ms", 10**6))
 

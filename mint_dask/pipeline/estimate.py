@@ -10,7 +10,6 @@ import numpy as np
 from mint_dask.clusters import Worker, machine
 from mint_dask.errors import InputError
 from mint_dask.findings.routine import evenly
-from mint_dask.inputs.routine import wall_clock
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.costs import mplot_cost
 from mint_dask.mplot.pixels import Grid
@@ -18,6 +17,7 @@ from mint_dask.pipeline import evidence, tasks
 from mint_dask.pipeline.gpu import timing
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.plan.routine import wall_clock
 from mint_dask.rpca import batched
 from mint_dask.rpca.slices import make_slice
 from mint_dask.store import groups, series, tensor

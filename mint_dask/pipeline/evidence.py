@@ -11,9 +11,9 @@ from mint_dask.findings import search
 from mint_dask.findings.implied import implied
 from mint_dask.findings.routine import Cycles
 from mint_dask.findings.search import Judged
-from mint_dask.inputs.routine import Routine, wall_clock
 from mint_dask.mplot.gaps import usable_pixels
 from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.plan.routine import Routine, wall_clock
 from mint_dask.store import evidence, series
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels

@@ -9,10 +9,10 @@ from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars, channels
 from mint_dask.inputs.grid.sharing import Sharing
-from mint_dask.inputs.strides import RunPlan, plan_run
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline.storing import Storing
+from mint_dask.plan.strides import RunPlan, plan_run
 from mint_dask.settings import Method, Reading, Search, Settings
 from mint_dask.store import drafts, fits, manifest, margins, ownership, series, tensor, updates
 from mint_dask.store.location import Location

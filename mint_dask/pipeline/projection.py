@@ -10,13 +10,13 @@ from mint_dask import feedback, inputs
 from mint_dask.decomposition.model import Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
-from mint_dask.inputs.screening import reasons
 from mint_dask.inputs.table import Table, format_time
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
+from mint_dask.plan.screening import reasons
 from mint_dask.settings import Method, Reading
 from mint_dask.settings.base import flag
 from mint_dask.settings.reading import ChannelReading

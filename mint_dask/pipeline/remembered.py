@@ -5,7 +5,7 @@ from typing import Any
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars
-from mint_dask.inputs.plan import default_pixels
+from mint_dask.plan.paper_grid import default_pixels
 from mint_dask.settings import Labelling, Reading, Settings
 from mint_dask.settings.base import flag
 from mint_dask.store import calendar, findings, fits, manifest, updates

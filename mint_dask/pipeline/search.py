@@ -14,14 +14,14 @@ from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.channels import search_channels
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.routine import BRIEF_WEEKS
-from mint_dask.inputs.period import dominant_period
-from mint_dask.inputs.routine import find_routine, wall_clock
 from mint_dask.pipeline import evidence as judging
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.plan.period import dominant_period
+from mint_dask.plan.routine import find_routine, wall_clock
 from mint_dask.store import evidence, findings, series
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.location import Location

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mint_dask.inputs.routine import Routine
 from mint_dask.mplot import gaps
 from mint_dask.mplot.compute import comparable, mplot_on_grid
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.routine import Routine
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mint_dask import wording
-from mint_dask.inputs.routine import DAY
+from mint_dask.plan.routine import DAY
 from mint_dask.report import entries, model, packing, readings, views
 from mint_dask.result import Findings, Source, sentences, summary
 from mint_dask.settings.base import flag

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from mint_dask.findings.levels import usual_levels
 from mint_dask.findings.routine import PEERS_A_SIDE, evenly, lagged, median
 from mint_dask.findings.scores import peer_lags
-from mint_dask.inputs.routine import DAY
+from mint_dask.plan.routine import DAY
 from mint_dask.report.axes import add_headroom, badge, time_axis
 from mint_dask.report.fonts import literal
 from mint_dask.report.views import BLUE, GREY, ORANGE, PALE

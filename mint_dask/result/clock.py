@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mint_dask.inputs.routine import wall_clock
+from mint_dask.plan.routine import wall_clock
 from mint_dask.result.records import Moment
 
 _SECOND = 10**9

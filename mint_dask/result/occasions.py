@@ -6,7 +6,7 @@ import numpy as np
 
 from mint_dask.findings.routine import median
 from mint_dask.findings.search import Span
-from mint_dask.inputs.routine import DAY
+from mint_dask.plan.routine import DAY
 from mint_dask.result import enrichment, statements
 from mint_dask.result.records import Anomaly, AnomalySensor, Group, Hours, SensorLoading, Times, finite
 from mint_dask.result.source import Source

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mint_dask.inputs.routine import DAY
+from mint_dask.plan.routine import DAY
 from mint_dask.result import similarity
 from mint_dask.result.lines import INDENT, fitted, indented, listing, section, wrapped
 from mint_dask.result.question import Question

@@ -13,9 +13,9 @@ from mint_dask.findings import events, typical
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.routine import Cycles, evenly
 from mint_dask.inputs import calendars
-from mint_dask.inputs.strides import stored_grid
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.strides import stored_grid
 from mint_dask.result import enrichment
 from mint_dask.result.clock import DAY, WEEK, Clock
 from mint_dask.result.labels import Labeller

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from mint_dask.findings.relations import group_of, lasting_around
-from mint_dask.inputs.routine import DAY, WEEK
+from mint_dask.plan.routine import DAY, WEEK
 from mint_dask.result.clock import MONTHS, WEEKDAYS
 from mint_dask.result.records import Anomaly, AnomalySensor, Group, Hours, SharedMetadata
 from mint_dask.result.sentences import shared_metadata, short

@@ -8,7 +8,7 @@ from mint_dask import __version__
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.implied import Implied
 from mint_dask.findings.search import Judged
-from mint_dask.inputs.routine import Routine, cut, wall_clock
+from mint_dask.plan.routine import Routine, cut, wall_clock
 from mint_dask.store import groups, schema, series
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels

@@ -10,7 +10,7 @@ import numpy as np
 from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.search import DatedGroup, Found
 from mint_dask.findings.sensitivity import Sensitivity
-from mint_dask.inputs.routine import Routine
+from mint_dask.plan.routine import Routine
 from mint_dask.store import drafts, groups, schema
 from mint_dask.store.location import Location
 

@@ -10,8 +10,7 @@ import numpy as np
 from zarr.codecs import BloscCodec
 
 from mint_dask.inputs.channels import series_names
-from mint_dask.inputs.screening import NO_VALUES
-from mint_dask.inputs.table import Table
+from mint_dask.inputs.table import NO_VALUES, Table
 from mint_dask.store import drafts, groups, manifest, margins, schema
 from mint_dask.store.location import Location
 from mint_dask.store.scratch import SharedScratch

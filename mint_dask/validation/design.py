@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.plan import plan
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.paper_grid import plan
 from mint_dask.settings import Method
 from mint_dask.settings.trials import Trials
 from mint_dask.store import manifest

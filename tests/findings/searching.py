@@ -12,9 +12,9 @@ from mint_dask.findings.channels import search_channels
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.groups import COLUMNS
 from mint_dask.inputs.channels import by_sensor
-from mint_dask.inputs.routine import Routine, wall_clock
-from mint_dask.inputs.strides import plan_run
 from mint_dask.pipeline.evidence import Gathered, judge
+from mint_dask.plan.routine import Routine, wall_clock
+from mint_dask.plan.strides import plan_run
 from mint_dask.settings import Settings
 
 FIVE = slice(0, 5)

@@ -7,7 +7,7 @@ from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.levels import compared
 from mint_dask.findings.search import Found, Judged
-from mint_dask.inputs.routine import Routine, wall_clock
+from mint_dask.plan.routine import Routine, wall_clock
 from mint_dask.result import load, source_of
 from mint_dask.store import evidence, findings
 from tests.result import stores

@@ -8,9 +8,9 @@ import pandas as pd
 from mint_dask.decomposition.model import Fit
 from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.search import DatedGroup, Found
-from mint_dask.inputs.routine import Routine
 from mint_dask.mplot.gaps import usable_pixels
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.routine import Routine
 from mint_dask.result import load, source_of
 from mint_dask.settings import Method
 from mint_dask.store import findings, fits, manifest, series, tensor

@@ -11,13 +11,13 @@ import xarray as xr
 
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
-from mint_dask.inputs.plan import plan
-from mint_dask.inputs.screening import reasons
 from mint_dask.inputs.table import Table
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.lazy import arrays
 from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.plan.paper_grid import plan
+from mint_dask.plan.screening import reasons
 from mint_dask.rpca.slices import make_slice
 from mint_dask.settings import Method, Reading
 from mint_dask.settings.spelling import naming_keywords

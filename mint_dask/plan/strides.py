@@ -8,11 +8,18 @@ from typing import Any
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.period import Period, dominant_period
-from mint_dask.inputs.plan import MAX_PIXELS, MIN_SUBSEQUENCES, Plan, pooled_grid, screened, window_in_samples
-from mint_dask.inputs.routine import DAY, WEEK, Routine, Span, cut, default_stride, find_routine, wall_clock
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.paper_grid import (
+    MAX_PIXELS,
+    MIN_SUBSEQUENCES,
+    Plan,
+    pooled_grid,
+    screened,
+    window_in_samples,
+)
+from mint_dask.plan.period import Period, dominant_period
+from mint_dask.plan.routine import DAY, WEEK, Routine, Span, cut, default_stride, find_routine, wall_clock
 from mint_dask.settings import Settings
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
 from mint_dask.wording import counted

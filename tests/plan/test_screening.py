@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mint_dask.inputs.screening import percent, reasons
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.screening import percent, reasons
 from mint_dask.settings import Method
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from mint_dask import inputs
 from mint_dask.errors import InputError
-from mint_dask.inputs.routine import Routine
-from mint_dask.inputs.strides import plan_run, stored_grid
+from mint_dask.plan.routine import Routine
+from mint_dask.plan.strides import plan_run, stored_grid
 from mint_dask.settings import Settings
 from tests.findings.searching import network
 

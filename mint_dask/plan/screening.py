@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from mint_dask.inputs.table import NO_VALUES
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid
 from mint_dask.settings import Method
@@ -13,7 +14,6 @@ from mint_dask.wording import counted
 # With fewer pixels than this, or than this share of them, a masked slice is nearly all filler.
 MIN_USABLE_PIXELS = 4
 MIN_USABLE_SHARE = 0.1
-NO_VALUES = "no values"  # stores hold this text, and it tells an empty series from a lost one
 
 
 @dataclass(frozen=True)

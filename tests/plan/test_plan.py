@@ -4,8 +4,8 @@ import pytest
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import read
-from mint_dask.inputs.plan import Plan, plan
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.paper_grid import Plan, plan
 from mint_dask.settings import Method, Reading
 from tests.support import sensors
 

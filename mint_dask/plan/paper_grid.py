@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.period import Period, dominant_period, samples_in
-from mint_dask.inputs.routine import DEFAULT_PIXEL_CAP
-from mint_dask.inputs.screening import Verdict, percent, screen
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.gaps import short_gap
 from mint_dask.mplot.pixels import Grid
+from mint_dask.plan.period import Period, dominant_period, samples_in
+from mint_dask.plan.routine import DEFAULT_PIXEL_CAP
+from mint_dask.plan.screening import Verdict, percent, screen
 from mint_dask.settings import Method
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
 from mint_dask.wording import counted

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mint_dask.inputs import Table
-from mint_dask.inputs.period import dominant_period, samples_in
+from mint_dask.plan.period import dominant_period, samples_in
 
 DAY = datetime.timedelta(days=1)
 SHAPES = {

@@ -1,0 +1,1 @@
+"""Anomalies and faults: the usual, the residuals, the scan, chance and members."""
