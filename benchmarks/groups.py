@@ -12,8 +12,8 @@ from scipy.signal import lfilter
 from benchmarks.common import parser
 from mint_dask.datasets.traffic import traffic
 from mint_dask.decomposition.recurring import occasions
+from mint_dask.detect.cycles import Cycles
 from mint_dask.findings.groups import COLUMNS, Group, find_groups, summarise
-from mint_dask.findings.routine import Cycles
 from mint_dask.mplot import gaps
 from mint_dask.mplot.compute import mplot_on_grid
 

@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from mint_dask.detect.cycles import BRIEF_WEEKS, PEERS_A_SIDE, median, phase_median
 from mint_dask.findings import echoes, significance
 from mint_dask.findings.brief_members import Tests, members_of, stand_alone
 from mint_dask.findings.evidence import LEAST_SCORE, Evidence, least_scores
 from mint_dask.findings.lasting import Shift, find_shifts
 from mint_dask.findings.levels import compared, logarithms, usual_levels
 from mint_dask.findings.occasions import COMPARABLE, member_sides, occasions
-from mint_dask.findings.routine import BRIEF_WEEKS, PEERS_A_SIDE, median, phase_median
 from mint_dask.findings.scores import level_score
 from mint_dask.findings.significance import Agreement
 

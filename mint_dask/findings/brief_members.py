@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mint_dask.detect.cycles import median
 from mint_dask.findings import significance
 from mint_dask.findings.evidence import LEAST_SCORE, least_scores
 from mint_dask.findings.levels import compared
 from mint_dask.findings.occasions import fellow_members
-from mint_dask.findings.routine import median
 from mint_dask.findings.significance import Agreement
 
 

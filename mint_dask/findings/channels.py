@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mint_dask.decomposition.recurring import mostly_same
+from mint_dask.detect.cycles import Cycles
 from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.discords import Related, find_discords
 from mint_dask.findings.implied import Implied
-from mint_dask.findings.routine import Cycles
 from mint_dask.findings.search import (
     DatedGroup,
     Found,

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mint_dask.decomposition.recurring import mostly_same
+from mint_dask.detect.cycles import BRIEF_WEEKS, Cycles, evenly, median, phase_median
 from mint_dask.findings import scores, timing
 from mint_dask.findings.anomalies import Anomaly, direction_of, find_anomalies
 from mint_dask.findings.evidence import LEAST_SCORE, Evidence
 from mint_dask.findings.implied import Implied
 from mint_dask.findings.occasions import COMPARABLE
-from mint_dask.findings.routine import BRIEF_WEEKS, Cycles, evenly, median, phase_median
 from mint_dask.findings.timing import mean
 
 _EXPLAINED = 1 / 2  # of a level's swings from cycle to cycle. With less, its own past is as good a guide

@@ -5,9 +5,9 @@
 
 import numpy as np
 
+from mint_dask.detect.cycles import median
 from mint_dask.findings.levels import compared, usual_levels
 from mint_dask.findings.occasions import COMPARABLE
-from mint_dask.findings.routine import median
 from mint_dask.findings.scores import neighbours
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, lagged
 from mint_dask.findings import scores
 from mint_dask.findings.levels import cycle_levels, is_amount
-from mint_dask.findings.routine import PEERS_A_SIDE, Cycles, lagged
 
 LEAST_SCORE = 2.5
 """Standard deviations from which a sensor can have left its routine. Normal noise passes it once in eighty."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mint_dask.findings.routine import lagged, median
+from mint_dask.detect.cycles import lagged, median
 
 WEEKS = 4  # either side. A median of nine survives four odd weeks and still follows the seasons.
 LONGEST = 14  # cycles. A longer change is a new routine, and a shorter one is an occasion.

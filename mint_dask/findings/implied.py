@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mint_dask.detect.cycles import Cycles, evenly, median
 from mint_dask.findings.levels import stuck
-from mint_dask.findings.routine import Cycles, evenly, median
 from mint_dask.findings.timing import mean
 
 _PREDICTORS = 2

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mint_dask.detect.cycles import BRIEF_WEEKS, evenly, median, phase_median
 from mint_dask.findings import significance
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.levels import logarithms
 from mint_dask.findings.occasions import COMPARABLE
-from mint_dask.findings.routine import BRIEF_WEEKS, evenly, median, phase_median
 from mint_dask.mplot.gaps import runs
 
 _LEAST_STEP = 3.0  # standard deviations. A smooth season's slope stays under half of this

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mint_dask.findings.routine import PEERS_A_SIDE, Cycles, by_phase, median, phase_median
+from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, by_phase, median, phase_median
 from mint_dask.mplot.gaps import runs
 
 _ENOUGH = 2 / 3  # of a cycle's usual readings, and of its usual total, that a level needs

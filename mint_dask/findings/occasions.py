@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mint_dask.detect.cycles import median
 from mint_dask.findings import significance
 from mint_dask.findings.evidence import LEAST_SCORE
-from mint_dask.findings.routine import median
 from mint_dask.findings.scores import spread
 
 _WEEKEND = 2  # cycles that may show little in the middle of one occasion

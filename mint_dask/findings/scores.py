@@ -8,8 +8,8 @@ Arrays have the k cycles first, and may have more axes for several sensors. NaN 
 
 import numpy as np
 
+from mint_dask.detect.cycles import BRIEF_WEEKS, PEERS_A_SIDE, by_phase, lagged, median, phase_median
 from mint_dask.findings.levels import at_rest, logarithms
-from mint_dask.findings.routine import BRIEF_WEEKS, PEERS_A_SIDE, by_phase, lagged, median, phase_median
 
 _MAD = 0.6745  # the median absolute deviation of a standard normal
 _PRIOR_WEEKS = 10  # a median of fewer values than this is too rough to be a weekday's own noise

@@ -8,11 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from mint_dask.detect.cycles import Cycles
 from mint_dask.findings import groups, timing
 from mint_dask.findings.anomalies import Anomaly, find_anomalies
 from mint_dask.findings.evidence import Evidence, evidence
 from mint_dask.findings.implied import Implied
-from mint_dask.findings.routine import Cycles
 from mint_dask.findings.sensitivity import Sensitivity, sensitivity
 from mint_dask.mplot.gaps import runs
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mint_dask.detect.cycles import PEERS_A_SIDE, evenly, lagged, median
 from mint_dask.findings import scores
 from mint_dask.findings.evidence import Evidence, least_scores
 from mint_dask.findings.levels import is_amount
-from mint_dask.findings.routine import PEERS_A_SIDE, evenly, lagged, median
 from mint_dask.findings.significance import Agreement, is_significant
 
 FEW = 5

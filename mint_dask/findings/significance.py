@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mint_dask.findings.routine import PEERS_A_SIDE, by_phase
+from mint_dask.detect.cycles import PEERS_A_SIDE, by_phase
 
 RUNGS = np.sqrt(2) ** np.arange(10)
 """Each is √2 above the last, so no score lies far from a rung. The top one is past all that noise gives."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, evenly, median
 from mint_dask.findings.anomalies import Anomaly, direction_of
 from mint_dask.findings.levels import is_amount, stuck
 from mint_dask.findings.occasions import COMPARABLE
-from mint_dask.findings.routine import PEERS_A_SIDE, Cycles, evenly, median
 from mint_dask.mplot.gaps import runs
 
 Readings = Callable[[int], np.ndarray]

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mint_dask.clusters import Worker, machine
+from mint_dask.detect.cycles import evenly
 from mint_dask.errors import InputError
-from mint_dask.findings.routine import evenly
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.costs import mplot_cost
 from mint_dask.mplot.pixels import Grid

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
+from mint_dask.detect.cycles import Cycles
 from mint_dask.findings import search
 from mint_dask.findings.implied import implied
-from mint_dask.findings.routine import Cycles
 from mint_dask.findings.search import Judged
 from mint_dask.mplot.gaps import usable_pixels
 from mint_dask.pipeline.spec import SliceSpec

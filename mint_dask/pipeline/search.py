@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from mint_dask import feedback
+from mint_dask.detect.cycles import BRIEF_WEEKS
 from mint_dask.findings import novelty, search
 from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.channels import search_channels
 from mint_dask.findings.evidence import Evidence
-from mint_dask.findings.routine import BRIEF_WEEKS
 from mint_dask.pipeline import evidence as judging
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.dispatch import Dispatcher

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mint_dask.findings.routine import BRIEF_WEEKS, Cycles, evenly, median
+from mint_dask.detect.cycles import BRIEF_WEEKS, Cycles, evenly, median
 from mint_dask.inputs.table import Table
 from mint_dask.plan.period import Period, samples_in
 from mint_dask.settings.method import MIN_WINDOW, parse_duration

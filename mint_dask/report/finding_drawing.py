@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from mint_dask.detect.cycles import PEERS_A_SIDE, evenly, lagged, median
 from mint_dask.findings.levels import usual_levels
-from mint_dask.findings.routine import PEERS_A_SIDE, evenly, lagged, median
 from mint_dask.findings.scores import peer_lags
 from mint_dask.plan.routine import DAY
 from mint_dask.report.axes import add_headroom, badge, time_axis

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mint_dask.findings.routine import median, phase_median
+from mint_dask.detect.cycles import median, phase_median
 from mint_dask.plan.routine import DAY
 from mint_dask.report import packing
 from mint_dask.result import Source

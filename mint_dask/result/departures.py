@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mint_dask.detect.cycles import BRIEF_WEEKS
 from mint_dask.findings.levels import compared
-from mint_dask.findings.routine import BRIEF_WEEKS
 from mint_dask.findings.timing import relative_change
 from mint_dask.mplot.gaps import runs
 from mint_dask.result.records import Departure, finite

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mint_dask.findings.routine import median
+from mint_dask.detect.cycles import median
 from mint_dask.findings.search import Span
 from mint_dask.plan.routine import DAY
 from mint_dask.result import enrichment, statements

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from mint_dask.decomposition.model import Fit, Tucker
+from mint_dask.detect.cycles import Cycles, evenly
 from mint_dask.findings import events, typical
 from mint_dask.findings.evidence import Evidence
-from mint_dask.findings.routine import Cycles, evenly
 from mint_dask.inputs import calendars
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mint_dask.detect.cycles import Cycles, median
 from mint_dask.findings import significance
-from mint_dask.findings.routine import Cycles, median
 from mint_dask.findings.significance import RUNGS
 
 seeds = st.integers(0, 2**32 - 1)
