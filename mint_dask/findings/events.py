@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mint_dask.decomposition.distinctiveness import largest
-from mint_dask.findings import cycles
+from mint_dask.findings import periodicity
 from mint_dask.mplot.pixels import Grid
 
 Kind = Literal["events", "periodic", "trend"]
@@ -90,10 +90,10 @@ def classify(
         found = over(background)
         return found if found and found[0].score > np.ptp(background[seen]) else ()
 
-    cycle = cycles.strongest_cycle(profile, seen, grid.spacing, known)
+    cycle = periodicity.strongest_cycle(profile, seen, grid.spacing, known)
     if cycle and cycle.share >= _UNDERTONE:
         wave = _past_spikes(
-            lambda kept: cycles.wave(profile, kept, cycle.frequency, cycle.harmonics), profile, seen
+            lambda kept: periodicity.wave(profile, kept, cycle.frequency, cycle.harmonics), profile, seen
         )
         found = towering(wave) if cycle.share >= _PERIODIC else over(wave)
         if cycle.share >= _PERIODIC and not found:
@@ -102,14 +102,14 @@ def classify(
         if found and np.var(wave[seen]) >= _UNDERTONE / 2 * np.var(profile[seen]):
             return Pattern("events", cycle.period, episodes=found)
 
-    plain, drift = over(0.0), cycles.drift(profile, seen)
-    pixel, share = cycles.step(profile, seen)
+    plain, drift = over(0.0), periodicity.drift(profile, seen)
+    pixel, share = periodicity.step(profile, seen)
     # Nearer to either end, the short side is an episode and the long side the usual state.
     if share >= max(_STEP, drift.share) and pixels / 3 <= pixel <= 2 * pixels / 3:
         return Pattern("step", change=int(first[pixel] + last[pixel - 1]) // 2)
     if drift.share < _TREND or _as_plateaus(profile, seen, plain, (first + last) // 2) > drift.share:
         return Pattern("events" if plain else "irregular", episodes=plain)
-    found = towering(_past_spikes(lambda kept: cycles.drift(profile, kept), profile, seen))
+    found = towering(_past_spikes(lambda kept: periodicity.drift(profile, kept), profile, seen))
     return Pattern("events" if found else "drift", episodes=found)
 
 
@@ -119,7 +119,7 @@ def _noise(deviation: np.ndarray) -> float:
 
 
 def _past_spikes(
-    fit: Callable[[np.ndarray], cycles.Curve], profile: np.ndarray, seen: np.ndarray
+    fit: Callable[[np.ndarray], periodicity.Curve], profile: np.ndarray, seen: np.ndarray
 ) -> np.ndarray:
     """The curve that `fit` gives once the pixels far from it are left out."""
     values = fit(seen).values
