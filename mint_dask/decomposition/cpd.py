@@ -1,15 +1,17 @@
 """CP decomposition of the compressed tensor, and the choice of its rank."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import tensorly
+from kneed import KneeLocator
+from tensorly.decomposition import parafac
 
 from mint_dask.decomposition import compress, diagnostics
-from mint_dask.decomposition.als import alternate
 from mint_dask.decomposition.model import Compressed, Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
-from mint_dask.mplot.gaps import runs
 
 ROUNDS = 100  # TensorLy's default, and so the paper's
 RESTARTS = 5
@@ -72,6 +74,15 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
     )
 
 
+def factors_at_rank(
+    compressed: Compressed, rank: int, seed: int, init: str = "svd"
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """One fit's A (with the weights), B and C, or None if the tensor does not hold that many components."""
+    core = compress.core(compressed, max(32, 2 * rank)) / np.sqrt(total_energy(compressed))
+    model = _fit(core, rank, init, seed)
+    return None if model is None else _lift(compressed, model)[:3]
+
+
 def total_energy(compressed: Compressed) -> float:
     """‖T‖², or an InputError if there is nothing to fit."""
     energy = float(compressed.energy.sum())
@@ -84,35 +95,31 @@ def total_energy(compressed: Compressed) -> float:
 
 
 def knee(ranks: list[int], errors: np.ndarray) -> int | None:
-    """Kneedle's knee of a convex, decreasing error curve, if it has one (Satopää and others, 2011).
-
-    With both axes scaled to 1, it is the first rank from which the curve's lead over the diagonal keeps falling
-    until it has lost more than one step of the ranks. The kneed library agrees, but takes two seconds to import.
-    """
+    """The knee of a convex, decreasing error curve, if it has one."""
     if len(ranks) < 3 or np.ptp(errors) == 0:
         return None
-    x, y = ((values - np.min(values)) / np.ptp(values) for values in (ranks, errors))
-    lead, step = 1 - y - x, np.diff(x).mean()
-    falls = zip(*runs(np.diff(lead) < 0), strict=True)
-    return next((ranks[top] for top, bottom in falls if lead[bottom] < lead[top] - step), None)
+    found = KneeLocator(ranks, errors, curve="convex", direction="decreasing").knee
+    return None if found is None else int(found)
 
 
 def _fit(core: np.ndarray, rank: int, init: Any, seed: int, rounds: int = ROUNDS) -> _Model | None:
-    """Alternating least squares, or None if the core cannot keep `rank` components apart."""
+    """TensorLy's fit, or None if the core cannot keep `rank` components apart."""
     sensors, vectors, _ = core.shape
     if rank > vectors * min(sensors, vectors):
         return None
     # A ridge only where the plain solve is singular, so that every other fit is the paper's.
     for ridge in (0.0, 1e-10):
         try:
-            with np.errstate(all="ignore"):
-                (a, b, c), errors = alternate(core, rank, init, seed, rounds, ridge)
+            with warnings.catch_warnings(action="ignore"), tensorly.backend_context("numpy", True):
+                (_, (a, b, c)), errors = parafac(
+                    core, rank, rounds, init, random_state=seed, l2_reg=ridge, return_errors=True
+                )
         except np.linalg.LinAlgError:
             continue
         b_norm, c_norm = np.linalg.norm(b, axis=0), np.linalg.norm(c, axis=0)
         weight = np.linalg.norm(a, axis=0) * b_norm * c_norm
         if np.isfinite(weight).all() and weight.min() > max(_DEAD * weight.max(), _ROUNDING):
-            converged = abs(errors[-2] - errors[-1]) < _SETTLED
+            converged = bool(abs(errors[-2] - errors[-1]) < _SETTLED)
             return _Model([a * b_norm * c_norm, b / b_norm, c / c_norm], errors[-1], len(errors), converged)
     return None
 

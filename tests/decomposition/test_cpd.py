@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kneed import KneeLocator
 from tensorly import cp_to_tensor
 from tensorly.decomposition import parafac
 
-from mint_dask.decomposition import als, compress, cpd, diagnostics
+from mint_dask.decomposition import compress, cpd, diagnostics
 from mint_dask.decomposition.model import Compressed
 from mint_dask.errors import InputError
 from mint_dask.rpca.slices import rounded
@@ -94,26 +93,12 @@ def test_a_large_tensor_is_fitted_no_worse_than_from_the_svd_start_and_sometimes
     assert max(gains) > 1e-3
 
 
-@given(seeds, st.sampled_from(["svd", "random"]), st.integers(1, 4), st.sampled_from([0.0, 1e-3]))
-def test_the_rounds_are_parafacs(seed, init, rank, ridge):
-    tensor = np.random.default_rng(seed).normal(size=(5, 7, 6))
-    expected, theirs = parafac(tensor, rank, 30, init, random_state=seed, l2_reg=ridge, return_errors=True)
-    factors, errors = als.alternate(tensor, rank, init, seed, 30, ridge)
-    assert errors == pytest.approx(theirs)
-    for ours, wanted in zip(factors, expected.factors, strict=True):
-        np.testing.assert_allclose(ours, wanted, atol=1e-6)
-
-
-def test_the_knee_is_the_kneed_librarys():
-    rng, found = np.random.default_rng(0), set()
-    for trial in range(400):
-        ranks = np.sort(rng.choice(np.arange(1, 12), rng.integers(3, 10), replace=False)).tolist()
-        errors = (5 - rng.normal(0.5, 0.6, len(ranks)).clip(-0.1).cumsum()).round(trial % 3 * 3)
-        if np.ptp(errors):
-            expected = KneeLocator(ranks, errors, curve="convex", direction="decreasing").knee
-            assert cpd.knee(ranks, errors) == expected
-            found.add(expected)
-    assert {None, 2, 5} <= found
+def test_a_deep_fit_is_that_of_the_whole_tensor_and_one_that_is_too_deep_is_declined():
+    tensor = planted(40, 30, rank=16, noise=0).astype(np.float64)
+    fits = (None, cpd.factors_at_rank(compressed(tensor), 16, seed=0)), parafac(tensor, 16)
+    ours, whole = (np.linalg.norm(cp_to_tensor(fit) - tensor) / np.linalg.norm(tensor) for fit in fits)
+    assert ours == pytest.approx(whole, abs=1e-3)
+    assert cpd.factors_at_rank(compressed(planted(1, 20, rank=3, noise=0)), 16, seed=0) is None
 
 
 def test_knee():
