@@ -150,6 +150,16 @@ class _Cache:
         return f"{self._name}-{hashlib.sha256(key).hexdigest()[:24]}.kernel"
 
 
+def writable_folder(name: str) -> Path | None:
+    """A cache folder of this name for another compiler, in the best of our own places that can be written."""
+    for place in _folders(Path(__file__).parent):
+        with contextlib.suppress(OSError):
+            (place / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=place / name).close()
+            return place / name
+    return None
+
+
 def _folders(package: Path) -> Iterator[Path]:
     """Where entries may be, best first: NUMBA_CACHE_DIR, the install, the user's cache, a private folder."""
     install = hashlib.sha256(os.fsencode(package)).hexdigest()[:16]

@@ -6,6 +6,8 @@ a process that has started it cannot be forked.
 
 import functools
 import importlib.util
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -22,6 +24,7 @@ THREADS = 256  # in each block of every kernel
 _INSTALL = (
     "Install the extra mint-dask[gpu], or mint-dask[gpu-cuda12] if the driver is older than release 580"
 )
+_OLDEST_FOR_CUDA_13 = (7, 5)  # compute capability
 _PACKAGES = {"cupy", "cupy_backends", "cuda", "nvmath"}  # whose errors CuPy passes on
 _NO_MEMORY = ("cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY", "STATUS_ALLOC_FAILED", "bad_alloc")
 
@@ -39,7 +42,9 @@ class Card:
 
     def __init__(self, cupy: Any) -> None:
         self.xp = cupy
-        self.name: str = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
+        properties = cupy.cuda.runtime.getDeviceProperties(0)
+        self.name: str = properties["name"].decode()
+        self.capability: tuple[int, int] = properties["major"], properties["minor"]
         self._copies = cupy.cuda.Stream(non_blocking=True)
         self._kernels: dict[tuple[str, str], Any] = {}
 
@@ -92,14 +97,17 @@ def has_cupy() -> bool:
 
 @functools.cache
 def open_card() -> Card:
-    """This process's card, or a CardError that says what is missing."""
+    """This process's card, once it has run a kernel, or a CardError that says what is missing."""
+    _choose_cache_folder()
     try:
         import cupy
     except ImportError as error:
+        _check_address_space(error)
         raise CardError(f"The CUDA engine cannot import CuPy ({_gist(error)}). {_INSTALL}.") from error
     try:
         cupy.cuda.runtime.getDeviceCount()
     except Exception as error:
+        _check_address_space(error)
         if "cudaErrorNoDevice" in str(error):
             raise CardError(
                 "CUDA finds no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES, or run on the CPU."
@@ -109,7 +117,54 @@ def open_card() -> Card:
             "nvidia-smi accepts, use mint-dask[gpu-cuda12] if it is older than release 580, or run on the CPU."
         ) from error
     with card_errors():
-        return Card(cupy)
+        try:
+            card = Card(cupy)
+            _run_a_kernel(card)
+            cusolver.library()
+        except Exception as error:
+            _check_address_space(error)
+            raise
+    return card
+
+
+def _choose_cache_folder() -> None:
+    """CuPy makes its cache folder on import, by default in a home folder that a node may be unable to write."""
+    from mint_dask.compiled import writable_folder
+
+    if "CUPY_CACHE_DIR" in os.environ:
+        return
+    folder = writable_folder("cupy")
+    if folder is None:
+        os.environ["CUPY_CACHE_IN_MEMORY"] = "1"  # then any folder that exists will do
+    os.environ["CUPY_CACHE_DIR"] = str(folder or os.curdir)
+
+
+def _run_a_kernel(card: Card) -> None:
+    """The driver opens cards for which CUDA's compiler has no code, so only a launch shows that one is usable."""
+    try:
+        card.download(card.xp.abs(card.upload([-1], np.float32)))
+    except Exception as error:
+        if card.capability < _OLDEST_FOR_CUDA_13 and card.xp.cuda.runtime.runtimeGetVersion() >= 13_000:
+            raise CardError(
+                f"The GPU ({card.name}) is too old for CUDA 13. Uninstall cupy-cuda13x and install the extra "
+                "mint-dask[gpu-cuda12], or run on the CPU."
+            ) from error
+        raise
+
+
+def _check_address_space(error: Exception) -> None:
+    """CUDA reserves far more addresses than it uses, so under `ulimit -v` it runs out of them as it starts."""
+    if sys.platform != "linux":
+        return
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    refused = any(word in str(error) for word in (*_NO_MEMORY, "failed to map segment"))
+    if refused and limit != resource.RLIM_INFINITY:
+        raise CardError(
+            f"CUDA cannot start ({_gist(error)}), and this process may address only {limit / 1e9:,.0f} GB. Lift "
+            "that limit (ulimit -v, or a job's vmem or h_vmem), or run on the CPU."
+        ) from error
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """cuSOLVER's batched symmetric eigendecomposition, which CuPy does not expose.
 
-At a thousand pixels it is several times faster than one call for each matrix, which is the fallback. CuPy's own
-`eigh` of a stack uses Jacobi's method, and is slower than either.
+At a thousand pixels it is several times faster than one call for each matrix. CuPy's own `eigh` of a stack uses
+Jacobi's method, and is slower than either.
 """
 
 import ctypes
@@ -20,42 +20,27 @@ def eigh(xp: Any, matrices: Any) -> np.ndarray:
     """See `Card.eigh`. cuSOLVER stores by columns, so its eigenvectors are the rows of our arrays."""
     step = max(1, _MOST_BYTES // matrices[0].nbytes)
     parts = (matrices[first : first + step] for first in range(0, len(matrices), step))
-    return np.concatenate([_eigh(xp, part) for part in parts]).astype(np.float64)
+    return np.concatenate([_in_one_call(xp, part) for part in parts]).astype(np.float64)
 
 
-def _eigh(xp: Any, matrices: Any) -> np.ndarray:
-    count, size, _ = matrices.shape
-    values = xp.empty((count, size), np.float32)
-    failed = _batched(xp, matrices, values)
-    if failed is None:
-        for index in range(count):
-            values[index], vectors = xp.linalg.eigh(matrices[index])
-            matrices[index] = vectors.T
-        return xp.asnumpy(values)
-    return np.where(failed[:, None], np.nan, xp.asnumpy(values))
-
-
-def _batched(xp: Any, matrices: Any, values: Any) -> np.ndarray | None:
-    """Which matrices failed, or None if this cuSOLVER lacks the routine or refuses their size."""
-    library = _library()
-    if library is None:
-        return None
-    count, size, _ = matrices.shape
+def _in_one_call(xp: Any, matrices: Any) -> np.ndarray:
+    routines, (count, size, _) = library(), matrices.shape
+    values, info = xp.empty((count, size), np.float32), xp.zeros(count, np.int32)
     handle, options = xp.cuda.Device().cusolver_handle, c_void_p()
-    _check(library.cusolverDnCreateParams(byref(options)))
+    _check(routines.cusolverDnCreateParams(byref(options)))
     try:
         given = _FLOAT32, matrices.data.ptr, size, _FLOAT32, values.data.ptr, _FLOAT32
         problem = handle, options, _VECTORS, _LOWER, size, *given
         on_card, on_host = c_size_t(), c_size_t()
-        if library.cusolverDnXsyevBatched_bufferSize(*problem, byref(on_card), byref(on_host), count):
-            return None
-        card_room, host_room = xp.empty(on_card.value, np.uint8), np.empty(on_host.value, np.uint8)
-        info = xp.zeros(count, np.int32)
+        _check(routines.cusolverDnXsyevBatched_bufferSize(*problem, byref(on_card), byref(on_host), count))
+        # Release 11.7.1 reads parts of its workspace before it has written them.
+        card_room, host_room = xp.zeros(on_card.value, np.uint8), np.zeros(on_host.value, np.uint8)
         room = card_room.data.ptr, on_card.value, host_room.ctypes.data, on_host.value
-        _check(library.cusolverDnXsyevBatched(*problem, *room, info.data.ptr, count))
-        return xp.asnumpy(info) != 0  # the copy also waits until the routine is done with its room
+        _check(routines.cusolverDnXsyevBatched(*problem, *room, info.data.ptr, count))
+        failed = xp.asnumpy(info) != 0  # the copy also waits until the routine is done with its room
     finally:
-        library.cusolverDnDestroyParams(options)
+        routines.cusolverDnDestroyParams(options)
+    return np.where(failed[:, None], np.nan, xp.asnumpy(values))
 
 
 def _check(status: int) -> None:
@@ -65,29 +50,18 @@ def _check(status: int) -> None:
 
 
 @functools.cache
-def _library() -> Any:
-    """The copy of cuSOLVER that CuPy uses, or None if it is older than 11.7.1, which added the routine."""
+def library() -> Any:
+    """The copy of cuSOLVER that CuPy uses."""
     from cuda.pathfinder import load_nvidia_dynamic_lib  # CuPy depends on it, and finds its libraries so
 
-    library = ctypes.CDLL(load_nvidia_dynamic_lib("cusolver").abs_path)
-    if not hasattr(library, "cusolverDnXsyevBatched"):
-        return None
-    problem: list[Any] = [
-        c_void_p,
-        c_void_p,
-        c_int,
-        c_int,
-        c_int64,
-        c_int,
-        c_void_p,
-        c_int64,
-        c_int,
-        c_void_p,
-        c_int,
-    ]
+    found = ctypes.CDLL(load_nvidia_dynamic_lib("cusolver").abs_path)
+    if not hasattr(found, "cusolverDnXsyevBatched"):
+        raise ImportError("this cuSOLVER is older than release 11.7.1, which has the batched eigensolver")
+    task = [c_void_p, c_void_p, c_int, c_int, c_int64]  # the handle, options, job, triangle and size
+    problem: list[Any] = [*task, c_int, c_void_p, c_int64, c_int, c_void_p, c_int]
     room: list[Any] = [c_void_p, c_size_t, c_void_p, c_size_t]
-    library.cusolverDnCreateParams.argtypes = [POINTER(c_void_p)]
-    library.cusolverDnDestroyParams.argtypes = [c_void_p]
-    library.cusolverDnXsyevBatched_bufferSize.argtypes = [*problem, *[POINTER(c_size_t)] * 2, c_int64]
-    library.cusolverDnXsyevBatched.argtypes = [*problem, *room, c_void_p, c_int64]
-    return library
+    found.cusolverDnCreateParams.argtypes = [POINTER(c_void_p)]
+    found.cusolverDnDestroyParams.argtypes = [c_void_p]
+    found.cusolverDnXsyevBatched_bufferSize.argtypes = [*problem, *[POINTER(c_size_t)] * 2, c_int64]
+    found.cusolverDnXsyevBatched.argtypes = [*problem, *room, c_void_p, c_int64]
+    return found

@@ -15,7 +15,7 @@ from tests.support import need
 
 def forget_the_card():
     open_card.cache_clear()
-    cusolver._library.cache_clear()
+    cusolver.library.cache_clear()
 
 
 @pytest.fixture(scope="session")
@@ -28,6 +28,7 @@ def builds(tmp_path_factory):
 def standin(monkeypatch, builds):
     """The state of a stand-in card, which is this process's card during the test."""
     monkeypatch.setenv("STANDIN_BUILDS", str(builds))
+    monkeypatch.setenv("CUPY_CACHE_DIR", str(builds))
     monkeypatch.setitem(sys.modules, "cupy", cupy)
     monkeypatch.setitem(sys.modules, "cuda.pathfinder", pathfinder)
     cupy.card.reset()

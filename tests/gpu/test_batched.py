@@ -79,10 +79,17 @@ def test_running_out_of_rounds_declines(card, monkeypatch):
     assert solve(card, ORDINARY) == [None] * 4
 
 
-def test_a_cusolver_without_the_batched_routine(card, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(cusolver, "_library", lambda: None)
-        assert_right(card, solve(card, ORDINARY)[1], ORDINARY[1])
+def test_a_batch_is_decomposed_by_the_batched_routine_after_other_work_has_used_the_memory(card, monkeypatch):
+    routine, counts = cusolver.library().cusolverDnXsyevBatched, []
+
+    def counted(*args):
+        counts.append(args[-1])
+        return routine(*args)
+
+    monkeypatch.setattr(cusolver.library(), "cusolverDnXsyevBatched", counted)
+    card.xp.full(2**24, np.nan, np.float32)  # which goes back to CuPy's pool at once
+    assert_right(card, solve(card, ORDINARY)[1], ORDINARY[1])
+    assert counts == [4, 8]  # the matrices, and then their factors' rows of each sign
 
 
 def test_a_stack_too_large_for_one_call_of_cusolver(card, monkeypatch):

@@ -1,8 +1,12 @@
 """The CUDA source compiles, and a card's troubles become one line with the remedy."""
 
 import ctypes
+import os
+import resource
+import subprocess
 import sys
 from importlib import metadata
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +16,7 @@ from mint_dask.mplot import cuda_joint
 from mint_dask.mplot.card import CardError, CardFull, has_cupy, open_card
 from mint_dask.mplot.compute import mplot
 from mint_dask.rpca import batched, batched_steps
-from tests.support import need
+from tests.support import ROOT, need
 
 SERIES = np.random.default_rng(0).normal(size=600)
 
@@ -85,6 +89,42 @@ def test_without_cupy(standin, monkeypatch):
 def test_without_a_driver_or_a_card(standin, error, remedy):
     standin.absent = error
     assert remedy in refusal()
+
+
+def test_a_card_too_old_for_cuda_13_is_refused_when_it_is_opened(standin):
+    standin.capability = (7, 0)
+    with pytest.raises(CardError, match=r"too old .* mint-dask\[gpu-cuda12\]"):
+        open_card()
+
+
+def test_a_cusolver_without_the_batched_routine_is_refused_when_the_card_is_opened(standin, monkeypatch):
+    monkeypatch.setenv("CXXFLAGS", "-DcusolverDnXsyevBatched=absent")
+    with pytest.raises(CardError, match=r"11\.7\.1.* mint-dask\[gpu\]"):
+        open_card()
+
+
+def test_a_limit_on_addresses_is_blamed_only_if_cuda_lacks_memory(standin):
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    standin.absent = "cudaErrorMemoryAllocation: out of memory"
+    assert "ulimit" not in refusal()
+    resource.setrlimit(resource.RLIMIT_AS, (10**13, before[1]))
+    try:
+        assert "10,000 GB" in refusal() and "ulimit -v" in refusal() and "driver" not in refusal()
+        standin.absent = "cudaErrorInsufficientDriver"
+        assert "Install a driver" in refusal()
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+@pytest.mark.slow
+def test_the_card_opens_where_the_home_folder_cannot_be_written(builds, tmp_path):
+    (tmp_path / "file").touch()  # not even root can make a folder inside a file
+    blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "file"))
+    standin = {"PYTHONPATH": f"{ROOT}:{Path(__file__).with_name('standin')}", "STANDIN_BUILDS": str(builds)}
+    environment = {"PATH": os.environ["PATH"], "TMPDIR": str(tmp_path), **blocked, **standin}
+    program = "from mint_dask.mplot.card import open_card; open_card()"
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+    assert list(tmp_path.glob("mint-dask-kernels-*/*/cupy"))
 
 
 @pytest.mark.slow

@@ -37,6 +37,8 @@ int cusolverDnXsyevBatched(
     int64_t count) {
   if (!valid(handle, options, job, triangle, n, a_type, lda, w_type, compute_type)) return kInvalid;
   if (on_card != kCardRoom * count || on_host != kHostRoom) return kInvalid;
+  for (size_t i = 0; i < on_card; i++)
+    if (static_cast<char*>(card_room)[i]) return kInvalid;  // release 11.7.1 needs zeros
   std::memset(card_room, 1, on_card);
   std::memset(host_room, 1, on_host);
   return decompose(a, w, info, n, count);

@@ -4,6 +4,8 @@ Arrays are NumPy's, behind a wrapper that refuses what CuPy refuses. Kernels are
 for the CPU. It cannot show speed, or faults in NVIDIA's libraries.
 """
 
+import os
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +16,11 @@ from .state import CUDARuntimeError, card
 
 __all__ = ["RawKernel", "ndarray"]
 __version__ = "14.2.0"
+
+if __name__ == "cupy":  # as CuPy does on import
+    Path(os.environ.get("CUPY_CACHE_DIR", "~/.cupy/kernel_cache")).expanduser().mkdir(
+        parents=True, exist_ok=True
+    )
 
 
 def asarray(a):
@@ -43,6 +50,8 @@ def sort(a):
 
 
 def abs(x):
+    if card.capability < (7, 5):
+        raise CUDARuntimeError("nvrtc: error: invalid value for --gpu-architecture (-arch)")
     return allocated(np.abs(host(x)))
 
 
@@ -69,19 +78,18 @@ def _stream(non_blocking=False):
     return SimpleNamespace(synchronize=lambda: None)
 
 
-def _eigh(a):
-    card.calls["single eigh"] += 1
-    return tuple(allocated(part[0]) for part in card.eigh([host(a)]))
+def _properties(device):
+    return {"name": b"Stand-in", "major": card.capability[0], "minor": card.capability[1]}
 
 
-linalg = SimpleNamespace(eigh=_eigh)
 cuda = SimpleNamespace(
     Stream=_stream,
     get_current_stream=lambda: _stream(),
     Device=lambda: SimpleNamespace(cusolver_handle=0x7123456789A0),
     runtime=SimpleNamespace(
         getDeviceCount=_device_count,
-        getDeviceProperties=lambda device: {"name": b"Stand-in"},
+        getDeviceProperties=_properties,
+        runtimeGetVersion=lambda: 13_000,
         memGetInfo=lambda: (card.memory - card.used, card.memory),
     ),
 )

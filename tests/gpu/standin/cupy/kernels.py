@@ -44,6 +44,7 @@ def _library(code):
 
 class RawKernel:
     def __init__(self, code, name):
+        card.calls["compiled"] += 1
         self.name, self._run = name, getattr(_library(code), f"run_{name}")
         describe = getattr(_library(code), f"describe_{name}")
         describe.restype = ctypes.c_char_p

@@ -22,6 +22,7 @@ class Card:
 
     def reset(self):
         self.memory = 2**31
+        self.capability = (9, 0)
         self.hidden = 0  # bytes that another program takes after the free memory was read
         self.limit = 0  # on CuPy's pool
         self.peak = self.used
