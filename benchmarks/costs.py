@@ -17,7 +17,7 @@ from mint_dask.pipeline.backlog import Backlog
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.rpca.slices import rounded
+from mint_dask.rpca.low_rank_slice import rounded
 from mint_dask.settings import Placement
 from mint_dask.store import fits, tensor
 from mint_dask.store.location import Location

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mint_dask.errors import InputError
-from mint_dask.mplot.channels import Channels
 from mint_dask.mplot.engines import ENGINES, JOINT_ENGINES, check_engine
 from mint_dask.mplot.euclidean import common_scale
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.windows import checked, checked_on_grid, whole_number
 

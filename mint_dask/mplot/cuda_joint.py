@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from mint_dask.mplot import cuda
 from mint_dask.mplot.card import Card, CardArray
-from mint_dask.mplot.channels import Channels
 from mint_dask.mplot.cuda import Launch, Layout
 from mint_dask.mplot.euclidean import recurrence
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.terms import Floats, recurrence_terms
 
 _SOURCE = Path(__file__).with_suffix(".cu").read_text(encoding="ascii")

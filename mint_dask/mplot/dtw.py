@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from mint_dask.mplot import native
-from mint_dask.mplot.channels import Channels
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.terms import require_compiler
 from mint_dask.mplot.windows import unit_windows
 

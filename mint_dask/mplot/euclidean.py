@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mint_dask.errors import InputError
 from mint_dask.mplot import joint
-from mint_dask.mplot.channels import Channels
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.pixels import Positions
 from mint_dask.mplot.terms import Floats, require_compiler
 

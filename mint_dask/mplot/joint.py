@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mint_dask.mplot import native
-from mint_dask.mplot.channels import Channels
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.pixels import Positions
 from mint_dask.mplot.terms import Floats, recurrence_terms, segments
 

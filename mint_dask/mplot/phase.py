@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mint_dask.mplot import native
-from mint_dask.mplot.channels import Channels
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.terms import Floats, require_compiler
 
 _DIMENSIONS = (3, 4, 5)  # two samples show only rises and falls, and six have 720 patterns

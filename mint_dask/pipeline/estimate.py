@@ -19,7 +19,7 @@ from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.plan.routine import wall_clock
 from mint_dask.rpca import batched
-from mint_dask.rpca.slices import make_slice
+from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.store import groups, series, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels

@@ -18,7 +18,7 @@ from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import evidence
 from mint_dask.pipeline.guard import task
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.rpca.slices import Slice, make_slice
+from mint_dask.rpca.low_rank_slice import Slice, make_slice
 from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location
 

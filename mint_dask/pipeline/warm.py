@@ -5,7 +5,7 @@ import numpy as np
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import guard, tasks
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.rpca.slices import make_slice
+from mint_dask.rpca.low_rank_slice import make_slice
 
 _SERIES = np.sin(np.arange(1200) / 4) + np.random.default_rng(0).normal(0, 0.3, 1200)
 

@@ -1,4 +1,4 @@
-// The element-wise steps of the batched robust PCA, as in steps.py. The grid's y axis is the matrix.
+// The element-wise steps of the batched robust PCA, as in factored_steps.py. The grid's y axis is the matrix.
 //
 // A sum is left as one part for each thread, which the caller adds up. So threads share nothing, and no sum
 // depends on their order.

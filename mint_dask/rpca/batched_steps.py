@@ -71,7 +71,7 @@ class Descent:
 
 
 def _plan(gd: Floats, yd: Floats, gy: Floats, yy: Floats) -> tuple[Floats, Floats]:
-    """The (b, 3) plans of the kernel `advance`, and how far 2f fell, as `steps.conjugate_step` derives them."""
+    """The (b, 3) plans of the kernel `advance`, and how far 2f fell. See `factored_steps.conjugate_step`."""
     curved = yd > 0
     divisor = np.where(curved, yd, 1)
     length = np.where(curved, np.minimum(-gd / divisor, _LONGEST), 1)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mint_dask.rpca import lapack, steps
+from mint_dask.rpca import factored_steps, lapack
 from mint_dask.rpca.lapack import Array
 
 MAX_ROUNDS = 400  # these get further than 5,000 of the paper's
@@ -56,15 +56,15 @@ def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
     last_move = last_fall = math.inf
     for rounds in range(1, MAX_ROUNDS + 1):
         _expand(factor, negative, residual)
-        move, norm, centred = steps.clip_residual(matrix, residual, low_rank, level)
+        move, norm, centred = factored_steps.clip_residual(matrix, residual, low_rank, level)
         lapack.add_product(product.T, residual.T, factor.T, 1, keep=0)
-        fall = steps.conjugate_step(factor, negative, product, gradient, direction)
+        fall = factored_steps.conjugate_step(factor, negative, product, gradient, direction)
         near = rounds * max(move, last_move / 2) <= _REMAINING * centred
         flat = fall + last_fall <= _SLOPE * min(norm, _CONTRAST * centred) * (move + last_move)
         if rounds > 3 and (near or flat):
             rank = _rank(factor, negative, _MISSED * centred)
             _expand(factor, negative, residual)  # the step just taken is worth a third of a round
-            return None if rank is None else Fit(steps.clamped_whole(residual), rank, rounds, True)
+            return None if rank is None else Fit(factored_steps.clamped_whole(residual), rank, rounds, True)
         last_move, last_fall = move, fall
     return None
 

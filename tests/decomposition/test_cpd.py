@@ -12,7 +12,7 @@ from tensorly.decomposition import parafac
 from mint_dask.decomposition import compress, cpd, diagnostics
 from mint_dask.decomposition.model import Compressed
 from mint_dask.errors import InputError
-from mint_dask.rpca.slices import rounded
+from mint_dask.rpca.low_rank_slice import rounded
 from tests.decomposition.tensors import compressed, planted
 
 seeds = st.integers(0, 2**31)

@@ -17,7 +17,7 @@ from mint_dask.report import content, entries
 from mint_dask.report.tables import tables
 from mint_dask.result import Findings, notebook, replies, source_of, summary
 from mint_dask.result.question import Question
-from mint_dask.rpca.slices import make_slice
+from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.settings import Reading, Settings
 from mint_dask.store import series
 from tests.result.stores import anomaly

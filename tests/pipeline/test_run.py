@@ -13,7 +13,7 @@ from numcodecs import BitRound
 
 import mint_dask
 from mint_dask import InputError
-from mint_dask.rpca.slices import KEPT_BITS
+from mint_dask.rpca.low_rank_slice import KEPT_BITS
 from tests.rpca.naive_rpca import plain_robust_pca
 from tests.support import assert_same_run, files, findings, group, sensors
 

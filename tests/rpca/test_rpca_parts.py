@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from mint_dask.rpca import factored, lapack, steps
+from mint_dask.rpca import factored, factored_steps, lapack
 from mint_dask.rpca.spectrum import Spectrum
 
 
@@ -48,8 +48,8 @@ def test_the_residual_follows_the_formula_where_the_clamp_bites():
 
     residual, low_rank = np.zeros_like(matrix), before.copy()
     factored._expand(factor, 2, residual)
-    np.testing.assert_allclose(steps.clamped_whole(residual.copy()), expected, atol=1e-6)
-    norms = steps.clip_residual(matrix, residual, low_rank, np.float32(0.3))
+    np.testing.assert_allclose(factored_steps.clamped_whole(residual.copy()), expected, atol=1e-6)
+    norms = factored_steps.clip_residual(matrix, residual, low_rank, np.float32(0.3))
     assert norms == pytest.approx(
         [np.linalg.norm(part) for part in (expected - before, expected, expected - expected.mean())], rel=1e-5
     )
@@ -65,7 +65,7 @@ def descend(gradient_at, point, rounds):
     for _ in range(rounds):
         points.append(factor.copy())
         product = (factor - gradient_at(factor)).astype(np.float32)
-        falls.append(steps.conjugate_step(factor, 0, product, gradient, direction))
+        falls.append(factored_steps.conjugate_step(factor, 0, product, gradient, direction))
     return points, falls
 
 

@@ -13,14 +13,14 @@ from mint_dask.clusters import machine
 from mint_dask.decomposition import compress
 from mint_dask.mplot import cuda_joint
 from mint_dask.mplot.card import Card, CardArray, CardError, card_errors, open_card
-from mint_dask.mplot.channels import Channels
 from mint_dask.mplot.compute import mplot_on_grid
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.pipeline import estimate, tasks
 from mint_dask.pipeline.gpu import batches, check
 from mint_dask.pipeline.gpu.batches import Computed, Sensor
 from mint_dask.pipeline.guard import Failure, task
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.rpca.slices import finished_slice
+from mint_dask.rpca.low_rank_slice import finished_slice
 from mint_dask.store import fits, series, tensor
 from mint_dask.store.location import Location
 

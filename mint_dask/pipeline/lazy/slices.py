@@ -18,7 +18,7 @@ from mint_dask.pipeline.lazy import arrays
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.plan.paper_grid import plan
 from mint_dask.plan.screening import reasons
-from mint_dask.rpca.slices import make_slice
+from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.settings import Method, Reading
 from mint_dask.settings.spelling import naming_keywords
 from mint_dask.store import labelled, schema
