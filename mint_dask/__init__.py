@@ -53,9 +53,9 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     found = getattr(importlib.import_module(f"{__name__}.{home}"), name)
     if inspect.isfunction(found) and name not in ("export", "write_report"):
-        from mint_dask.settings.spelling import naming_keywords
+        from mint_dask.wording import naming_keywords
 
         # Python callers come in here. The command line calls the functions in their homes, and keeps its flags.
-        found = naming_keywords(found)
+        found = naming_keywords()(found)
         found.__module__ = __name__  # where pickle has to look for it
     return globals().setdefault(name, found)

@@ -1,7 +1,6 @@
 """The errors that users see. Each message is one line with the cause and the remedy.
 
-A message names a setting by its long flag, and quotes a user's text with `!r`. For Python callers,
-`settings.spelling` turns the flags into keywords.
+A message names a setting through `wording.option`, and quotes a user's text with `!r`.
 """
 
 import importlib

@@ -10,8 +10,8 @@ from contextvars import ContextVar
 from mint_dask.wording import duration
 
 _QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
-_SPELL: ContextVar[Callable[[str], str]] = ContextVar("spell", default=str)
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+# Control characters, and those that reverse the direction of the text after them.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LOG_EVERY_SECONDS = 15.0
 
 
@@ -30,20 +30,10 @@ def quiet(on: bool = True) -> Iterator[None]:
         _QUIET.reset(token)
 
 
-@contextmanager
-def spelled(spell: Callable[[str], str]) -> Iterator[None]:
-    """Pass the notices inside the block through `spell`."""
-    token = _SPELL.set(spell)
-    try:
-        yield
-    finally:
-        _SPELL.reset(token)
-
-
 def notice(text: str) -> None:
     """Tell the user something that is not a result."""
     if not _QUIET.get():
-        print(printable(_SPELL.get()(text)), file=sys.stderr, flush=True)
+        print(printable(text), file=sys.stderr, flush=True)
 
 
 @contextmanager

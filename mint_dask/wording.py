@@ -1,6 +1,47 @@
-"""Counts, lists, times and sizes as they read in a sentence."""
+"""Options, counts, lists, times and sizes as they read in a sentence."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_KEYWORDS: ContextVar[bool] = ContextVar("keywords", default=False)
+_PLAIN_WORD = re.compile(r"[-+]?\w[-+\w:./=]*")
+
+
+def flag(name: str, value: object = None) -> str:
+    """An option on the command line: `--pixels`, `--missing mask`, and `--gpu` for the value True."""
+    dashed = name.replace("_", "-")
+    if value is None or isinstance(value, bool):
+        return f"--no-{dashed}" if value is False else f"--{dashed}"
+    text = str(value)
+    shown = text if _PLAIN_WORD.fullmatch(text) else repr(text)
+    return f"--{dashed}={shown}" if text.startswith("-") else f"--{dashed} {shown}"
+
+
+def keyword(name: str, value: object = None) -> str:
+    """An option in Python: `pixels=`, `missing='mask'`, `gpu=True`."""
+    return f"{name}=" if value is None else f"{name}={value!r}"
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as the caller writes it: a keyword inside a public function, and otherwise a flag."""
+    return keyword(name, value) if _KEYWORDS.get() else flag(name, value)
+
+
+def option_both_ways(name: str, value: object = None) -> str:
+    """An option for a message from a worker, which cannot tell who called."""
+    return f"{flag(name, value)} ({keyword(name, value)} in Python)"
+
+
+@contextmanager
+def naming_keywords() -> Iterator[None]:
+    """Make `option` name keywords inside the block, or inside the function that this decorates."""
+    token = _KEYWORDS.set(True)
+    try:
+        yield
+    finally:
+        _KEYWORDS.reset(token)
 
 
 def quoted_names(names: Sequence[str], most: int = 3) -> str:

@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 from mint_dask.errors import InputError
 from mint_dask.settings import Options, workflow
 from mint_dask.store.location import Location
+from mint_dask.wording import option
 
 Group = TypeVar("Group", bound=Options)
 
@@ -71,8 +72,8 @@ def _remembered(store: Location, given: Mapping[str, Any], overwrite: bool) -> d
 
     if overwrite:
         raise InputError(
-            "--overwrite needs the input, since it deletes the store's copy. To change a setting of the slices "
-            "without the files, give that setting to an update."
+            f"{option('overwrite', True)} needs the input, since it deletes the store's copy. To change a "
+            "setting of the slices without the files, give that setting to an update."
         )
     remembered.check_nothing_to_read(given)
     return remembered.settings(updates.current(store), given)

@@ -10,7 +10,7 @@ import click
 import pydantic_core
 
 from mint_dask.settings import Options
-from mint_dask.settings.base import flag
+from mint_dask.wording import flag
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")

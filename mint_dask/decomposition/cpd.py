@@ -12,6 +12,7 @@ from tensorly.decomposition import parafac
 from mint_dask.decomposition import compress, diagnostics
 from mint_dask.decomposition.model import Compressed, Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
+from mint_dask.wording import option
 
 ROUNDS = 100  # TensorLy's default, and so the paper's
 RESTARTS = 5
@@ -44,7 +45,7 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
     if not models:
         most = next(r for r in range(ranks[0] - 1, -1, -1) if r <= 1 or _fit(core, r, "svd", seed))
         raise InputError(
-            f"These series do not hold {ranks[0]} distinct components. Use --rank {max(most, 1)}."
+            f"These series do not hold {ranks[0]} distinct components. Use {option('rank', max(most, 1))}."
         )
     if len(compressed.basis) > SEARCH_ABOVE_PIXELS:
         _escape_local_minima(core, models, seed)
@@ -88,8 +89,8 @@ def total_energy(compressed: Compressed) -> float:
     energy = float(compressed.energy.sum())
     if energy == 0:
         raise InputError(
-            "Every stretch of these series looks like every other, so there is no pattern to find. "
-            "Raise --pixels, or try another --window."
+            "Every stretch of these series looks like every other, so there is no pattern to find. Raise "
+            f"{option('pixels')}, or try another {option('window')}."
         )
     return energy
 

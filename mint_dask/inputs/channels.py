@@ -1,7 +1,6 @@
 """Sensors with several channels. The reader gives a series for each, named `sensor:channel`, and this gathers them."""
 
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.table import NO_VALUES, Table
-from mint_dask.wording import counted, quoted_names
+from mint_dask.wording import counted, option, quoted_names
 
 Pair = tuple[str, str]
 """A sensor and one of its channels."""
@@ -44,8 +43,8 @@ def hint(table: Table) -> str | None:
     if min(len(sensors), len(channels)) < 2 or _fullness(pairs) <= 1 / 2:
         return None
     return (
-        f"These look like {counted(len(sensors), 'sensor')} with the channels {quoted_names(channels)}. "
-        "Each series counts as a sensor of its own, unless --channels joins them."
+        f"These look like {counted(len(sensors), 'sensor')} with the channels {quoted_names(channels)}. Each "
+        f"series counts as a sensor of its own, unless --channels joins them."
     )
 
 
@@ -84,9 +83,9 @@ def check_named(names: Sequence[str], known: Sequence[str]) -> None:
     if plain := [name for name in names if ":" not in name]:
         like = next((name for name in known if plain[0] in name.split(":")), known[0])
         raise InputError(
-            f"The store's series are named by sensor and channel, and this input gives only one of the two for "
-            f"{quoted_names(plain)}. Name each in full, as in --rename {shlex.quote(f'{plain[0]}={like}')}, "
-            "or with --names."
+            "The store's series are named by sensor and channel, and this input gives only one of the two "
+            f"for {quoted_names(plain)}. Name each in full, as in "
+            f"{option('rename', f'{plain[0]}={like}')}, or with {option('names')}."
         )
 
 
@@ -98,9 +97,9 @@ def by_sensor(table: Table, channels: Sequence[str] = ()) -> Table:
     if not _fullness(pairs := _pairs(table.sensors)):
         plain = next(name for name, pair in zip(table.sensors, pairs, strict=True) if not all(pair))
         raise InputError(
-            f"--channels needs a sensor and a channel for each series, and {plain!r} names only one. Give a long "
-            "table with several value columns, two levels of columns or a (sensor, channel, time) array, or "
-            "leave out --channels."
+            f"{option('channels', True)} needs a sensor and a channel for each series, and {plain!r} names "
+            "only one. Give a long table with several value columns, two levels of columns or a (sensor, "
+            f"channel, time) array, or leave out {option('channels', True)}."
         )
     sensors, found = _parts(pairs)
     if channels and (unknown := [name for name in found if name not in channels]):

@@ -1,7 +1,7 @@
 """The stated limits of the input, each well above real use, and their refusals."""
 
 from mint_dask.errors import InputError
-from mint_dask.wording import size
+from mint_dask.wording import option, size
 
 MAX_SENSORS = 200_000
 MAX_SAMPLES = 20_000_000  # of one series, after resampling
@@ -17,18 +17,23 @@ def check_shape(sensors: int, samples: int, most_samples: int = MAX_SAMPLES) -> 
     """Refuse an array past the limits."""
     if sensors > MAX_SENSORS:
         raise InputError(
-            f"There are {sensors:,} sensors or more, and the limit is {MAX_SENSORS:,}. "
-            "Check --sensor-column or --time-axis, or split the data."
+            f"There are {sensors:,} sensors or more, and the limit is {MAX_SENSORS:,}. Check "
+            f"{option('sensor_column')} or {option('time_axis')}, or split the data."
         )
     if samples > most_samples:
-        remedy = "--resample, --start or --end" if most_samples == MAX_SAMPLES else "shorter files"
+        remedy = (
+            f"{option('resample')}, {option('start')} or {option('end')}"
+            if most_samples == MAX_SAMPLES
+            else "shorter files"
+        )
         raise InputError(
             f"A series has {samples:,} samples or more, and the limit is {most_samples:,}. Use {remedy}."
         )
     if 8 * sensors * samples > MAX_ARRAY_BYTES:
         raise InputError(
             f"{sensors:,} sensors of {samples:,} samples take {size(8 * sensors * samples)}, and the limit "
-            f"is {size(MAX_ARRAY_BYTES)}. Choose a part with --sensors, --start or --end."
+            f"is {size(MAX_ARRAY_BYTES)}. Choose a part with {option('sensors')}, {option('start')} or "
+            f"{option('end')}."
         )
 
 

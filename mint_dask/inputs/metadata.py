@@ -16,7 +16,7 @@ from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.names import unique_names
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import counted, quoted_names
+from mint_dask.wording import counted, option, quoted_names
 
 Columns = dict[str, np.ndarray]
 
@@ -111,8 +111,8 @@ def _read_metadata(
         found = [len(wanted.intersection(column)) for column in zip(*rows[1:], strict=True)]
         if max(found, default=0) < max(1, 0.5 * min(len({alias for _, alias in aliases}), len(rows) - 1)):
             raise InputError(
-                f"No column holds sensor names like {quoted_names([name for name, _ in aliases[:3]])}. "
-                "Give --metadata a table with a header and one row for each sensor."
+                f"No column holds sensor names like {quoted_names([name for name, _ in aliases[:3]])}. Give "
+                f"{option('metadata')} a table with a header and one row for each sensor."
             )
         key, by_name = int(np.argmax(found)), dict[str, list[str]]()
         for row in rows[1:]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from mint_dask.errors import InputError
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 
 def matching(names: Sequence[str], pattern: str) -> list[int]:
@@ -57,7 +57,7 @@ def unique_names(names: Sequence[str], notes: Notes) -> list[str]:
 def choose(names: Sequence[str], reading: Reading) -> list[int]:
     """Positions of the sensors that --sensors and --exclude leave, in the data's order."""
     picked = {}
-    for flag, patterns in (("--sensors", reading.sensors), ("--exclude", reading.exclude)):
+    for flag, patterns in ((option("sensors"), reading.sensors), (option("exclude"), reading.exclude)):
         found: set[int] = set()
         for pattern in patterns:
             listed = [pattern] if matching(names, pattern) else [part.strip() for part in pattern.split(",")]
@@ -68,7 +68,7 @@ def choose(names: Sequence[str], reading: Reading) -> list[int]:
                     )
                 found.update(some)
         picked[flag] = found
-    kept = sorted((picked["--sensors"] or set(range(len(names)))) - picked["--exclude"])
+    kept = sorted((picked[option("sensors")] or set(range(len(names)))) - picked[option("exclude")])
     if not kept:
-        raise InputError("--exclude leaves no sensor. Narrow it.")
+        raise InputError(f"{option('exclude')} leaves no sensor. Narrow it.")
     return kept

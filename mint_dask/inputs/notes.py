@@ -5,8 +5,7 @@ from contextlib import contextmanager
 from typing import SupportsInt
 
 from mint_dask.settings import Reading
-from mint_dask.settings.base import flag
-from mint_dask.wording import quoted_names
+from mint_dask.wording import flag, quoted_names
 
 _MOST_NOTES = 25
 # The settings that apply only to some inputs, and why each can be idle.

@@ -33,7 +33,7 @@ from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table
 from mint_dask.inputs.times.reader import TimeReader, written_dates
 from mint_dask.settings import Reading
-from mint_dask.wording import counted
+from mint_dask.wording import counted, option
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def _stage_share(
     scratch: SharedScratch, reading: Reading, share: list[tuple[str, str, Place]]
 ) -> staged_files.StagedFiles:
     def common_orders() -> list[str]:
-        raise InputError("Only other files can settle the order of its dates. --date-order would")
+        raise InputError(f"Only other files can settle the order of its dates. {option('date_order')} would")
 
     stage = Stage(reading, Notes())
     for name, label, place in share:
@@ -232,8 +232,8 @@ def chosen(sensors: list[Sensor], stage: Stage) -> list[Sensor]:
         return sensors
     if len(names) != len(sensors):
         raise InputError(
-            f"--names gives {counted(len(names), 'name')} for {counted(len(sensors), 'sensor')}. "
-            "Give one on each line, or choose the sensors with --sensors."
+            f"{option('names')} gives {counted(len(names), 'name')} for {counted(len(sensors), 'sensor')}. "
+            f"Give one on each line, or choose the sensors with {option('sensors')}."
         )
     return _named(sensors, names)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from mint_dask.errors import MintError, RunError
 from mint_dask.mplot import cusolver
+from mint_dask.wording import option_both_ways
 
 CardArray = Any  # a cupy.ndarray
 
@@ -179,7 +180,7 @@ def card_errors() -> Iterator[None]:
         if (from_cupy and isinstance(error, MemoryError)) or any(word in str(error) for word in _NO_MEMORY):
             raise CardFull(
                 f"The GPU has too little free memory ({_gist(error)}). Stop other programs that use it, lower "
-                "--pixels, or run on the CPU."
+                f"{option_both_ways('pixels')}, or run on the CPU."
             ) from None
         if isinstance(error, ImportError) or "DynamicLibNotFound" in type(error).__name__:
             raise CardError(f"CuPy lacks a CUDA library ({_gist(error)}). {_INSTALL}.") from error

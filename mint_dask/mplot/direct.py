@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mint_dask.errors import RunError
 from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.windows import FLAT_CORRELATION, centred, unit_windows
+from mint_dask.wording import option_both_ways
 
 TOLERANCE = 1e-5  # in correlation
 
@@ -47,7 +48,7 @@ def check_cells(
         if not abs(found - direct) <= TOLERANCE:
             raise RunError(
                 f"SCAMP's Mplot is wrong on this device: cell ({p}, {q}) has the correlation {found:.6f}, and "
-                f"plain sums give {direct:.6f}. Use --engine native, without --gpu."
+                f"plain sums give {direct:.6f}. Use {option_both_ways('engine', 'native')}, without a GPU."
             )
 
 

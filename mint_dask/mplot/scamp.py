@@ -11,6 +11,7 @@ from mint_dask.errors import InputError, RunError, require
 from mint_dask.mplot.direct import check_cells, sample_cells, window_norms
 from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.windows import apply_flat_rule, count_by_pixel, flat_windows
+from mint_dask.wording import option_both_ways
 
 # pyscamp holds the GIL, and Dask drops a worker that is silent for minutes. These are the cells of one call.
 _CPU_CELLS = 4 * 10**9
@@ -58,7 +59,7 @@ def znorm(
     if gpu is not None and not has_gpu():
         raise InputError(
             "pyscamp sees no GPU: it was built without CUDA, or this machine has none. Install it again where "
-            "nvcc is present and FORCE_NO_CUDA is not set, or leave out --gpu."
+            f"nvcc is present and FORCE_NO_CUDA is not set, or leave out {option_both_ways('gpu', True)}."
         )
     flat = flat_windows(values, window)
     correlations = np.full((pixels, pixels), -1.0)
@@ -115,7 +116,7 @@ def _conditioned(
         raise InputError(
             f"SCAMP would lose precision on this series: the window at sample {quietest} varies too little "
             f"beside the one at sample {norms.argmax()}, as happens with a spike, a sentinel value, a jump in "
-            "level or a nearly flat stretch. Use --engine native."
+            f"level or a nearly flat stretch. Use {option_both_ways('engine', 'native')}."
         )
     return np.ldexp(x, -np.frexp(norms[quietest] / _QUIETEST)[1]), quietest
 
@@ -151,4 +152,4 @@ def _call(function: Callable[..., Any], *args: Any) -> NDArray[np.float64]:
         return np.asarray(function(*args), dtype=np.float64)
     except (RuntimeError, ValueError) as error:
         cause = " ".join(str(error).split()).rstrip(".")
-        raise RunError(f"SCAMP failed: {cause}. Use --engine native.") from error
+        raise RunError(f"SCAMP failed: {cause}. Use {option_both_ways('engine', 'native')}.") from error

@@ -23,7 +23,7 @@ from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.store import groups, series, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
-from mint_dask.wording import counted, duration, size
+from mint_dask.wording import counted, duration, option, size
 
 _PROCESS_BYTES = 300e6  # the interpreter, the libraries and the compiled kernels
 _BYTES_PER_CELL = 64  # robust PCA's working matrices, for each of the k² cells
@@ -156,11 +156,11 @@ def check_memory(workers: list[Worker], grid: Grid) -> None:
             room = (worker.memory - memory_needed(samples, 0, worker.threads)) / (
                 _BYTES_PER_CELL * worker.threads
             )
-            lower = f"Lower --pixels to {math.isqrt(int(room))}, or give" if room >= 4 else "Give"
+            lower = f"Lower {option('pixels')} to {math.isqrt(int(room))}, or give" if room >= 4 else "Give"
             raise InputError(
-                f"Worker {worker.name} has {size(worker.memory)} of memory, and {counted(worker.threads, 'thread')} at "
-                f"{pixels:,} pixels would need about {size(needed)}. {lower} each worker more memory "
-                "(on one machine, with fewer --workers)."
+                f"Worker {worker.name} has {size(worker.memory)} of memory, and "
+                f"{counted(worker.threads, 'thread')} at {pixels:,} pixels would need about {size(needed)}. "
+                f"{lower} each worker more memory (on one machine, with fewer {option('workers')})."
             )
 
 
@@ -174,7 +174,7 @@ def check_disk(store: Location, table: Table, labels: Labels, spec: SliceSpec) -
     needed, fixed = _disk_needed(labels, slice_bytes, row_bytes), _disk_needed(labels, 0, row_bytes)
     if needed > room:
         pixels = int(spec.grid.pixels * math.sqrt(0.9 * max(room - fixed, 0) / (needed - fixed)))
-        lower = f"lower --pixels to {pixels}" if pixels >= 2 else "use fewer sensors"
+        lower = f"lower {option('pixels')} to {pixels}" if pixels >= 2 else "use fewer sensors"
         raise InputError(
             f"The store needs about {size(needed)}, and the disk under {store} has space for {size(room)}. "
             f"Free some space, put the store elsewhere, or {lower}."

@@ -18,6 +18,7 @@ from mint_dask.store import drafts, fits, manifest, margins, ownership, series, 
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
+from mint_dask.wording import option
 
 
 def read(
@@ -100,7 +101,7 @@ def can_resume(store: Location, wanted: Manifest, labels: Labels, grid: Grid, ov
     if differences:
         raise InputError(
             f"{store} was made with {'; '.join(differences)}. Repeat its input and settings to resume it, "
-            "choose another store, or replace it with --overwrite."
+            f"choose another store, or replace it with {option('overwrite', True)}."
         )
     return True
 
@@ -115,8 +116,9 @@ def _can_adopt(store: Location, wanted: Manifest, labels: Labels, grid: Grid) ->
         and series.holds(store, wanted.fingerprint["values"])
     ):
         raise InputError(
-            f"{store} has lost its settings, and its slices come from another input, --window or --pixels. "
-            "Repeat those to repair it, choose another store, or replace it with --overwrite."
+            f"{store} has lost its settings, and its slices come from another input, {option('window')} or "
+            f"{option('pixels')}. Repeat those to repair it, choose another store, or replace it with "
+            f"{option('overwrite', True)}."
         )
     return True
 

@@ -18,10 +18,9 @@ from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.plan.screening import reasons
 from mint_dask.settings import Method, Reading
-from mint_dask.settings.base import flag
 from mint_dask.settings.reading import ChannelReading
 from mint_dask.store.series import Labels
-from mint_dask.wording import counted
+from mint_dask.wording import counted, option
 
 # These shape the time axis and clean the values, so a fitted sensor needs them to get its own loadings.
 _INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value", "cumulative")
@@ -40,7 +39,7 @@ def project(
         name: settings[name] for name in _INHERITED if name in settings.keys() - reading.model_fields_set
     }
     if inherited:
-        feedback.notice(f"Reading with the fit's {', '.join(map(flag, inherited))}.")
+        feedback.notice(f"Reading with the fit's {', '.join(map(option, inherited))}.")
     table = _read(data, reading.model_dump(exclude_unset=True) | inherited, labels)
     feedback.notice("\n".join(table.describe()))
     table = _on_stored_axis(table, labels)
@@ -108,7 +107,7 @@ def _on_stored_axis(table: Table, labels: Labels) -> Table:
         return table
     if (labels.timezone is None) != (table.timezone is None):
         remedy = (
-            f"Give --timezone {labels.timezone}"
+            f"Give {option('timezone', labels.timezone)}"
             if labels.timezone
             else "Give them as local times without one"
         )

@@ -7,9 +7,9 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import calendars
 from mint_dask.plan.paper_grid import default_pixels
 from mint_dask.settings import Labelling, Reading, Settings
-from mint_dask.settings.base import flag
 from mint_dask.store import calendar, findings, fits, manifest, updates
 from mint_dask.store.location import Location
+from mint_dask.wording import option
 
 Values = dict[str, Any]
 READING = set(Reading.model_fields) - {"metadata"}
@@ -40,7 +40,7 @@ def _as_given(root: manifest.Manifest) -> Values:
 def check_nothing_to_read(given: Mapping[str, Any]) -> None:
     for name in sorted(given.keys() & READING):
         raise InputError(
-            f"{flag(name)} says how to read an input, and there is none. Name the files, or leave it out."
+            f"{option(name)} says how to read an input, and there is none. Name the files, or leave it out."
         )
 
 

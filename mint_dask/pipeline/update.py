@@ -16,6 +16,7 @@ from mint_dask.settings import Labelling, Placement, Reading, Settings
 from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor, updates
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
+from mint_dask.wording import option
 
 # A change of these leaves the slices as they are, so the store is refitted where it is.
 _REFIT = {"rank", "top", "score", "false_alarms", "tucker", "metadata", "engine", "gpu"}
@@ -75,7 +76,8 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
 def _check_same_kind(settings: Settings, reading: Reading) -> None:
     if reading.cumulative and not settings.cumulative:
         raise InputError(
-            "The store was made without --cumulative, so an update cannot use it. Start a new store."
+            f"The store was made without {option('cumulative', True)}, so an update cannot use it. Start a "
+            "new store."
         )
 
 

@@ -16,7 +16,7 @@ from mint_dask.plan.routine import DEFAULT_PIXEL_CAP
 from mint_dask.plan.screening import Verdict, percent, screen
 from mint_dask.settings import Method
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
-from mint_dask.wording import counted
+from mint_dask.wording import counted, option
 
 MAX_PIXELS = 10_000
 MIN_SUBSEQUENCES = 4
@@ -81,17 +81,17 @@ def window_in_samples(table: Table, wanted: int | str | None, period: Period | N
             if not any(_varies(row) for _, rows in table.blocks() for row in rows):
                 return MIN_WINDOW, []  # screening refuses such data whatever the window, and says why
             raise InputError(
-                "The sensors show no repeating cycle to take a window from. Give --window: the length of the "
-                "patterns you are after, in samples (95) or as a duration (1d)."
+                f"The sensors show no repeating cycle to take a window from. Give {option('window')}: the "
+                "length of the patterns you are after, in samples (95) or as a duration (1d)."
             )
         window = period.samples - 1
         note = f"Window: {window:,} samples, one short of the dominant period, {period.label}. --window sets another."
         return window, [note]
     if isinstance(wanted, int):
-        window, said, notes = wanted, f"--window {wanted}", []
+        window, said, notes = wanted, option("window", wanted), []
     else:
         window = _samples_of(table, wanted) - 1
-        said = f"--window {wanted} ({window:,} samples)"
+        said = f"{option('window', wanted)} ({window:,} samples)"
         notes = [f"Window: {window:,} samples, one fewer than the data has in {wanted}."]
     if window > longest:
         fault = "is longer than the data" if window > samples else "leaves too few subsequences to compare"
@@ -109,20 +109,21 @@ def _varies(series: np.ndarray) -> bool:
 def _samples_of(table: Table, duration: str) -> int:
     if table.time.dtype.kind != "M":
         raise InputError(
-            f"--window {duration} is a duration, but the data has no timestamps. Give the window in samples."
+            f"{option('window', duration)} is a duration, but the data has no timestamps. Give the window in "
+            "samples."
         )
     samples = samples_in(table.time, parse_duration(duration))
     if samples is None:
         days = (table.time[-1] - table.time[0]) / np.timedelta64(1, "s") / 86400
         extent = f"{days:,.1f} days" if days >= 2 else f"{days * 24:.3g} hours"
         raise InputError(
-            f"--window {duration} is longer than the data, which spans {extent} "
+            f"{option('window', duration)} is longer than the data, which spans {extent} "
             f"({len(table.time):,} samples). Give a shorter window."
         )
     if samples <= MIN_WINDOW:
         raise InputError(
-            f"--window {duration} holds only {counted(samples, 'sample')} of this data, and a duration must hold "
-            f"{MIN_WINDOW + 1} or more. Give a longer window."
+            f"{option('window', duration)} holds only {counted(samples, 'sample')} of this data, and a "
+            f"duration must hold {MIN_WINDOW + 1} or more. Give a longer window."
         )
     return samples
 
@@ -144,13 +145,14 @@ def _pixels(samples: int, window: int, wanted: int | None) -> tuple[int, list[st
         ]
     if wanted > subsequences and subsequences <= MAX_PIXELS:
         raise InputError(
-            f"--pixels {wanted} is more than the {subsequences:,} subsequences that {samples:,} samples hold at a "
-            f"window of {window:,}. Give at most {subsequences}, or leave --pixels out."
+            f"{option('pixels', wanted)} is more than the {subsequences:,} subsequences that {samples:,} "
+            f"samples hold at a window of {window:,}. Give at most {subsequences}, or leave "
+            f"{option('pixels')} out."
         )
     if wanted > MAX_PIXELS:
         raise InputError(
-            f"--pixels {wanted} is over the limit of {MAX_PIXELS:,}, as memory grows with its square and time with "
-            "its cube. Give fewer pixels, or leave --pixels out."
+            f"{option('pixels', wanted)} is over the limit of {MAX_PIXELS:,}, as memory grows with its "
+            f"square and time with its cube. Give fewer pixels, or leave {option('pixels')} out."
         )
     return wanted, []
 
@@ -163,10 +165,10 @@ def _left_out(excluded: dict[str, str], causes: Counter[str]) -> str:
 
 def _remedy(causes: Counter[str]) -> str:
     remedies = {
-        "--missing drop": "Use --missing mask to keep sensors with gaps.",
-        "--flat drop": "Use --flat keep to keep such sensors.",
-        "--max-missing": "Raise --max-missing, or keep to dates that the sensors cover.",
-        "long gaps": "Use a shorter --window, or --missing interpolate.",
+        "--missing drop": f"Use {option('missing', 'mask')} to keep sensors with gaps.",
+        "--flat drop": f"Use {option('flat', 'keep')} to keep such sensors.",
+        "--max-missing": f"Raise {option('max_missing')}, or keep to dates that the sensors cover.",
+        "long gaps": f"Use a shorter {option('window')}, or {option('missing', 'interpolate')}.",
     }
     for cause, _ in causes.most_common():
         for key, remedy in remedies.items():
@@ -182,8 +184,9 @@ def _gap_notes(used: list[Verdict], window: int, pixels: int, policy: str) -> li
     if policy != "mask":
         how = {"interpolate": "straight lines", "noise": "noise", "zero": "zeros"}[policy]
         return [
-            f"Gaps: {counted(missing, 'sample')} in {counted(sum(v.missing > 0 for v in used), 'sensor')} filled with "
-            f"{how}. A filled outage can come out as a finding; --missing mask prevents that."
+            f"Gaps: {counted(missing, 'sample')} in {counted(sum(v.missing > 0 for v in used), 'sensor')} "
+            f"filled with {how}. A filled outage can come out as a finding; --missing mask "
+            "prevents that."
         ]
     parts = []
     masked = sum(v.masked for v in used)

@@ -22,7 +22,7 @@ from mint_dask.plan.period import Period, dominant_period
 from mint_dask.plan.routine import DAY, WEEK, Routine, Span, cut, default_stride, find_routine, wall_clock
 from mint_dask.settings import Settings
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
-from mint_dask.wording import counted
+from mint_dask.wording import counted, option
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _began_pooled(
 
 
 def _strided_grid(table: Table, settings: Settings, stride: Span) -> tuple[Grid, list[str]]:
-    said = f"--stride {stride}"
+    said = option("stride", stride)
     if isinstance(stride, str):
         if table.step is None:
             raise InputError(
@@ -100,7 +100,7 @@ def _strided_grid(table: Table, settings: Settings, stride: Span) -> tuple[Grid,
     if window is None and cycles.length <= MIN_WINDOW:
         raise InputError(
             f"{said} holds only {counted(cycles.length, 'sample')}, too few for a pattern. Give a stride of "
-            f"{MIN_WINDOW + 1} samples or more, or a --window too."
+            f"{MIN_WINDOW + 1} samples or more, or a {option('window')} too."
         )
     grid = cycles.grid(window)
     if not 2 <= grid.pixels <= MAX_PIXELS:
@@ -109,7 +109,7 @@ def _strided_grid(table: Table, settings: Settings, stride: Span) -> tuple[Grid,
             f"Give a {'shorter' if grid.pixels < 2 else 'longer'} stride."
         )
     if settings.pixels not in (None, grid.pixels):
-        conflict = f"{said} gives {grid.pixels:,} pixels, not --pixels {settings.pixels}."
+        conflict = f"{said} gives {grid.pixels:,} pixels, not {option('pixels', settings.pixels)}."
         # A result's settings have all three, with the window in samples, and may be reused on other data.
         if not isinstance(settings.window, int):
             raise InputError(f"{conflict} Leave out one of the two.")

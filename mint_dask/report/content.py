@@ -9,8 +9,8 @@ from mint_dask import wording
 from mint_dask.plan.routine import DAY
 from mint_dask.report import entries, model, packing, readings, views
 from mint_dask.result import Findings, Source, sentences, summary
-from mint_dask.settings.base import flag
 from mint_dask.store.location import Location
+from mint_dask.wording import flag
 
 _MOST_VALUES = 20
 _MOST_NAMES = 300

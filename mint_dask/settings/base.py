@@ -6,11 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from mint_dask.errors import InputError
-
-
-def flag(field: str) -> str:
-    """The command-line spelling of a setting."""
-    return "--" + field.replace("_", "-")
+from mint_dask.wording import option
 
 
 class Options(BaseModel):
@@ -41,5 +37,5 @@ class Options(BaseModel):
             first = error.errors()[0]
             reason = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
             if first["loc"]:
-                reason = f"{flag(str(first['loc'][0]))} cannot be {first['input']!r}: {reason}"
+                reason = f"{option(str(first['loc'][0]))} cannot be {first['input']!r}: {reason}"
             raise InputError(reason.rstrip(".") + ".") from None

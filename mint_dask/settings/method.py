@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from mint_dask.settings.base import Options
+from mint_dask.wording import option
 
 MIN_WINDOW = 3
 MAX_RANK = 64
@@ -137,7 +138,8 @@ class Method(Options):
     def _native_has_no_gpu(self) -> Self:
         if self.gpu and self.engine == "native":
             raise ValueError(
-                "The native engine has no use for a GPU: leave out --engine native, or leave out --gpu"
+                f"The native engine has no use for a GPU: leave out {option('engine', 'native')}, or leave "
+                f"out {option('gpu', True)}"
             )
         return self
 

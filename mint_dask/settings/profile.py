@@ -21,6 +21,7 @@ from pydantic import (
 from mint_dask.errors import InputError
 from mint_dask.settings.directives import unmanageable
 from mint_dask.settings.method import parse_duration
+from mint_dask.wording import option
 
 _CLOCK = re.compile(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)")
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) ?([MGT])(i?)B", re.IGNORECASE)
@@ -134,10 +135,13 @@ class Profile(_Table):
         """The pools that a run with or without --gpu submits."""
         if gpu and self.gpu is None:
             raise InputError(
-                "--gpu needs a [gpu] pool, and the profile has none. Add one, or leave out --gpu."
+                f"{option('gpu', True)} needs a [gpu] pool, and the profile has none. Add one, or leave out "
+                f"{option('gpu', True)}."
             )
         if not gpu and self.cpu is None:
-            raise InputError("The profile has only a [gpu] pool. Add --gpu, or give it a [cpu] pool.")
+            raise InputError(
+                f"The profile has only a [gpu] pool. Add {option('gpu', True)}, or give it a [cpu] pool."
+            )
         pools = {"cpu": self.cpu, "gpu": self.gpu if gpu else None}
         return {name: pool for name, pool in pools.items() if pool}
 

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from mint_dask.settings.base import Options
 from mint_dask.settings.method import duration_as_text, parse_duration
+from mint_dask.wording import option
 
 NUMERIC_TIME_FORMATS = ("s", "ms", "us", "ns", "excel", "matlab", "number")
 
@@ -207,7 +208,7 @@ class Reading(Options):
     @model_validator(mode="after")
     def _range_holds_something(self) -> Self:
         if self.min_value is not None and self.max_value is not None and self.min_value >= self.max_value:
-            raise ValueError("--min-value must be below --max-value")
+            raise ValueError(f"{option('min_value')} must be below {option('max_value')}")
         return self
 
     @property

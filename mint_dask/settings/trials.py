@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from mint_dask.settings.method import Method
 from mint_dask.settings.placement import Placement
 from mint_dask.settings.reading import Reading
+from mint_dask.wording import option
 
 MAX_TRIALS = 100_000
 
@@ -28,7 +29,9 @@ class Trials(Method):
     @model_validator(mode="after")
     def _components_to_compare(self) -> Self:
         if self.rank[0] < 2:
-            raise ValueError("One component meets P3 and P4 whatever it holds: give a --rank of 2 or more")
+            raise ValueError(
+                f"One component meets P3 and P4 whatever it holds: give a {option('rank')} of 2 or more"
+            )
         return self
 
     @property

@@ -13,9 +13,9 @@ import numpy as np
 from mint_dask import __version__
 from mint_dask.errors import InputError
 from mint_dask.settings import Method, Options, Search
-from mint_dask.settings.base import flag
 from mint_dask.store import drafts, groups, ownership, schema
 from mint_dask.store.location import Location, describe_error
+from mint_dask.wording import option
 
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "dask", "distributed", "zarr", "pyscamp")
 _FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
@@ -61,7 +61,7 @@ class Manifest:
         found = found or [f"other {key}" for key in ("names", "times", "values") if new[key] != old[key]]
         found = [f"other input ({', '.join(found)})"] if found else []
         return found + [
-            f"{flag(name)} {stored.settings[name]}, not {value}".replace("None", "none")
+            f"{option(name, _or_none(stored.settings[name]))}, not {_or_none(value)}"
             for name, value in self.slice_settings.items()
             if stored.settings[name] != value and name != "engine"  # the engines agree
         ]
@@ -177,7 +177,8 @@ def find(place: Location, kind: Kind = STORE) -> Manifest | None:
         )
     if is_file or not all(kind.is_first_trace(place, name) for name in names):
         raise InputError(
-            f"{place} {kind.foreign}, so it is left as it is, even with --overwrite. {kind.remedy}"
+            f"{place} {kind.foreign}, so it is left as it is, even with {option('overwrite', True)}. "
+            f"{kind.remedy}"
         )
     return None
 
@@ -213,3 +214,7 @@ def clear(store: Location) -> None:
     drafts.discard(store)
     for group in schema.GROUPS:
         groups.remove(store / group)
+
+
+def _or_none(value: object) -> object:
+    return "none" if value is None else value

@@ -10,6 +10,7 @@ from mint_dask.api.request import request
 from mint_dask.errors import InputError
 from mint_dask.settings.trials import ValidationSettings
 from mint_dask.store.location import Location
+from mint_dask.wording import option
 
 if TYPE_CHECKING:
     from mint_dask.validation.outcome import Validation
@@ -66,7 +67,7 @@ def validate(
     """
     if "store" in options:
         raise InputError(
-            "validate keeps a row for each trial, and no store. Name their folder with --output."
+            f"validate keeps a row for each trial, and no store. Name their folder with {option('output')}."
         )
     given = {"input": data, "trials": trials, "sample": sample, "only": only, "output": output, **options}
     # A run's workflow can be validated as it is. The ignored keys concern the run's own findings.
@@ -92,7 +93,7 @@ def validate(
             folder = Location.of(stack.enter_context(scratch))
             if len(asked.settings.numbers) > 1:
                 feedback.notice(
-                    "Without --output no trial is kept, so an interrupted validation starts again."
+                    f"Without {option('output')} no trial is kept, so an interrupted validation starts again."
                 )
         keep = asked.place is not None
         return experiment(asked.data, folder, keep, asked.settings, asked.client, asked.overwrite)

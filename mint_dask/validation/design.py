@@ -15,7 +15,7 @@ from mint_dask.settings.trials import Trials
 from mint_dask.store import manifest
 from mint_dask.store.manifest import Manifest
 from mint_dask.validation import chance
-from mint_dask.wording import counted
+from mint_dask.wording import counted, option
 
 NOISY_SHARE = 0.25  # of the sensors, for each of the two random transformations
 SAMPLES_PER_PLANTED_ONE = 10  # the planted windows cover a tenth of the time
@@ -56,9 +56,9 @@ def design(table: Table, settings: Trials) -> Design:
     planted = samples // (SAMPLES_PER_PLANTED_ONE * window)
     if not planted:
         raise InputError(
-            f"The series are too short to validate: planted windows cover a tenth of the time, and a tenth of "
-            f"{samples:,} samples holds no window of {window:,}. Give at least "
-            f"{SAMPLES_PER_PLANTED_ONE * window:,} samples, or a shorter --window."
+            "The series are too short to validate: planted windows cover a tenth of the time, and a tenth "
+            f"of {samples:,} samples holds no window of {window:,}. Give at least "
+            f"{SAMPLES_PER_PLANTED_ONE * window:,} samples, or a shorter {option('window')}."
         )
 
     gaps = np.zeros(samples)
@@ -69,8 +69,9 @@ def design(table: Table, settings: Trials) -> Design:
         slots = slots[gaps[: len(slots) * window].reshape(-1, window).mean(axis=1) <= len(usable) / 2]
     if len(slots) <= planted:
         raise InputError(
-            f"Only {len(slots)} of {len(every_slot)} windows have readings from most sensors, too few to plant "
-            f"{planted} among. Keep to the dates that the sensors cover, with --start and --end."
+            f"Only {len(slots)} of {len(every_slot)} windows have readings from most sensors, too few to "
+            f"plant {planted} among. Keep to the dates that the sensors cover, with {option('start')} and "
+            f"{option('end')}."
         )
 
     interval = _longest_interval(samples, window, pixels, slots, planted, settings.top)
@@ -107,7 +108,7 @@ def _sample(usable: int, excluded: int, settings: Trials) -> int:
     have = counted(usable, "usable sensor") + (f" ({excluded:,} left out)" if excluded else "")
     why = f"since half of them are turned into noise and each component names {settings.top}"
     if usable < fewest:
-        lower = ", or lower --top" if usable >= 6 else ""
+        lower = f", or lower {option('top')}" if usable >= 6 else ""
         raise InputError(
             f"Too few sensors to validate: the input has {have}, and the criteria need at least {fewest}, {why}. "
             f"Give more sensors{lower}."
@@ -116,11 +117,12 @@ def _sample(usable: int, excluded: int, settings: Trials) -> int:
         return usable
     if settings.sample < fewest:
         raise InputError(
-            f"--sample {settings.sample} is too few sensors: the criteria need at least {fewest}, {why}. Raise it."
+            f"{option('sample', settings.sample)} is too few sensors: the criteria need at least {fewest}, "
+            f"{why}. Raise it."
         )
     if settings.sample > usable:
         raise InputError(
-            f"--sample {settings.sample} is more than the input's {have}. Lower it, or leave it out."
+            f"{option('sample', settings.sample)} is more than the input's {have}. Lower it, or leave it out."
         )
     return settings.sample
 
@@ -140,7 +142,8 @@ def _longest_interval(
     on_a_slot = np.searchsorted(first, slots + window) - np.searchsorted(last, slots)
     if (most := min(int(np.sort(on_a_slot)[-planted:].sum()), pixels)) < top:
         raise InputError(
-            f"Too few pixels to validate: P1 needs {top} on planted windows, and at most {most} of the {pixels:,} "
-            f"can touch the {counted(planted, 'window')} that this data has room for. Raise --pixels, or lower --top."
+            f"Too few pixels to validate: P1 needs {top} on planted windows, and at most {most} of the "
+            f"{pixels:,} can touch the {counted(planted, 'window')} that this data has room for. Raise "
+            f"{option('pixels')}, or lower {option('top')}."
         )
     return int((last - first).max()) + 1

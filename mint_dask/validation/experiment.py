@@ -14,7 +14,7 @@ from mint_dask.validation import folder
 from mint_dask.validation.design import Design, design
 from mint_dask.validation.outcome import Validation, cautions, conclude
 from mint_dask.validation.trial import run_trial
-from mint_dask.wording import counted
+from mint_dask.wording import counted, option
 
 
 def experiment(
@@ -70,6 +70,6 @@ def _stopped(error: RunError, number: int, store: Location, output: Location, ke
     kept = (
         "Finished trials are kept."
         if keep
-        else "To keep trials, give --output a folder that all workers reach."
+        else f"To keep trials, give {option('output')} a folder that all workers reach."
     )
     return RunError(f"Trial {number} was cut short. {text} {kept}")

@@ -14,13 +14,13 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.settings.base import flag
 from mint_dask.settings.trials import Trials
 from mint_dask.store import groups, lease, manifest
 from mint_dask.store.location import PARTIAL, Location, storage_errors
 from mint_dask.store.manifest import Manifest
 from mint_dask.validation.criteria import CRITERIA
 from mint_dask.validation.trial import Row
+from mint_dask.wording import option
 
 COLUMNS = ("trial", *CRITERIA, "rank", "knee_found", "error")
 _ROOT, _ROWS, _TABLE, _LOCK, _SCRATCH = "validation.json", "trials", "trials.csv", "lock", "trial-store"
@@ -34,7 +34,7 @@ KIND = manifest.Kind(
     root=lambda folder: (folder / _ROOT).read_json(),
     is_first_trace=lambda folder, name: _is_draft(name) or _is_lock(folder, name),
     foreign="holds something other than a validation",
-    remedy="Give --output a new or empty folder.",
+    remedy="Choose a new or empty folder for the output.",
 )
 
 
@@ -66,7 +66,7 @@ def begin(folder: Location, wanted: Manifest, overwrite: bool, numbers: Iterable
     if differences and not overwrite:
         raise InputError(
             f"{folder} was made with {'; '.join(differences)}. Repeat its input and settings to resume it, "
-            "choose another folder, or replace it with --overwrite."
+            f"choose another folder, or replace it with {option('overwrite', True)}."
         )
     (folder / _SCRATCH).remove()
     for place in (folder, folder / _ROWS):
@@ -114,11 +114,11 @@ def _is_lock(folder: Location, name: str) -> bool:
 
 
 def _differences(wanted: Manifest, stored: Manifest) -> list[str]:
-    def label(value: object) -> str:
-        return ":".join(map(str, dict.fromkeys(value))) if isinstance(value, list) else str(value)
+    def label(value: object) -> object:
+        return ":".join(map(str, dict.fromkeys(value))) if isinstance(value, list) else value
 
     return wanted.differences(stored) + [
-        f"{flag(name)} {label(stored.settings[name])}, not {label(value)}"
+        f"{option(name, label(stored.settings[name]))}, not {label(value)}"
         for name, value in wanted.settings.items()
         if name not in wanted.slice_settings and stored.settings[name] != value
         if name != "sample" or wanted.fingerprint == stored.fingerprint

@@ -1,7 +1,6 @@
 """Whenever a message names a flag, that flag solves the problem. A flag that does nothing says so."""
 
 import ast
-import re
 import traceback
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import xarray as xr
 
 from mint_dask import inputs
 from mint_dask.errors import InputError
-from mint_dask.settings.base import flag
+from mint_dask.wording import flag
 from tests.inputs.forms import array_of, assert_same, daily_cycles, instants, load, long_of, said, values
 
 HOURS, DAYS = daily_cycles(48), daily_cycles(12, freq="D", start="2024-01-01")
@@ -340,7 +339,7 @@ def test_every_refusal_that_names_a_flag_has_a_case(tmp_path):
         for step in ("cells", "formats", "layout", "times", "grid")
         for path in Path(inputs.__file__).with_name(step).glob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Raise) and re.search(r"--\w", ast.unparse(node))
+        if isinstance(node, ast.Raise) and "option(" in ast.unparse(node)
     }
     assert len(refusals) > 40
     assert sorted(refusals - reached) == []

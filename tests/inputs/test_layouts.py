@@ -67,7 +67,7 @@ def test_labels_do_not_make_a_wide_table_long():
 
 def test_numbered_periods_of_a_day_are_not_taken_for_sensors():
     rows = pd.DataFrame({"date": FRAME.index.normalize(), "period": [1, 2, 3, 4] * 18, "load": FRAME["a"]})
-    with pytest.raises(InputError, match="--sensor-column 'period'"):
+    with pytest.raises(InputError, match="--sensor-column period"):
         load(rows.reset_index(drop=True))
 
 

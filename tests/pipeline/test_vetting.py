@@ -134,7 +134,7 @@ def test_a_gpu_worker_without_cuda_is_refused_with_the_remedy(monkeypatch, tmp_p
     if pyscamp.gpu_supported():
         pytest.skip("this pyscamp has a GPU")
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
-    with pytest.raises(RunError, match=r"built without CUDA.*leave out gpu=True"):
+    with pytest.raises(RunError, match=r"built without CUDA.*leave out .*gpu"):
         mint_dask.run(sensors(), window="1d", store=tmp_path / "z", gpu=True, engine="scamp", workers=1)
 
 

@@ -8,45 +8,27 @@ from click.testing import CliRunner
 import mint_dask
 from mint_dask import InputError
 from mint_dask.cli import commands
-from mint_dask.settings.spelling import as_keywords
-from mint_dask.store import series
-from mint_dask.store.location import Location
+from mint_dask.wording import naming_keywords, option
 from tests.support import sensors
 
 
 @pytest.mark.parametrize(
-    ("flags", "keywords"),
+    ("name", "value", "flag", "keyword"),
     [
-        ("Raise --pixels, or try another --window.", "Raise pixels=, or try another window=."),
-        ("--window 7d is longer (--max-missing 0.5).", "window='7d' is longer (max_missing=0.5)."),
-        ("Use --missing mask to keep them.", "Use missing='mask' to keep them."),
-        ("Check --start and --end.", "Check start= and end=."),
-        (
-            "--start 2024-01-02 06:00 comes after --end 2023.",
-            "start='2024-01-02 06:00' comes after end=2023.",
-        ),
-        ("Leave out --gpu, or use --overwrite.", "Leave out gpu=True, or use overwrite=True."),
-        ("Pass --decimal ',' or --missing-value=-9999.", "Pass decimal=',' or missing_value=-9999."),
-        ("Give --timezone Asia/Taipei or --sheet NAME.", "Give timezone='Asia/Taipei' or sheet=NAME."),
-        ("The driver's --top and the sensors' --rank 2:4", "The driver's top= and the sensors' rank='2:4'"),
-        ("--sensors 'a --top 3' matches nothing.", "sensors='a --top 3' matches nothing."),
+        ("pixels", None, "--pixels", "pixels="),
+        ("max_missing", 0.5, "--max-missing 0.5", "max_missing=0.5"),
+        ("missing", "mask", "--missing mask", "missing='mask'"),
+        ("gpu", True, "--gpu", "gpu=True"),
+        ("cumulative", False, "--no-cumulative", "cumulative=False"),
+        ("missing_value", -9999, "--missing-value=-9999", "missing_value=-9999"),
+        ("decimal", ",", "--decimal ','", "decimal=','"),
+        ("sensors", "a --top 3", "--sensors 'a --top 3'", "sensors='a --top 3'"),
     ],
 )
-def test_flags_become_keywords(flags, keywords):
-    assert as_keywords(flags) == keywords
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Sensor '--pixels' failed.",
-        'Sensor "it\'s --pixels 3" failed.',
-        "There is no /data/--window/a--top.csv or --top.csv.",
-        "Run `dask worker --scheduler x`, or pip install --no-deps.",
-    ],
-)
-def test_other_text_stays(text):
-    assert as_keywords(text) == text
+def test_an_option_is_a_flag_or_a_keyword(name, value, flag, keyword):
+    with naming_keywords():
+        assert option(name, value) == keyword
+    assert option(name, value) == flag
 
 
 def test_a_path_stays_whatever_it_holds(tmp_path):
@@ -57,26 +39,18 @@ def test_a_path_stays_whatever_it_holds(tmp_path):
         assert str(refusal.value).count("--") == 1
 
 
-@pytest.mark.slow
-def test_notices_differ_between_front_ends_and_stores_do_not(client, tmp_path, capsys):
-    data = sensors(3).rename(columns={"s00": "--pixels"})
+def test_an_error_suits_its_front_end(tmp_path):
+    sensors(3).to_parquet(file := tmp_path / "in.parquet")
+    with pytest.raises(InputError, match=r"^pixels=5000 is more .* leave pixels= out"):
+        mint_dask.run(file, pixels=5000, dry_run=True)
+    refusal = CliRunner().invoke(commands, ["run", str(file), "--pixels", "5000", "--dry-run"]).exception
+    assert str(refusal).startswith("--pixels 5000 is more")
+
+
+def test_notes_name_flags_whoever_calls():
+    data = sensors(3)
     data.iloc[:600, 0] = None
-    data.to_parquet(file := tmp_path / "in.parquet")
-    mint_dask.run(file, store=tmp_path / "python", rank=2, client=client)
-    assert "'--pixels', missing for 62.5% of the time (max_missing=0.5)" in capsys.readouterr().err
-    words = [
-        "run",
-        str(file),
-        "-o",
-        str(tmp_path / "cli"),
-        "--rank",
-        "2",
-        "--scheduler",
-        client.scheduler.address,
-    ]
-    assert "(--max-missing 0.5)" in CliRunner().invoke(commands, words, catch_exceptions=False).stderr
-    python, cli = (series.read_labels(Location.of(tmp_path / name)) for name in ("python", "cli"))
-    assert (python.notes, python.excluded) == (cli.notes, cli.excluded)
+    assert "(--max-missing 0.5)" in mint_dask.run(data, dry_run=True).excluded["s00"]
 
 
 def test_public_functions_can_be_sent_to_workers():

@@ -9,6 +9,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.calendars.calendar import Calendar
 from mint_dask.inputs.calendars.entry import Entry
 from mint_dask.settings import Labelling
+from mint_dask.wording import option
 
 __all__ = ["Calendar", "Entry", "check_dated", "read"]
 
@@ -25,12 +26,16 @@ def read(labelling: Labelling, stored: Calendar | None = None) -> Calendar:
 
         calendar += file.read(path)
     if labelling.unexplained and not calendar:
-        raise InputError("--unexplained needs labels to go by. Add --holidays or --calendar.")
+        raise InputError(
+            f"{option('unexplained', True)} needs labels to go by. Add {option('holidays')} or "
+            f"{option('calendar')}."
+        )
     return calendar
 
 
 def check_dated(time: np.ndarray) -> None:
     if time.dtype.kind != "M":
         raise InputError(
-            "The data has no dates, so nothing can be labelled. Leave out --holidays and --calendar."
+            f"The data has no dates, so nothing can be labelled. Leave out {option('holidays')} and "
+            f"{option('calendar')}."
         )

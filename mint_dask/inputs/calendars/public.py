@@ -9,7 +9,7 @@ from holidays.registry import COUNTRIES
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.calendars.entry import Entry
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 
 def _key(name: str) -> str:
@@ -26,14 +26,14 @@ def checked(place: str) -> str:
         names = {_key(names[0]): f"{names[1]} ({names[0]})" for names in COUNTRIES.values()}
         close = difflib.get_close_matches(_key(country), names, n=1)
         hint = f"Did you mean {names[close[0]]}?" if close else "Give an ISO 3166 code, such as DE or US-CA."
-        raise InputError(f"--holidays {place!r} names no country whose holidays are known. {hint}")
+        raise InputError(f"{option('holidays', place)} names no country whose holidays are known. {hint}")
     code = codes[_key(country)]
     known = holidays.country_holidays(code)
     regions = {_key(name): name for name in known.subdivisions}
     regions |= {_key(alias): name for alias, name in known.subdivisions_aliases.items()}
     if _key(region) not in regions:
         choice = f", or one of {quoted_names(known.subdivisions, 60)} after the dash" if regions else ""
-        raise InputError(f"--holidays {place!r} names no region of {code}. Give {code} alone{choice}.")
+        raise InputError(f"{option('holidays', place)} names no region of {code}. Give {code} alone{choice}.")
     return f"{code}-{regions[_key(region)]}"
 
 

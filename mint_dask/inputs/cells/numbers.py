@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import as_text, flags, is_text, matches
 from mint_dask.inputs.notes import Notes
+from mint_dask.wording import option
 
 _MISSING_WORDS = (
     *("", "na", "n/a", "n.a.", "n.a", "n/e", "nan", "-nan", "nat", "<na>", "null", "(null)", "none", "nil"),
@@ -140,7 +141,7 @@ class Numbers:
         elif "," in example or (beside_whole_numbers and self._separator != ","):
             raise InputError(
                 f"The mark in {example} could be a decimal or a thousands mark, and no other number settles "
-                "it. Name the decimal mark: --decimal '.' or --decimal ','."
+                f"it. Name the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}."
             )
         elif example and self._separator == ";":
             self._notes.add(f"Took the point in {example} as a decimal mark. If not, pass --decimal ','.")

@@ -25,6 +25,7 @@ from mint_dask.inputs.cells.calendar import (
 )
 from mint_dask.inputs.cells.counts import EPOCH_UNITS, from_count
 from mint_dask.inputs.cells.numbers import numbers_of
+from mint_dask.wording import option
 
 FIELD_FORMS = ("calendar", "day of year", "quarters", *WEEK_SYSTEMS)
 
@@ -164,7 +165,7 @@ def _by_format(text: Any, form: str) -> tuple[np.ndarray, np.ndarray]:
             utc=aware,
         )
     except (ValueError, OverflowError) as error:
-        raise InputError(f"--time-format {form!r} cannot be used ({error}). Correct it.") from None
+        raise InputError(f"{option('time_format', form)} cannot be used ({error}). Correct it.") from None
     times = from_typed(pa.array(parsed))
     if not aware:
         return times, np.full(times.size, NONE)

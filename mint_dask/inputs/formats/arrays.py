@@ -18,7 +18,7 @@ from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Cube, Part, Sheet
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 _FEW_SAMPLES = 16  # an axis that is shorter than this, beside a longer one, is not taken for time unasked
 
@@ -124,7 +124,7 @@ def from_array(array: Any, reading: Reading, notes: Notes) -> Part:
         if array.shape[1] < _FEW_SAMPLES or (array.shape[0] >= 2 * array.shape[1] and _runs_down(array)):
             raise InputError(
                 f"An array is read as (sensor, time), but this one of shape {tuple(array.shape)} looks like "
-                "(time, sensor). Pass --time-axis 0 if it is, or --time-axis 1 if not."
+                f"(time, sensor). Pass {option('time_axis', 0)} if it is, or {option('time_axis', 1)} if not."
             )
         notes.add("Read the array as (sensor, time). If time runs down its rows, pass --time-axis 0.")
     notes.used.add("time_axis")
@@ -143,7 +143,7 @@ def _time_axis_of_three(shape: tuple[int, ...], reading: Reading, notes: Notes) 
         if shape[2] < _FEW_SAMPLES:
             raise InputError(
                 f"An array is read as (sensor, channel, time), but this one of shape {shape} looks like "
-                f"{other}. Pass --time-axis {longest} if it is."
+                f"{other}. Pass {option('time_axis', longest)} if it is."
             )
         notes.add(f"Read the array as (sensor, channel, time). If it is {other}, pass --time-axis {longest}.")
     return 2
@@ -192,7 +192,7 @@ def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Ite
     vectors = [name for name in names if lengths[name] > 1 and lengths[name] == max(arrays[name].shape)]
     records = [name for name in vectors if getattr(arrays[name].dtype, "names", None)]
     if reading.variable:
-        chosen = [names[i] for i in pick(names, reading.variable, "--variable")]
+        chosen = [names[i] for i in pick(names, reading.variable, option("variable"))]
     else:
         chosen = [
             name for name in names if name not in vectors and lengths[name] > 1 and is_numeric(arrays[name])
@@ -201,7 +201,7 @@ def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Ite
         chosen = [name for name in [*chosen, *records] if lengths[name] >= largest / 10]
         if len(chosen) > 1:
             raise InputError(
-                f"It holds several arrays: {quoted_names(chosen, 8)}. Choose with --variable NAME."
+                f"It holds several arrays: {quoted_names(chosen, 8)}. Choose with {option('variable')}."
             )
         chosen = chosen or [name for name in vectors if lengths[name] == largest]
     if not chosen:
@@ -210,14 +210,16 @@ def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Ite
         stamps = [name for name in vectors if name not in chosen and _is_time(name, arrays[name], reading)]
         columns = [name for name in [*stamps, *chosen] if lengths[name] == lengths[chosen[0]]]
         if not set(chosen) <= set(columns):
-            raise InputError(f"{quoted_names(chosen)} differ in length. Choose others with --variable.")
+            raise InputError(
+                f"{quoted_names(chosen)} differ in length. Choose others with {option('variable')}."
+            )
         yield frames.from_columns(
             [_last(name) for name in columns], [_vector(arrays[name]) for name in columns]
         )
         return
     for name in chosen:
         if name not in records and not is_numeric(arrays[name]):
-            raise InputError(f"{name!r} does not hold numbers. Choose another --variable.")
+            raise InputError(f"{name!r} does not hold numbers. Choose another {option('variable')}.")
         beside = {other: arrays[other] for other in vectors if lengths[other] in arrays[name].shape}
         found = (
             from_records(arrays[name])
@@ -250,7 +252,8 @@ def _matrix(name: str, array: Any, beside: Mapping[str, Any], reading: Reading, 
         axis = int(np.argmax(shape)) if stamps is None else shape.index(stamps.size)
         if shape.count(shape[axis]) > 1:
             raise InputError(
-                f"Time could run along either axis of {name!r}. Pass --time-axis 0 or --time-axis 1."
+                f"Time could run along either axis of {name!r}. Pass {option('time_axis', 0)} or "
+                f"{option('time_axis', 1)}."
             )
         if stamps is None:
             notes.add(f"Took the longest axis of {name!r} {shape} as time. If wrong, pass --time-axis.")

@@ -14,6 +14,7 @@ from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Sheet
 from mint_dask.inputs.names import pick, unique_names
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def as_long_table(data: Any, reading: Reading, notes: Notes) -> Sheet | None:
         if data[name].ndim == len(dimensions)
     ]
     if reading.variable:
-        names = [names[i] for i in pick(names, reading.variable, "--variable")]
+        names = [names[i] for i in pick(names, reading.variable, option("variable"))]
     times = [name for name, item in timed.items() if set(item.dims) == set(dimensions)]
     if not names or not times:
         raise InputError(

@@ -15,6 +15,7 @@ from mint_dask.inputs.cells.kinds import EMPTY, NUMBER, TEXT, cell_kinds
 from mint_dask.inputs.cells.spellings import MEASURE
 from mint_dask.inputs.formats.parts import Batch
 from mint_dask.inputs.notes import Notes
+from mint_dask.wording import option
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _ONE_NUMBER = re.compile(r"-?\d+(,\d+)?\s*")
@@ -100,8 +101,8 @@ def _ragged_columns(text: str, separator: str, width: int, notes: Notes) -> Batc
             row[:] = [start]
         elif any(cell.strip() for cell in row[width:]) or (separator == " " and row[0][:1].isdigit()):
             raise InputError(
-                f"The row that starts {start!r} has {len(row)} fields, and the others have {width}. "
-                "Correct it, or pass --separator."
+                f"The row that starts {start!r} has {len(row)} fields, and the others have {width}. Correct "
+                f"it, or pass {option('separator')}."
             )
         elif 1 < len(row) < width:
             notes.add("Some rows have too few fields. Took their last readings as missing.")

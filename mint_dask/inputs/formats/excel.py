@@ -21,7 +21,7 @@ from mint_dask.inputs.formats.sections import Marks, marks_of
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 _FEWEST_ROWS = 8  # a sheet with fewer is taken for remarks, if another has more
 
@@ -32,13 +32,15 @@ def open_workbook(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]
     with file.open() as stream, closing(load_workbook(file.path, stream)) as book:
         sheets = book.worksheets
         if reading.sheet:
-            sheets = [sheets[i] for i in pick([sheet.title for sheet in sheets], reading.sheet, "--sheet")]
+            sheets = [
+                sheets[i] for i in pick([sheet.title for sheet in sheets], reading.sheet, option("sheet"))
+            ]
         elif len(sheets) > 1:
             tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _holds_table(sheet)]
             if len(tables) > 1:
                 raise InputError(
                     f"It has several sheets of data: {quoted_names([sheet.title for sheet in tables], 8)}. "
-                    "Choose with --sheet NAME, or read them all with --sheet '*'."
+                    f"Choose with {option('sheet')}, or read them all with {option('sheet', '*')}."
                 )
             sheets = tables or sheets[:1]
             notes.add(f"Read the sheet {sheets[0].title!r}, since no other holds a table.")

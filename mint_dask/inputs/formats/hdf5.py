@@ -12,7 +12,7 @@ from mint_dask.inputs.formats.parts import File, Part
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 _PLUGINS = {305: "LZO", 307: "bzip2", 32001: "Blosc", 32026: "Blosc2", 32015: "Zstandard", 32004: "LZ4"}
 
@@ -34,9 +34,9 @@ def open_hdf5(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
             wanted = [pattern.strip("/") for pattern in reading.variable]
             if len(saved) > 1 and not wanted:
                 raise InputError(
-                    f"It holds several frames: {quoted_names(saved, 8)}. Choose with --variable NAME."
+                    f"It holds several frames: {quoted_names(saved, 8)}. Choose with {option('variable')}."
                 )
-            chosen = [saved[i] for i in pick(saved, wanted, "--variable")] or saved
+            chosen = [saved[i] for i in pick(saved, wanted, option("variable"))] or saved
             for name in chosen:
                 yield replace(open_frame(nodes[name], reading), part=name if len(chosen) > 1 else "")
             return

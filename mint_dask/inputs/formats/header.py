@@ -11,7 +11,7 @@ from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_
 from mint_dask.inputs.formats.column_names import find_names, is_units
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import counted
+from mint_dask.wording import counted, option
 
 HEAD_ROWS = 400
 _MOST_ABOVE = 60  # rows of export details
@@ -50,7 +50,9 @@ def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header
     padded = [row + [""] * (kinds.shape[1] - len(row)) for row in rows]
     if reading.header_row is not None:
         if reading.header_row > len(rows):
-            raise InputError(f"--header-row {reading.header_row} is past its end. Give an earlier row.")
+            raise InputError(
+                f"{option('header_row', reading.header_row)} is past its end. Give an earlier row."
+            )
         first = reading.header_row
         return Header(
             _fitted(rows[first - 1] if first else [], rows, kinds, first), [first - 1][:first], first
@@ -60,7 +62,7 @@ def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header
     with_numbers = np.flatnonzero(np.isin(kinds, (NUMBER, DATE, CLOCK)).any(axis=1))
     if not with_numbers.size:
         raise InputError(
-            "It has no rows of numbers. Check that it is a table of readings, or pass --separator."
+            f"It has no rows of numbers. Check that it is a table of readings, or pass {option('separator')}."
         )
     body = kinds[with_numbers[with_numbers.size // 2 :]]
     usual = np.array([column_kind(column) for column in body.T])
@@ -113,7 +115,8 @@ def _fitted(names: list[str], rows: list[list[str]], kinds: np.ndarray, first: i
         if width > len(names) + 1 or not labelled:
             raise InputError(
                 f"It has {counted(len(names), 'column name')} but rows of {width} fields. If numbers have "
-                "decimal commas, save it with semicolons. Otherwise correct the header, or pass --header-row."
+                "decimal commas, save it with semicolons. Otherwise correct the header, or pass "
+                f"{option('header_row')}."
             )
         names = ["", *names]  # R leaves out the name of its row labels
     return names + [""] * (width - len(names))
@@ -140,8 +143,8 @@ def _first_data_row(rows: list[list[str]], kinds: np.ndarray, usual: np.ndarray)
         fits = sure = (numbers > 0) & (words < words.max())
     if not fits.any():
         raise InputError(
-            "Each of its rows has words among its numbers. If they stand for missing readings, name them with "
-            "--missing-value."
+            "Each of its rows has words among its numbers. If they stand for missing readings, name them "
+            f"with {option('missing_value')}."
         )
 
     def has_a_stray_word(i: int) -> bool:

@@ -18,7 +18,7 @@ from mint_dask.inputs.formats.remote import Remote
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
 
@@ -28,7 +28,7 @@ def _open(path: Any, reading: Reading, notes: Notes, **options: Any) -> Iterator
 
     groups = {pattern.strip("/").rpartition("/")[0] for pattern in reading.variable} - {""}
     if len(groups) > 1:
-        raise InputError("--variable names arrays in different groups. Choose from one group.")
+        raise InputError(f"{option('variable')} names arrays in different groups. Choose from one group.")
     if groups:
         options["group"] = groups.pop()
         reading = reading.model_copy(
@@ -106,12 +106,12 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
         return
     names = [str(name) for name in data.data_vars]
     if reading.variable:
-        chosen = [names[i] for i in pick(names, reading.variable, "--variable")]
+        chosen = [names[i] for i in pick(names, reading.variable, option("variable"))]
     else:
         chosen = cf_values.readings_along(data, dimension, notes)
         if len(matrices := [name for name in chosen if data[name].ndim > 1]) > 1:
             raise InputError(
-                f"It holds several variables: {quoted_names(matrices, 8)}. Choose with --variable NAME."
+                f"It holds several variables: {quoted_names(matrices, 8)}. Choose with {option('variable')}."
             )
         if matrices and (others := [name for name in chosen if name not in matrices]):
             notes.add(
@@ -122,8 +122,9 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
         dimension not in data[name].dims or not arrays.is_numeric(data[name]) for name in chosen
     ):
         raise InputError(
-            f"There are no numbers along {dimension!r} in {quoted_names(chosen or names) or 'its top group'}. "
-            "Pass --variable or --time-column."
+            f"There are no numbers along {dimension!r} in "
+            f"{quoted_names(chosen or names) or 'its top group'}. Pass {option('variable')} or "
+            f"{option('time_column')}."
         )
     if all(data[name].ndim == 1 for name in chosen):
         yield _columns(data, chosen, dimension, time, stamps, notes)
@@ -174,7 +175,7 @@ def _time_of(data: Any, reading: Reading, notes: Notes) -> tuple[str, str | None
     dimensions = [str(name) for name in data.sizes]
     if reading.time_column and reading.time_column != ("none",):
         known = list(dict.fromkeys([*dimensions, *lines]))
-        found = [known[i] for i in pick(known, reading.time_column, "--time-column")]
+        found = [known[i] for i in pick(known, reading.time_column, option("time_column"))]
     else:
         dated = [name for name, item in lines.items() if cf_times.holds_times(item)]
         named = [name for name in [*dimensions, *lines] if vocabulary.is_time(name)]
@@ -183,14 +184,16 @@ def _time_of(data: Any, reading: Reading, notes: Notes) -> tuple[str, str | None
         )
     if not found:
         if not dimensions and hasattr(data, "data_vars"):
-            raise InputError("It holds no arrays in its top group. Name one with --variable GROUP/NAME.")
+            raise InputError(f"It holds no arrays in its top group. Name one with {option('variable')}.")
         if not dimensions:
             raise InputError("It holds a single value. Give numbers by sensor and time.")
         notes.used.add("time_axis")
         sensors = [name for name in dimensions if vocabulary.is_sensor(name.removesuffix("s"))]
         rest = [name for name in dimensions if name not in sensors] or dimensions
         if len(rest) > 1 and reading.time_axis is None and not all(name.startswith("dim_") for name in rest):
-            raise InputError(f"Time could run along any of {quoted_names(rest)}. Name it with --time-column.")
+            raise InputError(
+                f"Time could run along any of {quoted_names(rest)}. Name it with {option('time_column')}."
+            )
         found = [
             rest[-1] if reading.time_axis is None else dimensions[min(reading.time_axis, len(dimensions) - 1)]
         ]

@@ -18,6 +18,7 @@ from mint_dask.inputs.formats import unpack
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, File, Sheet
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 _FREQUENCIES = {
     "secondly": "1_seconds",
@@ -94,7 +95,8 @@ def _times(start: str, frequency: str, count: int) -> Any:
     step = re.fullmatch(rf"(\d+)_({'|'.join(_SECONDS)}|month)s?", _FREQUENCIES.get(frequency, frequency))
     if not step:
         raise InputError(
-            f"Its frequency {frequency!r} is not known. Pass --time-column none to go by position."
+            f"Its frequency {frequency!r} is not known. Pass {option('time_column', 'none')} to go by "
+            "position."
         )
     first = (
         pd.Timestamp(re.sub(r" (\d\d)-(\d\d)-(\d\d)$", r" \1:\2:\3", start)).to_datetime64().astype("M8[s]")

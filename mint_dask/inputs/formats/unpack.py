@@ -13,7 +13,7 @@ from typing import Any
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.notes import Notes
-from mint_dask.wording import size
+from mint_dask.wording import option, size
 
 PIECE_BYTES = 4_000_000
 
@@ -66,7 +66,7 @@ def pieces(opener: Opener, packed: int, encoding: str | None, notes: Notes) -> I
                 try:
                     piece = piece.decode(encoding).replace("\ufeff", "").encode()
                 except UnicodeError as error:
-                    hint = "Pass the right --encoding" if only_ascii else "Save it in one encoding"
+                    hint = f"Pass the right {option('encoding')}" if only_ascii else "Save it in one encoding"
                     raise InputError(f"The text is not all {encoding} ({error}). {hint}.") from None
                 only_ascii = False
             yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece

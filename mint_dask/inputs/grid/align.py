@@ -16,6 +16,7 @@ from mint_dask.inputs.grid.registers import Registers
 from mint_dask.inputs.grid.stage import Group, Stage
 from mint_dask.inputs.table import format_time
 from mint_dask.inputs.times.zones import COUNT, WALL
+from mint_dask.wording import option
 
 
 @dataclass(frozen=True)
@@ -161,9 +162,10 @@ def _report_repeats(
 
     if len(differing) > max(3, 0.2 * times.size) and not ruler.bins:
         raise InputError(
-            f"{series.name!r} has different readings for one time in {len(differing):,} of {times.size:,} rows, "
-            f"first at {label(differing[0])}. If a column names sensors, pass --sensor-column. If one holds the "
-            "hour, add it with --time-column. To average them, pass --resample."
+            f"{series.name!r} has different readings for one time in {len(differing):,} of {times.size:,} "
+            f"rows, first at {label(differing[0])}. If a column names sensors, pass "
+            f"{option('sensor_column')}. If one holds the hour, add it with {option('time_column')}. To "
+            f"average them, pass {option('resample')}."
         )
     stage.notes.tally("Repeated rows that were merged", repeats.size - len(differing), label(repeats[0]))
     if differing:

@@ -19,8 +19,7 @@ from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.table import Table, format_step, format_time
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.zones import COUNT, UTC, WALL
-from mint_dask.settings.base import flag
-from mint_dask.wording import listed
+from mint_dask.wording import listed, option
 
 _NARROWING = {
     "value_column",
@@ -42,13 +41,15 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
     ruler = _ruler(sets, clock, zone, stage)
     slots = axis.kept_slots(*occupied(sets, ruler, clock, stage), ruler, clock != COUNT, stage.notes)
     if slots.size < 2:
-        raise InputError("That leaves one sample for each sensor. Use a shorter --resample or a longer span.")
+        raise InputError(
+            f"That leaves one sample for each sensor. Use a shorter {option('resample')} or a longer span."
+        )
     limits.check_shape(len(sensors), slots.size)
     registers = Registers(stage.notes)
     align = pieces.aligned_on_workers if stage.shared else _aligned_here
     fetch, missing, ends = align(sets, ruler, slots, clock, registers, stage)
     if missing == len(sensors) * slots.size:
-        given = [flag(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
+        given = [option(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
     registers.report(stage.reading.cumulative)
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
@@ -94,17 +95,19 @@ def clock_of(sensors: list[Sensor], stage: Stage) -> tuple[str, str | None]:
     origins = {group.clock: group.origin for sensor in sensors for group, _ in sensor.members}
     if COUNT in origins and len(origins) > 1:
         raise InputError(
-            f"{origins[COUNT]!r} has no dates, and {origins.get(UTC) or origins.get(WALL)!r} has. "
-            "Leave one of them out, or pass --time-column."
+            f"{origins[COUNT]!r} has no dates, and {origins.get(UTC) or origins.get(WALL)!r} has. Leave one "
+            f"of them out, or pass {option('time_column')}."
         )
     if len(origins) > 1:
         raise InputError(
-            f"The times in {origins[UTC]!r} state their zone, and those in {origins[WALL]!r} do not. "
-            "Name the zone of the second with --timezone."
+            f"The times in {origins[UTC]!r} state their zone, and those in {origins[WALL]!r} do not. Name "
+            f"the zone of the second with {option('timezone')}."
         )
     if COUNT in origins and (stage.reading.resample or stage.reading.timezone):
-        flag = "--resample" if stage.reading.resample else "--timezone"
-        raise InputError(f"{flag} needs dates, and the data has none. Leave it out, or pass --time-column.")
+        flag = option("resample") if stage.reading.resample else option("timezone")
+        raise InputError(
+            f"{flag} needs dates, and the data has none. Leave it out, or pass {option('time_column')}."
+        )
     if UTC in origins:
         return UTC, stage.reading.timezone or zones.zone_of(stage.zones, stage.offsets, stage.notes)
     return next(iter(origins)), None
@@ -123,10 +126,14 @@ def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) ->
             samples.append((times[:: times.size // (200_000 // len(sets) + 20) + 1].copy(), series.count))
     if not rhythms:
         if not (reading.start or reading.end) or stage.span[0] >= stage.span[1]:
-            raise InputError("No sensor has two different times. Check --time-column and --sensor-column.")
+            raise InputError(
+                f"No sensor has two different times. Check {option('time_column')} and "
+                f"{option('sensor_column')}."
+            )
         first, last = (end // SECOND if clock == COUNT else format_time(end, zone) for end in stage.span)
         raise InputError(
-            f"--start and --end leave too little: the data runs from {first} to {last}. Widen them."
+            f"{option('start')} and {option('end')} leave too little: the data runs from {first} to {last}. "
+            "Widen them."
         )
     if not reading.resample:
         return axis.ruler_for(steps.common_step(rhythms, clock != COUNT, zone, stage.notes), samples, zone)
@@ -134,8 +141,8 @@ def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) ->
     finest = min(rhythm.step for rhythm, _ in rhythms)
     if ruler.step < 0.9 * finest and all(rhythm.steady and not rhythm.change for rhythm, _ in rhythms):
         raise InputError(
-            f"--resample {reading.resample} is shorter than the data's step of {format_step(finest)}. "
-            "Give a longer one, or leave it out."
+            f"{option('resample', reading.resample)} is shorter than the data's step of "
+            f"{format_step(finest)}. Give a longer one, or leave it out."
         )
     stage.notes.add(f"Took means over {format_step(ruler.step)}.")
     return ruler

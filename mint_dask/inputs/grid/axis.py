@@ -15,7 +15,7 @@ from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_step, format_time
 from mint_dask.inputs.times import zones
 from mint_dask.settings.method import parse_duration
-from mint_dask.wording import counted
+from mint_dask.wording import counted, option
 
 
 @dataclass(frozen=True)
@@ -109,8 +109,8 @@ def kept_slots(
     if gaps.size and gaps.max() > max(1000, 0.8 * size):
         before, after = present[gaps.argmax() :][:2]
         raise InputError(
-            f"There is no row between {label(before)} and {label(after)}, which is most of the span. "
-            "Choose one side with --start or --end."
+            f"There is no row between {label(before)} and {label(after)}, which is most of the span. Choose "
+            f"one side with {option('start')} or {option('end')}."
         )
     limits.check_shape(1, size)
     slots = np.arange(present[0], present[-1] + 1)

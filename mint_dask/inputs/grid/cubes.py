@@ -24,6 +24,7 @@ from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT, UTC
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 TILE_CELLS = 4_000_000
 _FEWEST_TO_REDUCE = 32  # sensors, below which a loop over bins costs more than it saves
@@ -177,7 +178,8 @@ def _times(cube: Cube, reader: TimeReader | None, stage: Stage) -> tuple[np.ndar
     times = reader.read([cube.time])
     if reader.clock is None:
         raise InputError(
-            f"Its times, like {cube.time[0]}, cannot be read. Pass --time-format or --time-column none."
+            f"Its times, like {cube.time[0]}, cannot be read. Pass {option('time_format')} or "
+            f"{option('time_column', 'none')}."
         )
     stage.notes.tally("Samples without a time that were skipped", (times == NONE).sum())
     times, clock = stage.settle(times, reader)

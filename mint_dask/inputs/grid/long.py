@@ -14,7 +14,7 @@ from mint_dask.inputs.grid.stage import Group, Stage, any_reading
 from mint_dask.inputs.grid.units import Units
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times.reader import TimeReader
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 RUN_CELLS = 3_000_000
 
@@ -41,7 +41,7 @@ class Sorter:
         if 0 < named.sum() < 0.5 * named.size and named.size > 20:
             raise InputError(
                 "Most rows have no sensor. If a name stands once for many rows, as in merged cells, fill it "
-                "down. Otherwise name another column with --sensor-column."
+                f"down. Otherwise name another column with {option('sensor_column')}."
             )
         notes.tally("Rows without a sensor that were skipped", codes.size - named.sum())
         self._has_readings |= ~np.isnan(values).all(axis=1)
@@ -74,7 +74,7 @@ class Sorter:
         """Add a group for each sensor. Without a `clock`, each sensor's rows are its samples in order."""
         self._close_run()
         if not self._codes:
-            raise InputError("Its sensor column is empty. Name another with --sensor-column.")
+            raise InputError(f"Its sensor column is empty. Name another with {option('sensor_column')}.")
         used = np.flatnonzero(self._has_readings | ~self._has_readings.any())
         channels = [self._channels[i] for i in used]
         if empty := [name for name in self._channels if name not in channels]:

@@ -12,7 +12,7 @@ from mint_dask.inputs.cells.calendar import NONE
 from mint_dask.inputs.grid.stage import Group
 from mint_dask.inputs.grid.units import mixed_units
 from mint_dask.inputs.notes import Notes
-from mint_dask.wording import counted, quoted_names
+from mint_dask.wording import counted, option, quoted_names
 
 Member = tuple[Group, int]  # a group and one of its channels
 
@@ -113,7 +113,7 @@ def _new_names(renames: tuple[str, ...], names: dict[str, None]) -> dict[str, st
             new[known[-1][0]] = known[-1][1]
         elif not any(name in names for _, name in splits):  # later files have only the new name
             raise InputError(
-                f"--rename {pair!r} matches no sensor. The sensors are {quoted_names(list(names), 6)}."
+                f"{option('rename', pair)} matches no sensor. The sensors are {quoted_names(list(names), 6)}."
             )
     last = dict(new)
     for _ in new:  # a swap goes round for ever, and stays as it was given

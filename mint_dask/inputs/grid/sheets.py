@@ -24,7 +24,7 @@ from mint_dask.inputs.layout import Layout
 from mint_dask.inputs.layout.profile import Profile
 from mint_dask.inputs.names import unique_names
 from mint_dask.inputs.times.reader import TimeReader
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 _LONG = re.compile(r"[Rr]ead it as a long table: sensors in (.+?), readings in ")
 
@@ -128,10 +128,11 @@ def _read_rows(
         remedy = (
             "Write all its times in one form, and fill down any merged cells. If it is the wrong column, pass"
             if kept
-            else "Describe them with --time-format, or name the right column with"
+            else f"Describe them with {option('time_format')}, or name the right column with"
         )
         raise InputError(
-            f"{skipped:,} of its rows have no time that can be read, like {example!r}. {remedy} --time-column."
+            f"{skipped:,} of its rows have no time that can be read, like {example!r}. {remedy} "
+            f"{option('time_column')}."
         )
     stage.notes.tally("Rows without a time that were skipped", skipped, repr(example))
 
@@ -160,9 +161,17 @@ def _without_time(layout: Layout, batch: Batch, times: np.ndarray) -> list[tuple
 def _not_a_number(cell: str, channels: list[str], column: int, row: int) -> str:
     cause = f"{cell[:40]!r} in column {channels[column]!r}, row {row:,} of the data, is not a number."
     if not cell.strip("0123456789.,+- "):
-        return f"{cause} Write all numbers with the same decimal mark, and leave out --decimal unless it is that mark."
-    others = " To do without that column, choose the others with --value-column." * (len(channels) > 1)
-    return f"{cause} Correct it, or pass --missing-value={cell[:40]!r} if it stands for a missing reading.{others}"
+        return (
+            f"{cause} Write all numbers with the same decimal mark, and leave out {option('decimal')} unless "
+            "it is that mark."
+        )
+    others = f" To do without that column, choose the others with {option('value_column')}." * (
+        len(channels) > 1
+    )
+    return (
+        f"{cause} Correct it, or pass {option('missing_value', cell[:40])} if it stands for a missing "
+        f"reading.{others}"
+    )
 
 
 def _is_remark(batch: Batch) -> np.ndarray:

@@ -11,6 +11,7 @@ from mint_dask.inputs.grid.months import MONTH, fixed_days
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_step, format_time
 from mint_dask.inputs.times.zones import to_wall
+from mint_dask.wording import option
 
 _ROUND_STEPS = np.array(
     [
@@ -117,9 +118,8 @@ def _rounded(step: int) -> int:
 
 def _flag(step: int) -> str:
     roomy = _ROUND_STEPS[max(0.97 * step, 10**6) <= _ROUND_STEPS]
-    return "--resample " + format_step(int(roomy.min()) if roomy.size else -(-step // DAY) * DAY).replace(
-        " ", ""
-    )
+    longer = int(roomy.min()) if roomy.size else -(-step // DAY) * DAY
+    return option("resample", format_step(longer).replace(" ", ""))
 
 
 def common_step(rhythms: Iterable[tuple[Rhythm, int]], dated: bool, zone: str | None, notes: Notes) -> int:
@@ -132,7 +132,7 @@ def common_step(rhythms: Iterable[tuple[Rhythm, int]], dated: bool, zone: str | 
         return format_step(_rounded(step)) if dated else f"{step / SECOND:g}"
 
     def remedy(step: int) -> str:
-        by_row = "--time-column none to go by row"
+        by_row = f"{option('time_column', 'none')} to go by row"
         return f"Pass {_flag(step)}, or {by_row}." if dated else f"Pass {by_row}."
 
     for rhythm, _ in voters:
@@ -158,9 +158,9 @@ def common_step(rhythms: Iterable[tuple[Rhythm, int]], dated: bool, zone: str | 
         raise InputError(
             f"{one.name!r} has a step of {shown(one.step)}, and {other_one.name!r} of {shown(other_one.step)}. "
             + (
-                f"Pass {_flag(other_one.step)}, or choose with --sensors."
+                f"Pass {_flag(other_one.step)}, or choose with {option('sensors')}."
                 if dated
-                else "Choose with --sensors."
+                else f"Choose with {option('sensors')}."
             )
         )
     for rhythm, count in coarser:

@@ -24,6 +24,7 @@ from mint_dask.inputs.layout.time_columns import find_time, refuse_unknown_times
 from mint_dask.inputs.layout.time_forms import TimeColumns, time_columns
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 _BATCHES_TRIED = 3
 
@@ -99,10 +100,11 @@ def find_layout(
         top = profiles[0]
         if top.kind == TEXT and len(values) > top.rows == top.distinct and reading.time_axis is None:
             raise InputError(
-                "It has no times, and its rows have names and are fewer than its columns. "
-                "Pass --time-axis 1 if each row is a sensor, or --time-axis 0 if each column is."
+                "It has no times, and its rows have names and are fewer than its columns. Pass "
+                f"{option('time_axis', 1)} if each row is a sensor, or {option('time_axis', 0)} if each "
+                "column is."
             )
-        advice = " If there are some, pass --time-column." * (sheet.sensor is None)
+        advice = f" If there are some, pass {option('time_column')}." * (sheet.sensor is None)
         notes.add(f"Found no times, so samples go by row.{advice}")
     sites = (c for c in free if vocabulary.is_sensor(c.name) and c.kind in (NUMBER, TEXT) and c.distinct == 1)
     return Layout(
@@ -114,7 +116,7 @@ def _time_and_sensors(
     sheet: Sheet, profiles: list[Profile], reading: Reading, one_file: bool, notes: Notes
 ) -> tuple[TimeColumns | None, list[Profile]]:
     time = find_time(profiles, reading, notes)
-    sensors = chosen_by(profiles, reading.sensor_column, "--sensor-column")
+    sensors = chosen_by(profiles, reading.sensor_column, option("sensor_column"))
     if sheet.sensor is not None and not reading.sensor_column:
         sensors = [profiles[sheet.sensor]]
     wide = says_none(profiles, reading.sensor_column)

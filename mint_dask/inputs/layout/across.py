@@ -21,7 +21,7 @@ from mint_dask.inputs.layout.time_forms import ELAPSED
 from mint_dask.inputs.names import matching
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 _FEWEST_TIMES = 4
 
@@ -52,7 +52,8 @@ def turned(sheet: Sheet, reading: Reading, notes: Notes) -> tuple[Sheet, Reading
     if not times:
         if day and day.form != "number":
             raise InputError(
-                f"Its times run down the column {day.name}, so --time-axis 1 does not fit. Leave it out."
+                f"Its times run down the column {day.name}, so {option('time_axis', 1)} does not fit. Leave "
+                "it out."
             )
         unnamed = [c for c in profiles if not (c.kind == TEXT or c.is_index or _is_id(c))]
         times = {column.position: step for step, column in enumerate(unnamed)}

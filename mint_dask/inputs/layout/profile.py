@@ -16,6 +16,7 @@ from mint_dask.inputs.cells.numbers import numbers_of
 from mint_dask.inputs.formats.parts import Batch, Sheet
 from mint_dask.inputs.names import pick
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 _SAMPLE_CELLS = 30_000
 _THREE_PAIRS = r"^\d\d?[-./]\d\d?[-./]\d\d$"  # a date with a short year, or an id
@@ -116,7 +117,7 @@ def profile_columns(sheet: Sheet, batch: Batch, reading: Reading) -> list[Profil
         profiles.append(
             Profile(i, name, column, NUMBER if spelling else kind, spelling, units[i], i in sheet.index)
         )
-    named = chosen_by(profiles, reading.sensor_column, "--sensor-column")
+    named = chosen_by(profiles, reading.sensor_column, option("sensor_column"))
     dated = [column for column in profiles if column.kind == DATE]
     for column in dated:
         kind = TEXT if column in named else _kind_of_dates(column, as_text(samples[column.position]), dated)

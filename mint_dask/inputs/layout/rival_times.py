@@ -11,6 +11,7 @@ from mint_dask.inputs.cells.calendar import DAY, FAR
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, NUMBER, TEXT
 from mint_dask.inputs.layout.profile import Profile, distinct, is_steady, paired
 from mint_dask.inputs.layout.time_forms import TimeColumns
+from mint_dask.wording import option
 
 _FEWEST_ROWS = 8  # fewer can have a date each by chance
 _MOST_LABELS = 8  # columns that are tried as the sensor's name
@@ -93,6 +94,7 @@ def _refuse_tables_side_by_side(written: list[Profile], columns: list[Profile]) 
         own = as_text(written[0].cells)
         if any(as_text(column.cells) != own for column in written[1:]):
             raise InputError(
-                f"It has tables side by side, each with its own times (columns {starts[0] + 1} and {starts[1] + 1}). "
-                "Save each as a file of its own, or choose one with --time-column and --value-column."
+                f"It has tables side by side, each with its own times (columns {starts[0] + 1} and "
+                f"{starts[1] + 1}). Save each as a file of its own, or choose one with "
+                f"{option('time_column')} and {option('value_column')}."
             )

@@ -12,6 +12,7 @@ from mint_dask.inputs.cells.kinds import EMPTY, NUMBER, TEXT
 from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, paired
 from mint_dask.inputs.layout.time_forms import TimeColumns
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 _MOST_COLUMNS = 200  # only so many are tried as the sensor column
 _FEWEST_SHARED = 30
@@ -55,7 +56,10 @@ def find_sensors(
 
 def free_columns(profiles: list[Profile], time: TimeColumns | None, reading: Reading) -> list[Profile]:
     """The columns that neither give the time nor are picked by --value-column."""
-    taken = {*chosen_by(profiles, reading.value_column, "--value-column"), *(time.columns if time else ())}
+    taken = {
+        *chosen_by(profiles, reading.value_column, option("value_column")),
+        *(time.columns if time else ()),
+    }
     return [column for column in profiles if column not in taken]
 
 
@@ -116,11 +120,11 @@ def _refuse_parts_of_a_day(column: Profile, time: TimeColumns) -> None:
     numbers = set(column.numbers[np.isfinite(column.numbers)].tolist())
     hourly = numbers in (set(range(24)), set(range(1, 25)), set(range(1, 26)))
     if hourly or vocabulary.is_period(column.name):
-        flags = " ".join(f"--time-column {one.name!r}" for one in (*time.date, column))
+        flags = " ".join(option("time_column", one.name) for one in (*time.date, column))
         raise InputError(
             f"Each date has several rows, told apart by {column.name!r}, which could be "
             f"{'hours' if hourly else 'parts of a day'}. If so, pass {flags}. If it names sensors, pass "
-            f"--sensor-column {column.name!r}."
+            f"{option('sensor_column', column.name)}."
         )
 
 

@@ -16,7 +16,7 @@ from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, is_ste
 from mint_dask.inputs.layout.time_forms import TimeColumns, time_columns
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 _MOST: dict[str | None, int] = {
     "year": 2200,
@@ -41,8 +41,8 @@ def find_time(profiles: list[Profile], reading: Reading, notes: Notes) -> TimeCo
     """The columns that --time-column names, or else those that plainly give the time."""
     if says_none(profiles, reading.time_column):
         return None
-    taken = chosen_by(profiles, reading.sensor_column, "--sensor-column")
-    given = chosen_by(profiles, reading.time_column, "--time-column")
+    taken = chosen_by(profiles, reading.sensor_column, option("sensor_column"))
+    given = chosen_by(profiles, reading.time_column, option("time_column"))
     free = [column for column in profiles if column not in taken and not column.spelling]
     found = _given(given) if given else rival_times.own_time(profiles, free, _search)
     typed = found and all(pa.types.is_temporal(column.cells.type) for column in found.columns)
@@ -61,8 +61,8 @@ def refuse_unknown_times(profiles: list[Profile]) -> None:
     for column in profiles:
         if column.kind == TEXT and vocabulary.is_plainly_time(column.name) and not column.calendar:
             raise InputError(
-                f"The times in {column.name!r}, like {column.example!r}, are in no known form. "
-                "Pass --time-format, or --time-column none to go by row."
+                f"The times in {column.name!r}, like {column.example!r}, are in no known form. Pass "
+                f"{option('time_format')}, or {option('time_column', 'none')} to go by row."
             )
 
 
@@ -75,8 +75,8 @@ def _given(chosen: list[Profile]) -> TimeColumns:
         dated = 3 if size < 10**4 else 2 if 180000 < size < 220000 else 1
     if len(chosen) > dated + 3 or any(column.kind == DATE for column in chosen[1:]):
         raise InputError(
-            f"--time-column picks {quoted_names([column.name for column in chosen])}. "
-            "Give one column of times, or a date and then its time of day."
+            f"{option('time_column')} picks {quoted_names([column.name for column in chosen])}. Give one "
+            "column of times, or a date and then its time of day."
         )
     return time_columns(chosen[:dated], chosen[dated:])
 

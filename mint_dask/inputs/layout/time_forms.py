@@ -13,7 +13,7 @@ from mint_dask.inputs.cells.arrow import as_text, matches
 from mint_dask.inputs.cells.calendar import DAY, FAR, NONE, WEEK_SYSTEMS, later
 from mint_dask.inputs.cells.kinds import DATE, NUMBER, TEXT
 from mint_dask.inputs.layout.profile import Profile
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 # The usual numbers of periods in a day. A day on which the clock goes back has an hour's more.
 PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
@@ -142,8 +142,8 @@ def in_format(found: TimeColumns | None, others: Sequence[Profile], form: str) -
         return best
     shown = found.columns if found else (ranked or others)[:1]
     raise InputError(
-        f"--time-format {form!r} does not fit times like {' '.join(column.example for column in shown)!r}. "
-        "Correct it, or leave it out."
+        f"{option('time_format', form)} does not fit times like "
+        f"{' '.join(column.example for column in shown)!r}. Correct it, or leave it out."
     )
 
 

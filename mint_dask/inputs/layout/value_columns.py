@@ -12,24 +12,24 @@ from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, is_ste
 from mint_dask.inputs.layout.time_columns import counts_time, fits_calendar, is_row_number
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
-from mint_dask.wording import quoted_names
+from mint_dask.wording import option, quoted_names
 
 _MOST_CODES = 16  # different values of a quality flag
 
 
 def given_values(profiles: list[Profile], free: list[Profile], reading: Reading) -> list[Profile]:
     """The columns that --value-column picks. Text that a pattern happens to match is passed over."""
-    picked, usable = chosen_by(profiles, reading.value_column, "--value-column"), set(free)
+    picked, usable = chosen_by(profiles, reading.value_column, option("value_column")), set(free)
     values = [column for column in picked if column in usable and column.kind in (NUMBER, EMPTY)]
     wrong = [c for c in picked if c in usable and c.kind not in (NUMBER, EMPTY)]
     if wrong := [column for column in wrong if column.name in reading.value_column or not values]:
         raise InputError(
-            f"--value-column picks {wrong[0].name!r}, which holds text like {wrong[0].example!r}. Choose "
-            "another, or name its words for a missing reading with --missing-value."
+            f"{option('value_column')} picks {wrong[0].name!r}, which holds text like {wrong[0].example!r}. "
+            f"Choose another, or name its words for a missing reading with {option('missing_value')}."
         )
     if not values:
         raise InputError(
-            "--value-column picks only columns that give the time or the sensor. Choose another."
+            f"{option('value_column')} picks only columns that give the time or the sensor. Choose another."
         )
     return values
 
@@ -87,14 +87,16 @@ def find_values(
 def _no_readings(profiles: list[Profile], free: list[Profile]) -> str:
     cause = f"It has no column of readings among {quoted_names([column.name for column in profiles], 6)}."
     if numeric := [column for column in free if column.kind == NUMBER]:
-        return f"{cause} If {numeric[-1].name!r} holds them, pass --value-column {numeric[-1].name!r}."
+        return f"{cause} If {numeric[-1].name!r} holds them, pass {option('value_column', numeric[-1].name)}."
     if len(profiles) == 1:
-        return f"{cause} If its rows have several fields, name what is between them with --separator."
+        return (
+            f"{cause} If its rows have several fields, name what is between them with {option('separator')}."
+        )
     if not free:
         return f"{cause} Check the export that made it."
     return (
-        f"{cause} {free[-1].name!r} holds text like {free[-1].example!r}. Write the readings as numbers, or name "
-        "the words for a missing one with --missing-value."
+        f"{cause} {free[-1].name!r} holds text like {free[-1].example!r}. Write the readings as numbers, or "
+        f"name the words for a missing one with {option('missing_value')}."
     )
 
 

@@ -14,7 +14,7 @@ from mint_dask.inputs.more import options, seam
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table, format_time
 from mint_dask.settings import Reading
-from mint_dask.wording import counted, quoted_names
+from mint_dask.wording import counted, option, quoted_names
 
 _ROUNDING = (
     1e-9  # relative. Two means of the same readings differ by less, in whichever order they were summed
@@ -82,8 +82,9 @@ def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool
         raise _refusal(stored, differences)
     if not within and len(names) == len(stored.sensors) + len(new_names):
         raise InputError(
-            f"This input has none of the store's sensors and none of its times. It has {quoted_names(new_names)}, "
-            f"and the store has {quoted_names(stored.sensors)}. If they are the same, pass --rename or --names."
+            "This input has none of the store's sensors and none of its times. It has "
+            f"{quoted_names(new_names)}, and the store has {quoted_names(stored.sensors)}. If they are the "
+            f"same, pass {option('rename')} or {option('names')}."
         )
 
     def fetch(start: int, stop: int) -> np.ndarray:
@@ -140,6 +141,6 @@ def _refusal(stored: Table, differences: list[tuple[seam.Difference, str]]) -> I
     when = format_time(time, stored.timezone) if stored.time.dtype.kind == "M" else f"sample {time:,}"
     others = f" It differs for {counted(len(differences) - 1, 'other sensor')} too." * (len(differences) > 1)
     return InputError(
-        f"This input differs from the store, first for {name!r} at {when}: {float(new)!r}, where the store has "
-        f"{float(old)!r}.{others} To use the new readings, pass --replace."
+        f"This input differs from the store, first for {name!r} at {when}: {float(new)!r}, where the store "
+        f"has {float(old)!r}.{others} To use the new readings, pass {option('replace', True)}."
     )

@@ -16,6 +16,7 @@ from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table
 from mint_dask.inputs.times.reader import ORDER_NOTES
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 # These pick or rename a part of the data. In one more file that part may be absent, which is then no mistake.
 _PICKING = ("sensors", "exclude", "rename", "start", "end")
@@ -54,8 +55,8 @@ def read(data: Any, stored: Table, own: Reading, given: Reading) -> tuple[list[S
     kept |= {i for i, name in enumerate(names) if name in known}  # an earlier update may have named them
     if not kept:
         raise InputError(
-            f"The store's --sensors and --exclude leave out all of this input's sensors, such as {names[0]!r}. "
-            "To add them, name them with --sensors."
+            f"The store's {option('sensors')} and {option('exclude')} leave out all of this input's sensors, "
+            f"such as {names[0]!r}. To add them, name them with {option('sensors')}."
         )
     if own.joins_channels and all(":" in name for name in known):
         channels.check_named([names[i] for i in sorted(kept)], stored.sensors)
@@ -79,8 +80,8 @@ def _named_as_before(sensors: list[Sensor], data: Any, stored: Table, notes: tup
     if reader.NAMED in notes:
         if len(sensors) != len(stored.sensors):
             raise InputError(
-                "The store's sensors were named with --names, and this input has another number of them. "
-                "Give --names for this input."
+                f"The store's sensors were named with {option('names')}, and this input has another number "
+                f"of them. Give {option('names')} for this input."
             )
         return [replace(sensor, name=name) for sensor, name in zip(sensors, stored.sensors, strict=True)]
     if BY_FILE not in notes:

@@ -19,6 +19,7 @@ from mint_dask.inputs.table import Margins, Table, format_step, format_time
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.zones import COUNT, UTC
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 Difference = tuple[int, float, float]
 """A time, the stored reading and the new one."""
@@ -98,12 +99,15 @@ def _check_clock(stored: Table, clock: str) -> None:
     if (stored.time.dtype.kind == "M") == (clock == COUNT):
         if clock == COUNT:
             raise InputError(
-                "The store has dates, and this input has none. Name its times with --time-column."
+                f"The store has dates, and this input has none. Name its times with {option('time_column')}."
             )
-        raise InputError("The store has no dates, and this input has. Pass --time-column none to go by row.")
+        raise InputError(
+            f"The store has no dates, and this input has. Pass {option('time_column', 'none')} to go by row."
+        )
     if stored.timezone and clock != UTC:
         raise InputError(
-            f"The store's times have a zone, and this input's do not. Pass --timezone {stored.timezone}."
+            "The store's times have a zone, and this input's do not. Pass "
+            f"{option('timezone', stored.timezone)}."
         )
     if not stored.timezone and clock == UTC:
         raise InputError(
@@ -123,16 +127,16 @@ def _by_position(stored: Table, new: Table) -> Seam:
 def _within_bounds(sensors: list[Sensor], clock: str, zone: str | None, stage: Stage) -> list[SameTimes]:
     reading, (first, last) = stage.reading, zones.bounds(stage.reading, clock, zone)
     sets = assemble.same_times(sensors, (first, last))
-    cutting = [f"--start {reading.start}"] * (stage.span[0] < first) + [f"--end {reading.end}"] * (
+    cutting = [option("start", reading.start)] * (stage.span[0] < first) + [option("end", reading.end)] * (
         stage.span[1] > last
     )
     if not any(series.rows_and_times()[0].size for series in sets):
         span = " to ".join(format_time(end, zone) for end in stage.span) if cutting else ""
         raise InputError(
-            f"This input runs from {span}, and {' and '.join(cutting)} leaves none of it. "
-            "Give the update a wider --start or --end."
+            f"This input runs from {span}, and {' and '.join(cutting)} leaves none of it. Give the update a "
+            f"wider {option('start')} or {option('end')}."
             if cutting
-            else "This input has no row with a time. Check --time-column."
+            else f"This input has no row with a time. Check {option('time_column')}."
         )
     for bound in cutting:
         stage.notes.add(f"Left out the readings beyond {bound}. An update can be given a wider one.")
@@ -147,8 +151,8 @@ def _ruler(stored: Table, sets: list[SameTimes], stage: Stage) -> axis.Ruler:
         ruler = axis.resampler(resample, zone)
         if abs(ruler.step / step - 1) > 0.1 or not np.array_equal(ruler.times(ruler.slots(times)), times):
             raise InputError(
-                f"--resample {resample} does not give the store's times, which are {format_step(step)} apart. "
-                "Leave it out, or start a new store."
+                f"{option('resample', resample)} does not give the store's times, which are "
+                f"{format_step(step)} apart. Leave it out, or start a new store."
             )
         stage.notes.add(f"Took means over {format_step(ruler.step)}.")
         return ruler
@@ -156,8 +160,8 @@ def _ruler(stored: Table, sets: list[SameTimes], stage: Stage) -> axis.Ruler:
         if (own := np.unique(series.rows_and_times()[1])).size > 2:
             if (gap := int(np.median(np.diff(own)))) < 0.75 * step:
                 raise InputError(
-                    f"{series.name!r} has a step of {format_step(gap)}, and the store of {format_step(step)}. "
-                    f"Pass --resample {format_step(step).replace(' ', '')}."
+                    f"{series.name!r} has a step of {format_step(gap)}, and the store of "
+                    f"{format_step(step)}. Pass {option('resample', format_step(step).replace(' ', ''))}."
                 )
             if np.diff(own).min() > 1.5 * step:
                 stage.notes.tally("Sensors with a longer step than the store, and so with gaps", series.count)

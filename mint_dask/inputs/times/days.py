@@ -8,6 +8,7 @@ from mint_dask.inputs.cells.calendar import DAY, FAR, FIRST_YEAR, HOUR, LAST_YEA
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times.zones import COUNT, DAYTIME, UTC, WALL, localise
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 
 def settle(times: np.ndarray, clock: str, reading: Reading, notes: Notes) -> tuple[np.ndarray, str]:
@@ -23,7 +24,7 @@ def settle(times: np.ndarray, clock: str, reading: Reading, notes: Notes) -> tup
         if reading.timezone:
             return localise(times, reading.timezone, notes), UTC
     elif reading.day_start:
-        raise InputError("--day-start needs times of day without a UTC offset. Leave it out.")
+        raise InputError(f"{option('day_start')} needs times of day without a UTC offset. Leave it out.")
     return times, clock
 
 

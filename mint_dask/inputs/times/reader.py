@@ -18,7 +18,7 @@ from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.zones import COUNT, DAYTIME, UTC, WALL
 from mint_dask.settings import Reading
-from mint_dask.wording import listed
+from mint_dask.wording import listed, option
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 ORDER_NOTES = {order: f"Read the dates {name}." for order, name in _ORDER_NAMES.items()}
@@ -68,8 +68,8 @@ class TimeReader:
             lost = (times > FAR) & (of_day == NONE)
             if lost.any() and columns.clock[0].kind == NUMBER and NUMBER in cell_kinds(clock[0].filter(lost)):
                 raise InputError(
-                    f"The numbers in {columns.clock[0].name!r} are not all times of day. "
-                    "Name the right columns with --time-column."
+                    f"The numbers in {columns.clock[0].name!r} are not all times of day. Name the right "
+                    f"columns with {option('time_column')}."
                 )
             if kind == WALL and self._reading.timezone and columns.elapsed:
                 times[times > FAR], kind = zones.from_wall(times[times > FAR], self._reading.timezone), UTC
@@ -108,7 +108,7 @@ class TimeReader:
             raise InputError(
                 f"Dates like {self._columns.date[0].example!r} could be "
                 f"{listed([_ORDER_NAMES[order] for order in orders], 'or')}, and none settles it. "
-                f"Pass {listed(['--date-order ' + order for order in orders], 'or')}."
+                f"Pass {listed([option('date_order', order) for order in orders], 'or')}."
             )
         self._notes.add(ORDER_NOTES[orders[0]])
         return orders[0]
@@ -116,8 +116,9 @@ class TimeReader:
     def _check_order(self, parts: dates.Parts) -> None:
         if self._reading.date_order == "ymd" and (dates.is_open(parts) & ~parts.short_year).any():
             raise InputError(
-                f"Dates like {self._columns.date[0].example!r} end with their year, so --date-order ymd does not "
-                "fit. Pass --date-order dmy or --date-order mdy."
+                f"Dates like {self._columns.date[0].example!r} end with their year, so "
+                f"{option('date_order', 'ymd')} does not fit. Pass {option('date_order', 'dmy')} or "
+                f"{option('date_order', 'mdy')}."
             )
         if (dates.is_open(parts) | (parts.found & parts.short_year & (parts.month_at == 1))).any():
             self._notes.used.add("date_order")
@@ -130,8 +131,8 @@ class TimeReader:
             if wrong.any():
                 shown = stamps.joined(date, "-")[int(wrong.argmax())].as_py()
                 raise InputError(
-                    f"There is no date {shown} in {self._columns.name}. Correct it, or name the columns of the "
-                    "date with --time-column, the year first."
+                    f"There is no date {shown} in {self._columns.name}. Correct it, or name the columns of "
+                    f"the date with {option('time_column')}, the year first."
                 )
         elif form == "text" and (
             text := as_text(date[0]).filter(matches(as_text(date[0]), dates.LOOKS_LIKE_DATE))
@@ -142,7 +143,7 @@ class TimeReader:
         """Name a flag only where it would help."""
         parts, given = dates.split(text), self._reading.date_order
         if not parts.found[0]:
-            return " in any known form. Correct it, or pass --time-format"
+            return f" in any known form. Correct it, or pass {option('time_format')}"
         if not dates.is_open(parts)[0] or parts.clock[0] == NONE:
             return " that exists. Correct it"
         for order in self._possible_orders() if given else ():
@@ -150,5 +151,5 @@ class TimeReader:
             if all(
                 (dates.midnights(some, order)[some.found] != NONE).all() for some in map(dates.split, every)
             ):
-                return f" in the order {given}. Pass --date-order {order}"
+                return f" in the order {given}. Pass {option('date_order', order)}"
         return f" in the order {given or self._order}, and no order fits every date. Write them all one way"

@@ -12,6 +12,7 @@ from mint_dask.inputs.cells.calendar import DAY, FAR, HOUR, NONE, SECOND, format
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_time
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 # What a time is: the reading of a clock in no stated zone, an instant, or a count or time of day with no date.
 WALL, UTC, COUNT, DAYTIME = "wall", "utc", "count", "daytime"
@@ -129,7 +130,7 @@ def _explains(name: str, samples: set[tuple[int, int]]) -> bool:
 def bounds(reading: Reading, clock: str, zone: str | None) -> tuple[int, int]:
     """The first and last time that --start and --end allow."""
     ends = [calendar.EARLIEST, calendar.LATEST]
-    for last, (flag, text) in enumerate((("--start", reading.start), ("--end", reading.end))):
+    for last, (flag, text) in enumerate(((option("start"), reading.start), (option("end"), reading.end))):
         if text is None:
             continue
         if clock == COUNT:
@@ -146,5 +147,7 @@ def bounds(reading: Reading, clock: str, zone: str | None) -> tuple[int, int]:
             edge = (pd.Period(text) + last).start_time.as_unit("ns").value
             ends[last] = int(from_wall(np.array([edge]), zone)[0]) - last
     if ends[0] > ends[1]:
-        raise InputError(f"--start {reading.start} comes after --end {reading.end}. Swap them.")
+        raise InputError(
+            f"{option('start', reading.start)} comes after {option('end', reading.end)}. Swap them."
+        )
     return ends[0], ends[1]

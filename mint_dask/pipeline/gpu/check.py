@@ -7,6 +7,7 @@ import numpy as np
 
 from mint_dask.mplot.card import Card, CardError
 from mint_dask.rpca.solve import robust_pca
+from mint_dask.wording import option_both_ways
 
 _SQUARES = 2e-5  # of the largest squared distance. The engines differ by a hundredth of this.
 _LOW_RANK = 4e-3  # of L's centred norm: each solver may be half of this from the paper's loop
@@ -44,5 +45,6 @@ def _objective(matrix: np.ndarray, low_rank: np.ndarray, noise: float) -> float:
 
 def _refuse(card: Card, difference: str) -> NoReturn:
     raise CardError(
-        f"The GPU ({card.name}) gives wrong results: {difference}. Try another GPU or driver, or leave out --gpu."
+        f"The GPU ({card.name}) gives wrong results: {difference}. "
+        f"Try another GPU or driver, or leave out {option_both_ways('gpu', True)}."
     )

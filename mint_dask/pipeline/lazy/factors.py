@@ -26,7 +26,7 @@ from mint_dask.wording import counted, quoted_names
 
 _FAN_IN = 8
 _ASYMMETRY = 1e-2  # of a slice's norm, which is well above what rounding leaves
-_WHY_LEFT_OUT = "A run with --dry-run on the same series says why."
+_WHY_LEFT_OUT = "A run with dry_run=True on the same series says why."
 
 Survey = tuple[Any, list[int]]  # Σ LᵢLᵢᵀ over some slices, and which of them hold values
 

@@ -20,8 +20,8 @@ from mint_dask.plan.paper_grid import plan
 from mint_dask.plan.screening import reasons
 from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.settings import Method, Reading
-from mint_dask.settings.spelling import naming_keywords
 from mint_dask.store import labelled, schema
+from mint_dask.wording import option
 
 LOW_RANK_TASK = "mint-low-rank"
 _NO_SLICES = np.empty((0, 0, 0), np.float32)
@@ -91,7 +91,9 @@ def mplots(
         seed=seed,
     )
     if method.window is None:
-        raise InputError("Give --window. It cannot be found from the readings without computing them.")
+        raise InputError(
+            f"Give {option('window')}. It cannot be found from the readings without computing them."
+        )
     sensors, metadata = arrays.sensor_labels(series)
     times = arrays.times_of(series, series.dims[1])
     axis = _read(np.empty((0, series.shape[1])), times)
@@ -160,7 +162,6 @@ def _read(rows: np.ndarray, times: pd.Index | None) -> Table:
         return inputs.read(xr.DataArray(values, coords, ("sensor", "time")), Reading.of())
 
 
-@naming_keywords
 @one_blas_thread()
 def _mplot(block: np.ndarray, shared: _Shared, block_id: tuple[int, ...] = (0,)) -> np.ndarray:
     name, grid = shared.names[block_id[0]], shared.spec.grid
