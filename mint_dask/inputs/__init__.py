@@ -10,24 +10,18 @@ Data flows one way, through four packages that `reader` calls in turn:
 All four ask `cells` what a single cell or column name says.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mint_dask.inputs.table import Table
 from mint_dask.settings import Reading
 
-if TYPE_CHECKING:
-    from mint_dask.inputs.grid.sharing import Sharing
-
 __all__ = ["Table", "read"]
 
 
-def read(data: Any, reading: Reading, sharing: "Sharing | None" = None) -> Table:
-    """Read a path, URL, pattern, folder or list of those, or a DataFrame, DataArray or (sensor, time) array.
-
-    With `sharing`, workers read large files, and the table lasts as long as their scratch files.
-    """
+def read(data: Any, reading: Reading) -> Table:
+    """Read a path, URL, pattern, folder or list of those, or a DataFrame, DataArray or (sensor, time) array."""
     if isinstance(data, Table):
         return data
     from mint_dask.inputs.reader import read_table
 
-    return read_table(data, reading, sharing)
+    return read_table(data, reading)

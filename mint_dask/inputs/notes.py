@@ -1,7 +1,6 @@
 """What reading tells the user besides its result."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import threading
 from typing import SupportsInt
 
 from mint_dask.settings import Reading
@@ -32,6 +31,7 @@ class Notes:
         self.used: set[str] = set()  # the settings that had an effect
         self._lines: dict[str, list[str]] = {}
         self._tallies: dict[str, tuple[int, str]] = {}
+        self._counting = threading.Lock()  # the blocks of an array are read in threads
 
     def add(self, text: str) -> None:
         """Make a remark."""
@@ -41,36 +41,12 @@ class Notes:
 
     def tally(self, text: str, count: SupportsInt, example: str = "") -> None:
         """Count cases of one kind. The line gives their total and the first example."""
-        if int(count):
+        if not int(count):
+            return
+        with self._counting:
             total, first = self._tallies.get(text, (0, ""))
             where = f" in {self.origin}" if example and self.origin else ""
             self._tallies[text] = total + int(count), first or example + where
-
-    def reserve(self, texts: Iterable[str]) -> None:
-        """Fix the order of some counts, so that it does not depend on which block is read first."""
-        for text in texts:
-            self._tallies.setdefault(text, (0, ""))
-
-    def merge(self, later: "Notes") -> None:
-        """Add the notes of another process, which went on where these end."""
-        self.used |= later.used
-        for text, origins in later._lines.items():
-            ours = self._lines.setdefault(text, [])
-            ours += origins[origins[:1] == ours[-1:] :]
-        for text, (count, example) in later._tallies.items():
-            total, first = self._tallies.get(text, (0, ""))
-            self._tallies[text] = total + count, first or example
-
-    @contextmanager
-    def counting_nothing(self) -> Iterator[None]:
-        """For readings that have been counted already."""
-        tallies = dict(self._tallies)
-        yield
-        self._tallies = tallies
-
-    def clear(self) -> None:
-        for held in (self.used, self._lines, self._tallies):
-            held.clear()
 
     def name_idle_settings(self, reading: Reading) -> None:
         """Remark on each setting that was given and that nothing used."""
@@ -90,7 +66,7 @@ class Notes:
             lines = [*filed[:_MOST_NOTES], *kept]
             if len(filed) > _MOST_NOTES:
                 lines.append(f"Further notes on single files, not shown: {len(filed) - _MOST_NOTES:,}.")
-        tallies = [(text, tally) for text, tally in self._tallies.items() if tally[0]]
+        tallies = sorted(self._tallies.items())
         for text, (total, example) in tallies[:_MOST_NOTES]:
             lines.append(f"{text}: {total:,}{f' (first: {example})' if example else ''}.")
         if len(tallies) > _MOST_NOTES:

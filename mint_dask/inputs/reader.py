@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Collection, Generator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -18,13 +17,10 @@ from mint_dask.inputs.cells import dates
 from mint_dask.inputs.cells.kinds import DATE
 from mint_dask.inputs.formats import files, objects, paths
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
-from mint_dask.inputs.formats.places import Place
-from mint_dask.inputs.formats.remote import Remote
-from mint_dask.inputs.grid import renamed, staged_files
+from mint_dask.inputs.grid import renamed
 from mint_dask.inputs.grid.assemble import assemble
 from mint_dask.inputs.grid.cubes import stage_cube
 from mint_dask.inputs.grid.naming import Sensor, name_sensors
-from mint_dask.inputs.grid.sharing import SharedScratch, Sharing, Unshared
 from mint_dask.inputs.grid.sheets import sensor_columns, stage_sheet
 from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.layout.profile import profile_columns
@@ -41,29 +37,14 @@ class _Source:
     name: str  # for messages
     label: str  # for the names of its sensors
     open: Callable[[Notes], Generator[Part]]
-    file: Path | Remote | None = None
 
 
 NAMED = "Took the sensors' names from --names."
 
 
-_TASK_BYTES = 4_000_000  # of the files that a worker reads at a time
-_UNPACKED = 4  # reading a byte of a packed file or of text costs about as much as this many of an array
-
-
-def read_table(data: Any, reading: Reading, sharing: Sharing | None = None) -> Table:
+def read_table(data: Any, reading: Reading) -> Table:
     """See `mint_dask.inputs.read`."""
-    if not sharing:
-        return _table(staged(data, reading))
-    try:
-        return _table(staged(data, reading, sharing))
-    except Unshared as error:
-        cause = str(error).rstrip(".")
-    sharing.keep_only([])
-    table = _table(staged(data, reading))
-    if cause:  # only now, since the reader says better what is wrong with an input
-        feedback.notice(f"The workers could not share the reading ({cause}), so it was slower.")
-    return table
+    return _table(staged(data, reading))
 
 
 def read_like(data: Any, reading: Reading, known: Collection[str], notes: Sequence[str]) -> Table:
@@ -82,14 +63,11 @@ def _table(stage: Stage, known: Collection[str] = ()) -> Table:
     return replace(table, notes=notes.lines())
 
 
-def staged(data: Any, reading: Reading, sharing: Sharing | None = None, earlier: Sequence[str] = ()) -> Stage:
+def staged(data: Any, reading: Reading, earlier: Sequence[str] = ()) -> Stage:
     """Every reading of the input, with its own time. `earlier` are the notes of a read that this one adds to."""
     notes = Notes()
-    sources, stage = _sources(data, reading, notes), Stage(reading, notes, sharing=sharing)
+    sources, stage = _sources(data, reading, notes), Stage(reading, notes)
     stage.usual_keys = list(sensor_columns(earlier))
-    if sharing and len(sources) > 1 and (jobs := _shares(sources, stage)):
-        staged_files.take_over(sharing.map("Reading files, in batches", _stage_share, jobs), stage)
-        return stage
     common_orders = functools.cache(lambda: _date_orders(sources, reading))
     with (
         feedback.progress("Reading files", len(sources)) if len(sources) > 20 else nullcontext(int) as advance
@@ -103,41 +81,11 @@ def staged(data: Any, reading: Reading, sharing: Sharing | None = None, earlier:
     return stage
 
 
-def _shares(sources: list[_Source], stage: Stage) -> list[tuple[Any, ...]]:
-    """The arguments of `_stage_share` for all the files, or none if workers are not to read them."""
-    places = [place for source in sources if source.file and (place := Place.of(source.file))]
-    if len(places) < len(sources) or not stage.workers_for(_UNPACKED * sum(place.size for place in places)):
-        return []
-    shares: dict[int, list[tuple[str, str, Place]]] = {}
-    ends = itertools.accumulate(place.size for place in places)
-    for source, place, end in zip(sources, places, ends, strict=True):
-        shares.setdefault(end // _TASK_BYTES, []).append((source.name, source.label, place))
-    return [(stage.told, share) for share in shares.values()]
-
-
-def _stage_share(
-    scratch: SharedScratch, reading: Reading, share: list[tuple[str, str, Place]]
-) -> staged_files.StagedFiles:
-    def common_orders() -> list[str]:
-        raise InputError(f"Only other files can settle the order of its dates. {option('date_order')} would")
-
-    stage = Stage(reading, Notes())
-    for name, label, place in share:
-        stage.notes.origin = name
-        with files.blamed(name):
-            source = _Source(name, label, functools.partial(files.open_file, place.find(), reading))
-            _stage_source(source, False, common_orders, stage)
-    return staged_files.hand_over(stage, scratch)
-
-
 def _stage_source(source: _Source, only: bool, common_orders: Callable[[], list[str]], stage: Stage) -> None:
     """Stage every part of a file or an object. Tables that stand one below the other go by site or by number."""
     with closing(source.open(stage.notes)) as parts:
         first = (0, "")  # where the groups of the first such table start, and its site
-        # A remote file would be fetched whole for each of its blocks.
-        place = Place.of(source.file) if only and stage.sharing and source.file else None
-        for number, part in enumerate(parts):
-            stage.place = (place, number) if place and (place.is_folder or not place.url) else None
+        for part in parts:
             section, start = getattr(part, "section", 0), len(stage.groups)
             stage.alone = only and not part.part and not section
             stage.origin = "/".join(filter(None, (source.label * (not only), part.part)))
@@ -178,7 +126,7 @@ def _sources(data: Any, reading: Reading, notes: Notes) -> list[_Source]:
         found = paths.expand(items, reading, notes)
         named = list(map(paths.path_of, found))
         return [
-            _Source(path.name, label, functools.partial(files.open_file, place, reading), place)
+            _Source(path.name, label, functools.partial(files.open_file, place, reading))
             for place, path, label in zip(found, named, paths.labels(named), strict=True)
         ]
     if listed and all(map(objects.is_labelled, items)):

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -68,12 +67,6 @@ class Table:
         height = block_height(self.time.size * max(1, len(self.channels)))
         for start in range(0, len(self.sensors), height):
             yield start, self.rows(start, start + height)
-
-    def map(self, label: str, function: Callable[[np.ndarray], Any]) -> list[Any]:
-        """A function of each block. The workers that read the table compute it, if any did."""
-        if shared := getattr(self.fetch, "map", None):
-            return list(shared(label, function, block_height(self.time.size)))
-        return [function(rows) for _, rows in self.blocks()]
 
     @cached_property
     def step(self) -> np.timedelta64 | None:

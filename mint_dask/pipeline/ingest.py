@@ -8,7 +8,6 @@ import numpy as np
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars, channels
-from mint_dask.inputs.grid.sharing import Sharing
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline.storing import Storing
@@ -22,11 +21,11 @@ from mint_dask.wording import option
 
 
 def read(
-    data: Any, settings: Settings, store: Location | None, overwrite: bool, sharing: Sharing | None = None
+    data: Any, settings: Settings, store: Location | None, overwrite: bool
 ) -> tuple[Table, Manifest, Labels, RunPlan]:
     """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
-    flat = _own_input(store, settings) if store and data is None else inputs.read(data, settings, sharing)
+    flat = _own_input(store, settings) if store and data is None else inputs.read(data, settings)
     table = channels.by_sensor(flat) if settings.channels else flat
     if settings.holidays or settings.calendar:
         calendars.check_dated(table.time)

@@ -15,7 +15,6 @@ from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import decomposition, estimate, ingest, search, slices
 from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
-from mint_dask.pipeline.reading import SharingWorkers, shared_reading
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.storing import Storing
 from mint_dask.pipeline.workers import Workers
@@ -66,10 +65,9 @@ def read(
 
     With no `data`, the store's own input is read. `store` is the lease's, unless it names one inside that.
     """
-    with shared_reading(workers, lease) as sharing:
-        job = _read(data, settings, lease, workers, overwrite, searching, store or lease.store, sharing)
-        with closing(job.storing):
-            yield job
+    job = _read(data, settings, lease, workers, overwrite, searching, store or lease.store)
+    with closing(job.storing):
+        yield job
 
 
 def _read(
@@ -80,10 +78,9 @@ def _read(
     overwrite: bool,
     searching: bool,
     store: Location,
-    sharing: SharingWorkers,
 ) -> Job:
     updates.install(store)
-    table, run, labels, plan = ingest.read(data, settings, store, overwrite, sharing)
+    table, run, labels, plan = ingest.read(data, settings, store, overwrite)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     resumes = ingest.can_resume(store, run, labels, grid, overwrite)
     intact = slices.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None

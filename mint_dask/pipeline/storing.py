@@ -3,14 +3,11 @@
 import math
 import time
 from collections.abc import Iterable
-from functools import partial
 from typing import Self
 
-from mint_dask.inputs.grid.sharing import SharedRows
 from mint_dask.inputs.table import Table
 from mint_dask.store import series
 from mint_dask.store.location import Location
-from mint_dask.store.scratch import SharedScratch
 from mint_dask.store.series import Labels
 
 
@@ -23,17 +20,7 @@ class Storing:
 
     @classmethod
     def of(cls, store: Location, table: Table, labels: Labels) -> Self:
-        rows = table.fetch
-        if not (isinstance(rows, SharedRows) and isinstance(scratch := rows.sharing.scratch, SharedScratch)):
-            return cls(series.writing(store, labels, table.blocks()))
-        height = series.rows_in_a_file(labels)
-
-        def steps() -> Iterable[int]:
-            names = rows.map("", partial(series.pack, scratch, height), height)
-            yield from series.writing_packed(store, labels, scratch, names)
-            rows.sharing.keep_only([])
-
-        return cls(steps())
+        return cls(series.writing(store, labels, table.blocks()))
 
     def until(self, row: float) -> None:
         """Return once this row is stored."""

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -48,7 +47,7 @@ def pooled_grid(table: Table, method: Method, period: Period | None) -> tuple[Gr
 
 def screened(table: Table, method: Method, grid: Grid, notes: list[str]) -> Plan:
     """Screen every sensor in one pass over the table."""
-    blocks = table.map("Screening sensors", partial(_verdicts, grid, Method.among(method)))
+    blocks = (_verdicts(grid, method, rows) for _, rows in table.blocks())
     verdicts = [verdict for block in blocks for verdict in block]
     excluded = {str(name): v.reason for name, v in zip(table.sensors, verdicts, strict=True) if v.reason}
     causes = Counter(v.cause for v in verdicts if v.reason)

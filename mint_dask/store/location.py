@@ -80,17 +80,6 @@ class Location:
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    def read_into(self, buffer: memoryview, offset: int) -> int:
-        """Fill the buffer with the file's bytes from `offset` on. Returns how many there were."""
-        if self.path:
-            with self.path.open("rb") as file:
-                file.seek(offset)
-                return file.readinto(buffer)
-        files, key = self._remote()
-        data = files.cat_file(key, start=offset, end=offset + len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
     def read_json(self) -> dict[str, Any] | None:
         """The file's JSON object, or None if it is absent or damaged."""
         try:

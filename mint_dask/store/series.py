@@ -13,7 +13,6 @@ from mint_dask.inputs.channels import series_names
 from mint_dask.inputs.table import NO_VALUES, Table
 from mint_dask.store import drafts, groups, manifest, margins, schema
 from mint_dask.store.location import Location
-from mint_dask.store.scratch import SharedScratch
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
 _SHARD_BYTES = 2**24
@@ -76,25 +75,6 @@ def writing(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndar
     for first, rows in _whole_shards(blocks, rows_in_a_file(labels)):
         series[first : first + len(rows)] = rows
         yield _stored(store, labels, first + len(rows))
-
-
-def pack(scratch: SharedScratch, height: int, rows: np.ndarray) -> str:
-    """Write the file that holds these rows as a scratch file, and return its name."""
-    files: dict[str, Any] = {}
-    _create(files, len(rows), rows.shape[1:], height)[...] = rows
-    (packed := scratch.new_file()).write(files["c" + ".0" * rows.ndim].to_bytes())
-    return packed.place.name
-
-
-def writing_packed(
-    store: Location, labels: Labels, scratch: SharedScratch, names: Iterable[str]
-) -> Iterator[int]:
-    """As `writing`, from the files of `pack`. So a worker that is late can never touch the input."""
-    _begin(store, labels)
-    for number, name in enumerate(names):
-        key = f"c.{number}" + ".0" * len(labels.row_shape)
-        scratch.folder.copy_files(store / schema.INPUT / "series", {name: key})
-        yield _stored(store, labels, min((number + 1) * rows_in_a_file(labels), len(labels.sensors)))
 
 
 def _begin(store: Location, labels: Labels) -> Any:

@@ -11,18 +11,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import psutil
 import pytest
 import xarray as xr
 from distributed import Client, Security
 
 import mint_dask
-from mint_dask.inputs import table
-from mint_dask.pipeline import reading
 from mint_dask.pipeline.dispatch import Dispatcher
-from mint_dask.pipeline.workers import Workers
-from mint_dask.store import scratch, tensor
+from mint_dask.store import tensor
 from mint_dask.store.location import Location
 from tests.clusters.helpers import ON_SGE, alive, job_state, queued, until, write_profile
 from tests.support import COMMAND, ROOT, cli, sensors
@@ -226,29 +222,6 @@ class TestSlurm:
         profile = write_profile(tmp_path, {"jobs": 2})
         mint_dask.run(data, window=24, pixels=300, rank=2, store=store, cluster=profile)
         assert "so the run replaces it and moves the work" in capsys.readouterr().err
-        finished()
-
-    def test_the_driver_reads_until_a_job_starts_and_the_job_takes_over(
-        self, data, store, finished, tmp_path, monkeypatch, capsys
-    ):
-        pd.read_csv(data, index_col=0, parse_dates=True).to_parquet(wide := tmp_path / "wide.parquet")
-        monkeypatch.setattr(reading, "LARGE_BYTES", 0)
-        monkeypatch.setattr(table, "BLOCK_BYTES", 8 * 2400 * 6)
-        write, here = scratch.File.write, []
-
-        def release_the_job(file, content):
-            here.append(write(file, content))
-            if len(here) == 2:
-                subprocess.run(["scontrol", "release", *until(queued).values()], check=True)
-                until(lambda: pools[0].is_ready())
-
-        pools, submit = [], Workers.submit_jobs
-        monkeypatch.setattr(Workers, "submit_jobs", lambda *args: pools.append(submit(*args)) or pools[0])
-        monkeypatch.setattr(scratch.File, "write", release_the_job)
-        profile = write_profile(tmp_path, {"directives": ["--hold"]})
-        mint_dask.run(wide, window=24, pixels=300, rank=2, store=store, cluster=profile)
-        assert len(here) == 3  # two of the four blocks of columns, and the time axis for the job's tasks
-        assert "Submitting 1 CPU job" in capsys.readouterr().err
         finished()
 
     def test_a_cancelled_job_is_replaced(self, run, store, finished, tmp_path):

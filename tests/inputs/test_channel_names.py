@@ -7,9 +7,7 @@ import pytest
 
 from mint_dask import InputError
 from mint_dask.inputs import channels, read
-from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.more.merge import merge
-from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.reader import read_like
 from mint_dask.settings import Reading, Settings
 
@@ -94,10 +92,6 @@ def test_one_sensor_or_one_channel_keeps_both_parts_of_its_names(tmp_path):
         assert read(FORMS["csv"](frame, tmp_path), JOINING).sensors == tuple(map(":".join, frame))
     variables = as_array(swapped("channel", "sensor")).to_dataset("channel")
     assert read(variables[["flow"]], JOINING).sensors == ("s0:flow", "s1:flow", "s2:flow")
-
-
-def test_workers_are_told_of_the_option():
-    assert [Stage(one, Notes()).told.joins_channels for one in (JOINING, Settings.of())] == [True, False]
 
 
 @pytest.mark.parametrize("axis", [0, 1])

@@ -114,15 +114,6 @@ with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, protocol="
     print(cluster.scheduler_address, flush=True)
     sys.stdin.read()
 """
-DRIVER = """
-from mint_dask.cli import main
-from mint_dask.inputs import reader
-from mint_dask.inputs.formats import files
-from mint_dask.pipeline import reading
-reading.LARGE_BYTES, reader._TASK_BYTES = 0, 20_000
-del files.fetched  # so only workers can read the input
-main()
-"""
 
 
 @pytest.mark.slow
@@ -142,7 +133,14 @@ def test_from_an_s3_pattern_to_an_s3_store_with_workers_on_another_disk(s3, smal
     with subprocess.Popen([*apart, sys.executable, "-c", CLUSTER], env=env, **pipes) as cluster:
         try:
             run = ["run", "s3://runs/in/year=2024/*.parquet", "-o", "s3://runs/b.zarr", "--window", "1d"]
-            command = [sys.executable, "-c", DRIVER, *run, "--scheduler", cluster.stdout.readline().strip()]
+            command = [
+                sys.executable,
+                "-m",
+                "mint_dask",
+                *run,
+                "--scheduler",
+                cluster.stdout.readline().strip(),
+            ]
             done = subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, text=True, timeout=300)
         finally:
             cluster.kill()

@@ -13,7 +13,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.arrow import to_arrow
-from mint_dask.inputs.formats import frames, lazy
+from mint_dask.inputs.formats import frames
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Cube, Part, Sheet
 from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
@@ -22,17 +22,10 @@ from mint_dask.wording import option, quoted_names
 
 _FEW_SAMPLES = 16  # an axis that is shorter than this, beside a longer one, is not taken for time unasked
 
-Reader = Callable[[Any, Notes], Callable[[Any], np.ndarray]]
-"""Makes the function that gives an array's values at an index."""
-
 
 def is_numeric(array: Any) -> bool:
     """Whether an array holds real numbers."""
     return getattr(array.dtype, "kind", "") in ("i", "u", "f", "b")
-
-
-def _plain(array: Any, _: Notes) -> Callable[[Any], np.ndarray]:
-    return lambda index: np.asanyarray(array[index])
 
 
 def as_cube(
@@ -41,13 +34,10 @@ def as_cube(
     chunks: Sequence[int],
     time_axis: int,
     labels: Mapping[int, Sequence[str]],
-    lazy_array: Any = None,
-    reader: Reader = _plain,
     order: Sequence[int] = (),
 ) -> Cube:
     """An array of any number of axes as (sensor, time). Each place on the other axes is a sensor.
 
-    If slices of the array are lazy, it is given as `lazy_array`, and `reader` makes the like of `get` for one.
     `order` is that of the other axes in a sensor's name, where it is not their own.
     """
     others = [axis for axis in range(len(shape)) if axis != time_axis]
@@ -61,10 +51,6 @@ def as_cube(
             index[others[0]] = slice(sensors.start // inner, -(-sensors.stop // inner))
         return tuple(index)
 
-    def excerpt(sensors: slice, samples: slice) -> Callable[[Notes], Cube] | None:
-        plan, corner = lazy.packed([lazy_array[covering(sensors, samples)]]), sensors.start // inner * inner
-        return partial(_excerpt, plan, reader, chunks, time_axis, corner, samples.start) if plan else None
-
     def read(sensors: slice, samples: slice) -> np.ndarray:
         values = np.moveaxis(get(covering(sensors, samples)), time_axis, -1)
         return values.reshape(-1, values.shape[-1])[sensors.start % inner :][: sensors.stop - sensors.start]
@@ -72,26 +58,9 @@ def as_cube(
     names = itertools.product(*(labels.get(axis) or map(str, range(shape[axis])) for axis in others))
     parts = ([name[i] for i in order] for name in names) if order else names
     height = chunks[others[0]] * inner if others else 1
-    cube = Cube(
+    return Cube(
         [":".join(name) or "0" for name in parts], shape[time_axis], read, (height, chunks[time_axis])
     )
-    return cube if lazy_array is None else replace(cube, excerpt=excerpt)
-
-
-def _excerpt(
-    plan: bytes, reader: Reader, chunks: Sequence[int], time_axis: int, sensor: int, sample: int, notes: Notes
-) -> Cube:
-    """A cube that is read at the whole's positions, of the part that starts at this `sensor` and `sample`."""
-    (part,) = lazy.computed(plan)
-    cube = as_cube(reader(part, notes), part.shape, chunks, time_axis, {})
-
-    def read(sensors: slice, samples: slice) -> np.ndarray:
-        return cube.read(
-            slice(sensors.start - sensor, sensors.stop - sensor),
-            slice(samples.start - sample, samples.stop - sample),
-        )
-
-    return replace(cube, read=read)
 
 
 def stored_chunks(array: Any) -> tuple[int, ...]:
@@ -103,8 +72,9 @@ def stored_chunks(array: Any) -> tuple[int, ...]:
 
 
 def _bare_cube(array: Any, time_axis: int, labels: Mapping[int, Sequence[str]]) -> Cube:
-    lazy_array = array if hasattr(array, "compute") else None
-    return as_cube(_plain(array, Notes()), array.shape, stored_chunks(array), time_axis, labels, lazy_array)
+    return as_cube(
+        lambda index: np.asanyarray(array[index]), array.shape, stored_chunks(array), time_axis, labels
+    )
 
 
 def from_array(array: Any, reading: Reading, notes: Notes) -> Part:

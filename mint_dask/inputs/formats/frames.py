@@ -13,12 +13,11 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import plain, to_arrow
-from mint_dask.inputs.formats import lazy, levels
-from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Columnar, File, Partitioned, Sheet
+from mint_dask.inputs.formats import levels
+from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, File, Sheet
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
-_SHARE_CELLS = 4_000_000  # that one process computes at a time, unless a partition has more
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
@@ -47,17 +46,7 @@ def open_parquet(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
                 added = [pa.repeat(value, batch.num_rows) for value in constants.values()]
                 yield [*map(_plain, batch.columns, schema), *added]
 
-    def columns(positions: list[int], width: int) -> Iterator[Batch]:
-        fields = [schema.field(order[position]) for position in positions]
-        with file.open() as stream:
-            reader = parquet.ParquetFile(stream, pre_buffer=False)
-            names = [field.name for field in fields]
-            for batch in reader.iter_batches(_batch_rows(width), columns=names, use_threads=False):
-                yield [_plain(batch.column(field.name), field) for field in fields]
-
-    sheet, order = _typed_sheet(schema, list(constants), batches, reading), _index_first(schema, schema.names)
-    if not constants and len(set(schema.names)) == len(schema):
-        sheet = replace(sheet, batches=Columnar(sheet.batches, columns, rows))
+    sheet = _typed_sheet(schema, list(constants), batches, reading)
     yield replace(sheet, share_read=lambda: done / rows) if rows * len(schema) > 10 * BATCH_CELLS else sheet
 
 
@@ -174,19 +163,11 @@ def from_dask(frame: Any, reading: Reading) -> Sheet:
                 yield from _joined(held, counts_rows)
                 held = []
 
-    def shares() -> list[Callable[[], Iterator[Batch]]]:
-        size, found = max(1, _SHARE_CELLS // max(first.size, 1)), []
-        for start in range(0, len(partitions), size):
-            if not (plan := lazy.packed(partitions[start : start + size])):
-                return []
-            found.append(partial(_share, plan, counts_rows))
-        return list(found)
-
     partitions = frame.to_delayed()
     first = partitions[0].compute()
     counts_rows = first.index.name is None and first.index.dtype.kind in "iu"
     sheet = from_pandas(first.reset_index(drop=True) if counts_rows else first, reading)
-    return replace(sheet, batches=Partitioned(batches, shares, len(first) * len(partitions)))
+    return replace(sheet, batches=batches)
 
 
 def _joined(frames: list[Any], counts_rows: bool) -> Iterator[Batch]:
@@ -194,10 +175,6 @@ def _joined(frames: list[Any], counts_rows: bool) -> Iterator[Batch]:
 
     whole = pd.concat([part for part in frames if len(part)] or frames, ignore_index=counts_rows)
     return from_pandas(whole, Reading.of()).batches()
-
-
-def _share(plan: bytes, counts_rows: bool) -> Iterator[Batch]:
-    return _joined(lazy.computed(plan), counts_rows)
 
 
 def _wraps_numpy(column: Any) -> bool:

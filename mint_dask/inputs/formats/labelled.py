@@ -227,7 +227,8 @@ def _cube(array: Any, dimension: str, stamps: Any, name: str, reading: Reading, 
     chunks = [preferred.get(other, 0) for other in array.dims]
     if array.chunks or not all(chunks):
         chunks = list(arrays.stored_chunks(array))
-    variable, reader = array.variable, cf_values.valid_part
     axis, order = array.dims.index(dimension), levels.order(list(sizes), reading)
-    cube = arrays.as_cube(reader(variable, notes), array.shape, chunks, axis, labels, variable, reader, order)
+    cube = arrays.as_cube(
+        cf_values.valid_part(array.variable, notes), array.shape, chunks, axis, labels, order
+    )
     return replace(cube, names=cube.names if sizes else [name], time=stamps, metadata=metadata)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mint_dask.inputs.formats.remote import Remote
-from mint_dask.inputs.notes import Notes
 
 BATCH_CELLS = 1_000_000
 
@@ -24,30 +23,6 @@ class File:
     open: Callable[[], AbstractContextManager[Any]]  # gives a binary stream of its unpacked content
     size: int  # in bytes, as it is stored
     remote: Remote | None = None  # a Zarr store that is not on disk
-
-
-@dataclass(frozen=True)
-class Columnar:
-    """The `batches` of a file that can also give some columns alone, batched as a table of a given width is."""
-
-    whole: Callable[[], Iterator[Batch]]
-    columns: Callable[[list[int], int], Iterator[Batch]]
-    rows: int
-
-    def __call__(self) -> Iterator[Batch]:
-        return self.whole()
-
-
-@dataclass(frozen=True)
-class Partitioned:
-    """The `batches` of a lazy frame. `shares` cuts it into runs of rows for other processes, or gives none."""
-
-    whole: Callable[[], Iterator[Batch]]
-    shares: Callable[[], list[Callable[[], Iterator[Batch]]]]
-    rows: int  # an estimate
-
-    def __call__(self) -> Iterator[Batch]:
-        return self.whole()
 
 
 @dataclass(frozen=True)
@@ -80,8 +55,6 @@ class Cube:
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
     part: str = ""
     as_sheet: Callable[[int | None], Sheet] | None = None  # its first so many series, if they may hold times
-    # Of a lazy array: how another process gets a cube that can read these sensors and samples, or None if it cannot.
-    excerpt: "Callable[[slice, slice], Callable[[Notes], Cube] | None] | None" = None
 
 
 Part = Sheet | Cube

@@ -74,11 +74,7 @@ def _files_in(place: Path | Remote, notes: Notes) -> Sequence[Path | Remote]:
         return [place]
     with remote.reaching(repr(place.key)):
         found = _walk(place.system.walk(place.key, on_error="raise"), notes)
-        about = {} if any(found.values()) else place.system.find(place.key, detail=True)
-    return [
-        Remote(place.system, key, is_store, place.url, about.get(key, {}).get("size") or 0)
-        for key, is_store in found.items()
-    ]
+    return [Remote(place.system, key, is_store) for key, is_store in found.items()]
 
 
 def _walk(walk: Iterable[tuple[str, list[str], list[str]]], notes: Notes) -> dict[str, bool]:

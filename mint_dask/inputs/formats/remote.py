@@ -8,7 +8,7 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,6 @@ class Remote:
     system: Any
     key: str
     is_folder: bool = False
-    url: str = field(default="", compare=False)  # one that leads to the file system
-    size: int = field(default=0, compare=False)  # where it is known
 
     @property
     def path(self) -> Path:
@@ -60,10 +58,7 @@ def matches(url: str) -> list[Remote]:
         found = system.glob(key, detail=True)
         if not found and system.exists(key):  # a name with brackets
             found = {key: system.info(key)}
-    return [
-        Remote(system, key, about["type"] == "directory", url, about.get("size") or 0)
-        for key, about in found.items()
-    ]
+    return [Remote(system, key, about["type"] == "directory") for key, about in found.items()]
 
 
 @contextmanager

@@ -65,11 +65,6 @@ class SameTimes:
         return sum(len(bundle.sensors) for bundle in self.bundles)
 
 
-def block_height(series: SameTimes, samples: int) -> int:
-    """How many of these sensors are aligned at once, on an axis of so many samples."""
-    return table.block_height(max(series.length, samples))
-
-
 @dataclass(frozen=True)
 class Placing:
     """Where the rows of some sensors go. `repeats` are those that have the time of the one before."""
@@ -96,19 +91,19 @@ class Placing:
     def blocks(self, registers: Registers, differing: set[int], stage: Stage) -> Iterator[np.ndarray]:
         """The sensors on the time axis. The repeats that have other readings are added to `differing`."""
         series, ruler, rows, places, repeats = self.series, self.ruler, self.rows, self.places, self.repeats
-        shared = bool((np.diff(places) == 0).any())
-        in_place = series.length == self.samples == rows.size and np.array_equal(rows, places) and not shared
-        height = block_height(series, self.samples)
+        crowded = np.flatnonzero(np.bincount(places, minlength=1)[places] > 1)  # rows that share their slot
+        shared, among = np.unique(places[crowded], return_inverse=True)
+        in_place = series.length == self.samples == rows.size and np.array_equal(rows, places)
+        height = table.block_height(max(series.length, self.samples))
         for bundle in series.bundles:
             for start in range(0, len(bundle.sensors), height):
                 values = block = bundle.values(start, start + height)
                 names = [sensor.name for sensor in bundle.sensors[start : start + height]]
                 if not in_place:
-                    values, block = values[:, rows], np.full((len(values), self.samples), np.nan)
-                    if not shared:
-                        block[:, places] = values
-                    for one, out in zip(values, block, strict=True) if shared else ():
-                        _average(one, places, out, exact=not ruler.bins)
+                    values, block = values.take(rows, axis=1), np.full((len(values), self.samples), np.nan)
+                    block[:, places] = values
+                    for one, out in zip(values, block, strict=True) if shared.size else ():
+                        out[shared] = _average(one[crowded], among, exact=not ruler.bins)
                     again, before = values[:, repeats], values[:, repeats - 1]
                     differing.update(repeats[((again < before) | (again > before)).any(axis=0)].tolist())
                 sentinels.point_out(values, names, stage.notes)
@@ -136,7 +131,8 @@ def aligned(
     placing.report_repeats(differing, clock, stage)
 
 
-def _average(series: np.ndarray, places: np.ndarray, out: np.ndarray, exact: bool) -> None:
+def _average(series: np.ndarray, places: np.ndarray, exact: bool) -> np.ndarray:
+    out = np.full(places.max() + 1, np.nan)
     known = ~np.isnan(series)
     series, places = series[known], places[known]
     counts = np.bincount(places, minlength=out.size)
@@ -146,6 +142,7 @@ def _average(series: np.ndarray, places: np.ndarray, out: np.ndarray, exact: boo
         some[places] = series
         agree = (counts > 1) & (np.bincount(places, series != some[places], out.size) == 0)
         out[agree] = some[agree]
+    return out
 
 
 def _report_repeats(

@@ -10,7 +10,7 @@ from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits, table
 from mint_dask.inputs.cells.calendar import SECOND
-from mint_dask.inputs.grid import axis, margins, months, pieces, steps
+from mint_dask.inputs.grid import axis, margins, months, steps
 from mint_dask.inputs.grid.align import Bundle, SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
@@ -46,8 +46,7 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
         )
     limits.check_shape(len(sensors), slots.size)
     registers = Registers(stage.notes)
-    align = pieces.aligned_on_workers if stage.shared else _aligned_here
-    fetch, missing, ends = align(sets, ruler, slots, clock, registers, stage)
+    fetch, missing, ends = _aligned(sets, ruler, slots, clock, registers, stage)
     if missing == len(sensors) * slots.size:
         given = [option(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
@@ -57,7 +56,7 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
     return Table(names, time, fetch, zone, metadata, known_missing=missing, margins=ends)
 
 
-def _aligned_here(
+def _aligned(
     sets: list[SameTimes],
     ruler: axis.Ruler,
     slots: np.ndarray,

@@ -1,11 +1,12 @@
-"""Staging a numeric array in the order that its file stores it, a few tens of megabytes at a time."""
+"""Staging a numeric array in the order that its file stores it, a few tens of megabytes at a time.
 
+A large one is read as a Dask array, in this process's threads, since the readings are wanted here.
+"""
+
+import contextvars
 import itertools
-from collections.abc import Callable, Generator
-from contextlib import AbstractContextManager, closing, nullcontext
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,20 +16,18 @@ from mint_dask.inputs import limits
 from mint_dask.inputs.cells.calendar import NONE, SECOND
 from mint_dask.inputs.formats.parts import Cube
 from mint_dask.inputs.grid import axis, sentinels
-from mint_dask.inputs.grid.scratch import Kept
-from mint_dask.inputs.grid.sharing import SharedScratch, Sharing, writing
+from mint_dask.inputs.grid.scratch import Kept, Scratch
 from mint_dask.inputs.grid.stage import Group, Stage, any_reading
 from mint_dask.inputs.names import matching, unique_names
-from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT, UTC
-from mint_dask.settings import Reading
 from mint_dask.wording import option
 
 TILE_CELLS = 4_000_000
+FEWEST_FOR_DASK = 32  # tiles. Fewer are read in about the time that importing dask.array takes.
+_MOST_THREADS = 4  # each holds a few copies of a tile
 _FEWEST_TO_REDUCE = 32  # sensors, below which a loop over bins costs more than it saves
-_Opener = Callable[[Notes], AbstractContextManager[Cube]]
 
 
 def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
@@ -49,113 +48,70 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
     starts = np.arange(rows.size + 1)  # of the rows that each staged sample is the mean of
     many = min(height, wanted.size) >= _FEWEST_TO_REDUCE
     if reading.resample and clock != COUNT and many and rows.size and not reading.cumulative:
-        ruler = axis.resampler(reading.resample, zone)
-        starts, bins = _bin_starts(times, ruler, stage.alone), ruler.slots(times)
-        edges = [np.flatnonzero(bins == end) for end in dict.fromkeys(bins[[0, -1]])]
-        edge_times = stage.scratch.keep(times[np.concatenate(edges)])
+        starts = _bin_starts(times, axis.resampler(reading.resample, zone))
     limits.check_shape(wanted.size, starts.size - 1)
-    kept_times = stage.keep_times(times[starts[:-1]])
-    cuts = np.r_[np.flatnonzero(np.diff(rows[starts[:-1]] // length, prepend=-1)), starts.size - 1]
+    stage.scratch.expect(8 * wanted.size * (starts.size - 1))
+
     slabs = np.split(wanted, np.flatnonzero(np.diff(wanted // height)) + 1)
-    spans = [
-        _Span(rows[starts[a] : starts[b]], starts[a : b + 1] - starts[a]) for a, b in itertools.pairwise(cuts)
-    ]
-    body = len(spans)
-    if starts.size - 1 < rows.size:
-        spans += [_Span(rows[edge], np.arange(edge.size + 1), again=True) for edge in edges]
-    nbytes = 8 * wanted.size * rows.size
-    openers = _openers(cube, slabs, spans, stage) if stage.is_large(nbytes) else []
-    if openers and (sharing := stage.workers_for(nbytes, wanted.size)):
-        read = _tiles_on_workers(sharing, openers, slabs, spans, stage)
-    else:
-        stage.scratch.expect(8 * wanted.size * (starts.size - 1))
-        read = _tiles(cube, slabs, spans, stage)
-    with closing(read):
-        for slab in slabs:
-            found = list(itertools.islice(read, len(spans)))
-            tiles = [tile for tile, _ in found]
-            mask = stage.scratch.keep(
-                np.concatenate([np.zeros(0, bool), *(some for _, some in found[:body])])
+    cuts = np.r_[np.flatnonzero(np.diff(rows[starts[:-1]] // length, prepend=-1)), starts.size - 1]
+
+    def read_tile(block_id: tuple[int, int]) -> np.ndarray:
+        slab, span = block_id
+        own = starts[cuts[span] : cuts[span + 1] + 1]
+        return _means(cube, slabs[slab], rows[own[0] : own[-1]], own - own[0], stage)
+
+    tiles = _Tiles([slab.size for slab in slabs], np.diff(cuts).tolist(), stage.scratch)
+    tiles.fill(read_tile)
+    kept_times = stage.keep_times(times[starts[:-1]])
+    for slab, (kept, filled) in zip(slabs, tiles.by_slab(), strict=True):
+        metadata = {name: column[slab] for name, column in cube.metadata.items()}
+        channels = [names[i] for i in slab]
+        stage.groups.append(Group(stage.origin, None, channels, clock, kept_times, filled, kept, metadata))
+
+
+class _Tiles:
+    """A (sensor, time) array in a scratch, which is written a tile at a time and in any order."""
+
+    def __init__(self, heights: list[int], lengths: list[int], scratch: Scratch) -> None:
+        self._chunks, self._scratch = (tuple(heights), tuple(lengths)), scratch
+        self._tops, self._lefts = ([0, *itertools.accumulate(sizes)][:-1] for sizes in self._chunks)
+        self._tiles: dict[tuple[int, int], tuple[Kept, np.ndarray]] = {}
+
+    def __setitem__(self, place: tuple[slice, slice], values: np.ndarray) -> None:
+        self._tiles[place[0].start, place[1].start] = self._scratch.keep(values), any_reading(values)
+
+    def fill(self, read_tile: Callable[[tuple[int, int]], np.ndarray]) -> None:
+        """`read_tile` takes a tile's number down the sensors and its number along time."""
+        count = len(self._tops) * len(self._lefts)
+        if count < FEWEST_FOR_DASK:
+            for (i, top), (j, left) in itertools.product(enumerate(self._tops), enumerate(self._lefts)):
+                self[slice(top, None), slice(left, None)] = read_tile((i, j))
+            return
+        import dask.array as da
+        from dask.system import CPU_COUNT
+
+        with feedback.progress("Reading blocks", count) as advance:
+            context = contextvars.copy_context()  # which knows whether to be quiet, and how to name options
+
+            def read(block_id: tuple[int, int]) -> np.ndarray:
+                values = context.copy().run(read_tile, block_id)
+                context.copy().run(advance, 1)
+                return values
+
+            array = da.map_blocks(read, chunks=self._chunks, meta=np.empty((0, 0)), name="read")
+            target: Any = self
+            da.store(
+                array, target, lock=False, scheduler="threads", num_workers=min(_MOST_THREADS, CPU_COUNT)
             )
-            channels = [names[i] for i in slab]
-            metadata = {name: column[slab] for name, column in cube.metadata.items()}
-            group = Group(stage.origin, None, channels, clock, kept_times, mask, tiles[:body], metadata)
-            if tiles[body:]:
-                group = replace(group, edges=replace(group, times=edge_times, tiles=tiles[body:]))
-            stage.groups.append(group)
 
-
-class _Span(NamedTuple):
-    """A tile's rows, where each of its samples starts among them, and whether another tile has them too."""
-
-    rows: np.ndarray
-    starts: np.ndarray
-    again: bool = False
-
-    def read(self, cube: Cube, slab: np.ndarray, stage: Stage) -> np.ndarray:
-        with stage.notes.counting_nothing() if self.again else nullcontext():
-            return _means(cube, slab, self.rows, self.starts, stage)
-
-
-def _tiles(
-    cube: Cube, slabs: list[np.ndarray], spans: list[_Span], stage: Stage
-) -> Generator[tuple[Kept, np.ndarray]]:
-    """Each slab's tiles, with the samples at which any of its series has a reading."""
-    total = len(slabs) * sum(not span.again for span in spans)
-    with feedback.progress("Reading blocks", total) if total > 4 else nullcontext(int) as advance:
-        for slab, span in itertools.product(slabs, spans):
-            values = span.read(cube, slab, stage)
-            advance(not span.again)
-            yield stage.scratch.keep(values), any_reading(values)
-
-
-def _openers(cube: Cube, slabs: list[np.ndarray], spans: list[_Span], stage: Stage) -> list[_Opener]:
-    """For each tile, how a worker gets at it. There are none unless all can be had."""
-    if stage.place:
-        return [partial(stage.place[0].part, stage.place[1], stage.told)] * (len(slabs) * len(spans))
-    found: list[_Opener] = []
-    for slab, span in itertools.product(slabs, spans):
-        if not (excerpt := cube.excerpt and cube.excerpt(_around(slab), _around(span.rows))):
-            return []
-        found.append(partial(_computed, excerpt))
-    return found
-
-
-def _computed(excerpt: Callable[[Notes], Cube], notes: Notes) -> AbstractContextManager[Cube]:
-    return nullcontext(excerpt(notes))
-
-
-def _tiles_on_workers(
-    sharing: Sharing,
-    openers: list[_Opener],
-    slabs: list[np.ndarray],
-    spans: list[_Span],
-    stage: Stage,
-) -> Generator[tuple[Kept, np.ndarray]]:
-    with writing(sharing.scratch) as writer:
-        sent = [(writer.keep(span.rows), writer.keep(span.starts), span.again) for span in spans]
-    jobs = [
-        (opener, stage.told, slab, *span)
-        for opener, (slab, span) in zip(openers, itertools.product(slabs, sent), strict=True)
-    ]
-    for tile, filled, notes in list(sharing.map("Reading blocks", _read_tile, jobs)):
-        stage.notes.merge(notes)
-        yield tile, filled
-
-
-def _read_tile(
-    scratch: SharedScratch,
-    opener: _Opener,
-    reading: Reading,
-    slab: np.ndarray,
-    rows: Kept,
-    starts: Kept,
-    again: bool,
-) -> tuple[Kept, np.ndarray, Notes]:
-    stage = Stage(reading, Notes())
-    with opener(stage.notes) as cube, writing(scratch) as writer:
-        values = _Span(rows.get(), starts.get(), again).read(cube, slab, stage)
-        return writer.keep(values), any_reading(values), stage.notes
+    def by_slab(self) -> list[tuple[list[Kept], Kept]]:
+        """For each slab of sensors, its tiles and the samples at which any of them has a reading."""
+        slabs = []
+        for top in self._tops:
+            found = [self._tiles[top, left] for left in self._lefts]
+            filled = np.concatenate([np.zeros(0, bool), *(some for _, some in found)])
+            slabs.append(([tile for tile, _ in found], self._scratch.keep(filled)))
+        return slabs
 
 
 def _around(positions: np.ndarray) -> slice:
@@ -198,14 +154,13 @@ def _tile_shape(sensors: int, samples: int, chunks: tuple[int, int]) -> tuple[in
     return height * max(1, TILE_CELLS // (height * length)), length
 
 
-def _bin_starts(times: np.ndarray, ruler: axis.Ruler, alone: bool) -> np.ndarray:
+def _bin_starts(times: np.ndarray, ruler: axis.Ruler) -> np.ndarray:
     """Where each bin of --resample starts, if the rows are in order. Otherwise every row stays its own."""
     if (np.diff(times) <= 0).any():
         return np.arange(times.size + 1)
     bins = ruler.slots(times)
     starts = np.diff(bins, prepend=bins[0] - 1) != 0
-    if not alone:  # another file may have rows in the first or last bin
-        starts |= (bins == bins[0]) | (bins == bins[-1])
+    starts |= (bins == bins[0]) | (bins == bins[-1])  # another file, or an update, may add to these two
     return np.r_[np.flatnonzero(starts), times.size]
 
 

@@ -6,7 +6,7 @@ last register, and judged against those before it.
 
 import numpy as np
 
-from mint_dask.inputs.grid.align import Bundle, SameTimes
+from mint_dask.inputs.grid.align import SameTimes
 from mint_dask.inputs.grid.axis import Ruler
 from mint_dask.inputs.table import BLOCK_BYTES, Margins
 from mint_dask.settings import Reading
@@ -38,11 +38,10 @@ def ends(times: np.ndarray, ruler: Ruler, reading: Reading) -> np.ndarray:
 def of(sets: list[SameTimes], ruler: Ruler, reading: Reading) -> Margins:
     found: Margins = {}
     for series in sets if are_needed(reading) else ():
-        raw = [Bundle(tuple(group.edges or group for group in b.groups), b.sensors) for b in series.bundles]
-        rows, times = SameTimes(raw, series.bounds).rows_and_times()
+        rows, times = series.rows_and_times()
         kept, height = ends(times, ruler, reading), max(1, BLOCK_BYTES // (8 * max(len(rows), 1)))
         rows, times = rows[kept], times[kept]
-        for bundle in raw:
+        for bundle in series.bundles:
             for start in range(0, len(bundle.sensors), height):
                 block = bundle.values(start, start + height)[:, rows]
                 found |= {bundle.sensors[start + i].name: (times, values) for i, values in enumerate(block)}

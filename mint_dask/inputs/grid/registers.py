@@ -113,11 +113,6 @@ class Registers:
         )
         return steps
 
-    def merge(self, later: "Registers") -> None:
-        """Add what another process found in the next series."""
-        self._registers += later._registers
-        self._others += later._others
-
     def report(self, cumulative: bool) -> None:
         """Say what was found or done."""
         registers, others = quoted_names(self._registers), quoted_names(self._others)

@@ -45,10 +45,10 @@ class Scratch:
     def keep(self, array: np.ndarray) -> "Kept":
         """Take `array`, which the caller must not change afterwards."""
         array = np.ascontiguousarray(array)
-        if array.nbytes <= self._budget:
-            self._budget -= array.nbytes
-            return Kept(array.shape, array.dtype, array if array.base is None else array.copy(), 0)
         with self._lock:
+            if array.nbytes <= self._budget:
+                self._budget -= array.nbytes
+                return Kept(array.shape, array.dtype, array if array.base is None else array.copy(), 0)
             try:
                 if self._file is None:
                     self._file = tempfile.TemporaryFile(prefix="mint-dask-", buffering=0)  # noqa: SIM115
@@ -75,16 +75,12 @@ class Scratch:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Kept:
-    """An array that a `Scratch` holds, or a shared scratch file."""
+    """An array that a `Scratch` holds."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
-    home: Any  # the array itself, or something with `fill`
+    home: np.ndarray | Scratch
     offset: int
-
-    @property
-    def is_shared(self) -> bool:
-        return not isinstance(self.home, np.ndarray | Scratch)
 
     def get(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """A range of the first axis, to be read and not changed."""

@@ -16,7 +16,6 @@ from mint_dask.inputs.cells.arrow import as_text, is_text, matches
 from mint_dask.inputs.cells.calendar import NONE, SECOND
 from mint_dask.inputs.cells.numbers import NotANumber, Numbers
 from mint_dask.inputs.formats.parts import Batch
-from mint_dask.inputs.grid.columns import stage_on_workers
 from mint_dask.inputs.grid.long import Sorter
 from mint_dask.inputs.grid.stage import Group, Stage, any_reading
 from mint_dask.inputs.grid.units import Units
@@ -46,8 +45,6 @@ def stage_sheet(layout: Layout, batches: Iterable[Batch], clock: TimeReader | No
         channels = [channels[i] for i in stage.choose_early(channels)]
     limits.check_shape(len(channels), 1)
     columns = {name: columns[name] for name in channels}
-    if clock and stage_on_workers(layout, columns, clock, stage):
-        return
     units = Units()
     rows = _read_rows(layout, columns, batches, clock, units, stage)
     if layout.sensors:

@@ -2,21 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from mint_dask.inputs.cells.calendar import EARLIEST, LATEST, NONE
-from mint_dask.inputs.formats.places import Place
-from mint_dask.inputs.grid.scratch import Kept, Scratch, Stacked
-from mint_dask.inputs.grid.sharing import Sharing
+from mint_dask.inputs.grid.scratch import Kept, Scratch
 from mint_dask.inputs.names import choose
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import days
 from mint_dask.inputs.times.reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT
 from mint_dask.settings import Reading
-from mint_dask.settings.reading import ChannelReading
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +25,9 @@ class Group:
     clock: str
     times: Kept  # (rows,), NONE for a row that is left out
     filled: Kept  # (rows,), whether any series has a reading there
-    tiles: Sequence[Kept | Stacked]  # (channels, some rows) each
+    tiles: Sequence[Kept]  # (channels, some rows) each
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)  # by channel, where the cells state them
-    edges: "Group | None" = None  # the raw rows of the first and last bin, if the others are means already
 
     def values(self, start: int, stop: int) -> np.ndarray:
         """A (channel, row) array."""
@@ -54,28 +49,8 @@ class Stage:
     offsets: set[tuple[int, int]] = field(default_factory=set)
     chosen: bool = False  # whether --sensors and --exclude have been applied
     span: tuple[int, int] = (LATEST, EARLIEST)
-    sharing: Sharing | None = None
-    place: tuple[Place, int] | None = None  # the file and the number of this part, if others can open it
-    shared: bool = False  # whether workers hold any of the readings
     usual_keys: Sequence[tuple[str, ...]] = ()  # the sensor columns of a store's long tables
     _last_times: tuple[np.ndarray, Kept] | None = None
-
-    @cached_property
-    def told(self) -> Reading:
-        """The settings as the workers get them. They have no use for a table of metadata, which can be large."""
-        kind: type[Reading] = ChannelReading if self.reading.joins_channels else Reading
-        return kind.among(self.reading).model_copy(update={"metadata": None})
-
-    def is_large(self, nbytes: int) -> bool:
-        """Whether workers may be asked to read this much."""
-        return self.sharing is not None and nbytes >= self.sharing.least_bytes
-
-    def workers_for(self, nbytes: int, series: int | None = None) -> Sharing | None:
-        """The workers, if they are to read this much of a part that they can get at."""
-        if not (self.sharing and self.is_large(nbytes) and self.sharing.takes(nbytes, series)):
-            return None
-        self.shared = True
-        return self.sharing
 
     def choose_early(self, names: Sequence[str]) -> list[int]:
         """Positions of the columns worth reading."""
@@ -94,7 +69,6 @@ class Stage:
             tests[f"Readings below {reading.min_value:,.10g} taken as missing"] = values < reading.min_value
         if reading.max_value is not None:
             tests[f"Readings above {reading.max_value:,.10g} taken as missing"] = values > reading.max_value
-        self.notes.reserve(tests)
         for text, wrong in tests.items():
             if count := int(np.count_nonzero(wrong)):
                 self.notes.tally(text, count)
