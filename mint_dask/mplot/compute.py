@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mint_dask.errors import InputError
+from mint_dask.mplot.block_means import block_means
 from mint_dask.mplot.engines import ENGINES, JOINT_ENGINES, check_engine
 from mint_dask.mplot.euclidean import common_scale
 from mint_dask.mplot.joint_channels import Channels
@@ -90,7 +91,16 @@ def mplot_on_grid(
     values = checked_on_grid(series, grid, channels=True)
     check_engine(engine, distance, warp, channels=values.size > grid.samples)
     threads = whole_number("threads", threads, 1)
-    channels = Channels.of(values, grid)
+    channels, scale = block_means(Channels.of(values, grid))
+    distances = _distances(channels, engine, distance, warp, threads)
+    distances *= scale
+    return distances
+
+
+def _distances(
+    channels: Channels, engine: str, distance: str, warp: int | None, threads: int
+) -> NDArray[np.float32]:
+    grid = channels.grid
     if not len(channels.values):
         return np.zeros((grid.pixels, grid.pixels), np.float32)
     if len(channels.values) == 1 and (engine, distance) in ENGINES:

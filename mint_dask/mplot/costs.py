@@ -3,6 +3,7 @@
 import math
 
 from mint_dask.mplot import dtw, native, phase
+from mint_dask.mplot.block_means import grid_of_means
 from mint_dask.mplot.pixels import Grid
 
 # Beside a cell of the plain sweep, from `benchmarks.distances`.
@@ -17,6 +18,7 @@ def mplot_cost(grid: Grid, distance: str = "znorm", warp: int | None = None, cha
 
     DTW's share depends on how much the data lets it prune, so only a timed piece of the data tells its true time.
     """
+    grid = grid_of_means(grid)
     pairs = float((grid.stops - grid.starts).sum()) ** 2 / 2
     if distance == "dtw":
         diagonals = 2 * dtw.band_width(grid.window, warp) + 1

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mint_dask.mplot import cuda
+from mint_dask.mplot.block_means import block_means
 from mint_dask.mplot.card import Card, CardArray
 from mint_dask.mplot.cuda import Launch, Layout
 from mint_dask.mplot.euclidean import recurrence
@@ -34,6 +35,10 @@ def euclidean(channels: Channels, threads: int = 1) -> NDArray[np.float32]:
 def prepare(channels: Channels, distance: str) -> Launch:
     """The host's share of any Mplot that the engine can compute."""
     grid, values = channels.grid, channels.values
+    if grid.block > 1:
+        means, scale = block_means(channels)
+        launch = prepare(means, distance)
+        return lambda card: launch(card) * scale
     if not len(values):
         return lambda card: card.xp.zeros((grid.pixels, grid.pixels), np.float32)
     if distance == "euclidean":

@@ -23,13 +23,15 @@ def pixel_edges(subsequences: int, pixels: int) -> Positions:
 class Grid:
     """Pixel p pools the windows that start at `starts[p] <= i < stops[p]`, in a series of `samples` samples.
 
-    The (k,) ranges rise, are never empty and never overlap. They need not hold every window.
+    The (k,) ranges rise, are never empty and never overlap. They need not hold every window. With a `block` above 1,
+    the Mplot compares the means of that many samples (see `block_means`).
     """
 
     samples: int
     window: int
     starts: Positions
     stops: Positions
+    block: int = 1
 
     @classmethod
     def pooled(cls, samples: int, window: int, pixels: int) -> Self:
@@ -86,7 +88,7 @@ class Grid:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Grid)
-            and (self.samples, self.window) == (other.samples, other.window)
+            and (self.samples, self.window, self.block) == (other.samples, other.window, other.block)
             and np.array_equal(self.starts, other.starts)
             and np.array_equal(self.stops, other.stops)
         )

@@ -260,7 +260,8 @@ def _evidence_mplot_left(labels: Labels, spec: SliceSpec, small: SliceSpec) -> f
 def _first_pixels(grid: Grid, pixels: int) -> Grid:
     if pixels >= grid.pixels:
         return grid
-    return Grid(int(grid.spans[1][pixels - 1]) + 1, grid.window, grid.starts[:pixels], grid.stops[:pixels])
+    samples = int(grid.spans[1][pixels - 1]) + 1
+    return replace(grid, samples=samples, starts=grid.starts[:pixels], stops=grid.stops[:pixels])
 
 
 def _windows(grid: Grid) -> int:

@@ -65,11 +65,12 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
     kept = settings.model_dump(mode="json", include={*Method.model_fields, *Search.model_fields})
     given = set(Reading.model_fields) - {"metadata", "names"}
     kept |= settings.model_dump(mode="json", include=given, exclude_defaults=True)
-    names = channels.series_names(table.sensors, table.channels)
+    grid, names = shape.grid, channels.series_names(table.sensors, table.channels)
     fingerprint = manifest.fingerprint(names, table.time, (rows for _, rows in table.blocks()))
     return (
         Manifest(
-            kept | {"window": shape.grid.window, "pixels": shape.grid.pixels, "stride": shape.stride},
+            kept
+            | {"window": grid.window, "pixels": grid.pixels, "stride": shape.stride, "block": grid.block},
             fingerprint,
             manifest.library_versions(),
             {name: kept[name] for name in ("window", "pixels", "stride")},
@@ -110,7 +111,8 @@ def _can_adopt(store: Location, wanted: Manifest, labels: Labels, grid: Grid) ->
     if not (ownership.holds_input(store) and tensor.written(store)):
         return False
     if not (
-        tensor.is_for(store, labels.used_sensors)
+        grid.block == 1  # nothing shows whether the slices are of block means
+        and tensor.is_for(store, labels.used_sensors)
         and tensor.has_pixels(store, labels.time[grid.centres])
         and series.holds(store, wanted.fingerprint["values"])
     ):

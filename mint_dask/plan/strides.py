@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from mint_dask.plan.routine import DAY, WEEK, Routine, Span, cut, default_stride
 from mint_dask.settings import Settings
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
 from mint_dask.wording import counted, option
+
+_LEAST_BLOCKS = 48  # in a cycle, so that the Mplot still sees each half hour of a day
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,9 @@ def plan_run(table: Table, settings: Settings, stored: Mapping[str, Any] | None 
         notes.append(
             "The data spans under three weeks, so weekdays are not told apart and a weekend may pass for an anomaly."
         )
+    if stride:
+        block = _begun_block(stored, stride, grid, settings) or _block(table, settings, grid, routine, period)
+        grid = replace(grid, block=block)
     plan = screened(table, settings, grid, notes)
     return RunPlan(plan.grid, plan.excluded, plan.notes, stride, routine)
 
@@ -72,7 +77,28 @@ def stored_grid(time: np.ndarray, timezone: str | None, settings: Mapping[str, A
     """The grid that a store's settings describe."""
     if settings["stride"] is None:
         return Grid.pooled(len(time), settings["window"], settings["pixels"])
-    return cut(wall_clock(time, timezone), settings["stride"]).grid(settings["window"])
+    grid = cut(wall_clock(time, timezone), settings["stride"]).grid(settings["window"])
+    return replace(grid, block=settings["block"])
+
+
+def _block(table: Table, settings: Settings, grid: Grid, routine: Routine, period: Period | None) -> int:
+    """How many samples the Mplot takes as one. The shortest of the window and the cycles keeps its detail."""
+    if settings.distance in ("dtw", "phase"):  # these are defined by the steps between samples
+        return 1
+    lengths = [grid.window + 1, cut(wall_clock(table.time, table.timezone), routine.shape).length]
+    if period:
+        lengths.append(period.samples)
+    return max(1, min(lengths) // _LEAST_BLOCKS)
+
+
+def _begun_block(
+    stored: Mapping[str, Any] | None, stride: Span, grid: Grid, settings: Settings
+) -> int | None:
+    """The block of the slices that this run would resume, which an earlier release may have chosen otherwise."""
+    wanted = stride, grid.window, settings.distance
+    if stored and (stored["stride"], stored["window"], stored["distance"]) == wanted:
+        return stored["block"]
+    return None
 
 
 def _began_pooled(

@@ -83,7 +83,9 @@ class Result:
     @property
     def settings(self) -> dict[str, Any]:
         """The settings behind the slices and the fit, with the window in samples."""
-        return copy.deepcopy(self._source.settings)
+        settings = copy.deepcopy(self._source.settings)
+        del settings["block"]  # which follows from the data, and which `run` does not take
+        return settings
 
     @property
     def anomalies(self) -> pd.DataFrame:

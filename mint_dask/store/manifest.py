@@ -20,12 +20,12 @@ from mint_dask.wording import option
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "dask", "distributed", "zarr", "pyscamp")
 _FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
 # A new setting that changes the slices goes here. It counts towards a store's identity only away from its default.
-_LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride", "distance", "warp", "channels")
+_LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride", "distance", "warp", "channels", "block")
 
 
 @dataclass(frozen=True)
 class Manifest:
-    """The root attributes. `settings` has the window in samples and the pixels as used.
+    """The root attributes. `settings` has the window in samples, the pixels as used and the grid's `block`.
 
     `given` has those that depend on the data as the user gave them, so that an update can work them out afresh.
     """
@@ -60,11 +60,14 @@ class Manifest:
         ]
         found = found or [f"other {key}" for key in ("names", "times", "values") if new[key] != old[key]]
         found = [f"other input ({', '.join(found)})"] if found else []
-        return found + [
+        found += [
             f"{option(name, _or_none(stored.settings[name]))}, not {_or_none(value)}"
             for name, value in self.slice_settings.items()
-            if stored.settings[name] != value and name != "engine"  # the engines agree
+            if stored.settings[name] != value and name not in ("engine", "block")  # the engines agree
         ]
+        if not found and self.settings.get("block", 1) != stored.settings.get("block", 1):
+            return ["Mplots of other block means"]
+        return found
 
 
 @dataclass(frozen=True)
@@ -89,9 +92,10 @@ class Kind:
 
 def _defaults(kind: Kind) -> dict[str, Any]:
     """A released default never changes, and does what the releases before that setting did."""
-    return {
+    given = {
         name: value for group in kind.settings for name, value in group.of().model_dump(mode="json").items()
     }
+    return given | {"block": 1}
 
 
 def _digest(parts: Iterable[Any]) -> str:

@@ -1,11 +1,15 @@
 """The Mplot's CUDA kernels against the oracle."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from mint_dask.mplot import cuda_joint
 from mint_dask.mplot.compute import mplot, mplot_on_grid
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.pixels import Grid
 from tests.mplot.naive_mplot import correlation_error, hard_series
 
@@ -56,3 +60,10 @@ def test_the_order_of_the_threads_changes_no_bit(standin):
     forwards = mplot(HARD["many sentinels"], 70, 9, "cuda")
     standin.backwards = True
     assert np.array_equal(mplot(HARD["many sentinels"], 70, 9, "cuda"), forwards)
+
+
+def test_block_means_give_the_cpus_mplot(card):
+    series, grid = HARD["counts"].astype(float), replace(GRIDS["strided"], block=2)
+    launch = cuda_joint.prepare(Channels.of(series, grid), "znorm")
+    for found in (card.download(launch(card)), mplot_on_grid(series, grid, "cuda")):
+        np.testing.assert_allclose(found, mplot_on_grid(series, grid), atol=1e-4)

@@ -15,8 +15,13 @@ from tests.findings.searching import network
 def planned(data, stored=None, **options):
     settings = Settings.of(**options)
     table = inputs.read(data, settings)
-    plan = plan_run(table, settings, stored)
-    kept = {"stride": plan.stride, "window": plan.grid.window, "pixels": plan.grid.pixels}
+    plan = plan_run(table, settings, stored and stored | {"distance": "znorm", "block": 1})
+    kept = {
+        "stride": plan.stride,
+        "window": plan.grid.window,
+        "pixels": plan.grid.pixels,
+        "block": plan.grid.block,
+    }
     assert stored_grid(table.time, table.timezone, kept) == plan.grid
     return plan
 
@@ -112,3 +117,21 @@ def test_a_result_s_settings_serve_for_a_longer_period():
     longer = planned(network(3, 40), **settings)
     assert longer.grid == planned(network(3, 40)).grid
     assert any("The stride is used" in note for note in longer.notes)
+
+
+@pytest.mark.parametrize(
+    ("freq", "period", "options", "block"),
+    [
+        ("h", 24, {}, 1),
+        ("15min", 96, {}, 2),
+        ("min", 1440, {}, 30),
+        ("5min", 288, {"stride": "7d"}, 6),  # a week's window still sees half hours
+        ("5min", 288, {"stride": "1d", "window": "8h"}, 2),
+        ("5min", 12, {}, 1),  # an hourly cycle needs every sample
+        ("5min", 288, {"window": "1d"}, 1),  # the paper's grid
+        ("5min", 288, {"distance": "dtw"}, 1),
+    ],
+)
+def test_blocks_leave_48_means_in_the_shortest_cycle(freq, period, options, block):
+    samples = pd.Timedelta(days=28) // pd.tseries.frequencies.to_offset(freq)
+    assert planned(waves(samples, period, freq), **options).grid.block == block
