@@ -1,4 +1,4 @@
-"""Robust PCA of a batch of Mplots on a card, by the method of `factored`, which explains the constants.
+"""Robust PCA of a batch of Mplots on a card, by the method of `factored`.
 
 All the matrices take their rounds together in float32, and each leaves when it has arrived. One that this could
 get wrong, or does not finish, is declined and left to the CPU's solver.
@@ -13,13 +13,11 @@ from numpy.typing import NDArray
 from mint_dask.mplot.card import Card, CardArray
 from mint_dask.rpca.batched_start import Floats, Start, aligned, start
 from mint_dask.rpca.batched_steps import Descent, expand
+from mint_dask.rpca.factored import has_arrived, spare_weight
 
 SMALLEST = 48  # pixels, below which the CPU takes next to no time
 MAX_ROUNDS = 400
 
-_REMAINING = 5e-3
-_SLOPE, _CONTRAST = 0.7e-5, 8
-_MISSED, _UNUSED = 1e-3, 0.05
 _REGROUP = 0.75  # the share of a batch that is still going when the rest are dropped from its arrays
 
 
@@ -62,6 +60,7 @@ def _minimise(card: Card, begun: Start) -> tuple[CardArray, NDArray[np.int64], F
     factors = card.xp.zeros(begun.factor.shape, np.float32)
     taken, spreads = np.zeros(len(going), np.int64), np.zeros(len(going))
     last_move, last_fall = np.full((2, len(going)), np.inf)
+    largest_move = np.zeros(len(going))
     descent = Descent(card, begun)
     for rounds in range(1, MAX_ROUNDS + 1):
         if not going.any():
@@ -70,11 +69,13 @@ def _minimise(card: Card, begun: Start) -> tuple[CardArray, NDArray[np.int64], F
             descent.keep(np.flatnonzero(going[descent.members]))
         members = descent.members
         move, norm, centred, fall = descent.step()
+        if rounds > 1:
+            largest_move[members] = np.maximum(largest_move[members], move)
         if rounds > 3:
-            near = rounds * np.maximum(move, last_move[members] / 2) <= _REMAINING * centred
-            slope = _SLOPE * np.minimum(norm, _CONTRAST * centred)
-            flat = fall + last_fall[members] <= slope * (move + last_move[members])
-            if (places := np.flatnonzero((near | flat) & going[members])).size:
+            moves = largest_move[members], last_move[members], move
+            done = has_arrived(rounds, moves, last_fall[members] + fall, norm, centred)
+            places = np.flatnonzero(done & going[members])
+            if places.size:
                 arrived = members[places]
                 factors[card.upload(arrived)] = descent.factor.take(card.upload(places), axis=0)
                 taken[arrived], spreads[arrived], going[arrived] = rounds, centred[places], False
@@ -93,5 +94,4 @@ def _has_enough_rows(card: Card, factor: CardArray, begun: Start, centred: Float
     # The other sign's rows are zeros now, and their eigenvalues come first.
     first = np.minimum(rows - own.sum(axis=2, keepdims=True), rows - 1)
     weakest = np.take_along_axis(values, first, 2).max(axis=(1, 2))
-    allowed = _MISSED * centred
-    return weakest <= np.minimum(np.minimum(allowed, _UNUSED), np.cbrt(9 * allowed**2 / begun.sizes))
+    return weakest <= spare_weight(centred, begun.sizes)

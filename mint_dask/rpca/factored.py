@@ -11,7 +11,7 @@ loop. Factors are held as Uᵀ, (r, k) in C order, with the rows of Nᵀ first.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ MAX_ROUNDS = 400  # these get further than 5,000 of the paper's
 # The moves of L shrink faster than 1 / rounds³, so the way that is left is a fraction of rounds × the last move.
 # At this share of L's centred norm, L is within about 1e-3 of that norm from the minimum.
 _REMAINING = 5e-3
+# That holds only once the moves have shrunk to this share of the largest. Where the noise is faint, the start can lie
+# on a long, gentle slope, and the first moves are small because they have yet to gather speed.
+_SETTLED = 0.1
 
 # The paper's loop moves L by the slope of the objective, so it stops where that falls to 1e-5 of ‖L‖, which can
 # be far from the minimum. At a gentler slope the objective is lower than the loop's. Faint components are slow here
@@ -54,19 +57,34 @@ def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
     residual, low_rank = np.zeros((2, *matrix.shape), np.float32)
     level = np.float32(matrix[0].mean())
     last_move = last_fall = math.inf
+    largest_move = 0.0
     for rounds in range(1, MAX_ROUNDS + 1):
         _expand(factor, negative, residual)
         move, norm, centred = factored_steps.clip_residual(matrix, residual, low_rank, level)
         lapack.add_product(product.T, residual.T, factor.T, 1, keep=0)
         fall = factored_steps.conjugate_step(factor, negative, product, gradient, direction)
-        near = rounds * max(move, last_move / 2) <= _REMAINING * centred
-        flat = fall + last_fall <= _SLOPE * min(norm, _CONTRAST * centred) * (move + last_move)
-        if rounds > 3 and (near or flat):
-            rank = _rank(factor, negative, _MISSED * centred)
+        if rounds > 1:  # the first move is from nothing to the start
+            largest_move = max(largest_move, move)
+        if rounds > 3 and has_arrived(
+            rounds, (largest_move, last_move, move), last_fall + fall, norm, centred
+        ):
+            rank = _rank(factor, negative, centred)
             _expand(factor, negative, residual)  # the step just taken is worth a third of a round
             return None if rank is None else Fit(factored_steps.clamped_whole(residual), rank, rounds, True)
         last_move, last_fall = move, fall
     return None
+
+
+def has_arrived(rounds: int, moves: tuple[Any, Any, Any], fall: Any, norm: Any, centred: Any) -> Any:
+    """Whether to stop, for one matrix or for arrays of them.
+
+    `moves` has L's largest move and its last two, and `fall` is how far 2f fell in those two.
+    """
+    largest, before, last = moves
+    settled = last <= _SETTLED * largest
+    near = rounds * np.maximum(last, before / 2) <= _REMAINING * centred
+    flat = fall <= _SLOPE * np.minimum(norm, _CONTRAST * centred) * (before + last)
+    return (settled & near) | flat
 
 
 def _expand(factor: Array, negative: int, out: Array) -> None:
@@ -75,14 +93,19 @@ def _expand(factor: Array, negative: int, out: Array) -> None:
     lapack.add_outer(out.T, factor[negative:].T, 1)
 
 
-def _rank(factor: Array, negative: int, allowed: float) -> int | None:
-    """The rank of L, or None if N or P may have had too few columns for an error of `allowed`.
+def spare_weight(centred: Any, size: Any) -> Any:
+    """The squared norm below which N's or P's weakest column shows that it had columns enough.
 
     What found no column is weaker than the weakest column, δ. The noise has about k / 3 eigenvalues for each
     τ near the threshold, so the norm of all that is missed is at most about max(δ, sqrt(k δ³ / 9)).
     """
+    allowed = _MISSED * centred
+    return np.minimum(np.minimum(allowed, _UNUSED), np.cbrt(9 * allowed**2 / size))
+
+
+def _rank(factor: Array, negative: int, centred: float) -> int | None:
+    """The rank of L, or None if N or P may have had too few columns."""
     weights = [np.linalg.eigvalsh(part @ part.T) for part in (factor[:negative], factor[negative:])]
-    weakest = max(float(part[0]) for part in weights)
-    if not weakest <= min(_UNUSED, allowed, (9 * allowed**2 / factor.shape[1]) ** (1 / 3)):
+    if not max(float(part[0]) for part in weights) <= spare_weight(centred, factor.shape[1]):
         return None
     return sum(int(np.count_nonzero(part > 0.02)) for part in weights)

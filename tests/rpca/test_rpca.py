@@ -12,11 +12,12 @@ from hypothesis import strategies as st
 from mint_dask.datasets.synthetic import synthetic
 from mint_dask.datasets.traffic import traffic
 from mint_dask.errors import InputError
-from mint_dask.mplot.compute import mplot
+from mint_dask.mplot.compute import mplot, mplot_on_grid
+from mint_dask.mplot.pixels import Grid
 from mint_dask.rpca import factored, proximal, solve, start
 from mint_dask.rpca.noise import signal_threshold
 from mint_dask.rpca.solve import robust_pca
-from tests.rpca.naive_rpca import objective, plain_noise, plain_robust_pca
+from tests.rpca.naive_rpca import objective, plain_noise, plain_robust_pca, quiet_weeks
 
 TOLERANCE = 2e-3
 
@@ -104,6 +105,13 @@ def test_a_year_of_bicycle_counts(shared, factored_only):
     assert found.noise == pytest.approx(noise, rel=3e-3)
     assert_right(matrix, found.low_rank, expected, noise)
     assert found.iterations < rounds / 2
+
+
+@pytest.mark.slow
+def test_small_first_moves_are_not_taken_for_the_last(factored_only):
+    matrix = mplot_on_grid(quiet_weeks(), Grid.strided(70 * 24, 23, np.arange(70) * 24, 4))
+    found, plain = robust_pca(matrix), plain_robust_pca(matrix)
+    assert_right(matrix, found.low_rank, plain.low_rank, plain.noise)
 
 
 @pytest.mark.slow
