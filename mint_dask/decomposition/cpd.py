@@ -76,11 +76,11 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
 
 
 def factors_at_rank(
-    compressed: Compressed, rank: int, seed: int, init: str = "svd"
+    compressed: Compressed, rank: int, seed: int, rounds: int = ROUNDS
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """One fit's A (with the weights), B and C, or None if the tensor does not hold that many components."""
     core = compress.core(compressed, max(32, 2 * rank)) / np.sqrt(total_energy(compressed))
-    model = _fit(core, rank, init, seed)
+    model = _fit(core, rank, "svd", seed, rounds)
     return None if model is None else _lift(compressed, model)[:3]
 
 

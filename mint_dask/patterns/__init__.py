@@ -1,1 +1,1 @@
-"""What the Mplots and the tensor show: components, groups, precedents and responses."""
+"""What the Mplots and the tensor show: components, groups, precedents, families and responses."""

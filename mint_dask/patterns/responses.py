@@ -1,0 +1,94 @@
+"""The sets of an anomaly's members that moved in different shapes."""
+
+import functools
+
+import numpy as np
+
+from mint_dask.detect.cycles import median
+from mint_dask.patterns.curves import Curves
+from mint_dask.patterns.onsets import Onsets, spreads
+
+MOST = 4  # responses to one anomaly
+_ALIKE = 0.93  # cosine of two mean curves from which they are one shape, however clean the split
+_CHANCE = 0.01  # that members of one shape are split
+_COHERENT = 0.6  # length of the mean of a response's unit curves
+
+
+def split(found: Curves, amount: np.ndarray, timing: Onsets) -> np.ndarray:
+    """(members,) each one's response, from 0 for the largest. `amount` says whose ratios mean something.
+
+    Size does not count, only shape. One change that takes the same share from sensors with different routines
+    gives them different differences, and one that takes the same amount gives them different ratios. So two
+    responses have to differ both ways.
+    """
+    views = [_shapes(found.level - found.usual, found.noise)]
+    if amount.mean() > 1 / 2:
+        base = np.fmax(np.abs(found.usual), found.noise)
+        views.insert(0, _shapes((found.level - found.usual) / base, found.noise / base))
+    waiting = [np.arange(len(amount))]
+    done: list[np.ndarray] = []
+    while waiting:
+        rows = waiting.pop(0)
+        room = len(done) + len(waiting) + 2 <= MOST
+        side = _halves([view[rows] for view in views], timing.at(rows)) if room else None
+        if side is None:
+            done.append(rows)
+        else:
+            waiting += [rows[side], rows[~side]]
+    response = np.zeros(len(amount), dtype=int)
+    for number, rows in enumerate(sorted(done, key=lambda rows: (-len(rows), rows[0]))):
+        response[rows] = number
+    return response
+
+
+def _shapes(moves: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Unit curves, in which a bin counts for less if it is noisy for most members. A gap takes the others' shape."""
+    weight = np.nan_to_num(1 / median(noise / median(noise.T)[:, None]))
+    shapes = _unit(np.nan_to_num(moves) * weight)
+    return _unit(np.where(np.isnan(moves), shapes.mean(axis=0), shapes))
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def _halves(views: list[np.ndarray], timing: Onsets) -> np.ndarray | None:
+    """Which members are on one side, if there are two. Opposite moves always are two, and others need a gap."""
+    count = len(views[0])
+    if count < 2:
+        return None
+    for view in views:
+        centred = view - view.mean(axis=0)
+        along = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
+        share, cut = best_cut(np.sort(along))
+        side = along > cut
+        if side.all() or not side.any():
+            continue
+        means = [np.array([own[side].mean(axis=0), own[~side].mean(axis=0)]) for own in (view, *views)]
+        cosine = max(float(np.dot(*_unit(pair))) for pair in means)
+        if cosine > _ALIKE or np.linalg.norm(means[0], axis=1).min() < _COHERENT:
+            continue
+        if cosine < -1 / 2:
+            return side
+        if min(side.sum(), (~side).sum()) < max(min(3, count // 2), 2, count / 8):
+            continue
+        cuts_a_wave = spreads(timing.at(side)) or spreads(timing.at(~side))
+        if (share > _by_chance(count) or cosine < 0) and not cuts_a_wave:
+            return side
+    return None
+
+
+def best_cut(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The largest share of the variance that two means explain in sorted (..., n) values, and the last of the lower."""
+    count = ordered.shape[-1]
+    centred, lower = ordered - ordered.mean(axis=-1, keepdims=True), np.arange(1, count)
+    between = np.cumsum(centred, axis=-1)[..., :-1] ** 2 * count / (lower * (count - lower))
+    cut = np.take_along_axis(ordered, between.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    return between.max(axis=-1) / np.maximum((centred**2).sum(axis=-1), 1e-300), cut
+
+
+@functools.cache
+def _by_chance(count: int) -> float:
+    """The share that one normal cloud of so many members seldom passes. Past 100, a split must still be as clear."""
+    draws = np.sort(np.random.default_rng(0).standard_normal((2000, min(count, 100))))
+    return float(np.quantile(best_cut(draws)[0], 1 - _CHANCE))
