@@ -2,24 +2,21 @@
 
 import tempfile
 import time
-from unittest import mock
 
 import numpy as np
 from numcodecs import Blosc, blosc
 
 from benchmarks import common
 from benchmarks.common import PIXELS, WINDOW, timed
-from mint_dask import feedback, mplot, robust_pca
+from mint_dask import mplot, robust_pca
 from mint_dask.clusters import connect
-from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
-from mint_dask.pipeline.backlog import Backlog
-from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.pipeline.workers import WORKER_MODULES
 from mint_dask.rpca.low_rank_slice import rounded
 from mint_dask.settings import Placement
-from mint_dask.store import fits, tensor
+from mint_dask.store import tensor
 from mint_dask.store.location import Location
 
 CODECS = {
@@ -47,12 +44,11 @@ def storage(values: np.ndarray) -> None:
     with tempfile.TemporaryDirectory() as folder:
         store, indices = Location.of(folder), range(SLICES)
         tensor.prepare(store, np.array([str(i) for i in indices]), np.arange(PIXELS), None)
-        fits.write_basis(store, np.eye(PIXELS, 64))
         steps = {
             "write": lambda: [tensor.write_slice(store, i, values, {}) for i in indices],
             "check": lambda: list(map(tensor.stored_slices(store).is_intact, indices)),
-            "first pass": lambda: tasks.mint_gram(store, indices),
-            "second pass": lambda: tasks.mint_compress(store, indices),
+            "first pass": lambda: tasks.time_gram(store, indices),
+            "second pass": lambda: tasks.compress_slices(store, indices, np.eye(PIXELS, 64)),
         }
         print(
             "A slice:",
@@ -65,17 +61,14 @@ def scheduling() -> float:
 
     Returns the seconds that the slower of the two needs for each.
     """
-    unbatched = mock.patch.object(Backlog, "batch_size", lambda *_: 1)
-    with connect(Placement()) as pool, feedback.quiet(), unbatched:
-        dispatcher = Dispatcher(
-            pool, None, SliceSpec(Grid.pooled(35_040, WINDOW, PIXELS), "mask", "native", seed=0)
-        )
+    with connect(Placement(), preload=WORKER_MODULES) as pool:
+        pool.wait()
 
         def clocks() -> np.ndarray:
             return np.array([time.process_time(), pool.client.run_on_scheduler(lambda: time.process_time())])
 
         start = clocks()
-        count = sum(1 for _ in dispatcher.gather("", range(TASKS), lambda item: dispatcher.submit(abs, item)))
+        count = sum(1 for _ in Runner(pool).map_blocks("", max, 0, range(TASKS)))
         driver, scheduler = (clocks() - start) / count * 1e3
         print(
             f"An empty task: {driver:.2f} ms of the driver's CPU time, {scheduler:.2f} ms of the scheduler's"

@@ -10,13 +10,13 @@ _OUT_OF_MEMORY = ("can't start new thread", "failed to map segment", "Cannot all
 def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
-        from mint_dask.clusters import limits
+        from mint_dask.clusters import ulimits
         from mint_dask.errors import InputError
 
-        limits.economise()
+        ulimits.economise()
         try:
             if sys.argv[1:] and not {"-h", "--help", "--version"} & set(sys.argv):
-                limits.check()
+                ulimits.check()
         except InputError as error:
             _fail(str(error), 2)
         from mint_dask import cli
@@ -25,8 +25,8 @@ def main() -> None:
     try:
         cli.main()
     except (RuntimeError, ImportError, OSError) as error:
-        if limits.current() and any(words in str(error) for words in _OUT_OF_MEMORY):
-            _fail(f"The command ran out of memory, since {limits.remedy(limits.current()[0])}", 1)
+        if ulimits.current() and any(words in str(error) for words in _OUT_OF_MEMORY):
+            _fail(f"The command ran out of memory, since {ulimits.remedy(ulimits.current()[0])}", 1)
         raise
 
 

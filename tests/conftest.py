@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import dask
 import pytest
 from hypothesis import settings
 
@@ -67,8 +68,13 @@ def shared():
 def client():
     """Two real worker processes, shared by the tests that do not disturb them. It is not the current client."""
     with connect(Placement(workers=2), preload=WORKER_MODULES) as pool:
-        pool.wait()
-        yield pool.client
+        # With its key in Dask's settings, this process and the commands that it starts can dial the address.
+        keys = dict.fromkeys(("ca-file", "client.cert"), pool.client.security.tls_ca_file)
+        settings = {f"distributed.comm.tls.{name}": file for name, file in keys.items()}
+        with dask.config.set(settings), pytest.MonkeyPatch.context() as patch:
+            for name, file in settings.items():
+                patch.setenv("DASK_" + name.upper().replace(".", "__").replace("-", "_"), file)
+            yield pool.client
 
 
 @pytest.fixture(scope="session")

@@ -125,7 +125,10 @@ def run(
     """
     asked = request(Settings, "store", {"input": data, "store": store, "dry_run": dry_run, **options})
     settings = asked.settings
-    with feedback.quiet(asked.quiet), Workers(settings, asked.client, settings.gpu) as workers:
+    with (
+        feedback.quiet(asked.quiet),
+        Workers(settings, asked.client, settings.gpu, settings.engine) as workers,
+    ):
         if asked.dry_run:
             from mint_dask.pipeline.stages import dry_run_estimate
 
@@ -136,10 +139,8 @@ def run(
 
         store_only = asked.data is None and asked.place
         calendar = remembered.labelled_by(store_only, settings) if store_only else calendars.read(settings)
-        with (
-            stages.holding(asked.place or temporary_store()) as lease,
-            stages.read(asked.data, settings, lease, workers, asked.overwrite) as job,
-        ):
+        with stages.holding(asked.place or temporary_store()) as lease:
+            job = stages.read(asked.data, settings, lease, workers, asked.overwrite)
             stages.complete(job, calendar)
     return _result(job.store, len(job.todo), Labelling.of(unexplained=settings.unexplained))
 

@@ -72,8 +72,9 @@ def update(
 
     manifest.read(place)
     stored = manifest.read(updates.current(place)).settings
-    gpu = asked.gpu if given.keys() & {"engine", "gpu"} else stored["gpu"]
-    with feedback.quiet(quiet), Workers(asked, client, gpu) as workers:
+    renewed = given.keys() & {"engine", "gpu"}
+    gpu, engine = (asked.gpu, asked.engine) if renewed else (stored["gpu"], stored["engine"])
+    with feedback.quiet(quiet), Workers(asked, client, gpu, engine) as workers:
         workers.start_early()
         from mint_dask import result
         from mint_dask.pipeline import stages

@@ -20,15 +20,15 @@ def check(profile: Path, dry_run: bool) -> None:
 
     The jobs are cancelled as soon as their workers have answered.
     """
-    from mint_dask.clusters import trial
+    from mint_dask.clusters import profile_check
     from mint_dask.settings.profile import read_profile
 
     described = read_profile(profile)
-    for name, script in trial.job_scripts(described).items():
+    for name, script in profile_check.job_scripts(described).items():
         click.echo(f"# ---- The script of a {name.upper()} job ----\n{feedback.printable(script)}")
     if dry_run:
         return
-    for found in trial.try_out(described):
+    for found in profile_check.try_out(described):
         worker = found.worker
         parts = [f"mint-dask {found.version}", wording.size(worker.memory or 0), found.device]
         click.echo(

@@ -9,8 +9,8 @@ import shutil
 import signal
 import socket
 import sys
+import tempfile
 import threading
-import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from functools import partial
@@ -18,12 +18,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from mint_dask.clusters import environment, folders, scripts, servers, tuning
+from mint_dask.clusters import environment, processes, scripts
 from mint_dask.clusters.link import Link
 from mint_dask.clusters.queues import Allocation, Queue
 from mint_dask.clusters.supervisor import Supervisor
 from mint_dask.errors import InputError, MintError, RunError
 from mint_dask.settings.profile import Jobs, Profile
+
+_FOLDER_PREFIX = "mint-dask-jobs-"
 
 
 def main(scratch: str, profile: dict[str, Any], pythonpath: str | None, dry_run: bool, **work: Any) -> None:
@@ -35,7 +37,7 @@ def main(scratch: str, profile: dict[str, Any], pythonpath: str | None, dry_run:
     os.environ.pop("PYTHONPATH", None)
     os.environ.update({"PYTHONPATH": pythonpath} if pythonpath else {})
     try:
-        tuning.prepare(())
+        processes.prepare(scratch)
         scripts.load_jobqueue(scratch)
         if dry_run:
             _show(link, Profile.model_validate(profile), work["with_gpu"])
@@ -50,8 +52,8 @@ def main(scratch: str, profile: dict[str, Any], pythonpath: str | None, dry_run:
 
 
 def _show(link: Link, profile: Profile, with_gpu: bool) -> None:
-    folder = str(_parent(profile) / f"{folders.PREFIX}XXXX")
-    rendezvous = scripts.Rendezvous(f"{'tls' if profile.tls else 'tcp'}://{_host(profile)}:PORT", folder, ())
+    key = str(_parent(profile) / f"{_FOLDER_PREFIX}XXXX" / "key.pem") if profile.tls else None
+    rendezvous = scripts.Rendezvous(f"{'tls' if profile.tls else 'tcp'}://{_host(profile)}:PORT", key, ())
     pools = profile.pools(with_gpu).items()
     link.send(
         scripts={name: scripts.job_script(profile, pool, f"{name}-0", rendezvous) for name, pool in pools}
@@ -66,9 +68,13 @@ def _serve(
     with_gpu: bool,
     tasks: int | None,
     preload: Sequence[str],
+    long_calls: bool,
 ) -> None:
+    from mint_dask.clusters import keys, servers
+    from mint_dask.clusters.tracker import JobTracker
+
     queue = Allocation() if profile.system == "allocation" else Queue(profile.system)
-    folder = folders.create(_parent(profile))
+    host, folder = _host(profile), _make_folder(_parent(profile))
     link.send(folder=str(folder))
     supervisors: list[Supervisor] = []
 
@@ -78,19 +84,12 @@ def _serve(
     def job_ids() -> list[str]:
         return [job.id for supervisor in supervisors for job in supervisor.jobs.values() if job.id]
 
-    def keep_logs() -> bool:
-        return any(supervisor.keep_logs for supervisor in supervisors)
-
-    def record(ids: list[str]) -> None:
-        folders.record(folder, profile.system, ids if queue.cancel_commands(ids) else [], keep_logs())
-
     try:
-        record([])
-        for text in folders.sweep(folder):
-            notice(text)
-        keys = _write_keys(folder) if profile.tls else None
-        scheduler, serving = _start_scheduler(profile, scratch, keys, supervisors)
-        rendezvous = scripts.Rendezvous(scheduler.address, str(folder), preload)
+        key = keys.write_key(folder) if profile.tls else None
+        place = {"host": host, "port": profile.port, "plugins": [JobTracker(supervisors)]}
+        spec = servers.scheduler_spec(scratch, key, long_calls, _has_dashboard(profile), **place)
+        scheduler, serving = _start_scheduler(spec)
+        rendezvous = scripts.Rendezvous(scheduler.address, key, preload)
         for name, pool in profile.pools(with_gpu).items():
             count = 1 if profile.system == "allocation" else _worth_starting(pool, tasks)
             script = partial(scripts.job_script, profile, pool, rendezvous=rendezvous)
@@ -98,45 +97,42 @@ def _serve(
         if profile.system == "slurm":
             for text in environment.sbatch_notices([each.script(each.name) for each in supervisors]):
                 notice(text)
-        jobs = {s: s.pool.jobs if profile.system == "allocation" else s.count for s in supervisors}
-        size = sum(count * supervisor.pool.workers for supervisor, count in jobs.items())
-        link.send(address=scheduler.address, keys=keys, cpu=int(profile.cpu is not None), size=size)
-        recorded: list[str] = []
-        next_record, announced = 0.0, False
-        while not stop.is_set():
+        notice(_announcement(profile, supervisors, scheduler))
+        link.send(address=scheduler.address, key=key, cpu=profile.cpu is not None)
+        told: list[str] = []
+        while not stop.wait(0.1):
             for supervisor in supervisors:
                 supervisor.step()
-                if recorded != job_ids() or time.monotonic() >= next_record:
-                    recorded, next_record = job_ids(), time.monotonic() + folders.RECORD_SECONDS
-                    record(recorded)
-            if not announced:
-                announced = True
-                notice(_announcement(profile, supervisors, scheduler.http_server.port))
+                if told != job_ids():  # for the driver to cancel, should this process be killed
+                    told = job_ids()
+                    link.send(cancel=queue.cancel_commands(told))
             if not serving.is_alive():
                 raise RunError("The Dask scheduler stopped. Run the same command again to resume.")
-            stop.wait(0.1)
     finally:
-        left = queue.end(job_ids())
-        if commands := queue.cancel_commands(left):
+        if commands := queue.cancel_commands(queue.end(job_ids())):
             notice(
                 f"Some jobs are still in the queue. Cancel them with: {'; '.join(map(shlex.join, commands))}"
             )
-        record(left)
-        folders.remove(folder, keep_logs(), jobs_left=bool(commands))
-        if keep_logs() and stop.is_set():
+        (folder / "key.pem").unlink(missing_ok=True)
+        if not any(supervisor.keep_logs for supervisor in supervisors):
+            shutil.rmtree(folder, ignore_errors=True)
+        elif stop.is_set():
             notice(f"The jobs' scripts and logs are in {folder}")
+        link.send(cancel=[], folder=None)
 
 
 def _worth_starting(pool: Jobs, tasks: int | None) -> int:
     return min(pool.jobs, math.ceil(tasks / pool.workers)) if tasks else pool.jobs
 
 
-def _announcement(profile: Profile, supervisors: Sequence[Supervisor], port: int) -> str:
+def _announcement(profile: Profile, supervisors: Sequence[Supervisor], scheduler: Any) -> str:
     jobs = " and ".join(
         f"{each.count} {each.name.upper()} job{'s' * (each.count > 1)}" for each in supervisors
     )
     text = "Starting workers in this allocation." if profile.system == "allocation" else f"Submitting {jobs}."
-    return f"{text} Dashboard: http://{servers.LOOPBACK}:{port}/status" if _has_dashboard(profile) else text
+    if _has_dashboard(profile):
+        text += f" Dashboard: http://{scheduler.http_server.address}:{scheduler.http_server.port}/status"
+    return text
 
 
 def _has_dashboard(profile: Profile) -> bool:
@@ -147,14 +143,16 @@ def _parent(profile: Profile) -> Path:
     return Path(profile.folder).expanduser().absolute()
 
 
-def _write_keys(folder: Path) -> str:
-    from distributed import Security
-
-    made = Security.temporary()
-    for name, text in {servers.KEY: made.tls_worker_key, servers.CERTIFICATE: made.tls_ca_file}.items():
-        (folder / name).touch(mode=0o600)
-        (folder / name).write_text(text)
-    return str(folder)
+def _make_folder(parent: Path) -> Path:
+    """A folder that only this user can read."""
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=_FOLDER_PREFIX, dir=parent))
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep job scripts in {parent}: {error.strerror}. "
+            "Set `folder` in the profile to one that you and the compute nodes can write."
+        ) from None
 
 
 def _host(profile: Profile) -> str:
@@ -168,26 +166,25 @@ def _host(profile: Profile) -> str:
         raise InputError(f"The profile's interface does not work here: {error}.") from None
 
 
-def _start_scheduler(
-    profile: Profile, scratch: str, keys: str | None, supervisors: list[Supervisor]
-) -> tuple[Any, threading.Thread]:
-    from mint_dask.clusters.tracker import JobTracker
-
+def _start_scheduler(spec: dict[str, Any]) -> tuple[Any, threading.Thread]:
+    """The scheduler, and the thread that it runs in while this one waits for the batch system's commands."""
     started: Future[Any] = Future()
-    host, dashboard = _host(profile), _has_dashboard(profile)
+    options = spec["options"]
 
-    def run() -> None:
-        options: dict[str, Any] = {"keys": keys, "dashboard": dashboard, "plugins": [JobTracker(supervisors)]}
+    async def serve() -> None:
         try:
-            asyncio.run(servers.schedule(started.set_result, scratch, host, profile.port, **options))
+            scheduler = await spec["cls"](**options)
         except Exception as error:
             started.set_exception(error)
+        else:
+            started.set_result(scheduler)
+            await scheduler.finished()
 
-    serving = threading.Thread(target=run, daemon=True)
+    serving = threading.Thread(target=asyncio.run, args=(serve(),), daemon=True)
     serving.start()
     if error := started.exception():
         raise InputError(
-            f"The Dask scheduler cannot listen on {host}, port {profile.port or 'any'}: "
+            f"The Dask scheduler cannot listen on {options['host']}, port {options['port'] or 'any'}: "
             f"{error.__cause__ or error}. Set host, interface or port in the profile."
         )
     return started.result(), serving

@@ -1,6 +1,7 @@
 """A cluster that someone else runs: we connect, watch, and change nothing."""
 
 import json
+import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,7 +16,6 @@ from distributed.versions import VersionMismatchWarning
 from mint_dask import feedback, wording
 from mint_dask.clusters.clients import own_client
 from mint_dask.clusters.pool import Pool, Worker
-from mint_dask.clusters.survey import Survey
 from mint_dask.errors import InputError, RunError
 
 NOTICE_SECONDS = 5.0
@@ -23,7 +23,6 @@ FIRST_GPU_SECONDS = 30.0
 PATIENCE_SECONDS = 600.0  # the cluster's own workers may be waiting in a batch queue
 CONNECT_SECONDS = 10.0
 _LOOK_EVERY_SECONDS = 2.0
-_ANSWER_SECONDS = 5.0
 
 
 class ExistingPool(Pool):
@@ -39,9 +38,7 @@ class ExistingPool(Pool):
             raise InputError("The client is asynchronous. Pass one made with asynchronous=False.")
         if client.status != "running":
             raise InputError(f"The client is {client.status}. Pass one that is connected.")
-        super().__init__()
         self._client, self._gpu = client, gpu
-        self._dask_cuda = Survey(self, _dask_cuda_question())
         self._next_look = 0.0
         self._short_since: float | None = None
         self._told = self._started = False
@@ -52,47 +49,37 @@ class ExistingPool(Pool):
 
     def workers(self) -> list[Worker]:
         workers = super().workers()
-        if not self._gpu:
-            return workers
-        answers = self._dask_cuda.answers([worker for worker in workers if not worker.gpu], _ANSWER_SECONDS)
-        return [
-            replace(w, gpu=True, by_address=True) if answers.get(w.address) is True else w for w in workers
-        ]
+        if self._gpu and self.gpu_resource and workers and not any(worker.gpu for worker in workers):
+            answers = self.call(lambda client: client.run(_dask_cuda_question(), on_error="return"))
+            if answers and all(answer is True for answer in answers.values()):
+                self.gpu_resource = None
+        return workers if self.gpu_resource else [replace(worker, gpu=True) for worker in workers]
 
-    def _enough(self, workers: list[Worker]) -> bool:
-        enough = any(worker.gpu or not self._gpu for worker in workers)
-        if enough:
+    def is_ready(self) -> bool:
+        ready = any(worker.gpu or not self._gpu for worker in self.workers())
+        if ready:
             self._short_since, self._told, self._started = None, False, True
-        return enough
-
-    def wait(self) -> None:
-        if self._enough(self.workers()):
-            return
-        # An adaptive cluster starts workers only when a task is waiting.
-        demand = self._client.submit(int, pure=False, resources={"GPU": 1} if self._gpu else None)
-        try:
-            super().wait()
-        finally:
-            demand.release()
+        return ready
 
     def check(self) -> None:
         self._check_connection(self._client)
         now = time.monotonic()
         if now < self._next_look:
             return
+        self._next_look = math.inf  # `is_ready` checks too, while it waits
+        ready = self.is_ready()
         self._next_look = now + _LOOK_EVERY_SECONDS
-        if self._enough(self.workers()):
+        if ready:
             return
         if self._short_since is None:
             self._short_since = now
         waited = now - self._short_since
         wanted = "GPU worker" if self._gpu else "worker"
-        wanted += " that answers" if self._dropped else ""
         if waited >= (FIRST_GPU_SECONDS if self._gpu and not self._started else PATIENCE_SECONDS):
             start = f"dask worker {self._client.scheduler.address} --nthreads 1"
             remedy = (
                 f"Start one for each GPU with `CUDA_VISIBLE_DEVICES=0 {start} --resources GPU=1`, "
-                "or use dask-cuda's workers, or leave out --gpu."
+                f"or use only dask-cuda's workers, or leave out {wording.option('gpu', True)}."
                 if self._gpu
                 else f"Start some with `{start} --nworkers auto`, and run again."
             )
@@ -105,7 +92,7 @@ class ExistingPool(Pool):
 def _dask_cuda_question() -> Callable[..., bool]:
     # A nested function is pickled by value, so a worker that lacks this package can still answer.
     def started_by_dask_cuda(dask_worker: Any) -> bool:
-        # dask-cuda gives each of its workers plugins of its own, and makes the worker's card device 0.
+        # dask-cuda gives its workers no resource, but plugins of its own, and each a card as device 0.
         return any(
             type(plugin).__module__.startswith("dask_cuda.") for plugin in dask_worker.plugins.values()
         )
@@ -153,4 +140,4 @@ def _address(scheduler: str) -> str:
             ) from None
     if scheduler.rpartition(":")[2].isdigit() and ":" in scheduler:
         return scheduler
-    raise InputError(f"--scheduler {scheduler!r} is neither a file nor an address such as tcp://HOST:8786.")
+    raise InputError(f"The scheduler {scheduler!r} is neither a file nor an address such as tcp://HOST:8786.")

@@ -1,53 +1,63 @@
-"""The head process of a local cluster: a scheduler and workers on loopback.
+"""The head process of a local cluster: Dask's scheduler and nannies, on loopback.
 
 It is a program of its own, so the user's script is never imported again and needs no `__main__` guard.
 """
 
 import asyncio
 import json
-import multiprocessing
 import signal
 import sys
 import traceback
 from typing import Any
 
-from mint_dask.clusters import limits, machine, servers, tuning
-from mint_dask.clusters.forks import Forks, WorkerSpec
+from mint_dask.clusters import machine, processes, ulimits
 from mint_dask.clusters.link import Link
-from mint_dask.errors import RunError
 
 
-def main(scratch: str, preload: list[str], workers: int | None, tasks: int | None, gpus: list[str]) -> None:
+def main(scratch: str, preload: list[str], **shape: Any) -> None:
     """Serve until the driver says stop or dies."""
-    link, forks = Link(), Forks(scratch, preload)
-    link.on_stop(forks.exit)
-    signal.signal(signal.SIGTERM, lambda *_: forks.exit(1))
+    link = Link()
+    link.on_stop(lambda: processes.leave(scratch))
+    signal.signal(signal.SIGTERM, lambda *_: processes.leave(scratch, 1))
     try:
-        tuning.prepare(preload)
-        from distributed.system import MEMORY_LIMIT
-
-        specs = [WorkerSpec("cpu")] * (workers or machine.cores())
-        specs = specs[:tasks] + [WorkerSpec("gpu", device) for device in gpus[:tasks]]
-        answer, reply = multiprocessing.Pipe(duplex=False)
-        scheduler = forks.start(_schedule, reply, scratch)
-        reply.close()
-        address = answer.recv()
-        cpu = sum(spec.device is None for spec in specs)
-        link.send(address=address, keys=None, folder=scratch, cpu=cpu, size=len(specs))
-        memory = limits.worker_memory(MEMORY_LIMIT // len(specs))
-        forks.keep(servers.HostSpec(address, memory, scratch, scratch), specs, scheduler)
-    except RunError as error:
-        link.send(ended=str(error))
-    except EOFError:
-        link.send(ended="the scheduler could not start")
-    except Exception:
-        traceback.print_exc()
+        processes.prepare(scratch, preload)
+        asyncio.run(_serve(link, scratch, preload, **shape))
+    except Exception as error:
+        traceback.print_exception(error.__cause__ or error)
     finally:
-        forks.exit(1)
+        processes.leave(scratch, 1)
 
 
-def _schedule(reply: Any, scratch: str) -> None:
-    asyncio.run(servers.schedule(lambda scheduler: reply.send(scheduler.address), scratch))
+async def _serve(
+    link: Link,
+    scratch: str,
+    preload: list[str],
+    workers: int | None,
+    tasks: int | None,
+    gpus: list[str],
+    long_calls: bool,
+) -> None:
+    import dask
+    from distributed import SpecCluster
+    from distributed.system import MEMORY_LIMIT
+
+    from mint_dask.clusters import keys, servers
+
+    dask.config.set({"distributed.scheduler.no-workers-timeout": "5 minutes"})  # no other worker will come
+    devices: dict[str, str | None] = {f"cpu-{n}": None for n in range(workers or machine.cores())[:tasks]}
+    devices |= {f"gpu-{n}": device for n, device in enumerate(gpus[:tasks])}
+    key, memory = keys.write_key(scratch), ulimits.worker_memory(MEMORY_LIMIT // len(devices))
+    cluster = await SpecCluster(
+        scheduler=servers.scheduler_spec(scratch, key, long_calls, host=servers.LOOPBACK, port=0),
+        workers={
+            name: servers.nanny_spec(scratch, key, memory, device, preload, host=servers.LOOPBACK)
+            for name, device in devices.items()
+        },
+        security=keys.security(key),
+        asynchronous=True,
+    )
+    link.send(address=cluster.scheduler_address, key=key, cpu=True)
+    await cluster.scheduler.finished()
 
 
 if __name__ == "__main__":

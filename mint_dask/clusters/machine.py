@@ -81,7 +81,7 @@ def scamp_device() -> str:
     """
     remedy = (
         "With the CUDA toolkit loaded there, run: FORCE_CUDA=1 pip install --no-cache-dir --force-reinstall "
-        "--no-deps pyscamp. Or leave out --gpu"
+        f"--no-deps pyscamp. Or leave out {wording.option_both_ways('gpu', True)}"
     )
     try:
         import pyscamp

@@ -9,18 +9,17 @@ import json
 import os
 import queue
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mint_dask import feedback
-from mint_dask.clusters import mailbox, pool, servers
-from mint_dask.clusters.pool import Pool, Worker
-from mint_dask.clusters.silence import Silence
+from mint_dask.clusters import environment
+from mint_dask.clusters.pool import Pool
 from mint_dask.errors import InputError, MintError, RunError
 
 if TYPE_CHECKING:
@@ -35,9 +34,6 @@ class OwnPool(Pool):
     own = True
 
     def __init__(self, head: str, gpu: bool, **orders: Any) -> None:
-        super().__init__()
-        self._unconnected = Silence()
-        self._reports: dict[str, dict[str, float]] = {}  # processor times, read once in a listing
         self.local = head == "local"
         self._gpu = gpu
         self._client: Client | None = None
@@ -73,11 +69,12 @@ class OwnPool(Pool):
     def client(self) -> "Client":
         if self._client is None:
             from mint_dask.clusters.clients import own_client
+            from mint_dask.clusters.keys import security
 
-            address, security = self.fact("address"), servers.security(self.fact("keys"))
+            address, key = self.fact("address"), self.fact("key")
             self.check()
             try:
-                self._client = self._connection.enter_context(own_client(address, security=security))
+                self._client = self._connection.enter_context(own_client(address, security=security(key)))
             except OSError:
                 raise self._lost() from None
         return self._client
@@ -88,24 +85,14 @@ class OwnPool(Pool):
         if self._client is not None:
             self._check_connection(self._client)
 
-    def size(self) -> int:
-        return int(self.fact("size"))
-
-    def workers(self) -> list[Worker]:
-        self._reports.clear()
-        return super().workers()
-
-    def drop(self, *workers: Worker) -> None:
-        super().drop(*workers)
-        if addresses := [worker.address for worker in workers]:
-            mailbox.drop(self.fact("folder"), [worker.name for worker in workers])
-            self.call(lambda client: client.run_on_scheduler(servers.remove_workers, addresses))
+    def is_ready(self) -> bool:
+        kinds = {worker.gpu for worker in self.workers()}
+        return (False in kinds or not self.fact("cpu")) and (True in kinds or not self._gpu)
 
     def close(self) -> None:
         """Stop everything. Once told, the head finishes cleaning up even if this wait is interrupted."""
         assert self._head.stdin
         try:
-            super().close()
             self._connection.close()
         finally:
             # A byte as well as the end of input, since a fork of the driver would hold the pipe open.
@@ -121,39 +108,16 @@ class OwnPool(Pool):
             self._clean_up()
 
     def _clean_up(self) -> None:
-        """Do what a head that was killed left undone."""
-        if not self.local and "folder" in self._facts:
-            from mint_dask.clusters import folders
-
-            folders.clear(Path(self._facts["folder"]), just_ended=True)
+        """Do what a head that was killed, or was stopped while it started, left undone."""
+        if self.local and sys.platform == "linux":
+            with suppress(ProcessLookupError):
+                os.killpg(self._head.pid, signal.SIGTERM)
+        for command in self._facts.get("cancel", ()):
+            subprocess.run(command, env=environment.for_command(), capture_output=True)
+        if folder := self._facts.get("folder"):
+            shutil.rmtree(folder, ignore_errors=True)
         shutil.rmtree(self._scratch, ignore_errors=True)
         self._log.close()
-
-    def _enough(self, workers: list[Worker]) -> bool:
-        on_gpu = sum(worker.gpu for worker in workers)
-        enough = len(workers) - on_gpu >= self.fact("cpu") and on_gpu >= self._gpu
-        if self.local and not enough:
-            self._replace_unconnected()
-        return enough
-
-    def _replace_unconnected(self) -> None:
-        """Work starts when all local workers are there, so one that hangs before it connects must go too."""
-        folder = self.fact("folder")
-        times = mailbox.cpu_seconds(folder, "cpu") | mailbox.cpu_seconds(folder, "gpu")
-        missing = times.keys() - {worker.name for worker in self._listed.values()}
-        self._unconnected.hear(dict.fromkeys(missing, 0.0), times.get)
-        for name in missing:
-            if self._unconnected.seconds(name) >= pool.SILENT_SECONDS:
-                feedback.notice(f"Worker {name!r} hangs before it has connected, so the run replaces it.")
-                mailbox.drop(folder, [name])
-                self._unconnected.forget(name)
-
-    def _cpu_seconds(self, address: str) -> float | None:
-        name = self._listed[address].name
-        start = mailbox.prefix(name)
-        if start not in self._reports:
-            self._reports[start] = mailbox.cpu_seconds(self.fact("folder"), start)
-        return self._reports[start].get(name)
 
     def _read(self) -> None:
         assert self._head.stdout

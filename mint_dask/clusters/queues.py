@@ -91,18 +91,6 @@ class Queue:
             found |= {jobs[number]: state for number, state in states.slurm(done, list(jobs)).items()}
         return found
 
-    def came_from(self, job: str, folder: Path) -> bool | None:
-        """Whether `job` is still in the queue and was submitted from `folder`, or None without an answer."""
-        state = self.states([job]).get(job)
-        if state is None or state.phase == "ended":
-            return None if state is None else False
-        if self._system == "slurm":
-            ((where, (number,)),) = _by_cluster([job]).items()
-            done = _call(*_SQUEUE, *where, f"--jobs={number}", "--format=%Z")
-        else:
-            done = _call(*(("bjobs", "-l") if self._system == "lsf" else _QUERY[self._system][0]), job)
-        return folder.name in "".join(done.stdout.split())  # PBS and LSF fold long lines
-
     def cancel_commands(self, ids: Sequence[str]) -> list[list[str]]:
         """The commands that cancel these jobs."""
         if self._system == "slurm":

@@ -21,10 +21,10 @@ from mint_dask.settings.profile import GpuJobs, Jobs, Profile
 
 @dataclass(frozen=True)
 class Rendezvous:
-    """What every job must know: the scheduler, the run's folder, and the modules to import."""
+    """What every job must know: the scheduler, the file of the run's key if it has one, and the modules to import."""
 
     scheduler: str
-    folder: str
+    key: str | None
     preload: Sequence[str]
 
 
@@ -58,8 +58,8 @@ def job_script(profile: Profile, pool: Jobs, name: str, rendezvous: Rendezvous) 
         job_directives_skip=[*pool.omit, *(["--mem="] if own_memory else [])],
         job_script_prologue=[f"cd {shlex.quote(str(Path.cwd()))}", *profile.setup, *pool.setup],
         python=f"exec {shlex.quote(str(Path(profile.python or sys.executable).expanduser()))} -P",
-        worker_command="mint_dask.clusters.worker",
-        worker_extra_args=_worker_arguments(pool, rendezvous, profile.tls),
+        worker_command="mint_dask.clusters.job",
+        worker_extra_args=_worker_arguments(pool, rendezvous),
         **options,
     )
     if profile.system == "allocation":
@@ -67,12 +67,12 @@ def job_script(profile: Profile, pool: Jobs, name: str, rendezvous: Rendezvous) 
     return str(job.job_script())
 
 
-def _worker_arguments(pool: Jobs, rendezvous: Rendezvous, tls: bool) -> list[str]:
-    words = ["--workers", str(pool.workers), "--folder", shlex.quote(rendezvous.folder)]
+def _worker_arguments(pool: Jobs, rendezvous: Rendezvous) -> list[str]:
+    words = ["--workers", str(pool.workers)]
     if isinstance(pool, GpuJobs):
         words += ["--gpu"]
-    if tls:
-        words += ["--keys", shlex.quote(rendezvous.folder)]
+    if rendezvous.key:
+        words += ["--key", shlex.quote(rendezvous.key)]
     if pool.walltime:
         # Bash counts SECONDS from the script's start, so a slow `setup` comes off the working time.
         words += [f"--seconds-left=$(({pool.walltime} - SECONDS))", f"--margin={pool.margin:g}"]

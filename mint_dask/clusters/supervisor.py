@@ -17,7 +17,7 @@ QUEUE_NOTICE_SECONDS = 10.0
 STUCK_SECONDS = 5.0
 REFUSED_SECONDS = 600.0
 CONNECT_SECONDS = 600.0
-RECOVER_SECONDS = 15.0  # for a job to replace its hung workers by itself
+RECOVER_SECONDS = 15.0  # for a job's nannies to replace its workers
 _HEALTHY_SECONDS = 30.0
 _SUBMITTED = State("waiting", "just submitted")
 
@@ -36,7 +36,6 @@ class Job:
     tried: bool = False
     finished: bool = False
     retired: bool = False
-    hung: bool = False
 
 
 class Supervisor:
@@ -75,8 +74,6 @@ class Supervisor:
                 job.state, job.since = State("running"), now
         # A job with workers is plainly alive, so a healthy run asks the batch system nothing.
         silent = [job for job in self.jobs.values() if not job.workers]
-        if any(job.hung for job in silent):
-            self._next_query = min(self._next_query, now + 1)
         if silent and now >= self._next_query:
             self._query(silent, now)
             self._report_wait(now)
@@ -178,7 +175,7 @@ def _reason_to_cancel(job: Job, now: float) -> str | None:
     if job.workers or phase == "ended":
         return None
     # A job that had workers and now waits has been suspended.
-    if job.hung and (phase == "waiting" or waited > RECOVER_SECONDS):
+    if job.joined is not None and (phase == "waiting" or waited > RECOVER_SECONDS):
         return f"cancelled because its workers went silent; its state was {job.state.reason or phase}"
     if phase in ("running", "ending") and waited > CONNECT_SECONDS:
         return f"cancelled after {wording.duration(CONNECT_SECONDS)} without workers"

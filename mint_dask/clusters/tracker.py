@@ -6,7 +6,7 @@ from typing import Any
 
 from distributed import Scheduler, SchedulerPlugin
 
-from mint_dask.clusters.servers import DROPPED, RETIRING
+from mint_dask.clusters.servers import RETIRING
 from mint_dask.clusters.supervisor import Job, Supervisor
 
 
@@ -27,7 +27,6 @@ class JobTracker(SchedulerPlugin):
                 self._jobs[worker] = job
                 job.joined = job.joined or time.monotonic()
                 job.workers += 1
-                job.hung = False
 
     def remove_worker(self, scheduler: Scheduler, worker: str, **_: Any) -> None:
         if job := self._jobs.pop(worker, None):
@@ -44,5 +43,3 @@ class JobTracker(SchedulerPlugin):
     def log_event(self, topic: str, msg: Any) -> None:
         if topic == RETIRING and (job := self._jobs.get(msg)):
             job.retired = True
-        elif topic == DROPPED and (job := self._jobs.get(msg)):
-            job.hung = True

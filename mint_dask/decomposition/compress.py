@@ -27,8 +27,12 @@ class GramSum:
         self._scale = 2.0 ** (61 - int(np.ceil(np.log2(bound))))
         self._total = np.zeros((pixels, pixels), dtype=np.int64)
 
-    def add(self, part: np.ndarray) -> None:
-        self._total += np.rint(part.astype(np.float64) * self._scale).astype(np.int64)
+    def add(self, part: "np.ndarray | GramSum") -> None:
+        """Add a matrix, or another sum that has the same bound."""
+        if isinstance(part, GramSum):
+            self._total += part._total
+        else:
+            self._total += np.rint(part.astype(np.float64) * self._scale).astype(np.int64)
 
     def basis(self, vectors: int) -> np.ndarray:
         """The (k, vectors) leading eigenvectors."""

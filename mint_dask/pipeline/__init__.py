@@ -1,1 +1,1 @@
-"""The Dask work. Workers need only `tasks`, so this package imports nothing by itself."""
+"""Builds the Dask graphs, which Dask runs. Schedulers load only `sealed`, so this package imports nothing by itself."""

@@ -13,11 +13,10 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.costs import mplot_cost
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import evidence, tasks
-from mint_dask.pipeline.gpu import timing
+from mint_dask.pipeline import tasks
+from mint_dask.pipeline.gpu import rates
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.plan.routine import wall_clock
 from mint_dask.rpca import batched
 from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.store import groups, series, tensor
@@ -31,6 +30,7 @@ _BYTES_PER_SAMPLE = 200  # the Mplot kernel's arrays
 _PROBED_SENSORS, _PROBED_WINDOWS, _PROBED_PIXELS = 3, 40_000, 1_200
 _PROBED_COST = 2e9  # in the units of `mplot_cost`
 _AROUND_SLICES = 1.2  # storing, scheduling and the two passes of the decomposition, as a factor
+_JUDGING_SECONDS = 6e-7  # of one core for each sample, to look for anomalies
 _START_SECONDS = 3.0
 _MOST_HOST_THREADS = 16  # beyond which they only queue for the interpreter
 
@@ -40,7 +40,6 @@ class _Cost(NamedTuple):
 
     mplot: float
     solver: float
-    evidence: float
     encoding: float
     slice_bytes: float
     row_bytes: float
@@ -110,6 +109,7 @@ def estimate(
         memory_bytes=memory_needed(math.prod(labels.row_shape), spec.grid.pixels),
         workers=sum(worker.threads for worker in workers) or 1,
         seconds=_START_SECONDS
+        + _JUDGING_SECONDS * math.prod(labels.row_shape) * slices_left / (cores or gpus or 1)
         + _AROUND_SLICES * _slice_seconds(cost, spec, slices_left, cores, gpus, len(labels.channels) or 1),
         gpus=gpus,
     )
@@ -125,19 +125,13 @@ def _slice_seconds(
         math.ceil(slices / (gpus or 1)),
     )
     if not gpus:
-        return (cost.mplot + cost.solver + cost.evidence + cost.encoding) * a_core
+        return (cost.mplot + cost.solver + cost.encoding) * a_core
     if spec.engine == "scamp":
-        return max(
-            (timing.scamp_seconds(grid) + cost.evidence) * a_card, (cost.solver + cost.encoding) * a_core
-        )
+        return max(rates.scamp_seconds(grid) * a_card, (cost.solver + cost.encoding) * a_core)
     threads = host_threads(grid)
     host = (cost.encoding + cost.solver * (grid.pixels < batched.SMALLEST)) / threads
     besides = cost.mplot / threads + cost.solver if slices else 0  # the check of the first slices
-    if timing.evidence_suits_cpu_workers(grid, cores):
-        besides += (cost.evidence + cost.mplot * (not grid.is_pooled)) * a_core
-    else:
-        host += cost.evidence
-    return besides + max(timing.cuda_seconds(grid, channels), host) * a_card
+    return besides + max(rates.cuda_seconds(grid, channels), host) * a_card
 
 
 def host_threads(grid: Grid, memory: int | None = None) -> int:
@@ -194,8 +188,6 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
         spec, grid=_affordable(_piece(grid), spec), gpu=False, engine="native" if spec.gpu else spec.engine
     )
     piece, growth = small.grid.samples, grid.pixels / small.grid.pixels
-    cycles = spec.routine and spec.routine.cut(wall_clock(labels.time[:piece], labels.timezone))
-    unseen = _evidence_mplot_left(labels, spec, small)
 
     def measure(values: np.ndarray) -> _Cost:
         plotted = tasks.make_mplot(values[..., :piece], "", small)
@@ -206,14 +198,10 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
         solved = time.perf_counter()
         slice_bytes = groups.stored_size(made.values, tensor.CODEC)
         encoded = time.perf_counter()
-        if cycles and np.isfinite(values[..., :piece]).any():
-            reused = (small, plotted.matrix) if spec.distance == "znorm" else ()  # `unseen` counts any other
-            evidence.judge(values[..., :piece], "", cycles, *reused)
         seconds = plotted.figures["seconds"]
         return _Cost(
             mplot=seconds * (_windows(grid) / _windows(small.grid)) ** 2,
             solver=(solved - start) * growth**3,
-            evidence=(time.perf_counter() - encoded) * grid.samples / piece + seconds * unseen,
             encoding=(encoded - solved) * growth**2,
             slice_bytes=slice_bytes * growth**2,
             row_bytes=groups.stored_size(values, series.CODEC),
@@ -244,17 +232,6 @@ def _affordable(grid: Grid, spec: SliceSpec) -> Grid:
         pixels = max(2, grid.pixels * windows // _windows(grid))
         return Grid.pooled(windows + grid.window - 1, grid.window, pixels)
     return _first_pixels(grid, max(4, int(share * grid.pixels)))
-
-
-def _evidence_mplot_left(labels: Labels, spec: SliceSpec, small: SliceSpec) -> float:
-    """The work of the Mplot that the groups need beside the slice's, in units of the probe's Mplot."""
-    if spec.routine is None or spec.distance == "znorm":
-        return 0.0
-    own = spec.routine.cut(wall_clock(labels.time, labels.timezone))[1].grid()
-    if not own.pixels or (not spec.channels and (own, "mask") == (spec.grid, spec.missing)):
-        return 0.0
-    whole, probed = (mplot_cost(grid, spec.distance, spec.warp) for grid in (own, small.grid))
-    return whole / probed
 
 
 def _first_pixels(grid: Grid, pixels: int) -> Grid:

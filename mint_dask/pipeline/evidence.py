@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -57,6 +57,19 @@ def judge(
     return search.judge(
         values, cycles, shapes, mplot, usable_pixels(values, plain.grid, plain.missing), znorm
     )
+
+
+def judge_sensors(
+    store: Location,
+    sensors: list[tuple[int, int, str]],
+    identity: str,
+    routine: Routine,
+    settings: Mapping[str, Any],
+) -> dict[int, Judged]:
+    """The evidence of sensors, each a slice's index, an input row and a name."""
+    cut = cycles_of(store, identity, routine)
+    spec = SliceSpec.of(settings, cut[1].grid())
+    return {index: judge(series.read_row(store, row), name, cut, spec) for index, row, name in sensors}
 
 
 @dataclass(eq=False)

@@ -1,5 +1,6 @@
 """What surrounds every task on a worker: one BLAS thread, and a failure as a value."""
 
+import errno
 import functools
 import threading
 from collections.abc import Callable, Iterator
@@ -22,7 +23,7 @@ _limiter: Any = None
 
 @dataclass(frozen=True)
 class Failure:
-    """A task's error. Raised on the worker it would flood a shared cluster's log, and be pickled.
+    """A task's error as a value, which Dask neither retries nor logs.
 
     `input` and `numerical`: this sensor's numbers would fail on any worker. `fatal` and `disk`: no task should
     go on. `other`: worth another try.
@@ -30,6 +31,12 @@ class Failure:
 
     message: str
     kind: Literal["input", "numerical", "fatal", "disk", "other"] = "other"
+
+    def raise_if_general(self) -> None:
+        if self.kind == "disk":
+            raise OSError(errno.ENOSPC, self.message)
+        if self.kind == "fatal":
+            raise RunError(self.message)
 
 
 @functools.cache
@@ -68,7 +75,7 @@ def _let_go() -> None:
 
 
 def task(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Make `function` a task. A Failure among its arguments, from an earlier stage, is passed on."""
+    """Guard `function`. A Failure among its arguments, from an earlier step, is passed on."""
 
     @functools.wraps(function)
     def guarded(*args: Any) -> Any:

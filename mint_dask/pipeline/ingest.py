@@ -153,7 +153,7 @@ def ingest(
     margins.keep(store, channels.series_names(table.sensors, table.channels), table.margins)
     storing = Storing()
     if intact is None or not series.holds(store, run.fingerprint["values"]):
-        storing = Storing.of(store, table, labels)
+        storing = Storing(series.writing(store, labels, table.blocks()))
     elif not series.has_labels(store, labels):
         series.write_labels(store, labels)
     tensor.prepare(store, labels.used_sensors, labels.time[grid.centres], labels.timezone)

@@ -1,6 +1,7 @@
 """New sensors against a stored fit: each gets its slice, and the loadings that fit it best."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from mint_dask.inputs import channels
 from mint_dask.inputs.table import Table, format_time
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
-from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.plan.screening import reasons
@@ -22,6 +23,7 @@ from mint_dask.settings.reading import ChannelReading
 from mint_dask.store.series import Labels
 from mint_dask.wording import counted, option
 
+_AHEAD = 32  # series that the scheduler holds at a time, at least
 # These shape the time axis and clean the values, so a fitted sensor needs them to get its own loadings.
 _INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value", "cumulative")
 
@@ -58,15 +60,17 @@ def project(
 
     b, c = fit.time_a_loading, fit.time_b_loading
     overlap, energy = np.full((len(excluded), fit.rank), np.nan), np.full(len(excluded), np.nan)
-    dispatcher = Dispatcher(workers.pool(spec, None, len(usable)), None, spec)
-
-    def start(row: int) -> Any:
-        return dispatcher.submit(
-            tasks.mint_project, table.rows(row, row + 1)[0], table.sensors[row], spec, b, c
-        )
-
-    for row, outcome in dispatcher.gather("Projecting", usable, start):
-        overlap[row], energy[row] = outcome
+    runner = Runner(workers.pool(spec, None, len(usable)))
+    function = partial(tasks.project_sensor, spec, b, c)
+    steps = (
+        runner.step(function, [(row, table.sensors[row], table.rows(row, row + 1)[0])]) for row in usable
+    )
+    ahead = max(_AHEAD, 2 * sum(worker.threads for worker in runner.workers()))
+    with feedback.progress("Projecting", len(usable)) as advance:
+        for future in runner.finished(steps, ahead):
+            row, *outcome = runner.result(future, "Projecting")
+            overlap[row], energy[row] = outcome
+            advance(1)
     weights, explained = sensor_weights(overlap, b, c)
     frame = pd.DataFrame(
         weights / (fit.weight * fit.norm),

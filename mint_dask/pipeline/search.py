@@ -1,6 +1,5 @@
 """The driver's search for anomalies and groups, in a run or for a store that has not kept them."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,9 +14,8 @@ from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.channels import search_channels
 from mint_dask.findings.evidence import Evidence
 from mint_dask.pipeline import evidence as judging
-from mint_dask.pipeline import tasks
-from mint_dask.pipeline.dispatch import Dispatcher
 from mint_dask.pipeline.evidence import Gathered
+from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.plan.period import dominant_period
@@ -29,26 +27,20 @@ from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
 from mint_dask.wording import counted
 
-_BLOCK = 16  # sensors in a task, at most
 _QUICK = 100  # sensors whose evidence takes a second or two in one process
 
 
 def complete(
-    gathered: Gathered, store: Location, run: Manifest, labels: Labels, dispatcher: Callable[[], Dispatcher]
+    gathered: Gathered, store: Location, run: Manifest, labels: Labels, runner: Runner | None
 ) -> None:
-    """Add the evidence that no slice task of this run gave, and store all of it."""
-    left, rows = sorted(gathered.missing), labels.used
-    if len(left) > (1 if run.settings["distance"] == "dtw" else _QUICK):
-        size = min(math.ceil(len(left) / len(dispatcher().workers or [0])), _BLOCK)
-        spec = replace(dispatcher().spec, routine=gathered.routine)
-
-        def start(block: list[int]) -> Any:
-            sensors = [(rows[index], labels.sensors[rows[index]]) for index in block]
-            return dispatcher().submit(tasks.mint_evidence, store, run.identity, sensors, spec)
-
-        blocks = [left[i : i + size] for i in range(0, len(left), size)]
-        for block, judged in dispatcher().gather("Judging sensors", blocks, start):
-            for index, one in zip(block, judged, strict=True):
+    """Add the evidence that is missing, and store all of it."""
+    if runner and gathered.missing:
+        rows = labels.used
+        sensors = [(index, rows[index], labels.sensors[rows[index]]) for index in sorted(gathered.missing)]
+        blocks = runner.blocks(sensors, seconds_each=0.05)
+        shared = run.identity, gathered.routine, run.settings
+        for _, judged in runner.map_blocks("Judging sensors", judging.judge_sensors, store, blocks, *shared):
+            for index, one in judged.items():
                 gathered.add(index, one)
     _judge_here(gathered, store, labels, run.settings)
     if not gathered.stored:
@@ -62,9 +54,9 @@ def find(
     store: Location,
     labels: Labels,
     settings: Mapping[str, Any],
-    dispatcher: Callable[[], Dispatcher] | None = None,
+    runner: Runner | None = None,
 ) -> StoredFindings:
-    """What beats chance in the gathered evidence. With many sensors, the `dispatcher`'s workers date it."""
+    """What beats chance in the gathered evidence. With many sensors, the `runner`'s workers date it."""
     rows, routine = labels.used, gathered.routine
     cycles, shapes = routine.cut(wall_clock(labels.time, labels.timezone))
     false_alarms, seed = settings["false_alarms"], settings["seed"]
@@ -75,7 +67,7 @@ def find(
         partial(_read_sensor, store, np.array(rows)),
         false_alarms,
         seed,
-        partial(_share_out, dispatcher) if dispatcher and len(rows) > _QUICK else None,
+        partial(_share_out, runner, store) if runner and len(rows) > _QUICK else None,
     )
     return StoredFindings(found, routine, false_alarms, seed)
 
@@ -85,13 +77,15 @@ def _read_sensor(store: Location, rows: np.ndarray, sensor: int) -> np.ndarray:
 
 
 def _share_out(
-    dispatcher: Callable[[], Dispatcher], function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]
+    runner: Runner, store: Location, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]
 ) -> list[Any]:
-    def start(number: int) -> Any:
-        return dispatcher().submit(tasks.mint_date, function, *jobs[number])
-
-    outcomes = dict(dispatcher().gather("Dating the findings", range(len(jobs)), start))
+    dated = runner.map_blocks("Dating the findings", _date_findings, store, list(enumerate(jobs)), function)
+    outcomes = {number: outcome for (number, _), outcome in dated}
     return [outcomes[number] for number in range(len(jobs))]
+
+
+def _date_findings(_store: Location, job: tuple[int, tuple[Any, ...]], function: Callable[..., Any]) -> Any:
+    return function(*job[1])
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ import numpy as np
 from mint_dask.mplot import gaps
 from mint_dask.mplot.compute import comparable, mplot_on_grid
 from mint_dask.mplot.pixels import Grid
-from mint_dask.plan.routine import Routine
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,6 @@ class SliceSpec:
     distance: str = "znorm"
     warp: int | None = None
     channels: bool = False
-    routine: Routine | None = None  # with one, a slice task also returns the sensor's evidence
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], grid: Grid) -> "SliceSpec":

@@ -4,17 +4,17 @@ import functools
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from contextvars import copy_context
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from mint_dask.decomposition.model import Compressed
 from mint_dask.inputs import calendars
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import decomposition, estimate, ingest, search, slices
-from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline import estimate, ingest, reduction, search, slicing
 from mint_dask.pipeline.evidence import Gathered
+from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.storing import Storing
 from mint_dask.pipeline.workers import Workers
@@ -40,7 +40,7 @@ class Job:
     todo: list[int]  # the slices that the store lacks
     compressed: Compressed | None  # an earlier run's, if it still serves
     evidence: Gathered | None  # None where anomalies and groups are not looked for
-    dispatcher: Callable[[], Dispatcher]  # gets the workers on its first call, so a refit need not have any
+    runner: Callable[[], Runner]  # gets the workers on its first call, so a refit need not have any
     storing: Storing  # the rest of the input, which `make_slices` sees to
 
 
@@ -51,7 +51,6 @@ def holding(store: Location, kept: str = KEPT) -> Iterator[Lease]:
         yield lease
 
 
-@contextmanager
 def read(
     data: Any,
     settings: Settings,
@@ -60,49 +59,36 @@ def read(
     overwrite: bool = False,
     searching: bool = True,
     store: Location | None = None,
-) -> Iterator[Job]:
+) -> Job:
     """Read the input and begin to store it. Whatever can refuse the run comes before anything is written or replaced.
 
     With no `data`, the store's own input is read. `store` is the lease's, unless it names one inside that.
     """
-    job = _read(data, settings, lease, workers, overwrite, searching, store or lease.store)
-    with closing(job.storing):
-        yield job
-
-
-def _read(
-    data: Any,
-    settings: Settings,
-    lease: Lease,
-    workers: Workers,
-    overwrite: bool,
-    searching: bool,
-    store: Location,
-) -> Job:
+    store = store or lease.store
     updates.install(store)
     table, run, labels, plan = ingest.read(data, settings, store, overwrite)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     resumes = ingest.can_resume(store, run, labels, grid, overwrite)
-    intact = slices.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None
+    intact = (
+        slicing.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None
+    )
     todo = [index for index in range(count) if index not in (intact or ())]
-    compressed = None if todo else decomposition.stored_compression(store, run)
+    compressed = None if todo else reduction.stored_compression(store, run)
 
     @functools.cache
-    def dispatcher() -> Dispatcher:
+    def runner() -> Runner:
         if settings.cluster:
             estimate.check_memory(workers.foreseen(spec), grid)
-        started = Dispatcher(workers.pool(spec, lease, count), lease, spec)
-        estimate.check_memory(started.workers, grid)
-        return started
+        return Runner(workers.pool(spec, lease, count), lease)
 
     if not compressed:
         estimate.check_disk(store, table, labels, spec)
-        dispatcher()
+        runner()
     storing = ingest.ingest(store, table, run, labels, grid, intact)
     if data is None:  # there is no other copy
         storing.finish()
     evidence = Gathered.of(store, labels, plan.routine) if searching else None
-    return Job(store, run, labels, grid, todo, compressed, evidence, dispatcher, storing)
+    return Job(store, run, labels, grid, todo, compressed, evidence, runner, storing)
 
 
 def complete(job: Job, labelled_by: calendars.Calendar) -> None:
@@ -117,9 +103,10 @@ def complete(job: Job, labelled_by: calendars.Calendar) -> None:
 def make_slices(job: Job) -> None:
     """On the workers, turn each sensor's Mplot into its low-rank slice of the tensor."""
     if job.todo:
-        with decomposition.loading_libraries(job.dispatcher().pool):
-            slices.make_slices(
-                job.dispatcher(), job.store, job.manifest, job.labels, job.todo, job.evidence, job.storing
+        with reduction.loading_libraries(job.runner().pool):
+            spec = SliceSpec.of(job.manifest.settings, job.grid)
+            slicing.make_slices(
+                job.runner(), job.store, job.manifest.identity, job.labels, spec, job.todo, job.storing
             )
     job.storing.finish()
     if job.todo or not tensor.has_copy(job.store):
@@ -141,16 +128,12 @@ def find_anomalies_and_groups(job: Job) -> Iterator[None]:
     ):
         yield
         return
-    search.complete(job.evidence, job.store, job.manifest, job.labels, job.dispatcher)
-    free: Future[Dispatcher] = Future()
-    arguments = job.evidence, job.store, job.labels, settings, None if job.compressed else free.result
+    search.complete(
+        job.evidence, job.store, job.manifest, job.labels, None if job.compressed else job.runner()
+    )
+    arguments = job.evidence, job.store, job.labels, settings, None if job.compressed else job.runner()
     searched = _meanwhile(functools.partial(search.find, *arguments))
-    try:
-        yield
-        if not job.compressed:
-            free.set_result(job.dispatcher())
-    finally:
-        free.cancel()  # if the block has failed, this ends the search's wait
+    yield
     found = searched.result()
     if old and old.new:  # what the last update brought stays new
         found = search.marking_new(found, job.labels, search.Earlier.of(old, job.labels, but_new=True))
@@ -173,17 +156,17 @@ def _meanwhile(function: Callable[[], StoredFindings]) -> Future[StoredFindings]
 
 def compress(job: Job) -> Compressed:
     """On the workers, shrink the tensor to a size that one process can fit."""
-    return job.compressed or decomposition.compress_tensor(
-        job.dispatcher(), job.store, job.manifest, len(job.labels.used)
+    return job.compressed or reduction.compress_tensor(
+        job.runner(), job.store, job.manifest, len(job.labels.used)
     )
 
 
 def decompose(job: Job, compressed: Compressed) -> None:
     """On the driver, fit the CP model, and Tucker if it was asked for, and store their factors."""
     settings = {name: job.manifest.settings[name] for name in ("rank", "top", "score", "seed", "tucker")}
-    fit, notes = decomposition.fit_model(compressed, settings["rank"], settings["seed"])
+    fit, notes = reduction.fit_model(compressed, settings["rank"], settings["seed"])
     centres = job.labels.time[job.grid.centres]
-    also = decomposition.fit_tucker(compressed, settings["tucker"], settings["seed"])
+    also = reduction.fit_tucker(compressed, settings["tucker"], settings["seed"])
     tucker.write(job.store, also, job.labels, centres)
     fits.write_fit(job.store, fits.StoredFit(fit, settings, notes), job.labels, centres)
 
@@ -194,7 +177,7 @@ def dry_run_estimate(
     """Read and check the input as a run would, and estimate the rest. No job is submitted."""
     store = store and updates.current(store)
     table, run, labels, plan = ingest.read(data, settings, store, overwrite)
-    spec, left = replace(SliceSpec.of(run.settings, plan.grid), routine=plan.routine), len(labels.used)
+    spec, left = SliceSpec.of(run.settings, plan.grid), len(labels.used)
     if store is not None:
         if ingest.can_resume(store, run, labels, plan.grid, overwrite):
             left -= len(tensor.written(store))

@@ -3,8 +3,7 @@
 import functools
 import operator
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,18 +11,18 @@ import numpy as np
 from mint_dask.clusters import machine
 from mint_dask.decomposition import compress
 from mint_dask.errors import RunError
-from mint_dask.findings.search import Judged
 from mint_dask.mplot import scamp
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import evidence
-from mint_dask.pipeline.guard import task
+from mint_dask.pipeline.guard import Failure, task
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.rpca.low_rank_slice import Slice, make_slice
-from mint_dask.store import fits, manifest, series, tensor
+from mint_dask.store import manifest, series, tensor
 from mint_dask.store.location import Location
 
-Made = tuple[dict[str, Any], Judged | None]
-"""A slice's figures, and its sensor's evidence if that was asked for."""
+Figures = dict[str, Any]
+Sensors = dict[int, tuple[int, str]]
+"""By the index of its slice, each sensor's row in the input and its name."""
+Outcomes = dict[int, Figures | Failure]
 
 _gpu_verified = False
 
@@ -35,7 +34,6 @@ class Mplot:
     matrix: np.ndarray
     usable: np.ndarray
     figures: dict[str, Any]
-    judged: Judged | None = None
 
 
 def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
@@ -79,23 +77,9 @@ def worker_name() -> str | None:
         return None
 
 
-def _read_and_plot(store: Location, identity: str, row: int, name: str, spec: SliceSpec) -> Mplot:
-    values = series.read_row(store, row)
-    return with_evidence(store, identity, values, name, spec, make_mplot(values, name, spec))
-
-
-def with_evidence(
-    store: Location, identity: str, values: np.ndarray, name: str, spec: SliceSpec, plotted: Mplot
-) -> Mplot:
-    if spec.routine is None:
-        return plotted
-    cycles = evidence.cycles_of(store, identity, spec.routine)
-    return replace(plotted, judged=evidence.judge(values, name, cycles, spec, plotted.matrix))
-
-
 def write_slice(
     store: Location, identity: str, index: int, plotted: Mplot, made: Slice | None = None
-) -> Made:
+) -> Figures:
     """Store a slice, after robust PCA unless it is `made` already."""
     start = time.perf_counter()
     figures: dict[str, Any] = {
@@ -115,70 +99,69 @@ def write_slice(
     if manifest.read(store).identity == identity:
         tensor.write_slice(store, index, made.values, figures)
         if manifest.read(store).identity == identity:
-            return figures, plotted.judged
+            return figures
         # This worker hung while it wrote. A missing slice is made again, but a wrong one would pass for right.
         tensor.stored_slices(store).discard([index])
     raise RunError(f"{store} was overwritten by another run. Use one store for each run.")
 
 
-@task
-def mint_slice(store: Location, identity: str, index: int, row: int, name: str, spec: SliceSpec) -> Made:
-    """Both stages for input row `row`, written as slice `index`."""
-    return write_slice(store, identity, index, _read_and_plot(store, identity, row, name, spec))
+def of_block(outcomes: Outcomes) -> Outcomes | Failure:
+    """The sensors' outcomes, or a Failure that concerns the whole task."""
+    failures = (outcome for outcome in outcomes.values() if isinstance(outcome, Failure))
+    return next((f for f in failures if f.kind in ("fatal", "disk") or len(outcomes) == 1), outcomes)
 
 
-@task
-def mint_mplot(store: Location, identity: str, row: int, name: str, spec: SliceSpec) -> Mplot:
-    return _read_and_plot(store, identity, row, name, spec)
+def make_slices(store: Location, identity: str, spec: SliceSpec, sensors: Sensors) -> Outcomes | Failure:
+    """Write these sensors' slices. One that fails does not stop the others."""
+
+    @task
+    def make(index: int) -> Figures:
+        return write_slice(store, identity, index, sensor_mplot(store, spec, *sensors[index]))
+
+    return of_block({index: make(index) for index in sensors})
 
 
-@task
-def mint_rpca(store: Location, identity: str, index: int, plotted: Mplot) -> Made:
-    return write_slice(store, identity, index, plotted)
+def sensor_mplot(store: Location, spec: SliceSpec, row: int, name: str) -> Mplot:
+    return make_mplot(series.read_row(store, row), name, spec)
 
 
-@task
-def mint_evidence(
-    store: Location, identity: str, sensors: list[tuple[int, str]], spec: SliceSpec
-) -> list[Judged]:
-    """The evidence of sensors, each an input row and a name, whose slices an earlier run made."""
-    assert spec.routine
-    cycles = evidence.cycles_of(store, identity, spec.routine)
-    return [evidence.judge(series.read_row(store, row), name, cycles, spec) for row, name in sensors]
+def slice_from_mplot(store: Location, identity: str, index: int, plotted: Mplot) -> Outcomes:
+    return {index: write_slice(store, identity, index, plotted)}
 
 
-@task
-def mint_date(function: Callable[..., Any], *args: Any) -> Any:
-    """Read some findings' members, to say which hours moved."""
-    return function(*args)
-
-
-@task
-def mint_gram(store: Location, indices: range) -> np.ndarray:
+def time_gram(store: Location, indices: range) -> np.ndarray:
     """Σ LᵢLᵢᵀ over these slices."""
     return functools.reduce(
         operator.iadd, (values @ values.T for values in tensor.read_slices(store, indices))
     )
 
 
-@task
-def mint_compress(store: Location, indices: range) -> tuple[np.ndarray, np.ndarray]:
-    """These slices' coefficients in the stored basis, and their energies."""
-    basis = fits.read_basis(store)
+def add_grams(pixels: int, bound: float, *parts: np.ndarray | compress.GramSum) -> compress.GramSum:
+    total = compress.GramSum(pixels, bound)
+    for part in parts:
+        total.add(part)
+    return total
+
+
+def time_basis(vectors: int, total: compress.GramSum) -> np.ndarray:
+    return total.basis(vectors)
+
+
+def compress_slices(store: Location, indices: range, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """These slices' coefficients in the basis, and their energies."""
     packed, energy = zip(
         *(compress.project(v, basis) for v in tensor.read_slices(store, indices)), strict=True
     )
     return np.array(packed), np.array(energy)
 
 
-@task
-def mint_project(
-    values: np.ndarray, name: str, spec: SliceSpec, b: np.ndarray, c: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """A new series' slice L as bᵣᵀLcᵣ for each component, and ‖L‖².
+def project_sensor(
+    spec: SliceSpec, b: np.ndarray, c: np.ndarray, row: int, name: str, values: np.ndarray
+) -> tuple[int, np.ndarray, float]:
+    """The `row`, and its new series' slice L as bᵣᵀLcᵣ for each component and ‖L‖².
 
     This task alone carries its data, because projecting must not write to the store.
     """
     plotted = make_mplot(values, name, spec)
     made = make_slice(plotted.matrix, plotted.usable).values.astype(np.float64)
-    return np.einsum("ir,ir->r", b, made @ c), float(np.vdot(made, made))
+    return row, np.einsum("ir,ir->r", b, made @ c), float(np.vdot(made, made))

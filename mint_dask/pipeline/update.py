@@ -9,7 +9,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.calendars import Calendar
 from mint_dask.inputs.more import merge
 from mint_dask.inputs.more.merge import Merged
-from mint_dask.pipeline import remembered, search, slices, stages
+from mint_dask.pipeline import remembered, search, slicing, stages
 from mint_dask.pipeline.stages import Job
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Labelling, Placement, Reading, Settings
@@ -65,8 +65,8 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
     if updates.is_begun(store) and manifest.read(new).identity == manifest.read(store).identity:
         updates.discard(store)
     if data is None or changed & _REFIT or not fits.has_fit(store):
-        with stages.read(None, settings, lease, workers) as job:
-            stages.complete(job, labelled_by)
+        job = stages.read(None, settings, lease, workers)
+        stages.complete(job, labelled_by)
         return Outcome(len(job.todo), untold)
     if labelled_by != calendar.read(store):
         calendar.write(store, labelled_by)
@@ -88,14 +88,14 @@ def _remake(
     earlier = _earlier(store, untold)
     begun = manifest.find(new) if updates.is_begun(store) else None
     fits.drop_fit(new)  # so that an update that only lacks its mark resumes too
-    with stages.read(merged.table, settings, lease, workers, overwrite=True, store=new) as job:
-        job.storing.finish()  # so that an update that is stopped can be finished without its input
-        if begun and begun.fingerprint != job.manifest.fingerprint:
-            feedback.notice(
-                "An unfinished update with other input was dropped. If its readings are wanted, give them again."
-            )
-        job = _reusing(job, store, earlier.labels, merged.unchanged)
-        stages.complete(job, labelled_by)
+    job = stages.read(merged.table, settings, lease, workers, overwrite=True, store=new)
+    job.storing.finish()  # so that an update that is stopped can be finished without its input
+    if begun and begun.fingerprint != job.manifest.fingerprint:
+        feedback.notice(
+            "An unfinished update with other input was dropped. If its readings are wanted, give them again."
+        )
+    job = _reusing(job, store, earlier.labels, merged.unchanged)
+    stages.complete(job, labelled_by)
     found = findings.read(new)
     assert found
     findings.write(new, search.marking_new(found, job.labels, earlier))
@@ -121,7 +121,7 @@ def _reusing(job: Job, store: Location, labels: series.Labels, unchanged: frozen
         return job
     if job.evidence and (judged := evidence.read(store, job.evidence.routine)):
         job.evidence.take_over(judged, same)
-    intact = slices.intact_slices(store, len(job.labels.used), tensor.described(store), set(same.values()))
+    intact = slicing.intact_slices(store, len(job.labels.used), tensor.described(store), set(same.values()))
     taken = {index: same[index] for index in job.todo if same.get(index) in intact}
     tensor.take_over(job.store, store, taken)
     return replace(job, todo=[index for index in job.todo if index not in taken])

@@ -1,16 +1,28 @@
 """What our own workers import before they are forked: the tasks, with the compiled kernels loaded once for all."""
 
-import numpy as np
+import gc
 
-from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import guard, tasks
-from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.rpca.low_rank_slice import make_slice
+from mint_dask.clusters import ulimits
 
-_SERIES = np.sin(np.arange(1200) / 4) + np.random.default_rng(0).normal(0, 0.3, 1200)
 
-with guard.one_blas_thread():
-    _plotted = tasks.make_mplot(
-        _SERIES, "", SliceSpec(Grid.pooled(len(_SERIES), 24, 100), missing="mask", engine="native", seed=0)
-    )
-    make_slice(_plotted.matrix, _plotted.usable)
+def _load() -> None:
+    import numpy as np
+
+    from mint_dask.mplot.pixels import Grid
+    from mint_dask.pipeline import evidence, graph, guard, tasks  # noqa: F401
+    from mint_dask.pipeline.spec import SliceSpec
+
+    series = np.sin(np.arange(1200) / 4) + np.random.default_rng(0).normal(0, 0.3, 1200)
+    spec = SliceSpec(Grid.pooled(len(series), 24, 100), missing="mask", engine="native", seed=0)
+    with guard.one_blas_thread():
+        plotted = tasks.make_mplot(series, "", spec)
+        tasks.make_slice(plotted.matrix, plotted.usable)
+
+
+ulimits.economise()
+gc.disable()  # imports make many objects and no garbage
+try:
+    _load()
+finally:
+    gc.freeze()  # and the collector leaves their pages shared between the workers
+    gc.enable()

@@ -126,7 +126,7 @@ class Profile(_Table):
     interface: Word | None = None
     port: Annotated[int, Field(ge=0, le=65535)] = 0
     tls: bool = True
-    dashboard: bool = True
+    dashboard: bool = False
     max_wait: Seconds | None = None
     cpu: Jobs | None = None
     gpu: GpuJobs | None = None

@@ -23,18 +23,9 @@ class StoredFit:
     notes: tuple[str, ...]
 
 
-def write_basis(store: Location, basis: np.ndarray) -> None:
-    """Begin the `compressed` group with the basis, which the workers need to compute the rest."""
+def write_compressed(store: Location, compressed: Compressed) -> None:
     drop_compressed(store)
-    groups.write_arrays(store, schema.COMPRESSED, {"basis": basis})
-
-
-def read_basis(store: Location) -> np.ndarray:
-    return groups.read_array(store / schema.COMPRESSED / "basis")
-
-
-def finish_compressed(store: Location, compressed: Compressed) -> None:
-    arrays = {"coefficients": compressed.coefficients, "energy": compressed.energy}
+    arrays = {name: getattr(compressed, name) for name in schema.VARIABLES[schema.COMPRESSED]}
     groups.write_arrays(store, schema.COMPRESSED, arrays)
     groups.set_attributes(store / schema.COMPRESSED, {})
 

@@ -5,7 +5,7 @@ from typing import Any
 from mint_dask import feedback, inputs
 from mint_dask.errors import RunError
 from mint_dask.pipeline import stages
-from mint_dask.pipeline.slices import SlicesFailed
+from mint_dask.pipeline.slicing import SlicesFailed
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings.trials import ValidationSettings
@@ -21,7 +21,7 @@ def experiment(
     data: Any, output: Location, keep: bool, settings: ValidationSettings, client: Any, overwrite: bool
 ) -> Validation:
     """`keep` says that `output` is the user's folder, and not a temporary one."""
-    with folder.hold(output) as held, Workers(settings, client, settings.gpu) as workers:
+    with folder.hold(output) as held, Workers(settings, client, settings.gpu, settings.engine) as workers:
         plan = _design(data, settings)
         rows = folder.begin(output, plan.manifest, overwrite, settings.numbers)
         todo = [number for number in settings.numbers if settings.only or number not in rows]

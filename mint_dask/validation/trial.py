@@ -9,7 +9,7 @@ from mint_dask.errors import InputError
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import stages
 from mint_dask.pipeline.guard import NUMERICAL_ERRORS
-from mint_dask.pipeline.slices import SlicesFailed
+from mint_dask.pipeline.slicing import SlicesFailed
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
 from mint_dask.store import fits, series, tensor
@@ -42,11 +42,8 @@ def run_trial(design: Design, number: int, store: Location, workers: Workers, po
     }
     settings = Settings.of(**dict(design.method) | {"seed": drawn.seed})
     try:
-        with (
-            feedback.quiet(),
-            stages.holding(store) as lease,
-            stages.read(table, settings, lease, workers, searching=False) as job,
-        ):
+        with feedback.quiet(), stages.holding(store) as lease:
+            job = stages.read(table, settings, lease, workers, searching=False)
             stages.make_slices(job)
             stages.decompose(job, stages.compress(job))
     except Exception as error:

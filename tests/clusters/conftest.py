@@ -2,7 +2,6 @@ import subprocess
 
 import pytest
 
-from mint_dask.clusters import pool
 from tests.clusters.helpers import queued, throwaway, until
 
 
@@ -46,5 +45,6 @@ def sge(sge_variables, monkeypatch, tmp_path):
 
 @pytest.fixture
 def short_silence(monkeypatch):
-    """Three times the interval at which our own workers' processor time is reported."""
-    monkeypatch.setattr(pool, "SILENT_SECONDS", 6)
+    """Dask gives up on a silent worker, and then on its nanny, after a few seconds."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL", "6s")
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "5s")

@@ -7,7 +7,6 @@ import shlex
 import shutil
 import socket
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
@@ -53,38 +52,6 @@ def install(folder, monkeypatch, name, body):
 def printing(out="", err=""):
     """The body of a command that prints this, and fails if it prints an error."""
     return f"printf %s {shlex.quote(out)}; printf %s {shlex.quote(err)} >&2; exit {int(bool(err))}"
-
-
-@contextmanager
-def killed_run(profile):
-    """Start a batch run in another process. On the way out, kill it and its head with no chance to clean up."""
-    script = f"""
-from mint_dask.clusters import connect
-from mint_dask.settings import Placement
-with connect(Placement(cluster={str(profile)!r})) as pool:
-    pool.wait()
-"""
-    with subprocess.Popen(
-        [sys.executable, "-c", script], env=os.environ | {"TMPDIR": str(profile.parent)}
-    ) as run:
-        try:
-            records = lambda: profile.parent.glob("jobs/*/jobs.json")  # noqa: E731
-            until(lambda: any(json.loads(path.read_text())["jobs"] for path in records()))
-            yield
-        finally:
-            for head in psutil.Process(run.pid).children():
-                head.suspend()
-                run.kill()
-                head.kill()
-                until(lambda head=head: not alive(head))
-            run.kill()
-
-
-def drop_the_silent(pool):
-    """Wait until some worker has gone silent, drop it, and return those dropped."""
-    silent = until(lambda: pool.check() or pool.silent())
-    pool.drop(*silent)
-    return silent
 
 
 def until(condition, seconds=120):

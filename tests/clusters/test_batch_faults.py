@@ -1,26 +1,23 @@
-"""What a site's settings, a user's environment and a killed run do to real Slurm and Grid Engine jobs."""
+"""What a site's settings and a user's environment do to real Slurm and Grid Engine jobs."""
 
-import json
 import os
+import re
 import shutil
 import subprocess
-import time
 from pathlib import Path
 
 import psutil
 import pytest
 
-from mint_dask.clusters import connect, folders
+from mint_dask.clusters import connect
 from mint_dask.clusters.queues import Queue
 from mint_dask.errors import InputError, RunError
 from mint_dask.settings import Placement
 from mint_dask.settings.profile import read_profile
 from tests.clusters.helpers import (
     ON_SGE,
-    drop_the_silent,
     install,
     job_state,
-    killed_run,
     listening,
     queued,
     throwaway,
@@ -34,12 +31,6 @@ pytestmark = pytest.mark.slow
 
 def output(*command, **options):
     return subprocess.check_output(command, text=True, **options).strip()
-
-
-def recorded(pool):
-    """The ids of a pool's jobs, once there are any."""
-    record = Path(pool.fact("folder"), "jobs.json")
-    return until(lambda: pool.check() or (record.exists() and json.loads(record.read_text())["jobs"]))
 
 
 @pytest.mark.usefixtures("slurm")
@@ -63,7 +54,12 @@ class TestSlurm:
                 for name, value in settings.items():
                     patch.setenv(f"{command}_{name}", value)
             with connect(Placement(cluster=profile)) as pool:
-                (job,) = recorded(pool)
+                (job,) = until(
+                    lambda: (
+                        pool.check()
+                        or re.findall(r"JobId=(\d+) .*JobHeldUser", output("scontrol", "-o", "show", "job"))
+                    )
+                )
                 assert Queue("slurm").states([job])[job].reason == "PENDING, JobHeldUser"
                 shown = output("scontrol", "show", "job", job).split()
         assert {"Partition=gpu", "TimeLimit=00:10:00", "MinMemoryCPU=300M", "Account=lab"} <= set(shown)
@@ -86,50 +82,16 @@ class TestSlurm:
         expected = (mebibytes or psutil.virtual_memory().total >> 20) << 20
         assert read_profile(tmp_path / "profile.toml").cpu.memory == expected
 
-    def test_the_next_run_clears_up_after_a_killed_one_and_spares_a_living_one(self, tmp_path, capsys):
-        profile = write_profile(tmp_path, {"directives": ["--hold"]})
-        with killed_run(profile):
-            (folder,), (job,) = (tmp_path / "jobs").iterdir(), queued().values()
-            assert list(folders.sweep(folder)) == []
-        assert (folder / "key.pem").exists()
-        assert job_state(job) == "PENDING"
-        with connect(Placement(cluster=profile)) as pool:
-            pool.fact("address")
-            assert job_state(job) == "CANCELLED"
-        assert (
-            f"Cleared up {folder}, which a killed run left behind, and cancelled 1 job"
-            in capsys.readouterr().err
-        )
-        assert not list((tmp_path / "jobs").iterdir())
-
-    def test_another_machines_folder_goes_only_when_old_and_its_ids_are_not_trusted(self, tmp_path):
-        stranger = output("sbatch", "--parsable", "--hold", "--wrap=true", cwd=tmp_path)
-        ours, theirs, kept = (tmp_path / f"{folders.PREFIX}{name}" for name in ("ours", "theirs", "logs"))
-        for folder in (ours, theirs, kept):
-            folder.mkdir()
-        record = {"boot": "another", "system": "slurm", "jobs": [stranger], "keep_logs": False}
-        (theirs / "jobs.json").write_text(json.dumps(record))
-        assert list(folders.sweep(ours)) == []
-        for path in (theirs / "jobs.json", kept):
-            os.utime(path, (0, time.time() - 7200))
-        assert len(list(folders.sweep(ours))) == 1
-        assert set(tmp_path.iterdir()) == {ours, kept}
-        assert job_state(stranger) == "PENDING"
-        output("scancel", stranger)
-
     @pytest.mark.usefixtures("short_silence")
     def test_a_stopped_worker_and_then_a_suspended_job_are_replaced(self, tmp_path, capsys):
         with connect(Placement(cluster=write_profile(tmp_path, {"cores": 2}))) as pool:
             stopped, _ = until(lambda: len(workers := pool.workers()) == 2 and workers)
             (job,) = queued().values()
-            psutil.Process(pool.ask(os.getpid, seconds=120)[stopped.address]).suspend()
-            assert drop_the_silent(pool) == [stopped]
-            until(lambda: len(pool.workers()) == 2)
+            psutil.Process(pool.client.run(os.getpid)[stopped.address]).suspend()
+            until(lambda: len(workers := pool.workers()) == 2 and stopped not in workers)
             assert list(queued().values()) == [job]
 
             output("scontrol", "suspend", job)
-            until(lambda: len(pool.silent()) == 2)
-            drop_the_silent(pool)
             assert pool.client.submit(os.getenv, "SLURM_JOB_NAME").result(120) == "mint-dask-cpu-1"
             until(lambda: job_state(job) == "CANCELLED")
         assert f"job {job} ended (cancelled because its workers went silent" in capsys.readouterr().err
@@ -192,16 +154,6 @@ class TestGridEngine:
         profile.write_text(text[: text.index("[cpu]")] + text[text.index("[gpu]") :])
         with connect(Placement(cluster=profile), gpu=True) as pool:
             pool.wait()
-            assert list(pool.ask(os.getenv, "CUDA_VISIBLE_DEVICES", seconds=120).values()) == ["3"]
+            assert list(pool.client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()) == ["3"]
             output("qmod", "-sj", "mint-dask-gpu-0")
-            drop_the_silent(pool)
             until(lambda: "mint-dask-gpu-1" in output("qstat", "-xml"))
-
-    def test_a_killed_runs_waiting_job_is_cancelled_later(self, tmp_path):
-        with killed_run(write_profile(tmp_path, {"directives": ["-h"]}, **ON_SGE)):
-            pass
-        assert "hqw" in output("qstat")
-        (folder,) = (tmp_path / "jobs").iterdir()
-        assert "cancelled 1 job" in "".join(folders.sweep(folder))
-        assert not output("qstat")
-        assert not folder.exists()

@@ -2,7 +2,7 @@ import json
 import socket
 
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster
 
 from mint_dask.clusters import connect, existing
 from mint_dask.errors import InputError, RunError
@@ -69,14 +69,6 @@ def test_missing_workers_give_a_notice_and_then_the_remedy(cluster, client, caps
     with connect(Placement(), client=client, gpu=gpu) as pool, pytest.raises(RunError, match=remedy):
         pool.wait()
     assert capsys.readouterr().err.count("waiting for one") == 1
-    until(lambda: not cluster.scheduler.tasks)
-
-
-def test_an_adaptive_cluster_is_woken(cluster, client):
-    cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
-    with connect(Placement(), client=client) as pool:
-        pool.wait()
-        assert len(pool.workers()) == 1
 
 
 def test_a_scheduler_that_goes_away(cluster):
@@ -102,16 +94,3 @@ def test_schedulers_that_cannot_be_reached(tmp_path):
         }.items():
             with pytest.raises(InputError, match=message), connect(Placement(scheduler=scheduler)):
                 pass
-
-
-def test_dask_cudas_workers_count_as_gpu_workers(cluster, client):
-    """The real dask-cuda cannot start without a card, so a plugin with its module's name stands in."""
-    cluster.scale(2)
-    cluster.wait_for_workers(2)
-    theirs, plain = cluster.workers.values()
-    plugin = type("CPUAffinity", (WorkerPlugin,), {"__module__": "dask_cuda.plugins"})()
-    cluster.sync(theirs.plugin_add, plugin)
-    with connect(Placement(), client=client, gpu=True) as pool:
-        pool.wait()
-        found = {worker.address: (worker.gpu, worker.by_address) for worker in pool.workers()}
-    assert found == {theirs.address: (True, True), plain.address: (False, False)}

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from mint_dask.clusters import machine, scripts, worker
+from mint_dask.clusters import job, machine, scripts
 from mint_dask.errors import RunError
 from mint_dask.settings.profile import GpuJobs
 from tests.clusters.helpers import install, printing
@@ -62,12 +62,12 @@ def test_torque_names_its_cards_in_a_file(node, tmp_path):
 def test_a_job_never_guesses_which_cards_are_its_own(node, variables):
     node([A, B], **variables)
     with pytest.raises(RunError, match="et CUDA_VISIBLE_DEVICES"):
-        worker._worker_specs("gpu-0", 1, gpu=True)
+        job._devices(1, gpu=True)
 
 
 def test_a_job_that_sees_just_its_cards_uses_them(node):
     node([A, B])
-    assert [spec.device for spec in worker._worker_specs("gpu-0", 2, gpu=True)] == [A, B]
+    assert job._devices(2, gpu=True) == [A, B]
 
 
 @pytest.mark.parametrize(

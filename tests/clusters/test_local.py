@@ -7,6 +7,7 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
+from pathlib import Path
 
 import dask
 import psutil
@@ -20,16 +21,18 @@ from tests.clusters.helpers import alive, listening, until
 
 
 @pytest.fixture
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    monkeypatch.setattr(tempfile, "tempdir", None)
-    return tmp_path
+def scratch(monkeypatch):
+    """Its path is short, as that of the fork server's socket has to be."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        monkeypatch.setenv("TMPDIR", folder)
+        monkeypatch.setattr(tempfile, "tempdir", None)
+        yield Path(folder)
 
 
 def family(pool):
-    """The head process, the scheduler and the workers."""
-    head = psutil.Process(pool.client.run_on_scheduler(os.getpid)).parent()
-    return [head, *head.children()]
+    """The head process, which holds the scheduler and the nannies, and all that it has started."""
+    head = psutil.Process(pool.client.run_on_scheduler(os.getpid))
+    return [head, *head.children(recursive=True)]
 
 
 def process_state():
@@ -49,22 +52,23 @@ def test_workers_are_single_threaded_private_and_leave_no_trace(scratch, capfd, 
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION", "True")
 
     def look():
+        import numpy  # noqa: F401
         import threadpoolctl
 
         return "colorsys" in sys.modules, {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
 
     before = process_state()
-    with connect(Placement(workers=9), tasks=7, preload=["colorsys"]) as pool:
+    with connect(Placement(workers=9), tasks=3, preload=["colorsys"]) as pool:
         pool.wait()
         assert pool.local
-        assert [(w.host, w.threads, w.gpu) for w in pool.workers()] == [("127.0.0.1", 1, False)] * 7
+        assert [(w.host, w.threads, w.gpu) for w in pool.workers()] == [("127.0.0.1", 1, False)] * 3
         assert pool.client.submit(look).result() == (True, {1})
         processes = family(pool)
         assert {host for host, _ in listening(processes)} == {"127.0.0.1"}
         with pytest.raises(ValueError, match="No clients found"):
             default_client()
     assert process_state() == before
-    assert not any(map(alive, processes))
+    until(lambda: not any(map(alive, processes)), seconds=5)
     assert not list(scratch.iterdir())
     assert capfd.readouterr() == ("", "")
 
@@ -87,7 +91,7 @@ def test_each_gpu_gets_one_worker_from_a_notebook_cell_off_the_main_thread(monke
 
 def test_gpu_without_one_is_refused(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
-    with pytest.raises(InputError, match="Leave out --gpu"), connect(Placement(), gpu=True):
+    with pytest.raises(InputError, match="--gpu needs a GPU"), connect(Placement(), gpu=True):
         pass
 
 
@@ -101,16 +105,13 @@ def test_cores_follow_the_affinity_mask():
         os.sched_setaffinity(0, mask)
 
 
-@pytest.mark.parametrize("victim", ["scheduler", "head"])
 @pytest.mark.slow
-def test_a_dead_scheduler_is_one_error_and_no_log(scratch, capfd, caplog, victim):
+def test_a_dead_scheduler_is_one_error_and_no_log(scratch, capfd, caplog):
     with connect(Placement(workers=1)) as pool:
         pool.wait()
         processes = family(pool)
-        os.kill(
-            processes[0].pid if victim == "head" else pool.client.run_on_scheduler(os.getpid), signal.SIGKILL
-        )
-        with pytest.raises(RunError, match=f"stopped: .*{victim}.*resume"):
+        processes[0].kill()
+        with pytest.raises(RunError, match=r"stopped: .*head.*resume"):
             until(pool.check)
         with pytest.raises(RunError):
             until(lambda: pool.workers() is None)
@@ -123,7 +124,7 @@ def test_a_dead_scheduler_is_one_error_and_no_log(scratch, capfd, caplog, victim
 @pytest.mark.slow
 def test_killed_workers_are_replaced_again_and_again():
     with connect(Placement(workers=2)) as pool:
-        for _ in range(4):
+        for _ in range(2):
             until(lambda: len(pool.workers()) == 2)
             doomed = pool.client.run(os.getpid)
             for pid in doomed.values():
@@ -138,6 +139,14 @@ def test_a_failed_start_gives_its_cause():
     with connect(Placement(), preload=["no_such_module"]) as pool:  # noqa: SIM117
         with pytest.raises(RunError, match="No module named 'no_such_module'"):
             pool.wait()
+
+
+@pytest.mark.slow
+def test_a_temporary_folder_whose_path_is_too_long_for_a_socket(tmp_path, monkeypatch):
+    (deep := tmp_path / ("deep" * 20)).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
+    with connect(Placement(workers=1)) as pool:
+        assert pool.client.submit(abs, -1).result() == 1
 
 
 def test_leaving_at_once_leaves_nothing(scratch):

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from mint_dask.clusters import connect, environment, trial
+from mint_dask.clusters import connect, environment, profile_check
 from mint_dask.clusters.queues import Queue, RefusedError
 from mint_dask.clusters.states import State
 from mint_dask.errors import InputError, RunError
@@ -51,13 +51,13 @@ def test_scripts_ask_for_the_pool_and_keep_odd_paths_whole(tmp_path, monkeypatch
     gpu = {"gpus": 2, "cores": 4, "memory": "2GiB", "walltime": "1-02:00:30"}
     gpu |= {"directives": ["-pe smp 4"]} if system == "sge" else {}
     profile = read_profile(write_profile(odd, gpu=gpu, system=system, account="lab", python=str(python)))
-    script = trial.job_scripts(profile)["gpu"]
+    script = profile_check.job_scripts(profile)["gpu"]
     assert set(lines) <= set(script.splitlines())
     words = subprocess.run(
         ["bash"], input=script, cwd="/", capture_output=True, text=True
     ).stdout.splitlines()
     assert words[0] == str(odd)
-    assert words[words.index("--keys") + 1] == str(odd / "jobs" / "mint-dask-jobs-XXXX")
+    assert words[words.index("--key") + 1] == str(odd / "jobs" / "mint-dask-jobs-XXXX" / "key.pem")
     assert words[words.index("--workers") + 1] == "2"
     assert sorted(path.name for path in odd.iterdir()) == ["profile.toml", "python"]
 

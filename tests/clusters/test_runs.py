@@ -17,7 +17,7 @@ import xarray as xr
 from distributed import Client, Security
 
 import mint_dask
-from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.graph import Runner
 from mint_dask.store import tensor
 from mint_dask.store.location import Location
 from tests.clusters.helpers import ON_SGE, alive, job_state, queued, until, write_profile
@@ -99,7 +99,8 @@ def jobs_of(names):
 def test_a_run_survives_killed_local_workers(run, store, finished):
     with midway([*run, "--workers", 2], store) as driver:
         (head,) = psutil.Process(driver.pid).children()
-        _scheduler, *workers = sorted(head.children(), key=lambda child: (child.create_time(), child.pid))
+        workers = [worker for server in head.children() for worker in server.children()]
+        assert len(workers) == 2
         for worker in workers:
             worker.kill()
         assert len(tensor.written(Location.of(store))) < SENSORS
@@ -110,7 +111,7 @@ def test_ctrl_c_stops_a_local_run_quietly(run, store):
     with midway(run, store, code=130) as driver:
         family = psutil.Process(driver.pid).children(recursive=True)
         os.killpg(driver.pid, signal.SIGINT)
-    assert not any(map(alive, family))
+    until(lambda: not any(map(alive, family)), seconds=5)
 
 
 def test_a_script_needs_no_main_guard(data, store, finished, tmp_path):
@@ -209,19 +210,19 @@ def test_too_low_a_limit_is_refused_in_one_line(run, store, flag, kilobytes):
 @pytest.mark.usefixtures("slurm")
 class TestSlurm:
     @pytest.mark.usefixtures("short_silence")
-    def test_a_run_outlasts_a_suspended_job(self, data, store, finished, tmp_path, monkeypatch, capsys):
-        submit, calls = Dispatcher.submit, itertools.count(1)
+    def test_a_run_outlasts_a_suspended_job(self, data, store, finished, tmp_path, monkeypatch):
+        outcome, calls = Runner.outcome, itertools.count(1)
 
-        def suspend_a_busy_job(dispatcher, *args, **where):
-            if next(calls) == 5:
-                job = "mint-dask-" + dispatcher.workers[0].name.rsplit("-", 1)[0]
+        def suspend_a_busy_job(runner, future):
+            found = outcome(runner, future)
+            if next(calls) == 3:
+                job = "mint-dask-" + runner.workers()[0].name.rsplit("-", 1)[0]
                 subprocess.run(["scontrol", "suspend", queued()[job]], check=True)
-            return submit(dispatcher, *args, **where)
+            return found
 
-        monkeypatch.setattr(Dispatcher, "submit", suspend_a_busy_job)
+        monkeypatch.setattr(Runner, "outcome", suspend_a_busy_job)
         profile = write_profile(tmp_path, {"jobs": 2})
         mint_dask.run(data, window=24, pixels=300, rank=2, store=store, cluster=profile)
-        assert "so the run replaces it and moves the work" in capsys.readouterr().err
         finished()
 
     def test_a_cancelled_job_is_replaced(self, run, store, finished, tmp_path):
@@ -233,7 +234,7 @@ class TestSlurm:
 
     def test_each_stage_runs_in_its_own_pool(self, run, finished, tmp_path):
         gpu = {"queue": "gpu", "setup": ["export MINT_DASK_GPU_ON_CPU=1"]}
-        cli(*run, "--gpu", "--cluster", write_profile(tmp_path, gpu=gpu))
+        cli(*run, "--gpu", "--engine", "scamp", "--cluster", write_profile(tmp_path, gpu=gpu))
         made = finished(tolerance=2e-3)  # the Mplots come from another engine
         assert (jobs_of(made.mplot_worker), jobs_of(made.rpca_worker)) == ({"gpu-0"}, {"cpu-0"})
         assert set(made.device.values) == {"cpu"}

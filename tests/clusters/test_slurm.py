@@ -1,13 +1,11 @@
 """Real sbatch jobs, without the pipeline. Whole runs are in test_runs.py."""
 
-import json
 import os
 import signal
 import stat
 import subprocess
 import sys
 import time
-from pathlib import Path
 from urllib.request import urlopen
 
 import psutil
@@ -69,7 +67,6 @@ def test_a_worker_finishes_its_task_and_retires_before_the_walltime(tmp_path, ca
         (job,) = queued().values()
         in_hand = pool.client.submit(outlast_the_working_time, tmp_path / "ran")
         until(lambda: pool.client.get_events(servers.RETIRING))
-        until(lambda: not pool.workers()[0].accepting)
         late = pool.client.submit(outlast_the_working_time, tmp_path / "late")
         (tmp_path / "retiring").touch()
         in_hand.result()
@@ -92,12 +89,11 @@ def test_a_killed_head_leaves_no_job(tmp_path):
     profile = write_profile(tmp_path, {"queue": "down"}, max_wait="1h")
     with connect(Placement(cluster=profile)) as pool:
         head = pool.client.run_on_scheduler(os.getpid)
-        record = Path(pool.fact("folder"), "jobs.json")
-        until(lambda: json.loads(record.read_text())["jobs"])
-        assert queued()
+        until(lambda: pool.fact("cancel") and queued())
         os.kill(head, signal.SIGKILL)
         with pytest.raises(RunError, match="cluster stopped"):
             pool.wait()
+    until(lambda: not queued())
     assert not list((tmp_path / "jobs").iterdir())
 
 
@@ -127,4 +123,4 @@ def test_a_running_job_ends_by_itself_when_nobody_is_left_to_cancel_it(tmp_path)
         until(lambda: any(pool.client.processing().values()))
         os.kill(pool.client.run_on_scheduler(os.getpid), signal.SIGKILL)
         until(lambda: not queued())
-        assert busy.cancelled()
+        until(busy.cancelled)

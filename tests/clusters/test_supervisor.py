@@ -157,9 +157,9 @@ def test_a_job_whose_workers_hung_gets_a_moment_to_replace_them(make_site, recov
     site = make_site()
     site.start("cpu-0", tried=True, finished=True)
     site.run(100)
-    vars(site.boss.jobs["cpu-0"]).update(workers=0, hung=True)
+    vars(site.boss.jobs["cpu-0"]).update(workers=0)
     site.run(10)
     if recovers:
-        site.start("cpu-0", hung=False)
+        site.start("cpu-0")
     site.run(10)
     assert list(site.boss.jobs) == ["cpu-0" if recovers else "cpu-1"]

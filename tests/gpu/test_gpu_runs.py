@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,13 +13,13 @@ import mint_dask
 from mint_dask import RunError
 from mint_dask.clusters import connect
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline.gpu import driver, timing
-from mint_dask.pipeline.guard import Failure
+from mint_dask.pipeline.gpu import rates
 from mint_dask.pipeline.workers import WORKER_MODULES
 from mint_dask.settings import Placement, Settings
 from mint_dask.store import tensor
 from mint_dask.store.location import Location
 from tests.gpu.common import assert_same_slices, readings
+from tests.pipeline.test_graph import recorded
 from tests.support import group
 
 pytestmark = pytest.mark.slow
@@ -35,8 +36,6 @@ def cluster(builds):
             patch.setenv("STANDIN_BUILDS", str(builds))
             patch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
             pool = stack.enter_context(connect(Placement(workers=1), gpu=True, preload=WORKER_MODULES))
-        pool.wait()
-        pool.client.wait_for_workers(3)
         yield pool.client
 
 
@@ -78,7 +77,12 @@ def test_gpu_means_the_cuda_engine_and_the_other_way_round():
 
 
 def test_two_cards_give_the_cpus_findings(cluster, native, tmp_path, capsys):
-    found = mint_dask.run(readings(), store=tmp_path / "z", gpu=True, client=cluster)
+    with recorded(cluster) as tasks:
+        found = mint_dask.run(readings(), store=tmp_path / "z", gpu=True, client=cluster)
+    assert {(name.endswith("on_gpu"), bool(tied), str(needs or "")) for name, tied, needs, _ in tasks} == {
+        (True, False, "{'GPU': 1}"),
+        (False, False, ""),
+    }
     assert "left robust PCA to the CPU for 1 of 8 slices" in capsys.readouterr().err
     assert_same_findings(found, native)
     made = group(found.store, "tensor")
@@ -94,15 +98,6 @@ def test_a_card_joins_channels_as_the_cpu_does(cluster, client):
     found = mint_dask.run(data, gpu=True, client=cluster, **given)
     assert set(group(found.store, "tensor").engine.values) == {"cuda"}
     assert_same_slices(found.store, mint_dask.run(data, client=client, **given).store, slice(4))
-
-
-def test_evidence_is_left_to_cpu_workers_where_they_are_quicker(cluster, native, tmp_path, monkeypatch):
-    year, minutes = (Grid.strided(365 * day, day - 1, np.arange(365) * day, day // 6) for day in (96, 1440))
-    assert [timing.evidence_suits_cpu_workers(year, cores) for cores in (0, 1, 16)] == [False, False, True]
-    assert not timing.evidence_suits_cpu_workers(minutes, 16)
-    monkeypatch.setattr(timing, "evidence_suits_cpu_workers", lambda *_: True)
-    found = mint_dask.run(readings(), store=tmp_path / "z", gpu=True, client=cluster)
-    assert group(found.store, "evidence").equals(group(native.store, "evidence"))
 
 
 @pytest.mark.parametrize("engines", [("native", "cuda"), ("cuda", "native"), ("cuda", "scamp")])
@@ -141,53 +136,22 @@ def test_a_bad_card_stops_the_run_in_one_line_and_the_store_keeps_its_slices(
     assert "\n" not in str(caught.value) and tensor.written(store) == set(range(8)) - {5}
 
 
-def test_workers_with_neither_engine_are_told_to_install_cupy(cluster, tmp_path):
-    if pytest.importorskip("pyscamp").gpu_supported():
-        pytest.skip("this pyscamp has a GPU")
-    with (
-        without_cupy(cluster, pretend=0),
-        pytest.raises(RunError, match=r"Install the extra mint-dask\[gpu\]"),
-    ):
-        mint_dask.run(readings(), store=tmp_path / "z", gpu=True, client=cluster)
-
-
-def test_scamp_stands_in_where_cupy_is_missing(cluster, native, tmp_path, capsys):
+def test_scamp_runs_only_when_it_is_named(cluster, native, tmp_path, capsys):
+    run = partial(mint_dask.run, readings().iloc[:, :4], store=tmp_path / "z", gpu=True, client=cluster)
     with without_cupy(cluster, pretend=1):
-        found = mint_dask.run(readings().iloc[:, :4], store=tmp_path / "z", gpu=True, client=cluster)
-    said, made = capsys.readouterr().err, group(found.store, "tensor")
-    assert said.count("no CuPy, so SCAMP") == said.count("The CPU would be faster") == 1
-    assert set(made.engine.values) == {"scamp"} and {name[:3] for name in made.rpca_worker.values} == {"cpu"}
+        with pytest.raises(RunError, match=r"Worker gpu.*Install the extra mint-dask\[gpu\]"):
+            run()
+        found = run(engine="scamp")
+    assert capsys.readouterr().err.count("The CPU would be faster") == 1
+    made = group(found.store, "tensor")
+    assert set(made.engine.values) == {"scamp"} and {name[:3] for name in made.mplot_worker.values} == {"gpu"}
     assert_same_slices(found.store, native.store, slice(4))
-
-
-@pytest.mark.parametrize("lacking", [{"channels": True}, {"distance": "euclidean"}], ids=str)
-def test_scamp_does_not_stand_in_for_what_it_lacks(cluster, lacking, tmp_path):
-    data = readings().set_axis([f"s{i // 2}:{i % 2}" for i in range(8)], axis=1)
-    with (
-        without_cupy(cluster, pretend=1),
-        pytest.raises(RunError, match=r"Install the extra mint-dask\[gpu\]"),
-    ):
-        mint_dask.run(data, store=tmp_path / "z", gpu=True, client=cluster, **lacking)
 
 
 def test_scamp_is_not_advised_against_where_it_wins(capsys):
     worker = SimpleNamespace(gpu=True, threads=1)
-    driver.compare_scamp(Grid.pooled(5 * 10**6, 1439, 1500), 10, [worker])
+    rates.compare_scamp(Grid.pooled(5 * 10**6, 1439, 1500), 10, [worker])
     assert not capsys.readouterr().err
-
-
-def test_a_slice_that_failed_by_chance_is_tried_alone():
-    def outcome(index, block):
-        kind = {1: "other", 2: "input"}.get(index) if len(block) > 1 else None
-        return Failure("no", kind) if kind else ({"rpca_device": "gpu"}, None)
-
-    dispatcher = SimpleNamespace(
-        spec=SimpleNamespace(grid=Grid.pooled(1000, 23, 70)),
-        workers=[],
-        map=lambda label, blocks, start: ((block, start(block)) for block in blocks),
-    )
-    found = driver.map_blocks(dispatcher, range(4), lambda block: {i: outcome(i, block) for i in block})
-    assert [(index, isinstance(made, Failure)) for index, made in found] == [(0, 0), (2, 1), (3, 0), (1, 0)]
 
 
 @pytest.mark.card

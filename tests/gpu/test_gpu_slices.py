@@ -8,12 +8,11 @@ import pytest
 import mint_dask
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
-from mint_dask.pipeline.gpu import batches
-from mint_dask.pipeline.gpu import tasks as gpu_tasks
-from mint_dask.pipeline.guard import Failure
+from mint_dask.pipeline.gpu import batches, card_tasks
+from mint_dask.pipeline.guard import Failure, task
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.rpca import batched
-from mint_dask.store import manifest, tensor
+from mint_dask.store import fits, manifest, tensor
 from mint_dask.store.location import Location
 from tests.gpu.common import assert_same_slices, readings
 from tests.support import group
@@ -49,13 +48,13 @@ def sizes(monkeypatch):
 def make(store, indices=range(8), distance="znorm"):
     sensors = {index: (index, f"s{index:02}") for index in indices}
     spec = SliceSpec(GRID, "mask", "cuda", 0, gpu=True, distance=distance)
-    return gpu_tasks.mint_gpu_slices(store, manifest.read(store).identity, sensors, spec)
+    return task(card_tasks.make_slices_on_gpu)(store, manifest.read(store).identity, spec, sensors)
 
 
 def test_a_block_gives_the_cpus_slices_and_leaves_it_what_float32_cannot_do(card, store, native):
     made = make(store)
-    assert [made[index][0]["rpca_device"] for index in range(8)] == ["gpu"] * 7 + ["cpu"]
-    assert [made[index][0]["masked_pixels"] > 0 for index in range(3)] == [False, True, False]
+    assert [made[index]["rpca_device"] for index in range(8)] == ["gpu"] * 7 + ["cpu"]
+    assert [made[index]["masked_pixels"] > 0 for index in range(3)] == [False, True, False]
     assert_same_slices(store, native)
 
 
@@ -70,9 +69,10 @@ def test_a_block_of_euclidean_slices(card, store):
 
 def test_the_passes_give_the_cpus_sums(card, native):
     store, block = Location(native), range(1, 8)
-    found = gpu_tasks.mint_gpu_gram(store, block), *gpu_tasks.mint_gpu_compress(store, block)
+    basis = fits.read_compressed(store).basis
+    found = card_tasks.time_gram_on_gpu(store, block), *card_tasks.compress_slices_on_gpu(store, block, basis)
     for own, expected in zip(
-        found, (tasks.mint_gram(store, block), *tasks.mint_compress(store, block)), strict=True
+        found, (tasks.time_gram(store, block), *tasks.compress_slices(store, block, basis)), strict=True
     ):
         assert own.dtype == expected.dtype and own.shape == expected.shape
         assert np.linalg.norm(own - expected) < 1e-5 * np.linalg.norm(expected)
@@ -105,7 +105,7 @@ def test_running_out_of_memory_halves_the_batch_for_the_rest_of_the_run(standin,
 
 def test_a_card_with_room_only_for_an_mplot_leaves_robust_pca_to_the_cpu(standin, store, native, monkeypatch):
     monkeypatch.setattr(batched, "robust_pca_batch", lambda *_: standin.allocate(standin.memory))
-    assert {figures["rpca_device"] for figures, _ in make(store).values()} == {"cpu"}
+    assert {figures["rpca_device"] for figures in make(store).values()} == {"cpu"}
     assert_same_slices(store, native)
     standin.memory = standin.used + 1000
     assert "too little free memory" in make(store).message
@@ -139,9 +139,9 @@ def test_a_card_that_is_wrong_writes_nothing(standin, store, monkeypatch, kernel
 
 
 def test_the_checks_go_on_until_both_steps_have_passed_twice(standin, store, monkeypatch):
-    checked, check = [], gpu_tasks._Block.check
+    checked, check = [], card_tasks._Block.check
     monkeypatch.setattr(
-        gpu_tasks._Block, "check", lambda *args: checked.append(args[1].sensor.index) or check(*args)
+        card_tasks._Block, "check", lambda *args: checked.append(args[1].sensor.index) or check(*args)
     )
     for block in ([7], [7], [7], [0], [1, 2, 3], [4, 5]):
         make(store, block)

@@ -15,7 +15,7 @@ from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Placement
 from mint_dask.store import lease
 from mint_dask.store.location import Location
-from tests.pipeline.test_vetting import HIDE, one_worker_with, workers_with
+from tests.pipeline.test_worker_check import HIDE, one_worker_with, workers_with
 from tests.support import assert_same_run, group, sensors
 from tests.validation.made import QUICK, cycles
 
@@ -38,6 +38,8 @@ def choose(monkeypatch, capsys):
         "connect",
         lambda *args, **more: connect(*args, **more) if more["client"] else nullcontext("local"),
     )
+    check = module._check
+    monkeypatch.setattr(module, "_check", lambda pool, *rest: pool == "local" or check(pool, *rest))
 
     def call(pixels=100, gpu=False, held=None, **placement):
         spec = SliceSpec(Grid.pooled(10**6, 23, pixels), "mask", "native", 0, gpu)
@@ -81,10 +83,8 @@ def test_a_placement_option_wins(current, choose):
         mint_dask.run(sensors(), client=current, workers=1)
 
 
-def test_unfit_workers_are_passed_over(current, choose):
+def test_a_client_with_an_unfit_worker_is_passed_over(current, choose):
     with one_worker_with(current, *HIDE):
-        assert choose() == (False, "Using the current Dask client, with 1 worker.\n")
-    with workers_with(current, *HIDE):
         found = {"cannot import mint-dask": choose()}
     with lease.hold(Location.of("memory://only-here.zarr")) as held:
         found["cannot read and write"] = choose(held=held)

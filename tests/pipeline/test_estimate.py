@@ -74,7 +74,7 @@ def test_a_dry_run_for_gpus_needs_none_and_counts_the_cards(monkeypatch):
 
 def test_the_cards_or_the_cores_set_the_pace(monkeypatch):
     monkeypatch.setattr(estimate, "host_threads", lambda grid: 16)
-    cost = estimate._Cost(mplot=0.11, solver=0.5, evidence=0, encoding=0.03, slice_bytes=0, row_bytes=0)
+    cost = estimate._Cost(mplot=0.11, solver=0.5, encoding=0.03, slice_bytes=0, row_bytes=0)
 
     def seconds(engine, gpus, cost=cost, channels=1):
         spec = SliceSpec(Grid.pooled(35_040, 95, 1107), "mask", engine, 0, gpus > 0)
@@ -84,7 +84,6 @@ def test_the_cards_or_the_cores_set_the_pace(monkeypatch):
     assert 2 < seconds("cuda", 1, channels=6) / seconds("cuda", 1) < 6  # robust PCA is done once
     assert seconds("cuda", 2) == pytest.approx(seconds("cuda", 1) / 2, rel=0.05)
     assert seconds("cuda", 1, cost._replace(encoding=1.6)) == pytest.approx(0.1, rel=0.05)
-    assert seconds("cuda", 1, cost._replace(evidence=0.16)) == pytest.approx(seconds("cuda", 1) + 0.01)
     assert seconds("native", 0) == pytest.approx(0.04) and seconds("scamp", 1) > 2
 
 

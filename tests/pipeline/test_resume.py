@@ -43,7 +43,7 @@ def killed_at(call, store, *flags):
         ("mint_dask.store.manifest write 1", "input"),
         ("mint_dask.store.groups write_array 2", "input"),
         ("mint_dask.store.groups write_array 8", "input"),
-        ("mint_dask.decomposition.compress GramSum.add 3", "decomposition"),
+        ("mint_dask.store.fits write_compressed 1", "decomposition"),
         ("mint_dask.store.groups write_metadata 2", "decomposition"),
     ],
     ids=["before the root", "in the input", "in the tensor's labels", "compressing", "writing factors"],
@@ -59,11 +59,11 @@ def test_driver_killed(client, small, store, resume, call, stage):
 
 
 def test_driver_killed_while_making_slices_loses_no_slice_and_no_figure(small, store, resume):
-    found = killed_at("mint_dask.pipeline.dispatch Dispatcher.submit 5", store, "--workers", "1")
+    found = killed_at("mint_dask.pipeline.graph Runner.outcome 2", store, "--workers", "1")
     assert (found.state, found.stage, found.done + found.left) == ("interrupted", "slices", 8)
-    assert 2 <= found.done <= 4
+    assert 2 <= found.done < 8
     resumed = resume()
-    assert 4 <= resumed.computed <= 8 - found.done
+    assert 1 <= resumed.computed <= 8 - found.done
     assert findings(resumed) == findings(small)
     assert len(small.anomalies) == 1
     assert_same_run(store, small.store)

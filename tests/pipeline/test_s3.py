@@ -71,9 +71,9 @@ def test_a_run_and_an_update_on_s3_are_killed_and_resumed_and_leak_no_credential
     killer = [
         sys.executable,
         Path(__file__).with_name("killed.py"),
-        "mint_dask.pipeline.dispatch",
-        "Dispatcher.submit",
-        "5",
+        "mint_dask.pipeline.graph",
+        "Runner.outcome",
+        "2",
     ]
     first = subprocess.run([*killer, *run], env=env, capture_output=True, text=True, timeout=300)
     assert first.returncode == -signal.SIGKILL, first.stderr

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ import mint_dask
 from mint_dask import InputError, RunError
 from mint_dask.decomposition import cpd
 from mint_dask.pipeline import estimate, tasks
-from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import Failure
 from mint_dask.store import series
 from mint_dask.store.location import Location
@@ -193,15 +194,14 @@ def break_driver(monkeypatch, error, module=cpd, name="decompose"):
 
 
 def break_workers(monkeypatch, *failure):
-    submit = Dispatcher.submit
+    step = Runner.step
 
-    def faulty(dispatcher, function, *args, **where):
-        # A task passes on a Failure among its arguments.
-        return submit(
-            dispatcher, function, *args, *([Failure(*failure)] * (function is tasks.mint_slice)), **where
-        )
+    def faulty(runner, function, *args, **options):
+        if function.func is tasks.make_slices:
+            function = partial(lambda _: Failure(*failure))
+        return step(runner, function, *args, **options)
 
-    monkeypatch.setattr(Dispatcher, "submit", faulty)
+    monkeypatch.setattr(Runner, "step", faulty)
 
 
 @pytest.mark.parametrize(

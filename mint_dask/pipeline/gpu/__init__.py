@@ -1,1 +1,1 @@
-"""The CUDA engine in a run. `driver` hands out blocks of sensors, and `tasks` streams each through a card."""
+"""The CUDA engine in a run: `card_tasks` streams a block of sensors through a card."""

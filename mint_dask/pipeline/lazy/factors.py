@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +12,21 @@ import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.delayed import Delayed
 
 from mint_dask import feedback
 from mint_dask.decomposition import compress
 from mint_dask.decomposition.model import Compressed
 from mint_dask.errors import InputError
-from mint_dask.pipeline.decomposition import fit_model
+from mint_dask.pipeline import graph
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.pipeline.lazy import arrays
-from mint_dask.pipeline.lazy.slices import LOW_RANK_TASK
+from mint_dask.pipeline.lazy import data_arrays
+from mint_dask.pipeline.lazy.per_sensor import LOW_RANK_TASK
+from mint_dask.pipeline.reduction import fit_model
 from mint_dask.settings import Method
 from mint_dask.store import labelled
 from mint_dask.wording import counted, quoted_names
 
-_FAN_IN = 8
 _ASYMMETRY = 1e-2  # of a slice's norm, which is well above what rounding leaves
 _WHY_LEFT_OUT = "A run with dry_run=True on the same series says why."
 
@@ -63,11 +65,11 @@ def decompose(
     >>> mint_dask.decompose(tensor, rank=2).sensor_loading.shape
     (4, 2)
     """
-    tensor = arrays.checked_tensor(tensor, "tensor", "mint_dask.low_rank")
+    tensor = data_arrays.checked_tensor(tensor, "tensor", "mint_dask.low_rank")
     method = Method.of(rank=rank, seed=seed)
-    sensors, metadata = arrays.sensor_labels(tensor)
+    sensors, metadata = data_arrays.sensor_labels(tensor)
     vectors = compress.time_vectors(tensor.sizes["time_a"], method.rank[1])
-    compressed, used = _compress(arrays.by_sensor(tensor), list(map(str, sensors)), vectors)
+    compressed, used = _compress(data_arrays.by_sensor(tensor), list(map(str, sensors)), vectors)
     fit, _ = fit_model(compressed, method.rank, method.seed)
     metadata = {name: np.asarray(values)[used] for name, values in metadata.items()}
     zone = tensor.time_a.attrs.get("timezone")
@@ -76,18 +78,15 @@ def decompose(
 
 def _compress(data: da.Array, names: list[str], vectors: int) -> tuple[Compressed, list[int]]:
     """The compressed slices of the sensors that have one, and those sensors' positions."""
-    blocks = data.to_delayed().ravel()
+    chunks = data_arrays.chunk_results(data)
     # A persisted layer keeps its name, but depends on nothing.
     costly = any(
         str(name).startswith(LOW_RANK_TASK) and needs for name, needs in data.dask.dependencies.items()
     )
     with _scratch(4 * data.size if costly else None) as folder:
-        surveys = [dask.delayed(_survey)(block, i, names[i], folder) for i, block in enumerate(blocks)]
-        while len(surveys) > 1:  # a fixed tree, so that every scheduler makes the same sums
-            surveys = [
-                dask.delayed(_merge)(*surveys[i : i + _FAN_IN]) for i in range(0, len(surveys), _FAN_IN)
-            ]
-        gram, used = surveys[0].compute()
+        calls = [(chunk, i, names[i], folder) for i, chunk in enumerate(chunks)]
+        surveys = graph.step("time_gram", _survey, calls, [data])
+        ((gram, used),) = _compute(graph.tree(partial(graph.step, "add_grams", _merge), surveys))
         _report_left_out(names, used)
         with one_blas_thread():
             total = compress.GramSum(len(gram), bound=np.abs(gram).max() or 1.0)
@@ -101,12 +100,19 @@ def _compress(data: da.Array, names: list[str], vectors: int) -> tuple[Compresse
                 f"Computing {counted(len(again), 'slice')} again, as the temporary folder is too small or out of "
                 "the workers' reach. To avoid that, persist the tensor or store it with to_zarr first."
             )
-        shared = dask.delayed(basis)
-        parts.update(
-            zip(again, dask.compute(*(dask.delayed(_project)(blocks[i], shared) for i in again)), strict=True)
+        once = graph.step("time_basis", np.asarray, [(basis,)])
+        projected = graph.step(
+            "compress_slices", _project, [(chunks[i], *once.results) for i in again], [data, once]
         )
+        parts.update(zip(again, _compute(projected), strict=True))
     coefficients, energy = zip(*(parts[i] for i in used), strict=True)
     return Compressed(basis, np.array(coefficients), np.array(energy)), used
+
+
+def _compute(last: graph.Step) -> list[Any]:
+    """The step's results, from the current Dask scheduler."""
+    gathered = graph.step("gather", lambda *results: results, [last.results], [last])
+    return list(Delayed(gathered.keys[0], gathered.dask, layer=gathered.name).compute())
 
 
 @contextmanager

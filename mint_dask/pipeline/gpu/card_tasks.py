@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import numpy as np
 
 from mint_dask.clusters import machine
@@ -21,7 +22,7 @@ from mint_dask.pipeline.gpu.batches import Computed, Sensor
 from mint_dask.pipeline.guard import Failure, task
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.rpca.low_rank_slice import finished_slice
-from mint_dask.store import fits, series, tensor
+from mint_dask.store import series, tensor
 from mint_dask.store.location import Location
 
 _READ_AHEAD = 8  # slices
@@ -33,7 +34,7 @@ class _Block:
 
     store: Location
     identity: str
-    sensors: dict[int, tuple[int, str]]
+    sensors: tasks.Sensors
     spec: SliceSpec
     card: Card
     worker: str
@@ -55,13 +56,11 @@ class _Block:
                 self.card, matrix[np.ix_(usable, usable)], self._download(one.solution.low_rank)
             )
 
-    def write(self, one: Computed) -> tasks.Made:
+    def write(self, one: Computed) -> tasks.Figures:
         sensor, solution, matrix = one.sensor, one.solution, self._download(one.mplot)
         figures = {"engine": "cuda", "device": "gpu", "mplot_worker": self.worker, "seconds": one.seconds}
         figures["rpca_worker"] = self.worker  # Dask knows the worker only in the task's own thread
-        name = self.sensors[sensor.index][1]
         plotted = tasks.Mplot(matrix, sensor.usable, figures)
-        plotted = tasks.with_evidence(self.store, self.identity, sensor.values, name, self.spec, plotted)
         made = None
         if solution:
             low_rank = self._download(solution.low_rank)
@@ -78,11 +77,10 @@ def _experience(card: Card, identity: str) -> batches.Experience:
     return batches.Experience()
 
 
-@task
-def mint_gpu_slices(
-    store: Location, identity: str, sensors: dict[int, tuple[int, str]], spec: SliceSpec
-) -> dict[int, tasks.Made | Failure] | Failure:
-    """Write these slices. A Failure that is about more than one sensor's data is that of the whole task."""
+def make_slices_on_gpu(
+    store: Location, identity: str, spec: SliceSpec, sensors: tasks.Sensors
+) -> tasks.Outcomes | Failure:
+    """As `tasks.make_slices`."""
     worker, threads = tasks.worker_name() or "driver", estimate.host_threads(spec.grid, _deadly_memory())
     try:
         block = _Block(store, identity, sensors, spec, open_card(), worker, threads)
@@ -92,20 +90,20 @@ def mint_gpu_slices(
         )
     except CardError as error:
         raise CardError(f"Worker {worker} stopped. {error}") from None
-    failures = (outcome for outcome in outcomes.values() if isinstance(outcome, Failure))
-    return next((f for f in failures if f.kind in ("fatal", "disk") or len(sensors) == 1), outcomes)
+    return tasks.of_block(outcomes)
 
 
 def _deadly_memory() -> int | None:
     """The worker's memory limit, if it has a nanny that would kill it there."""
     from distributed import get_worker
 
-    return get_worker().memory_manager.memory_limit if tasks.worker_name() and get_worker().nanny else None
+    worker = get_worker() if tasks.worker_name() else None
+    kills = worker and worker.nanny and dask.config.get("distributed.worker.memory.terminate")
+    return worker.memory_manager.memory_limit if worker and kills else None
 
 
-@task
-def mint_gpu_gram(store: Location, indices: range) -> np.ndarray:
-    """As `tasks.mint_gram`."""
+def time_gram_on_gpu(store: Location, indices: range) -> np.ndarray:
+    """As `tasks.time_gram`."""
     card, total = open_card(), 0
     for values in _read_ahead(store, indices):
         with card_errors():
@@ -115,10 +113,11 @@ def mint_gpu_gram(store: Location, indices: range) -> np.ndarray:
         return card.download(total)
 
 
-@task
-def mint_gpu_compress(store: Location, indices: range) -> tuple[np.ndarray, np.ndarray]:
-    """As `tasks.mint_compress`."""
-    card, basis = open_card(), fits.read_basis(store)
+def compress_slices_on_gpu(
+    store: Location, indices: range, basis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `tasks.compress_slices`."""
+    card = open_card()
     with card_errors():
         single, double = card.upload(basis, np.float32), card.upload(basis.T, np.float64)
     parts: list[Any] = []

@@ -1,20 +1,22 @@
 """`mplots` and `low_rank`: one task for each sensor, which calls what a run's task calls."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
-import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.tokenize import tokenize
 
 from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs.table import Table
-from mint_dask.pipeline import tasks
+from mint_dask.pipeline import graph, tasks
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.pipeline.lazy import arrays
+from mint_dask.pipeline.lazy import data_arrays
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.plan.paper_grid import plan
 from mint_dask.plan.screening import reasons
@@ -23,7 +25,7 @@ from mint_dask.settings import Method, Reading
 from mint_dask.store import labelled, schema
 from mint_dask.wording import option
 
-LOW_RANK_TASK = "mint-low-rank"
+LOW_RANK_TASK = "mint_low_rank"
 _NO_SLICES = np.empty((0, 0, 0), np.float32)
 
 
@@ -78,7 +80,7 @@ def mplots(
     >>> dict(mint_dask.mplots(series, window=23, pixels=50).sizes)
     {'sensor': 4, 'time_a': 50, 'time_b': 50}
     """
-    series = arrays.checked_series(series)
+    series = data_arrays.checked_series(series)
     method = Method.of(
         window=window,
         pixels=pixels,
@@ -94,8 +96,8 @@ def mplots(
         raise InputError(
             f"Give {option('window')}. It cannot be found from the readings without computing them."
         )
-    sensors, metadata = arrays.sensor_labels(series)
-    times = arrays.times_of(series, series.dims[1])
+    sensors, metadata = data_arrays.sensor_labels(series)
+    times = data_arrays.times_of(series, series.dims[1])
     axis = _read(np.empty((0, series.shape[1])), times)
     # The grid depends on the times alone. A ramp stands in for the readings, as screening lets it pass.
     shape = plan(replace(axis, fetch=lambda *_: np.arange(len(axis.time), dtype=float)[None]), method)
@@ -104,18 +106,15 @@ def mplots(
 
     grid = shape.grid
     shared = _Shared(list(map(str, sensors)), times, method, SliceSpec.of(dict(method), grid))
-    data = arrays.by_sensor(series).map_blocks(
-        _mplot,
-        dask.delayed(shared, traverse=False),
-        new_axis=2,
-        chunks=(1, grid.pixels, grid.pixels),
-        meta=_NO_SLICES,
-        token="mint-mplot",
-    )
+    readings, token = data_arrays.by_sensor(series), tokenize(shared.names, times, dict(method))
+    once = graph.step("settings", lambda: shared, [()], token=token)
+    chunks = data_arrays.chunk_results(readings)
+    calls = [(chunk, *once.results, number) for number, chunk in enumerate(chunks)]
+    data = _slices("mplot", _mplot, calls, [readings, once], grid.pixels)
     return xr.DataArray(
         data,
         labelled.coordinates(sensors, axis.time[grid.centres], axis.timezone, metadata),
-        arrays.TENSOR_DIMS,
+        data_arrays.TENSOR_DIMS,
         name="mplot",
         attrs={"long_name": "smallest distance between the two pixels' windows", "window": grid.window},
     )
@@ -144,10 +143,21 @@ def low_rank(mplots: xr.DataArray) -> xr.DataArray:
     >>> tensor.isel(sensor=0).compute().shape
     (50, 50)
     """
-    mplots = arrays.checked_tensor(mplots, "mplots", "mint_dask.mplots")
-    data = arrays.by_sensor(mplots).map_blocks(_low_rank, meta=_NO_SLICES, token=LOW_RANK_TASK)
+    mplots = data_arrays.checked_tensor(mplots, "mplots", "mint_dask.mplots")
+    plots = data_arrays.by_sensor(mplots)
+    calls = [(chunk,) for chunk in data_arrays.chunk_results(plots)]
+    data = _slices("low_rank", _low_rank, calls, [plots], plots.shape[1])
     attrs = mplots.attrs | {"long_name": schema.VARIABLES[schema.TENSOR]["low_rank"].long_name}
     return xr.DataArray(data, mplots.coords, mplots.dims, name="low_rank", attrs=attrs)
+
+
+def _slices(
+    name: str, function: Callable[..., Any], calls: list[Any], after: list[Any], pixels: int
+) -> da.Array:
+    """The array whose chunks are the results of one step."""
+    token = tokenize([earlier.name for earlier in after])
+    made = graph.step(name, function, calls, after, token=token, dimensions=3)
+    return da.Array(made.dask, made.name, ((1,) * len(calls), (pixels,), (pixels,)), meta=_NO_SLICES)
 
 
 def _read(rows: np.ndarray, times: pd.Index | None) -> Table:
@@ -163,8 +173,8 @@ def _read(rows: np.ndarray, times: pd.Index | None) -> Table:
 
 
 @one_blas_thread()
-def _mplot(block: np.ndarray, shared: _Shared, block_id: tuple[int, ...] = (0,)) -> np.ndarray:
-    name, grid = shared.names[block_id[0]], shared.spec.grid
+def _mplot(block: np.ndarray, shared: _Shared, number: int) -> np.ndarray:
+    name, grid = shared.names[number], shared.spec.grid
     try:
         rows = _read(block, shared.times).rows(1, 2)
         if reasons(rows, grid, shared.method)[0]:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,23 +15,25 @@ from mint_dask.clusters import Pool
 from mint_dask.decomposition import compress
 from mint_dask.decomposition.model import Compressed, Fit, Tucker
 from mint_dask.pipeline import tasks
-from mint_dask.pipeline.dispatch import Dispatcher
-from mint_dask.pipeline.gpu.tasks import mint_gpu_compress, mint_gpu_gram
+from mint_dask.pipeline.gpu import card_tasks
+from mint_dask.pipeline.graph import Runner, tree
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.store import fits
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 
+_LABEL = "Compressing"
+
 
 @contextmanager
-def loading_libraries(pool: Pool) -> Iterator[None]:
-    """Import what the fit needs during the block: half a second that a short run would spend with idle workers.
+def loading_libraries(pool: Pool | None) -> Iterator[None]:
+    """Import what the fit needs during the block: a second that a short run would spend with idle workers.
 
     Only for our own workers. Another cluster's may be threads of this process, and then a library that loads
     while a task looks for BLAS libraries can deadlock.
     """
     with ThreadPoolExecutor(1) as loader:
-        if pool.local:
+        if pool and pool.own:
             loader.submit(importlib.import_module, "mint_dask.decomposition.cpd")
         yield
 
@@ -68,31 +71,38 @@ def fit_tucker(compressed: Compressed, ranks: Sequence[int] | None, seed: int) -
     return tucker(compressed, (ranks[0], ranks[1]), seed)
 
 
-@one_blas_thread()
-def compress_tensor(dispatcher: Dispatcher, store: Location, run: Manifest, count: int) -> Compressed:
-    vectors = _vectors(run)
+def compress_tensor(runner: Runner, store: Location, run: Manifest, count: int) -> Compressed:
+    """One graph: a pass that sums the slices' Gram matrices, their leading eigenvectors, and a pass that projects."""
+    vectors, pixels, window = _vectors(run), run.settings["pixels"], run.settings["window"]
     # The blocks depend on the tensor alone, so that any number of workers makes the same sums.
     size = min(max(math.ceil(count / 8), 1), 32)
     blocks = [range(i, min(i + size, count)) for i in range(0, count, size)]
-    pixels, window = run.settings["pixels"], run.settings["window"]
-
-    on_gpu = dispatcher.spec.engine == "cuda"
-    passes = (mint_gpu_gram, mint_gpu_compress) if on_gpu else (tasks.mint_gram, tasks.mint_compress)
-    start_gram, start_compress = (partial(dispatcher.submit, each, store, on_gpu=on_gpu) for each in passes)
-
     # A distance is at most 2·sqrt(m). Twice that is generous room for a centred low-rank cell.
-    gram = compress.GramSum(pixels, bound=count * pixels * 16 * window)
-    for _, part in dispatcher.gather("Finding the time basis", blocks, start_gram):
-        gram.add(part)
-    basis = gram.basis(vectors)
-    fits.write_basis(store, basis)
+    bound = count * pixels * 16 * window
+    gram, project, resource = tasks.time_gram, tasks.compress_slices, None
+    if run.settings["engine"] == "cuda":
+        gram, project, resource = card_tasks.time_gram_on_gpu, card_tasks.compress_slices_on_gpu, "GPU"
+
+    grams = runner.step(partial(gram, store), [(block,) for block in blocks], resource=resource)
+    total = tree(partial(runner.step, partial(tasks.add_grams, pixels, bound)), grams)
+    basis = runner.step(partial(tasks.time_basis, vectors), [total.results], [total])
+    parts = runner.step(
+        partial(project, store), [(block, *basis.results) for block in blocks], [basis], resource
+    )
 
     coefficients = np.empty((count, vectors * (vectors + 1) // 2), dtype=np.float32)
-    energy = np.empty(count)
-    for block, part in dispatcher.gather("Compressing", blocks, start_compress):
-        coefficients[block], energy[block] = part
-    compressed = Compressed(basis, coefficients, energy)
-    fits.finish_compressed(store, compressed)
+    compressed = Compressed(np.empty((pixels, vectors)), coefficients, np.empty(count))
+    watched = replace(parts, keys=grams.keys + basis.keys + parts.keys)
+    with feedback.progress(_LABEL, len(watched.keys)) as advance:
+        for future in runner.finished([watched]):
+            name, number = future.key
+            if name == basis.name:
+                compressed.basis[:] = runner.result(future, _LABEL)
+            elif name == parts.name:
+                block = blocks[number]
+                coefficients[block], compressed.energy[block] = runner.result(future, _LABEL)
+            advance(1)
+    fits.write_compressed(store, compressed)
     return compressed
 
 

@@ -7,6 +7,8 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.core import flatten
+from dask.task_spec import TaskRef
 
 from mint_dask.errors import InputError
 from mint_dask.wording import quoted_names
@@ -76,6 +78,11 @@ def by_sensor(array: xr.DataArray) -> da.Array:
     if max(joined.numblocks[1:]) > 1:
         joined = joined.rechunk({0: "auto", **whole}, method="tasks")
     return joined.rechunk({0: 1}, method="tasks")
+
+
+def chunk_results(data: da.Array) -> list[TaskRef]:
+    """Arguments that stand for the chunks of an array from `by_sensor`, in a step that comes after it."""
+    return [TaskRef(key) for key in flatten(data.__dask_keys__())]
 
 
 def sensor_labels(array: xr.DataArray) -> tuple[np.ndarray, dict[str, Any]]:

@@ -1,25 +1,16 @@
-"""Workers that cannot do a run's work are named and skipped, and a run with no others is refused."""
+"""Workers that cannot do a run's work are named, before anything is written."""
 
-import os
-import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mint_dask
-from mint_dask import RunError
-from mint_dask.clusters import connect
-from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline.dispatch import Dispatcher
+from mint_dask import InputError, RunError
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.settings import Placement
-from tests.support import assert_same_run, sensors
+from tests.support import sensors
 
-SPEC = SliceSpec(Grid.pooled(1000, 23, 100), "mask", "native", 0)
 HIDE = (
     "import sys; sys.modules['kept'] = sys.modules['mint_dask']; sys.modules['mint_dask'] = None",
     "import sys; sys.modules['mint_dask'] = sys.modules.pop('kept')",
@@ -62,54 +53,29 @@ def one_worker_with(client, change, undo):
     ],
     ids=["other version", "not installed", "no pyscamp"],
 )
-def test_an_unfit_worker_is_named_and_skipped(client, capsys, change, undo, settings, complaint):
-    with one_worker_with(client, change, undo) as address, connect(Placement(), client=client) as pool:
-        dispatcher = Dispatcher(pool, None, replace(SPEC, **settings))
-        used = {pid for _, pid in dispatcher.gather("", range(8), lambda _: dispatcher.submit(os.getpid))}
-    assert used == {pid for worker, pid in client.run(os.getpid).items() if worker != address}
-    (said,) = capsys.readouterr().err.splitlines()
-    assert re.match(f"The run skips 1 worker. Worker .*{address}.*{complaint}", said)
+def test_an_unfit_worker_is_named(client, tmp_path, change, undo, settings, complaint):
+    with (
+        one_worker_with(client, change, undo) as address,
+        pytest.raises(RunError, match=f"{address}.*{complaint}"),
+    ):
+        mint_dask.run(sensors(), window="1d", store=tmp_path / "z", client=client, **settings)
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("since", ["the start", "its first task"])
-def test_a_run_goes_on_without_a_worker_that_cannot_see_the_store(client, small, tmp_path, capsys, since):
-    def blind(at_once):
-        from mint_dask.store import lease, series
-
-        def fail(*_):
-            lease.prove_access = fail
-            raise OSError("Stale file handle")
-
-        lease.kept = lease.prove_access, series.read_row
-        series.read_row = fail
-        if at_once:
-            lease.prove_access = fail
-
-    undo = "from mint_dask.store import lease, series; lease.prove_access, series.read_row = lease.kept"
-    with one_worker_with(client, "", undo) as address:
-        client.run(blind, since == "the start", workers=[address])
-        result = mint_dask.run(sensors(), window="1d", store=tmp_path / "z", client=client)
-    assert re.search(f"skips 1 worker.*{address}.* cannot read and write", capsys.readouterr().err)
-    assert_same_run(result.store, small.store)
-
-
-@pytest.mark.slow
-def test_a_worker_with_too_little_memory_is_skipped(client, capsys):
+def test_a_worker_with_too_little_memory_is_named(client):
     def set_limit(dask_scheduler, address, limit):
         worker = dask_scheduler.workers[address]
         worker.memory_limit, before = limit, worker.memory_limit
         return before
 
-    large, little = sorted(client.nthreads())
+    little = max(client.nthreads())
     before = client.run_on_scheduler(set_limit, address=little, limit=10**8)
     try:
-        with connect(Placement(), client=client) as pool:
-            assert [worker.address for worker in Dispatcher(pool, None, SPEC).workers] == [large]
-        assert mint_dask.run(sensors(), window="1d", client=client, dry_run=True).workers == 1
+        with pytest.raises(InputError, match=r"Worker cpu-\d has 100 MB of memory"):
+            mint_dask.run(sensors(), window="1d", client=client)
     finally:
         client.run_on_scheduler(set_limit, address=little, limit=before)
-    assert re.search("skips 1 worker.* 100 MB of memory", capsys.readouterr().err)
 
 
 @pytest.mark.slow

@@ -5,11 +5,12 @@ import time
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mint_dask
 from mint_dask import feedback
 from mint_dask.clusters import machine, submit
-from mint_dask.clusters.pool import Worker
+from mint_dask.clusters.pool import Pool, Worker
 from mint_dask.errors import RunError
 from mint_dask.settings.profile import Profile
 
@@ -32,7 +33,7 @@ def job_scripts(profile: Profile) -> dict[str, str]:
 
 
 def try_out(profile: Profile) -> list[Answer]:
-    """Run a task on a worker of each pool. Raise if a run would fail there."""
+    """Question a worker of each pool. Raise if a run would fail there."""
     started, found = time.monotonic(), []
     with closing(submit(profile, profile.gpu is not None, tasks=1)) as pool:
         wanted = {name == "gpu" for name in profile.pools(profile.gpu is not None)}
@@ -43,19 +44,12 @@ def try_out(profile: Profile) -> list[Answer]:
             if worker is None:
                 time.sleep(0.2)
                 continue
-            answer = pool.client.submit(
-                _look, str(Path.cwd()), worker.gpu, workers=[worker.address], pure=False
-            )
-            while not answer.done() and worker in pool.workers():
-                pool.check()
-                pool.drop(*pool.silent())
-                time.sleep(0.05)
-            if answer.done():
-                if error := answer.exception():
-                    raise RunError(f"A task failed on the worker {worker.name} ({worker.host}): {error}")
-                version, sees_folder, device = answer.result()
-                found.append(Answer(worker, version, sees_folder, device, time.monotonic() - started))
-                wanted.remove(worker.gpu)
+            answer = _ask(pool, worker)
+            if isinstance(answer, Exception):
+                raise RunError(f"The worker {worker.name} ({worker.host}) cannot do the work: {answer}")
+            version, sees_folder, device = answer
+            found.append(Answer(worker, version, sees_folder, device, time.monotonic() - started))
+            wanted.remove(worker.gpu)
     for each in found:
         if each.version != mint_dask.__version__:
             raise RunError(
@@ -69,6 +63,12 @@ def try_out(profile: Profile) -> list[Answer]:
     return found
 
 
+def _ask(pool: Pool, worker: Worker) -> Any:
+    question = _look, str(Path.cwd()), worker.gpu
+    answers = pool.call(lambda client: client.run(*question, workers=[worker.address], on_error="return"))
+    return answers[worker.address]
+
+
 def _look(folder: str, gpu: bool) -> tuple[str, bool, str]:
     from mint_dask.mplot.card import has_cupy, open_card
 
@@ -77,12 +77,7 @@ def _look(folder: str, gpu: bool) -> tuple[str, bool, str]:
         device = f"GPU {os.environ['CUDA_VISIBLE_DEVICES']} ({open_card().name})"
     elif gpu:
         try:
-            on_cpu = machine.scamp_device() == "cpu"
+            device = f"no CuPy, so only --engine scamp, on the {machine.scamp_device().upper()}"
         except RunError as error:
-            raise RunError(
-                f"it lacks the extra mint-dask[gpu], and SCAMP cannot stand in, since it {error}"
-            ) from None
-        device = (
-            "pyscamp on the CPU in place of a GPU" if on_cpu else f"GPU {os.environ['CUDA_VISIBLE_DEVICES']}"
-        )
+            raise RunError(f"it lacks the extra mint-dask[gpu], and for --engine scamp it {error}") from None
     return mint_dask.__version__, os.access(folder, os.W_OK), device

@@ -1,0 +1,72 @@
+"""How a process that holds Dask's nannies begins and ends. Nothing here runs in the user's process."""
+
+import gc
+import logging
+import multiprocessing
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Sequence
+from multiprocessing import forkserver
+from typing import Any, NoReturn
+
+from mint_dask.clusters import ulimits
+
+_ENVIRONMENT = {
+    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # Keep freed matrices in the heap: handing them back costs a page fault for every 4 kB reused.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_ARENA_MAX": "1",
+    "PYTHONWARNINGS": "ignore:resource_tracker",  # it clears up after `leave`, and need not say so
+}
+_DASK: dict[str, Any] = {
+    # A worker's memory goes to its task, and none of that can be spilled. It is checked before the run.
+    **{f"worker.memory.{action}": False for action in ("target", "spill", "pause", "terminate")},
+    # Diagnostics that take the GIL from the tasks many times a second.
+    "worker.profile.enabled": False,
+    "admin.tick.interval": "1s",
+    "admin.tick.cycle": "5s",
+    "admin.tick.limit": "1h",
+    "admin.system-monitor.interval": "5s",
+    "admin.system-monitor.disk": False,
+    "admin.system-monitor.gil.enabled": False,
+    "diagnostics.nvml": False,
+    "worker.http.routes": [],
+    "scheduler.work-stealing-interval": "200ms",  # a small run's whole stage is shorter than the default
+    # The user's settings for other clusters must not reshape this one.
+    "scheduler.contact-address": None,
+    "scheduler.idle-timeout": None,
+    "scheduler.no-workers-timeout": None,
+    "worker.lifetime.duration": None,
+    "worker.resources": {},
+}
+_LONGEST_SCRATCH = 70  # the fork server's socket lies in it, and a socket's path has at most 107 bytes
+
+
+def prepare(scratch: str, preload: Sequence[str] | None = None) -> None:
+    """Set up Dask. With `preload`, workers will be forked from a server that imports those modules once for all."""
+    os.environ.update(_ENVIRONMENT)
+    tempfile.tempdir = scratch
+    ulimits.economise()
+    forks = preload is not None and sys.platform == "linux" and len(os.fsencode(scratch)) <= _LONGEST_SCRATCH
+    if forks:
+        forkserver.set_forkserver_preload([*(preload or ()), "mint_dask.clusters.servers"])
+        forkserver.ensure_running()
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    import dask
+    import distributed  # noqa: F401
+
+    settings = _DASK | {"worker.multiprocessing-method": "forkserver" if forks else "spawn"}
+    dask.config.set({f"distributed.{key}": value for key, value in settings.items()})
+    logging.getLogger("distributed").setLevel(logging.WARNING)
+
+
+def leave(scratch: str, code: int = 0) -> NoReturn:
+    """End the workers and this process at once, from any thread. Tasks are safe to cut short."""
+    for worker in multiprocessing.active_children():
+        worker.kill()
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(code)
