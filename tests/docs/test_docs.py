@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import mint_dask
+from mint_dask.cli import commands
+from tests.release.surface import flags
 from tests.support import ROOT, sensors
 
 PAGES = [ROOT / "README.md", ROOT / "workflows/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,9 +57,5 @@ def test_every_page_flag_and_public_name_is_mentioned():
         page.name for page in (ROOT / "docs").glob("*.md") if f"docs/{page.name}" not in text(PAGES[0])
     ] == []
     words = set(re.findall(r"[-\w]+", " ".join(map(text, PAGES))))
-    flags = {
-        line.split()[-1]
-        for line in text(ROOT / "tests/release/public.txt").splitlines()
-        if line[:4] == "flag"
-    }
-    assert sorted((flags | set(mint_dask.__all__)) - words) == []
+    named = {name for place, name in flags(commands, "mint-dask") if place.startswith("flags")}
+    assert sorted((named | set(mint_dask.__all__)) - words) == []

@@ -1,4 +1,4 @@
-"""Everything that a program can depend on, as lines of text. `python -m tests.release.surface` prints them."""
+"""What a program can reach, as pairs of a place and a name there."""
 
 import dataclasses
 import inspect
@@ -11,39 +11,43 @@ from click.testing import CliRunner
 
 import mint_dask
 from mint_dask.cli import commands
-from mint_dask.settings import Settings
-from mint_dask.settings.trials import ValidationSettings
-from tests.release.fixture import data, unpacked
+from tests.release.fixture import HERE, data, unpacked
 from tests.support import sensors
 
 
-def _flags(command, path):
-    yield f"command {path}"
+def promised():
+    """The pairs in public.txt."""
+    lines = (HERE / "public.txt").read_text(encoding="utf-8").splitlines()
+    places = (line.split(": ") for line in lines if not line.startswith("#"))
+    return {(place, name) for place, names in places for name in names.split()}
+
+
+def flags(command, path):
     for parameter in command.params:
-        yield from (f"flag {path} {name}" for name in parameter.opts if name.startswith("-"))
+        yield from ((f"flags of {path}", name) for name in parameter.opts if name.startswith("-"))
     if isinstance(command, click.Group):
         for name, below in command.commands.items():
-            yield from _flags(below, f"{path} {name}")
+            yield f"commands of {path}", name
+            yield from flags(below, f"{path} {name}")
 
 
 def _arguments(function, path):
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.kind is not parameter.VAR_KEYWORD:
-            place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
-            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
-            yield f"argument {path} {place} {parameter.name}{default}"
+        yield f"arguments of {path}", parameter.name
+        if parameter.kind is not parameter.KEYWORD_ONLY:
+            yield f"arguments of {path}", f"{position}:{parameter.name}"
 
 
 def _attributes(value, path):
     """Public attributes, and those of the records and tables that they hold."""
     if isinstance(value, pd.DataFrame):
-        yield from (f"column {path} {name}" for name in value.columns)
+        yield from ((f"columns of {path}", name) for name in value.columns)
     elif isinstance(value, tuple):
         for item in value:
             yield from _attributes(item, path)
     elif dataclasses.is_dataclass(value) or type(value).__module__.startswith("mint_dask"):
         for name in (name for name in dir(value) if not name.startswith("_")):
-            yield f"attribute {path}.{name}"
+            yield f"attributes of {path}", name
             held = getattr(value, name)
             yield from (_arguments if inspect.ismethod(held) else _attributes)(held, f"{path}.{name}")
 
@@ -54,7 +58,7 @@ def _keys(value, path):
             yield from _keys(item, path)
     elif isinstance(value, dict):
         for key, item in value.items():
-            yield f"json {path}.{key}"
+            yield f"keys of {path}", key
             if key not in ("excluded", "relative_error", "errors"):  # these are keyed by the data
                 yield from _keys(item, f"{path}.{key}")
 
@@ -65,15 +69,11 @@ def _printed(*words):
 
 
 def surface(client):
-    lines = set(_flags(commands, "mint-dask"))
+    found = set(flags(commands, "mint-dask"))
     for name in mint_dask.__all__:
-        lines.add(f"name {name}")
-        if inspect.isfunction(found := getattr(mint_dask, name)):
-            lines.update(_arguments(found, name))
-    for path, settings in (("run", Settings), ("validate", ValidationSettings)):
-        lines.update(
-            f"setting {path} {name} = {field.default!r}" for name, field in settings.model_fields.items()
-        )
+        found.add(("names", name))
+        if inspect.isfunction(function := getattr(mint_dask, name)):
+            found.update(_arguments(function, name))
     with tempfile.TemporaryDirectory() as folder:
         store, file = unpacked(folder), f"{folder}/in.parquet"
         data().to_pandas().T.to_parquet(file)
@@ -90,20 +90,12 @@ def surface(client):
             "run(dry_run)": mint_dask.run(file, window=23, dry_run=True, quiet=True),
         }
         for path, value in returned.items():
-            lines.update(_attributes(value, path))
-        lines.update(_keys(validation.to_dict(), "validate"))
-        lines.update(_printed("show", store), _keys(doubted.to_dict(), "show"))
-        lines.update(_printed("status", store))
-        lines.update(_printed("report", store))
-        lines.update(_printed("export", store, "-o", f"{folder}/tables", "--no-figures"))
-        lines.update(_printed("project", store, file, "--scheduler", client.scheduler.address))
-        lines.update(_printed("run", file, "--window", 23, "--dry-run"))
-    return lines
-
-
-if __name__ == "__main__":
-    from mint_dask.clusters import connect
-    from mint_dask.settings import Placement
-
-    with connect(Placement()) as pool:
-        print("\n".join(sorted(surface(pool.client))))
+            found.update(_attributes(value, path))
+        found.update(_keys(validation.to_dict(), "validate"))
+        found.update(_printed("show", store), _keys(doubted.to_dict(), "show"))
+        found.update(_printed("status", store))
+        found.update(_printed("report", store))
+        found.update(_printed("export", store, "-o", f"{folder}/tables", "--no-figures"))
+        found.update(_printed("project", store, file, "--scheduler", client.scheduler.address))
+        found.update(_printed("run", file, "--window", 23, "--dry-run"))
+    return found

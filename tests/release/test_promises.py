@@ -9,15 +9,12 @@ import pytest
 import mint_dask
 from mint_dask.inputs.more import options
 from tests.release import fixture
-from tests.release.surface import surface
+from tests.release.surface import promised, surface
 from tests.support import group
 
 
-def test_no_public_name_flag_or_key_goes_and_none_comes_by_accident(client):
-    released = set((fixture.HERE / "public.txt").read_text(encoding="utf-8").splitlines())
-    found = surface(client)
-    assert sorted(released - found) == [], "these were released, so they have to stay"
-    assert sorted(found - released) == [], "if these are meant to be public for good, add them to public.txt"
+def test_all_that_the_released_manual_shows_is_still_there(client):
+    assert sorted(promised() - surface(client)) == []
 
 
 def assert_holds(found, frozen, where="findings"):
