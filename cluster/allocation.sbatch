@@ -25,7 +25,6 @@ mebibytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK
 profile=$(mktemp)
 cat >"$profile" <<PROFILE
 system = "allocation"
-dashboard = false
 
 [cpu]
 jobs = $SLURM_JOB_NUM_NODES

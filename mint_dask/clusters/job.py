@@ -49,14 +49,17 @@ def _devices(workers: int, gpu: bool) -> list[str | None]:
 
 async def _work(args: argparse.Namespace, scratch: str, devices: list[str | None], end: float) -> None:
     from dask.utils import parse_bytes
+    from distributed.comm import get_address_host
+    from distributed.utils import get_ip
 
     from mint_dask.clusters import servers
 
     retire_at, memory = end - args.margin, ulimits.worker_memory(parse_bytes(args.memory_limit))
     plugins = [servers.Retirement(retire_at, leave_at=end - args.margin / 4)]
+    host = get_ip(get_address_host(args.scheduler))  # without one, a worker listens on every network
 
     async def keep(number: int, device: str | None) -> None:
-        spec = servers.nanny_spec(scratch, args.key, memory, device, args.preload, plugins=plugins)
+        spec = servers.nanny_spec(scratch, args.key, memory, device, args.preload, host=host, plugins=plugins)
         try:
             nanny = await spec["cls"](args.scheduler, name=f"{args.name}-{number}", **spec["options"])
         except Exception as error:

@@ -82,7 +82,7 @@ def listening(processes):
 def write_profile(folder, cpu=(), gpu=None, **top):
     """A small loopback-only Slurm profile whose job folders go into `folder`/jobs."""
     pool = {"cores": 1, "memory": "1GB", "walltime": "10m"}
-    top = {"system": "slurm", "host": "127.0.0.1", "dashboard": False, "folder": str(folder / "jobs")} | top
+    top = {"system": "slurm", "host": "127.0.0.1", "folder": str(folder / "jobs")} | top
     tables = {"": top, "[cpu]": pool | dict(cpu)} | ({} if gpu is None else {"[gpu]": pool | gpu})
     lines = []
     for heading, table in tables.items():

@@ -304,6 +304,25 @@ class TestSlurm:
             "report.html",
         }
 
+    def test_the_manuals_run_on_a_users_own_slurm_cluster(self, small, tmp_path):
+        script = re.search(r"```py\n(.*?)```", (ROOT / "docs" / "clusters.md").read_text(), re.DOTALL)[1]
+        ours = {
+            "=16": "=1",
+            "32GB": "1GB",
+            "compute": "cpu",
+            "jobs=4": "jobs=2",
+            'store="': 'window="1d", store="',
+        }
+        for theirs, own in (
+            ours | {':8787"': ':0", "host": "127.0.0.1"', '["--': '["--host=127.0.0.1", "--'}
+        ).items():
+            script = script.replace(theirs, own)
+        sensors().to_csv(tmp_path / "data.csv")
+        env = os.environ | {"DASK_CONFIG": str(tmp_path)}
+        subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, check=True, timeout=300)
+        until(lambda: not queued())
+        np.testing.assert_allclose(slices(tmp_path / "data.zarr").low_rank, small.tensor, atol=1e-2)
+
     def test_check_finds_a_pyscamp_without_cuda(self, tmp_path):
         said = cli("cluster", "check", write_profile(tmp_path, gpu={"queue": "gpu"}), code=1).stderr
         assert "built without CUDA" in said
