@@ -48,7 +48,7 @@ def storage(values: np.ndarray) -> None:
             "write": lambda: [tensor.write_slice(store, i, values, {}) for i in indices],
             "check": lambda: list(map(tensor.stored_slices(store).is_intact, indices)),
             "first pass": lambda: tasks.time_gram(store, indices),
-            "second pass": lambda: tasks.compress_slices(store, indices, np.eye(PIXELS, 64)),
+            "second pass": lambda: tasks.compress_slices(store, np.eye(PIXELS, 64), indices),
         }
         print(
             "A slice:",

@@ -26,7 +26,7 @@ _RETRIES = 2
 _FAN_IN = 8
 _BLOCK_SECONDS = 1.0  # beside which the few milliseconds of scheduling a task are lost
 _FEWEST_BLOCKS, _BLOCKS_PER_THREAD = 64, 8  # so that a cluster can grow, and its workers end together
-_POLL_SECONDS = 0.005
+_POLL_SECONDS = 0.01
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,9 @@ def step(
     return Step(name, list(tasks), HighLevelGraph(layers, dependencies))
 
 
-def tree(combine: Callable[..., Step], parts: Step) -> Step:
-    """Steps of `combine(calls, after)` down to one task. The shape is fixed, so every scheduler makes the same sums."""
-    results = parts.results
-    combined = combine([results[i : i + _FAN_IN] for i in range(0, len(results), _FAN_IN)], [parts])
-    return combined if len(combined.keys) == 1 else tree(combine, combined)
+def groups(results: Sequence[Any]) -> list[Sequence[Any]]:
+    """The calls of a step that combines results. They are fixed, so that every scheduler makes the same sums."""
+    return [results[first : first + _FAN_IN] for first in range(0, len(results), _FAN_IN)]
 
 
 class Runner:
@@ -107,17 +105,14 @@ class Runner:
         """
         sizes = [len(block) if isinstance(block, range | list) else 1 for block in blocks]
         on_block = partial(_on_block, function, store, args)
-        with feedback.progress(label, sum(sizes)) as advance:
-            if self.pool is None:
-                for block, size in zip(blocks, sizes, strict=True):
-                    yield block, one_blas_thread()(on_block)(block)
-                    advance(size)
-                return
+        if self.pool:
             tasks = self.step(on_block, [(block,) for block in blocks], name=function.__name__)
-            for future in self.finished([tasks]):
-                number = future.key[1]
-                yield blocks[number], self.result(future, label)
-                advance(sizes[number])
+            yield from ((blocks[number], result) for number, result in self.results(label, [tasks], sizes))
+            return
+        with feedback.progress(label, sum(sizes)) as advance:
+            for block, size in zip(blocks, sizes, strict=True):
+                yield block, one_blas_thread()(on_block)(block)
+                advance(size)
 
     def step(
         self,
@@ -186,12 +181,17 @@ class Runner:
             outcome.raise_if_general()
         return outcome
 
-    def result(self, future: Any, label: str) -> Any:
-        """As `outcome`, for work that is worthless if any part fails."""
-        outcome = self.outcome(future)
-        if isinstance(outcome, Failure):
-            raise RunError(f"{label} failed ({outcome.message}). Repeat the run when that is fixed.")
-        return outcome
+    def results(
+        self, label: str, steps: Iterable[Step], sizes: Sequence[int], ahead: float = math.inf
+    ) -> Iterator[tuple[int, Any]]:
+        """Each task's number and result, for work that is worthless if any part fails. `sizes` are for the progress."""
+        with feedback.progress(label, sum(sizes)) as advance:
+            for future in self.finished(steps, ahead):
+                number, outcome = future.key[1], self.outcome(future)
+                if isinstance(outcome, Failure):
+                    raise RunError(f"{label} failed ({outcome.message}). Repeat the run when that is fixed.")
+                yield number, outcome
+                advance(sizes[number])
 
 
 def _on_block(function: Callable[..., Any], store: Location, args: tuple[Any, ...], block: Any) -> Any:

@@ -66,11 +66,8 @@ def project(
         runner.step(function, [(row, table.sensors[row], table.rows(row, row + 1)[0])]) for row in usable
     )
     ahead = max(_AHEAD, 2 * sum(worker.threads for worker in runner.workers()))
-    with feedback.progress("Projecting", len(usable)) as advance:
-        for future in runner.finished(steps, ahead):
-            row, *outcome = runner.result(future, "Projecting")
-            overlap[row], energy[row] = outcome
-            advance(1)
+    for _, (row, *outcome) in runner.results("Projecting", steps, [1] * len(usable), ahead):
+        overlap[row], energy[row] = outcome
     weights, explained = sensor_weights(overlap, b, c)
     frame = pd.DataFrame(
         weights / (fit.weight * fit.norm),

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,13 +15,11 @@ from mint_dask.decomposition import compress
 from mint_dask.decomposition.model import Compressed, Fit, Tucker
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.gpu import card_tasks
-from mint_dask.pipeline.graph import Runner, tree
+from mint_dask.pipeline.graph import Runner, groups
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.store import fits
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
-
-_LABEL = "Compressing"
 
 
 @contextmanager
@@ -71,8 +68,9 @@ def fit_tucker(compressed: Compressed, ranks: Sequence[int] | None, seed: int) -
     return tucker(compressed, (ranks[0], ranks[1]), seed)
 
 
+@one_blas_thread()
 def compress_tensor(runner: Runner, store: Location, run: Manifest, count: int) -> Compressed:
-    """One graph: a pass that sums the slices' Gram matrices, their leading eigenvectors, and a pass that projects."""
+    """The sums come to the driver as they are made, so that a batch job's end never undoes a whole pass."""
     vectors, pixels, window = _vectors(run), run.settings["pixels"], run.settings["window"]
     # The blocks depend on the tensor alone, so that any number of workers makes the same sums.
     size = min(max(math.ceil(count / 8), 1), 32)
@@ -84,24 +82,18 @@ def compress_tensor(runner: Runner, store: Location, run: Manifest, count: int) 
         gram, project, resource = card_tasks.time_gram_on_gpu, card_tasks.compress_slices_on_gpu, "GPU"
 
     grams = runner.step(partial(gram, store), [(block,) for block in blocks], resource=resource)
-    total = tree(partial(runner.step, partial(tasks.add_grams, pixels, bound)), grams)
-    basis = runner.step(partial(tasks.time_basis, vectors), [total.results], [total])
-    parts = runner.step(
-        partial(project, store), [(block, *basis.results) for block in blocks], [basis], resource
-    )
+    sums = runner.step(partial(tasks.add_grams, pixels, bound), groups(grams.results), [grams])
+    total, sizes = compress.GramSum(pixels, bound), [len(block) for block in blocks]
+    for _, part in runner.results("Finding the time basis", [sums], [sum(each) for each in groups(sizes)]):
+        total.add(part)
+    basis = total.basis(vectors)
 
     coefficients = np.empty((count, vectors * (vectors + 1) // 2), dtype=np.float32)
-    compressed = Compressed(np.empty((pixels, vectors)), coefficients, np.empty(count))
-    watched = replace(parts, keys=grams.keys + basis.keys + parts.keys)
-    with feedback.progress(_LABEL, len(watched.keys)) as advance:
-        for future in runner.finished([watched]):
-            name, number = future.key
-            if name == basis.name:
-                compressed.basis[:] = runner.result(future, _LABEL)
-            elif name == parts.name:
-                block = blocks[number]
-                coefficients[block], compressed.energy[block] = runner.result(future, _LABEL)
-            advance(1)
+    energy = np.empty(count)
+    parts = runner.step(partial(project, store, basis), [(block,) for block in blocks], resource=resource)
+    for number, part in runner.results("Compressing", [parts], sizes):
+        coefficients[blocks[number]], energy[blocks[number]] = part
+    compressed = Compressed(basis, coefficients, energy)
     fits.write_compressed(store, compressed)
     return compressed
 

@@ -143,11 +143,7 @@ def add_grams(pixels: int, bound: float, *parts: np.ndarray | compress.GramSum) 
     return total
 
 
-def time_basis(vectors: int, total: compress.GramSum) -> np.ndarray:
-    return total.basis(vectors)
-
-
-def compress_slices(store: Location, indices: range, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def compress_slices(store: Location, basis: np.ndarray, indices: range) -> tuple[np.ndarray, np.ndarray]:
     """These slices' coefficients in the basis, and their energies."""
     packed, energy = zip(
         *(compress.project(v, basis) for v in tensor.read_slices(store, indices)), strict=True

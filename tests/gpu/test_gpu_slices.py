@@ -70,9 +70,9 @@ def test_a_block_of_euclidean_slices(card, store):
 def test_the_passes_give_the_cpus_sums(card, native):
     store, block = Location(native), range(1, 8)
     basis = fits.read_compressed(store).basis
-    found = card_tasks.time_gram_on_gpu(store, block), *card_tasks.compress_slices_on_gpu(store, block, basis)
+    found = card_tasks.time_gram_on_gpu(store, block), *card_tasks.compress_slices_on_gpu(store, basis, block)
     for own, expected in zip(
-        found, (tasks.time_gram(store, block), *tasks.compress_slices(store, block, basis)), strict=True
+        found, (tasks.time_gram(store, block), *tasks.compress_slices(store, basis, block)), strict=True
     ):
         assert own.dtype == expected.dtype and own.shape == expected.shape
         assert np.linalg.norm(own - expected) < 1e-5 * np.linalg.norm(expected)

@@ -59,7 +59,7 @@ def held(client):
 def test_every_task_of_a_run_has_a_plain_name_runs_and_is_free_to_go_anywhere(client, tmp_path):
     with recorded(client) as seen:
         mint_dask.run(sensors(), window="1d", rank=2, store=tmp_path / "z", client=client)
-    steps = ("make_slices", "time_gram", "add_grams", "time_basis", "compress_slices")
+    steps = ("make_slices", "time_gram", "add_grams", "compress_slices")
     assert {name for name, *_ in seen} >= {f"mint_{step}" for step in steps}
     assert [task for task in seen if task[1] or task[2] or task[3] != "memory"] == []
     until(lambda: not held(client))

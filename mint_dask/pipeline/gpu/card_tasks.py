@@ -114,7 +114,7 @@ def time_gram_on_gpu(store: Location, indices: range) -> np.ndarray:
 
 
 def compress_slices_on_gpu(
-    store: Location, indices: range, basis: np.ndarray
+    store: Location, basis: np.ndarray, indices: range
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `tasks.compress_slices`."""
     card = open_card()

@@ -4,7 +4,6 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +85,9 @@ def _compress(data: da.Array, names: list[str], vectors: int) -> tuple[Compresse
     with _scratch(4 * data.size if costly else None) as folder:
         calls = [(chunk, i, names[i], folder) for i, chunk in enumerate(chunks)]
         surveys = graph.step("time_gram", _survey, calls, [data])
-        ((gram, used),) = _compute(graph.tree(partial(graph.step, "add_grams", _merge), surveys))
+        while len(surveys.keys) > 1:
+            surveys = graph.step("add_grams", _merge, graph.groups(surveys.results), [surveys])
+        ((gram, used),) = _compute(surveys)
         _report_left_out(names, used)
         with one_blas_thread():
             total = compress.GramSum(len(gram), bound=np.abs(gram).max() or 1.0)
