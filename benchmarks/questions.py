@@ -16,7 +16,7 @@ import pandas as pd
 import mint_dask
 from benchmarks import common
 from mint_dask.cli import commands
-from mint_dask.decomposition.model import Fit
+from mint_dask.decomposition.fitted import Fit
 from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.evidence import Evidence
 from mint_dask.findings.search import DatedGroup, Found, Judged

@@ -78,7 +78,7 @@ def update(
         workers.start_early()
         from mint_dask import result
         from mint_dask.pipeline import stages
-        from mint_dask.pipeline.update import update as update_store
+        from mint_dask.pipeline.remake import update as update_store
 
         with stages.holding(place, KEPT) as lease:
             outcome = update_store(data, given, overrule, lease, workers)

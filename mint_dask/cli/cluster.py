@@ -21,7 +21,7 @@ def check(profile: Path, dry_run: bool) -> None:
     The jobs are cancelled as soon as their workers have answered.
     """
     from mint_dask.clusters import profile_check
-    from mint_dask.settings.profile import read_profile
+    from mint_dask.settings.batch_profile import read_profile
 
     described = read_profile(profile)
     for name, script in profile_check.job_scripts(described).items():

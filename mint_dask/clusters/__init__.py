@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from mint_dask.settings import Placement
-    from mint_dask.settings.profile import Profile
+    from mint_dask.settings.batch_profile import Profile
 
 __all__ = ["Pool", "Worker", "connect", "foreseen_workers"]
 
@@ -52,7 +52,7 @@ def connect(
                 client = stack.enter_context(dial(str(placement.scheduler)))
             yield ExistingPool(client, gpu)
         elif placement.cluster is not None:
-            from mint_dask.settings.profile import read_profile
+            from mint_dask.settings.batch_profile import read_profile
 
             pool = submit(read_profile(placement.cluster), gpu, tasks, preload, long_calls)
             yield stack.enter_context(closing(pool))
@@ -67,7 +67,7 @@ def foreseen_workers(placement: "Placement", gpu: bool) -> list[Worker]:
 
         count = placement.workers or machine.cores()
         return [Worker("", "cpu", "", 1, ulimits.worker_memory(MEMORY_LIMIT // count), False)] * count
-    from mint_dask.settings.profile import read_profile
+    from mint_dask.settings.batch_profile import read_profile
 
     return [
         Worker("", name, "", 1, pool.memory // pool.workers, name == "gpu")

@@ -23,7 +23,7 @@ from mint_dask.clusters.link import Link
 from mint_dask.clusters.queues import Allocation, Queue
 from mint_dask.clusters.supervisor import Supervisor
 from mint_dask.errors import InputError, MintError, RunError
-from mint_dask.settings.profile import Jobs, Profile
+from mint_dask.settings.batch_profile import Jobs, Profile
 
 _FOLDER_PREFIX = "mint-dask-jobs-"
 

@@ -12,7 +12,7 @@ from mint_dask import feedback
 from mint_dask.clusters import machine, submit
 from mint_dask.clusters.pool import Pool, Worker
 from mint_dask.errors import RunError
-from mint_dask.settings.profile import Profile
+from mint_dask.settings.batch_profile import Profile
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pathlib import Path
 from mint_dask.clusters import environment, states
 from mint_dask.clusters.states import State
 from mint_dask.errors import RunError
-from mint_dask.settings.profile import Jobs
+from mint_dask.settings.batch_profile import Jobs
 
 SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub", "sge": "qsub", "allocation": "srun"}
 _CANCEL = {"pbs": "qdel", "lsf": "bkill", "sge": "qdel"}

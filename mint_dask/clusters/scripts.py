@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from mint_dask.clusters import environment
+from mint_dask.settings.batch_profile import GpuJobs, Jobs, Profile
 from mint_dask.settings.directives import values
-from mint_dask.settings.profile import GpuJobs, Jobs, Profile
 
 
 @dataclass(frozen=True)

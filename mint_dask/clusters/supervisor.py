@@ -10,7 +10,7 @@ from mint_dask import wording
 from mint_dask.clusters.queues import Queue, RefusedError
 from mint_dask.clusters.states import State
 from mint_dask.errors import InputError, RunError
-from mint_dask.settings.profile import Jobs
+from mint_dask.settings.batch_profile import Jobs
 
 STRIKES = 3  # how often in a row a job and its replacements may end without finishing a task
 QUEUE_NOTICE_SECONDS = 10.0

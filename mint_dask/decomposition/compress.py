@@ -7,7 +7,7 @@ singular vectors. Orthogonal projections keep inner products, so a model's true 
 import numpy as np
 import scipy.linalg
 
-from mint_dask.decomposition.model import Compressed
+from mint_dask.decomposition.fitted import Compressed
 
 _NEGLIGIBLE = 1e-6  # of the largest eigenvalue: the level of the slices' rounding and of float32 sums
 _ROWS = 512  # sensors converted to float64 at a time

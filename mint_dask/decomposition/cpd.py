@@ -9,8 +9,8 @@ import tensorly
 from kneed import KneeLocator
 from tensorly.decomposition import parafac
 
-from mint_dask.decomposition import compress, diagnostics
-from mint_dask.decomposition.model import Compressed, Fit, relative_residual, sensor_weights
+from mint_dask.decomposition import compress, fit_quality
+from mint_dask.decomposition.fitted import Compressed, Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
 from mint_dask.wording import option
 
@@ -65,11 +65,11 @@ def decompose(compressed: Compressed, ranks: tuple[int, int], seed: int) -> Fit:
         time_b_loading=(c * c_sign)[:, order],
         ranks=np.array(list(models)),
         relative_error=errors,
-        stability=diagnostics.stability(model.factors, _rivals(core, model, seed))[order],
+        stability=fit_quality.stability(model.factors, _rivals(core, model, seed))[order],
         sensor_error=relative_residual(compressed.energy, explained),
         norm=float(np.sqrt(energy)),
         knee_found=found is not None,
-        core_consistency=diagnostics.core_consistency(core, model.factors),
+        core_consistency=fit_quality.core_consistency(core, model.factors),
         rounds=model.rounds,
         converged=model.converged,
     )

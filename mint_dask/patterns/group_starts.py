@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mint_dask.decomposition.model import Compressed
+from mint_dask.decomposition.fitted import Compressed
 from mint_dask.detect.cycles import BRIEF_WEEKS, Cycles, phase_median
 from mint_dask.mplot.pixels import Grid
 from mint_dask.patterns.day_parts import MOST

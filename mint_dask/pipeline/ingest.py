@@ -48,7 +48,7 @@ def read(
             labels, excluded=excluded, channels=table.channels, channel_excluded=tuple(map(tuple, each))
         )
     if settings.tucker:
-        from mint_dask.decomposition.tucker import check_ranks
+        from mint_dask.decomposition.tucker_fit import check_ranks
 
         check_ranks(settings.tucker, len(labels.used), shape.grid.pixels)
     return table, run, labels, shape

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mint_dask import feedback, inputs
-from mint_dask.decomposition.model import Fit, relative_residual, sensor_weights
+from mint_dask.decomposition.fitted import Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
 from mint_dask.inputs.table import Table, format_time

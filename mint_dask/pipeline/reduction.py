@@ -12,7 +12,7 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.clusters import Pool
 from mint_dask.decomposition import compress
-from mint_dask.decomposition.model import Compressed, Fit, Tucker
+from mint_dask.decomposition.fitted import Compressed, Fit, Tucker
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.gpu import card_tasks
 from mint_dask.pipeline.graph import Runner, groups
@@ -63,7 +63,7 @@ def fit_model(compressed: Compressed, ranks: Sequence[int], seed: int) -> tuple[
 def fit_tucker(compressed: Compressed, ranks: Sequence[int] | None, seed: int) -> Tucker | None:
     if ranks is None:
         return None
-    from mint_dask.decomposition.tucker import tucker
+    from mint_dask.decomposition.tucker_fit import tucker
 
     return tucker(compressed, (ranks[0], ranks[1]), seed)
 

@@ -9,7 +9,7 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any
 
-from mint_dask.decomposition.model import Compressed
+from mint_dask.decomposition.fitted import Compressed
 from mint_dask.inputs import calendars
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import estimate, ingest, reduction, search, slicing

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mint_dask.decomposition.model import Tucker
+from mint_dask.decomposition.fitted import Tucker
 from mint_dask.report.axes import name_ticks, time_axis
 from mint_dask.report.views import BLUE, ORANGE
 from mint_dask.result import Source

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mint_dask.decomposition.model import Fit, Tucker
+from mint_dask.decomposition.fitted import Fit, Tucker
 from mint_dask.detect.cycles import Cycles, evenly
 from mint_dask.findings import events, typical
 from mint_dask.findings.evidence import Evidence

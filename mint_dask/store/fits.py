@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mint_dask.decomposition.model import Compressed, Fit
+from mint_dask.decomposition.fitted import Compressed, Fit
 from mint_dask.errors import InputError
 from mint_dask.store import drafts, groups, schema
 from mint_dask.store.location import Location

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mint_dask.decomposition.model import Fit
+from mint_dask.decomposition.fitted import Fit
 from mint_dask.store import schema
 
 

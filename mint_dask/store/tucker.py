@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mint_dask.decomposition.model import Tucker
+from mint_dask.decomposition.fitted import Tucker
 from mint_dask.store import drafts, groups, schema
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels

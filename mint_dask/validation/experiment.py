@@ -10,7 +10,7 @@ from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings.trials import ValidationSettings
 from mint_dask.store.location import Location
-from mint_dask.validation import folder
+from mint_dask.validation import trial_folder
 from mint_dask.validation.design import Design, design
 from mint_dask.validation.outcome import Validation, cautions, conclude
 from mint_dask.validation.trial import run_trial
@@ -21,9 +21,12 @@ def experiment(
     data: Any, output: Location, keep: bool, settings: ValidationSettings, client: Any, overwrite: bool
 ) -> Validation:
     """`keep` says that `output` is the user's folder, and not a temporary one."""
-    with folder.hold(output) as held, Workers(settings, client, settings.gpu, settings.engine) as workers:
+    with (
+        trial_folder.hold(output) as held,
+        Workers(settings, client, settings.gpu, settings.engine) as workers,
+    ):
         plan = _design(data, settings)
-        rows = folder.begin(output, plan.manifest, overwrite, settings.numbers)
+        rows = trial_folder.begin(output, plan.manifest, overwrite, settings.numbers)
         todo = [number for number in settings.numbers if settings.only or number not in rows]
         if reused := len(settings.numbers) - len(todo):
             feedback.notice(f"Reusing {reused:,} of {counted(len(settings.numbers), 'trial')} from {output}.")
@@ -35,22 +38,22 @@ def experiment(
                 pool = workers.pool(spec, held, plan.sample)
                 pool.wait()
                 pool.check()
-                with folder.scratch_store(output) as store:
+                with trial_folder.scratch_store(output) as store:
                     try:
                         row = run_trial(plan, number, store, workers, pool)
                     except RunError as error:
                         raise _stopped(error, number, store, output, keep) from None
                     held.check()
-                    folder.write_row(output, row)
+                    trial_folder.write_row(output, row)
                 rows[number] = row
-                folder.write_table(output, rows)
+                trial_folder.write_table(output, rows)
                 if row["error"]:
                     feedback.notice(
                         f"Trial {number} failed, and counts against every criterion: {row['error']}"
                     )
                 advance(1)
         if not todo:
-            folder.write_table(output, rows)
+            trial_folder.write_table(output, rows)
     return conclude(plan, [rows[n] for n in settings.numbers], len(todo), str(output) if keep else None)
 
 

@@ -13,8 +13,8 @@ from mint_dask.result.records import Caution
 from mint_dask.validation import chance
 from mint_dask.validation.criteria import CRITERIA
 from mint_dask.validation.design import Design, noisy
-from mint_dask.validation.folder import COLUMNS
 from mint_dask.validation.trial import Row
+from mint_dask.validation.trial_folder import COLUMNS
 from mint_dask.wording import counted
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from mint_dask.clusters import connect
 from mint_dask.clusters.queues import Queue
 from mint_dask.errors import InputError, RunError
 from mint_dask.settings import Placement
-from mint_dask.settings.profile import read_profile
+from mint_dask.settings.batch_profile import read_profile
 from tests.clusters.helpers import (
     ON_SGE,
     install,

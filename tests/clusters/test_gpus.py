@@ -6,7 +6,7 @@ import pytest
 
 from mint_dask.clusters import job, machine, scripts
 from mint_dask.errors import RunError
-from mint_dask.settings.profile import GpuJobs
+from mint_dask.settings.batch_profile import GpuJobs
 from tests.clusters.helpers import install, printing
 
 A, B, C = (f"GPU-{letter * 8}" for letter in "abc")

@@ -10,7 +10,7 @@ from mint_dask.clusters.queues import Queue, RefusedError
 from mint_dask.clusters.states import State
 from mint_dask.errors import InputError, RunError
 from mint_dask.settings import Placement
-from mint_dask.settings.profile import read_profile
+from mint_dask.settings.batch_profile import read_profile
 from tests.clusters.helpers import install, printing, write_profile
 
 

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from mint_dask.errors import InputError
-from mint_dask.settings.profile import Jobs, Profile, read_profile
+from mint_dask.settings.batch_profile import Jobs, Profile, read_profile
 from tests.clusters.helpers import write_profile
 from tests.support import ROOT
 

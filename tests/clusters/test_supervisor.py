@@ -8,7 +8,7 @@ from mint_dask.clusters import supervisor
 from mint_dask.clusters.queues import RefusedError
 from mint_dask.clusters.states import State
 from mint_dask.errors import RunError
-from mint_dask.settings.profile import Jobs
+from mint_dask.settings.batch_profile import Jobs
 
 
 class Site:

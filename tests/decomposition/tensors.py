@@ -3,7 +3,7 @@
 import numpy as np
 
 from mint_dask.decomposition import compress
-from mint_dask.decomposition.model import Compressed
+from mint_dask.decomposition.fitted import Compressed
 
 
 def planted(sensors, pixels, rank, seed=0, noise=0.01):

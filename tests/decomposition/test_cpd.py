@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from tensorly import cp_to_tensor
 from tensorly.decomposition import parafac
 
-from mint_dask.decomposition import compress, cpd, diagnostics
-from mint_dask.decomposition.model import Compressed
+from mint_dask.decomposition import compress, cpd, fit_quality
+from mint_dask.decomposition.fitted import Compressed
 from mint_dask.errors import InputError
 from mint_dask.rpca.low_rank_slice import rounded
 from tests.decomposition.tensors import compressed, planted
@@ -135,6 +135,6 @@ def test_core_consistency_is_that_of_the_least_squares_core():
     ideal = np.zeros((2, 2, 2))
     ideal[0, 0, 0] = ideal[1, 1, 1] = 1
     tensor = np.einsum("pqr,ip,jq,kr->ijk", core, *factors)
-    assert diagnostics.core_consistency(tensor, factors) == pytest.approx(
+    assert fit_quality.core_consistency(tensor, factors) == pytest.approx(
         100 * (1 - np.sum((core - ideal) ** 2) / 2)
     )

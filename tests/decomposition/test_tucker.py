@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tensorly import tucker_to_tensor
 from tensorly.decomposition import tucker as whole_tucker
 
-from mint_dask.decomposition.tucker import tucker
+from mint_dask.decomposition.tucker_fit import tucker
 from mint_dask.errors import InputError
 from tests.decomposition.tensors import compressed, planted
 

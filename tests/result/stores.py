@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pandas as pd
 
-from mint_dask.decomposition.model import Fit
+from mint_dask.decomposition.fitted import Fit
 from mint_dask.findings.anomalies import Anomaly
 from mint_dask.findings.search import DatedGroup, Found
 from mint_dask.mplot.gaps import usable_pixels

@@ -21,7 +21,7 @@ from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import Failure
 from mint_dask.store import series
 from mint_dask.store.location import Location
-from mint_dask.validation import folder
+from mint_dask.validation import trial_folder
 from tests.support import COMMAND, cli
 from tests.validation.made import QUICK, QUICK_FLAGS, cycles
 
@@ -160,14 +160,14 @@ def test_a_setting_that_a_folder_lacks_takes_its_released_default(validate, out)
 
 def test_a_newer_format_is_refused(validate, out):
     (out / "validation.json").write_text(
-        json.dumps({"generator": folder.KIND.generator, "format_version": 2})
+        json.dumps({"generator": trial_folder.KIND.generator, "format_version": 2})
     )
     with pytest.raises(InputError, match="Upgrade"):
         validate(output=out)
 
 
 def test_two_runs_cannot_share_a_folder(validate, out):
-    with folder.hold(Location.of(out)), pytest.raises(InputError, match="out is in use by another run"):
+    with trial_folder.hold(Location.of(out)), pytest.raises(InputError, match="out is in use by another run"):
         validate(output=out)
 
 
@@ -232,7 +232,7 @@ def test_a_failed_trial_counts_against_and_is_not_redrawn(validate, out, monkeyp
             "out is full",
         ),
         (
-            lambda p: break_driver(p, OSError(errno.ENOSPC, "full"), folder, "write_row"),
+            lambda p: break_driver(p, OSError(errno.ENOSPC, "full"), trial_folder, "write_row"),
             RunError,
             "out is full",
         ),

@@ -15,7 +15,7 @@ from dask.delayed import Delayed
 
 from mint_dask import feedback
 from mint_dask.decomposition import compress
-from mint_dask.decomposition.model import Compressed
+from mint_dask.decomposition.fitted import Compressed
 from mint_dask.errors import InputError
 from mint_dask.pipeline import graph
 from mint_dask.pipeline.guard import one_blas_thread

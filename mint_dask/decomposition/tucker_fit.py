@@ -6,7 +6,7 @@ from tensorly.decomposition import tucker as higher_order_iteration
 
 from mint_dask.decomposition import compress
 from mint_dask.decomposition.cpd import ROUNDS, peak_sign, total_energy
-from mint_dask.decomposition.model import Compressed, Tucker, relative_residual
+from mint_dask.decomposition.fitted import Compressed, Tucker, relative_residual
 from mint_dask.errors import InputError
 
 _TOLERANCE = 1e-6  # on the change in relative error. TensorLy's own 1e-4 can stop on a plateau
