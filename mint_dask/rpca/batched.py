@@ -60,7 +60,6 @@ def _minimise(card: Card, begun: Start) -> tuple[CardArray, NDArray[np.int64], F
     factors = card.xp.zeros(begun.factor.shape, np.float32)
     taken, spreads = np.zeros(len(going), np.int64), np.zeros(len(going))
     last_move, last_fall = np.full((2, len(going)), np.inf)
-    largest_move = np.zeros(len(going))
     descent = Descent(card, begun)
     for rounds in range(1, MAX_ROUNDS + 1):
         if not going.any():
@@ -69,11 +68,9 @@ def _minimise(card: Card, begun: Start) -> tuple[CardArray, NDArray[np.int64], F
             descent.keep(np.flatnonzero(going[descent.members]))
         members = descent.members
         move, norm, centred, fall = descent.step()
-        if rounds > 1:
-            largest_move[members] = np.maximum(largest_move[members], move)
         if rounds > 3:
-            moves = largest_move[members], last_move[members], move
-            done = has_arrived(rounds, moves, last_fall[members] + fall, norm, centred)
+            moves = last_move[members], move
+            done = has_arrived(begun.sizes[members], rounds, moves, last_fall[members] + fall, norm, centred)
             places = np.flatnonzero(done & going[members])
             if places.size:
                 arrived = members[places]

@@ -23,9 +23,9 @@ MAX_ROUNDS = 400  # these get further than 5,000 of the paper's
 # The moves of L shrink faster than 1 / rounds³, so the way that is left is a fraction of rounds × the last move.
 # At this share of L's centred norm, L is within about 1e-3 of that norm from the minimum.
 _REMAINING = 5e-3
-# That holds only once the moves have shrunk to this share of the largest. Where the noise is faint, the start can lie
-# on a long, gentle slope, and the first moves are small because they have yet to gather speed.
-_SETTLED = 0.1
+# That fails where the root mean square of the centred L is over this, as the loss is then mostly linear. L slides
+# down long, gentle slopes, on which its moves dwindle and then grow again, so only the slope tells when to stop.
+_QUIET = 4.0
 
 # The paper's loop moves L by the slope of the objective, so it stops where that falls to 1e-5 of ‖L‖, which can
 # be far from the minimum. At a gentler slope the objective is lower than the loop's. Faint components are slow here
@@ -57,17 +57,13 @@ def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
     residual, low_rank = np.zeros((2, *matrix.shape), np.float32)
     level = np.float32(matrix[0].mean())
     last_move = last_fall = math.inf
-    largest_move = 0.0
     for rounds in range(1, MAX_ROUNDS + 1):
         _expand(factor, negative, residual)
         move, norm, centred = factored_steps.clip_residual(matrix, residual, low_rank, level)
         lapack.add_product(product.T, residual.T, factor.T, 1, keep=0)
         fall = factored_steps.conjugate_step(factor, negative, product, gradient, direction)
-        if rounds > 1:  # the first move is from nothing to the start
-            largest_move = max(largest_move, move)
-        if rounds > 3 and has_arrived(
-            rounds, (largest_move, last_move, move), last_fall + fall, norm, centred
-        ):
+        moves = last_move, move
+        if rounds > 3 and has_arrived(len(matrix), rounds, moves, last_fall + fall, norm, centred):
             rank = _rank(factor, negative, centred)
             _expand(factor, negative, residual)  # the step just taken is worth a third of a round
             return None if rank is None else Fit(factored_steps.clamped_whole(residual), rank, rounds, True)
@@ -75,16 +71,12 @@ def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
     return None
 
 
-def has_arrived(rounds: int, moves: tuple[Any, Any, Any], fall: Any, norm: Any, centred: Any) -> Any:
-    """Whether to stop, for one matrix or for arrays of them.
-
-    `moves` has L's largest move and its last two, and `fall` is how far 2f fell in those two.
-    """
-    largest, before, last = moves
-    settled = last <= _SETTLED * largest
+def has_arrived(size: Any, rounds: int, moves: tuple[Any, Any], fall: Any, norm: Any, centred: Any) -> Any:
+    """Whether one matrix, or each of a batch, may stop after L's last two `moves`, in which 2f had this `fall`."""
+    before, last = moves
     near = rounds * np.maximum(last, before / 2) <= _REMAINING * centred
     flat = fall <= _SLOPE * np.minimum(norm, _CONTRAST * centred) * (before + last)
-    return (settled & near) | flat
+    return flat | (near & (centred <= _QUIET * size))
 
 
 def _expand(factor: Array, negative: int, out: Array) -> None:
