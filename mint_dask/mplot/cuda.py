@@ -21,11 +21,6 @@ _DIAGONALS, _LANES = 8, 32  # as in the source
 _BLOCKS = 2048  # of threads: enough to keep the largest cards busy
 
 
-def znorm(series: Floats, grid: Grid, threads: int = 1) -> NDArray[np.float32]:
-    """The (k, k) Mplot, as `mplot` defines it."""
-    return computed(prepare(series, grid))
-
-
 def computed(launch: Launch) -> NDArray[np.float32]:
     card = open_card()
     with card_errors():

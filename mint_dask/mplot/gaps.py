@@ -106,11 +106,12 @@ def _bends(straight: Series, missing: Flags, short: Flags, window: int) -> Serie
     spectrum = np.fft.rfft(steps, 1 << int(size + lags[-1]).bit_length())
     cycle = int(lags[np.fft.irfft(np.abs(spectrum) ** 2)[lags].argmax()])
 
-    padded = np.pad(np.where(missing, np.nan, straight), 3 * cycle, constant_values=np.nan)
-    cycles = np.sort(np.column_stack([padded[turn * cycle :][:size] for turn in (0, 1, 2, 4, 5, 6)]))
-    known = np.isfinite(cycles).sum(axis=1)
+    reach = window // 2 + 1
+    before = np.concatenate(([0], np.cumsum(np.pad(short, reach))))
+    near = np.flatnonzero(before[2 * reach + 1 :] > before[:size])  # only these samples bear on a short gap
+    usual = np.full(size, np.nan)
+    usual[near] = _usual(np.where(missing, np.nan, straight), near, cycle)
     rows = np.arange(size)
-    usual = cycles[rows, (known - 1) // 2] / 2 + cycles[rows, known // 2] / 2
     bend = usual[at] - np.interp(at, rows[~missing], usual[~missing])
 
     usual_steps = np.nan_to_num(np.diff(usual)).clip(-unit, unit) / unit * ~(missing[1:] | missing[:-1])
@@ -118,6 +119,14 @@ def _bends(straight: Series, missing: Flags, short: Flags, window: int) -> Serie
     shared, own = (np.cumsum(np.append(0, usual_steps * other)) for other in (steps, usual_steps))
     scale = (shared[stop] - shared[first]) / np.maximum(own[stop] - own[first], 1e-9)
     return np.nan_to_num(bend) * scale.clip(0, 1.5)
+
+
+def _usual(series: Series, places: NDArray[np.intp], cycle: int) -> Series:
+    """At each place, the median of the known samples that lie one, two and three cycles away."""
+    padded = np.pad(series, 3 * cycle, constant_values=np.nan)
+    others = np.sort(padded[places[:, None] + cycle * np.array([0, 1, 2, 4, 5, 6])])
+    known, rows = np.isfinite(others).sum(axis=1), np.arange(len(places))
+    return others[rows, (known - 1) // 2] / 2 + others[rows, known // 2] / 2
 
 
 def usable_pixels(series: Series, grid: Grid, policy: str) -> Flags:
