@@ -1,9 +1,8 @@
 """The symmetric BLAS and LAPACK routines that NumPy lacks, called in place and without the GIL.
 
 NumPy's `eigh` works in float64 whatever it is given, and SciPy's Python wrappers hold the GIL. These calls go
-to the routines that SciPy exports for Cython, provided that their C signatures are the expected ones, and
-otherwise to `wrappers`. Matrices are float32 or float64, in Fortran order, and a symmetric one is read and
-written in its lower triangle only.
+to the routines that SciPy exports for Cython. Matrices are float32 or float64, in Fortran order, and a symmetric
+one is read and written in its lower triangle only.
 """
 
 import ctypes
@@ -18,26 +17,25 @@ from numpy.typing import NDArray
 from scipy import LowLevelCallable
 from scipy.linalg import cython_blas, cython_lapack
 
-from mint_dask.rpca import wrappers
+from mint_dask.errors import RunError
 
 Array = NDArray[Any]
 Argument = bytes | int | float | Array
 
+_BLAS = ("syrk", "symm", "trmm")
 # Pointers to characters, C ints and reals. A SciPy built with 64-bit LAPACK integers names another type.
 _SIGNATURE = re.compile(r"void \((?:(?:char|int|float|double|\w+_[sd]) \*(?:, )?)+\)")
 
 
 @functools.cache
-def _exported(name: str) -> Callable[..., None] | None:
-    """SciPy's C function for a routine such as "ssyrk", or None if it is absent or takes other types."""
-    for module in (cython_blas, cython_lapack):
-        try:
-            signature = LowLevelCallable.from_cython(module, name).signature
-        except ValueError:
-            continue
-        if _SIGNATURE.fullmatch(signature):
-            return ctypes.CFUNCTYPE(None)(get_cython_function_address(module.__name__, name))
-    return None
+def _exported(name: str) -> Callable[..., None]:
+    """SciPy's C function for a routine such as "ssyrk"."""
+    module = cython_blas if name[1:] in _BLAS else cython_lapack
+    if not _SIGNATURE.fullmatch(LowLevelCallable.from_cython(module, name).signature):
+        raise RunError(
+            "Robust PCA needs a SciPy with 32-bit LAPACK integers. Install one from PyPI or conda-forge."
+        )
+    return ctypes.CFUNCTYPE(None)(get_cython_function_address(module.__name__, name))
 
 
 def _call(name: str, *arguments: Argument) -> None:
@@ -56,10 +54,7 @@ def _call(name: str, *arguments: Argument) -> None:
             pointers.append(
                 ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else real(argument))
             )
-    if routine := _exported(prefix + name):
-        routine(*pointers)
-    else:
-        wrappers.call(name, arguments)
+    _exported(prefix + name)(*pointers)
 
 
 def succeeds(name: str, *arguments: Argument) -> bool:

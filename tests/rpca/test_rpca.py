@@ -179,9 +179,8 @@ def test_flat_stretches(days):
     check(mplot(series, 23, 94))
 
 
-@pytest.mark.usefixtures("either_lapack")
 @pytest.mark.parametrize("solver", ["factored", "proximal"])
-def test_both_solvers_with_either_way_to_lapack(daily, monkeypatch, solver):
+def test_each_solver_alone(daily, monkeypatch, solver):
     if solver == "factored":
         monkeypatch.setattr(solve, "proximal", None)
     else:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from mint_dask.errors import RunError
 from mint_dask.rpca import factored, factored_steps, lapack
 from mint_dask.rpca.spectrum import Spectrum
 
@@ -14,7 +15,6 @@ def symmetric(size, seed=0):
     return half + half.T
 
 
-@pytest.mark.usefixtures("either_lapack")
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(
     "matrix",
@@ -38,7 +38,6 @@ def test_spectrum_gives_orthonormal_eigenvectors(matrix, dtype):
         np.testing.assert_allclose(matrix @ vectors, vectors * spectrum.values[wanted], atol=tolerance)
 
 
-@pytest.mark.usefixtures("either_lapack")
 def test_the_residual_follows_the_formula_where_the_clamp_bites():
     size, cut = 37, 37**-0.5
     matrix, before = np.abs([symmetric(size) / 4, symmetric(size, 1)]).astype(np.float32)
@@ -93,7 +92,7 @@ def test_blas_is_never_handed_an_array_that_it_would_misread(factor):
 def test_scipys_c_functions_are_called_only_if_their_integers_are_ints(monkeypatch):
     look_up = lapack._exported.__wrapped__
     assert look_up("ssyrk") and look_up("dsterf")
-    assert look_up("no_such_routine") is None
     wide = SimpleNamespace(signature="void (int64_t *, double *, double *, int64_t *)")
     monkeypatch.setattr(lapack.LowLevelCallable, "from_cython", lambda module, name: wide)
-    assert look_up("dsterf") is None
+    with pytest.raises(RunError, match="32-bit"):
+        look_up("dsterf")
