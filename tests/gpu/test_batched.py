@@ -6,11 +6,10 @@ import pytest
 
 from mint_dask.mplot import cusolver
 from mint_dask.mplot.card import open_card
-from mint_dask.mplot.compute import mplot, mplot_on_grid
-from mint_dask.mplot.pixels import Grid
+from mint_dask.mplot.compute import mplot
 from mint_dask.rpca import batched, batched_start
 from tests.mplot.naive_mplot import hard_series
-from tests.rpca.naive_rpca import objective, plain_robust_pca, quiet_weeks
+from tests.rpca.naive_rpca import objective, plain_robust_pca
 
 pytestmark = pytest.mark.slow
 
@@ -67,11 +66,6 @@ def test_hourly_data_at_a_window_of_a_day(card, shared):
     ]
     for solution, matrix in zip(solve(card, matrices), matrices, strict=True):
         assert_right(card, solution, matrix)
-
-
-def test_small_first_moves_are_not_taken_for_the_last(card):
-    matrix = mplot_on_grid(quiet_weeks(), Grid.strided(70 * 24, 23, np.arange(70) * 24, 4))
-    assert_right(card, solve(card, [matrix])[0], matrix)
 
 
 def test_too_few_rows_are_noticed(card, monkeypatch):

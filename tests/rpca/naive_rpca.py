@@ -54,12 +54,3 @@ def objective(matrix, low_rank, noise):
     dense = np.clip(matrix - low_rank, -weight * tau, weight * tau)
     nuclear = np.abs(np.linalg.eigvalsh(low_rank)).sum()
     return nuclear + weight * np.abs(matrix - low_rank - dense).sum() + np.square(dense).sum() / (2 * tau)
-
-
-def quiet_weeks():
-    """Ten weeks of hourly readings with next to no noise, in which weekends and two odd days have other shapes."""
-    hours, days = np.arange(24), np.arange(70)
-    harmonic = np.where(days % 7 > 4, 2, 1)
-    harmonic[30:32] = 3
-    shapes = np.sin(2 * np.pi * hours / 24) + np.sin(2 * np.pi * hours / 24 * harmonic[:, None])
-    return shapes.ravel() + np.random.default_rng(0).normal(0, 0.003, shapes.size)

@@ -17,7 +17,7 @@ from mint_dask.mplot.pixels import Grid
 from mint_dask.rpca import factored, proximal, solve, start
 from mint_dask.rpca.noise import signal_threshold
 from mint_dask.rpca.solve import robust_pca
-from tests.rpca.naive_rpca import objective, plain_noise, plain_robust_pca, quiet_weeks
+from tests.rpca.naive_rpca import objective, plain_noise, plain_robust_pca
 
 TOLERANCE = 2e-3
 
@@ -109,7 +109,13 @@ def test_a_year_of_bicycle_counts(shared, factored_only):
 
 @pytest.mark.slow
 def test_small_first_moves_are_not_taken_for_the_last(factored_only):
-    matrix = mplot_on_grid(quiet_weeks(), Grid.strided(70 * 24, 23, np.arange(70) * 24, 4))
+    """Ten weeks with next to no noise, in which weekends and two odd days have other shapes."""
+    angles, days = 2 * np.pi * np.arange(24) / 24, np.arange(70)
+    harmonic = np.where(days % 7 > 4, 2, 1)
+    harmonic[30:32] = 3
+    series = (np.sin(angles) + np.sin(angles * harmonic[:, None])).ravel()
+    series += np.random.default_rng(0).normal(0, 0.003, series.size)
+    matrix = mplot_on_grid(series, Grid.strided(series.size, 23, 24 * days, 4))
     found, plain = robust_pca(matrix), plain_robust_pca(matrix)
     assert_right(matrix, found.low_rank, plain.low_rank, plain.noise)
 
