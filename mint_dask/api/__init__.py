@@ -88,14 +88,16 @@ def run(
         Which part of the input to use, and at which step and in which zone.
     metadata, names, rename
         A table that describes the sensors, a file of names for them, and a mapping from old names to new ones.
-    time_column, sensor_column, value_column, sheet, variable, time_axis
+    time_column, sensor_column, value_column, sheet, query, variable, time_axis
         Where the times, sensors and readings are, if the input leaves that open.
     date_order, time_format, day_start, decimal, separator, encoding, header_row
         How the text is written, if the input leaves that open.
     missing_value, min_value, max_value
         Which readings count as missing.
+    keep_sentinels, keep_flagged, ignore_units : bool, optional
+        Use codes like -9999, readings that are marked as bad, and those whose unit changes, as they are.
     cumulative : bool, optional
-        The readings are meter registers, so use their growth from one sample to the next.
+        Whether the readings are meter registers, whose growth is used. By default, those that keep rising are.
     config : path, optional
         A workflow file in TOML. Keywords win over it.
     overwrite : bool, optional

@@ -51,6 +51,7 @@ class ReadingKeywords(TypedDict, total=False):
     sensor_column: Names | None
     value_column: Names | None
     sheet: Names | None
+    query: str | None
     variable: Names | None
     time_axis: Literal[0, 1] | None
     date_order: Literal["dmy", "mdy", "ymd"] | None
@@ -63,6 +64,9 @@ class ReadingKeywords(TypedDict, total=False):
     missing_value: float | str | Sequence[float | str] | None
     min_value: float | None
     max_value: float | None
+    keep_sentinels: bool | None
+    keep_flagged: bool | None
+    ignore_units: bool | None
     cumulative: bool | None
 
 

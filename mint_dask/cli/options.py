@@ -12,6 +12,7 @@ import pydantic_core
 from mint_dask.settings import Options
 from mint_dask.wording import flag
 
+_TWO_WAY = ("cumulative", "channels")  # where neither flag is given, the data decides
 Command = TypeVar("Command", bound=Callable[..., Any])
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
 quiet_option = click.option("-q", "--quiet", is_flag=True, default=None, help="Show no progress or notices.")
@@ -43,14 +44,16 @@ def options_of(
                 field.description or "",
                 dict[str, Any](metavar=field.title or "|".join(choices) or "TEXT"),
             )
+            spelled = flag(name)
             if bool in kinds:
+                spelled += f"/{flag(name, False)}" * (name in _TWO_WAY)
                 form = {"is_flag": True, "default": None}
             elif tuple[str, ...] in kinds:
                 form |= {"multiple": True, "callback": lambda _context, _option, values: values or None}
             elif isinstance(field.default, str | int | float):
                 text += f" Default: {field.default}."
             text = text if defaults else text.partition(" Default:")[0]
-            command = click.option(flag(name), name, help=text, **form)(command)
+            command = click.option(spelled, name, help=text, **form)(command)
         return command
 
     return decorate

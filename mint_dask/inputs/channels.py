@@ -37,14 +37,24 @@ def _fullness(pairs: Sequence[Pair]) -> float:
     return len(pairs) / (len(sensors) * len(channels)) if all(sensors) and all(channels) else 0
 
 
+def _looks_joined(table: Table) -> bool:
+    pairs = _pairs(table.sensors)
+    return min(map(len, _parts(pairs))) > 1 and _fullness(pairs) > 1 / 2
+
+
+def are_plain(table: Table) -> bool:
+    """Whether a table is read as devices with channels when no flag says so."""
+    return table.of_devices and _looks_joined(table)
+
+
 def hint(table: Table) -> str | None:
     """What to say of input that looks like sensors with channels, and is not taken as such."""
-    sensors, channels = _parts(pairs := _pairs(table.sensors))
-    if min(len(sensors), len(channels)) < 2 or _fullness(pairs) <= 1 / 2:
+    if not _looks_joined(table):
         return None
+    sensors, channels = _parts(_pairs(table.sensors))
     return (
         f"These look like {counted(len(sensors), 'sensor')} with the channels {quoted_names(channels)}. Each "
-        f"series counts as a sensor of its own, unless --channels joins them."
+        "series counts as a sensor of its own, unless --channels joins them."
     )
 
 

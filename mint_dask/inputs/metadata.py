@@ -48,9 +48,9 @@ def of_sensors(sensors: list[Sensor], reading: Reading, notes: Notes) -> dict[st
         name: np.array([group.metadata[name][channel] for group, channel in members]) for name in names
     }
     # A channel of a long table's sensor has that sensor's row.
-    aliases = [(sensor.name, sensor.members[0][0].key or sensor.name) for sensor in sensors]
-    if reading.joins_channels:
-        aliases = [(name, name.rpartition(":")[0] if key == name else key) for name, key in aliases]
+    aliases = [
+        (one.name, one.members[0][0].key or one.name.rpartition(":")[0] or one.name) for one in sensors
+    ]
     return carried if reading.metadata is None else carried | _read_metadata(reading.metadata, aliases, notes)
 
 

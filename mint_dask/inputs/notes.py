@@ -1,8 +1,10 @@
 """What reading tells the user besides its result."""
 
+import copy
 import threading
 from typing import SupportsInt
 
+from mint_dask.inputs.decisions import Decisions
 from mint_dask.settings import Reading
 from mint_dask.wording import flag, quoted_names
 
@@ -12,6 +14,7 @@ _IDLE = {
     **dict.fromkeys(("time_column", "sensor_column"), "this input has no columns to choose from"),
     **dict.fromkeys(("separator", "encoding"), "no delimited text was read"),
     "value_column": "it matches none of the array's series",
+    "query": "no database was read",
     "sheet": "no workbook was read",
     "variable": "no file or Dataset with named arrays was read",
     "time_axis": "the input itself says where time runs",
@@ -26,7 +29,8 @@ _IDLE = {
 class Notes:
     """What was repaired, assumed or skipped. The same remark on many files makes one line."""
 
-    def __init__(self) -> None:
+    def __init__(self, earlier: Decisions | None = None) -> None:
+        self.decisions = copy.deepcopy(earlier or Decisions())  # those of an earlier read, and this one's
         self.origin = ""  # the file being read, when there are several
         self.used: set[str] = set()  # the settings that had an effect
         self._lines: dict[str, list[str]] = {}

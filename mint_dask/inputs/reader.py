@@ -3,7 +3,7 @@
 import functools
 import itertools
 import os
-from collections.abc import Callable, Collection, Generator, Sequence
+from collections.abc import Callable, Collection, Generator
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,16 +13,17 @@ import pyarrow as pa
 from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import layout, metadata
-from mint_dask.inputs.cells import dates
+from mint_dask.inputs.cells import dates, vocabulary
 from mint_dask.inputs.cells.kinds import DATE
+from mint_dask.inputs.decisions import Decisions
 from mint_dask.inputs.formats import files, objects, paths
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
 from mint_dask.inputs.grid import renamed
 from mint_dask.inputs.grid.assemble import assemble
 from mint_dask.inputs.grid.cubes import stage_cube
-from mint_dask.inputs.grid.naming import Sensor, name_sensors
-from mint_dask.inputs.grid.sheets import sensor_columns, stage_sheet
-from mint_dask.inputs.grid.stage import Stage
+from mint_dask.inputs.grid.naming import Sensor, name_sensors, settle_units
+from mint_dask.inputs.grid.sheets import stage_sheet
+from mint_dask.inputs.grid.stage import HiddenByMeans, Stage
 from mint_dask.inputs.layout.profile import profile_columns
 from mint_dask.inputs.names import choose
 from mint_dask.inputs.notes import Notes
@@ -39,35 +40,44 @@ class _Source:
     open: Callable[[Notes], Generator[Part]]
 
 
-NAMED = "Took the sensors' names from --names."
+def read_table(
+    data: Any, reading: Reading, known: Collection[str] = (), earlier: Decisions | None = None
+) -> Table:
+    """See `mint_dask.inputs.read`. The `known` series of a store are named and read as its `earlier` read decided."""
+    try:
+        return _table(staged(data, Stage(reading, Notes(earlier), frozenset(known))))
+    except HiddenByMeans:
+        pass
+    return _table(staged(data, Stage(reading, Notes(earlier), frozenset(known), raw=True)))
 
 
-def read_table(data: Any, reading: Reading) -> Table:
-    """See `mint_dask.inputs.read`."""
-    return _table(staged(data, reading))
-
-
-def read_like(data: Any, reading: Reading, known: Collection[str], notes: Sequence[str]) -> Table:
-    """Read with names in the form of the `known` ones, which came from a read that made these `notes`."""
-    return _table(staged(data, reading, earlier=notes), known)
-
-
-def _table(stage: Stage, known: Collection[str] = ()) -> Table:
-    reading = stage.reading
-    notes = stage.notes
-    sensors = chosen(name_sensors(stage.groups, reading.rename, notes, known), stage)
+def _table(stage: Stage) -> Table:
+    reading, notes = stage.reading, stage.notes
+    sensors = chosen(name_sensors(stage.groups, reading.rename, notes, stage.known), stage)
     renamed.point_out(sensors, notes)
+    if not reading.ignore_units:
+        settle_units(sensors, notes)
     table = assemble(sensors, metadata.of_sensors(sensors, reading, notes), stage)
     notes.name_idle_settings(reading)
     pa.default_memory_pool().release_unused()
-    return replace(table, notes=notes.lines())
+    return replace(table, notes=notes.lines(), decisions=notes.decisions, of_devices=_are_devices(stage))
 
 
-def staged(data: Any, reading: Reading, earlier: Sequence[str] = ()) -> Stage:
-    """Every reading of the input, with its own time. `earlier` are the notes of a read that this one adds to."""
-    notes = Notes()
-    sources, stage = _sources(data, reading, notes), Stage(reading, notes)
-    stage.usual_keys = list(sensor_columns(earlier))
+def _are_devices(stage: Stage) -> bool:
+    """Whether rows or files name devices, and the columns, or one like `metric`, their channels."""
+    decided = stage.notes.decisions
+    if any(len(keys) > 1 and vocabulary.is_quantity(keys[-1]) for keys in decided.sensor_columns):
+        return True
+    return any(
+        len(group.channels) > 1 and (group.key is not None or decided.by_file) for group in stage.groups
+    )
+
+
+def staged(data: Any, stage: Stage) -> Stage:
+    """The `stage`, with every reading of the input and its own time."""
+    reading, notes = stage.reading, stage.notes
+    sources = _sources(data, reading, notes)
+    stage.usual_keys = list(notes.decisions.sensor_columns)
     common_orders = functools.cache(lambda: _date_orders(sources, reading))
     with (
         feedback.progress("Reading files", len(sources)) if len(sources) > 20 else nullcontext(int) as advance
@@ -171,7 +181,8 @@ def chosen(sensors: list[Sensor], stage: Stage) -> list[Sensor]:
     reading, total = stage.reading, len(sensors)
     names = metadata.read_names(reading.names, stage.notes) if reading.names else None
     if names is not None:
-        stage.notes.add(NAMED)
+        stage.notes.add("Took the sensors' names from --names.")
+        stage.notes.decisions.named = True
     if names is not None and len(names) == total:
         sensors, names = _named(sensors, names), None
     if not stage.chosen:

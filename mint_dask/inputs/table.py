@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mint_dask.inputs.decisions import Decisions
 from mint_dask.wording import counted, quoted_names
 
 Margins = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -56,6 +57,8 @@ class Table:
     known_missing: int | None = field(default=None, repr=False)
     margins: Margins = field(default_factory=dict, repr=False)
     channels: tuple[str, ...] = ()
+    decisions: Decisions = field(default_factory=Decisions, repr=False)
+    of_devices: bool = False  # whether the input's layout says that the series are the channels of devices
 
     def rows(self, start: int, stop: int) -> np.ndarray:
         """The series of sensors `start` to `stop - 1`, as a new (stop - start, n) array."""

@@ -9,6 +9,7 @@ from mint_dask import feedback, inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars, channels
 from mint_dask.inputs.table import Table
+from mint_dask.mplot.engines import JOINT_ENGINES
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline.storing import Storing
 from mint_dask.plan.strides import RunPlan, plan_run
@@ -25,15 +26,20 @@ def read(
 ) -> tuple[Table, Manifest, Labels, RunPlan]:
     """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
+    if stored and not overwrite:
+        settings = _as_before(settings, stored)
     flat = _own_input(store, settings) if store and data is None else inputs.read(data, settings)
-    table = channels.by_sensor(flat) if settings.channels else flat
+    joins = settings.channels
+    if joins is None:
+        joins = channels.are_plain(flat) and (settings.engine, settings.distance) in JOINT_ENGINES
+    table = channels.by_sensor(flat) if joins else flat
     if settings.holidays or settings.calendar:
         calendars.check_dated(table.time)
     said = flat.describe()
     if table.channels:
         said[0] = channels.described(table)
     feedback.notice("\n".join(said))
-    if not table.channels and (hint := channels.hint(flat)):
+    if settings.channels is None and not joins and (hint := channels.hint(flat)):
         feedback.notice(hint)
     shape = plan_run(flat, settings, stored.settings if stored else None)
     notes = shape.notes
@@ -54,6 +60,15 @@ def read(
     return table, run, labels, shape
 
 
+def _as_before(settings: Settings, stored: Manifest) -> Settings:
+    """What a store was made without stays off, unless it is asked for."""
+    unset = manifest.AS_RELEASED.keys() - settings.model_fields_set
+    off = {
+        name: stored.settings[name] for name in unset if stored.settings[name] == manifest.AS_RELEASED[name]
+    }
+    return settings.model_copy(update=off)
+
+
 def _own_input(store: Location, settings: Settings) -> Table:
     from mint_dask.inputs.more import merge
 
@@ -65,6 +80,8 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
     kept = settings.model_dump(mode="json", include={*Method.model_fields, *Search.model_fields})
     given = set(Reading.model_fields) - {"metadata", "names"}
     kept |= settings.model_dump(mode="json", include=given, exclude_defaults=True)
+    kept |= {name: getattr(settings, name) for name in manifest.AS_RELEASED}
+    kept["channels"] = bool(table.channels)
     grid, names = shape.grid, channels.series_names(table.sensors, table.channels)
     fingerprint = manifest.fingerprint(names, table.time, (rows for _, rows in table.blocks()))
     return (
@@ -75,7 +92,15 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
             manifest.library_versions(),
             {name: kept[name] for name in ("window", "pixels", "stride")},
         ),
-        Labels(table.sensors, table.time, table.timezone, shape.excluded, table.metadata, tuple(notes)),
+        Labels(
+            table.sensors,
+            table.time,
+            table.timezone,
+            shape.excluded,
+            table.metadata,
+            tuple(notes),
+            decisions=table.decisions,
+        ),
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mint_dask import feedback, inputs
+from mint_dask import feedback
 from mint_dask.decomposition.fitted import Fit, relative_residual, sensor_weights
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
@@ -25,7 +25,16 @@ from mint_dask.wording import counted, option
 
 _AHEAD = 32  # series that the scheduler holds at a time, at least
 # These shape the time axis and clean the values, so a fitted sensor needs them to get its own loadings.
-_INHERITED = ("resample", "timezone", "missing_value", "min_value", "max_value", "cumulative")
+_INHERITED = (
+    "resample",
+    "timezone",
+    "missing_value",
+    "min_value",
+    "max_value",
+    "cumulative",
+    "keep_sentinels",
+    "keep_flagged",
+)
 
 
 def project(
@@ -40,8 +49,8 @@ def project(
     inherited = {
         name: settings[name] for name in _INHERITED if name in settings.keys() - reading.model_fields_set
     }
-    if inherited:
-        feedback.notice(f"Reading with the fit's {', '.join(map(option, inherited))}.")
+    if named := [option(name) for name, value in inherited.items() if value]:
+        feedback.notice(f"Reading with the fit's {', '.join(named)}.")
     table = _read(data, reading.model_dump(exclude_unset=True) | inherited, labels)
     feedback.notice("\n".join(table.describe()))
     table = _on_stored_axis(table, labels)
@@ -78,13 +87,14 @@ def project(
 
 
 def _read(data: Any, options: dict[str, Any], labels: Labels) -> Table:
-    if not labels.channels:
-        return inputs.read(data, Reading.of(**options))
-    from mint_dask.inputs.reader import read_like
+    from mint_dask.inputs.reader import read_table
 
     known = channels.series_names(labels.sensors, labels.channels)
-    table = read_like(data, ChannelReading.of(**options), known, labels.notes)
-    channels.check_named(table.sensors, known)
+    table = read_table(
+        data, (ChannelReading if labels.channels else Reading).of(**options), known, labels.decisions
+    )
+    if labels.channels:
+        channels.check_named(table.sensors, known)
     return table
 
 

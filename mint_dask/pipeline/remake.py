@@ -74,10 +74,10 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
 
 
 def _check_same_kind(settings: Settings, reading: Reading) -> None:
-    if reading.cumulative and not settings.cumulative:
+    if reading.cumulative is not None and reading.cumulative != settings.cumulative:
         raise InputError(
-            f"The store was made without {option('cumulative', True)}, so an update cannot use it. Start a "
-            "new store."
+            f"The store was made without {option('cumulative', reading.cumulative)}, so an update cannot use it. "
+            "Start a new store."
         )
 
 

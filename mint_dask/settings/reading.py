@@ -60,6 +60,11 @@ class Reading(Options):
     )
     value_column: tuple[str, ...] = Field((), title="PATTERN", description="The columns that hold readings.")
     sheet: tuple[str, ...] = Field((), title="NAME", description="The sheets to read from a workbook.")
+    query: str | None = Field(
+        None,
+        title="SQL",
+        description="The rows to read from a database: a SELECT statement, or a table's name.",
+    )
     variable: tuple[str, ...] = Field(
         (), title="NAME", description="The arrays to read from a netCDF, Zarr, HDF5, npz or mat file."
     )
@@ -100,9 +105,15 @@ class Reading(Options):
     max_value: float | None = Field(
         None, allow_inf_nan=False, title="X", description="Readings above this count as missing."
     )
-    cumulative: bool = Field(
-        False,
-        description="The readings are meter registers, so use their growth from one sample to the next.",
+    keep_sentinels: bool = Field(False, description="Do not take codes like -9999 as missing readings.")
+    keep_flagged: bool = Field(False, description="Use the readings that a quality column marks as bad.")
+    ignore_units: bool = Field(
+        False, description="Use a sensor's readings even if their stated unit changes."
+    )
+    cumulative: bool | None = Field(
+        None,
+        description="Whether the readings are meter registers, whose growth from one sample to the next is used. "
+        "Default: those that keep rising.",
     )
 
     @field_validator(

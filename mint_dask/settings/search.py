@@ -27,10 +27,11 @@ class Search(Options):
         title="CHANCE",
         description="The chance that unrelated sensors give any anomaly or group.",
     )
-    channels: bool = Field(
-        False,
+    channels: bool | None = Field(
+        None,
         description="Take a long table's value columns, a frame's second level of columns or an array's extra "
-        "dimension as the channels of one sensor.",
+        "dimension as the channels of one sensor. Default: those of a long table,"
+        " or of a file for each device.",
     )
     tucker: tuple[int, int] | None = Field(
         None,

@@ -22,6 +22,9 @@ _FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "
 # A new setting that changes the slices goes here. It counts towards a store's identity only away from its default.
 _LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride", "distance", "warp", "channels", "block")
 
+# A store always records these. One that does not is from a release in which nothing was decided by the data.
+AS_RELEASED = {"channels": False, "cumulative": False, "keep_sentinels": True, "keep_flagged": True}
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -91,11 +94,11 @@ class Kind:
 
 
 def _defaults(kind: Kind) -> dict[str, Any]:
-    """A released default never changes, and does what the releases before that setting did."""
+    """The value of each setting that does what the releases before that setting did."""
     given = {
         name: value for group in kind.settings for name, value in group.of().model_dump(mode="json").items()
     }
-    return given | {"block": 1}
+    return given | {"block": 1} | (AS_RELEASED if kind is STORE else {})
 
 
 def _digest(parts: Iterable[Any]) -> str:

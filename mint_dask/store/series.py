@@ -3,13 +3,14 @@
 import errno
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from zarr.codecs import BloscCodec
 
 from mint_dask.inputs.channels import series_names
+from mint_dask.inputs.decisions import Decisions
 from mint_dask.inputs.table import NO_VALUES, Table
 from mint_dask.store import drafts, groups, manifest, margins, schema
 from mint_dask.store.location import Location
@@ -35,6 +36,7 @@ class Labels:
     notes: tuple[str, ...]
     channels: tuple[str, ...] = ()
     channel_excluded: tuple[tuple[str, ...], ...] = ()
+    decisions: Decisions = field(default_factory=Decisions)
 
     @property
     def row_shape(self) -> tuple[int, ...]:
@@ -99,6 +101,7 @@ def write_labels(store: Location, labels: Labels, marks: Mapping[str, Any] | Non
         "excluded": np.array([labels.excluded.get(name, "") for name in labels.sensors], dtype=object),
     }
     described: dict[str, Any] = {"timezone": labels.timezone or "", "notes": list(labels.notes)}
+    described["decisions"] = asdict(labels.decisions)
     if labels.channels:
         arrays["channel"] = np.array(labels.channels, dtype=object)
         arrays["channel_excluded"] = np.array(labels.channel_excluded, dtype=object)
@@ -141,6 +144,7 @@ def read_labels(store: Location) -> Labels:
         notes=tuple(attrs["notes"]),
         channels=channels,
         channel_excluded=unused,
+        decisions=Decisions.of_store(attrs),
     )
 
 
@@ -208,6 +212,7 @@ def as_input(store: Location) -> Table:
     return replace(
         table(store, labels),
         notes=notes,
+        decisions=labels.decisions,
         margins=margins.read(store, series_names(labels.sensors, labels.channels)),
     )
 
@@ -246,4 +251,5 @@ def _comparable(labels: Labels) -> tuple[object, ...]:
         columns,
         labels.channels,
         labels.channel_excluded,
+        labels.decisions,
     )

@@ -115,7 +115,8 @@ def _is_lock(folder: Location, name: str) -> bool:
 
 def _differences(wanted: Manifest, stored: Manifest) -> list[str]:
     def label(value: object) -> object:
-        return ":".join(map(str, dict.fromkeys(value))) if isinstance(value, list) else value
+        ends = list(dict.fromkeys(value)) if isinstance(value, list) else [value]
+        return ends[0] if len(ends) == 1 else ":".join(map(str, ends))
 
     return wanted.differences(stored) + [
         f"{option(name, label(stored.settings[name]))}, not {label(value)}"

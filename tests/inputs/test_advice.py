@@ -238,6 +238,15 @@ REFUSALS = [
     case("comes after", HOURS, {"start": "2023", "end": "2025"}, start="2025", end="2023"),
     case("has dates, so", HOURS, {"end": "2024-01-16"}, end="47"),
     case("has no dates, so", ROWS, {"end": "47"}, ROWS, end="2024-01-16"),
+    case(
+        "outside the years",
+        ROWS.set_axis(
+            pd.Index(DATE.str.replace("2024", "1724") + HOURS.index.strftime(" %H:00"), name="time")
+        ),
+        {"time_column": "none"},
+        ROWS,
+    ),
+    case("mixes the units", long_of(HOURS).assign(unit=["Wh"] * 143 + ["kWh"]), {"ignore_units": True}),
     case("Every reading is missing", HOURS, {"max_value": None}, max_value=0),
     case("leaves no sensor", HOURS, {"exclude": "[QR]*"}, ONE, exclude="*"),
     case("matches no sensor", HOURS, {"sensors": "Mill"}, ONE, sensors="Mil"),

@@ -8,7 +8,7 @@ import pytest
 from mint_dask import InputError
 from mint_dask.inputs import channels, read
 from mint_dask.inputs.more.merge import merge
-from mint_dask.inputs.reader import read_like
+from mint_dask.inputs.reader import read_table
 from mint_dask.settings import Reading, Settings
 
 SENSORS, CHANNELS = ("s0", "s1", "s2"), ("flow", "speed")
@@ -139,7 +139,7 @@ def test_one_sensor_adds_to_a_long_table_with_one_value_column():
 def test_a_new_sensor_or_channel_is_named_in_full_and_can_be_renamed():
     table, other = read(EARLY, JOINING), LONG[::3].assign(origin="s9")
     assert added(table, other).sensors[6:] == ("s9:flow", "s9:speed")
-    assert read_like(other, JOINING, table.sensors, table.notes).sensors == ("s9:flow", "s9:speed")
+    assert read_table(other, JOINING, table.sensors, table.decisions).sensors == ("s9:flow", "s9:speed")
     heat = LONG[["time", "origin"]].assign(heat=LONG.flow)
     assert added(table, heat).sensors[6:] == ("s0:heat", "s1:heat", "s2:heat")
     assert added(table, other, rename=["s9=s0"]).sensors == table.sensors

@@ -88,7 +88,7 @@ def test_a_sensor_that_is_only_added_or_removed_was_not_renamed(tmp_path):
     ],
 )
 def test_a_flag_is_no_sensor(name):
-    table = load(FRAME.assign(**{name: CODES}))
+    table = load(FRAME.assign(**{name: CODES + 1}))
     assert_same(table, FRAME)
     assert f"bookkeeping: {name!r}" in said(table)
     assert load(FRAME.assign(**{name: CODES}), value_column=name).sensors == (name,)

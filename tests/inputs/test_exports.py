@@ -100,15 +100,9 @@ def test_hours_under_an_unknown_name_are_not_taken_for_sensors(export):
     assert len(export(*layout, sensor_column="godzina").sensors) == 48
 
 
-def test_a_usual_code_for_missing_is_kept_but_pointed_out(export):
-    layout = two().fillna(-9999), "time,a,b", "{t},{a},{b}"
-    table = export(*layout)
-    assert_same(table, layout[0])
-    assert table.notes == (
-        "Readings of -9999 that were kept (if it means missing, pass --missing-value=-9999): 1 (first: 'b').",
-    )
-    assert_same(table := export(*layout, missing_value="-9999"), two())
-    assert "kept" not in table.notes[0]
+def test_a_reading_is_dated_by_its_start_and_not_its_end(export):
+    header = "TYPE,DATE,START TIME,END TIME,a,b"
+    assert_same(export(two(), header, "Electric usage,{t:%Y-%m-%d,%H:00,%H:59},{a},{b}"), two())
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """A table that is read in pieces equals the one that is read at once."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +45,11 @@ CASES = {
     "daily means": (frame(2000, tz="Europe/Paris"), {"resample": "1d"}),
     "means of a wide array": (frame(500, "10min", 40), {"resample": "1h"}),
     "registers": ((frame(900).cumsum() + 5500) % 10_000, {"cumulative": True}),
+    "registers with no flag": ((frame(900).cumsum() + 5500) % 10_000, {}),
+    "registers that roll over often": (frame(900).cumsum() % 1000, {}),
+    "registers in bins with no flag": (frame(1500, "15min").cumsum(), {"resample": "1h"}),
+    "sentinels": (frame().mask(frame() > 13.8, -200), {}),
+    "means with gaps": (frame(900, "10min").mask(frame(900, "10min") > 12), {"resample": "1h"}),
     "registers in bins": (frame(1500, "15min").cumsum(), {"cumulative": True, "resample": "1h"}),
 }
 
@@ -76,7 +83,7 @@ def test_new_sensors_leave_the_others_unchanged_and_later_time_leaves_none():
 @pytest.mark.parametrize("own", [{}, {"resample": "2h"}, {"cumulative": True}], ids=str)
 @pytest.mark.parametrize("row", [300, 598])
 def test_another_reading_is_refused_by_name_unless_it_may_replace(own, row):
-    data = frame().cumsum()
+    data = frame().cumsum() if "cumulative" in own else frame()
     table, other = read(data, Reading.of(**own)), data.copy()
     other.iloc[row, 1] += 0.125
     with pytest.raises(InputError, match=rf"first for 's1' at {data.index[row]:%Y-%m-%d %H:%M}: .*--replace"):
@@ -167,3 +174,61 @@ def test_a_finer_input_is_added_with_the_resample_that_its_refusal_names():
     )
     with pytest.raises(InputError, match="does not give the store's times"):
         added(table, finer, resample="2h")
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/London"])
+@pytest.mark.parametrize("start", ["2023-10-10", "2024-03-10"])
+def test_a_store_that_began_on_one_offset_follows_the_clock(zone, start, tmp_path):
+    data = frame(tz=zone, start=start)
+    data[:300].to_csv(tmp_path / "1.csv")
+    data[300:].to_csv(tmp_path / "2.csv")
+    table = added(read(tmp_path / "1.csv", Reading.of()), tmp_path / "2.csv").table
+    assert "/" in table.timezone
+    assert_same(table, read(tmp_path, Reading.of()))
+
+
+@pytest.mark.parametrize(("step", "sizes"), [("h", [1]), ("h", [99]), ("15min", [2, 2, 2]), ("15min", [99])])
+def test_a_seam_in_the_hour_that_the_clock_shows_twice(step, sizes):
+    data, own = frame(200, step, start="2023-10-28", tz="Europe/Berlin"), {"timezone": "Europe/Berlin"}
+    naive = data.tz_localize(None)
+    for cut in np.flatnonzero(naive.index.duplicated(keep=False))[:: sizes[0] if sizes[0] < 9 else 1]:
+        table = read(naive[:cut], Reading.of(**own))
+        for start, stop in itertools.pairwise([cut, *(cut + np.cumsum(sizes)), 999]):
+            for _ in range(2 * (start < len(naive))):  # a job may be repeated
+                table = added(table, naive[start:stop], own).table
+        assert_same(table, read(data, Reading.of()))
+
+
+@pytest.mark.parametrize("late", [slice(300, 303), slice(880, 900), slice(700, 900), slice(10, 500, 7)])
+@pytest.mark.parametrize("alone", [True, False])
+def test_late_readings_complete_their_bins(late, alone):
+    data, own = frame(900, "10min"), {"resample": "1h"}
+    early = data.copy()
+    early.iloc[late, 1] = np.nan
+    table = added(read(early[:890], Reading.of(**own)), early[890:], own).table
+    more = data.iloc[late, [1]] if alone else data
+    assert_same(added(table, more, own).table, read(data, Reading.of(**own)))
+
+
+@pytest.mark.parametrize("own", [{}, {"cumulative": True}], ids=str)
+@pytest.mark.parametrize("scale", [1000, 10**4])
+def test_a_roll_over_at_the_seam_is_counted_through(own, scale):
+    use = frame(1500) * scale / 3000 + scale / 300
+    registers = use.cumsum() % scale
+    cut = np.flatnonzero(registers.s0.diff() < 0)[-1]
+    table = added(read(registers[:cut], Reading.of(**own)), registers[cut : cut + 5], own).table
+    np.testing.assert_allclose(table.rows(0, 3).T[1:], use[1 : cut + 5])
+
+
+def test_a_series_stays_what_the_store_took_it_for():
+    data = frame()
+    data.iloc[500:, 0] = data.s0[500:].cumsum() + 20
+    data["new"] = data.s1[500:].cumsum()
+    table = added(read(data.iloc[:500, :3], Reading.of()), data[500:]).table
+    np.testing.assert_allclose(table.rows(0, 4).T, data.assign(new=data.new.diff()))
+
+
+def test_a_unit_that_changes_at_the_seam_is_refused():
+    written = frame().round(2).astype(str)
+    with pytest.raises(InputError, match="'s0' mixes the units 'Wh' and 'kWh'"):
+        added(read(written[:500] + " Wh", Reading.of()), written[500:] + " kWh")

@@ -1,13 +1,14 @@
-"""One event is found alike in plain readings, in registers and among sentinels, once the notices are followed."""
+"""One event is found alike in plain readings, in registers and among sentinels."""
 
-import re
+import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mint_dask
-from tests.inputs.forms import daily_cycles, load, said
+from tests.inputs.forms import daily_cycles, long_of
 
 pytestmark = pytest.mark.slow
 
@@ -53,13 +54,38 @@ def test_registers_that_roll_over_are_reset_and_have_a_gap(find, plain):
     registers = (USE.cumsum() + 8000 * np.arange(12)) % 100_000
     registers.iloc[500:, :4] = USE.iloc[500:, :4].cumsum()
     registers.iloc[1200:1210] = np.nan
-    assert "--cumulative" in said(load(registers))
-    assert_alike(find(registers.round(2), cumulative=True), plain)
+    assert_alike(find(registers.round(2)), plain)
 
 
 def test_sentinels(find, plain):
     chance = np.random.default_rng(0).random(USE.shape)
     coded = USE.mask(chance < 0.01, 999.9).mask(chance > 0.99, -6999)
-    codes = re.findall(r"--missing-value=([^)]+)\)", said(load(coded)))
-    assert sorted(codes) == ["-6999", "999.9"]
-    assert_alike(find(coded, missing_value=codes), plain)
+    assert_alike(find(coded), plain)
+
+
+def test_a_long_table_with_several_value_columns_is_read_as_devices(client):
+    rows = long_of(USE.iloc[:500, :4]).assign(amps=lambda rows: 4.3 * rows.value)
+    result = mint_dask.run(rows, rank=2, client=client)
+    assert dict(result.series.sizes) == {"sensor": 4, "channel": 2, "time": 500}
+    assert mint_dask.run(rows, channels=False, dry_run=True).used == 8
+    assert mint_dask.run(rows, engine="scamp", dry_run=True).used == 8
+
+
+def test_a_store_keeps_the_choices_that_it_was_made_with(client, tmp_path):
+    registers = USE.iloc[:600, :4].cumsum().round(2)
+    registers.iloc[[100, 590], 0] = -9999
+    run = partial(mint_dask.run, rank=2, window="1d", client=client)
+    today = mint_dask.update(run(registers[:576]), registers[576:], client=client)
+    np.testing.assert_allclose(today.series.T[1:], registers.replace(-9999, np.nan).diff()[1:])
+
+    old = run(registers[:576], cumulative=False, keep_sentinels=True, store=tmp_path / "old")
+    for place in (tmp_path / "old", tmp_path / "old/manifest", tmp_path / "old/input"):  # as 0.2.0 wrote them
+        described = json.loads((place / "zarr.json").read_text())
+        described["attributes"].pop("decisions", None)
+        for name in ("cumulative", "keep_sentinels", "keep_flagged"):
+            described["attributes"].get("settings", {}).pop(name, None)
+        (place / "zarr.json").write_text(json.dumps(described))
+    assert run(registers[:576], store=old.store).computed == 0
+    np.testing.assert_array_equal(
+        mint_dask.update(old.store, registers[576:], client=client).series.T, registers
+    )

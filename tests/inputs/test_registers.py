@@ -1,19 +1,19 @@
-"""Meter registers are noticed, and --cumulative gives back the readings that they add up."""
+"""Meter registers are noticed, and give back the readings that they add up."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.inputs.forms import array_of, daily_cycles, frame_of, load, long_of, said
+from tests.inputs.forms import array_of, assert_same, daily_cycles, frame_of, load, long_of, said
 
 USE = daily_cycles(400)
 GROWTH = USE.mask((USE.index == USE.index[0])[:, None] & np.ones(3, bool))
 
 
-def assert_growth(registers, expected=GROWTH, **settings):
-    assert "--cumulative" in said(load(registers, **settings))
-    table = load(registers, cumulative=True, **settings)
-    np.testing.assert_allclose(frame_of(table), expected, atol=1e-6)
+def assert_growth(registers, expected=GROWTH):
+    for told in (True, None):
+        table = load(registers, cumulative=told)
+        np.testing.assert_allclose(frame_of(table), expected, atol=1e-6)
     return said(table)
 
 
@@ -47,7 +47,25 @@ def test_a_reset_to_zero_between_two_samples():
 def test_a_replaced_meter_leaves_one_sample_unknown(jump):
     registers = USE.cumsum() + 70_000
     registers.iloc[200:, 0] += jump
-    assert_growth(registers, unknown_at(200))
+    np.testing.assert_allclose(frame_of(load(registers, cumulative=True)), unknown_at(200))
+
+
+@pytest.mark.parametrize("jump", [-30_000, 5_000_000])
+def test_what_merely_grows_keeps_a_jump_that_lasts(jump):
+    disks = USE.cumsum() + 70_000
+    disks.iloc[200:, 0] += jump
+    np.testing.assert_allclose(frame_of(load(disks)), disks.diff())
+
+
+def test_what_merely_grows_keeps_its_dip_and_its_daily_clean_up():
+    disks = USE.cumsum() + 70_000
+    disks.iloc[200:224, 0] *= 0.8
+    disks.iloc[:, 1] -= 1000 * (np.arange(400) // 24)
+    np.testing.assert_array_equal(frame_of(load(disks)).iloc[:, :2], disks.iloc[:, :2])
+
+
+def test_the_levels_can_be_kept():
+    assert_same(load(USE.cumsum(), cumulative=False), USE.cumsum())
 
 
 @pytest.mark.parametrize("wrong", [np.nan, 0, 9e8])
@@ -74,25 +92,26 @@ def test_a_register_that_stands_still_over_closed_hours_keeps_its_first_open_one
     assert_growth(use.cumsum(), use.where(np.arange(len(use))[:, None] + np.zeros(3) > 0))
 
 
-def test_resampling_gives_the_growth_of_each_longer_step():
-    table = load(USE.cumsum() + 70_000, cumulative=True, resample="4h")
-    np.testing.assert_allclose(frame_of(table)[1:], USE.resample("4h").sum()[1:])
+@pytest.mark.parametrize("count", [3, 40])
+@pytest.mark.parametrize("told", [True, None])
+def test_resampling_gives_the_growth_of_each_longer_step(count, told):
+    use = daily_cycles(400, list(map(str, range(count))))
+    table = load(array_of(use.cumsum() + 70_000), cumulative=told, resample="4h")
+    np.testing.assert_allclose(frame_of(table)[1:], use.resample("4h").sum()[1:])
 
 
 def test_a_year_and_a_half_of_monthly_readings():
-    assert "--cumulative" in said(load(daily_cycles(18, freq="MS").cumsum()))
+    assert "Took the growth" in said(load(daily_cycles(18, freq="MS").cumsum()))
 
 
 def test_plain_readings_beside_registers_stay_as_they_are():
     mixed = USE.assign(Mill=USE.Mill.cumsum())
-    assert "of 'Mill' keep rising" in said(load(mixed))
-    table = load(mixed, cumulative=True)
-    np.testing.assert_allclose(frame_of(table), USE.assign(Mill=GROWTH.Mill))
-    assert "no effect on 'Quay', 'Ridge'" in said(table)
+    assert "of 'Mill', which keep rising" in assert_growth(mixed, USE.assign(Mill=GROWTH.Mill))
+    assert "no effect on 'Quay', 'Ridge'" in said(load(mixed, cumulative=True))
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_cycles_walks_and_noisy_trends_are_no_registers(seed):
     noise = pd.DataFrame(np.random.default_rng(seed).normal(size=USE.shape), USE.index, USE.columns)
     for frame in (daily_cycles(seed=seed), noise.cumsum(), (noise + 0.2).cumsum(), USE + np.c_[:400]):
-        assert "--cumulative" not in said(load(frame))
+        assert_same(load(frame), frame)

@@ -1,32 +1,23 @@
-"""Numbers that stand for a missing reading are pointed out, and the flag that the notice gives removes them."""
-
-import re
+"""Numbers that stand for a missing reading are taken as missing, and true readings are not."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.inputs.forms import array_of, assert_same, daily_cycles, load, long_of, said
+from tests.inputs.forms import array_of, assert_same, daily_cycles, frame_of, load, long_of, said
 
 FRAME = daily_cycles()
 LOST = np.random.default_rng(0).random(FRAME.shape) < 0.03
 
 
-def advised(table):
-    return re.findall(r"--missing-value=([^)]+)\)", said(table))
-
-
-def assert_mended(data, expected, **settings):
-    codes = advised(load(data, **settings))
-    assert codes
-    table = load(data, missing_value=codes, **settings)
-    assert_same(table, expected)
-    assert not advised(table)
+def assert_mended(data, expected):
+    assert_same(table := load(data), expected)
+    assert "taken as missing (--keep-sentinels" in said(table)
 
 
 @pytest.mark.parametrize(
     "code",
-    [999.9, 9999, 32767, 65535, -6999, -999.25, 1e20, -9999, 3276.7, 99.99, -99, 255, -777, 4321.5, -1],
+    [999.9, 9999, 32767, 65535, -6999, -999.25, 1e20, -9999, 3276.7, 99.99, -99, -777, -200, -1],
 )
 def test_a_sentinel_is_known_by_how_it_behaves(code):
     assert_mended(FRAME.mask(LOST, code), FRAME.mask(LOST))
@@ -55,18 +46,37 @@ def test_a_sentinel_beside_readings_of_nearly_its_size():
 
 
 @pytest.mark.parametrize("sensors", [3, 40])
-@pytest.mark.parametrize("code", [-6999, 4321.5])
+@pytest.mark.parametrize("code", [-6999, -200, 9999])
 def test_resampling_does_not_hide_a_sentinel(sensors, code):
     frame = daily_cycles(names=[f"s{i}" for i in range(sensors)])
     lost = np.random.default_rng(0).random(frame.shape) < 0.03
-    assert advised(load(array_of(frame.mask(lost, code)), resample="4h")) == [str(code)]
+    table = load(array_of(frame.mask(lost, code)), resample="4h")
+    np.testing.assert_allclose(frame_of(table), frame.mask(lost).resample("4h").mean())
 
 
 def test_a_sentinel_in_a_register():
     registers = (FRAME.cumsum() + 70_000).round()
-    table = load(registers.mask(LOST, -9999))
-    assert advised(table) == ["-9999"]
-    assert "--cumulative" in said(table)
+    assert_mended(registers.mask(LOST, -9999), registers.mask(LOST).diff())
+
+
+def test_a_sensor_that_only_ever_writes_the_code():
+    assert_mended(FRAME.assign(Quay=-9999), FRAME.assign(Quay=np.nan))
+
+
+def test_minus_one_among_counts_that_reach_zero():
+    counts = (FRAME * 3 - 100).clip(0).round()
+    assert_mended(counts.mask(LOST, -1), counts.mask(LOST))
+
+
+def test_sentinels_can_be_kept():
+    assert_same(load(coded := FRAME.mask(LOST, -9999), keep_sentinels=True), coded)
+
+
+@pytest.mark.parametrize("ceiling", [255, 4321.5])
+def test_what_may_be_a_ceiling_is_kept_and_named(ceiling):
+    assert_same(table := load(saturated := FRAME.mask(LOST, ceiling)), saturated)
+    assert f"--missing-value={ceiling})" in said(table)
+    assert_same(load(saturated, missing_value=ceiling), FRAME.mask(LOST))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -79,7 +89,10 @@ def test_honest_extremes_are_no_sentinels(seed):
         "switch": 100 * (FRAME.Mill > 50),
         "spiky": rng.lognormal(0, 2, 240).round(2),
         "pressure": (999.9 + rng.normal(0, 3, 240)).round(1),
+        "errors": np.r_[rng.poisson(0.05, 234), rng.poisson(200, 6)],
+        "blackout": FRAME.Mill.mask(LOST[:, 0], 0) + 0,
         "solar": (FRAME.Mill - 50).clip(0),
         "frost": (FRAME.Mill / 5 - 7).round(),
     }
-    assert advised(load(pd.DataFrame(honest, FRAME.index))) == []
+    assert_same(table := load(frame := pd.DataFrame(honest, FRAME.index)), frame)
+    assert table.notes == ()

@@ -207,7 +207,7 @@ def test_the_run_names_the_channels_that_it_leaves_out(capsys):
     data[0, 0, :288], data[1, 0, :384], data[2, 1] = 1, 1, 7
     mint_dask.run(data, channels=True, dry_run=True)
     assert (
-        "Left out 4 of 18 channels: 'power' of 'm0', 'm1', flat for 60% to 80% of the time (max_missing=0.5); "
+        "Left out 4 of 18 channels: 'power' of 'm0', 'm1', flat for 60% to 80% of the time (--max-missing 0.5); "
         "'heat' of 'm2', constant at 7; 'noise' of 'm5', no values."
     ) in " ".join(capsys.readouterr().err.split())
 

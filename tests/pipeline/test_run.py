@@ -159,7 +159,7 @@ def test_a_refit_submits_no_job(copy, tmp_path):
 
 def test_the_native_engine_finishes_what_scamp_refused(client, tmp_path):
     data = sensors(3)
-    data.iloc[100, 1] = 2147483647
+    data.iloc[100, 1] = 2.1e9
     run = partial(mint_dask.run, data, window="1d", store=tmp_path / "z", client=client)
     with pytest.raises(InputError, match=r"'s01'.*engine='native'.*keeps 2 slices"):
         run(engine="scamp")

@@ -1,13 +1,12 @@
 """What has been released keeps working."""
 
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import mint_dask
-from mint_dask.inputs.more import options
+from mint_dask.inputs.decisions import Decisions
 from tests.release import fixture
 from tests.release.surface import promised, surface
 from tests.support import group
@@ -79,6 +78,8 @@ def test_an_update_understands_the_notes_that_released_stores_hold():
         "Several tables give different readings for the same names and times, so sensors go by their file or table.",
         "Took the sensors' names from --names.",
     )
-    assert options.settled(SimpleNamespace(notes=notes)) == notes
+    orders = [Decisions.of_store({"notes": [note]}).date_order for note in notes[:3]]
+    assert orders == ["dmy", "mdy", "ymd"]
     long = "Read it as a long table: sensors in 'site', 'meter', readings in 'flow'."
-    assert options.sensor_columns([long]) == {("site", "meter"): long}
+    found = Decisions.of_store({"notes": [*notes, long]})
+    assert found == Decisions("dmy", [["site", "meter"]], by_file=True, named=True)

@@ -19,7 +19,8 @@ MEASURE = (
     r"(?:[-^]?[123])?(?:/[A-Za-z]{1,4}[²³23]?)?(?: [A-Za-z]{1,3})?)$"
 )
 _KNOWN_UNIT = (
-    r"(?i)^(?:[°º%‰℃℉].*|deg.*|pp[mb]|rpm|lx|lux|db.*|psi|mph|kph|kn|kts?|ft|in|gal|cf[ms]|gpm|min|[cfkh]|.*/.*"
+    r"(?i)^(?:[°º%‰℃℉].*|deg.*|pp[mb]|rpm|lx|lux|db.*|psi|mph|kph|kn|kts?|ft|in|gal|therms?|[cm]cf|(kilo|mega)?watt.*|lit(er|re)s?|gallons?|celsius|fahrenheit|kelvin|percent"
+    r"|cf[ms]|gpm|min|[cfkh]|.*/.*"
     r"|[nµμumcdhkgt]?(?:w[hp]?|v|var?h?|ah?|hz|pa|bar|m|g|l|s|j|i?b|bps|nm?|ω|ohm|t|mol|sv)[²³23]?)$"
 )
 _TRUTHS = {"true": "false", "wahr": "falsch", "vrai": "faux", "yes": "no", "on": "off", "open": "closed"}
@@ -65,3 +66,8 @@ def as_numbers(column: Any, spelling: str | None, missing_words: Sequence[str] =
     found, groups = fields(text, MEASURE)
     found = np.asarray(found & ~missing & ~matches(text, r"^[^A-Za-z]*[eE][-+]?\d+$"))
     return pc.if_else(found, groups["number"], text), pc.if_else(found, groups["unit"], "")
+
+
+def are_units(words: Any) -> bool:
+    """Whether most of some words are units of measurement."""
+    return bool(2 * matches(words, _KNOWN_UNIT).sum() >= len(words))

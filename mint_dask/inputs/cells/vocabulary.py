@@ -60,8 +60,12 @@ _ASIDE = re.compile(
 _FLAG = re.compile(
     r"(.* )?(flags?|qc|qa|qf|qaqc|cd|qualifiers?|(?<!air )(?<!water )quality|validity)( (code|id|level|\d+))?"
     r"|(flag|qc|qa|qf) .*|(.* )?(qualit[äé]t?|calidad|kwaliteit)"
-    r"|qn( \d+)?|(is )?(valid|validated|estimated|interpolated|imputed|provisional|suspect)|revision|version"
+    r"|qn( \d+)?|(.* )?valid|(is )?(validated|estimated|interpolated|imputed|provisional|suspect)|revision|version"
     r"|((data|record|reading|sensor|meter|device|logger) )?(status|(status|error|err) (code|bits|word))"
+)
+_COMPANION = re.compile(
+    r"\b(flags?|qc|qa|qf|qaqc|cd|qualifiers?|quality|validity|valid|is|status|code|id|level|units?|uom|of|einheit"
+    r"|measure(ment)?|qualit[äé]t?|calidad|kwaliteit|data|record|reading|sensor|meter|device|logger|opc|value)\b"
 )
 _ROW = re.compile(
     r"|unnamed 0( \d)?|x \d|index|idx|level 0|(row|record|scan)( (no|number|id))?|no|nr"
@@ -119,6 +123,11 @@ def is_channel(name: str) -> bool:
     return bool(_CHANNEL.fullmatch(_words(name)))
 
 
+def is_quantity(name: str) -> bool:
+    """A column that says what each row measures, as `metric` or `channel` does."""
+    return bool(name and (_QUANTITY.fullmatch(_words(name)) or is_channel(name)))
+
+
 def is_sensor_after_channel(first: str, second: str) -> bool:
     """Whether the second of two levels names the sensors. In `station`, `sensor`, it names a station's channels."""
     first, second = _words(first), _words(second)
@@ -161,3 +170,23 @@ def is_bookkeeping(name: str, header: Collection[str]) -> bool:
         if (found[1] or found[2]) in subjects:
             return True
     return bool(_FLAG.fullmatch(_words(name)))
+
+
+def is_validity(name: str) -> bool:
+    """`valid`, `is_valid` or `flow_valid`, where false marks a bad reading."""
+    return _words(name).endswith(("valid", "validity")) and "invalid" not in _words(name)
+
+
+def is_unit(name: str) -> bool:
+    """`unit`, `UOM`, `flow_units` or `unit_of_measurement`."""
+    return bool(re.fullmatch(r"(.* )?(units?|uom|einheit)( of measure(ment)?)?", _words(name)))
+
+
+def subject_of(name: str) -> str:
+    """What a column of marks or units is about: `flow` for `flow_qc`, and "" for `Quality Code`."""
+    return " ".join(_COMPANION.sub("", _words(name)).split())
+
+
+def is_named(name: str, subject: str) -> bool:
+    """Whether `subject_of` points at this name, with or without a remark in brackets after it."""
+    return subject in (subject_of(name), subject_of(re.split(r"[(\[]", name)[0]))

@@ -65,7 +65,7 @@ def as_long_table(data: Any, reading: Reading, notes: Notes) -> Sheet | None:
             yield [pa.array(sensors).take(ragged.owners[span][rows]), *when, *values]
 
     header = [ragged.stations, *[time] * (stamps is not None), *names]
-    return Sheet(header, batches, upright=True, sensor=0, metadata=metadata)
+    return Sheet(header, batches, upright=True, sensors=(0,), metadata=metadata)
 
 
 def _layout(data: Any, timed: dict[str, Any]) -> _Ragged | None:

@@ -231,4 +231,5 @@ def _cube(array: Any, dimension: str, stamps: Any, name: str, reading: Reading, 
     cube = arrays.as_cube(
         cf_values.valid_part(array.variable, notes), array.shape, chunks, axis, labels, order
     )
-    return replace(cube, names=cube.names if sizes else [name], time=stamps, metadata=metadata)
+    unit = str(array.attrs.get("units", ""))
+    return replace(cube, names=cube.names if sizes else [name], time=stamps, metadata=metadata, unit=unit)

@@ -38,8 +38,8 @@ class Sheet:
     index: tuple[int, ...] = ()  # columns that label the rows, and are no readings whatever they hold
     share_read: Callable[[], float] | None = None  # how far `batches` has come, where that can take long
     upright: bool = False  # whether time is known to run down the rows
-    sensor: int | None = None  # the column that names the sensors, where the format says so
-    metadata: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by that column's names
+    sensors: tuple[int, ...] = ()  # the columns that name the sensors, where the format says so
+    metadata: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by the sensors' names
     days_from_1904: bool = False  # where a workbook starts its day numbers
 
 
@@ -54,6 +54,7 @@ class Cube:
     time: Any = None  # an Arrow array, or None to go by position
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
     part: str = ""
+    unit: str = ""
     as_sheet: Callable[[int | None], Sheet] | None = None  # its first so many series, if they may hold times
 
 

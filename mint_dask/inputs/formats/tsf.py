@@ -86,7 +86,7 @@ def open_tsf(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
         batches,
         separator=",",
         upright=True,
-        sensor=0,
+        sensors=(0,),
         metadata=metadata,
     )
 

@@ -1,8 +1,7 @@
 """Putting readings in their slots. Sensors with the same times are handled together."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from mint_dask.inputs.cells.calendar import HOUR, SECOND
 from mint_dask.inputs.grid import sentinels
 from mint_dask.inputs.grid.axis import Ruler
 from mint_dask.inputs.grid.naming import Sensor
-from mint_dask.inputs.grid.registers import Registers
-from mint_dask.inputs.grid.stage import Group, Stage
+from mint_dask.inputs.grid.registers import Registers, could_rise, keeps_rising
+from mint_dask.inputs.grid.stage import Group, HiddenByMeans, Stage
 from mint_dask.inputs.table import format_time
 from mint_dask.inputs.times.zones import COUNT, WALL
 from mint_dask.wording import option
@@ -65,70 +64,74 @@ class SameTimes:
         return sum(len(bundle.sensors) for bundle in self.bundles)
 
 
-@dataclass(frozen=True)
-class Placing:
-    """Where the rows of some sensors go. `repeats` are those that have the time of the one before."""
-
-    series: SameTimes
-    ruler: Ruler
-    samples: int
-    rows: np.ndarray
-    times: np.ndarray
-    places: np.ndarray
-    repeats: np.ndarray
-
-    @classmethod
-    def of(cls, series: SameTimes, ruler: Ruler, slots: np.ndarray) -> Self:
-        rows, times = series.rows_and_times()
-        own = ruler.slots(times)
-        places = np.minimum(np.searchsorted(slots, own), slots.size - 1)
-        order = np.flatnonzero(slots[places] == own)
-        order = order[np.argsort(times[order], kind="stable")]
-        rows, times, places = rows[order], times[order], places[order]
-        repeats = np.flatnonzero(np.diff(times if ruler.bins else places) == 0) + 1
-        return cls(series, ruler, slots.size, rows, times, places, repeats)
-
-    def blocks(self, registers: Registers, differing: set[int], stage: Stage) -> Iterator[np.ndarray]:
-        """The sensors on the time axis. The repeats that have other readings are added to `differing`."""
-        series, ruler, rows, places, repeats = self.series, self.ruler, self.rows, self.places, self.repeats
-        crowded = np.flatnonzero(np.bincount(places, minlength=1)[places] > 1)  # rows that share their slot
-        shared, among = np.unique(places[crowded], return_inverse=True)
-        in_place = series.length == self.samples == rows.size and np.array_equal(rows, places)
-        height = table.block_height(max(series.length, self.samples))
-        for bundle in series.bundles:
-            for start in range(0, len(bundle.sensors), height):
-                values = block = bundle.values(start, start + height)
-                names = [sensor.name for sensor in bundle.sensors[start : start + height]]
-                if not in_place:
-                    values, block = values.take(rows, axis=1), np.full((len(values), self.samples), np.nan)
-                    block[:, places] = values
-                    for one, out in zip(values, block, strict=True) if shared.size else ():
-                        out[shared] = _average(one[crowded], among, exact=not ruler.bins)
-                    again, before = values[:, repeats], values[:, repeats - 1]
-                    differing.update(repeats[((again < before) | (again > before)).any(axis=0)].tolist())
-                sentinels.point_out(values, names, stage.notes)
-                if not stage.reading.cumulative:
-                    registers.look_for(block, names)
-                elif ruler.bins:
-                    block = registers.growth_in_bins(block, names, values, self.times, places, ruler.step)
-                else:
-                    block = registers.growth(block, names)
-                yield block
-
-    def report_repeats(self, differing: set[int], clock: str, stage: Stage) -> None:
-        if self.repeats.size:
-            _report_repeats(
-                self.series, self.times, self.repeats, sorted(differing), self.ruler, clock, stage
-            )
-
-
 def aligned(
     series: SameTimes, ruler: Ruler, slots: np.ndarray, clock: str, registers: Registers, stage: Stage
 ) -> Iterator[np.ndarray]:
-    """The sensors on the time axis, in blocks."""
-    placing, differing = Placing.of(series, ruler, slots), set[int]()
-    yield from placing.blocks(registers, differing, stage)
-    placing.report_repeats(differing, clock, stage)
+    """The sensors on the time axis, in blocks, without their sentinels and with the growth of registers."""
+    rows, times = series.rows_and_times()
+    own = ruler.slots(times)
+    places = np.minimum(np.searchsorted(slots, own), slots.size - 1)
+    order = np.flatnonzero(slots[places] == own)
+    order = order[np.argsort(times[order], kind="stable")]
+    rows, times, places = rows[order], times[order], places[order]
+    repeats = np.flatnonzero(np.diff(times if ruler.bins else places) == 0) + 1
+    in_order = np.array_equal(rows, np.arange(series.length))
+    differing = np.zeros(repeats.size, bool)
+    height = table.block_height(max(series.length, slots.size))
+    place = _placer(places, slots.size, exact=not ruler.bins)
+    for bundle in series.bundles:
+        for start in range(0, len(bundle.sensors), height):
+            names = [sensor.name for sensor in bundle.sensors[start : start + height]]
+            values = bundle.values(start, start + height)
+            values = values if in_order else values.take(rows, axis=1)
+            if not stage.reading.keep_sentinels:
+                values = sentinels.remove(values, names, stage.history, stage.notes)
+            differing |= (abs(values[:, repeats] - values[:, repeats - 1]) > 0).any(axis=0)
+            block = place(values)
+            if any(group.are_means for group in bundle.groups):
+                if stage.reading.cumulative is None and any(map(keeps_rising, values[could_rise(values)])):
+                    raise HiddenByMeans
+            elif growth := registers.growth(values if ruler.bins else block, names):
+                block = block.copy()
+                for row, (known, grown) in growth.items():
+                    if ruler.bins:
+                        block[row] = _over_bins(
+                            grown, np.diff(times[known]) / ruler.step, places[known], slots.size
+                        )
+                    else:  # a gap must leave no spike after it
+                        block[row] = np.nan
+                        block[row, known[1:]] = np.where(np.diff(known) == 1, grown, np.nan)
+            yield block
+    if repeats.size:
+        _report_repeats(series, times, repeats, repeats[differing].tolist(), ruler, clock, stage)
+
+
+def _placer(places: np.ndarray, samples: int, exact: bool) -> Callable[[np.ndarray], np.ndarray]:
+    """A function that puts the columns of an array in these places, with the mean of those that share one."""
+    source = np.full(samples, -1)
+    source[places] = np.arange(places.size)
+    holes = np.flatnonzero(source < 0)
+    crowded = np.flatnonzero(np.bincount(places, minlength=1)[places] > 1)
+    shared, among = np.unique(places[crowded], return_inverse=True)
+    in_place = np.array_equal(places, np.arange(samples))
+
+    def place(values: np.ndarray) -> np.ndarray:
+        if in_place:
+            return values
+        block = values.take(source, axis=1, mode="wrap") if places.size else np.empty((len(values), samples))
+        block[:, holes] = np.nan
+        for one, out in zip(values, block, strict=True) if shared.size else ():
+            out[shared] = _average(one[crowded], among, exact)
+        return block
+
+    return place
+
+
+def _over_bins(grown: np.ndarray, spans: np.ndarray, bins: np.ndarray, samples: int) -> np.ndarray:
+    """A register's growth over each bin: Σ growth / Σ time, where `spans` are in bins."""
+    usable = np.isfinite(grown) & (spans <= 1.5)
+    total, covered = (np.bincount(bins[1:][usable], x[usable], samples) for x in (grown, spans))
+    return np.asarray(np.divide(total, covered, out=np.full(samples, np.nan), where=covered > 0))
 
 
 def _average(series: np.ndarray, places: np.ndarray, exact: bool) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits, table
-from mint_dask.inputs.cells.calendar import SECOND
+from mint_dask.inputs.cells.calendar import FIRST_YEAR, LAST_YEAR, SECOND
 from mint_dask.inputs.grid import axis, margins, months, steps
 from mint_dask.inputs.grid.align import Bundle, SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
@@ -36,7 +36,9 @@ _NARROWING = {
 def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stage) -> Table:
     """Put the sensors on one time axis."""
     limits.check_shape(len(sensors), 1)
-    clock, zone = clock_of(sensors, stage)
+    clock, zone = clock_of(sensors, stage), None
+    if clock == UTC:
+        zone = stage.reading.timezone or zones.zone_of(stage.zones, stage.offsets, stage.notes)
     sets = same_times(sensors, zones.bounds(stage.reading, clock, zone))
     ruler = _ruler(sets, clock, zone, stage)
     slots = axis.kept_slots(*occupied(sets, ruler, clock, stage), ruler, clock != COUNT, stage.notes)
@@ -45,12 +47,13 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
             f"That leaves one sample for each sensor. Use a shorter {option('resample')} or a longer span."
         )
     limits.check_shape(len(sensors), slots.size)
-    registers = Registers(stage.notes)
-    fetch, missing, ends = _aligned(sets, ruler, slots, clock, registers, stage)
+    registers = Registers(stage.reading.cumulative, stage.known, stage.notes)
+    fetch, missing = _aligned(sets, ruler, slots, clock, registers, stage)
     if missing == len(sensors) * slots.size:
         given = [option(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
-    registers.report(stage.reading.cumulative)
+    registers.report()
+    ends = {} if clock == COUNT else margins.of(sets, ruler, registers.names)
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
     names = tuple(sensor.name for sensor in sensors)
     return Table(names, time, fetch, zone, metadata, known_missing=missing, margins=ends)
@@ -63,7 +66,7 @@ def _aligned(
     clock: str,
     registers: Registers,
     stage: Stage,
-) -> tuple[Callable[[int, int], np.ndarray], int, table.Margins]:
+) -> tuple[Callable[[int, int], np.ndarray], int]:
     scratch, kept, missing, count = Scratch(), [], 0, sum(series.count for series in sets)
     scratch.expect(nbytes := 8 * count * slots.size)
     long = nbytes > 8 * table.BLOCK_BYTES
@@ -73,7 +76,7 @@ def _aligned(
                 missing += int(np.count_nonzero(np.isnan(block)))
                 kept.append(scratch.keep(block))
                 advance(len(block))
-    return Stacked(kept).get, missing, {} if clock == COUNT else margins.of(sets, ruler, stage.reading)
+    return Stacked(kept).get, missing
 
 
 def same_times(sensors: list[Sensor], bounds: tuple[int, int]) -> list[SameTimes]:
@@ -90,7 +93,8 @@ def same_times(sensors: list[Sensor], bounds: tuple[int, int]) -> list[SameTimes
     ]
 
 
-def clock_of(sensors: list[Sensor], stage: Stage) -> tuple[str, str | None]:
+def clock_of(sensors: list[Sensor], stage: Stage) -> str:
+    """The kind of clock that all the sensors are on."""
     origins = {group.clock: group.origin for sensor in sensors for group, _ in sensor.members}
     if COUNT in origins and len(origins) > 1:
         raise InputError(
@@ -107,9 +111,7 @@ def clock_of(sensors: list[Sensor], stage: Stage) -> tuple[str, str | None]:
         raise InputError(
             f"{flag} needs dates, and the data has none. Leave it out, or pass {option('time_column')}."
         )
-    if UTC in origins:
-        return UTC, stage.reading.timezone or zones.zone_of(stage.zones, stage.offsets, stage.notes)
-    return next(iter(origins)), None
+    return next(iter(origins))
 
 
 def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) -> axis.Ruler:
@@ -124,6 +126,11 @@ def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) ->
             rhythms.append((steps.rhythm_of(series.name, times, zone, clock != COUNT), series.count))
             samples.append((times[:: times.size // (200_000 // len(sets) + 20) + 1].copy(), series.count))
     if not rhythms:
+        if stage.far:
+            raise InputError(
+                f"The times lie outside the years {FIRST_YEAR} to {LAST_YEAR}, which are the limit. Shift them, or "
+                f"pass {option('time_column', 'none')} to go by row."
+            )
         if not (reading.start or reading.end) or stage.span[0] >= stage.span[1]:
             raise InputError(
                 f"No sensor has two different times. Check {option('time_column')} and "

@@ -15,9 +15,9 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells.calendar import NONE, SECOND
 from mint_dask.inputs.formats.parts import Cube
-from mint_dask.inputs.grid import axis, sentinels
+from mint_dask.inputs.grid import axis, margins, sentinels
 from mint_dask.inputs.grid.scratch import Kept, Scratch
-from mint_dask.inputs.grid.stage import Group, Stage, any_reading
+from mint_dask.inputs.grid.stage import Group, HiddenByMeans, Stage, any_reading
 from mint_dask.inputs.names import matching, unique_names
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.reader import TimeReader
@@ -47,7 +47,7 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
     height, length = _tile_shape(len(names), cube.samples, cube.chunks)
     starts = np.arange(rows.size + 1)  # of the rows that each staged sample is the mean of
     many = min(height, wanted.size) >= _FEWEST_TO_REDUCE
-    if reading.resample and clock != COUNT and many and rows.size and not reading.cumulative:
+    if reading.resample and clock != COUNT and many and rows.size and not (reading.cumulative or stage.raw):
         starts = _bin_starts(times, axis.resampler(reading.resample, zone))
     limits.check_shape(wanted.size, starts.size - 1)
     stage.scratch.expect(8 * wanted.size * (starts.size - 1))
@@ -66,7 +66,11 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
     for slab, (kept, filled) in zip(slabs, tiles.by_slab(), strict=True):
         metadata = {name: column[slab] for name, column in cube.metadata.items()}
         channels = [names[i] for i in slab]
-        stage.groups.append(Group(stage.origin, None, channels, clock, kept_times, filled, kept, metadata))
+        units = dict.fromkeys(channels, cube.unit) if cube.unit else {}
+        are_means = starts.size <= rows.size
+        stage.groups.append(
+            Group(stage.origin, None, channels, clock, kept_times, filled, kept, metadata, units, are_means)
+        )
 
 
 class _Tiles:
@@ -160,7 +164,7 @@ def _bin_starts(times: np.ndarray, ruler: axis.Ruler) -> np.ndarray:
         return np.arange(times.size + 1)
     bins = ruler.slots(times)
     starts = np.diff(bins, prepend=bins[0] - 1) != 0
-    starts |= (bins == bins[0]) | (bins == bins[-1])  # another file, or an update, may add to these two
+    starts[margins.at_the_ends(bins, 0)] = True  # another file, or an update, may add to these bins
     return np.r_[np.flatnonzero(starts), times.size]
 
 
@@ -186,7 +190,8 @@ def _means(cube: Cube, slab: np.ndarray, rows: np.ndarray, starts: np.ndarray, s
     most = max(1, min(most, 4 * TILE_CELLS // (slab[-1] - slab[0] + 1)))
     for at in range(0, rows.size, most):
         values = np.ascontiguousarray(_read(cube, slab, rows[at : at + most], stage).T)
-        sentinels.point_out_in_block(values, stage.notes)  # a mean would hide them
+        if not stage.reading.keep_sentinels and sentinels.may_be_among(values.T):
+            raise HiddenByMeans
         for row, target in zip(values, bins[at : at + most].tolist(), strict=True):
             known = row == row
             np.add(sums[target], row, out=sums[target], where=known)

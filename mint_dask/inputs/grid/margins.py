@@ -1,48 +1,57 @@
-"""The raw readings at both ends of each series, without which an update could not continue it.
+"""The raw readings that an update needs, of series that are stored as means or as growth.
 
-Under --resample, later readings may fall into the last bin. Under --cumulative, the next growth is counted from the
-last register, and judged against those before it.
+Under --resample, later readings may fall into a bin that lacks some. A register's next growth is counted from its
+last reading, and judged against those before it. A margin holds whole bins.
 """
+
+from collections.abc import Collection
 
 import numpy as np
 
 from mint_dask.inputs.grid.align import SameTimes
 from mint_dask.inputs.grid.axis import Ruler
-from mint_dask.inputs.table import BLOCK_BYTES, Margins
-from mint_dask.settings import Reading
+from mint_dask.inputs.table import Margins, block_height
 
-REGISTERS_KEPT = 200  # at each end: enough to tell a register's usual growth from a reset or a leap
-
-
-def are_needed(reading: Reading) -> bool:
-    return bool(reading.resample or reading.cumulative)
+REGISTERS_KEPT = 200  # readings at each end: enough to tell a register's usual growth from a reset or a leap
+_MOST_IN_OPEN_BINS = 1000  # readings
 
 
-def near(slots: np.ndarray, first: int, last: int, reading: Reading) -> np.ndarray:
-    """Which of some readings, whose slots are in order, bear on the samples from slot `first` to slot `last`."""
-    reach, rows = REGISTERS_KEPT * reading.cumulative, np.arange(len(slots))
-    return (rows >= np.searchsorted(slots, first) - reach) & (
-        rows < np.searchsorted(slots, last, "right") + reach
-    )
+def at_the_ends(slots: np.ndarray, reach: int) -> np.ndarray:
+    """Which readings, whose slots are in order, lie in the first or last slot or within `reach` readings of those."""
+    if not slots.size:
+        return np.zeros(0, bool)
+    head = min(np.searchsorted(slots, slots[0], "right") - 1 + reach, slots.size - 1)
+    tail = max(np.searchsorted(slots, slots[-1]) - reach, 0)
+    return np.asarray((slots <= slots[head]) | (slots >= slots[tail]))
 
 
-def ends(times: np.ndarray, ruler: Ruler, reading: Reading) -> np.ndarray:
-    """Positions of the times that a margin keeps, in the order of time."""
-    order = np.argsort(times, kind="stable")
-    if not order.size:
-        return order
-    slots = ruler.slots(times[order])
-    return order[near(slots, slots[0], slots[0], reading) | near(slots, slots[-1], slots[-1], reading)]
+def worth_keeping(slots: np.ndarray, values: np.ndarray, is_register: bool) -> np.ndarray:
+    """Which of a series' readings, whose slots are in order, make its margin."""
+    if is_register or not slots.size:
+        return at_the_ends(slots, REGISTERS_KEPT)
+    known, bins = ~np.isnan(values), slots - slots[0]
+    counts = np.bincount(bins, known)
+    open_bins = np.where(counts < counts.max(), counts, 0)
+    latest = (open_bins > 0) & (np.cumsum(open_bins[::-1])[::-1] <= _MOST_IN_OPEN_BINS)
+    return np.asarray(at_the_ends(slots, 0) | (latest[bins] & known))
 
 
-def of(sets: list[SameTimes], ruler: Ruler, reading: Reading) -> Margins:
+def of(sets: list[SameTimes], ruler: Ruler, registers: Collection[str]) -> Margins:
+    """The margins of the series that need one."""
     found: Margins = {}
-    for series in sets if are_needed(reading) else ():
+    for series in sets if ruler.bins or registers else ():
         rows, times = series.rows_and_times()
-        kept, height = ends(times, ruler, reading), max(1, BLOCK_BYTES // (8 * max(len(rows), 1)))
-        rows, times = rows[kept], times[kept]
+        order = np.argsort(times, kind="stable")
+        rows, times, slots = rows[order], times[order], ruler.slots(times[order])
+        if any(group.are_means for bundle in series.bundles for group in bundle.groups):
+            raw = at_the_ends(slots, 0)
+            rows, times, slots = rows[raw], times[raw], slots[raw]
+        height = block_height(series.length)
         for bundle in series.bundles:
             for start in range(0, len(bundle.sensors), height):
-                block = bundle.values(start, start + height)[:, rows]
-                found |= {bundle.sensors[start + i].name: (times, values) for i, values in enumerate(block)}
+                block = bundle.values(start, start + height).take(rows, axis=1)
+                for sensor, values in zip(bundle.sensors[start:], block, strict=False):
+                    if ruler.bins or sensor.name in registers:
+                        kept = worth_keeping(slots, values, sensor.name in registers)
+                        found[sensor.name] = times[kept], values[kept]
     return found

@@ -10,13 +10,12 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.calendar import NONE
 from mint_dask.inputs.grid.stage import Group
-from mint_dask.inputs.grid.units import mixed_units
+from mint_dask.inputs.grid.units import only_unit
 from mint_dask.inputs.notes import Notes
 from mint_dask.wording import counted, option, quoted_names
 
 Member = tuple[Group, int]  # a group and one of its channels
 
-BY_FILE = "Several tables give different readings for the same names and times, so sensors go by their file or table."
 _DATE_IN_NAME = re.compile(
     r"[-_ ./]*(?<!\d)(?:(?:19|20)\d\d(?:[-_/]?(?:\d\d|[QH][1-4])){0,2}|part[-_ ]?\d+)(?!\d)", re.IGNORECASE
 )
@@ -72,16 +71,27 @@ def name_sensors(
             sensors = _gather(groups, _by_file(labels, None if single else own_name))
             if not _clash(sensors):
                 break
-        notes.add(BY_FILE)
+        notes.add(
+            "Several tables give different readings for the same names and times, so sensors go by their file or table."
+        )
+        notes.decisions.by_file = True
     if joined := max(len(sensor.members) for sensor in sensors) - 1:
         notes.add(
             f"Joined up to {counted(joined + 1, 'table')} for each sensor, as they continue each other in time."
         )
-        for sensor in sensors:
-            units = dict.fromkeys(group.units.get(group.channels[i], "") for group, i in sensor.members)
-            if len(stated := [unit for unit in units if unit]) > 1:
-                raise mixed_units(f"The sensor {sensor.name!r}", stated)
     return sensors
+
+
+def settle_units(sensors: list[Sensor], notes: Notes) -> None:
+    """Record each sensor's unit. It must be the same in all its tables, and in the store that they add to."""
+    known = notes.decisions.units
+    for sensor in sensors:
+        stated = [
+            known.get(sensor.name),
+            *(group.units.get(group.channels[i]) for group, i in sensor.members),
+        ]
+        if unit := only_unit(f"The sensor {sensor.name!r}", filter(None, stated)):
+            known[sensor.name] = unit
 
 
 def _in_full(names: dict[Member, tuple[str, str]], known: set[str]) -> dict[Member, str]:

@@ -1,8 +1,10 @@
-"""Numbers that stand for a missing reading, such as 999.9 or -6999. They are pointed out, and never removed.
+"""Numbers that stand for a missing reading, such as 999.9 or -6999.
 
-A sentinel is one exact value that recurs beyond all of a series' other readings, with a wide gap in between. One
-that also looks like a code needs a smaller gap, or only one appearance.
+A sentinel is one exact value beyond all of a series' other readings, with a wide gap in between. It has to look like
+a code, or recur below zero. Any other such value may be a true ceiling, as of a saturated sensor, and is only named.
 """
+
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,89 +12,127 @@ from mint_dask.inputs.notes import Notes
 
 _SAMPLE = 64
 _DEPTH = 3  # different sentinels on one side of a series
+_OFTEN = 3
 _NINES = [10.0**digits - 1 + tail for digits in range(2, 10) for tail in (0, 0.9, 0.99, 0.999)]
 _FULL = [(2.0**bits - less) / scale for bits in (15, 16, 31, 32) for less in (0, 1) for scale in (1, 10, 100)]
 _CODES = np.array([*_NINES, *_FULL, 999.25, 6999, 7999, 8888, 9998])
 _CODES = np.union1d(_CODES, _CODES.astype(np.float32))
 
 
-def _is_code(values: np.ndarray) -> np.ndarray:
+def remove(
+    values: np.ndarray, names: Sequence[str], history: Callable[[str], np.ndarray] | None, notes: Notes
+) -> np.ndarray:
+    """A (series, sample) array with NaN for its sentinels. New readings are judged beside a series' `history`."""
+    known = notes.decisions.sentinels
+    for row in _suspects(values):
+        series = np.r_[history(names[row]), values[row]] if history else values[row]
+        for value, count in _apart(series):
+            if value < 0 or _is_code(value):
+                known[names[row]] = sorted({*known.get(names[row], ()), value})
+            else:
+                advice = f"if it means missing, pass --missing-value={_exactly(value)}"
+                notes.tally(
+                    f"Readings of {_exactly(value)} that were kept ({advice})", count, repr(names[row])
+                )
+    # What other series have shown to be a sentinel needs only one appearance.
+    for value in {value for found in known.values() for value in found if value < -1}:
+        here = values == value
+        for row in np.flatnonzero(here.any(axis=1) & ((values < 0) == here).all(axis=1)).tolist():
+            known[names[row]] = sorted({*known.get(names[row], ()), value})
+    rows = [row for row, name in enumerate(names) if name in known]
+    values = values.copy() if rows else values
+    for row in rows:
+        for value in known[names[row]]:
+            lost = values[row] == value
+            values[row, lost] = np.nan
+            text = f"Readings of {_exactly(value)} taken as missing (--keep-sentinels keeps them)"
+            notes.tally(text, lost.sum(), repr(names[row]))
+    return values
+
+
+def may_be_among(values: np.ndarray) -> bool:
+    """Whether a short stretch of some series shows what could be a sentinel."""
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    some = values[(low < 0) | _is_code(high)]
+    return any(value < 0 or _is_code(value) for row in _suspects(some) for value, _ in _apart(some[row]))
+
+
+def _is_code(values: np.ndarray | float) -> np.ndarray:
     """Whether numbers are all nines, the largest that an integer type holds, or beyond any measurement."""
-    size = abs(values)
+    size = np.abs(values)
     return np.asarray((_CODES[np.searchsorted(_CODES[:-1], size)] == size) | (size >= 1e19))
 
 
-def point_out(values: np.ndarray, names: list[str], notes: Notes) -> None:
-    """Note the sentinels in a (series, sample) array."""
-    if values.shape[1] < 2 * _DEPTH:
-        return
+def _suspects(values: np.ndarray) -> list[int]:
+    """The rows that are worth a closer look. A small sample of their readings rules out nearly all."""
+    if not values.size:
+        return []
     ends = np.stack([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)], axis=1)
-    # A small sample of the other readings rules out nearly every series.
     sample = values[:, np.linspace(0, values.shape[1] - 1, _SAMPLE).astype(int)]
     sample = np.sort(np.where((sample > ends[:, :1]) & (sample < ends[:, 1:]), sample, np.nan), axis=1)
     count = np.isfinite(sample).sum(axis=1, keepdims=True)
     low, high = np.hsplit(np.take_along_axis(sample, (count * [0.05, 0.95]).astype(int), axis=1), 2)
     with np.errstate(over="ignore"):
         near = (ends >= 2 * low - high) & (ends <= 2 * high - low)
-    for i, side in zip(*np.nonzero(np.isfinite(ends) & (~near | _is_code(ends) | (ends == -1))), strict=True):
-        end = ends[i, side]
-        if _is_code(end) or np.count_nonzero(values[i] == end) >= 3:
-            sign = 2 * side - 1
-            for value, times in _beyond_the_rest(sign * values[i]):
-                _note(sign * value, times, repr(names[i]), notes)
+    codes = _is_code(ends)
+    odd = np.isfinite(ends) & (~near | codes | ((ends < 0) & (low >= 0)))
+    odd &= ends * [-1, 1] > 0
+    return list(
+        dict.fromkeys(
+            row
+            for row, side in np.argwhere(odd | codes).tolist()
+            if codes[row, side] or np.count_nonzero(values[row] == ends[row, side]) >= _OFTEN
+        )
+    )
 
 
-def _beyond_the_rest(series: np.ndarray) -> list[tuple[float, int]]:
-    """The sentinels at the top of a series, each with its count."""
-    levels, counts = np.unique(series[np.isfinite(series)], return_counts=True)
-    if levels.size <= 2 * _DEPTH:  # a few states, which are far apart by nature
-        far = levels.size > 1 and _is_code(levels[-1]) and abs(levels[-1]) > max(900, 10 * abs(levels[-2]))
-        return [(levels[-1], counts[-1])] if far else []
-    found = 0
-    for depth in range(1, _DEPTH + 1):
-        value, count, below = levels[-depth], counts[-depth], levels[-depth - 1]
-        code, gap, spread = _is_code(value), value - below, below - levels[_DEPTH - 1]
-        if not (code or count >= 3):
-            break
-        if code and abs(value) > 99:
-            apart = gap > (0.1 if count > 1 else 1) * spread or (value > 0 >= below and count > 1)
-        elif value == 1 and below <= 0:  # -1 among counts, as the bottom of a series is looked at upside down
-            apart = gap > spread or np.nanmedian(series) < -10
+def _apart(series: np.ndarray) -> Iterator[tuple[float, int]]:
+    """The values that lie apart at either end of a series, each with its count."""
+    series = series[np.isfinite(series)]
+    levels, counts = np.unique(series, return_counts=True)
+    for order in (slice(None), slice(None, None, -1)):
+        inward, often = levels[order].tolist(), counts[order].tolist()
+        if len(inward) <= 2 * _DEPTH:  # a few states, which are far apart by nature
+            found = int(_outdoes_states(inward[0], inward[1:]))
         else:
-            apart = gap > (3 if value == 0 else 1) * spread and (count >= 3 or gap > 3 * spread)
-        found = depth if apart else found
-    return list(zip(levels[::-1][:found], counts[::-1][:found], strict=True))
+            depths = range(1, _DEPTH + 1)
+            exact = [often[depth - 1] >= _OFTEN or bool(_is_code(inward[depth - 1])) for depth in depths]
+            found = max(
+                depth
+                for depth in (0, *depths)
+                if not depth
+                or (all(exact[:depth]) and _is_apart(series, inward[depth - 1 :], often[depth - 1]))
+            )
+        yield from zip(inward[:found], often[:found], strict=True)
 
 
-def point_out_in_block(values: np.ndarray, notes: Notes) -> None:
-    """The same for a (sample, series) array of a few samples, which can only show one at either end of them all."""
-    sample = values.reshape(-1)[:: values.size // (8 * _SAMPLE) + 1]
-    for extreme in (np.fmin, np.fmax):
-        end = extreme.reduce(values, axis=None)
-        code = bool(abs(end) > 99 and _is_code(end))
-        # What is not apart from a sample of the readings is not apart from all of them.
-        if not abs(end) > 0 or _gap_in_ranges(end, sample, code) <= (least := 0.1 if code else 1):
-            continue
-        found = values == end
-        if (code or found.any(axis=0).sum() >= 3) and least < _gap_in_ranges(end, values, code) < np.inf:
-            _note(end, int(np.count_nonzero(found)), "", notes)
+def _outdoes_states(value: float, others: list[float]) -> bool:
+    if value < 0 <= min(others, default=-1):
+        return bool(_is_code(value))
+    return bool(_is_code(value)) and abs(value) > max(900, 10 * max(map(abs, others[:1]), default=0))
 
 
-def _gap_in_ranges(end: float, values: np.ndarray, without_codes: bool) -> float:
-    """How far the lowest or highest value lies from the others, over their range. Infinite if they have none."""
-    rest = values[(values != end) & np.isfinite(values)]
-    rest = rest[~_is_code(rest)] if without_codes else rest
-    return float(abs(end - rest).min() / np.ptp(rest)) if rest.size and np.ptp(rest) else np.inf
+def _is_apart(series: np.ndarray, inward: list[float], count: int) -> bool:
+    """Whether the first of some levels, which run from one end of a series to the other, is no reading."""
+    value, nearest = inward[:2]
+    if value * (value - nearest) <= 0:  # a sentinel lies outward from zero, so 0 and a low count are none
+        return False
+    gap, spread = abs(value - nearest), abs(nearest - inward[-_DEPTH])
+    alone_below_zero = value < 0 <= nearest
+    if _is_code(value) and not 0 < value < 99.95:  # 99 and 99.9 are also ordinary percentages
+        return alone_below_zero or gap > spread * (0.25 if count >= _OFTEN else 1)
+    if count < _OFTEN:
+        return False
+    if alone_below_zero:  # a frost is reached by degrees, and -1 among counts by a leap
+        edges = np.flatnonzero(np.diff(series == value))
+        leap = np.quantile(abs(series[edges + 1] - series[edges]), 0.75)
+        return gap > spread or bool(value <= -1 and leap > max(10, spread / 10))
+    return gap > spread * (3 if value < 0 else 1)
 
 
-def _note(value: float, count: int, where: str, notes: Notes) -> None:
-    """The value is written so that, given to --missing-value, it matches exactly."""
+def _exactly(value: float) -> str:
+    """The shortest text that, given to --missing-value, matches the value."""
     with np.errstate(over="ignore"):
-        short = str(np.float32(value))
-        exact = float(value) in (float(short), float(np.float32(float(short))))
-    text = repr(float(short if exact and len(short) < len(repr(float(value))) else value) + 0.0).removesuffix(
-        ".0"
-    )
-    notes.tally(
-        f"Readings of {text} that were kept (if it means missing, pass --missing-value={text})", count, where
-    )
+        short = float(str(np.float32(value)))
+        exact = value in (short, float(np.float32(short)))
+    return min(repr(short if exact else value), repr(value), key=len).removesuffix(".0")

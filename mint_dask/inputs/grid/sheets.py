@@ -1,9 +1,6 @@
 """Staging a table, wide or long, a batch of rows at a time."""
 
-import ast
-import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,8 +21,6 @@ from mint_dask.inputs.layout.profile import Profile
 from mint_dask.inputs.names import unique_names
 from mint_dask.inputs.times.reader import TimeReader
 from mint_dask.wording import option, quoted_names
-
-_LONG = re.compile(r"[Rr]ead it as a long table: sensors in (.+?), readings in ")
 
 
 @dataclass(frozen=True)
@@ -50,6 +45,9 @@ def stage_sheet(layout: Layout, batches: Iterable[Batch], clock: TimeReader | No
     if layout.sensors:
         named = quoted_names([column.name for column in layout.sensors])
         stage.notes.add(f"Read it as a long table: sensors in {named}, readings in {quoted_names(channels)}.")
+        keys = [column.name for column in layout.sensors]
+        if keys not in stage.notes.decisions.sensor_columns:
+            stage.notes.decisions.sensor_columns.append(keys)
         sorter = Sorter(channels)
         for some in rows:
             sorter.add(some.sensors, some.times, some.values, stage.notes)
@@ -59,16 +57,6 @@ def stage_sheet(layout: Layout, batches: Iterable[Batch], clock: TimeReader | No
     units.announce(stage.notes)
     if truths := [name for name in channels if columns[name].spelling == spellings.BOOLEAN]:
         stage.notes.add(f"Read the words in {quoted_names(truths)} as 1 and 0.")
-
-
-def sensor_columns(notes: Iterable[str]) -> dict[tuple[str, ...], str]:
-    """The sensor columns of the long tables that an earlier read met, each with the note that says so."""
-    found: dict[tuple[str, ...], str] = {}
-    for note in notes:
-        if said := _LONG.search(note):
-            with suppress(ValueError, SyntaxError):  # a list that was cut short
-                found.setdefault(tuple(ast.literal_eval(f"[{said[1]}]")), note)
-    return found
 
 
 def _read_rows(
@@ -108,9 +96,6 @@ def _read_rows(
             batch, times = [column.take(rows) for column in batch], times[rows]
         sensors = stamps.joined([batch[c.position] for c in layout.sensors], ":") if layout.sensors else None
         cells = bare(batch)
-        for name, (number, unit) in zip(columns, cells, strict=True):
-            if unit is not None:
-                units.add(name, sensors, number, unit)
         try:
             block = stage.clean(numbers.block([number for number, _ in cells]))
         except NotANumber as error:
@@ -118,6 +103,11 @@ def _read_rows(
             raise InputError(
                 _not_a_number(error.args[1], list(columns), column, seen + rows[row] + 1)
             ) from None
+        _drop_bad_readings(block, list(columns.values()), batch, layout, stage)
+        for (name, column), values, (_, unit) in zip(columns.items(), block, cells, strict=True):
+            unit = as_text(batch[layout.units[column].position]) if column in layout.units else unit
+            if unit is not None and not reading.ignore_units:
+                units.add(name, sensors, values, unit)
         seen, kept = seen + count, kept + rows.size
         if rows.size:
             yield _Rows(times, sensors, block)
@@ -132,6 +122,23 @@ def _read_rows(
             f"{option('time_column')}."
         )
     stage.notes.tally("Rows without a time that were skipped", skipped, repr(example))
+
+
+def _drop_bad_readings(
+    block: np.ndarray, columns: list[Profile], batch: Batch, layout: Layout, stage: Stage
+) -> None:
+    """Put NaN in a (column, row) array wherever a column of marks calls the reading bad."""
+    for quality in layout.qualities:
+        bad = np.flatnonzero(quality.bad_rows(batch[quality.column.position]))
+        if bad.size:
+            subjects = set(quality.subjects)
+            cells = np.ix_(np.flatnonzero([column in subjects for column in columns]), bad)
+            text = "Readings marked as bad and taken as missing (--keep-flagged keeps them)"
+            mark = as_text(batch[quality.column.position])[bad[0]].as_py()
+            stage.notes.tally(
+                text, np.isfinite(block[cells]).sum(), f"{mark[:40]!r} under {quality.column.name!r}"
+            )
+            block[cells] = np.nan
 
 
 def _without_time(layout: Layout, batch: Batch, times: np.ndarray) -> list[tuple[str, ...]]:

@@ -1,11 +1,11 @@
 """Where readings wait, as their files gave them, until all the times are known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mint_dask.inputs.cells.calendar import EARLIEST, LATEST, NONE
+from mint_dask.inputs.cells.calendar import EARLIEST, FAR, LATEST, NONE
 from mint_dask.inputs.grid.scratch import Kept, Scratch
 from mint_dask.inputs.names import choose
 from mint_dask.inputs.notes import Notes
@@ -27,12 +27,19 @@ class Group:
     filled: Kept  # (rows,), whether any series has a reading there
     tiles: Sequence[Kept]  # (channels, some rows) each
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)  # by channel, where the cells state them
+    units: Mapping[str, str] = field(default_factory=dict)  # by channel, where the input states them
+    are_means: bool = (
+        False  # whether the rows, but for those of the first and last bins, are resampled already
+    )
 
     def values(self, start: int, stop: int) -> np.ndarray:
         """A (channel, row) array."""
         parts = [tile.get(start, stop) for tile in self.tiles]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty((stop - start, 0)), *parts], axis=1)
+
+
+class HiddenByMeans(Exception):
+    """An array was resampled as it was read, and turns out to need its raw readings."""
 
 
 @dataclass
@@ -41,6 +48,11 @@ class Stage:
 
     reading: Reading
     notes: Notes
+    known: frozenset[str] = frozenset()  # the series of the store that this read adds to
+    history: Callable[[str], np.ndarray] | None = None  # the readings that the store has of a series
+    usual_keys: Sequence[Sequence[str]] = ()  # the sensor columns of its long tables
+    raw: bool = False  # whether an array must not be resampled as it is read
+    second_hour: bool = False  # whether times that all lie in a doubled hour are its second round
     alone: bool = True  # whether there is one table, whose columns can then be chosen before they are read
     origin: str = ""
     scratch: Scratch = field(default_factory=Scratch)
@@ -49,7 +61,7 @@ class Stage:
     offsets: set[tuple[int, int]] = field(default_factory=set)
     chosen: bool = False  # whether --sensors and --exclude have been applied
     span: tuple[int, int] = (LATEST, EARLIEST)
-    usual_keys: Sequence[tuple[str, ...]] = ()  # the sensor columns of a store's long tables
+    far: bool = False  # whether any time lies beyond the years that can be held
     _last_times: tuple[np.ndarray, Kept] | None = None
 
     def choose_early(self, names: Sequence[str]) -> list[int]:
@@ -79,7 +91,9 @@ class Stage:
 
     def settle(self, times: np.ndarray, reader: TimeReader | None) -> tuple[np.ndarray, str]:
         """One series' final times and their kind of clock. What they say of the zone and the span is kept."""
-        times, clock = days.settle(times, (reader and reader.clock) or COUNT, self.reading, self.notes)
+        self.far |= bool((times == FAR).any())
+        clock = (reader and reader.clock) or COUNT
+        times, clock = days.settle(times, clock, self.reading, self.second_hour, self.notes)
         if reader:
             self.offsets |= reader.offsets
             self.zones += [reader.zone] if reader.zone and reader.zone not in self.zones else []

@@ -16,7 +16,7 @@ from mint_dask.inputs.cells.calendar import WEEK_SYSTEMS
 from mint_dask.inputs.cells.kinds import DATE, NUMBER, TEXT
 from mint_dask.inputs.formats import levels
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
-from mint_dask.inputs.layout import panels, value_columns
+from mint_dask.inputs.layout import companions, panels, value_columns
 from mint_dask.inputs.layout.across import turned
 from mint_dask.inputs.layout.profile import Profile, chosen_by, profile_columns, says_none
 from mint_dask.inputs.layout.sensor_columns import find_sensors, free_columns
@@ -37,6 +37,8 @@ class Layout:
     time: TimeColumns | None
     sensors: list[Profile]
     values: list[Profile]
+    qualities: list[companions.Quality]
+    units: dict[Profile, Profile]  # for columns of readings, the column that states their unit
     site: str  # what a column such as `site_no` says in every row, if there is one
 
 
@@ -74,7 +76,7 @@ def find_layout(
     reading: Reading,
     one_file: bool,
     notes: Notes,
-    usual_keys: Sequence[tuple[str, ...]] = (),
+    usual_keys: Sequence[Sequence[str]] = (),
 ) -> Layout:
     """The layout of a table, from its first batch of rows.
 
@@ -85,17 +87,20 @@ def find_layout(
     time, sensors = _time_and_sensors(sheet, profiles, reading, one_file, notes)
     if time and not sensors and not reading.sensor_column:
         sensors = _sensors_further_down(sheet, profiles, time, reading)
+    sensors = [sensors[i] for i in levels.order([column.name for column in sensors], reading)]
     if not reading.sensor_column:
         named = {column.name: column for column in profiles if not (time and column in time.columns)}
         fitting = (keys for keys in usual_keys if {c.name for c in sensors} <= set(keys) <= named.keys())
         sensors = [named[name] for name in next(fitting, ())] or sensors
-    sensors = [sensors[i] for i in levels.order([column.name for column in sensors], reading)]
     taken = {*sensors, *(time.columns if time else ())}
     free = [column for column in profiles if column not in taken]
     if reading.value_column:
         values = value_columns.given_values(profiles, free, reading)
     else:
         values = value_columns.find_values(profiles, free, sensors, bool(time), reading, notes)
+    others = sorted(set(free) - set(values), key=lambda column: column.position)
+    qualities = [] if reading.keep_flagged else companions.qualities(others, values)
+    units = companions.unit_columns(others, values)
     if not time and not says_none(profiles, reading.time_column):
         top = profiles[0]
         if top.kind == TEXT and len(values) > top.rows == top.distinct and reading.time_axis is None:
@@ -104,12 +109,11 @@ def find_layout(
                 f"{option('time_axis', 1)} if each row is a sensor, or {option('time_axis', 0)} if each "
                 "column is."
             )
-        advice = f" If there are some, pass {option('time_column')}." * (sheet.sensor is None)
+        advice = f" If there are some, pass {option('time_column')}." * (not sheet.sensors)
         notes.add(f"Found no times, so samples go by row.{advice}")
     sites = (c for c in free if vocabulary.is_sensor(c.name) and c.kind in (NUMBER, TEXT) and c.distinct == 1)
-    return Layout(
-        sheet, _announced(time, sheet, reading, notes), sensors, values, next((c.example for c in sites), "")
-    )
+    site = next((column.example for column in sites), "")
+    return Layout(sheet, _announced(time, sheet, reading, notes), sensors, values, qualities, units, site)
 
 
 def _time_and_sensors(
@@ -117,8 +121,8 @@ def _time_and_sensors(
 ) -> tuple[TimeColumns | None, list[Profile]]:
     time = find_time(profiles, reading, notes)
     sensors = chosen_by(profiles, reading.sensor_column, option("sensor_column"))
-    if sheet.sensor is not None and not reading.sensor_column:
-        sensors = [profiles[sheet.sensor]]
+    if sheet.sensors and not reading.sensor_column:
+        sensors = [profiles[i] for i in sheet.sensors]
     wide = says_none(profiles, reading.sensor_column)
     if not time and not reading.time_column:
         refuse_unknown_times(profiles)

@@ -26,8 +26,13 @@ def own_time(
     if not doubtful:
         return found
     plainer = own_time(profiles, [column for column in free if column not in doubtful], search)
-    dated = plainer and plainer.form not in ("number", "clock", "YYYY")
-    return plainer if plainer and dated and tells_rows_apart(plainer, profiles, doubtful) else found
+    if not plainer or plainer.form in ("number", "clock", "YYYY"):
+        return found
+    if any(
+        vocabulary.is_aside(column.name) for column in plainer.columns
+    ):  # END TIME is no better than START TIME
+        return found
+    return plainer if tells_rows_apart(plainer, profiles, doubtful) else found
 
 
 def _is_doubtful(column: Profile, columns: list[Profile]) -> bool:

@@ -7,18 +7,17 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
-from mint_dask.inputs.grid import margins
 from mint_dask.inputs.grid.scratch import Kept, Scratch, Stacked
 from mint_dask.inputs.grid.stage import any_reading
 from mint_dask.inputs.more import options, seam
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table, format_time
+from mint_dask.inputs.times import zones
 from mint_dask.settings import Reading
 from mint_dask.wording import counted, option, quoted_names
 
-_ROUNDING = (
-    1e-9  # relative. Two means of the same readings differ by less, in whichever order they were summed
-)
+# Two means of the same readings differ by less than this share, in whichever order they were summed.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -46,11 +45,18 @@ def alone(stored: Table, given: Reading) -> Merged:
     return Merged(table, frozenset(stored.sensors))
 
 
-def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool) -> Merged:
+def merge(
+    stored: Table, data: Any, own: Reading, given: Reading, overrule: bool, second_hour: bool = False
+) -> Merged:
     """`own` are the store's reading options. With `overrule`, a new reading replaces a stored one that differs."""
-    sensors, stage = options.read(data, stored, own, given)
+    sensors, stage = options.read(data, stored, own, given, second_hour)
     lifted = seam.lift_bounds(stored, sensors, stage, given)
     stored, filled = _at_hand(stored)
+    if stored.timezone and not own.timezone:
+        zone = zones.followed(
+            stored.timezone, stored.time.view("i8"), stage.zones, stage.offsets, stage.notes
+        )
+        stored = replace(stored, timezone=zone)
     joined = seam.join(stored, filled, sensors, stage)
     time, new_names = joined.time, [sensor.name for sensor in sensors]
     names, same_times = tuple(dict.fromkeys((*stored.sensors, *new_names))), np.array_equal(time, stored.time)
@@ -70,7 +76,7 @@ def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool
     for piece in joined.pieces:
         row = position[piece.name]
         old = old_rows(row, row + 1)[0]
-        take, differ = _compare(old, piece, margins.are_needed(stage.reading), piece.name in stored.margins)
+        take, differ = _compare(old, piece)
         within |= not np.isnan(piece.values[_run(columns)]).all()
         found = [piece.difference] if piece.difference else []
         found += [(int(time[i].astype("i8")), old[i], piece.values[i]) for i in np.flatnonzero(differ)[:1]]
@@ -78,6 +84,8 @@ def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool
         stage.notes.tally("Stored samples that were replaced", np.count_nonzero(differ), repr(piece.name))
         if (at := np.flatnonzero(take)).size:
             patches[row] = at[0], scratch.keep(np.where(take, piece.values, np.nan)[at[0] : at[-1] + 1])
+    if differences and not second_hour and zones.in_a_doubled_hour(stage.span, stage.reading.timezone):
+        return merge(stored, data, own, given, overrule, second_hour=True)
     if differences and not overrule:
         raise _refusal(stored, differences)
     if not within and len(names) == len(stored.sensors) + len(new_names):
@@ -98,9 +106,11 @@ def merge(stored: Table, data: Any, own: Reading, given: Reading, overrule: bool
     known = metadata.updated(
         names, [(stored.sensors, stored.metadata), (new_names, carried)], given, stage.notes
     )
-    notes = options.notes_after(stored, stage.notes.lines())
+    notes, decisions = stage.notes.lines(), stage.notes.decisions
     unchanged = (name for row, name in enumerate(stored.sensors) if same_times and row not in patches)
-    table = Table(names, time, fetch, stored.timezone, known, notes, margins=joined.margins)
+    table = Table(
+        names, time, fetch, stored.timezone, known, notes, margins=joined.margins, decisions=decisions
+    )
     return Merged(table, frozenset(unchanged), lifted)
 
 
@@ -121,18 +131,13 @@ def _run(positions: np.ndarray) -> slice | np.ndarray:
     return slice(positions[0], positions[-1] + 1) if unbroken else positions
 
 
-def _compare(
-    old: np.ndarray, piece: seam.Piece, derived: bool, has_margin: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _compare(old: np.ndarray, piece: seam.Piece) -> tuple[np.ndarray, np.ndarray]:
     """Which samples the piece changes, and which of those contradict the store."""
     new, known = piece.values, ~np.isnan(old)
-    differ = np.abs(new - old) > _ROUNDING * derived * np.abs(old)
-    # The store's first and last bin may have lacked readings, so another mean there is no contradiction.
-    ends = np.flatnonzero(known)[[0, -1]].tolist() if known.any() and piece.binned else []
-    open_bins = [i for i in ends if (i in piece.completed if has_margin else i not in piece.unsure)]
-    differ[[i for i in piece.unsure if i not in open_bins]] = False
+    differ = np.abs(new - old) > _ROUNDING * piece.derived * np.abs(old)
+    differ[piece.unsure] = False
     take = differ | (~known & ~np.isnan(new))
-    differ[open_bins] = False
+    differ[piece.open_bins] = False
     return take, differ
 
 

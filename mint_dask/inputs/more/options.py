@@ -8,13 +8,11 @@ from typing import Any
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels, reader
-from mint_dask.inputs.grid.naming import BY_FILE, Sensor, name_sensors, undated
-from mint_dask.inputs.grid.sheets import sensor_columns
+from mint_dask.inputs.grid.naming import Sensor, name_sensors, settle_units, undated
 from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.names import matching
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table
-from mint_dask.inputs.times.reader import ORDER_NOTES
 from mint_dask.settings import Reading
 from mint_dask.wording import option
 
@@ -22,33 +20,22 @@ from mint_dask.wording import option
 _PICKING = ("sensors", "exclude", "rename", "start", "end")
 
 
-def settled(table: Table) -> tuple[str, ...]:
-    """The notes on what the first read worked out from all its files, and one more file could not show."""
-    said = " ".join(table.notes).lower()
-    return tuple(note for note in (*ORDER_NOTES.values(), BY_FILE, reader.NAMED) if note.lower() in said)
-
-
-def notes_after(stored: Table, new: tuple[str, ...]) -> tuple[str, ...]:
-    """The `new` notes, after those of the stored ones that the next update will need."""
-    said = sensor_columns(new)
-    long = [note for keys, note in sensor_columns(stored.notes).items() if keys not in said]
-    return tuple(dict.fromkeys((*settled(stored), *long, *new)))
-
-
-def read(data: Any, stored: Table, own: Reading, given: Reading) -> tuple[list[Sensor], Stage]:
+def read(
+    data: Any, stored: Table, own: Reading, given: Reading, second_hour: bool
+) -> tuple[list[Sensor], Stage]:
     """The input's sensors and their raw readings. The options that were `given` win over the store's `own`."""
-    asked, notes = {name: getattr(given, name) for name in given.model_fields_set}, settled(stored)
-    shown = next((order for order, note in ORDER_NOTES.items() if note in notes), None)
-    reading = own.model_copy(update={"date_order": own.date_order or shown, **asked})
+    asked = {name: getattr(given, name) for name in given.model_fields_set}
+    reading = own.model_copy(update={"date_order": own.date_order or stored.decisions.date_order, **asked})
     lenient = {name: Reading.model_fields[name].default for name in _PICKING if name not in asked}
-    stage = reader.staged(data, reading.model_copy(update=lenient | {"resample": None}), earlier=stored.notes)
-    stage.notes.name_idle_settings(given)
+    whole = reading.model_copy(update=lenient | {"resample": None})
+    stage = Stage(whole, Notes(stored.decisions), frozenset(stored.sensors), second_hour=second_hour)
+    reader.staged(data, stage).notes.name_idle_settings(given)
 
     known = set(stored.sensors)
     renames = tuple(pair for pair in own.rename if _applies(pair, stage, known)) + given.rename
     sensors = reader.chosen(name_sensors(stage.groups, renames, stage.notes, known), stage)
     if not given.names and known.isdisjoint(sensor.name for sensor in sensors):
-        sensors = _named_as_before(sensors, data, stored, notes)
+        sensors = _named_as_before(sensors, data, stored)
     names = [sensor.name for sensor in sensors]
     kept = _picked(names, own.sensors) if own.sensors and "sensors" in lenient else set(range(len(names)))
     kept -= _picked(names, own.exclude) if lenient.keys() >= {"sensors", "exclude"} else set()
@@ -61,7 +48,10 @@ def read(data: Any, stored: Table, own: Reading, given: Reading) -> tuple[list[S
     if own.joins_channels and all(":" in name for name in known):
         channels.check_named([names[i] for i in sorted(kept)], stored.sensors)
     stage.reading = reading
-    return [sensors[i] for i in sorted(kept)], stage
+    sensors = [sensors[i] for i in sorted(kept)]
+    if not reading.ignore_units:
+        settle_units(sensors, stage.notes)
+    return sensors, stage
 
 
 def _applies(rename: str, stage: Stage, known: set[str]) -> bool:
@@ -75,16 +65,16 @@ def _picked(names: list[str], patterns: tuple[str, ...]) -> set[int]:
     return {i for part in parts for i in matching(names, part) or matching(names, part + ":*")}
 
 
-def _named_as_before(sensors: list[Sensor], data: Any, stored: Table, notes: tuple[str, ...]) -> list[Sensor]:
+def _named_as_before(sensors: list[Sensor], data: Any, stored: Table) -> list[Sensor]:
     """Names for an input that has none of the store's, where the store's did not come from the cells either."""
-    if reader.NAMED in notes:
+    if stored.decisions.named:
         if len(sensors) != len(stored.sensors):
             raise InputError(
                 f"The store's sensors were named with {option('names')}, and this input has another number "
                 f"of them. Give {option('names')} for this input."
             )
         return [replace(sensor, name=name) for sensor, name in zip(sensors, stored.sensors, strict=True)]
-    if BY_FILE not in notes:
+    if not stored.decisions.by_file:
         return sensors
     first = data[0] if isinstance(data, list | tuple) else data
     only = Path(first).name.partition(".")[0] if isinstance(first, str | os.PathLike) else ""

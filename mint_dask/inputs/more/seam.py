@@ -1,14 +1,14 @@
 """New readings on the stored time axis, which grows to hold them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells.calendar import EARLIEST, LATEST
-from mint_dask.inputs.grid import assemble, axis, margins, steps
+from mint_dask.inputs.grid import assemble, axis, margins, sentinels, steps
 from mint_dask.inputs.grid.align import SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
@@ -21,6 +21,9 @@ from mint_dask.inputs.times.zones import COUNT, UTC
 from mint_dask.settings import Reading
 from mint_dask.wording import option
 
+Readings = tuple[np.ndarray, np.ndarray]
+"""Times, and the raw readings at them."""
+
 Difference = tuple[int, float, float]
 """A time, the stored reading and the new one."""
 
@@ -31,11 +34,9 @@ class Piece:
 
     name: str
     values: np.ndarray
-    unsure: tuple[
-        int, ...
-    ] = ()  # samples that the new readings do not settle, such as bins that they cover in part
-    binned: bool = False  # whether the samples are means
-    completed: tuple[int, ...] = ()  # bins whose mean includes the readings that the store had there
+    derived: bool = False  # whether the samples are means or growth
+    unsure: Sequence[int] = field(default_factory=list)  # samples that the readings at hand do not settle
+    open_bins: Sequence[int] = field(default_factory=list)  # where another mean contradicts nothing
     difference: Difference | None = None  # the first among the raw readings
 
 
@@ -50,7 +51,7 @@ class Seam:
 
 def lift_bounds(stored: Table, sensors: list[Sensor], stage: Stage, given: Reading) -> tuple[str, ...]:
     """Give up the store's --start or --end if the whole input lies beyond it, as it can only be meant to go there."""
-    clock = assemble.clock_of(sensors, stage)[0]
+    clock = assemble.clock_of(sensors, stage)
     _check_clock(stored, clock)
     own = stage.reading.model_copy(update=dict.fromkeys(given.model_fields_set & {"start", "end"}))
     first, last = zones.bounds(own, clock, stored.timezone)
@@ -66,7 +67,21 @@ def lift_bounds(stored: Table, sensors: list[Sensor], stage: Stage, given: Readi
 
 def join(stored: Table, filled: np.ndarray, sensors: list[Sensor], stage: Stage) -> Seam:
     """`filled` says which of the stored samples have any reading."""
-    clock, zone = assemble.clock_of(sensors, stage)[0], stored.timezone
+    clock, zone = assemble.clock_of(sensors, stage), stored.timezone
+    position = {name: row for row, name in enumerate(stored.sensors)}
+
+    def stored_row(name: str) -> np.ndarray:
+        return stored.rows(position[name], position[name] + 1)[0] if name in position else np.empty(0)
+
+    def history(name: str) -> np.ndarray:
+        """A register's stored growth says nothing about its readings."""
+        return (
+            stored.margins[name][1]
+            if name in stored.decisions.registers and stored.margins
+            else stored_row(name)
+        )
+
+    stage.history = history
     if clock == COUNT:
         return _by_position(stored, assemble.assemble(sensors, {}, stage))
     sets = _within_bounds(sensors, clock, zone, stage)
@@ -74,23 +89,23 @@ def join(stored: Table, filled: np.ndarray, sensors: list[Sensor], stage: Stage)
     old, (present, new) = ruler.slots(stored.time.view("i8")), assemble.occupied(sets, ruler, clock, stage)
     slots = axis.kept_slots(np.union1d(old, present), np.union1d(old[filled], new), ruler, True, stage.notes)
     limits.check_shape(len({*stored.sensors, *(sensor.name for sensor in sensors)}), slots.size)
-    ends, registers = dict(stored.margins), Registers(stage.notes)
+    ends, registers = dict(stored.margins), Registers(stage.reading.cumulative, stage.known, stage.notes)
 
     def pieces() -> Iterator[Piece]:
         for series in sets:
             names = [sensor.name for bundle in series.bundles for sensor in bundle.sensors]
-            if not margins.are_needed(stage.reading):
-                rows = (
-                    row for block in aligned(series, ruler, slots, clock, registers, stage) for row in block
-                )
-                yield from map(Piece, names, rows)
+            if not (ruler.bins or any(map(registers.may_be, names))):
+                blocks = aligned(series, ruler, slots, clock, registers, stage)
+                yield from map(Piece, names, (row for block in blocks for row in block))
                 continue
-            for name, times, values in _raw(series):
-                piece, ends[name] = _continued(
-                    name, times, values, ends.get(name), ruler, slots, registers, stage
-                )
+            for name, new in _raw(series, stage):
+                row = stored_row(name)
+                held = old[: row.size][~np.isnan(row)]
+                piece, margin = _continued(name, new, ends.get(name), held, ruler, slots, registers, stage)
+                if piece.derived:
+                    ends[name] = margin
                 yield piece
-        registers.report(stage.reading.cumulative)
+        registers.report()
 
     return Seam(ruler.times(slots).view("M8[ns]"), pieces(), ends)
 
@@ -168,69 +183,108 @@ def _ruler(stored: Table, sets: list[SameTimes], stage: Stage) -> axis.Ruler:
     return axis.ruler_for(step, [(times, 1)], zone)
 
 
-def _raw(series: SameTimes) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Each sensor's name, times and readings, in the order of time."""
+def _raw(series: SameTimes, stage: Stage) -> Iterator[tuple[str, Readings]]:
+    """Each sensor's name and its readings in the order of time, without sentinels."""
     rows, times = series.rows_and_times()
     order = np.argsort(times, kind="stable")
     for bundle in series.bundles:
         for i, sensor in enumerate(bundle.sensors):
-            yield sensor.name, times[order], bundle.values(i, i + 1)[0, rows[order]]
+            values = bundle.values(i, i + 1)[:, rows[order]]
+            if not stage.reading.keep_sentinels:
+                values = sentinels.remove(values, [sensor.name], stage.history, stage.notes)
+            yield sensor.name, (times[order], values[0])
 
 
 def _continued(
     name: str,
-    times: np.ndarray,
-    values: np.ndarray,
-    margin: tuple[np.ndarray, np.ndarray] | None,
+    new: Readings,
+    margin: Readings | None,
+    held: np.ndarray,
     ruler: axis.Ruler,
     slots: np.ndarray,
     registers: Registers,
     stage: Stage,
-) -> tuple[Piece, tuple[np.ndarray, np.ndarray]]:
-    """A sensor's means or growth from its new readings and its stored margin together, and its margin after that."""
-    reading, (old_times, old) = stage.reading, margin or (times[:0], values[:0])
+) -> tuple[Piece, Readings]:
+    """A sensor's samples from its new readings and its stored margin together, and its margin after that.
+
+    `held` are the slots in which the store has a sample of it.
+    """
+    times, values = new
+    old_times, old = margin or (times[:0], values[:0])
     if not times.size:
         return Piece(name, np.full(slots.size, np.nan)), (old_times, old)
+    old = np.where(np.isin(old, stage.notes.decisions.sentinels.get(name, ())), np.nan, old)
     known = ~np.isnan(values)
     _, here, there = np.intersect1d(old_times, times[known], return_indices=True)
     wrong = np.flatnonzero(np.abs(old[here] - values[known][there]) > 0)
     difference = next(((old_times[here[i]], old[here[i]], values[known][there[i]]) for i in wrong), None)
+
     stays = ~np.isin(old_times, times[known])
-    first, last = ruler.slots(times)[[0, -1]]
-    old_slots = ruler.slots(old_times) if old_times.size else old_times
-    used = stays & margins.near(old_slots, first, last + reading.cumulative, reading)
+    order = np.argsort(np.r_[old_times[stays], times], kind="stable")
+    all_times, all_values = np.r_[old_times[stays], times][order], np.r_[old[stays], values][order]
+    own, all_slots = ruler.slots(times), ruler.slots(all_times)
+    # A register's other end is not next to these readings, whatever the margin makes it seem.
+    breaks = np.flatnonzero(np.diff(np.searchsorted(held, all_slots)) > 1) + 1
+    stretch = np.searchsorted(breaks, np.arange(all_slots.size), "right")
+    used = np.isin(stretch, stretch[np.isin(all_times, times)])
+    row = _aligned_alone(name, all_times[used], all_values[used], ruler, slots, registers, stage)
+    is_register = name in registers.names
+    row = np.where((slots >= own[0]) & (slots <= own[-1] + is_register), row, np.nan)
 
-    scratch, both = Scratch(), np.r_[old[used], values]
-    at, filled = scratch.keep(np.r_[old_times[used], times]), scratch.keep(~np.isnan(both))
-    group = Group("", None, [name], UTC, at, filled, [scratch.keep(both[None])])
-    (series,) = assemble.same_times([Sensor(name, [(group, 0)])], (EARLIEST, LATEST))
-    quiet = replace(stage, notes=Notes())  # that the margin repeats a time is no news
-    row = next(aligned(series, ruler, slots, UTC, registers, quiet))[0]
-    start, stop = int(np.searchsorted(slots, first)), int(np.searchsorted(slots, last, "right"))
-    row = np.where(
-        (np.arange(slots.size) >= start) & (np.arange(slots.size) < stop + reading.cumulative), row, np.nan
-    )
-
-    piece = Piece(name, row, _unsure(times, values, ruler, slots, reading), difference=difference)
+    unsure = _unsure(times, values, ruler, is_register)
+    open_bins: np.ndarray = own[:0]
     if ruler.bins:
-        completed = np.flatnonzero(np.isin(slots, old_slots[[0, -1]])) if old_slots.size else ()
-        piece = replace(piece, binned=True, completed=tuple(completed))
-    times, values = np.r_[old_times[stays], times], np.r_[old[stays], values]
-    ends = margins.ends(times, ruler, reading)
-    return piece, (times[ends], values[ends])
+        # The margin has all that the store had of its bins. The store's own last bin may have lacked readings.
+        whole = ruler.slots(old_times)
+        if is_register:
+            whole = whole[np.isin(whole - 1, whole) | (whole == whole[:1])]
+        else:
+            row[~np.isin(slots, own)] = np.nan
+        unsure = unsure[np.isin(unsure, held) & ~np.isin(unsure, whole)]
+        open_bins = np.r_[whole, held[:1], held[-1:]]
+    kept = margins.worth_keeping(all_slots, all_values, is_register)
+    if not is_register:
+        kept &= ~np.isin(all_slots, unsure)
+    at = [np.flatnonzero(np.isin(slots, some)).tolist() for some in (unsure, open_bins)]
+    piece = Piece(name, row, ruler.bins or is_register, at[0], at[1], difference)
+    return piece, (all_times[kept], all_values[kept])
 
 
-def _unsure(
-    times: np.ndarray, values: np.ndarray, ruler: axis.Ruler, slots: np.ndarray, reading: Reading
-) -> tuple[int, ...]:
-    """The samples that these readings do not settle by themselves, so that they cannot contradict the store there."""
+def _aligned_alone(
+    name: str,
+    times: np.ndarray,
+    values: np.ndarray,
+    ruler: axis.Ruler,
+    slots: np.ndarray,
+    registers: Registers,
+    stage: Stage,
+) -> np.ndarray:
+    scratch = Scratch()
+    group = Group(
+        "",
+        None,
+        [name],
+        UTC,
+        scratch.keep(times),
+        scratch.keep(~np.isnan(values)),
+        [scratch.keep(values[None])],
+    )
+    (series,) = assemble.same_times([Sensor(name, [(group, 0)])], (EARLIEST, LATEST))
+    # The sentinels are gone already, and that the margin repeats a time is no news.
+    quiet = replace(stage, notes=Notes(), reading=stage.reading.model_copy(update={"keep_sentinels": True}))
+    (block,) = aligned(series, ruler, slots, UTC, registers, quiet)
+    return np.asarray(block[0])
+
+
+def _unsure(times: np.ndarray, values: np.ndarray, ruler: axis.Ruler, is_register: bool) -> np.ndarray:
+    """The slots that these readings do not settle by themselves, so that they cannot contradict the store there."""
     own, found = ruler.slots(times), []
-    if reading.cumulative:  # whether a fall is a reset or a roll-over depends on what else the register did
+    if is_register:  # whether a fall is a reset or a roll-over depends on what else the register did
         known = ~np.isnan(values)
         found += own[known][1:][np.diff(values[known]) < 0].tolist()
     if ruler.bins:
         step = int(np.median(np.diff(times))) if times.size > 1 else 1
         before, after = ruler.slots(times[[0, -1]] + [-step, step])
         found += [end for end, beyond in ((own[0], before), (own[-1], after)) if beyond == end]
-        found += [own[0], own[-1] + 1] if reading.cumulative else []
-    return tuple(np.flatnonzero(np.isin(slots, found)).tolist())
+        found += [own[0], own[-1] + 1] if is_register else []
+    return np.array(found, np.int64)

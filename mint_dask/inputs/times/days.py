@@ -11,7 +11,9 @@ from mint_dask.settings import Reading
 from mint_dask.wording import option
 
 
-def settle(times: np.ndarray, clock: str, reading: Reading, notes: Notes) -> tuple[np.ndarray, str]:
+def settle(
+    times: np.ndarray, clock: str, reading: Reading, second_hour: bool, notes: Notes
+) -> tuple[np.ndarray, str]:
     """One series' final times, in the order of its rows, and the kind of clock that they are on."""
     limits.check_shape(1, times.size, limits.MAX_ROWS)
     far = times == FAR
@@ -22,7 +24,7 @@ def settle(times: np.ndarray, clock: str, reading: Reading, notes: Notes) -> tup
     if clock == WALL and times.size:
         times = _true_days(times, reading.day_start, notes)
         if reading.timezone:
-            return localise(times, reading.timezone, notes), UTC
+            return localise(times, reading.timezone, second_hour, notes), UTC
     elif reading.day_start:
         raise InputError(f"{option('day_start')} needs times of day without a UTC offset. Leave it out.")
     return times, clock

@@ -21,7 +21,6 @@ from mint_dask.settings import Reading
 from mint_dask.wording import listed, option
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-ORDER_NOTES = {order: f"Read the dates {name}." for order, name in _ORDER_NAMES.items()}
 
 
 def written_dates(batches: Iterable[Batch], column: int) -> Iterator[Any]:
@@ -110,7 +109,8 @@ class TimeReader:
                 f"{listed([_ORDER_NAMES[order] for order in orders], 'or')}, and none settles it. "
                 f"Pass {listed([option('date_order', order) for order in orders], 'or')}."
             )
-        self._notes.add(ORDER_NOTES[orders[0]])
+        self._notes.add(f"Read the dates {_ORDER_NAMES[orders[0]]}.")
+        self._notes.decisions.date_order = orders[0]
         return orders[0]
 
     def _check_order(self, parts: dates.Parts) -> None:

@@ -48,8 +48,11 @@ def from_wall(wall: np.ndarray, zone: str | None) -> np.ndarray:
     return wall if zone in (None, "UTC") else _both_ways(wall, str(zone), "shift_forward")[0]
 
 
-def localise(wall: np.ndarray, zone: str, notes: Notes) -> np.ndarray:
-    """One series' clock readings as instants. In a doubled hour, the order of the rows tells which is which."""
+def localise(wall: np.ndarray, zone: str, second_hour: bool, notes: Notes) -> np.ndarray:
+    """One series' clock readings as instants. In a doubled hour, the order of the rows tells which is which.
+
+    Rows that all lie in one round of that hour are in the first, unless `second_hour`.
+    """
     rows = np.flatnonzero(wall > FAR)
     if rows.size > 1 and np.median(np.diff(wall[rows])) < 0:
         rows = rows[::-1]
@@ -63,8 +66,11 @@ def localise(wall: np.ndarray, zone: str, notes: Notes) -> np.ndarray:
         at = np.flatnonzero((doubled | closing) & (shown // DAY == night))
         again = np.ones(at.size, bool)
         again[np.unique(shown[at], return_index=True)[1]] = False
-        if not again[doubled[at]].any():
-            again |= doubled[at] & (np.cumsum(np.diff(shown[at], prepend=shown[at[0]]) < 0) > 0)
+        falls = np.cumsum(np.diff(shown[at], prepend=shown[at[0]]) < 0)
+        if falls[-1] == 1 or not again[doubled[at]].any():
+            again |= doubled[at] & (falls > 0)
+        if doubled[0] and not at[0] and not again.any() and (second_hour or not doubled.all()):
+            again = doubled[at]  # rows that begin in this hour and run on without a break
         instants[at[again]] = late[at[again]]
         opens_twice = again[doubled[at] & (shown[at] == shown[at].max() - HOUR)].any()
         if again[closing[at]].any() and not opens_twice:
@@ -81,6 +87,13 @@ def localise(wall: np.ndarray, zone: str, notes: Notes) -> np.ndarray:
     result = wall.copy()
     result[rows] = instants
     return result
+
+
+def in_a_doubled_hour(span: tuple[int, int], zone: str | None) -> bool:
+    """Whether a span lies within the first round of an hour that the zone's clock shows twice."""
+    if not zone or span[1] - span[0] >= HOUR:
+        return False
+    return bool((_both_ways(to_wall(np.array(span), zone), zone)[1] > span).all())
 
 
 def offset_samples(instants: np.ndarray, offsets: np.ndarray) -> set[tuple[int, int]]:
@@ -112,6 +125,21 @@ def zone_of(named: list[str], samples: set[tuple[int, int]], notes: Notes) -> st
         f"Times come in {', '.join(stated[:5])}. Findings are dated in {zone}, unless you pass --timezone."
     )
     return zone
+
+
+def followed(
+    zone: str, stored: np.ndarray, named: list[str], samples: set[tuple[int, int]], notes: Notes
+) -> str:
+    """A store's zone once it has more input. A bare offset gives way to a zone that explains both old and new."""
+    if zone != "UTC" and zone[0] not in "+-":
+        return zone
+    both = samples | offset_samples(stored, to_wall(stored, zone) - stored)
+    both.add((int(stored[-1]), int(to_wall(stored[-1:], zone)[0] - stored[-1])))
+    candidate = named[0] if named else zone_of([], both, Notes())
+    if "/" not in candidate or not _explains(candidate, both):
+        return zone
+    notes.add(f"The store's times, at {zone} so far, now follow the clock of {candidate}.")
+    return candidate
 
 
 def _explains(name: str, samples: set[tuple[int, int]]) -> bool:

@@ -168,8 +168,9 @@ def _read(rows: np.ndarray, times: pd.Index | None) -> Table:
     """
     values = np.vstack([np.ones(rows.shape[1]), rows])
     coords = {} if times is None else {"time": times.rename("time")}
+    as_they_are = Reading.of(cumulative=False, keep_sentinels=True)
     with feedback.quiet():
-        return inputs.read(xr.DataArray(values, coords, ("sensor", "time")), Reading.of())
+        return inputs.read(xr.DataArray(values, coords, ("sensor", "time")), as_they_are)
 
 
 @one_blas_thread()
