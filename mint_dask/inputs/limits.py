@@ -9,6 +9,7 @@ MAX_ROWS = 100_000_000  # of one series in one file, before resampling
 MAX_ARRAY_BYTES = 10**12
 MAX_WHOLE_BYTES = 4 * 10**9  # for formats that cannot be read in parts: xlsx, npz and older mat files
 MAX_LINE_BYTES = 32_000_000
+MAX_JSON_BYTES = 500_000_000  # of one document, which is parsed whole
 MAX_UNPACK_RATIO = 500
 UNPACK_FREELY_BYTES = 100_000_000
 
@@ -34,6 +35,14 @@ def check_shape(sensors: int, samples: int, most_samples: int = MAX_SAMPLES) -> 
             f"{sensors:,} sensors of {samples:,} samples take {size(8 * sensors * samples)}, and the limit "
             f"is {size(MAX_ARRAY_BYTES)}. Choose a part with {option('sensors')}, {option('start')} or "
             f"{option('end')}."
+        )
+
+
+def check_columns(count: int) -> None:
+    """Refuse a line of text with more fields than there can be sensors."""
+    if count > MAX_SENSORS:
+        raise InputError(
+            f"It has {count:,} columns, and the limit is {MAX_SENSORS:,}. Split it, or save it as a long table."
         )
 
 

@@ -16,7 +16,7 @@ from mint_dask.inputs import layout, metadata
 from mint_dask.inputs.cells import dates, vocabulary
 from mint_dask.inputs.cells.kinds import DATE
 from mint_dask.inputs.decisions import Decisions
-from mint_dask.inputs.formats import files, objects, paths
+from mint_dask.inputs.formats import files, objects, paths, remote
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
 from mint_dask.inputs.grid import renamed
 from mint_dask.inputs.grid.assemble import assemble
@@ -132,6 +132,10 @@ def _sources(data: Any, reading: Reading, notes: Notes) -> list[_Source]:
     if listed and not data:
         raise InputError("There is no input. Give a file, a folder, a table or an array.")
     items = list(data) if listed else [data]
+    if len(items) == 1 and isinstance(items[0], str) and remote.DATABASE.match(items[0]):
+        from mint_dask.inputs.formats import databases
+
+        return [_Source("The database", "", functools.partial(databases.open_url, items[0], reading))]
     if all(isinstance(item, str | os.PathLike) for item in items):
         found = paths.expand(items, reading, notes)
         named = list(map(paths.path_of, found))

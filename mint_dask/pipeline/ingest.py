@@ -34,7 +34,7 @@ def read(
         joins = channels.are_plain(flat) and (settings.engine, settings.distance) in JOINT_ENGINES
     table = channels.by_sensor(flat) if joins else flat
     if settings.holidays or settings.calendar:
-        calendars.check_dated(table.time)
+        calendars.check_dated(table.time, settings.holidays)
     said = flat.describe()
     if table.channels:
         said[0] = channels.described(table)

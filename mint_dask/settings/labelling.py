@@ -14,8 +14,8 @@ class Labelling(Options):
     holidays: tuple[str, ...] = Field(
         (),
         title="COUNTRY",
-        description="Label anomalies with a country's public holidays, such as DE, or a region's, such as "
-        "DE-BY. Can be repeated.",
+        description="Label anomalies with the public holidays of a country and its regions, such as DE, or of one "
+        "region, such as DE-BY. Can be repeated.",
     )
     calendar: tuple[str, ...] = Field(
         (),

@@ -1,6 +1,10 @@
 """One table, saved in every form that can be read. Each writer returns what to read and with which settings."""
 
+import gzip
+import json
+import sqlite3
 import zipfile
+from contextlib import closing
 
 import h5py
 import numpy as np
@@ -91,6 +95,10 @@ def by_time(name, stamps, **settings):
     form(name, ".csv", **settings)(lambda f, p: f.set_axis(stamps(f.index)).rename_axis("time").to_csv(p))
 
 
+def records(rows):
+    return rows.astype({"time": str}).to_dict("records")
+
+
 def marked(text, thousands, point):
     return "" if np.isnan(text) else f"{text:,}".translate(str.maketrans({",": thousands, ".": point}))
 
@@ -139,6 +147,11 @@ form("long by time", ".csv")(lambda f, p: long_of(f).sort_values("time", kind="s
 form("long without header", ".csv")(
     lambda f, p: long_of(f).iloc[:, [1, 0, 2]].to_csv(p, index=False, header=False)
 )
+form("json lines", ".jsonl")(lambda f, p: p.write_text("\n".join(map(json.dumps, records(long_of(f))))))
+form("json records", ".json")(lambda f, p: p.write_text(json.dumps(records(f.reset_index()), indent=1)))
+form("packed json", ".json.gz")(
+    lambda f, p: p.write_bytes(gzip.compress(json.dumps(records(long_of(f))).encode()))
+)
 form("parquet", ".parquet")(lambda f, p: f.to_parquet(p, row_group_size=25))
 form("long parquet", ".parquet")(lambda f, p: long_of(f).astype({"sensor": "category"}).to_parquet(p))
 form("arrow", ".feather")(lambda f, p: f.reset_index().to_feather(p))
@@ -173,6 +186,12 @@ form("array", named=False, dated=False)(lambda f, p: f.to_numpy().T)
 form("masked array", named=False, dated=False)(
     lambda f, p: np.ma.masked_equal(f.fillna(-9e99).to_numpy().T, -9e99)
 )
+
+
+@form("sqlite", ".db")
+def _(frame, path):
+    with closing(sqlite3.connect(path)) as database:
+        long_of(frame).to_sql("my readings", database)
 
 
 @form("zstd", ".csv.zst")

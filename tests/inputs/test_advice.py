@@ -1,7 +1,9 @@
 """Whenever a message names a flag, that flag solves the problem. A flag that does nothing says so."""
 
 import ast
+import sqlite3
 import traceback
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +44,12 @@ def two_sheets(path):
     with pd.ExcelWriter(path) as book:
         HOURS.to_excel(book, sheet_name="hours")
         DAYS.to_excel(book, sheet_name="days")
+
+
+def two_tables(path):
+    with closing(sqlite3.connect(path)) as database:
+        HOURS.to_sql("hours", database, if_exists="replace")
+        DAYS.to_sql("days", database, if_exists="replace")
 
 
 def tree(path):
@@ -127,6 +135,8 @@ REFUSALS = [
         variable=["x", "y"],
     ),
     case("does not hold numbers", npz(x=ARRAY, y=ARRAY.astype(str)), {"variable": "x"}, BARE, variable="y"),
+    case("several tables", saved("a.db", two_tables), {"query": "days"}, DAYS),
+    case("no such table", saved("a.db", two_tables), {"query": "days"}, DAYS, query="SELECT * FROM day"),
     case("several sheets", saved("a.xlsx", two_sheets), {"sheet": "days"}, DAYS),
     case(
         "several frames", FRAMES, {"variable": "fixed_dates"}, pd.DataFrame({"a": range(8)}, DAYS.index[:8])
@@ -365,6 +375,7 @@ def test_every_refusal_that_names_a_flag_has_a_case(tmp_path):
         (array_of(HOURS), {"value_column": "flow"}),
         (array_of(HOURS), {"sensor_column": "name"}),
         (HOURS.T.to_csv(), {"value_column": "flow"}),
+        (HOURS.to_csv(), {"query": "readings"}),
         (HOURS.to_csv(), {"sheet": "data"}),
         (HOURS.to_csv(), {"variable": "flow"}),
         (HOURS.to_csv(), {"missing_value": -999}),

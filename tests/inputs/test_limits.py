@@ -46,6 +46,17 @@ def test_a_file_that_unpacks_without_end(tmp_path, monkeypatch):
         load(tmp_path / "a.csv.gz")
 
 
+def test_too_many_columns_are_refused_from_the_header(tmp_path):
+    (tmp_path / "a.csv").write_text("".join(",".join([cell] * 200_001) + "\n" for cell in "a12"))
+    with pytest.raises(InputError, match="200,001 columns, and the limit is 200,000"):
+        load(tmp_path / "a.csv")
+
+
+def test_a_long_cell_is_held_to_the_limit_of_a_line(tmp_path):
+    example().assign(remark=["x" * 200_000] + [""] * 71).to_csv(tmp_path / "a.csv")
+    assert len(load(tmp_path / "a.csv").sensors) == 3
+
+
 def test_a_line_without_end(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_LINE_BYTES", 10**6)
     (tmp_path / "a.csv").write_bytes(b"1," * 3 * 10**6)

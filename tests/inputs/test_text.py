@@ -135,6 +135,9 @@ def test_dates_that_could_be_either_need_the_flag(text):
         ("time,a,007\n", "only one row"),
         ("name,colour\nx,red\ny,blue\n", "no rows of numbers"),
         ('{"time": [1, 2]}\n', "JSON"),
+        ("100,NEM12,202306010300,A,B\n200,QX00000001,E1,E1,E1,N1,M1,kWh,30,\n300,20230501,1,2\n", "NEM12"),
+        ("200,QX00000001,E1,E1,E1,N1,M1,kWh,30,\n300,20230501,1,2\n300,20230502,1,2\n", "NEM12"),
+        (stamped(["2200-01-01", "2200-01-02"]), "years 1830 to 2119"),
         (stamped(["2024-02-28", "2024-02-29", "2024-02-30"]), "'2024-02-30' is not a date"),
         (stamped(["13/01/2024", "14/01/2024", "01/15/2024"]), "'01/15/2024' is not a date.*no order fits"),
         (stamped(["2024-01-01 00:00Z", "2024-01-01 01:00"]), "some do not"),
@@ -199,6 +202,13 @@ def test_header_row_and_separator_can_be_given(text):
 def test_encodings_are_detected(text, encoding, names):
     frame = example(names=names)
     assert_same(text(frame.to_csv(), encoding), frame)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_an_encoding_that_shows_only_far_down(text, monkeypatch, encoding):
+    monkeypatch.setattr(unpack, "PIECE_BYTES", 1024)
+    frame = example(names=["North", "Außentemperatur Süd"])
+    assert_same(text(long_of(frame).to_csv(index=False), encoding), frame)
 
 
 def test_an_encoding_can_be_given(text):

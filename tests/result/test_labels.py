@@ -40,7 +40,13 @@ def store(tmp_path_factory):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "second"),
-    [("DE", None), ("deu", None), ("Germany", None), ("de-by", "Epiphany"), (["DE", "AT"], "Epiphany")],
+    [
+        ("DE-BE", None),
+        ("deu-be", None),
+        ("Germany/Berlin", None),
+        ("de-by", "Epiphany"),
+        (["DE-BE", "AT"], "Epiphany"),
+    ],
 )
 def test_holidays_label_their_days_and_change_nothing_else(store, place, second):
     plain, labelled = (mint_dask.load(store, holidays=given).to_dict() for given in (None, place))
@@ -55,7 +61,7 @@ def test_holidays_have_english_names_on_any_machine(store, monkeypatch):
 
 
 def test_unexplained_keeps_the_other_anomalies_numbers(store, tmp_path):
-    result = mint_dask.load(store, holidays="DE", unexplained=True)
+    result = mint_dask.load(store, holidays="DE-BE", unexplained=True)
     assert result.anomalies.anomaly.tolist() == [2, 3, 4]
     assert set(result.anomaly_sensors.anomaly) == {2, 3, 4}
     assert result.headline.startswith("6 Jan 2024")

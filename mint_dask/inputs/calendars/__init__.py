@@ -3,13 +3,16 @@
 Each source has a module, which is imported only when it is used.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs.calendars.calendar import Calendar
 from mint_dask.inputs.calendars.entry import Entry
 from mint_dask.settings import Labelling
-from mint_dask.wording import option
+from mint_dask.wording import listed, option
 
 __all__ = ["Calendar", "Entry", "check_dated", "read"]
 
@@ -33,9 +36,21 @@ def read(labelling: Labelling, stored: Calendar | None = None) -> Calendar:
     return calendar
 
 
-def check_dated(time: np.ndarray) -> None:
+def check_dated(time: np.ndarray, places: Sequence[str] = ()) -> None:
+    """Refuse data without dates, and say in which of its years the holidays of some `places` are not known."""
     if time.dtype.kind != "M":
         raise InputError(
             f"The data has no dates, so nothing can be labelled. Leave out {option('holidays')} and "
             f"{option('calendar')}."
         )
+    first, last = (int(year) + 1970 for year in time[[0, -1]].astype("M8[Y]").astype(int))
+    for place in (place for some in places for place in some.split(",")):
+        from mint_dask.inputs.calendars import public
+
+        if years := public.years_without(public.checked(place), range(first, last + 1)):
+            when = (
+                listed(years)
+                if len(years) <= 3
+                else f"{len(years)} of the years from {years[0]} to {years[-1]}"
+            )
+            feedback.notice(f"No holidays of {place} are known for {when}, so none label the findings there.")

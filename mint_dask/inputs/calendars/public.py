@@ -2,6 +2,7 @@
 
 import datetime
 import difflib
+import functools
 import re
 
 import holidays
@@ -19,9 +20,10 @@ def _key(name: str) -> str:
 def checked(place: str) -> str:
     """A country's or a region's code, such as `DE-BY`, from a code or a name in any case."""
     codes = {_key(name): names[1] for names in COUNTRIES.values() for name in names}
-    if _key(place) in codes:
-        return codes[_key(place)]
     country, region = (*re.split(r"[-_/:]", place.strip(), maxsplit=1), "")[:2]
+    # Guinea-Bissau is a country, but AR-E is not ARE.
+    if _key(place) in codes and not (region and len(country) <= 3 and _key(country) in codes):
+        return codes[_key(place)]
     if _key(country) not in codes:
         names = {_key(names[0]): f"{names[1]} ({names[0]})" for names in COUNTRIES.values()}
         close = difflib.get_close_matches(_key(country), names, n=1)
@@ -38,12 +40,39 @@ def checked(place: str) -> str:
 
 
 def entries(place: str, years: range) -> list[Entry]:
-    """The holidays of a `checked` place. Their names are in English, whatever the machine's language."""
+    """The holidays of a `checked` place. A country also has those of its regions, each with the regions' names."""
     country, _, region = place.partition("-")
-    days = holidays.country_holidays(country, subdiv=region or None, years=years, language="en_US")
+    found = dict.fromkeys(_days(country, region, years), "")
+    known = holidays.country_holidays(country)
+    spelled = {code: name for name, code in reversed(known.subdivisions_aliases.items())}
+    everywhere = {day for day, _ in found}
+    keepers: dict[tuple[datetime.date, str], list[str]] = {}
+    for code in () if region else known.subdivisions:
+        for day, name in _days(country, code, years):
+            if day not in everywhere:
+                keepers.setdefault((day, name), []).append(spelled.get(code, code))
+    for holiday, regions in keepers.items():
+        where = (
+            ", ".join(regions)
+            if len(regions) <= 3
+            else f"{', '.join(regions[:2])} and {len(regions) - 2} more"
+        )
+        found[holiday] = f" ({where})" if len(regions) < len(known.subdivisions) else ""
     return [
-        Entry(name, day.isoformat(), (day + datetime.timedelta(days=1)).isoformat(), holiday=True)
-        for day in sorted(days)
-        for name in days.get_list(day)
-        if name != "Sunday"  # which Sweden counts as a holiday, though it is part of any routine
+        Entry(name + where, day.isoformat(), (day + datetime.timedelta(days=1)).isoformat(), holiday=True)
+        for (day, name), where in sorted(found.items())
     ]
+
+
+@functools.cache
+def _days(country: str, region: str, years: range) -> list[tuple[datetime.date, str]]:
+    """Their names are in English, whatever the machine's language."""
+    days = holidays.country_holidays(country, subdiv=region or None, years=years, language="en_US")
+    # Sweden counts each Sunday as a holiday, though that is part of any routine.
+    return [(day, name) for day in days for name in days.get_list(day) if name != "Sunday"]
+
+
+def years_without(place: str, years: range) -> list[int]:
+    """The years for which no holiday of a place is known."""
+    covered = {int(entry.start[:4]) for entry in entries(place, years)}
+    return [year for year in years if year not in covered]

@@ -10,12 +10,15 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from mint_dask.errors import InputError
+from mint_dask.inputs import limits
 from mint_dask.inputs.cells.arrow import matches
 from mint_dask.inputs.cells.kinds import EMPTY, NUMBER, TEXT, cell_kinds
 from mint_dask.inputs.cells.spellings import MEASURE
 from mint_dask.inputs.formats.parts import Batch
 from mint_dask.inputs.notes import Notes
 from mint_dask.wording import option
+
+csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_BYTES))  # its own is far below ours
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _ONE_NUMBER = re.compile(r"-?\d+(,\d+)?\s*")

@@ -55,6 +55,10 @@ def _zip_of(test: Callable[[list[str]], bool]) -> Test:
     return holds
 
 
+def _is_json(file: File, start: bytes) -> object:
+    return re.match(rb'[\s\x80-\xff]*(\[\s*)?\{\s*"', start.replace(b"\0", b""))
+
+
 def _is_old_mat(file: File, start: bytes) -> bool:
     return start.startswith(b"MATLAB 5") or (file.path.suffix.lower() == ".mat" and b"\0" in start[:4])
 
@@ -66,6 +70,7 @@ FORMATS = (
     _ZARR,
     Format("frames.open_parquet", "parquet parq pq", _starts(b"PAR1")),
     Format("frames.open_arrow", "feather arrow", _starts(b"ARROW1")),
+    Format("databases.open_sqlite", "", _starts(b"SQLite format 3\0")),
     Format("labelled.open_netcdf", "nc nc4 cdf", _starts(rb"CDF[\x01\x02]")),
     Format("hdf5.open_hdf5", "h5 hdf hdf5", _starts(rb"\x89HDF|MATLAB 7\.3")),
     Format("array_files.open_npy", "npy", _starts(rb"\x93NUMPY")),
@@ -75,6 +80,7 @@ FORMATS = (
         "array_files.open_npz", "npz", _zip_of(lambda names: all(name.endswith(".npy") for name in names))
     ),
     Format("archive.open_archive", "zip", _starts(rb"PK\x03\x04")),
+    Format("json_files.open_json", "jsonl ndjson", _is_json, text=True),
     Format("tsf.open_tsf", "tsf", _starts(_TSF), text=True),
     Format("text.open_text", "csv tsv tab txt dat psv rdb", lambda file, start: True, text=True),
 )
@@ -84,6 +90,8 @@ SUFFIX = re.compile(
     rf"|{'|'.join(suffix for kind in FORMATS for suffix in kind.suffixes.split())})$",
     re.IGNORECASE,
 )
+# Beside other data, such files are more likely to describe it than to hold readings.
+LAST_RESORT = re.compile(r"\.(json|db|sqlite3?)$", re.IGNORECASE)
 _START_BYTES = 64_000
 _REFUSED = {
     rb"\x80[\x02-\x05]": "It is a pickle, and loading one can run code. Save the data as Parquet or CSV.",

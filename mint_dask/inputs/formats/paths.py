@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.formats import remote
-from mint_dask.inputs.formats.files import SUFFIX
+from mint_dask.inputs.formats.files import LAST_RESORT, SUFFIX
 from mint_dask.inputs.formats.remote import Remote
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
@@ -38,8 +38,8 @@ def expand(given: Sequence[str | os.PathLike[str]], reading: Reading, notes: Not
     """The files and Zarr stores meant, each once: in the order given, and by name within a folder or pattern."""
     aside = {path.resolve() for path in (reading.metadata, reading.names) if isinstance(path, Path)}
     found: dict[Path | Remote, Path | Remote] = {}
-    for item in (os.fspath(item).removeprefix("file://") for item in given):
-        matched: Sequence[Path | Remote] = remote.matches(item) if remote.URL.match(item) else _matches(item)
+    for item in (re.sub("^(file://|sqlite:///)", "", os.fspath(item)) for item in given):
+        matched: Sequence[Path | Remote] = remote.matches(item) if remote.URL.search(item) else _matches(item)
         if not matched:
             cause = "Nothing matches" if re.search(r"[*?]", item) else "There is no file or folder"
             raise InputError(f"{cause} {item!r}. Check the path.")
@@ -89,6 +89,9 @@ def _walk(walk: Iterable[tuple[str, list[str], list[str]]], notes: Notes) -> dic
         folders[:] = itertools.filterfalse(NOT_DATA.match, folders)
         for name in itertools.filterfalse(NOT_DATA.match, filter(None, names)):
             (found if SUFFIX.search(name) else skipped).append(f"{folder}/{name}")
+    if not (found or stores):
+        found = list(filter(LAST_RESORT.search, skipped))
+        skipped = [key for key in skipped if not LAST_RESORT.search(key)]
     if skipped:
         notes.add(f"Skipped files of other kinds: {quoted_names(sorted(Path(key).name for key in skipped))}.")
     return dict.fromkeys(sorted(found or stores, key=natural_order), not found)
@@ -99,14 +102,18 @@ def _is_our_output(folders: list[str], names: list[str]) -> bool:
     return ".mint-dask-export.json" in names or ("validation.json" in names and "trials" in folders)
 
 
+def _stem(name: str) -> str:
+    return LAST_RESORT.sub("", SUFFIX.sub("", name))
+
+
 def labels(paths: list[Path]) -> list[str]:
     """The shortest ends of the paths that tell them apart, without suffixes where that is enough."""
     whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 (links keep their own names)
     common = os.path.commonpath([path.parent for path in whole])
     relative = [path.relative_to(common).as_posix() for path in whole]
     for names in (
-        [SUFFIX.sub("", path.name) for path in whole],
-        [SUFFIX.sub("", name) for name in relative],
+        [_stem(path.name) for path in whole],
+        [_stem(name) for name in relative],
     ):
         if len(set(names)) == len(names):
             return names

@@ -14,7 +14,8 @@ from typing import Any
 
 from mint_dask.errors import InputError, MintError, describe_error, require
 
-URL = re.compile(r"[a-z][a-z0-9+]+://")
+URL = re.compile(r"(?i)[a-z][a-z0-9+]+:(//|/[^/@]+:.*@)")  # a Path keeps only one of the slashes
+DATABASE = re.compile(r"(postgres(ql)?|mysql|mariadb|mssql|oracle)(\+\w+)?://")
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def matches(url: str) -> list[Remote]:
     """The file or the folder at a URL, or else what it matches as a pattern."""
     import fsspec
 
-    if re.search(r"://[^/@]*:.*@|\?.*=[^/]*$", url):
+    if re.search(r"://?[^/@]*:.*@|\?.*=[^/]*$", url):
         raise InputError(
             "The input's URL holds a password or a query, which would end up in logs. Give a plain URL, and set "
             "credentials in the environment or in fsspec's configuration."

@@ -10,6 +10,7 @@ from contextlib import closing
 from typing import Any
 
 from mint_dask.errors import InputError
+from mint_dask.inputs import limits
 from mint_dask.inputs.formats import sections, unpack
 from mint_dask.inputs.formats.delimited import columns_of, find_separator, rows_of
 from mint_dask.inputs.formats.header import HEAD_ROWS, find_header
@@ -18,6 +19,7 @@ from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
 _HEAD_BYTES = 100_000
+_NEM12 = r"(?i)\W*(100\W+NEM1[23]\b|200\W+\w{10}\W.*\n\W*300\W+\d{8}\W)"  # some lack their first record
 
 
 def open_text(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
@@ -131,12 +133,18 @@ def _head_lines(pieces: Any, at_least: int) -> list[str]:
     lines, total = [], 0
     with closing(pieces):
         for line in itertools.chain.from_iterable(map(io.BytesIO, pieces)):
+            limits.check_columns(1 + (max(map(line.count, b",;\t|")) or len(line.split()) - 1))
             lines.append(line.decode())
             total += len(line)
             if len(lines) >= at_least + (HEAD_ROWS if total < _HEAD_BYTES else 40):
                 break
     if re.match(r"\s*(\{\s*\"|\[\s*[{\[]|<(?i:[?!]|html|table))", "".join(lines[:3])):
-        raise InputError("It holds JSON, XML or HTML, not a table. Save it as CSV or Parquet.")
+        raise InputError("It holds XML, HTML or JSON without records. Save it as CSV or Parquet.")
+    if re.match(_NEM12, "".join(lines[:3])):
+        raise InputError(
+            "It is a NEM12 or NEM13 meter file, which is not read. Turn it into a table first, for instance with the "
+            "package nemreader."
+        )
     if lines and lines[0].startswith("version https://git-lfs"):
         raise InputError("It is a Git LFS pointer, not the data. Run: git lfs pull")
     return lines

@@ -19,16 +19,8 @@ PIECE_BYTES = 4_000_000
 
 Opener = Callable[[], AbstractContextManager[Any]]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_COMMON_ENCODINGS = [
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r"),
-    *("cp932", "euc_jp", "gb18030", "cp950", "cp949"),
-]
+# Numbers drown the few words that tell an encoding. Text in UTF-16 has no such runs, and stays whole.
+_NUMBERS = re.compile(rb"[-+.,;:\d\s]{2,}")
 
 
 def open_unpacked(path: Path) -> Any:
@@ -50,49 +42,45 @@ def open_unpacked(path: Path) -> Any:
 
 def pieces(opener: Opener, packed: int, encoding: str | None, notes: Notes) -> Iterator[bytes]:
     """The text as UTF-8, with plain line feeds."""
-    only_ascii = True
     with opener() as stream:
-        first = stream.read(max(PIECE_BYTES, 1024))
-        if wide := _wide_encoding(first, encoding):
-            encoding = "utf-8"
-        elif first.count(b"\0", 0, 4096) > 8:
-            raise InputError(
-                "This is not text, nor a format that can be read: CSV, Parquet, Arrow, xlsx, netCDF, Zarr, "
-                "HDF5, npy, npz or mat. Unpack or convert it first."
-            )
-        for piece in whole_rows(_blocks(stream, first, packed, wide)):
-            if not piece.isascii():
-                encoding = encoding or _detect(piece, notes)
-                try:
-                    piece = piece.decode(encoding).replace("\ufeff", "").encode()
-                except UnicodeError as error:
-                    hint = f"Pass the right {option('encoding')}" if only_ascii else "Save it in one encoding"
-                    raise InputError(f"The text is not all {encoding} ({error}). {hint}.") from None
-                only_ascii = False
+        for piece in whole_rows(_as_utf8(stream, packed, encoding, notes)):
             yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
 
 
-def _wide_encoding(head: bytes, given: str | None) -> str | None:
-    """UTF-16 or UTF-32, where a byte that looks like a line end need not be one."""
-    if given:
-        return given if given.startswith(("utf-16", "utf-32")) else None
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    even, odd = head[0:1000:2], head[1:1000:2]
-    if odd.count(0) > 0.5 * len(odd) and even.count(0) < 0.05 * len(even):
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > 0.5 * len(even) and odd.count(0) < 0.05 * len(odd) else None
-
-
-def _blocks(stream: Any, block: bytes, packed: int, wide: str | None) -> Iterator[bytes]:
-    decoder = codecs.getincrementaldecoder(wide)() if wide else None
-    total = 0
-    while block:
+def _as_utf8(stream: Any, packed: int, encoding: str | None, notes: Notes) -> Iterator[bytes]:
+    decoder, total = None, 0
+    while block := stream.read(PIECE_BYTES):
         total += len(block)
         limits.check_unpacked(total, packed)
-        yield decoder.decode(block).encode() if decoder else block
-        block = stream.read(PIECE_BYTES)
+        if decoder is None and not encoding and block.isascii() and block.count(0, 0, 4096) <= 8:
+            yield block
+            continue
+        encoding = encoding or _encoding_of(block, notes)
+        decoder = decoder or codecs.getincrementaldecoder(encoding)()
+        try:
+            yield decoder.decode(block).replace("\ufeff", "").encode()
+        except UnicodeError as error:
+            raise InputError(
+                f"The text is not all {encoding} ({error}). Pass the right {option('encoding')}, or save it in one."
+            ) from None
+
+
+def _encoding_of(block: bytes, notes: Notes) -> str:
+    import chardet
+
+    words = b" ".join(dict.fromkeys(_NUMBERS.split(block)))
+    found = chardet.detect(
+        words, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=len(block), prefer_superset=True
+    )
+    if not found["encoding"]:
+        raise InputError(
+            "This is not text, nor a format that can be read: CSV, JSON, Parquet, Arrow, xlsx, SQLite, netCDF, Zarr, "
+            "HDF5, npy, npz or mat. Unpack or convert it first."
+        )
+    encoding = codecs.lookup(found["encoding"]).name
+    if not encoding.startswith("utf"):
+        notes.add(f"Read the text as {encoding}. If names look wrong, pass --encoding.")
+    return encoding
 
 
 def whole_rows(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -101,11 +89,11 @@ def whole_rows(blocks: Iterator[bytes]) -> Iterator[bytes]:
     for block in blocks:
         if cut := _last_row_end(held):
             yield held[:cut]
-        elif len(held) > limits.MAX_LINE_BYTES:
+        held = held[cut:] + block
+        if len(held) > limits.MAX_LINE_BYTES and not re.search(rb"[\r\n]", held[: limits.MAX_LINE_BYTES]):
             raise InputError(
                 f"A line is longer than the limit of {size(limits.MAX_LINE_BYTES)}. Check that it is a table."
             )
-        held = held[cut:] + block
     if held:
         yield held
 
@@ -121,27 +109,3 @@ def _last_row_end(text: bytes) -> int:
         earlier = text.rfind(mark, 0, cut - 1) + 1
         quotes, cut = quotes - text.count(b'"', earlier, cut), earlier
     return last
-
-
-def _detect(piece: bytes, notes: Notes) -> str:
-    try:
-        piece.decode()
-    except UnicodeDecodeError:
-        pass
-    else:
-        return "utf-8"
-    # The digits around them would drown the few words that tell.
-    words = list(dict.fromkeys(word for word in re.split(rb"[,;\t\r\n\"]", piece) if not word.isascii()))
-    sample = b"\n".join(words[:2000])
-    high = len(re.findall(rb"[\x80-\xff]", sample))
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    letters = len(re.findall(rb"[A-Za-z]", sample))
-    # Detectors cannot tell Latin code pages apart on a few words, and Western is by far the commonest.
-    encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", piece) else "cp1252"
-    if in_runs > 0.3 * high or (high > 2 * letters and high > 3):
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(sample, cp_isolation=_COMMON_ENCODINGS).best():
-            encoding = best.encoding
-    notes.add(f"Read the text as {encoding}. If names look wrong, pass --encoding.")
-    return encoding

@@ -55,7 +55,7 @@ def find_values(
         if not column.header and (column.is_index or (column.kind == EMPTY and margin)):
             return ""
         if column.is_index:
-            return "row numbers"
+            return "row numbers or labels"
         if len(free) == 1:
             return None
         unnamed_index = bool(header) and not column.position and not column.header and column.whole
