@@ -57,7 +57,8 @@ class _Block:
             )
 
     def write(self, one: Computed) -> tasks.Figures:
-        sensor, solution, matrix = one.sensor, one.solution, self._download(one.mplot)
+        sensor, solution = one.sensor, one.solution
+        matrix = np.empty((0, 0)) if solution else self._download(one.mplot)  # only the CPU's solver needs it
         figures = {"engine": "cuda", "device": "gpu", "mplot_worker": self.worker, "seconds": one.seconds}
         figures["rpca_worker"] = self.worker  # Dask knows the worker only in the task's own thread
         plotted = tasks.Mplot(matrix, sensor.usable, figures)

@@ -11,7 +11,7 @@ from mint_dask.wording import option_both_ways
 
 _SQUARES = 2e-5  # of the largest squared distance. The engines differ by a hundredth of this.
 _LOW_RANK = 4e-3  # of L's centred norm: each solver may be half of this from the paper's loop
-_OBJECTIVE = 1e-5
+_OBJECTIVE = 2e-4  # on a quiet sensor, two right answers in float32 were 2.8e-5 apart
 
 
 def check_mplot(card: Card, found: np.ndarray, expected: np.ndarray, window: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.clusters import Worker
 from mint_dask.mplot import scamp
+from mint_dask.mplot.block_means import grid_of_means
 from mint_dask.mplot.pixels import Grid
 from mint_dask.wording import counted, duration, option
 
@@ -23,7 +24,7 @@ _LARGEST_BLOCK = 512
 def cuda_seconds(grid: Grid, channels: int = 1) -> float:
     """The card's time for the Mplot and robust PCA. Small matrices are bound by memory, and large ones by products."""
     size = grid.pixels / _SOLVER_PIXELS
-    return channels * _by_blocks(grid) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(size**2, size**3)
+    return channels * _by_blocks(grid_of_means(grid)) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(size**2, size**3)
 
 
 def scamp_seconds(grid: Grid) -> float:
@@ -40,6 +41,7 @@ def scamp_seconds(grid: Grid) -> float:
 
 def native_seconds(grid: Grid) -> float:
     """One core's time for the native engine's Mplot."""
+    grid = grid_of_means(grid)
     return min(_by_blocks(grid), 2 * (grid.samples - grid.window + 1) ** 2) / _CORE_OPERATIONS
 
 
