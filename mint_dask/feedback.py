@@ -36,6 +36,11 @@ def notice(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
+def warning(text: str) -> None:
+    """Tell the user of a loss, even in a quiet run."""
+    print(printable(f"Warning: {text}"), file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yield `advance(count)`: a bar on a terminal, a line now and then in a log, each with the time left.

@@ -1,13 +1,15 @@
 """`update`."""
 
 import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Unpack
 
 from mint_dask import feedback
 from mint_dask.api.keywords import Path, UpdateKeywords, spelled_out
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Labelling, Settings, workflow
-from mint_dask.store.location import Location
+from mint_dask.store.location import Location, storage_errors
 
 if TYPE_CHECKING:
     from mint_dask.result import Result
@@ -64,6 +66,15 @@ def update(
     >>> mint_dask.update(result, readings, quiet=True).computed
     1
     """
+    with updated(store, data, replace, quiet, options) as result:
+        return result
+
+
+@contextmanager
+def updated(
+    store: "Path | Result", data: Any, replace: bool, quiet: bool, options: Mapping[str, Any]
+) -> Iterator["Result"]:
+    """As `update`. Unless the block ends well, the next update brings the same news again."""
     place = Location.of(store if isinstance(store, str | os.PathLike) else getattr(store, "store", ""))
     given = workflow.merged(None, dict(options))
     client, overrule = given.pop("client", None), workflow.switch({"replace": replace or False}, "replace")
@@ -81,7 +92,8 @@ def update(
         from mint_dask.pipeline.remake import update as update_store
 
         with stages.holding(place, KEPT) as lease:
-            outcome = update_store(data, given, overrule, lease, workers)
-    return result.load(
-        place, outcome.computed, Labelling.of(unexplained=asked.unexplained), outcome.brought_news
-    )
+            computed = update_store(data, given, overrule, lease, workers)
+            news = updates.untold(place)
+    yield result.load(place, computed, Labelling.of(unexplained=asked.unexplained), bool(news))
+    with storage_errors(place, KEPT):
+        updates.told(place, news)

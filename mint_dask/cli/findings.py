@@ -27,13 +27,19 @@ from mint_dask.settings import Labelling, Placement, Reading
 def show(store: str, at: str | None, sensor: tuple[str, ...], as_json: bool, **labelling: Any) -> None:
     """Print the findings of a finished run, or those that touch a time or a sensor."""
     from mint_dask import api
+    from mint_dask.store import updates
+    from mint_dask.store.location import Location
 
-    outcome: Any = api.load(store, **labelling)
-    if at is not None:
-        outcome = outcome.at(at)
-    if sensor:
-        outcome = outcome.sensor(sensor)
-    options.print_outcome(outcome, as_json)
+    def worded(_: Location) -> Any:
+        outcome: Any = api.load(store, **labelling)
+        if at is not None:
+            outcome = outcome.at(at)
+        if sensor:
+            outcome = outcome.sensor(sensor)
+        return outcome.to_dict() if as_json else outcome.summary()
+
+    # Wording reads the store too, and an update may end meanwhile.
+    (options.print_json if as_json else click.echo)(updates.read_steadily(Location.of(store), worded))
 
 
 @click.command()

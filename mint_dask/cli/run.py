@@ -84,9 +84,12 @@ def status(store: str, as_json: bool) -> None:
     if as_json:
         options.print_json(asdict(found))
         return
-    doing = {"input": "preparing the input", "slices": "making slices", "decomposition": "decomposing"}.get(
-        found.stage
-    )
+    doing = {
+        "input": "preparing the input",
+        "slices": "making slices",
+        "decomposition": "decomposing",
+        "findings": "putting the findings in place",
+    }[found.stage]
     command = "update" if found.update else "run"
     lines = [
         {

@@ -19,7 +19,13 @@ NEW_ANOMALIES = 3
 @options.json_option
 @options.quiet_option
 def update(
-    store: str, inputs: tuple[str, ...], exit_code: bool, as_json: bool, quiet: bool | None, **given: Any
+    store: str,
+    inputs: tuple[str, ...],
+    replace: bool,
+    exit_code: bool,
+    as_json: bool,
+    quiet: bool | None,
+    **given: Any,
 ) -> None:
     """Add later or earlier readings, or new sensors, to a store.
 
@@ -28,10 +34,10 @@ def update(
     """
     from mint_dask.api import updating
 
-    result = updating.update(store, list(inputs) or None, quiet=bool(quiet), **given)
-    try:
-        options.print_outcome(result, as_json)
-    except BrokenPipeError:  # a reader that has seen enough must not swallow the alarm
-        options.discard_output()
+    with updating.updated(store, list(inputs) or None, replace, bool(quiet), given) as result:
+        try:
+            options.print_outcome(result, as_json)
+        except BrokenPipeError:  # a reader that has seen enough must not swallow the alarm
+            options.discard_output()
     if exit_code and result.anomalies.new.any():
         raise click.exceptions.Exit(NEW_ANOMALIES)

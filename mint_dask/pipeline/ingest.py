@@ -166,6 +166,7 @@ def ingest(
     """Begin to store this input, with a tensor to fill. It keeps the `intact` slices, or with None nothing."""
     if intact is None:
         updates.discard(store)
+        updates.told(store, updates.untold(store))
         manifest.clear(store)
     else:
         drafts.settle(store)

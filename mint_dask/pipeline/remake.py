@@ -1,7 +1,7 @@
 """An update: the stages of a run, on the stored input and the new together, in a second store inside the first."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from mint_dask import feedback
@@ -23,23 +23,24 @@ _REFIT = {"rank", "top", "score", "false_alarms", "tucker", "metadata", "engine"
 _NOT_STORED = {*Placement.model_fields, *Labelling.model_fields}
 
 
-@dataclass(frozen=True)
-class Outcome:
-    computed: int  # slices
-    brought_news: bool  # whether the findings that are marked as new come from this call
+def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, workers: Workers) -> int:
+    """Return the number of slices made. `given` holds the options of this call.
 
-
-def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, workers: Workers) -> Outcome:
-    """`given` holds the options of this call. With no `data`, it finishes an update that was cut short, or refits."""
-    store, new = lease.store, updates.folder(lease.store)
-    untold = updates.install(store)  # one that was stopped at its very end has shown nobody what it found
-    resumes = data is None and updates.is_begun(store) and series.exists(new)
+    The readings of an update that was cut short are carried on. With no `data`, that is finished, or else the
+    store is refitted.
+    """
+    store = lease.store
+    updates.install(store)
+    untold, stopped = bool(updates.untold(store)), _stopped(store)
+    resumes = stopped is not None
     if data is None and updates.is_begun(store) and not resumes:
         feedback.notice(
             "An update was stopped before it had stored its input. To finish it, give that input again."
         )
-    source = new if resumes else store
-    values, stored = remembered.settings(source, given), series.as_input(source)
+    values = remembered.settings(stopped if stopped and data is None else store, given)
+    if stopped:  # its readings may have widened these
+        values |= {bound: manifest.read(stopped).settings.get(bound) for bound in ("start", "end")}
+    stored = series.as_input(updates.set_aside(store) if stopped else store)
     reading = Reading.of(**{name: value for name, value in given.items() if name in Reading.model_fields})
     settings = Settings.of(**remembered.widened(values, reading))
     labelled_by = remembered.labelled_by(store, settings)
@@ -57,20 +58,26 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
     }
     if resumes or merged.adds or changed - _REFIT - remembered.READING:
         unchanged = frozenset() if resumes else merged.unchanged
-        return Outcome(
-            _remake(replace(merged, unchanged=unchanged), settings, labelled_by, untold, lease, workers), True
-        )
+        return _remake(replace(merged, unchanged=unchanged), settings, labelled_by, untold, lease, workers)
     if data is not None:
         feedback.notice("The store already holds all of these readings.")
-    if updates.is_begun(store) and manifest.read(new).identity == manifest.read(store).identity:
-        updates.discard(store)
     if data is None or changed & _REFIT or not fits.has_fit(store):
         job = stages.read(None, settings, lease, workers)
         stages.complete(job, labelled_by)
-        return Outcome(len(job.todo), untold)
+        return len(job.todo)
     if labelled_by != calendar.read(store):
         calendar.write(store, labelled_by)
-    return Outcome(0, untold)
+    return 0
+
+
+def _stopped(store: Location) -> Location | None:
+    """Where a stopped update's input lies. What is left of one that brings nothing new is deleted."""
+    if (
+        not updates.is_begun(store)
+        or manifest.read(updates.folder(store)).identity == manifest.read(store).identity
+    ):
+        updates.discard(store)
+    return updates.stopped(store)
 
 
 def _check_same_kind(settings: Settings, reading: Reading) -> None:
@@ -86,21 +93,22 @@ def _remake(
 ) -> int:
     store, new = lease.store, updates.folder(lease.store)
     earlier = _earlier(store, untold)
-    begun = manifest.find(new) if updates.is_begun(store) else None
+    lost = manifest.find(new) if updates.is_begun(store) and not series.exists(new) else None
+    updates.begin(lease)
     fits.drop_fit(new)  # so that an update that only lacks its mark resumes too
     job = stages.read(merged.table, settings, lease, workers, overwrite=True, store=new)
     job.storing.finish()  # so that an update that is stopped can be finished without its input
-    if begun and begun.fingerprint != job.manifest.fingerprint:
-        feedback.notice(
-            "An unfinished update with other input was dropped. If its readings are wanted, give them again."
+    if lost and lost.fingerprint != job.manifest.fingerprint:
+        feedback.warning(
+            "An earlier update was stopped before it had stored its input, and this input is another. "
+            "If those readings are wanted, give them again."
         )
     job = _reusing(job, store, earlier.labels, merged.unchanged)
     stages.complete(job, labelled_by)
     found = findings.read(new)
     assert found
     findings.write(new, search.marking_new(found, job.labels, earlier))
-    lease.check()
-    updates.finish(store)
+    updates.finish(lease)
     return len(job.todo)
 
 

@@ -83,7 +83,8 @@ def read(
 
     if not compressed:
         estimate.check_disk(store, table, labels, spec)
-        runner()
+        if store == lease.store:  # an update replaces nothing yet, and first makes its readings safe
+            runner()
     storing = ingest.ingest(store, table, run, labels, grid, intact)
     if data is None:  # there is no other copy
         storing.finish()

@@ -95,13 +95,14 @@ def write_slice(
         "masked_pixels": int((~plotted.usable).sum()),
         "seconds": plotted.figures["seconds"] + time.perf_counter() - start,
     }
-    # A shared cluster lets a killed run's tasks finish, and by then the store may belong to another run.
-    if manifest.read(store).identity == identity:
-        tensor.write_slice(store, index, made.values, figures)
-        if manifest.read(store).identity == identity:
-            return figures
-        # This worker hung while it wrote. A missing slice is made again, but a wrong one would pass for right.
-        tensor.stored_slices(store).discard([index])
+
+    def is_wanted() -> bool:
+        """A shared cluster lets a killed run's tasks finish, and by then the store may belong to another run."""
+        found = manifest.find(store)
+        return found is not None and found.identity == identity
+
+    if tensor.write_slice(store, index, made.values, figures, is_wanted):
+        return figures
     raise RunError(f"{store} was overwritten by another run. Use one store for each run.")
 
 

@@ -5,11 +5,14 @@ from the Zarr v3 specification for the layout that we write. An array in any oth
 copied the store, is read through Zarr instead, which is slower.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import google_crc32c
 import numpy as np
+import zarr
+from zarr.storage import MemoryStore, StorePath
 
 from mint_dask.store import groups
 from mint_dask.store.location import Location
@@ -30,6 +33,27 @@ class Files:
     def is_intact(self, index: int) -> bool:
         data = (self.array / f"c.{index}.0.0").read() or b""
         return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
+
+    def write(self, index: int, values: np.ndarray, is_wanted: Callable[[], bool]) -> bool:
+        """Write a slice while it `is_wanted`. A writer that wakes late can neither replace nor delete another's."""
+        file, held = self.array / f"c.{index}.0.0", dict[str, Any]()
+        described = (self.array / groups.METADATA_FILE).read_json()
+        if described is None or described["shape"][1:] != list(values.shape):
+            return False
+        # Zarr would write it without a condition, so it only encodes it.
+        encoder = zarr.Array.from_dict(StorePath(MemoryStore(held)), described)
+        encoder.with_config({"write_empty_chunks": True})[:1] = values[None]
+        data, written = held["c.0.0.0"].to_bytes(), False
+        while not written:
+            found = file.read()
+            if not is_wanted():
+                return False
+            written = file.write_if(found, data)
+        if is_wanted():
+            return True
+        if file.read() == data:  # it took an empty place in the next run's tensor
+            file.remove()
+        return False
 
     def discard(self, indices: Iterable[int]) -> None:
         self.array.remove_files([f"c.{index}.0.0" for index in indices])
@@ -52,6 +76,12 @@ class Decoded:
 
     def is_intact(self, index: int) -> bool:
         return self._state(index) == "whole"
+
+    def write(self, index: int, values: np.ndarray, is_wanted: Callable[[], bool]) -> bool:
+        groups.open_array(self.array, write=True)[index : index + 1] = values[None]
+        if not is_wanted():
+            self.discard([index])
+        return is_wanted()
 
     def discard(self, indices: Iterable[int]) -> None:
         opened = groups.open_array(self.array, write=True)

@@ -4,6 +4,7 @@ A group's own metadata file is written after its arrays and deleted before them.
 whole or plainly absent, wherever a run is killed.
 """
 
+import json
 import re
 import uuid
 from collections.abc import Iterable, Mapping
@@ -44,8 +45,12 @@ def optional_attributes(group: Location) -> dict[str, Any] | None:
 
 
 def set_attributes(group: Location, attrs: Mapping[str, Any], sync: bool = True) -> None:
-    content = {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
-    (group / METADATA_FILE).write_json(content, sync)
+    (group / METADATA_FILE).write(described(attrs), sync)
+
+
+def described(attrs: Mapping[str, Any]) -> bytes:
+    """The metadata file of a group with these attributes."""
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}, indent=1).encode()
 
 
 def remove(group: Location, but: tuple[str, ...] = ()) -> None:

@@ -3,6 +3,8 @@
 The driver keeps a small group, `lease`, that names its process and that it rewrites every few seconds.
 On the same host the process tells whether the run is alive; from another host the rewriting does. On a
 local disk a kernel lock also settles two runs that start in the same instant.
+
+A run that is suspended may lose its lease. So if its last rewrite is old, it makes another before any change.
 """
 
 import os
@@ -27,11 +29,13 @@ BEAT_SECONDS = 4.0
 _SILENT_BEATS = 5
 
 
-@dataclass(frozen=True)
+@dataclass
 class Lease:
     store: Location
     token: str
     lost: threading.Event = field(default_factory=threading.Event)
+    _renewed: float = field(default_factory=time.time)  # the wall clock also runs while the machine sleeps
+    _renewing: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def _mark(self) -> Location:
@@ -44,8 +48,26 @@ class Lease:
     def check(self) -> None:
         if self.lost.is_set():
             raise RunError(
-                f"Another run took over {self.store} while this one was stalled. Let that one finish."
+                f"Another run took over {self.store} while this one was stalled. Let that one finish, and repeat this."
             )
+
+    def renew(self) -> None:
+        """Rewrite the record, and raise if another run has had the store since this one took it."""
+        with self._renewing:
+            began, file = time.time(), self.store / schema.LEASE / schema.METADATA_FILE
+            found = file.read()
+            if found is None and self.is_moved():
+                return
+            if self.token.encode() in (found or b"") and file.write_if(found, _signed(self)):
+                self._renewed = began
+            else:
+                self.lost.set()
+        self.check()
+
+    def guard(self, place: Location) -> None:
+        is_own = place.address.startswith((self.store / schema.LEASE).address)
+        if not is_own and (self.lost.is_set() or time.time() - self._renewed > 2 * BEAT_SECONDS):
+            self.renew()
 
 
 @contextmanager
@@ -59,8 +81,12 @@ def hold(store: Location) -> Iterator[Lease]:
                 stack.enter_context(_folder_lock(store, store.path))
             _wait_out(store)
             stack.callback(_release, lease)
-            _beat(lease)
+            (store / schema.LEASE / schema.METADATA_FILE).write(_signed(lease))
             lease._mark.write(b"")
+            if not store.path:  # a bucket that denies deletes would leave old slices under new settings
+                probe = store / schema.LEASE / f"{'0' * 32}.probe"
+                probe.write(b"")
+                probe.remove()
             stack.enter_context(_noticing_a_move(lease))
         except InputError:
             raise
@@ -79,7 +105,8 @@ def hold(store: Location) -> Iterator[Lease]:
         keeper.start()
         stack.callback(keeper.join)
         stack.callback(stop.set)
-        yield lease
+        with store.guarded(lease.guard):
+            yield lease
 
 
 @contextmanager
@@ -206,7 +233,7 @@ def _in_use(store: Location, record: dict[str, Any] | None) -> InputError:
     )
 
 
-def _beat(lease: Lease) -> None:
+def _signed(lease: Lease) -> bytes:
     record = {
         "host": _host(),
         "pid": os.getpid(),
@@ -214,17 +241,13 @@ def _beat(lease: Lease) -> None:
         "beat": time.time(),
     }
     signed = {"generator": schema.GENERATOR, "token": lease.token}
-    groups.set_attributes(lease.store / schema.LEASE, signed | record, sync=False)
+    return groups.described(signed | record)
 
 
 def _keep(lease: Lease, stop: threading.Event) -> None:
-    while not stop.wait(BEAT_SECONDS):
+    while not stop.wait(BEAT_SECONDS) and not lease.lost.is_set():
         with suppress(Exception):  # a store that stays unreachable fails the run's own writes
-            if (record := _record(lease.store)) and record["token"] != lease.token:
-                lease.lost.set()
-                return
-            if not lease.is_moved():
-                _beat(lease)
+            lease.renew()
 
 
 def _release(lease: Lease) -> None:

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,9 @@ from typing import Any
 from mint_dask.errors import InputError, RunError, describe_error, require
 
 PARTIAL = ".partial"  # ends the name of a file that is being written, ours or Zarr's
+_S3 = ("s3://", "s3a://")
 _FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_guards: dict[str, Callable[["Location"], None]] = {}  # by the address of a store that this process holds
 
 
 @dataclass(frozen=True)
@@ -56,16 +58,32 @@ class Location:
     def _remote(self) -> tuple[Any, str]:
         import fsspec
 
-        if self.address.startswith(("s3://", "s3a://")):
+        if self.address.startswith(_S3):
             require("s3fs", "s3")
         try:
             return fsspec.url_to_fs(self.address, use_listings_cache=False)
         except (ImportError, ValueError) as error:
             raise InputError(f"Cannot open {self}: {error}. Check the URL's protocol.") from error
 
+    @contextmanager
+    def guarded(self, guard: Callable[["Location"], None]) -> Iterator[None]:
+        """Inside the block, this process calls `guard(place)` before it changes any place in this folder."""
+        _guards[self.address] = guard
+        try:
+            yield
+        finally:
+            _guards.pop(self.address, None)
+
+    def _before_a_change(self) -> None:
+        for address, guard in list(_guards.items()):
+            if self.address.startswith(f"{address}/"):
+                guard(self)
+
     def zarr_store(self, read_only: bool) -> Any:
         from zarr.storage import FsspecStore, LocalStore
 
+        if not read_only:
+            self._before_a_change()
         if self.path:
             return LocalStore(self.path, read_only=read_only)
         return FsspecStore.from_url(self.address, {"use_listings_cache": False}, read_only=read_only)
@@ -93,23 +111,54 @@ class Location:
 
     def write(self, data: bytes, sync: bool = False) -> None:
         """Replace the file in one step. With `sync`, a power cut leaves the old content or the new."""
+        self._before_a_change()
         if not self.path:
             files, key = self._remote()
             if not files.async_impl:  # object stores have no folders; other file systems need them
                 files.makedirs(key.rpartition("/")[0], exist_ok=True)
             files.pipe_file(key, data)
             return
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_suffix(f".{uuid.uuid4().hex}{PARTIAL}")
-        try:
-            draft.write_bytes(data)
-            if sync:
-                _sync(draft)
+        with _draft(self.path, data, sync) as draft:
             draft.replace(self.path)
-        finally:
-            draft.unlink(missing_ok=True)
-        if sync:
-            _sync(self.path.parent)
+
+    def write_if(self, expected: bytes | None, data: bytes, sync: bool = False) -> bool:
+        """Write the file only if it holds `expected`, or with None is absent. Say whether it now holds `data`.
+
+        S3 decides that in the write itself, and so does a disk for an absent file. Otherwise a look precedes it.
+        """
+        self._before_a_change()
+        try:
+            if self.address.startswith(_S3):
+                return self._write_on_s3_if(expected, data)
+            if self.path and expected is None:
+                with _draft(self.path, data, sync) as draft:
+                    os.link(draft, self.path)
+                return True
+        except (FileExistsError, FileNotFoundError):
+            return self.read() == data
+        except OSError as error:
+            if error.errno not in (errno.ENOSYS, errno.EPERM, errno.EOPNOTSUPP):  # no links, or no conditions
+                raise
+        if self.read() != expected:
+            return False
+        self.write(data, sync)
+        return True
+
+    def _write_on_s3_if(self, expected: bytes | None, data: bytes) -> bool:
+        files, key = self._remote()
+        if expected is None:
+            files.pipe_file(key, data, mode="create")
+            return True
+        version = files.info(key)["ETag"]
+        if self.read() != expected:
+            return False
+        try:
+            files.pipe_file(key, data, IfMatch=version)
+        except OSError as error:
+            if error.errno != errno.EINVAL:  # which s3fs gives for a failed condition
+                raise
+            return self.read() == data
+        return True
 
     def sync(self, but: str = "") -> None:
         """Wait until what the folder holds is on the disk. An object store has no such wait.
@@ -125,6 +174,7 @@ class Location:
 
         A link is as good as a copy, because a file of a store is only ever replaced whole.
         """
+        target._before_a_change()
         if self.path and target.path:
             target.path.mkdir(parents=True, exist_ok=True)
             for old, new in names.items():
@@ -154,21 +204,28 @@ class Location:
         if self.path:
             return self.path.is_file()
         files, key = self._remote()
-        return files.isfile(key)
+        try:  # isfile would take a lost connection for a missing file
+            return files.info(key)["type"] == "file"
+        except FileNotFoundError:
+            return False
 
     def remove(self) -> None:
         """Delete the file or folder, if it is there."""
+        self._before_a_change()
         with suppress(FileNotFoundError):
             if not self.path:
                 files, key = self._remote()
                 files.rm(key, recursive=True)
-            elif self.path.is_dir() and not self.path.is_symlink():
+                files.info(key)
+                raise _not_deleted(self)
+            if self.path.is_dir() and not self.path.is_symlink():
                 shutil.rmtree(self.path)
             else:
                 self.path.unlink()
 
     def remove_files(self, names: list[str]) -> None:
         """Delete these files of the folder, in one request where the file system allows."""
+        self._before_a_change()
         if self.path:
             for name in names:
                 (self.path / name).unlink(missing_ok=True)
@@ -176,6 +233,8 @@ class Location:
             files, key = self._remote()
             with suppress(FileNotFoundError):
                 files.rm([f"{key}/{name}" for name in names])
+            if left := set(names) & set(self.names()):
+                raise _not_deleted(self / min(left))
 
     def remove_if_empty(self) -> None:
         """Delete the folder, unless it holds anything."""
@@ -194,6 +253,29 @@ class Location:
     def used_bytes(self) -> int:
         """Room that the folder takes on a local disk."""
         return sum(file.stat().st_size for file in self.path.rglob("*") if file.is_file()) if self.path else 0
+
+
+def _not_deleted(place: Location) -> PermissionError:
+    """s3fs does not report a delete that was refused."""
+    return PermissionError(
+        f"deleting {place} was refused, and a store needs the right to delete its own files"
+    )
+
+
+@contextmanager
+def _draft(path: Path, data: bytes, sync: bool) -> Iterator[Path]:
+    """A file beside `path` that holds the data, for the block to put in place."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(f".{uuid.uuid4().hex}{PARTIAL}")
+    try:
+        draft.write_bytes(data)
+        if sync:
+            _sync(draft)
+        yield draft
+    finally:
+        draft.unlink(missing_ok=True)
+    if sync:
+        _sync(path.parent)
 
 
 def _sync(path: Path) -> None:

@@ -86,7 +86,7 @@ def is_trace(store: Location, name: str) -> bool:
         return True
     if entry.is_file():  # a power cut can leave a new file empty, or full of zeros
         return name == METADATA_FILE and not (entry.read() or b"").strip(b"\0")
-    if name in (schema.DRAFT, schema.UPDATE):
+    if name in (schema.DRAFT, schema.UPDATE, schema.EARLIER):
         return all(is_trace(entry, inner) for inner in entry.names())
     inside = [inner for inner in entry.names() if inner != METADATA_FILE and not _LEFT_OVER.fullmatch(inner)]
     described = (entry / METADATA_FILE).read_json()
@@ -95,4 +95,8 @@ def is_trace(store: Location, name: str) -> bool:
     if name == schema.CALENDAR and described:
         return not inside and "icalendars" in described.get("attributes", ())
     signed = described is None or described.get("attributes", {}).get("generator") == schema.GENERATOR
-    return name in (*schema.GROUPS, schema.LEASE, schema.MANIFEST, schema.FINISHED) and not inside and signed
+    return (
+        name in (*schema.GROUPS, schema.LEASE, schema.MANIFEST, schema.FINISHED, schema.UNTOLD)
+        and not inside
+        and signed
+    )

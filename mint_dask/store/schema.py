@@ -15,6 +15,8 @@ UPDATE, FINISHED = (
     "update",
     "finished",
 )  # the store that an update builds, and the mark in it that it is whole
+EARLIER = "earlier"  # inside an update: the input of one that was stopped, until this one has stored its own
+UNTOLD = "untold"  # the mark that an update's news has not reached its caller yet
 METADATA_FILE = "zarr.json"
 
 

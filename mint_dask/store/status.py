@@ -31,9 +31,11 @@ def read(store: Location) -> Status:
     process = lease.holder(store)
     if found is None and schema.LEASE not in store.names():
         manifest.read(store)  # says that there is no store
-    if not updates.is_begun(store):
+    if not updates.is_begun(store) and not updates.untold(store):
         return _progress(store, process)
-    new = _progress(updates.folder(store), process)
+    new = updates.read_steadily(
+        store, lambda _: _progress(updates.folder(store) if updates.is_begun(store) else store, process)
+    )
     return replace(new, state="running" if process else "interrupted", update=True)
 
 

@@ -8,7 +8,7 @@ that the loss of one small file costs no slice.
 
 import functools
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -93,9 +93,22 @@ def _sound(array: Location) -> bool:
     return True
 
 
-def write_slice(store: Location, index: int, values: np.ndarray, figures: Figures) -> None:
-    (_receipts(store) / f"{_RECEIPT}{index}").write_json(dict(figures))
-    groups.open_array(_slices(store), write=True)[index : index + 1] = values[None]
+def write_slice(
+    store: Location,
+    index: int,
+    values: np.ndarray,
+    figures: Figures,
+    is_wanted: Callable[[], bool] = lambda: True,
+) -> bool:
+    """Say whether it was written. `is_wanted` tells whether the store still holds the run that the slice is for."""
+    if not is_wanted():
+        return False
+    receipt = _receipts(store) / f"{_RECEIPT}{index}"
+    receipt.write_json(dict(figures))
+    if stored_slices(store).write(index, values, is_wanted):
+        return True
+    receipt.remove()
+    return False
 
 
 def read_slices(store: Location, indices: Iterable[int]) -> Iterator[np.ndarray]:

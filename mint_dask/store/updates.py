@@ -2,18 +2,22 @@
 
 An update makes a complete store in the folder `update`, and then marks it as finished. From then on readers take
 everything from there, while its groups are copied over the old ones. Last, the mark and the folder go.
+
+The mark's file first names the run that is building the update, and only that run can turn it into the mark.
 """
 
 from collections.abc import Callable
 from typing import TypeVar
 
-from mint_dask.errors import InputError, MintError
-from mint_dask.store import drafts, groups, manifest, schema
+from mint_dask.errors import InputError, RunError
+from mint_dask.store import drafts, groups, manifest, schema, series
+from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
 
 Found = TypeVar("Found")
 
-_TRIES = 5
+_TRIES = 20
+_BUILDER = "builder"
 
 
 def folder(store: Location) -> Location:
@@ -30,7 +34,26 @@ def is_begun(store: Location) -> bool:
 
 def current(store: Location) -> Location:
     """Where to read the store's groups."""
-    return store if groups.attributes(_mark(store)) is None else folder(store)
+    mark = groups.attributes(_mark(store))
+    return store if mark is None or _BUILDER in mark else folder(store)
+
+
+def stopped(store: Location) -> Location | None:
+    """Where the whole input of an unfinished update lies, if there is one."""
+    places = (folder(store), folder(store) / schema.EARLIER) if is_begun(store) else ()
+    return next((place for place in places if series.exists(place)), None)
+
+
+def set_aside(store: Location) -> Location:
+    """Give a stopped update's input a second place, where it is safe while the next update replaces it."""
+    new, earlier = folder(store), folder(store) / schema.EARLIER
+    if stopped(store) == new:
+        _remove_store(earlier)
+        drafts.settle(new)
+        manifest.write(earlier, manifest.read(new))
+        for name in (schema.MARGINS, schema.INPUT):
+            groups.copy(new / name, earlier / name)
+    return earlier
 
 
 def holding_run(store: Location, identity: str) -> Location:
@@ -58,7 +81,7 @@ def read_steadily(store: Location, read: Callable[[Location], Found]) -> Found:
         before = state()
         try:
             found = read(current(store))
-        except MintError:
+        except Exception:
             if state() == before:
                 raise
         else:
@@ -67,24 +90,56 @@ def read_steadily(store: Location, read: Callable[[Location], Found]) -> Found:
     raise InputError(f"A run is replacing the findings in {store}. Try again when it has finished.")
 
 
-def finish(store: Location) -> None:
-    """Make the update count. It may hold the only copy of the input, so it has to be on the disk first."""
+def _claim(lease: Lease) -> bytes:
+    return groups.described({"generator": schema.GENERATOR, _BUILDER: lease.token})
+
+
+def begin(lease: Lease) -> None:
+    """Take the update's folder for this run. Any run that has the store later takes it in turn, or deletes it."""
+    file = _mark(lease.store) / schema.METADATA_FILE
+    found = file.read()
+    lease.renew()
+    if not file.write_if(found, _claim(lease)):
+        raise _overtaken(lease.store)
+    lease.renew()
+
+
+def finish(lease: Lease) -> None:
+    """Make the update count, unless the store has changed hands. It may hold the only copy of the input."""
+    store, mark = lease.store, groups.described({"generator": schema.GENERATOR, "token": lease.token})
     folder(store).sync(but="low_rank")  # a slice has a checksum, and can be made again
-    groups.set_attributes(_mark(store), {"generator": schema.GENERATOR})
+    lease.renew()
+    if not (_mark(store) / schema.METADATA_FILE).write_if(_claim(lease), mark, sync=True):
+        raise _overtaken(store)
     install(store)
 
 
-def install(store: Location) -> bool:
-    """Put a finished update in place, and say whether there was one."""
+def _overtaken(store: Location) -> RunError:
+    return RunError(f"Another run changed {store} after this update had read it. Repeat this update.")
+
+
+def install(store: Location) -> None:
+    """Put a finished update in place, if there is one. Its news is `untold` from then on."""
     new = current(store)
     if new == store:
-        return False
+        return
     manifest.clear(store)
     manifest.write(store, manifest.read(new))
     for name in reversed(schema.GROUPS):
         groups.copy(new / name, store / name)
+    groups.set_attributes(store / schema.UNTOLD, {"generator": schema.GENERATOR, "token": groups.new_token()})
     discard(store)
-    return True
+
+
+def untold(store: Location) -> str | None:
+    """A token, if no caller has been given the last update's news."""
+    return (groups.attributes(store / schema.UNTOLD) or {}).get("token")
+
+
+def told(store: Location, token: str | None) -> None:
+    """Note that the news with this token has been passed on."""
+    if token and untold(store) == token:
+        groups.remove(store / schema.UNTOLD)
 
 
 def discard(store: Location) -> None:
@@ -92,10 +147,20 @@ def discard(store: Location) -> None:
     new = folder(store)
     if not new.names():
         return
+    _remove_store(new / schema.EARLIER)
     (_mark(store) / schema.METADATA_FILE).remove()
     _mark(store).sync()
-    for name in (schema.FINISHED, schema.MANIFEST):
-        groups.remove(new / name)
-    (new / schema.METADATA_FILE).remove()
-    manifest.clear(new)
-    groups.remove(new)
+    groups.remove(_mark(store))
+    _remove_store(new)
+
+
+def _remove_store(place: Location) -> None:
+    if not place.names():
+        return
+    groups.remove(
+        place / schema.INPUT, but=("series",)
+    )  # first, so that it never passes for a stopped update's
+    groups.remove(place / schema.MANIFEST)
+    (place / schema.METADATA_FILE).remove()
+    manifest.clear(place)
+    groups.remove(place)

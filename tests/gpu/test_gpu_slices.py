@@ -154,7 +154,7 @@ def test_one_sensors_failure_spares_its_batch(standin, store, monkeypatch):
     def write_most(store, index, *rest):
         if index == 3:
             raise OSError("the disk hiccuped")
-        write(store, index, *rest)
+        return write(store, index, *rest)
 
     monkeypatch.setattr(tensor, "write_slice", write_most)
     assert [index for index, outcome in make(store).items() if isinstance(outcome, Failure)] == [3]

@@ -24,7 +24,9 @@ from tests.support import assert_same_run, group, sensors
 
 pytestmark = pytest.mark.slow
 
-TASKS = "import os, signal; from mint_dask.pipeline import tasks; from mint_dask.store import tensor"
+TASKS = (
+    "import os, signal; from mint_dask.pipeline import tasks; from mint_dask.store.location import Location"
+)
 
 
 @contextmanager
@@ -122,10 +124,8 @@ def test_dask_replaces_a_stopped_worker_and_the_run_is_the_same(own, small, tmp_
     until(lambda: len(own.nthreads()) == 2)
 
 
-@pytest.mark.parametrize(("step", "lost"), [("tasks.make_slice", 0), ("tensor.write_slice", 1)])
-def test_a_worker_that_wakes_in_another_runs_store_leaves_no_slice_there(
-    client, small, tmp_path, monkeypatch, step, lost
-):
+@pytest.mark.parametrize("step", ["tasks.make_slice", "Location.write_if"])
+def test_a_worker_that_wakes_in_another_runs_store_harms_no_slice(client, small, tmp_path, monkeypatch, step):
     def interrupt(*_):
         until(lambda: process.status() == psutil.STATUS_STOPPED)
         raise KeyboardInterrupt
@@ -146,7 +146,7 @@ def test_a_worker_that_wakes_in_another_runs_store_leaves_no_slice_there(
         finally:
             process.resume()
         client.submit(int, workers=[address], pure=False, priority=-1).result()
-    assert run(sensors()).computed == lost
+    assert run(sensors()).computed == 0
     assert_same_run(tmp_path / "z", small.store)
 
 

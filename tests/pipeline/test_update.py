@@ -159,7 +159,7 @@ def test_an_update_that_stops_at_any_stage_leaves_findings_and_resumes(
         (stages, "find_anomalies_and_groups", 1, before),
         (stages, "compress", 1, before),
         (updates, "finish", 1, before),
-        (manifest, "write", 1, after),
+        (manifest, "clear", 2, after),
         (groups, "copy", 4, after),
         (updates, "discard", 1, after),
     ]
@@ -173,8 +173,8 @@ def test_an_update_that_stops_at_any_stage_leaves_findings_and_resumes(
 
         with monkeypatch.context() as patch, pytest.raises(Killed):
             patch.setattr(module, name, stop)
-            update(store, DAY if attempt else DAY + 1)  # the first brings a wrong file
-        assert ("other input was dropped" in capsys.readouterr().err) == (attempt == 1)
+            update(store, DAY if attempt else DAY + 1, quiet=True)  # the first brings a wrong file
+        assert ("give them again" in capsys.readouterr().err) == (attempt == 1)
         left, state = mint_dask.load(store), status.read(Location.of(store))
         assert findings(left) == findings(shown), name
         assert left.series.load().equals(shown.series.load())

@@ -24,7 +24,9 @@ _LARGEST_BLOCK = 512
 def cuda_seconds(grid: Grid, channels: int = 1) -> float:
     """The card's time for the Mplot and robust PCA. Small matrices are bound by memory, and large ones by products."""
     size = grid.pixels / _SOLVER_PIXELS
-    return channels * _by_blocks(grid_of_means(grid)) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(size**2, size**3)
+    return channels * _by_blocks(grid_of_means(grid)) / _CARD_OPERATIONS + _SOLVER_SECONDS * max(
+        size**2, size**3
+    )
 
 
 def scamp_seconds(grid: Grid) -> float:
