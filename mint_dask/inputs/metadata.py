@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,9 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import as_text
+from mint_dask.inputs.choosing import unique_names
 from mint_dask.inputs.formats import files, frames, paths, unpack
 from mint_dask.inputs.grid.naming import Sensor
-from mint_dask.inputs.names import unique_names
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import counted, option, quoted_names
@@ -21,7 +22,7 @@ from mint_dask.wording import counted, option, quoted_names
 Columns = dict[str, np.ndarray]
 
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})([.,]\d*)?([eE][-+]?\d+)?")
-_BLANK = ("", "NA", "N/A", "n/a", "NaN", "nan", "null")
+_BLANK = ("", "NA", "N/A", "n/a", "NaN", "nan", "null", "#N/A", "#DIV/0!")
 
 
 def read_text(path: Path, notes: Notes) -> str:
@@ -102,11 +103,12 @@ def _read_metadata(
     """A table's columns, with its rows in the sensors' order. The key is the column that names most sensors."""
     with files.blamed(table.name if isinstance(table, Path) else "The metadata"):
         rows = [
-            [cell.strip() for cell in row]
+            [_composed(cell.strip()) for cell in row]
             for row in (read_rows(table, notes) if isinstance(table, Path) else table)
         ]
         width = max(map(len, rows), default=0)
         rows = [row + [""] * (width - len(row)) for row in rows if sum(map(bool, row)) >= min(2, width)]
+        aliases = [(_composed(name), _composed(alias)) for name, alias in aliases]
         wanted = {alias for pair in aliases for alias in pair}
         found = [len(wanted.intersection(column)) for column in zip(*rows[1:], strict=True)]
         if max(found, default=0) < max(1, 0.5 * min(len({alias for _, alias in aliases}), len(rows) - 1)):
@@ -121,21 +123,30 @@ def _read_metadata(
     own = [by_name.get(name) or by_name.get(alias) for name, alias in aliases]
     if absent := [name for (name, _), row in zip(aliases, own, strict=True) if row is None]:
         notes.add(f"The metadata has no row for {counted(len(absent), 'sensor')}: {quoted_names(absent)}.")
-    names = unique_names(rows[0], notes)
+    # The header is the fullest row above the first sensor's, such as the lower of two.
+    top = next(i for i in range(1, len(rows)) if rows[i][key] in wanted)
+    header = max(rows[: min(top, 3)], key=lambda row: sum(map(bool, row)))
+    names = unique_names(header, notes)
     return {
         names[i]: _typed([row[i] if row else "" for row in own])
         for i in range(width)
-        if i != key and rows[0][i]
+        if i != key and header[i]
     }
+
+
+def _composed(text: str) -> str:
+    """An accent is the same, however it is stored."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _typed(column: list[str]) -> np.ndarray:
     """Numbers if all are, and otherwise text. A code like 007 is text."""
+    text, column = np.array(column, str), [unicodedata.normalize("NFKC", cell) for cell in column]
     known = [cell for cell in column if cell not in _BLANK]
     if not known or not all(
         _NUMBER.fullmatch(cell) and not re.fullmatch(r"\d{1,3},\d{3}", cell) for cell in known
     ):
-        return np.array(column, str)
+        return text
     if all(cell.lstrip("-").isdecimal() for cell in column):
         return np.array([int(cell) for cell in column])
     return np.array([np.nan if cell in _BLANK else float(cell.replace(",", ".")) for cell in column])

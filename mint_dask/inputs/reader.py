@@ -15,6 +15,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import layout, metadata
 from mint_dask.inputs.cells import dates, vocabulary
 from mint_dask.inputs.cells.kinds import DATE
+from mint_dask.inputs.choosing import choose
 from mint_dask.inputs.decisions import Decisions
 from mint_dask.inputs.formats import files, objects, paths, remote
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
@@ -25,10 +26,9 @@ from mint_dask.inputs.grid.naming import Sensor, name_sensors, settle_units
 from mint_dask.inputs.grid.sheets import stage_sheet
 from mint_dask.inputs.grid.stage import HiddenByMeans, Stage
 from mint_dask.inputs.layout.profile import profile_columns
-from mint_dask.inputs.names import choose
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table
-from mint_dask.inputs.times.reader import TimeReader, written_dates
+from mint_dask.inputs.times.time_reader import TimeReader, written_dates
 from mint_dask.settings import Reading
 from mint_dask.wording import counted, option
 

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.names import matching
+from mint_dask.inputs.choosing import matching
 from mint_dask.result.source import Source
 from mint_dask.wording import listed, quoted_names
 

@@ -227,6 +227,17 @@ def test_the_callers_data_is_never_changed_or_shared():
     ]
 
 
+def test_metadata_under_two_header_rows_and_with_other_spellings(tmp_path):
+    (tmp_path / "sites.csv").write_text(
+        "Site,Place,\nid,lat,road\nCafe\u0301,５１.5,A1\n007,52,B2\n", "utf-8"
+    )
+    found = load(example(names=["Café", "007"]), metadata=tmp_path / "sites.csv").metadata
+    assert {name: column.tolist() for name, column in found.items()} == {
+        "lat": [51.5, 52],
+        "road": ["A1", "B2"],
+    }
+
+
 def test_metadata_and_names(tmp_path):
     (tmp_path / "sites.csv").write_text("code;id;lat;road\n007;c;51,5;A1\n012;a;52;\n013;zz;1;B\n")
     (tmp_path / "names.txt").write_text("\ufeffa\r\nb\r\nc\r\n", "utf-8")

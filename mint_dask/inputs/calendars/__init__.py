@@ -9,8 +9,7 @@ import numpy as np
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
-from mint_dask.inputs.calendars.calendar import Calendar
-from mint_dask.inputs.calendars.entry import Entry
+from mint_dask.inputs.calendars.rules import Calendar, Entry
 from mint_dask.settings import Labelling
 from mint_dask.wording import listed, option
 

@@ -9,12 +9,11 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
-from mint_dask.inputs.calendars.calendar import Calendar
-from mint_dask.inputs.calendars.entry import Entry
+from mint_dask.inputs.calendars.rules import Calendar, Entry
 from mint_dask.inputs.cells import counts, dates, stamps
 from mint_dask.inputs.cells.arrow import matches
-from mint_dask.inputs.cells.calendar import DAY, FAR, NONE, SECOND, later
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_kinds
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR, NONE, SECOND, later
 from mint_dask.inputs.cells.numbers import numbers_of
 from mint_dask.inputs.formats import files, paths
 from mint_dask.inputs.notes import Notes

@@ -7,7 +7,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mint_dask.inputs.cells.arrow import as_text, matches
-from mint_dask.inputs.cells.calendar import DAY, FAR, HOUR, MINUTE, NONE, SECOND, from_calendar, later, scaled
+from mint_dask.inputs.cells.nanoseconds import (
+    DAY,
+    FAR,
+    HOUR,
+    MINUTE,
+    NONE,
+    SECOND,
+    from_calendar,
+    later,
+    scaled,
+)
 from mint_dask.inputs.cells.numbers import numbers_of
 
 EPOCH_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mint_dask.inputs.cells.arrow import fields, matches
-from mint_dask.inputs.cells.calendar import (
+from mint_dask.inputs.cells.nanoseconds import (
     DAY,
     FAR,
     HOUR,

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import dates
 from mint_dask.inputs.cells.arrow import as_text, flags, is_text, matches
-from mint_dask.inputs.cells.calendar import (
+from mint_dask.inputs.cells.counts import EPOCH_UNITS, from_count
+from mint_dask.inputs.cells.nanoseconds import (
     DAY,
     FAR,
     HOUR,
@@ -23,7 +24,6 @@ from mint_dask.inputs.cells.calendar import (
     later,
     scaled,
 )
-from mint_dask.inputs.cells.counts import EPOCH_UNITS, from_count
 from mint_dask.inputs.cells.numbers import numbers_of
 from mint_dask.wording import option
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.formats.arrays import from_array, from_named
 from mint_dask.inputs.formats.parts import File, Part
+from mint_dask.inputs.formats.plain_arrays import from_array, from_named
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import to_arrow
+from mint_dask.inputs.choosing import pick, unique_names
 from mint_dask.inputs.formats import cf_times, cf_values
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Sheet
-from mint_dask.inputs.names import pick, unique_names
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option

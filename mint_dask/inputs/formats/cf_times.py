@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from mint_dask.inputs.cells.arrow import to_arrow
-from mint_dask.inputs.cells.calendar import (
+from mint_dask.inputs.cells.nanoseconds import (
     DAY,
     EARLIEST,
     FAR,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mint_dask.inputs.cells import vocabulary
-from mint_dask.inputs.formats.arrays import is_numeric
 from mint_dask.inputs.formats.cf_times import holds_times
+from mint_dask.inputs.formats.plain_arrays import is_numeric
 from mint_dask.inputs.notes import Notes
 
 # What netCDF puts where nothing was written. Bytes have such a value too, but it does not mean missing.

@@ -6,7 +6,7 @@ import numpy as np
 
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.kinds import EMPTY, NUMBER
-from mint_dask.inputs.formats import levels
+from mint_dask.inputs.formats import name_parts
 from mint_dask.settings import Reading
 
 _UNIT = re.compile(
@@ -73,8 +73,8 @@ def _are_levels(rows: list[list[str]], columns: np.ndarray) -> bool:
 
 def _join(upper: list[str], lower: list[str], columns: np.ndarray, reading: Reading) -> list[str]:
     names, group = [], ""
-    places = levels.order(["", ""] if 0 in columns else [upper[0], lower[0]], reading)
+    places = name_parts.order(["", ""] if 0 in columns else [upper[0], lower[0]], reading)
     for j in columns:
         group = upper[j] or group  # a merged cell is written once
-        names.append(levels.joined((group, lower[j]), places))
+        names.append(name_parts.joined((group, lower[j]), places))
     return names

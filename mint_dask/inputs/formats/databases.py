@@ -9,9 +9,9 @@ from urllib.parse import unquote
 import sqlalchemy
 
 from mint_dask.errors import InputError, describe_error, require
+from mint_dask.inputs.choosing import unique_names
 from mint_dask.inputs.formats import row_records
 from mint_dask.inputs.formats.parts import File, Part, Sheet
-from mint_dask.inputs.names import unique_names
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names

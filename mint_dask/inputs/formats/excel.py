@@ -15,10 +15,10 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError, require
 from mint_dask.inputs import limits
+from mint_dask.inputs.choosing import pick
 from mint_dask.inputs.formats.header import HEAD_ROWS, find_header
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, File, Sheet
 from mint_dask.inputs.formats.sections import Marks, marks_of
-from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names

@@ -63,7 +63,7 @@ def _is_old_mat(file: File, start: bytes) -> bool:
     return start.startswith(b"MATLAB 5") or (file.path.suffix.lower() == ".mat" and b"\0" in start[:4])
 
 
-_ZARR = Format("labelled.open_zarr", "zarr", lambda file, start: file.path.is_dir())
+_ZARR = Format("xarray_data.open_zarr", "zarr", lambda file, start: file.path.is_dir())
 _TSF = rb"(?si)(?=\W*[#@]).*@attribute.*[\r\n]@data\s+[^,\r\n]*:[-+.\d?]"
 # The first row whose test passes reads the file. A module is imported only when a file needs it.
 FORMATS = (
@@ -71,7 +71,7 @@ FORMATS = (
     Format("frames.open_parquet", "parquet parq pq", _starts(b"PAR1")),
     Format("frames.open_arrow", "feather arrow", _starts(b"ARROW1")),
     Format("databases.open_sqlite", "", _starts(b"SQLite format 3\0")),
-    Format("labelled.open_netcdf", "nc nc4 cdf", _starts(rb"CDF[\x01\x02]")),
+    Format("xarray_data.open_netcdf", "nc nc4 cdf", _starts(rb"CDF[\x01\x02]")),
     Format("hdf5.open_hdf5", "h5 hdf hdf5", _starts(rb"\x89HDF|MATLAB 7\.3")),
     Format("array_files.open_npy", "npy", _starts(rb"\x93NUMPY")),
     Format("array_files.open_mat", "mat", _is_old_mat),

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import plain, to_arrow
-from mint_dask.inputs.formats import levels
+from mint_dask.inputs.formats import name_parts
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, File, Sheet
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
@@ -111,10 +111,10 @@ def _typed_sheet(
     names = [*schema.names, *added]
     order = _index_first(schema, names)
     if reading.joins_channels:  # otherwise the names stay as the file spells them, which stores rely on
-        places = levels.order(
+        places = name_parts.order(
             [level.get("name") for level in _from_pandas(schema, "column_indexes")], reading
         )
-        names = [levels.unspelled(name, places) for name in names]
+        names = [name_parts.unspelled(name, places) for name in names]
     unnamed = [bool(_UNNAMED_INDEX.fullmatch(names[i])) for i in order]
     return Sheet(
         ["" if blank else names[i] for i, blank in zip(order, unnamed, strict=True)],
@@ -144,8 +144,10 @@ def from_pandas(frame: Any, reading: Reading) -> Sheet:
     if type(frame.index).__name__ == "RangeIndex" and frame.index.name is None:
         index = []
     names = ["" if level.name is None else str(level.name) for level in index]
-    places = levels.order(frame.columns.names, reading)
-    names += [levels.joined(name, places) if isinstance(name, tuple) else str(name) for name in frame.columns]
+    places = name_parts.order(frame.columns.names, reading)
+    names += [
+        name_parts.joined(name, places) if isinstance(name, tuple) else str(name) for name in frame.columns
+    ]
     columns = [*(level.array for level in index), *(column.array for _, column in frame.items())]
     columns = [column.to_numpy() if _wraps_numpy(column) else column for column in columns]
     return from_columns(names, columns, index=tuple(range(len(index))))

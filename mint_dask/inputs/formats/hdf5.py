@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from mint_dask.errors import InputError, require
-from mint_dask.inputs.formats import arrays
+from mint_dask.inputs.choosing import pick
+from mint_dask.inputs.formats import plain_arrays
 from mint_dask.inputs.formats.pandas_attributes import text_of
 from mint_dask.inputs.formats.pandas_frames import is_frame, open_frame
 from mint_dask.inputs.formats.parts import File, Part
-from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names
@@ -48,9 +48,9 @@ def open_hdf5(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
                 for name, dataset in datasets.items()
                 if not name.startswith("#") and text_of(dataset, "MATLAB_class") not in ("char", "cell")
             }
-            yield from arrays.from_named(usable, reading, notes)
+            yield from plain_arrays.from_named(usable, reading, notes)
             return
-    from mint_dask.inputs.formats.labelled import open_netcdf
+    from mint_dask.inputs.formats.xarray_data import open_netcdf
 
     yield from open_netcdf(file, reading, notes)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.formats import arrays, frames
+from mint_dask.inputs.formats import frames, plain_arrays
 from mint_dask.inputs.formats.parts import Part
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
@@ -23,7 +23,7 @@ def is_labelled(data: Any) -> bool:
 def open_object(data: Any, reading: Reading, notes: Notes) -> Generator[Part]:
     """The table or the arrays in an object."""
     if hasattr(data, "coords") and hasattr(data, "sizes"):
-        from mint_dask.inputs.formats.labelled import from_xarray
+        from mint_dask.inputs.formats.xarray_data import from_xarray
 
         yield from from_xarray(data, reading, notes)
         return
@@ -40,7 +40,9 @@ def open_object(data: Any, reading: Reading, notes: Notes) -> Generator[Part]:
     elif (
         hasattr(getattr(data, "dtype", None), "kind") and hasattr(data, "shape") and not hasattr(data, "nnz")
     ):
-        yield arrays.from_array(np.asarray(data) if isinstance(data, np.matrix) else data, reading, notes)
+        yield plain_arrays.from_array(
+            np.asarray(data) if isinstance(data, np.matrix) else data, reading, notes
+        )
     elif isinstance(data, list | tuple) or hasattr(data, "__array__"):
         try:
             array = np.asarray(data, np.float64)
@@ -48,6 +50,6 @@ def open_object(data: Any, reading: Reading, notes: Notes) -> Generator[Part]:
             raise InputError(
                 "It is not a table of numbers. Give series of one length, or only paths."
             ) from None
-        yield arrays.from_array(array, reading, notes)
+        yield plain_arrays.from_array(array, reading, notes)
     else:
         raise InputError("It cannot be read. Give paths, a DataFrame, a DataArray or a (sensor, time) array.")

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import to_arrow
-from mint_dask.inputs.cells.calendar import DAY, SECOND, format_offset
+from mint_dask.inputs.cells.nanoseconds import DAY, SECOND, format_offset
 from mint_dask.inputs.formats.frames import period_starts
 
 _ORDINAL_OF_1970 = 719_163

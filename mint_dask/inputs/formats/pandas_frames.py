@@ -11,7 +11,7 @@ import pyarrow as pa
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells import vocabulary
-from mint_dask.inputs.formats import arrays, levels
+from mint_dask.inputs.formats import name_parts, plain_arrays
 from mint_dask.inputs.formats.pandas_attributes import frequency_of, literals, text_of, typed, zone_of
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Part, Sheet
 from mint_dask.settings import Reading
@@ -52,9 +52,9 @@ def _index(group: Any, key: str) -> list[tuple[str, Any]]:
 
 def _names(group: Any, key: str, reading: Reading) -> list[str]:
     axis = _index(group, key)
-    places = levels.order([name for name, _ in axis], reading)
+    places = name_parts.order([name for name, _ in axis], reading)
     labels = [level.cast(pa.string()).fill_null("").to_pylist() for _, level in axis]
-    return [levels.joined(parts, places) for parts in zip(*labels, strict=True)]
+    return [name_parts.joined(parts, places) for parts in zip(*labels, strict=True)]
 
 
 def _fixed_format(group: Any, reading: Reading) -> Part:
@@ -81,8 +81,8 @@ def _fixed_format(group: Any, reading: Reading) -> Part:
         axis = 0 if block.shape == (rows, len(items)) else 1
         if block.shape[axis] != rows or block.shape[1 - axis] != len(items):
             raise InputError(f"Its values, of shape {block.shape}, do not fit its labels. {_SAVE_OTHERWISE}")
-        cube = arrays.as_cube(
-            block.__getitem__, block.shape, arrays.stored_chunks(block), axis, {1 - axis: items}
+        cube = plain_arrays.as_cube(
+            block.__getitem__, block.shape, plain_arrays.stored_chunks(block), axis, {1 - axis: items}
         )
         return replace(cube, time=index[0][1])
 

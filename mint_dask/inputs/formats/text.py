@@ -138,8 +138,8 @@ def _head_lines(pieces: Any, at_least: int) -> list[str]:
             total += len(line)
             if len(lines) >= at_least + (HEAD_ROWS if total < _HEAD_BYTES else 40):
                 break
-    if re.match(r"\s*(\{\s*\"|\[\s*[{\[]|<(?i:[?!]|html|table))", "".join(lines[:3])):
-        raise InputError("It holds XML, HTML or JSON without records. Save it as CSV or Parquet.")
+    if re.match(r"(?:(?:```|//).*\n)?\s*(\{\s*\"|\[\s*[{\[]|<(?i:[?!]|html|table))", "".join(lines[:3])):
+        raise InputError("It holds XML, HTML, or JSON that is not plain records. Save it as CSV or Parquet.")
     if re.match(_NEM12, "".join(lines[:3])):
         raise InputError(
             "It is a NEM12 or NEM13 meter file, which is not read. Turn it into a table first, for instance with the "

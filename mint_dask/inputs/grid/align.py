@@ -7,7 +7,7 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import table
-from mint_dask.inputs.cells.calendar import HOUR, SECOND
+from mint_dask.inputs.cells.nanoseconds import HOUR, SECOND
 from mint_dask.inputs.grid import sentinels
 from mint_dask.inputs.grid.axis import Ruler
 from mint_dask.inputs.grid.naming import Sensor

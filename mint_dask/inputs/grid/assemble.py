@@ -9,8 +9,8 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits, table
-from mint_dask.inputs.cells.calendar import FIRST_YEAR, LAST_YEAR, SECOND
-from mint_dask.inputs.grid import axis, margins, months, steps
+from mint_dask.inputs.cells.nanoseconds import FIRST_YEAR, LAST_YEAR, SECOND
+from mint_dask.inputs.grid import axis, months, raw_ends, steps
 from mint_dask.inputs.grid.align import Bundle, SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
@@ -53,7 +53,7 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
         given = [option(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
     registers.report()
-    ends = {} if clock == COUNT else margins.of(sets, ruler, registers.names)
+    ends = {} if clock == COUNT else raw_ends.of(sets, ruler, registers.names)
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
     names = tuple(sensor.name for sensor in sensors)
     return Table(names, time, fetch, zone, metadata, known_missing=missing, margins=ends)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.cells.calendar import DAY, HOUR, MINUTE, MONDAY, SECOND, WEEK
+from mint_dask.inputs.cells.nanoseconds import DAY, HOUR, MINUTE, MONDAY, SECOND, WEEK
 from mint_dask.inputs.grid import months
 from mint_dask.inputs.grid.months import MONTH
 from mint_dask.inputs.notes import Notes

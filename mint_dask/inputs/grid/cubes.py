@@ -13,14 +13,14 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.cells.calendar import NONE, SECOND
+from mint_dask.inputs.cells.nanoseconds import NONE, SECOND
+from mint_dask.inputs.choosing import matching, unique_names
 from mint_dask.inputs.formats.parts import Cube
-from mint_dask.inputs.grid import axis, margins, sentinels
+from mint_dask.inputs.grid import axis, raw_ends, sentinels
 from mint_dask.inputs.grid.scratch import Kept, Scratch
 from mint_dask.inputs.grid.stage import Group, HiddenByMeans, Stage, any_reading
-from mint_dask.inputs.names import matching, unique_names
 from mint_dask.inputs.times import zones
-from mint_dask.inputs.times.reader import TimeReader
+from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT, UTC
 from mint_dask.wording import option
 
@@ -164,7 +164,7 @@ def _bin_starts(times: np.ndarray, ruler: axis.Ruler) -> np.ndarray:
         return np.arange(times.size + 1)
     bins = ruler.slots(times)
     starts = np.diff(bins, prepend=bins[0] - 1) != 0
-    starts[margins.at_the_ends(bins, 0)] = True  # another file, or an update, may add to these bins
+    starts[raw_ends.at_the_ends(bins, 0)] = True  # another file, or an update, may add to these bins
     return np.r_[np.flatnonzero(starts), times.size]
 
 

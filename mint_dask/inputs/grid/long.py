@@ -8,12 +8,12 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.cells.calendar import SECOND
+from mint_dask.inputs.cells.nanoseconds import SECOND
 from mint_dask.inputs.grid.scratch import Kept, Scratch
 from mint_dask.inputs.grid.stage import Group, Stage, any_reading
 from mint_dask.inputs.grid.units import Units
 from mint_dask.inputs.notes import Notes
-from mint_dask.inputs.times.reader import TimeReader
+from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.wording import option, quoted_names
 
 RUN_CELLS = 3_000_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mint_dask.inputs.cells.calendar import DAY, SECOND
+from mint_dask.inputs.cells.nanoseconds import DAY, SECOND
 
 MONTH = 2_629_746 * SECOND  # the mean, which stands for a calendar month
 LAST = 31  # stands for the last day of any month

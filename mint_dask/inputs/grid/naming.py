@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.cells.calendar import NONE
+from mint_dask.inputs.cells.nanoseconds import NONE
 from mint_dask.inputs.grid.stage import Group
 from mint_dask.inputs.grid.units import only_unit
 from mint_dask.inputs.notes import Notes

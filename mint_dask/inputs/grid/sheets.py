@@ -10,16 +10,16 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells import spellings, stamps, vocabulary
 from mint_dask.inputs.cells.arrow import as_text, is_text, matches
-from mint_dask.inputs.cells.calendar import NONE, SECOND
+from mint_dask.inputs.cells.nanoseconds import NONE, SECOND
 from mint_dask.inputs.cells.numbers import NotANumber, Numbers
+from mint_dask.inputs.choosing import unique_names
 from mint_dask.inputs.formats.parts import Batch
 from mint_dask.inputs.grid.long import Sorter
 from mint_dask.inputs.grid.stage import Group, Stage, any_reading
 from mint_dask.inputs.grid.units import Units
 from mint_dask.inputs.layout import Layout
 from mint_dask.inputs.layout.profile import Profile
-from mint_dask.inputs.names import unique_names
-from mint_dask.inputs.times.reader import TimeReader
+from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.wording import option, quoted_names
 
 

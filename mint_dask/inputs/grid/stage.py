@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mint_dask.inputs.cells.calendar import EARLIEST, FAR, LATEST, NONE
+from mint_dask.inputs.cells.nanoseconds import EARLIEST, FAR, LATEST, NONE
+from mint_dask.inputs.choosing import choose
 from mint_dask.inputs.grid.scratch import Kept, Scratch
-from mint_dask.inputs.names import choose
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import days
-from mint_dask.inputs.times.reader import TimeReader
+from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT
 from mint_dask.settings import Reading
 

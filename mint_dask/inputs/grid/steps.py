@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.cells.calendar import DAY, HOUR, MINUTE, SECOND
+from mint_dask.inputs.cells.nanoseconds import DAY, HOUR, MINUTE, SECOND
 from mint_dask.inputs.grid.months import MONTH, fixed_days
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_step, format_time

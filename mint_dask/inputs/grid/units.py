@@ -42,7 +42,7 @@ class Units:
         pairs = pc.binary_join_element_wise("" if sensors is None else sensors, units, "\n").filter(stated)
         for pair in pairs.unique().to_pylist():
             sensor, _, unit = pair.rpartition("\n")
-            unit = unicodedata.normalize("NFKC", unit.replace("º", "°").replace(" ", ""))
+            unit = unicodedata.normalize("NFKC", unit.replace("º", "°").replace(" ", "")).rstrip(".")
             self._units.setdefault(sensor, {}).setdefault(column, {})[unit] = None
 
     def of(self, sensor: str) -> dict[str, str]:

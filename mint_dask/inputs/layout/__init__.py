@@ -12,9 +12,9 @@ import pyarrow as pa
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import counts, vocabulary
 from mint_dask.inputs.cells.arrow import as_text
-from mint_dask.inputs.cells.calendar import WEEK_SYSTEMS
 from mint_dask.inputs.cells.kinds import DATE, NUMBER, TEXT
-from mint_dask.inputs.formats import levels
+from mint_dask.inputs.cells.nanoseconds import WEEK_SYSTEMS
+from mint_dask.inputs.formats import name_parts
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
 from mint_dask.inputs.layout import companions, panels, value_columns
 from mint_dask.inputs.layout.across import turned
@@ -87,7 +87,7 @@ def find_layout(
     time, sensors = _time_and_sensors(sheet, profiles, reading, one_file, notes)
     if time and not sensors and not reading.sensor_column:
         sensors = _sensors_further_down(sheet, profiles, time, reading)
-    sensors = [sensors[i] for i in levels.order([column.name for column in sensors], reading)]
+    sensors = [sensors[i] for i in name_parts.order([column.name for column in sensors], reading)]
     if not reading.sensor_column:
         named = {column.name: column for column in profiles if not (time and column in time.columns)}
         fitting = (keys for keys in usual_keys if {c.name for c in sensors} <= set(keys) <= named.keys())

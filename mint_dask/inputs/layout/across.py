@@ -11,14 +11,14 @@ import pyarrow as pa
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import stamps, vocabulary
 from mint_dask.inputs.cells.arrow import as_text, matches
-from mint_dask.inputs.cells.calendar import FAR
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_kinds
+from mint_dask.inputs.cells.nanoseconds import FAR
+from mint_dask.inputs.choosing import matching
 from mint_dask.inputs.formats.parts import Batch, Sheet
 from mint_dask.inputs.layout import periods
 from mint_dask.inputs.layout.profile import Profile, profile_columns
 from mint_dask.inputs.layout.time_columns import find_time
 from mint_dask.inputs.layout.time_forms import ELAPSED
-from mint_dask.inputs.names import matching
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names

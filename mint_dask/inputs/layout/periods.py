@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mint_dask.inputs.cells import vocabulary
-from mint_dask.inputs.cells.calendar import DAY, FAR
 from mint_dask.inputs.cells.kinds import EMPTY, NUMBER
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR
 from mint_dask.inputs.layout.profile import Profile, distinct
 from mint_dask.inputs.layout.time_forms import TimeColumns, periods_a_day
 from mint_dask.inputs.notes import Notes

@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from mint_dask.inputs.cells import counts, dates, spellings, stamps, vocabulary
 from mint_dask.inputs.cells.arrow import as_text, is_text, matches
-from mint_dask.inputs.cells.calendar import FAR
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, NUMBER, TEXT, cell_kinds, column_kind
+from mint_dask.inputs.cells.nanoseconds import FAR
 from mint_dask.inputs.cells.numbers import numbers_of
+from mint_dask.inputs.choosing import pick
 from mint_dask.inputs.formats.parts import Batch, Sheet
-from mint_dask.inputs.names import pick
 from mint_dask.settings import Reading
 from mint_dask.wording import option
 

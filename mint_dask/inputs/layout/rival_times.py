@@ -7,8 +7,8 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.arrow import as_text
-from mint_dask.inputs.cells.calendar import DAY, FAR
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, NUMBER, TEXT
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR
 from mint_dask.inputs.layout.profile import Profile, distinct, is_steady, paired
 from mint_dask.inputs.layout.time_forms import TimeColumns
 from mint_dask.wording import option

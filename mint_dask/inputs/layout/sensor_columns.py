@@ -7,8 +7,8 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.arrow import as_text
-from mint_dask.inputs.cells.calendar import FAR
 from mint_dask.inputs.cells.kinds import EMPTY, NUMBER, TEXT
+from mint_dask.inputs.cells.nanoseconds import FAR
 from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, paired
 from mint_dask.inputs.layout.time_forms import TimeColumns
 from mint_dask.settings import Reading

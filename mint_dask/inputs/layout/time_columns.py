@@ -9,8 +9,8 @@ import pyarrow as pa
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import counts, stamps, vocabulary
 from mint_dask.inputs.cells.arrow import as_text, is_text, matches
-from mint_dask.inputs.cells.calendar import FAR
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, NUMBER, TEXT
+from mint_dask.inputs.cells.nanoseconds import FAR
 from mint_dask.inputs.layout import rival_times, time_forms
 from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, is_steady, paired, says_none
 from mint_dask.inputs.layout.time_forms import TimeColumns, time_columns

@@ -10,8 +10,8 @@ import pyarrow as pa
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import stamps, vocabulary
 from mint_dask.inputs.cells.arrow import as_text, matches
-from mint_dask.inputs.cells.calendar import DAY, FAR, NONE, WEEK_SYSTEMS, later
 from mint_dask.inputs.cells.kinds import DATE, NUMBER, TEXT
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR, NONE, WEEK_SYSTEMS, later
 from mint_dask.inputs.layout.profile import Profile
 from mint_dask.wording import option, quoted_names
 

@@ -9,7 +9,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
 from mint_dask.inputs.grid.scratch import Kept, Scratch, Stacked
 from mint_dask.inputs.grid.stage import any_reading
-from mint_dask.inputs.more import options, seam
+from mint_dask.inputs.more import as_before, seam
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table, format_time
 from mint_dask.inputs.times import zones
@@ -49,7 +49,7 @@ def merge(
     stored: Table, data: Any, own: Reading, given: Reading, overrule: bool, second_hour: bool = False
 ) -> Merged:
     """`own` are the store's reading options. With `overrule`, a new reading replaces a stored one that differs."""
-    sensors, stage = options.read(data, stored, own, given, second_hour)
+    sensors, stage = as_before.read(data, stored, own, given, second_hour)
     lifted = seam.lift_bounds(stored, sensors, stage, given)
     stored, filled = _at_hand(stored)
     if stored.timezone and not own.timezone:

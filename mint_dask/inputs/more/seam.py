@@ -7,8 +7,8 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.cells.calendar import EARLIEST, LATEST
-from mint_dask.inputs.grid import assemble, axis, margins, sentinels, steps
+from mint_dask.inputs.cells.nanoseconds import EARLIEST, LATEST
+from mint_dask.inputs.grid import assemble, axis, raw_ends, sentinels, steps
 from mint_dask.inputs.grid.align import SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
@@ -242,7 +242,7 @@ def _continued(
             row[~np.isin(slots, own)] = np.nan
         unsure = unsure[np.isin(unsure, held) & ~np.isin(unsure, whole)]
         open_bins = np.r_[whole, held[:1], held[-1:]]
-    kept = margins.worth_keeping(all_slots, all_values, is_register)
+    kept = raw_ends.worth_keeping(all_slots, all_values, is_register)
     if not is_register:
         kept &= ~np.isin(all_slots, unsure)
     at = [np.flatnonzero(np.isin(slots, some)).tolist() for some in (unsure, open_bins)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.cells.calendar import DAY, FAR, FIRST_YEAR, HOUR, LAST_YEAR, NONE
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR, FIRST_YEAR, HOUR, LAST_YEAR, NONE
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times.zones import COUNT, DAYTIME, UTC, WALL, localise
 from mint_dask.settings import Reading

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.cells import calendar
-from mint_dask.inputs.cells.calendar import DAY, FAR, HOUR, NONE, SECOND, format_offset
+from mint_dask.inputs.cells import nanoseconds
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR, HOUR, NONE, SECOND, format_offset
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_time
 from mint_dask.settings import Reading
@@ -157,18 +157,20 @@ def _explains(name: str, samples: set[tuple[int, int]]) -> bool:
 
 def bounds(reading: Reading, clock: str, zone: str | None) -> tuple[int, int]:
     """The first and last time that --start and --end allow."""
-    ends = [calendar.EARLIEST, calendar.LATEST]
+    ends = [nanoseconds.EARLIEST, nanoseconds.LATEST]
     for last, (flag, text) in enumerate(((option("start"), reading.start), (option("end"), reading.end))):
         if text is None:
             continue
         if clock == COUNT:
             if not text.isdecimal():
                 raise InputError(f"The data has no dates, so {flag} takes a position from 0, not {text!r}.")
-            ends[last] = min(int(text) * SECOND, calendar.LATEST)
+            ends[last] = min(int(text) * SECOND, nanoseconds.LATEST)
         elif text.isdecimal() and len(text) != 4:
             raise InputError(f"The data has dates, so {flag} takes one, like 2019-03-01, not {text!r}.")
-        elif not calendar.FIRST_YEAR <= int(text[:4]) <= calendar.LAST_YEAR:
-            ends[last] = calendar.EARLIEST if int(text[:4]) < calendar.FIRST_YEAR else calendar.LATEST
+        elif not nanoseconds.FIRST_YEAR <= int(text[:4]) <= nanoseconds.LAST_YEAR:
+            ends[last] = (
+                nanoseconds.EARLIEST if int(text[:4]) < nanoseconds.FIRST_YEAR else nanoseconds.LATEST
+            )
         elif (moment := pd.Timestamp(text)).tz is not None:
             ends[last] = (moment if zone else moment.tz_localize(None)).as_unit("ns").value
         else:

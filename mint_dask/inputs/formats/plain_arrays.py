@@ -13,9 +13,9 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.arrow import to_arrow
+from mint_dask.inputs.choosing import pick
 from mint_dask.inputs.formats import frames
 from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Cube, Part, Sheet
-from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names

@@ -11,11 +11,11 @@ import numpy as np
 
 from mint_dask.errors import InputError, require
 from mint_dask.inputs.cells import vocabulary
-from mint_dask.inputs.formats import arrays, cf_ragged, cf_times, cf_values, frames, levels
+from mint_dask.inputs.choosing import pick
+from mint_dask.inputs.formats import cf_ragged, cf_times, cf_values, frames, name_parts, plain_arrays
 from mint_dask.inputs.formats.cf_values import labels_of
 from mint_dask.inputs.formats.parts import Cube, File, Part
 from mint_dask.inputs.formats.remote import Remote
-from mint_dask.inputs.names import pick
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names
@@ -75,7 +75,7 @@ def open_zarr(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
         root = zarr.open(path, mode="r")
         members = dict(root.arrays()) if isinstance(root, zarr.Group) else {}
     if not isinstance(root, zarr.Group):
-        yield arrays.from_array(root, reading, notes)
+        yield plain_arrays.from_array(root, reading, notes)
     elif all(
         "_ARRAY_DIMENSIONS" in array.attrs
         or getattr(array.metadata, "dimension_names", None)
@@ -84,7 +84,7 @@ def open_zarr(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     ):
         yield from _open(path, reading, notes, engine="zarr", consolidated=False)
     else:
-        yield from arrays.from_named(members, reading, notes)
+        yield from plain_arrays.from_named(members, reading, notes)
 
 
 def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
@@ -98,7 +98,7 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
     by_position = time is None or reading.time_column == ("none",)
     stamps = None if by_position else cf_times.times_of(data[time].variable, reading, notes)
     if not hasattr(data, "data_vars"):
-        if not arrays.is_numeric(data) or not data.ndim:
+        if not plain_arrays.is_numeric(data) or not data.ndim:
             raise InputError(
                 f"It holds {data.dtype} in the shape {data.shape}. Give numbers by sensor and time."
             )
@@ -119,7 +119,7 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
             )
         chosen = matrices or chosen
     if not chosen or any(
-        dimension not in data[name].dims or not arrays.is_numeric(data[name]) for name in chosen
+        dimension not in data[name].dims or not plain_arrays.is_numeric(data[name]) for name in chosen
     ):
         raise InputError(
             f"There are no numbers along {dimension!r} in "
@@ -161,7 +161,7 @@ def _columns(
         elif (
             item.dims == (dimension,)
             and name != time
-            and (not arrays.is_numeric(item) or name in data.coords)
+            and (not plain_arrays.is_numeric(item) or name in data.coords)
         ):
             columns[str(name)] = item.to_numpy()
     return frames.from_columns(list(columns), list(columns.values()))
@@ -226,9 +226,9 @@ def _cube(array: Any, dimension: str, stamps: Any, name: str, reading: Reading, 
     preferred = array.encoding.get("preferred_chunks") or {}
     chunks = [preferred.get(other, 0) for other in array.dims]
     if array.chunks or not all(chunks):
-        chunks = list(arrays.stored_chunks(array))
-    axis, order = array.dims.index(dimension), levels.order(list(sizes), reading)
-    cube = arrays.as_cube(
+        chunks = list(plain_arrays.stored_chunks(array))
+    axis, order = array.dims.index(dimension), name_parts.order(list(sizes), reading)
+    cube = plain_arrays.as_cube(
         cf_values.valid_part(array.variable, notes), array.shape, chunks, axis, labels, order
     )
     unit = str(array.attrs.get("units", ""))

@@ -10,8 +10,8 @@ import pyarrow as pa
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import counts, dates, stamps
 from mint_dask.inputs.cells.arrow import as_text, is_text, matches
-from mint_dask.inputs.cells.calendar import FAR, NONE, later
 from mint_dask.inputs.cells.kinds import NUMBER, cell_kinds
+from mint_dask.inputs.cells.nanoseconds import FAR, NONE, later
 from mint_dask.inputs.formats.parts import Batch
 from mint_dask.inputs.layout.time_forms import TimeColumns
 from mint_dask.inputs.notes import Notes

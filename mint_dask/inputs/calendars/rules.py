@@ -2,8 +2,16 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from mint_dask.inputs.calendars.entry import Entry
+
+class Entry(NamedTuple):
+    """From `start` until just before `stop`, both in ISO 8601. A time without an offset is on the data's clock."""
+
+    name: str
+    start: str
+    stop: str
+    holiday: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels, reader
+from mint_dask.inputs.choosing import matching
 from mint_dask.inputs.grid.naming import Sensor, name_sensors, settle_units, undated
 from mint_dask.inputs.grid.stage import Stage
-from mint_dask.inputs.names import matching
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Table
 from mint_dask.settings import Reading
