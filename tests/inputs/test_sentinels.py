@@ -68,6 +68,11 @@ def test_minus_one_among_counts_that_reach_zero():
     assert_mended(counts.mask(LOST, -1), counts.mask(LOST))
 
 
+def test_absolute_zero_among_temperatures():
+    frost = FRAME * 2 - 100
+    assert_mended(frost.mask(LOST, -273.2), frost.mask(LOST))
+
+
 def test_sentinels_can_be_kept():
     assert_same(load(coded := FRAME.mask(LOST, -9999), keep_sentinels=True), coded)
 

@@ -127,7 +127,7 @@ def _is_apart(series: np.ndarray, inward: list[float], count: int) -> bool:
         edges = np.flatnonzero(np.diff(series == value))
         leap = np.quantile(abs(series[edges + 1] - series[edges]), 0.75)
         return gap > spread or bool(value <= -1 and leap > max(10, spread / 10))
-    return gap > spread * (3 if value < 0 else 1)
+    return gap > spread * (3 if -99 < value < 0 else 1)  # a true low can recur too, but not at -200
 
 
 def _exactly(value: float) -> str:
