@@ -84,7 +84,7 @@ def _fixed_format(group: Any, reading: Reading) -> Part:
         cube = plain_arrays.as_cube(
             block.__getitem__, block.shape, plain_arrays.stored_chunks(block), axis, {1 - axis: items}
         )
-        return replace(cube, time=index[0][1])
+        return replace(cube, time=index[0][1], fresh=True)
 
     def batches() -> Iterator[Batch]:
         for start in range(0, rows, length := max(500, BATCH_CELLS // len(names))):

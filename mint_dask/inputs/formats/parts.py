@@ -55,6 +55,7 @@ class Cube:
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
     part: str = ""
     unit: str = ""
+    fresh: bool = False  # whether `read` gives a new array, which may be changed
     as_sheet: Callable[[int | None], Sheet] | None = None  # its first so many series, if they may hold times
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs import table
 from mint_dask.inputs.cells.nanoseconds import HOUR, SECOND
-from mint_dask.inputs.grid import sentinels
+from mint_dask.inputs.grid import raw_ends, sentinels
 from mint_dask.inputs.grid.axis import Ruler
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers, could_rise, keeps_rising
 from mint_dask.inputs.grid.stage import Group, HiddenByMeans, Stage
-from mint_dask.inputs.table import format_time
+from mint_dask.inputs.table import Margins, format_time
 from mint_dask.inputs.times.zones import COUNT, WALL
 from mint_dask.wording import option
 
@@ -65,30 +65,40 @@ class SameTimes:
 
 
 def aligned(
-    series: SameTimes, ruler: Ruler, slots: np.ndarray, clock: str, registers: Registers, stage: Stage
+    series: SameTimes,
+    ruler: Ruler,
+    slots: np.ndarray,
+    clock: str,
+    registers: Registers,
+    stage: Stage,
+    margins: Margins | None = None,
 ) -> Iterator[np.ndarray]:
-    """The sensors on the time axis, in blocks, without their sentinels and with the growth of registers."""
+    """The sensors on the time axis, in blocks, without their sentinels and with the growth of registers.
+
+    What an update will need of means and of growth is added to `margins`.
+    """
     rows, times = series.rows_and_times()
     own = ruler.slots(times)
     places = np.minimum(np.searchsorted(slots, own), slots.size - 1)
     order = np.flatnonzero(slots[places] == own)
     order = order[np.argsort(times[order], kind="stable")]
-    rows, times, places = rows[order], times[order], places[order]
+    rows, times, own, places = rows[order], times[order], own[order], places[order]
     repeats = np.flatnonzero(np.diff(times if ruler.bins else places) == 0) + 1
     in_order = np.array_equal(rows, np.arange(series.length))
     differing = np.zeros(repeats.size, bool)
     height = table.block_height(max(series.length, slots.size))
     place = _placer(places, slots.size, exact=not ruler.bins)
     for bundle in series.bundles:
+        are_means = any(group.are_means for group in bundle.groups)
         for start in range(0, len(bundle.sensors), height):
             names = [sensor.name for sensor in bundle.sensors[start : start + height]]
             values = bundle.values(start, start + height)
             values = values if in_order else values.take(rows, axis=1)
-            if not stage.reading.keep_sentinels:
+            if not (stage.reading.keep_sentinels or all(group.are_means for group in bundle.groups)):
                 values = sentinels.remove(values, names, stage.history, stage.notes)
             differing |= (abs(values[:, repeats] - values[:, repeats - 1]) > 0).any(axis=0)
             block = place(values)
-            if any(group.are_means for group in bundle.groups):
+            if are_means:
                 if stage.reading.cumulative is None and any(map(keeps_rising, values[could_rise(values)])):
                     raise HiddenByMeans
             elif growth := registers.growth(values if ruler.bins else block, names):
@@ -101,6 +111,12 @@ def aligned(
                     else:  # a gap must leave no spike after it
                         block[row] = np.nan
                         block[row, known[1:]] = np.where(np.diff(known) == 1, grown, np.nan)
+            if margins is not None:
+                rising = {row for row, name in enumerate(names) if name in registers.names}
+                kept = (
+                    raw_ends.of_block(values, times, own, rising, are_means) if ruler.bins or rising else []
+                )
+                margins |= {names[row]: one for row, one in enumerate(kept) if ruler.bins or row in rising}
             yield block
     if repeats.size:
         _report_repeats(series, times, repeats, repeats[differing].tolist(), ruler, clock, stage)
@@ -118,10 +134,13 @@ def _placer(places: np.ndarray, samples: int, exact: bool) -> Callable[[np.ndarr
     def place(values: np.ndarray) -> np.ndarray:
         if in_place:
             return values
-        block = values.take(source, axis=1, mode="wrap") if places.size else np.empty((len(values), samples))
+        block = values.take(source, axis=1, mode="clip") if places.size else np.empty((len(values), samples))
         block[:, holes] = np.nan
-        for one, out in zip(values, block, strict=True) if shared.size else ():
-            out[shared] = _average(one[crowded], among, exact)
+        if shared.size:
+            # Each series gets places of its own, so that one count serves them all.
+            apart = among + shared.size * np.arange(len(values))[:, None]
+            means = _average(values.take(crowded, axis=1).ravel(), apart.ravel(), exact)
+            block[:, shared] = means.reshape(len(values), -1)
         return block
 
     return place

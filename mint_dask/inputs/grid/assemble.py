@@ -10,7 +10,7 @@ from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits, table
 from mint_dask.inputs.cells.nanoseconds import FIRST_YEAR, LAST_YEAR, SECOND
-from mint_dask.inputs.grid import axis, months, raw_ends, steps
+from mint_dask.inputs.grid import axis, months, steps
 from mint_dask.inputs.grid.align import Bundle, SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
@@ -48,12 +48,11 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
         )
     limits.check_shape(len(sensors), slots.size)
     registers = Registers(stage.reading.cumulative, stage.known, stage.notes)
-    fetch, missing = _aligned(sets, ruler, slots, clock, registers, stage)
+    fetch, missing, ends = _aligned(sets, ruler, slots, clock, registers, stage)
     if missing == len(sensors) * slots.size:
         given = [option(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
     registers.report()
-    ends = {} if clock == COUNT else raw_ends.of(sets, ruler, registers.names)
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
     names = tuple(sensor.name for sensor in sensors)
     return Table(names, time, fetch, zone, metadata, known_missing=missing, margins=ends)
@@ -66,17 +65,18 @@ def _aligned(
     clock: str,
     registers: Registers,
     stage: Stage,
-) -> tuple[Callable[[int, int], np.ndarray], int]:
+) -> tuple[Callable[[int, int], np.ndarray], int, table.Margins]:
     scratch, kept, missing, count = Scratch(), [], 0, sum(series.count for series in sets)
+    margins: table.Margins = {}
     scratch.expect(nbytes := 8 * count * slots.size)
     long = nbytes > 8 * table.BLOCK_BYTES
     with feedback.progress("Aligning sensors", count) if long else nullcontext(int) as advance:
         for series in sets:
-            for block in aligned(series, ruler, slots, clock, registers, stage):
+            for block in aligned(series, ruler, slots, clock, registers, stage, margins):
                 missing += int(np.count_nonzero(np.isnan(block)))
                 kept.append(scratch.keep(block))
                 advance(len(block))
-    return Stacked(kept).get, missing
+    return Stacked(kept).get, missing, {} if clock == COUNT else margins
 
 
 def same_times(sensors: list[Sensor], bounds: tuple[int, int]) -> list[SameTimes]:

@@ -176,25 +176,31 @@ def _read(cube: Cube, slab: np.ndarray, rows: np.ndarray, stage: Stage) -> np.nd
         values = values[slab - slab[0]]
     if rows.size < values.shape[1]:
         values = values[:, rows - rows[0]]
-    return stage.clean(np.array(values, np.float64, order="K"))
+    return stage.clean(values.astype(np.float64, order="K", copy=not cube.fresh))
 
 
 def _means(cube: Cube, slab: np.ndarray, rows: np.ndarray, starts: np.ndarray, stage: Stage) -> np.ndarray:
     """A (sensor, bin) array, where bin i is the mean of the readings in rows[starts[i] : starts[i + 1]]."""
     if starts.size - 1 == rows.size:
         return _read(cube, slab, rows, stage)
-    sums, counts = np.zeros((starts.size - 1, slab.size)), np.zeros((starts.size - 1, slab.size), np.int32)
+    sums = np.zeros((starts.size - 1, slab.size))
+    counts = np.repeat(np.diff(starts).astype(np.int32)[:, None], slab.size, axis=1)
     bins = np.repeat(np.arange(starts.size - 1), np.diff(starts))
     # Small reads stay in the processor's cache, but a packed chunk should be unpacked only once.
     most = max(cube.chunks[1], TILE_CELLS // 8 // (slab[-1] - slab[0] + 1))
     most = max(1, min(most, 4 * TILE_CELLS // (slab[-1] - slab[0] + 1)))
+    most = -(
+        -rows.size // -(-rows.size // most)
+    )  # even reads, since a sentinel shows only among other readings
     for at in range(0, rows.size, most):
         values = np.ascontiguousarray(_read(cube, slab, rows[at : at + most], stage).T)
         if not stage.reading.keep_sentinels and sentinels.may_be_among(values.T):
             raise HiddenByMeans
-        for row, target in zip(values, bins[at : at + most].tolist(), strict=True):
-            known = row == row
-            np.add(sums[target], row, out=sums[target], where=known)
-            counts[target] += known
+        gaps, targets = np.isnan(values), bins[at : at + most]
+        np.copyto(values, 0, where=gaps)
+        for row, target in zip(values, targets.tolist(), strict=True):
+            sums[target] += row
+        for row in np.flatnonzero(gaps.any(axis=1)):
+            counts[targets[row]] -= gaps[row]
     with np.errstate(invalid="ignore"):
         return np.asarray((sums / counts).T)

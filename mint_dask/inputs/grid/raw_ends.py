@@ -8,10 +8,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mint_dask.inputs.grid.align import SameTimes
-from mint_dask.inputs.grid.axis import Ruler
-from mint_dask.inputs.table import Margins, block_height
-
 REGISTERS_KEPT = 200  # readings at each end: enough to tell a register's usual growth from a reset or a leap
 _MOST_IN_OPEN_BINS = 1000  # readings
 
@@ -36,22 +32,15 @@ def worth_keeping(slots: np.ndarray, values: np.ndarray, is_register: bool) -> n
     return np.asarray(at_the_ends(slots, 0) | (latest[bins] & known))
 
 
-def of(sets: list[SameTimes], ruler: Ruler, registers: Collection[str]) -> Margins:
-    """The margins of the series that need one."""
-    found: Margins = {}
-    for series in sets if ruler.bins or registers else ():
-        rows, times = series.rows_and_times()
-        order = np.argsort(times, kind="stable")
-        rows, times, slots = rows[order], times[order], ruler.slots(times[order])
-        if any(group.are_means for bundle in series.bundles for group in bundle.groups):
-            raw = at_the_ends(slots, 0)
-            rows, times, slots = rows[raw], times[raw], slots[raw]
-        height = block_height(series.length)
-        for bundle in series.bundles:
-            for start in range(0, len(bundle.sensors), height):
-                block = bundle.values(start, start + height).take(rows, axis=1)
-                for sensor, values in zip(bundle.sensors[start:], block, strict=False):
-                    if ruler.bins or sensor.name in registers:
-                        kept = worth_keeping(slots, values, sensor.name in registers)
-                        found[sensor.name] = times[kept], values[kept]
-    return found
+def of_block(
+    values: np.ndarray, times: np.ndarray, slots: np.ndarray, registers: Collection[int], are_means: bool
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The margin of each row of a (series, reading) array. Among means, only the first and last bin are raw."""
+    usual = at_the_ends(slots, 0) if are_means else worth_keeping(slots, np.zeros(slots.size), False)
+    usual_rows = np.flatnonzero(usual)
+    margins = []
+    for row, series in enumerate(values):
+        own = row in registers or (not are_means and np.isnan(series).any())
+        kept = np.flatnonzero(worth_keeping(slots, series, row in registers)) if own else usual_rows
+        margins.append((times[kept], series[kept]))
+    return margins

@@ -52,8 +52,14 @@ def remove(
 
 def may_be_among(values: np.ndarray) -> bool:
     """Whether a short stretch of some series shows what could be a sentinel."""
-    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    some = values[(low < 0) | _is_code(high)]
+    long_enough = values.shape[1] > 2 * _DEPTH
+    lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    some = np.sort(values[(lowest < 0) | (_is_code(highest) & long_enough)], axis=1)
+    # Only a series with a wide gap, or none of its own readings, is worth a closer look.
+    widest = np.fmax.reduce(np.diff(some, axis=1), axis=1, initial=0)
+    span = np.fmax.reduce(some, axis=1) - some[:, 0]
+    lone_negative = (some[:, 0] < 0) & ((some == some[:, :1]) | ~(some < 0)).all(axis=1)
+    some = some[(widest >= span / 5) | lone_negative]
     return any(value < 0 or _is_code(value) for row in _suspects(some) for value, _ in _apart(some[row]))
 
 

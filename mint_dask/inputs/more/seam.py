@@ -213,7 +213,6 @@ def _continued(
     old_times, old = margin or (times[:0], values[:0])
     if not times.size:
         return Piece(name, np.full(slots.size, np.nan)), (old_times, old)
-    old = np.where(np.isin(old, stage.notes.decisions.sentinels.get(name, ())), np.nan, old)
     known = ~np.isnan(values)
     _, here, there = np.intersect1d(old_times, times[known], return_indices=True)
     wrong = np.flatnonzero(np.abs(old[here] - values[known][there]) > 0)
