@@ -1,0 +1,123 @@
+"""From picked stretches to anomalies: their members, their ends, and which of them are one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mint_dask.detect import dating, membership
+from mint_dask.detect.candidates import Candidate, Pick
+from mint_dask.detect.scan import EDGE_CYCLES, Examined, Pooled
+from mint_dask.detect.tallies import NOISE
+from mint_dask.detect.timeline import Timeline
+
+SAME_MEMBERS = 0.7
+"""The F1 of their members from which neighbouring anomalies are one."""
+
+
+def assemble(
+    picks: Sequence[Pick], examined: Examined, weights: np.ndarray, channels: int, timeline: Timeline
+) -> list[Candidate]:
+    """Each pick in turn, for the series that no stronger one has taken at that time."""
+    found: list[Candidate] = []
+    for number, pick in enumerate(picks):
+        one = _with_members(pick, *examined.scores[number])
+        if number not in examined.pooled or not len(one.series):
+            continue
+        pooled = examined.pooled[number]
+        near = [
+            other for other in found if other.overlap(pooled.first, pooled.first + pooled.sums.shape[1]) > 0
+        ]
+        rivals = [other for other in near if one.share_in(other) > 1 / 2]
+        if any(_share_time(one, other) for other in rivals):
+            continue
+        for other in near:
+            if _share_time(one, other):
+                _keep(one, ~np.isin(one.series, other.series))
+        if membership.are_witnesses(one.series, weights, channels):
+            _date(one, pooled, rivals, timeline)
+            if not any(_share_time(one, other) for other in rivals):
+                found.append(one)
+    return _joined(found, timeline)
+
+
+def _with_members(pick: Pick, level: np.ndarray, relation: np.ndarray, shape: np.ndarray) -> Candidate:
+    """A series' score is the largest of its views. Level and relation count together only if they agree."""
+    relation, shape = np.nan_to_num(relation), np.nan_to_num(shape)
+    trusted = pick.family.view == "relation" or level * relation >= 0
+    moves = np.where((np.abs(relation) > np.abs(level)) & trusted, relation, level)
+    scores = np.where(shape > np.abs(moves), shape * membership.leading_sign(moves), moves)
+    series = membership.members(scores)
+    by_routine = membership.evidence(np.where(level * moves > 0, level, 0)[series]).sum()
+    implied = 2 * by_routine < membership.evidence(moves[series]).sum()
+    by_shape = np.abs(moves[series]) < NOISE
+    return Candidate(pick, [(pick.first, pick.stop)], pick.first, series, scores[series], by_shape, implied)
+
+
+def _keep(one: Candidate, members: np.ndarray) -> None:
+    one.series, one.scores, one.by_shape = one.series[members], one.scores[members], one.by_shape[members]
+
+
+def _share_time(one: Candidate, other: Candidate) -> bool:
+    return one.overlap(other.first, other.stop) > 0.3 * min(one.stop - one.first, other.stop - other.first)
+
+
+def _date(one: Candidate, pooled: Pooled, rivals: Sequence[Candidate], timeline: Timeline) -> None:
+    course, start = pooled.course, pooled.first
+    for other in rivals:
+        course[max(other.first - start, 0) : other.stop - start] = -1
+    first, stop = dating.strongest_stretch(course, one.first - start, one.stop - start)
+    width = max(min((stop - first) // 4, timeline.cycle), 1)
+    smooth = np.convolve(np.nan_to_num(course[first:stop]), np.ones(width), "same")
+    one.parts, one.peak = [(start + first, start + stop)], start + first + int(smooth.argmax())
+
+
+def _joined(found: Sequence[Candidate], timeline: Timeline) -> list[Candidate]:
+    """Weaker neighbours join a stronger anomaly, for as long as any does."""
+    left, kept = list(found), []
+    while left:
+        one = left.pop(0)
+        while other := next((other for other in left if _continues(one, other, timeline)), None):
+            left.remove(other)
+            if _returns(one, other, timeline) and not _adjoins(one, other, timeline):
+                one.parts = sorted(one.parts + other.parts)
+            else:
+                one.parts = [(min(one.first, other.first), max(one.stop, other.stop))]
+        kept.append(one)
+    return kept
+
+
+def _continues(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
+    if not (_adjoins(one, other, timeline) or _returns(one, other, timeline)):
+        return False
+    shared, own, theirs = np.intersect1d(one.series, other.series, return_indices=True)
+    if 2 * len(shared) < SAME_MEMBERS * (len(one.series) + len(other.series)):
+        return False
+    agree = (one.scores[own] * other.scores[theirs] > 0) | one.by_shape[own] | other.by_shape[theirs]
+    return agree.mean() > 1 / 2 and 2 * np.median(np.abs(other.scores)) > np.median(np.abs(one.scores))
+
+
+def _adjoins(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
+    """Whether the gap is no longer than either of them, nor than a cycle."""
+    shortest = min(stop - first for first, stop in one.parts + other.parts)
+    return -one.overlap(other.first, other.stop) <= min(shortest, timeline.cycle)
+
+
+def _returns(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
+    """Whether the other is at the same hours, a day before or after."""
+    (first, stop), day = one.parts[-1] if other.first > one.first else one.parts[0], timeline.cycle
+    shift = day if other.first > one.first else -day
+    same = 2 * other.overlap(first + shift, stop + shift) > max(stop - first, other.stop - other.first)
+    return same and timeline.first_day is not None and 12 * (stop - first) >= day
+
+
+def sharpen(regime: Candidate, pooled: Pooled, timeline: Timeline) -> None:
+    """Move the ends of a change of level from whole cycles to the sample."""
+    if regime.by_shape.any():
+        return
+    course, reach = pooled.course, min(EDGE_CYCLES * timeline.cycle, (regime.stop - regime.first) // 3)
+    first, stop = regime.first, regime.stop
+    if first > 0:
+        first = dating.edge(course, first - reach, first + reach)
+    if stop < timeline.size:
+        stop = dating.edge(1 - course, stop - reach, stop + reach)
+    regime.parts, regime.peak = [(first, stop)], min(max(regime.peak, first), stop - 1)

@@ -1,0 +1,114 @@
+"""The stretches that pass the test against chance, and the anomalies that they become."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mint_dask.detect import chance, membership
+from mint_dask.detect.residuals import Spell
+from mint_dask.detect.stretches import STEP_VIEWS, Family
+from mint_dask.detect.tallies import Tally
+from mint_dask.detect.timeline import Timeline
+
+NESTED = 6
+"""A stretch this many times shorter than a stronger one that holds it is looked at by itself."""
+_PREFERENCE = {
+    "level": 1.0,
+    "step": 1.0,
+    "relation": 0.5,
+    "shape": 0.5,
+    "shape step": 0.5,
+}  # the plainest account
+_MOST_PICKS = 5_000
+
+
+@dataclass(frozen=True)
+class Pick:
+    """One stretch of a family."""
+
+    family: Family
+    index: int
+    chance: float
+    highest_score: float
+
+    @property
+    def first(self) -> int:
+        return self.family.first + self.family.stride * self.index
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.family.length
+
+
+@dataclass(eq=False)
+class Candidate:
+    """An anomaly in positions and series. It holds the `parts`, which are several if it returns at the same hours.
+
+    `scores` have signs. `by_shape` marks the members whose level did not move. `implied` says that the members
+    moved against the other series, rather than against their own routine.
+    """
+
+    pick: Pick
+    parts: list[tuple[int, int]]
+    peak: int
+    series: np.ndarray
+    scores: np.ndarray
+    by_shape: np.ndarray
+    implied: bool = False
+
+    @property
+    def first(self) -> int:
+        return self.parts[0][0]
+
+    @property
+    def stop(self) -> int:
+        return self.parts[-1][1]
+
+    @property
+    def is_regime(self) -> bool:
+        return self.pick.family.view in STEP_VIEWS
+
+    @property
+    def implied_at(self) -> Family | None:
+        return replace(self.pick.family, view="relation") if self.implied else None
+
+    @property
+    def spells(self) -> list[Spell]:
+        return [Spell("regime" if self.is_regime else "brief", *part, self.series) for part in self.parts]
+
+    def overlap(self, first: int, stop: int) -> int:
+        """The positions in common, or less than 0 by the gap between."""
+        return min(self.stop, stop) - max(self.first, first)
+
+    def share_in(self, other: "Candidate") -> float:
+        """How much of this one's evidence is from the other's members."""
+        weights = membership.evidence(self.scores)
+        return float(weights @ np.isin(self.series, other.series) / weights.sum())
+
+
+def pick_stretches(
+    families: Sequence[Family],
+    tallies: Sequence[Tally],
+    timeline: Timeline,
+    false_alarms: float,
+    taken: np.ndarray | None = None,
+) -> list[Pick]:
+    """The rare stretches, strongest first, without those that a stronger one of about their length overlaps."""
+    rare = []
+    chances = chance.chances(families, tallies, timeline, taken)
+    for family, tally, own in zip(families, tallies, chances, strict=True):
+        found = np.flatnonzero(own <= chance.allowed(family, timeline, false_alarms))
+        strengths = tally.strength[found] * _PREFERENCE[family.view] * family.length**0.05
+        picks = map(Pick, [family] * len(found), found.tolist(), own[found], tally.highest_score[found])
+        rare += zip(strengths.tolist(), picks, strict=True)
+    covered = {family.length: np.zeros(timeline.size, bool) for family in families}
+    kept = []
+    for _, pick in sorted(rare, key=lambda pair: -pair[0]):
+        is_step = pick.family.view in STEP_VIEWS
+        stretch = slice(pick.first - is_step * pick.family.length, pick.stop)
+        if not covered[pick.family.length][stretch].any():
+            kept.append(pick)
+            for length, marks in covered.items():
+                marks[stretch] |= is_step or NESTED * length > pick.family.length
+    return kept[:_MOST_PICKS]

@@ -1,0 +1,103 @@
+"""How rare a stretch is among the data's own joint moves, and whether the sensors are related at all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc, stdtr
+
+from mint_dask.detect.stretches import Family, View
+from mint_dask.detect.tallies import LADDER, Tally
+from mint_dask.detect.timeline import Timeline
+
+EVERYDAY = 0.7
+"""Of n stretches, the strongest EVERYDAY × √n set the scale of the tail."""
+TAIL = 0.25
+"""The shape of that generalised Pareto tail. It is heavier than an exponential one, as real data is."""
+LEAST_SCALE = 0.5
+FOR_A_TAIL = 40  # stretches end to end. With fewer, the tail of a shorter length serves
+_CROWDING = 1.5  # rare scores crowd into busy hours by this power of what common ones do
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """A `share` of the stretches have more evidence than `level`."""
+
+    share: float
+    level: float
+    scale: float
+
+    def chance(self, evidence: np.ndarray) -> np.ndarray:
+        excess = np.maximum(evidence - self.level, 0) / self.scale
+        return np.where(excess > 0, self.share * (1 + TAIL * excess) ** (-1 / TAIL), 1.0)
+
+
+def chances(
+    families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, taken: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """For each stretch, the chance that an ordinary one of its family has as much evidence.
+
+    Stretches that lie in the (size,) `taken` positions are not learnt from.
+    """
+    tails: dict[View, _Tail] = {}
+    found = []
+    taken_before = np.r_[0, np.cumsum(np.zeros(timeline.size) if taken is None else taken)]
+    for family, tally in zip(families, tallies, strict=True):
+        independent, evidence = family.independent(timeline), tally.evidence
+        if independent >= FOR_A_TAIL or family.view not in tails:
+            learnt = family.learnt(timeline)
+            starts = family.starts[learnt]
+            free = taken_before[starts + family.length] - taken_before[starts] <= family.length / 4
+            share = min(EVERYDAY / independent**0.5, 0.3)
+            centre, level = np.quantile(
+                evidence[learnt[free] if free.mean() > 0.5 else learnt], [0.5, 1 - share]
+            )
+            tails[family.view] = _Tail(share, level, max((level - centre) / np.log(0.5 / share), LEAST_SCALE))
+        found.append(tails[family.view].chance(evidence))
+    return found
+
+
+def allowed(family: Family, timeline: Timeline, false_alarms: float) -> float:
+    """The chance up to which a stretch is an anomaly. At 0.05, that is once in the timeline's horizon."""
+    cycles = family.length / timeline.cycle
+    if family.view in ("step", "shape step"):
+        return 20 * false_alarms * family.length / timeline.horizon
+    return 20 * false_alarms * min(cycles, 1) * timeline.cycle / timeline.horizon
+
+
+def coincide(
+    families: Sequence[Family],
+    tallies: Sequence[Tally],
+    witnesses: float,
+    timeline: Timeline,
+    false_alarms: float,
+) -> bool:
+    """Whether more witnesses ever pass a score together than unrelated ones would (the Berk-Jones test)."""
+    tested = [(family, tally) for family, tally in zip(families, tallies, strict=True) if len(tally.counts)]
+    expected = min(_coincidence(family, tally.counts, witnesses, timeline) for family, tally in tested)
+    return expected * 2 * len(tested) < false_alarms
+
+
+def _coincidence(family: Family, counts: np.ndarray, witnesses: float, timeline: Timeline) -> float:
+    """How often unrelated witnesses would match the family's most surprising count."""
+    sensors, independent = max(np.ceil(witnesses - 0.02), 2), max(timeline.size / family.length, 1)
+    crowding, least = _crowding(family, counts[1], timeline), 1.0
+    for score, count in zip(LADDER, np.floor(counts + 0.02).clip(0, sensors), strict=True):
+        rate, none = count.mean(), np.mean(count == 0)
+        if none > 1 / 2:  # the lone witnesses then tell the rate, whatever the anomalies add
+            rate = min(rate, np.mean(count == 1) / none)
+        unseen = min(2 * stdtr(4, -score) * sensors, 1 / independent)
+        many = count >= max(rate, 2)
+        each = np.minimum((rate * crowding[many] + unseen) / sensors, 0.9)
+        least = betainc(count[many], sensors - count[many] + 1, each).min(initial=least)
+    return independent * least
+
+
+def _crowding(family: Family, counts: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """How much likelier than on average a score is at each stretch's hour and weekday, even in unrelated sensors."""
+    counts = np.minimum(counts, max(np.quantile(counts, 0.98), 1)) + 0.05
+    cycles, slots = np.divmod(family.starts, timeline.cycle)
+    crowding = np.ones(family.count)
+    for phase in (slots * 24 // timeline.cycle, cycles % timeline.week):
+        crowding *= (np.bincount(phase, counts) / np.maximum(np.bincount(phase), 1))[phase] / counts.mean()
+    return np.maximum(crowding, 1) ** _CROWDING

@@ -1,0 +1,55 @@
+"""Where an anomaly starts and ends, from its members' pooled course: 0 is their usual, and 1 their departure."""
+
+import numpy as np
+
+COMPACT = 0.6
+"""A brief anomaly is the stretch with the largest sum / length^COMPACT. Least squares would have 0.5."""
+_COARSE = 400  # ends that are tried at first
+
+
+def strongest_stretch(course: np.ndarray, first: int, stop: int) -> tuple[int, int]:
+    """The bounds of the best stretch of the course that overlaps the positions `first <= p < stop`."""
+    sums, known = np.r_[0, np.nancumsum(course)], np.r_[0, np.cumsum(~np.isnan(course))]
+
+    def best(starts: np.ndarray, stops: np.ndarray) -> tuple[int, int]:
+        readings = known[stops] - known[starts, None]
+        gains = (sums[stops] - sums[starts, None]) / np.maximum(readings, 1) ** COMPACT
+        gains = np.where(readings > 0, gains - 1e-9 * (stops - starts[:, None]), -np.inf)
+        row, column = np.unravel_index(gains.argmax(), gains.shape)
+        return int(starts[row]), int(stops[column])
+
+    def near(end: int) -> np.ndarray:
+        return np.arange(max(end - step, 0), min(end + step, len(course)) + 1)
+
+    step = -(-len(course) // _COARSE)
+    ends = np.r_[np.arange(0, len(course), step), len(course)]
+    start, end = best(ends[ends < stop], ends[ends > first])
+    return (start, end) if step == 1 else best(near(start), near(end))
+
+
+def edge(course: np.ndarray, first: int, stop: int) -> int:
+    """The position within these bounds at which the course best passes from under a half to over it."""
+    first = max(first, 0)
+    return first + int(np.r_[0, np.nancumsum(course[first:stop] - 0.5)].argmin())
+
+
+def held_for(course: np.ndarray, patience: float) -> int:
+    """How far the course stays over a half, on balance. It is over once it has been back for `patience` positions."""
+    balance = np.r_[0, np.nancumsum(course - 0.5)]
+    given_up = np.flatnonzero(np.maximum.accumulate(balance) - balance > patience / 2)
+    if len(given_up):
+        balance = balance[: given_up[0]]
+    return len(balance) - 1 - int(balance[::-1].argmax())
+
+
+def side_of_step(course: np.ndarray, at: int, length: int, brief: int) -> tuple[int, int]:
+    """The bounds of the anomaly that a step near `at` begins or ends. The course is 0 before the step, and 1 after.
+
+    It is the shorter side. The start of the data is taken for usual, unless it lasts for under `brief` positions.
+    """
+    at = edge(course, at - length, at + length)
+    after, before = held_for(course[at:], length), held_for(1 - course[:at][::-1], length)
+    reaches_start = np.isnan(course[: max(at - before - 1, 0)]).all()
+    if before < after and (before < brief or not reaches_start):
+        return at - before, at
+    return at, at + after

@@ -1,0 +1,140 @@
+"""The detector's four passes over the sensors, and what is decided between them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mint_dask.detect import assembly, chance, regimes, witnesses
+from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
+from mint_dask.detect.faults import list_faults
+from mint_dask.detect.fleet import Fleet
+from mint_dask.detect.found import Anomaly, Detected
+from mint_dask.detect.measuring import Claim, Measured, measure_block
+from mint_dask.detect.regimes import LoneChange
+from mint_dask.detect.residuals import Spell
+from mint_dask.detect.sample_scores import sample_scores
+from mint_dask.detect.scan import Examined, Pooled, examine_block, scan_block
+from mint_dask.detect.stretches import brief_families, step_families
+from mint_dask.detect.survey import Survey
+from mint_dask.detect.tallies import Tally
+from mint_dask.detect.verdicts import anomalies_of
+
+
+@np.errstate(all="ignore")
+def detect(
+    fleet: Fleet, false_alarms: float, known: Sequence[Anomaly] | None = None
+) -> tuple[Detected, np.ndarray]:
+    """The findings, and each sample's score. Anomalies that are `known` stand in for a search."""
+    timeline, channels = fleet.timeline, fleet.channels
+    survey = Survey.of(fleet)
+    weights = witnesses.weights(survey.sketches, survey.totals, channels)
+    steps = [
+        Tally.of(witnesses.strongest_channel(scores, channels), weights, True) for scores in survey.steps
+    ]
+    shared = regimes.shared_changes(survey, steps, weights, channels, timeline, false_alarms)
+    lone = regimes.lone_changes(survey, shared, timeline)
+    spells = [spell for one in shared for spell in one.spells] + [
+        one.spell for one in lone if one.kind != "clock"
+    ]
+
+    families, tallies = brief_families(timeline), _scan(fleet, survey, spells, weights)
+    scores = sample_scores(families, tallies, shared, lone, np.repeat(weights, channels), timeline)
+    every = [*families, *step_families(timeline)], [*tallies, *steps]
+    if known is None and (survey.related or chance.coincide(*every, weights.sum(), timeline, false_alarms)):
+        picks = _pick(fleet, tallies, false_alarms)
+        candidates = shared + _examine(fleet, survey, spells, picks, shared, weights)
+    else:
+        candidates, lone = [], regimes.lone_changes(survey, [], timeline) if shared else lone
+
+    claims = [Claim(one.spells, one.implied_at) for one in candidates]
+    claims += [_claim_of(one, fleet) for one in known or ()]
+    measured = _measure(fleet, survey, claims, lone)
+    figures = list(zip(candidates, measured.means, measured.present.tolist(), strict=False))
+    anomalies = tuple(known or anomalies_of(figures, survey.amount, weights, channels, timeline))
+    changes = _confirmed(lone, measured.lags)
+    return Detected(anomalies, list_faults(survey, changes, anomalies, channels, timeline)), scores
+
+
+def _within(spells: Sequence[Spell], series: range) -> list[Spell]:
+    return [spell.within(series) for spell in spells]
+
+
+def _scan(fleet: Fleet, survey: Survey, spells: Sequence[Spell], weights: np.ndarray) -> list[Tally]:
+    def arguments(series: range) -> tuple[object, ...]:
+        own = weights[series.start // fleet.channels : series.stop // fleet.channels]
+        return survey.periods[series], _within(spells, series), own, not survey.related
+
+    total: list[Tally] = []
+    for _, tallies in fleet.map("Scanning for anomalies", scan_block, arguments):
+        total = [a + b for a, b in zip(total, tallies, strict=True)] if total else tallies
+    return total
+
+
+def _pick(fleet: Fleet, tallies: Sequence[Tally], false_alarms: float) -> list[Pick]:
+    """What is everyday is learnt twice, the second time without what stood out the first time."""
+    timeline = fleet.timeline
+    families, taken = brief_families(timeline), np.zeros(timeline.size, bool)
+    for pick in pick_stretches(families, tallies, timeline, false_alarms):
+        taken[pick.first : pick.stop] = True
+    return pick_stretches(families, tallies, timeline, false_alarms, taken)
+
+
+def _examine(
+    fleet: Fleet,
+    survey: Survey,
+    spells: Sequence[Spell],
+    picks: Sequence[Pick],
+    shared: Sequence[Candidate],
+    weights: np.ndarray,
+) -> list[Candidate]:
+    """The brief anomalies. The `shared` changes, whose spells come first, get their ends to the sample."""
+    if not picks and not shared:
+        return []
+
+    def arguments(series: range) -> tuple[object, ...]:
+        return survey.periods[series], _within(spells, series), picks, fleet.sensors
+
+    whole = Examined(np.empty((len(picks), 3, len(survey.periods)), np.float32), {}, {})
+    for series, part in fleet.map("Dating the anomalies", examine_block, arguments):
+        whole.scores[:, :, series] = part.scores
+        _add(whole.pooled, part.pooled)
+        _add(whole.regimes, part.regimes)
+    for number, regime in enumerate(shared):
+        assembly.sharpen(regime, whole.regimes[number], fleet.timeline)
+    return assembly.assemble(picks, whole, weights, fleet.channels, fleet.timeline)
+
+
+def _add(total: dict[int, Pooled], part: dict[int, Pooled]) -> None:
+    for number, pooled in part.items():
+        total[number] = total[number] + pooled if number in total else pooled
+
+
+def _claim_of(anomaly: Anomaly, fleet: Fleet) -> Claim:
+    series = (anomaly.members[:, None] * fleet.channels + np.array(anomaly.channels or [0])).ravel()
+    first, stop = fleet.timeline.positions(anomaly.first, anomaly.last)
+    return Claim(
+        [Spell("regime" if anomaly.kind == "lasting" else "brief", first, stop, np.sort(series))], None
+    )
+
+
+def _measure(fleet: Fleet, survey: Survey, claims: Sequence[Claim], lone: Sequence[LoneChange]) -> Measured:
+    faults = [change.spell for change in lone]
+    suspects = [change.spell for change in lone if change.kind == "clock"]
+
+    def arguments(series: range) -> tuple[object, ...]:
+        own = [claim.within(series) for claim in claims]
+        return survey.periods[series], own, _within(faults, series), _within(suspects, series)
+
+    arrived = sorted(fleet.map("Storing the usual", measure_block, arguments), key=lambda pair: pair[0].start)
+    parts: list[Measured] = [part for _, part in arrived]
+    means = [np.concatenate(same, axis=1) for same in zip(*(part.means for part in parts), strict=True)]
+    lags = np.sum([part.lags for part in parts], axis=0, dtype=int).tolist()
+    return Measured(means, np.sum([part.present for part in parts], axis=0), lags)
+
+
+def _confirmed(lone: Sequence[LoneChange], lags: Sequence[int]) -> list[LoneChange]:
+    """A lone change of shape is a fault only if it is a shifted clock."""
+    suspects = [change for change in lone if change.kind == "clock"]
+    clocks = [replace(change, factor=lag) for change, lag in zip(suspects, lags, strict=True) if lag]
+    return [change for change in lone if change.kind != "clock"] + clocks

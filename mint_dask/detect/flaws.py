@@ -1,0 +1,77 @@
+"""What one series shows of a broken sensor by itself: gaps, held values, and the reading that catches up after a gap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mint_dask.detect.found import FaultKind
+from mint_dask.detect.timeline import Timeline
+from mint_dask.mplot.gaps import runs
+
+_UNUSUAL = 4  # times as long as the runs that the sensor often has
+_SHORTEST = 6  # samples of one value
+_CLOSURE = 7  # cycles. Zeros for up to this long may be true, so the scan sees them
+_STATES = 5  # a series with fewer values than this reports a state, which it may well keep
+_BUSY = 0.1  # the share of its readings in which a sensor has to move, for a standstill to be a flaw
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """Samples from `first` to `last`. `size` is as for a fault."""
+
+    kind: FaultKind
+    first: int
+    last: int
+    size: float = np.nan
+
+    def spoils(self, timeline: Timeline) -> bool:
+        """Whether its readings count as missing."""
+        return self.kind != "zero" or self.last - self.first >= _CLOSURE * timeline.cycle
+
+
+def find_flaws(values: np.ndarray, timeline: Timeline) -> list[Flaw]:
+    """Those of (n,) values, with NaN where they are missing."""
+    missing = np.isnan(values)
+    if missing.all():
+        return []
+    starts, stops = runs(missing)
+    starts, stops = starts[starts > 0], stops[starts > 0]  # a sensor may be installed late
+    long = _unusual(stops - starts, max(timeline.cycle, 2), timeline)
+    gaps = [Flaw("missing", start, stop - 1) for start, stop in zip(starts[long], stops[long], strict=True)]
+    return gaps + _held(values, timeline) + _catching_up(values, starts, stops)
+
+
+def _unusual(lengths: np.ndarray, least: int, timeline: Timeline) -> np.ndarray:
+    """Which runs are far longer than those that come every twenty cycles or so."""
+    rank = max(3, timeline.count // 20)
+    habit = np.sort(lengths)[-rank - 1] if len(lengths) > rank else 0
+    return lengths >= max(_UNUSUAL * habit, least)
+
+
+def _held(values: np.ndarray, timeline: Timeline) -> list[Flaw]:
+    starts, stops = runs(values[1:] == values[:-1])
+    lengths = stops - starts + 1
+    long = _unusual(lengths - 1, max(timeline.cycle // 4, _SHORTEST) - 1, timeline)
+    if not long.any():
+        return []
+    known = values[~np.isnan(values)]
+    if lengths[long].sum() > (1 - _BUSY) * len(known) or len(np.unique(known)) < _STATES:
+        return []
+    return [
+        Flaw("stuck" if values[start] else "zero", start, stop, float(values[start]))
+        for start, stop in zip(starts[long], stops[long], strict=True)
+    ]
+
+
+def _catching_up(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> list[Flaw]:
+    """Readings after a gap that are far past the sensor's range, and about as large as all that the gap lacks."""
+    ended = stops < len(values)
+    if not ended.any():
+        return []
+    low, high = np.nanquantile(values, [0.01, 0.99])
+    typical = float(np.nanmean(np.clip(values, low, high)))
+    if low < 0 or typical <= 0:
+        return []
+    after, lacking = stops[ended], (stops - starts)[ended] * typical
+    catching = values[after] > np.maximum(2 * high, lacking / 2)
+    return [Flaw("spike", at, at, float(values[at]) / typical) for at in after[catching]]

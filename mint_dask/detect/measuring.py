@@ -1,0 +1,152 @@
+"""The last pass: the usual without all that was found, which is stored, and each member's readings against it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mint_dask.detect import relations, robust, steps
+from mint_dask.detect.fleet import Block
+from mint_dask.detect.found import Evidence
+from mint_dask.detect.residuals import Residuals, Spell
+from mint_dask.detect.stretches import Family, brief_families, step_families
+from mint_dask.detect.timeline import Timeline
+from mint_dask.detect.views import Views
+
+_SAME_SHAPE = 0.9  # the correlation with the usual that a shifted clock has to restore
+_PRECISION = 256  # the stored usual and residuals are exact to one part in this of the noise
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """An anomaly's spells, all with the same series. If it is `implied` at a family, others give its usual."""
+
+    spells: list[Spell]
+    implied: Family | None
+
+    def within(self, block: range) -> "Claim":
+        return Claim([spell.within(block) for spell in self.spells], self.implied)
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """For each claim, its members' (2, members) mean reading and usual, and how many sensors had readings.
+
+    `lags` has the positions by which each suspect's routine runs late, or 0 if no shift explains it.
+    """
+
+    means: list[np.ndarray]
+    present: np.ndarray
+    lags: list[int]
+
+
+def measure_block(
+    block: Block,
+    periods: np.ndarray,
+    claims: Sequence[Claim],
+    faults: Sequence[Spell],
+    suspects: Sequence[Spell],
+) -> Measured:
+    timeline = block.timeline
+    spells = [*(spell for claim in claims for spell in claim.spells), *faults]
+    residuals = Residuals.of(block.readings, timeline, spells, periods)
+    views = Views(residuals, timeline)
+    units = np.array([[one.unit] for one in residuals.series])
+    centres = np.array([[one.centre] for one in residuals.series])
+    noise = residuals.noise[:, timeline.position] * units
+    usual = _shown_usual(views, claims)[:, timeline.position] * units + centres
+    grain = 2 ** np.floor(np.log2(noise.min(axis=1, keepdims=True) / _PRECISION))  # which lets it compress
+    usual = np.round(usual / grain) * grain
+    usual[np.isnan(residuals.values).all(axis=1)] = np.nan
+    readings = np.where(np.isnan(residuals.values[:, timeline.position]), np.nan, block.readings)
+    scaled = (
+        (np.round((readings - usual) / noise * _PRECISION) / _PRECISION).clip(-1e6, 1e6).astype(np.float32)
+    )
+    block.keep({"usual": usual, "residual": scaled, **vars(_evidence(views, readings, usual, scaled))})
+    means, present = [], np.zeros(len(claims), int)
+    for number, claim in enumerate(claims):
+        ends = [timeline.samples(spell.first, spell.stop) for spell in claim.spells]
+        during = np.concatenate([np.arange(first, last + 1) for first, last in ends])
+        known = ~np.isnan(readings[:, during])
+        present[number] = known.any(axis=1).reshape(-1, block.channels).any(axis=1).sum()
+        members = np.ix_(claim.spells[0].series, during)
+        means.append(robust.mean(np.stack([readings[members], usual[members] + 0 * readings[members]])))
+    lags = [_lag(residuals, spell, timeline) if len(spell.series) else 0 for spell in suspects]
+    return Measured(means, present, lags)
+
+
+def _shown_usual(views: Views, claims: Sequence[Claim]) -> np.ndarray:
+    """The usual, but during a brief anomaly what its members were judged against."""
+    residuals = views.residuals
+    usual = residuals.usual.copy()
+    for claim in sorted(claims, key=lambda claim: claim.implied.length if claim.implied else 0):
+        for spell in claim.spells:
+            rows, during = spell.series, slice(spell.first, spell.stop)
+            if spell.kind != "brief" or not len(rows):
+                continue
+            usual[rows, during] = residuals.local[rows, during]
+            if claim.implied:
+                spread = views.level(claim.implied).spread
+                scanned = residuals.scanned[:, during] / spread
+                implied = scanned[rows] - relations.unexplained(scanned, views.precision(claim.implied), rows)
+                usual[rows, during] += np.nan_to_num(implied) * spread[rows] * residuals.noise[rows, during]
+    for row, series in enumerate(residuals.series):
+        if series.zero is not None:
+            np.maximum(usual[row], series.zero, out=usual[row])
+    return usual
+
+
+def _evidence(views: Views, readings: np.ndarray, usual: np.ndarray, scaled: np.ndarray) -> Evidence:
+    residuals, timeline = views.residuals, views.timeline
+    known, starts = ~np.isnan(readings), timeline.edges[:-1].clip(max=readings.shape[1] - 1)
+    counts = np.where(np.diff(timeline.edges) > 0, np.add.reduceat(known, starts, axis=1, dtype=float), 0)
+
+    def by_cycle(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(np.where(known, values, 0), starts, axis=1) / np.where(
+            counts > 0, counts, np.nan
+        )
+
+    moves = by_cycle(scaled) * np.sqrt(counts / timeline.cycle)
+    spreads = robust.spread(moves, 0, residuals.quanta / 2 / timeline.cycle**0.5)[:, None]
+    shapes = [family for family in brief_families(timeline) if family.view == "shape"]
+    stuck = np.zeros(counts.shape, bool)
+    for row, series in enumerate(residuals.series):
+        for flaw in (flaw for flaw in series.flaws if flaw.kind in ("stuck", "zero")):
+            first, stop = timeline.positions(flaw.first, flaw.last)
+            stuck[row, first // timeline.cycle : -(-stop // timeline.cycle)] = True
+    return Evidence(
+        level=by_cycle(readings),
+        usual_level=by_cycle(usual),
+        level_score=(moves / spreads).astype(np.float32),
+        shape_score=views.scores(shapes[0]) if shapes else np.full(counts.shape, np.nan, np.float32),
+        step_score=_cycle_steps(residuals, timeline),
+        stuck=stuck,
+        amount=np.array([series.zero is not None for series in residuals.series]),
+    )
+
+
+def _cycle_steps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
+    """(series, cycles) the score of a step at the start of each cycle."""
+    scores = np.full((len(residuals.series), timeline.count), np.nan, np.float32)
+    if families := step_families(timeline)[:2]:
+        length, cycle = families[1].length, timeline.cycle
+        families[1] = Family("step", length, cycle, length, (timeline.size - 2 * length) // cycle + 1)
+        quanta = np.array([series.quantum for series in residuals.series])
+        course = {families[1].view: robust.mean(timeline.by_cycle(residuals.course))}
+        scores[:, families[1].starts // cycle] = steps.step_scores(course, quanta, families, timeline)[1]
+    return scores
+
+
+def _lag(residuals: Residuals, spell: Spell, timeline: Timeline) -> int:
+    """The shift of the usual cycle that gives the mean cycle of the spell, from minus half a cycle to plus half."""
+    cycles = slice(spell.first // timeline.cycle, spell.stop // timeline.cycle)
+    profiles = [
+        timeline.by_cycle(values[spell.series[0]])[cycles] for values in (residuals.values, residuals.usual)
+    ]
+    own, usual = (np.nan_to_num(robust.mean(one.T) - robust.mean(one.ravel())) for one in profiles)
+    products = np.fft.irfft(np.fft.rfft(own) * np.fft.rfft(usual).conj(), timeline.cycle)
+    correlations = products / max(float(np.linalg.norm(own) * np.linalg.norm(usual)), 1e-12)
+    lag = int(correlations.argmax())
+    if correlations[lag] < _SAME_SHAPE or 1 - correlations[lag] > (1 - correlations[0]) / 4:
+        return 0
+    return lag if 2 * lag <= timeline.cycle else lag - timeline.cycle

@@ -1,0 +1,43 @@
+"""Which series take part in an anomaly, given their scores for its stretch."""
+
+import numpy as np
+from scipy.special import stdtr
+
+from mint_dask.detect.tallies import NOISE
+
+LEAST_SHARE, MOST_SHARE = 0.2, 0.5
+"""Of the typical member's score: a series under the first is never a member, and one over the second always is."""
+BY_CHANCE = 0.1
+"""Between those, members are taken for as long as chance would explain at most this share of them."""
+AGAINST_THE_REST = 1.5
+"""A series that moved against the others needs so many times the score."""
+_FREEDOM = 10  # of the t distribution that an ordinary score is taken to follow
+
+
+def members(scores: np.ndarray) -> np.ndarray:
+    """The members' positions among (series,) scores with signs, where NaN is a series without readings."""
+    sizes = np.abs(np.nan_to_num(scores))
+    ordered = np.sort(sizes[sizes > NOISE])[::-1]
+    if not len(ordered):
+        return np.zeros(0, int)
+    by_chance = 2 * stdtr(_FREEDOM, -ordered) * np.count_nonzero(~np.isnan(scores))
+    beyond = np.flatnonzero(by_chance <= BY_CHANCE * np.arange(1, len(ordered) + 1))
+    clear = ordered[: max(beyond.max(initial=0), 1) + 1]
+    typical = np.exp(np.average(np.log(clear), weights=evidence(clear)))
+    least = max(np.clip(clear[-1], LEAST_SHARE * typical, MOST_SHARE * typical), NOISE)
+    with_the_rest = np.sign(scores) == leading_sign(np.where(sizes >= clear[-1], scores, 0))
+    return np.flatnonzero(sizes >= np.where(with_the_rest, least, AGAINST_THE_REST * least))
+
+
+def evidence(scores: np.ndarray) -> np.ndarray:
+    """What a score counts for. It levels off, so that no series outweighs all others."""
+    return np.log1p(np.square(np.nan_to_num(scores)) / 4)
+
+
+def leading_sign(scores: np.ndarray) -> float:
+    return 1.0 if np.sign(np.nan_to_num(scores)) @ evidence(scores) >= 0 else -1.0
+
+
+def are_witnesses(series: np.ndarray, weights: np.ndarray, channels: int) -> bool:
+    """Whether these series are more than one witness."""
+    return bool(weights[np.unique(series // channels)].sum() > 1.5)

@@ -1,0 +1,156 @@
+"""Changes that hold: those that witnesses share, which are anomalies, and those of one series, which are faults."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mint_dask.detect import dating, membership, robust
+from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
+from mint_dask.detect.residuals import Spell
+from mint_dask.detect.steps import baseline_level
+from mint_dask.detect.stretches import Family, step_families
+from mint_dask.detect.survey import Survey
+from mint_dask.detect.tallies import Tally
+from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
+
+LONE_SCORE = 10.0
+"""The standard deviations that one series' step needs to be a fault."""
+LONE_FACTOR = 1.4
+"""And the factor, where the readings are amounts."""
+_MOST_OF_A_SERIES = 3
+
+
+@dataclass(frozen=True)
+class LoneChange:
+    """One series' change, in positions. `factor` is its level against that before, or NaN if it is no amount."""
+
+    kind: Literal["scale", "drift", "clock"]
+    series: int
+    first: int
+    stop: int
+    score: float
+    factor: float
+    settled: int  # from here on, the series' usual has followed it
+
+    @property
+    def spell(self) -> Spell:
+        return Spell("fault", self.first, self.settled, np.array([self.series]))
+
+
+def shared_changes(
+    survey: Survey,
+    tallies: Sequence[Tally],
+    weights: np.ndarray,
+    channels: int,
+    timeline: Timeline,
+    false_alarms: float,
+) -> list[Candidate]:
+    """Dated to the cycle. `tallies` are those of the step families."""
+    families, found = step_families(timeline), list[Candidate]()
+    for pick in pick_stretches(families, tallies, timeline, false_alarms):
+        scores = survey.steps[families.index(pick.family)][:, pick.index]
+        series = membership.members(scores)
+        if not membership.are_witnesses(series, weights, channels):
+            continue
+        first, stop, sign = _dated(survey, pick, series, scores[series], timeline)
+        by_shape = np.full(len(series), pick.family.view == "shape step")
+        peak = min(max(pick.first, first), stop - 1)
+        one = Candidate(pick, [(first, stop)], peak, series, sign * scores[series], by_shape)
+        if 2 * (stop - first) >= pick.family.length and not any(_repeats(one, other) for other in found):
+            found.append(one)
+    return found
+
+
+def _repeats(one: Candidate, other: Candidate) -> bool:
+    shorter = min(one.stop - one.first, other.stop - other.first)
+    return 2 * one.overlap(other.first, other.stop) > shorter and one.share_in(other) > 1 / 2
+
+
+def _progress(survey: Survey, pick: Pick, series: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, ...]:
+    """(series, cycles) courses from 0 before the step to 1 after it, and those two levels."""
+    course = survey.courses[pick.family.view][series]
+    at, cycles = pick.first // timeline.cycle, pick.family.length // timeline.cycle
+    before, after = baseline_level(course, timeline), robust.middle(course[:, at : at + cycles])[:, None]
+    if before is None:
+        before = robust.middle(course[:, at - cycles : at])[:, None]
+    return ((course - before) / (after - before)).clip(-2, 3), before[:, 0], after[:, 0]
+
+
+def _dated(
+    survey: Survey, pick: Pick, series: np.ndarray, scores: np.ndarray, timeline: Timeline
+) -> tuple[int, int, int]:
+    """The change's bounds, and −1 if the step is its end."""
+    progress, weights = _progress(survey, pick, series, timeline)[0], membership.evidence(scores)
+    present = weights @ ~np.isnan(progress)
+    pooled = weights @ np.nan_to_num(progress) / np.where(present > 0, present, np.nan)
+    at, cycles = pick.first // timeline.cycle, pick.family.length // timeline.cycle
+    if timeline.has_baseline:
+        first = at - dating.held_for(pooled[:at][::-1], cycles)
+        first, stop = (
+            max(first, dating.edge(pooled, first, at + cycles)),
+            at + dating.held_for(pooled[at:], cycles),
+        )
+    else:
+        first, stop = dating.side_of_step(pooled, at, cycles, LASTING_CYCLES)
+    sign = 1 if robust.mean(pooled[first:stop]) > 1 / 2 else -1
+    return first * timeline.cycle, stop * timeline.cycle, sign
+
+
+def lone_changes(survey: Survey, shared: Sequence[Candidate], timeline: Timeline) -> list[LoneChange]:
+    """The large steps that no shared change explains. A change of shape is only a candidate for a shifted clock."""
+    families, found = step_families(timeline), list[LoneChange]()
+    # The first family of a view is too short to tell a step from a brief anomaly.
+    tried = [
+        (a, b)
+        for a, b, last in zip(families[1:], survey.steps[1:], families, strict=False)
+        if a.view == last.view
+    ]
+    large = np.any([(np.abs(scores) > LONE_SCORE).any(axis=1) for _, scores in tried], axis=0)
+    for series in np.flatnonzero(large).tolist():
+        taken = [(one.first, one.stop) for one in shared if series in one.series]
+        own: list[LoneChange] = []
+        for pick in _own_picks([(family, scores[series]) for family, scores in tried]):
+            length = pick.family.length
+            if any(first - length <= pick.first <= stop + length for first, stop in taken):
+                continue
+            change = _lone_change(survey, pick, series, timeline)
+            taken.append((change.first, change.stop) if change else (pick.first, pick.first))
+            own += [change] if change else []
+        found += own[:_MOST_OF_A_SERIES]
+    return found
+
+
+def _own_picks(scored: Sequence[tuple[Family, np.ndarray]]) -> Iterator[Pick]:
+    """One series' large steps: those of its level first, and the strongest of those first of all."""
+    picks = [
+        Pick(family, index, 0, abs(scores[index]))
+        for family, scores in scored
+        for index in np.flatnonzero(np.abs(scores) > LONE_SCORE).tolist()
+    ]
+    return iter(sorted(picks, key=lambda pick: (pick.family.view != "step", -pick.highest_score)))
+
+
+def _lone_change(survey: Survey, pick: Pick, series: int, timeline: Timeline) -> LoneChange | None:
+    rows, cycle = np.array([series]), timeline.cycle
+    first, stop, sign = _dated(survey, pick, rows, np.array([pick.highest_score]), timeline)
+    if 2 * (stop - first) < pick.family.length:
+        return None
+    settled = min(first + LASTING_CYCLES * cycle, stop)
+    if pick.family.view == "shape step":
+        return LoneChange("clock", series, first, stop, pick.highest_score, np.nan, settled)
+    (progress,), (before,), (after,) = _progress(survey, pick, rows, timeline)
+    factor = np.nan
+    if survey.amount[series] and min(before, after) > 0:
+        factor = float(after / before) ** sign
+    if 1 / LONE_FACTOR < factor < LONE_FACTOR:
+        return None
+    cycles, at = pick.family.length // cycle, first // cycle
+    around = progress[max(at - cycles, 0) : at + cycles]
+    on_the_way = int(np.count_nonzero((around > 0.25) & (around < 0.75)))
+    if 4 * on_the_way <= cycles:
+        return LoneChange("scale", series, first, stop, pick.highest_score, factor, settled)
+    # Half of a steady drift lies between a quarter and three quarters of the way.
+    began = max(at - on_the_way, 0) * cycle
+    return LoneChange("drift", series, began, stop, pick.highest_score, factor, settled)

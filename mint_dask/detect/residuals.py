@@ -1,0 +1,99 @@
+"""The residuals of a block of series, with the usual fitted without what has been found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from mint_dask.detect.peers import FROM_BEFORE, HIDDEN, SEEN
+from mint_dask.detect.timeline import Timeline
+from mint_dask.detect.usual import Series, fit_usual, noise_of, routine_of
+
+
+@dataclass(frozen=True, eq=False)
+class Spell:
+    """The positions `first <= p < stop` of some series, which the usual must not be learnt from.
+
+    A `regime` has a routine of its own, against which briefer anomalies are judged. A `fault` is not judged.
+    """
+
+    kind: Literal["brief", "regime", "fault"]
+    first: int
+    stop: int
+    series: np.ndarray
+
+    def within(self, block: range) -> "Spell":
+        """With the block's series alone, counted from its first."""
+        inside = self.series[(self.series >= block.start) & (self.series < block.stop)]
+        return Spell(self.kind, self.first, self.stop, inside - block.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """(series, size) arrays, in each series' own unit.
+
+    `usual` is what would have been without any spell, and `local` is the routine of the regime that holds at the
+    time. `scanned` is the residual against `local`, divided by `noise`.
+    """
+
+    series: list[Series]
+    periods: np.ndarray
+    values: np.ndarray
+    usual: np.ndarray
+    local: np.ndarray
+    course: np.ndarray
+    noise: np.ndarray
+    scanned: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        readings: np.ndarray,
+        timeline: Timeline,
+        spells: Sequence[Spell] = (),
+        periods: np.ndarray | None = None,
+    ) -> Self:
+        """From (series, n) readings. The `periods` of an earlier fit spare choosing them again."""
+        series = [Series.of(one, timeline) for one in readings]
+        marks = _marks(len(series), timeline, spells)
+        chosen = [None] * len(series) if periods is None else periods.tolist()
+        fits = [fit_usual(one, timeline, *rest) for one, *rest in zip(series, marks, chosen, strict=True)]
+        values, usual = np.stack([one.values for one in series]), np.stack([fit.expected for fit in fits])
+        local, judged = usual.copy(), values.copy()
+        brief = _marks(len(series), timeline, [spell for spell in spells if spell.kind == "brief"], False)
+        for spell in sorted(spells, key=lambda spell: spell.first - spell.stop):
+            during = slice(spell.first, spell.stop)
+            if spell.kind == "fault":
+                judged[spell.series, during] = np.nan
+            if spell.kind != "regime":
+                continue
+            for end in {spell.first, spell.stop} - {
+                0,
+                timeline.size,
+            }:  # these cycles have part of each routine
+                judged[spell.series, max(end - timeline.cycle, 0) : end + timeline.cycle] = np.nan
+            for row in spell.series:
+                change = values[row, during] - local[row, during]
+                period = fits[row].period or timeline.cycle
+                local[row, during] += np.nan_to_num(routine_of(change, brief[row, during], period, timeline))
+        residual = judged - local
+        noise = np.stack(
+            [noise_of(residual[row], local[row], one.quantum, timeline) for row, one in enumerate(series)]
+        )
+        periods, course = np.array([fit.period for fit in fits]), np.stack([fit.course for fit in fits])
+        return cls(series, periods, values, usual, local, course, noise, residual / noise)
+
+    @property
+    def quanta(self) -> np.ndarray:
+        """(series,) the least step between readings, in the unit of `scanned`."""
+        return np.array([one.quantum for one in self.series]) / self.noise[:, ::61].mean(axis=1)
+
+
+def _marks(count: int, timeline: Timeline, spells: Sequence[Spell], baseline: bool = True) -> np.ndarray:
+    marks = np.full((count, timeline.size), SEEN, np.uint8)
+    for spell in sorted(spells, key=lambda spell: spell.kind != "brief"):
+        marks[spell.series, spell.first : spell.stop] = HIDDEN if spell.kind == "brief" else FROM_BEFORE
+    if baseline:
+        marks[:, : timeline.learnt[0]] = marks[:, timeline.learnt[1] :] = HIDDEN
+    return marks

@@ -1,0 +1,91 @@
+"""The first pass over the sensors: each series' period, flaws and course, and how many witnesses they are."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mint_dask.detect import robust, steps, witnesses
+from mint_dask.detect.flaws import Flaw
+from mint_dask.detect.fleet import Block, Fleet
+from mint_dask.detect.residuals import Residuals
+from mint_dask.detect.stretches import View, step_families
+
+_SPIKE_RANGES, _SPIKE_RIVALS = (
+    3,
+    5,
+)  # a spike is so many times the sensor's range, and its own 99.9th percentile
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Each list and array has an entry for each series, but `steps` has an array for each of the step families."""
+
+    periods: np.ndarray
+    amount: np.ndarray
+    digests: list[bytes]
+    flaws: list[list[Flaw]]
+    courses: dict[View, np.ndarray]
+    steps: list[np.ndarray]
+    sketches: np.ndarray
+    totals: np.ndarray
+    related: bool
+
+    @classmethod
+    def of(cls, fleet: Fleet) -> Self:
+        arrived = fleet.map("Learning the usual", survey_block, lambda _: ())
+        parts: list[Survey] = [part for _, part in sorted(arrived, key=lambda pair: pair[0].start)]
+        return cls(
+            periods=np.concatenate([part.periods for part in parts]),
+            amount=np.concatenate([part.amount for part in parts]),
+            digests=[digest for part in parts for digest in part.digests],
+            flaws=[flaws for part in parts for flaws in part.flaws],
+            courses={
+                view: np.concatenate([part.courses[view] for part in parts]) for view in parts[0].courses
+            },
+            steps=[np.concatenate(scores) for scores in zip(*(part.steps for part in parts), strict=True)],
+            sketches=np.concatenate([part.sketches for part in parts]),
+            totals=np.concatenate([part.totals for part in parts]),
+            related=any(part.related for part in parts),
+        )
+
+
+def survey_block(block: Block) -> Survey:
+    timeline = block.timeline
+    residuals = Residuals.of(block.readings, timeline)
+    courses, quanta = steps.courses(residuals, timeline), np.array([one.quantum for one in residuals.series])
+    sketches = witnesses.sketch(witnesses.jumps(residuals, 0.95))
+    varies = np.fmax.reduce(residuals.values, axis=1) > np.fmin.reduce(residuals.values, axis=1)
+    return Survey(
+        periods=residuals.periods,
+        amount=np.array([one.zero is not None for one in residuals.series]),
+        digests=[_digest(one) if moves else b"" for one, moves in zip(block.readings, varies, strict=True)],
+        flaws=[one.flaws + _spikes(block, residuals, row) for row, one in enumerate(residuals.series)],
+        courses=courses,
+        steps=steps.step_scores(courses, quanta, step_families(timeline), timeline),
+        sketches=sketches,
+        totals=witnesses.totals(residuals, timeline),
+        related=witnesses.are_related(residuals, sketches, block.channels, timeline),
+    )
+
+
+def _digest(readings: np.ndarray) -> bytes:
+    """Of a series that moves often enough for an equal one to be a copy, and otherwise empty."""
+    if np.count_nonzero(np.abs(np.diff(readings)) > 0) < len(readings) / 10:
+        return b""
+    return hashlib.sha1(np.nan_to_num(readings, nan=-1.5).tobytes(), usedforsecurity=False).digest()
+
+
+def _spikes(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
+    """Single readings that are far past all that the series otherwise does."""
+    series, position = residuals.series[row], block.timeline.position
+    sizes = np.nan_to_num(np.abs(residuals.values[row] - residuals.usual[row]))[position]
+    if not (sizes > _SPIKE_RANGES).any():
+        return []
+    rival = min(float(robust.quantiles(sizes, [0.999])[0]), np.sort(sizes)[-min(4, len(sizes))])
+    beside = np.maximum(np.r_[0, sizes[:-1]], np.r_[sizes[1:], 0])
+    found = np.flatnonzero(sizes > np.maximum(_SPIKE_RANGES, _SPIKE_RIVALS * np.maximum(beside, rival)))
+    usual = residuals.usual[row, position[found]] * series.unit + series.centre
+    ratios = block.readings[row, found] / np.where((usual > 0) & (series.zero is not None), usual, np.nan)
+    return [Flaw("spike", at, at, ratio) for at, ratio in zip(found.tolist(), ratios.tolist(), strict=True)]

@@ -1,0 +1,111 @@
+"""From measured candidates to the anomalies that are reported, in samples and sensors."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mint_dask.detect import membership
+from mint_dask.detect.candidates import Candidate
+from mint_dask.detect.found import Anomaly, Direction
+from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
+
+DURATION = 0.25
+"""An anomaly's score is its evidence times its cycles to this power, up to four weeks."""
+_CLEAR = 3 / 4  # of the evidence, that has to point one way for the whole to have that direction
+
+
+def anomalies_of(
+    measured: Sequence[tuple[Candidate, np.ndarray, int]],
+    amount: np.ndarray,
+    weights: np.ndarray,
+    channels: int,
+    timeline: Timeline,
+) -> tuple[Anomaly, ...]:
+    """Each candidate comes with its members' (2, members) mean reading and usual, and the sensors present."""
+    pairs = []
+    for candidate, means, present in measured:
+        # The usual has been fitted again, so a member has to be on the same side of it still.
+        kept = ((means[0] - means[1]) * candidate.scores > 0) | (candidate.by_shape & np.isfinite(means[0]))
+        borne_out = (
+            2 * membership.evidence(candidate.scores[kept]).sum()
+            > membership.evidence(candidate.scores).sum()
+        )
+        if borne_out and membership.are_witnesses(candidate.series[kept], weights, channels):
+            series, scores, by_shape = (
+                candidate.series[kept],
+                candidate.scores[kept],
+                candidate.by_shape[kept],
+            )
+            candidate = replace(candidate, series=series, scores=scores, by_shape=by_shape)
+            anomaly = _anomaly(candidate, means[:, kept], present, amount, weights, channels, timeline)
+            pairs.append((candidate, anomaly))
+    pairs.sort(key=lambda pair: (-pair[1].score, pair[1].first))
+    candidates = [candidate for candidate, _ in pairs]
+    return tuple(replace(anomaly, within=_within(candidate, candidates)) for candidate, anomaly in pairs)
+
+
+def _within(one: Candidate, candidates: Sequence[Candidate]) -> int | None:
+    for number, other in enumerate(candidates if not one.is_regime else ()):
+        if other.is_regime and other.first <= one.peak < other.stop and one.share_in(other) > 1 / 2:
+            return number
+    return None
+
+
+def _anomaly(
+    candidate: Candidate,
+    means: np.ndarray,
+    present: int,
+    amount: np.ndarray,
+    weights: np.ndarray,
+    channels: int,
+    timeline: Timeline,
+) -> Anomaly:
+    sensors, channel = np.divmod(candidate.series, channels)
+    evidence, moves = membership.evidence(candidate.scores), np.sign(means[0] - means[1])
+    by_channel = np.bincount(channel, evidence, channels)
+    moved = [c for c in np.argsort(-by_channel, kind="stable").tolist() if by_channel[c] > 0]
+    leading = channel == moved[0]
+    direction = _direction(moves[leading], evidence[leading], candidate.by_shape[leading])
+    against_it = moves == {"lower": 1, "higher": -1}.get(direction, np.nan)
+    # A sensor is listed once, with the figures of the first channel in which it moved.
+    order = np.lexsort(
+        (-np.abs(candidate.scores), against_it, np.argsort(np.argsort(-by_channel, kind="stable"))[channel])
+    )
+    order = order[np.sort(np.unique(sensors[order], return_index=True)[1])]
+    level, usual = means[:, order]
+    has_ratio = amount[candidate.series[order]] & (usual > 0)
+    cycles = sum(stop - first for first, stop in candidate.parts) / timeline.cycle
+    witnessed = weights[sensors[order]] @ evidence[order] - evidence[order].max() / 2
+    first, last = timeline.samples(candidate.first, candidate.stop)
+    anomaly = Anomaly(
+        kind="lasting" if candidate.stop - candidate.first > LASTING_CYCLES * timeline.cycle else "brief",
+        first=first,
+        peak=min(timeline.samples(candidate.peak, candidate.stop)[0], last),
+        last=last,
+        score=float(max(witnessed, 0) * min(cycles, 28) ** DURATION),
+        p_value=float(candidate.pick.chance),
+        present=max(present, len(order)),
+        members=sensors[order],
+        scores=np.abs(candidate.scores[order]).astype(float),
+        level=level,
+        usual=usual,
+        changes=level / np.where(has_ratio, usual, np.nan) - 1,
+        direction=direction,
+        hours=(timeline.samples(*candidate.parts[0]),) if len(candidate.parts) > 1 else (),
+    )
+    if candidate.implied:
+        anomaly = replace(anomaly, against="channels" if channels > 1 else "sensors")
+    if channels > 1:
+        members = tuple(tuple(sensors[channel == c].tolist()) for c in moved)
+        anomaly = replace(anomaly, channels=tuple(moved), channel_members=members)
+    return anomaly
+
+
+def _direction(moves: np.ndarray, evidence: np.ndarray, by_shape: np.ndarray) -> Direction:
+    if evidence[by_shape].sum() > evidence.sum() / 2:
+        return "shape"
+    fell = np.average(moves < 0, weights=evidence)
+    if 1 - _CLEAR <= fell <= _CLEAR:
+        return "mixed"
+    return "lower" if fell > _CLEAR else "higher"
