@@ -95,7 +95,7 @@ def pick_stretches(
     taken: np.ndarray | None = None,
 ) -> list[Pick]:
     """The rare stretches, strongest first, without those that a stronger one of about their length overlaps."""
-    rare = []
+    rare: list[tuple[float, Pick]] = []
     chances = chance.chances(families, tallies, timeline, taken)
     for family, tally, own in zip(families, tallies, chances, strict=True):
         found = np.flatnonzero(own <= chance.allowed(family, timeline, false_alarms))

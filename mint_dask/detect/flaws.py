@@ -1,4 +1,4 @@
-"""What one series shows of a broken sensor by itself: gaps, held values, and the reading that catches up after a gap."""
+"""What one series shows of a broken sensor: gaps, held values, and the reading that catches up after a gap."""
 
 from dataclasses import dataclass
 

@@ -10,7 +10,7 @@ _OUTLYING = 3.0  # standard deviations past which a series no longer speaks for 
 
 
 def precision_of(scores: np.ndarray) -> np.ndarray:
-    """The inverse covariance of (series, stretches) scores without NaN, shrunk the more the fewer stretches there are."""
+    """The inverse covariance of (series, stretches) scores without NaN. Few stretches shrink it more."""
     loudness = np.log1p(scores**2 / 4).sum(axis=0)
     quiet = scores[:, loudness <= np.quantile(loudness, _QUIET)].clip(-6, 6).astype(float)
     covariance = quiet @ quiet.T / quiet.shape[1]

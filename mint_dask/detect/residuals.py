@@ -58,7 +58,7 @@ class Residuals:
         series = [Series.of(one, timeline) for one in readings]
         marks = _marks(len(series), timeline, spells)
         chosen = [None] * len(series) if periods is None else periods.tolist()
-        fits = [fit_usual(one, timeline, *rest) for one, *rest in zip(series, marks, chosen, strict=True)]
+        fits = [fit_usual(one, timeline, marks[row], chosen[row]) for row, one in enumerate(series)]
         values, usual = np.stack([one.values for one in series]), np.stack([fit.expected for fit in fits])
         local, judged = usual.copy(), values.copy()
         brief = _marks(len(series), timeline, [spell for spell in spells if spell.kind == "brief"], False)

@@ -16,7 +16,7 @@ _AT_A_TIME = 1_000
 
 
 def jumps(residuals: Residuals, share: float) -> np.ndarray:
-    """(series, size − 1) steps of the residual, cut off at a quantile so that no event rules them, with norm under 1."""
+    """(series, size − 1) steps of the residual, cut at a quantile so that no event rules them. Norms are under 1."""
     steps = np.nan_to_num(np.diff(residuals.scanned, axis=1))
     sizes = np.abs(steps[:, robust.some(0, steps.shape[1], _SAMPLE)])
     limit = robust.quantiles(np.where(sizes > 0, sizes, np.nan), [share])
@@ -87,7 +87,7 @@ def _by_sensor(pairs: np.ndarray, channels: int) -> np.ndarray:
     """Marks for pairs of series, as marks for pairs of sensors."""
     if channels == 1:
         return pairs
-    return pairs.reshape(len(pairs) // channels, channels, -1, channels).any(axis=(1, 3))
+    return np.asarray(pairs.reshape(len(pairs) // channels, channels, -1, channels).any(axis=(1, 3)))
 
 
 def strongest_channel(scores: np.ndarray, channels: int) -> np.ndarray:
