@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mint_dask.detect import dating, membership
+from mint_dask.detect import dating, membership, robust
 from mint_dask.detect.candidates import Candidate, Pick
 from mint_dask.detect.scan import EDGE_CYCLES, Examined, Pooled
 from mint_dask.detect.tallies import NOISE
 from mint_dask.detect.timeline import Timeline
 
+EASED = 0.25
 SAME_MEMBERS = 0.7
 """The F1 of their members from which neighbouring anomalies are one."""
 
@@ -87,13 +88,15 @@ def _joined(found: Sequence[Candidate], timeline: Timeline) -> list[Candidate]:
 
 
 def _continues(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
-    if not (_adjoins(one, other, timeline) or _returns(one, other, timeline)):
+    same_cycle = one.pick.family.length == timeline.cycle and one.pick.first <= other.first < other.stop <= one.pick.stop
+    if not (same_cycle or _adjoins(one, other, timeline) or _returns(one, other, timeline)):
         return False
     shared, own, theirs = np.intersect1d(one.series, other.series, return_indices=True)
     if 2 * len(shared) < SAME_MEMBERS * (len(one.series) + len(other.series)):
         return False
     agree = (one.scores[own] * other.scores[theirs] > 0) | one.by_shape[own] | other.by_shape[theirs]
-    return agree.mean() > 1 / 2 and 2 * np.median(np.abs(other.scores)) > np.median(np.abs(one.scores))
+    comparable = 2 * np.median(np.abs(other.scores)) > np.median(np.abs(one.scores))
+    return same_cycle or (agree.mean() > 1 / 2 and comparable)
 
 
 def _adjoins(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
@@ -121,3 +124,17 @@ def sharpen(regime: Candidate, pooled: Pooled, timeline: Timeline) -> None:
     if stop < timeline.size:
         stop = dating.edge(1 - course, stop - reach, stop + reach)
     regime.parts, regime.peak = [(first, stop)], min(max(regime.peak, first), stop - 1)
+
+
+def eases(one: Candidate, regime: Candidate, course: np.ndarray, timeline: Timeline) -> bool:
+    """Whether a brief anomaly is only a regime setting in or easing off: part of the way between it and the usual."""
+    if one.overlap(regime.first, regime.stop) < -timeline.cycle or one.share_in(regime) <= 1 / 2:
+        return False
+    if regime.by_shape.any():
+        return max(one.overlap(end, end) for end in (regime.first, regime.stop)) >= -timeline.cycle
+    _, own, theirs = np.intersect1d(one.series, regime.series, return_indices=True)
+    same_way = membership.leading_sign(one.scores[own] * np.sign(regime.scores[theirs])) > 0
+    progress = robust.mean(course[one.first : one.stop]) / robust.mean(course[regime.first : regime.stop])
+    if same_way:
+        return bool(progress < 1) and not regime.first <= one.peak < regime.stop
+    return bool(progress > -EASED)

@@ -17,7 +17,7 @@ _PREFERENCE = {
     "level": 1.0,
     "step": 1.0,
     "relation": 0.5,
-    "shape": 0.5,
+   
     "shape step": 0.5,
 }  # the plainest account
 _MOST_PICKS = 5_000
@@ -39,6 +39,11 @@ class Pick:
     @property
     def stop(self) -> int:
         return self.first + self.family.length
+
+    @property
+    def reach(self) -> slice:
+        """The positions that its score is taken from."""
+        return slice(self.first - self.family.length * (self.family.view in STEP_VIEWS), self.stop)
 
 
 @dataclass(eq=False)
@@ -88,27 +93,33 @@ class Candidate:
 
 
 def pick_stretches(
-    families: Sequence[Family],
-    tallies: Sequence[Tally],
-    timeline: Timeline,
-    false_alarms: float,
-    taken: np.ndarray | None = None,
+    families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, false_alarms: float
 ) -> list[Pick]:
-    """The rare stretches, strongest first, without those that a stronger one of about their length overlaps."""
+    """The rare stretches, strongest first, without those that a stronger one of about their length overlaps.
+
+    What is everyday is learnt twice, the second time without what stood out the first time.
+    """
+    taken = np.zeros(timeline.size, bool)
+    for pick in _picks(families, tallies, timeline, false_alarms, taken):
+        taken[pick.reach] = True
+    return _picks(families, tallies, timeline, false_alarms, taken)
+
+
+def _picks(
+    families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, false_alarms: float, taken: np.ndarray
+) -> list[Pick]:
     rare: list[tuple[float, Pick]] = []
     chances = chance.chances(families, tallies, timeline, taken)
     for family, tally, own in zip(families, tallies, chances, strict=True):
-        found = np.flatnonzero(own <= chance.allowed(family, timeline, false_alarms))
+        found = np.flatnonzero(family.searched & (own <= chance.allowed(family, timeline, false_alarms)))
         strengths = tally.strength[found] * _PREFERENCE[family.view] * family.length**0.05
         picks = map(Pick, [family] * len(found), found.tolist(), own[found], tally.highest_score[found])
         rare += zip(strengths.tolist(), picks, strict=True)
     covered = {family.length: np.zeros(timeline.size, bool) for family in families}
     kept = []
     for _, pick in sorted(rare, key=lambda pair: -pair[0]):
-        is_step = pick.family.view in STEP_VIEWS
-        stretch = slice(pick.first - is_step * pick.family.length, pick.stop)
-        if not covered[pick.family.length][stretch].any():
+        if not covered[pick.family.length][pick.reach].any():
             kept.append(pick)
             for length, marks in covered.items():
-                marks[stretch] |= is_step or NESTED * length > pick.family.length
+                marks[pick.reach] |= pick.family.view in STEP_VIEWS or NESTED * length > pick.family.length
     return kept[:_MOST_PICKS]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc, stdtr
 
-from mint_dask.detect.stretches import Family, View
+from mint_dask.detect.stretches import STEP_VIEWS, Family, View
 from mint_dask.detect.tallies import LADDER, Tally
 from mint_dask.detect.timeline import Timeline
 
@@ -14,6 +14,11 @@ EVERYDAY = 0.7
 """Of n stretches, the strongest EVERYDAY × √n set the scale of the tail."""
 TAIL = 0.25
 """The shape of that generalised Pareto tail. It is heavier than an exponential one, as real data is."""
+RATE = 20.0
+STEP_CYCLES = 1.0
+LONG = 1.0
+DOUBT = 3000.0
+DAY = 2.0
 LEAST_SCALE = 0.5
 FOR_A_TAIL = 40  # stretches end to end. With fewer, the tail of a shorter length serves
 _CROWDING = 1.5  # rare scores crowd into busy hours by this power of what common ones do
@@ -27,42 +32,48 @@ class _Tail:
     level: float
     scale: float
 
+    @classmethod
+    def of(cls, evidence: np.ndarray, wider: float, share: float) -> "_Tail":
+        """The scale is that of an exponential tail between the `wider` share and this one."""
+        lower, level = np.quantile(evidence, [1 - wider, 1 - share])
+        return cls(share, level, max((level - lower) / np.log(wider / share), LEAST_SCALE))
+
     def chance(self, evidence: np.ndarray) -> np.ndarray:
         excess = np.maximum(evidence - self.level, 0) / self.scale
         return np.where(excess > 0, self.share * (1 + TAIL * excess) ** (-1 / TAIL), 1.0)
 
 
 def chances(
-    families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, taken: np.ndarray | None = None
+    families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, taken: np.ndarray
 ) -> list[np.ndarray]:
     """For each stretch, the chance that an ordinary one of its family has as much evidence.
 
     Stretches that lie in the (size,) `taken` positions are not learnt from.
     """
-    tails: dict[View, _Tail] = {}
+    tails: dict[View, tuple[_Tail, _Tail]] = {}
     found = []
-    taken_before = np.r_[0, np.cumsum(np.zeros(timeline.size) if taken is None else taken)]
+    taken_before = np.r_[0, np.cumsum(taken)]
     for family, tally in zip(families, tallies, strict=True):
         independent, evidence = family.independent(timeline), tally.evidence
         if independent >= FOR_A_TAIL or family.view not in tails:
             learnt = family.learnt(timeline)
             starts = family.starts[learnt]
             free = taken_before[starts + family.length] - taken_before[starts] <= family.length / 4
-            share = min(EVERYDAY / independent**0.5, 0.3)
-            centre, level = np.quantile(
-                evidence[learnt[free] if free.mean() > 0.5 else learnt], [0.5, 1 - share]
-            )
-            tails[family.view] = _Tail(share, level, max((level - centre) / np.log(0.5 / share), LEAST_SCALE))
-        found.append(tails[family.view].chance(evidence))
+            ordinary = evidence[learnt[free] if free.mean() > 0.5 else learnt]
+            top = _Tail.of(ordinary, 0.5, min(EVERYDAY / independent**0.5, 0.3))
+            tails[family.view] = top, _Tail.of(ordinary, 0.8, 0.45)
+        top, bulk = tails[family.view]
+        found.append(np.minimum(top.chance(evidence), DOUBT * bulk.chance(evidence)))
     return found
 
 
 def allowed(family: Family, timeline: Timeline, false_alarms: float) -> float:
     """The chance up to which a stretch is an anomaly. At 0.05, that is once in the timeline's horizon."""
     cycles = family.length / timeline.cycle
-    if family.view in ("step", "shape step"):
-        return 20 * false_alarms * family.length / timeline.horizon
-    return 20 * false_alarms * min(cycles, 1) * timeline.cycle / timeline.horizon
+    weight = DAY if cycles == 1 else min(cycles, cycles**-LONG)
+    if family.view in STEP_VIEWS:
+        weight = cycles if timeline.first_day is None else STEP_CYCLES
+    return RATE * false_alarms * weight * timeline.cycle / timeline.horizon
 
 
 def coincide(

@@ -7,13 +7,13 @@ COMPACT = 0.6
 _COARSE = 400  # ends that are tried at first
 
 
-def strongest_stretch(course: np.ndarray, first: int, stop: int) -> tuple[int, int]:
+def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = 0) -> tuple[int, int]:
     """The bounds of the best stretch of the course that overlaps the positions `first <= p < stop`."""
     sums, known = np.r_[0, np.nancumsum(course)], np.r_[0, np.cumsum(~np.isnan(course))]
 
     def best(starts: np.ndarray, stops: np.ndarray) -> tuple[int, int]:
         readings = known[stops] - known[starts, None]
-        gains = (sums[stops] - sums[starts, None]) / np.maximum(readings, 1) ** COMPACT
+        gains = (sums[stops] - sums[starts, None]) / np.maximum(readings, 1) ** (power or COMPACT)
         gains = np.where(readings > 0, gains - 1e-9 * (stops - starts[:, None]), -np.inf)
         row, column = np.unravel_index(gains.argmax(), gains.shape)
         return int(starts[row]), int(stops[column])
@@ -42,14 +42,14 @@ def held_for(course: np.ndarray, patience: float) -> int:
     return len(balance) - 1 - int(balance[::-1].argmax())
 
 
-def side_of_step(course: np.ndarray, at: int, length: int, brief: int) -> tuple[int, int]:
+def side_of_step(course: np.ndarray, at: int, length: int) -> tuple[int, int]:
     """The bounds of the anomaly that a step near `at` begins or ends. The course is 0 before the step, and 1 after.
 
-    It is the shorter side. The start of the data is taken for usual, unless it lasts for under `brief` positions.
+    It is the shorter side. The start of the data is taken for usual, unless it is under a tenth of the other side.
     """
-    at = edge(course, at - length, at + length)
-    after, before = held_for(course[at:], length), held_for(1 - course[:at][::-1], length)
+    at, patience = edge(course, at - length, at + length), max(length / 4, min(length, 7))
+    after, before = held_for(course[at:], patience), held_for(1 - course[:at][::-1], patience)
     reaches_start = np.isnan(course[: max(at - before - 1, 0)]).all()
-    if before < after and (before < brief or not reaches_start):
+    if before < after and (10 * before < after or not reaches_start):
         return at - before, at
     return at, at + after

@@ -34,15 +34,13 @@ def detect(
     ]
     shared = regimes.shared_changes(survey, steps, weights, channels, timeline, false_alarms)
     lone = regimes.lone_changes(survey, shared, timeline)
-    spells = [spell for one in shared for spell in one.spells] + [
-        one.spell for one in lone if one.kind != "clock"
-    ]
+    spells = [spell for one in shared for spell in one.spells] + [change.spell for change in lone if change.is_fault(timeline)]
 
     families, tallies = brief_families(timeline), _scan(fleet, survey, spells, weights)
     scores = sample_scores(families, tallies, shared, lone, np.repeat(weights, channels), timeline)
     every = [*families, *step_families(timeline)], [*tallies, *steps]
     if known is None and (survey.related or chance.coincide(*every, weights.sum(), timeline, false_alarms)):
-        picks = _pick(fleet, tallies, false_alarms)
+        picks = pick_stretches(families, tallies, timeline, false_alarms)
         candidates = shared + _examine(fleet, survey, spells, picks, shared, weights)
     else:
         candidates, lone = [], regimes.lone_changes(survey, [], timeline) if shared else lone
@@ -52,7 +50,7 @@ def detect(
     measured = _measure(fleet, survey, claims, lone)
     figures = list(zip(candidates, measured.means, measured.present.tolist(), strict=False))
     anomalies = tuple(known or anomalies_of(figures, survey.amount, weights, channels, timeline))
-    changes = _confirmed(lone, measured.lags)
+    changes = [change for change in lone if change.is_fault(timeline)] + _clocks(lone, measured.lags)
     return Detected(anomalies, list_faults(survey, changes, anomalies, channels, timeline)), scores
 
 
@@ -69,15 +67,6 @@ def _scan(fleet: Fleet, survey: Survey, spells: Sequence[Spell], weights: np.nda
     for _, tallies in fleet.map("Scanning for anomalies", scan_block, arguments):
         total = [a + b for a, b in zip(total, tallies, strict=True)] if total else tallies
     return total
-
-
-def _pick(fleet: Fleet, tallies: Sequence[Tally], false_alarms: float) -> list[Pick]:
-    """What is everyday is learnt twice, the second time without what stood out the first time."""
-    timeline = fleet.timeline
-    families, taken = brief_families(timeline), np.zeros(timeline.size, bool)
-    for pick in pick_stretches(families, tallies, timeline, false_alarms):
-        taken[pick.first : pick.stop] = True
-    return pick_stretches(families, tallies, timeline, false_alarms, taken)
 
 
 def _examine(
@@ -102,7 +91,9 @@ def _examine(
         _add(whole.regimes, part.regimes)
     for number, regime in enumerate(shared):
         assembly.sharpen(regime, whole.regimes[number], fleet.timeline)
-    return assembly.assemble(picks, whole, weights, fleet.channels, fleet.timeline)
+    brief = assembly.assemble(picks, whole, weights, fleet.channels, fleet.timeline)
+    pairs = [(regime, whole.regimes[number].course) for number, regime in enumerate(shared)]
+    return [one for one in brief if not any(assembly.eases(one, *pair, fleet.timeline) for pair in pairs)]
 
 
 def _add(total: dict[int, Pooled], part: dict[int, Pooled]) -> None:
@@ -119,7 +110,7 @@ def _claim_of(anomaly: Anomaly, fleet: Fleet) -> Claim:
 
 
 def _measure(fleet: Fleet, survey: Survey, claims: Sequence[Claim], lone: Sequence[LoneChange]) -> Measured:
-    faults = [change.spell for change in lone]
+    faults = [change.spell for change in lone if change.is_fault(fleet.timeline)]
     suspects = [change.spell for change in lone if change.kind == "clock"]
 
     def arguments(series: range) -> tuple[object, ...]:
@@ -133,8 +124,7 @@ def _measure(fleet: Fleet, survey: Survey, claims: Sequence[Claim], lone: Sequen
     return Measured(means, np.sum([part.present for part in parts], axis=0), lags)
 
 
-def _confirmed(lone: Sequence[LoneChange], lags: Sequence[int]) -> list[LoneChange]:
+def _clocks(lone: Sequence[LoneChange], lags: Sequence[int]) -> list[LoneChange]:
     """A lone change of shape is a fault only if it is a shifted clock."""
     suspects = [change for change in lone if change.kind == "clock"]
-    clocks = [replace(change, factor=lag) for change, lag in zip(suspects, lags, strict=True) if lag]
-    return [change for change in lone if change.kind != "clock"] + clocks
+    return [replace(change, factor=lag) for change, lag in zip(suspects, lags, strict=True) if lag]

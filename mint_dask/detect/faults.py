@@ -1,6 +1,7 @@
 """The list of faults: the series' flaws, lone changes and copies, without what anomalies explain, and joined."""
 
-from collections import defaultdict
+import itertools
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from mint_dask.detect.regimes import LoneChange
 from mint_dask.detect.survey import Survey
 from mint_dask.detect.timeline import Timeline
 
-_MOST_OF_A_KIND = 3  # for one series: its longest, or its largest
+_MOST_OF_A_KIND = 8  # faults that have ended, or one for every twenty sensors
 
 
 def list_faults(
@@ -33,10 +34,10 @@ def list_faults(
     lone = [
         Fault(flaw.kind, flaw.first, flaw.last, flaw.last == last, *np.divmod([series], channels), flaw.size)
         for series, own in enumerate(flaws)
-        for flaw in _worst(_unexplained(own, series // channels, anomalies), last)
+        for flaw in _joined(_unexplained(own, series // channels, anomalies))
     ]
     faults = [*_together(lone, timeline.cycle), *_copies(survey.digests, channels, last)]
-    return tuple(sorted(faults, key=_order))
+    return tuple(_worst(faults, max(_MOST_OF_A_KIND, len(flaws) // channels // 20)))
 
 
 def _order(fault: Fault) -> tuple[bool, bool, int, int]:
@@ -45,12 +46,12 @@ def _order(fault: Fault) -> tuple[bool, bool, int, int]:
 
 
 def _unexplained(flaws: Sequence[Flaw], sensor: int, anomalies: Sequence[Anomaly]) -> Iterator[Flaw]:
-    """Zeros and spikes stay in the scan, so an anomaly may have told of them."""
+    """Zeros, spikes and brief rescalings stay in the scan, so an anomaly may have told of them."""
     for flaw in flaws:
         length = flaw.last - flaw.first + 1
-        told = flaw.kind in ("zero", "spike") and any(
+        told = flaw.kind in ("zero", "spike", "scale") and any(
             2 * (min(one.last, flaw.last) - max(one.first, flaw.first) + 1) > length
-            and (flaw.kind == "zero" or one.kind == "brief")
+            and (flaw.kind != "spike" or one.kind == "brief")
             and sensor in one.members
             for one in anomalies
         )
@@ -58,21 +59,30 @@ def _unexplained(flaws: Sequence[Flaw], sensor: int, anomalies: Sequence[Anomaly
             yield flaw
 
 
-def _worst(flaws: Iterator[Flaw], last: int) -> Iterator[Flaw]:
-    """One series' few worst of each kind. Two that are longer than the break between them are one."""
+def _joined(flaws: Iterator[Flaw]) -> Iterator[Flaw]:
+    """One series' flaws. Two gaps or standstills with only a short break between them are one."""
     by_kind: dict[str, list[Flaw]] = defaultdict(list)
     for flaw in sorted(flaws, key=lambda flaw: flaw.first):
         same = by_kind[flaw.kind]
+        if same and flaw.first <= same[-1].last:
+            same[-1] = max(same[-1], flaw, key=lambda one: one.last - one.first)
+            continue
         shorter = min(flaw.last - flaw.first, same[-1].last - same[-1].first) if same else -1
-        if flaw.kind in ("missing", "zero", "stuck") and same and 4 * (flaw.first - same[-1].last) <= shorter:
+        if flaw.kind in ("missing", "zero", "stuck") and same and flaw.first - same[-1].last <= shorter / 2:
             same[-1] = replace(same[-1], last=flaw.last)
         else:
             same.append(flaw)
-    for same in by_kind.values():
-        same.sort(
-            key=lambda flaw: (flaw.last != last, flaw.first - flaw.last, -np.nan_to_num(abs(flaw.size)))
-        )
-        yield from same[:_MOST_OF_A_KIND]
+    return itertools.chain(*by_kind.values())
+
+
+def _worst(faults: Sequence[Fault], most: int) -> Iterator[Fault]:
+    """All that go on, all shared zeros, and of the others the `most` costly of each kind."""
+    listed: Counter[str] = Counter()
+    for fault in sorted(faults, key=_order):
+        certain = fault.ongoing or (fault.kind == "zero" and len(fault.members) > 1)
+        listed[fault.kind] += not certain
+        if certain or listed[fault.kind] <= most:
+            yield fault
 
 
 def _together(lone: Sequence[Fault], cycle: int) -> Iterator[Fault]:

@@ -9,8 +9,8 @@ from mint_dask.detect import relations, robust, steps
 from mint_dask.detect.fleet import Block
 from mint_dask.detect.found import Evidence
 from mint_dask.detect.residuals import Residuals, Spell
-from mint_dask.detect.stretches import Family, brief_families, step_families
-from mint_dask.detect.timeline import Timeline
+from mint_dask.detect.stretches import Family, has_shapes, step_families
+from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 from mint_dask.detect.views import Views
 
 _SAME_SHAPE = 0.9  # the correlation with the usual that a shifted clock has to restore
@@ -108,7 +108,7 @@ def _evidence(views: Views, readings: np.ndarray, usual: np.ndarray, scaled: np.
 
     moves = by_cycle(scaled) * np.sqrt(counts / timeline.cycle)
     spreads = robust.spread(moves, 0, residuals.quanta / 2 / timeline.cycle**0.5)[:, None]
-    shapes = [family for family in brief_families(timeline) if family.view == "shape"]
+    shapes = Family("shape", timeline.cycle, timeline.cycle, 0, timeline.count)
     stuck = np.zeros(counts.shape, bool)
     for row, series in enumerate(residuals.series):
         for flaw in (flaw for flaw in series.flaws if flaw.kind in ("stuck", "zero")):
@@ -118,7 +118,7 @@ def _evidence(views: Views, readings: np.ndarray, usual: np.ndarray, scaled: np.
         level=by_cycle(readings),
         usual_level=by_cycle(usual),
         level_score=(moves / spreads).astype(np.float32),
-        shape_score=views.scores(shapes[0]) if shapes else np.full(counts.shape, np.nan, np.float32),
+        shape_score=views.scores(shapes) if has_shapes(timeline) else np.full(counts.shape, np.nan, np.float32),
         step_score=_cycle_steps(residuals, timeline),
         stuck=stuck,
         amount=np.array([series.zero is not None for series in residuals.series]),
@@ -138,11 +138,10 @@ def _cycle_steps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
 
 
 def _lag(residuals: Residuals, spell: Spell, timeline: Timeline) -> int:
-    """The shift of the usual cycle that gives the mean cycle of the spell, from minus half a cycle to plus half."""
-    cycles = slice(spell.first // timeline.cycle, spell.stop // timeline.cycle)
-    profiles = [
-        timeline.by_cycle(values[spell.series[0]])[cycles] for values in (residuals.values, residuals.usual)
-    ]
+    """The shift of the mean cycle before the spell that gives the mean one in it, by up to half a cycle."""
+    first, stop = spell.first // timeline.cycle, spell.stop // timeline.cycle
+    cycles = timeline.by_cycle(residuals.values[spell.series[0]])
+    profiles = cycles[first:stop], cycles[max(first - LASTING_CYCLES, 0) : first]
     own, usual = (np.nan_to_num(robust.mean(one.T) - robust.mean(one.ravel())) for one in profiles)
     products = np.fft.irfft(np.fft.rfft(own) * np.fft.rfft(usual).conj(), timeline.cycle)
     correlations = products / max(float(np.linalg.norm(own) * np.linalg.norm(usual)), 1e-12)

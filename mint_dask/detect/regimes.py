@@ -15,9 +15,9 @@ from mint_dask.detect.survey import Survey
 from mint_dask.detect.tallies import Tally
 from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
-LONE_SCORE = 10.0
+LONE_SCORES = {"step": 10.0, "shape step": 2.5}
 """The standard deviations that one series' step needs to be a fault."""
-LONE_FACTOR = 1.4
+LONE_FACTOR, PASSING_FACTOR = 1.4, 4.0
 """And the factor, where the readings are amounts."""
 _MOST_OF_A_SERIES = 3
 
@@ -33,6 +33,12 @@ class LoneChange:
     score: float
     factor: float
     settled: int  # from here on, the series' usual has followed it
+
+    def is_fault(self, timeline: Timeline) -> bool:
+        """Whether it is a change of level that is large enough. One that soon passed has to be larger."""
+        holds = self.stop == timeline.size or self.stop - self.first > LASTING_CYCLES * timeline.cycle
+        least = LONE_FACTOR if holds else PASSING_FACTOR
+        return self.kind != "clock" and not 1 / least < self.factor < least
 
     @property
     def spell(self) -> Spell:
@@ -93,21 +99,20 @@ def _dated(
             at + dating.held_for(pooled[at:], cycles),
         )
     else:
-        first, stop = dating.side_of_step(pooled, at, cycles, LASTING_CYCLES)
+        first, stop = dating.side_of_step(pooled, at, cycles)
     sign = 1 if robust.mean(pooled[first:stop]) > 1 / 2 else -1
+    departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
+    if stop > first:  # a long stretch may have joined a deep change to a shallow one
+        core = dating.strongest_stretch(departure, 0, stop - first, 0.5)
+        first, stop = first + core[0], stop if stop - first - core[1] < cycles / 4 else first + core[1]
     return first * timeline.cycle, stop * timeline.cycle, sign
 
 
 def lone_changes(survey: Survey, shared: Sequence[Candidate], timeline: Timeline) -> list[LoneChange]:
     """The large steps that no shared change explains. A change of shape is only a candidate for a shifted clock."""
     families, found = step_families(timeline), list[LoneChange]()
-    # The first family of a view is too short to tell a step from a brief anomaly.
-    tried = [
-        (a, b)
-        for a, b, last in zip(families[1:], survey.steps[1:], families, strict=False)
-        if a.view == last.view
-    ]
-    large = np.any([(np.abs(scores) > LONE_SCORE).any(axis=1) for _, scores in tried], axis=0)
+    tried = [(family, scores) for family, scores in zip(families, survey.steps, strict=True) if family.searched]
+    large = np.any([(np.abs(scores) > LONE_SCORES[family.view]).any(axis=1) for family, scores in tried], axis=0)
     for series in np.flatnonzero(large).tolist():
         taken = [(one.first, one.stop) for one in shared if series in one.series]
         own: list[LoneChange] = []
@@ -127,7 +132,7 @@ def _own_picks(scored: Sequence[tuple[Family, np.ndarray]]) -> Iterator[Pick]:
     picks = [
         Pick(family, index, 0, abs(scores[index]))
         for family, scores in scored
-        for index in np.flatnonzero(np.abs(scores) > LONE_SCORE).tolist()
+        for index in np.flatnonzero(np.abs(scores) > LONE_SCORES[family.view]).tolist()
     ]
     return iter(sorted(picks, key=lambda pick: (pick.family.view != "step", -pick.highest_score)))
 
@@ -144,8 +149,6 @@ def _lone_change(survey: Survey, pick: Pick, series: int, timeline: Timeline) ->
     factor = np.nan
     if survey.amount[series] and min(before, after) > 0:
         factor = float(after / before) ** sign
-    if 1 / LONE_FACTOR < factor < LONE_FACTOR:
-        return None
     cycles, at = pick.family.length // cycle, first // cycle
     around = progress[max(at - cycles, 0) : at + cycles]
     on_the_way = int(np.count_nonzero((around > 0.25) & (around < 0.75)))

@@ -68,11 +68,6 @@ class Residuals:
                 judged[spell.series, during] = np.nan
             if spell.kind != "regime":
                 continue
-            for end in {spell.first, spell.stop} - {
-                0,
-                timeline.size,
-            }:  # these cycles have part of each routine
-                judged[spell.series, max(end - timeline.cycle, 0) : end + timeline.cycle] = np.nan
             for row in spell.series:
                 change = values[row, during] - local[row, during]
                 period = fits[row].period or timeline.cycle

@@ -12,6 +12,9 @@ from mint_dask.detect.tallies import Tally
 from mint_dask.detect.timeline import Timeline
 
 
+LASTING = 1.0
+
+
 def sample_scores(
     families: Sequence[Family],
     tallies: Sequence[Tally],
@@ -27,19 +30,17 @@ def sample_scores(
     """
     total, units = np.zeros(timeline.size), []
     for family, tally in zip(families, tallies, strict=True):
-        if family.view == "shape":
-            continue
         centre, high = np.quantile(tally.unusual[family.learnt(timeline)], [0.5, 0.9])
         units.append(high - centre + 1e-3)
         total += _spread(np.maximum(tally.unusual - centre, 0) / units[-1], family, timeline)
     lasting = np.zeros(timeline.size)
     for one in regimes:
         lasting[one.first : one.stop] += weights[one.series] @ membership.evidence(one.scores)
-    for change in changes:
-        lasting[change.first : change.settled] += weights[change.series] * membership.evidence(
+    for change in (change for change in changes if change.kind != "clock"):
+        lasting[change.first : change.stop] += weights[change.series] * membership.evidence(
             np.array(change.score)
         )
-    return (total / len(units) + lasting / np.median(units))[timeline.position]
+    return (total / len(units) + LASTING * lasting / np.median(units))[timeline.position]
 
 
 def _spread(values: np.ndarray, family: Family, timeline: Timeline) -> np.ndarray:

@@ -8,8 +8,9 @@ import numpy as np
 from mint_dask.detect import relations, robust
 from mint_dask.detect.candidates import Pick
 from mint_dask.detect.fleet import Block
+from mint_dask.detect.membership import evidence
 from mint_dask.detect.residuals import Residuals, Spell
-from mint_dask.detect.stretches import Family, brief_families
+from mint_dask.detect.stretches import Family, brief_families, has_shapes
 from mint_dask.detect.tallies import NOISE, Tally
 from mint_dask.detect.timeline import Timeline
 from mint_dask.detect.views import Views
@@ -29,7 +30,7 @@ def scan_block(
     views = Views(Residuals.of(block.readings, block.timeline, spells, periods), block.timeline)
     return [
         Tally.of(
-            strongest_channel(views.scores(family), block.channels),
+            strongest_channel(views.scanned(family), block.channels),
             weights,
             counted and family.view != "relation",
         )
@@ -93,7 +94,9 @@ def examine_block(
 def _seen_through(length: int, families: Sequence[Family], timeline: Timeline) -> list[Family | None]:
     """The level's, the relation's and the shape's family. A third of a cycle is enough to change its shape."""
     by_key = {(family.view, family.length): family for family in families}
-    shape = by_key.get(("shape", max(length, timeline.cycle))) if 3 * length >= timeline.cycle else None
+    shape = None
+    if has_shapes(timeline) and 3 * length >= timeline.cycle:
+        shape = replace(by_key["level", max(length, timeline.cycle)], view="shape")
     return [by_key["level", length], by_key.get(("relation", length)), shape]
 
 
@@ -116,7 +119,9 @@ def _fills(views: Views, pick: Pick, scores: np.ndarray) -> np.ndarray:
 def _pool(views: Views, pick: Pick, scores: np.ndarray, sensors: int) -> Pooled | None:
     """The course of the series that stand out among so many sensors. Each counts by its evidence."""
     timeline, view = views.timeline, pick.family.view
-    sizes = np.abs(scores[("level", "relation", "shape").index(view)])
+    sizes = np.abs(np.nan_to_num(scores[int(view == "relation")]))
+    if pick.family.length >= timeline.cycle and evidence(scores[2]).sum() > 2 * evidence(sizes).sum():
+        view, sizes = "shape", np.nan_to_num(scores[2])
     least = max(min((2 * np.log(sensors)) ** 0.5, pick.highest_score / 2), NOISE)
     if not len(rows := np.flatnonzero(sizes > least)):
         return None

@@ -9,11 +9,11 @@ from mint_dask.detect import robust
 from mint_dask.detect.residuals import Residuals
 from mint_dask.detect.stretches import Family, View, has_shapes
 from mint_dask.detect.timeline import Timeline
-from mint_dask.detect.views import LEAST_SHAPE_SPREAD, shape_distances, without_weekdays
+from mint_dask.detect.views import shape_distances, without_weekdays
 
-_FOR_A_SPREAD = (
-    7  # stretches end to end. With fewer, the spread grows from a shorter length as a random walk's does
-)
+LEAST_SHAPE_STEP = 0.3
+"""The least spread of a step in the log distance. Daylight and seasons bend every shape a little."""
+_FOR_A_SPREAD = 7  # stretches end to end. With fewer, a shorter length's spread grows as a random walk's does
 
 
 def courses(residuals: Residuals, timeline: Timeline) -> dict[View, np.ndarray]:
@@ -42,7 +42,7 @@ def step_scores(
         steps = _steps(by_view[family.view], family, timeline)
         independent = family.independent(timeline)
         if independent >= _FOR_A_SPREAD or family.view not in measured:
-            least = quanta / family.length**0.5 if family.view == "step" else LEAST_SHAPE_SPREAD
+            least = quanta / family.length**0.5 if family.view == "step" else LEAST_SHAPE_STEP
             learnt = _steps(by_view[family.view], family, timeline, False)[:, family.learnt(timeline)]
             measured[family.view] = family.length, robust.spread(learnt, independent, least)
         length, spread = measured[family.view]

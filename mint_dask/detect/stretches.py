@@ -1,6 +1,6 @@
 """The stretches of time that the scan tries, from one sample to half of the data, and its views of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -19,13 +19,17 @@ _FOR_A_COVARIANCE = 40  # stretches
 
 @dataclass(frozen=True)
 class Family:
-    """`count` stretches of `length` positions, which start `stride` apart from `first` on."""
+    """`count` stretches of `length` positions, which start `stride` apart from `first` on.
+
+    A family that is not `searched` only shows how large the steps of chance are.
+    """
 
     view: View
     length: int
     stride: int
     first: int
     count: int
+    searched: bool = True
 
     @property
     def starts(self) -> np.ndarray:
@@ -65,13 +69,11 @@ def brief_families(timeline: Timeline) -> list[Family]:
         families.append(level)
         if level.independent(timeline) >= _FOR_A_COVARIANCE:
             families.append(_family("relation", length, timeline))
-        if length >= timeline.cycle and has_shapes(timeline):
-            families.append(_family("shape", length, timeline))
     return families
 
 
 def step_families(timeline: Timeline) -> list[Family]:
-    """Lengths that double up to half of the data. The first of each view only shows how large chance steps are."""
+    """Lengths that double up to half of the data. The first of each view is short enough to learn spreads from."""
     if timeline.count < 4:
         return []
     cycles = [min(max((timeline.learnt[1] - timeline.learnt[0]) // timeline.cycle // 14, 1), _FIRST_STEP)]
@@ -80,4 +82,8 @@ def step_families(timeline: Timeline) -> list[Family]:
         cycles.append(following)
         following *= 2
     views = STEP_VIEWS if has_shapes(timeline) else STEP_VIEWS[:1]
-    return [_family(view, k * timeline.cycle, timeline) for view in views for k in cycles]
+    return [
+        replace(_family(view, k * timeline.cycle, timeline), searched=number > 0)
+        for view in views
+        for number, k in enumerate(cycles)
+    ]

@@ -11,11 +11,15 @@ from mint_dask.detect.flaws import Flaw
 from mint_dask.detect.fleet import Block, Fleet
 from mint_dask.detect.residuals import Residuals
 from mint_dask.detect.stretches import View, step_families
+from mint_dask.mplot.gaps import runs
 
 _SPIKE_RANGES, _SPIKE_RIVALS = (
     3,
     5,
 )  # a spike is so many times the sensor's range, and its own 99.9th percentile
+
+
+_RESCALED = 5  # the factor, for a few cycles that are too brief for a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,7 @@ def survey_block(block: Block) -> Survey:
         periods=residuals.periods,
         amount=np.array([one.zero is not None for one in residuals.series]),
         digests=[_digest(one) if moves else b"" for one, moves in zip(block.readings, varies, strict=True)],
-        flaws=[one.flaws + _spikes(block, residuals, row) for row, one in enumerate(residuals.series)],
+        flaws=[one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row) for row, one in enumerate(residuals.series)],
         courses=courses,
         steps=steps.step_scores(courses, quanta, step_families(timeline), timeline),
         sketches=sketches,
@@ -89,3 +93,21 @@ def _spikes(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
     usual = residuals.usual[row, position[found]] * series.unit + series.centre
     ratios = block.readings[row, found] / np.where((usual > 0) & (series.zero is not None), usual, np.nan)
     return [Flaw("spike", at, at, ratio) for at, ratio in zip(found.tolist(), ratios.tolist(), strict=True)]
+
+
+def _rescalings(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
+    """Cycles in which most readings are a large multiple of the usual, or a small share of it, as is rare for the series."""
+    series, timeline = residuals.series[row], block.timeline
+    if series.zero is None or timeline.cycle < 2:
+        return []
+    amounts, usual = (timeline.by_cycle(values[row] - series.zero) for values in (residuals.values, residuals.usual))
+    logarithms = np.log(robust.mean(amounts) / robust.mean(usual))
+    least = max(np.log(_RESCALED), 10 * robust.spread(logarithms, timeline.count, 0))
+    cycles = np.flatnonzero(np.isfinite(logarithms) & (np.abs(logarithms) > least))
+    factors = np.ones(timeline.count)
+    factors[cycles] = robust.middle(amounts[cycles] / usual[cycles])
+    starts, stops = runs((factors > _RESCALED) | ((factors < 1 / _RESCALED) & (factors > 1e-6)))
+    return [
+        Flaw("scale", *timeline.samples(start * timeline.cycle, stop * timeline.cycle), factors[start])
+        for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)
+    ]

@@ -17,7 +17,7 @@ _IN_A_BASELINE = 30  # peers on either side, since all of a baseline is trusted
 _FARTHEST = 1e4  # ranges from the median. Values are cut off there, which keeps float32 sums exact enough
 _FINEST = 1e-4  # of the range: the least step that a sensor is taken to resolve
 _NOISE_BINS, _IN_A_BIN, _NOISE_SAMPLE = 8, 40, 4_000
-_NOISE_FLOOR = 0.4  # of the mean noise, which no time of day is taken to stay under
+_NOISE_FLOOR = 1.0  # of the mean noise, which no time of day is taken to stay under
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,5 +151,5 @@ def noise_of(residual: np.ndarray, expected: np.ndarray, quantum: float, timelin
     sample = sample[len(sample) % bins :].reshape(bins, -1)
     sizes = np.abs(residual[sample])
     sizes = np.minimum(sizes, robust.quantiles(sizes, [0.95]) + quantum).mean(axis=1) + quantum / 4
-    deviations = 1.2 * np.hypot(sizes, _NOISE_FLOOR * sizes.mean())  # about 1 for plain normal noise
+    deviations = 0.92 * np.hypot(sizes, _NOISE_FLOOR * sizes.mean())  # about 1 for plain normal noise
     return np.interp(expected, expected[sample].mean(axis=1), deviations).astype(np.float32)

@@ -8,6 +8,7 @@ import numpy as np
 from mint_dask.detect import membership
 from mint_dask.detect.candidates import Candidate
 from mint_dask.detect.found import Anomaly, Direction
+from mint_dask.detect.tallies import NOISE
 from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
 DURATION = 0.25
@@ -76,7 +77,8 @@ def _anomaly(
     level, usual = means[:, order]
     has_ratio = amount[candidate.series[order]] & (usual > 0)
     cycles = sum(stop - first for first, stop in candidate.parts) / timeline.cycle
-    witnessed = weights[sensors[order]] @ evidence[order] - evidence[order].max() / 2
+    beyond = np.log1p((np.abs(candidate.scores[order]) - NOISE) ** 2 / 2)
+    witnessed = weights[sensors[order]] @ beyond - beyond.max() / 2
     first, last = timeline.samples(candidate.first, candidate.stop)
     anomaly = Anomaly(
         kind="lasting" if candidate.stop - candidate.first > LASTING_CYCLES * timeline.cycle else "brief",

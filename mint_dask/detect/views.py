@@ -14,12 +14,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mint_dask.compiled import kernel
 from mint_dask.detect import relations, robust
 from mint_dask.detect.residuals import Residuals
-from mint_dask.detect.stretches import Family
+from mint_dask.detect.stretches import Family, has_shapes
 from mint_dask.detect.timeline import Timeline
 
 _FOR_A_CENTRE, _FOR_A_SPREAD = 2_000, 20_000  # stretches that are sampled
-_AGREEMENT = 2  # a score may be this many times the plain departure from the usual, and no more
+_AGREEMENT = 2.0  # a score may be this many times the plain departure from the usual, and no more
 _NEIGHBOURS = 8  # stretches end to end, for the surrounding ones to be used
+_HAS_A_SHAPE = 0.6  # the median correlation of the cycles with their usual
 LEAST_SHAPE_SPREAD = 0.03
 
 
@@ -40,6 +41,13 @@ class Views:
         self.residuals, self.timeline = residuals, timeline
         self._level: dict[int, Level] = {}
         self._precision: dict[int, np.ndarray] = {}
+
+    def scanned(self, family: Family) -> np.ndarray:
+        """The family's scores. Over whole cycles, a change of shape adds to a change of level."""
+        scores = self.scores(family)
+        if family.view != "level" or family.length < self.timeline.cycle or not has_shapes(self.timeline):
+            return scores
+        return np.copysign(np.hypot(scores, np.nan_to_num(self._shape_scores(family))), scores)
 
     def scores(self, family: Family) -> np.ndarray:
         if family.view == "shape":
@@ -140,11 +148,23 @@ def without_weekdays(by_cycle: np.ndarray, timeline: Timeline) -> np.ndarray:
     return centred
 
 
-@kernel(fastmath={"reassoc"})
 def shape_distances(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """log(√(2 − 2 × correlation) + 0.02) for (series, cycles, slots) arrays. NaN for a flat or half-empty cycle."""
+    """(series, cycles) logarithms, for (series, cycles, slots) arrays. NaN where a cycle is flat or half empty.
+
+    Where the cycles are unlike their usual as a rule, no distance tells anything, and the size of the swings counts.
+    """
+    correlations, swings = _compare_cycles(values, usual)
+    distances = np.sqrt(np.maximum(2 - 2 * correlations, 0))
+    shapeless = ~(robust.middle(correlations) > _HAS_A_SHAPE)
+    distances[shapeless] = swings[shapeless] / robust.mean(swings[shapeless])[:, None]
+    return np.log(distances + np.where(shapeless, 0.2, 0.02)[:, None], dtype=np.float32)
+
+
+@kernel(fastmath={"reassoc"})
+def _compare_cycles(values: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cycle's correlation with its usual, and its standard deviation."""
     count, cycles, slots = values.shape
-    distances = np.full((count, cycles), np.nan, np.float32)
+    correlations, swings = np.full((count, cycles), np.nan), np.full((count, cycles), np.nan)
     for row in range(count):
         for cycle in range(cycles):
             known = x = y = xx = yy = xy = 0.0
@@ -153,11 +173,13 @@ def shape_distances(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
                 if not np.isnan(a + b):
                     known, x, y = known + 1, x + a, y + b
                     xx, yy, xy = xx + a * a, yy + b * b, xy + a * b
+            if 2 * known < slots:
+                continue
             own, theirs = known * xx - x * x, known * yy - y * y
-            if 2 * known >= slots and own > 1e-9 * known * xx and theirs > 1e-9 * known * yy:
-                correlation = (known * xy - x * y) / np.sqrt(own * theirs)
-                distances[row, cycle] = np.log(np.sqrt(max(2 - 2 * correlation, 0)) + 0.02)
-    return distances
+            swings[row, cycle] = np.sqrt(max(own, 0)) / known
+            if own > 1e-9 * known * xx and theirs > 1e-9 * known * yy:
+                correlations[row, cycle] = (known * xy - x * y) / np.sqrt(own * theirs)
+    return correlations, swings
 
 
 @kernel
