@@ -35,10 +35,13 @@ def assemble(
             if _share_time(one, other):
                 _keep(one, ~np.isin(one.series, other.series))
         if membership.are_witnesses(one.series, weights, channels):
-            _date(one, pooled, rivals, timeline)
-            if not any(_share_time(one, other) for other in rivals):
+            holds = _date(one, pooled, rivals, timeline)
+            if holds and not any(_share_time(one, other) for other in rivals):
                 found.append(one)
-    return _joined(found, timeline)
+    found = _joined(found, timeline)
+    for one in found:
+        _keep(one, ~_bent_by_others(one, found, timeline))
+    return [one for one in found if len(one.series)]
 
 
 def _with_members(pick: Pick, level: np.ndarray, relation: np.ndarray, shape: np.ndarray) -> Candidate:
@@ -54,6 +57,21 @@ def _with_members(pick: Pick, level: np.ndarray, relation: np.ndarray, shape: np
     return Candidate(pick, [(pick.first, pick.stop)], pick.first, series, scores[series], by_shape, implied)
 
 
+def _bent_by_others(one: Candidate, found: Sequence[Candidate], timeline: Timeline) -> np.ndarray:
+    """The members whose level did not move, and whose shape another anomaly of the same cycles explains."""
+    first, stop = (
+        one.first // timeline.cycle * timeline.cycle,
+        -(-one.stop // timeline.cycle) * timeline.cycle,
+    )
+    others = [other for other in found if other is not one and other.overlap(first, stop) > 0]
+    moved = [
+        other.series[~other.by_shape]
+        for other in others
+        if other.share_in(one) < 1 or len(other.series) < len(one.series)
+    ]
+    return one.by_shape & np.isin(one.series, np.concatenate([[], *moved]))
+
+
 def _keep(one: Candidate, members: np.ndarray) -> None:
     one.series, one.scores, one.by_shape = one.series[members], one.scores[members], one.by_shape[members]
 
@@ -62,7 +80,8 @@ def _share_time(one: Candidate, other: Candidate) -> bool:
     return one.overlap(other.first, other.stop) > 0.3 * min(one.stop - one.first, other.stop - other.first)
 
 
-def _date(one: Candidate, pooled: Pooled, rivals: Sequence[Candidate], timeline: Timeline) -> None:
+def _date(one: Candidate, pooled: Pooled, rivals: Sequence[Candidate], timeline: Timeline) -> bool:
+    """False if little is left of the pick without the rivals' time."""
     course, start = pooled.course, pooled.first
     for other in rivals:
         course[max(other.first - start, 0) : other.stop - start] = -1
@@ -70,6 +89,7 @@ def _date(one: Candidate, pooled: Pooled, rivals: Sequence[Candidate], timeline:
     width = max(min((stop - first) // 4, timeline.cycle), 1)
     smooth = np.convolve(np.nan_to_num(course[first:stop]), np.ones(width), "same")
     one.parts, one.peak = [(start + first, start + stop)], start + first + int(smooth.argmax())
+    return bool(robust.mean(course[first:stop]) > 1 / 2)
 
 
 def _joined(found: Sequence[Candidate], timeline: Timeline) -> list[Candidate]:
@@ -77,26 +97,52 @@ def _joined(found: Sequence[Candidate], timeline: Timeline) -> list[Candidate]:
     left, kept = list(found), []
     while left:
         one = left.pop(0)
+        masses = {1.0: _mass(one), -1.0: 0.0}
         while other := next((other for other in left if _continues(one, other, timeline)), None):
             left.remove(other)
+            masses[_agreement(one, other)] += _mass(other)
             if _returns(one, other, timeline) and not _adjoins(one, other, timeline):
                 one.parts = sorted(one.parts + other.parts)
             else:
                 one.parts = [(min(one.first, other.first), max(one.stop, other.stop))]
+        if 3 * masses[-1] > masses[1]:  # a rise and a fall that about cancel
+            one.by_shape = np.ones_like(one.by_shape)
         kept.append(one)
     return kept
 
 
+def _mass(one: Candidate) -> float:
+    """In proportion to the sum of its members' residuals."""
+    return float(np.median(np.abs(one.scores))) * (one.stop - one.first) / one.pick.family.length**0.5
+
+
+def _agreement(one: Candidate, other: Candidate) -> float:
+    """1 if the shared members moved the same way, and otherwise −1."""
+    _, own, theirs = np.intersect1d(one.series, other.series, return_indices=True)
+    return membership.leading_sign(one.scores[own] * np.sign(other.scores[theirs]))
+
+
 def _continues(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
-    same_cycle = one.pick.family.length == timeline.cycle and one.pick.first <= other.first < other.stop <= one.pick.stop
-    if not (same_cycle or _adjoins(one, other, timeline) or _returns(one, other, timeline)):
+    """Whether the other has the same members, and is of a like size and beside it, or else a fringe of it."""
+    pick, gap = one.pick, -one.overlap(other.first, other.stop)
+    if gap > timeline.cycle:
         return False
-    shared, own, theirs = np.intersect1d(one.series, other.series, return_indices=True)
-    if 2 * len(shared) < SAME_MEMBERS * (len(one.series) + len(other.series)):
+    if 2 * np.isin(other.series, one.series).sum() < SAME_MEMBERS * (len(one.series) + len(other.series)):
         return False
-    agree = (one.scores[own] * other.scores[theirs] > 0) | one.by_shape[own] | other.by_shape[theirs]
-    comparable = 2 * np.median(np.abs(other.scores)) > np.median(np.abs(one.scores))
-    return same_cycle or (agree.mean() > 1 / 2 and comparable)
+    in_its_cycle = (
+        pick.family.length == timeline.cycle and pick.first <= other.first < other.stop <= pick.stop
+    )
+    fringe = gap <= 0 and 2 * (other.stop - other.first) <= one.stop - one.first
+    if in_its_cycle or fringe:
+        return True
+    if 3 * np.median(np.abs(other.scores)) < np.median(np.abs(one.scores)):
+        return False
+    if _agreement(one, other) < 0:
+        return (
+            _adjoins(one, other, timeline)
+            and max(one.stop, other.stop) - min(one.first, other.first) <= timeline.cycle
+        )
+    return _adjoins(one, other, timeline) or _returns(one, other, timeline)
 
 
 def _adjoins(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
@@ -128,13 +174,11 @@ def sharpen(regime: Candidate, pooled: Pooled, timeline: Timeline) -> None:
 
 def eases(one: Candidate, regime: Candidate, course: np.ndarray, timeline: Timeline) -> bool:
     """Whether a brief anomaly is only a regime setting in or easing off: part of the way between it and the usual."""
-    if one.overlap(regime.first, regime.stop) < -timeline.cycle or one.share_in(regime) <= 1 / 2:
+    if one.overlap(regime.first, regime.stop) < -7 * timeline.cycle or one.share_in(regime) <= 1 / 2:
         return False
     if regime.by_shape.any():
         return max(one.overlap(end, end) for end in (regime.first, regime.stop)) >= -timeline.cycle
-    _, own, theirs = np.intersect1d(one.series, regime.series, return_indices=True)
-    same_way = membership.leading_sign(one.scores[own] * np.sign(regime.scores[theirs])) > 0
     progress = robust.mean(course[one.first : one.stop]) / robust.mean(course[regime.first : regime.stop])
-    if same_way:
+    if _agreement(one, regime) > 0:
         return bool(progress < 1) and not regime.first <= one.peak < regime.stop
-    return bool(progress > -EASED)
+    return bool(progress > -EASED) and one.overlap(regime.first, regime.stop) >= -timeline.cycle

@@ -10,15 +10,15 @@ from mint_dask.detect.stretches import STEP_VIEWS, Family, View
 from mint_dask.detect.tallies import LADDER, Tally
 from mint_dask.detect.timeline import Timeline
 
-EVERYDAY = 0.7
+EVERYDAY = 0.5
 """Of n stretches, the strongest EVERYDAY × √n set the scale of the tail."""
 TAIL = 0.25
 """The shape of that generalised Pareto tail. It is heavier than an exponential one, as real data is."""
 RATE = 20.0
 STEP_CYCLES = 1.0
 LONG = 1.0
-DOUBT = 3000.0
-DAY = 2.0
+DOUBT = 2.3
+DAY = 4.0
 LEAST_SCALE = 0.5
 FOR_A_TAIL = 40  # stretches end to end. With fewer, the tail of a shorter length serves
 _CROWDING = 1.5  # rare scores crowd into busy hours by this power of what common ones do
@@ -63,7 +63,9 @@ def chances(
             top = _Tail.of(ordinary, 0.5, min(EVERYDAY / independent**0.5, 0.3))
             tails[family.view] = top, _Tail.of(ordinary, 0.8, 0.45)
         top, bulk = tails[family.view]
-        found.append(np.minimum(top.chance(evidence), DOUBT * bulk.chance(evidence)))
+        found.append(
+            np.minimum(top.chance(evidence), (bulk.share / top.share) ** DOUBT * bulk.chance(evidence))
+        )
     return found
 
 

@@ -118,7 +118,9 @@ def _evidence(views: Views, readings: np.ndarray, usual: np.ndarray, scaled: np.
         level=by_cycle(readings),
         usual_level=by_cycle(usual),
         level_score=(moves / spreads).astype(np.float32),
-        shape_score=views.scores(shapes) if has_shapes(timeline) else np.full(counts.shape, np.nan, np.float32),
+        shape_score=views.scores(shapes)
+        if has_shapes(timeline)
+        else np.full(counts.shape, np.nan, np.float32),
         step_score=_cycle_steps(residuals, timeline),
         stuck=stuck,
         amount=np.array([series.zero is not None for series in residuals.series]),
@@ -132,7 +134,7 @@ def _cycle_steps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
         length, cycle = families[1].length, timeline.cycle
         families[1] = Family("step", length, cycle, length, (timeline.size - 2 * length) // cycle + 1)
         quanta = np.array([series.quantum for series in residuals.series])
-        course = {families[1].view: robust.mean(timeline.by_cycle(residuals.course))}
+        course = {families[1].view: residuals.course}
         scores[:, families[1].starts // cycle] = steps.step_scores(course, quanta, families, timeline)[1]
     return scores
 

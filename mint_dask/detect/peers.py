@@ -9,10 +9,10 @@ SEEN, HIDDEN, FROM_BEFORE = 0, 1, 2
 
 
 @kernel
-def peer_medians(values: np.ndarray, marks: np.ndarray, period: int, reach: int, honest: bool) -> np.ndarray:
-    """(n,) the median of each sample and its nearest `reach` peers on either side, passing over hidden and NaN ones.
+def peer_medians(values: np.ndarray, marks: np.ndarray, period: int, reach: int, slack: float) -> np.ndarray:
+    """(n,) the median of each sample's nearest `reach` peers on either side, passing over hidden and NaN ones.
 
-    With the sample among them, the median follows a step at once. If `honest`, it is left out, to measure the error.
+    Beside a step, the middle two are far apart. The sample then gets the nearer one, give or take `slack`.
     """
     size = len(values)
     medians = np.full(size, np.nan, np.float32)
@@ -38,15 +38,16 @@ def peer_medians(values: np.ndarray, marks: np.ndarray, period: int, reach: int,
             while high < stop:
                 _insert(window, high - low, peers[high])
                 high += 1
-            count = high - low
-            if honest and seen:
-                if count > 1:
-                    below, above = (count - 2) // 2, (count - 1) // 2
+            if count := high - low - seen:
+                below, above = (count - 1) // 2, count // 2
+                if seen:  # the sample itself is in the window, and is no peer of its own
                     below += window[below] >= values[at]
                     above += window[above] >= values[at]
+                least, most = window[below] + slack, window[above] - slack
+                if seen and least < most:
+                    medians[at] = min(max(values[at], least), most)
+                else:
                     medians[at] = (window[below] + window[above]) / 2
-            elif count:
-                medians[at] = (window[(count - 1) // 2] + window[count // 2]) / 2
             before += seen
     return medians
 

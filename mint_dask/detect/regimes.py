@@ -99,7 +99,7 @@ def _dated(
             at + dating.held_for(pooled[at:], cycles),
         )
     else:
-        first, stop = dating.side_of_step(pooled, at, cycles)
+        first, stop = dating.side_of_step(pooled, at, cycles, membership.leading_sign(scores) > 0)
     sign = 1 if robust.mean(pooled[first:stop]) > 1 / 2 else -1
     departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
     if stop > first:  # a long stretch may have joined a deep change to a shallow one
@@ -111,8 +111,14 @@ def _dated(
 def lone_changes(survey: Survey, shared: Sequence[Candidate], timeline: Timeline) -> list[LoneChange]:
     """The large steps that no shared change explains. A change of shape is only a candidate for a shifted clock."""
     families, found = step_families(timeline), list[LoneChange]()
-    tried = [(family, scores) for family, scores in zip(families, survey.steps, strict=True) if family.searched]
-    large = np.any([(np.abs(scores) > LONE_SCORES[family.view]).any(axis=1) for family, scores in tried], axis=0)
+    if timeline.count < LASTING_CYCLES:
+        return found
+    tried = [
+        (family, scores) for family, scores in zip(families, survey.steps, strict=True) if family.searched
+    ]
+    large = np.any(
+        [(np.abs(scores) > LONE_SCORES[family.view]).any(axis=1) for family, scores in tried], axis=0
+    )
     for series in np.flatnonzero(large).tolist():
         taken = [(one.first, one.stop) for one in shared if series in one.series]
         own: list[LoneChange] = []
@@ -139,7 +145,8 @@ def _own_picks(scored: Sequence[tuple[Family, np.ndarray]]) -> Iterator[Pick]:
 
 def _lone_change(survey: Survey, pick: Pick, series: int, timeline: Timeline) -> LoneChange | None:
     rows, cycle = np.array([series]), timeline.cycle
-    first, stop, sign = _dated(survey, pick, rows, np.array([pick.highest_score]), timeline)
+    score = survey.steps[step_families(timeline).index(pick.family)][series, pick.index]
+    first, stop, sign = _dated(survey, pick, rows, np.array([score]), timeline)
     if 2 * (stop - first) < pick.family.length:
         return None
     settled = min(first + LASTING_CYCLES * cycle, stop)

@@ -31,7 +31,7 @@ class Spell:
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """(series, size) arrays, in each series' own unit.
+    """(series, size) arrays in each series' own unit, but for the (series, cycles) `course`.
 
     `usual` is what would have been without any spell, and `local` is the routine of the regime that holds at the
     time. `scanned` is the residual against `local`, divided by `noise`.

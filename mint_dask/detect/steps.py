@@ -18,8 +18,7 @@ _FOR_A_SPREAD = 7  # stretches end to end. With fewer, a shorter length's spread
 
 def courses(residuals: Residuals, timeline: Timeline) -> dict[View, np.ndarray]:
     """(series, cycles) each cycle's level, from 0 if it is an amount, and its distance from the series' mean shape."""
-    zeros = np.array([one.zero or 0 for one in residuals.series], np.float32)[:, None]
-    found: dict[View, np.ndarray] = {"step": robust.mean(timeline.by_cycle(residuals.course)) - zeros}
+    found: dict[View, np.ndarray] = {"step": residuals.course}
     if has_shapes(timeline):
         usual = timeline.by_cycle(residuals.usual)
         typical = np.empty_like(usual)

@@ -59,18 +59,23 @@ def survey_block(block: Block) -> Survey:
     timeline = block.timeline
     residuals = Residuals.of(block.readings, timeline)
     courses, quanta = steps.courses(residuals, timeline), np.array([one.quantum for one in residuals.series])
-    sketches = witnesses.sketch(witnesses.jumps(residuals, 0.95))
+    jumps = witnesses.jumps(residuals, timeline)
+    sketches = witnesses.sketch(jumps)
     varies = np.fmax.reduce(residuals.values, axis=1) > np.fmin.reduce(residuals.values, axis=1)
+    totals = witnesses.totals(residuals, timeline)
     return Survey(
         periods=residuals.periods,
         amount=np.array([one.zero is not None for one in residuals.series]),
         digests=[_digest(one) if moves else b"" for one, moves in zip(block.readings, varies, strict=True)],
-        flaws=[one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row) for row, one in enumerate(residuals.series)],
+        flaws=[
+            one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row)
+            for row, one in enumerate(residuals.series)
+        ],
         courses=courses,
         steps=steps.step_scores(courses, quanta, step_families(timeline), timeline),
         sketches=sketches,
-        totals=witnesses.totals(residuals, timeline),
-        related=witnesses.are_related(residuals, sketches, block.channels, timeline),
+        totals=totals,
+        related=witnesses.are_related(jumps * ~totals[:, None], sketches, block.channels, timeline),
     )
 
 
@@ -100,7 +105,9 @@ def _rescalings(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
     series, timeline = residuals.series[row], block.timeline
     if series.zero is None or timeline.cycle < 2:
         return []
-    amounts, usual = (timeline.by_cycle(values[row] - series.zero) for values in (residuals.values, residuals.usual))
+    amounts, usual = (
+        timeline.by_cycle(values[row] - series.zero) for values in (residuals.values, residuals.usual)
+    )
     logarithms = np.log(robust.mean(amounts) / robust.mean(usual))
     least = max(np.log(_RESCALED), 10 * robust.spread(logarithms, timeline.count, 0))
     cycles = np.flatnonzero(np.isfinite(logarithms) & (np.abs(logarithms) > least))

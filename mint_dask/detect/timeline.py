@@ -22,6 +22,7 @@ class Timeline:
 
     There are `count` cycles of `cycle` positions, and cycles that are `week` apart are alike. Where the data has
     dates, `year` is a year's number of cycles. Where the cycles are days, `first_day` is the date of the first.
+    Where they are shorter, as in a few days of data, `day` has a day's positions.
     The usual and its spreads are learnt from the positions `learnt[0] <= p < learnt[1]`.
     """
 
@@ -32,6 +33,7 @@ class Timeline:
     learnt: tuple[int, int]
     year: float = 0
     first_day: np.datetime64 | None = None
+    day: int = 0
 
     @classmethod
     def of(cls, cycles: Cycles, wall: np.ndarray, days: bool, baseline: Span | None = None) -> Self:
@@ -49,7 +51,8 @@ class Timeline:
         if days:
             return cls(position, cycle, count, week, learnt, _YEAR, wall[0].astype("datetime64[D]"))
         span = (wall[-1] - wall[0]) / np.timedelta64(1, "D")
-        return cls(position, cycle, count, week, learnt, _YEAR * (count - 1) / span)
+        day = round((len(wall) - 1) / span) if span > 2 else 0
+        return cls(position, cycle, count, week, learnt, _YEAR * (count - 1) / span, day=day * (day > cycle))
 
     @property
     def size(self) -> int:

@@ -109,6 +109,9 @@ class Views:
         wider = robust.spread(from_before, min(family.independent(self.timeline), len(later)), spread[:, 0])
         spreads = np.where(one_sided, wider[:, None], spread)
         bound = _AGREEMENT * np.maximum(means * np.sign(contrast), 0) / spreads
+        # A usual that has only one side to go by lags behind the seasons, so the stretches beside have to agree.
+        beside = np.maximum((means - around) * np.sign(contrast), 0) / spreads
+        bound = np.where(one_sided, np.minimum(bound, beside), bound)
         return Level(contrast / spreads, bound, reference + centre, spread)
 
     @cached_property

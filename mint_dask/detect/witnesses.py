@@ -9,20 +9,21 @@ from mint_dask.detect.timeline import Timeline
 LINKED = 0.9
 """The correlation of two series' jumps past which they are one witness."""
 _RELATED = 0.3  # the correlation past which two witnesses are related, beyond what a shared routine gives
+_CUT = 0.7  # the quantile of a series' jumps at which they are cut off
 _SKETCH = 256  # numbers that stand for a series' jumps, and give a correlation near LINKED to within 0.015
 _DETERMINED = 0.005  # the share of a total's jumps that its parts leave unexplained, at most
 _SAMPLE = 4_000
 _AT_A_TIME = 1_000
 
 
-def jumps(residuals: Residuals, share: float) -> np.ndarray:
+def jumps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
     """(series, size − 1) steps of the residual, cut at a quantile so that no event rules them. Norms are under 1."""
     steps = np.nan_to_num(np.diff(residuals.scanned, axis=1))
     sizes = np.abs(steps[:, robust.some(0, steps.shape[1], _SAMPLE)])
-    limit = robust.quantiles(np.where(sizes > 0, sizes, np.nan), [share])
+    limit = robust.quantiles(np.where(sizes > 0, sizes, np.nan), [_CUT])
     steps = (steps / np.fmax(limit, residuals.quanta[:, None].astype(np.float32))).clip(-1, 1)
-    # The 1 keeps series apart that have nothing in common but the two ends of one event.
-    return steps / np.sqrt(np.einsum("ij,ij->i", steps, steps) + 1)[:, None]
+    # The cycle keeps series apart that have nothing in common but one event.
+    return steps / np.sqrt(np.einsum("ij,ij->i", steps, steps) + 1 + timeline.cycle / 8)[:, None]
 
 
 def sketch(steps: np.ndarray) -> np.ndarray:
@@ -34,9 +35,8 @@ def sketch(steps: np.ndarray) -> np.ndarray:
     return folded * lengths[:, None]
 
 
-def are_related(residuals: Residuals, sketches: np.ndarray, channels: int, timeline: Timeline) -> bool:
+def are_related(steps: np.ndarray, sketches: np.ndarray, channels: int, timeline: Timeline) -> bool:
     """Whether any two witnesses of the block jump together, more than they do a week apart."""
-    steps = jumps(residuals, 0.8)
     excess = np.abs(steps @ steps.T) - np.abs(
         steps @ np.roll(steps, timeline.cycle * timeline.week, axis=1).T
     )

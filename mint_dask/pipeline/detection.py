@@ -14,7 +14,7 @@ from mint_dask.detect.timeline import Timeline
 from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.plan import clock_shift
-from mint_dask.plan.routine import DAY, Routine, cut, wall_clock
+from mint_dask.plan.routine import DAY, Routine, cut
 from mint_dask.store import evidence, groups, series
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
@@ -74,8 +74,8 @@ def detect(
 
     Anomalies that are `known` stand in for a search.
     """
-    into, wall = into or store, wall_clock(labels.time, labels.timezone)
-    shift = clock_shift.find_shift(series.table(store, labels), wall) if routine.cycle == DAY else None
+    into = into or store
+    shift = clock_shift.find_shift(series.table(store, labels)) if routine.cycle == DAY else None
     layout = _Layout(routine, shift, None, groups.new_token())
     timeline = _timeline(labels, layout)
     fleet = _StoredFleet(
@@ -89,7 +89,7 @@ def detect(
 
 def _timeline(labels: Labels, layout: _Layout) -> Timeline:
     routine = layout.routine
-    wall = clock_shift.shifted(wall_clock(labels.time, labels.timezone), layout.shift)
+    wall = clock_shift.clock_of(labels.time, labels.timezone, layout.shift)
     return Timeline.of(cut(wall, routine.cycle, routine.week), wall, routine.cycle == DAY, layout.baseline)
 
 

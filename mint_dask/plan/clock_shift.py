@@ -19,22 +19,31 @@ _GAIN, _CERTAIN = (
 )  # a shift has to remove this share of the errors near its changes, by so many standard errors
 
 
-def shifted(wall: np.ndarray, shift: str | None) -> np.ndarray:
-    """The times with a zone's summer hour added, as for "+Europe/Berlin", or taken away, as for "-Europe/Berlin"."""
+def clock_of(time: np.ndarray, timezone: str | None, shift: str | None) -> np.ndarray:
+    """The local times, with a zone's summer hour added as for "+Europe/Berlin", or taken away as for "-Europe/Berlin"."""
+    wall = wall_clock(time, timezone)
     if not shift:
         return wall
-    offsets = wall_clock(wall, shift[1:]) - wall
+    zone = shift[1:]
+    offsets = wall_clock(time, zone) - time
+    if (
+        shift[0] == "-" and not timezone
+    ):  # the times are local ones, so the change comes at their own small hours
+        instants = time - offsets.min()
+        offsets = wall_clock(instants, zone) - instants
     summer = offsets - offsets.min()
     return wall + summer if shift[0] == "+" else wall - summer
 
 
-def find_shift(table: Table, wall: np.ndarray) -> str | None:
+def find_shift(table: Table) -> str | None:
     """The shift under which the weeks after its changes are most like the weeks before, if any is clearly better."""
     if table.step is None or table.step > _HOUR:
         return None
+    wall = wall_clock(table.time, table.timezone)
+    own = [f"-{table.timezone}"] if table.timezone else []
     best, found, readings = 0.0, None, None
-    for shift in (sign + zone for zone in _RULES for sign in "+-"):
-        clock = shifted(wall, shift)
+    for shift in own + [sign + zone for zone in _RULES for sign in "+" + "-" * (not own)]:
+        clock = clock_of(table.time, table.timezone, shift)
         if (clock == wall).all():
             continue
         plain, moved = _week_before(wall), _week_before(clock)

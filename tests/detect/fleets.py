@@ -36,8 +36,8 @@ class Fleet:
             find_routine(table, dominant_period(table), None, 7),
             wall_clock(table.time, table.timezone),
         )
-        clock = clock_shift.shifted(
-            wall, clock_shift.find_shift(table, wall) if routine.cycle == DAY else None
+        clock = clock_shift.clock_of(
+            table.time, table.timezone, clock_shift.find_shift(table) if routine.cycle == DAY else None
         )
         timeline = Timeline.of(cut(clock, routine.cycle, routine.week), clock, routine.cycle == DAY, baseline)
         table = by_sensor(table) if channels else table
@@ -101,3 +101,8 @@ def scaled(frame, start, end, sensors, factor):
     frame = frame.copy()
     frame.loc[start:end, frame.columns[sensors]] *= factor
     return frame
+
+
+def clear(found):
+    """Once sensors are related, about one anomaly a year may be chance. Those are weak."""
+    return [one for one in found if one.score > 5]
