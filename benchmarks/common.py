@@ -1,20 +1,25 @@
 """What the benchmarks share: their data, their clocks and a watch on memory."""
 
 import argparse
+import functools
 import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import psutil
 from threadpoolctl import threadpool_info
 
+import mint_dask
 from mint_dask.datasets.traffic import traffic
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -96,3 +101,24 @@ def watch(*words, every: float = 0.5, quiet: bool = True) -> Watched:
     if child.returncode:
         raise SystemExit(f"{' '.join(map(str, words))} exited with {child.returncode}")
     return Watched(time.perf_counter() - start, peak, resident, output)
+
+
+@contextmanager
+def quick_runs() -> Iterator[Callable[..., Any]]:
+    """`mint_dask.run` on one worker thread, for many small runs. Each result lasts until the next call."""
+    from distributed import Client
+
+    options = {
+        "processes": False,
+        "n_workers": 1,
+        "threads_per_worker": 1,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with Client(**options) as client, tempfile.TemporaryDirectory() as folder:
+        store = Path(folder) / "store.zarr"
+        yield functools.partial(mint_dask.run, store=store, overwrite=True, client=client, quiet=True)
+
+
+def f1(found: Iterable, true: Iterable) -> float:
+    found, true = set(found), set(true)
+    return 2 * len(found & true) / (len(found) + len(true))

@@ -1,186 +1,110 @@
-"""How well groups are found: planted ones, none among unrelated sensors, those of real data, and at what cost."""
+"""How well a run with no flags finds groups: planted ones, generated ones, and none among unrelated sensors."""
 
-import time
-import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from benchmarks.common import parser
+from benchmarks.common import f1, parser, quick_runs
 from mint_dask.datasets.traffic import traffic
-from mint_dask.decomposition.recurring import occasions
-from mint_dask.detect.cycles import Cycles
-from mint_dask.findings.groups import COLUMNS, Group, find_groups, summarise
-from mint_dask.mplot import gaps
-from mint_dask.mplot.compute import mplot_on_grid
 
-FALSE_ALARMS = 0.02  # the groups' share of a default run's 0.05
-Folded = tuple[np.ndarray, int]  # (sensor, cycle, slot) readings, and the cycles in a week
+Truth = list[tuple[set[str], set[pd.Timestamp]]]  # the members and the days of each group
+WEEK = pd.Timedelta("7D")
 
 
-def fold(frame: pd.DataFrame) -> tuple[Folded, pd.DatetimeIndex]:
-    """The readings by day without the closed hours, or by week if they are daily, and each cycle's date."""
-    time_of_day = frame.index - frame.index.normalize()
-    if time_of_day.nunique() == 1:
-        weeks = len(frame) // 7
-        return (frame.to_numpy(float)[: 7 * weeks].T.reshape(-1, weeks, 7), 1), frame.index[: 7 * weeks : 7]
-    table = frame.set_index([frame.index.normalize(), time_of_day]).unstack()
-    days = table.to_numpy(float).reshape(len(table), frame.shape[1], -1).transpose(1, 0, 2)
-    return (days[:, :, np.isfinite(days).mean(axis=(0, 1)) > 0.5], 7), table.index
+def days_of(spans: list[dict]) -> set[pd.Timestamp]:
+    return {day for span in spans for day in pd.date_range(span["start"][:10], span["end"][:10])}
 
 
-def sensor_inputs(days: np.ndarray, week: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """The arguments of `summarise` for one sensor's (cycle, slot) readings."""
-    series = days.ravel()
-    grid = Cycles.regular(len(series), days.shape[1], week).grid()
-    mplot = mplot_on_grid(gaps.fill(series, grid.window, "mask", 0), grid)
-    return mplot, gaps.usable_pixels(series, grid, "mask"), days, week
+def recovered(groups: list[dict], truth: Truth) -> list[tuple[float, float, int]]:
+    """For each true group, both F1s of the group that has its members best, and how many of its days are false."""
+    found = [({one["sensor"] for one in group["sensors"]}, days_of(group["times"])) for group in groups]
+    return [
+        max(((f1(names, members), f1(own, days), len(own - days)) for names, own in found), default=(0, 0, 0))
+        for members, days in truth
+    ]
 
 
-def summaries_of(readings: np.ndarray, week: int) -> np.ndarray:
-    return np.array([summarise(*sensor_inputs(days, week)) for days in readings])
-
-
-def groups_of(readings: np.ndarray, week: int, seed: int = 0) -> list[Group]:
-    return find_groups(summaries_of(readings, week), week, FALSE_ALARMS, seed)
-
-
-def f1(found: np.ndarray, true: np.ndarray) -> float:
-    return 2 * len(np.intersect1d(found, true)) / (len(found) + len(true))
-
-
-def recovered(groups: list[Group], planted: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """For each planted (members, cycles), both F1s of the group that has its members best, or zeros."""
-    return np.array(
-        [
-            max(((f1(g.members, members), f1(g.cycles, cycles)) for g in groups), default=(0, 0))
-            for members, cycles in planted
-        ]
-    )
-
-
-def plant(readings: np.ndarray, sensors: int, size: int, seed: int) -> tuple[np.ndarray, list]:
+def plant(frame: pd.DataFrame, sensors: int, size: int, seed: int) -> tuple[pd.DataFrame, Truth]:
     """A year of hourly readings with three groups, each with four hours cut to 40% on six days of its own."""
-    rng, year = np.random.default_rng(seed), readings[:, :365]
-    chosen = year[rng.permutation(np.flatnonzero(np.isfinite(year).mean(axis=(1, 2)) > 0.9))[:sensors]]
-    planted = list(
-        zip(np.arange(3 * size).reshape(3, -1), rng.permutation(365)[:18].reshape(3, 6), strict=True)
-    )
-    for members, days in planted:
-        chosen[np.ix_(members, days, rng.integers(7, 17) + np.arange(4))] *= 0.4
-    return chosen, planted
+    rng, dates = np.random.default_rng(seed), frame.index.normalize()
+    year = frame[dates < dates[0] + pd.Timedelta("365D")].astype(float)
+    whole = year.columns[year.notna().mean() > 0.9 * year.notna().mean().max()]
+    year, dates = year[rng.permutation(whole)[:sensors]], year.index.normalize()
+    truth = []
+    for number, days in enumerate(rng.permutation(dates.unique())[:18].reshape(3, 6)):
+        members, hour = year.columns[number * size : (number + 1) * size], rng.integers(7, 17)
+        year.loc[dates.isin(days) & (year.index.hour >= hour) & (year.index.hour < hour + 4), members] *= 0.4
+        truth.append((set(members), set(map(pd.Timestamp, days))))
+    return year, truth
 
 
-def rotated(readings: np.ndarray, week: int, rng: np.random.Generator) -> np.ndarray:
-    """At most 40 of the sensors, each rotated by its own number of whole weeks."""
-    weeks = readings.shape[1] // week
-    chosen = readings[rng.permutation(len(readings))[:40], : weeks * week]
-    return np.array([np.roll(days, week * rng.integers(weeks), axis=0) for days in chosen])
-
-
-def noises(rng: np.random.Generator) -> Iterator[tuple[str, np.ndarray]]:
-    """Half a year of a daily wave in 20 sensors, under two kinds of noise."""
-    shape, wave = (20, 182 * 24), 3 * np.sin(np.arange(24) * np.pi / 12)
-    yield "autocorrelated", wave + lfilter([1], [1, -0.99], rng.standard_normal(shape)).reshape(20, -1, 24)
-    yield "heavy-tailed", wave + rng.standard_t(2, shape).reshape(20, -1, 24)
-
-
-def real_sets(events: Path) -> Iterator[tuple[str, pd.DataFrame]]:
-    return ((path.stem, pd.read_parquet(path)) for path in sorted(events.glob("*.parquet")))
-
-
-def planted(events: Path, seeds: int) -> None:
+def planted(run: Callable, events: Path, seeds: int) -> None:
     for name, sensors, size in (
         ("muenster_road_loops_2015", 60, 12),
         ("auckland_pedestrians_2019_2021", 18, 6),
+        ("taipei_mrt_2018_2019", 40, 6),
     ):
-        (readings, week), _ = fold(pd.read_parquet(events / f"{name}.parquet"))
-        trials = [plant(readings, sensors, size, seed) for seed in range(seeds)]
-        scores = np.concatenate([recovered(groups_of(changed, week), truth) for changed, truth in trials])
-        members, days = scores.mean(axis=0)
+        trials = (
+            plant(pd.read_parquet(events / f"{name}.parquet"), sensors, size, seed) for seed in range(seeds)
+        )
+        scores = np.concatenate([recovered(run(data).to_dict()["groups"], truth) for data, truth in trials])
+        members, days, _ = scores.mean(axis=0)
         lost = np.count_nonzero(scores[:, 0] < 0.6)
-        print(f"{name}: F1 of members {members:.2f}, of days {days:.2f}; {lost} of {len(scores)} under 0.6")
+        print(f"{name}: F1 of members {members:.3f}, of days {days:.3f}; {lost} of {len(scores)} under 0.6")
 
 
-def unrelated(events: Path, seeds: int) -> None:
-    alarms: dict[str, list[bool]] = {}
-    for name, frame in real_sets(events):
-        (readings, week), _ = fold(frame)
-        trials = (rotated(readings, week, np.random.default_rng(seed)) for seed in range(seeds))
-        alarms[name] = [bool(groups_of(trial, week, seed)) for seed, trial in enumerate(trials, seeds)]
-    for seed in range(seeds):
-        for name, trial in noises(np.random.default_rng(seed)):
-            alarms.setdefault(name, []).append(bool(groups_of(trial, 7, seed)))
-    for name, found in (alarms | {"all": np.concatenate(list(alarms.values()))}).items():
-        print(f"{name}: a group in {sum(found)} of {len(found)}")
-
-
-def generated(events: Path, seeds: int) -> None:
+def generated(run: Callable, events: Path, seeds: int) -> None:
     for seed in range(seeds):
         made = traffic(seed=seed)
-        frame = made.data.drop(columns=made.truth["dead"])
-        (readings, week), dates = fold(frame)
         truth = [
-            (
-                np.flatnonzero(frame.columns.isin(region["sensors"])),
-                np.r_[tuple(dates.slice_indexer(span["start"], span["end"]) for span in region["incidents"])],
-            )
+            (set(region["sensors"]) - set(made.truth["dead"]), days_of(region["incidents"]))
             for region in made.truth["regions"]
             if region["incidents"]
         ]
-        groups = groups_of(readings, week)
-        members, days = recovered(groups, truth).mean(axis=0)
+        groups = run(made.data).to_dict()["groups"]
+        members, days, false = np.mean(recovered(groups, truth), axis=0)
         print(
-            f"seed {seed}: {len(groups)} groups for 3 regions, F1 of members {members:.2f}, of days {days:.2f}"
+            f"seed {seed}: {len(groups)} groups, F1s {members:.2f} and {days:.2f}, {3 * false:.0f} false days"
         )
 
 
-def describe(groups: list[Group], names: pd.Index, dates: pd.DatetimeIndex) -> None:
-    for group in groups:
-        spans = np.split(group.cycles, np.flatnonzero(np.diff(occasions(group.cycles))) + 1)
-        times = [f"{dates[span[0]]:%y-%m-%d}" + f"+{np.ptp(span)}" * (len(span) > 1) for span in spans]
-        print(f"  {len(group.members)} sensors, score {group.score:.0f}, p {group.p_value:.1g}:", end=" ")
-        print(", ".join(names[group.members[:10]]), "\n     ", *times[:16], f"({len(times)} occasions)")
-
-
-def real(events: Path, seeds: int) -> None:
-    for name, frame in real_sets(events):
-        (readings, week), dates = fold(frame)
-        print(f"{name}: {len(readings)} sensors")
-        describe(groups_of(readings, week), frame.columns, dates)
-
-
-def cost(events: Path, seeds: int) -> None:
-    (readings, week), _ = fold(pd.read_parquet(events / "muenster_road_loops_2015.parquet"))
-    inputs = [sensor_inputs(days, week) for days in readings[:100]]
-    start = time.process_time()
-    loops = np.array([summarise(*arguments) for arguments in inputs])
-    print(f"summarise: {(time.process_time() - start) * 10:.1f} ms a sensor")
-    rng = np.random.default_rng(0)
-    many = rng.standard_normal((8600, 365, COLUMNS), np.float32)
-    for members in np.array_split(np.arange(8600), 16)[:12]:
-        many[np.ix_(members, rng.choice(365, 12))] += 2 * rng.standard_normal((len(members), 1, COLUMNS))
-    for name, summaries in (("few", loops[:6, :28]), ("real", loops), ("with 12 planted groups", many)):
-        start = time.process_time()
-        count = len(find_groups(summaries, week, FALSE_ALARMS, 0))
-        print(f"{summaries.shape[:2]}, {name}: {count} groups in {time.process_time() - start:.3f} s")
-    tracemalloc.start()
-    find_groups(many, week, FALSE_ALARMS, 0)
-    print(
-        f"peak: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB beside {many.nbytes / 1e6:.0f} MB of summaries"
+def strangers(events: Path, rng: np.random.Generator) -> Iterator[tuple[str, pd.DataFrame]]:
+    """A year of up to 20 sensors of each real set, each rotated by its own number of weeks, and two kinds of noise."""
+    for path in sorted(events.glob("*.parquet")):
+        frame = pd.read_parquet(path).astype(float)
+        frame = frame.asfreq(frame.index.to_series().diff().median())
+        frame = frame[frame.index < frame.index[0] + 52 * WEEK].sample(frac=1, axis=1, random_state=rng)
+        weeks = zip(frame.columns[:20], rng.permutation(52), strict=False)
+        rolled = {name: np.roll(frame[name], len(frame) // 52 * week) for name, week in weeks}
+        yield path.stem, pd.DataFrame(rolled, frame.index)
+    time = pd.date_range("2023-01-02", periods=182 * 24, freq="h")
+    shape, wave = (len(time), 20), 3 * np.sin(time.hour.to_numpy()[:, None] * np.pi / 12)
+    yield (
+        "autocorrelated",
+        pd.DataFrame(wave + lfilter([1], [1, -0.99], rng.normal(size=shape), axis=0), time),
     )
-    tracemalloc.stop()
+    yield "heavy-tailed", pd.DataFrame(wave + rng.standard_t(2, shape), time)
+
+
+def unrelated(run: Callable, events: Path, seeds: int) -> None:
+    trials = (trial for seed in range(seeds) for trial in strangers(events, np.random.default_rng(seed)))
+    alarms = pd.DataFrame(
+        [(name, len(run(data).groups) > 0) for name, data in trials], columns=["set", "alarm"]
+    )
+    print(alarms.groupby("set").alarm.sum().to_string())
+    print(f"a group in {alarms.alarm.sum()} of {len(alarms)} inputs")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (planted, unrelated, generated, real, cost)}
+    parts = {part.__name__: part for part in (planted, generated, unrelated)}
     words = parser(__doc__)
     words.add_argument("--only", choices=parts, nargs="+", default=list(parts), help="the parts to run")
-    words.add_argument("--seeds", type=int, default=10, help="the number of trials of each kind")
+    words.add_argument("--seeds", type=int, default=5, help="the number of trials of each kind")
     options = words.parse_args()
-    for name in options.only:
-        print(f"# {name}", flush=True)
-        parts[name](options.data.parent / "events", options.seeds)
+    with quick_runs() as quick:
+        for name in options.only:
+            print(f"# {name}", flush=True)
+            parts[name](quick, options.data.parent / "events", options.seeds)
