@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from mint_dask import __version__, feedback
-from mint_dask.cli import cluster, findings, options, report, run, update, validate
+from mint_dask.cli import cluster, options, report, run, show, update, validate
 from mint_dask.errors import InputError, MintError
 
 
@@ -38,10 +38,10 @@ for command in (
     update.update,
     run.demo,
     run.status,
-    findings.show,
+    show.show,
     report.report,
     report.export,
-    findings.project,
+    show.project,
     validate.validate,
     cluster.cluster,
 ):

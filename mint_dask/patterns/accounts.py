@@ -6,15 +6,16 @@ Workers call `trace` on blocks of series and `look_back` on batches of anomalies
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from mint_dask.detect.cycles import Cycles, evenly
+from mint_dask.detect.found import Span
 from mint_dask.patterns import families, onsets, precedents, responses, traces
 from mint_dask.patterns.curves import Bins, Curves, Outline, outline
 from mint_dask.patterns.onsets import Onsets
-from mint_dask.patterns.precedents import Likeness, Points, Query, Span
+from mint_dask.patterns.precedents import Likeness, Points, Query
 from mint_dask.patterns.traces import Block
 
 LIKE = 3  # precedents kept for each anomaly
@@ -25,10 +26,11 @@ Reader = Callable[[int], tuple[np.ndarray, np.ndarray]]
 
 
 class Subject(NamedTuple):
-    """An anomaly's time, and for each member the series that shows it."""
+    """An anomaly's time, and for each member the series that shows it. Adding `also` gives the other channels."""
 
     span: Span
     series: np.ndarray
+    also: tuple[int, ...] = ()
 
 
 class Trace(NamedTuple):
@@ -59,17 +61,38 @@ class Account:
     ends: np.ndarray
     order: np.ndarray
 
+    @classmethod
+    def blank(cls, span: Span, members: int) -> Self:
+        """Of an anomaly that has not been looked into."""
+        return cls(None, Likeness(), (), *(np.full(members, value) for value in (-1, *span, 0)))
 
-def trace(block: Block, first: int, subjects: Sequence[Subject], cycles: Cycles) -> dict[int, Trace]:
-    """By the subjects' positions, for a block that holds the series from `first` on."""
+    def among(self, own: np.ndarray, span: Span) -> Self:
+        """With further members, of which nothing is known. `own` marks this account's among them all."""
+        blank, arrays = self.blank(span, len(own)), {}
+        for name in ("response", "starts", "ends", "order"):
+            arrays[name] = getattr(blank, name)
+            arrays[name][own] = getattr(self, name)
+        return replace(self, **arrays)
+
+
+Share = tuple[Span, np.ndarray, np.ndarray]
+"""A subject's time, the positions of its members that a block holds, and their rows there."""
+
+
+def shares(subjects: Sequence[Subject], block: range) -> dict[int, Share]:
+    """What a block of series holds of each subject, by the subjects' positions."""
     found = {}
-    for number, (span, series) in enumerate(subjects):
-        members = np.flatnonzero((series >= first) & (series < first + len(block.readings)))
+    for number, subject in enumerate(subjects):
+        members = np.flatnonzero((subject.series >= block.start) & (subject.series < block.stop))
         if members.size:
-            rows = series[members] - first
-            curves = traces.curves_of(block, rows, Bins.of_span(span, cycles))
-            found[number] = Trace(members, block.amount[rows], curves, traces.onsets_of(block, rows, span))
+            found[number] = subject.span, members, subject.series[members] - block.start
     return found
+
+
+def trace(block: Block, share: Share, cycles: Cycles) -> Trace:
+    span, members, rows = share
+    curves = traces.curves_of(block, rows, Bins.of_span(span, cycles))
+    return Trace(members, block.amount[rows], curves, traces.onsets_of(block, rows, span))
 
 
 def mean_rows(
@@ -103,13 +126,15 @@ def look_back(batch: Sequence[Subject], spans: Sequence[Span], read: Reader, cyc
 def accounts(
     subjects: Sequence[Subject], traced: Sequence[Mapping[int, Trace]], looks: Sequence[Look], cycles: Cycles
 ) -> list[Account]:
-    """From the `trace` of every block, and the look of every subject."""
+    """From every block's traces, by the subjects' positions, and the look of every subject."""
     signatures, found = [], []
     for number, (subject, look) in enumerate(zip(subjects, looks, strict=True)):
         amount, curves, timing = _joined([block[number] for block in traced if number in block])
         first, last = precedents.whole_days(subject.span, cycles)
         moves = families.moves(curves, amount)
-        signatures.append(families.Signature(subject.series, moves, last - first + 1, look.remoteness))
+        rows = np.concatenate([subject.series + shift for shift in (0, *subject.also)])
+        moves = np.tile(moves, 1 + len(subject.also))
+        signatures.append(families.Signature(rows, moves, last - first + 1, look.remoteness))
         response, bins = responses.split(curves, amount, timing), Bins.of_span(subject.span, cycles)
         sides = [response == side for side in range(response.max() + 1)]
         outlines = tuple(outline(curves.at(side), amount[side], bins) for side in sides)

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mint_dask.detect.cycles import Cycles, median
+from mint_dask.detect.found import Span
 from mint_dask.mplot.gaps import runs
-from mint_dask.patterns.precedents import Span
 
 BINS = 24
 

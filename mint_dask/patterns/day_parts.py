@@ -10,7 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from mint_dask.detect.cycles import Cycles, by_phase, evenly, median
+from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, by_phase, evenly, median
+from mint_dask.mplot.pixels import Grid
 
 PARTS = 6  # of a day. Each further column adds as much noise to every test as a useful one adds signal
 MOST = 0.75  # what more than this share of the sensors do is common to all, and no group's own
@@ -42,6 +43,29 @@ def day_parts(residuals: np.ndarray, cycles: Cycles) -> np.ndarray:
         scatter = np.abs(days - columns @ within.T) * seen
         columns = np.column_stack([columns, scatter.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)])
     columns[2 * seen.sum(axis=1) < days.shape[1]] = np.nan
+    return _standardised(columns, cycles)
+
+
+def pixel_of_days(grid: Grid, cycles: Cycles) -> np.ndarray:
+    """(days,) the nearest pixel."""
+    middles = (cycles.edges[:-1] + cycles.edges[1:]) // 2
+    return np.searchsorted((grid.centres[:-1] + grid.centres[1:]) // 2, middles)
+
+
+def with_slice(parts: np.ndarray, low_rank: np.ndarray, grid: Grid, cycles: Cycles) -> np.ndarray:
+    """With a column for how far the sensor's slice puts each day from its peers, which follows the run's distance."""
+    pixel = pixel_of_days(grid, cycles)
+    peers = (
+        np.arange(cycles.count)
+        + cycles.week * np.delete(np.arange(-PEERS_A_SIDE, PEERS_A_SIDE + 1), PEERS_A_SIDE)[:, None]
+    )
+    distances = median(low_rank[pixel, pixel[peers % cycles.count]].astype(float))
+    return np.hstack(
+        [parts, _standardised(np.where(np.isnan(parts[:, :1]), np.nan, distances[:, None]), cycles)]
+    )
+
+
+def _standardised(columns: np.ndarray, cycles: Cycles) -> np.ndarray:
     phase = np.arange(cycles.count) % cycles.week
     columns -= median(by_phase(columns, cycles.week))[phase]
     return (columns / _sizes(np.abs(columns), cycles.week)[phase]).clip(-_WILD, _WILD).astype(np.float16)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
 
 from mint_dask.patterns.curves import Curves
 from mint_dask.patterns.precedents import Query
@@ -58,6 +57,8 @@ def families(signatures: Sequence[Signature], week: int) -> list[int | None]:
     average. All anomalies of over a `week` of samples count as equally long. Of two, the shorter one's remoteness
     counts, since it fits into the other.
     """
+    from scipy.cluster.hierarchy import fcluster, linkage
+
     count = len(signatures)
     if count < 2:
         return [None] * count

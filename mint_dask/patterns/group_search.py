@@ -3,24 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from mint_dask.patterns import group_chance, group_fit
 from mint_dask.patterns.day_parts import MOST, OwnParts
+from mint_dask.patterns.group_accounts import Group
 from mint_dask.patterns.group_starts import Start
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Sensors that left their routine together on several occasions, each in its own way every time."""
-
-    members: np.ndarray  # rows, strongest first
-    loadings: np.ndarray  # one for each member, positive, and of unit length together
-    days: np.ndarray  # sorted
-    score: float
-    p_value: float
 
 
 def find_groups(own: OwnParts, starts: Iterable[Start], false_alarms: float) -> list[Group]:

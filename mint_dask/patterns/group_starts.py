@@ -11,9 +11,9 @@ import numpy as np
 
 from mint_dask.decomposition.fitted import Compressed
 from mint_dask.detect.cycles import BRIEF_WEEKS, Cycles, phase_median
+from mint_dask.detect.found import Span
 from mint_dask.mplot.pixels import Grid
-from mint_dask.patterns.day_parts import MOST
-from mint_dask.patterns.precedents import Span
+from mint_dask.patterns.day_parts import MOST, pixel_of_days
 
 RANK = 32
 _ROUNDS = 30  # a start need not have converged
@@ -37,8 +37,7 @@ def deep_fit(compressed: Compressed, seed: int) -> Factors | None:
 
 def from_tensor(parts: np.ndarray, factors: Factors, grid: Grid, cycles: Cycles) -> Iterator[Start]:
     """Starts for each component and each sign of its loadings. A has a row for each row of `parts`."""
-    middles = (cycles.edges[:-1] + cycles.edges[1:]) // 2
-    pixel = np.searchsorted((grid.centres[:-1] + grid.centres[1:]) // 2, middles)
+    pixel = pixel_of_days(grid, cycles)
     count = min(_PIXELS * max(1, round(grid.window / cycles.length)), _MOST_DAYS)
     for loading, *in_time in zip(*(factor.T for factor in factors), strict=True):
         oddness = sum((own[pixel] - phase_median(own[pixel], cycles.week)) ** 2 for own in in_time)

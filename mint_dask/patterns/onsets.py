@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mint_dask.patterns.precedents import Span
+from mint_dask.detect.found import Span
 
 _DOUBT = 4.0  # log likelihood that a start may lose. The true one loses more about once in thirty
 _ROUNDS = 3

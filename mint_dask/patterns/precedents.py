@@ -13,15 +13,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mint_dask.detect.cycles import Cycles, median
+from mint_dask.detect.found import Span
 
 POINTS = 24  # to a day, or to a shorter stretch. Finer readings are averaged, which takes out their noise
 _SHAPE = 4  # the fewest points that have a shape
 _MISSING = 1 / 4  # of a stretch, past which a sensor says nothing about it
 _NEARER = 0.9  # a precedent has to be this much nearer to the stretch than the usual is
 _ORDINARY = 1.5  # times an ordinary stretch's distance from the usual
-
-Span = tuple[int, int]
-"""A first and a last sample."""
 
 
 @dataclass(frozen=True, eq=False)

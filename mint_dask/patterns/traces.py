@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mint_dask.detect.found import Span
 from mint_dask.patterns import onsets
 from mint_dask.patterns.curves import Bins, Curves, curves
 from mint_dask.patterns.onsets import Onsets
-from mint_dask.patterns.precedents import Span
 
 
 class Block(NamedTuple):

@@ -1,5 +1,6 @@
 """An update: the stages of a run, on the stored input and the new together, in a second store inside the first."""
 
+import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,11 +10,11 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.calendars import Calendar
 from mint_dask.inputs.more import merge
 from mint_dask.inputs.more.merge import Merged
-from mint_dask.pipeline import remembered, search, slicing, stages
+from mint_dask.pipeline import novelty, pattern_search, remembered, slicing, stages
 from mint_dask.pipeline.stages import Job
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Labelling, Placement, Reading, Settings
-from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor, updates
+from mint_dask.store import calendar, findings, fits, manifest, series, tensor, updates
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
 from mint_dask.wording import option
@@ -107,28 +108,27 @@ def _remake(
     stages.complete(job, labelled_by)
     found = findings.read(new)
     assert found
-    findings.write(new, search.marking_new(found, job.labels, earlier))
+    findings.write(new, novelty.marking_new(found, job.labels, earlier))
     updates.finish(lease)
     return len(job.todo)
 
 
-def _earlier(store: Location, untold: bool) -> search.Earlier:
+def _earlier(store: Location, untold: bool) -> novelty.Earlier:
     labels = series.read_labels(store)
     if (found := findings.read(store)) is None:
-        with feedback.quiet():
-            found, _ = search.find_without_writing(store, labels, manifest.read(store).settings)
-    return search.Earlier.of(found, labels, but_new=untold)
+        with feedback.quiet(), tempfile.TemporaryDirectory(prefix="mint-dask-") as folder:
+            settings = manifest.read(store).settings
+            found = pattern_search.find_aside(store, labels, settings, None, Location.of(folder))
+    return novelty.Earlier.of(found, labels, but_new=untold)
 
 
 def _reusing(job: Job, store: Location, labels: series.Labels, unchanged: frozenset[str]) -> Job:
-    """Give the job the slices and the evidence that `store` has for sensors whose series are as they were."""
+    """Give the job the slices that `store` has for sensors whose series are as they were."""
     position = {name: index for index, name in enumerate(labels.used_sensors) if name in unchanged}
     same = {index: position[name] for index, name in enumerate(job.labels.used_sensors) if name in position}
     old = replace(manifest.read(store), fingerprint=job.manifest.fingerprint)
     if not same or job.manifest.differences(old):
         return job
-    if job.evidence and (judged := evidence.read(store, job.evidence.routine)):
-        job.evidence.take_over(judged, same)
     intact = slicing.intact_slices(store, len(job.labels.used), tensor.described(store), set(same.values()))
     taken = {index: same[index] for index in job.todo if same.get(index) in intact}
     tensor.take_over(job.store, store, taken)

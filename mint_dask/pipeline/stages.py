@@ -1,26 +1,25 @@
 """The steps of a run, in order. Each does only what the store still lacks, so a repeated run resumes."""
 
 import functools
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any
 
-from mint_dask.decomposition.fitted import Compressed
+from mint_dask.decomposition.fitted import Compressed, Tucker
 from mint_dask.inputs import calendars
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import estimate, ingest, reduction, search, slicing
-from mint_dask.pipeline.evidence import Gathered
+from mint_dask.patterns.group_starts import deep_fit
+from mint_dask.pipeline import estimate, ingest, novelty, pattern_search, reduction, slicing
 from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.storing import Storing
 from mint_dask.pipeline.workers import Workers
+from mint_dask.plan.routine import Routine
 from mint_dask.settings import Settings
-from mint_dask.store import calendar, findings, fits, tensor, tucker, updates
-from mint_dask.store.findings import StoredFindings
+from mint_dask.store import calendar, evidence, findings, fits, tensor, tucker, updates
 from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
@@ -39,7 +38,7 @@ class Job:
     grid: Grid
     todo: list[int]  # the slices that the store lacks
     compressed: Compressed | None  # an earlier run's, if it still serves
-    evidence: Gathered | None  # None where anomalies and groups are not looked for
+    routine: Routine
     runner: Callable[[], Runner]  # gets the workers on its first call, so a refit need not have any
     storing: Storing  # the rest of the input, which `make_slices` sees to
 
@@ -57,7 +56,6 @@ def read(
     lease: Lease,
     workers: Workers,
     overwrite: bool = False,
-    searching: bool = True,
     store: Location | None = None,
 ) -> Job:
     """Read the input and begin to store it. Whatever can refuse the run comes before anything is written or replaced.
@@ -88,17 +86,18 @@ def read(
     storing = ingest.ingest(store, table, run, labels, grid, intact)
     if data is None:  # there is no other copy
         storing.finish()
-    evidence = Gathered.of(store, labels, plan.routine) if searching else None
-    return Job(store, run, labels, grid, todo, compressed, evidence, runner, storing)
+    return Job(store, run, labels, grid, todo, compressed, plan.routine, runner, storing)
 
 
 def complete(job: Job, labelled_by: calendars.Calendar) -> None:
     """The method, from the stored input to the findings."""
     calendar.write(job.store, labelled_by)
     make_slices(job)
-    with find_anomalies_and_groups(job):
-        compressed = compress(job)
-    decompose(job, compressed)
+    compressed = compress(job)
+    with ThreadPoolExecutor(1, "mint-dask-fit") as driver:  # it fits while the workers search
+        fitted = driver.submit(copy_context().run, fit, job, compressed)
+        search(job, compressed)
+        store_fit(job, *fitted.result())
 
 
 def make_slices(job: Job) -> None:
@@ -114,47 +113,6 @@ def make_slices(job: Job) -> None:
         tensor.copy_figures(job.store)
 
 
-@contextmanager
-def find_anomalies_and_groups(job: Job) -> Iterator[None]:
-    """On the driver, compare the evidence that the workers gave for each sensor, while the block uses the workers.
-
-    After the block they date what beats chance, and that is stored.
-    """
-    assert job.evidence
-    settings, old = job.manifest.settings, findings.read(job.store)
-    if (
-        job.evidence.stored
-        and old
-        and (old.false_alarms, old.seed) == (settings["false_alarms"], settings["seed"])
-    ):
-        yield
-        return
-    search.complete(
-        job.evidence, job.store, job.manifest, job.labels, None if job.compressed else job.runner()
-    )
-    arguments = job.evidence, job.store, job.labels, settings, None if job.compressed else job.runner()
-    searched = _meanwhile(functools.partial(search.find, *arguments))
-    yield
-    found = searched.result()
-    if old and old.new:  # what the last update brought stays new
-        found = search.marking_new(found, job.labels, search.Earlier.of(old, job.labels, but_new=True))
-    findings.write(job.store, found)
-
-
-def _meanwhile(function: Callable[[], StoredFindings]) -> Future[StoredFindings]:
-    """Call a function that only reads. Unlike an executor's, its thread does not hold up an interrupted run."""
-    outcome: Future[StoredFindings] = Future()
-
-    def call() -> None:
-        try:
-            outcome.set_result(function())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=copy_context().run, args=(call,), name="mint-dask-search", daemon=True).start()
-    return outcome
-
-
 def compress(job: Job) -> Compressed:
     """On the workers, shrink the tensor to a size that one process can fit."""
     return job.compressed or reduction.compress_tensor(
@@ -162,14 +120,38 @@ def compress(job: Job) -> Compressed:
     )
 
 
-def decompose(job: Job, compressed: Compressed) -> None:
-    """On the driver, fit the CP model, and Tucker if it was asked for, and store their factors."""
+def search(job: Job, compressed: Compressed) -> None:
+    """Find the anomalies, the faults and the groups, and store them with their evidence."""
+    settings, old = job.manifest.settings, findings.read(job.store)
+    same = old and (old.false_alarms, old.seed) == (settings["false_alarms"], settings["seed"])
+    if same and evidence.is_current(job.store, job.routine, settings):
+        return
+    if same:  # beside new evidence, they would pass for current
+        findings.drop(job.store)
+    alone = job.compressed and len(job.labels.sensors) <= pattern_search.QUICK
+    factors = functools.partial(deep_fit, compressed, settings["seed"])
+    found = pattern_search.find(
+        Runner() if alone else job.runner(), job.store, job.labels, job.routine, settings, factors
+    )
+    if old and (old.new or old.new_faults):  # what the last update brought stays new
+        found = novelty.marking_new(found, job.labels, novelty.Earlier.of(old, job.labels, but_new=True))
+    findings.write(job.store, found)
+
+
+def fit(job: Job, compressed: Compressed) -> tuple[fits.StoredFit, Tucker | None]:
+    """On the driver, fit the CP model, and Tucker if it was asked for."""
     settings = {name: job.manifest.settings[name] for name in ("rank", "top", "score", "seed", "tucker")}
-    fit, notes = reduction.fit_model(compressed, settings["rank"], settings["seed"])
+    model, notes = reduction.fit_model(compressed, settings["rank"], settings["seed"])
+    return fits.StoredFit(model, settings, notes), reduction.fit_tucker(
+        compressed, settings["tucker"], settings["seed"]
+    )
+
+
+def store_fit(job: Job, model: fits.StoredFit, also: Tucker | None) -> None:
+    """The factors are written last, since they mark a run as finished."""
     centres = job.labels.time[job.grid.centres]
-    also = reduction.fit_tucker(compressed, settings["tucker"], settings["seed"])
     tucker.write(job.store, also, job.labels, centres)
-    fits.write_fit(job.store, fits.StoredFit(fit, settings, notes), job.labels, centres)
+    fits.write_fit(job.store, model, job.labels, centres)
 
 
 def dry_run_estimate(

@@ -138,3 +138,9 @@ def default_stride(routine: Routine, wall: np.ndarray) -> Span:
     if times == 1 or isinstance(routine.shape, int):
         return routine.shape * times
     return f"{7 * math.ceil(cut(wall, WEEK).count / DEFAULT_PIXEL_CAP)}d"
+
+
+def days_of(routine: Routine, wall: np.ndarray) -> Cycles:
+    """The cycles that patterns are told by: the routine's, or its shapes where those are too many."""
+    cycles, shapes = routine.cut(wall)
+    return cycles if cycles.count <= 6_000 else shapes

@@ -40,8 +40,7 @@ def of(findings: Findings) -> dict[str, Any]:
     held = readings.read(source, entries.by_importance(listed, len(source.names)))
     reasons = source.labels.excluded | {":".join(pair): why for pair, why in source.channels_left_out.items()}
     excluded = [(sensor, without_places(reason)) for sensor, reason in reasons.items()]
-    opening = next((e.headline for e in listed[:1] if findings.headline.startswith(e.headline)), None)
-    opening = opening or findings.headline.partition(". ")[0].removesuffix(".") + "."
+    opening = findings.lead.headline if findings.lead else findings.headline
     data = {
         "dated": source.clock.dated,
         "cycle": "day" if source.searched.routine.cycle == DAY else "cycle",
@@ -67,6 +66,7 @@ def of(findings: Findings) -> dict[str, Any]:
         "fit_sentence": summary.fit_sentence(findings),
         "entries": listed,
         "cautions": [warning for warning in findings.warnings if warning.code not in _ON_THE_FIT],
+        "faults": [summary.marked(fault) for fault in findings.faults[:_MOST_NAMES]],
         "fit_cautions": [warning for warning in findings.warnings if warning.code in _ON_THE_FIT],
         "example": example,
         "tucker": _tucker_image(source),
@@ -82,9 +82,9 @@ def of(findings: Findings) -> dict[str, Any]:
 def _tucker_image(source: Source) -> str | None:
     if source.tucker is None:
         return None
-    from mint_dask.report import figures, tucker
+    from mint_dask.report import figures, tucker_views
 
-    return base64.b64encode(figures.as_png(tucker.figure(source, source.tucker))).decode()
+    return base64.b64encode(figures.as_png(tucker_views.figure(source, source.tucker))).decode()
 
 
 def _blocks(data: dict[str, Any]) -> dict[str, Any]:

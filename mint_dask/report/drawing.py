@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from mint_dask.report import views
 from mint_dask.report.axes import add_headroom, badge, heat_map, name_ticks, pixel_bounds, time_axis, titled
 from mint_dask.report.fonts import literal
-from mint_dask.report.views import BLUE, GREY, ORANGE, PALE
+from mint_dask.report.views import BLUE, GREY, ORANGE
 from mint_dask.result import Findings, Source
 from mint_dask.result.records import Component
 
@@ -56,7 +56,7 @@ def sensors(ax: Axes, component: Component) -> Axes:
 
 def sensor_map(ax: Axes, source: Source, component: Component, places: views.Places) -> Axes:
     position = source.position
-    others = position.keys() - {*component.members, *component.opposed}
+    others = set(source.fitted_names) - {*component.members, *component.opposed}
     for role, names in (("other", others), ("opposed", component.opposed), ("member", component.members)):
         if rows := sorted(position[name] for name in names):
             size, marker = np.clip(6000 / len(position), 4, 36), "s" if role == "opposed" else "o"
@@ -72,12 +72,11 @@ def sensor_map(ax: Axes, source: Source, component: Component, places: views.Pla
 
 
 def readings(ax: Axes, source: Source, component: Component, event: int, sensor: int) -> Axes:
-    """`event` counts from 1, and `sensor` is a row of the tensor."""
+    """`event` counts from 1, and `sensor` is a row of the input."""
     found, name = component.events[event - 1], source.title(sensor)
     cut = views.event_excerpt(source, sensor, found)
-    time, (low, middle, high) = source.clock.wall[cut.start : cut.end + 1], cut.typical
-    ax.fill_between(time, low, high, color=PALE, linewidth=0)
-    ax.plot(time, middle, color=GREY, linewidth=0.8, label="typical")
+    time = source.clock.wall[cut.start : cut.end + 1]
+    ax.plot(time, cut.usual, color=GREY, linewidth=0.8, label="usual")
     ax.plot(time, cut.values, color=ORANGE, linewidth=1.3, label="observed")
     ax.margins(x=0, y=0.05)
     add_headroom(ax, 0.18)
@@ -92,7 +91,7 @@ def factor_matrix(ax: Axes, findings: Findings, factor: str) -> Axes:
     loadings = getattr(source.fit, f"{factor}_loading")
     if factor == "sensor":
         order = views.sensor_order(findings)
-        loadings, columns = loadings[order], np.arange(len(order) + 1) - 0.5
+        loadings, columns = source.loadings[order], np.arange(len(order) + 1) - 0.5
         if len(order) <= _MOST_NAMES:
             name_ticks(ax.xaxis, [source.names[row] for row in order])
             ax.tick_params(axis="x", labelrotation=90, labelsize="small")

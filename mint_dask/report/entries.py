@@ -12,15 +12,13 @@ import numpy as np
 
 from mint_dask.report import readings
 from mint_dask.report.packing import as_text, rounded
-from mint_dask.result import Findings, Source, sentences, statements, summary
+from mint_dask.result import Findings, Source, component_words, sentences, statements, summary
 from mint_dask.result.clock import WEEKDAYS
 from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata, finite
 from mint_dask.wording import counted
 
 MOST_ANOMALIES = 500
 MOST_MEMBERS = 100_000  # with figures, over all the entries. Each takes about 16 bytes of the page
-_MOST_IMPLIED = 24  # members whose implied levels are drawn
-_AROUND = 3  # cycles on either side of an anomaly for which they are
 _MOST_LATER = 6  # members of later channels alone that are named above the table
 
 
@@ -70,8 +68,10 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
         facts.append(f"a {WEEKDAYS[day.weekday()]}")
     if anomaly.hours:
         facts.append(f"mostly {statements.hours_words(source, anomaly.hours)}")
-    if anomaly.against == "channels":
-        facts.append("the usual in the table is what each sensor's other channels imply")
+    if anomaly.looked:
+        facts.append(anomaly.looked)
+    if anomaly.against != "routine":
+        facts.append(f"the usual during it is what the other {anomaly.against} imply")
     if anomaly.ongoing:
         facts.append("still going on when the data ends")
     if absent := len(source.names) - anomaly.present:
@@ -99,7 +99,7 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
                 else []
             ),
         ],
-        [(*span, statements.dates(source, *span))],
+        [(*span, statements.rounded_dates(source, *span))],
         [*facts, *_evidence(anomaly), *_in_common(source, anomaly.in_common, len(members))],
         tags=[*(["new"] if anomaly.new else []), *([anomaly.label] if anomaly.label else [])],
         more={
@@ -108,7 +108,6 @@ def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
             "change": rounded(anomaly.change),
             "difference": rounded(float(np.median([member.level - member.usual for member in leading]))),
             **_channels(source, anomaly),
-            **_implied(source, anomaly),
             "labelled": bool(anomaly.label),
         },
     )
@@ -127,18 +126,6 @@ def _channels(source: Source, finding: Anomaly | Group) -> dict[str, Any]:
     return {"channels": [place(name) for name in finding.channels], "channelOf": others}
 
 
-def _implied(source: Source, anomaly: Anomaly) -> dict[str, Any]:
-    """For the strongest members, the levels that their other channels imply, from the cycle `first` on."""
-    if anomaly.against != "channels":
-        return {}
-    first, last = source.cycles[0].cycle[[anomaly.start_index, anomaly.end_index]].tolist()
-    first, channel = max(first - _AROUND, 0), source.labels.channels.index(anomaly.channels[0])
-    rows = [source.position[member.sensor] for member in statements.leading_members(anomaly)[:_MOST_IMPLIED]]
-    levels = source.implied_levels[rows, channel, first : last + _AROUND + 1].tolist()
-    by_row = {str(row): [rounded(level) for level in own] for row, own in zip(rows, levels, strict=True)}
-    return {"implied": {"first": first, "levels": by_row}}
-
-
 def _digits(level: float, usual: float) -> int:
     """Four significant digits, or as many more as show two of the difference."""
     return max(4, 2 + math.ceil(math.log10(abs(usual / (level - usual))))) if usual and level != usual else 4
@@ -152,13 +139,17 @@ def _group(source: Source, group: Group) -> Entry:
         group.headline,
         "group",
         [source.position[member.sensor] for member in group.sensors],
-        [Column("Loading", "thousandths", [round(member.loading, 3) for member in group.sensors])],
+        [
+            Column("Loading", "thousandths", [round(member.loading, 3) for member in group.sensors]),
+            Column("Change", "change", [rounded(member.change) for member in group.sensors]),
+        ],
         [(*span, statements.dates(source, *span)) for span in spans],
         [
             counted(len(spans), "time"),
             *_evidence(group),
             *_in_common(source, group.in_common, len(group.sensors)),
         ],
+        tags=[group.label] if group.label else [],
         more=_channels(source, group),
     )
 
@@ -171,16 +162,19 @@ def _component(source: Source, component: Component) -> Entry:
         facts.append(f"{len(component.opposed):,} with the opposite pattern")
     if component.stability is not None:
         facts.append(f"stability {component.stability:.2f}")
-    if component.same_events_as:
-        facts.append(f"same events as component {', '.join(map(str, component.same_events_as))}")
+    if component.pattern != component.component:
+        facts.append(f"the same pattern as component {component.pattern}")
     return Entry(
         "component",
         component.component,
         component.headline,
         "component",
         rows,
-        [Column("Loading", "thousandths", source.fit.sensor_loading[rows, r].round(3).tolist())],
-        [(e.start_index, e.end_index, sentences.event_dates(source, e)) for e in component.events],
+        [Column("Loading", "thousandths", source.loadings[rows, r].round(3).tolist())],
+        [
+            (e.start_index, e.end_index, component_words.event_dates(source, component, e))
+            for e in component.events
+        ],
         [*facts, *_in_common(source, component.in_common, len(component.members))],
         more={
             "profile": [rounded(value) for value in source.profile(r).tolist()],

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
-from mint_dask.report import drawing, finding_drawing, tucker, views
+from mint_dask.report import drawing, finding_drawing, tucker_views, views
 from mint_dask.report.fonts import literal
 from mint_dask.report.views import MOST_EVENTS
 from mint_dask.result import Findings, Source
@@ -39,7 +39,7 @@ def figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
     yield "factors", figure
 
     name, figure = views.leading(findings).top_sensors[0].sensor, Figure((15, 4.4), layout="constrained")
-    parts = views.parts(source, views.row_of(source, name))
+    parts = views.parts(source, source.position[name])
     for ax, part in zip(figure.subplots(1, 3), drawing.PARTS, strict=True):
         drawing.mplot_part(ax, source, name, parts, part)
     yield "mplot", figure
@@ -49,7 +49,7 @@ def figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
     yield "errors", figure
 
     if source.tucker:
-        yield "tucker", tucker.figure(source, source.tucker)
+        yield "tucker", tucker_views.figure(source, source.tucker)
 
 
 def _component(source: Source, component: Component) -> Figure:

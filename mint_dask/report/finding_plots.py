@@ -10,7 +10,7 @@ from mint_dask.report import finding_drawing as drawing
 from mint_dask.report import views
 from mint_dask.report.plots import axes_or_new
 from mint_dask.report.views import ResultOrStore
-from mint_dask.result import names
+from mint_dask.result import sensor_choice
 from mint_dask.result.question import Question
 from mint_dask.result.when import span_of
 
@@ -43,16 +43,16 @@ def plot_anomaly(
     ...     ax = mint_dask.plot_anomaly(result, number)
     """
     findings = views.read(result)
-    found = findings.source.searched.found.anomalies
+    found = findings.source.searched.anomalies
     chosen = findings.anomaly(_checked(anomaly, len(found), "anomaly"))
     members = found[chosen.anomaly - 1].members.tolist()
     ranked = [*members, *range(len(findings.source.names))]
-    rows = members if sensor is None else [names.row_of(findings.source, sensor, ranked)]
+    rows = members if sensor is None else [sensor_choice.row_of(findings.source, sensor, ranked)]
     return drawing.anomaly(axes_or_new(ax, 9, 3.5), findings.source, chosen, rows)
 
 
 def plot_group(result: ResultOrStore, group: int = 1, *, ax: Axes | None = None) -> Axes:
-    """Plot how far a group's members and the other sensors were from their routines, with its times shaded.
+    """Plot a group's pattern: its members' readings on each of its days, their mean, and the usual.
 
     Parameters
     ----------
@@ -106,11 +106,10 @@ def plot_sensor(
     >>> ax = mint_dask.plot_sensor(result, result.sensors.sensor[0])
     """
     findings = views.read(result)
-    source, found = findings.source, findings.source.searched.found
+    source, found = findings.source, findings.source.searched
     tops = [int(one.members[0]) for one in (*found.anomalies, *found.groups)]  # type: ignore[attr-defined]
-    channel = next((c for c in source.labels.channels if str(sensor).endswith(f":{c}")), None)
-    sensor = str(sensor).removesuffix(f":{channel}") if channel else sensor
-    row = [*tops, 0][0] if sensor is None else names.row_of(source, sensor)
+    sensor, channel = (None, None) if sensor is None else sensor_choice.without_channel(source, sensor)
+    row = [*tops, 0][0] if sensor is None else sensor_choice.row_of(source, sensor)
     question = Question(findings, None if at is None else span_of(source.clock, at), (row,))
     if source.channel:
         moved = [one.channels[0] for one in question.anomalies]

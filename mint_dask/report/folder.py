@@ -53,7 +53,7 @@ def export(
     >>> paths[0].name
     'anomalies.csv'
     """
-    from mint_dask.report import tables
+    from mint_dask.report import export_tables
 
     if format not in ("csv", "parquet"):
         raise InputError(f"There is no format {format!r}. Choose csv or parquet.")
@@ -61,12 +61,12 @@ def export(
     path = output.local(folder, findings.source.store)
     with output.writing(path):
         path.mkdir(parents=True, exist_ok=True)
-    encode = tables.as_csv if format == "csv" else tables.as_parquet
-    made, source = tables.tables(findings), findings.source
+    encode = export_tables.as_csv if format == "csv" else export_tables.as_parquet
+    made, source = export_tables.tables(findings), findings.source
     if source.tucker:
-        from mint_dask.report import tucker
+        from mint_dask.report import tucker_views
 
-        made |= tucker.tables(source, source.tucker)
+        made |= tucker_views.tables(source, source.tucker)
     files = {f"{name}.{format}": encode(table) for name, table in made.items()}
     if figures:
         from mint_dask.report import figures as drawn

@@ -14,11 +14,12 @@ MOST_CELLS = 300  # along the side of an Mplot
 
 
 def sensors(source: Source) -> dict[str, Any]:
-    places = views.places(source)
+    places, errors = views.places(source), np.full(len(source.names), np.nan)
+    errors[source.fitted] = source.fit.sensor_error
     return {
         "names": [as_text(name) for name in source.names],
         "channels": [as_text(name) for name in source.labels.channels],
-        "errors": [rounded(error, 3) for error in source.fit.sensor_error.tolist()],
+        "errors": [rounded(error, 3) for error in errors.tolist()],
         "metadata": [
             _metadata(name, source.metadata[name]) for name in metadata_columns(source)[:MOST_COLUMNS]
         ],
@@ -58,7 +59,7 @@ def factors(findings: Findings) -> dict[str, Any]:
 
     return {
         "order": order.tolist(),
-        "sensor": scaled(fit.sensor_loading[order]),
+        "sensor": scaled(source.loadings[order]),
         "time_a": scaled(fit.time_a_loading),
         "time_b": scaled(fit.time_b_loading),
         "times": readings.positions(source)[source.centres].tolist(),

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from mint_dask.errors import InputError
 from mint_dask.report import drawing, views
 from mint_dask.report.views import ResultOrStore
-from mint_dask.result import Source, names
+from mint_dask.result import Source, sensor_choice
 from mint_dask.result.records import Component
 
 
@@ -236,8 +236,8 @@ def _strongest(source: Source, component: Component, pattern: str | None) -> int
     """The matching sensor with the largest loading."""
     if pattern is None:
         return source.position[component.top_sensors[0].sensor]
-    sizes = abs(source.fit.sensor_loading[:, component.component - 1])
-    return names.row_of(source, pattern, (-sizes).argsort(kind="stable").tolist())
+    sizes = abs(source.loadings[:, component.component - 1])
+    return sensor_choice.row_of(source, pattern, (-sizes).argsort(kind="stable").tolist())
 
 
 def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:

@@ -1,6 +1,6 @@
 """The readings that the page holds: every sensor's level in each cycle, and the samples of as many as fit.
 
-Both are cut into cycles of equally many slots, so that the page can work out what is usual for any of them.
+Both are cut into cycles of equally many slots, and each row holds the readings and then their usual.
 """
 
 import math
@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from mint_dask.detect.cycles import median, phase_median
+from mint_dask.detect.cycles import median
 from mint_dask.plan.routine import DAY
 from mint_dask.report import packing
 from mint_dask.result import Source
 
-# A value takes up to 1.5 bytes of the page.
+# A value and its usual take up to 2.5 bytes of the page.
 MOST_LEVELS = 3_300_000
-MOST_SAMPLES = 2_500_000
+MOST_SAMPLES = 1_250_000
 MOST_SENSORS = 500  # that are read from the store
 _LEAST_SLOTS = 24
 _FEW = 1_000_000  # values, which can afford more digits
@@ -39,25 +39,27 @@ def positions(source: Source) -> np.ndarray:
 
 def read(source: Source, wanted: Sequence[int]) -> Readings:
     """`wanted` orders the sensors by how much their samples matter."""
-    cycles, views, left_out = source.cycles[0], source.by_channel, []
+    cycles, views, left_out = source.cycles, source.by_channel, []
     # With channels, the tables have the first channel's rows for all sensors, then the second's, and so on.
-    level, amount = (
-        np.concatenate([getattr(view.evidence, name) for view in views]) for name in ("level", "amount")
+    level, usual, amount = (
+        np.concatenate([getattr(view.evidence, name) for view in views])
+        for name in ("level", "usual_level", "amount")
     )
     at, count, total = positions(source), len(source.names), len(level)
     wanted = [row + first for row in wanted for first in range(0, total, count)]
     times = cycles.folded(at)
     means = "mean of each day" if source.searched.routine.cycle == DAY else _mean_of(source, cycles.length)
     middles = _means(times, times.shape[1])[:, 0]
-    data = {"overall": _overall(level, amount, cycles.week) | {"times": _times(middles)}}
+    data = {"overall": _overall(level, usual, amount) | {"times": _times(middles)}}
 
     week, unit = cycles.week, means if cycles.length > 1 else "readings"
     if level.size > MOST_LEVELS:
         # Whole weeks, or the weekdays in each mean would differ.
         width = week * math.ceil(level.size / MOST_LEVELS / week)
-        level, middles, week = _means(level, width), _means(middles[None], width)[0], 1
+        level, usual, week = _means(level, width), _means(usual, width), 1
+        middles = _means(middles[None], width)[0]
         unit = _mean_of(source, width * cycles.length)
-    data["levels"] = _table(level, range(total), middles, 1, week, unit)
+    data["levels"] = _table(np.hstack([level, usual]), range(total), middles, 1, week, unit)
     if cycles.length == 1 and level.shape[1] == cycles.count:
         return Readings(data, [])
 
@@ -65,8 +67,11 @@ def read(source: Source, wanted: Sequence[int]) -> Readings:
     width = _width(slots, total * times.size / MOST_SAMPLES)
     starts = np.fmin.reduceat(times, np.arange(0, slots, width), axis=1)
     rows = list(wanted[: min(max(MOST_SAMPLES // starts.size, 1), MOST_SENSORS)])
+    pairs = (
+        (views[row // count].values(row % count), views[row // count].usual(row % count)) for row in rows
+    )
     values = np.array(
-        [_means(cycles.folded(views[row // count].values(row % count)), width).ravel() for row in rows]
+        [np.concatenate([_means(cycles.folded(own), width).ravel() for own in pair]) for pair in pairs]
     )
     fine = "readings" if width == 1 else _mean_of(source, width)
     data["samples"] = _table(values, rows, starts.ravel(), starts.shape[1], cycles.week, fine)
@@ -113,9 +118,9 @@ def _means(values: np.ndarray, width: int) -> np.ndarray:
     return np.add.reduceat(np.where(known, values, 0), starts, axis=1) / np.where(counts, counts, np.nan)
 
 
-def _overall(level: np.ndarray, amount: np.ndarray, week: int) -> dict[str, Any]:
-    """The median sensor's level against its own median: as a ratio, or in its median deviations."""
-    usual, relative = phase_median(level.T, week), bool(2 * np.count_nonzero(amount) > len(amount))
-    scale = np.where(amount, usual, np.nan) if relative else median(np.abs(level.T - usual))
-    values = median(((level.T - usual) / np.where(scale > 0, scale, np.nan)).T)
+def _overall(level: np.ndarray, usual: np.ndarray, amount: np.ndarray) -> dict[str, Any]:
+    """The median sensor's level against its usual: as a ratio, or in its median deviations."""
+    gaps, relative = (level - usual).T, bool(2 * np.count_nonzero(amount) > len(amount))
+    scale = np.where(amount, usual.T, np.nan) if relative else median(np.abs(gaps))
+    values = median((gaps / np.where(scale > 0, scale, np.nan)).T)
     return {"relative": relative, "values": [packing.rounded(value, 3) for value in values.tolist()]}

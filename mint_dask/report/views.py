@@ -45,21 +45,11 @@ def numbered(number: int, count: int, what: str) -> int:
     return int(number) - 1
 
 
-def row_of(source: Source, sensor: str) -> int:
-    if sensor in source.position:
-        return source.position[sensor]
-    if sensor in source.labels.excluded:
-        reason = source.labels.excluded[sensor]
-        raise InputError(f"Sensor {sensor!r} was left out: {reason}. Choose another sensor.")
-    raise InputError(f"There is no sensor {sensor!r}. The table result.sensors has the names.")
-
-
 def leading(findings: Findings) -> Component:
-    """The component that the run's headline describes, or else the first that picks out a group's events."""
-    named = [c for c in findings.components if c.headline in findings.headline]
+    """The first component that picks out some sensors' events, or else the first with events."""
     eventful = [c for c in findings.components if c.events]
-    groups = [c for c in eventful if 2 <= len(c.members) <= 2 * len(findings.source.names) / 3]
-    return (named or groups or eventful or findings.components)[0]
+    groups = [c for c in eventful if 2 <= len(c.members) <= 2 * len(findings.source.fitted) / 3]
+    return (groups or eventful or findings.components)[0]
 
 
 def between(source: Source, start: int, end: int) -> str:
@@ -68,22 +58,23 @@ def between(source: Source, start: int, end: int) -> str:
 
 
 def sensor_order(findings: Findings) -> np.ndarray:
-    """Rows of A, grouped by the components that they are members of, so that groups show as blocks."""
+    """The tensor's sensors, grouped by the components that they are members of, so that groups show as blocks."""
     source = findings.source
     outside = np.ones((source.fit.rank, len(source.names)), dtype=bool)
     for row, component in zip(outside, findings.components, strict=True):
         row[[source.position[name] for name in component.members]] = False
-    return np.lexsort((-np.abs(source.fit.sensor_loading).sum(axis=1), *outside[::-1]))
+    sizes = np.abs(source.fit.sensor_loading).sum(axis=1)
+    return source.fitted[np.lexsort((-sizes, *outside[::-1, source.fitted]))]
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Raw samples from `start` to `end`, with the (3, n) quartiles of the cycles nearby."""
+    """Raw samples from `start` to `end`, with their usual."""
 
     start: int
     end: int
     values: np.ndarray
-    typical: np.ndarray
+    usual: np.ndarray
 
 
 def event_excerpt(source: Source, sensor: int, event: Event) -> Excerpt:
@@ -91,8 +82,7 @@ def event_excerpt(source: Source, sensor: int, event: Event) -> Excerpt:
     first, last, most = event.start_index, event.end_index, _WINDOWS_SHOWN * (source.window + 1)
     start = max(first, min(event.peak_index - most // 2, last - most))
     end = min(last, start + most)
-    typical = source.typical(sensor, first, last)[:, start - first : end - first + 1]
-    return Excerpt(start, end, source.values(sensor)[start : end + 1], typical)
+    return Excerpt(start, end, source.values(sensor)[start : end + 1], source.usual(sensor)[start : end + 1])
 
 
 @dataclass(frozen=True)
@@ -170,7 +160,7 @@ def parts(source: Source, sensor: int) -> Parts:
     from mint_dask.rpca.solve import robust_pca
 
     pixels = source.pixels
-    values, name = source.all_values(sensor), source.names[sensor]
+    values, name = source.sliced_values(sensor), source.names[sensor]
     if values.size > _SLOW_SAMPLES:
         feedback.notice(
             f"Computing the Mplot of {name!r} again, to draw it. That takes as long as one slice."

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mint_dask.result.findings import Findings
+from mint_dask.result.all_findings import Findings
 from mint_dask.result.result import Result, findings_of, source_of
 from mint_dask.result.source import Source
 from mint_dask.settings import Labelling
@@ -18,5 +18,5 @@ def load(store: Location, computed: int = 0, labelling: Labelling | None = None,
     Without `news`, nothing is marked as new, whatever the store's last update brought.
     """
     source = updates.read_steadily(store, lambda place: Source.read(place, labelling or Labelling.of()))
-    stored = source.stored if news or not source.stored else replace(source.stored, new=())
+    stored = source.stored if news or not source.stored else replace(source.stored, new=(), new_faults=())
     return Result(replace(source, store=store, stored=stored), computed)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mint_dask.errors import InputError
-from mint_dask.result import names, notebook, replies
+from mint_dask.result import notebook, replies, sensor_choice
 from mint_dask.result.question import Question
 from mint_dask.result.records import plain
 from mint_dask.result.when import span_of
@@ -36,7 +36,7 @@ class Answer:
     def sensor(self, name: str | Sequence[str]) -> Answer:
         """Narrow the answer to some sensors, as in `Result.sensor`."""
         allowed = set(self._question.rows.tolist())
-        rows = tuple(row for row in names.rows_of(self._question.source, name) if row in allowed)
+        rows = tuple(row for row in sensor_choice.rows_of(self._question.source, name) if row in allowed)
         if not rows:
             raise InputError(
                 f"{name!r} is none of the sensors that were asked about. Ask the result instead."
@@ -51,37 +51,44 @@ class Answer:
     @property
     def anomalies(self) -> pd.DataFrame:
         """The rows of `Result.anomalies` that touch the question."""
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        return tables.anomalies(self._question.source, self._question.anomalies)
+        return data_frames.anomalies(self._question.source, self._question.anomalies)
 
     @property
     def anomaly_sensors(self) -> pd.DataFrame:
         """The rows of `Result.anomaly_sensors` for those anomalies."""
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        return tables.anomaly_sensors(self._question.source, self._question.anomalies)
+        return data_frames.anomaly_sensors(self._question.source, self._question.anomalies)
 
     @property
     def groups(self) -> pd.DataFrame:
         """The rows of `Result.groups` that touch the question."""
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        return tables.groups(self._question.source, self._question.groups)
+        return data_frames.groups(self._question.source, self._question.groups)
+
+    @property
+    def faults(self) -> pd.DataFrame:
+        """The rows of `Result.faults` that touch the question."""
+        from mint_dask.result import data_frames
+
+        return data_frames.faults(self._question.source, self._question.faults)
 
     @property
     def readings(self) -> pd.DataFrame:
         """A table of each sensor's mean reading against the usual, with the furthest from its routine first."""
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        return tables.readings(self._question.source, self._question.all_readings)
+        return data_frames.readings(self._question.source, self._question.all_readings)
 
     @property
     def departures(self) -> pd.DataFrame:
         """A table of the hundred strongest occasions on which a sensor left its routine outside any anomaly."""
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        return tables.departures(self._question.source, self._question.all_departures)
+        return data_frames.departures(self._question.source, self._question.all_departures)
 
     def summary(self) -> str:
         """Describe the answer as `print` shows it. Its wording may change between releases."""
@@ -105,6 +112,7 @@ class Answer:
             },
             "anomalies": plain(question.anomalies),
             "groups": plain(question.groups),
+            "faults": plain(question.faults),
             "readings": plain(question.all_readings),
             "departures": plain(question.all_departures),
         }

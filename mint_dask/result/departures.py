@@ -1,17 +1,29 @@
-"""What sensors did on their own: the odd cycles and the lasting steps that no anomaly of theirs holds."""
+"""What sensors did on their own: the odd cycles and the lasting steps that no anomaly or fault of theirs holds."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from mint_dask.detect.cycles import BRIEF_WEEKS
-from mint_dask.findings.levels import compared
-from mint_dask.findings.timing import relative_change
+from mint_dask.detect.found import Evidence
 from mint_dask.mplot.gaps import runs
 from mint_dask.result.records import Departure, finite
 from mint_dask.result.source import Source
 
 _LEAST_STEP = 6.0  # standard deviations: twice what a step needs where other sensors bear it out
+
+
+def compared(evidence: Evidence, cycles: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each sensor's mean level and mean usual over these cycles, and their ratio less 1 where that means something."""
+    level = evidence.level[:, cycles]
+    usual = np.where(np.isnan(level), np.nan, evidence.usual_level[:, cycles])
+    level, usual = _mean(level), _mean(usual)
+    return level, usual, level / np.where(evidence.amount & (usual > 0), usual, np.nan) - 1
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    counts = np.isfinite(values).sum(axis=-1)
+    return np.nansum(values, axis=-1, dtype=float) / np.where(counts, counts, np.nan)
 
 
 def departures(
@@ -34,21 +46,22 @@ def departures(
 
 
 def _shared(source: Source) -> np.ndarray:
-    """(2, N, k) where an odd cycle, and where a step, is only a sensor's part in an anomaly."""
-    by = source.cycles[0]
+    """(2, N, k) where an odd cycle, and where a step, is only a sensor's part in an anomaly or a fault."""
+    by = source.cycles
     shared = np.zeros((2, len(source.names), by.count), dtype=bool)
-    for one in source.searched.found.anomalies:
-        if source.channel and source.labels.channels.index(source.channel) not in one.channels:
-            continue
-        first, stop = by.cycle[one.first], by.cycle[one.last] + 1
-        # Deep inside a lasting anomaly, cycles are compared with each other, and an odd one is the sensor's own.
-        reach = BRIEF_WEEKS * by.week if one.kind == "lasting" else by.count
-        shared[0, one.members, first : min(first + reach, stop)] = True
-        if stop < by.count:
-            shared[0, one.members, max(stop - reach, first) : stop] = True
+    channel = source.labels.channels.index(source.channel) if source.channel else 0
+    stored = source.searched
+    found = [
+        (one.first, one.last, one.members) for one in stored.anomalies if channel in (one.channels or (0,))
+    ]
+    faults = (one for one in stored.faults if one.kind != "duplicate")
+    found += [(one.first, one.last, one.members[one.channels == channel]) for one in faults]
+    for start, end, rows in found:
+        first, stop = by.cycle[start], by.cycle[end] + 1
+        shared[0, rows, first:stop] = True
         if stop - first > by.week:
             for edge in (first, stop):
-                shared[1, one.members, max(edge - by.week, 0) : edge + by.week] = True
+                shared[1, rows, max(edge - by.week, 0) : edge + by.week] = True
     return shared
 
 
@@ -65,14 +78,17 @@ def _sharpest(level: np.ndarray, candidates: range, week: int) -> int:
 
 def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: float, step: bool) -> Departure:
     """A step is dated by its first cycle, and measured by the weeks after it against those before."""
-    by, levels = source.cycles[0], source.evidence.level[row : row + 1]
+    by, own = source.cycles, source.evidence.at(np.s_[row : row + 1])
     first, peak, last = cycles
+    level, usual, change = compared(own, slice(first, last + 1))
     if step:
-        first = peak = last = _sharpest(levels[0], range(first, last + 1), max(by.week, 3))
-        last_compared = min(first + BRIEF_WEEKS * by.week, by.count) - 1
-        level, usual = compared(levels[:, : last_compared + 1], first, last_compared, by.week)
-    else:
-        level, usual = compared(levels, first, last, by.week)
+        first = peak = last = _sharpest(own.level[0], range(first, last + 1), max(by.week, 3))
+        reach = BRIEF_WEEKS * by.week
+        level, usual = (
+            _mean(own.level[:, first : first + reach]),
+            _mean(own.level[:, max(first - reach, 0) : first]),
+        )
+        change = level / np.where(own.amount & (usual > 0), usual, np.nan) - 1
     start, end = int(by.edges[first]), int(by.edges[last + 1]) - 1
     return Departure(
         sensor=source.names[row],
@@ -83,7 +99,7 @@ def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: fl
         end_index=end,
         level=finite(level[0]),
         usual=finite(usual[0]),
-        change=finite(relative_change(level, usual)[0]) if source.evidence.amount[row] else None,
+        change=finite(change[0]),
         score=score,
         label=source.labeller.label(start, int(by.edges[peak]), end, lasting=step),
         channel=source.channel,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mint_dask.decomposition.distinctiveness import largest
-from mint_dask.findings import degeneracy
+from mint_dask.patterns import degeneracy
 from mint_dask.result.records import Caution, Component, Diagnostics, SensorError, finite
 from mint_dask.result.sentences import short
 from mint_dask.result.source import Source
@@ -25,8 +25,10 @@ def diagnostics(source: Source) -> Diagnostics:
         core_consistency=finite(fit.core_consistency),
         converged=bool(fit.converged),
         rounds=int(fit.rounds),
-        unconverged_sensors=tuple(source.names[i] for i in np.flatnonzero(~source.figures["converged"])),
-        worst_sensors=tuple(SensorError(source.names[i], float(fit.sensor_error[i])) for i in worst),
+        unconverged_sensors=tuple(
+            source.fitted_names[i] for i in np.flatnonzero(~source.figures["converged"])
+        ),
+        worst_sensors=tuple(SensorError(source.fitted_names[i], float(fit.sensor_error[i])) for i in worst),
     )
 
 
@@ -48,13 +50,19 @@ def _lower_rank(source: Source) -> str:
 
 
 def _on_outages(source: Source) -> Iterator[Caution]:
-    if spans := source.searched.found.outages:
+    spans = [
+        (fault.first, fault.last)
+        for fault in source.searched.faults
+        if fault.kind in ("stuck", "zero")
+        and len(set(fault.members.tolist())) > max(len(source.names) / 2, 1)
+    ]
+    if spans:
         when = [dates(source, *span) for span in spans[:2]]
         when += [f"{counted(len(spans) - 2, 'other time')}"] if len(spans) > 2 else []
         yield Caution(
             "shared_outage",
-            f"Most sensors held one value, such as 0, during {listed(when)}. That was taken for an outage and is "
-            "no anomaly. If the readings are true, as in a closure, look at those dates too.",
+            f"Most sensors held one value, such as 0, during {listed(when)}. That is listed as a fault and "
+            "not as an anomaly. If the readings are true, as in a closure, look at those dates too.",
         )
 
 
@@ -72,16 +80,17 @@ def _on_rank(source: Source) -> Iterator[Caution]:
 def _on_components(source: Source, components: Sequence[Component]) -> Iterator[Caution]:
     fit = source.fit
     rows = degeneracy.cancelling(fit.weight, fit.sensor_loading, fit.time_a_loading, fit.time_b_loading)
-    if cancelling := tuple(r + 1 for r in rows):
+    cancelling = tuple(r + 1 for r in rows)
+    if len({components[r].pattern for r in rows}) > 1:  # those of one pattern are only described together
         yield Caution(
             "degenerate",
             f"{_named(cancelling)} largely cancel each other (a degenerate fit), so their shares are inflated "
             f"and one alone may mislead. Check their dates in the raw data, or try {_lower_rank(source)}.",
             cancelling,
         )
-    # The sine and cosine of a cycle, or two views of the same events, can be mixed in any proportion. Restarts
-    # mix them differently and still tell the same story.
-    alone = (c for c in components if c.kind != "periodic" and not c.same_events_as)
+    # The terms of one pattern can be mixed in any proportion. Restarts mix them differently and tell the same story.
+    patterns = [c.pattern for c in components]
+    alone = (c for c in components if c.kind != "periodic" and patterns.count(c.pattern) == 1)
     if unstable := tuple(c.component for c in alone if c.stability is not None and c.stability < UNSTABLE):
         it = "it" if len(unstable) == 1 else "them"
         yield Caution(
@@ -103,7 +112,7 @@ def _on_fit(source: Source, figures: Diagnostics) -> Iterator[Caution]:
         yield Caution(
             "weak_fit",
             f"The components explain only {figures.explained:.0%} of the variation, so they say little. "
-            "Anomalies and groups do not rest on them. For better ones, try another --window or a higher --rank.",
+            "Anomalies and groups do not rest on this fit. For better ones, try another --window or a higher --rank.",
         )
     if stuck := figures.unconverged_sensors:
         names = ", ".join(short(name) for name in stuck[:2]) + (", ..." if len(stuck) > 2 else "")

@@ -1,7 +1,11 @@
 """Which holidays and calendar entries explain a stretch of time."""
 
 import datetime
+import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Self
 
 import numpy as np
@@ -39,6 +43,35 @@ class Labeller:
     def during(self, first: int, last: int) -> str | None:
         """The entries that touch these samples."""
         return self._named(self._touching(*self.clock.bounds(first, last))) if self.names else None
+
+    def covering(self, first: int, last: int) -> str | None:
+        """The entries that touch these samples, if they cover a third of them."""
+        if not self.names:
+            return None
+        start, stop = self.clock.bounds(first, last)
+        chosen = self._touching(start, stop)
+        return self._named(chosen) if self._covered(chosen, start, stop) >= _COVERED else None
+
+    def common_name(self, labels: Sequence[str | None]) -> str | None:
+        """A name for findings with these labels. One entry of the user's is enough, but holidays must be a third.
+
+        It is the label that most of them have, or the words that they all begin with, or else the commonest few.
+        """
+        holidays = {name for name, holiday in zip(self.names, self.holiday, strict=True) if holiday}
+        given = [label for label in labels if label]
+        own = [label for label in given if label.split("; ")[0] not in holidays]
+        if 2 * len(own) < len(given) and 3 * (len(given) - len(own)) >= len(labels):
+            return given[0] if len(set(given)) == 1 else "public holidays"
+        if not own:
+            return None
+        counts = Counter(own).most_common()
+        if 2 * counts[0][1] > len(own):
+            return counts[0][0]
+        words = zip(*(label.split() for label in own), strict=False)
+        shared = " ".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, words))
+        return re.sub(r"( (of|the|for|in|at|on|[-–]))*[:,]?$", "", shared) or "; ".join(
+            name for name, _ in counts[:2]
+        ) + " and others" * (len(counts) > 2)
 
     def label(self, first: int, peak: int, last: int, lasting: bool = False) -> str | None:
         """The entries that explain an occasion. A holiday at the edge of a week of snow does not.

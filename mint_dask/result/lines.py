@@ -11,7 +11,7 @@ COLUMNS = 100
 INDENT = " " * 4
 # What a line break should not part: a date, a flag and its value, the figures in brackets, a word and its change.
 _PIECE = re.compile(
-    r"\d\d? [A-Z][a-z]{2} \d{4}\S*|--[a-z]+ \d\S*|\[\w+, \d+% of fit\]|[^ ]+(?: [-+]\d[^ ]*)?"
+    r"\d\d? [A-Z][a-z]{2} \d{4}\S*|--[a-z]+ \d\S*|\[[\w, ]*\d+% of fit\]|[^ ]+(?: [-+]\d[^ ]*)?"
 )
 
 
@@ -19,12 +19,12 @@ def one_line(words: str) -> str:
     return printable(words).replace("\n", "\\n")
 
 
-def fitted(label: str, items: Sequence[str], suffix: str = "", others: int = 0) -> str:
+def fitted(label: str, items: Sequence[str], suffix: str = "", others: int = 0, separator: str = ", ") -> str:
     """One line with as many of the items as it has room for. It counts the rest, and as many `others`."""
     line = ""
     for count in range(min(len(items), COLUMNS // 3), 0, -1):
         more = f" and {len(items) + others - count:,} more" if count < len(items) + others else ""
-        line = one_line(f"{label}{', '.join(items[:count])}{more}{suffix}")
+        line = one_line(f"{label}{separator.join(items[:count])}{more}{suffix}")
         if cell_len(line) <= COLUMNS:
             return line
     return set_cell_size(line, COLUMNS)

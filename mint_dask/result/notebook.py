@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 
 from mint_dask.result import summary
-from mint_dask.result.findings import Findings
+from mint_dask.result.all_findings import Findings
 from mint_dask.result.lines import one_line
 from mint_dask.result.records import Anomaly, Group
 from mint_dask.result.sentences import short
@@ -16,20 +16,33 @@ _FRAME = '<div class="tex2jax_ignore mathjax_ignore">{}</div>'
 
 def html(findings: Findings) -> str:
     source, most = findings.source, summary.ANOMALIES
-    numbers = list(dict.fromkeys([*findings.new, *findings.numbers]))
-    anomalies = [(n, summary.marked(findings.anomaly(n)), _top(findings.anomaly(n))) for n in numbers[:most]]
+    kinds = [*([number] for number in findings.new), *summary.kinds(findings)]
+    anomalies = [_anomaly_row(findings, numbers) for numbers in kinds[:most]]
     groups = [
-        (group.group, group.headline, _few(summary.group_dates(source, group), len(group.times)), _top(group))
+        (
+            group.group,
+            summary.marked(group),
+            _few(summary.group_dates(source, group), len(group.times)),
+            _top(group),
+        )
         for group in findings.groups[:most]
     ]
     parts = [
         _tag("p", findings.headline, "font-weight:bold"),
         _tag("p", summary.scope(source)),
-        _table(("Anomaly", "Finding", "Top sensors"), anomalies),
-        _tag("p", f"The table anomalies has all {len(numbers):,}.") if len(numbers) > most else "",
+        _table(("Anomaly", "Finding", "It looked", "More like it", "Top sensors"), anomalies),
+        _tag("p", f"The table anomalies has all {len(findings.numbers):,}.")
+        if len(findings.numbers) > len(anomalies)
+        else "",
         _table(("Group", "Finding", "When", "Top sensors"), groups),
         _tag("p", f"The table groups has all {len(findings.groups):,}.") if findings.groups[most:] else "",
-        _component_table(findings),
+        _table(
+            ("Fault", "Finding"), [(fault.fault, summary.marked(fault)) for fault in findings.faults[:most]]
+        ),
+        _tag("p", f"The table faults has all {len(findings.faults):,}.") if findings.faults[most:] else "",
+        _table(
+            ("Component", "Finding"), [(own[0], words) for own, words in summary.component_patterns(findings)]
+        ),
         _tag("p", summary.fit_sentence(findings)),
         _tag("p", summary.tucker_sentence(source)) if source.tucker else "",
         *(_tag("p", f"Warning: {warning.message}") for warning in findings.warnings),
@@ -51,19 +64,10 @@ def _top(finding: Anomaly | Group) -> str:
     return f"{top}. {label}{_few(later, len(later))}" if later else top
 
 
-def _component_table(findings: Findings) -> str:
-    rows = [
-        (
-            component.component,
-            component.kind,
-            f"{component.share:.0%}",
-            summary.full_description(findings.source, item),
-            ", ".join(summary.component_dates(findings.source, component)) + summary.same_events(component),
-            ", ".join(summary.top_members(component)),
-        )
-        for item, component in zip(findings.classified, findings.components, strict=True)
-    ]
-    return _table(("Component", "Kind", "Share", "Finding", "When", "Top sensors"), rows)
+def _anomaly_row(findings: Findings, numbers: Sequence[int]) -> tuple[object, ...]:
+    anomaly = findings.anomaly(numbers[0])
+    others = _few([str(number) for number in numbers[1:]], len(numbers) - 1)
+    return anomaly.anomaly, summary.marked(anomaly), anomaly.looked or "", others, _top(anomaly)
 
 
 def _table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

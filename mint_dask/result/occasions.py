@@ -1,36 +1,53 @@
 """Reads one record for each anomaly and each group from the stored findings."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 
+from mint_dask.detect import found as detected
 from mint_dask.detect.cycles import median
-from mint_dask.findings.search import Span
+from mint_dask.patterns.accounts import Account
 from mint_dask.plan.routine import DAY
-from mint_dask.result import enrichment, statements
-from mint_dask.result.records import Anomaly, AnomalySensor, Group, Hours, SensorLoading, Times, finite
+from mint_dask.result import enrichment, movements, resemblance, statements
+from mint_dask.result.records import Anomaly, AnomalySensor, Group, GroupSensor, Times, finite
 from mint_dask.result.source import Source
 
 
 def anomaly_labels(source: Source) -> list[str | None]:
     return [
         source.labeller.label(found.first, found.peak, found.last, lasting=found.kind == "lasting")
-        for found in source.searched.found.anomalies
+        for found in source.searched.anomalies
     ]
 
 
-def read_anomaly(source: Source, number: int, label: str | None) -> Anomaly:
-    found = source.searched.found.anomalies[number - 1]
-    moment, names = source.clock.moment, source.names
-    changes = np.where(np.isfinite(found.changes), found.changes, np.array(None))
-    columns = [values.tolist() for values in (changes, found.scores, found.level, found.usual)]
-    channels, leading = _channels(source, found.channels), found.changes
-    if channels:
-        moved = list(zip(channels, map(set, found.channel_members), strict=True))
-        columns.append([tuple(name for name, rows in moved if row in rows) for row in found.members.tolist()])
-        leading = leading[np.isin(found.members, found.channel_members[0])]
+def anomaly_groups(source: Source) -> list[int | None]:
+    """For each anomaly, the group that has its peak among its times and much the same members, if there is one."""
+
+    def group_of(anomaly: detected.Anomaly) -> int | None:
+        for number, group in enumerate(source.searched.groups, 1):
+            during = any(first <= anomaly.peak <= last for first, last in group.times)
+            fits = during and anomaly.kind == "brief" and set(anomaly.channels[:1]) <= set(group.channels)
+            if fits and 2 * len(np.intersect1d(anomaly.members, group.members)) > max(
+                len(anomaly.members), len(group.members) / 2
+            ):
+                return number
+        return None
+
+    return [group_of(anomaly) for anomaly in source.searched.anomalies]
+
+
+def read_anomaly(source: Source, number: int, label: str | None, group: int | None) -> Anomaly:
+    stored, moment = source.searched, source.clock.moment
+    found, account = stored.anomalies[number - 1], stored.accounts[number - 1]
+    leading = (
+        found.changes[np.isin(found.members, found.channel_members[0])] if found.channels else found.changes
+    )
+    members = _members(source, found, account)
+    like = resemblance.read_precedents(source, account.likeness.spans, account.likeness.distances)
     anomaly = Anomaly(
         anomaly=number,
+        id=stored.ids[number - 1],
         headline="",
         kind=found.kind,
         start=moment(found.first),
@@ -40,39 +57,67 @@ def read_anomaly(source: Source, number: int, label: str | None) -> Anomaly:
         peak_index=found.peak,
         end_index=found.last,
         ongoing=found.last == source.samples - 1,
-        hours=_hours(source, found.hours) if source.searched.routine.cycle == DAY else (),
+        hours=movements.hours_of(source, found.hours),
         score=found.score,
         p_value=found.p_value,
         direction=found.direction,
         change=finite(float(median(leading, len(leading) // 2 + 1))),
         present=found.present,
         label=label,
-        new=number - 1 in source.searched.new,
+        new=number - 1 in stored.new,
         in_common=enrichment.in_common(source.categories, found.members),
-        sensors=tuple(map(AnomalySensor, [names[row] for row in found.members.tolist()], *columns)),
-        channels=channels,
+        sensors=members,
+        channels=_channels(source, found.channels),
         against=found.against,
+        family=account.family,
+        group=group,
+        like=like,
+        looked=resemblance.looked(source, account.likeness, like),
+        responses=movements.read_responses(source, account, members),
+        spread=movements.spread(source, members),
     )
     return replace(anomaly, headline=statements.anomaly_headline(source, anomaly))
 
 
-def read_groups(source: Source) -> tuple[Group, ...]:
-    moment, groups = source.clock.moment, []
-    for number, found in enumerate(source.searched.found.groups, 1):
+def _members(source: Source, found: detected.Anomaly, account: Account) -> tuple[AnomalySensor, ...]:
+    rows, moment = found.members.tolist(), functools.cache(source.clock.moment)
+    changes = np.where(np.isfinite(found.changes), found.changes, np.array(None))
+    starts, ends = account.starts.tolist(), account.ends.tolist()
+    columns = [
+        [source.names[row] for row in rows],
+        *(values.tolist() for values in (changes, found.scores, found.level, found.usual)),
+        *(map(moment, starts), map(moment, ends), starts, ends),
+        [place or None for place in account.order.tolist()],
+    ]
+    if found.channels:
+        moved = list(zip(_channels(source, found.channels), map(set, found.channel_members), strict=True))
+        columns.append([tuple(name for name, own in moved if row in own) for row in rows])
+    return tuple(map(AnomalySensor, *columns))
+
+
+def read_groups(source: Source, of_anomalies: list[int | None]) -> tuple[Group, ...]:
+    moment, labeller, groups = source.clock.moment, source.labeller, []
+    for number, found in enumerate(source.searched.groups, 1):
+        times = tuple(Times(moment(a), moment(b), a, b, labeller.covering(a, b)) for a, b in found.times)
+        figures = zip(found.members.tolist(), found.loadings.tolist(), found.changes.tolist(), strict=True)
         group = Group(
             group=number,
             headline="",
             score=found.score,
             p_value=found.p_value,
             change=finite(found.change),
-            hours=_hours(source, found.hours) if source.searched.routine.shape == DAY else (),
-            in_common=enrichment.in_common(source.categories, found.members),
-            sensors=tuple(
-                SensorLoading(source.names[row], float(loading))
-                for row, loading in zip(found.members, found.loadings, strict=True)
+            hours=movements.hours_of(source, found.hours) if source.searched.routine.shape == DAY else (),
+            in_common=enrichment.in_common(
+                source.fitted_categories, np.searchsorted(source.fitted, found.members)
             ),
-            times=tuple(Times(moment(first), moment(last), first, last) for first, last in found.times),
+            sensors=tuple(
+                GroupSensor(source.names[row], loading, finite(change)) for row, loading, change in figures
+            ),
+            times=times,
             channels=_channels(source, found.channels),
+            label=labeller.common_name([one.label for one in times]),
+            anomalies=tuple(anomaly for anomaly, own in enumerate(of_anomalies, 1) if own == number),
+            curve=movements.curve_of(source, found.outline) if found.outline else None,
         )
         groups.append(replace(group, headline=statements.group_headline(source, group)))
     return tuple(groups)
@@ -80,7 +125,3 @@ def read_groups(source: Source) -> tuple[Group, ...]:
 
 def _channels(source: Source, positions: tuple[int, ...]) -> tuple[str, ...]:
     return tuple(source.labels.channels[position] for position in positions)
-
-
-def _hours(source: Source, spans: tuple[Span, ...]) -> tuple[Hours, ...]:
-    return tuple(Hours(*(source.clock.local(at).time().isoformat() for at in span)) for span in spans)

@@ -6,13 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mint_dask.findings.evidence import Evidence
-from mint_dask.findings.levels import compared
-from mint_dask.findings.search import Span
-from mint_dask.findings.timing import relative_change
-from mint_dask.result.departures import departures
-from mint_dask.result.findings import Findings
-from mint_dask.result.records import Anomaly, Comparison, Departure, Group, Times, finite
+from mint_dask.detect.found import Evidence, Span
+from mint_dask.result.all_findings import Findings
+from mint_dask.result.departures import compared, departures
+from mint_dask.result.records import Anomaly, Comparison, Departure, Fault, Group, Times, finite
 from mint_dask.result.source import Source
 
 MOST_DEPARTURES = 100
@@ -41,7 +38,7 @@ class Question:
     @cached_property
     def cycles(self) -> slice:
         """The cycles that hold the samples. Readings are compared over whole ones."""
-        first, last = self.source.cycles[0].cycle[list(self.samples)].tolist()
+        first, last = self.source.cycles.cycle[list(self.samples)].tolist()
         return slice(first, last + 1)
 
     def _overlaps(self, first: int, last: int) -> bool:
@@ -52,7 +49,7 @@ class Question:
 
     @cached_property
     def _touching(self) -> list[int]:
-        found = enumerate(self.source.searched.found.anomalies, 1)
+        found = enumerate(self.source.searched.anomalies, 1)
         return [n for n, one in found if self._overlaps(one.first, one.last) and self._has_any(one.members)]
 
     @cached_property
@@ -69,12 +66,20 @@ class Question:
     def anomalies(self) -> tuple[Anomaly, ...]:
         return tuple(map(self.findings.anomaly, self.numbers))
 
+    @cached_property
+    def faults(self) -> tuple[Fault, ...]:
+        found = self.source.searched.faults
+        touching = (
+            fault for fault in self.findings.faults if self._overlaps(fault.start_index, fault.end_index)
+        )
+        return tuple(fault for fault in touching if self._has_any(found[fault.fault - 1].members))
+
     def times(self, group: Group) -> list[Times]:
         return [times for times in group.times if self._overlaps(times.start_index, times.end_index)]
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
-        pairs = zip(self.findings.groups, self.source.searched.found.groups, strict=True)
+        pairs = zip(self.findings.groups, self.source.searched.groups, strict=True)
         return tuple(group for group, one in pairs if self.times(group) and self._has_any(one.members))
 
     @cached_property
@@ -119,14 +124,8 @@ class Question:
     def readings(self) -> tuple[Comparison, ...]:
         """One for each sensor, with the furthest from its routine first."""
         cycles, score = self.cycles, self._score
-        level, usual = compared(
-            self.evidence.level, cycles.start, cycles.stop - 1, self.source.cycles[0].week
-        )
-        change = np.where(self.evidence.amount, relative_change(level, usual), np.nan)
-        levels = self.evidence.level[:, cycles]
-        seen = np.isfinite(levels).sum(axis=1)
-        # Where the question leaves no other time to compare with, there is still a mean.
-        level = np.where(np.isnan(level), np.nansum(levels, axis=1) / np.where(seen, seen, np.nan), level)
+        level, usual, change = compared(self.evidence, cycles)
+        seen = np.isfinite(self.evidence.level[:, cycles]).sum(axis=1)
         peak = np.where(seen, score[np.arange(len(score)), np.abs(score).argmax(axis=1)], np.nan)
         sizes = np.column_stack([level, usual, change, peak]).tolist()
         stuck = self.evidence.stuck[:, cycles].sum(axis=1)

@@ -1,11 +1,11 @@
-"""The findings as frozen records. Their fields are public keys of the JSON, except in `ClassifiedComponent`."""
+"""The findings as frozen records. Their fields are public keys of the JSON."""
 
 import math
 from dataclasses import dataclass, is_dataclass
 from typing import Any, Literal, NamedTuple
 
-from mint_dask.findings.anomalies import Against, Direction
-from mint_dask.findings.events import Kind, Pattern
+from mint_dask.detect.found import Against, Direction, FaultKind
+from mint_dask.patterns.time_factors import Kind
 
 Moment = str | int
 """An ISO 8601 time on the data's own clock, or a sample position where the data has no times."""
@@ -56,7 +56,7 @@ class SharedMetadata:
 
 @dataclass(frozen=True, repr=False)
 class Component:
-    """One pattern: which sensors have it, and when."""
+    """One term of the fit: which sensors have it, and when. Terms of one pattern have the first one's `pattern`."""
 
     component: int
     headline: str
@@ -73,6 +73,9 @@ class Component:
     members: tuple[str, ...]
     opposed: tuple[str, ...]
     in_common: tuple[SharedMetadata, ...]
+    pattern: int
+    group: int | None
+    anomalies: tuple[int, ...]
 
     def __repr__(self) -> str:
         return f"<Component {self.component}, {self.kind}: {self.headline!r}>"
@@ -87,7 +90,7 @@ class Hours:
 
 
 class AnomalySensor(NamedTuple):
-    """A member's mean reading during an anomaly and at comparable times. `change` is `level / usual - 1`.
+    """A member's mean reading and mean usual during an anomaly, and its own times. `change` is `level / usual - 1`.
 
     There can be a million of these, and a tuple is several times quicker to make than a frozen dataclass.
     """
@@ -97,7 +100,46 @@ class AnomalySensor(NamedTuple):
     score: float
     level: float
     usual: float
+    start: Moment
+    end: Moment
+    start_index: int
+    end_index: int
+    order: int | None
     channels: tuple[str, ...] = ()  # that moved. The figures are those of the first
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Some sensors' mean readings and mean usual. Each point starts at one of the `times`, or times of day."""
+
+    times: tuple[Moment, ...]
+    level: tuple[float, ...]
+    usual: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Response:
+    """Members that moved in one shape. `change` is the median one's, and `peak_change` its change in the `hours`."""
+
+    headline: str
+    sensors: tuple[str, ...]
+    change: float | None
+    hours: tuple[Hours, ...]
+    peak_change: float | None
+    curve: Curve
+
+
+@dataclass(frozen=True)
+class Precedent:
+    """Another stretch of time, with the anomaly and the label that it has."""
+
+    start: Moment
+    end: Moment
+    start_index: int
+    end_index: int
+    distance: float
+    anomaly: int | None
+    label: str | None
 
 
 @dataclass(frozen=True)
@@ -105,6 +147,7 @@ class Anomaly:
     """One occasion on which sensors left their routine together. `present` counts those that had readings."""
 
     anomaly: int
+    id: str
     headline: str
     kind: Literal["brief", "lasting"]
     start: Moment
@@ -124,8 +167,47 @@ class Anomaly:
     new: bool
     in_common: tuple[SharedMetadata, ...]
     sensors: tuple[AnomalySensor, ...]
-    channels: tuple[str, ...] = ()
-    against: Against = "routine"
+    channels: tuple[str, ...]
+    against: Against
+    family: int | None
+    group: int | None
+    like: tuple[Precedent, ...]
+    looked: str | None
+    responses: tuple[Response, ...]
+    spread: str | None
+
+
+@dataclass(frozen=True)
+class Family:
+    """Anomalies that are alike, strongest first. It is named after their labels, if they have any."""
+
+    family: int
+    name: str | None
+    anomalies: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class FaultSensor:
+    sensor: str
+    channel: str | None
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that is wrong with sensors themselves."""
+
+    fault: int
+    id: str
+    headline: str
+    kind: FaultKind
+    start: Moment
+    end: Moment
+    start_index: int
+    end_index: int
+    ongoing: bool
+    new: bool
+    label: str | None
+    sensors: tuple[FaultSensor, ...]
 
 
 @dataclass(frozen=True)
@@ -136,6 +218,16 @@ class Times:
     end: Moment
     start_index: int
     end_index: int
+    label: str | None
+
+
+@dataclass(frozen=True)
+class GroupSensor:
+    """How strongly a member shows a group's pattern, and its change in the group's hours."""
+
+    sensor: str
+    loading: float
+    change: float | None
 
 
 @dataclass(frozen=True)
@@ -149,9 +241,12 @@ class Group:
     change: float | None
     hours: tuple[Hours, ...]
     in_common: tuple[SharedMetadata, ...]
-    sensors: tuple[SensorLoading, ...]
+    sensors: tuple[GroupSensor, ...]
     times: tuple[Times, ...]
-    channels: tuple[str, ...] = ()
+    channels: tuple[str, ...]
+    label: str | None
+    anomalies: tuple[int, ...]
+    curve: Curve | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -219,14 +314,6 @@ class Caution:
     components: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True)
-class ClassifiedComponent:
-    """A component with the pattern found in its time profile, which the sentences draw on."""
-
-    component: Component
-    pattern: Pattern
-
-
 def finite(value: float) -> float | None:
     """JSON has no NaN or infinity."""
     return float(value) if math.isfinite(value) else None
@@ -240,15 +327,7 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, tuple) and value and isinstance(value[0], AnomalySensor):  # their figures are finite
         return [
-            {
-                "sensor": sensor,
-                "change": change,
-                "score": score,
-                "level": level,
-                "usual": usual,
-                "channels": [*channels],
-            }
-            for sensor, change, score, level, usual, channels in value
+            dict(zip(member._fields, member, strict=True), channels=[*member.channels]) for member in value
         ]
     if is_dataclass(value):
         return {name: plain(getattr(value, name)) for name in value.__dataclass_fields__}

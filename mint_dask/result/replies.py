@@ -11,7 +11,7 @@ from mint_dask.result.question import Question
 from mint_dask.result.records import Anomaly, AnomalySensor, Comparison, Departure, Group
 from mint_dask.result.sentences import short
 from mint_dask.result.statements import change_words, dates
-from mint_dask.result.summary import marked
+from mint_dask.result.summary import details, fault_lines, marked
 from mint_dask.wording import counted, listed
 
 _FINDINGS, _DEPARTURES = 20, 8
@@ -30,7 +30,8 @@ def headline(question: Question) -> str:
     anomalies = {0: "no anomaly", 1: "1 anomaly"}.get(count, f"{count:,} anomalies")
     groups = counted(len(question.groups), "group") if question.groups else "no group"
     left_out = f" That leaves out {question.explained:,} with a label." if question.explained else ""
-    return f"{', '.join(filter(None, subject))}: {anomalies} and {groups}.{left_out}"
+    found = [anomalies, groups, *([counted(len(question.faults), "fault")] if question.faults else [])]
+    return f"{', '.join(filter(None, subject))}: {listed(found)}.{left_out}"
 
 
 def text(question: Question) -> str:
@@ -50,6 +51,7 @@ def text(question: Question) -> str:
             [line for group in groups[:_FINDINGS] for line in _group(question, group)],
             len(groups) - _FINDINGS,
         ),
+        *fault_lines(question.faults, _FINDINGS),
         *section("Readings", [line for said in _readings(question) for line in indented(said)]),
         *section(
             "Strongest departures of single sensors (not tested against chance)",
@@ -93,6 +95,7 @@ def _anomaly(question: Question, anomaly: Anomaly, most: int) -> list[str]:
             return list(wrapped(said, f"{anomaly.anomaly:>2}  ", INDENT))
     items = [_sized(member) for member in members[:_MEMBERS]]
     if most >= _MEMBERS // 3:
+        lines += details(anomaly)
         return lines + listing("", items[:most], others=len(members) - len(items[:most]))
     return [*lines, fitted(INDENT, items, others=len(members) - len(items))]
 
@@ -101,7 +104,7 @@ def _group(question: Question, group: Group) -> list[str]:
     names = [short(member.sensor) for member in group.sensors[:_MEMBERS]]
     times = [dates(question.source, one.start_index, one.end_index) for one in question.times(group)]
     return [
-        *wrapped(group.headline, f"{group.group:>2}  ", INDENT),
+        *wrapped(marked(group), f"{group.group:>2}  ", INDENT),
         fitted(INDENT + "When: ", times, others=len(group.times) - len(times)),
         fitted(INDENT + "Who:  ", names, others=len(group.sensors) - len(names)),
     ]
@@ -131,14 +134,10 @@ def _departure(question: Question, one: Departure) -> str:
 def _readings(question: Question) -> list[str]:
     source, cycles, readings = question.source, question.cycles, question.readings
     unit = "day" if source.searched.routine.cycle == DAY else "cycle"
-    edges, said = source.cycles[0].edges, []
+    edges, said = source.cycles.edges, []
     whole = (int(edges[cycles.start]), int(edges[cycles.stop]) - 1)
     if whole != question.samples:
         said.append(f"Whole {unit}s are compared: {dates(source, *whole)}.")
-    for number in question.numbers:
-        one = source.searched.found.anomalies[number - 1]
-        if one.kind == "lasting" and (one.first < whole[0] or one.last > whole[1]):
-            said.append(f"The usual comes from the {unit}s around, and anomaly {number} lasts into those.")
     count = int(np.count_nonzero(np.diff(edges)[cycles]))
     if len(readings) * len(question.by_channel) <= _FEW or len(readings) == 1:
         said += [_one_sensor(question, one, count, unit) for one in question.all_readings]
@@ -155,14 +154,8 @@ def _readings(question: Question) -> list[str]:
     return said
 
 
-def _why_left_out(question: Question, one: Comparison) -> str | None:
-    return question.source.channels_left_out.get((one.sensor, one.channel or ""))
-
-
 def _one_sensor(question: Question, one: Comparison, count: int, unit: str) -> str:
     name = _name(one)
-    if reason := _why_left_out(question, one):
-        return f"{name} was left out of the run: {reason}."
     if one.level is None:
         return f"{name} {'was stuck at one value' if one.stuck_cycles else 'had too few readings to judge'}."
     if count == 1:
@@ -177,23 +170,15 @@ def _one_sensor(question: Question, one: Comparison, count: int, unit: str) -> s
 
 def _many_sensors(question: Question, readings: Sequence[Comparison], count: int, unit: str) -> list[str]:
     seen = [one for one in readings if one.level is not None]
-    unused = [(one.sensor, why) for one in readings if (why := _why_left_out(question, one))]
-    left_out = [
-        f"It was left out of the run for {counted(len(unused), 'sensor')}, such as {short(sensor)}: {why}."
-        for sensor, why in unused[:1]
-    ]
-    used = len(readings) - len(unused)
-    if not used:
-        return left_out
     if not seen:
-        return [" ".join([f"None of the {used:,} sensors had enough readings to judge.", *left_out])]
+        return [f"None of the {len(readings):,} sensors had enough readings to judge."]
     said, sized = [], [one for one in seen if one.usual is not None]
     if sized:
         changes = [one.change for one in sized if one.change is not None]
         differences = [one.level - one.usual for one in sized]  # type: ignore[operator]
         middle = float(np.median(changes)) if 2 * len(changes) > len(sized) else None
         how = _change(middle, float(np.median(differences)))
-        said.append(f"Compared with its usual level around that time, the median sensor was {how}.")
+        said.append(f"Compared with its usual level, the median sensor was {how}.")
     odd = question.odd.sum(axis=0)
     typical = np.median(odd[np.isfinite(question.evidence.level).any(axis=0)])
     now, mean = odd[question.cycles].sum() / count, f" on the average {unit}" * (count > 1)
@@ -201,12 +186,11 @@ def _many_sensors(question: Question, readings: Sequence[Comparison], count: int
         f"{round(now, 1):,g} of {len(seen):,} sensors left their routine{mean}, "
         f"against {typical:,.0f} on a typical {unit} of the data."
     )
-    if len(seen) < used:
-        said.append(f"{used - len(seen):,} more had too few readings to judge.")
-    said += left_out
+    if len(seen) < len(readings):
+        said.append(f"{len(readings) - len(seen):,} more had too few readings to judge.")
     if count > 1:
         return [" ".join(said)]
-    found = question.source.searched.found.anomalies
+    found = question.source.searched.anomalies
     members = {question.source.names[row] for n in question.numbers for row in found[n - 1].members.tolist()}
     others = ", ".join(map(_sized, [one for one in seen if one.sensor not in members][:_FEW]))
     who = "Outside the anomalies, the" if members else "The"

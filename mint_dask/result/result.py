@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from mint_dask.result import names, notebook, similarity, summary
+from mint_dask.result import notebook, sensor_choice, similarity, summary
+from mint_dask.result.all_findings import Findings
 from mint_dask.result.answer import Answer
-from mint_dask.result.findings import Findings
+from mint_dask.result.paper_tables import Decomposition
 from mint_dask.result.question import Question
 from mint_dask.result.records import Caution, Component, Diagnostics, finite, plain
 from mint_dask.result.source import Source
@@ -17,10 +18,9 @@ from mint_dask.result.when import span_of
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-    from tensorly.cp_tensor import CPTensor
 
 
-class Result:
+class Result(Decomposition):
     """The findings of a run. Print it for a summary; `anomalies`, `groups` and `components` have the detail.
 
     The findings are held in memory. `tensor`, `series` and `subsequences()` read the store when asked.
@@ -38,37 +38,12 @@ class Result:
     def __init__(self, source: Source, computed: int = 0) -> None:
         self._source = source
         self._computed = int(computed)
-        self._findings = Findings.read(source)
+        self._findings = Findings(source)
 
     @property
     def store(self) -> str:
         """The store's path or URL."""
         return str(self._source.store)
-
-    @property
-    def window(self) -> int:
-        """The length of the patterns compared, in samples."""
-        return self._source.window
-
-    @property
-    def pixels(self) -> int:
-        """The side of each Mplot."""
-        return self._source.pixels
-
-    @property
-    def rank(self) -> int:
-        """The number of components."""
-        return self._source.fit.rank
-
-    @property
-    def knee_found(self) -> bool:
-        """Whether a knee in `relative_error` chose the rank."""
-        return bool(self._source.fit.knee_found)
-
-    @property
-    def relative_error(self) -> dict[int, float]:
-        """For each rank tried, the fit's Frobenius error as a share of the tensor's norm."""
-        return self._source.relative_error
 
     @property
     def computed(self) -> int:
@@ -77,7 +52,7 @@ class Result:
 
     @property
     def excluded(self) -> dict[str, str]:
-        """Each sensor that was left out, and why."""
+        """Each sensor that was left out of the tensor, and why. It is still searched for anomalies and faults."""
         return dict(self._source.labels.excluded)
 
     @property
@@ -90,23 +65,44 @@ class Result:
     @property
     def anomalies(self) -> pd.DataFrame:
         """A table with one row for each occasion on which sensors left their routine together, strongest first."""
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        return tables.anomalies(self._source, self._findings.anomalies)
+        return data_frames.anomalies(self._source, self._findings.anomalies)
 
     @property
     def anomaly_sensors(self) -> pd.DataFrame:
         """A table with one row for each member of each anomaly, with its change and its metadata."""
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        return tables.anomaly_sensors(self._source, self._findings.anomalies)
+        return data_frames.anomaly_sensors(self._source, self._findings.anomalies)
+
+    @property
+    def families(self) -> pd.DataFrame:
+        """A table with one row for each set of anomalies that are alike, with its name and its anomalies."""
+        from mint_dask.result import data_frames
+
+        return data_frames.families(self._findings.families)
+
+    @property
+    def faults(self) -> pd.DataFrame:
+        """A table with one row for each thing that is wrong with sensors themselves, the ongoing ones first."""
+        from mint_dask.result import data_frames
+
+        return data_frames.faults(self._source, self._findings.faults)
+
+    @property
+    def scores(self) -> pd.Series:
+        """How unusual each sample is, over all sensors, on the data's time axis."""
+        from mint_dask.result import expectations
+
+        return expectations.scores(self._source)
 
     @property
     def groups(self) -> pd.DataFrame:
         """A table with one row for each set of sensors with a recurring pattern of their own, strongest first."""
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        return tables.groups(self._source, self._findings.groups)
+        return data_frames.groups(self._source, self._findings.groups)
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -170,6 +166,75 @@ class Result:
         """
         return Answer(Question(self._findings)).sensor(name)
 
+    def like(self, when: Any, sensor: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Rank all other stretches of time by how much they look like this one.
+
+        Parameters
+        ----------
+        when : str, date, datetime or pair of them
+            The stretch, as in `at`.
+        sensor : str or list of str, optional
+            The sensors to compare, as in `sensor`. By default, they are all of them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each other stretch's ``start``, ``end`` and ``distance``, and its ``anomaly`` and ``label``, nearest first.
+
+        Examples
+        --------
+        >>> first = result.intervals.iloc[0]
+        >>> result.like((first.start, first.end)).distance.is_monotonic_increasing
+        True
+        """
+        from mint_dask.result import data_frames, resemblance
+
+        return data_frames.precedents(self._source, resemblance.Ranking.of(self._source, when, sensor).like)
+
+    def usual(self, sensor: str) -> pd.Series:
+        """Give the reading that was expected of a sensor at each sample.
+
+        Parameters
+        ----------
+        sensor : str
+            The sensor's name, or a pattern that matches only it. Where sensors have channels, it is "name:channel".
+
+        Returns
+        -------
+        pandas.Series
+            The usual, on the data's time axis.
+
+        Examples
+        --------
+        >>> len(result.usual(result.sensors.sensor[0])) == result.series.sizes["time"]
+        True
+        """
+        from mint_dask.result import expectations
+
+        return expectations.usual(self._source, sensor)
+
+    def residuals(self, start: Any = None, end: Any = None) -> pd.DataFrame:
+        """Give each reading's distance from the usual, in its sensor's standard deviations.
+
+        Parameters
+        ----------
+        start, end : str, date or datetime, optional
+            The ends of the stretch, both included, as in `at`. By default they are those of the data.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each sample and a column for each sensor, or "name:channel". A missing reading is NaN.
+
+        Examples
+        --------
+        >>> result.residuals().shape[1] == result.series.sizes["sensor"]
+        True
+        """
+        from mint_dask.result import expectations
+
+        return expectations.residuals(self._source, *span_of(self._source.clock, (start, end)))
+
     def similar(self, name: str) -> pd.DataFrame:
         """Rank the other sensors by how nearly they leave their routine as this one does.
 
@@ -188,10 +253,10 @@ class Result:
         >>> result.similar(result.sensors.sensor[0]).similarity.is_monotonic_decreasing
         True
         """
-        from mint_dask.result import tables
+        from mint_dask.result import data_frames
 
-        row = names.row_of(self._source, name)
-        return tables.similar(self._source, *similarity.ranked(self._source.all_evidence, row))
+        row = sensor_choice.row_of(self._source, name)
+        return data_frames.similar(self._source, *similarity.ranked(self._source.all_evidence, row))
 
     def mplot(
         self, sensor: str, start: Any = None, end: Any = None, *, pixels: int | None = None
@@ -219,7 +284,7 @@ class Result:
         """
         from mint_dask.result import zoom
 
-        row = names.row_of(self._source, sensor)
+        row = sensor_choice.row_of(self._source, sensor)
         return zoom.mplot(self._source, row, *span_of(self._source.clock, (start, end)), pixels)
 
     def summary(self) -> str:
@@ -248,104 +313,26 @@ class Result:
             "rank": self.rank,
             "knee_found": self.knee_found,
             "sensors": {
-                "used": len(self._source.names),
+                "used": len(self._source.fitted),
                 "computed": self.computed,
                 "excluded": self.excluded,
             },
             "relative_error": {str(rank): finite(error) for rank, error in self.relative_error.items()},
             "anomalies": plain(self._findings.anomalies),
+            "families": plain(self._findings.families),
             "groups": plain(self._findings.groups),
+            "faults": plain(self._findings.faults),
             "components": plain(self.components),
             "diagnostics": plain(self.diagnostics),
             "warnings": plain(self.warnings),
             "settings": plain(self.settings),
         }
 
-    @property
-    def events(self) -> pd.DataFrame:
-        """A table with one row for each event of each component, strongest first."""
-        from mint_dask.result import tables
-
-        return tables.time_spans(self._source, self.components, "events")
-
-    @property
-    def intervals(self) -> pd.DataFrame:
-        """A table with one row for each of the paper's top intervals of each component."""
-        from mint_dask.result import tables
-
-        return tables.time_spans(self._source, self.components, "intervals")
-
-    @property
-    def sensors(self) -> pd.DataFrame:
-        """A table of each sensor's loading, membership and metadata, with one row per component."""
-        from mint_dask.result import tables
-
-        return tables.sensors(self._source, self.components)
-
-    def subsequences(self, of: Literal["events", "intervals"] = "events") -> pd.DataFrame:
-        """Read the top sensors' raw samples during each event or interval.
-
-        Parameters
-        ----------
-        of : {"events", "intervals"}, default "events"
-            Whether to cover the components' events or the paper's top intervals.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row for each sample of each top sensor, with its ``value`` and the ``typical`` one.
-        """
-        from mint_dask.result import tables
-
-        return tables.subsequences(self._source, self.components, of)
-
-    @property
-    def factors(self) -> xr.Dataset:
-        """The weights, the three factor matrices and the errors, labelled."""
-        from mint_dask.result import arrays
-
-        return arrays.factors(self._source)
-
-    @property
-    def tucker(self) -> xr.Dataset | None:
-        """The Tucker fit's core and factors, labelled, or None unless the run was given `tucker`."""
-        from mint_dask.result import arrays
-
-        return arrays.tucker(self._source)
-
-    @property
-    def tensor(self) -> xr.DataArray:
-        """The (sensor, time_a, time_b) slices, read lazily. They are not yet divided by `factors.norm`."""
-        from mint_dask.result import arrays
-
-        return arrays.low_rank(self._source)
-
-    @property
-    def series(self) -> xr.DataArray:
-        """The (sensor, time) or (sensor, channel, time) input, read lazily. It includes what was left out."""
-        from mint_dask.result import arrays
-
-        return arrays.series(self._source)
-
-    def to_cp_tensor(self) -> CPTensor:
-        """Convert the fit for use with TensorLy.
-
-        Returns
-        -------
-        tensorly.cp_tensor.CPTensor
-            A copy of the weights and factors, which approximates ``tensor / factors.norm``.
-        """
-        from tensorly.cp_tensor import CPTensor
-
-        fit = self._source.fit
-        matrices = (fit.sensor_loading, fit.time_a_loading, fit.time_b_loading)
-        return CPTensor((fit.weight.copy(), [matrix.copy() for matrix in matrices]))
-
     def __str__(self) -> str:
         return self.summary()
 
     def __repr__(self) -> str:
-        sizes = f"sensors={len(self._source.names)}, window={self.window}, pixels={self.pixels}"
+        sizes = f"sensors={len(self._source.fitted)}, window={self.window}, pixels={self.pixels}"
         return f"Result(store={self.store!r}, {sizes}, rank={self.rank})"
 
     def _repr_html_(self) -> str:

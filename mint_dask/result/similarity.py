@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mint_dask.findings.evidence import Evidence
+from mint_dask.detect.found import Evidence
 
 _NOISE = 1.0  # standard deviations that say nothing, since any ordinary day has as many
 _CERTAIN = 8.0  # past this a departure counts for no more, so that one wild day does not decide

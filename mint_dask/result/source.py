@@ -1,23 +1,27 @@
 """What a result is read from. The layers above reach it through `source_of`; users do not."""
 
-from collections.abc import Sequence
+import tempfile
+import weakref
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from mint_dask.decomposition.fitted import Fit, Tucker
 from mint_dask.detect.cycles import Cycles, evenly
-from mint_dask.findings import events, typical
-from mint_dask.findings.evidence import Evidence
+from mint_dask.detect.found import Evidence
+from mint_dask.errors import InputError
 from mint_dask.inputs import calendars
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid
+from mint_dask.patterns.time_factors import time_profile
+from mint_dask.plan.routine import days_of
 from mint_dask.plan.strides import stored_grid
 from mint_dask.result import enrichment
-from mint_dask.result.clock import DAY, WEEK, Clock
+from mint_dask.result.clock import Clock
 from mint_dask.result.labels import Labeller
 from mint_dask.settings import Labelling
 from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor, tucker, updates
@@ -25,14 +29,15 @@ from mint_dask.store.findings import StoredFindings
 from mint_dask.store.groups import DamagedError
 from mint_dask.store.location import Location
 
+Read = TypeVar("Read")
+
 _ROWS_KEPT = 64
 _OUTAGE_SAMPLE = 12
-_LEAST_REPEATS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The small parts of a store, in memory. A `sensor` is a row of the tensor, and `r` counts from 0."""
+    """The small parts of a store, in memory. A `sensor` is a row of the input, and `r` counts from 0."""
 
     store: Location
     identity: str
@@ -48,7 +53,6 @@ class Source:
     tucker: Tucker | None = None
     view: "tuple[Source, int] | None" = None  # the whole source, and the one channel of it that this shows
     _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
-    _followed: dict[int, int] = field(default_factory=dict, repr=False)
 
     @classmethod
     def read(cls, store: Location, labelling: Labelling) -> Self:
@@ -117,20 +121,23 @@ class Source:
 
     @cached_property
     def searched(self) -> StoredFindings:
-        """The anomalies and groups. For a store that lacks them, as in format 1, they are found on first use."""
-        return self.stored or self._computed[0]
+        """The findings. For a store that lacks them, as in format 1, they are found on first use."""
+        return self.stored or self._whole._aside[0]
 
     @cached_property
     def by_channel(self) -> "list[Source]":
         """A source for each channel, whose `evidence` and `values` are that channel's. Without channels, itself."""
         if self.view or not self.labels.channels:
             return [self]
-        return [replace(self, view=(self, c), _followed={}) for c in range(len(self.labels.channels))]
+        return [replace(self, view=(self, c)) for c in range(len(self.labels.channels))]
 
     def on(self, channels: Sequence[str]) -> "Source":
         """The source for the first of these channels, if there is any."""
-        whole = self.view[0] if self.view else self
-        return whole.by_channel[self.labels.channels.index(channels[0])] if channels else self
+        return self._whole.by_channel[self.labels.channels.index(channels[0])] if channels else self
+
+    @property
+    def _whole(self) -> "Source":
+        return self.view[0] if self.view else self
 
     @property
     def channel(self) -> str | None:
@@ -150,38 +157,45 @@ class Source:
         """Each sensor's level and scores in each of the `cycles`, read on first use."""
         return self.all_evidence.at(np.s_[:, self._channel]) if self.channel else self.all_evidence
 
-    @cached_property
+    @property
     def all_evidence(self) -> Evidence:
         """As `evidence`, with a second axis for the channels if there are any."""
-        if self.view:
-            return self.view[0].all_evidence
-        if self.stored:
+        return self._whole._by_cycle[1]
+
+    @cached_property
+    def _by_cycle(self) -> tuple[np.ndarray, Evidence]:
+        return self.from_evidence(evidence.read_cycles)
+
+    def from_evidence(self, read: Callable[[Location], Read]) -> Read:
+        """Read the evidence. Where the store lacks it, as in formats 1 and 2, it is computed in a temporary folder."""
+        whole, store = self._whole, self.unchanged_store()
+        if self.stored and evidence.is_whole(store):
             with suppress(DamagedError):
-                return evidence.read_columns(self.unchanged_store())
-        return self._computed[1]
+                return read(store)
+        return read(Location.of(whole._aside[1].name))
 
     @cached_property
-    def implied_levels(self) -> np.ndarray:
-        """(N, c, k) the level that a sensor's other channels imply for each, or NaN if the store has lost those."""
-        if self.view:
-            return self.view[0].implied_levels
-        if self.stored:
-            with suppress(DamagedError):
-                return evidence.read_implied_levels(self.unchanged_store())
-        return np.full(self.all_evidence.level.shape, np.nan)
+    def _aside(self) -> tuple[StoredFindings, tempfile.TemporaryDirectory[str]]:
+        from mint_dask.pipeline.pattern_search import find_aside
+
+        folder = tempfile.TemporaryDirectory(prefix="mint-dask-")
+        weakref.finalize(self, folder.cleanup)
+        place = Location.of(folder.name)
+        return find_aside(self.unchanged_store(), self.labels, self.settings, self.stored, place), folder
 
     @cached_property
-    def _computed(self) -> tuple[StoredFindings, Evidence]:
-        from mint_dask.pipeline.search import find_without_writing
-
-        if self.view:
-            return self.view[0]._computed
-        return find_without_writing(self.unchanged_store(), self.labels, self.settings)
+    def cycles(self) -> Cycles:
+        """Those of the `evidence`. They are the `days`, unless several of those are taken together."""
+        edges = self._whole._by_cycle[0]
+        if np.array_equal(edges, self.days.edges):
+            return self.days
+        cycle = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        return Cycles(cycle, np.arange(self.samples) - edges[cycle], 1)
 
     @cached_property
-    def cycles(self) -> tuple[Cycles, Cycles]:
-        """The cycles that date anomalies, and the ones that date groups."""
-        return self.searched.routine.cut(self.clock.wall)
+    def days(self) -> Cycles:
+        """The cycles that groups and precedents are dated by."""
+        return days_of(self.searched.routine, self.clock.wall)
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -189,27 +203,43 @@ class Source:
         return self.grid.centres
 
     @cached_property
-    def _used(self) -> list[int]:
-        return self.labels.used
-
-    @cached_property
     def names(self) -> list[str]:
-        """The sensors in the fit."""
-        return [str(self.labels.sensors[row]) for row in self._used]
+        """All the sensors."""
+        return [str(name) for name in self.labels.sensors]
 
     @cached_property
     def position(self) -> dict[str, int]:
-        """Each name's row of the tensor."""
+        """Each name's row of the input."""
         return {name: sensor for sensor, name in enumerate(self.names)}
 
     @cached_property
+    def fitted(self) -> np.ndarray:
+        """For each row of the tensor, its row of the input."""
+        return np.array(self.labels.used)
+
+    @cached_property
+    def fitted_names(self) -> list[str]:
+        return [self.names[row] for row in self.fitted.tolist()]
+
+    @property
     def metadata(self) -> dict[str, np.ndarray]:
-        """The metadata columns of the sensors in the fit."""
-        return {name: values[self._used] for name, values in self.labels.metadata.items()}
+        return self.labels.metadata
+
+    @cached_property
+    def loadings(self) -> np.ndarray:
+        """The factor A with a row for every sensor, which is 0 for those that the tensor leaves out."""
+        loadings = np.zeros((len(self.names), self.fit.rank))
+        loadings[self.fitted] = self.fit.sensor_loading
+        return loadings
 
     @cached_property
     def categories(self) -> list[enrichment.Category]:
         return enrichment.categories(self.metadata)
+
+    @cached_property
+    def fitted_categories(self) -> list[enrichment.Category]:
+        """Among the rows of the tensor, which groups and components are chosen from."""
+        return enrichment.categories({name: values[self.fitted] for name, values in self.metadata.items()})
 
     def unchanged_store(self) -> Location:
         """The store, for a later read. It may have been refitted since, but must hold the same slices."""
@@ -217,50 +247,40 @@ class Source:
 
     def profile(self, r: int) -> np.ndarray:
         """The (k,) time factor that a component's kind and events are read from."""
-        return events.time_profile(self.fit.time_a_loading[:, r], self.fit.time_b_loading[:, r])
+        return time_profile(self.fit.time_a_loading[:, r], self.fit.time_b_loading[:, r])
 
     def values(self, sensor: int) -> np.ndarray:
         """The sensor's (n,) series as read."""
-        return self.all_values(sensor)[self._channel] if self.channel else self.all_values(sensor)
-
-    def all_values(self, sensor: int) -> np.ndarray:
-        """As `values`, but (c, n) where sensors have channels."""
         if sensor not in self._rows:
             if len(self._rows) >= _ROWS_KEPT:
                 del self._rows[next(iter(self._rows))]
-            self._rows[sensor] = series.read_row(self.unchanged_store(), self._used[sensor])
-        return self._rows[sensor]
+            self._rows[sensor] = series.read_rows(self.unchanged_store(), self.labels, sensor, sensor + 1)[0]
+        return self._of_channel(self._rows[sensor])
+
+    def usual(self, sensor: int) -> np.ndarray:
+        """The (n,) readings that were expected of it."""
+        return self._of_channel(
+            self.from_evidence(lambda place: evidence.read_usual(place, sensor, sensor + 1))[0]
+        )
+
+    def _of_channel(self, values: np.ndarray) -> np.ndarray:
+        return values[self._channel] if self.channel else values
+
+    def sliced_values(self, sensor: int) -> np.ndarray:
+        """The (n,) or (c, n) readings that its slice of the tensor is made of."""
+        name = self.names[sensor]
+        if name in self.labels.excluded:
+            raise InputError(
+                f"Sensor {name!r} was left out: {self.labels.excluded[name]}. Choose another sensor."
+            )
+        return series.read_row(self.unchanged_store(), sensor)
 
     def seen(self, members: np.ndarray) -> np.ndarray:
-        """(k,) False where most of these sensors were masked. A few stand for all, so any size is quick."""
+        """(k,) False where most of these rows of the tensor were masked. A few stand for all, so any size is quick."""
         asked = members[evenly(len(members), _OUTAGE_SAMPLE)[: len(members)]]
         masked = asked[self.figures["masked_pixels"][asked] > 0]
         out = np.zeros(self.pixels)
         if 2 * len(masked) >= len(asked):
-            for sensor in masked:
-                out += ~gaps.usable_pixels(self.all_values(sensor), self.grid, "mask")
+            for sensor in self.fitted[masked].tolist():
+                out += ~gaps.usable_pixels(self.sliced_values(sensor), self.grid, "mask")
         return 2 * out < max(len(asked), 1)
-
-    @cached_property
-    def _repeats(self) -> list[tuple[np.ndarray, int]]:
-        """The week, the day and the window, each with the clock that it is counted on."""
-        cycles = [(np.arange(self.samples), self.window + 1)]
-        if not self.clock.dated:
-            return cycles
-        # The hour that an autumn clock change repeats must not run backwards.
-        wall = np.maximum.accumulate(self.clock.wall.view("i8"))
-        longest = (wall[-1] - wall[0]) // _LEAST_REPEATS
-        return [(wall, c) for c in (WEEK, DAY) if c in self.clock.calendar and c <= longest] + cycles
-
-    def typical(self, sensor: int, start: int, end: int) -> np.ndarray:
-        """(3, end − start + 1) quartiles of what the sensor does at the same phase of the cycles nearby.
-
-        The cycle is the week, the day or the window: the first of them that the sensor follows about as closely
-        as any. Weeks and days go by the local clock, so a clock change or an absent row shifts nothing.
-        """
-        values = self.values(sensor)
-        if sensor not in self._followed:
-            misses = np.array([typical.mismatch(values, clock, cycle) for clock, cycle in self._repeats])
-            self._followed[sensor] = int(np.argmax(misses <= 1.25 * misses.min()))
-        clock, cycle = self._repeats[self._followed[sensor]]
-        return typical.typical(values, clock, cycle, start, end)

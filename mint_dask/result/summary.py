@@ -1,27 +1,30 @@
-"""The findings on one screen of a terminal."""
+"""The findings on one screen of a terminal. Each pattern is shown once, by the finding that says most about it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rich.cells import cell_len
 
-from mint_dask.result.findings import Findings
-from mint_dask.result.lines import COLUMNS, INDENT, fitted, indented, listing, section, wrapped
-from mint_dask.result.records import Anomaly, ClassifiedComponent, Component, Group
-from mint_dask.result.sentences import description, event_dates, short
+from mint_dask.result.all_findings import Findings
+from mint_dask.result.lines import COLUMNS, INDENT, fitted, indented, section, wrapped
+from mint_dask.result.records import Anomaly, Component, Fault, Group
+from mint_dask.result.sentences import short
 from mint_dask.result.source import Source
-from mint_dask.result.statements import dates, leading_members, names_members, sensitivity
+from mint_dask.result.statements import dates, leading_members, names_members, rounded_dates
 from mint_dask.wording import counted, listed
 
 LINES = 40
-ANOMALIES, _GROUPS = 10, 3
+ANOMALIES, _GROUPS, _FAULTS = 10, 3, 3
+_DETAILED = 3  # anomalies that keep their responses and their order, even if others then have no room
 _WORST = 3
-_FEWEST_COMPONENT_LINES = 3
 
 
 def scope(source: Source) -> str:
     """What was analysed."""
     clock, left_out = source.clock, len(source.labels.excluded)
-    sensors = counted(len(source.names), "sensor") + (f" ({left_out:,} more left out)" if left_out else "")
+    sensors = counted(len(source.names), "sensor") + (
+        f" ({left_out:,} left out of the tensor)" if left_out else ""
+    )
     sensors += f" with {counted(len(source.labels.channels), 'channel')}" if source.labels.channels else ""
     if not clock.dated:
         return f"{sensors}, {source.samples:,} samples, window {source.window:,}, {source.pixels:,} pixels."
@@ -37,7 +40,7 @@ def fit_sentence(findings: Findings) -> str:
     fit = findings.source.fit
     knee = f", the knee of ranks {fit.ranks[0]} to {fit.ranks[-1]}," if fit.knee_found else ""
     said = f"Rank {fit.rank}{knee} explains {findings.diagnostics.explained:.0%} of the variation."
-    if len(findings.source.names) > _WORST:
+    if len(findings.source.fitted) > _WORST:
         worst = findings.diagnostics.worst_sensors[:_WORST]
         said += f" The model fits {listed([short(entry.sensor) for entry in worst])} worst."
     return said
@@ -52,12 +55,12 @@ def tucker_sentence(source: Source) -> str:
     return f"A Tucker fit with {sets} and {profiles} explains {explained:.0%} of the variation."
 
 
-def marked(finding: Anomaly | Group) -> str:
+def marked(finding: Anomaly | Group | Fault) -> str:
     """The finding's sentence, with its label and whether it is new."""
-    if isinstance(finding, Group):
-        return finding.headline
-    when, _, what = finding.headline.partition(": ")
     label = f" ({finding.label[:COLUMNS]})" if finding.label else ""
+    if isinstance(finding, Group):
+        return f"{finding.headline.removesuffix('.')}{label}."
+    when, _, what = finding.headline.partition(": ")
     return f"{'NEW ' * finding.new}{when}{label}: {what}"
 
 
@@ -65,63 +68,111 @@ def group_dates(source: Source, group: Group) -> list[str]:
     return [dates(source, times.start_index, times.end_index) for times in group.times]
 
 
-def component_dates(source: Source, component: Component) -> list[str]:
-    return [event_dates(source, event) for event in component.events]
-
-
-def top_members(component: Component) -> list[str]:
-    """A small group's top sensors include bystanders, which would only mislead here."""
-    return [short(name) for name in component.members[: len(component.top_sensors)]]
-
-
-def full_description(source: Source, item: ClassifiedComponent) -> str:
-    opposed = len(item.component.opposed)
-    return description(source, item) + (f", and {opposed:,} more the opposite way" if opposed else "")
-
-
-def same_events(component: Component) -> str:
-    return f" (same events as {listed(component.same_events_as)})" if component.same_events_as else ""
+def kinds(findings: Findings) -> list[list[int]]:
+    """The anomalies that are neither new nor a group's occasions, by family, each led by its strongest."""
+    shown = {group.group for group in findings.groups[:_GROUPS]}
+    found: dict[int, list[int]] = {}
+    for number in findings.numbers:
+        if number not in findings.new and findings.group_of[number - 1] not in shown:
+            family = findings.source.searched.accounts[number - 1].family
+            found.setdefault(family or -number, []).append(number)
+    return list(found.values())
 
 
 def text(findings: Findings) -> str:
     """At most `LINES` lines. The components give way first, and then the weakest anomalies and groups."""
     head = [*wrapped(findings.headline), "", *wrapped(scope(findings.source)), ""]
-    foot = ["", *wrapped(fit_sentence(findings))]
+    foot = [*wrapped(fit_sentence(findings))]
     foot += wrapped(tucker) if (tucker := tucker_sentence(findings.source)) else []
     for warning in findings.warnings:
         foot += wrapped(f"Warning: {warning.message}", rest="  ")
+    patterns = [
+        list(wrapped(words, f"{numbers[0]:>2}  ", INDENT)) for numbers, words in component_patterns(findings)
+    ]
     for count in range(ANOMALIES, 0, -1):
         new, earlier = _anomaly_lines(findings, count)
-        top = [*new, *head, *earlier, *_group_lines(findings, min(_GROUPS, (count + 2) // 3))]
-        if (room := LINES - len(top) - len(foot) - 1) >= _FEWEST_COMPONENT_LINES:
+        groups = _group_lines(findings, min(_GROUPS, count))
+        top = [*new, *head, *earlier, *groups, *fault_lines(findings.faults, min(_FAULTS, count))]
+        if (room := LINES - len(top) - len(foot) - 2) >= sum(map(len, patterns[:2])):
             break
-    return "\n".join([*top, *_component_lines(findings, room), *foot])
+    shown = len(patterns)
+    while shown > 1 and sum(map(len, patterns[:shown])) > room:
+        shown -= 1
+    lines = [line for pattern in patterns[:shown] for line in pattern]
+    return "\n".join([*top, *section("The paper's components", lines, len(patterns) - shown), *foot])
 
 
 def _anomaly_lines(findings: Findings, count: int) -> tuple[list[str], list[str]]:
     """The sections of the new anomalies and of the others, which list `count` between them."""
-    new = findings.new
-    earlier = [number for number in findings.numbers if number not in new]
-
-    def part(title: str, numbers: list[int], most: int) -> list[str]:
-        lines = [line for number in numbers[:most] for line in _entry(number, findings.anomaly(number))]
-        return section(title, lines, len(numbers) - most)
-
+    new, others = findings.new, kinds(findings)
     if not findings.numbers and not findings.explained and findings.groups:
-        return [], section(
-            "Anomalies", indented(f"None stands out from chance. {sensitivity(findings.source)}")
-        )
+        return [], section("Anomalies", indented("None stands out from chance."))
+    listed_new = [line for number in new[:count] for line in _anomaly(findings, [number], detailed=True)]
+    shown = others[: max(count - len(new), 1)]
+    lines = [line for i, own in enumerate(shown) for line in _anomaly(findings, own, i < _DETAILED)]
+    title = "Other anomalies" if new else "Anomalies"
+    if any(len(own) > 1 for own in shown):
+        title += ", the strongest of each family"
     return (
-        part("New since the last update", new, count),
-        part("Other anomalies" if new else "Anomalies", earlier, max(count - len(new), 1)),
+        section("New since the last update", listed_new, len(new) - count),
+        section(title, lines, sum(map(len, others[len(shown) :]))),
     )
+
+
+def _anomaly(findings: Findings, numbers: Sequence[int], detailed: bool) -> list[str]:
+    """The first of these anomalies, with the dates of the others."""
+    anomaly, source = findings.anomaly(numbers[0]), findings.source
+    lines = _entry(anomaly.anomaly, anomaly) + details(anomaly, detailed)
+    if others := [source.searched.anomalies[number - 1] for number in numbers[1:]]:
+        name = next(family.name for family in findings.families if family.family == anomaly.family)
+        label = f"{len(others):,} more like it" + (f" ({short(name)})" if name else "")
+        when = [rounded_dates(source, one.first, one.last) for one in others[: COLUMNS // 8]]
+        lines.append(fitted(f"{INDENT}{label}: ", when, others=len(others) - len(when), separator="; "))
+    return lines
+
+
+def details(anomaly: Anomaly, whole: bool = True) -> list[str]:
+    """What it looked like, and if `whole`, its responses where there are several, and who led."""
+    said = [f"{anomaly.looked[0].upper()}{anomaly.looked[1:]}."] if anomaly.looked else []
+    if whole and len(anomaly.responses) > 1:
+        said += [response.headline for response in anomaly.responses]
+    if whole and anomaly.spread:
+        said.append(anomaly.spread)
+    return indented(" ".join(said)) if said else []
 
 
 def _group_lines(findings: Findings, count: int) -> list[str]:
     lines = []
     for group in findings.groups[:count]:
-        lines += [*_entry(group.group, group), fitted(INDENT + "When: ", group_dates(findings.source, group))]
+        own = [number for number in group.anomalies if number in findings.numbers]
+        among = f" ({len(own):,} {'is an anomaly' if len(own) == 1 else 'are anomalies'})" if own else ""
+        lines += [
+            *_entry(group.group, group),
+            fitted(INDENT + "When: ", group_dates(findings.source, group), among),
+        ]
     return section("Groups", lines, len(findings.groups) - count)
+
+
+def fault_lines(faults: Sequence[Fault], count: int) -> list[str]:
+    shown = sorted(faults, key=lambda fault: not fault.new)[:count]
+    lines = [line for fault in shown for line in wrapped(marked(fault), f"{fault.fault:>2}  ", INDENT)]
+    return section("Faults", lines, len(faults) - count)
+
+
+def component_patterns(findings: Findings) -> list[tuple[list[int], str]]:
+    """For each distinct pattern among the components, their numbers and one sentence."""
+    by_pattern: dict[int, list[Component]] = {}
+    for component in findings.components:
+        by_pattern.setdefault(component.pattern, []).append(component)
+    found = []
+    for first, *rest in by_pattern.values():
+        what = f"This is group {first.group}" if first.group else first.headline.removesuffix(".")
+        if first.opposed and not first.group:
+            what += f", and {len(first.opposed):,} more the opposite way"
+        share = first.share + sum(one.share for one in rest)
+        also = f"with {listed([one.component for one in rest])}, " if rest else ""
+        found.append(([one.component for one in (first, *rest)], f"{what} [{also}{share:.0%} of fit]"))
+    return found
 
 
 def as_counted(finding: Anomaly | Group) -> Anomaly | Group:
@@ -155,40 +206,3 @@ def _entry(number: int, finding: Anomaly | Group) -> list[str]:
         else:
             lines.append(fitted(INDENT + "Top:  ", names, others=more))
     return [*lines, fitted(INDENT + label, later)] if later else lines
-
-
-def _component_lines(findings: Findings, room: int) -> list[str]:
-    """A title and up to `room` lines. Long lists, top sensors, dates and then whole components give way."""
-    source = findings.source
-    blocks = [_block(source, item, whole=True) for item in findings.classified]
-
-    def height() -> int:
-        return sum(len(part) for block in blocks for part in block)
-
-    if height() + len(blocks) - 1 > room:
-        blocks = [_block(source, item, whole=False) for item in findings.classified]
-    for kept in (2, 1):
-        for block in reversed(blocks):
-            if height() > room:
-                del block[kept:]
-    while len(blocks) > 1 and height() > room:
-        blocks.pop()
-    gap = [""] if height() + len(blocks) - 1 <= room and all(len(block) > 1 for block in blocks) else []
-    lines = [line for block in blocks for part in (gap, *block) for line in part][len(gap) :]
-    return section("The paper's components", lines, len(findings.classified) - len(blocks))[:-1]
-
-
-def _block(source: Source, item: ClassifiedComponent, whole: bool) -> list[list[str]]:
-    """The lines of a component's title, of its dates and of its top sensors."""
-    component = item.component
-    title = f"{full_description(source, item)} [{component.kind}, {component.share:.0%} of fit]"
-    parts = [list(wrapped(title, f"{component.component:>2}  ", INDENT))]
-    for label, items, suffix in (
-        ("When: ", component_dates(source, component), same_events(component)),
-        ("Top:  ", top_members(component), ""),
-    ):
-        if not items:
-            parts.append([])
-        else:
-            parts.append(listing(label, items, suffix) if whole else [fitted(INDENT + label, items, suffix)])
-    return parts

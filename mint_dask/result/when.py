@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mint_dask.detect.found import Span
 from mint_dask.errors import InputError
-from mint_dask.findings.search import Span
 from mint_dask.result.clock import MONTHS, Clock
 
 _RANGE = re.compile(r"\.\.+|\s+(?:to|[-–])\s+|(?:(?<=\d{4})|(?<=[-:]\d\d)|(?<=Z))[/:,]\s*(?=\d{4})")

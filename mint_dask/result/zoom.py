@@ -30,7 +30,7 @@ def mplot(source: Source, row: int, first: int, last: int, pixels: int | None) -
     side = min(windows, MOST_PIXELS if pixels is None else whole_number("pixels", pixels, 1))
     grid = Grid.pooled(samples, window, side)
     placed = Grid(source.samples, window, grid.starts + first, grid.stops + first)
-    filled, usable = SliceSpec.of(source.settings, placed).prepare(source.all_values(row), name)
+    filled, usable = SliceSpec.of(source.settings, placed).prepare(source.sliced_values(row), name)
     distances = SliceSpec.native(source.settings, grid).mplot(filled[..., first : last + 1])
     distances[~usable] = distances[:, ~usable] = np.nan
     times, zone = source.labels.time[placed.centres], source.labels.timezone

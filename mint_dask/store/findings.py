@@ -1,52 +1,80 @@
-"""The `findings` group: the anomalies and groups. Its attributes describe them, and its arrays list their members."""
+"""The `findings` group. Its attributes describe the anomalies, groups and faults, and its arrays list their members."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mint_dask.findings.anomalies import Anomaly
-from mint_dask.findings.search import DatedGroup, Found
-from mint_dask.findings.sensitivity import Sensitivity
-from mint_dask.plan.routine import Routine
-from mint_dask.store import drafts, groups, schema
+from mint_dask.detect.found import Anomaly, Fault
+from mint_dask.patterns.accounts import Account
+from mint_dask.patterns.curves import Outline
+from mint_dask.patterns.group_accounts import DatedGroup
+from mint_dask.patterns.precedents import Likeness
+from mint_dask.plan.routine import Routine, wall_clock
+from mint_dask.store import drafts, groups, schema, series
 from mint_dask.store.location import Location
 
 # For each kind, the array that numbers the findings, and the array behind each field that has a value for each member.
-_ANOMALY = (
-    "anomaly",
-    {"members": "row", "scores": "score", "level": "level", "usual": "usual", "changes": "change"},
-)
-_GROUP = ("group", {"members": "group_row", "loadings": "loading"})
+_ARRAYS = {
+    "anomalies": (
+        "anomaly",
+        {"members": "row", "scores": "score", "level": "level", "usual": "usual", "changes": "change"},
+    ),
+    "accounts": (
+        "anomaly",
+        {"response": "response", "starts": "first_sample", "ends": "last_sample", "order": "order"},
+    ),
+    "groups": ("group", {"members": "group_row", "loadings": "loading", "changes": "group_change"}),
+    "faults": ("fault", {"members": "fault_row", "channels": "fault_channel"}),
+}
+_NONE_IS_NONE = {"within", "family", "weekday", "outline"}  # any other null stands for NaN
 
 
 @dataclass(frozen=True)
 class StoredFindings:
-    """What was found, and under which routine and settings. `new` holds positions in `found.anomalies`."""
+    """What was found, and under which routine and settings. There is an account of each anomaly.
 
-    found: Found
+    `ids` names the anomalies and then the faults. `new` and `new_faults` hold positions.
+    """
+
+    anomalies: tuple[Anomaly, ...]
+    accounts: tuple[Account, ...]
+    groups: tuple[DatedGroup, ...]
+    faults: tuple[Fault, ...]
+    ids: tuple[str, ...]
     routine: Routine
     false_alarms: float
     seed: int
     new: tuple[int, ...] = ()
+    new_faults: tuple[int, ...] = ()
+
+
+def named(firsts: Sequence[int], wall: np.ndarray) -> tuple[str, ...]:
+    """An id for each finding that starts at one of these samples: its date or its sample, and a letter."""
+    counts: dict[str, int] = {}
+    ids = []
+    for first in firsts:
+        day = str(wall[first].astype("datetime64[D]")) if wall.dtype.kind == "M" else str(first)
+        count = counts[day] = counts.get(day, -1) + 1
+        ids.append(f"{day}-{chr(ord('a') + count % 26)}{count // 26 or ''}")
+    return tuple(ids)
 
 
 def write(store: Location, stored: StoredFindings) -> None:
-    found = stored.found
-    arrays = _arrays(found.anomalies, *_ANOMALY) | _arrays(found.groups, *_GROUP)
+    arrays: dict[str, np.ndarray] = {}
     attributes = {
-        "anomalies": [_described(anomaly, _ANOMALY[1]) for anomaly in found.anomalies],
-        "groups": [_described(one, _GROUP[1]) for one in found.groups],
-        "sensitivity": _described(found.sensitivity, {}) if found.sensitivity else None,
-        "outages": found.outages,
-        "routine": asdict(stored.routine),
-        "false_alarms": stored.false_alarms,
-        "seed": stored.seed,
-        "new": stored.new,
-        "token": groups.new_token(),
+        name: getattr(stored, name) for name in ("ids", "false_alarms", "seed", "new", "new_faults")
     }
+    for kind, (number, columns) in _ARRAYS.items():
+        found = getattr(stored, kind)
+        attributes[kind] = [_described(one, columns) for one in found]
+        for field, name in columns.items() if found else ():
+            values = [getattr(one, field) for one in found]
+            arrays[name] = np.concatenate(values)
+            arrays[number] = np.repeat(np.arange(1, len(found) + 1), [len(own) for own in values])
+    attributes |= {"routine": asdict(stored.routine), "token": groups.new_token()}
     with drafts.replacing(store, schema.FINDINGS) as place:
         groups.write_arrays(place, schema.FINDINGS, arrays)
         groups.set_attributes(place / schema.FINDINGS, attributes)
@@ -62,51 +90,74 @@ def read(store: Location) -> StoredFindings | None:
     if not (attrs := groups.attributes(group)):
         return None
     try:
-        found = Found(
-            tuple(Anomaly(**values) for values in _joined(group, attrs["anomalies"], *_ANOMALY)),
-            tuple(DatedGroup(**values) for values in _joined(group, attrs["groups"], *_GROUP)),
-            Sensitivity(**_restored(attrs["sensitivity"])) if attrs["sensitivity"] else None,
-            tuple(map(tuple, attrs["outages"])),
+        stored = (
+            _read(group, attrs) if "ids" in attrs else _read_format_2(group, attrs, series.read_labels(store))
         )
     except groups.DamagedError:
         return None
-    stored = StoredFindings(
-        found, Routine(**attrs["routine"]), attrs["false_alarms"], attrs["seed"], tuple(attrs["new"])
-    )
     return stored if groups.attributes(group) == attrs else None
 
 
-def _arrays(findings: Sequence[Any], number: str, columns: Mapping[str, str]) -> dict[str, np.ndarray]:
-    """No arrays for no findings."""
-    if not findings:
-        return {}
-    arrays = {
-        name: np.concatenate([getattr(one, field) for one in findings]) for field, name in columns.items()
-    }
-    return arrays | {
-        number: np.repeat(np.arange(1, len(findings) + 1), [len(one.members) for one in findings])
-    }
+def _read(group: Location, attrs: Mapping[str, Any]) -> StoredFindings:
+    found = {kind: _joined(group, attrs[kind], *arrays) for kind, arrays in _ARRAYS.items()}
+    for account in found["accounts"]:
+        account["likeness"] = Likeness(**account["likeness"])
+        account["responses"] = tuple(Outline(**one) for one in account["responses"])
+    for one in found["groups"]:
+        one["outline"] = one["outline"] and Outline(**one["outline"])
+    return StoredFindings(
+        anomalies=tuple(Anomaly(**one) for one in found["anomalies"]),
+        accounts=tuple(Account(**one) for one in found["accounts"]),
+        groups=tuple(DatedGroup(**one) for one in found["groups"]),
+        faults=tuple(Fault(**one) for one in found["faults"]),
+        routine=Routine(**attrs["routine"]),
+        **{name: _restored(attrs[name]) for name in ("ids", "false_alarms", "seed", "new", "new_faults")},
+    )
 
 
-def _described(finding: Any, columns: Mapping[str, str]) -> dict[str, Any]:
-    """The fields that are not arrays. JSON has no NaN."""
-    values = {
-        field.name: getattr(finding, field.name) for field in fields(finding) if field.name not in columns
-    }
-    return {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in values.items()}
+def _read_format_2(group: Location, attrs: Mapping[str, Any], labels: series.Labels) -> StoredFindings:
+    """Its rows are those of the tensor. It has no faults and no accounts, and its scores follow from the members'."""
+    rows, anomalies = np.array(labels.used), []
+    for one in _joined(group, attrs["anomalies"], *_ARRAYS["anomalies"]):
+        anomaly = Anomaly(**one, score=float(np.median(one["scores"]) * np.sqrt(len(one["members"]))))
+        moved = tuple(tuple(rows[list(own)].tolist()) for own in anomaly.channel_members)
+        anomalies.append(replace(anomaly, members=rows[anomaly.members], channel_members=moved))
+    found = []
+    for one in _joined(group, attrs["groups"], "group", {"members": "group_row", "loadings": "loading"}):
+        one["members"] = rows[one["members"]]
+        found.append(DatedGroup(**one, changes=np.full(len(one["members"]), np.nan)))
+    return StoredFindings(
+        anomalies=tuple(anomalies),
+        accounts=tuple(Account.blank((one.first, one.last), len(one.members)) for one in anomalies),
+        groups=tuple(found),
+        faults=(),
+        ids=named([one.first for one in anomalies], wall_clock(labels.time, labels.timezone)),
+        routine=Routine(**attrs["routine"]),
+        **{name: _restored(attrs[name]) for name in ("false_alarms", "seed", "new")},
+    )
 
 
-def _restored(described: Mapping[str, Any]) -> dict[str, Any]:
-    def value(stored: Any) -> Any:
-        return (
-            tuple(map(value, stored)) if isinstance(stored, list) else math.nan if stored is None else stored
-        )
+def _described(value: Any, but: Mapping[str, str] | None = None) -> Any:
+    """As JSON holds it, which has no NaN, without the fields that go into arrays."""
+    if is_dataclass(value):
+        names = (field.name for field in fields(value) if field.name not in (but or ()))
+        return {name: _described(getattr(value, name)) for name in names}
+    if isinstance(value, tuple):
+        return [_described(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    return {name: value(stored) for name, stored in described.items()}
+
+def _restored(value: Any, name: str = "") -> Any:
+    if isinstance(value, dict):
+        return {key: _restored(item, key) for key, item in value.items()}
+    if isinstance(value, list):
+        return tuple(map(_restored, value))
+    return math.nan if value is None and name not in _NONE_IS_NONE else value
 
 
 def _joined(
-    group: Location, described: Sequence[Mapping[str, Any]], number: str, columns: Mapping[str, str]
+    group: Location, described: Sequence[dict[str, Any]], number: str, columns: Mapping[str, str]
 ) -> list[dict[str, Any]]:
     if not described:
         return []

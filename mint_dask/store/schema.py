@@ -1,9 +1,9 @@
-"""Format 2: every group and variable of a store. What a release has written here must stay readable."""
+"""Format 3: every group and variable of a store. What a release has written here must stay readable."""
 
 from typing import Any, NamedTuple
 
 GENERATOR = "mint-dask"
-FORMAT_VERSION = 2  # format 1 has only `input`, `tensor` and `factors`, and no stride
+FORMAT_VERSION = 3  # format 1 has only `input`, `tensor` and `factors`, and format 2 no usual and no faults
 
 INPUT, TENSOR, COMPRESSED, FACTORS, LEASE = "input", "tensor", "compressed", "factors", "lease"
 EVIDENCE, FINDINGS, MANIFEST, MARGINS, CALENDAR = "evidence", "findings", "manifest", "margins", "calendar"
@@ -131,17 +131,25 @@ VARIABLES[MARGINS] = {
     "moment": Variable(("reading",), "time of the reading, in nanoseconds since 1970"),
     "value": Variable(("reading",), "reading before any mean or difference was taken"),
 }
-# A row for each member of each anomaly, and then of each group. The attributes describe the occasions.
+# A row for each member of each anomaly, group and fault. The attributes describe the findings themselves.
 VARIABLES[FINDINGS] = {
     "anomaly": Variable(("member",), "number of the anomaly, from 1"),
-    "row": Variable(("member",), "the member's position in the tensor"),
-    "score": Variable(("member",), "the member's departure from its routine, in standard deviations"),
+    "row": Variable(("member",), "the member's position in the input"),
+    "score": Variable(("member",), "the member's departure from its usual, in standard deviations"),
     "level": Variable(("member",), "the member's mean reading during the anomaly"),
-    "usual": Variable(
-        ("member",), "the member's mean reading at comparable times, or as its other channels imply"
-    ),
+    "usual": Variable(("member",), "the member's mean usual during the anomaly"),
     "change": Variable(("member",), "level / usual - 1, or NaN where a ratio means nothing"),
+    "response": Variable(
+        ("member",), "position of the member's response, or -1 if it moved in other channels only"
+    ),
+    "first_sample": Variable(("member",), "the member's own start"),
+    "last_sample": Variable(("member",), "the member's own end"),
+    "order": Variable(("member",), "the member's place in starting, from 1, or 0 if no order is claimed"),
     "group": Variable(("group_member",), "number of the group, from 1"),
-    "group_row": Variable(("group_member",), "the member's position in the tensor"),
+    "group_row": Variable(("group_member",), "the member's position in the input"),
     "loading": Variable(("group_member",), "how strongly the member shows the group's pattern"),
+    "group_change": Variable(("group_member",), "level / usual - 1 in the group's hours, or NaN"),
+    "fault": Variable(("fault_member",), "number of the fault, from 1"),
+    "fault_row": Variable(("fault_member",), "the member's position in the input"),
+    "fault_channel": Variable(("fault_member",), "position of the member's channel, or 0"),
 }

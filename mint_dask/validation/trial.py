@@ -43,9 +43,9 @@ def run_trial(design: Design, number: int, store: Location, workers: Workers, po
     settings = Settings.of(**dict(design.method) | {"seed": drawn.seed})
     try:
         with feedback.quiet(), stages.holding(store) as lease:
-            job = stages.read(table, settings, lease, workers, searching=False)
+            job = stages.read(table, settings, lease, workers)
             stages.make_slices(job)
-            stages.decompose(job, stages.compress(job))
+            stages.store_fit(job, *stages.fit(job, stages.compress(job)))
     except Exception as error:
         pool.check()  # a lost cluster explains the failure better than the trial can
         if (cause := _fault_of_the_draw(error, store)) is None:

@@ -6,7 +6,7 @@ from scipy.stats import spearmanr
 
 from mint_dask.detect.cycles import Cycles
 from mint_dask.patterns import precedents
-from mint_dask.patterns.accounts import Subject, accounts, look_back, trace
+from mint_dask.patterns.accounts import Subject, accounts, look_back, shares, trace
 from mint_dask.patterns.responses import best_cut
 from mint_dask.patterns.traces import Block
 
@@ -35,7 +35,8 @@ class Fleet:
         readings = self.expected * self.noise
         arrays = readings, self.usual, (readings / self.usual - 1) / 0.08, np.ones(len(readings), bool)
         blocks = {i: Block(*(own[i : i + height] for own in arrays)) for i in range(0, len(readings), height)}
-        traced = [trace(block, first, self.subjects, CYCLES) for first, block in blocks.items()]
+        held = {first: shares(self.subjects, range(first, first + height)) for first in blocks}
+        traced = [{n: trace(blocks[i], share, CYCLES) for n, share in held[i].items()} for i in blocks]
         spans = [one.span for one in self.subjects]
         looks = look_back(self.subjects, spans, lambda row: (readings[row], self.usual[row]), CYCLES)
         return accounts(self.subjects, traced, looks, CYCLES)

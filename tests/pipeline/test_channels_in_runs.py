@@ -12,9 +12,10 @@ import mint_dask
 from mint_dask import inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
-from mint_dask.pipeline import search
+from mint_dask.patterns.accounts import Account
+from mint_dask.pipeline import pattern_search
 from mint_dask.report import content, entries
-from mint_dask.report.tables import tables
+from mint_dask.report.export_tables import tables
 from mint_dask.result import Findings, notebook, replies, source_of, summary
 from mint_dask.result.question import Question
 from mint_dask.rpca.low_rank_slice import make_slice
@@ -217,7 +218,7 @@ def test_answers_and_tables_say_why_a_channel_was_left_out(result):
     said = " ".join(str(result.at("2024-01-21")).split())
     assert "left out of the run for 1 sensor, such as m5: no values." in said
     assert "too few" not in said
-    found = Findings.read(source_of(result))
+    found = Findings(source_of(result))
     assert tables(found)["excluded"].to_numpy().tolist() == [["m5", "no values", "noise"]]
     assert content.of(found)["excluded"] == [("m5:noise", "no values")]
 
@@ -236,17 +237,20 @@ def test_answers_and_tables_say_why_a_channel_was_left_out(result):
 def test_members_of_later_channels_are_named_apart(result, moved, first, later):
     source = source_of(result)
     one = replace(anomaly(240, 263, range(6)), channels=(0, 1, 2), channel_members=moved)
-    stored = replace(source.searched, found=replace(source.searched.found, anomalies=(one,)))
-    found = Findings.read(replace(source, stored=stored))
+    stored = replace(source.searched, anomalies=(one,), accounts=(Account.blank((240, 263), 6),), faults=())
+    found = Findings(replace(source, stored=stored))
     assert f"{first} {later}" in " ".join(summary.text(found).split())
     assert later in notebook.html(found)
     assert f"o{later[1:]}" in " ".join(entries.read(found)[0].facts)
     assert "Itself: -40% in heat" in " ".join(replies.text(Question(found, None, (moved[1][-1],))).split())
 
 
-def test_workers_date_the_findings_as_the_driver_does(result, client, monkeypatch, tmp_path):
-    monkeypatch.setattr(search, "_QUICK", 0)
-    monkeypatch.setattr(series, "read_row", lambda *_: pytest.fail("the driver read a sensor"))
+def test_the_driver_reads_no_sensor_and_the_size_of_the_tasks_changes_nothing(
+    result, client, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(pattern_search, "_PART_VALUES", 1)
+    monkeypatch.setattr(pattern_search, "_BATCH_VALUES", 1)
+    monkeypatch.setattr(series, "read_rows", lambda *_: pytest.fail("the driver read a sensor"))
     mint_dask.run(machines(), channels=True, rank=2, store=tmp_path / "z", client=client)
     monkeypatch.undo()
     assert findings(mint_dask.load(tmp_path / "z")) == findings(result)

@@ -89,12 +89,12 @@ def test_a_refit_makes_no_slice_and_equals_a_fresh_fit(client, copy, small):
 
 
 def test_a_refit_with_other_false_alarms_makes_no_slice_and_needs_no_worker(copy, small, tmp_path):
-    before = files(copy / "tensor/low_rank"), files(copy / "evidence")
+    before = files(copy / "tensor/low_rank")
     again = partial(mint_dask.run, sensors(), window="1d", store=copy, cluster=tmp_path / "never-read.toml")
     loose = again(false_alarms=0.5)
     assert (loose.computed, mint_dask.load(copy).settings["false_alarms"]) == (0, 0.5)
     assert findings(again()) == findings(small)
-    assert (files(copy / "tensor/low_rank"), files(copy / "evidence")) == before
+    assert files(copy / "tensor/low_rank") == before
 
 
 def changed_value():

@@ -93,7 +93,7 @@ def surface(client):
             found.update(_attributes(value, path))
         found.update(_keys(validation.to_dict(), "validate"))
         found.update(_printed("show", store), _keys(doubted.to_dict(), "show"))
-        found.update(_printed("status", store))
+        found.update(_printed("show", unpacked(f"{folder}/later", 2)), _printed("status", store))
         found.update(_printed("report", store))
         found.update(_printed("export", store, "-o", f"{folder}/tables", "--no-figures"))
         found.update(_printed("project", store, file, "--scheduler", client.scheduler.address))

@@ -3,13 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mint_dask.findings.anomalies import Anomaly
-from mint_dask.findings.evidence import Evidence
-from mint_dask.findings.levels import compared
-from mint_dask.findings.search import Found, Judged
+from mint_dask.detect.found import Anomaly
 from mint_dask.plan.routine import Routine, wall_clock
-from mint_dask.result import load, source_of
-from mint_dask.store import evidence, findings
+from mint_dask.result import source_of
 from tests.result import stores
 
 AWKWARD = [
@@ -89,31 +85,31 @@ def with_findings(result, frame, planted, groups):
     daily = source.clock.dated and source.clock.step in (pd.Timedelta("1h"), pd.Timedelta("15min"))
     routine = Routine("1d", 7, "1d") if daily else Routine(24, 7, 24)
     cycles = routine.cut(wall_clock(source.labels.time, source.labels.timezone))[0]
-    level = frame[source.names].groupby(cycles.cycle).mean().to_numpy().T.copy()
+    level = frame.groupby(cycles.cycle).mean().to_numpy().T.copy()
 
     def span(first, last):
         return int(cycles.edges[first]), int(cycles.edges[last + 1]) - 1
 
     anomalies = []
     for i, (kind, members, first, last) in enumerate(planted):
-        now, usual = compared(level[members], first, last, 7)
+        now, usual = (
+            level[members, first : last + 1].mean(axis=1),
+            pd.DataFrame(level[members]).median(axis=1).to_numpy(),
+        )
         rows, now, usual = (part[np.isfinite(now - usual) & (usual > 0)] for part in (members, now, usual))
         if len(rows) > 1:
             (start, end), way = span(first, last), "higher" if i % 4 == 1 else "lower"
             scores = np.linspace(9, 4, len(rows))
-            sizes = (rows, scores, now, usual, way, now / usual - 1)
-            anomalies.append(Anomaly(kind, start, start, end, 0.001, len(level), *sizes))
+            sizes = (rows, scores, now, usual, now / usual - 1, way)
+            anomalies.append(
+                Anomaly(kind, start, start, end, 6 * len(rows) ** 0.5, 0.001, len(level), *sizes)
+            )
     found = []
     for i in range(groups if len(level) > 2 else 0):
-        rows = np.arange(i, len(level), groups + 1)
+        rows = source.fitted[i :: groups + 1]
         times = tuple(span(day, day) for day in range(1 + i, cycles.count, cycles.count // 8))
         found.append(stores.group(rows, *times))
-    none = np.zeros(level.shape, np.float32)
-    columns = Evidence(level, none, none, none, none > 0, np.ones(len(level), bool))
-    evidence.write(source.store, Judged(columns, none[..., None]), routine, source.labels)
-    everything = Found(tuple(anomalies), tuple(found), None, ())
-    findings.write(source.store, findings.StoredFindings(everything, routine, 0.05, 0))
-    return load(source.store)
+    return stores.holding(result, anomalies, found, routine=routine)
 
 
 def awkward(path):

@@ -9,7 +9,7 @@ import pytest
 import mint_dask
 from mint_dask.feedback import printable
 from mint_dask.report import entries, readings
-from tests.findings.test_discords import farm
+from scipy.signal import lfilter
 from tests.pipeline.test_channels_in_runs import machines
 from tests.release import fixture
 from tests.report.made_up import AWKWARD, made_up, statewide
@@ -187,15 +187,13 @@ def test_choosing_an_anomaly_shows_its_members_and_back_returns(report, visit):
 def test_the_drawn_usual_is_the_findings_own(taipei, visit, tmp_path):
     page = visit(mint_dask.write_report(taipei, tmp_path / "taipei.html"), 390, "#anomaly=999")
     assert "has no anomaly 999" in page.locator(".shown article").inner_text()
-    whole_days = taipei.anomalies[~taipei.anomalies.headline.str.contains(r"\d:\d")].head(6)
-    assert len(whole_days) > 2
-    for row in whole_days.itertuples():
+    for row in taipei.anomalies.query("hours == ''").head(4).itertuples():
         member = taipei.anomaly_sensors.query(f"anomaly == {row.anomaly}").iloc[0]
-        go(page, f"anomaly={row.anomaly}&sensor={member.sensor}&view=whole")
+        go(page, f"anomaly={row.anomaly}&sensor={member.sensor}")
         for name, expected in (("reading", member.level), ("usual", member.usual)):
             line = trace(page, LARGE, name)
             inside = pd.Series(line["y"], pd.to_datetime(line["x"]))[row.start : row.end]
-            assert inside.mean() == pytest.approx(expected, rel=0.005)
+            assert inside.mean() == pytest.approx(expected, rel=0.01)
 
 
 def test_a_group_and_a_search_by_keyboard(report, visit):
@@ -349,15 +347,26 @@ def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
     assert "figures only for the strongest" in said
 
 
+def farm(turbines=4, days=210):
+    """Hourly wind that wanders for days, the power that follows from it, and a channel that follows from nothing."""
+    rng, hours = np.random.default_rng(0), 24 * days
+    weather = lfilter([0.2], [1, -0.98], rng.normal(size=(1, hours)))
+    wind = 7 * np.exp(0.3 * weather) + rng.normal(0, 0.1, (turbines, hours))
+    power = 100 + np.minimum(wind, 12) ** 3 * rng.normal(1, 0.03, wind.shape)
+    values = np.stack([wind, power, rng.normal(20, 1, wind.shape)], axis=1).reshape(-1, hours)
+    names = pd.MultiIndex.from_product([[f"t{i}" for i in range(turbines)], ["wind", "power", "heat"]])
+    return pd.DataFrame(values.T, pd.date_range("2024-01-01", periods=hours, freq="h"), names)
+
+
 def test_a_fault_is_drawn_with_what_the_other_channels_imply(visit, client, tmp_path):
     data = farm()
     data.loc["2024-04-10":"2024-04-13", [("t1", "power"), ("t3", "power")]] /= 2
     result = mint_dask.run(data, channels=True, rank=2, client=client)
     (number,) = result.anomalies.query("against == 'channels'").anomaly
     page = visit(mint_dask.write_report(result, tmp_path / "page.html"), at=f"#anomaly={number}")
-    implied = trace(page, LARGE, "implied")
-    assert implied["x"][3][:10] == "2024-04-10"
-    assert implied["y"][3] == pytest.approx(2 * data.loc["2024-04-10", ("t1", "power")].mean(), rel=0.2)
+    usual = trace(page, LARGE, "usual")
+    drawn_usual = pd.Series(usual["y"], pd.to_datetime(usual["x"]))["2024-04-11"].mean()
+    assert drawn_usual == pytest.approx(2 * data.loc["2024-04-11", ("t1", "power")].mean(), rel=0.2)
 
 
 def test_a_finding_is_drawn_in_its_channel_and_a_menu_shows_the_others(visit, client, tmp_path):

@@ -11,11 +11,11 @@ from PIL import Image
 import mint_dask
 from mint_dask import InputError
 from mint_dask.cli import commands
-from mint_dask.report import folder, tables
+from mint_dask.report import export_tables, folder
 from tests.report.made_up import AWKWARD, made_up
 
 TABLES = {
-    *("anomalies", "anomaly_sensors", "groups", "group_sensors", "group_times"),
+    *("anomalies", "anomaly_sensors", "groups", "group_sensors", "group_times", "faults", "fault_sensors"),
     *("components", "sensors", "time_loadings", "events", "intervals"),
     *("subsequences", "interval_subsequences", "errors", "excluded", "solver"),
 }
@@ -56,7 +56,7 @@ def test_a_run_with_nothing_found_has_empty_tables(tmp_path, form):
 
 def test_csv_cells():
     table = pd.DataFrame({"-a": [" =1", "x;=1", None], "b": [-1.5, -np.inf, np.nan], "c": [-1, 0, 1]})
-    lines = tables.as_csv(table).decode("utf-8-sig").split("\r\n")
+    lines = export_tables.as_csv(table).decode("utf-8-sig").split("\r\n")
     assert lines == ['"\'-a","b","c"', '"\' =1",-1.5,-1', '"x;=1","",0', '"","",1', ""]
 
 

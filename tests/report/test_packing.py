@@ -45,12 +45,13 @@ def test_a_small_run_keeps_every_reading_at_its_local_time(tmp_path):
     source = source_of(result)
     held = readings.read(source, [3, 0, 1, 2, 4, 5, 6, 7])
     samples = held.data["samples"]
-    values, times = unpacked(samples)[0], np.cumsum(samples["times"]).view("M8[us]")
+    (values, usual), times = unpacked(samples)[0].reshape(2, -1), np.cumsum(samples["times"]).view("M8[us]")
     known = np.isfinite(values)
     assert held.left_out == []
     assert np.datetime64("2024-03-31T02") in times[~known]
     np.testing.assert_array_equal(times[known], source.clock.wall)
     np.testing.assert_allclose(values[known], result.series[3], atol=0.002)
+    np.testing.assert_allclose(usual[known], result.usual("s3"), atol=0.002)
 
 
 @pytest.mark.slow
@@ -68,10 +69,10 @@ def test_a_large_run_keeps_means_and_says_so(tmp_path, monkeypatch, room, width,
     monkeypatch.setattr(readings, "MOST_LEVELS", 100)
     held, series = readings.read(source_of(result), wanted), result.series.values
     levels, samples = held.data["levels"], held.data["samples"]
-    np.testing.assert_allclose(unpacked(levels), series.reshape(8, 4, -1).mean(2), atol=0.002)
+    np.testing.assert_allclose(np.hsplit(unpacked(levels), 2)[0], series.reshape(8, 4, -1).mean(2), atol=0.002)
     assert levels["unit"] == "mean of each 7 days"
     np.testing.assert_allclose(
-        unpacked(samples), series.reshape(8, -1, width).mean(2)[wanted[:rows]], atol=0.002
+        np.hsplit(unpacked(samples), 2)[0], series.reshape(8, -1, width).mean(2)[wanted[:rows]], atol=0.002
     )
     assert said in held.left_out[0]
 

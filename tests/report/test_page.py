@@ -103,7 +103,7 @@ def test_no_path_or_credential_is_handed_on(tmp_path):
     given = {"exclude": ["s9"]}
     source = source_of(made_up(tmp_path / "s.zarr", settings=given))
     notes = ("Read /home/ada lovelace/a.csv.", "Read https://ada:secret@example.org/d/b.csv?token=secret")
-    markup = page.render(Findings.read(dataclasses.replace(source, notes=notes)))
+    markup = page.render(Findings(dataclasses.replace(source, notes=notes)))
     assert all(kept in words(markup) for kept in ("Read a.csv.", "Read b.csv", "s9"))
     blocks = dict(re.findall(r'id="packed-(\w+)">(.*?)<', markup))
     markup = (
@@ -141,12 +141,12 @@ def test_only_our_own_page_is_replaced_unasked(mixed, awkward, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_failed_write_keeps_the_old_page(mixed, awkward, tmp_path):
+def test_a_failed_write_keeps_the_old_page(small, awkward, tmp_path):
     resource = pytest.importorskip("resource")
     path = mint_dask.write_report(awkward, tmp_path / "page.html")
     before, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
     done = cli(
-        *("report", mixed.store, "-o", path),
+        *("report", small.store, "-o", path),
         code=1,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1])),
     )

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mint_dask.decomposition.fitted import Fit
-from mint_dask.findings.anomalies import Anomaly
-from mint_dask.findings.search import DatedGroup, Found
+from mint_dask.detect.found import Anomaly, Fault
+from mint_dask.patterns.accounts import Account
+from mint_dask.patterns.group_accounts import DatedGroup
 from mint_dask.mplot.gaps import usable_pixels
 from mint_dask.mplot.pixels import Grid
 from mint_dask.plan.routine import Routine
@@ -82,25 +83,33 @@ def anomaly(first, last, members=(0, 1, 2, 3), change=-0.4, kind="brief", peak=N
     rows, usual = np.array(members), np.full(len(members), 10.0)
     scores, changes = np.linspace(9, 5, len(rows)), np.full(len(rows), change)
     peak, direction = first if peak is None else peak, "lower" if change < 0 else "higher"
-    sizes = (scores, usual * (1 + change), usual, direction, changes)
-    return Anomaly(kind, first, peak, last, 0.001, max(8, len(rows)), rows, *sizes)
+    sizes = (scores, usual * (1 + change), usual, changes, direction)
+    return Anomaly(kind, first, peak, last, 14.0, 0.001, max(8, len(rows)), rows, *sizes)
 
 
 def group(members, *times):
-    return DatedGroup(np.array(members), np.linspace(0.5, 0.3, len(members)), 7.0, 0.002, times, (), -0.2)
+    loadings, changes = np.linspace(0.5, 0.3, len(members)), np.full(len(members), -0.2)
+    return DatedGroup(np.array(members), loadings, changes, 7.0, 0.002, times, (), -0.2)
 
 
-def with_findings(path, anomalies, groups=(), new=(), frame=None, **options):
+def fault(kind, first, last, members=(5,), size=np.nan, ongoing=False):
+    return Fault(kind, first, last, ongoing, np.array(members), np.zeros(len(members), int), size)
+
+
+def with_findings(path, anomalies, groups=(), new=(), frame=None, faults=(), **options):
     """A `planted` store that holds these anomalies and groups, whatever its readings say."""
-    return holding(planted(path, frame, **options), anomalies, groups, new)
+    return holding(planted(path, frame, **options), anomalies, groups, new, faults)
 
 
-def holding(result, anomalies, groups=(), new=()):
+def holding(result, anomalies, groups=(), new=(), faults=(), routine=None):
     """Store these findings, which is also much quicker than letting the result search for its own."""
     store = Location.of(result.store)
-    routine = Routine("1d", 7, "1d") if source_of(result).clock.dated else Routine(24, 7, 24)
-    found = Found(tuple(anomalies), tuple(groups), None, ())
-    findings.write(store, findings.StoredFindings(found, routine, 0.05, 0, tuple(new)))
+    clock = source_of(result).clock
+    routine = routine or (Routine("1d", 7, "1d") if clock.dated else Routine(24, 7, 24))
+    accounts = [Account.blank((one.first, one.last), len(one.members)) for one in anomalies]
+    ids = findings.named([one.first for one in (*anomalies, *faults)], clock.wall)
+    found = map(tuple, (anomalies, accounts, groups, faults, ids))
+    findings.write(store, findings.StoredFindings(*found, routine, 0.05, 0, tuple(new)))
     return load(store)
 
 

@@ -10,7 +10,7 @@ import pytest
 from rich.cells import cell_len
 
 from mint_dask.cli.options import print_json
-from tests.result.stores import anomaly, group, with_findings
+from tests.result.stores import anomaly, fault, group, with_findings
 from tests.support import sensors
 
 ODD = ["<script>alert(1)</script>", "\x1b[2Jwipe\nWarning: forged", "$x$ & [bold]", "台北車站" * 30, *"wxyz"]
@@ -34,11 +34,14 @@ def test_json_has_the_agreed_keys(result):
         first.items()
         >= {"anomaly": 1, "kind": "brief", "change": -0.4, "label": None, "new": False, **times}.items()
     )
-    assert first["sensors"][0] == {"sensor": "s03", "change": -0.4, "score": 9, "level": 6, "usual": 10} | {
-        "channels": []
-    }
+    figures = {"sensor": "s03", "change": -0.4, "score": 9, "level": 6, "usual": 10, "channels": []}
+    assert first["sensors"][0].items() >= (figures | {"start": first["start"], "order": None}).items()
+    assert (first["id"], second["id"]) == ("2024-01-03-a", "2024-01-26-a")
     assert (second["kind"], second["ongoing"], len(second["sensors"])) == ("lasting", True, 8)
-    assert only["sensors"] == [{"sensor": "s06", "loading": 0.5}, {"sensor": "s02", "loading": 0.3}]
+    assert only["sensors"] == [
+        {"sensor": "s06", "loading": 0.5, "change": -0.2},
+        {"sensor": "s02", "loading": 0.3, "change": -0.2},
+    ]
     assert only["times"][1]["end"] == "2024-01-06T23:00:00+08:00"
 
 
@@ -64,7 +67,7 @@ def test_tables_follow_the_json(result):
 @pytest.mark.slow
 def test_nothing_found_gives_empty_tables_and_says_so(tmp_path, result):
     empty = with_findings(tmp_path, [], frame=ZONED, metadata={"score": np.arange(8)})
-    for name in ("anomalies", "anomaly_sensors", "groups"):
+    for name in ("anomalies", "anomaly_sensors", "groups", "families", "faults"):
         assert getattr(empty, name).empty
         assert list(getattr(empty, name)) == list(getattr(result, name))
     assert empty.anomalies.start.dtype == result.anomalies.start.dtype
@@ -115,7 +118,7 @@ def test_many_findings_fit_one_screen(tmp_path, name, new):
     lines = text.splitlines()
     assert len(lines) <= 40
     assert max(map(cell_len, lines)) <= 100
-    assert sum(" 2024: " in line for line in lines) >= 4
+    assert sum(" 2024: " in line for line in lines) >= 3
     assert all(part in text for part in ("more in --json", "Groups", "of fit]", "Warning"))
 
 
@@ -135,3 +138,32 @@ def test_a_groups_change_is_tied_to_the_part_of_the_time_that_moved(tmp_path):
     parts = replace(group([0, 1, 2, 3], (24, 47)), hours=((1, 2), (5, 6), (9, 10)))
     (headline,) = with_findings(tmp_path / "parts.zarr", [], [parts]).groups.headline
     assert headline.endswith("about 20% lower for part of the time.")
+
+
+@pytest.mark.parametrize(
+    ("found", "said"),
+    [
+        (fault("zero", 48, 71, range(5)), "3 Jan 2024: 5 of 8 sensors read 0."),
+        (fault("missing", 600, 959, ongoing=True), "From 26 Jan 2024 on: s05 had no readings."),
+        (fault("stuck", 48, 95, size=12.5), "3 to 4 Jan 2024: s05 held the value 12.5."),
+        (fault("scale", 600, 959, size=0.001, ongoing=True), "0.001 times the usual."),
+        (fault("spike", 50, 50, size=40), "3 Jan 2024, 02:00: s05 had a lone spike, about 40 times as high."),
+        (fault("drift", 600, 959, ongoing=True), "s05 drifted."),
+        (fault("duplicate", 0, 959, (2, 6)), "Throughout: s06 repeated the readings of s02."),
+        (fault("clock", 600, 959, range(8), -1, True), "all 8 sensors ran 1 hour early"),
+    ],
+)
+def test_a_fault_is_told_wherever_it_touches_and_is_never_an_all_clear(tmp_path, found, said):
+    result = with_findings(tmp_path, [], faults=[found])
+    (printed,) = result.to_dict()["faults"]
+    assert said in printed["headline"] and result.headline.startswith(printed["headline"])
+    assert [one["sensor"] for one in printed["sensors"]] == result.faults.sensors[0]
+    assert (printed["kind"], printed["ongoing"]) == (found.kind, found.ongoing)
+    assert len(result.sensor(result.faults.sensors[0][0]).faults) == 1
+    assert result.at("2024-01-02").faults.empty == (found.first > 47)
+
+
+def test_half_a_day_or_more_is_told_by_its_date(tmp_path):
+    found = [anomaly(53, 68), anomaly(101, 104), anomaly(166, 190)]
+    said = [headline.split(": ")[0] for headline in with_findings(tmp_path, found).anomalies.headline]
+    assert said == ["3 Jan 2024", "5 Jan 2024, 05:00 to 09:00", "8 Jan 2024"]

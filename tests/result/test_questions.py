@@ -118,29 +118,24 @@ def test_only_the_findings_that_touch_the_question(tmp_path):
         assert str(answer) == answer.summary()
 
 
-def test_a_usual_level_from_inside_a_lasting_anomaly_is_pointed_out(tmp_path):
-    result = with_findings(tmp_path, [anomaly(240, 959, kind="lasting")])
-    assert "anomaly 1 lasts into" in words(result.at("2024-01-20"))
-    assert "lasts into" not in words(result.at("2024-01-11.."))
-
-
 @pytest.mark.slow
 def test_the_command_prints_the_answer(result):
     answer = result.at("2024-01-31").sensor(["s01", "s1?"])
     asked = ("--at", "2024-01-31", "--sensor", "s01", "--sensor", "s1?")
     assert shown(result.store, *asked) == f"{answer}\n"
     assert json.loads(shown(result.store, *asked, "--json")) == answer.to_dict()
-    assert answer.to_dict()["question"]["sensors"] == ["s01", "s10", "s11"]
+    assert answer.to_dict()["question"]["sensors"] == ["s01", "s10", "s11", "s12"]
     assert "s01 -50%" in str(answer)
 
 
-def test_an_ordinary_day_is_compared_with_the_same_weekday_nearby(result):
+def test_an_ordinary_day_is_compared_with_the_one_usual(result):
     answer, means = result.at("2024-02-10"), eventful().resample("D").mean()
     assert answer.anomalies.empty
     table = answer.readings.set_index("sensor").sort_index()
-    peers = means.iloc[[40 + 7 * weeks for weeks in range(-5, 6) if weeks]]
-    np.testing.assert_allclose(table.level, means.iloc[40, :12])
-    np.testing.assert_allclose(table.usual, peers.median()[:12])
+    np.testing.assert_allclose(table.level, means.iloc[40], rtol=1e-6)
+    np.testing.assert_allclose(
+        table.usual, [result.usual(name)["2024-02-10"].mean() for name in means], rtol=1e-6
+    )
     np.testing.assert_allclose(table.change, table.level / table.usual - 1)
     assert "the median sensor was" in words(answer)
     assert "within its normal variation" in words(answer.sensor("s03"))
@@ -182,13 +177,18 @@ def test_departures_are_labelled_too(result, tmp_path):
         ("11", "Did you mean 's11'"),
         ("nobody", "Choose from 's00'"),
         ("x*", "no sensor 'x"),
-        ("s12", "left out: constant"),
     ],
 )
 def test_a_wrong_name_gets_a_suggestion(result, name, message):
     for ask in (result.sensor, result.similar, result.mplot):
         with pytest.raises(InputError, match=message):
             ask(name)
+
+
+def test_a_sensor_that_the_tensor_lacks_has_answers_but_no_mplot(result):
+    assert result.sensor("s12").readings.level.tolist() == [1]
+    with pytest.raises(InputError, match="left out: constant"):
+        result.mplot("s12")
 
 
 def test_a_pattern_has_to_single_out_one_sensor_for_similar(result):
@@ -201,7 +201,7 @@ def test_similar_sensors_share_departures(result):
     table, evidence = result.similar("s00"), source_of(result).evidence
     assert list(table) == ["sensor", "similarity"]
     assert sorted(table.sensor[:5]) == ["s01", "s02", "s03", "s04", "s05"]
-    assert len(table) == 11
+    assert len(table) == 12
     assert table.similarity[4] > 0.5 > table.similarity[5]
 
     def departures(row):

@@ -82,7 +82,7 @@ def test_dates_are_those_of_the_data(tmp_path, zone):
 def test_sentences_are_as_fine_as_the_window(tmp_path, step, date, period):
     result = planted(tmp_path, sensors().set_axis(pd.date_range("2024-01-01", periods=960, freq=step)))
     assert result.components[0].events[0].peak_index == 492
-    assert result.components[0].headline.endswith(f" and {date}.")
+    assert date in result.components[0].headline
     assert result.components[1].period == period
 
 

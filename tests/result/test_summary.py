@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
-from tests.result.stores import anomaly, holding, planted, spikes, stored
+from tests.result.stores import anomaly, group, holding, planted, spikes, stored, with_findings
 from tests.support import sensors
 
 HOSTILE = ["<script>alert(1)</script>", "\x1b[2Jwipe\nWarning: forged", "$x$ & [bold]", "台北車站" * 30]
@@ -18,13 +18,11 @@ def codes(result):
 def test_the_summary_opens_with_who_and_when(tmp_path):
     result = planted(tmp_path)
     assert result.headline.startswith("21 Jan 2024: 4 of 8 sensors")
-    assert result.components[0].headline == (
-        "4 of 8 sensors break from their usual pattern together around 8 Jan 2024 and 21 Jan 2024."
-    )
+    assert result.components[0].headline.startswith("4 of 8 sensors break from their routine: 21 Jan 2024")
+    assert (result.components[0].anomalies, result.components[0].group) == ((1,), None)
     assert result.components[1].headline == "All 8 sensors repeat a routine every day."
     assert str(result) == result.summary()
     assert str(result).startswith(result.headline)
-    assert "When: 21 Jan 2024, 8 Jan 2024" in str(result)
     assert "The model fits s07, s06 and s05 worst." in " ".join(str(result).split())
     assert result.warnings == ()
     assert repr(result) == f"Result(store={result.store!r}, sensors=8, window=23, pixels=120, rank=2)"
@@ -34,30 +32,21 @@ def test_the_summary_opens_with_who_and_when(tmp_path):
 @pytest.mark.parametrize(
     ("loading", "profile", "headline"),
     [
-        ([1], spikes(120, 61), "The sensor s00 breaks from its usual pattern around 21 Jan 2024."),
+        ([1], spikes(120, 61), "The sensor s00 breaks from its routine: 21 Jan 2024"),
         (
             [1, 1, 0],
             PIXEL / 120,
-            "The sensors s00 and s01 change pattern gradually, with no date that stands out.",
+            "s00 and s01 change pattern gradually, from that of 1 Jan 2024 to that of 9 Feb",
         ),
         ([1, 1], PIXEL >= 61, "Both sensors change pattern for good around 21 Jan 2024."),
-        (
-            [1] * 9 + [0],
-            np.ones(120),
-            "Nearly all sensors (9 of 10) keep a steady baseline, with no date that stands out.",
-        ),
-        (
-            [1] * 9 + [0],
-            PIXEL >= 90,
-            "Nearly all sensors (9 of 10) break from their usual pattern together from 30 Jan 2024 to 9 Feb 2024.",
-        ),
+        ([1] * 9 + [0], np.ones(120), "Nearly all sensors (9 of 10) keep a steady baseline"),
+        ([1] * 9 + [0], PIXEL >= 90, "break from their routine: 30 Jan 2024 to 9 Feb 2024."),
+        ([1, 1], (PIXEL + 1) // 3 % 7 >= 5, "every 7 days: Saturdays and Sundays against the rest."),
     ],
 )
 def test_each_shape_has_its_sentence(tmp_path, loading, profile, headline):
-    assert (
-        stored(tmp_path, sensors(len(loading)), [loading], [profile], [profile]).components[0].headline
-        == headline
-    )
+    result = holding(stored(tmp_path, sensors(len(loading)), [loading], [profile], [profile]), [])
+    assert headline in result.components[0].headline
 
 
 @pytest.mark.slow
@@ -68,12 +57,12 @@ def test_each_shape_has_its_sentence(tmp_path, loading, profile, headline):
 def test_eight_components_and_warnings_fit_one_screen(tmp_path, name, top):
     frame = sensors(64).set_axis([name.format(i) for i in range(64)], axis=1)
     a = [np.arange(64) // 8 == r for r in range(8)]
-    time = [spikes(120, *range(r, 120, 16), seed=r) for r in range(8)]
+    time = [spikes(120, *range(7 * r, 120, 56), seed=r) for r in range(8)]
     shaky = {"converged": False, "stability": np.full(8, 0.2), "settings": {"top": top}}
     lines = str(holding(stored(tmp_path, frame, a, time, time, **shaky), [anomaly(480, 503)])).splitlines()
     assert len(lines) <= 40
     assert max(map(cell_len, lines)) <= 100
-    assert sum("When:" in line for line in lines) == 8
+    assert sum("of fit]" in line for line in lines) == 8
 
 
 def test_names_stay_text(tmp_path):
@@ -117,11 +106,20 @@ def test_a_rank_that_was_asked_for_needs_no_knee(tmp_path):
     )
 
 
-def test_cancelling_components_are_named(tmp_path):
-    event, other = spikes(120, 61), spikes(120, 20)
-    result = stored(tmp_path, sensors(), [np.ones(8)] * 3, [event, other, -event], [event, other, event])
-    assert codes(result) == {"degenerate": (1, 3)}
-    assert "Components 1 and 3 largely cancel" in str(result)
+def test_mirrored_or_cancelling_components_are_one_pattern(tmp_path):
+    event, other, flat = spikes(120, 61), spikes(120, 20), 1 + 0.01 * np.sin(PIXEL**2)
+    b, c = [event, other, -event, flat], [event, flat, event, other]
+    result = holding(stored(tmp_path, sensors(), [np.ones(8)] * 4, b, c), [])
+    assert [one.pattern for one in result.components] == [1, 2, 1, 2]
+    assert (str(result).count("of fit]"), codes(result)) == (2, {})
+
+
+def test_a_component_that_is_a_group_says_so_and_the_group_stands_for_its_anomalies(tmp_path):
+    groups = [group(range(4), (168, 191), (480, 503), (720, 743))]
+    result = with_findings(tmp_path, [anomaly(480, 503), anomaly(72, 95, (5, 6))], groups)
+    assert [one.group for one in result.components] == [1, None]
+    assert result.anomalies.group.fillna(0).tolist() == [1, 0]
+    assert str(result).count("21 Jan 2024") == 1 and "This is group 1" in str(result)
 
 
 @pytest.mark.slow

@@ -154,14 +154,14 @@ def test_overwrite_deletes_nothing_that_we_did_not_write(client, store):
 
 
 def test_a_store_that_is_moved_mid_run_leaves_no_stub_and_resumes(run, first, tmp_path, monkeypatch):
-    store, moved, search = tmp_path / "z", tmp_path / "moved", stages.find_anomalies_and_groups
+    store, moved, search = tmp_path / "z", tmp_path / "moved", stages.search
 
-    def move_first(job):
+    def move_first(job, compressed):
         store.rename(moved)
-        return search(job)
+        return search(job, compressed)
 
     with monkeypatch.context() as patch, pytest.raises(RunError, match="was moved or deleted during the run"):
-        patch.setattr(stages, "find_anomalies_and_groups", move_first)
+        patch.setattr(stages, "search", move_first)
         run(store=store)
     assert not store.exists()
     shutil.rmtree(moved / "lease")  # it names this process, which would be waited for

@@ -34,7 +34,7 @@ async function matrix({ length, lows, steps, codes }) {
   });
 }
 
-/** The readings of some sensors, in cycles of equally many slots. They are unpacked on first use. */
+/** The readings of some sensors, in cycles of equally many slots, followed by their usual. They are unpacked on first use. */
 function readingsTable(name) {
   const table = data[name];
   if (!table) return null;
@@ -43,7 +43,7 @@ function readingsTable(name) {
   return {
     ...table,
     times: timesOf(table.times),
-    cycles: table.length / table.slots,
+    cycles: table.length / 2 / table.slots,
     has: (row) => places.has(row),
     step: (row) => table.steps[places.get(row)],
     async read(row) {

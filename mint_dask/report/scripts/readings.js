@@ -18,30 +18,9 @@ function around(row, span, small) {
   return [table, range(Math.max(first - extra, 0), Math.min(last + extra + 1, table.cycles))];
 }
 
-/** The area between the quartiles, as one outline for each run without a gap. */
-function band({ times, low, high }) {
-  const x = [], y = [];
-  for (let start = 0, stop; start < times.length; start = stop + 1) {
-    for (stop = start; known(low[stop]); stop++);
-    const run = range(start, stop), back = run.toReversed();
-    for (const i of run) { x.push(moment(times[i])); y.push(low[i]); }
-    for (const i of back) { x.push(moment(times[i])); y.push(high[i]); }
-    if (run.length) { x.push(null); y.push(null); }
-  }
-  return { x, y, mode: "none", fill: "toself", fillcolor: `${colour("grey")}33`, hoverinfo: "skip" };
-}
-
-/** A step for each cycle's level, from the cycle `first` on. */
-function impliedLine(values, first) {
-  return {
-    name: "implied", x: values.map((_, i) => moment(cycleTimes[first + i])), y: values,
-    mode: "lines", line: { color: colour("dark"), width: 1.2, dash: "dash", shape: "hvh" }, hovertemplate: "%{y:,.4~g}",
-  };
-}
-
 /**
  * Draws a sensor in `figure`. The `view` has a `span` to show, or says `average` for the mean cycle of an entry's
- * times. The times of `entry` are shaded and count as no cycle's peers. Without one, all the sensor's anomalies do.
+ * times. The times of `entry` are shaded. Without one, all the sensor's anomalies are.
  */
 async function drawReadings(figure, sensor, view, options) {
   const { entry, title, small, clicked } = options, own = entriesWith(sensor).filter((one) => one.kind === "anomaly");
@@ -54,9 +33,8 @@ async function drawReadings(figure, sensor, view, options) {
     const inside = marked((table = samples), entry.spans);
     cycles = range(0, table.cycles).filter((cycle) => inside[cycle]);
   }
-  const peers = peerFinder(table, shaded.flatMap((one) => one.spans), entry && !entry.lasting ? anomalies : []);
   const turn = (figure.turn = Symbol());
-  let found = await compared(table, row, cycles, peers);
+  let found = await compared(table, row, cycles);
   if (figure.turn !== turn) return;
   if (average) found = averaged(table, found);
 
@@ -70,11 +48,9 @@ async function drawReadings(figure, sensor, view, options) {
   });
   const dense = x.length > 700 || small;
   const traces = [
-    band(found), line("usual", found.usual, colour("grey"), dense ? 0.7 : 1),
+    line("usual", found.usual, colour("grey"), dense ? 0.7 : 1),
     line("reading", found.now, colour(tone), dense ? 1.2 : 1.8),
   ];
-  const implied = channel === entry?.channels?.[0] && entry.implied?.levels[sensor];
-  if (implied) traces.push(impliedLine(implied, entry.implied.first));
   const width = figure.clientWidth || 360, format = timed ? "%H:%M" : ",d";
   const ticks = average && { type: timed ? "date" : "linear", tickformatstops: [], tickformat: format, hoverformat: format };
   const layout = {
@@ -96,7 +72,7 @@ async function drawReadings(figure, sensor, view, options) {
   if (menu && !small) menu.selectedIndex = channel;
   const caption = element(
     "figcaption", {}, element("span", {}, title, " ", menu, menu && " ", element("small", {}, unit === "readings" && small ? "" : unit, lacking)),
-    !small && keys([`stroke ${tone}`, "what happened"], ["band", "the usual"], ...(implied ? [["stroke dashed", "the mean that its other channels imply"]] : [])),
+    !small && keys([`stroke ${tone}`, "what happened"], ["stroke grey", "the usual"]),
   );
   if (box.isConnected) figure.firstChild.replaceWith(caption); else fill(figure, caption, box);
   const closer = table === levels && clicked && ((point) => clicked(found.times[point.pointIndex]));

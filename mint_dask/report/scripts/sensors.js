@@ -38,7 +38,7 @@ function sensorList(section, query) {
   const found = rows.length ? counted(rows.length, "sensor") : "No sensor";
   fill(
     section, element("h1", { tabindex: -1 }, found, words && [rows.length > 1 ? " match “" : " matches “", element("bdi", {}, query.trim()), "”"]),
-    excluded.map(([name, reason]) => note(element("bdi", {}, name), ` was left out of the run: ${reason}.`)),
+    excluded.map(([name, reason]) => note(element("bdi", {}, name), ` was left out of the tensor: ${reason}.`)),
     rows.length > 0 && sensorTable(rows),
   );
 }

@@ -95,7 +95,7 @@ function drawTimeline(figure, anomalies, chosen) {
   };
   const traces = [{
     name: "overall", yaxis: "y2", mode: "lines", x: times.map(moment), y: values, line: { color: colour("grey"), width: 1 },
-    hovertemplate: `%{x}<br>The median sensor: %{y:${relative ? "+.1%} from its median" : "+.1f} median deviations"}<extra></extra>`,
+    hovertemplate: `%{x}<br>The median sensor: %{y:${relative ? "+.1%} from its usual" : "+.1f} median deviations"}<extra></extra>`,
   }];
   if (scale) {
     const heights = anomalies.map(scale.height), low = Math.min(0, ...heights), high = Math.max(0, ...heights);
@@ -114,7 +114,7 @@ function drawTimeline(figure, anomalies, chosen) {
     });
   }
   const box = figure.querySelector(".chart") ?? element("div"), hidden = entriesOf("group").length - groups.length;
-  const overall = `the median sensor against its own median${relative ? "" : ", in median deviations"}`;
+  const overall = `the median sensor against its usual${relative ? "" : ", in median deviations"}`;
   const caption = element("figcaption", {}, keys(
     ...Object.entries(TONES).filter(([tone]) => anomalies.some((a) => a.tone === tone)),
     scale && [null, `Height: ${scale.words}. Size: score.${anomalies.some((a) => a.labelled) ? " Hollow: labelled." : ""}`],

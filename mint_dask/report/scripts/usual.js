@@ -1,6 +1,4 @@
-// What a sensor usually reads. This is the rule of findings/anomalies.py, applied to each slot of a cycle.
-
-const PEERS_A_SIDE = 5;
+// A sensor's readings and its stored usual, cycle by cycle.
 
 /** The first index at which the rising `times` reach `time`. */
 function search(times, time) {
@@ -25,46 +23,12 @@ function marked(table, spans) {
   return marks;
 }
 
-/**
- * A function that gives the cycles which a cycle is compared with: the nearest of its weekday on both sides.
- * No cycle in `skipped` is one. Those in a brief one of `anomalies`, or across an end of a lasting one, are a last resort.
- */
-function peerFinder(table, skipped, anomalies) {
-  const skip = marked(table, skipped), odd = marked(table, anomalies.flatMap((one) => (one.lasting ? [] : one.spans)));
-  const insides = anomalies.filter((one) => one.lasting).map((one) => marked(table, one.spans));
-  return (cycle) => {
-    const peers = [];
-    for (const step of [-table.week, table.week]) {
-      for (let c = cycle + step, left = PEERS_A_SIDE; left && c >= 0 && c < table.cycles; c += step) {
-        if (!skip[c]) { peers.push(c); left--; }
-      }
-    }
-    const alike = peers.filter((peer) => !odd[peer] && insides.every((inside) => inside[peer] === inside[cycle]));
-    return alike.length ? alike : peers;
-  };
-}
-
-function quantile(ordered, share) {
-  const place = share * (ordered.length - 1), below = ordered[Math.floor(place)];
-  return ordered.length ? below + (ordered[Math.ceil(place)] - below) * (place % 1) : NaN;
-}
-
-/** A sensor's readings in these cycles, with the quartiles of its peers' readings. */
-async function compared(table, row, cycles, peersOf) {
+/** A sensor's readings in these cycles, with their usual. */
+async function compared(table, row, cycles) {
   const values = await table.read(row), { slots } = table;
-  const found = { times: [], now: [], low: [], usual: [], high: [] };
-  for (const cycle of cycles) {
-    const peers = peersOf(cycle);
-    for (let slot = 0; slot < slots; slot++) {
-      const ordered = peers.map((peer) => values[peer * slots + slot]).filter(known).sort((a, b) => a - b);
-      found.times.push(table.times[cycle * slots + slot]);
-      found.now.push(values[cycle * slots + slot]);
-      found.low.push(quantile(ordered, 0.25));
-      found.usual.push(quantile(ordered, 0.5));
-      found.high.push(quantile(ordered, 0.75));
-    }
-  }
-  return found;
+  const cells = cycles.flatMap((cycle) => range(cycle * slots, (cycle + 1) * slots));
+  const from = (all, offset = 0) => cells.map((i) => all[offset + i]);
+  return { times: from(table.times), now: from(values), usual: from(values, table.length / 2) };
 }
 
 /** The mean cycle of what `compared` gave, on the times of a cycle from the middle of the period. */
@@ -72,7 +36,7 @@ function averaged({ slots, times, cycles }, found) {
   const start = (cycles >> 1) * slots, mean = { times: times.slice(start, start + slots) };
   const whole = range(0, slots).map((slot) => range(0, found.now.length / slots)
     .map((cycle) => cycle * slots + slot).filter((i) => known(found.now[i] + found.usual[i])));
-  for (const name of ["now", "low", "usual", "high"]) {
+  for (const name of ["now", "usual"]) {
     mean[name] = whole.map((cells) => cells.reduce((sum, i) => sum + found[name][i], 0) / cells.length);
   }
   return mean;

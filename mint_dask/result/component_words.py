@@ -1,0 +1,130 @@
+"""The components in plain words. They hold users' names as they are, so whatever shows them has to escape them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mint_dask.patterns.time_factors import Pattern
+from mint_dask.result.clock import MONTHS, WEEKDAYS
+from mint_dask.result.records import Component, Event
+from mint_dask.result.sentences import shared_metadata, short
+from mint_dask.result.source import Source
+from mint_dask.result.statements import rounded_dates
+from mint_dask.wording import listed
+
+_DATES = 3
+_NAMES = 3
+_NEARLY_ALL = 0.85
+_LONG_WINDOWS = 4
+_SEASONAL = 0.2  # of a profile's variance, from which the months are worth naming
+_ADJECTIVES = {"1 day": "daily ", "7 days": "weekly ", "1 year": "yearly "}
+
+
+def anomaly_of(source: Source, members: np.ndarray, start: int, peak: int, end: int) -> int | None:
+    """The strongest anomaly of some of these sensors that is near an event's peak, and is of about its length."""
+    reach = source.window // 2 + 1
+    for number, one in enumerate(source.searched.anomalies, 1):
+        near = one.first - reach <= peak <= one.last + reach
+        length, own = one.last - one.first + 1, end - start + 1
+        as_long = length <= 3 * own and own <= 3 * length + _LONG_WINDOWS * source.window
+        if (
+            near
+            and as_long
+            and 2 * np.isin(one.members, members).sum() >= min(len(members), len(one.members))
+        ):
+            return number
+    return None
+
+
+def event_dates(source: Source, component: Component, event: Event) -> str:
+    """Those of the anomaly that it is. Otherwise, the date of a short event or both ends of a long one."""
+    members = np.array([source.position[name] for name in component.members], dtype=int)
+    if number := anomaly_of(source, members, event.start_index, event.peak_index, event.end_index):
+        anomaly = source.searched.anomalies[number - 1]
+        return rounded_dates(source, anomaly.first, anomaly.last)
+    reach = source.window + source.samples // source.pixels
+    if event.end_index - event.start_index <= _LONG_WINDOWS * reach:
+        return source.clock.format(event.peak_index)
+    # A window stands out once about half of it lies in the event.
+    start = event.start_index + reach // 2 if event.start_index else 0
+    end = event.end_index - reach // 2 if event.end_index < source.samples - 1 else event.end_index
+    return f"{source.clock.format(start)} to {source.clock.format(end)}"
+
+
+def _who(source: Source, component: Component) -> str:
+    count, total = len(component.members), len(source.fitted)
+    if count == 1:
+        return f"The sensor {short(component.members[0])}"
+    if count == total:
+        return "Both sensors" if total == 2 else f"All {total:,} sensors"
+    if count >= _NEARLY_ALL * total:
+        return f"Nearly all sensors ({count:,} of {total:,})"
+    if count <= _NAMES:
+        return f"The sensors {listed([short(name) for name in component.members])}"
+    if component.in_common:
+        first = component.in_common[0]
+        share = "all" if first.member_count == count else "most"
+        return f"{count:,} of {total:,} sensors, {share} with {shared_metadata(first)},"
+    return f"{count:,} of {total:,} sensors"
+
+
+def headline(source: Source, component: Component, pattern: Pattern, seen: np.ndarray) -> str:
+    """Which sensors do what, and when. `seen` marks the pixels at which its members had readings."""
+    who, s = _who(source, component), "s" if len(component.members) == 1 else ""
+    centres, profile = source.centres[seen], source.profile(component.component - 1)[seen]
+    if component.events:
+        cycle = _ADJECTIVES.get(component.period or "", "")
+        said = dict.fromkeys(event_dates(source, component, event) for event in component.events[:_DATES])
+        what = f"break{s} from {'its' if s else 'their'} {cycle}routine: {'; '.join(said)}"
+        what += " and other times" * (len(pattern.episodes) > _DATES)
+        what += f" (group {component.group})" if component.group else ""
+    elif pattern.change is not None:
+        what = f"change{s} pattern for good around {source.clock.format(pattern.change)}"
+    elif pattern.shape == "level":
+        what = f"keep{s} a steady baseline, with no date that stands out"
+    elif pattern.shape == "periodic":
+        period = component.period or ""
+        phases = _phases(source, centres, profile, period)
+        what = f"repeat{s} a routine every {period.removeprefix('1 ')}" + (f": {phases}" if phases else "")
+    elif season := _phases(source, centres, profile, "1 year"):
+        what = f"change{s} pattern with the seasons: {season}"
+    else:
+        ends = [
+            source.clock.format(at) for at in sorted(centres[[profile.argmin(), profile.argmax()]].tolist())
+        ]
+        what = f"change{s} pattern gradually, from that of {ends[0]} to that of {ends[1]}"
+        if pattern.shape == "irregular":
+            what = f"alternate{s} with no cycle between two patterns, clearest on {listed(ends)}"
+    return f"{who} {what}."
+
+
+def _phases(source: Source, centres: np.ndarray, profile: np.ndarray, period: str) -> str:
+    """Which weekdays or months a profile sets against the rest, or nothing if they explain little of it."""
+    if not source.clock.dated or period not in ("7 days", "1 year"):
+        return ""
+    wall = source.clock.wall[centres]
+    names: Sequence[str] = [f"{day}s" for day in WEEKDAYS] if period == "7 days" else MONTHS
+    phase = (
+        (wall.astype("M8[D]").view("i8") + 3) % 7
+        if period == "7 days"
+        else wall.astype("M8[M]").view("i8") % 12
+    )
+    counts = np.bincount(phase, minlength=len(names))
+    if counts.min() < 3 or (period == "1 year" and np.ptp(wall) < np.timedelta64(600, "D")):
+        return ""
+    means = np.bincount(phase, profile) / counts
+    if np.var(means[phase]) < _SEASONAL * np.var(profile):
+        return ""
+    high = means > (means.min() + means.max()) / 2
+    apart = high if 2 * high.sum() <= len(names) else ~high
+    firsts, lasts = (np.flatnonzero(apart & ~np.roll(apart, step)).tolist() for step in (1, -1))
+    if lasts[0] < firsts[0]:  # the last run goes round the end
+        lasts = lasts[1:] + lasts[:1]
+    runs = [_run(names, first, last) for first, last in zip(firsts, lasts, strict=True)]
+    return f"{listed(runs)} against the rest"
+
+
+def _run(names: Sequence[str], first: int, last: int) -> str:
+    if first == last:
+        return names[first]
+    return f"{names[first]} {'and' if (last - first) % len(names) == 1 else 'to'} {names[last]}"

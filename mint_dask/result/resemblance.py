@@ -1,0 +1,129 @@
+"""What a stretch of time looked like: an anomaly's precedents, and the ranking of all times against any one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mint_dask.detect.cycles import evenly
+from mint_dask.detect.found import Span
+from mint_dask.errors import InputError
+from mint_dask.patterns import accounts, precedents
+from mint_dask.patterns.precedents import Likeness, Points, Query
+from mint_dask.plan.routine import DAY
+from mint_dask.result import sensor_choice
+from mint_dask.result.clock import WEEKDAYS
+from mint_dask.result.lines import section, wrapped
+from mint_dask.result.records import Precedent, plain
+from mint_dask.result.source import Source
+from mint_dask.result.statements import dates
+from mint_dask.result.when import span_of
+from mint_dask.wording import counted
+
+_COMPARED = 200  # series that stand for all
+_SHOWN = 20
+
+
+def read_precedents(
+    source: Source, spans: Sequence[Span], distances: Sequence[float]
+) -> tuple[Precedent, ...]:
+    """A stretch has the anomaly with which it shares most of their time, if that is a third of the shorter one's."""
+    own = np.array([(one.first, one.last) for one in source.searched.anomalies]).reshape(-1, 2)
+    moment, found = source.clock.moment, []
+    for (first, last), distance in zip(spans, distances, strict=True):
+        shared = np.minimum(own[:, 1], last) - np.maximum(own[:, 0], first) + 1
+        enough = 3 * shared >= np.minimum(own[:, 1] - own[:, 0], last - first) + 1
+        fit = enough * shared / (np.maximum(own[:, 1], last) - np.minimum(own[:, 0], first) + 1)
+        anomaly = int(fit.argmax()) + 1 if enough.any() else None
+        label = source.labeller.covering(first, last)
+        found.append(Precedent(moment(first), moment(last), first, last, float(distance), anomaly, label))
+    return tuple(found)
+
+
+def _named(source: Source, one: Precedent) -> str:
+    known_as = one.label or (one.anomaly and f"anomaly {one.anomaly}")
+    return dates(source, one.start_index, one.end_index) + (f" ({known_as})" if known_as else "")
+
+
+def looked(source: Source, likeness: Likeness, like: Sequence[Precedent]) -> str | None:
+    """`like a Sunday`, `most like 25 Dec 2019 (Christmas Day)` or `unlike any other day`."""
+    if not like:
+        return None
+    first, last = like[0].start_index, like[0].end_index
+    by_day = source.searched.routine.cycle == DAY
+    one_day = by_day and 2 < 3 * (last - first + 1) / source.days.length < 4
+    if likeness.weekday is not None and by_day:
+        said = f"like a {WEEKDAYS[source.clock.local(likeness.weekday).weekday()]}"
+        special = like[0].label or like[0].anomaly
+        return f"{said}, and most like {_named(source, like[0])}" if special else said
+    if likeness.verdict == "unlike":
+        return f"unlike any other {'day' if one_day else 'time'}"
+    if likeness.verdict == "ordinary":
+        return f"much like an ordinary {'day' if one_day else 'time'}"
+    return f"most like {_named(source, like[0])}"
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Every other stretch like the `span`, nearest first, by the Mplots of so many series."""
+
+    source: Source
+    span: Span
+    series: int
+    like: tuple[Precedent, ...]
+
+    @classmethod
+    def of(cls, source: Source, when: Any, sensor: str | Sequence[str] | None) -> Self:
+        from mint_dask.pipeline.pattern_tasks import reader
+
+        span, channels = span_of(source.clock, when), len(source.labels.channels) or 1
+        rows = (
+            np.arange(len(source.names))
+            if sensor is None
+            else np.array(sensor_choice.rows_of(source, sensor))
+        )
+        rows = rows[evenly(len(rows), max(_COMPARED // channels, 1))]
+        series, points = (rows[:, None] * channels + np.arange(channels)).ravel(), Points.of_days(source.days)
+        query, store = Query.of(span, source.days, points), source.unchanged_store()
+        ((row, _),) = source.from_evidence(
+            lambda place: accounts.mean_rows([query], [series], reader(store, place, source.labels), points)
+        )
+        if np.isnan(row).all():
+            raise InputError(
+                f"Too many readings of {dates(source, *span)} are missing to compare it. Choose another time."
+            )
+        windows = precedents.nearest(query, row)
+        spans = [(first, last) for first, last in query.spans(windows).tolist()]
+        return cls(source, span, len(series), read_precedents(source, spans, row[windows].tolist()))
+
+    def to_dict(self) -> dict[str, Any]:
+        moment, (first, last) = self.source.clock.moment, self.span
+        question = {"start": moment(first), "end": moment(last), "start_index": first, "end_index": last}
+        return {"store": str(self.source.store), "question": question, "like": plain(self.like)}
+
+    def summary(self) -> str:
+        source = self.source
+        lines: list[str] = []
+        for one in self.like[:_SHOWN]:
+            day = (
+                f"{WEEKDAYS[source.clock.local(one.start_index).weekday()][:3]} "
+                if source.clock.dated
+                else ""
+            )
+            notes = ", ".join(filter(None, (one.label, f"anomaly {one.anomaly}" if one.anomaly else "")))
+            said = f"{day}{dates(source, one.start_index, one.end_index)}" + (f" ({notes})" if notes else "")
+            lines += wrapped(said, f"{one.distance:6.2f}  ", " " * 8)
+        label = source.labeller.covering(*self.span)
+        asked = dates(source, *self.span) + (f" ({label})" if label else "")
+        compared = counted(self.series, "channel" if source.channel else "sensor")
+        if not lines:
+            return "\n".join(wrapped(f"The data has no other stretch as long as {asked}."))
+        middle = self.like[len(self.like) // 2].distance
+        head = wrapped(
+            f"Most like {asked}, by the Mplots of {compared}. The median distance is {middle:.2f}."
+        )
+        return "\n".join([*head, "", *section("Distance and time", lines, len(self.like) - _SHOWN)[:-1]])
+
+    def __str__(self) -> str:
+        return self.summary()
