@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, by_phase, evenly, median
+from mint_dask.detect.found import Span
 from mint_dask.mplot.pixels import Grid
 
 PARTS = 6  # of a day. Each further column adds as much noise to every test as a useful one adds signal
@@ -44,6 +45,15 @@ def day_parts(residuals: np.ndarray, cycles: Cycles) -> np.ndarray:
         columns = np.column_stack([columns, scatter.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)])
     columns[2 * seen.sum(axis=1) < days.shape[1]] = np.nan
     return _standardised(columns, cycles)
+
+
+def less_regime(residuals: np.ndarray, span: Span, cycles: Cycles) -> None:
+    """Take out of (series, n) residuals what is routine within a lasting change, which would be one long occasion."""
+    during = slice(span[0], span[1] + 1)
+    day, slot = cycles.cycle[during] - cycles.cycle[span[0]], cycles.slot[during]
+    folded = np.full((day[-1] + 1, slot.max() + 1, len(residuals)), np.nan, np.float32)
+    folded[day, slot] = residuals[:, during].T
+    residuals[:, during] -= median(by_phase(folded, cycles.week))[day % cycles.week, slot].T
 
 
 def pixel_of_days(grid: Grid, cycles: Cycles) -> np.ndarray:

@@ -166,7 +166,7 @@ def episodes(profile: np.ndarray, seen: np.ndarray, grid: Grid) -> tuple[Episode
         if left[top] <= floor:
             break
         height = np.nan_to_num(deviation / deviation[top])
-        low, stop = strongest_stretch(np.where(_bridged(height >= 1 / 2, bridge), 1.0, -2.0), top, top + 1)
+        low, stop = _stretch(height >= 1 / 2, top, bridge)
         if not taken[
             max(low - bridge - 1, 0) : stop + bridge + 1
         ].any():  # or it is the flank of a higher one
@@ -187,12 +187,18 @@ def episodes(profile: np.ndarray, seen: np.ndarray, grid: Grid) -> tuple[Episode
     return tuple(found)
 
 
-def _bridged(marks: np.ndarray, bridge: int) -> np.ndarray:
-    """With the breaks of up to so many pixels filled in."""
-    marks = marks.copy()
-    for start, stop in zip(*runs(~marks), strict=True):
-        marks[start:stop] = stop - start <= bridge and start > 0 and stop < len(marks)
-    return marks
+def _stretch(high: np.ndarray, top: int, bridge: int) -> tuple[int, int]:
+    """The bounds of the `high` pixels around `top`. Breaks of up to `bridge` pixels do not count against them."""
+    course = np.where(high, 1.0, -2.0)
+    for start, stop in zip(*runs(~high), strict=True):
+        if stop - start <= bridge and start > 0 and stop < len(high):
+            course[start:stop] = 1
+    starts, stops = runs(course > 0)
+    own = np.searchsorted(starts, top, side="right") - 1
+    reach = 2 * int(stops[own] - starts[own])
+    offset = max(top - reach, 0)
+    low, stop = strongest_stretch(course[offset : top + reach + 1], top - offset, top - offset + 1)
+    return min(offset + low, top), max(offset + stop, top + 1)
 
 
 def mostly_during(these: Sequence[Episode], those: Sequence[Episode]) -> bool:

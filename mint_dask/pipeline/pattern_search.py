@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mint_dask import feedback
-from mint_dask.detect.cycles import Cycles
+from mint_dask.detect.cycles import BRIEF_WEEKS, Cycles
 from mint_dask.detect.found import Anomaly, Detected
 from mint_dask.mplot.pixels import Grid
 from mint_dask.patterns import accounts, group_accounts, group_search, group_starts
@@ -118,6 +118,10 @@ class _Search:
     def channels(self) -> int:
         return len(self.labels.channels) or 1
 
+    @property
+    def _brief(self) -> int:
+        return BRIEF_WEEKS * self.days.week * self.days.length
+
     def _series(self, rows: range) -> range:
         return range(rows.start * self.channels, rows.stop * self.channels)
 
@@ -134,23 +138,21 @@ class _Search:
 
     def survey(self, subjects: Sequence[Subject]) -> tuple[list[dict[int, Trace]], np.ndarray]:
         """Every part's traces, and the day parts of the tensor's sensors. Faults and lasting changes are no groups."""
-        left_out = [
-            Subject((one.first, one.last), one.members * self.channels + one.channels)
-            for one in self.detected.faults
-            if one.kind != "duplicate"
+        spoilt, lasting = [], []
+        for fault in self.detected.faults:
+            own = Subject((fault.first, fault.last), fault.members * self.channels + fault.channels)
+            if fault.kind in ("zero", "stuck", "spike"):
+                spoilt.append(own)
+            elif fault.kind in ("scale", "drift", "clock") and fault.last - fault.first > self._brief:
+                lasting.append(own)
+        for one in self.detected.anomalies:
+            if one.kind == "lasting":
+                numbers = one.members[:, None] * self.channels + (one.channels or 0)
+                lasting.append(Subject((one.first, one.last), numbers.ravel()))
+        jobs = [
+            (part, *(accounts.shares(each, self._series(part.rows)) for each in (subjects, spoilt, lasting)))
+            for part in self._parts()
         ]
-        left_out += [
-            Subject(
-                (one.first, one.last), (one.members[:, None] * self.channels + (one.channels or 0)).ravel()
-            )
-            for one in self.detected.anomalies
-            if one.kind == "lasting"
-        ]
-        jobs = []
-        for part in self._parts():
-            own = self._series(part.rows)
-            blanks = [Subject(span, rows) for span, _, rows in accounts.shares(left_out, own).values()]
-            jobs.append((part, accounts.shares(subjects, own), blanks))
         traced, parts = [], np.empty(0)
         surveyed = self.runner.map_blocks(
             "Tracing the members", pattern_tasks.survey, self.store, jobs, self.setting

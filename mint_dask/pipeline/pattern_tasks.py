@@ -13,7 +13,7 @@ from mint_dask.mplot.pixels import Grid
 from mint_dask.patterns import accounts, traces
 from mint_dask.patterns.accounts import Look, Share, Subject, Trace
 from mint_dask.patterns.curves import Curves
-from mint_dask.patterns.day_parts import day_parts, with_slice
+from mint_dask.patterns.day_parts import day_parts, less_regime, with_slice
 from mint_dask.patterns.group_accounts import Group
 from mint_dask.patterns.traces import Block
 from mint_dask.plan.routine import Routine, days_of, wall_clock
@@ -60,14 +60,20 @@ def _block(store: Location, part: Part, setting: Setting) -> Block:
 
 
 def survey(
-    store: Location, job: tuple[Part, Mapping[int, Share], Sequence[Subject]], setting: Setting
+    store: Location,
+    job: tuple[Part, Mapping[int, Share], Mapping[int, Share], Mapping[int, Share]],
+    setting: Setting,
 ) -> tuple[dict[int, Trace], dict[int, np.ndarray]]:
-    """The traces of the part's shares in the anomalies, and by rows of the tensor its day parts, less some times."""
-    part, shares, left_out = job
+    """The traces of the part's shares in the anomalies, and by rows of the tensor its day parts."""
+    part, shares, spoilt, lasting = job
     block, (labels, days) = _block(store, part, setting), _clock(store, setting)
     traced = {number: accounts.trace(block, share, days) for number, share in shares.items()}
-    for (first, last), rows, _ in left_out:
+    for (first, last), _, rows in spoilt.values():
         block.residuals[rows, first : last + 1] = np.nan
+    for span, _, rows in lasting.values():
+        own = block.residuals[rows]
+        less_regime(own, span, days)
+        block.residuals[rows] = own
     by_sensor = block.residuals.reshape(len(part.rows), -1, block.residuals.shape[1])
     fitted = {index: row - part.rows.start for index, row in enumerate(labels.used) if row in part.rows}
     parts = [day_parts(by_sensor[row], days) for row in fitted.values()]

@@ -16,7 +16,7 @@ _FRAME = '<div class="tex2jax_ignore mathjax_ignore">{}</div>'
 
 def html(findings: Findings) -> str:
     source, most = findings.source, summary.ANOMALIES
-    kinds = [*([number] for number in findings.new), *summary.kinds(findings)]
+    kinds = [*([number] for number in findings.new), *summary.kinds(findings, most)]
     anomalies = [_anomaly_row(findings, numbers) for numbers in kinds[:most]]
     groups = [
         (

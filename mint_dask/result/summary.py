@@ -14,8 +14,21 @@ from mint_dask.result.statements import dates, leading_members, names_members, r
 from mint_dask.wording import counted, listed
 
 LINES = 40
-ANOMALIES, _GROUPS, _FAULTS = 10, 3, 3
-_DETAILED = 3  # anomalies that keep their responses and their order, even if others then have no room
+ANOMALIES = 10
+# How many families, groups and faults are listed: the first of these that fits.
+_ROOM = (
+    (ANOMALIES, 3, 3),
+    (8, 3, 2),
+    (7, 2, 2),
+    (6, 2, 1),
+    (5, 2, 1),
+    (4, 2, 1),
+    (3, 1, 1),
+    (2, 1, 1),
+    (1, 1, 1),
+)
+_DETAILED = 2  # anomalies that have their responses and their order
+_LABEL = 40  # characters, past which only the first of several names is given
 _WORST = 3
 
 
@@ -57,20 +70,25 @@ def tucker_sentence(source: Source) -> str:
 
 def marked(finding: Anomaly | Group | Fault) -> str:
     """The finding's sentence, with its label and whether it is new."""
-    label = f" ({finding.label[:COLUMNS]})" if finding.label else ""
+    label = f" ({_shortened(finding.label)})" if finding.label else ""
     if isinstance(finding, Group):
         return f"{finding.headline.removesuffix('.')}{label}."
     when, _, what = finding.headline.partition(": ")
     return f"{'NEW ' * finding.new}{when}{label}: {what}"
 
 
+def _shortened(label: str) -> str:
+    first, *rest = label.split("; ")
+    return f"{first[:COLUMNS]} and others" if rest and len(label) > _LABEL else label[:COLUMNS]
+
+
 def group_dates(source: Source, group: Group) -> list[str]:
     return [dates(source, times.start_index, times.end_index) for times in group.times]
 
 
-def kinds(findings: Findings) -> list[list[int]]:
-    """The anomalies that are neither new nor a group's occasions, by family, each led by its strongest."""
-    shown = {group.group for group in findings.groups[:_GROUPS]}
+def kinds(findings: Findings, groups: int) -> list[list[int]]:
+    """The anomalies that are neither new nor occasions of the first so many groups, by family."""
+    shown = {group.group for group in findings.groups[:groups]}
     found: dict[int, list[int]] = {}
     for number in findings.numbers:
         if number not in findings.new and findings.group_of[number - 1] not in shown:
@@ -89,11 +107,10 @@ def text(findings: Findings) -> str:
     patterns = [
         list(wrapped(words, f"{numbers[0]:>2}  ", INDENT)) for numbers, words in component_patterns(findings)
     ]
-    for count in range(ANOMALIES, 0, -1):
-        new, earlier = _anomaly_lines(findings, count)
-        groups = _group_lines(findings, min(_GROUPS, count))
-        top = [*new, *head, *earlier, *groups, *fault_lines(findings.faults, min(_FAULTS, count))]
-        if (room := LINES - len(top) - len(foot) - 2) >= sum(map(len, patterns[:2])):
+    for families, groups, faults in _ROOM:
+        new, earlier = _anomaly_lines(findings, families, groups)
+        top = [*new, *head, *earlier, *_group_lines(findings, groups), *fault_lines(findings.faults, faults)]
+        if (room := LINES - len(top) - len(foot) - 2) >= len(patterns[0]):
             break
     shown = len(patterns)
     while shown > 1 and sum(map(len, patterns[:shown])) > room:
@@ -102,9 +119,9 @@ def text(findings: Findings) -> str:
     return "\n".join([*top, *section("The paper's components", lines, len(patterns) - shown), *foot])
 
 
-def _anomaly_lines(findings: Findings, count: int) -> tuple[list[str], list[str]]:
+def _anomaly_lines(findings: Findings, count: int, groups: int) -> tuple[list[str], list[str]]:
     """The sections of the new anomalies and of the others, which list `count` between them."""
-    new, others = findings.new, kinds(findings)
+    new, others = findings.new, kinds(findings, groups)
     if not findings.numbers and not findings.explained and findings.groups:
         return [], section("Anomalies", indented("None stands out from chance."))
     listed_new = [line for number in new[:count] for line in _anomaly(findings, [number], detailed=True)]
@@ -122,13 +139,16 @@ def _anomaly_lines(findings: Findings, count: int) -> tuple[list[str], list[str]
 def _anomaly(findings: Findings, numbers: Sequence[int], detailed: bool) -> list[str]:
     """The first of these anomalies, with the dates of the others."""
     anomaly, source = findings.anomaly(numbers[0]), findings.source
-    lines = _entry(anomaly.anomaly, anomaly) + details(anomaly, detailed)
-    if others := [source.searched.anomalies[number - 1] for number in numbers[1:]]:
-        name = next(family.name for family in findings.families if family.family == anomaly.family)
-        label = f"{len(others):,} more like it" + (f" ({short(name)})" if name else "")
-        when = [rounded_dates(source, one.first, one.last) for one in others[: COLUMNS // 8]]
-        lines.append(fitted(f"{INDENT}{label}: ", when, others=len(others) - len(when), separator="; "))
-    return lines
+    lines, said = _entry(anomaly.anomaly, anomaly), details(anomaly, detailed)
+    others = [source.searched.anomalies[number - 1] for number in numbers[1:]]
+    if not others:
+        return lines + said
+    name = next(family.name for family in findings.families if family.family == anomaly.family)
+    label = f"{len(others):,} more like it" + (f" ({short(name)})" if name else "")
+    when = [rounded_dates(source, one.first, one.last) for one in others[: COLUMNS // 8]]
+    shares_a_line = len(said) == 1 and cell_len(f"{said[0]} {label}: {when[0]} and 100 more") < COLUMNS
+    before = f"{said.pop()} " if shares_a_line else INDENT
+    return [*lines, *said, fitted(f"{before}{label}: ", when, others=len(others) - len(when), separator="; ")]
 
 
 def details(anomaly: Anomaly, whole: bool = True) -> list[str]:
@@ -203,6 +223,6 @@ def _entry(number: int, finding: Anomaly | Group) -> list[str]:
         more = len(finding.sensors) - len(names)
         if cell_len(f"{lines[-1]} {names[0]} and {len(finding.sensors):,} more") < COLUMNS:
             lines[-1] = fitted(f"{lines[-1]} ", names, others=more)
-        else:
+        elif isinstance(finding, Group) or 2 * len(finding.sensors) <= finding.present:
             lines.append(fitted(INDENT + "Top:  ", names, others=more))
     return [*lines, fitted(INDENT + label, later)] if later else lines
