@@ -66,7 +66,7 @@ def _shared(source: Source) -> np.ndarray:
 
 
 def _sharpest(level: np.ndarray, candidates: range, week: int) -> int:
-    """The cycle at which the next week's mean differs most from the last's. Scores are level for days on end."""
+    """The cycle at which the next week's mean differs most from the last's. Scores only say about when."""
 
     def jump(cycle: int) -> float:
         sides = (level[max(cycle - week, 0) : cycle], level[cycle : cycle + week])
@@ -82,8 +82,9 @@ def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: fl
     first, peak, last = cycles
     level, usual, change = compared(own, slice(first, last + 1))
     if step:
-        first = peak = last = _sharpest(own.level[0], range(first, last + 1), max(by.week, 3))
         reach = BRIEF_WEEKS * by.week
+        near = range(max(first - 2 * by.week, 1), min(last + 2 * by.week + 1, by.count))
+        first = peak = last = _sharpest(own.level[0], near, max(by.week, 3))
         level, usual = (
             _mean(own.level[:, first : first + reach]),
             _mean(own.level[:, max(first - reach, 0) : first]),

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, is_dataclass
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from mint_dask.detect.found import Against, Direction, FaultKind
 from mint_dask.patterns.time_factors import Kind
 
@@ -321,6 +323,8 @@ def finite(value: float) -> float | None:
 
 def plain(value: Any) -> Any:
     """The value as JSON holds it: records become dictionaries, and tuples become lists."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, float):
         return finite(value)
     if value is None or isinstance(value, str | int):

@@ -146,7 +146,8 @@ def _anomaly(findings: Findings, numbers: Sequence[int], detailed: bool) -> list
     name = next(family.name for family in findings.families if family.family == anomaly.family)
     label = f"{len(others):,} more like it" + (f" ({short(name)})" if name else "")
     when = [rounded_dates(source, one.first, one.last) for one in others[: COLUMNS // 8]]
-    shares_a_line = len(said) == 1 and cell_len(f"{said[0]} {label}: {when[0]} and 100 more") < COLUMNS
+    needed = "; ".join(when if detailed else when[:1])
+    shares_a_line = len(said) == 1 and cell_len(f"{said[0]} {label}: {needed} and 100 more") < COLUMNS
     before = f"{said.pop()} " if shares_a_line else INDENT
     return [*lines, *said, fitted(f"{before}{label}: ", when, others=len(others) - len(when), separator="; ")]
 

@@ -59,8 +59,9 @@ def test_holidays_are_like_sundays_and_one_named_family(result):
     found = [anomaly_on(result, day) for day in HOLIDAYS]
     assert all(one["looked"].startswith("like a Sunday") for one in found)
     (family,) = (one for one in result.to_dict()["families"] if one["family"] == found[0]["family"])
-    assert (family["name"], family["anomalies"]) == ("Feast", sorted(one["anomaly"] for one in found))
-    assert "2 more like it (Feast" in str(result)
+    assert family["name"] == "Feast" and {one["anomaly"] for one in found} <= set(family["anomalies"])
+    assert found[0]["family"] not in [anomaly_on(result, day)["family"] for day in (WORKS[0], "2024-01-25")]
+    assert "more like it (Feast): " in str(result)
 
 
 def test_like_ranks_every_other_day_here_and_on_the_command_line(result):

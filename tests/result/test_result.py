@@ -80,14 +80,15 @@ def test_dates_are_those_of_the_data(tmp_path, zone):
     ],
 )
 def test_sentences_are_as_fine_as_the_window(tmp_path, step, date, period):
-    result = planted(tmp_path, sensors().set_axis(pd.date_range("2024-01-01", periods=960, freq=step)))
+    frame = sensors().set_axis(pd.date_range("2024-01-01", periods=960, freq=step))
+    result = with_findings(tmp_path, [], frame=frame)
     assert result.components[0].events[0].peak_index == 492
     assert date in result.components[0].headline
     assert result.components[1].period == period
 
 
 def test_without_times_positions_stand_in(tmp_path):
-    result = planted(tmp_path, sensors().reset_index(drop=True))
+    result = with_findings(tmp_path, [], frame=sensors().reset_index(drop=True))
     event = result.to_dict()["components"][0]["events"][0]
     assert (event["start"], event["peak"], event["end"]) == (event["start_index"], 492, event["end_index"])
     assert "sample 492" in result.components[0].headline
