@@ -1,4 +1,4 @@
-"""Groups that a default run misses: one for each of the other distances."""
+"""Groups that the default distance cannot see: one for each of the other distances."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -9,7 +9,7 @@ def _load() -> None:
     import numpy as np
 
     from mint_dask.mplot.pixels import Grid
-    from mint_dask.pipeline import graph, guard, pattern_tasks, tasks  # noqa: F401
+    from mint_dask.pipeline import detection, graph, guard, pattern_tasks, tasks  # noqa: F401
     from mint_dask.pipeline.spec import SliceSpec
 
     series = np.sin(np.arange(1200) / 4) + np.random.default_rng(0).normal(0, 0.3, 1200)

@@ -107,25 +107,6 @@ VARIABLES[TUCKER] |= {
     dim: Variable((dim,), "number, by falling share of the core") for dim in VARIABLES[TUCKER]["core"].dims
 }
 
-_BY_CYCLE = ("sensor", "cycle")
-VARIABLES[EVIDENCE] = {
-    "channel": VARIABLES[INPUT]["channel"],
-    "cycle": Variable(("cycle",), "time of the cycle's first sample"),
-    "level": Variable(_BY_CYCLE, "mean reading"),
-    "level_score": Variable(_BY_CYCLE, "distance of the level from the usual, in standard deviations"),
-    "shape_score": Variable(_BY_CYCLE, "excess distance from peers in the Mplot, in standard deviations"),
-    "step_score": Variable(_BY_CYCLE, "size of a lasting change that starts here, in standard deviations"),
-    "stuck": Variable(_BY_CYCLE, "whether the sensor held one value, which counts as an outage"),
-    "implied_level": Variable(_BY_CYCLE, "mean reading that the sensor's other channels imply"),
-    "discord": Variable(
-        _BY_CYCLE, "mean gap between the readings and the implied ones, scaled by its usual size"
-    ),
-    "scatter": Variable(_BY_CYCLE, "mean size of that gap"),
-    "amount": Variable(("sensor",), "whether ratios of the readings mean something"),
-    "summary": Variable(
-        ("sensor", "shape", "column"), "departures from the routine, for the search for groups"
-    ),
-}
 VARIABLES[MARGINS] = {
     "count": Variable(("sensor",), "number of the sensor's readings here"),
     "moment": Variable(("reading",), "time of the reading, in nanoseconds since 1970"),

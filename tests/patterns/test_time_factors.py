@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mint_dask.patterns.time_factors import Episode, classify, same_occasions, time_profile
 from mint_dask.mplot.pixels import Grid
+from mint_dask.patterns.time_factors import Episode, classify, same_occasions, time_profile
 
 WINDOW, PIXELS, STRIDE = 23, 300, 8
 SAMPLES = PIXELS * STRIDE + WINDOW - 1

@@ -36,7 +36,7 @@ def test_plain_xarray_reads_names_dates_and_values(small):
         assert tree["tensor"].done.values.all()
         assert (tree["tensor"].iterations.values > 0).all()
         assert list(tree["factors"].component.values) == list(range(1, small.rank + 1))
-        assert tree.attrs["format_version"] == 2
+        assert tree.attrs["format_version"] == 3
 
 
 def test_a_slice_is_the_centred_low_rank_part_of_the_mplot(small):
@@ -205,11 +205,11 @@ def test_bad_input_leaves_no_folder(client, tmp_path):
 
 def test_a_newer_format_is_refused(client, copy):
     root = json.loads((copy / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (copy / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
         mint_dask.load(copy)
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
         mint_dask.run(sensors(), window="1d", store=copy, client=client, overwrite=True)
 
 

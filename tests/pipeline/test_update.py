@@ -156,8 +156,8 @@ def test_an_update_that_stops_at_any_stage_leaves_findings_and_resumes(
     stops = [
         (groups, "write_array", 2, before),
         (stages, "make_slices", 1, before),
-        (stages, "find_anomalies_and_groups", 1, before),
         (stages, "compress", 1, before),
+        (stages, "search", 1, before),
         (updates, "finish", 1, before),
         (manifest, "clear", 2, after),
         (groups, "copy", 4, after),

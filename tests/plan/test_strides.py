@@ -9,17 +9,7 @@ from mint_dask.errors import InputError
 from mint_dask.plan.routine import Routine
 from mint_dask.plan.strides import plan_run, stored_grid
 from mint_dask.settings import Settings
-
-
-def network(sensors=12, days=140, step="h", noise=0.03, seed=0):
-    """Counts with a daily and a weekly routine, from Monday 1 January 2024. Each day and each reading has noise."""
-    rng = np.random.default_rng(seed)
-    time = pd.date_range("2024-01-01", pd.Timestamp("2024-01-01") + pd.Timedelta(days=days), freq=step)[:-1]
-    hour, day = np.array(time.hour + time.minute / 60), np.array((time - time[0]).days)
-    routine = (1.3 - np.cos(2 * np.pi * (hour - 1) / 24)) * np.where(day % 7 < 5, 1, 0.6)
-    factors = rng.normal(1, noise, (days, sensors))[day] * rng.normal(1, noise, (len(time), sensors))
-    values = routine[:, None] * rng.uniform(50, 500, sensors) * factors
-    return pd.DataFrame(values, time, [f"s{i:02}" for i in range(sensors)])
+from tests.detect.fleets import network
 
 
 def planned(data, stored=None, **options):

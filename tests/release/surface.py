@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 import mint_dask
 from mint_dask.cli import commands
+from tests.detect.fleets import network
 from tests.release.fixture import HERE, data, unpacked
 from tests.support import sensors
 
@@ -68,6 +69,14 @@ def _printed(*words):
     return _keys(json.loads(done.stdout), words[0] + ("--dry-run" if "--dry-run" in words else ""))
 
 
+def _with_a_group():
+    """Five of 16 sensors, which share their metadata, lose six hours of two days in a row, five times."""
+    frame = network(16, 84)
+    days = (frame.index - frame.index[0]).days
+    frame.iloc[days.isin([9, 10, 24, 25, 39, 40, 57, 58, 72, 73]) & (frame.index.hour // 6 == 2), :5] /= 3
+    return {"data": frame, "metadata": pd.DataFrame({"sensor": frame.columns, "side": [*"n" * 5, *"s" * 11]})}
+
+
 def surface(client):
     found = set(flags(commands, "mint-dask"))
     for name in mint_dask.__all__:
@@ -80,6 +89,7 @@ def surface(client):
         result = mint_dask.load(store)
         validation = mint_dask.validate(sensors(24, days=20), window=23, trials=1, client=client, quiet=True)
         doubted = mint_dask.run(sensors(3), window=23, rank="2:3", client=client, quiet=True)  # has no knee
+        grouped = mint_dask.run(**_with_a_group(), rank=2, client=client, quiet=True)
         returned = {
             "Result.warnings": doubted.warnings,
             "Result": result,
@@ -93,7 +103,7 @@ def surface(client):
             found.update(_attributes(value, path))
         found.update(_keys(validation.to_dict(), "validate"))
         found.update(_printed("show", store), _keys(doubted.to_dict(), "show"))
-        found.update(_printed("show", unpacked(f"{folder}/later", 2)), _printed("status", store))
+        found.update(_printed("status", store), _keys(grouped.to_dict(), "show"))
         found.update(_printed("report", store))
         found.update(_printed("export", store, "-o", f"{folder}/tables", "--no-figures"))
         found.update(_printed("project", store, file, "--scheduler", client.scheduler.address))

@@ -5,11 +5,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import mint_dask
 from mint_dask.feedback import printable
 from mint_dask.report import entries, readings
-from scipy.signal import lfilter
 from tests.pipeline.test_channels_in_runs import machines
 from tests.release import fixture
 from tests.report.made_up import AWKWARD, made_up, statewide

@@ -69,7 +69,9 @@ def test_a_large_run_keeps_means_and_says_so(tmp_path, monkeypatch, room, width,
     monkeypatch.setattr(readings, "MOST_LEVELS", 100)
     held, series = readings.read(source_of(result), wanted), result.series.values
     levels, samples = held.data["levels"], held.data["samples"]
-    np.testing.assert_allclose(np.hsplit(unpacked(levels), 2)[0], series.reshape(8, 4, -1).mean(2), atol=0.002)
+    np.testing.assert_allclose(
+        np.hsplit(unpacked(levels), 2)[0], series.reshape(8, 4, -1).mean(2), atol=0.002
+    )
     assert levels["unit"] == "mean of each 7 days"
     np.testing.assert_allclose(
         np.hsplit(unpacked(samples), 2)[0], series.reshape(8, -1, width).mean(2)[wanted[:rows]], atol=0.002

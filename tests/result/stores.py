@@ -7,10 +7,10 @@ import pandas as pd
 
 from mint_dask.decomposition.fitted import Fit
 from mint_dask.detect.found import Anomaly, Fault
-from mint_dask.patterns.accounts import Account
-from mint_dask.patterns.group_accounts import DatedGroup
 from mint_dask.mplot.gaps import usable_pixels
 from mint_dask.mplot.pixels import Grid
+from mint_dask.patterns.accounts import Account
+from mint_dask.patterns.group_accounts import DatedGroup
 from mint_dask.plan.routine import Routine
 from mint_dask.result import load, source_of
 from mint_dask.settings import Method
