@@ -70,7 +70,7 @@ def test_la_haute_borne_is_long_with_mixed_offsets(data):
     wide.columns = [f"{turbine}:{channel}" for channel, turbine in wide.columns]
     table = load(path)
     assert len(table.sensors) == 28
-    assert_same(table, wide[list(table.sensors)])
+    assert_same(table, wide[list(table.sensors)].replace(-273.20001, np.nan))
     local = frame_of(table).index
     assert (local[0].isoformat(), local[30000].isoformat()[-6:]) == ("2014-01-01T01:00:00+01:00", "+02:00")
     assert (
