@@ -15,11 +15,13 @@ def _question() -> Callable[..., str]:
     # A nested function is pickled by value, so a process that lacks this package can still answer.
     def complaint(version: str, *needs: Any) -> str:
         try:
+            import importlib
+
             import mint_dask
 
             if mint_dask.__version__ != version:
                 return f"has mint-dask {mint_dask.__version__}, not {version}. Install the driver's version there"
-            from mint_dask.pipeline import worker_check
+            worker_check = importlib.import_module("mint_dask.pipeline.worker_check")  # its own copy
         except ImportError as error:
             return f"cannot import mint-dask ({error}). Install mint-dask {version} in its environment"
         return worker_check.shortfall(*needs) if needs else ""

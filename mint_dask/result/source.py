@@ -185,12 +185,13 @@ class Source:
 
     @cached_property
     def cycles(self) -> Cycles:
-        """Those of the `evidence`. They are the `days`, unless several of those are taken together."""
+        """Those of the `evidence`. They are the `days`, unless those follow another clock or are merged."""
         edges = self._whole._by_cycle[0]
         if np.array_equal(edges, self.days.edges):
             return self.days
+        week = self.days.week if abs(len(edges) - len(self.days.edges)) <= 1 else 1
         cycle = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-        return Cycles(cycle, np.arange(self.samples) - edges[cycle], 1)
+        return Cycles(cycle, np.arange(self.samples) - edges[cycle], week)
 
     @cached_property
     def days(self) -> Cycles:

@@ -40,9 +40,10 @@ def made_up(
     """Every third component has events, the next is periodic and the next drifts. Sensors fall into groups."""
     names = [f"s{i}" for i in range(names)] if isinstance(names, int) else names
     rng, hours, at = np.random.default_rng(0), np.arange(samples), np.arange(pixels)
-    values = 10 + np.sin(2 * np.pi * hours / 24)[:, None] + rng.normal(0, 0.1, (samples, len(names)))
     if isinstance(index, str):
         index = pd.date_range("2024-03-10", periods=samples, freq="h", tz=None if index == "naive" else index)
+        hours = index.hour.to_numpy()
+    values = 10 + np.sin(2 * np.pi * hours / 24)[:, None] + rng.normal(0, 0.1, (samples, len(names)))
     planted = plant(values, anomalies)
     frame = pd.DataFrame(change(values) if change else values, index=index, columns=names)
     a, c = rng.normal(0, 0.02, (len(names), rank)), rng.normal(0, 0.01, (pixels, rank))
@@ -117,7 +118,7 @@ def awkward(path):
     count = len(AWKWARD)
     metadata = {
         "=column<b>": np.array(["=1+1", "<i>$x$</i>"] * count, dtype=object)[: count + 1],
-        "Lat": np.linspace(-37, -36, count + 1),
+        "Lat": np.append(np.linspace(-37, -36, count), np.nan),
         "Lng": np.linspace(174, 175, count + 1),
     }
     names, excluded = [*AWKWARD, "=<b>gone</b>"], {"=<b>gone</b>": "-<u>no values</u>"}

@@ -286,7 +286,7 @@ def test_names_stay_text(awkward, visit, tmp_path):
     )
     page.locator("#search").fill("<b>gone")
     assert (
-        "=<b>gone</b> was left out of the run: -<u>no values</u>."
+        "=<b>gone</b> was left out of the tensor: -<u>no values</u>."
         in drawn(page).locator(".shown").inner_text()
     )
     page.set_viewport_size({"width": 390, "height": 800})
@@ -362,7 +362,7 @@ def test_a_fault_is_drawn_with_what_the_other_channels_imply(visit, client, tmp_
     data = farm()
     data.loc["2024-04-10":"2024-04-13", [("t1", "power"), ("t3", "power")]] /= 2
     result = mint_dask.run(data, channels=True, rank=2, client=client)
-    (number,) = result.anomalies.query("against == 'channels'").anomaly
+    (number,) = result.at("2024-04-11").anomalies.query("against == 'channels'").anomaly
     page = visit(mint_dask.write_report(result, tmp_path / "page.html"), at=f"#anomaly={number}")
     usual = trace(page, LARGE, "usual")
     drawn_usual = pd.Series(usual["y"], pd.to_datetime(usual["x"]))["2024-04-11"].mean()

@@ -155,7 +155,7 @@ def test_a_sensors_own_doings_are_told(result):
     assert "2024-01-31" not in result.sensor("s00").departures.start.astype(str).str[:10].tolist()
     assert "too few readings to judge" in words(result.at("2024-03-21").sensor("s09"))
     assert "too few readings on 1 more" in words(result.sensor("s09"))
-    assert "stuck at one value" in words(result.at("2024-03-26").sensor("s08"))
+    assert "s08 read 0" in words(result.at("2024-03-26").sensor("s08"))
 
 
 def test_departures_are_labelled_too(result, tmp_path):
