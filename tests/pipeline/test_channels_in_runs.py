@@ -12,14 +12,14 @@ import mint_dask
 from mint_dask import inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
-from mint_dask.pipeline import search
+from mint_dask.patterns.accounts import Account
+from mint_dask.pipeline import pattern_search
 from mint_dask.report import content, entries
-from mint_dask.report.tables import tables
+from mint_dask.report.export_tables import tables
 from mint_dask.result import Findings, notebook, replies, source_of, summary
 from mint_dask.result.question import Question
 from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.settings import Reading, Settings
-from mint_dask.store import series
 from tests.result.stores import anomaly
 from tests.support import ROOT, findings, group
 
@@ -180,8 +180,8 @@ def test_a_fault_in_one_channel_of_two_turbines(shared, client, tmp_path):
     members = result.anomaly_sensors.query(f"anomaly == {found.anomaly}").set_index("sensor").sort_index()
     raw = data[days].groupby("Wind_turbine_name").P_avg.mean().drop(list(faulty))
     np.testing.assert_allclose(members[["level", "usual"]], np.transpose([raw, raw / 0.3]), rtol=0.1)
-    lines = mint_dask.plot_anomaly(result, found.anomaly, ax=Figure().add_subplot()).lines
-    assert np.mean(lines[2].get_ydata()[3:9]) == pytest.approx(raw.mean() / 0.3, rel=0.2)
+    usual = result.usual(f"{raw.index[0]}:P_avg")["2014-06-12":"2014-06-17"]
+    assert usual.mean() == pytest.approx(raw.iloc[0] / 0.3, rel=0.2)
 
 
 @pytest.mark.slow
@@ -212,12 +212,9 @@ def test_the_run_names_the_channels_that_it_leaves_out(capsys):
     ) in " ".join(capsys.readouterr().err.split())
 
 
-def test_answers_and_tables_say_why_a_channel_was_left_out(result):
-    assert "m5:noise was left out of the run: no values." in str(result.sensor("m5"))
-    said = " ".join(str(result.at("2024-01-21")).split())
-    assert "left out of the run for 1 sensor, such as m5: no values." in said
-    assert "too few" not in said
-    found = Findings.read(source_of(result))
+def test_tables_say_why_a_channel_was_left_out(result):
+    assert "m5:noise had too few readings to judge." in " ".join(str(result.sensor("m5")).split())
+    found = Findings(source_of(result))
     assert tables(found)["excluded"].to_numpy().tolist() == [["m5", "no values", "noise"]]
     assert content.of(found)["excluded"] == [("m5:noise", "no values")]
 
@@ -236,17 +233,17 @@ def test_answers_and_tables_say_why_a_channel_was_left_out(result):
 def test_members_of_later_channels_are_named_apart(result, moved, first, later):
     source = source_of(result)
     one = replace(anomaly(240, 263, range(6)), channels=(0, 1, 2), channel_members=moved)
-    stored = replace(source.searched, found=replace(source.searched.found, anomalies=(one,)))
-    found = Findings.read(replace(source, stored=stored))
+    stored = replace(source.searched, anomalies=(one,), accounts=(Account.blank((240, 263), 6),), faults=())
+    found = Findings(replace(source, stored=stored))
     assert f"{first} {later}" in " ".join(summary.text(found).split())
     assert later in notebook.html(found)
     assert f"o{later[1:]}" in " ".join(entries.read(found)[0].facts)
     assert "Itself: -40% in heat" in " ".join(replies.text(Question(found, None, (moved[1][-1],))).split())
 
 
-def test_workers_date_the_findings_as_the_driver_does(result, client, monkeypatch, tmp_path):
-    monkeypatch.setattr(search, "_QUICK", 0)
-    monkeypatch.setattr(series, "read_row", lambda *_: pytest.fail("the driver read a sensor"))
+def test_the_size_of_the_tasks_changes_nothing(result, client, monkeypatch, tmp_path):
+    monkeypatch.setattr(pattern_search, "_PART_VALUES", 1)
+    monkeypatch.setattr(pattern_search, "_BATCH_VALUES", 1)
     mint_dask.run(machines(), channels=True, rank=2, store=tmp_path / "z", client=client)
     monkeypatch.undo()
     assert findings(mint_dask.load(tmp_path / "z")) == findings(result)

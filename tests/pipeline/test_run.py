@@ -36,7 +36,7 @@ def test_plain_xarray_reads_names_dates_and_values(small):
         assert tree["tensor"].done.values.all()
         assert (tree["tensor"].iterations.values > 0).all()
         assert list(tree["factors"].component.values) == list(range(1, small.rank + 1))
-        assert tree.attrs["format_version"] == 2
+        assert tree.attrs["format_version"] == 3
 
 
 def test_a_slice_is_the_centred_low_rank_part_of_the_mplot(small):
@@ -89,12 +89,12 @@ def test_a_refit_makes_no_slice_and_equals_a_fresh_fit(client, copy, small):
 
 
 def test_a_refit_with_other_false_alarms_makes_no_slice_and_needs_no_worker(copy, small, tmp_path):
-    before = files(copy / "tensor/low_rank"), files(copy / "evidence")
+    before = files(copy / "tensor/low_rank")
     again = partial(mint_dask.run, sensors(), window="1d", store=copy, cluster=tmp_path / "never-read.toml")
     loose = again(false_alarms=0.5)
     assert (loose.computed, mint_dask.load(copy).settings["false_alarms"]) == (0, 0.5)
     assert findings(again()) == findings(small)
-    assert (files(copy / "tensor/low_rank"), files(copy / "evidence")) == before
+    assert files(copy / "tensor/low_rank") == before
 
 
 def changed_value():
@@ -205,11 +205,11 @@ def test_bad_input_leaves_no_folder(client, tmp_path):
 
 def test_a_newer_format_is_refused(client, copy):
     root = json.loads((copy / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (copy / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
         mint_dask.load(copy)
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
         mint_dask.run(sensors(), window="1d", store=copy, client=client, overwrite=True)
 
 

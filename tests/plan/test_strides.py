@@ -9,7 +9,7 @@ from mint_dask.errors import InputError
 from mint_dask.plan.routine import Routine
 from mint_dask.plan.strides import plan_run, stored_grid
 from mint_dask.settings import Settings
-from tests.findings.searching import network
+from tests.detect.fleets import network
 
 
 def planned(data, stored=None, **options):
