@@ -54,6 +54,7 @@ def _with_members(pick: Pick, level: np.ndarray, relation: np.ndarray, shape: np
     by_routine = membership.evidence(np.where(level * moves > 0, level, 0)[series]).sum()
     implied = 2 * by_routine < membership.evidence(moves[series]).sum()
     by_shape = np.abs(moves[series]) < NOISE
+    implied = implied and 2 * by_shape.sum() < len(series)
     return Candidate(pick, [(pick.first, pick.stop)], pick.first, series, scores[series], by_shape, implied)
 
 
@@ -100,7 +101,7 @@ def _joined(found: Sequence[Candidate], timeline: Timeline) -> list[Candidate]:
         masses = {1.0: _mass(one), -1.0: 0.0}
         while other := next((other for other in left if _continues(one, other, timeline)), None):
             left.remove(other)
-            masses[_agreement(one, other)] += _mass(other)
+            masses[one.agreement(other)] += _mass(other)
             if _returns(one, other, timeline) and not _adjoins(one, other, timeline):
                 one.parts = sorted(one.parts + other.parts)
             else:
@@ -114,12 +115,6 @@ def _joined(found: Sequence[Candidate], timeline: Timeline) -> list[Candidate]:
 def _mass(one: Candidate) -> float:
     """In proportion to the sum of its members' residuals."""
     return float(np.median(np.abs(one.scores))) * (one.stop - one.first) / one.pick.family.length**0.5
-
-
-def _agreement(one: Candidate, other: Candidate) -> float:
-    """1 if the shared members moved the same way, and otherwise −1."""
-    _, own, theirs = np.intersect1d(one.series, other.series, return_indices=True)
-    return membership.leading_sign(one.scores[own] * np.sign(other.scores[theirs]))
 
 
 def _continues(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
@@ -137,7 +132,7 @@ def _continues(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
         return True
     if 3 * np.median(np.abs(other.scores)) < np.median(np.abs(one.scores)):
         return False
-    if _agreement(one, other) < 0:
+    if one.agreement(other) < 0:
         return (
             _adjoins(one, other, timeline)
             and max(one.stop, other.stop) - min(one.first, other.first) <= timeline.cycle
@@ -179,6 +174,6 @@ def eases(one: Candidate, regime: Candidate, course: np.ndarray, timeline: Timel
     if regime.by_shape.any():
         return max(one.overlap(end, end) for end in (regime.first, regime.stop)) >= -timeline.cycle
     progress = robust.mean(course[one.first : one.stop]) / robust.mean(course[regime.first : regime.stop])
-    if _agreement(one, regime) > 0:
+    if one.agreement(regime) > 0:
         return bool(progress < 1) and not regime.first <= one.peak < regime.stop
     return bool(progress > -EASED) and one.overlap(regime.first, regime.stop) >= -timeline.cycle

@@ -90,6 +90,11 @@ class Candidate:
         weights = membership.evidence(self.scores)
         return float(weights @ np.isin(self.series, other.series) / weights.sum())
 
+    def agreement(self, other: "Candidate") -> float:
+        """1 if the members that they share moved the same way, and otherwise −1."""
+        _, own, theirs = np.intersect1d(self.series, other.series, return_indices=True)
+        return membership.leading_sign(self.scores[own] * np.sign(other.scores[theirs]))
+
 
 def pick_stretches(
     families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, false_alarms: float

@@ -15,8 +15,7 @@ EVERYDAY = 0.5
 TAIL = 0.25
 """The shape of that generalised Pareto tail. It is heavier than an exponential one, as real data is."""
 RATE = 20.0
-STEP_CYCLES = 1.0
-LONG = 1.0
+SHORT = 0.5
 DOUBT = 2.3
 DAY = 4.0
 LEAST_SCALE = 0.5
@@ -50,19 +49,20 @@ def chances(
 
     Stretches that lie in the (size,) `taken` positions are not learnt from.
     """
-    tails: dict[View, tuple[_Tail, _Tail]] = {}
+    tails: dict[tuple[View, bool], tuple[_Tail, _Tail]] = {}
     found = []
     taken_before = np.r_[0, np.cumsum(taken)]
     for family, tally in zip(families, tallies, strict=True):
         independent, evidence = family.independent(timeline), tally.evidence
-        if independent >= FOR_A_TAIL or family.view not in tails:
+        kind = family.view, family.length >= timeline.cycle  # whole cycles have shapes too
+        if independent >= FOR_A_TAIL or kind not in tails:
             learnt = family.learnt(timeline)
             starts = family.starts[learnt]
             free = taken_before[starts + family.length] - taken_before[starts] <= family.length / 4
             ordinary = evidence[learnt[free] if free.mean() > 0.5 else learnt]
             top = _Tail.of(ordinary, 0.5, min(EVERYDAY / independent**0.5, 0.3))
-            tails[family.view] = top, _Tail.of(ordinary, 0.8, 0.45)
-        top, bulk = tails[family.view]
+            tails[kind] = top, _Tail.of(ordinary, 0.8, 0.45)
+        top, bulk = tails[kind]
         found.append(
             np.minimum(top.chance(evidence), (bulk.share / top.share) ** DOUBT * bulk.chance(evidence))
         )
@@ -72,10 +72,14 @@ def chances(
 def allowed(family: Family, timeline: Timeline, false_alarms: float) -> float:
     """The chance up to which a stretch is an anomaly. At 0.05, that is once in the timeline's horizon."""
     cycles = family.length / timeline.cycle
-    weight = DAY if cycles == 1 else min(cycles, cycles**-LONG)
+    dated_by_days, horizon = timeline.first_day is not None, timeline.horizon
     if family.view in STEP_VIEWS:
-        weight = cycles if timeline.first_day is None else STEP_CYCLES
-    return RATE * false_alarms * weight * timeline.cycle / timeline.horizon
+        weight = 1.0 if dated_by_days else cycles
+    elif cycles < 1:
+        weight = cycles * (max(horizon / timeline.size, 1) ** SHORT if 24 * cycles <= 1 else 1)
+    else:
+        weight = DAY if cycles == 1 and dated_by_days else 1 / cycles
+    return RATE * false_alarms * weight * timeline.cycle / horizon
 
 
 def coincide(

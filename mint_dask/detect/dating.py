@@ -45,15 +45,12 @@ def held_for(course: np.ndarray, patience: float) -> int:
 def side_of_step(course: np.ndarray, at: int, length: int, rises: bool) -> tuple[int, int]:
     """The bounds of the anomaly that a step near `at` begins or ends. The course is 0 before the step, and 1 after.
 
-    The usual side is the one that the earlier history is like. Without any, it is the start of the data, unless that
-    is a moment, or a short lull before the readings rise for good, as `rises` says.
+    It is the shorter side. The start of the data is usual, unless it is a moment, or a short lull before a step that
+    `rises`.
     """
     at, patience = edge(course, at - length, at + length), max(length / 4, min(length, 7))
     after, before = held_for(course[at:], patience), held_for(1 - course[:at][::-1], patience)
-    history = course[: at - before]
-    history = history[~np.isnan(history)]
-    if 2 * len(history) >= patience:
-        ends_one = bool(np.mean(history > 0.5) > 0.5)
-    else:
+    ends_one = before < after
+    if 2 * np.count_nonzero(~np.isnan(course[: at - before])) < patience:
         ends_one = 2 * before < length or (rises and 10 * before < after)
     return (at - before, at) if ends_one else (at, at + after)

@@ -39,7 +39,9 @@ def detect(
     ]
 
     families, tallies = brief_families(timeline), _scan(fleet, survey, spells, weights)
-    scores = sample_scores(families, tallies, shared, lone, np.repeat(weights, channels), timeline)
+    lasting = [(one.pick, one.first, one.stop, one.series) for one in shared]
+    lasting += [(one.pick, one.first, one.stop, one.spell.series) for one in lone]
+    scores = sample_scores(families, tallies, survey, lasting, np.repeat(weights, channels), timeline)
     every = [*families, *step_families(timeline)], [*tallies, *steps]
     if known is None and (survey.related or chance.coincide(*every, weights.sum(), timeline, false_alarms)):
         picks = pick_stretches(families, tallies, timeline, false_alarms)

@@ -11,9 +11,9 @@ BY_CHANCE = 0.1
 """Between those, members are taken for as long as chance would explain at most this share of them."""
 AGAINST_THE_REST = 1.5
 """A series that moved against the others needs so many times the score."""
-ROOT = 1.15
+ROOT = 1.0
 CAP = 2.0
-POWER = 1.0
+POWER = 0.3
 _FREEDOM = 10  # of the t distribution that an ordinary score is taken to follow
 
 

@@ -38,18 +38,25 @@ def peer_medians(values: np.ndarray, marks: np.ndarray, period: int, reach: int,
             while high < stop:
                 _insert(window, high - low, peers[high])
                 high += 1
-            if count := high - low - seen:
-                below, above = (count - 1) // 2, count // 2
-                if seen:  # the sample itself is in the window, and is no peer of its own
-                    below += window[below] >= values[at]
-                    above += window[above] >= values[at]
-                least, most = window[below] + slack, window[above] - slack
-                if seen and least < most:
-                    medians[at] = min(max(values[at], least), most)
-                else:
-                    medians[at] = (window[below] + window[above]) / 2
+            count = high - low
+            if count > seen:
+                own = values[at] if seen else np.float32(np.nan)
+                medians[at] = _median_of_others(window, count, own, slack)
             before += seen
     return medians
+
+
+@kernel
+def _median_of_others(window: np.ndarray, count: int, own: float, slack: float) -> float:
+    """`own` is among the first `count` of the window, unless it is NaN."""
+    if np.isnan(own):
+        return (window[(count - 1) // 2] + window[count // 2]) / 2
+    below, above = (count - 2) // 2, (count - 1) // 2
+    low = window[below] if window[below] < own else window[below + 1]
+    high = window[above] if window[above] < own else window[above + 1]
+    if low + slack < high - slack:
+        return min(max(own, low + slack), high - slack)
+    return (low + high) / 2
 
 
 @kernel(inline="always")

@@ -9,16 +9,18 @@ import numpy as np
 from mint_dask.detect import dating, membership, robust
 from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
 from mint_dask.detect.residuals import Spell
-from mint_dask.detect.steps import baseline_level
+from mint_dask.detect.steps import LEAST_SHAPE_STEP, baseline_level
 from mint_dask.detect.stretches import Family, step_families
 from mint_dask.detect.survey import Survey
-from mint_dask.detect.tallies import Tally
+from mint_dask.detect.tallies import NOISE, Tally
 from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
 LONE_SCORES = {"step": 10.0, "shape step": 2.5}
 """The standard deviations that one series' step needs to be a fault."""
 LONE_FACTOR, PASSING_FACTOR = 1.4, 4.0
 """And the factor, where the readings are amounts."""
+HOLDS = 0.7
+"""The share of its cycles on which a shared change has to show."""
 _MOST_OF_A_SERIES = 3
 
 
@@ -30,7 +32,7 @@ class LoneChange:
     series: int
     first: int
     stop: int
-    score: float
+    pick: Pick
     factor: float
     settled: int  # from here on, the series' usual has followed it
 
@@ -64,9 +66,26 @@ def shared_changes(
         by_shape = np.full(len(series), pick.family.view == "shape step")
         peak = min(max(pick.first, first), stop - 1)
         one = Candidate(pick, [(first, stop)], peak, series, sign * scores[series], by_shape)
-        if 2 * (stop - first) >= pick.family.length and not any(_repeats(one, other) for other in found):
+        if _holds(survey, one, timeline) and not any(_repeats(one, other) for other in found):
             found.append(one)
-    return found
+    return [one for one in found if not any(_undoes(one, other) for other in found)]
+
+
+def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
+    """Whether the change shows on most of its cycles, and is more than a random walk would go in that time."""
+    lengths = (one.stop - one.first) / one.pick.family.length
+    if lengths < 1 / 2 or np.quantile(np.abs(one.scores), 0.75) < NOISE * lengths**0.5:
+        return False
+    pooled = _pooled(survey, one.pick, one.series, one.scores, timeline)
+    inside = pooled[one.first // timeline.cycle : one.stop // timeline.cycle]
+    shares = np.mean(inside > 1 / 2), np.mean(inside < 1 / 2)
+    return bool(max(shares) >= HOLDS * sum(shares))
+
+
+def _undoes(one: Candidate, other: Candidate) -> bool:
+    """Whether it is only the way back from the other."""
+    follows = other.first < one.first and abs(one.first - other.stop) <= one.pick.family.length / 2
+    return follows and one.share_in(other) > 1 / 2 and one.agreement(other) < 0
 
 
 def _repeats(one: Candidate, other: Candidate) -> bool:
@@ -84,13 +103,27 @@ def _progress(survey: Survey, pick: Pick, series: np.ndarray, timeline: Timeline
     return ((course - before) / (after - before)).clip(-2, 3), before[:, 0], after[:, 0]
 
 
+def departures(survey: Survey, pick: Pick, series: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """The size of these series' step, in standard deviations of one sample. Of a shape's, only what is sure counts."""
+    _, before, after = _progress(survey, pick, series, timeline)
+    if pick.family.view == "step":
+        return (after - before) / survey.noise[series]
+    return np.maximum(np.abs(after - before) / LEAST_SHAPE_STEP - 3, 0)
+
+
+def _pooled(
+    survey: Survey, pick: Pick, series: np.ndarray, scores: np.ndarray, timeline: Timeline
+) -> np.ndarray:
+    progress, weights = _progress(survey, pick, series, timeline)[0], membership.evidence(scores)
+    present = weights @ ~np.isnan(progress)
+    return weights @ np.nan_to_num(progress) / np.where(present > 0, present, np.nan)
+
+
 def _dated(
     survey: Survey, pick: Pick, series: np.ndarray, scores: np.ndarray, timeline: Timeline
 ) -> tuple[int, int, int]:
     """The change's bounds, and −1 if the step is its end."""
-    progress, weights = _progress(survey, pick, series, timeline)[0], membership.evidence(scores)
-    present = weights @ ~np.isnan(progress)
-    pooled = weights @ np.nan_to_num(progress) / np.where(present > 0, present, np.nan)
+    pooled = _pooled(survey, pick, series, scores, timeline)
     at, cycles = pick.first // timeline.cycle, pick.family.length // timeline.cycle
     if timeline.has_baseline:
         first = at - dating.held_for(pooled[:at][::-1], cycles)
@@ -151,7 +184,7 @@ def _lone_change(survey: Survey, pick: Pick, series: int, timeline: Timeline) ->
         return None
     settled = min(first + LASTING_CYCLES * cycle, stop)
     if pick.family.view == "shape step":
-        return LoneChange("clock", series, first, stop, pick.highest_score, np.nan, settled)
+        return LoneChange("clock", series, first, stop, pick, np.nan, settled)
     (progress,), (before,), (after,) = _progress(survey, pick, rows, timeline)
     factor = np.nan
     if survey.amount[series] and min(before, after) > 0:
@@ -160,7 +193,7 @@ def _lone_change(survey: Survey, pick: Pick, series: int, timeline: Timeline) ->
     around = progress[max(at - cycles, 0) : at + cycles]
     on_the_way = int(np.count_nonzero((around > 0.25) & (around < 0.75)))
     if 4 * on_the_way <= cycles:
-        return LoneChange("scale", series, first, stop, pick.highest_score, factor, settled)
+        return LoneChange("scale", series, first, stop, pick, factor, settled)
     # Half of a steady drift lies between a quarter and three quarters of the way.
     began = max(at - on_the_way, 0) * cycle
-    return LoneChange("drift", series, began, stop, pick.highest_score, factor, settled)
+    return LoneChange("drift", series, began, stop, pick, factor, settled)

@@ -5,28 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from mint_dask.detect import membership
-from mint_dask.detect.candidates import Candidate
-from mint_dask.detect.regimes import LoneChange
+from mint_dask.detect.candidates import Pick
+from mint_dask.detect.regimes import departures
 from mint_dask.detect.stretches import Family
+from mint_dask.detect.survey import Survey
 from mint_dask.detect.tallies import Tally
 from mint_dask.detect.timeline import Timeline
-
-
-LASTING = 1.0
 
 
 def sample_scores(
     families: Sequence[Family],
     tallies: Sequence[Tally],
-    regimes: Sequence[Candidate],
-    changes: Sequence[LoneChange],
+    survey: Survey,
+    changes: Sequence[tuple[Pick, int, int, np.ndarray]],
     weights: np.ndarray,
     timeline: Timeline,
 ) -> np.ndarray:
     """(n,) the mean over the families of the stretches that hold each sample, plus what lasting changes hold it.
 
     A stretch counts by how far Σ wᵢ log(1 + zᵢ²/4) passes its median, in units of the way to its 90th percentile.
-    `weights` has an entry for each series.
+    `weights` has an entry for each series, and a change is its pick, its bounds and its series.
     """
     total, units = np.zeros(timeline.size), []
     for family, tally in zip(families, tallies, strict=True):
@@ -34,13 +32,11 @@ def sample_scores(
         units.append(high - centre + 1e-3)
         total += _spread(np.maximum(tally.unusual - centre, 0) / units[-1], family, timeline)
     lasting = np.zeros(timeline.size)
-    for one in regimes:
-        lasting[one.first : one.stop] += weights[one.series] @ membership.evidence(one.scores)
-    for change in (change for change in changes if change.kind != "clock"):
-        lasting[change.first : change.stop] += weights[change.series] * membership.evidence(
-            np.array(change.score)
+    for pick, first, stop, series in changes:
+        lasting[first:stop] += weights[series] @ membership.evidence(
+            departures(survey, pick, series, timeline)
         )
-    return (total / len(units) + LASTING * lasting / np.median(units))[timeline.position]
+    return (total / len(units) + lasting / np.median(units))[timeline.position]
 
 
 def _spread(values: np.ndarray, family: Family, timeline: Timeline) -> np.ndarray:

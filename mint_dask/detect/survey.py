@@ -28,6 +28,7 @@ class Survey:
 
     periods: np.ndarray
     amount: np.ndarray
+    noise: np.ndarray
     digests: list[bytes]
     flaws: list[list[Flaw]]
     courses: dict[View, np.ndarray]
@@ -43,6 +44,7 @@ class Survey:
         return cls(
             periods=np.concatenate([part.periods for part in parts]),
             amount=np.concatenate([part.amount for part in parts]),
+            noise=np.concatenate([part.noise for part in parts]),
             digests=[digest for part in parts for digest in part.digests],
             flaws=[flaws for part in parts for flaws in part.flaws],
             courses={
@@ -66,6 +68,7 @@ def survey_block(block: Block) -> Survey:
     return Survey(
         periods=residuals.periods,
         amount=np.array([one.zero is not None for one in residuals.series]),
+        noise=residuals.noise.mean(axis=1),
         digests=[_digest(one) if moves else b"" for one, moves in zip(block.readings, varies, strict=True)],
         flaws=[
             one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row)

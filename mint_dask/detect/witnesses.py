@@ -22,8 +22,11 @@ def jumps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
     sizes = np.abs(steps[:, robust.some(0, steps.shape[1], _SAMPLE)])
     limit = robust.quantiles(np.where(sizes > 0, sizes, np.nan), [_CUT])
     steps = (steps / np.fmax(limit, residuals.quanta[:, None].astype(np.float32))).clip(-1, 1)
-    # The cycle keeps series apart that have nothing in common but one event.
-    return steps / np.sqrt(np.einsum("ij,ij->i", steps, steps) + 1 + timeline.cycle / 8)[:, None]
+    # One event is no link, so each series' liveliest cycle is left out, with the step that ends it.
+    energy = timeline.by_cycle(np.pad(steps**2, ((0, 0), (1, 0)))).sum(axis=2)
+    for row, cycle in enumerate(energy.argmax(axis=1).tolist()):
+        steps[row, max(cycle * timeline.cycle - 1, 0) : (cycle + 1) * timeline.cycle] = 0
+    return steps / np.sqrt(np.einsum("ij,ij->i", steps, steps) + 1 / 2)[:, None]
 
 
 def sketch(steps: np.ndarray) -> np.ndarray:

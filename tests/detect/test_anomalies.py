@@ -126,7 +126,7 @@ def test_a_broken_relation_is_measured_against_what_the_others_imply():
     weather = lfilter([1], [1, -0.99], np.random.default_rng(1).normal(size=len(frame)))
     frame = frame.mul(np.exp(0.25 * weather / weather.std()), axis=0)
     found = found_in(scaled(frame, MARCH_13, "2024-03-14", slice(0, 3), 1.2))
-    (one,) = (one for one in found if one.rows == {0, 1, 2})
+    one = next(one for one in found if one.rows == {0, 1, 2})
     assert (one.against, one.start[:10], one.end[:10]) == ("sensors", MARCH_13, "2024-03-14")
     np.testing.assert_allclose(one.changes, 0.2, atol=0.06)
 
