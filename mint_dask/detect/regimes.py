@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mint_dask.detect import dating, membership, robust
 from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
@@ -19,6 +20,8 @@ LONE_SCORES = {"step": 10.0, "shape step": 2.5}
 """The standard deviations that one series' step needs to be a fault."""
 LONE_FACTOR, PASSING_FACTOR = 1.4, 4.0
 """And the factor, where the readings are amounts."""
+SURE_STEP = 6.0
+"""The score at which a shared step is no random walk's, however long its change lasts."""
 HOLDS = 0.7
 """The share of its cycles on which a shared change has to show."""
 _MOST_OF_A_SERIES = 3
@@ -74,12 +77,14 @@ def shared_changes(
 def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
     """Whether the change shows on most of its cycles, and is more than a random walk would go in that time."""
     lengths = (one.stop - one.first) / one.pick.family.length
-    if lengths < 1 / 2 or np.quantile(np.abs(one.scores), 0.75) < NOISE * lengths**0.5:
+    if lengths < 1 / 2 or np.quantile(np.abs(one.scores), 0.75) < min(NOISE * lengths**0.5, SURE_STEP):
         return False
     pooled = _pooled(survey, one.pick, one.series, one.scores, timeline)
     inside = pooled[one.first // timeline.cycle : one.stop // timeline.cycle]
-    shares = np.mean(inside > 1 / 2), np.mean(inside < 1 / 2)
-    return bool(max(shares) >= HOLDS * sum(shares))
+    inside = inside[~np.isnan(inside)]
+    if inside.mean() < 1 / 2:  # the step is its end
+        inside = 1 - inside
+    return bool(len(inside) and np.mean(inside > np.quantile(inside, 0.75) / 2) >= HOLDS)
 
 
 def _undoes(one: Candidate, other: Candidate) -> bool:
@@ -123,8 +128,12 @@ def _dated(
     survey: Survey, pick: Pick, series: np.ndarray, scores: np.ndarray, timeline: Timeline
 ) -> tuple[int, int, int]:
     """The change's bounds, and −1 if the step is its end."""
-    pooled = _pooled(survey, pick, series, scores, timeline)
     at, cycles = pick.first // timeline.cycle, pick.family.length // timeline.cycle
+    pooled, reach = _pooled(survey, pick, series, scores, timeline), cycles // 6
+    around = sliding_window_view(np.pad(pooled, reach, "edge"), 2 * reach + 1)
+    pooled = np.where(
+        np.isnan(pooled), np.nan, robust.middle(around)
+    )  # which keeps edges, and drops holidays
     if timeline.has_baseline:
         first = at - dating.held_for(pooled[:at][::-1], cycles)
         first, stop = (

@@ -70,7 +70,7 @@ class Residuals:
                 continue
             for row in spell.series:
                 change = values[row, during] - local[row, during]
-                period = fits[row].period or timeline.cycle
+                period = fits[row].period if 0 < 3 * fits[row].period <= len(change) else timeline.cycle
                 local[row, during] += np.nan_to_num(routine_of(change, brief[row, during], period, timeline))
         residual = judged - local
         noise = np.stack(

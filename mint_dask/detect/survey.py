@@ -104,7 +104,7 @@ def _spikes(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
 
 
 def _rescalings(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
-    """Cycles in which most readings are a large multiple of the usual, or a small share of it, as is rare for the series."""
+    """Cycles in which most readings are a large multiple of the usual or a small share of it, if that is rare."""
     series, timeline = residuals.series[row], block.timeline
     if series.zero is None or timeline.cycle < 2:
         return []

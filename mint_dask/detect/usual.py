@@ -126,7 +126,7 @@ def _best_period(values: np.ndarray, marks: np.ndarray, timeline: Timeline) -> i
 def _by_certainty(
     values: np.ndarray, routine: np.ndarray, zero: float | None, timeline: Timeline
 ) -> list[np.ndarray]:
-    """The days of the month that show an effect. The last day is often the last working day, so the clearer goes first."""
+    """The days of the month that show an effect. The last is often the last working day, so the clearer goes first."""
     found = [(_month_effect(values, routine, zero, days, timeline)[1], days) for days in timeline.month_days]
     return [days for certain, days in sorted(found, key=lambda pair: -pair[0]) if certain > 1]
 
@@ -165,7 +165,7 @@ def _without_weekdays(levels: np.ndarray, zero: float | None, week: int) -> np.n
 
 
 def noise_of(residual: np.ndarray, expected: np.ndarray, quantum: float, timeline: Timeline) -> np.ndarray:
-    """(size,) the residual's standard deviation. It follows the level of the week, and less closely that of the hour."""
+    """(size,) the residual's standard deviation. It follows the week's level, and less closely the hour's."""
     sample = robust.some(*timeline.learnt, _NOISE_SAMPLE)
     sample = sample[~np.isnan(residual[sample])]
     if not len(sample):

@@ -20,7 +20,7 @@ _GAIN, _CERTAIN = (
 
 
 def clock_of(time: np.ndarray, timezone: str | None, shift: str | None) -> np.ndarray:
-    """The local times, with a zone's summer hour added as for "+Europe/Berlin", or taken away as for "-Europe/Berlin"."""
+    """The local times, with a zone's summer hour added ("+Europe/Berlin") or taken away ("-Europe/Berlin")."""
     wall = wall_clock(time, timezone)
     if not shift:
         return wall

@@ -60,7 +60,7 @@ def test_a_change_of_shape_at_the_same_level_is_found():
 def test_the_direction_is_that_of_the_members_that_come_first(down, up, direction):
     frame = scaled(daily(20), MARCH_13, MARCH_13, slice(0, down), 0.5)
     one = found_in(scaled(frame, MARCH_13, MARCH_13, slice(down, down + up), 1.6))[0]
-    assert (one.direction, len(one.rows ^ set(range(down + up))) <= 1) == (direction, True)
+    assert (one.direction, set(one.members[np.abs(one.changes) > 0.2])) == (direction, set(range(down + up)))
     if direction != "mixed":
         assert set(np.sign(one.changes[:14])) == {-1 if direction == "lower" else 1}
 
