@@ -43,8 +43,8 @@ def main() -> None:
             shutil.rmtree(folder / "updated")
             whole, fresh = command("run", folder / f"with {kind}.parquet", "-o", folder / "fresh", *flags)
             shutil.rmtree(folder / "fresh")
-            for anomaly in updated["anomalies"]:
-                anomaly["new"] = False
+            for anomaly in updated["anomalies"] + fresh["anomalies"]:
+                anomaly |= {"new": None, "id": None}
             same = all(updated[key] == fresh[key] for key in ("anomalies", "groups", "components"))
             print(
                 f"Adding {label} to {args.sensors:,}: {seconds:.1f} s and {updated['sensors']['computed']:,} slices, "

@@ -13,7 +13,7 @@ __version__ = "0.2.0"
 # Type checkers read the same names from __init__.pyi.
 _HOMES = {
     "api": ("load", "project", "run"),
-    "api.updating": ("update",),
+    "api.updating": ("label", "update"),
     "errors": ("InputError", "MintError", "RunError"),
     "mplot.compute": ("mplot",),
     "pipeline.lazy": ("decompose", "low_rank", "mplots"),

@@ -3,6 +3,7 @@
 from mint_dask.api import load as load
 from mint_dask.api import project as project
 from mint_dask.api import run as run
+from mint_dask.api.updating import label as label
 from mint_dask.api.updating import update as update
 from mint_dask.errors import InputError as InputError
 from mint_dask.errors import MintError as MintError

@@ -71,10 +71,12 @@ def files(folder):
 
 
 def findings(result):
-    """All that a result says, apart from where it is stored, what this call computed and what is new."""
+    """All that a result says, apart from where it is stored, what this call computed and its history of updates."""
     found = result.to_dict() | {"store": None, "headline": None}
     found["sensors"] |= {"computed": None}
-    return found | {"anomalies": [anomaly | {"new": None} for anomaly in found["anomalies"]]}
+    for finding in found["anomalies"] + found["faults"]:
+        finding |= {"new": None, "id": None}
+    return found | {"ended": None}
 
 
 def assert_same_run(store, other):

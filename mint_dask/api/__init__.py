@@ -165,7 +165,7 @@ def load(
     calendar : path or list of paths, optional
         Label them with the entries of a CSV or iCalendar file. Both add to the labels that `run` was given.
     unexplained : bool, optional
-        Leave out the anomalies that have a label. The others keep their numbers.
+        Leave out the findings that have a label, including one from `label`. The others keep their numbers.
 
     Returns
     -------

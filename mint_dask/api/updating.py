@@ -1,5 +1,6 @@
-"""`update`."""
+"""`update` and `label`, which change a finished store."""
 
+import dataclasses
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -7,9 +8,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from mint_dask import feedback
 from mint_dask.api.keywords import Path, UpdateKeywords, spelled_out
+from mint_dask.errors import InputError
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Labelling, Settings, workflow
 from mint_dask.store.location import Location, storage_errors
+from mint_dask.wording import listed
 
 if TYPE_CHECKING:
     from mint_dask.result import Result
@@ -49,7 +52,7 @@ def update(
     Returns
     -------
     Result
-        The findings. In `anomalies`, the column `new` marks those that were not there before this call.
+        The findings. In `anomalies` and `faults`, the column `new` marks what this call announces.
 
     Raises
     ------
@@ -75,7 +78,7 @@ def updated(
     store: "Path | Result", data: Any, replace: bool, quiet: bool, options: Mapping[str, Any]
 ) -> Iterator["Result"]:
     """As `update`. Unless the block ends well, the next update brings the same news again."""
-    place = Location.of(store if isinstance(store, str | os.PathLike) else getattr(store, "store", ""))
+    place = _place(store)
     given = workflow.merged(None, dict(options))
     client, overrule = given.pop("client", None), workflow.switch({"replace": replace or False}, "replace")
     asked = Settings.of(**given)
@@ -97,3 +100,59 @@ def updated(
     yield result.load(place, computed, Labelling.of(unexplained=asked.unexplained), bool(news))
     with storage_errors(place, KEPT):
         updates.told(place, news)
+
+
+def label(store: "Path | Result", id: str, text: str) -> None:
+    """Keep your own name for an anomaly or a fault.
+
+    The name stays with the finding through updates and refits, and comes before a holiday's or a calendar's. It
+    also names the finding's family and its mentions as a precedent, and `unexplained` leaves the finding out.
+
+    Parameters
+    ----------
+    store : path, fsspec URL or Result
+        The store that lists the finding. Load it again to see the label.
+    id : str
+        The finding's `id`, such as "2024-02-14-a".
+    text : str
+        The name. An empty one removes the label.
+
+    Raises
+    ------
+    InputError
+        If the store has no finding with this id, or a run is using it.
+
+    Examples
+    --------
+    >>> import numpy as np, mint_dask
+    >>> readings = np.sin(np.arange(960) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, (8, 960))
+    >>> readings[:4, 480:504] *= -1
+    >>> result = mint_dask.run(readings, window=23, rank=2, quiet=True)
+    >>> mint_dask.label(result, result.anomalies.id[0], "Maintenance")
+    >>> mint_dask.load(result.store).anomalies.label[0]
+    'Maintenance'
+    """
+    from mint_dask.pipeline import remake, stages
+    from mint_dask.result import load
+    from mint_dask.store import ledger, manifest, series, updates
+
+    place = _place(store)
+    if not isinstance(text, str):
+        raise InputError(f"A label has to be text, not {text!r}. An empty one removes the label.")
+    load(place)  # explains a store that is absent or unfinished
+    with stages.holding(place, "The label was not stored."):
+        updates.install(place)
+        kept = remake.recalled(place, series.read_labels(place))
+        if id not in kept.entries:
+            near = sorted(name for name in kept.entries if name.startswith(str(id)[:10]))
+            hint = f", such as {listed(near[:5])}" if near else ""
+            raise InputError(
+                f"{place} has no finding with the id {id!r}. `mint-dask show --json` gives the ids{hint}."
+            )
+        entry = dataclasses.replace(kept.entries[id], label=" ".join(text.split()) or None)
+        manifest.refresh(place)
+        ledger.write(place, dataclasses.replace(kept, entries={**kept.entries, id: entry}))
+
+
+def _place(store: "Path | Result") -> Location:
+    return Location.of(store if isinstance(store, str | os.PathLike) else getattr(store, "store", ""))

@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from mint_dask import __version__, feedback
-from mint_dask.cli import cluster, options, report, run, show, update, validate
+from mint_dask.cli import cluster, label, options, report, run, show, update, validate
 from mint_dask.errors import InputError, MintError
 
 
@@ -36,6 +36,7 @@ def commands() -> None:
 for command in (
     run.run,
     update.update,
+    label.label,
     run.demo,
     run.status,
     show.show,
@@ -49,7 +50,7 @@ for command in (
 
 
 def main() -> NoReturn:
-    """Run a command, and exit with 0 done, 2 bad input or usage, 1 a failed run, 3 new anomalies or 130 interrupted."""
+    """Run a command, and exit with 0 done, 2 bad input or usage, 1 a failed run, 3 news or 130 interrupted."""
     # A batch queue ends a job with SIGTERM, and that should clean up just as Ctrl-C does.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

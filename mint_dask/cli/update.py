@@ -7,14 +7,14 @@ import click
 from mint_dask.cli import options
 from mint_dask.settings import Labelling, Method, Placement, Reading, Search
 
-NEW_ANOMALIES = 3
+NEWS = 3
 
 
 @click.command()
 @click.argument("store")
 @click.argument("inputs", metavar="INPUT...", nargs=-1)
 @click.option("--replace", is_flag=True, help="Let a new reading replace a stored one that differs.")
-@click.option("--exit-code", is_flag=True, help=f"Exit with {NEW_ANOMALIES} if a new anomaly is listed.")
+@click.option("--exit-code", is_flag=True, help=f"Exit with {NEWS} if an anomaly or a fault is new.")
 @options.options_of(Method, Search, Labelling, Placement, Reading, defaults=False)
 @options.json_option
 @options.quiet_option
@@ -29,7 +29,7 @@ def update(
 ) -> None:
     """Add later or earlier readings, or new sensors, to a store.
 
-    The findings are those of a fresh run on all the data, with new anomalies first. Every option defaults to the
+    The findings are those of a fresh run on all the data, with the news first. Every option defaults to the
     store's own. Repeat the command to resume. Without INPUT, it finishes an interrupted update, or else refits.
     """
     from mint_dask.api import updating
@@ -39,5 +39,5 @@ def update(
             options.print_outcome(result, as_json)
         except BrokenPipeError:  # a reader that has seen enough must not swallow the alarm
             options.discard_output()
-    if exit_code and result.anomalies.new.any():
-        raise click.exceptions.Exit(NEW_ANOMALIES)
+    if exit_code and (result.anomalies.new.any() or result.faults.new.any()):
+        raise click.exceptions.Exit(NEWS)

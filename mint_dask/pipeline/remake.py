@@ -14,7 +14,7 @@ from mint_dask.pipeline import novelty, pattern_search, remembered, slicing, sta
 from mint_dask.pipeline.stages import Job
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Labelling, Placement, Reading, Settings
-from mint_dask.store import calendar, findings, fits, manifest, series, tensor, updates
+from mint_dask.store import calendar, findings, fits, ledger, manifest, series, tensor, updates
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
 from mint_dask.wording import option
@@ -93,7 +93,8 @@ def _remake(
     merged: Merged, settings: Settings, labelled_by: Calendar, untold: bool, lease: Lease, workers: Workers
 ) -> int:
     store, new = lease.store, updates.folder(lease.store)
-    earlier = _earlier(store, untold)
+    labels = series.read_labels(store)
+    earlier, owed = recalled(store, labels), findings.read(store) if untold else None
     lost = manifest.find(new) if updates.is_begun(store) and not series.exists(new) else None
     updates.begin(lease)
     fits.drop_fit(new)  # so that an update that only lacks its mark resumes too
@@ -104,22 +105,25 @@ def _remake(
             "An earlier update was stopped before it had stored its input, and this input is another. "
             "If those readings are wanted, give them again."
         )
-    job = _reusing(job, store, earlier.labels, merged.unchanged)
+    job = _reusing(job, store, labels, merged.unchanged)
     stages.complete(job, labelled_by)
     found = findings.read(new)
     assert found
-    findings.write(new, novelty.marking_new(found, job.labels, earlier))
+    found, later = novelty.followed(found, job.labels, earlier, owed, announce=True)
+    ledger.write(new, later)
+    findings.write(new, found)
     updates.finish(lease)
     return len(job.todo)
 
 
-def _earlier(store: Location, untold: bool) -> novelty.Earlier:
-    labels = series.read_labels(store)
-    if (found := findings.read(store)) is None:
-        with feedback.quiet(), tempfile.TemporaryDirectory(prefix="mint-dask-") as folder:
-            settings = manifest.read(store).settings
-            found = pattern_search.find_aside(store, labels, settings, None, Location.of(folder))
-    return novelty.Earlier.of(found, labels, but_new=untold)
+def recalled(store: Location, labels: series.Labels) -> ledger.Ledger:
+    """The store's ledger. A store of format 1 has no findings to open one with, so they are found first."""
+    if kept := novelty.recalled(store, findings.read(store), labels):
+        return kept
+    with feedback.quiet(), tempfile.TemporaryDirectory(prefix="mint-dask-") as folder:
+        settings = manifest.read(store).settings
+        found = pattern_search.find_aside(store, labels, settings, None, Location.of(folder))
+    return novelty.opened(found, labels)
 
 
 def _reusing(job: Job, store: Location, labels: series.Labels, unchanged: frozenset[str]) -> Job:

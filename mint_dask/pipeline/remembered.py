@@ -7,7 +7,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import calendars
 from mint_dask.plan.paper_grid import default_pixels
 from mint_dask.settings import Labelling, Reading, Settings
-from mint_dask.store import calendar, findings, fits, manifest, updates
+from mint_dask.store import calendar, findings, fits, ledger, manifest, updates
 from mint_dask.store.location import Location
 from mint_dask.wording import option
 
@@ -62,4 +62,5 @@ def _sortable(bound: str) -> str:
 
 def labelled_by(store: Location, labelling: Labelling) -> calendars.Calendar:
     """The store's calendar and what is given now."""
-    return calendars.read(labelling, calendar.read(updates.current(store)))
+    place = updates.current(store)
+    return calendars.read(labelling, calendar.read(place), bool(ledger.read_labels(place)))

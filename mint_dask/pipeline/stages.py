@@ -19,7 +19,7 @@ from mint_dask.pipeline.storing import Storing
 from mint_dask.pipeline.workers import Workers
 from mint_dask.plan.routine import Routine
 from mint_dask.settings import Settings
-from mint_dask.store import calendar, evidence, findings, fits, tensor, tucker, updates
+from mint_dask.store import calendar, evidence, findings, fits, ledger, tensor, tucker, updates
 from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
 from mint_dask.store.manifest import Manifest
@@ -126,6 +126,8 @@ def search(job: Job, compressed: Compressed) -> None:
     same = old and (old.false_alarms, old.seed) == (settings["false_alarms"], settings["seed"])
     if same and evidence.is_current(job.store, job.routine, settings):
         return
+    if earlier := novelty.recalled(job.store, old, job.labels):
+        ledger.write(job.store, earlier)
     if same:  # beside new evidence, they would pass for current
         findings.drop(job.store)
     alone = job.compressed and len(job.labels.sensors) <= pattern_search.QUICK
@@ -133,8 +135,9 @@ def search(job: Job, compressed: Compressed) -> None:
     found = pattern_search.find(
         Runner() if alone else job.runner(), job.store, job.labels, job.routine, settings, factors
     )
-    if old and (old.new or old.new_faults):  # what the last update brought stays new
-        found = novelty.marking_new(found, job.labels, novelty.Earlier.of(old, job.labels, but_new=True))
+    if earlier:  # the ids stay, and so does the last update's news
+        found, later = novelty.followed(found, job.labels, earlier, old, announce=False)
+        ledger.write(job.store, later)
     findings.write(job.store, found)
 
 

@@ -18,5 +18,6 @@ def load(store: Location, computed: int = 0, labelling: Labelling | None = None,
     Without `news`, nothing is marked as new, whatever the store's last update brought.
     """
     source = updates.read_steadily(store, lambda place: Source.read(place, labelling or Labelling.of()))
-    stored = source.stored if news or not source.stored else replace(source.stored, new=(), new_faults=())
-    return Result(replace(source, store=store, stored=stored), computed)
+    if source.stored and not news:
+        source = replace(source, stored=replace(source.stored, new=(), new_faults=(), ended=()))
+    return Result(replace(source, store=store), computed)

@@ -74,6 +74,16 @@ class Findings:
         return tuple(one for one in read_faults(self.source) if not (one.label and self.source.unexplained))
 
     @cached_property
+    def ended(self) -> dict[str, Anomaly | Fault | None]:
+        """By id, the findings that went on until the last update. One that is no longer found has no record."""
+        stored = self.source.searched
+        listed: dict[str, Anomaly | Fault] = {fault.id: fault for fault in self.faults}
+        listed |= {
+            stored.ids[n - 1]: self.anomaly(n) for n in self.numbers if stored.ids[n - 1] in stored.ended
+        }
+        return {name: listed.get(name) for name in stored.ended if name in listed or name not in stored.ids}
+
+    @cached_property
     def components(self) -> tuple[Component, ...]:
         return read_components(self.source)
 

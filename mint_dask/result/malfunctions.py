@@ -30,7 +30,8 @@ def read_faults(source: Source) -> tuple[Fault, ...]:
             end_index=found.last,
             ongoing=found.ongoing,
             new=position in stored.new_faults,
-            label=source.labeller.label(found.first, found.first, found.last, lasting=True),
+            label=source.own_label(len(stored.anomalies) + position)
+            or source.labeller.label(found.first, found.first, found.last, lasting=True),
             sensors=sensors,
         )
         faults.append(fault)

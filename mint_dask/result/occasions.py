@@ -16,8 +16,9 @@ from mint_dask.result.source import Source
 
 def anomaly_labels(source: Source) -> list[str | None]:
     return [
-        source.labeller.label(found.first, found.peak, found.last, lasting=found.kind == "lasting")
-        for found in source.searched.anomalies
+        source.own_label(position)
+        or source.labeller.label(found.first, found.peak, found.last, lasting=found.kind == "lasting")
+        for position, found in enumerate(source.searched.anomalies)
     ]
 
 

@@ -36,7 +36,8 @@ def read_precedents(
         enough = 3 * shared >= np.minimum(own[:, 1] - own[:, 0], last - first) + 1
         fit = enough * shared / (np.maximum(own[:, 1], last) - np.minimum(own[:, 0], first) + 1)
         anomaly = int(fit.argmax()) + 1 if enough.any() else None
-        label = source.labeller.covering(first, last)
+        own_label = source.own_label(anomaly - 1) if anomaly else None
+        label = own_label or source.labeller.covering(first, last)
         found.append(Precedent(moment(first), moment(last), first, last, float(distance), anomaly, label))
     return tuple(found)
 

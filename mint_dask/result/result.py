@@ -322,6 +322,7 @@ class Result(Decomposition):
             "families": plain(self._findings.families),
             "groups": plain(self._findings.groups),
             "faults": plain(self._findings.faults),
+            "ended": list(self._findings.ended),
             "components": plain(self.components),
             "diagnostics": plain(self.diagnostics),
             "warnings": plain(self.warnings),

@@ -24,7 +24,18 @@ from mint_dask.result import enrichment
 from mint_dask.result.clock import Clock
 from mint_dask.result.labels import Labeller
 from mint_dask.settings import Labelling
-from mint_dask.store import calendar, evidence, findings, fits, manifest, series, tensor, tucker, updates
+from mint_dask.store import (
+    calendar,
+    evidence,
+    findings,
+    fits,
+    ledger,
+    manifest,
+    series,
+    tensor,
+    tucker,
+    updates,
+)
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.groups import DamagedError
 from mint_dask.store.location import Location
@@ -51,6 +62,7 @@ class Source:
     calendar: calendars.Calendar = field(default_factory=calendars.Calendar)
     unexplained: bool = False
     tucker: Tucker | None = None
+    own_labels: dict[str, str] = field(default_factory=dict)  # the user's, by id
     view: "tuple[Source, int] | None" = None  # the whole source, and the one channel of it that this shows
     _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
 
@@ -62,7 +74,8 @@ class Source:
         figures = tensor.read_figures(store, "converged", "masked_pixels")
         notes = tuple(dict.fromkeys((*labels.notes, *stored.notes)))
         found = findings.read(store)
-        if labelled_by := calendars.read(labelling, calendar.read(store)):
+        own_labels = ledger.read_labels(store)
+        if labelled_by := calendars.read(labelling, calendar.read(store), bool(own_labels)):
             calendars.check_dated(labels.time)
         return cls(
             store,
@@ -77,6 +90,7 @@ class Source:
             labelled_by,
             labelling.unexplained,
             tucker=tucker.read(store),
+            own_labels=own_labels,
         )
 
     @property
@@ -123,6 +137,10 @@ class Source:
     def searched(self) -> StoredFindings:
         """The findings. For a store that lacks them, as in format 1, they are found on first use."""
         return self.stored or self._whole._aside[0]
+
+    def own_label(self, position: int) -> str | None:
+        """The user's name for a finding. The faults' positions follow the anomalies'."""
+        return self.own_labels.get(self.searched.ids[position])
 
     @cached_property
     def by_channel(self) -> "list[Source]":

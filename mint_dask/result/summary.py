@@ -109,7 +109,9 @@ def text(findings: Findings) -> str:
     ]
     for families, groups, faults in _ROOM:
         new, earlier = _anomaly_lines(findings, families, groups)
-        top = [*new, *head, *earlier, *_group_lines(findings, groups), *fault_lines(findings.faults, faults)]
+        top = [*new, *_fault_news(findings, families), *_ended_lines(findings, faults), *head, *earlier]
+        top += _group_lines(findings, groups)
+        top += fault_lines([fault for fault in findings.faults if not fault.new], faults)
         if (room := LINES - len(top) - len(foot) - 2) >= len(patterns[0]):
             break
     shown = len(patterns)
@@ -124,7 +126,9 @@ def _anomaly_lines(findings: Findings, count: int, groups: int) -> tuple[list[st
     new, others = findings.new, kinds(findings, groups)
     if not findings.numbers and not findings.explained and findings.groups:
         return [], section("Anomalies", indented("None stands out from chance."))
-    listed_new = [line for number in new[:count] for line in _anomaly(findings, [number], detailed=True)]
+    listed_new = []
+    for number in new[:count]:
+        listed_new += _with_id(_anomaly(findings, [number], detailed=True), findings.anomaly(number))
     shown = others[: max(count - len(new), 1)]
     lines = [line for i, own in enumerate(shown) for line in _anomaly(findings, own, i < _DETAILED)]
     title = "Other anomalies" if new else "Anomalies"
@@ -134,6 +138,30 @@ def _anomaly_lines(findings: Findings, count: int, groups: int) -> tuple[list[st
         section("New since the last update", listed_new, len(new) - count),
         section(title, lines, sum(map(len, others[len(shown) :]))),
     )
+
+
+def _with_id(lines: list[str], finding: Anomaly | Fault) -> list[str]:
+    """The id ends the last line, if that has room."""
+    last = f"{lines[-1]} [{finding.id}]"
+    return [*lines[:-1], last] if cell_len(last) <= COLUMNS else [*lines, f"{INDENT}[{finding.id}]"]
+
+
+def _fault_news(findings: Findings, count: int) -> list[str]:
+    new, lines = [fault for fault in findings.faults if fault.new], []
+    for fault in new[:count]:
+        lines += _with_id(list(wrapped(marked(fault), f"{fault.fault:>2}  ", INDENT)), fault)
+    return section("New faults", lines, len(new) - count)
+
+
+def _ended_lines(findings: Findings, count: int) -> list[str]:
+    lines = []
+    for name, finding in list(findings.ended.items())[:count]:
+        lines += (
+            _with_id(indented(marked(finding)), finding)
+            if finding
+            else indented(f"{name} is no longer found.")
+        )
+    return section("Ended", lines, len(findings.ended) - count)
 
 
 def _anomaly(findings: Findings, numbers: Sequence[int], detailed: bool) -> list[str]:

@@ -1,7 +1,8 @@
 """The `findings` group. Its attributes describe the anomalies, groups and faults, and its arrays list their members."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from typing import Any
 
@@ -29,6 +30,7 @@ _ARRAYS = {
     "groups": ("group", {"members": "group_row", "loadings": "loading", "changes": "group_change"}),
     "faults": ("fault", {"members": "fault_row", "channels": "fault_channel"}),
 }
+_PLAIN = ("ids", "false_alarms", "seed", "new", "new_faults", "ended")
 _NONE_IS_NONE = {"within", "family", "weekday", "outline"}  # any other null stands for NaN
 
 
@@ -36,7 +38,8 @@ _NONE_IS_NONE = {"within", "family", "weekday", "outline"}  # any other null sta
 class StoredFindings:
     """What was found, and under which routine and settings. There is an account of each anomaly.
 
-    `ids` names the anomalies and then the faults. `new` and `new_faults` hold positions.
+    `ids` names the anomalies and then the faults. `new` and `new_faults` hold positions, and `ended` holds the ids
+    of those that went on until the last update.
     """
 
     anomalies: tuple[Anomaly, ...]
@@ -49,24 +52,27 @@ class StoredFindings:
     seed: int
     new: tuple[int, ...] = ()
     new_faults: tuple[int, ...] = ()
+    ended: tuple[str, ...] = ()
+
+    @property
+    def new_ids(self) -> list[str]:
+        positions = (*self.new, *(len(self.anomalies) + position for position in self.new_faults))
+        return [self.ids[position] for position in positions]
 
 
-def named(firsts: Sequence[int], wall: np.ndarray) -> tuple[str, ...]:
-    """An id for each finding that starts at one of these samples: its date or its sample, and a letter."""
-    counts: dict[str, int] = {}
-    ids = []
+def named(firsts: Sequence[int], wall: np.ndarray, taken: Collection[str] = ()) -> tuple[str, ...]:
+    """An id for each finding that starts at one of these samples: its date or its sample, and a free letter."""
+    ids: list[str] = []
     for first in firsts:
         day = str(wall[first].astype("datetime64[D]")) if wall.dtype.kind == "M" else str(first)
-        count = counts[day] = counts.get(day, -1) + 1
-        ids.append(f"{day}-{chr(ord('a') + count % 26)}{count // 26 or ''}")
+        names = (f"{day}-{chr(ord('a') + count % 26)}{count // 26 or ''}" for count in itertools.count())
+        ids.append(next(name for name in names if name not in taken and name not in ids))
     return tuple(ids)
 
 
 def write(store: Location, stored: StoredFindings) -> None:
     arrays: dict[str, np.ndarray] = {}
-    attributes = {
-        name: getattr(stored, name) for name in ("ids", "false_alarms", "seed", "new", "new_faults")
-    }
+    attributes = {name: getattr(stored, name) for name in _PLAIN}
     for kind, (number, columns) in _ARRAYS.items():
         found = getattr(stored, kind)
         attributes[kind] = [_described(one, columns) for one in found]
@@ -111,7 +117,7 @@ def _read(group: Location, attrs: Mapping[str, Any]) -> StoredFindings:
         groups=tuple(DatedGroup(**one) for one in found["groups"]),
         faults=tuple(Fault(**one) for one in found["faults"]),
         routine=Routine(**attrs["routine"]),
-        **{name: _restored(attrs[name]) for name in ("ids", "false_alarms", "seed", "new", "new_faults")},
+        **{name: _restored(attrs[name]) for name in _PLAIN},
     )
 
 

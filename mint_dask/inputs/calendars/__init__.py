@@ -16,8 +16,8 @@ from mint_dask.wording import listed, option
 __all__ = ["Calendar", "Entry", "check_dated", "read"]
 
 
-def read(labelling: Labelling, stored: Calendar | None = None) -> Calendar:
-    """Check the places and read the files. They add to the `stored` calendar."""
+def read(labelling: Labelling, stored: Calendar | None = None, own_labels: bool = False) -> Calendar:
+    """Check the places and read the files. They add to the `stored` calendar, and to the user's `own_labels`."""
     calendar = stored or Calendar()
     for places in labelling.holidays:
         from mint_dask.inputs.calendars import public
@@ -27,10 +27,10 @@ def read(labelling: Labelling, stored: Calendar | None = None) -> Calendar:
         from mint_dask.inputs.calendars import file
 
         calendar += file.read(path)
-    if labelling.unexplained and not calendar:
+    if labelling.unexplained and not calendar and not own_labels:
         raise InputError(
             f"{option('unexplained', True)} needs labels to go by. Add {option('holidays')} or "
-            f"{option('calendar')}."
+            f"{option('calendar')}, or label a finding."
         )
     return calendar
 
