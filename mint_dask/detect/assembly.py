@@ -127,7 +127,7 @@ def _continues(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
     in_its_cycle = (
         pick.family.length == timeline.cycle and pick.first <= other.first < other.stop <= pick.stop
     )
-    fringe = gap <= 0 and 2 * (other.stop - other.first) <= one.stop - one.first
+    fringe = gap <= (other.stop - other.first) // 2 and 2 * (other.stop - other.first) <= one.stop - one.first
     if in_its_cycle or fringe:
         return True
     if 3 * np.median(np.abs(other.scores)) < np.median(np.abs(one.scores)):

@@ -7,13 +7,13 @@ COMPACT = 0.6
 _COARSE = 400  # ends that are tried at first
 
 
-def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = 0) -> tuple[int, int]:
+def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = COMPACT) -> tuple[int, int]:
     """The bounds of the best stretch of the course that overlaps the positions `first <= p < stop`."""
     sums, known = np.r_[0, np.nancumsum(course)], np.r_[0, np.cumsum(~np.isnan(course))]
 
     def best(starts: np.ndarray, stops: np.ndarray) -> tuple[int, int]:
         readings = known[stops] - known[starts, None]
-        gains = (sums[stops] - sums[starts, None]) / np.maximum(readings, 1) ** (power or COMPACT)
+        gains = (sums[stops] - sums[starts, None]) / np.maximum(readings, 1) ** power
         gains = np.where(readings > 0, gains - 1e-9 * (stops - starts[:, None]), -np.inf)
         row, column = np.unravel_index(gains.argmax(), gains.shape)
         return int(starts[row]), int(stops[column])

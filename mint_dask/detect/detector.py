@@ -7,7 +7,7 @@ import numpy as np
 
 from mint_dask.detect import assembly, chance, regimes, witnesses
 from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
-from mint_dask.detect.faults import list_faults
+from mint_dask.detect.faults import list_faults, lone_zeros
 from mint_dask.detect.fleet import Fleet
 from mint_dask.detect.found import Anomaly, Detected
 from mint_dask.detect.measuring import Claim, Measured, measure_block
@@ -37,6 +37,9 @@ def detect(
     spells = [spell for one in shared for spell in one.spells] + [
         change.spell for change in lone if change.is_fault(timeline)
     ]
+
+    for series, flaw in lone_zeros(survey, timeline):
+        spells.append(Spell("fault", *timeline.positions(flaw.first, flaw.last), np.array([series])))
 
     families, tallies = brief_families(timeline), _scan(fleet, survey, spells, weights)
     lasting = [(one.pick, one.first, one.stop, one.series) for one in shared]

@@ -40,6 +40,17 @@ def list_faults(
     return tuple(_worst(faults, max(_MOST_OF_A_KIND, len(flaws) // channels // 20)))
 
 
+def lone_zeros(survey: Survey, timeline: Timeline) -> list[tuple[int, Flaw]]:
+    """The runs of zeros that no other series began within a cycle. Such a sensor is broken, and is no witness."""
+    zeros = [(series, flaw) for series, own in enumerate(survey.flaws) for flaw in own if flaw.kind == "zero"]
+    starts = np.sort([flaw.first for _, flaw in zeros])
+    near = np.searchsorted(starts, starts + timeline.cycle, "right") - np.searchsorted(
+        starts, starts - timeline.cycle
+    )
+    alone = set(starts[near == 1].tolist())
+    return [(series, flaw) for series, flaw in zeros if flaw.first in alone]
+
+
 def _order(fault: Fault) -> tuple[bool, bool, int, int]:
     cost = len(fault.members) * (fault.last - fault.first + 1)
     return not fault.ongoing, fault.kind == "duplicate", -cost, fault.first
@@ -53,6 +64,7 @@ def _unexplained(flaws: Sequence[Flaw], sensor: int, anomalies: Sequence[Anomaly
             2 * (min(one.last, flaw.last) - max(one.first, flaw.first) + 1) > length
             and (flaw.kind != "spike" or one.kind == "brief")
             and sensor in one.members
+            and (flaw.kind != "zero" or np.count_nonzero(one.changes < -1 / 2) >= 2)
             for one in anomalies
         )
         if not told:

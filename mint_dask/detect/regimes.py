@@ -145,7 +145,8 @@ def _dated(
     sign = 1 if robust.mean(pooled[first:stop]) > 1 / 2 else -1
     departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
     if stop > first:  # a long stretch may have joined a deep change to a shallow one
-        core = dating.strongest_stretch(departure, 0, stop - first, 0.5)
+        depth = np.nan_to_num(robust.quantiles(departure, [0.75])[0])
+        core = dating.strongest_stretch(departure - depth / 2, 0, stop - first, power=0)
         first, stop = first + core[0], stop if stop - first - core[1] < cycles / 4 else first + core[1]
     return first * timeline.cycle, stop * timeline.cycle, sign
 

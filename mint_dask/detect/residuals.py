@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from mint_dask.detect import robust
 from mint_dask.detect.peers import FROM_BEFORE, HIDDEN, SEEN
 from mint_dask.detect.timeline import Timeline
 from mint_dask.detect.usual import Series, fit_usual, noise_of, routine_of
@@ -69,9 +70,10 @@ class Residuals:
             if spell.kind != "regime":
                 continue
             for row in spell.series:
-                change = values[row, during] - local[row, during]
-                period = fits[row].period if 0 < 3 * fits[row].period <= len(change) else timeline.cycle
-                local[row, during] += np.nan_to_num(routine_of(change, brief[row, during], period, timeline))
+                known = np.where(brief[row, during] == SEEN, values[row, during], np.nan)
+                local[row, during] = _new_routine(
+                    known, local[row, during], series[row], fits[row].period, timeline
+                )
         residual = judged - local
         noise = np.stack(
             [noise_of(residual[row], local[row], one.quantum, timeline) for row, one in enumerate(series)]
@@ -83,6 +85,20 @@ class Residuals:
     def quanta(self) -> np.ndarray:
         """(series,) the least step between readings, in the unit of `scanned`."""
         return np.array([one.quantum for one in self.series]) / self.noise[:, ::61].mean(axis=1)
+
+
+def _new_routine(
+    values: np.ndarray, usual: np.ndarray, series: Series, period: int, timeline: Timeline
+) -> np.ndarray:
+    """A regime's own usual: the old one at the new level, and with the new shape once there are peers to show it."""
+    size = np.ones_like(usual) if series.zero is None else usual - series.zero + series.quantum
+    usual = usual + size * np.nan_to_num(robust.mean(values - usual) / robust.mean(size + 0 * values))
+    period = period or timeline.cycle
+    if len(values) < 3 * period:
+        return usual
+    return usual + np.nan_to_num(
+        routine_of(values - usual, np.full(len(values), SEEN, np.uint8), period, timeline)
+    )
 
 
 def _marks(count: int, timeline: Timeline, spells: Sequence[Spell], baseline: bool = True) -> np.ndarray:

@@ -205,7 +205,7 @@ def stretch_means(values: np.ndarray, first: int, stride: int, count: int, lengt
 
 @kernel
 def surroundings(means: np.ndarray, spreads: np.ndarray, apart: int) -> tuple[np.ndarray, np.ndarray]:
-    """The median of the two stretches on either side of each, and where some of the four are lacking.
+    """The median of the two stretches on either side of each, and where some are lacking and one side serves.
 
     Where the middle two differ by over two spreads, as beside a step, the one that is nearer to the stretch counts.
     """
@@ -217,11 +217,9 @@ def surroundings(means: np.ndarray, spreads: np.ndarray, apart: int) -> tuple[np
         for at in range(size):
             a, b, c, d = padded[at], padded[at + apart], padded[at + 3 * apart], padded[at + 4 * apart]
             if np.isnan(a + b + c + d):
-                total = known = 0.0
-                for value in (a, b, c, d):
-                    if not np.isnan(value):
-                        total, known = total + value, known + 1
-                around[row, at], lacking[row, at] = total / max(known, 1), True
+                earlier, later = (a + b) / 2, (c + d) / 2
+                known = later if np.isnan(earlier) else earlier
+                around[row, at], lacking[row, at] = 0 if np.isnan(known) else known, True
                 continue
             one, other = min(max(a, b), max(c, d)), max(min(a, b), min(c, d))
             low, high = min(one, other) + spreads[row], max(one, other) - spreads[row]

@@ -111,3 +111,9 @@ def test_the_list_stays_short_and_begins_with_what_goes_on():
     frame.iloc[-30:, 0] = 0
     faults = detected(frame).faults
     assert [one.kind for one in faults] == ["zero"] + ["missing"] * 8
+
+
+def test_a_dead_sensor_is_a_fault_from_its_first_day_and_no_witness():
+    frame = scaled(network(), "2024-05-19", None, slice(0, 1), 0)
+    found = detected(scaled(frame, "2024-05-19", None, slice(1, 2), 0.7))
+    assert (found.anomalies, [(one.kind, one.rows) for one in found.faults]) == ([], [("zero", {0})])

@@ -60,10 +60,13 @@ def test_surroundings_are_the_median_of_four_neighbours(seed, apart):
     means = gappy(np.random.default_rng(seed), (1, 40))
     around, lacking = surroundings(means, np.float32([100]), apart)
     for at in range(40):
-        near = np.array([means[0, i] for i in at + apart * np.array([-2, -1, 1, 2]) if 0 <= i < 40])
-        near = near[~np.isnan(near)]
-        expected = np.median(near) if len(near) == 4 else near.sum() / max(len(near), 1)
-        assert (around[0, at], lacking[0, at]) == (pytest.approx(expected, abs=1e-5), len(near) < 4)
+        near = np.array(
+            [means[0, i] if 0 <= i < 40 else np.nan for i in at + apart * np.array([-2, -1, 1, 2])]
+        )
+        expected = next(
+            one for one in (np.median(near), near[:2].mean(), near[2:].mean(), 0) if not np.isnan(one)
+        )
+        assert (around[0, at], lacking[0, at]) == (pytest.approx(expected, abs=1e-5), np.isnan(near).any())
 
 
 def test_beside_a_step_the_nearer_side_counts():
