@@ -3,7 +3,6 @@
 The folder holds NAME.parquet and NAME.json for each set, and the scorer. STUMPY is installed apart.
 """
 
-import importlib.util
 import json
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import pandas as pd
 
 import mint_dask
 from benchmarks import common
+from tests.support import script_module
 
 FLAGGED = 0.1  # of the days, for both baselines, which have no test of their own
 SIGMAS = 3
@@ -71,12 +71,11 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     args = parser.parse_args()
     folder = args.data.parent / "events"
-    spec = importlib.util.spec_from_file_location("score", folder / "score.py")
-    spec.loader.exec_module(scorer := importlib.util.module_from_spec(spec))
+    scorer = script_module(folder / "score.py")
     for method in args.methods:
         print(method)
         rows = []
-        for file in sorted((args.sets or folder).glob("*.parquet")):
+        for file in sorted((args.sets or folder).rglob("*.parquet")):
             truth = json.loads(file.with_suffix(".json").read_text(encoding="utf-8"))
             rows.append(scorer.score(truth, METHODS[method](pd.read_parquet(file))))
             print(" ", scorer.line(file.stem, rows[-1]), flush=True)

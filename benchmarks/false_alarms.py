@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from benchmarks import common
-from tests.findings.searching import judgement
 
 SENSORS = 24  # of a real set, at most, drawn anew for each input
 
@@ -49,15 +48,16 @@ def inputs(folder: Path, repeats: int) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def main() -> None:
     parser = common.parser(__doc__)
-    parser.add_argument("--repeats", type=int, default=15, help="inputs of each of the ten kinds")
+    parser.add_argument("--repeats", type=int, default=10, help="inputs of each of the ten kinds")
     args = parser.parse_args()
     counts: dict[str, Counter[str]] = {}
-    for kind, frame in inputs(args.data.parent / "events", args.repeats):
-        found = judgement(frame).search()
-        kinds = {anomaly.kind for anomaly in found.anomalies} | ({"group"} if found.groups else set())
-        counts.setdefault(kind, Counter()).update([*kinds, "inputs", *(["any"] if kinds else [])])
-        if counts[kind]["inputs"] == args.repeats:
-            print(f"{kind:44}{dict(counts[kind])}", flush=True)
+    with common.quick_runs() as run:
+        for kind, frame in inputs(args.data.parent / "events", args.repeats):
+            result = run(frame)
+            kinds = ["anomaly"] * bool(len(result.anomalies)) + ["group"] * bool(len(result.groups))
+            counts.setdefault(kind, Counter()).update([*kinds, "inputs", *(["any"] if kinds else [])])
+            if counts[kind]["inputs"] == args.repeats:
+                print(f"{kind:44}{dict(counts[kind])}", flush=True)
     total = sum(counts.values(), Counter())
     print(f"{total['any']} of {total['inputs']} inputs gave a finding ({total['any'] / total['inputs']:.1%})")
 

@@ -7,7 +7,7 @@ import mint_dask
 from benchmarks import common
 from mint_dask.datasets.recovery import recovery
 from mint_dask.datasets.traffic import traffic
-from tests.findings.searching import judgement
+from tests.detect.fleets import found_in
 
 
 def road_works(loops: pd.DataFrame, seed: int) -> None:
@@ -17,16 +17,10 @@ def road_works(loops: pd.DataFrame, seed: int) -> None:
     start = frame.index[0].normalize() + pd.Timedelta(days=int(rng.integers(30, 270)))
     end = start + pd.Timedelta(weeks=8)
     frame.iloc[(frame.index >= start) & (frame.index < end), :5] *= 0.5
-    judged = judgement(frame)
-    theirs = [
-        anomaly
-        for anomaly in judged.search().anomalies
-        if anomaly.kind == "lasting"
-        and np.isin([judged.names[row] for row in anomaly.members], frame.columns[:5]).mean() > 0.5
-    ]
+    theirs = [one for one in found_in(frame) if one.kind == "lasting" and np.mean(one.members < 5) > 0.5]
     said = [
         f"{len(one.members)} loops, {np.nanmedian(one.changes):+.0%}, start off by "
-        f"{(judged.wall[one.first] - start).days} days and end by {(judged.wall[one.last] - end).days + 1}"
+        f"{(pd.Timestamp(one.start) - start).days} days and end by {(pd.Timestamp(one.end) - end).days + 1}"
         for one in theirs
     ]
     print(f"Road works from {start:%d %b}: {'; '.join(said) or 'NOT found'}", flush=True)

@@ -1,5 +1,6 @@
 """Helpers that several test areas share."""
 
+import importlib.util
 import os
 import subprocess
 import sys
@@ -17,6 +18,14 @@ def need(present, reason):
     """Skip where a prerequisite is absent, except in CI, where that is a failure."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def script_module(path):
+    """A script that lies outside any package, such as a data set's scorer."""
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def cli(*args, code=0, **kwargs):

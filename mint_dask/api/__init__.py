@@ -66,6 +66,8 @@ def run(
         channels of one sensor. Its Mplot is then a joint one, and the findings say which channels moved.
     false_alarms : float, optional
         The chance that unrelated sensors give any anomaly or group. The default is 0.05.
+    baseline : str or pair of times, optional
+        Learn the usual from this period alone, such as "2024-01..2024-03", and judge the rest against it.
     holidays, calendar, unexplained
         What labels the anomalies, as in `load`. The store keeps the holidays and the calendars' entries.
     rank : int or (int, int), optional

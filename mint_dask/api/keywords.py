@@ -83,6 +83,7 @@ class ValidateKeywords(MethodKeywords, PlacementKeywords, ReadingKeywords, total
 class FindingKeywords(TypedDict, total=False):
     stride: int | str | datetime.timedelta | None
     false_alarms: float | None
+    baseline: str | tuple[Any, Any] | None
     channels: bool | None
     tucker: str | tuple[int, int] | None
     metadata: "Path | pd.DataFrame | None"

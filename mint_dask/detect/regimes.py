@@ -77,7 +77,14 @@ def shared_changes(
 def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
     """Whether the change shows on most of its cycles, and is more than a random walk would go in that time."""
     lengths = (one.stop - one.first) / one.pick.family.length
-    if lengths < 1 / 2 or np.quantile(np.abs(one.scores), 0.75) < min(NOISE * lengths**0.5, SURE_STEP):
+    brief = (
+        lengths < 0.8 and one.stop - one.first < LASTING_CYCLES / 2 * timeline.cycle
+    )  # the brief stretches see it
+    if (
+        brief
+        or lengths < 1 / 2
+        or np.quantile(np.abs(one.scores), 0.75) < min(NOISE * lengths**0.5, SURE_STEP)
+    ):
         return False
     pooled = _pooled(survey, one.pick, one.series, one.scores, timeline)
     inside = pooled[one.first // timeline.cycle : one.stop // timeline.cycle]
@@ -145,7 +152,7 @@ def _dated(
     sign = 1 if robust.mean(pooled[first:stop]) > 1 / 2 else -1
     departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
     if stop > first:  # a long stretch may have joined a deep change to a shallow one
-        depth = np.nan_to_num(robust.quantiles(departure, [0.75])[0])
+        depth = np.nan_to_num(robust.quantiles(departure, [0.9])[0])
         core = dating.strongest_stretch(departure - depth / 2, 0, stop - first, power=0)
         first, stop = first + core[0], stop if stop - first - core[1] < cycles / 4 else first + core[1]
     return first * timeline.cycle, stop * timeline.cycle, sign

@@ -14,6 +14,7 @@ from mint_dask.detect.timeline import Timeline
 from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.plan import clock_shift
+from mint_dask.plan.baseline import baseline_span
 from mint_dask.plan.routine import DAY, Routine, cut
 from mint_dask.store import evidence, groups, series
 from mint_dask.store.location import Location
@@ -76,7 +77,8 @@ def detect(
     """
     into = into or store
     shift = clock_shift.find_shift(series.table(store, labels)) if routine.cycle == DAY else None
-    layout = _Layout(routine, shift, None, groups.new_token())
+    baseline = baseline_span(settings.get("baseline"), labels.time, labels.timezone, routine)
+    layout = _Layout(routine, shift, baseline, groups.new_token())
     timeline = _timeline(labels, layout)
     fleet = _StoredFleet(
         runner, store, into, layout, timeline, len(labels.sensors), len(labels.channels) or 1

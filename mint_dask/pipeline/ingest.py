@@ -12,6 +12,7 @@ from mint_dask.inputs.table import Table
 from mint_dask.mplot.engines import JOINT_ENGINES
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline.storing import Storing
+from mint_dask.plan.baseline import baseline_span
 from mint_dask.plan.strides import RunPlan, plan_run
 from mint_dask.settings import Method, Reading, Search, Settings
 from mint_dask.store import drafts, fits, manifest, margins, ownership, series, tensor, updates
@@ -42,6 +43,9 @@ def read(
     if settings.channels is None and not joins and (hint := channels.hint(flat)):
         feedback.notice(hint)
     shape = plan_run(flat, settings, stored.settings if stored else None)
+    baseline_span(
+        settings.baseline, table.time, table.timezone, shape.routine
+    )  # to refuse it before any work
     notes = shape.notes
     if table.channels:
         excluded, each = channels.left_out(flat, table, shape.excluded)

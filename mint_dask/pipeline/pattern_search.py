@@ -67,6 +67,7 @@ def find(
         routine=routine,
         false_alarms=settings["false_alarms"],
         seed=settings["seed"],
+        baseline=settings.get("baseline"),
     )
 
 

@@ -20,7 +20,7 @@ from mint_dask.store.location import Location
 from mint_dask.wording import option
 
 # A change of these leaves the slices as they are, so the store is refitted where it is.
-_REFIT = {"rank", "top", "score", "false_alarms", "tucker", "metadata", "engine", "gpu"}
+_REFIT = {"rank", "top", "score", "false_alarms", "baseline", "tucker", "metadata", "engine", "gpu"}
 _NOT_STORED = {*Placement.model_fields, *Labelling.model_fields}
 
 

@@ -20,7 +20,7 @@ def settings(store: Location, given: Mapping[str, Any]) -> Values:
     root, found = manifest.read(store), findings.read(store)
     values = root.settings | fits.fit_settings(store) | (root.given or _as_given(root))
     if found:
-        values["false_alarms"] = found.false_alarms
+        values |= found.settings
     if values["stride"] or "stride" in given:  # the pixels follow from it
         values["pixels"] = None
     if "distance" in given:  # the band belongs to the old one

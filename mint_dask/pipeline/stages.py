@@ -123,7 +123,7 @@ def compress(job: Job) -> Compressed:
 def search(job: Job, compressed: Compressed) -> None:
     """Find the anomalies, the faults and the groups, and store them with their evidence."""
     settings, old = job.manifest.settings, findings.read(job.store)
-    same = old and (old.false_alarms, old.seed) == (settings["false_alarms"], settings["seed"])
+    same = old and old.seed == settings["seed"] and old.settings.items() <= settings.items()
     if same and evidence.is_current(job.store, job.routine, settings):
         return
     if earlier := novelty.recalled(job.store, old, job.labels):

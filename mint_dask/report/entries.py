@@ -10,10 +10,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from mint_dask.plan.clock import WEEKDAYS
 from mint_dask.report import readings
 from mint_dask.report.packing import as_text, rounded
 from mint_dask.result import Findings, Source, component_words, sentences, statements, summary
-from mint_dask.result.clock import WEEKDAYS
 from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata, finite
 from mint_dask.wording import counted
 

@@ -6,13 +6,13 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from mint_dask.errors import InputError
+from mint_dask.plan.when import span_of
 from mint_dask.report import finding_drawing as drawing
 from mint_dask.report import views
 from mint_dask.report.plots import axes_or_new
 from mint_dask.report.views import ResultOrStore
 from mint_dask.result import sensor_choice
 from mint_dask.result.question import Question
-from mint_dask.result.when import span_of
 
 
 def plot_anomaly(

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mint_dask.errors import InputError
+from mint_dask.plan.when import span_of
 from mint_dask.result import notebook, replies, sensor_choice
 from mint_dask.result.question import Question
 from mint_dask.result.records import plain
-from mint_dask.result.when import span_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mint_dask.patterns.time_factors import Pattern
-from mint_dask.result.clock import MONTHS, WEEKDAYS
+from mint_dask.plan.clock import MONTHS, WEEKDAYS
 from mint_dask.result.records import Component, Event
 from mint_dask.result.sentences import shared_metadata, short
 from mint_dask.result.source import Source

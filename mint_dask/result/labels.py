@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from mint_dask.inputs.calendars import Calendar
-from mint_dask.result.clock import Clock
+from mint_dask.plan.clock import Clock
 
 _DAY = np.timedelta64(1, "D")
 _COVERED = 1 / 3  # as one day is of a long weekend

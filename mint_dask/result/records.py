@@ -8,9 +8,7 @@ import numpy as np
 
 from mint_dask.detect.found import Against, Direction, FaultKind
 from mint_dask.patterns.time_factors import Kind
-
-Moment = str | int
-"""An ISO 8601 time on the data's own clock, or a sample position where the data has no times."""
+from mint_dask.plan.clock import Moment
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from mint_dask.detect.found import Span
 from mint_dask.errors import InputError
 from mint_dask.patterns import accounts, precedents
 from mint_dask.patterns.precedents import Likeness, Points, Query
+from mint_dask.plan.clock import WEEKDAYS
 from mint_dask.plan.routine import DAY
+from mint_dask.plan.when import span_of
 from mint_dask.result import sensor_choice
-from mint_dask.result.clock import WEEKDAYS
 from mint_dask.result.lines import section, wrapped
 from mint_dask.result.records import Precedent, plain
 from mint_dask.result.source import Source
 from mint_dask.result.statements import dates
-from mint_dask.result.when import span_of
 from mint_dask.wording import counted
 
 _COMPARED = 200  # series that stand for all

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from mint_dask.plan.when import span_of
 from mint_dask.result import notebook, sensor_choice, similarity, summary
 from mint_dask.result.all_findings import Findings
 from mint_dask.result.answer import Answer
@@ -13,7 +14,6 @@ from mint_dask.result.paper_tables import Decomposition
 from mint_dask.result.question import Question
 from mint_dask.result.records import Caution, Component, Diagnostics, finite, plain
 from mint_dask.result.source import Source
-from mint_dask.result.when import span_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,10 +18,10 @@ from mint_dask.inputs import calendars
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid
 from mint_dask.patterns.time_factors import time_profile
+from mint_dask.plan.clock import Clock
 from mint_dask.plan.routine import days_of
 from mint_dask.plan.strides import stored_grid
 from mint_dask.result import enrichment
-from mint_dask.result.clock import Clock
 from mint_dask.result.labels import Labeller
 from mint_dask.settings import Labelling
 from mint_dask.store import (
@@ -80,7 +80,7 @@ class Source:
         return cls(
             store,
             root.identity,
-            root.settings | stored.settings | ({"false_alarms": found.false_alarms} if found else {}),
+            root.settings | stored.settings | (found.settings if found else {}),
             root.versions,
             labels,
             stored.fit,

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from statistics import median
 
 from mint_dask.patterns.precedents import whole_days
+from mint_dask.plan.clock import MONTHS
 from mint_dask.plan.routine import DAY
-from mint_dask.result.clock import MONTHS
 from mint_dask.result.records import Anomaly, AnomalySensor, Group, Hours, SharedMetadata
 from mint_dask.result.sentences import shared_metadata, short
 from mint_dask.result.source import Source

@@ -27,6 +27,11 @@ class Search(Options):
         title="CHANCE",
         description="The chance that unrelated sensors give any anomaly or group.",
     )
+    baseline: str | None = Field(
+        None,
+        title="START..END",
+        description="Learn the usual from this period alone, and judge the rest against it. 'none' lifts a stored one.",
+    )
     channels: bool | None = Field(
         None,
         description="Take a long table's value columns, a frame's second level of columns or an array's extra "
@@ -38,6 +43,15 @@ class Search(Options):
         title="SENSORS,TIMES",
         description="Add a Tucker fit with these sensor and time ranks, like 4,6.",
     )
+
+    @field_validator("baseline", mode="before")
+    @classmethod
+    def _baseline(cls, value: Any) -> str | None:
+        if isinstance(value, slice):
+            value = value.start, value.stop
+        if isinstance(value, list | tuple):  # a datetime at midnight stands for its day, as in a question
+            value = "..".join("" if end is None else str(end).removesuffix(" 00:00:00") for end in value)
+        return None if value is None or str(value).lower() == "none" else str(value)
 
     @field_validator("tucker", mode="before")
     @classmethod

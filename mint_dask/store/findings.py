@@ -30,8 +30,8 @@ _ARRAYS = {
     "groups": ("group", {"members": "group_row", "loadings": "loading", "changes": "group_change"}),
     "faults": ("fault", {"members": "fault_row", "channels": "fault_channel"}),
 }
-_PLAIN = ("ids", "false_alarms", "seed", "new", "new_faults", "ended")
-_NONE_IS_NONE = {"within", "family", "weekday", "outline"}  # any other null stands for NaN
+_PLAIN = ("ids", "false_alarms", "seed", "new", "new_faults", "ended", "baseline")
+_NONE_IS_NONE = {"within", "family", "weekday", "outline", "baseline"}  # any other null stands for NaN
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,12 @@ class StoredFindings:
     new: tuple[int, ...] = ()
     new_faults: tuple[int, ...] = ()
     ended: tuple[str, ...] = ()
+    baseline: str | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those of the search. They can change without the store's root."""
+        return {"false_alarms": self.false_alarms, "baseline": self.baseline}
 
     @property
     def new_ids(self) -> list[str]:
@@ -117,7 +123,7 @@ def _read(group: Location, attrs: Mapping[str, Any]) -> StoredFindings:
         groups=tuple(DatedGroup(**one) for one in found["groups"]),
         faults=tuple(Fault(**one) for one in found["faults"]),
         routine=Routine(**attrs["routine"]),
-        **{name: _restored(attrs[name]) for name in _PLAIN},
+        **{name: _restored(attrs[name], name) for name in _PLAIN},
     )
 
 

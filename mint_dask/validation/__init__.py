@@ -76,6 +76,7 @@ def validate(
         "metadata",
         "stride",
         "false_alarms",
+        "baseline",
         "channels",
         "tucker",
         "holidays",

@@ -30,8 +30,8 @@ class Fleet:
     kept: dict = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, data, baseline=None, channels=False):
-        table = inputs.read(data, Settings.of(channels=channels))
+    def of(cls, data, baseline=None, channels=False, **reading):
+        table = inputs.read(data, Settings.of(channels=channels, **reading))
         routine, wall = (
             find_routine(table, dominant_period(table), None, 7),
             wall_clock(table.time, table.timezone),

@@ -11,9 +11,9 @@ import mint_dask
 from mint_dask import InputError
 from mint_dask.cli import commands
 from mint_dask.mplot.compute import comparable
+from mint_dask.plan.clock import Clock
+from mint_dask.plan.when import span_of
 from mint_dask.result import source_of, zoom
-from mint_dask.result.clock import Clock
-from mint_dask.result.when import span_of
 from tests.mplot.naive_mplot import naive_mplot
 from tests.result.stores import anomaly, eventful, group, planted, with_findings
 from tests.support import need, sensors

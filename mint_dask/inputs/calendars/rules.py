@@ -1,17 +1,9 @@
-"""Entries, and the rules that give more of them."""
+"""A calendar: entries, and the rules that give more of them."""
 
 import datetime
 from dataclasses import dataclass
-from typing import NamedTuple
 
-
-class Entry(NamedTuple):
-    """From `start` until just before `stop`, both in ISO 8601. A time without an offset is on the data's clock."""
-
-    name: str
-    start: str
-    stop: str
-    holiday: bool = False
+from mint_dask.inputs.calendars.entry import Entry
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mint_dask.detect.found import Span
 from mint_dask.errors import InputError
-from mint_dask.result.clock import MONTHS, Clock
+from mint_dask.plan.clock import MONTHS, Clock
 
 _RANGE = re.compile(r"\.\.+|\s+(?:to|[-–])\s+|(?:(?<=\d{4})|(?<=[-:]\d\d)|(?<=Z))[/:,]\s*(?=\d{4})")
 _ISO = re.compile(r"(\d{4}(?:-\d\d(?:-\d\d(?:T\d\d(?::\d\d(?::\d\d(?:\.\d+)?)?)?)?)?)?)(Z|[-+]\d\d:\d\d)?")

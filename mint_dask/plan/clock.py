@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from mint_dask.plan.routine import wall_clock
-from mint_dask.result.records import Moment
+
+Moment = str | int
+"""An ISO 8601 time on the data's own clock, or a sample position where the data has no times."""
 
 _SECOND = 10**9
 DAY = 86_400 * _SECOND
