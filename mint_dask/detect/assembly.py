@@ -11,6 +11,7 @@ from mint_dask.detect.tallies import NOISE
 from mint_dask.detect.timeline import Timeline
 
 EASED = 0.25
+"""How far past the usual, as a share of a regime's change, a return from it may go and still be only that."""
 SAME_MEMBERS = 0.7
 """The F1 of their members from which neighbouring anomalies are one."""
 
@@ -28,12 +29,13 @@ def assemble(
         near = [
             other for other in found if other.overlap(pooled.first, pooled.first + pooled.sums.shape[1]) > 0
         ]
+        near = [other for other in near if not _stands_out_from(one, other)]
         rivals = [other for other in near if one.share_in(other) > 1 / 2]
         if any(_share_time(one, other) for other in rivals):
             continue
         for other in near:
             if _share_time(one, other):
-                _keep(one, ~np.isin(one.series, other.series))
+                _keep(one, ~np.isin(one.series, other.core))
         if membership.are_witnesses(one.series, weights, channels):
             holds = _date(one, pooled, rivals, timeline)
             if holds and not any(_share_time(one, other) for other in rivals):
@@ -42,6 +44,12 @@ def assemble(
     for one in found:
         _keep(one, ~_bent_by_others(one, found, timeline))
     return [one for one in found if len(one.series)]
+
+
+def _stands_out_from(one: Candidate, other: Candidate) -> bool:
+    """Whether a few of the other's members also moved against the rest, and by far more than they all moved."""
+    few = 2 * len(one.series) < len(other.series)
+    return one.implied and few and np.median(np.abs(one.scores)) > 1.5 * np.median(np.abs(other.scores))
 
 
 def _with_members(pick: Pick, level: np.ndarray, relation: np.ndarray, shape: np.ndarray) -> Candidate:

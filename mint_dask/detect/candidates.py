@@ -74,6 +74,11 @@ class Candidate:
         return self.pick.family.view in STEP_VIEWS
 
     @property
+    def core(self) -> np.ndarray:
+        """The members. Among those whose level moved, not those whose shape alone did, which may have another cause."""
+        return self.series if 2 * self.by_shape.sum() > len(self.series) else self.series[~self.by_shape]
+
+    @property
     def implied_at(self) -> Family | None:
         return replace(self.pick.family, view="relation") if self.implied else None
 
@@ -88,7 +93,7 @@ class Candidate:
     def share_in(self, other: "Candidate") -> float:
         """How much of this one's evidence is from the other's members."""
         weights = membership.evidence(self.scores)
-        return float(weights @ np.isin(self.series, other.series) / weights.sum())
+        return float(weights @ np.isin(self.series, other.core) / weights.sum())
 
     def agreement(self, other: "Candidate") -> float:
         """1 if the members that they share moved the same way, and otherwise −1."""
@@ -117,9 +122,9 @@ def _picks(
     taken: np.ndarray,
 ) -> list[Pick]:
     rare: list[tuple[float, Pick]] = []
-    chances = chance.chances(families, tallies, timeline, taken)
+    chances = chance.chances(families, tallies, timeline, taken, false_alarms)
     for family, tally, own in zip(families, tallies, chances, strict=True):
-        found = np.flatnonzero(family.searched & (own <= chance.allowed(family, timeline, false_alarms)))
+        found = np.flatnonzero(own < 1)
         strengths = tally.strength[found] * _PREFERENCE[family.view] * family.length**0.05
         picks = map(Pick, [family] * len(found), found.tolist(), own[found], tally.highest_score[found])
         rare += zip(strengths.tolist(), picks, strict=True)

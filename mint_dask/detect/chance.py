@@ -11,14 +11,18 @@ from mint_dask.detect.tallies import LADDER, Tally
 from mint_dask.detect.timeline import Timeline
 
 EVERYDAY = 0.5
-"""Of n stretches, the strongest EVERYDAY × √n set the scale of the tail."""
+"""Of n stretches, the strongest EVERYDAY × √n are where the tail begins."""
 TAIL = 0.25
 """The shape of that generalised Pareto tail. It is heavier than an exponential one, as real data is."""
-RATE = 20.0
-SHORT = 0.5
-DOUBT = 2.3
-DAY = 4.0
 LEAST_SCALE = 0.5
+DOUBT = 2.3
+"""A tail from the bulk serves where anomalies fill the top. Its chance is multiplied by (share ratio)^DOUBT."""
+BEYOND_NOISE = 1e-3
+"""The chance under plain noise that a brief stretch has to beat, however rare it is."""
+PER_FALSE_ALARM = 20
+"""At a false-alarm rate of 0.05, a family may pass by chance once in the timeline's horizon."""
+WHOLE_DAYS = 4.0
+"""The level of whole days may pass this many times as often, since people's events mostly come in days."""
 FOR_A_TAIL = 40  # stretches end to end. With fewer, the tail of a shorter length serves
 _CROWDING = 1.5  # rare scores crowd into busy hours by this power of what common ones do
 
@@ -41,11 +45,19 @@ class _Tail:
         excess = np.maximum(evidence - self.level, 0) / self.scale
         return np.where(excess > 0, self.share * (1 + TAIL * excess) ** (-1 / TAIL), 1.0)
 
+    def light_chance(self, evidence: np.ndarray) -> np.ndarray:
+        """Under an exponential tail, which is about that of plain noise."""
+        return self.share * np.exp((self.level - evidence) / self.scale)
+
 
 def chances(
-    families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, taken: np.ndarray
+    families: Sequence[Family],
+    tallies: Sequence[Tally],
+    timeline: Timeline,
+    taken: np.ndarray,
+    false_alarms: float,
 ) -> list[np.ndarray]:
-    """For each stretch, the chance that an ordinary one of its family has as much evidence.
+    """For each rare stretch, the chance that an ordinary one of its family has as much evidence. The others get 1.
 
     Stretches that lie in the (size,) `taken` positions are not learnt from.
     """
@@ -63,23 +75,27 @@ def chances(
             top = _Tail.of(ordinary, 0.5, min(EVERYDAY / independent**0.5, 0.3))
             tails[kind] = top, _Tail.of(ordinary, 0.8, 0.45)
         top, bulk = tails[kind]
-        found.append(
-            np.minimum(top.chance(evidence), (bulk.share / top.share) ** DOUBT * bulk.chance(evidence))
-        )
+        chance = np.minimum(top.chance(evidence), (bulk.share / top.share) ** DOUBT * bulk.chance(evidence))
+        allowed = _allowed(family, timeline, false_alarms)
+        beyond_noise = (bulk.light_chance(evidence) <= BEYOND_NOISE) | (family.view in STEP_VIEWS)
+        found.append(np.where((chance <= allowed) & beyond_noise & family.searched, chance, 1.0))
     return found
 
 
-def allowed(family: Family, timeline: Timeline, false_alarms: float) -> float:
-    """The chance up to which a stretch is an anomaly. At 0.05, that is once in the timeline's horizon."""
-    cycles = family.length / timeline.cycle
-    dated_by_days, horizon = timeline.first_day is not None, timeline.horizon
+def _allowed(family: Family, timeline: Timeline, false_alarms: float) -> float:
+    """The chance up to which a stretch is an anomaly."""
+    cycles, in_days = family.length / timeline.cycle, timeline.first_day is not None
     if family.view in STEP_VIEWS:
-        weight = 1.0 if dated_by_days else cycles
-    elif cycles < 1:
-        weight = cycles * (max(horizon / timeline.size, 1) ** SHORT if 24 * cycles <= 1 else 1)
+        weight = 1.0 if in_days else cycles
+    elif cycles > 1:  # a long false anomaly costs more than a short one
+        weight = 1 / cycles
+    elif cycles == 1:
+        weight = WHOLE_DAYS if in_days and family.view == "level" else 1.0
+    elif 24 * cycles <= 1:  # in a few weeks of data, a moment need not be as rare as once a year
+        weight = cycles * max(timeline.horizon / timeline.size, 1) ** 0.5
     else:
-        weight = DAY if cycles == 1 and dated_by_days else 1 / cycles
-    return RATE * false_alarms * weight * timeline.cycle / horizon
+        weight = cycles
+    return PER_FALSE_ALARM * false_alarms * weight * timeline.cycle / timeline.horizon
 
 
 def coincide(

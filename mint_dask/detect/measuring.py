@@ -86,7 +86,7 @@ def _shown_usual(views: Views, claims: Sequence[Claim]) -> np.ndarray:
                 continue
             usual[rows, during] = residuals.local[rows, during]
             if claim.implied:
-                spread = views.level(claim.implied).spread
+                spread = views.level(claim.implied).plain_spread
                 scanned = residuals.scanned[:, during] / spread
                 implied = scanned[rows] - relations.unexplained(scanned, views.precision(claim.implied), rows)
                 usual[rows, during] += np.nan_to_num(implied) * spread[rows] * residuals.noise[rows, during]
@@ -133,9 +133,10 @@ def _cycle_steps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
     if families := step_families(timeline)[:2]:
         length, cycle = families[1].length, timeline.cycle
         families[1] = Family("step", length, cycle, length, (timeline.size - 2 * length) // cycle + 1)
-        quanta = np.array([series.quantum for series in residuals.series])
         course = {families[1].view: residuals.course}
-        scores[:, families[1].starts // cycle] = steps.step_scores(course, quanta, families, timeline)[1]
+        scores[:, families[1].starts // cycle] = steps.step_scores(
+            course, residuals.steps, families, timeline
+        )[1]
     return scores
 
 

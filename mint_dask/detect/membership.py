@@ -6,14 +6,12 @@ from scipy.special import stdtr
 from mint_dask.detect.tallies import NOISE
 
 LEAST_SHARE, MOST_SHARE = 0.2, 0.5
-"""Of the typical member's score: a series under the first is never a member, and one over the second always is."""
+"""Of the typical member's score. A series over the second is always a member. One under the first is none, unless it
+passes the typical score's root, as a clear departure beside huge ones does."""
 BY_CHANCE = 0.1
 """Between those, members are taken for as long as chance would explain at most this share of them."""
 AGAINST_THE_REST = 1.5
 """A series that moved against the others needs so many times the score."""
-ROOT = 1.0
-CAP = 2.0
-POWER = 0.3
 _FREEDOM = 10  # of the t distribution that an ordinary score is taken to follow
 
 
@@ -26,16 +24,10 @@ def members(scores: np.ndarray) -> np.ndarray:
     by_chance = 2 * stdtr(_FREEDOM, -ordered) * np.count_nonzero(~np.isnan(scores))
     beyond = np.flatnonzero(by_chance <= BY_CHANCE * np.arange(1, len(ordered) + 1))
     clear = ordered[: max(beyond.max(initial=0), 1) + 1]
-    typical = np.exp(
-        np.average(
-            np.log(clear), weights=np.minimum(clear, CAP * clear[1:2].max(initial=0) or clear[0]) ** POWER
-        )
-    )
-    least = max(
-        np.clip(clear[-1], min(LEAST_SHARE * typical, ROOT * typical**0.5), MOST_SHARE * typical), NOISE
-    )
+    typical = np.exp(np.average(np.log(clear), weights=evidence(clear)))
+    least = np.clip(clear[-1], min(LEAST_SHARE * typical, typical**0.5), MOST_SHARE * typical)
     with_the_rest = np.sign(scores) == leading_sign(np.where(sizes >= clear[-1], scores, 0))
-    return np.flatnonzero(sizes >= np.where(with_the_rest, least, AGAINST_THE_REST * least))
+    return np.flatnonzero(sizes >= max(least, NOISE) * np.where(with_the_rest, 1, AGAINST_THE_REST))
 
 
 def evidence(scores: np.ndarray) -> np.ndarray:

@@ -19,10 +19,10 @@ from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 LONE_SCORES = {"step": 10.0, "shape step": 2.5}
 """The standard deviations that one series' step needs to be a fault."""
 LONE_FACTOR, PASSING_FACTOR = 1.4, 4.0
-"""And the factor, where the readings are amounts."""
+"""And the factor where the readings are amounts, if the change holds and if it soon passes."""
 SURE_STEP = 6.0
 """The score at which a shared step is no random walk's, however long its change lasts."""
-HOLDS = 0.7
+HOLDS = 0.6
 """The share of its cycles on which a shared change has to show."""
 _MOST_OF_A_SERIES = 3
 
@@ -86,6 +86,9 @@ def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
         or np.quantile(np.abs(one.scores), 0.75) < min(NOISE * lengths**0.5, SURE_STEP)
     ):
         return False
+    second, strongest = np.sort(np.abs(one.scores))[-2:]
+    if len(one.series) == 2 and strongest > LONE_SCORES["step"] * second:  # two faults that happen to overlap
+        return False
     pooled = _pooled(survey, one.pick, one.series, one.scores, timeline)
     inside = pooled[one.first // timeline.cycle : one.stop // timeline.cycle]
     inside = inside[~np.isnan(inside)]
@@ -119,7 +122,7 @@ def departures(survey: Survey, pick: Pick, series: np.ndarray, timeline: Timelin
     """The size of these series' step, in standard deviations of one sample. Of a shape's, only what is sure counts."""
     _, before, after = _progress(survey, pick, series, timeline)
     if pick.family.view == "step":
-        return (after - before) / survey.noise[series]
+        return ((after - before) / survey.noise[series]).clip(-SURE_STEP, SURE_STEP)
     return np.maximum(np.abs(after - before) / LEAST_SHAPE_STEP - 3, 0)
 
 

@@ -82,9 +82,14 @@ class Residuals:
         return cls(series, periods, values, usual, local, course, noise, residual / noise)
 
     @property
+    def steps(self) -> np.ndarray:
+        """(series,) the least step between readings."""
+        return np.array([one.quantum for one in self.series])
+
+    @property
     def quanta(self) -> np.ndarray:
-        """(series,) the least step between readings, in the unit of `scanned`."""
-        return np.array([one.quantum for one in self.series]) / self.noise[:, ::61].mean(axis=1)
+        """(series,) that step in the unit of `scanned`."""
+        return self.steps / self.noise[:, ::61].mean(axis=1)
 
 
 def _new_routine(

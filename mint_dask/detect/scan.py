@@ -102,6 +102,8 @@ def _seen_through(length: int, families: Sequence[Family], timeline: Timeline) -
 
 def _departures(views: Views, pick: Pick, first: int, stop: int) -> np.ndarray:
     level = views.level(replace(pick.family, view="level"))
+    if pick.family.view == "relation":
+        return views.residuals.scanned[:, first:stop] / level.plain_spread
     return (views.residuals.scanned[:, first:stop] - level.reference[:, pick.index, None]) / level.spread
 
 
@@ -112,7 +114,7 @@ def _fills(views: Views, pick: Pick, scores: np.ndarray) -> np.ndarray:
         departures = _departures(views, pick, pick.first, pick.stop)[large]
         pieces = np.array_split(departures, min(pick.family.length, _PIECES), axis=1)
         means = np.column_stack([robust.mean(piece) for piece in pieces])
-        fills[large] = robust.mean((means / robust.mean(means)[:, None]).clip(-3, 3)) > 1 / 2
+        fills[large] = robust.mean((means / robust.mean(means)[:, None]).clip(-2.5, 2.5)) > 1 / 2
     return fills
 
 

@@ -26,7 +26,7 @@ def courses(residuals: Residuals, timeline: Timeline) -> dict[View, np.ndarray]:
             some = usual[:, weekday :: timeline.week]
             spaced = np.moveaxis(some[:, :: max(some.shape[1] // 12, 1)], 1, -1)
             typical[:, weekday :: timeline.week] = robust.middle(spaced)[:, None]
-        distances = shape_distances(timeline.by_cycle(residuals.values), typical)
+        distances = shape_distances(timeline.by_cycle(residuals.values), typical, residuals.steps)
         found["shape step"] = without_weekdays(distances, timeline)
     return found
 

@@ -60,7 +60,7 @@ class Survey:
 def survey_block(block: Block) -> Survey:
     timeline = block.timeline
     residuals = Residuals.of(block.readings, timeline)
-    courses, quanta = steps.courses(residuals, timeline), np.array([one.quantum for one in residuals.series])
+    courses, quanta = steps.courses(residuals, timeline), residuals.steps
     jumps = witnesses.jumps(residuals, timeline)
     sketches = witnesses.sketch(jumps)
     varies = np.fmax.reduce(residuals.values, axis=1) > np.fmin.reduce(residuals.values, axis=1)

@@ -19,6 +19,7 @@ _SLACK = (
     1.0  # typical changes from one period to the next, by which a sample beside a step may miss its usual
 )
 _FARTHEST = 1e4  # ranges from the median. Values are cut off there, which keeps float32 sums exact enough
+_IDLE = 0.1  # a series that moves in fewer of its steps is taken to resolve only this share of its range
 _FINEST = 1e-4  # of the range: the least step that a sensor is taken to resolve
 _NOISE_BINS, _IN_A_BIN, _NOISE_SAMPLE = 6, 40, 4_000
 _WEEK_FLOOR, _HOUR_FLOOR = (
@@ -60,6 +61,8 @@ class Series:
         values = ((readings - centre) / unit).clip(-_FARTHEST, _FARTHEST).astype(np.float32)
         steps = np.abs(np.diff(values))
         quantum = float(np.min(steps, where=steps > 0, initial=1))
+        if np.count_nonzero(steps > 0) < _IDLE * len(steps):  # its few fine steps say nothing of its noise
+            quantum = max(quantum, _IDLE)
         zero = -centre / unit if low >= 0 and most > 0 else None
         values, closed = timeline.spread_out(values), timeline.spread_out(closed, False)
         return cls(values, centre, unit, zero, max(quantum, _FINEST), closed, flaws)
@@ -184,7 +187,8 @@ def _sizes_by(
     bins = min(max(len(sample) // _IN_A_BIN, 1), _NOISE_BINS)
     order = np.argsort(cause[sample], kind="stable")[len(sample) % bins :].reshape(bins, -1)
     binned = sizes[order]
-    means = np.minimum(binned, robust.quantiles(binned, [0.95]) + quantum).mean(axis=1) + quantum / 8
+    limits = np.minimum(robust.quantiles(binned, [0.95]), 2 * robust.quantiles(sizes, [0.95]))
+    means = np.minimum(binned, limits + quantum).mean(axis=1) + quantum / 8
     return np.interp(cause, cause[sample][order].mean(axis=1), np.hypot(means, floor * means.mean())).astype(
         "f4"
     )

@@ -1,7 +1,7 @@
 """Each series' score for each brief stretch, in its own standard deviations at that length.
 
 level:    the mean residual, less ρ times the median of the two stretches on either side
-relation: that score, less what the block's other series imply
+relation: the mean residual, less what the block's other series imply
 shape:    the Mplot's z-normalised distance between each cycle and its usual, on a log scale
 """
 
@@ -21,17 +21,19 @@ _FOR_A_CENTRE, _FOR_A_SPREAD = 2_000, 20_000  # stretches that are sampled
 _AGREEMENT = 2.0  # a score may be this many times the plain departure from the usual, and no more
 _NEIGHBOURS = 8  # stretches end to end, for the surrounding ones to be used
 _HAS_A_SHAPE = 0.6  # the median correlation of the cycles with their usual
-LEAST_SHAPE_SPREAD = 0.03
+_LEAST_SHAPE_SPREAD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """contrast = (mean residual − reference) / spread. `bound` is the most that the plain departure bears out."""
+    """contrast = (mean residual − reference) / spread. `bound` is the most that the `plain` mean bears out."""
 
     contrast: np.ndarray
     bound: np.ndarray
     reference: np.ndarray
     spread: np.ndarray
+    plain: np.ndarray
+    plain_spread: np.ndarray
 
 
 class Views:
@@ -53,17 +55,16 @@ class Views:
         if family.view == "shape":
             return self._shape_scores(family)
         level = self.level(family)
-        borne_out = np.minimum(np.abs(level.contrast), level.bound)
         if family.view == "level":
-            return np.copysign(borne_out, level.contrast)
-        scores = relations.against_others(np.nan_to_num(level.contrast), self.precision(family))
-        # Only a large contrast can be the echo of its surroundings.
-        scores *= np.minimum((level.bound + 2) / np.maximum(np.abs(level.contrast), 1e-3), 1)
-        return scores / self._spread(scores, family, 0.3)
+            return np.copysign(np.minimum(np.abs(level.contrast), level.bound), level.contrast)
+        precision = self.precision(family)
+        scores = relations.against_others(np.nan_to_num(level.plain), precision) + 0 * level.plain
+        finest = self._least(family) / level.plain_spread[:, 0] * np.sqrt(np.diag(precision))
+        return scores / self._spread(scores, family, np.maximum(finest, 0.3))
 
     def precision(self, family: Family) -> np.ndarray:
         if family.length not in self._precision:
-            sample = self.level(family).contrast[:, family.learnt(self.timeline, 2 * _FOR_A_CENTRE)]
+            sample = self.level(family).plain[:, family.learnt(self.timeline, 2 * _FOR_A_CENTRE)]
             self._precision[family.length] = relations.precision_of(np.nan_to_num(sample))
         return self._precision[family.length]
 
@@ -75,6 +76,10 @@ class Views:
     def _spread(self, values: np.ndarray, family: Family, least: np.ndarray | float) -> np.ndarray:
         sample = values[:, family.learnt(self.timeline, _FOR_A_SPREAD)]
         return robust.spread(sample, family.independent(self.timeline), least)[:, None]
+
+    def _least(self, family: Family) -> np.ndarray:
+        """The spread that the readings' own coarseness gives a mean."""
+        return self.residuals.quanta / 2 / family.length**0.5
 
     def _means(self, family: Family) -> np.ndarray:
         cycle = self.timeline.cycle
@@ -90,11 +95,18 @@ class Views:
         means, sample = self._means(family), family.learnt(self.timeline, _FOR_A_CENTRE)
         centre = np.nan_to_num(robust.middle(means[:, sample]))[:, None]
         means -= centre
-        least = self.residuals.quanta / 2 / family.length**0.5
+        least = self._least(family)
         plain = self._spread(means, family, least)
         apart = max(round(family.length / family.stride), 1)
         if family.count < _NEIGHBOURS * apart:
-            return Level(means / plain, np.abs(means / plain), np.broadcast_to(centre, means.shape), plain)
+            return Level(
+                means / plain,
+                np.abs(means / plain),
+                np.broadcast_to(centre, means.shape),
+                plain,
+                means / plain,
+                plain,
+            )
         around, one_sided = surroundings(means, plain[:, 0], apart)
         own, others = np.nan_to_num(means[:, sample]) / plain, around[:, sample] / plain
         weights = 1 / (4 + own**2 + others**2)
@@ -112,19 +124,21 @@ class Views:
         # A usual that has only one side to go by lags behind the seasons, so the stretches beside have to agree.
         beside = np.maximum((means - around) * np.sign(contrast), 0) / spreads
         bound = np.where(one_sided, np.minimum(bound, beside), bound)
-        return Level(contrast / spreads, bound, reference + centre, spread)
+        return Level(contrast / spreads, bound, reference + centre, spread, means / plain, plain)
 
     @cached_property
     def cycle_shapes(self) -> np.ndarray:
         """(series, cycles), less the median of the same weekday."""
         residuals, timeline = self.residuals, self.timeline
         values = np.where(np.isnan(residuals.scanned), np.nan, residuals.values)
-        distances = shape_distances(timeline.by_cycle(values), timeline.by_cycle(residuals.local))
+        distances = shape_distances(
+            timeline.by_cycle(values), timeline.by_cycle(residuals.local), residuals.steps
+        )
         return without_weekdays(distances, timeline)
 
     def _shape_scores(self, family: Family) -> np.ndarray:
         held = _held(self.cycle_shapes, family, self.timeline.cycle)
-        return np.maximum(held / self._spread(held, family, LEAST_SHAPE_SPREAD), 0)
+        return np.maximum(held / self._spread(held, family, _LEAST_SHAPE_SPREAD), 0)
 
 
 def _held(by_cycle: np.ndarray, family: Family, cycle: int) -> np.ndarray:
@@ -151,7 +165,7 @@ def without_weekdays(by_cycle: np.ndarray, timeline: Timeline) -> np.ndarray:
     return centred
 
 
-def shape_distances(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
+def shape_distances(values: np.ndarray, usual: np.ndarray, quanta: np.ndarray) -> np.ndarray:
     """(series, cycles) logarithms, for (series, cycles, slots) arrays. NaN where a cycle is flat or half empty.
 
     Where the cycles are unlike their usual as a rule, no distance tells anything, and the size of the swings counts.
@@ -159,8 +173,9 @@ def shape_distances(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
     correlations, swings = _compare_cycles(values, usual)
     distances = np.sqrt(np.maximum(2 - 2 * correlations, 0))
     shapeless = ~(robust.middle(correlations) > _HAS_A_SHAPE)
+    swings += quanta[:, None]  # so that one count more is no change
     distances[shapeless] = swings[shapeless] / robust.mean(swings[shapeless])[:, None]
-    return np.log(distances + np.where(shapeless, 0.2, 0.02)[:, None], dtype=np.float32)
+    return np.log(distances + 0.02, dtype=np.float32)
 
 
 @kernel(fastmath={"reassoc"})

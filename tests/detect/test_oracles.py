@@ -78,7 +78,7 @@ def test_a_shape_is_a_cell_of_the_mplot():
     usual = np.sin(np.arange(24) / 4).astype("f4")
     values = (usual + np.random.default_rng(0).normal(0, 0.2, (5, 24))).astype("f4")
     cells = [mint_dask.mplot(np.r_[cycle, usual], window=24, pixels=25)[0, 24] for cycle in values]
-    found = shape_distances(values[None], np.tile(usual, (1, 5, 1)))[0]
+    found = shape_distances(values[None], np.tile(usual, (1, 5, 1)), np.zeros(1))[0]
     np.testing.assert_allclose(found, np.log(np.array(cells) / 24**0.5 + 0.02), atol=1e-4)
 
 
