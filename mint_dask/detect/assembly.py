@@ -88,7 +88,10 @@ def _joined(found: Sequence[Candidate], timeline: Timeline) -> list[Candidate]:
 
 
 def _continues(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
-    same_cycle = one.pick.family.length == timeline.cycle and one.pick.first <= other.first < other.stop <= one.pick.stop
+    same_cycle = (
+        one.pick.family.length == timeline.cycle
+        and one.pick.first <= other.first < other.stop <= one.pick.stop
+    )
     if not (same_cycle or _adjoins(one, other, timeline) or _returns(one, other, timeline)):
         return False
     shared, own, theirs = np.intersect1d(one.series, other.series, return_indices=True)

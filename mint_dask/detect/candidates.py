@@ -17,7 +17,6 @@ _PREFERENCE = {
     "level": 1.0,
     "step": 1.0,
     "relation": 0.5,
-   
     "shape step": 0.5,
 }  # the plainest account
 _MOST_PICKS = 5_000
@@ -106,7 +105,11 @@ def pick_stretches(
 
 
 def _picks(
-    families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, false_alarms: float, taken: np.ndarray
+    families: Sequence[Family],
+    tallies: Sequence[Tally],
+    timeline: Timeline,
+    false_alarms: float,
+    taken: np.ndarray,
 ) -> list[Pick]:
     rare: list[tuple[float, Pick]] = []
     chances = chance.chances(families, tallies, timeline, taken)

@@ -34,7 +34,9 @@ def detect(
     ]
     shared = regimes.shared_changes(survey, steps, weights, channels, timeline, false_alarms)
     lone = regimes.lone_changes(survey, shared, timeline)
-    spells = [spell for one in shared for spell in one.spells] + [change.spell for change in lone if change.is_fault(timeline)]
+    spells = [spell for one in shared for spell in one.spells] + [
+        change.spell for change in lone if change.is_fault(timeline)
+    ]
 
     families, tallies = brief_families(timeline), _scan(fleet, survey, spells, weights)
     scores = sample_scores(families, tallies, shared, lone, np.repeat(weights, channels), timeline)

@@ -118,7 +118,9 @@ def _evidence(views: Views, readings: np.ndarray, usual: np.ndarray, scaled: np.
         level=by_cycle(readings),
         usual_level=by_cycle(usual),
         level_score=(moves / spreads).astype(np.float32),
-        shape_score=views.scores(shapes) if has_shapes(timeline) else np.full(counts.shape, np.nan, np.float32),
+        shape_score=views.scores(shapes)
+        if has_shapes(timeline)
+        else np.full(counts.shape, np.nan, np.float32),
         step_score=_cycle_steps(residuals, timeline),
         stuck=stuck,
         amount=np.array([series.zero is not None for series in residuals.series]),

@@ -26,8 +26,14 @@ def members(scores: np.ndarray) -> np.ndarray:
     by_chance = 2 * stdtr(_FREEDOM, -ordered) * np.count_nonzero(~np.isnan(scores))
     beyond = np.flatnonzero(by_chance <= BY_CHANCE * np.arange(1, len(ordered) + 1))
     clear = ordered[: max(beyond.max(initial=0), 1) + 1]
-    typical = np.exp(np.average(np.log(clear), weights=np.minimum(clear, CAP * clear[1:2].max(initial=0) or clear[0]) ** POWER))
-    least = max(np.clip(clear[-1], min(LEAST_SHARE * typical, ROOT * typical**0.5), MOST_SHARE * typical), NOISE)
+    typical = np.exp(
+        np.average(
+            np.log(clear), weights=np.minimum(clear, CAP * clear[1:2].max(initial=0) or clear[0]) ** POWER
+        )
+    )
+    least = max(
+        np.clip(clear[-1], min(LEAST_SHARE * typical, ROOT * typical**0.5), MOST_SHARE * typical), NOISE
+    )
     with_the_rest = np.sign(scores) == leading_sign(np.where(sizes >= clear[-1], scores, 0))
     return np.flatnonzero(sizes >= np.where(with_the_rest, least, AGAINST_THE_REST * least))
 

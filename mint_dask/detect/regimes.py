@@ -111,8 +111,12 @@ def _dated(
 def lone_changes(survey: Survey, shared: Sequence[Candidate], timeline: Timeline) -> list[LoneChange]:
     """The large steps that no shared change explains. A change of shape is only a candidate for a shifted clock."""
     families, found = step_families(timeline), list[LoneChange]()
-    tried = [(family, scores) for family, scores in zip(families, survey.steps, strict=True) if family.searched]
-    large = np.any([(np.abs(scores) > LONE_SCORES[family.view]).any(axis=1) for family, scores in tried], axis=0)
+    tried = [
+        (family, scores) for family, scores in zip(families, survey.steps, strict=True) if family.searched
+    ]
+    large = np.any(
+        [(np.abs(scores) > LONE_SCORES[family.view]).any(axis=1) for family, scores in tried], axis=0
+    )
     for series in np.flatnonzero(large).tolist():
         taken = [(one.first, one.stop) for one in shared if series in one.series]
         own: list[LoneChange] = []

@@ -65,7 +65,10 @@ def survey_block(block: Block) -> Survey:
         periods=residuals.periods,
         amount=np.array([one.zero is not None for one in residuals.series]),
         digests=[_digest(one) if moves else b"" for one, moves in zip(block.readings, varies, strict=True)],
-        flaws=[one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row) for row, one in enumerate(residuals.series)],
+        flaws=[
+            one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row)
+            for row, one in enumerate(residuals.series)
+        ],
         courses=courses,
         steps=steps.step_scores(courses, quanta, step_families(timeline), timeline),
         sketches=sketches,
@@ -100,7 +103,9 @@ def _rescalings(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
     series, timeline = residuals.series[row], block.timeline
     if series.zero is None or timeline.cycle < 2:
         return []
-    amounts, usual = (timeline.by_cycle(values[row] - series.zero) for values in (residuals.values, residuals.usual))
+    amounts, usual = (
+        timeline.by_cycle(values[row] - series.zero) for values in (residuals.values, residuals.usual)
+    )
     logarithms = np.log(robust.mean(amounts) / robust.mean(usual))
     least = max(np.log(_RESCALED), 10 * robust.spread(logarithms, timeline.count, 0))
     cycles = np.flatnonzero(np.isfinite(logarithms) & (np.abs(logarithms) > least))

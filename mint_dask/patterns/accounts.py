@@ -131,11 +131,12 @@ def accounts(
     for number, (subject, look) in enumerate(zip(subjects, looks, strict=True)):
         amount, curves, timing = _joined([block[number] for block in traced if number in block])
         first, last = precedents.whole_days(subject.span, cycles)
-        moves = families.moves(curves, amount)
+        bins = Bins.of_span(subject.span, cycles)
+        moves = families.moves(Curves(*(own[:, bins.within(subject.span)] for own in curves)), amount)
         rows = np.concatenate([subject.series + shift for shift in (0, *subject.also)])
         moves = np.tile(moves, 1 + len(subject.also))
         signatures.append(families.Signature(rows, moves, last - first + 1, look.remoteness))
-        response, bins = responses.split(curves, amount, timing), Bins.of_span(subject.span, cycles)
+        response = responses.split(curves, amount, timing)
         sides = [response == side for side in range(response.max() + 1)]
         outlines = tuple(outline(curves.at(side), amount[side], bins) for side in sides)
         starts, ends, order = onsets.own_times(timing, subject.span, sides)

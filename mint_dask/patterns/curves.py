@@ -23,14 +23,26 @@ class Bins:
 
     @classmethod
     def of_span(cls, span: Span, cycles: Cycles) -> Self:
-        """Its course, or its mean day if it lasts over two."""
-        samples = np.arange(span[0], span[1] + 1)
-        if len(samples) > 2 * cycles.length + 2 and cycles.length >= 4:
-            return cls.of_days(samples, cycles)
+        """Its mean day if it lasts over two, or else its course, with its flanks as far as its own days reach.
+
+        An anomaly is dated by where its members agree, and their shapes may differ most just outside that.
+        """
+        length = span[1] - span[0] + 1
+        if length > 2 * cycles.length + 2 and cycles.length >= 4:
+            return cls.of_days(np.arange(span[0], span[1] + 1), cycles)
+        first = max(span[0] - length // 3, cycles.edges[cycles.cycle[span[0]]])
+        last = min(span[1] + length // 3, cycles.edges[cycles.cycle[span[1]] + 1] - 1)
+        samples = np.arange(first, last + 1)
         size = -(-len(samples) // BINS)
         firsts = samples[::size]
-        spans = np.column_stack([firsts, np.minimum(firsts + size - 1, span[1])])
-        return cls(samples, (samples - span[0]) // size, spans, daily=False)
+        spans = np.column_stack([firsts, np.minimum(firsts + size - 1, last)])
+        return cls(samples, (samples - first) // size, spans, daily=False)
+
+    def within(self, span: Span) -> np.ndarray:
+        """(bins,) which hold any of these samples."""
+        return np.isin(
+            np.arange(len(self.spans)), self.bin[(self.samples >= span[0]) & (self.samples <= span[1])]
+        )
 
     @classmethod
     def of_days(cls, samples: np.ndarray, cycles: Cycles) -> Self:

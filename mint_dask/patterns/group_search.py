@@ -32,6 +32,11 @@ def find_groups(own: OwnParts, starts: Iterable[Start], false_alarms: float) -> 
     return listed
 
 
+def is_part_of(group: Group, members: np.ndarray, days: range) -> bool:
+    """Whether it is mostly these members within these days, as are the clearest days of a lasting change."""
+    return bool(np.isin(group.members, members).mean() > 1 / 2 and np.isin(group.days, days).mean() > 1 / 2)
+
+
 def _is_common(candidate: group_fit.Candidate, known: np.ndarray) -> bool:
     """Whether most of the sensors that were there are members."""
     present = known[:, candidate.days].mean(axis=1) > 1 / 2

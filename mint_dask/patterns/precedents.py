@@ -126,22 +126,23 @@ class Rows:
         return (both / (spread or 1)).clip(-1e3, 1e3)
 
     def _points(self, block: int) -> np.ndarray:
+        """(3, points) the readings with their gaps filled, the usual, and 1 where the readings are missing."""
         if block not in self._by_block:
             samples = np.arange(len(self._readings)) // max(block, 1)
             points = Points(samples, int(samples[-1]) + 1) if block else self._days
-            self._by_block[block] = np.array([points.means(values) for values in self._scaled])
+            readings, usual = self._scaled if block == 1 else (points.means(own) for own in self._scaled)
+            missing, usual = np.isnan(readings), np.nan_to_num(usual)
+            self._by_block[block] = np.array([np.where(missing, usual, readings), usual, missing])
         return self._by_block[block]
 
     def of(self, query: Query) -> np.ndarray:
         """(2, windows) the distances of every window from the stretch, and from what is usual then. NaN if unknown."""
-        readings, usual = self._points(query.block)[:, query.offset :]
-        missing = np.isnan(readings)
-        usual = np.nan_to_num(usual)
-        filled = np.nan_to_num(readings) + missing * usual
-        own = slice(query.own * query.step, query.own * query.step + query.width)
-        rows = distances(filled, np.vstack([filled[own], usual[own]]), query.step)
-        unknown = _window_means(missing, query.width, query.step) > _MISSING
-        rows[:, unknown | unknown[query.own]] = np.nan
+        points = self._points(query.block)[:, query.offset :]
+        start = query.own * query.step
+        rows = distances(points[0], points[:2, start : start + query.width], query.step)
+        if points[2].any():
+            unknown = _window_means(points[2], query.width, query.step) > _MISSING
+            rows[:, unknown | unknown[query.own]] = np.nan
         return rows
 
 
@@ -170,7 +171,7 @@ def distances(series: np.ndarray, queries: np.ndarray, step: int) -> np.ndarray:
 
 def tally(rows: np.ndarray) -> np.ndarray:
     """(3, windows) one series' rows and where they are known, in a form that can be summed over series."""
-    return np.vstack([np.nan_to_num(rows), np.isfinite(rows[0])]).astype(np.float32)
+    return np.vstack([np.fmax(rows, 0), rows[0] >= 0], dtype=np.float32)
 
 
 def mean_rows(total: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from mint_dask.patterns.onsets import Onsets, spreads
 MOST = 4  # responses to one anomaly
 _ALIKE = 0.93  # cosine of two mean curves from which they are one shape, however clean the split
 _CHANCE = 0.01  # that members of one shape are split
+_STILL = 1.5  # mean squared residual up to which a bin shows only noise
 _COHERENT = 0.6  # length of the mean of a response's unit curves
 
 
@@ -42,8 +43,10 @@ def split(found: Curves, amount: np.ndarray, timing: Onsets) -> np.ndarray:
 
 
 def _shapes(moves: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Unit curves, in which a bin counts for less if it is noisy for most members. A gap takes the others' shape."""
+    """Unit curves, in which a bin counts for less if it is noisy or nobody moved. A gap takes the others' shape."""
     weight = np.nan_to_num(1 / median(noise / median(noise.T)[:, None]))
+    power = np.mean(np.nan_to_num(moves / noise) ** 2, axis=0)
+    weight *= np.maximum(1 - _STILL / np.maximum(power, _STILL), 0.1)
     shapes = _unit(np.nan_to_num(moves) * weight)
     return _unit(np.where(np.isnan(moves), shapes.mean(axis=0), shapes))
 

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -136,8 +137,9 @@ class _Search:
         numbers = anomaly.members[_leading(anomaly)] * self.channels + first
         return Subject((anomaly.first, anomaly.last), numbers, tuple(other - first for other in others))
 
-    def survey(self, subjects: Sequence[Subject]) -> tuple[list[dict[int, Trace]], np.ndarray]:
-        """Every part's traces, and the day parts of the tensor's sensors. Faults and lasting changes are no groups."""
+    @cached_property
+    def _no_occasions(self) -> tuple[list[Subject], list[Subject]]:
+        """The readings that faults spoil, and the lasting changes. Neither makes a group."""
         spoilt, lasting = [], []
         for fault in self.detected.faults:
             own = Subject((fault.first, fault.last), fault.members * self.channels + fault.channels)
@@ -149,6 +151,11 @@ class _Search:
             if one.kind == "lasting":
                 numbers = one.members[:, None] * self.channels + (one.channels or 0)
                 lasting.append(Subject((one.first, one.last), numbers.ravel()))
+        return spoilt, lasting
+
+    def survey(self, subjects: Sequence[Subject]) -> tuple[list[dict[int, Trace]], np.ndarray]:
+        """Every part's traces, and the day parts of the tensor's sensors."""
+        spoilt, lasting = self._no_occasions
         jobs = [
             (part, *(accounts.shares(each, self._series(part.rows)) for each in (subjects, spoilt, lasting)))
             for part in self._parts()
@@ -202,7 +209,11 @@ class _Search:
             group_starts.from_anomalies(anomalies, len(used), self.days),
         )
         found = group_search.find_groups(own, starts, false_alarms)
-        return [replace(group, members=used[group.members]) for group in found]
+        found = [replace(group, members=used[group.members]) for group in found]
+        for (first, last), numbers, _ in self._no_occasions[1]:
+            days = range(self.days.cycle[first], self.days.cycle[last] + 1)
+            found = [one for one in found if not group_search.is_part_of(one, numbers // self.channels, days)]
+        return found
 
     def dated(self, found: Sequence[Group]) -> tuple[DatedGroup, ...]:
         jobs = []

@@ -16,6 +16,7 @@ from mint_dask.result import sensor_choice
 from mint_dask.result.clock import WEEKDAYS
 from mint_dask.result.lines import section, wrapped
 from mint_dask.result.records import Precedent, plain
+from mint_dask.result.sentences import short_label
 from mint_dask.result.source import Source
 from mint_dask.result.statements import dates
 from mint_dask.result.when import span_of
@@ -42,8 +43,13 @@ def read_precedents(
 
 
 def _named(source: Source, one: Precedent) -> str:
-    known_as = one.label or (one.anomaly and f"anomaly {one.anomaly}")
-    return dates(source, one.start_index, one.end_index) + (f" ({known_as})" if known_as else "")
+    """With its label or its anomaly. An ordinary time goes by its weekday."""
+    said = dates(source, one.start_index, one.end_index)
+    if one.label or one.anomaly:
+        return f"{said} ({short_label(one.label) if one.label else f'anomaly {one.anomaly}'})"
+    if source.searched.routine.cycle == DAY and one.end_index - one.start_index <= source.days.length:
+        return f"{WEEKDAYS[source.clock.local(one.start_index).weekday()]} {said}"
+    return said
 
 
 def looked(source: Source, likeness: Likeness, like: Sequence[Precedent]) -> str | None:

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from mint_dask.result.all_findings import Findings
 from mint_dask.result.lines import COLUMNS, INDENT, fitted, indented, section, wrapped
 from mint_dask.result.records import Anomaly, Component, Fault, Group
-from mint_dask.result.sentences import short
+from mint_dask.result.sentences import short, short_label
 from mint_dask.result.source import Source
 from mint_dask.result.statements import dates, leading_members, names_members, rounded_dates
 from mint_dask.wording import counted, listed
@@ -28,7 +28,6 @@ _ROOM = (
     (1, 1, 1),
 )
 _DETAILED = 2  # anomalies that have their responses and their order
-_LABEL = 40  # characters, past which only the first of several names is given
 _WORST = 3
 
 
@@ -70,16 +69,11 @@ def tucker_sentence(source: Source) -> str:
 
 def marked(finding: Anomaly | Group | Fault) -> str:
     """The finding's sentence, with its label and whether it is new."""
-    label = f" ({_shortened(finding.label)})" if finding.label else ""
+    label = f" ({short_label(finding.label)})" if finding.label else ""
     if isinstance(finding, Group):
         return f"{finding.headline.removesuffix('.')}{label}."
     when, _, what = finding.headline.partition(": ")
     return f"{'NEW ' * finding.new}{when}{label}: {what}"
-
-
-def _shortened(label: str) -> str:
-    first, *rest = label.split("; ")
-    return f"{first[:COLUMNS]} and others" if rest and len(label) > _LABEL else label[:COLUMNS]
 
 
 def group_dates(source: Source, group: Group) -> list[str]:

@@ -114,10 +114,10 @@ def test_sensors_that_fall_equally_far_in_two_shapes_are_two_responses_without_a
         assert account.response.tolist() == [0] * 10 + [1] * 6
         assert not account.order.any()
     step, sloped = account.responses
-    assert step.hours == () and step.change == pytest.approx(-0.4, abs=0.03)
+    assert step.hours == (hours(30, 8, 20),) and step.change == pytest.approx(-0.4, abs=0.03)
     ((first, last),) = sloped.hours
     assert HOUR[first] > 10 and HOUR[last] == 19
-    np.testing.assert_allclose(np.divide(sloped.level, sloped.usual), 1 - ramp, atol=0.1)
+    np.testing.assert_allclose(np.divide(sloped.level, sloped.usual), 1 - np.pad(ramp, 4), atol=0.1)
 
 
 def test_opposite_moves_are_two_responses_however_few():

@@ -123,3 +123,10 @@ def test_stored_findings_come_back_as_they_were(result, tmp_path):
     source, before = source_of(result), result.to_dict()
     findings.write(source.store, source.searched)
     assert mint_dask.load(result.store).to_dict() | {"sensors": before["sensors"]} == before
+
+
+def test_a_lasting_change_of_shape_is_no_group(expected, client):
+    data = expected[0] * np.random.default_rng(2).lognormal(0, 0.1, expected[0].shape)
+    data.iloc[50 * 24 : 85 * 24, :5] = data.iloc[50 * 24 - 6 : 85 * 24 - 6, :5].to_numpy()
+    result = mint_dask.run(data, rank=2, client=client)
+    assert result.anomalies.kind[0] == "lasting" and result.groups.empty
