@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, by_phase, evenly, median
+from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, by_phase, evenly, lagged, median
 from mint_dask.detect.found import Span
 from mint_dask.mplot.pixels import Grid
 
@@ -18,6 +18,7 @@ PARTS = 6  # of a day. Each further column adds as much noise to every test as a
 MOST = 0.75  # what more than this share of the sensors do is common to all, and no group's own
 _WILD = 30.0  # standard deviations. A reading further out counts for no more
 _ODD = 5.0  # nor does a day that is this much longer than an ordinary one, whose length is √columns
+_AROUND = 21  # days either side, whose median takes out a spell of over three weeks, such as a summer's lull
 _CROWD = 256  # sensors that stand for all
 _BLOCK = 2**19  # values
 
@@ -26,7 +27,8 @@ def day_parts(residuals: np.ndarray, cycles: Cycles) -> np.ndarray:
     """(days, columns) from one sensor's (n,) residuals, or from its channels' (c, n), side by side.
 
     The columns are the mean in each part of the day, and the scatter about those means, which sees a pattern that
-    comes at no fixed hour. Each is centred, and is in units of its size on that day of the week.
+    comes at no fixed hour. Each is taken less that of the days around, and is in units of
+    its size on that day of the week.
     """
     if residuals.ndim == 2:
         each = np.hstack([day_parts(own, cycles) for own in residuals])
@@ -77,6 +79,7 @@ def with_slice(parts: np.ndarray, low_rank: np.ndarray, grid: Grid, cycles: Cycl
 
 def _standardised(columns: np.ndarray, cycles: Cycles) -> np.ndarray:
     phase = np.arange(cycles.count) % cycles.week
+    columns = columns - median(lagged(columns, np.arange(-_AROUND, _AROUND + 1)))
     columns -= median(by_phase(columns, cycles.week))[phase]
     return (columns / _sizes(np.abs(columns), cycles.week)[phase]).clip(-_WILD, _WILD).astype(np.float16)
 
@@ -111,20 +114,29 @@ class OwnParts:
         sensors, _, columns = parts.shape
         known, sample = np.isfinite(parts[:, :, 0]), evenly(sensors, _CROWD)
         crowd = _crowd(parts[sample].astype(np.float32))
-        before = _unrest(parts[sample], known[sample])
+        before = _oddness(parts[sample], known[sample])
         for rows in _blocks(parts):
             block = np.nan_to_num(parts[rows].astype(np.float32))
             left = (block - crowd @ _slopes(block, crowd, known[rows])) * known[rows, :, None]
             parts[rows] = (left @ _whitening(left, known[rows])).clip(-100, 100)
-        unrest = np.maximum(_unrest(parts[sample], known[sample]), before / 2)
+        after = np.minimum(
+            _oddness(parts[sample], known[sample]), before
+        )  # the crowd's move makes nobody odd
+        unrest = np.maximum(_unrest(after), _unrest(before) / 2)
         for rows in _blocks(parts):
             parts[rows] = _capped(parts[rows] / unrest[:, None] ** 2, np.sqrt(columns) + _ODD)
         return cls(parts, known)
 
 
-def _unrest(parts: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _oddness(parts: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(sensors, days) each day's length, over the sensor's median one."""
+    sizes = np.where(known, lengths(parts.astype(np.float32)), np.nan)
+    return sizes / np.fmax(median(sizes.T), 1e-3)[:, None]
+
+
+def _unrest(oddness: np.ndarray) -> np.ndarray:
     """(days,) how many times odder than on an ordinary day most sensors are, and 1 if they are not."""
-    (calmest,) = _quantiles(np.where(known, lengths(parts.astype(np.float32)), np.nan), 1 - MOST)
+    (calmest,) = _quantiles(oddness, 1 - MOST)
     ordinary = np.median(calmest[calmest > 0]) if calmest.any() else 1
     return np.maximum(calmest / ordinary, 1).astype(np.float32)
 

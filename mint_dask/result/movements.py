@@ -66,6 +66,8 @@ def _headline(source: Source, members: Sequence[AnomalySensor], outline: Outline
     if not outline.hours:
         return f"{who} {members_change(members)} throughout."
     size = change_words(finite(outline.change), outline.difference)
+    if outline.difference * median(member.level - member.usual for member in members) < 0:
+        who = f"{who} {members_change(members)}, but"
     hours = hours_of(source, outline.hours) if one_day else ()
     if len(outline.hours) > 2 or (outline.daily and not hours):
         return f"{who} {size} for part of the time."

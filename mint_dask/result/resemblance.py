@@ -47,7 +47,10 @@ def _named(source: Source, one: Precedent) -> str:
     said = dates(source, one.start_index, one.end_index)
     if one.label or one.anomaly:
         return f"{said} ({short_label(one.label) if one.label else f'anomaly {one.anomaly}'})"
-    if source.searched.routine.cycle == DAY and one.end_index - one.start_index <= source.days.length:
+    if (
+        source.searched.routine.cycle == DAY
+        and len(set(source.days.cycle[[one.start_index, one.end_index]])) == 1
+    ):
         return f"{WEEKDAYS[source.clock.local(one.start_index).weekday()]} {said}"
     return said
 
