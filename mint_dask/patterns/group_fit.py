@@ -78,7 +78,7 @@ def members_of(parts: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndar
     """The sensors that show a pattern on these days, strongest first, and their strengths.
 
     A strength is the mean over the occasions, with the largest cut to the next. A member is past what the luckiest
-    sensor would reach, and has a quarter of a typical member's strength on most occasions.
+    sensor would reach, and has a third of a typical member's strength on most occasions.
     """
     ordered = np.sort(shown(parts, days), axis=1)
     ordered[:, -1] = ordered[:, -2]
@@ -89,7 +89,7 @@ def members_of(parts: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndar
     if order.size:
         weight = np.cumsum(strength[order] ** 2)
         typical = strength[order[np.searchsorted(weight, weight[-1] / 2)]]
-        order = order[np.median(ordered[order], axis=1) > typical / 4]
+        order = order[np.median(ordered[order], axis=1) > typical / 3]
     return order, strength[order]
 
 
