@@ -108,7 +108,7 @@ class Rows:
 
     @cached_property
     def _scaled(self) -> np.ndarray:
-        """(2, n) the readings and the usual, less the usual level of the week around and in standard deviations."""
+        """(2, n) the readings and the usual, against the usual level of the week around, in standard deviations."""
         both, cycles = np.array([self._readings, self._usual], dtype=float), self._cycles
         known = np.isfinite(both).all(axis=0)
         if not known.any():
@@ -120,7 +120,11 @@ class Rows:
         )
         levels = sums[: cycles.count] / np.where(counts, counts, np.nan)[: cycles.count]
         middles = (cycles.edges[:-1] + cycles.edges[1:] - 1) / 2
-        both -= np.interp(np.arange(len(known)), middles[levels == levels], levels[levels == levels])
+        level = np.interp(np.arange(len(known)), middles[levels == levels], levels[levels == levels])
+        typical = np.median(level)
+        both -= level
+        if typical > 0 and np.mean(self._readings[known] < 0) < 0.01:  # an amount moves by shares
+            both /= np.maximum(level, typical / 10)
         size = np.abs(both[0, known])
         spread = np.sqrt(np.pi / 2) * np.minimum(size, 20 * size.mean()).mean()
         return (both / (spread or 1)).clip(-1e3, 1e3)
