@@ -134,7 +134,7 @@ def _cycle_steps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
         length, cycle = families[1].length, timeline.cycle
         families[1] = Family("step", length, cycle, length, (timeline.size - 2 * length) // cycle + 1)
         quanta = np.array([series.quantum for series in residuals.series])
-        course = {families[1].view: robust.mean(timeline.by_cycle(residuals.course))}
+        course = {families[1].view: residuals.course}
         scores[:, families[1].starts // cycle] = steps.step_scores(course, quanta, families, timeline)[1]
     return scores
 

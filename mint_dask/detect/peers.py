@@ -9,10 +9,10 @@ SEEN, HIDDEN, FROM_BEFORE = 0, 1, 2
 
 
 @kernel
-def peer_medians(values: np.ndarray, marks: np.ndarray, period: int, reach: int, honest: bool) -> np.ndarray:
-    """(n,) the median of each sample and its nearest `reach` peers on either side, passing over hidden and NaN ones.
+def peer_medians(values: np.ndarray, marks: np.ndarray, period: int, reach: int, slack: float) -> np.ndarray:
+    """(n,) the median of each sample's nearest `reach` peers on either side, passing over hidden and NaN ones.
 
-    With the sample among them, the median follows a step at once. If `honest`, it is left out, to measure the error.
+    Beside a step, the middle two are far apart. The sample then gets the nearer one, give or take `slack`.
     """
     size = len(values)
     medians = np.full(size, np.nan, np.float32)
@@ -39,16 +39,24 @@ def peer_medians(values: np.ndarray, marks: np.ndarray, period: int, reach: int,
                 _insert(window, high - low, peers[high])
                 high += 1
             count = high - low
-            if honest and seen:
-                if count > 1:
-                    below, above = (count - 2) // 2, (count - 1) // 2
-                    below += window[below] >= values[at]
-                    above += window[above] >= values[at]
-                    medians[at] = (window[below] + window[above]) / 2
-            elif count:
-                medians[at] = (window[(count - 1) // 2] + window[count // 2]) / 2
+            if count > seen:
+                own = values[at] if seen else np.float32(np.nan)
+                medians[at] = _median_of_others(window, count, own, slack)
             before += seen
     return medians
+
+
+@kernel
+def _median_of_others(window: np.ndarray, count: int, own: float, slack: float) -> float:
+    """`own` is among the first `count` of the window, unless it is NaN."""
+    if np.isnan(own):
+        return (window[(count - 1) // 2] + window[count // 2]) / 2
+    below, above = (count - 2) // 2, (count - 1) // 2
+    low = window[below] if window[below] < own else window[below + 1]
+    high = window[above] if window[above] < own else window[above + 1]
+    if low + slack < high - slack:
+        return min(max(own, low + slack), high - slack)
+    return (low + high) / 2
 
 
 @kernel(inline="always")

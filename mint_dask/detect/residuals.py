@@ -31,7 +31,7 @@ class Spell:
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """(series, size) arrays, in each series' own unit.
+    """(series, size) arrays in each series' own unit, but for the (series, cycles) `course`.
 
     `usual` is what would have been without any spell, and `local` is the routine of the regime that holds at the
     time. `scanned` is the residual against `local`, divided by `noise`.
@@ -70,7 +70,7 @@ class Residuals:
                 continue
             for row in spell.series:
                 change = values[row, during] - local[row, during]
-                period = fits[row].period or timeline.cycle
+                period = fits[row].period if 0 < 3 * fits[row].period <= len(change) else timeline.cycle
                 local[row, during] += np.nan_to_num(routine_of(change, brief[row, during], period, timeline))
         residual = judged - local
         noise = np.stack(

@@ -28,6 +28,7 @@ class Survey:
 
     periods: np.ndarray
     amount: np.ndarray
+    noise: np.ndarray
     digests: list[bytes]
     flaws: list[list[Flaw]]
     courses: dict[View, np.ndarray]
@@ -43,6 +44,7 @@ class Survey:
         return cls(
             periods=np.concatenate([part.periods for part in parts]),
             amount=np.concatenate([part.amount for part in parts]),
+            noise=np.concatenate([part.noise for part in parts]),
             digests=[digest for part in parts for digest in part.digests],
             flaws=[flaws for part in parts for flaws in part.flaws],
             courses={
@@ -59,11 +61,14 @@ def survey_block(block: Block) -> Survey:
     timeline = block.timeline
     residuals = Residuals.of(block.readings, timeline)
     courses, quanta = steps.courses(residuals, timeline), np.array([one.quantum for one in residuals.series])
-    sketches = witnesses.sketch(witnesses.jumps(residuals, 0.95))
+    jumps = witnesses.jumps(residuals, timeline)
+    sketches = witnesses.sketch(jumps)
     varies = np.fmax.reduce(residuals.values, axis=1) > np.fmin.reduce(residuals.values, axis=1)
+    totals = witnesses.totals(residuals, timeline)
     return Survey(
         periods=residuals.periods,
         amount=np.array([one.zero is not None for one in residuals.series]),
+        noise=residuals.noise.mean(axis=1),
         digests=[_digest(one) if moves else b"" for one, moves in zip(block.readings, varies, strict=True)],
         flaws=[
             one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row)
@@ -72,8 +77,8 @@ def survey_block(block: Block) -> Survey:
         courses=courses,
         steps=steps.step_scores(courses, quanta, step_families(timeline), timeline),
         sketches=sketches,
-        totals=witnesses.totals(residuals, timeline),
-        related=witnesses.are_related(residuals, sketches, block.channels, timeline),
+        totals=totals,
+        related=witnesses.are_related(jumps * ~totals[:, None], sketches, block.channels, timeline),
     )
 
 
@@ -99,7 +104,7 @@ def _spikes(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
 
 
 def _rescalings(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
-    """Cycles in which most readings are a large multiple of the usual, or a small share of it, as is rare for the series."""
+    """Cycles in which most readings are a large multiple of the usual or a small share of it, if that is rare."""
     series, timeline = residuals.series[row], block.timeline
     if series.zero is None or timeline.cycle < 2:
         return []
