@@ -111,20 +111,29 @@ class OwnParts:
         sensors, _, columns = parts.shape
         known, sample = np.isfinite(parts[:, :, 0]), evenly(sensors, _CROWD)
         crowd = _crowd(parts[sample].astype(np.float32))
-        before = _unrest(parts[sample], known[sample])
+        before = _oddness(parts[sample], known[sample])
         for rows in _blocks(parts):
             block = np.nan_to_num(parts[rows].astype(np.float32))
             left = (block - crowd @ _slopes(block, crowd, known[rows])) * known[rows, :, None]
             parts[rows] = (left @ _whitening(left, known[rows])).clip(-100, 100)
-        unrest = np.maximum(_unrest(parts[sample], known[sample]), before / 2)
+        after = np.minimum(
+            _oddness(parts[sample], known[sample]), before
+        )  # the crowd's move makes nobody odd
+        unrest = np.maximum(_unrest(after), _unrest(before) / 2)
         for rows in _blocks(parts):
             parts[rows] = _capped(parts[rows] / unrest[:, None] ** 2, np.sqrt(columns) + _ODD)
         return cls(parts, known)
 
 
-def _unrest(parts: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _oddness(parts: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(sensors, days) each day's length, over the sensor's median one."""
+    sizes = np.where(known, lengths(parts.astype(np.float32)), np.nan)
+    return sizes / np.fmax(median(sizes.T), 1e-3)[:, None]
+
+
+def _unrest(oddness: np.ndarray) -> np.ndarray:
     """(days,) how many times odder than on an ordinary day most sensors are, and 1 if they are not."""
-    (calmest,) = _quantiles(np.where(known, lengths(parts.astype(np.float32)), np.nan), 1 - MOST)
+    (calmest,) = _quantiles(oddness, 1 - MOST)
     ordinary = np.median(calmest[calmest > 0]) if calmest.any() else 1
     return np.maximum(calmest / ordinary, 1).astype(np.float32)
 

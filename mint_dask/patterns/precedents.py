@@ -108,7 +108,7 @@ class Rows:
 
     @cached_property
     def _scaled(self) -> np.ndarray:
-        """(2, n) the readings and the usual, less the usual level of the week around and in standard deviations."""
+        """(2, n) the readings and the usual, against the usual level of the week around, in standard deviations."""
         both, cycles = np.array([self._readings, self._usual], dtype=float), self._cycles
         known = np.isfinite(both).all(axis=0)
         if not known.any():
@@ -120,28 +120,33 @@ class Rows:
         )
         levels = sums[: cycles.count] / np.where(counts, counts, np.nan)[: cycles.count]
         middles = (cycles.edges[:-1] + cycles.edges[1:] - 1) / 2
-        both -= np.interp(np.arange(len(known)), middles[levels == levels], levels[levels == levels])
+        level = np.interp(np.arange(len(known)), middles[levels == levels], levels[levels == levels])
+        typical = np.median(level)
+        both -= level
+        if typical > 0 and np.mean(self._readings[known] < 0) < 0.01:  # an amount moves by shares
+            both /= np.maximum(level, typical / 10)
         size = np.abs(both[0, known])
         spread = np.sqrt(np.pi / 2) * np.minimum(size, 20 * size.mean()).mean()
         return (both / (spread or 1)).clip(-1e3, 1e3)
 
     def _points(self, block: int) -> np.ndarray:
+        """(3, points) the readings with their gaps filled, the usual, and 1 where the readings are missing."""
         if block not in self._by_block:
             samples = np.arange(len(self._readings)) // max(block, 1)
             points = Points(samples, int(samples[-1]) + 1) if block else self._days
-            self._by_block[block] = np.array([points.means(values) for values in self._scaled])
+            readings, usual = self._scaled if block == 1 else (points.means(own) for own in self._scaled)
+            missing, usual = np.isnan(readings), np.nan_to_num(usual)
+            self._by_block[block] = np.array([np.where(missing, usual, readings), usual, missing])
         return self._by_block[block]
 
     def of(self, query: Query) -> np.ndarray:
         """(2, windows) the distances of every window from the stretch, and from what is usual then. NaN if unknown."""
-        readings, usual = self._points(query.block)[:, query.offset :]
-        missing = np.isnan(readings)
-        usual = np.nan_to_num(usual)
-        filled = np.nan_to_num(readings) + missing * usual
-        own = slice(query.own * query.step, query.own * query.step + query.width)
-        rows = distances(filled, np.vstack([filled[own], usual[own]]), query.step)
-        unknown = _window_means(missing, query.width, query.step) > _MISSING
-        rows[:, unknown | unknown[query.own]] = np.nan
+        points = self._points(query.block)[:, query.offset :]
+        start = query.own * query.step
+        rows = distances(points[0], points[:2, start : start + query.width], query.step)
+        if points[2].any():
+            unknown = _window_means(points[2], query.width, query.step) > _MISSING
+            rows[:, unknown | unknown[query.own]] = np.nan
         return rows
 
 
@@ -170,7 +175,7 @@ def distances(series: np.ndarray, queries: np.ndarray, step: int) -> np.ndarray:
 
 def tally(rows: np.ndarray) -> np.ndarray:
     """(3, windows) one series' rows and where they are known, in a form that can be summed over series."""
-    return np.vstack([np.nan_to_num(rows), np.isfinite(rows[0])]).astype(np.float32)
+    return np.vstack([np.fmax(rows, 0), rows[0] >= 0], dtype=np.float32)
 
 
 def mean_rows(total: np.ndarray) -> np.ndarray:
