@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, by_phase, evenly, median
+from mint_dask.detect.cycles import PEERS_A_SIDE, Cycles, by_phase, evenly, lagged, median
 from mint_dask.detect.found import Span
 from mint_dask.mplot.pixels import Grid
 
@@ -18,6 +18,7 @@ PARTS = 6  # of a day. Each further column adds as much noise to every test as a
 MOST = 0.75  # what more than this share of the sensors do is common to all, and no group's own
 _WILD = 30.0  # standard deviations. A reading further out counts for no more
 _ODD = 5.0  # nor does a day that is this much longer than an ordinary one, whose length is √columns
+_AROUND = 21  # days either side, whose median takes out a spell of over three weeks, such as a summer's lull
 _CROWD = 256  # sensors that stand for all
 _BLOCK = 2**19  # values
 
@@ -77,6 +78,7 @@ def with_slice(parts: np.ndarray, low_rank: np.ndarray, grid: Grid, cycles: Cycl
 
 def _standardised(columns: np.ndarray, cycles: Cycles) -> np.ndarray:
     phase = np.arange(cycles.count) % cycles.week
+    columns = columns - median(lagged(columns, np.arange(-_AROUND, _AROUND + 1)))
     columns -= median(by_phase(columns, cycles.week))[phase]
     return (columns / _sizes(np.abs(columns), cycles.week)[phase]).clip(-_WILD, _WILD).astype(np.float16)
 

@@ -53,14 +53,14 @@ class Labeller:
         return self._named(chosen) if self._covered(chosen, start, stop) >= _COVERED else None
 
     def common_name(self, labels: Sequence[str | None]) -> str | None:
-        """A name for findings with these labels. One entry of the user's is enough, but holidays must be a third.
+        """A name for findings with these labels. It takes one entry of the user's, or several holidays.
 
         It is the label that most of them have, or the words that they all begin with, or else the commonest few.
         """
         holidays = {name for name, holiday in zip(self.names, self.holiday, strict=True) if holiday}
         given = [label for label in labels if label]
         own = [label for label in given if label.split("; ")[0] not in holidays]
-        if 2 * len(own) < len(given) and 3 * (len(given) - len(own)) >= len(labels):
+        if 2 * len(own) < len(given) and len(given) - len(own) >= max(len(labels) / 3, 2):
             return given[0] if len(set(given)) == 1 else "public holidays"
         if not own:
             return None
