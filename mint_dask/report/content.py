@@ -7,13 +7,14 @@ from typing import Any
 
 from mint_dask import wording
 from mint_dask.plan.routine import DAY
-from mint_dask.report import entries, model, packing, readings, views
+from mint_dask.report import entries, model, overview, packing, readings, views
 from mint_dask.result import Findings, Source, sentences, summary
 from mint_dask.store.location import Location
 from mint_dask.wording import flag
 
 _MOST_VALUES = 20
 _MOST_NAMES = 300
+_DISTINCT = 70  # the core consistency from which components count as acting independently
 # These concern only the paper's decomposition, so they stay off the first screen.
 _ON_THE_FIT = {"no_knee", "degenerate", "unstable", "not_converged", "weak_fit", "slices_not_converged"}
 _URL = re.compile(r"\b[a-z][a-z0-9+]*://(?:[^\s'\"]*/)?([^\s'\"/?#@]*)(?:[?#@][^\s'\"]*)?", re.IGNORECASE)
@@ -21,7 +22,7 @@ _FOLDERS = re.compile(
     r"(?<![^\s'\"(=])(?:~|\.\.|[A-Za-z]:|\\)?[/\\]+(?:[^\s/\\'\"](?:(?![:.,;] )[^/\\'\"])*[/\\]+)+"
 )
 
-CONSTANTS = {"views": views, "most_names": _MOST_NAMES}
+CONSTANTS = {"views": views, "most_names": _MOST_NAMES, "distinct": _DISTINCT}
 FILTERS = {
     "counted": wording.counted,
     "short": sentences.short,
@@ -37,15 +38,22 @@ def of(findings: Findings) -> dict[str, Any]:
     """The template's variables."""
     source, listed = findings.source, entries.read(findings)
     name, example = name_of(source.store), views.leading(findings).top_sensors[0].sensor
-    held = readings.read(source, entries.by_importance(listed, len(source.names)))
+    total, lead = len(source.names), findings.lead
+    held = readings.read(source, entries.by_importance(listed, total), entries.short_anomalies(listed, total))
     reasons = source.labels.excluded | {":".join(pair): why for pair, why in source.channels_left_out.items()}
     excluded = [(sensor, without_places(reason)) for sensor, reason in reasons.items()]
-    opening = findings.lead.headline if findings.lead else findings.headline
+    opening, kind = lead.headline if lead else findings.headline, type(lead).__name__.lower()
     data = {
         "dated": source.clock.dated,
         "cycle": "day" if source.searched.routine.cycle == DAY else "cycle",
         "period": readings.positions(source)[[0, -1]].tolist(),
+        "step": readings.step(source),
+        "cycleLength": readings.step(source) * source.days.length,
         "entries": entries.as_data(source, listed),
+        "lead": lead and [kind, getattr(lead, kind)],
+        "families": {one.family: packing.as_text(one.name or "") for one in findings.families},
+        "overall": overview.overall(source, findings.anomalies),
+        "residuals": overview.residuals(source),
         "sensors": model.sensors(source),
         "excluded": [list(map(packing.as_text, pair)) for pair in excluded],
         "factors": model.factors(findings),
@@ -66,7 +74,6 @@ def of(findings: Findings) -> dict[str, Any]:
         "fit_sentence": summary.fit_sentence(findings),
         "entries": listed,
         "cautions": [warning for warning in findings.warnings if warning.code not in _ON_THE_FIT],
-        "faults": [summary.marked(fault) for fault in findings.faults[:_MOST_NAMES]],
         "fit_cautions": [warning for warning in findings.warnings if warning.code in _ON_THE_FIT],
         "example": example,
         "tucker": _tucker_image(source),
@@ -89,14 +96,15 @@ def _tucker_image(source: Source) -> str | None:
 
 def _blocks(data: dict[str, Any]) -> dict[str, Any]:
     """The long arrays of readings go beside the rest, so that the first screen need not wait for them."""
-    blocks = {name: data[name].pop("codes") for name in ("levels", "samples") if name in data}
+    blocks = {name: data[name].pop("codes") for name in ("levels", "samples", "closeUps", "residuals") if name in data}
     return {"blocks": {"data": packing.packed_json(data)} | blocks}
 
 
 def _left_out(findings: Findings, listed: Sequence[entries.Entry]) -> Iterator[str]:
     source = findings.source
-    if (count := len(findings.anomalies)) > entries.MOST_ANOMALIES:
-        yield f"It shows the strongest {entries.MOST_ANOMALIES:,} of the {count:,} anomalies."
+    for plural, found in (("anomalies", findings.anomalies), ("faults", findings.faults)):
+        if len(found) > entries.MOST_LISTED:
+            yield f"It shows the first {entries.MOST_LISTED:,} of the {len(found):,} {plural}."
     if most := entries.most_members(listed):
         yield f"It lists every member of a finding, but gives figures only for the strongest {most:,}."
     if (count := len(model.metadata_columns(source))) > model.MOST_COLUMNS:

@@ -1,33 +1,22 @@
-"""Each anomaly, group and component in the one form that the page lists and explores.
-
-A new kind of finding needs only a function here, and a new figure about members only a `Column`.
-"""
+"""Each anomaly, group, fault and component in the one form that the page lists and explores."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mint_dask.plan.clock import WEEKDAYS
-from mint_dask.report import readings
+from mint_dask.report import facts, member_columns, readings
+from mint_dask.report.member_columns import Column, Moves
 from mint_dask.report.packing import as_text, rounded
-from mint_dask.result import Findings, Source, component_words, sentences, statements, summary
-from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata, finite
-from mint_dask.wording import counted
+from mint_dask.result import Findings, Source, component_words, statements
+from mint_dask.result.records import Anomaly, Component, Curve, Fault, Group
 
-MOST_ANOMALIES = 500
+MOST_LISTED = 500  # anomalies, and as many faults
 MOST_MEMBERS = 100_000  # with figures, over all the entries. Each takes about 16 bytes of the page
-_MOST_LATER = 6  # members of later channels alone that are named above the table
-
-
-class Column(NamedTuple):
-    """A figure for each member, already rounded. `form` names one of the formats in scripts/words.js."""
-
-    title: str
-    form: Literal["number", "tenths", "thousandths", "change", "text"]
-    values: Sequence[float | str | None]
+GROUP_TONES = 8
 
 
 @dataclass(frozen=True)
@@ -50,120 +39,90 @@ class Entry:
 
 
 def read(findings: Findings) -> list[Entry]:
-    source = findings.source
+    source, anomalies = findings.source, findings.anomalies[:MOST_LISTED]
+    later = member_columns.later_moves(source, anomalies)
     return [
-        *(_anomaly(source, anomaly) for anomaly in findings.anomalies[:MOST_ANOMALIES]),
+        *(_anomaly(source, anomaly, later) for anomaly in anomalies),
         *(_group(source, group) for group in findings.groups),
+        *(_fault(source, fault) for fault in findings.faults[:MOST_LISTED]),
         *(_component(source, component) for component in findings.components),
     ]
 
 
-def _anomaly(source: Source, anomaly: Anomaly) -> Entry:
-    members, span = anomaly.sensors, (anomaly.start_index, anomaly.end_index)
-    facts = []
-    if (
-        source.clock.dated
-        and (day := source.clock.local(span[0])).date() == source.clock.local(span[1]).date()
-    ):
-        facts.append(f"a {WEEKDAYS[day.weekday()]}")
-    if anomaly.hours:
-        facts.append(f"mostly {statements.hours_words(source, anomaly.hours)}")
-    if anomaly.looked:
-        facts.append(anomaly.looked)
-    if anomaly.against != "routine":
-        facts.append(f"the usual during it is what the other {anomaly.against} imply")
-    if anomaly.ongoing:
-        facts.append("still going on when the data ends")
-    if absent := len(source.names) - anomaly.present:
-        facts.append(f"{counted(absent, 'sensor')} had no readings")
-    label, later = summary.later_members(anomaly)
-    if later:
-        more = f" and {len(later) - _MOST_LATER:,} more" if later[_MOST_LATER:] else ""
-        facts.append(f"{label[0].lower()}{label[1:]}{', '.join(later[:_MOST_LATER])}{more}")
-    leading = statements.leading_members(anomaly)
-    digits = [_digits(member.level, member.usual) for member in members]
+def _anomaly(source: Source, anomaly: Anomaly, later: Moves) -> Entry:
+    span = (anomaly.start_index, anomaly.end_index)
+    like = [
+        {"span": _span(source, one.start_index, one.end_index, one.label), "anomaly": one.anomaly}
+        for one in anomaly.like
+    ]
     return Entry(
         "anomaly",
         anomaly.anomaly,
         anomaly.headline,
         anomaly.direction,
-        [source.position[member.sensor] for member in members],
-        [
-            Column("Change", "change", [rounded(member.change) for member in members]),
-            Column("Reading", "number", [rounded(m.level, n) for m, n in zip(members, digits, strict=True)]),
-            Column("Usual", "number", [rounded(m.usual, n) for m, n in zip(members, digits, strict=True)]),
-            Column("Score", "tenths", [finite(round(member.score, 1)) for member in members]),
-            *(
-                [Column("Channels", "text", [", ".join(m.channels) for m in members])]
-                if anomaly.channels
-                else []
-            ),
-        ],
+        [source.position[member.sensor] for member in anomaly.sensors],
+        member_columns.of_anomaly(source, anomaly, later),
         [(*span, statements.rounded_dates(source, *span))],
-        [*facts, *_evidence(anomaly), *_in_common(source, anomaly.in_common, len(members))],
-        tags=[*(["new"] if anomaly.new else []), *([anomaly.label] if anomaly.label else [])],
+        facts.of_anomaly(source, anomaly),
+        _tags(anomaly),
         more={
+            "id": anomaly.id,
             "score": rounded(anomaly.score),
-            "lasting": anomaly.kind == "lasting",
             "change": rounded(anomaly.change),
-            "difference": rounded(float(np.median([member.level - member.usual for member in leading]))),
-            **_channels(source, anomaly),
+            "cycles": rounded((span[1] - span[0] + 1) / source.days.length),
+            "family": anomaly.family,
             "labelled": bool(anomaly.label),
+            "like": like,
+            "curves": [_curve(one.headline, one.curve, len(one.sensors)) for one in anomaly.responses],
+            **_channels(source, anomaly.channels, {m.sensor: m.channels for m in anomaly.sensors}),
         },
     )
 
 
-def _channels(source: Source, finding: Anomaly | Group) -> dict[str, Any]:
-    """The positions of the finding's channels, and by row that of each member whose figures are not of the first."""
-    if not finding.channels:
-        return {}
-    place, members = source.labels.channels.index, finding.sensors if isinstance(finding, Anomaly) else ()
-    others = {
-        str(source.position[m.sensor]): place(m.channels[0])
-        for m in members
-        if m.channels[0] != finding.channels[0]
-    }
-    return {"channels": [place(name) for name in finding.channels], "channelOf": others}
-
-
-def _digits(level: float, usual: float) -> int:
-    """Four significant digits, or as many more as show two of the difference."""
-    return max(4, 2 + math.ceil(math.log10(abs(usual / (level - usual))))) if usual and level != usual else 4
-
-
 def _group(source: Source, group: Group) -> Entry:
-    spans = [(times.start_index, times.end_index) for times in group.times]
+    members = group.sensors
     return Entry(
         "group",
         group.group,
         group.headline,
-        "group",
-        [source.position[member.sensor] for member in group.sensors],
+        f"group{(group.group - 1) % GROUP_TONES}",
+        [source.position[member.sensor] for member in members],
         [
-            Column("Loading", "thousandths", [round(member.loading, 3) for member in group.sensors]),
-            Column("Change", "change", [rounded(member.change) for member in group.sensors]),
+            Column("Change", "change", [rounded(member.change) for member in members]),
+            Column("Loading", "thousandths", [round(member.loading, 3) for member in members]),
         ],
-        [(*span, statements.dates(source, *span)) for span in spans],
-        [
-            counted(len(spans), "time"),
-            *_evidence(group),
-            *_in_common(source, group.in_common, len(group.sensors)),
-        ],
-        tags=[group.label] if group.label else [],
-        more=_channels(source, group),
+        [(t.start_index, t.end_index, _dates(source, t.start_index, t.end_index, t.label)) for t in group.times],
+        facts.of_group(source, group),
+        [group.label] if group.label else [],
+        more={
+            "curves": [_curve("Over all of its times.", group.curve, len(members))] if group.curve else [],
+            **_channels(source, group.channels, {}),
+        },
+    )
+
+
+def _fault(source: Source, fault: Fault) -> Entry:
+    span, moved = (fault.start_index, fault.end_index), defaultdict(list)
+    for member in fault.sensors:
+        moved[member.sensor] += [member.channel] if member.channel else []
+    channels = list(dict.fromkeys(name for own in moved.values() for name in own))
+    return Entry(
+        "fault",
+        fault.fault,
+        fault.headline,
+        "fault",
+        [source.position[sensor] for sensor in moved],
+        [Column("Channels", "text", [", ".join(own) for own in moved.values()])] if channels else [],
+        [(*span, statements.dates(source, *span))],
+        ["It is still going on when the data ends."] * fault.ongoing,
+        _tags(fault),
+        more={"id": fault.id, "type": fault.kind, **_channels(source, channels, moved)},
     )
 
 
 def _component(source: Source, component: Component) -> Entry:
     rows = [source.position[name] for name in (*component.members, *component.opposed)]
     r = component.component - 1
-    facts = [component.kind, f"{component.share:.0%} of the fit", counted(len(component.members), "member")]
-    if component.opposed:
-        facts.append(f"{len(component.opposed):,} with the opposite pattern")
-    if component.stability is not None:
-        facts.append(f"stability {component.stability:.2f}")
-    if component.pattern != component.component:
-        facts.append(f"the same pattern as component {component.pattern}")
     return Entry(
         "component",
         component.component,
@@ -175,7 +134,7 @@ def _component(source: Source, component: Component) -> Entry:
             (e.start_index, e.end_index, component_words.event_dates(source, component, e))
             for e in component.events
         ],
-        [*facts, *_in_common(source, component.in_common, len(component.members))],
+        facts.of_component(source, component),
         more={
             "profile": [rounded(value) for value in source.profile(r).tolist()],
             "opposed": rows[len(component.members) :],
@@ -183,16 +142,30 @@ def _component(source: Source, component: Component) -> Entry:
     )
 
 
-def _evidence(finding: Anomaly | Group) -> list[str]:
-    return [f"score {finding.score:,.1f}", f"p\u00a0=\u00a0{finding.p_value:.2g}"]
+def _tags(finding: Anomaly | Fault) -> list[str]:
+    return [*(["new"] if finding.new else []), *([finding.label] if finding.label else [])]
 
 
-def _in_common(source: Source, shared: Sequence[SharedMetadata], members: int) -> list[str]:
-    return [
-        f"{'all' if found.member_count == members else format(found.member_count, ',')} have "
-        f"{sentences.shared_metadata(found)}, against {found.sensor_count:,} of all {len(source.names):,}"
-        for found in shared[:3]
-    ]
+def _dates(source: Source, first: int, last: int, label: str | None) -> str:
+    return statements.dates(source, first, last) + (f" ({label})" if label else "")
+
+
+def _span(source: Source, first: int, last: int, label: str | None) -> list[Any]:
+    return [*readings.extent(source, first, last), as_text(_dates(source, first, last, label))]
+
+
+def _curve(words: str, curve: Curve, members: int) -> dict[str, Any]:
+    level, usual = ([rounded(value, 6) for value in line] for line in (curve.level, curve.usual))
+    return {"words": as_text(words), "members": members, "times": curve.times, "now": level, "usual": usual}
+
+
+def _channels(source: Source, channels: Sequence[str], own: Mapping[str, Sequence[str]]) -> dict[str, Any]:
+    """The positions of a finding's channels, and by row the first channel of each member that lacks the first."""
+    if not channels:
+        return {}
+    place = source.labels.channels.index
+    others = {source.position[name]: place(moved[0]) for name, moved in own.items() if channels[0] not in moved}
+    return {"channels": [place(name) for name in channels], "channelOf": others}
 
 
 def by_importance(entries: Sequence[Entry], total: int) -> list[int]:
@@ -205,6 +178,17 @@ def by_importance(entries: Sequence[Entry], total: int) -> list[int]:
     return np.argsort(turn, kind="stable").tolist()
 
 
+def short_anomalies(entries: Sequence[Entry], total: int) -> list[readings.Short]:
+    """Those that means of several readings would blur, each with the series in which its members moved."""
+    found = []
+    for entry in entries:
+        if entry.kind == "anomaly" and entry.spans[0][1] - entry.spans[0][0] < readings.CLOSE_UP // 2:
+            first, others = entry.more.get("channels", [0])[0], entry.more.get("channelOf", {})
+            series = [others.get(row, first) * total + row for row in entry.rows]
+            found.append(readings.Short(entry.number, sum(entry.spans[0][:2]) // 2, series))
+    return found
+
+
 def most_members(entries: Sequence[Entry]) -> int | None:
     """For how many members of each entry the page has room for figures. None if for all."""
     sizes = np.sort([len(entry.rows) for entry in entries])
@@ -214,8 +198,7 @@ def most_members(entries: Sequence[Entry]) -> int | None:
 
 def as_data(source: Source, entries: Sequence[Entry]) -> list[dict[str, Any]]:
     """The entries for the page's script. The members without figures are given as steps from row to row."""
-    most, at = most_members(entries), readings.positions(source)
-    half = float(np.median(np.diff(at))) / 2
+    most = most_members(entries)
     return [
         entry.more
         | {
@@ -226,7 +209,7 @@ def as_data(source: Source, entries: Sequence[Entry]) -> list[dict[str, Any]]:
             "rows": entry.rows[:most],
             "rest": np.diff(sorted(entry.rows[most:]), prepend=0).tolist() if most else [],
             "columns": [_column(column, most) for column in entry.columns],
-            "spans": [[at[first] - half, at[last] + half, words] for first, last, words in entry.spans],
+            "spans": [[*readings.extent(source, a, b), as_text(words)] for a, b, words in entry.spans],
             "facts": [as_text(fact) for fact in entry.facts],
             "tags": [as_text(tag) for tag in entry.tags],
         }
@@ -236,4 +219,4 @@ def as_data(source: Source, entries: Sequence[Entry]) -> list[dict[str, Any]]:
 
 def _column(column: Column, most: int | None) -> dict[str, Any]:
     cells = [as_text(value) if isinstance(value, str) else value for value in column.values[:most]]
-    return {"title": column.title, "form": column.form, "values": cells}
+    return column._asdict() | {"title": as_text(column.title), "values": cells}

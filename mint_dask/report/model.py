@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mint_dask.inputs.channels import series_names
 from mint_dask.report import packing, readings, views
 from mint_dask.report.packing import as_text, rounded
 from mint_dask.result import Findings, Source
@@ -19,6 +20,7 @@ def sensors(source: Source) -> dict[str, Any]:
     return {
         "names": [as_text(name) for name in source.names],
         "channels": [as_text(name) for name in source.labels.channels],
+        "units": _units(source),
         "errors": [rounded(error, 3) for error in errors.tolist()],
         "metadata": [
             _metadata(name, source.metadata[name]) for name in metadata_columns(source)[:MOST_COLUMNS]
@@ -31,6 +33,17 @@ def sensors(source: Source) -> dict[str, Any]:
             "degrees": places.km_per_unit is not None,
         },
     }
+
+
+def _units(source: Source) -> list[str]:
+    """For each channel of each sensor in turn, the unit that the input states, or else the metadata's."""
+    labels, channels = source.labels, len(source.by_channel)
+    column = next((own for name, own in source.metadata.items() if name.lower() in ("unit", "units")), None)
+    units = []
+    for place, name in enumerate(series_names(labels.sensors, labels.channels)):
+        described = None if column is None else column[place // channels]
+        units.append(labels.decisions.units.get(name) or (described if isinstance(described, str) else ""))
+    return [as_text(short(unit)) for unit in units]
 
 
 def metadata_columns(source: Source) -> list[str]:

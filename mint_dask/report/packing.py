@@ -35,6 +35,13 @@ def rounded(value: float | None, digits: int = 4) -> float | None:
     return float(f"{value:.{digits}g}") if value is not None and math.isfinite(value) else None
 
 
+def time_steps(times: np.ndarray) -> list[int]:
+    """Steps in thousandths, which repeat and so compress well. An unknown time lies between its neighbours."""
+    known = np.flatnonzero(np.isfinite(times))
+    filled = np.interp(np.arange(len(times)), known, times[known])
+    return np.diff(np.rint(1000 * filled).astype(np.int64), prepend=0).tolist()
+
+
 def matrix(rows: np.ndarray, shades: int) -> dict[str, Any]:
     """(n, m) values as 16-bit codes, where value = low + code · step, with a low and a step for each row.
 

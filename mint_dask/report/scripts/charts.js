@@ -63,13 +63,19 @@ for (const event of ["beforeprint", "afterprint"]) {
 /** Charts take turns, so that the page is painted and answers between them. */
 let queue = library;
 
+const DOUBLE_CLICK = 300; // milliseconds
+
 /** Draws in `box`, or draws there again. `label` says what it shows, and `clicked` hears of a point. */
 async function chart(box, label, traces, layout, clicked) {
   box.classList.add("chart");
   box.style.height = `${layout.height}px`;
   box.setAttribute("role", "img");
   box.setAttribute("aria-label", label);
-  const turn = (box.turn = Symbol());
+  const turn = (box.turn = Symbol()), whole = {};
+  for (const axis of ["xaxis", "yaxis"]) {
+    const given = layout[axis]?.range;
+    Object.assign(whole, given ? { [`${axis}.range`]: [...given] } : { [`${axis}.autorange`]: layout[axis]?.autorange ?? true });
+  }
   await (queue = queue.then(() => new Promise((resume) => setTimeout(resume))));
   if (!box.isConnected || box.turn !== turn) return;
   const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("soft") };
@@ -77,9 +83,30 @@ async function chart(box, label, traces, layout, clicked) {
     font, width: box.clientWidth || 320, showlegend: false, hovermode: "closest", dragmode: touch ? false : "zoom",
     hoverlabel: { bgcolor: "#fff", bordercolor: colour("faint"), align: "left", font: { ...font, color: colour("dark") } },
     margin: { l: 48, r: 10, t: 6, b: 40 }, ...layout,
-  }, { displayModeBar: false, showTips: false, showAxisRangeEntryBoxes: false, doubleClick: layout.xaxis.range ? "reset" : "autosize" });
+  }, { displayModeBar: false, showTips: false, showAxisRangeEntryBoxes: false, doubleClick: false, doubleClickDelay: DOUBLE_CLICK });
   if (!box.isConnected) return Plotly.purge(box);
-  box.removeAllListeners("plotly_click");
-  if (clicked) box.on("plotly_click", ({ points }) => clicked(points[0]));
+  // A click waits to see whether it is half of a double click, which zooms out and chooses nothing.
+  for (const event of ["plotly_click", "plotly_doubleclick"]) box.removeAllListeners(event);
+  box.on("plotly_click", ({ points, event }) => {
+    clearTimeout(box.waiting);
+    if (clicked && event.detail < 2) box.waiting = setTimeout(clicked, DOUBLE_CLICK, points[0]);
+  });
+  box.on("plotly_doubleclick", () => {
+    clearTimeout(box.waiting);
+    Plotly.relayout(box, structuredClone(whole));
+  });
   resizing.observe(box);
+}
+
+/** Gives a figure this caption, and returns the box for its chart. */
+function captioned(figure, ...parts) {
+  const box = figure.querySelector(".chart") ?? element("div"), caption = element("figcaption", {}, ...parts);
+  if (box.isConnected) figure.firstChild.replaceWith(caption); else fill(figure, caption, box);
+  return box;
+}
+
+async function heatMap(packed, scale, [zmin, zmax], more) {
+  const row = await matrix(packed), colours = data.scales[scale];
+  const colorscale = colours.map((shade, i) => [i / (colours.length - 1), shade]);
+  return { type: "heatmap", z: packed.lows.map((_, i) => row(i)), colorscale, zmin, zmax, hoverongaps: false, ...more };
 }

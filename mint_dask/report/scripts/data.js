@@ -34,32 +34,42 @@ async function matrix({ length, lows, steps, codes }) {
   });
 }
 
-/** The readings of some sensors, in cycles of equally many slots, followed by their usual. They are unpacked on first use. */
+/** A table of some series' readings and their usual, which is unpacked on first use. */
 function readingsTable(name) {
   const table = data[name];
   if (!table) return null;
-  const places = new Map(table.rows.map((row, place) => [row, place]));
+  const places = new Map(table.rows.map((key, place) => [key, place]));
   let opened;
   return {
     ...table,
-    times: timesOf(table.times),
-    cycles: table.length / 2 / table.slots,
-    has: (row) => places.has(row),
-    step: (row) => table.steps[places.get(row)],
-    async read(row) {
+    times: timesOf(table.times ?? []),
+    has: (key) => places.has(key),
+    async read(key) {
       opened ??= matrix({ ...table, codes: block(name) });
-      return (await opened)(places.get(row));
+      const values = (await opened)(places.get(key)).map((value) => +value.toPrecision(13));
+      return { now: values.slice(0, table.length / 2), usual: values.slice(table.length / 2) };
     },
   };
+}
+
+/** The first index at which the rising `times` reach `time`. */
+function indexAt(times, time) {
+  let low = 0, high = times.length;
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (times[middle] < time) low = middle + 1; else high = middle;
+  }
+  return low;
 }
 
 const data = JSON.parse(await unpackText("data"));
 const { names, channels, metadata, places } = data.sensors;
 const rowOf = new Map(names.map((name, row) => [name, row]));
-const cycleTimes = timesOf(data.overall.times);
-const levels = readingsTable("levels"), samples = readingsTable("samples");
+const unitOf = (row, channel) => data.sensors.units[row * (channels.length || 1) + channel];
+const levels = readingsTable("levels"), samples = readingsTable("samples"), closeUps = readingsTable("closeUps");
 
 // An entry's columns have figures for only its first members. The rest come as steps from row to row.
-for (const entry of data.entries) entry.rows = entry.rows.concat(runningSums(entry.rest));
+for (const entry of data.entries) [entry.figures, entry.rows] = [entry.rows.length, entry.rows.concat(runningSums(entry.rest))];
 const entriesOf = (kind) => data.entries.filter((entry) => entry.kind === kind);
+const entryOf = (kind, number) => data.entries.find((entry) => entry.kind === kind && entry.number === +number);
 const entriesWith = (row) => data.entries.filter((entry) => entry.rows.includes(row));

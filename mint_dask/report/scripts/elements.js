@@ -17,10 +17,31 @@ function fill(parent, ...children) {
   return parent;
 }
 
-const link = (href, ...children) => element("a", { href }, ...children);
+/** A link to a view. It keeps its `choice`, so that its address can follow the lasting choices. */
+const link = (choice, ...children) => Object.assign(element("a", { href: address(choice) }, ...children), { choice });
+const linkTo = (entry, more, ...children) => link({ [entry.kind]: entry.number, ...more }, ...children);
 const note = (...children) => element("p", { class: "note" }, ...children);
-const nameOf = (row) => element("bdi", { title: names[row] }, short(names[row]));
+const nameOf = (row) => element("bdi", { title: names[row] }, shortNames[row]);
 const tags = (entry) => entry.tags.map((tag) => [" ", element("bdi", { class: "tag" }, tag)]);
+
+/** Words in which each mention of another finding is a link to it. */
+function linked(words) {
+  return words.split(/\b((?:anomaly|group|component) \d+)\b/).map((part, i) => {
+    const entry = i % 2 && entryOf(...part.split(" "));
+    return entry ? linkTo(entry, {}, part) : part;
+  });
+}
+
+/** A menu of (value, words) for one key of the address. */
+function menu(key, label, options, changed = (value) => choose({ [key]: value })) {
+  const made = element(
+    "select", { "aria-label": label, "data-key": key, onchange: () => changed(made.value) },
+    options.map(([value, words]) => element("option", { value }, words)),
+  );
+  return made;
+}
+
+const channelMenu = (unchosen) => channels.length > 0 && menu("channel", "Channel", [["", unchosen], ...channels.map((name) => [name, name])]);
 
 function markCurrent(candidates, isCurrent) {
   for (const candidate of candidates) {
@@ -38,36 +59,35 @@ function keys(...pairs) {
 const alphabet = new Intl.Collator("en", { numeric: true });
 
 /**
- * A table that sorts by any column, and shows `first` items until more are asked for.
- * A column has a `title`, a `form`, the `value` of an item, and perhaps a `cell` that shows it otherwise.
- * `changed` hears of the items, in their order, whenever the rows are drawn.
+ * A table in the order that the address gives, which shows `first` items until more are asked for. Its `refresh`
+ * follows the address. A column has a `title`, a `form` and the `value` of an item. It may have a `cell` that shows
+ * the item otherwise, and a function that says whether it is `hidden`.
  */
-function sortableTable(items, columns, { first = 12, changed = () => {} } = {}) {
-  let order = items, shown = items.length <= 1.5 * first ? items.length : first;
+function sortableTable(items, columns, first = 12) {
+  let shown = items.length <= 1.5 * first ? items.length : first, drawnFor;
   const style = (column) => ({ text: column.cell ? "name" : "text", count: "count" })[column.form] ?? "n";
   const body = element("tbody"), count = element("span", { role: "status" });
   const more = element("button", { class: "more", onclick: showMore }, "Show more");
-  const heads = columns.map((column, i) => element(
-    "th", { class: style(column), scope: "col" },
-    element("button", { onclick: () => sort(column, heads[i]) }, column.title),
+  const heads = columns.map((column) => element(
+    "th", { class: style(column), scope: "col" }, element("button", { onclick: () => sort(column) }, column.title),
   ));
 
-  function sort(column, head) {
-    const before = head.getAttribute("aria-sort");
-    const rising = before ? before === "descending" : ["text", "count", "change"].includes(column.form);
-    for (const other of heads) other.removeAttribute("aria-sort");
-    head.setAttribute("aria-sort", rising ? "ascending" : "descending");
+  function sort({ title, form }) {
+    const by = choices().get("by"), rising = by === `-${title}` || (by !== title && ["text", "count", "change"].includes(form));
+    choose({ by: rising ? title : `-${title}` });
+  }
+
+  function ordered(column, sign) {
     const compare = (a, b) => (typeof a === "number" ? a - b : alphabet.compare(a, b));
-    order = items.map((item) => [column.value(item), item])
-      .sort(([a], [b]) => known(b) - known(a) || (known(a) ? (rising ? 1 : -1) * compare(a, b) : 0))
+    return items.map((item) => [column.value(item), item])
+      .sort(([a], [b]) => known(b) - known(a) || (known(a) ? sign * compare(a, b) : 0))
       .map(([, item]) => item);
-    draw();
   }
 
   function showMore() {
     const next = shown;
     shown = Math.max(4 * shown, 100);
-    draw();
+    refresh();
     body.rows[next].querySelector("a")?.focus({ preventScroll: true });
   }
 
@@ -77,16 +97,25 @@ function sortableTable(items, columns, { first = 12, changed = () => {} } = {}) 
     return element("td", { class: style(column) }, content);
   }
 
-  function draw() {
-    fill(body, order.slice(0, shown).map((item) => element("tr", {}, columns.map((column) => cell(column, item)))));
+  function refresh() {
+    const by = choices().get("by"), visible = columns.filter((column) => !column.hidden?.());
+    const wanted = JSON.stringify([by, shown, visible.map((column) => columns.indexOf(column))]);
+    if (wanted === drawnFor) return;
+    drawnFor = wanted;
+    const sorted = visible.find(({ title }) => by === title || by === `-${title}`), rising = by === sorted?.title;
+    heads.forEach((head, i) => {
+      head.hidden = !visible.includes(columns[i]);
+      head.ariaSort = columns[i] === sorted ? (rising ? "ascending" : "descending") : null;
+    });
+    const order = sorted ? ordered(sorted, rising ? 1 : -1) : items;
+    fill(body, order.slice(0, shown).map((item) => element("tr", {}, visible.map((column) => cell(column, item)))));
     more.hidden = shown >= items.length;
     count.textContent = more.hidden ? "" : ` ${digits.format(shown)} of ${digits.format(items.length)} shown`;
-    changed(order);
   }
 
-  draw();
+  refresh();
   const table = element("table", {}, element("thead", {}, element("tr", {}, heads)), body);
-  return element("div", {}, element("div", { class: "scroll" }, table), note(more, count));
+  return Object.assign(element("div", { class: "sortable" }, element("div", { class: "scroll" }, table), note(more, count)), { refresh });
 }
 
 const metadataColumns = (row) => metadata.map((column) => ({ ...column, value: (item) => column.values[row(item)] }));

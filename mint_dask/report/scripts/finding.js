@@ -1,37 +1,28 @@
-// An anomaly, a group or a component: its members' readings, their table and their map.
+// One finding: a member's readings, how the members moved, what it was like, and the members' table and map.
 
-const MOST_CHIPS = 7;
+const MOST_KIN = 12;
 
 /** The ways to look at an entry, as pairs of words and what the address says. The first is the default. */
 function viewsOf(entry) {
-  const whole = ["Whole period", { view: "whole" }], at = (time) => ({ at: momentInAddress(time) });
-  if (entry.kind === "anomaly") {
-    const [start, end] = entry.spans[0], edge = (cycleTimes[1] - cycleTimes[0]) / 2;
-    const ends = isLong([start, end]) ? [["Its start", at(start + edge)], ["Its end", at(end - edge)]] : [];
-    return [["Around it", {}], ...ends, whole];
-  }
-  const times = entry.spans.map((span) => [span[2], at(middleOf(span))]);
-  if (entry.kind !== "group") return [...times.slice(0, 1), whole, ...times.slice(1)];
-  return [...(samples?.slots > 1 ? [[`Its mean ${data.cycle}`, { view: "mean" }]] : []), whole, ...times];
+  const whole = ["Whole period", { view: "whole" }], at = (time) => ({ at: String(momentInAddress(time)) });
+  if (entry.kind === "group" || entry.kind === "component") return [...entry.spans.map((span) => [span[2], at(middleOf(span))]), whole];
+  const [start, end] = entry.spans[0], half = data.step / 2;
+  const ends = isLong([start, end]) ? [["Its start", at(start + half)], ["Its end", at(end - half)]] : [];
+  return [["Around it", {}], ...ends, whole];
 }
 
 /** The members by colour on the map. */
 function layersOf(entry) {
-  const column = (title) => entry.columns.find((one) => one.title === title)?.values;
-  const split = (sign) => entry.rows.filter((_, i) => sign(i));
-  if (entry.kind === "anomaly" && entry.tone !== "shape") {
-    const now = column("Reading"), usual = column("Usual"), listed = (i) => i < now.length;
-    const fell = (i) => listed(i) && now[i] < usual[i];
-    return [
-      [entry.tone, "weaker members", split((i) => !listed(i))],
-      ["lower", "lower", split(fell)], ["higher", "higher", split((i) => listed(i) && !fell(i))],
-    ];
+  if (entry.tone === "mixed") {
+    const [now, usual] = entry.columns.filter((one) => known(one.channel)).map((one) => one.values);
+    const where = (test) => entry.rows.filter((_, i) => (known(now[i]) ? Math.sign(now[i] - usual[i]) : 0) === test);
+    return [["mixed", "other members", where(0)], ["lower", "lower", where(-1)], ["higher", "higher", where(1)]];
   }
   const opposed = new Set(entry.opposed);
   return [[entry.tone, "members", entry.rows.filter((row) => !opposed.has(row))], ["higher", "opposed", [...opposed]]];
 }
 
-function drawProfile(box, entry, choose) {
+function drawProfile(box, entry, closer) {
   const { times } = data.factors, x = times.map(moment);
   const number = (span, i) => ({ x: moment(middleOf(span)), y: 1, yref: "paper", yanchor: "bottom", text: String(i + 1), showarrow: false });
   const layout = {
@@ -41,96 +32,108 @@ function drawProfile(box, entry, choose) {
     shapes: entry.spans.map((span) => shading(span, "higher")), annotations: entry.spans.slice(0, 12).map(number),
   };
   const trace = { x, y: entry.profile, mode: "lines", line: { color: colour("blue"), width: 1.2 }, hovertemplate: "%{y}<extra></extra>" };
-  return chart(box, `Component ${entry.number} over time`, [trace], layout, (point) => choose(times[point.pointIndex]));
+  return chart(box, `Component ${entry.number} over time`, [trace], layout, (point) => closer(times[point.pointIndex]));
 }
 
 function titleOf(entry, siblings) {
-  const place = siblings.indexOf(entry), step = (other, words) => other && link(addressOf(other), words);
+  const place = siblings.indexOf(entry), step = (other, words) => place >= 0 && other && linkTo(other, {}, words);
+  const back = link({ [SECTION_OF_KIND[entry.kind]]: "" }, "← The list");
+  back.className = "back";
   return element(
     "div", { class: "title" },
-    element("h2", { tabindex: -1 }, `${capital(entry.kind)} ${entry.number}. ${entry.headline}`, tags(entry)),
-    element(
-      "span", { class: "steps" },
-      element("a", { class: "back", href: entry.kind === "component" ? "#components" : "#findings" }, "← The list"),
-      step(siblings[place - 1], "Previous"), step(siblings[place + 1], "Next"),
-    ),
+    element("h2", { tabindex: -1 }, `${capital(entry.kind)} ${entry.number}. `, linked(entry.headline), tags(entry)),
+    element("span", { class: "steps" }, back, step(siblings[place - 1], "Previous"), step(siblings[place + 1], "Next")),
   );
 }
 
-/** Fills `article`, and returns a function that shows the member and the time which an address names. */
-function findingView(article, entry, siblings) {
-  const views = viewsOf(entry), large = element("figure"), small = range(0, 3).map(() => element("figure"));
-  const map = places && element("figure"), profile = entry.profile && element("div");
-  let chosen = null, order = [], drawn = Promise.resolve();
-  const here = (more) => addressOf(entry, { sensor: chosen?.sensor, ...chosen?.when, ...more });
-  const atTime = (time) => go(here({ view: null, at: momentInAddress(time) }));
+/** The other anomalies of its family, by date. */
+function kinOf(entry) {
+  const others = familyOf(entry).filter((one) => one !== entry), name = data.families[entry.family];
+  const more = others.length > MOST_KIN && link({ findings: "", family: entry.family }, `${digits.format(others.length - MOST_KIN)} more`);
+  const links = [...others.slice(0, MOST_KIN).map((one) => linkTo(one, {}, one.spans[0][2])), more].filter(Boolean);
+  return others.length > 0 && note("Its family", name && [" (", element("bdi", {}, name), ")"], " also has ", links.map((one, i) => [i ? "; " : "", one]), ".");
+}
 
-  const chips = views.slice(0, views.length > MOST_CHIPS ? 2 : MOST_CHIPS).map(([words]) => link("", words));
-  const menu = views.length > MOST_CHIPS && element(
-    "select", { "aria-label": "One of its times", onchange: () => menu.value && go(here({ view: null, ...views[menu.value][1] })) },
-    element("option", { value: "" }, `One of its ${counted(entry.spans.length, "time")}`),
-    views.map(([words, when], i) => when.at !== undefined && element("option", { value: i }, words)),
-  );
-  const member = (i) => element("a", { "data-row": entry.rows[i] }, nameOf(entry.rows[i]));
-  const columns = [
-    { title: "Sensor", form: "text", value: (i) => names[entry.rows[i]], cell: member },
-    ...entry.columns.map((column) => ({ ...column, value: (i) => column.values[i] })),
-    ...metadataColumns((i) => entry.rows[i]),
-  ];
-  const table = sortableTable(range(0, entry.rows.length), columns, {
-    changed(items) {
-      order = items.map((i) => entry.rows[i]);
-      if (chosen) { markMembers(); drawOthers(); }
-    },
+/** A column of readings is of one channel. It names that and the unit, and shows only while that channel is drawn. */
+function memberColumns(entry, drawnChannel) {
+  const figuresOf = () => (entry.channels?.includes(drawnChannel()) ? drawnChannel() : entry.channels?.[0] ?? 0);
+  return entry.columns.flatMap((column) => {
+    const { channel, title } = column, made = { ...column, value: (i) => column.values[i] };
+    if (!known(channel)) return made;
+    const unit = sharedUnit(entry.rows, channel), hidden = () => channel !== figuresOf();
+    const own = { ...made, hidden, title: bracketed(channels.length ? `${title} ${channels[channel]}` : title, unit) };
+    const differ = title === "Usual" && !unit && entry.rows.some((row) => unitOf(row, channel));
+    return differ ? [own, { title: "Unit", form: "text", hidden, value: (i) => unitOf(entry.rows[i], channel) }] : own;
   });
-  const figures = entry.columns[0].values.length;
+}
+
+const panel = (title, figures) => figures.length > 0 && element(
+  "div", {}, element("h3", {}, title), element("div", { class: "multiples" }, figures),
+);
+
+/** Fills `article`, and returns a function that shows the member, the time and the channel which an address names. */
+function findingView(article, entry) {
+  const views = viewsOf(entry), { curves = [], like = [] } = entry, large = element("figure", { class: "large" });
+  const curveFigures = curves.map(() => element("figure", { class: "curve" })), likeFigures = like.map(() => element("figure", { class: "like" }));
+  const map = places && element("figure"), profile = entry.profile && element("div");
+  let row = entry.rows[0], drawn;
+  // These choices are read whenever a link's address is renewed, so the links keep the member and the time.
+  const here = (more) => Object.defineProperties({ [entry.kind]: entry.number }, Object.fromEntries(["sensor", "view", "at"].map((key) => [
+    key, { enumerable: true, get: () => (key in more ? more[key] : choices().get(key)) },
+  ])));
+  const closer = (time) => go(address(here({ view: null, at: momentInAddress(time) })));
+  const chips = views.map(([words, when]) => link(here({ view: null, at: null, ...when }), words));
+  const table = sortableTable(range(0, entry.rows.length), [
+    { title: "Sensor", form: "text", value: (i) => names[entry.rows[i]], cell: (i) => link(here({ sensor: names[entry.rows[i]] }), nameOf(entry.rows[i])) },
+    ...memberColumns(entry, () => channelFor(entry, row)), ...metadataColumns((i) => entry.rows[i]),
+  ]);
+  const title = titleOf(entry, []);
   fill(
-    article, titleOf(entry, siblings), element("p", { class: "note facts" }, capital(entry.facts.join(" · "))),
+    article, title, element("p", { class: "note facts" }, linked(entry.facts.join(" "))),
     profile && element("figure", {}, element("figcaption", {}, element("b", {}, "Its time profile"), entry.spans.length > 0 && keys([null, "Events are numbered from the strongest"])), profile),
-    element("div", { class: "chips" }, chips, menu), large, element("div", { class: "triple others" }, small),
+    element("div", { class: "chips" }, channelMenu("The channel that moved"), chips), large,
+    panel(entry.kind === "group" ? "Its pattern" : "How the members moved", curveFigures), panel("The nearest other times", likeFigures), kinOf(entry),
     element("div", { class: "beside" }, element(
       "div", { class: "members" },
-      element("h2", {}, counted(entry.rows.length, "sensor"), " ", element("small", {}, "Choose one to see its readings.")), table,
-      figures < entry.rows.length && note(`The page has figures for the strongest ${digits.format(figures)}.`),
+      element("h3", {}, counted(entry.rows.length, "sensor"), " ", element("small", {}, "Choose one to see its readings.")), table,
+      entry.channels?.length > 1 && entry.kind === "anomaly" && note("Each channel’s column has the change of the members that moved in it."),
+      entry.figures < entry.rows.length && note(`The page has figures for the strongest ${digits.format(entry.figures)}.`),
+      entry.id && note("Its id is ", element("code", {}, entry.id), "."),
     ), map),
   );
-  const ring = map && sensorMap(map, layersOf(entry), (row) => (
-    entry.rows.includes(row) ? here({ sensor: names[row] }) : address({ sensor: names[row] })));
-  if (profile) drawn = drawProfile(profile, entry, atTime);
+  const ring = map && sensorMap(map, layersOf(entry), (other) => address(entry.rows.includes(other) ? here({ sensor: names[other] }) : { sensor: names[other] }));
 
-  function markMembers() {
-    const links = table.querySelectorAll("[data-row]");
-    for (const one of links) one.href = here({ sensor: names[one.dataset.row] });
-    markCurrent(links, (one) => +one.dataset.row === chosen.row);
+  const drawOnce = () => Promise.all([
+    profile && drawProfile(profile, entry, closer),
+    ...curves.map((curve, i) => drawCurve(curveFigures[i], entry, curve, [curves.length > 1 && element("b", {}, `${i + 1}. `), curve.words])),
+  ]);
+
+  function drawPrecedent({ span, anomaly }, i) {
+    const other = entryOf("anomaly", anomaly), shaded = [{ spans: [span], tone: "grey" }];
+    const words = [link(here({ view: null, at: momentInAddress(middleOf(span)) }), span[2]), other && [" · ", linkTo(other, {}, `anomaly ${anomaly}`)]];
+    return drawReadings(likeFigures[i], row, span, { entry, channel: channelFor(entry, row), shaded, title: words, small: true });
   }
 
-  /** The members that follow the chosen one in the table. */
-  function drawOthers() {
-    const place = order.indexOf(chosen.row) + 1, next = [...order.slice(place, place + 3), ...order.slice(0, place - 1)];
-    return Promise.all(small.map((figure, i) => {
-      const row = next[i];
-      figure.hidden = row === undefined || narrow.matches;
-      const title = !figure.hidden && link(here({ sensor: names[row] }), nameOf(row));
-      return title && drawReadings(figure, row, chosen.view, { entry, title, small: true });
-    }));
+  function drawLarge(sensor, when) {
+    if (row === undefined) return refuse(large, ...(known(sensor) ? ["This report has no sensor “", element("bdi", {}, sensor), "”."] : ["It has no members."]));
+    const span = known(when.at) ? spanAt(when.at, [...entry.spans, ...like.map((one) => one.span)]) : entry.spans[0];
+    if (span === null) return refuse(large, outside(when.at));
+    const words = [element("b", {}, nameOf(row)), !entry.rows.includes(row) && " is not a member.", " ", link({ sensor: names[row] }, "More about it"), " ·"];
+    return drawReadings(large, row, when.view ? null : span, { entry, channel: channelFor(entry, row), shaded: [entry], title: words, closer });
   }
 
-  return async (choice) => {
-    const asked = { view: choice.get("view"), at: choice.get("at") }, given = known(asked.view ?? asked.at);
-    const when = given ? asked : views[0][1], row = rowOf.get(choice.get("sensor")) ?? entry.rows[0];
-    const span = spanAt(known(when.at) ? String(when.at) : null, entry.spans) ?? (when.view ? null : entry.spans[0]);
-    const moved = chosen && chosen.row !== row;
-    chosen = { row, sensor: choice.get("sensor"), when: given ? asked : {}, view: { span, average: when.view === "mean" } };
-    const current = views.findIndex(([, one]) => one.view == when.view && one.at == when.at);
-    chips.forEach((chip, i) => { chip.href = here({ view: null, at: null, ...views[i][1] }); });
-    markCurrent(chips, (chip) => chip === chips[current]);
-    if (menu) menu.value = current >= 0 && known(when.at) ? current : "";
-    markMembers();
-    if (row === undefined) return;
-    const title = [element("b", {}, nameOf(row)), " ", link(address({ sensor: names[row] }), "more about it"), " ·"];
-    await drawReadings(large, row, chosen.view, { entry, title, clicked: atTime });
-    if (moved) large.scrollIntoView({ block: "nearest" });
-    await Promise.all([drawn, drawOthers()]);
-    if (ring) await ring(chosen.row);
+  return async (choice, listed) => {
+    const asked = { view: choice.get("view"), at: choice.get("at") }, when = known(asked.view ?? asked.at) ? asked : views[0][1];
+    const before = row, sensor = choice.get("sensor");
+    row = known(sensor) ? rowOf.get(sensor) : entry.rows[0];
+    title.lastChild.replaceWith(titleOf(entry, listed).lastChild);
+    markCurrent(chips, (chip) => views[chips.indexOf(chip)][1].view == when.view && views[chips.indexOf(chip)][1].at == when.at);
+    table.refresh();
+    markCurrent(table.querySelectorAll("td a"), (one) => one.choice.sensor === names[row]);
+    for (const figure of likeFigures) figure.hidden = row === undefined;
+    await drawLarge(sensor, when);
+    if (drawn && before !== row) large.scrollIntoView({ block: "nearest" });
+    await Promise.all([(drawn ??= drawOnce()), ...(row === undefined ? [] : like.map(drawPrecedent))]);
+    if (ring) await ring(row);
   };
 }

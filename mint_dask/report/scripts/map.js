@@ -14,7 +14,7 @@ function thinned(rows) {
 }
 
 /** A map with a layer for each (tone, meaning, rows), over the other sensors. It returns a way to draw it with one ringed. */
-function sensorMap(figure, layers, addressOfRow) {
+function sensorMap(figure, layers, addressOfRow, height = 320) {
   const placed = range(0, names.length).filter((row) => known(places.x[row]));
   const members = new Set(layers.flatMap(([, , rows]) => rows));
   layers = [["faint", "other sensors", placed.filter((row) => !members.has(row))], ...layers]
@@ -23,8 +23,9 @@ function sensorMap(figure, layers, addressOfRow) {
   const size = placed.length > 150 ? 6 : 11, crowded = layers.some(([, , rows]) => rows.length > MOST_DOTS);
   const dots = (rows, marker) => ({
     mode: "markers", x: rows.map((row) => places.x[row]), y: rows.map((row) => places.y[row]), marker,
-    customdata: rows, hovertext: rows.map((row) => literal(short(names[row]))), hoverinfo: "text",
+    customdata: rows, hovertext: rows.map((row) => literal(shortNames[row])), hoverinfo: "text",
   });
+  const sets = layers.map(([, , rows]) => new Set(rows));
   const box = element("div"), unplaced = names.length - placed.length;
   fill(figure, element("figcaption", {}, keys(
     ...layers.map(([tone, words]) => [tone, words]).reverse(),
@@ -37,13 +38,18 @@ function sensorMap(figure, layers, addressOfRow) {
 
   return async function draw(row) {
     const ring = { size: size + 9, symbol: "circle-open", color: colour("dark"), line: { width: 2 } };
-    const traces = layers.map(([tone, , rows]) => dots(crowded ? thinned(rows.filter(visible)) : rows, { size, color: colour(tone) }));
+    // A sensor in several layers has a larger dot in the lower ones, which then show as rings.
+    const traces = layers.map(([tone, , all], i) => {
+      const rows = crowded ? thinned(all.filter(visible)) : all, above = (row) => sets.slice(i + 1).filter((set) => set.has(row)).length;
+      return dots(rows, { size: rows.map((row) => size * (1 + above(row) / 2)), color: colour(tone), opacity: 1, line: { width: 0 } });
+    });
     const layout = {
-      height: 320, plot_bgcolor: colour("wash"), margin: { l: 56, r: 2, t: 4, b: 24 }, uirevision: "kept",
+      height, plot_bgcolor: colour("wash"), margin: { l: 56, r: 2, t: 4, b: 24 }, uirevision: "kept",
       xaxis: { ...axis }, yaxis: { ...axis, scaleanchor: "x", scaleratio: places.aspect },
     };
     const clicked = (point) => go(addressOfRow(point.customdata));
-    await chart(box, `Map of the sensors, with ${names[row]} ringed`, [...traces, dots([row], ring)], layout, clicked);
+    if (known(row)) traces.push(dots([row], ring));
+    await chart(box, `Map of the sensors${known(row) ? `, with ${names[row]} ringed` : ""}`, traces, layout, clicked);
     box.removeAllListeners?.("plotly_relayout");
     if (crowded) box.on?.("plotly_relayout", () => draw(row));
   };

@@ -1,20 +1,14 @@
 // The factors, one sensor's Mplot, and the error curve.
 
-async function heatMap(packed, scale, [zmin, zmax], more) {
-  const row = await matrix(packed), colours = data.scales[scale];
-  const colorscale = colours.map((shade, i) => [i / (colours.length - 1), shade]);
-  return { type: "heatmap", z: packed.lows.map((_, i) => row(i)), colorscale, zmin, zmax, hoverongaps: false, ...more };
-}
-
 async function drawFactor(box) {
   const { order, times, rank } = data.factors, factor = box.dataset.factor, bySensor = factor === "sensor";
-  const labels = order.map((row) => literal(short(names[row]))), named = bySensor && order.length * 22 < box.clientWidth;
+  const labels = order.map((row) => literal(shortNames[row])), named = bySensor && order.length * 22 < box.clientWidth;
   const trace = await heatMap(data.factors[factor], "diverging", [-1, 1], {
     y: range(1, rank + 1), showscale: false, ygap: 2,
     ...(bySensor ? { text: Array(rank).fill(labels) } : { x: times.map(moment) }),
     hovertemplate: `%{${bySensor ? "text" : "x"}}<br>Component %{y}: %{z:.2f}<extra></extra>`,
   });
-  const below = !bySensor ? 40 : named ? Math.min(7 * Math.max(...order.map((row) => short(names[row]).length)), 300) + 16 : 4;
+  const below = !bySensor ? 40 : named ? Math.min(7 * Math.max(...order.map((row) => shortNames[row].length)), 300) + 16 : 4;
   const layout = {
     height: rank * (rank > 8 ? 16 : 26) + below + 6, margin: { l: 28, r: 10, t: 6, b: below },
     xaxis: bySensor
@@ -39,17 +33,7 @@ async function drawMplot(box) {
   return chart(box, `Heat map: ${box.previousElementSibling.textContent}`, [trace], layout);
 }
 
-function drawFactors(section) {
-  return Promise.all([
-    ...[...section.querySelectorAll("[data-factor]")].map(drawFactor),
-    ...[...section.querySelectorAll("[data-part]")].map(drawMplot),
-  ]);
-}
-
-function drawDiagnostics(section) {
-  for (const name of section.querySelectorAll("td.name > bdi")) {
-    name.replaceWith(link(address({ sensor: name.textContent }), name.cloneNode(true)));
-  }
+function drawErrors(box) {
   const { ranks, errors, rank } = data.factors, used = (yes, no) => ranks.map((one) => (one === rank ? yes : no));
   const trace = {
     x: ranks, y: errors, mode: "lines+markers+text", text: used("used", ""), textposition: "top right", cliponaxis: false,
@@ -58,5 +42,14 @@ function drawDiagnostics(section) {
   };
   const xaxis = { dtick: Math.ceil(ranks.length / 10), showgrid: false, zeroline: false, fixedrange: true };
   const layout = { height: 230, margin: { l: 44, r: 30, t: 16, b: 24 }, xaxis, yaxis: valueAxis() };
-  return chart(section.querySelector("#errors"), `Relative error by rank. Rank ${rank} was used.`, [trace], layout);
+  return chart(box, `Relative error by rank. Rank ${rank} was used.`, [trace], layout);
+}
+
+function drawModel(section) {
+  for (const name of section.querySelectorAll("#worst td > bdi")) name.replaceWith(link({ sensor: name.textContent }, name.cloneNode(true)));
+  return Promise.all([
+    drawErrors(section.querySelector("#errors")),
+    ...[...section.querySelectorAll("[data-factor]")].map(drawFactor),
+    ...[...section.querySelectorAll("[data-part]")].map(drawMplot),
+  ]);
 }

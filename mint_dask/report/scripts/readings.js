@@ -1,87 +1,93 @@
-// One sensor's readings against the usual.
+// Readings against the stored usual: one sensor's, or the mean of some members.
 
-const hasSamples = (row) => Boolean(samples?.has(row));
-const mostCycles = () => (narrow.matches ? 16 : 45);
+const MOST_CYCLES = 30; // whose single readings can still be made out
+const isLong = ([start, end]) => Boolean(samples) && end - start > (narrow.matches ? 11 : MOST_CYCLES) * data.cycleLength;
 
-/** Whether a span is too long for its single readings to be made out. */
-function isLong(span) {
-  const [first, last] = cyclesIn(samples ?? levels, span);
-  return Boolean(samples) && samples.slots > 1 && last - first + 1 > mostCycles() / 1.5;
+/** How much to show on each side of a span. A short one needs a close look, and a day needs its neighbours. */
+function marginOf([start, end], small) {
+  const length = end - start, few = small || narrow.matches;
+  if (length > 0 && length < data.cycleLength / 6) return Math.max(2 * length, (few ? 12 : 30) * data.step);
+  const cycles = samples ? (few ? 1 : 3) : (few ? 7 : 21);
+  return Math.max(cycles * data.cycleLength + (length ? 0 : data.cycleLength / 2), length / 4);
 }
 
-/** The table and the cycles that show a span with some of what lay around it. No span means the whole period. */
-function around(row, span, small) {
-  if (!span) return [levels, range(0, levels.cycles)];
-  const table = hasSamples(row) && !isLong(span) ? samples : levels, [first, last] = cyclesIn(table, span);
-  const least = table.slots > 1 ? (small || narrow.matches ? 1 : 3) : Math.max((small ? 1 : 3) * table.week, 7);
-  const extra = Math.max(least, Math.round((last - first) / 4));
-  return [table, range(Math.max(first - extra, 0), Math.min(last + extra + 1, table.cycles))];
+/** A series around a span, as finely as the page holds it and the eye can follow. No span means the whole period. */
+async function excerpt(series, span, { entry, small }) {
+  const closeUp = span && span === entry?.spans[0] && entry.kind === "anomaly" && `${entry.number} ${series}`;
+  let table = samples?.has(series) && !isLong(span ?? data.period) ? samples : levels, key = series;
+  if (closeUps?.has(closeUp)) [table, key] = [{ ...closeUps, times: timesOf(closeUps.axes[entry.number]) }, closeUp];
+  const { times } = table, { now, usual } = await table.read(key);
+  const margin = span && Math.max(marginOf(span, small), 3 * (times[1] - times[0]) || 0);
+  const [first, stop] = span ? [indexAt(times, span[0] - margin), indexAt(times, span[1] + margin)] : [0, times.length];
+  const cut = (values) => values.slice(first, stop);
+  return { times: cut(times), now: cut(now), usual: cut(usual), unit: table.unit, coarse: table === levels && Boolean(samples) };
 }
 
-/**
- * Draws a sensor in `figure`. The `view` has a `span` to show, or says `average` for the mean cycle of an entry's
- * times. The times of `entry` are shaded. Without one, all the sensor's anomalies are.
- */
-async function drawReadings(figure, sensor, view, options) {
-  const { entry, title, small, clicked } = options, own = entriesWith(sensor).filter((one) => one.kind === "anomaly");
-  const lead = entry ?? own[0], channel = options.channel ?? lead?.channelOf?.[sensor] ?? lead?.channels?.[0] ?? 0;
-  const row = channel * names.length + sensor, anomalies = own.filter((one) => one.channels?.includes(channel) ?? true);
-  const shaded = entry ? [entry] : anomalies;
-  const average = view.average && hasSamples(row);
-  let [table, cycles] = around(row, view.span, small);
-  if (average) {
-    const inside = marked((table = samples), entry.spans);
-    cycles = range(0, table.cycles).filter((cycle) => inside[cycle]);
-  }
-  const turn = (figure.turn = Symbol());
-  let found = await compared(table, row, cycles);
-  if (figure.turn !== turn) return;
-  if (average) found = averaged(table, found);
-
-  // A mean day has times of day. Any other mean cycle has only the places in it.
-  const timed = !average || data.cycle === "day";
-  const x = timed ? found.times.map(moment) : range(1, table.slots + 1), step = table.step(row), tone = entry?.tone ?? "dark";
-  const line = (name, values, color, width) => ({
-    name, x, y: values.map((value) => +(Math.round(value / step) * step).toPrecision(15)), line: { color, width },
-    mode: x.length <= 60 && name === "reading" && table.slots === 1 ? "lines+markers" : "lines", marker: { size: 4 },
-    hovertemplate: "%{y:,.12~g}",
+/** Draws the `now` and the `usual` of what was `found`. `measure` names what they are. */
+function drawAgainstUsual(box, label, x, found, { tone, small, measure, xaxis, shapes, clicked }) {
+  const thin = x.length > 700 || small;
+  const line = (name, y, color, width) => ({
+    name, x, y, line: { color, width }, marker: { size: 4 }, hovertemplate: "%{y:,.12~g}",
+    mode: x.length <= (small ? 30 : 90) && name === "reading" ? "lines+markers" : "lines",
   });
-  const dense = x.length > 700 || small;
-  const traces = [
-    line("usual", found.usual, colour("grey"), dense ? 0.7 : 1),
-    line("reading", found.now, colour(tone), dense ? 1.2 : 1.8),
-  ];
-  const width = figure.clientWidth || 360, format = timed ? "%H:%M" : ",d";
-  const ticks = average && { type: timed ? "date" : "linear", tickformatstops: [], tickformat: format, hoverformat: format };
+  const traces = [line("usual", found.usual, colour("grey"), 1), line("reading", found.now, colour(tone), thin ? 1.3 : 1.8)];
   const layout = {
-    height: small ? 120 : 220, hovermode: "x unified", yaxis: valueAxis({ nticks: small ? 4 : 6 }),
-    xaxis: timeAxis({
-      range: [x[0], x.at(-1)], hoverformat: timeFormat((found.times.at(-1) - found.times[0]) / (x.length - 1)),
-      nticks: Math.round(width / 85), spikethickness: 1, spikecolor: colour("faint"), ...ticks,
-    }),
-    shapes: average ? [] : shaded.flatMap((one) => one.spans.map((span) => shading(span, one.tone))),
+    height: small ? 130 : 200, hovermode: "x unified", shapes,
+    yaxis: valueAxis({ nticks: small ? 4 : 6, title: { text: literal(measure), standoff: 6, font: { size: 12 } } }),
+    xaxis: timeAxis({ nticks: Math.round((box.clientWidth || 360) / 80), spikethickness: 1, spikecolor: colour("faint"), ...xaxis }),
     annotations: found.now.some(known) ? [] : [{ text: "No readings in this stretch", xref: "paper", yref: "paper", showarrow: false }],
   };
-  const unit = average ? `mean of ${counted(cycles.length, data.cycle)}` : table.unit;
-  const lacking = samples && !hasSamples(row) && !small && (view.span || view.average) ? ", as the page holds no finer readings of it" : "";
-  const box = figure.querySelector(".chart") ?? element("div");
-  const menu = channels.length > 0 && (small ? element("bdi", {}, channels[channel]) : element(
-    "select", { "aria-label": "Channel", onchange: () => drawReadings(figure, sensor, view, { ...options, channel: menu.selectedIndex }) },
-    channels.map((name) => element("option", {}, name)),
-  ));
-  if (menu && !small) menu.selectedIndex = channel;
-  const caption = element(
-    "figcaption", {}, element("span", {}, title, " ", menu, menu && " ", element("small", {}, unit === "readings" && small ? "" : unit, lacking)),
-    !small && keys([`stroke ${tone}`, "what happened"], ["stroke grey", "the usual"]),
-  );
-  if (box.isConnected) figure.firstChild.replaceWith(caption); else fill(figure, caption, box);
-  const closer = table === levels && clicked && ((point) => clicked(found.times[point.pointIndex]));
-  await chart(box, `Readings of ${names[sensor]} against the usual`, traces, layout, closer);
+  return chart(box, label, traces, layout, clicked);
 }
 
-/** The span to show for a time in the address: the short one of `spans` that holds it, or else the time alone. */
+const measureOf = (sensor, channel) => bracketed(channels[channel] ?? "", unitOf(sensor, channel));
+/** The channel that the reader chose, or else the one in which the sensor is a member of the entry. */
+const channelFor = (entry, sensor) => chosenChannel() ?? entry?.channelOf?.[sensor] ?? entry?.channels?.[0] ?? 0;
+
+/** Draws a sensor around a span. `shaded` are the entries whose times are marked, and `closer` hears of a time. */
+async function drawReadings(figure, sensor, span, { entry, channel, shaded, title, small, closer }) {
+  const series = channel * names.length + sensor, turn = (figure.turn = Symbol());
+  const found = await excerpt(series, span, { entry, small }), { times } = found;
+  if (figure.turn !== turn) return;
+  const x = times.map(moment), tone = entry?.tone ?? "dark";
+  const lacking = found.coarse && span && !isLong(span) && !small ? ", as the page holds no finer readings of it" : "";
+  const box = captioned(
+    figure, element("span", {}, title, " ", !small && element("small", {}, found.unit, lacking)),
+    !small && keys([`stroke ${tone}`, "what happened"], ["stroke grey", "the usual"]),
+  );
+  await drawAgainstUsual(box, `Readings of ${names[sensor]} against the usual`, x, found, {
+    tone, small, measure: measureOf(sensor, channel),
+    xaxis: { range: [x[0], x.at(-1)], hoverformat: timeFormat((times.at(-1) - times[0]) / (x.length - 1)) },
+    shapes: shaded.flatMap((one) => one.spans.map((own) => shading(own, one.tone))),
+    clicked: found.coarse && closer && ((point) => closer(times[point.pointIndex])),
+  });
+}
+
+/** The mean curve of some members. Its points are at moments, at times of day, or at numbered samples. */
+function drawCurve(figure, entry, curve, title) {
+  const timed = typeof curve.times[0] === "string", daily = timed && !curve.times[0].includes("T");
+  const x = curve.times.map((time) => (daily ? `2000-01-01T${time}` : timed ? time.replace(/(Z|[+-]\d\d:\d\d)$/, "") : time));
+  const format = timed ? "%H:%M" : ",d", plain = { type: timed ? "date" : "linear", tickformatstops: [], tickformat: format, hoverformat: format };
+  const mean = `${curve.members > 1 ? `Mean of ${counted(curve.members, "sensor")}` : "One sensor"}${daily ? ", by time of day" : ""}`;
+  const box = captioned(figure, element("span", {}, title, " ", element("small", {}, mean)));
+  const channel = entry.channels?.[0] ?? 0, measure = bracketed(channels[channel] ?? "", sharedUnit(entry.rows, channel));
+  return drawAgainstUsual(box, curve.words, x, curve, { tone: entry.tone, small: true, measure, xaxis: daily || !timed ? plain : {} });
+}
+
+/** The unit of these sensors, if they all have the same. */
+const sharedUnit = (rows, channel) => (rows.every((row) => unitOf(row, channel) === unitOf(rows[0], channel)) && unitOf(rows[0], channel)) || "";
+
+/** The span for a time in the address: the short one of `spans` that holds it, or the time alone. Null if it is outside the period. */
 function spanAt(at, spans) {
-  const time = at === null ? NaN : timeOf(at);
-  if (Number.isNaN(time)) return null;
+  const time = timeOf(at), reach = data.dated && !at.includes("T") ? 432e5 : 0;
+  if (!(data.period[0] - Math.max(reach, data.step) < time + 1e-3 && time < data.period[1] + Math.max(reach, data.step))) return null;
   return spans.find((span) => span[0] <= time && time <= span[1] && !isLong(span)) ?? [time, time];
 }
+
+/** Puts words in the place of a chart that cannot be drawn. */
+function refuse(figure, ...words) {
+  figure.turn = null;
+  fill(figure, element("p", { class: "refusal", role: "status" }, ...words));
+}
+
+const outside = (at) => `The data has no ${data.dated ? "" : "sample "}${at}. It covers ${document.getElementById("period").textContent}.`;

@@ -1,95 +1,121 @@
-// The list of all the sensors, and the view of one.
+// All the sensors, as a heat map and a table, and the view of one.
 
-/** Text as a search compares it: without case or accents. */
-const plain = (text) => String(text ?? "").normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-let searched;
+const RESIDUAL_REACH = 4; // standard deviations at the ends of the colour scale
+let residuals;
 
-/**
- * The sensors with every word of the query in their name or metadata, or with the value that it names, as
- * "district 3" does. One with exactly that name comes first.
- */
-function matching(query) {
-  searched ??= names.map((name, row) => plain([name, ...metadata.map((column) => column.values[row])].join("\n")));
-  const wanted = plain(query.trim()), words = wanted.split(/\s+/), exact = (row) => plain(names[row]) === wanted;
-  const column = metadata.find(({ title }) => wanted.startsWith(`${plain(title)} `));
-  const hasValue = (row) => column && plain(`${column.title} ${column.values[row]}`) === wanted;
-  const rows = range(0, names.length).filter((row) => words.every((word) => searched[row].includes(word)) || hasValue(row));
-  return wanted ? [...rows.filter(exact), ...rows.filter((row) => !exact(row))] : rows;
-}
-
-function membershipsOf(kind) {
-  const counts = new Uint32Array(names.length);
-  for (const entry of entriesOf(kind)) for (const row of entry.rows) counts[row]++;
-  return counts;
+/** The stored residuals of these sensors over the whole period, as far as the page holds them. */
+async function drawResiduals(figure, rows) {
+  const held = data.residuals, wanted = new Set(rows), channel = chosenChannel() ?? 0;
+  const places = range(0, held.rows.length).filter((i) => wanted.has(held.rows[i])), shown = places.map((i) => held.rows[i]);
+  figure.hidden = !shown.length;
+  if (figure.hidden) return;
+  const all = await (residuals ??= heatMap({ ...held, codes: block("residuals") }, "diverging", [-RESIDUAL_REACH, RESIDUAL_REACH]));
+  const edges = timesOf(held.edges), height = Math.min(18 * shown.length, 440), every = Math.ceil(shown.length / (height / 11.5));
+  const labels = shown.map((row) => literal(shortNames[row])), ticks = range(0, shown.length).filter((i) => i % every === 0);
+  const trace = {
+    ...all, z: places.map((i) => all.z[i * (channels.length || 1) + channel]), x: edges.map(moment), showscale: false,
+    text: labels.map((label) => Array(held.length).fill(label)), hovertemplate: "%{text}<br>%{x}<br>%{z:+.1f} standard deviations<extra></extra>",
+  };
+  const layout = {
+    height: height + 46, plot_bgcolor: colour("faint"), xaxis: timeAxis({ hoverformat: timeFormat(edges[1] - edges[0]), nticks: Math.round(figure.clientWidth / 90) }),
+    yaxis: valueAxis({
+      autorange: "reversed", fixedrange: false, showgrid: false, tickfont: { size: 11 }, tickvals: ticks, ticktext: ticks.map((i) => labels[i]),
+      showticklabels: !narrow.matches || labels.every((label) => label.length < 15),
+    }),
+    margin: { l: 12, r: 10, t: 6, b: 40 },
+  };
+  const sample = shown.length < rows.length ? `, for ${digits.format(shown.length)} evenly chosen sensors` : "";
+  const box = captioned(
+    figure, element("span", {}, element("b", {}, channels[channel] ?? "Readings", " against the usual"), " ", element("small", {}, held.unit, sample)),
+    keys(["lower", "lower"], ["higher", "higher"], ["faint", "missing or flat"], [null, `Darkest: ${RESIDUAL_REACH} standard deviations`]),
+  );
+  const clicked = ({ pointIndex: [y, x] }) => go(address({ sensor: names[shown[y]], at: momentInAddress(middleOf(edges.slice(x, x + 2))) }));
+  await chart(box, "Heat map of each sensor’s distance from its usual over time", [trace], layout, clicked);
 }
 
 function sensorTable(rows) {
-  const count = (title, counts) => ({ title, form: "number", value: (row) => counts[row] });
+  const count = (title, kind) => {
+    const counts = new Uint32Array(names.length);
+    for (const entry of entriesOf(kind)) for (const row of entry.rows) counts[row]++;
+    return { title, form: "number", value: (row) => counts[row] };
+  };
   return sortableTable(rows, [
-    { title: "Sensor", form: "text", value: (row) => names[row], cell: (row) => link(address({ sensor: names[row] }), nameOf(row)) },
-    count("Anomalies", membershipsOf("anomaly")), count("Groups", membershipsOf("group")),
-    { ...count("Fit error", data.sensors.errors), form: "thousandths" }, ...metadataColumns((row) => row),
-  ], { first: 40 });
+    { title: "Sensor", form: "text", value: (row) => names[row], cell: (row) => link({ sensor: names[row] }, nameOf(row)) },
+    count("Anomalies", "anomaly"), count("Groups", "group"), count("Faults", "fault"),
+    { title: "Fit error", form: "thousandths", value: (row) => data.sensors.errors[row] }, ...metadataColumns((row) => row),
+  ], 40);
 }
 
 function sensorList(section, query) {
-  const rows = matching(query), words = plain(query.trim());
+  const rows = matchingSensors(query), words = plain(query), figure = element("figure", { id: "residuals" });
   const excluded = data.excluded.filter(([name]) => words && plain(name).includes(words)).slice(0, 20);
   const found = rows.length ? counted(rows.length, "sensor") : "No sensor";
   fill(
-    section, element("h1", { tabindex: -1 }, found, words && [rows.length > 1 ? " match “" : " matches “", element("bdi", {}, query.trim()), "”"]),
+    section, element("h1", { tabindex: -1 }, found, words && [rows.length > 1 ? " match “" : " matches “", element("bdi", {}, query), "”"]),
+    words && note(link({ sensors: "", q: null }, "Show all"), " ", elsewhere("sensor")),
     excluded.map(([name, reason]) => note(element("bdi", {}, name), ` was left out of the tensor: ${reason}.`)),
-    rows.length > 0 && sensorTable(rows),
+    rows.length > 0 && [element("div", { class: "chips" }, channelMenu("The first channel")), figure, sensorTable(rows)],
   );
+  return () => drawResiduals(figure, rows);
 }
 
-/** The findings that a sensor is a member of, all of one kind, with their figures for it. */
+/** The findings that a sensor is a member of, all of one kind, with its change in each. */
 function membershipTable(row, entries) {
-  const to = (entry, ...words) => link(addressOf(entry, { sensor: names[row] }), ...words);
-  const figure = (i) => (entry) => entry.columns[i].values[entry.rows.indexOf(row)];
-  const dated = entries[0].kind === "anomaly", lacking = entries.some((entry) => figure(0)(entry) === undefined);
-  return [sortableTable(entries, [
+  const place = (entry) => entry.rows.indexOf(row), dated = entries[0].kind === "anomaly";
+  const ownChannel = (entry) => entry.channelOf?.[row] ?? entry.channels?.[0];
+  const column = (entry) => entry.columns[dated ? Math.max(entry.channels?.indexOf(ownChannel(entry)) ?? 0, 0) : 0];
+  const figure = (entry) => column(entry).values[place(entry)];
+  const cell = (entry) => (known(figure(entry)) ? formats[column(entry).form](figure(entry)) : "–");
+  return sortableTable(entries, [
     { title: "No.", form: "count", value: (entry) => entry.number },
     {
-      title: dated ? "When" : "Finding", form: "text", value: (entry) => (dated ? entry.spans[0][0] : entry.headline),
-      cell: (entry) => to(entry, dated ? entry.spans[0][2] : entry.headline, tags(entry)),
+      title: dated ? "When" : "Finding", form: "text", value: (entry) => (dated ? startOf(entry) : entry.headline),
+      cell: (entry) => linkTo(entry, { sensor: names[row] }, dated ? entry.spans[0][2] : entry.headline, tags(entry)),
     },
-    ...entries[0].columns.map((column, i) => ({ ...column, value: figure(i) })),
-  ]), lacking && note("Where it is among the weakest of very many members, the page has no figures for it.")];
+    dated && channels.length && { title: "Channel", form: "text", value: (entry) => channels[ownChannel(entry)] },
+    entries[0].kind !== "fault" && { title: dated ? "Change" : entries[0].columns[0].title, form: "change", value: figure, cell },
+  ].filter(Boolean));
 }
 
-/** Fills `section`, and returns a function that shows the time which an address names. */
+/** Fills `section`, and returns a function that shows the time and the channel which an address names. */
 function sensorView(section, row) {
   const entries = entriesWith(row), ofKind = (kind) => entries.filter((entry) => entry.kind === kind);
-  const anomalies = ofKind("anomaly"), whole = element("figure"), close = element("figure"), map = places && element("figure");
-  const atTime = (time) => go(address({ sensor: names[row], at: momentInAddress(time) }));
+  const anomalies = ofKind("anomaly"), whole = element("figure"), close = element("figure", { class: "large" }), map = places && element("figure");
   const [least, most] = data.period.map((time) => (data.dated ? moment(time).slice(0, 10) : time));
   const picker = element("input", {
     type: data.dated ? "date" : "number", min: least, max: most,
-    onchange: () => picker.value && picker.validity.valid && go(address({ sensor: names[row], at: picker.value })),
+    // A year that is still being typed, such as 0020, is no choice yet.
+    onchange: () => picker.value && !/^0\d{3}-/.test(picker.value) && choose({ at: picker.value }),
   });
   const facts = metadata.filter(({ values }) => known(values[row])).map(({ title, values }) => `${title}: ${values[row]}`);
-  const count = anomalies.length, groups = ofKind("group").length;
-  const summary = `is in ${count || "no"} ${count > 1 ? "anomalies" : "anomaly"} and ${groups ? counted(groups, "group") : "no group"}.`;
+  const [first, second, third] = ["anomaly", "group", "fault"].map((kind) => (ofKind(kind).length ? counted(ofKind(kind).length, kind) : `no ${kind}`));
+  const titles = { fault: "Its faults", anomaly: "Its anomalies", group: "Its groups", component: "Its components" };
   fill(
-    section, element("h1", { tabindex: -1 }, element("bdi", {}, names[row]), " ", element("span", {}, summary)),
+    section, element("h1", { tabindex: -1 }, element("bdi", {}, names[row]), " ", element("span", {}, `is in ${first}, ${second} and ${third}.`)),
     facts.length > 0 && element("p", { class: "note facts" }, facts.join(" · ")), whole,
-    element("div", { class: "chips" }, element("label", {}, data.dated ? "Look closer at " : "Look closer at sample ", picker), element("small", {}, "or choose a time in the chart above.")), close,
-    element("div", { class: "beside" }, element("div", {}, [["anomaly", "Its anomalies"], ["group", "Its groups"], ["component", "Its components"]].map(
-      ([kind, title]) => ofKind(kind).length > 0 && [element("h2", {}, title), ...membershipTable(row, ofKind(kind))],
+    element(
+      "div", { class: "chips" }, channelMenu("The channel that moved"), element("label", {}, data.dated ? "Look closer at " : "Look closer at sample ", picker),
+      element("small", {}, "or choose a time in the chart above."),
+    ), close,
+    element("div", { class: "beside" }, element("div", {}, Object.entries(titles).map(
+      ([kind, title]) => ofKind(kind).length > 0 && [element("h3", {}, title), membershipTable(row, ofKind(kind))],
     )), map),
   );
-  const drawn = drawReadings(whole, row, {}, { title: element("b", {}, "The whole period"), clicked: atTime });
   const ring = map && sensorMap(map, [["dark", "this sensor", [row]]], (other) => address({ sensor: names[other] }));
   let mapped;
   return async (choice) => {
-    const spans = anomalies.map((entry) => entry.spans[0]), end = data.period[1];
-    const span = spanAt(choice.get("at"), spans) ?? spans[0] ?? [end, end];
-    if (document.activeElement !== picker) picker.value = data.dated ? moment(middleOf(span)).slice(0, 10) : Math.round(middleOf(span));
-    const entry = anomalies[spans.indexOf(span)];
-    const title = entry ? [element("b", {}, span[2]), " ", link(addressOf(entry, { sensor: names[row] }), `anomaly ${entry.number}`), " ·"]
-      : element("b", {}, `Around ${data.dated ? "" : "sample "}${picker.value}`);
-    await Promise.all([drawn, drawReadings(close, row, { span }, { entry, title })]);
+    const spans = anomalies.map((entry) => entry.spans[0]), end = data.period[1], at = choice.get("at");
+    const span = known(at) ? spanAt(at, spans) : spans[0] ?? [end, end];
+    const entry = anomalies[spans.indexOf(span)], channel = channelFor(entry ?? anomalies[0], row);
+    const day = String(at ?? momentInAddress(middleOf(span))).split("T")[0];
+    if (picker.value !== day && span) picker.value = day;
+    const shaded = [...anomalies, ...ofKind("fault")].filter((one) => one.channels?.includes(channel) ?? true);
+    const title = entry ? [element("b", {}, span[2]), " ", linkTo(entry, { sensor: names[row] }, `anomaly ${entry.number}`), " ·"]
+      : element("b", {}, `Around ${data.dated ? "" : "sample "}${day}`);
+    await Promise.all([
+      drawReadings(whole, row, null, { channel, shaded, title: element("b", {}, "The whole period"), closer: (time) => choose({ at: momentInAddress(time) }) }),
+      span ? drawReadings(close, row, span, { entry, channel, shaded, title }) : refuse(close, outside(at)),
+    ]);
     await (mapped ??= ring && ring(row));
   };
 }
