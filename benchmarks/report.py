@@ -16,7 +16,7 @@ STAGES = {
     "the list can be read": ".entries a, h1",
     "the members can be sorted and searched": "article th button",
     "the timeline is drawn": "#timeline .js-line",
-    "the readings are drawn": "article > figure .js-line",
+    "the readings are drawn": ".large .js-line",
     "everything is drawn": "body[aria-busy=false]",
 }
 WATCH = f"""reached = {{}}; new MutationObserver(() => {{

@@ -65,6 +65,7 @@ def of(findings: Findings) -> dict[str, Any]:
         "fit": source.fit,
         "names": source.names,
         "name": "" if name.startswith("mint-dask-store-") else name,
+        "lead": data["lead"],
         "headline": opening,
         "subhead": findings.headline.removeprefix(opening).strip(),
         "period": views.between(source, 0, source.samples - 1),
@@ -96,7 +97,11 @@ def _tucker_image(source: Source) -> str | None:
 
 def _blocks(data: dict[str, Any]) -> dict[str, Any]:
     """The long arrays of readings go beside the rest, so that the first screen need not wait for them."""
-    blocks = {name: data[name].pop("codes") for name in ("levels", "samples", "closeUps", "residuals") if name in data}
+    blocks = {
+        name: data[name].pop("codes")
+        for name in ("levels", "samples", "closeUps", "residuals")
+        if name in data
+    }
     return {"blocks": {"data": packing.packed_json(data)} | blocks}
 
 

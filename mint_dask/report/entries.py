@@ -51,6 +51,7 @@ def read(findings: Findings) -> list[Entry]:
 
 def _anomaly(source: Source, anomaly: Anomaly, later: Moves) -> Entry:
     span = (anomaly.start_index, anomaly.end_index)
+    moved = {member.sensor: member.channels for member in anomaly.sensors}
     like = [
         {"span": _span(source, one.start_index, one.end_index, one.label), "anomaly": one.anomaly}
         for one in anomaly.like
@@ -73,14 +74,18 @@ def _anomaly(source: Source, anomaly: Anomaly, later: Moves) -> Entry:
             "family": anomaly.family,
             "labelled": bool(anomaly.label),
             "like": like,
-            "curves": [_curve(one.headline, one.curve, len(one.sensors)) for one in anomaly.responses],
-            **_channels(source, anomaly.channels, {m.sensor: m.channels for m in anomaly.sensors}),
+            "curves": [
+                _curve(source, one.headline, one.curve, one.sensors, moved) for one in anomaly.responses
+            ],
+            **_channels(source, anomaly.channels, moved),
         },
     )
 
 
 def _group(source: Source, group: Group) -> Entry:
     members = group.sensors
+    moved = {member.sensor: group.channels for member in members}
+    curves = [_curve(source, "Over all of its times.", group.curve, [*moved], moved)] if group.curve else []
     return Entry(
         "group",
         group.group,
@@ -91,11 +96,14 @@ def _group(source: Source, group: Group) -> Entry:
             Column("Change", "change", [rounded(member.change) for member in members]),
             Column("Loading", "thousandths", [round(member.loading, 3) for member in members]),
         ],
-        [(t.start_index, t.end_index, _dates(source, t.start_index, t.end_index, t.label)) for t in group.times],
+        [
+            (t.start_index, t.end_index, _dates(source, t.start_index, t.end_index, t.label))
+            for t in group.times
+        ],
         facts.of_group(source, group),
         [group.label] if group.label else [],
         more={
-            "curves": [_curve("Over all of its times.", group.curve, len(members))] if group.curve else [],
+            "curves": curves,
             **_channels(source, group.channels, {}),
         },
     )
@@ -154,9 +162,14 @@ def _span(source: Source, first: int, last: int, label: str | None) -> list[Any]
     return [*readings.extent(source, first, last), as_text(_dates(source, first, last, label))]
 
 
-def _curve(words: str, curve: Curve, members: int) -> dict[str, Any]:
+def _curve(
+    source: Source, words: str, curve: Curve, sensors: Sequence[str], moved: Mapping[str, Sequence[str]]
+) -> dict[str, Any]:
+    """A curve is the mean of each sensor's first channel that `moved`."""
+    channels = sorted({source.labels.channels.index(name) for one in sensors for name in moved[one][:1]})
     level, usual = ([rounded(value, 6) for value in line] for line in (curve.level, curve.usual))
-    return {"words": as_text(words), "members": members, "times": curve.times, "now": level, "usual": usual}
+    lines = {"times": curve.times, "now": level, "usual": usual}
+    return {"words": as_text(words), "members": len(sensors), "channels": channels, **lines}
 
 
 def _channels(source: Source, channels: Sequence[str], own: Mapping[str, Sequence[str]]) -> dict[str, Any]:
@@ -164,7 +177,9 @@ def _channels(source: Source, channels: Sequence[str], own: Mapping[str, Sequenc
     if not channels:
         return {}
     place = source.labels.channels.index
-    others = {source.position[name]: place(moved[0]) for name, moved in own.items() if channels[0] not in moved}
+    others = {
+        source.position[name]: place(moved[0]) for name, moved in own.items() if channels[0] not in moved
+    }
     return {"channels": [place(name) for name in channels], "channelOf": others}
 
 

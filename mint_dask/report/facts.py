@@ -8,7 +8,7 @@ from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata
 from mint_dask.wording import counted, listed
 
 _MOST_LATER = 6  # members of later channels alone that are named above the table
-_MOST_LINKS = 8
+_MOST_LINKS = 4
 
 
 def of_anomaly(source: Source, anomaly: Anomaly) -> list[str]:
@@ -21,10 +21,15 @@ def of_anomaly(source: Source, anomaly: Anomaly) -> list[str]:
         facts.append(anomaly.spread)
     if anomaly.against != "routine":
         facts.append(f"The usual during it is what the other {anomaly.against} imply.")
+    inner = [n for n, one in enumerate(source.searched.anomalies, 1) if one.within == anomaly.anomaly - 1]
+    if inner:
+        facts.append(f"Its own level is the usual during {_anomalies(inner)}.")
     if anomaly.ongoing:
         facts.append("It is still going on when the data ends.")
     if absent := total - anomaly.present:
-        facts.append(f"{absent:,} of the {total:,} sensors had missing or flat readings, and could not be judged.")
+        facts.append(
+            f"{absent:,} of the {total:,} sensors had missing or flat readings, and could not be judged."
+        )
     label, later = summary.later_members(anomaly)
     if later:
         more = f" and {len(later) - _MOST_LATER:,} more" if later[_MOST_LATER:] else ""
@@ -34,15 +39,17 @@ def of_anomaly(source: Source, anomaly: Anomaly) -> list[str]:
 
 def of_group(source: Source, group: Group) -> list[str]:
     facts = [*_in_common(source, group.in_common, len(group.sensors)), _chance(group.p_value)]
+    if len(source.fitted) < len(source.names):
+        facts.append(f"Groups are sought among {len(source.fitted):,} of the {len(source.names):,} sensors.")
     if group.anomalies:
-        named = [f"anomaly {number}" for number in group.anomalies[:_MOST_LINKS]]
-        named += [f"{len(group.anomalies) - _MOST_LINKS:,} more"] * (len(group.anomalies) > _MOST_LINKS)
-        facts.insert(0, f"Its times include {listed(named)}.")
+        facts.insert(0, f"Its times include {_anomalies(group.anomalies)}.")
     return facts
 
 
 def of_component(source: Source, component: Component) -> list[str]:
-    facts = [f"It has {counted(len(component.members), 'member')} and makes up {component.share:.0%} of the fit."]
+    facts = [
+        f"It has {counted(len(component.members), 'member')} and makes up {component.share:.0%} of the fit."
+    ]
     if component.opposed:
         facts.append(f"The opposite pattern shows in {counted(len(component.opposed), 'sensor')}.")
     if component.pattern != component.component:
@@ -50,14 +57,20 @@ def of_component(source: Source, component: Component) -> list[str]:
     if component.group:
         facts.append(f"It describes group {component.group}.")
     if component.anomalies:
-        facts.append(f"It shows {listed([f'anomaly {n}' for n in component.anomalies[:_MOST_LINKS]])}.")
+        facts.append(f"It shows {_anomalies(component.anomalies)}.")
     return [*facts, *_in_common(source, component.in_common, len(component.members))]
+
+
+def _anomalies(numbers: Sequence[int]) -> str:
+    """Each is named in full, which the page's script turns into a link."""
+    named, others = [f"anomaly {number}" for number in numbers[:_MOST_LINKS]], len(numbers) - _MOST_LINKS
+    return listed([*named, f"{others:,} more"] if others > 0 else named)
 
 
 def _chance(p_value: float) -> str:
     if p_value < 0.001:
-        return "The odds of this by chance are under 1 in 1,000."
-    return f"The odds of this by chance are about 1 in {float(f'{1 / p_value:.2g}'):,.0f}."
+        return "Chance alone would give one as strong in under 1 of 1,000 runs."
+    return f"Chance alone would give one as strong in about 1 of {float(f'{1 / p_value:.2g}'):,.0f} runs."
 
 
 def _in_common(source: Source, shared: Sequence[SharedMetadata], members: int) -> list[str]:

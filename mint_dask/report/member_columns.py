@@ -72,13 +72,17 @@ def of_anomaly(source: Source, anomaly: Anomaly, later: Moves) -> list[Column]:
         channel = source.labels.channels.index(name) if name else 0
         changes.append(_change(moves, short(name)))
         for title, part in (("Reading", 0), ("Usual", 1)):
-            levels.append(Column(title, "number", [rounded(one[part], _digits(one)) for one in moves], channel))
+            levels.append(
+                Column(title, "number", [rounded(one[part], _digits(one)) for one in moves], channel)
+            )
     columns = [*changes, *levels, Column("Score", "tenths", [finite(round(m.score, 1)) for m in members])]
     if len(anomaly.responses) > 1:
         number = {name: n for n, one in enumerate(anomaly.responses, 1) for name in one.sensors}
         columns.append(Column("Response", "count", [number.get(member.sensor) for member in members]))
     if anomaly.spread:
-        starts = [statements.dates(source, m.start_index, m.start_index) if m.order else None for m in members]
+        starts = [
+            statements.dates(source, m.start_index, m.start_index) if m.order else None for m in members
+        ]
         columns += [Column("Order", "count", [m.order for m in members]), Column("Began", "text", starts)]
     return columns
 

@@ -44,7 +44,10 @@ def residuals(source: Source) -> dict[str, Any]:
     starts = np.arange(0, source.samples, width)
     if 2 * width > cycle:  # whole cycles, so that no part of the day stands for all of it
         cycles = math.ceil(source.cycles.count / MOST_POINTS)
-        starts, width = np.unique(source.cycles.edges[:-1:cycles].clip(max=source.samples - 1)), cycles * cycle
+        starts, width = (
+            np.unique(source.cycles.edges[:-1:cycles].clip(max=source.samples - 1)),
+            cycles * cycle,
+        )
     means = []
     for row in rows:
         own = source.from_evidence(partial(evidence.read_residuals, start=row, stop=row + 1))

@@ -91,7 +91,9 @@ def read(source: Source, wanted: Sequence[int], short: Sequence[Short] = ()) -> 
         for one in short:
             if row in one.series[: MOST_CLOSE_UPS // len(short)]:
                 first = firsts[one.number]
-                close_ups[f"{one.number} {row}"] = np.concatenate([own[first : first + length] for own in pair])
+                close_ups[f"{one.number} {row}"] = np.concatenate(
+                    [own[first : first + length] for own in pair]
+                )
     fine, left_out = unit_of(source, width), []
     data["samples"] = _table(np.array(values), rows, starts.ravel(), fine)
     if close_ups:

@@ -83,12 +83,14 @@ def members_change(members: Sequence[AnomalySensor]) -> str:
     return change_words(change, median(member.level - member.usual for member in members))
 
 
-def who_words(names: Sequence[str], total: int, in_common: Sequence[SharedMetadata]) -> str:
+def who_words(
+    names: Sequence[str], total: int, in_common: Sequence[SharedMetadata], noun: str = "sensors"
+) -> str:
     if len(names) >= total:
-        return "both sensors" if total == 2 else f"all {total:,} sensors"
+        return f"both {noun}" if total == 2 else f"all {total:,} {noun}"
     if len(names) <= _NAMES:
         return listed([short(name) for name in names])
-    who = f"{len(names):,} of {total:,} sensors"
+    who = f"{len(names):,} of {total:,} {noun}"
     if in_common:
         who += f", {'all' if in_common[0].member_count == len(names) else 'most'} with {shared_metadata(in_common[0])},"
     return who
@@ -110,7 +112,8 @@ def anomaly_headline(source: Source, anomaly: Anomaly) -> str:
         when = f"From {since} on" if anomaly.ongoing else f"{when} (lasting)"
     members = leading_members(anomaly)
     in_common = anomaly.in_common if len(members) == len(anomaly.sensors) else ()
-    who = who_words([member.sensor for member in members], anomaly.present, in_common)
+    noun = "working sensors" if anomaly.present < len(source.names) else "sensors"
+    who = who_words([member.sensor for member in members], anomaly.present, in_common, noun)
     fell = [member for member in members if member.level < member.usual]
     rose = [member for member in members if member.level >= member.usual]
     if anomaly.direction == "shape":

@@ -237,7 +237,7 @@ def test_members_of_later_channels_are_named_apart(result, moved, first, later):
     found = Findings(replace(source, stored=stored))
     assert f"{first} {later}" in " ".join(summary.text(found).split())
     assert later in notebook.html(found)
-    assert f"o{later[1:]}" in " ".join(entries.read(found)[0].facts)
+    assert later in " ".join(entries.read(found)[0].facts)
     assert "Itself: -40% in heat" in " ".join(replies.text(Question(found, None, (moved[1][-1],))).split())
 
 

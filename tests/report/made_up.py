@@ -1,11 +1,13 @@
 """Stores with made-up findings and a made-up fit, in the shapes that a page or a figure has to cope with."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from mint_dask.detect.found import Anomaly
 from mint_dask.plan.routine import Routine, wall_clock
-from mint_dask.result import source_of
+from mint_dask.result import Result, source_of
 from tests.result import stores
 
 AWKWARD = [
@@ -35,6 +37,7 @@ def made_up(
     change=None,
     anomalies=3,
     groups=2,
+    faults=(),
     **options,
 ):
     """Every third component has events, the next is periodic and the next drifts. Sensors fall into groups."""
@@ -60,7 +63,7 @@ def made_up(
     result = stores.stored(
         path, frame, a, c, c, **{"ranks": ranks, "relative_error": 0.3 + 0.5**ranks} | options
     )
-    return with_findings(result, frame, planted, groups)
+    return with_findings(result, frame, planted, groups, faults)
 
 
 def plant(values, count):
@@ -80,7 +83,7 @@ def plant(values, count):
     return planted
 
 
-def with_findings(result, frame, planted, groups):
+def with_findings(result, frame, planted, groups, faults=()):
     """Store the planted anomalies, and some groups, as if a search had found them."""
     source = source_of(result)
     daily = source.clock.dated and source.clock.step in (pd.Timedelta("1h"), pd.Timedelta("15min"))
@@ -110,7 +113,7 @@ def with_findings(result, frame, planted, groups):
         rows = source.fitted[i :: groups + 1]
         times = tuple(span(day, day) for day in range(1 + i, cycles.count, cycles.count // 8))
         found.append(stores.group(rows, *times))
-    return stores.holding(result, anomalies, found, routine=routine)
+    return stores.holding(result, anomalies, found, faults=faults, routine=routine)
 
 
 def awkward(path):
@@ -133,6 +136,12 @@ def awkward(path):
         path, frame, a, c, c, metadata=metadata, excluded=excluded, settings={"top": count}
     )
     return with_findings(result, frame, planted, 1)
+
+
+def altered(result, **changes):
+    """The result with other stored findings, such as `anomalies=`."""
+    source = source_of(result)
+    return Result(replace(source, stored=replace(source.searched, **changes)))
 
 
 def statewide(path, rank=9, **options):

@@ -1,6 +1,6 @@
 """The page in a real browser."""
 
-import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,114 +9,30 @@ from scipy.signal import lfilter
 
 import mint_dask
 from mint_dask.feedback import printable
-from mint_dask.report import entries, readings
+from mint_dask.patterns.accounts import Account
+from mint_dask.report import entries, overview, readings
+from mint_dask.result import source_of
 from tests.pipeline.test_channels_in_runs import machines
 from tests.release import fixture
-from tests.report.made_up import AWKWARD, made_up, statewide
-from tests.support import need
+from tests.report.browsing import (
+    LARGE,
+    address,
+    click_point,
+    column,
+    drawn,
+    figures,
+    follow,
+    go,
+    line,
+    listed,
+    pick,
+    said,
+    trace,
+)
+from tests.report.made_up import AWKWARD, altered, made_up, statewide
+from tests.result import stores
 
 pytestmark = pytest.mark.slow
-
-OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-# Whether the page has drawn what its address asks for. A listener of the test's own notes each change of address.
-WATCH = "seen = location.hash; addEventListener('hashchange', () => { seen = location.hash; })"
-DRAWN = "() => seen === location.hash && document.body.getAttribute('aria-busy') === 'false'"
-LARGE = ".shown article > figure .chart >> nth=-1"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    need(program, "chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=OFFLINE)
-
-
-@pytest.fixture(scope="module")
-def report(tmp_path_factory):
-    """A result with places, a zone and a clock change, and its page."""
-    folder = tmp_path_factory.mktemp("report")
-    metadata = {"lat": np.linspace(50, 51, 30), "lon": np.arange(30) % 5 + 7.0, "Line": np.arange(30) // 10}
-    result = made_up(folder / "city.zarr", names=30, index="Europe/Berlin", metadata=metadata)
-    return result, mint_dask.write_report(result, folder / "city.html")
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a file, far from the data's zone. The page must log nothing and ask for nothing else."""
-    contexts, complaints = [], []
-
-    def open_page(path, width=1280, at="", script=True):
-        size = {"width": width, "height": 800}
-        context = browser.new_context(
-            offline=True, viewport=size, timezone_id="Pacific/Honolulu", java_script_enabled=script
-        )
-        contexts.append(context)
-        context.set_default_timeout(60_000)
-        page, own = context.new_page(), ("data:", "blob:", path.as_uri())
-        page.add_init_script(WATCH)
-        page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", lambda error: complaints.append(error.stack))
-        page.on("request", lambda request: request.url.startswith(own) or complaints.append(request.url))
-        page.goto(path.as_uri() + at)
-        return drawn(page) if script else page
-
-    open_page.complaints = complaints
-    yield open_page
-    for context in contexts:
-        context.close()
-    assert complaints == []
-
-
-def drawn(page):
-    page.wait_for_function(DRAWN)
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    return page
-
-
-def follow(page, selector):
-    page.locator(selector).click()
-    return drawn(page)
-
-
-def go(page, address):
-    page.evaluate("hash => { location.hash = hash; }", address)
-    return drawn(page)
-
-
-def address(page):
-    return page.url.partition("#")[2]
-
-
-def trace(page, selector, name):
-    return page.locator(selector).evaluate("(box, name) => box.data.find(one => one.name === name)", name)
-
-
-def column(page, number):
-    return page.locator(f".shown tbody:visible td:nth-child({number})").all_text_contents()
-
-
-def click_point(page, selector):
-    point = page.locator(selector)
-    point.scroll_into_view_if_needed()
-    box = point.bounding_box()
-    page.mouse.move(0, 0)
-    page.locator(".hovertext").wait_for(state="detached")  # Plotly keeps the last point's label for a moment
-    page.mouse.move(x := box["x"] + box["width"] / 2, y := box["y"] + box["height"] / 2)
-    page.locator(".hovertext").wait_for()
-    said = page.locator(".hovertext").text_content()
-    page.mouse.click(x, y)
-    drawn(page)
-    return said
 
 
 def tour(page, result, *views):
@@ -133,16 +49,66 @@ def tour(page, result, *views):
         ), view
 
 
-def test_the_first_screen_has_the_answer(taipei, visit, tmp_path):
-    page = visit(mint_dask.write_report(taipei, tmp_path / "taipei.html"))
+def test_the_first_screen_and_the_anomalies_of_real_data(taipei, visit, tmp_path):
+    page, found = visit(mint_dask.write_report(taipei, tmp_path / "taipei.html")), taipei.to_dict()
     assert page.locator("h1:visible").text_content() == taipei.headline
-    for width in (1280, 390):
-        page.set_viewport_size({"width": width, "height": 800})
-        for part in ("#timeline", ".entries a >> nth=0"):
-            box = page.locator(part).bounding_box()
-            assert box["y"] + box["height"] < 800
-    marks = trace(page, "#timeline .chart", "anomalies")["customdata"]
-    assert sorted(marks) == sorted(f"#anomaly={number}" for number in taipei.anomalies.anomaly)
+    assert said(page, ".title h2").partition(". ")[2] in taipei.headline
+    assert page.locator("#timeline").bounding_box()["height"] < 650 / 3
+    assert page.locator(LARGE).bounding_box()["y"] < 500
+    marks = trace(page, "#timeline .chart", "anomalies")
+    assert sorted(marks["customdata"]) == taipei.anomalies.anomaly.tolist()
+
+    followers = {number for family in found["families"] for number in family["anomalies"][1:]}
+    assert followers and listed(page) == [n for n in taipei.anomalies.anomaly if n not in followers]
+    family = next(one["anomalies"] for one in found["families"] if one["anomalies"][1:])
+    assert listed(follow(page, ".shown .kin a >> nth=0")) == family
+
+    for anomaly in [one for one in found["anomalies"] if not one["hours"]][:3]:
+        go(page, f"anomaly={anomaly['anomaly']}")
+        row = figures(page).iloc[0]
+        for name in ("reading", "usual"):
+            inside = line(page, name)[anomaly["start"] : anomaly["end"]]
+            assert inside.mean() == pytest.approx(row[name.title()], rel=0.01)
+        assert page.locator(".shown .curve").count() == len(anomaly["responses"]) > 0
+        curve = trace(page, ".shown .curve .chart >> nth=0", "reading")["y"]
+        assert curve == pytest.approx(anomaly["responses"][0]["curve"]["level"], rel=1e-5)
+        assert page.locator(".shown .like").count() == len(anomaly["like"]) > 0
+        nearest = line(page, "reading", ".shown .like .chart >> nth=0").index
+        assert nearest[0] <= pd.Timestamp(anomaly["like"][0]["start"]) <= nearest[-1]
+    anomaly = next(one for one in found["anomalies"] if one["like"] and one["like"][0]["anomaly"])
+    follow(go(page, f"anomaly={anomaly['anomaly']}"), ".shown .like a:text('anomaly') >> nth=0")
+    assert address(page) == f"anomaly={anomaly['like'][0]['anomaly']}"
+
+
+def test_what_the_headline_names_is_opened_and_the_words_agree(report, visit, tmp_path):
+    """Anomaly 1 becomes an occasion of group 1, and a rise that four sensors were there for becomes anomaly 2."""
+    first, second, third = source_of(report[0]).searched.anomalies
+    arrays = {name: getattr(second, name)[:4] for name in ("members", "scores", "level", "usual")}
+    anomalies = (
+        replace(first, changes=np.full(3, 2.0)),
+        replace(second, present=4, changes=np.full(4, 8.0), **arrays),
+        third,
+    )
+    group = stores.group(first.members, (first.first, first.last), (24, 47))
+    accounts = [Account.blank((one.first, one.last), len(one.members)) for one in anomalies]
+    accounts[1] = replace(
+        accounts[1], starts=second.first + np.array([2, 0, 4, 6]), order=np.array([2, 1, 3, 4])
+    )
+    result = altered(report[0], anomalies=anomalies, groups=(group,), accounts=tuple(accounts))
+    page = visit(mint_dask.write_report(result, tmp_path / "page.html"))
+    assert result.headline.startswith(result.groups.headline[0])
+    assert said(page, ".title h2").startswith("Group 1.")
+    assert address(follow(page, ".shown .facts a")) == "anomaly=1"
+    assert page.locator(".shown .title h2 a").get_attribute("href") == "#group=1"
+    marks = trace(page, "#timeline .chart", "anomalies")
+    heights = dict(zip(marks["customdata"], marks["y"], strict=True))
+    assert heights[2] == pytest.approx(2 * heights[1])  # ninefold is threefold twice over
+
+    go(page, "anomaly=2")
+    assert "all 4 working sensors" in said(page, ".title")
+    assert "26 of the 30 sensors had missing or flat readings" in said(page, ".facts")
+    assert "s1 led" in said(page, ".facts") and "p =" not in said(page, ".facts")
+    assert figures(page).Order.tolist() == [2, 1, 3, 4]
 
 
 def test_choosing_an_anomaly_shows_its_members_and_back_returns(report, visit):
@@ -152,6 +118,8 @@ def test_choosing_an_anomaly_shows_its_members_and_back_returns(report, visit):
     assert address(page) == "anomaly=2"
     assert result.anomalies.headline[1] in page.locator(".shown .title").inner_text()
     follow(page, ".shown .more")
+    assert said(page, ".large .chart").count("kWh") == 1
+    assert "Reading (kWh)" in figures(page)
     assert column(page, 1) == members.sensor.tolist()
     assert [int(text[:-1]) for text in column(page, 2)] == pytest.approx(
         100 * members.change.values, abs=0.51
@@ -162,7 +130,7 @@ def test_choosing_an_anomaly_shows_its_members_and_back_returns(report, visit):
         assert changes == sorted(changes, reverse=not rising)
 
     follow(page, ".shown td a:has(:text-is('s7'))")
-    assert address(page) == "anomaly=2&sensor=s7"
+    assert address(page) == "anomaly=2&sensor=s7&by=-Change"
     assert [int(text[:-1]) for text in column(page, 2)] == changes
     shown = trace(page, LARGE, "reading")
     shown = pd.Series(shown["y"], pd.to_datetime(shown["x"])).dropna()
@@ -174,77 +142,71 @@ def test_choosing_an_anomaly_shows_its_members_and_back_returns(report, visit):
     np.testing.assert_allclose(shown, stored[shown.index], atol=0.002)
 
     assert click_point(page, ".shown .beside .trace >> nth=0 >> .point >> nth=20") == "s20"
-    assert address(page) == "anomaly=2&sensor=s20"
+    assert address(page) == "anomaly=2&sensor=s20&by=-Change"
     for name in ("s7", "s0"):
         page.go_back()
         assert (
             drawn(page).locator(LARGE).get_attribute("aria-label") == f"Readings of {name} against the usual"
         )
-    page.go_back()
+    for _ in range(3):
+        page.go_back()
     assert drawn(page).locator(".shown .title h2").inner_text().startswith("Anomaly 1.")
 
 
-def test_the_drawn_usual_is_the_findings_own(taipei, visit, tmp_path):
-    page = visit(mint_dask.write_report(taipei, tmp_path / "taipei.html"), 390, "#anomaly=999")
-    assert "has no anomaly 999" in page.locator(".shown article").inner_text()
-    for row in taipei.anomalies.query("hours == ''").head(4).itertuples():
-        member = taipei.anomaly_sensors.query(f"anomaly == {row.anomaly}").iloc[0]
-        go(page, f"anomaly={row.anomaly}&sensor={member.sensor}")
-        for name, expected in (("reading", member.level), ("usual", member.usual)):
-            line = trace(page, LARGE, name)
-            inside = pd.Series(line["y"], pd.to_datetime(line["x"]))[row.start : row.end]
-            assert inside.mean() == pytest.approx(expected, rel=0.01)
-
-
-def test_a_group_and_a_search_by_keyboard(report, visit):
+def test_groups_faults_and_the_heat_map(report, visit):
     result, path = report
-    page = visit(path)
-    page.locator(".entries a").first.focus()
-    for _ in result.anomalies.anomaly:
-        page.keyboard.press("ArrowDown")
-        drawn(page)
-    assert address(page) == "group=1"
+    page = visit(path, at="#groups")
+    layers = page.locator(".all-groups .chart").evaluate("box => box.data.map(one => one.hovertext)")
+    assert layers[:0:-1] == result.groups.sensors.tolist()
     assert column(page, 1) == result.groups.sensors[0]
-    assert len(trace(page, LARGE, "reading")["y"]) == 24
-    page.locator(".shown .chips a:text('Whole period')").press("Enter")
-    assert len(trace(drawn(page), LARGE, "reading")["y"]) == 41
-    page.locator(".shown article select").select_option(index=2)
-    assert f"at={result.groups.times[0][1][0]:%Y-%m-%d}" in address(drawn(page))
+    assert set(figures(page).Change) == {-20}
+    assert page.locator(".shown .chips a").count() == len(result.groups.times[0]) + 1
+    assert f"at={result.groups.times[0][1][0]:%Y-%m-%d}" in address(follow(page, ".shown .chips a >> nth=1"))
 
-    page.locator("#search").press_sequentially("line 2")
-    assert column(drawn(page), 1) == [f"s{i}" for i in range(20, 30)]
-    page.locator("#search").fill("S2")
-    page.keyboard.press("Enter")
-    assert address(drawn(page)) == "sensor=s2"
-    assert page.evaluate("document.activeElement.tagName") == "H1"
-    own = result.anomaly_sensors.query("sensor == 's2'").anomaly.tolist()
-    assert page.locator(".shown table").first.locator("td.count").all_text_contents() == list(map(str, own))
-    page.keyboard.press("Tab")
-    page.locator(".shown input:focus").fill("2024-04-03")
-    assert address(drawn(page)) == "sensor=s2&at=2024-04-03"
-    assert "2024-04-03T12:00:00.000" in trace(page, ".shown > figure .chart >> nth=1", "reading")["x"]
-    for _ in range(3):
-        page.go_back()
-    assert address(page).startswith("group=1")
+    follow(page, "nav a:text('Faults')")
+    assert result.faults.headline[0] in said(page, ".title")
+    assert set(line(page, "reading")["2024-03-20":"2024-03-30"]) == {0}
+
+    follow(page, "nav a:text('Sensors')")
+    cells = page.locator("#residuals .chart").evaluate("box => box.data[0].z")
+    np.testing.assert_allclose(np.array(cells, float), result.residuals().T.clip(-30, 30), atol=0.8)
+
+
+def test_a_short_anomaly_is_drawn_at_the_datas_own_step(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(readings, "MOST_SAMPLES", 6000)
+    times = pd.date_range("2024", periods=96 * 28, freq="15min")
+    result = made_up(tmp_path / "s.zarr", samples=len(times), index=times, anomalies=0, groups=0)
+    result = stores.holding(result, [stores.anomaly(1001, 1002)])
+    page = visit(mint_dask.write_report(result, tmp_path / "page.html"))
+    shown = line(page, "reading")
+    assert 20 < len(shown) < 96 and times[1001] in shown
+    assert set(np.diff(shown.index)) == {np.timedelta64(15, "m")}
+    np.testing.assert_allclose(shown, pd.Series(result.series[0], times)[shown.index], atol=0.02)
+    assert "mean of each hour" in said(go(page, "anomaly=1&at=2024-01-20"), ".large")
+
+
+def test_long_names_that_differ_in_the_middle_look_different(visit, tmp_path):
+    names = [f"{'plant/' * 6}pump {i}{'/bearing' * 4}" for i in range(4)]
+    page = visit(mint_dask.write_report(made_up(tmp_path / "s.zarr", names, 1), tmp_path / "page.html"))
+    assert column(page, 1) == names[:3]
 
 
 def test_a_phone_shows_the_list_or_the_choice(report, visit):
     result, path = report
     page = visit(path, 390)
-    follow(page, ".entries a >> nth=2")
+    follow(page, ".entries li > a >> nth=2")
     assert not page.locator("#timeline").is_visible()
     assert page.locator(LARGE).bounding_box()["y"] < 500
     follow(page, ".shown .back")
     assert page.evaluate("document.activeElement.hash") == "#anomaly=3"
-    for name in ("About", "Components", "Factors", "Diagnostics"):
-        assert follow(page, f"nav a:text('{name}')").locator(".shown").get_attribute("id") == name.lower()
+    for name in ("about", "groups", "faults", "components"):
+        assert follow(page, f"nav a[href='#{name}']").locator(".shown").get_attribute("id") == name
         assert page.evaluate("scrollY") == 0
     assert page.locator("#errors").evaluate("box => box.data[0].y") == pytest.approx(
         list(result.relative_error.values()), abs=1e-4
     )
     assert (
-        address(follow(page, ".shown td a >> nth=0"))
-        == f"sensor={result.diagnostics.worst_sensors[0].sensor}"
+        address(follow(page, "#worst a >> nth=0")) == f"sensor={result.diagnostics.worst_sensors[0].sensor}"
     )
 
 
@@ -252,24 +214,13 @@ def test_the_findings_read_without_a_script_and_in_print(report, visit):
     result, path = report
     printed = visit(path)
     printed.emulate_media(media="print")
-    for page in (visit(path, 390, script=False), printed):
-        said = page.locator("body").inner_text()
-        assert all(words in said for words in (*result.anomalies.headline, *result.groups.headline))
-        assert "Strongest: s0, s1, s2\n" in said
+    still = visit(path, 390, script=False).locator("body").inner_text()
+    assert all(words in still for words in (*result.groups.headline, *result.faults.headline))
+    for text in (still, printed.locator("body").inner_text()):
+        assert all(words in text for words in result.anomalies.headline)
+        assert "Strongest: s0, s1, s2\n" in text
     assert printed.locator("#timeline .chart").is_visible()
     assert printed.pdf().startswith(b"%PDF")
-
-
-def test_labelled_anomalies_can_be_hidden(report, visit, tmp_path):
-    result, _ = report
-    (tmp_path / "days.csv").write_text(f"date,label\n{result.anomalies.start[0]:%Y-%m-%d},<b>Fair</b>\n")
-    labelled = mint_dask.load(result.store, calendar=tmp_path / "days.csv")
-    page = visit(mint_dask.write_report(labelled, tmp_path / "page.html"))
-    assert "<b>Fair</b>" in click_point(page, "#timeline .xy .trace:last-child .point >> nth=-1")
-    page.get_by_label("Only those without a label").check()
-    page.get_by_label("Order of the anomalies").select_option("Latest first")
-    assert drawn(page).locator("[data-kind=anomaly] .disc").all_text_contents() == ["3", "2"]
-    assert sorted(trace(page, "#timeline .chart", "anomalies")["customdata"]) == ["#anomaly=2", "#anomaly=3"]
 
 
 def test_names_stay_text(awkward, visit, tmp_path):
@@ -278,13 +229,13 @@ def test_names_stay_text(awkward, visit, tmp_path):
     assert page.locator("h1:visible").text_content() == awkward.headline
     assert AWKWARD[0] in awkward.headline
     assert column(page, 1)[:-1] == names[:-1]
-    for i in (0, 1, 5):
+    for i in (1, 0, 5):
         assert click_point(page, f".shown .beside .trace >> nth=0 >> .point >> nth={i}") == names[i]
-        assert page.locator(".shown article > figure b").text_content() == names[i]
+        assert page.locator(".shown .large b").text_content() == names[i]
     assert set(names[:-1]) <= set(
-        go(page, "factors").locator("[data-factor=sensor] .xtick").all_text_contents()
+        go(page, "components").locator("[data-factor=sensor] .xtick").all_text_contents()
     )
-    page.locator("#search").fill("<b>gone")
+    go(page, "sensors").locator("#search").fill("<b>gone")
     assert (
         "=<b>gone</b> was left out of the tensor: -<u>no values</u>."
         in drawn(page).locator(".shown").inner_text()
@@ -319,12 +270,13 @@ def test_other_kinds_of_run(kind, visit, tmp_path, request):
     assert result.anomalies.empty == (kind == "nothing found")
     page = visit(mint_dask.write_report(result, tmp_path / "page.html"))
     assert page.locator("h1:visible").text_content() == result.headline
-    tour(page, result, *["factors"] * (kind == "undated"))
+    tour(page, result, *["sensors", "groups"] * (kind == "undated"))
 
 
 def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
     """The limits are lowered so that forty days meet them. benchmarks/report.py measures a real store."""
     monkeypatch.setattr(readings, "MOST_SENSORS", 40)
+    monkeypatch.setattr(overview, "MOST_ROWS", 40)
     monkeypatch.setattr(readings, "MOST_LEVELS", 100_000)
     monkeypatch.setattr(entries, "MOST_MEMBERS", 20_000)
     path = mint_dask.write_report(statewide(tmp_path / "state.zarr", rank=2), tmp_path / "page.html")
@@ -341,10 +293,11 @@ def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
     page.keyboard.press("Enter")
     assert "holds no finer readings" in drawn(page).locator(".shown").inner_text()
     assert len(trace(page, ".shown > figure .chart >> nth=0", "reading")["y"]) == 6
-    said = follow(page, "footer a").locator("#left-out").inner_text()
-    assert "for 40 of the 8,600 sensors" in said
-    assert "only the mean of each 7 days" in said
-    assert "figures only for the strongest" in said
+    assert "for 40 evenly chosen sensors" in said(go(page, "sensors"), "#residuals")
+    left_out = said(follow(page, "footer a"), "#left-out")
+    assert "for 40 of the 8,600 sensors" in left_out
+    assert "only the mean of each 7 days" in left_out
+    assert "figures only for the strongest" in left_out
 
 
 def farm(turbines=4, days=210):
@@ -369,14 +322,26 @@ def test_a_fault_is_drawn_with_what_the_other_channels_imply(visit, client, tmp_
     assert drawn_usual == pytest.approx(2 * data.loc["2024-04-11", ("t1", "power")].mean(), rel=0.2)
 
 
-def test_a_finding_is_drawn_in_its_channel_and_a_menu_shows_the_others(visit, client, tmp_path):
-    result = mint_dask.run(machines(), channels=True, rank=2, client=client)
-    (number,) = result.at("2024-01-21").anomalies.anomaly
-    page = visit(mint_dask.write_report(result, tmp_path / "page.html"), at=f"#anomaly={number}")
-    menu = page.get_by_label("Channel").first
-    assert menu.input_value() == "heat" and max(trace(page, LARGE, "reading")["y"]) > 14
-    menu.select_option("power")
-    page.wait_for_function(
-        "box => Math.max(...box.data.find(one => one.name === 'reading').y) < 14",
-        arg=page.locator(LARGE).element_handle(),
-    )
+def test_channels_are_kept_apart_and_the_chosen_one_lasts(visit, client, tmp_path):
+    data = machines().assign_attrs(units="kW")
+    result = mint_dask.run(data, channels=True, rank=2, client=client)
+    (heat,), (both,) = (result.at(day).anomalies.anomaly for day in ("2024-01-21", "2024-02-10"))
+    page = visit(mint_dask.write_report(result, tmp_path / "page.html"), at=f"#anomaly={heat}")
+    assert "heat (kW)" in said(page, ".large") and line(page, "reading").max() > 14
+
+    table = figures(go(page, f"anomaly={both}&sensor=m0"))
+    assert table.loc["m0", ["power", "noise"]].tolist() == pytest.approx([-50, -10], abs=2)
+    assert [title for title in table if "reading" in title] == ["power reading (kW)"]
+    page.get_by_label("Channel", exact=True).focus()
+    table = figures(pick(page, "Channel", "noise"))
+    assert page.evaluate("document.activeElement.ariaLabel") == "Channel"
+    anomaly = result.anomalies.set_index("anomaly").loc[both]
+    raw = data.sel(sensor="m0", channel="noise", time=slice(anomaly.start, anomaly.end))
+    assert table.loc["m0", "noise reading (kW)"] == pytest.approx(float(raw.mean()), abs=0.002)
+
+    for step in (".members a:has(:text-is('m1'))", f"[data-number='{heat}'] > a", ".large a"):
+        assert "noise (kW)" in said(follow(page, f".shown {step}"), ".large")
+    page.reload()
+    assert "noise (kW)" in said(drawn(page), ".large")
+    for choice in ("q=noise", "in=noise"):
+        assert both in listed(go(page, choice)) and heat not in listed(page)

@@ -58,7 +58,7 @@ def test_a_small_run_keeps_every_reading_at_its_local_time(tmp_path):
 @pytest.mark.parametrize(
     ("room", "width", "rows", "said"),
     [
-        (4, 2, 8, "It holds the mean of each 30 minutes, and not the single readings."),
+        (4, 2, 8, "It holds the mean of each 30 minutes, and single readings only around short anomalies."),
         (0.5, 4, 2, "hour for 2 of the 8 sensors"),
     ],
 )

@@ -36,8 +36,8 @@ def section(markup, name):
 def test_the_text_has_the_results_own_sentences(mixed):
     markup = render(mixed)
     assert mixed.headline in section(markup, "findings")
-    for headline in (*mixed.anomalies.headline, *mixed.groups.headline):
-        assert section(markup, "findings").count(headline) == 1 + mixed.headline.startswith(headline)
+    for name, found in (("findings", mixed.anomalies), ("groups", mixed.groups)):
+        assert all(headline in section(markup, name) for headline in found.headline)
     assert all(component.headline in section(markup, "components") for component in mixed.components)
     assert "leaves out some detail" not in markup
     assert markup == render(mint_dask.load(mixed.store))
@@ -46,9 +46,18 @@ def test_the_text_has_the_results_own_sentences(mixed):
 def test_a_doubt_about_the_fit_stands_with_the_components(tmp_path):
     result = made_up(tmp_path / "s.zarr", converged=False)
     (warning,), markup = result.warnings, render(result)
-    assert [
-        warning.message in section(markup, name) for name in ("findings", "components", "diagnostics")
-    ] == [False, True, True]
+    assert warning.message not in section(markup, "findings")
+    assert warning.message in section(markup, "components")
+    assert "Read the components as hints." in section(markup, "components")
+
+
+@pytest.mark.parametrize(("consistency", "verdict"), [(95.0, "are distinct"), (-2116.0, "overlap")])
+def test_the_fit_gets_a_verdict_in_words(mixed, consistency, verdict):
+    source = source_of(mixed)
+    fit = dataclasses.replace(source.fit, core_consistency=consistency)
+    said = section(page.render(Findings(dataclasses.replace(source, fit=fit))), "components")
+    assert "passes its checks" in said and f"The components {verdict}" in said
+    assert "2,116" not in said
 
 
 @pytest.mark.slow
@@ -86,9 +95,9 @@ def outage(values):
         ({"change": lambda values: 1e-30 * values, "index": None}, "sample 0 to sample 959"),
         (
             {"rank": 1, "ranks": np.array([1]), "relative_error": np.array([0.0]), "knee_found": False},
-            "one rank tried",
+            "Rank 1 explains 100%",
         ),
-        ({"stability": np.full(3, np.nan), "core_consistency": np.nan}, "Core consistency–"),
+        ({"stability": np.full(3, np.nan), "core_consistency": np.nan}, "%–"),
     ],
 )
 @pytest.mark.slow

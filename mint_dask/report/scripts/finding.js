@@ -61,7 +61,7 @@ function memberColumns(entry, drawnChannel) {
     const { channel, title } = column, made = { ...column, value: (i) => column.values[i] };
     if (!known(channel)) return made;
     const unit = sharedUnit(entry.rows, channel), hidden = () => channel !== figuresOf();
-    const own = { ...made, hidden, title: bracketed(channels.length ? `${title} ${channels[channel]}` : title, unit) };
+    const own = { ...made, hidden, title: bracketed(channels.length ? `${channels[channel]} ${title.toLowerCase()}` : title, unit) };
     const differ = title === "Usual" && !unit && entry.rows.some((row) => unitOf(row, channel));
     return differ ? [own, { title: "Unit", form: "text", hidden, value: (i) => unitOf(entry.rows[i], channel) }] : own;
   });
@@ -92,7 +92,7 @@ function findingView(article, entry) {
     article, title, element("p", { class: "note facts" }, linked(entry.facts.join(" "))),
     profile && element("figure", {}, element("figcaption", {}, element("b", {}, "Its time profile"), entry.spans.length > 0 && keys([null, "Events are numbered from the strongest"])), profile),
     element("div", { class: "chips" }, channelMenu("The channel that moved"), chips), large,
-    panel(entry.kind === "group" ? "Its pattern" : "How the members moved", curveFigures), panel("The nearest other times", likeFigures), kinOf(entry),
+    panel(entry.kind === "group" ? "Its pattern" : "How the members moved", curveFigures), panel(["The nearest other times ", element("small", {}, "at the same sensor")], likeFigures), kinOf(entry),
     element("div", { class: "beside" }, element(
       "div", { class: "members" },
       element("h3", {}, counted(entry.rows.length, "sensor"), " ", element("small", {}, "Choose one to see its readings.")), table,

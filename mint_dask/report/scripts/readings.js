@@ -14,7 +14,9 @@ function marginOf([start, end], small) {
 /** A series around a span, as finely as the page holds it and the eye can follow. No span means the whole period. */
 async function excerpt(series, span, { entry, small }) {
   const closeUp = span && span === entry?.spans[0] && entry.kind === "anomaly" && `${entry.number} ${series}`;
-  let table = samples?.has(series) && !isLong(span ?? data.period) ? samples : levels, key = series;
+  // The stored means leave flat readings out, and those are what many faults consist of.
+  const fine = ["zero", "stuck"].includes(entry?.type) || !isLong(span ?? data.period);
+  let table = fine && samples?.has(series) ? samples : levels, key = series;
   if (closeUps?.has(closeUp)) [table, key] = [{ ...closeUps, times: timesOf(closeUps.axes[entry.number]) }, closeUp];
   const { times } = table, { now, usual } = await table.read(key);
   const margin = span && Math.max(marginOf(span, small), 3 * (times[1] - times[0]) || 0);
@@ -35,7 +37,7 @@ function drawAgainstUsual(box, label, x, found, { tone, small, measure, xaxis, s
     height: small ? 130 : 200, hovermode: "x unified", shapes,
     yaxis: valueAxis({ nticks: small ? 4 : 6, title: { text: literal(measure), standoff: 6, font: { size: 12 } } }),
     xaxis: timeAxis({ nticks: Math.round((box.clientWidth || 360) / 80), spikethickness: 1, spikecolor: colour("faint"), ...xaxis }),
-    annotations: found.now.some(known) ? [] : [{ text: "No readings in this stretch", xref: "paper", yref: "paper", showarrow: false }],
+    annotations: found.now.some(known) ? [] : [{ text: found.coarse ? "The readings are missing or flat" : "No readings in this stretch", xref: "paper", yref: "paper", showarrow: false }],
   };
   return chart(box, label, traces, layout, clicked);
 }
@@ -61,6 +63,19 @@ async function drawReadings(figure, sensor, span, { entry, channel, shaded, titl
     shapes: shaded.flatMap((one) => one.spans.map((own) => shading(own, one.tone))),
     clicked: found.coarse && closer && ((point) => closer(times[point.pointIndex])),
   });
+  if (figure.matches(".large") && figure.turn === turn && box.layout) await keepZoom(box);
+}
+
+/** Zooms a chart as the address says, and notes each later zoom there without making it a step for Back. */
+async function keepZoom(box) {
+  const whole = String(box.layout.xaxis.range), asked = choices().get("zoom")?.split("..");
+  box.removeAllListeners("plotly_relayout");
+  if (asked?.length === 2) await Plotly.relayout(box, { "xaxis.range": asked });
+  box.on("plotly_relayout", (changes) => {
+    if ("width" in changes) return;
+    const { range: now } = box.layout.xaxis, zoom = String(now) === whole ? null : now.join("..").replaceAll(" ", "T");
+    history.replaceState(null, "", address({ ...Object.fromEntries(choices()), zoom }));
+  });
 }
 
 /** The mean curve of some members. Its points are at moments, at times of day, or at numbered samples. */
@@ -68,9 +83,10 @@ function drawCurve(figure, entry, curve, title) {
   const timed = typeof curve.times[0] === "string", daily = timed && !curve.times[0].includes("T");
   const x = curve.times.map((time) => (daily ? `2000-01-01T${time}` : timed ? time.replace(/(Z|[+-]\d\d:\d\d)$/, "") : time));
   const format = timed ? "%H:%M" : ",d", plain = { type: timed ? "date" : "linear", tickformatstops: [], tickformat: format, hoverformat: format };
-  const mean = `${curve.members > 1 ? `Mean of ${counted(curve.members, "sensor")}` : "One sensor"}${daily ? ", by time of day" : ""}`;
-  const box = captioned(figure, element("span", {}, title, " ", element("small", {}, mean)));
-  const channel = entry.channels?.[0] ?? 0, measure = bracketed(channels[channel] ?? "", sharedUnit(entry.rows, channel));
+  const mean = [curve.members > 1 && `mean of ${counted(curve.members, "sensor")}`, daily && "by time of day"].filter(Boolean).join(", ");
+  const box = captioned(figure, element("span", {}, title, " ", mean && element("small", {}, capital(mean))));
+  const [channel = 0, other] = curve.channels;
+  const measure = known(other) ? "several channels" : bracketed(channels[channel] ?? "", sharedUnit(entry.rows, channel));
   return drawAgainstUsual(box, curve.words, x, curve, { tone: entry.tone, small: true, measure, xaxis: daily || !timed ? plain : {} });
 }
 

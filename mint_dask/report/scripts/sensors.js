@@ -85,7 +85,7 @@ function sensorView(section, row) {
   const picker = element("input", {
     type: data.dated ? "date" : "number", min: least, max: most,
     // A year that is still being typed, such as 0020, is no choice yet.
-    onchange: () => picker.value && !/^0\d{3}-/.test(picker.value) && choose({ at: picker.value }),
+    onchange: () => picker.value && !/^0\d{3}-/.test(picker.value) && choose({ at: picker.value, zoom: null }),
   });
   const facts = metadata.filter(({ values }) => known(values[row])).map(({ title, values }) => `${title}: ${values[row]}`);
   const [first, second, third] = ["anomaly", "group", "fault"].map((kind) => (ofKind(kind).length ? counted(ofKind(kind).length, kind) : `no ${kind}`));
@@ -113,7 +113,7 @@ function sensorView(section, row) {
     const title = entry ? [element("b", {}, span[2]), " ", linkTo(entry, { sensor: names[row] }, `anomaly ${entry.number}`), " ·"]
       : element("b", {}, `Around ${data.dated ? "" : "sample "}${day}`);
     await Promise.all([
-      drawReadings(whole, row, null, { channel, shaded, title: element("b", {}, "The whole period"), closer: (time) => choose({ at: momentInAddress(time) }) }),
+      drawReadings(whole, row, null, { channel, shaded, title: element("b", {}, "The whole period"), closer: (time) => choose({ at: momentInAddress(time), zoom: null }) }),
       span ? drawReadings(close, row, span, { entry, channel, shaded, title }) : refuse(close, outside(at)),
     ]);
     await (mapped ??= ring && ring(row));

@@ -20,7 +20,7 @@ const heightOfChange = (change) => (known(change) ? Math.log(Math.max(1 + change
 function ratioTicks(low, high) {
   const ratios = [];
   for (const ratio of [1, 0.1, 10, 100, 1000, 0.5, 2, 3, 0.25, 5, 30, 0.75, 1.5, 0.9, 1.1, 1.25, 0.8, 0.95, 1.05, 0.98, 1.02, 0.99, 1.01]) {
-    const apart = ratios.every((other) => Math.abs(Math.log(ratio / other)) > (high - low) / 7);
+    const apart = ratios.every((other) => Math.abs(Math.log(ratio / other)) > (high - low) / 9);
     if (apart && low <= Math.log(ratio) && Math.log(ratio) <= high) ratios.push(ratio);
   }
   const words = (ratio) => (ratio >= 2 ? `${digits.format(ratio)}×` : formats.change(ratio - 1));
@@ -54,7 +54,7 @@ function anomalyTraces(anomalies, chosen, width, reach) {
     text: drawn.map((a) => (numbered.includes(a) ? String(a.number) : "")), textfont: { color: colour("dark"), size: 11 },
     textposition: drawn.map((a) => (heightOf(a) < 0 ? "bottom center" : "top center")),
     marker: {
-      size: drawn.map((a) => 5 + largest * Math.sqrt(a.score / most)), opacity: 1, color: drawn.map((a) => (a.labelled ? "#fff" : colour(a.tone))),
+      size: drawn.map((a) => 4 + largest * (a.score / most) ** 0.7), opacity: 1, color: drawn.map((a) => (a.labelled ? "#fff" : colour(a.tone))),
       line: {
         color: drawn.map((a) => (a === chosen ? colour("dark") : a.labelled ? colour(a.tone) : "#fff")),
         width: drawn.map((a) => (a === chosen ? 2 : a.labelled ? 1.5 : 0.5)),
@@ -68,15 +68,16 @@ function anomalyTraces(anomalies, chosen, width, reach) {
 function drawTimeline(figure, anomalies, chosen) {
   const { relative, values } = data.overall, width = figure.clientWidth || 360;
   const y = relative ? values.map(heightOfChange) : values, heights = [0, ...y.filter(known), ...entriesOf("anomaly").map(heightOf)];
-  const low = heights.reduce((a, b) => Math.min(a, b)), high = heights.reduce((a, b) => Math.max(a, b)), room = (high - low || 1) / 5;
+  const low = heights.reduce((a, b) => Math.min(a, b)), high = heights.reduce((a, b) => Math.max(a, b)), room = (high - low || 1) / 7;
   const limits = [low - (relative ? room : room / 5), high + room * (relative ? 0.6 : 1)];
   const layout = {
-    height: 164, margin: { l: 48, r: 6, t: 6, b: 38 }, uirevision: "kept", xaxis: periodAxis(width),
+    height: 180, margin: { l: 48, r: 6, t: 6, b: 38 }, uirevision: "kept", xaxis: periodAxis(width),
     yaxis: valueAxis({ range: limits, zeroline: true, zerolinecolor: colour("faint"), ...(relative && ratioTicks(...limits)) }),
     shapes: chosen ? chosen.spans.map((span) => shading(span, chosen.tone)) : [],
   };
   const overall = {
-    name: "overall", mode: "lines", x: overallTimes.map(moment), y, line: { color: colour("grey"), width: 1 }, hoverinfo: "skip",
+    name: "overall", mode: "lines", x: overallTimes.map(moment), y, line: { color: colour("soft"), width: 1 }, hoverinfo: "skip",
+    fill: "tozeroy", fillcolor: `${colour("grey")}44`,
   };
   const dots = `Dots: anomalies${relative ? ", at their members’ change" : ""}.${anomalies.some((a) => a.labelled) ? " Hollow: labelled." : ""}`;
   const box = captioned(figure, keys(
@@ -102,7 +103,7 @@ function drawLanes(figure, entries, chosen) {
     ];
   });
   const layout = {
-    height: 16 * lanes.length + 50, margin: { l: 70, r: 6, t: 6, b: 38 }, xaxis: periodAxis(figure.clientWidth || 360),
+    height: (lanes.length > 6 ? 16 : 22) * lanes.length + 46, margin: { l: 70, r: 6, t: 6, b: 38 }, xaxis: periodAxis(figure.clientWidth || 360),
     yaxis: valueAxis({ range: [lanes.length - 0.5, -0.5], tickvals: range(0, lanes.length), ticktext: lanes.map(capital) }),
     shapes: chosen ? chosen.spans.map((span) => shading(span, chosen.tone)) : [],
   };
