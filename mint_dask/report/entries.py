@@ -122,7 +122,7 @@ def _fault(source: Source, fault: Fault) -> Entry:
         [source.position[sensor] for sensor in moved],
         [Column("Channels", "text", [", ".join(own) for own in moved.values()])] if channels else [],
         [(*span, statements.dates(source, *span))],
-        ["It is still going on when the data ends."] * fault.ongoing,
+        ["It is still going on when the data ends."] if fault.ongoing else [],
         _tags(fault),
         more={"id": fault.id, "type": fault.kind, **_channels(source, channels, moved)},
     )

@@ -54,4 +54,4 @@ def residuals(source: Source) -> dict[str, Any]:
         means.append(readings.means(own.reshape(-1, source.samples), starts))
     edges = readings.positions(source)[np.append(starts, source.samples - 1)]
     described = {"rows": rows, "unit": readings.unit_of(source, width), "edges": packing.time_steps(edges)}
-    return described | packing.matrix(np.concatenate(means).clip(-_REACH, _REACH), 20)
+    return described | packing.matrix(np.concatenate(means).clip(-_REACH, _REACH), 300)

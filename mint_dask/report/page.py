@@ -1,4 +1,7 @@
-"""`write_report`: the findings as one HTML file that needs no network."""
+"""`write_report`: the findings as one HTML file that needs no network.
+
+Users' text reaches the script only as packed JSON, and the page's security policy lets no other script run.
+"""
 
 import base64
 import functools

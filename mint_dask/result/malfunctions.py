@@ -28,7 +28,7 @@ def read_faults(source: Source) -> tuple[Fault, ...]:
             end=moment(found.last),
             start_index=found.first,
             end_index=found.last,
-            ongoing=found.ongoing,
+            ongoing=bool(found.ongoing),
             new=position in stored.new_faults,
             label=source.own_label(len(stored.anomalies) + position)
             or source.labeller.label(found.first, found.first, found.last, lasting=True),

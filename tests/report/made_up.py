@@ -8,6 +8,7 @@ import pandas as pd
 from mint_dask.detect.found import Anomaly
 from mint_dask.plan.routine import Routine, wall_clock
 from mint_dask.result import Result, source_of
+from mint_dask.store import evidence, series
 from tests.result import stores
 
 AWKWARD = [
@@ -152,4 +153,19 @@ def statewide(path, rank=9, **options):
         "Lng": rng.uniform(-124, -115, 8600),
         "District": np.arange(8600) * rank // 8600 + 1,
     }
-    return made_up(path, [str(700000 + i) for i in range(8600)], rank, metadata=metadata, **options)
+    result = made_up(path, [str(700000 + i) for i in range(8600)], rank, metadata=metadata, **options)
+    write_evidence(source_of(result))
+    return result
+
+
+def write_evidence(source, height=500):
+    """Store the routine of `made_up` as the usual, since fitting one to thousands of sensors takes minutes."""
+    store, labels, days = source.store, source.labels, source.days
+    evidence.begin(store, labels, days.count, height)
+    for first in range(0, len(labels.sensors), height):
+        values = series.read_rows(store, labels, first, min(first + height, len(labels.sensors)))
+        usual = np.broadcast_to(10 + np.sin(2 * np.pi * np.arange(source.samples) / 24), values.shape)
+        level, usual_level = (own.reshape(len(own), -1, 24).mean(axis=2) for own in (values, usual))
+        arrays = {"usual": usual, "residual": (values - usual) / 0.1, "amount": np.ones(len(values), bool)}
+        evidence.write_block(store, first, arrays | {"level": level, "usual_level": usual_level})
+    evidence.finish(store, labels, days.edges, np.zeros(source.samples), {})

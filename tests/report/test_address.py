@@ -10,13 +10,13 @@ pytestmark = pytest.mark.slow
 
 def test_a_sensors_title_and_chart_follow_the_address(report, visit):
     page = visit(report[1], at="#sensor=s20")
-    for day in ("2024-03-14", "2024-04-03"):
+    for day in ("2024-03-18", "2024-04-03"):
         page.locator(".shown input").fill(day)
         assert address(drawn(page)) == f"sensor=s20&at={day}"
     page.go_back()
-    assert "2024-03-14" in said(drawn(page), ".large b")
-    assert page.locator(".shown input").input_value() == "2024-03-14"
-    assert pd.Timestamp("2024-03-14T12") in line(page, "reading")
+    assert "2024-03-18" in said(drawn(page), ".large b")
+    assert page.locator(".shown input").input_value() == "2024-03-18"
+    assert pd.Timestamp("2024-03-18T12") in line(page, "reading")
 
     refusals = {
         "sensor=s20&at=2024-03-09": "has no 2024-03-09",
@@ -51,8 +51,8 @@ def test_a_zoom_lasts_until_a_double_click(report, visit):
     page.wait_for_function("() => location.hash.includes('zoom=')")
     page.reload()
     assert drawn(page) and days() < whole / 3
-    page.mouse.move(x, y)
-    page.locator(".hoverlayer .legend").wait_for()
+    page.mouse.move(x, y, steps=3)
+    page.wait_for_function("box => box._hoverdata?.length", arg=page.locator(LARGE).element_handle())
     page.mouse.dblclick(x, y)
     page.wait_for_timeout(600)  # past the time for which a single click waits
     assert address(page) == "anomaly=1&view=whole" and days() == whole
@@ -72,7 +72,12 @@ def test_filters_and_the_order_last_and_are_counted(report, visit):
     assert page.get_by_label("Label", exact=True).input_value() == "no"
     assert sorted(page.locator("#timeline .chart").evaluate("box => box.data.at(-1).customdata")) == [2, 3]
     assert listed(follow(page, ".shown a:text('Show all')")) == latest
-    for choice, expected in {"way=higher": [2], "size=50": [1], "size=most": [2], "length=long": [3]}.items():
+    for choice, expected in {
+        "way=higher": [2],
+        "size=25&way=lower&length=medium": [1],
+        "size=most": [2],
+        "length=long": [3],
+    }.items():
         assert listed(go(page, choice)) == expected
 
 

@@ -141,7 +141,7 @@ def test_choosing_an_anomaly_shows_its_members_and_back_returns(report, visit):
     assert shown.index[0] < result.anomalies.start[1].tz_localize(None) < shown.index[-1]
     np.testing.assert_allclose(shown, stored[shown.index], atol=0.002)
 
-    assert click_point(page, ".shown .beside .trace >> nth=0 >> .point >> nth=20") == "s20"
+    assert click_point(page, ".shown .beside .trace >> nth=1 >> .point >> nth=20") == "s20"
     assert address(page) == "anomaly=2&sensor=s20&by=-Change"
     for name in ("s7", "s0"):
         page.go_back()
@@ -169,7 +169,7 @@ def test_groups_faults_and_the_heat_map(report, visit):
 
     follow(page, "nav a:text('Sensors')")
     cells = page.locator("#residuals .chart").evaluate("box => box.data[0].z")
-    np.testing.assert_allclose(np.array(cells, float), result.residuals().T.clip(-30, 30), atol=0.8)
+    np.testing.assert_allclose(np.array(cells, float), result.residuals().T.clip(-30, 30), atol=0.11)
 
 
 def test_a_short_anomaly_is_drawn_at_the_datas_own_step(visit, tmp_path, monkeypatch):
