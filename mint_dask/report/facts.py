@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from mint_dask.plan.clock import WEEKDAYS
 from mint_dask.result import Source, sentences, summary
-from mint_dask.result.clock import WEEKDAYS
 from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata
 from mint_dask.wording import counted, listed
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mint_dask.plan.clock import Clock
 from mint_dask.plan.routine import DAY
 from mint_dask.report import packing
 from mint_dask.result import Source
-from mint_dask.result.clock import Clock
 
 # A value and its usual take up to 2.5 bytes of the page.
 MOST_LEVELS = 3_300_000
