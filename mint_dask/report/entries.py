@@ -110,7 +110,8 @@ def _group(source: Source, group: Group) -> Entry:
 
 
 def _fault(source: Source, fault: Fault) -> Entry:
-    span, moved = (fault.start_index, fault.end_index), defaultdict(list)
+    span = (fault.start_index, fault.end_index)
+    moved: dict[str, list[str]] = defaultdict(list)
     for member in fault.sensors:
         moved[member.sensor] += [member.channel] if member.channel else []
     channels = list(dict.fromkeys(name for own in moved.values() for name in own))

@@ -61,7 +61,7 @@ def visit(browser):
             offline=True, viewport=size, timezone_id="Pacific/Honolulu", java_script_enabled=script
         )
         contexts.append(context)
-        context.set_default_timeout(60_000)
+        context.set_default_timeout(15_000)
         page, own = context.new_page(), ("data:", "blob:", path.as_uri())
         page.add_init_script(WATCH)
         page.on("console", lambda message: complaints.append(message.text))

@@ -34,7 +34,7 @@ function drawAgainstUsual(box, label, x, found, { tone, small, measure, xaxis, s
   });
   const traces = [line("usual", found.usual, colour("grey"), 1), line("reading", found.now, colour(tone), thin ? 1.3 : 1.8)];
   const layout = {
-    height: small ? 130 : 200, hovermode: "x unified", shapes,
+    height: small ? 130 : 200, hovermode: "x unified", hoverdistance: -1, shapes,
     yaxis: valueAxis({ nticks: small ? 4 : 6, title: { text: literal(measure), standoff: 6, font: { size: 12 } } }),
     xaxis: timeAxis({ nticks: Math.round((box.clientWidth || 360) / 80), spikethickness: 1, spikecolor: colour("faint"), ...xaxis }),
     annotations: found.now.some(known) ? [] : [{ text: found.coarse ? "The readings are missing or flat" : "No readings in this stretch", xref: "paper", yref: "paper", showarrow: false }],
@@ -95,8 +95,9 @@ const sharedUnit = (rows, channel) => (rows.every((row) => unitOf(row, channel) 
 
 /** The span for a time in the address: the short one of `spans` that holds it, or the time alone. Null if it is outside the period. */
 function spanAt(at, spans) {
-  const time = timeOf(at), reach = data.dated && !at.includes("T") ? 432e5 : 0;
-  if (!(data.period[0] - Math.max(reach, data.step) < time + 1e-3 && time < data.period[1] + Math.max(reach, data.step))) return null;
+  // A date alone stands for its noon, and counts if any of that day is in the period.
+  const time = timeOf(at), reach = data.dated && !at.includes("T") ? 432e5 : Math.max(data.step, 1) * 0.75;
+  if (!(data.period[0] < time + reach && time - reach <= data.period[1])) return null;
   return spans.find((span) => span[0] <= time && time <= span[1] && !isLong(span)) ?? [time, time];
 }
 
