@@ -1,11 +1,14 @@
 """Stores with made-up findings and a made-up fit, in the shapes that a page or a figure has to cope with."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from mint_dask.detect.found import Anomaly
 from mint_dask.plan.routine import Routine, wall_clock
-from mint_dask.result import source_of
+from mint_dask.result import Result, source_of
+from mint_dask.store import evidence, series
 from tests.result import stores
 
 AWKWARD = [
@@ -35,6 +38,7 @@ def made_up(
     change=None,
     anomalies=3,
     groups=2,
+    faults=(),
     **options,
 ):
     """Every third component has events, the next is periodic and the next drifts. Sensors fall into groups."""
@@ -60,7 +64,7 @@ def made_up(
     result = stores.stored(
         path, frame, a, c, c, **{"ranks": ranks, "relative_error": 0.3 + 0.5**ranks} | options
     )
-    return with_findings(result, frame, planted, groups)
+    return with_findings(result, frame, planted, groups, faults)
 
 
 def plant(values, count):
@@ -80,7 +84,7 @@ def plant(values, count):
     return planted
 
 
-def with_findings(result, frame, planted, groups):
+def with_findings(result, frame, planted, groups, faults=()):
     """Store the planted anomalies, and some groups, as if a search had found them."""
     source = source_of(result)
     daily = source.clock.dated and source.clock.step in (pd.Timedelta("1h"), pd.Timedelta("15min"))
@@ -110,7 +114,7 @@ def with_findings(result, frame, planted, groups):
         rows = source.fitted[i :: groups + 1]
         times = tuple(span(day, day) for day in range(1 + i, cycles.count, cycles.count // 8))
         found.append(stores.group(rows, *times))
-    return stores.holding(result, anomalies, found, routine=routine)
+    return stores.holding(result, anomalies, found, faults=faults, routine=routine)
 
 
 def awkward(path):
@@ -135,6 +139,12 @@ def awkward(path):
     return with_findings(result, frame, planted, 1)
 
 
+def altered(result, **changes):
+    """The result with other stored findings, such as `anomalies=`."""
+    source = source_of(result)
+    return Result(replace(source, stored=replace(source.searched, **changes)))
+
+
 def statewide(path, rank=9, **options):
     """As many sensors as LargeST has, each with a place of its own."""
     rng = np.random.default_rng(2)
@@ -143,4 +153,19 @@ def statewide(path, rank=9, **options):
         "Lng": rng.uniform(-124, -115, 8600),
         "District": np.arange(8600) * rank // 8600 + 1,
     }
-    return made_up(path, [str(700000 + i) for i in range(8600)], rank, metadata=metadata, **options)
+    result = made_up(path, [str(700000 + i) for i in range(8600)], rank, metadata=metadata, **options)
+    write_evidence(source_of(result))
+    return result
+
+
+def write_evidence(source, height=500):
+    """Store the routine of `made_up` as the usual, since fitting one to thousands of sensors takes minutes."""
+    store, labels, days = source.store, source.labels, source.days
+    evidence.begin(store, labels, days.count, height)
+    for first in range(0, len(labels.sensors), height):
+        values = series.read_rows(store, labels, first, min(first + height, len(labels.sensors)))
+        usual = np.broadcast_to(10 + np.sin(2 * np.pi * np.arange(source.samples) / 24), values.shape)
+        level, usual_level = (own.reshape(len(own), -1, 24).mean(axis=2) for own in (values, usual))
+        arrays = {"usual": usual, "residual": (values - usual) / 0.1, "amount": np.ones(len(values), bool)}
+        evidence.write_block(store, first, arrays | {"level": level, "usual_level": usual_level})
+    evidence.finish(store, labels, days.edges, np.zeros(source.samples), {})
