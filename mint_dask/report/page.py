@@ -36,7 +36,7 @@ _SCRIPTS = (
     "model",
     "main",
 )
-_SWITCH = 'if (self.DecompressionStream) document.documentElement.className = "js";'
+_SWITCH = 'if (self.DecompressionStream && Map.groupBy) document.documentElement.className = "js";'
 
 
 def write_report(

@@ -167,5 +167,8 @@ def write_evidence(source, height=500):
         usual = np.broadcast_to(10 + np.sin(2 * np.pi * np.arange(source.samples) / 24), values.shape)
         level, usual_level = (own.reshape(len(own), -1, 24).mean(axis=2) for own in (values, usual))
         arrays = {"usual": usual, "residual": (values - usual) / 0.1, "amount": np.ones(len(values), bool)}
-        evidence.write_block(store, first, arrays | {"level": level, "usual_level": usual_level})
+        arrays |= {"level": level, "usual_level": usual_level, "stuck": np.zeros(level.shape, bool)}
+        arrays |= dict.fromkeys(("level_score", "shape_score", "step_score"), np.zeros(level.shape))
+        evidence.write_block(store, first, arrays)
     evidence.finish(store, labels, days.edges, np.zeros(source.samples), {})
+    evidence.read_cycles(store)  # which raises where a result would silently fit its own

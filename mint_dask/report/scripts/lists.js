@@ -1,7 +1,8 @@
 // The lists of findings: their filters, their order, and the families among the anomalies.
 
 const startOf = (entry) => entry.spans[0][0];
-const familyOf = (entry) => (entry.family ? entriesOf("anomaly").filter((one) => one.family === entry.family) : [entry]);
+const kinByFamily = Map.groupBy(entriesOf("anomaly"), (entry) => entry.family);
+const familyOf = (entry) => (entry.family ? kinByFamily.get(entry.family) : [entry]);
 const movedBy = (least) => (entry) => Math.abs(entry.change) >= least;
 
 /** For each key of the address, the menu's label, and its options as (value, words, test or comparison). */
@@ -74,7 +75,7 @@ function listView(aside, kind) {
     count.textContent = filtered ? `${digits.format(listed.length)} of ${digits.format(items.size)}` : digits.format(items.size);
     if (byFamily && families.size < listed.length) count.append(` in ${digits.format(families.size)} ${families.size > 1 ? "families" : "family"}`);
     const cleared = Object.fromEntries(FILTERS.map((key) => [key, null]));
-    fill(status, filtered && [choices().get("family") && kind === "anomaly" && "One family. ", link({ [id]: "", ...cleared }, "Show all"), " "], elsewhere(kind));
+    fill(status, filtered && [choices().get("family") && kind === "anomaly" && "One family. ", link({ [id]: "", ...cleared }, "Show all"), ". "], elsewhere(kind));
     if (arrangement !== arranged) aside.scrollTop = 0;
     const top = items.get(chosen)?.offsetTop, room = innerHeight - aside.getBoundingClientRect().top - 60;
     if (top && (arrangement === arranged || !arranged) && (top < aside.scrollTop || top > aside.scrollTop + room)) aside.scrollTop = top - 80;

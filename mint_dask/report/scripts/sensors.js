@@ -52,7 +52,7 @@ function sensorList(section, query) {
   const found = rows.length ? counted(rows.length, "sensor") : "No sensor";
   fill(
     section, element("h1", { tabindex: -1 }, found, words && [rows.length > 1 ? " match “" : " matches “", element("bdi", {}, query), "”"]),
-    words && note(link({ sensors: "", q: null }, "Show all"), " ", elsewhere("sensor")),
+    words && note(link({ sensors: "", q: null }, "Show all"), ". ", elsewhere("sensor")),
     excluded.map(([name, reason]) => note(element("bdi", {}, name), ` was left out of the tensor: ${reason}.`)),
     rows.length > 0 && [element("div", { class: "chips" }, channelMenu("The first channel")), figure, sensorTable(rows)],
   );
