@@ -45,10 +45,10 @@ def main() -> None:
             shutil.rmtree(folder / "fresh")
             for anomaly in updated["anomalies"] + fresh["anomalies"]:
                 anomaly |= {"new": None, "id": None}
-            same = all(updated[key] == fresh[key] for key in ("anomalies", "groups", "components"))
+            same = [key for key in ("anomalies", "groups", "components") if updated[key] == fresh[key]]
             print(
                 f"Adding {label} to {args.sensors:,}: {seconds:.1f} s and {updated['sensors']['computed']:,} slices, "
-                f"{seconds / whole:.0%} of a fresh run's {whole:.1f} s. Same findings: {same}",
+                f"{seconds / whole:.0%} of a fresh run's {whole:.1f} s. The same in both: {', '.join(same)}",
                 flush=True,
             )
 

@@ -26,12 +26,13 @@ def update(
     data: Any = None,
     *,
     replace: bool = False,
+    refit: bool = False,
     quiet: bool = False,
     **options: Unpack[UpdateKeywords],
 ) -> "Result":
     """Add later or earlier readings, new sensors or both to a store.
 
-    The result is that of a fresh run on all the data with the same settings. The old input files are not needed.
+    The anomalies and faults are those of a fresh run on all the data. The old input files are not needed.
     Until the update has finished, the store gives its earlier findings. Call it again to resume.
 
     Parameters
@@ -43,6 +44,9 @@ def update(
         else the store is refitted.
     replace : bool, optional
         Let a new reading replace a stored one that differs. Otherwise that is an error.
+    refit : bool, optional
+        Bring the tensor and its fit up to date, so that all findings equal a fresh run's. Otherwise they are made
+        again only when the data has grown by a tenth, and `Result.fit_end` says how far they reach.
     quiet : bool, optional
         Show no progress or notices.
     **options
@@ -69,18 +73,19 @@ def update(
     >>> mint_dask.update(result, readings, quiet=True).computed
     1
     """
-    with updated(store, data, replace, quiet, options) as result:
+    with updated(store, data, replace, refit, quiet, options) as result:
         return result
 
 
 @contextmanager
 def updated(
-    store: "Path | Result", data: Any, replace: bool, quiet: bool, options: Mapping[str, Any]
+    store: "Path | Result", data: Any, replace: bool, refit: bool, quiet: bool, options: Mapping[str, Any]
 ) -> Iterator["Result"]:
     """As `update`. Unless the block ends well, the next update brings the same news again."""
     place = _place(store)
     given = workflow.merged(None, dict(options))
     client, overrule = given.pop("client", None), workflow.switch({"replace": replace or False}, "replace")
+    refit = workflow.switch({"refit": refit or False}, "refit")
     asked = Settings.of(**given)
     from mint_dask.store import manifest, updates
 
@@ -95,7 +100,7 @@ def updated(
         from mint_dask.pipeline.remake import update as update_store
 
         with stages.holding(place, KEPT) as lease:
-            computed = update_store(data, given, overrule, lease, workers)
+            computed = update_store(data, given, overrule, refit, lease, workers)
             news = updates.untold(place)
     yield result.load(place, computed, Labelling.of(unexplained=asked.unexplained), bool(news))
     with storage_errors(place, KEPT):

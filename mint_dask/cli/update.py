@@ -14,6 +14,7 @@ NEWS = 3
 @click.argument("store")
 @click.argument("inputs", metavar="INPUT...", nargs=-1)
 @click.option("--replace", is_flag=True, help="Let a new reading replace a stored one that differs.")
+@click.option("--refit", is_flag=True, help="Bring the tensor and its fit up to date as well.")
 @click.option("--exit-code", is_flag=True, help=f"Exit with {NEWS} if an anomaly or a fault is new.")
 @options.options_of(Method, Search, Labelling, Placement, Reading, defaults=False)
 @options.json_option
@@ -22,6 +23,7 @@ def update(
     store: str,
     inputs: tuple[str, ...],
     replace: bool,
+    refit: bool,
     exit_code: bool,
     as_json: bool,
     quiet: bool | None,
@@ -29,12 +31,13 @@ def update(
 ) -> None:
     """Add later or earlier readings, or new sensors, to a store.
 
-    The findings are those of a fresh run on all the data, with the news first. Every option defaults to the
-    store's own. Repeat the command to resume. Without INPUT, it finishes an interrupted update, or else refits.
+    The news is printed first. The tensor and its fit are made again when the data has grown by a tenth, or with
+    --refit. Every option defaults to the store's own. Repeat the command to resume. Without INPUT, it finishes an
+    interrupted update, or else refits.
     """
     from mint_dask.api import updating
 
-    with updating.updated(store, list(inputs) or None, replace, bool(quiet), given) as result:
+    with updating.updated(store, list(inputs) or None, replace, refit, bool(quiet), given) as result:
         try:
             options.print_outcome(result, as_json)
         except BrokenPipeError:  # a reader that has seen enough must not swallow the alarm

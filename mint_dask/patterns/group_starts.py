@@ -41,6 +41,7 @@ def from_tensor(parts: np.ndarray, factors: Factors, grid: Grid, cycles: Cycles)
     count = min(_PIXELS * max(1, round(grid.window / cycles.length)), _MOST_DAYS)
     for loading, *in_time in zip(*(factor.T for factor in factors), strict=True):
         oddness = sum((own[pixel] - phase_median(own[pixel], cycles.week)) ** 2 for own in in_time)
+        oddness = oddness * (cycles.edges[:-1] < grid.samples)  # the tensor may lag behind the data
         days = np.sort(np.argsort(-oddness, kind="stable")[:count])
         loading = loading - np.median(loading)
         for signed in (loading, -loading):

@@ -1,5 +1,6 @@
 """Put a run's input into a store, or confirm that the store already holds it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from mint_dask.mplot.engines import JOINT_ENGINES
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline.storing import Storing
 from mint_dask.plan.baseline import baseline_span
-from mint_dask.plan.strides import RunPlan, plan_run
+from mint_dask.plan.strides import RunPlan, plan_lagging, plan_run
 from mint_dask.settings import Method, Reading, Search, Settings
 from mint_dask.store import drafts, fits, manifest, margins, ownership, series, tensor, updates
 from mint_dask.store.location import Location
@@ -23,12 +24,20 @@ from mint_dask.wording import option
 
 
 def read(
-    data: Any, settings: Settings, store: Location | None, overwrite: bool
+    data: Any,
+    settings: Settings,
+    store: Location | None,
+    overwrite: bool,
+    lag: Mapping[str, Any] | None = None,
 ) -> tuple[Table, Manifest, Labels, RunPlan]:
-    """Read the input, settle the grid and the routine, and say what was found. Nothing is written."""
+    """Read the input, settle the grid and the routine, and say what was found. Nothing is written.
+
+    `lag` holds the settings of a tensor that may serve although the input is longer. A resumed run keeps its own.
+    """
     stored = manifest.find(store) if store and not (overwrite and fits.has_fit(store)) else None
     if stored and not overwrite:
         settings = _as_before(settings, stored)
+        lag = stored.settings if stored.settings["sliced"] else None
     flat = _own_input(store, settings) if store and data is None else inputs.read(data, settings)
     joins = settings.channels
     if joins is None:
@@ -42,10 +51,10 @@ def read(
     feedback.notice("\n".join(said))
     if settings.channels is None and not joins and (hint := channels.hint(flat)):
         feedback.notice(hint)
-    shape = plan_run(flat, settings, stored.settings if stored else None)
-    baseline_span(
-        settings.baseline, table.time, table.timezone, shape.routine
-    )  # to refuse it before any work
+    lagging = plan_lagging(flat, settings, lag) if lag else None
+    shape = lagging or plan_run(flat, settings, stored.settings if stored else None)
+    # A bad baseline is refused before any work.
+    baseline_span(settings.baseline, table.time, table.timezone, shape.routine)
     notes = shape.notes
     if table.channels:
         excluded, each = channels.left_out(flat, table, shape.excluded)
@@ -87,6 +96,7 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
     kept |= {name: getattr(settings, name) for name in manifest.AS_RELEASED}
     kept["channels"] = bool(table.channels)
     grid, names = shape.grid, channels.series_names(table.sensors, table.channels)
+    kept["sliced"] = grid.samples if grid.samples < len(table.time) else None
     fingerprint = manifest.fingerprint(names, table.time, (rows for _, rows in table.blocks()))
     return (
         Manifest(

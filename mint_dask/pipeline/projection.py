@@ -57,7 +57,7 @@ def project(
 
     spec = SliceSpec.native(settings, grid)
     method = Method.of(**{name: settings[name] for name in Method.model_fields if name in settings})
-    excluded = [why for _, rows in table.blocks() for why in reasons(rows, grid, method)]
+    excluded = [why for _, rows in table.blocks() for why in reasons(rows[:, : grid.samples], grid, method)]
     if labels.channels:
         table, excluded = _with_channels(table, excluded, labels.channels)
     usable = [row for row, why in enumerate(excluded) if not why]

@@ -10,11 +10,10 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.calendars import Calendar
 from mint_dask.inputs.more import merge
 from mint_dask.inputs.more.merge import Merged
-from mint_dask.pipeline import novelty, pattern_search, remembered, slicing, stages
-from mint_dask.pipeline.stages import Job
+from mint_dask.pipeline import novelty, pattern_search, remembered, reuse, stages
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Labelling, Placement, Reading, Settings
-from mint_dask.store import calendar, findings, fits, ledger, manifest, series, tensor, updates
+from mint_dask.store import calendar, findings, fits, ledger, manifest, series, updates
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
 from mint_dask.wording import option
@@ -24,11 +23,13 @@ _REFIT = {"rank", "top", "score", "false_alarms", "baseline", "tucker", "metadat
 _NOT_STORED = {*Placement.model_fields, *Labelling.model_fields}
 
 
-def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, workers: Workers) -> int:
+def update(
+    data: Any, given: Mapping[str, Any], overrule: bool, refit: bool, lease: Lease, workers: Workers
+) -> int:
     """Return the number of slices made. `given` holds the options of this call.
 
     The readings of an update that was cut short are carried on. With no `data`, that is finished, or else the
-    store is refitted.
+    store is refitted. The tensor may lag behind the input, unless `refit` is set.
     """
     store = lease.store
     updates.install(store)
@@ -57,9 +58,15 @@ def update(data: Any, given: Mapping[str, Any], overrule: bool, lease: Lease, wo
     changed = {
         name for name in given.keys() - _NOT_STORED if getattr(settings, name) != getattr(before, name)
     }
-    if resumes or merged.adds or changed - _REFIT - remembered.READING:
+    reslices = bool(changed - _REFIT - remembered.READING)
+    if stopped and data is None and not manifest.read(stopped).settings["sliced"]:
+        refit = True  # as the stopped one did, whose slices are kept
+    if resumes or merged.adds or reslices or (refit and manifest.read(store).settings["sliced"]):
         unchanged = frozenset() if resumes else merged.unchanged
-        return _remake(replace(merged, unchanged=unchanged), settings, labelled_by, untold, lease, workers)
+        lag = None if refit or reslices else reuse.allowed_lag(store, merged.table)
+        return _remake(
+            replace(merged, unchanged=unchanged), settings, lag, labelled_by, untold, lease, workers
+        )
     if data is not None:
         feedback.notice("The store already holds all of these readings.")
     if data is None or changed & _REFIT or not fits.has_fit(store):
@@ -90,7 +97,13 @@ def _check_same_kind(settings: Settings, reading: Reading) -> None:
 
 
 def _remake(
-    merged: Merged, settings: Settings, labelled_by: Calendar, untold: bool, lease: Lease, workers: Workers
+    merged: Merged,
+    settings: Settings,
+    lag: Mapping[str, Any] | None,
+    labelled_by: Calendar,
+    untold: bool,
+    lease: Lease,
+    workers: Workers,
 ) -> int:
     store, new = lease.store, updates.folder(lease.store)
     labels = series.read_labels(store)
@@ -98,14 +111,14 @@ def _remake(
     lost = manifest.find(new) if updates.is_begun(store) and not series.exists(new) else None
     updates.begin(lease)
     fits.drop_fit(new)  # so that an update that only lacks its mark resumes too
-    job = stages.read(merged.table, settings, lease, workers, overwrite=True, store=new)
+    job = stages.read(merged.table, settings, lease, workers, overwrite=True, store=new, lag=lag)
     job.storing.finish()  # so that an update that is stopped can be finished without its input
     if lost and lost.fingerprint != job.manifest.fingerprint:
         feedback.warning(
             "An earlier update was stopped before it had stored its input, and this input is another. "
             "If those readings are wanted, give them again."
         )
-    job = _reusing(job, store, labels, merged.unchanged)
+    job = reuse.with_old_slices(job, store, labels, merged.unchanged)
     stages.complete(job, labelled_by)
     found = findings.read(new)
     assert found
@@ -124,16 +137,3 @@ def recalled(store: Location, labels: series.Labels) -> ledger.Ledger:
         settings = manifest.read(store).settings
         found = pattern_search.find_aside(store, labels, settings, None, Location.of(folder))
     return novelty.opened(found, labels)
-
-
-def _reusing(job: Job, store: Location, labels: series.Labels, unchanged: frozenset[str]) -> Job:
-    """Give the job the slices that `store` has for sensors whose series are as they were."""
-    position = {name: index for index, name in enumerate(labels.used_sensors) if name in unchanged}
-    same = {index: position[name] for index, name in enumerate(job.labels.used_sensors) if name in position}
-    old = replace(manifest.read(store), fingerprint=job.manifest.fingerprint)
-    if not same or job.manifest.differences(old):
-        return job
-    intact = slicing.intact_slices(store, len(job.labels.used), tensor.described(store), set(same.values()))
-    taken = {index: same[index] for index in job.todo if same.get(index) in intact}
-    tensor.take_over(job.store, store, taken)
-    return replace(job, todo=[index for index in job.todo if index not in taken])

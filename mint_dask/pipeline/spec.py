@@ -42,6 +42,7 @@ class SliceSpec:
         Noise is seeded by the name, so it does not depend on which other sensors are in the run. The run's
         seed joins in only under the policy `noise`, since only then is it a setting of the slices.
         """
+        values = values[..., : self.grid.samples]  # the tensor may lag behind the input
         if values.ndim == 2 and (known := np.isfinite(values).any(axis=1)).any():
             values = values[known]
         seed = (self.seed if self.missing == "noise" else 0, zlib.crc32(name.encode()))

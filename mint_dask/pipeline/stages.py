@@ -1,7 +1,7 @@
 """The steps of a run, in order. Each does only what the store still lacks, so a repeated run resumes."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -57,14 +57,16 @@ def read(
     workers: Workers,
     overwrite: bool = False,
     store: Location | None = None,
+    lag: Mapping[str, Any] | None = None,
 ) -> Job:
     """Read the input and begin to store it. Whatever can refuse the run comes before anything is written or replaced.
 
     With no `data`, the store's own input is read. `store` is the lease's, unless it names one inside that.
+    `lag` is as in `ingest.read`.
     """
     store = store or lease.store
     updates.install(store)
-    table, run, labels, plan = ingest.read(data, settings, store, overwrite)
+    table, run, labels, plan = ingest.read(data, settings, store, overwrite, lag)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     resumes = ingest.can_resume(store, run, labels, grid, overwrite)
     intact = (

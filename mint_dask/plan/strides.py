@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.table import Table
+from mint_dask.inputs.table import NO_VALUES, Table
 from mint_dask.mplot.pixels import Grid
 from mint_dask.plan.paper_grid import (
     MAX_PIXELS,
@@ -73,8 +73,37 @@ def plan_run(table: Table, settings: Settings, stored: Mapping[str, Any] | None 
     return RunPlan(plan.grid, plan.excluded, plan.notes, stride, routine)
 
 
+def plan_lagging(table: Table, settings: Settings, stored: Mapping[str, Any]) -> RunPlan | None:
+    """The plan that keeps a store's grid, on its first `sliced` samples, or None if these settings give another.
+
+    It is also None if the later samples change the routine, or bring a sensor's first readings.
+    """
+    count = stored["sliced"]
+    if count >= len(table.time):
+        return None
+    head = replace(table, time=table.time[:count], fetch=lambda i, j: table.rows(i, j)[:, :count])
+    try:
+        plan = plan_run(head, settings, stored)
+    except InputError:
+        return None
+    grid = {
+        "window": plan.grid.window,
+        "pixels": plan.grid.pixels,
+        "block": plan.grid.block,
+        "stride": plan.stride,
+    }
+    empty = (row for row, name in enumerate(table.sensors) if plan.excluded.get(name) == NO_VALUES)
+    if not grid.items() <= stored.items() or any(
+        np.isfinite(table.rows(row, row + 1)).any() for row in empty
+    ):
+        return None
+    routine = find_routine(table, dominant_period(table), settings.stride, plan.grid.window)
+    return plan if routine == plan.routine else None
+
+
 def stored_grid(time: np.ndarray, timezone: str | None, settings: Mapping[str, Any]) -> Grid:
     """The grid that a store's settings describe."""
+    time = time[: settings.get("sliced")]
     if settings["stride"] is None:
         return Grid.pooled(len(time), settings["window"], settings["pixels"])
     grid = cut(wall_clock(time, timezone), settings["stride"]).grid(settings["window"])

@@ -51,7 +51,7 @@ def time_axis(source: Source, axis: Axis, most: int = 9) -> None:
 
 def pixel_bounds(source: Source) -> np.ndarray:
     half = source.window // 2
-    positions = np.linspace(half, source.samples - source.window + half + 1, source.pixels + 1)
+    positions = np.linspace(half, source.grid.samples - source.window + half + 1, source.pixels + 1)
     return np.maximum.accumulate(source.clock.wall)[np.rint(positions).astype(int)]
 
 

@@ -120,7 +120,7 @@ def _settings(source: Source) -> list[tuple[str, str]]:
     """The method's settings, and those ways of reading the input that were given, as flags."""
     rows = []
     for name, value in source.settings.items():
-        if value is None or name == "block":
+        if value is None or name in ("block", "sliced"):
             continue
         if name == "rank" and isinstance(value, list):
             value = ":".join(dict.fromkeys(map(str, value)))

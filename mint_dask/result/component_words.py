@@ -42,12 +42,12 @@ def event_dates(source: Source, component: Component, event: Event) -> str:
     if number := anomaly_of(source, members, event.start_index, event.peak_index, event.end_index):
         anomaly = source.searched.anomalies[number - 1]
         return rounded_dates(source, anomaly.first, anomaly.last)
-    reach = source.window + source.samples // source.pixels
+    reach = source.window + source.grid.samples // source.pixels
     if event.end_index - event.start_index <= _LONG_WINDOWS * reach:
         return source.clock.format(event.peak_index)
     # A window stands out once about half of it lies in the event.
     start = event.start_index + reach // 2 if event.start_index else 0
-    end = event.end_index - reach // 2 if event.end_index < source.samples - 1 else event.end_index
+    end = event.end_index - reach // 2 if event.end_index < source.grid.samples - 1 else event.end_index
     return f"{source.clock.format(start)} to {source.clock.format(end)}"
 
 

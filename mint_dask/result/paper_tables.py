@@ -38,6 +38,11 @@ class Decomposition:
         return bool(self._source.fit.knee_found)
 
     @property
+    def fit_end(self) -> pd.Timestamp | int:
+        """The last sample that the tensor and the components cover. After an update, the data may go further."""
+        return self._source.clock.index([self._source.grid.samples - 1]).tolist()[0]
+
+    @property
     def relative_error(self) -> dict[int, float]:
         """For each rank tried, the fit's Frobenius error as a share of the tensor's norm."""
         return self._source.relative_error

@@ -59,7 +59,7 @@ class Result(Decomposition):
     def settings(self) -> dict[str, Any]:
         """The settings behind the slices and the fit, with the window in samples."""
         settings = copy.deepcopy(self._source.settings)
-        del settings["block"]  # which follows from the data, and which `run` does not take
+        del settings["block"], settings["sliced"]  # which follow from the data, and which `run` does not take
         return settings
 
     @property
@@ -312,6 +312,7 @@ class Result(Decomposition):
             "pixels": self.pixels,
             "rank": self.rank,
             "knee_found": self.knee_found,
+            "fit_end": self._source.clock.moment(self._source.grid.samples - 1),
             "sensors": {
                 "used": len(self._source.fitted),
                 "computed": self.computed,

@@ -301,5 +301,6 @@ class Source:
         out = np.zeros(self.pixels)
         if 2 * len(masked) >= len(asked):
             for sensor in self.fitted[masked].tolist():
-                out += ~gaps.usable_pixels(self.sliced_values(sensor), self.grid, "mask")
+                values = self.sliced_values(sensor)[..., : self.grid.samples]
+                out += ~gaps.usable_pixels(values, self.grid, "mask")
         return 2 * out < max(len(asked), 1)

@@ -52,6 +52,8 @@ def fit_sentence(findings: Findings) -> str:
     fit = findings.source.fit
     knee = f", the knee of ranks {fit.ranks[0]} to {fit.ranks[-1]}," if fit.knee_found else ""
     said = f"Rank {fit.rank}{knee} explains {findings.diagnostics.explained:.0%} of the variation."
+    if sliced := findings.source.settings["sliced"]:
+        said += f" It reaches {findings.source.clock.format(sliced - 1)}, and update --refit extends it."
     if len(findings.source.fitted) > _WORST:
         worst = findings.diagnostics.worst_sensors[:_WORST]
         said += f" The model fits {listed([short(entry.sensor) for entry in worst])} worst."

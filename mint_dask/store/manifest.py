@@ -20,7 +20,7 @@ from mint_dask.wording import option
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "dask", "distributed", "zarr", "pyscamp")
 _FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
 # A new setting that changes the slices goes here. It counts towards a store's identity only away from its default.
-_LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride", "distance", "warp", "channels", "block")
+_LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride", "distance", "warp", "channels", "block", "sliced")
 
 # A store always records these. One that does not is from a release in which nothing was decided by the data.
 AS_RELEASED = {"channels": False, "cumulative": False, "keep_sentinels": True, "keep_flagged": True}
@@ -30,6 +30,7 @@ AS_RELEASED = {"channels": False, "cumulative": False, "keep_sentinels": True, "
 class Manifest:
     """The root attributes. `settings` has the window in samples, the pixels as used and the grid's `block`.
 
+    Where the tensor lags behind the input, the setting `sliced` is the number of samples that it covers.
     `given` has those that depend on the data as the user gave them, so that an update can work them out afresh.
     """
 
@@ -66,10 +67,13 @@ class Manifest:
         found += [
             f"{option(name, _or_none(stored.settings[name]))}, not {_or_none(value)}"
             for name, value in self.slice_settings.items()
-            if stored.settings[name] != value and name not in ("engine", "block")  # the engines agree
+            if stored.settings[name] != value
+            and name not in ("engine", "block", "sliced")  # the engines agree
         ]
         if not found and self.settings.get("block", 1) != stored.settings.get("block", 1):
             return ["Mplots of other block means"]
+        if not found and self.settings.get("sliced") != stored.settings.get("sliced"):
+            return ["Mplots of another part of the input"]
         return found
 
 
@@ -98,7 +102,7 @@ def _defaults(kind: Kind) -> dict[str, Any]:
     given = {
         name: value for group in kind.settings for name, value in group.of().model_dump(mode="json").items()
     }
-    return given | {"block": 1} | (AS_RELEASED if kind is STORE else {})
+    return given | {"block": 1, "sliced": None} | (AS_RELEASED if kind is STORE else {})
 
 
 def _digest(parts: Iterable[Any]) -> str:

@@ -68,7 +68,7 @@ def test_a_stopped_updates_readings_are_carried_on_even_if_the_next_is_stopped_t
         mint_dask.update(store, MONDAY, client=client)
     with killed_at(series, "writing"):  # when the first one's input has just been cleared away
         mint_dask.update(store, TUESDAY, client=client)
-    result = mint_dask.update(store, TUESDAY, client=client)
+    result = mint_dask.update(store, TUESDAY, client=client, refit=True)
     assert_same_run(store, mint_dask.run(DATA, rank=2, client=client).store)
     assert result.anomalies.new.any()
     assert not (store / "update").exists()

@@ -1,4 +1,4 @@
-"""An update ends where a fresh run on all the data does, and never takes the earlier findings away."""
+"""An update that refits ends where a fresh run on all the data does, and never takes the earlier findings away."""
 
 import itertools
 import json
@@ -34,7 +34,7 @@ def run(client):
 
 @pytest.fixture(scope="module")
 def update(client):
-    return partial(mint_dask.update, client=client)
+    return partial(mint_dask.update, client=client, refit=True)
 
 
 @pytest.fixture(scope="module")
@@ -188,7 +188,7 @@ def test_the_command_is_killed_finished_without_its_input_and_repeated(
     client, store, before, after, tmp_path
 ):
     DAY.to_csv(tmp_path / "day.csv")
-    words = ["update", store, "--scheduler", client.scheduler.address, "--exit-code"]
+    words = ["update", store, "--scheduler", client.scheduler.address, "--exit-code", "--refit"]
     killer = [
         sys.executable,
         Path(__file__).with_name("killed.py"),
