@@ -23,6 +23,8 @@ from mint_dask.store.series import Labels
 
 RECENT_CYCLES = 3  # before the readings just added, into which news has to reach
 GREAT_DEAL = 3  # times as many sensors, or as deep
+# Each night looks at the recent days again, which gives chance more tries. So hindsight needs this score.
+CLEAR = 5.0
 _ANOMALY = "anomaly"
 _DEEPEST = -0.99  # so that a fall to 0 has a logarithm
 
@@ -53,6 +55,7 @@ def followed(
     pending = set(owed.new_ids if owed else ())
     joined = pending - set(ids)  # these may now be part of a finding with another id
     nested = {ids[position] for position, one in enumerate(found.anomalies) if one.within is not None}
+    faint = {ids[position] for position, one in enumerate(found.anomalies) if one.score < CLEAR}
     entries, new = dict(earlier.entries), []
     for position, (name, one) in enumerate(zip(ids, seen, strict=True)):
         kin = {
@@ -61,7 +64,8 @@ def followed(
             if other == name or (name not in nested and _same_occasion(one, entry.seen, time))
         }
         told = [entry.told for entry in kin.values() if entry.told]
-        is_news = announce and _is_news(one, told, earlier, time)
+        doubtful = name in faint and one.end <= earlier.reach
+        is_news = announce and not doubtful and _is_news(one, told, earlier, time)
         entry = entries.get(name, Entry(one))
         known = entry.told or next(iter(told), None)  # a piece that splits off was announced with the whole
         entries[name] = replace(entry, seen=one, told=one if is_news else known)

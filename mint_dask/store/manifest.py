@@ -102,7 +102,7 @@ def _defaults(kind: Kind) -> dict[str, Any]:
     given = {
         name: value for group in kind.settings for name, value in group.of().model_dump(mode="json").items()
     }
-    return given | {"block": 1, "sliced": None} | (AS_RELEASED if kind is STORE else {})
+    return given | {"block": 1} | (AS_RELEASED | {"sliced": None} if kind is STORE else {})
 
 
 def _digest(parts: Iterable[Any]) -> str:

@@ -83,6 +83,12 @@ def test_only_what_reaches_the_new_days_or_the_three_before_is_news(job):
     assert job.night(130, *found).new == (2, 3, 4)
 
 
+def test_a_faint_anomaly_is_news_as_it_comes_but_not_in_hindsight(job):
+    earlier, today = anomaly(99, 99, (0, 1)), anomaly(100, 100, (4, 5))
+    assert job.night(100, replace(earlier, score=3.0), replace(today, score=3.0)).new == (1,)
+    assert job.night(101, earlier, today).new == (0,)
+
+
 def test_a_finding_that_leaves_the_list_and_returns_is_not_new_and_lapses_once(job):
     nights = [job.night(day, *[fault("drift", 60, day)] * (day % 2 == 0)) for day in range(100, 106)]
     assert [len(one.new_ids) for one in nights] == [1, 0, 0, 0, 0, 0]
