@@ -65,7 +65,7 @@ def command(*words):
 
 def test_a_stopped_updates_readings_are_carried_on_even_if_the_next_is_stopped_too(client, store):
     with killed_at(Workers, "pool"):  # as while it waits for a batch job
-        mint_dask.update(store, MONDAY, client=client)
+        mint_dask.update(store, MONDAY, client=client, refit=True)
     with killed_at(series, "writing"):  # when the first one's input has just been cleared away
         mint_dask.update(store, TUESDAY, client=client)
     result = mint_dask.update(store, TUESDAY, client=client, refit=True)
