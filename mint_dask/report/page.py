@@ -1,4 +1,7 @@
-"""`write_report`: the findings as one HTML file that needs no network."""
+"""`write_report`: the findings as one HTML file that needs no network.
+
+Users' text reaches the script only as packed JSON, and the page's security policy lets no other script run.
+"""
 
 import base64
 import functools
@@ -22,17 +25,18 @@ _SCRIPTS = (
     "data",
     "words",
     "elements",
-    "usual",
     "charts",
     "map",
     "timeline",
     "readings",
+    "search",
     "finding",
     "sensors",
+    "lists",
     "model",
     "main",
 )
-_SWITCH = 'if (self.DecompressionStream) document.documentElement.className = "js";'
+_SWITCH = 'if (self.DecompressionStream && Map.groupBy) document.documentElement.className = "js";'
 
 
 def write_report(
