@@ -72,14 +72,16 @@ def mahalanobis(frame):
 
 
 def mvcapa(frame):
-    from skchange.anomaly_detectors import MVCAPA
+    from skchange.detectors import CAPA
+    from skchange.penalties import mvcapa_penalty
 
     frame = _standardised(frame)
-    spans = MVCAPA(max_segment_length=1000).fit_predict(frame.reset_index(drop=True))["ilocs"]
-    savings = [span.length * (frame.iloc[span.left : span.right].mean() ** 2).sum() for span in spans]
-    return [
-        _finding(frame, span.left, span.right, saving) for span, saving in zip(spans, savings, strict=True)
-    ], None
+    search = CAPA(segment_penalty=mvcapa_penalty(*frame.shape), max_segment_length=200).fit(frame.to_numpy())
+    findings = []
+    for first, stop in search.predict_segment_anomalies(frame.to_numpy()):
+        saving = (stop - first) * (frame.iloc[first:stop].mean() ** 2).sum()
+        findings.append(_finding(frame, first, stop, saving))
+    return findings, None
 
 
 def _sets(folder):

@@ -62,16 +62,23 @@ def shared_changes(
     families, found = step_families(timeline), list[Candidate]()
     for pick in pick_stretches(families, tallies, timeline, false_alarms):
         scores = survey.steps[families.index(pick.family)][:, pick.index]
-        series = membership.members(scores)
-        if not membership.are_witnesses(series, weights, channels):
-            continue
-        first, stop, sign = _dated(survey, pick, series, scores[series], timeline)
-        by_shape = np.full(len(series), pick.family.view == "shape step")
-        peak = min(max(pick.first, first), stop - 1)
-        one = Candidate(pick, [(first, stop)], peak, series, sign * scores[series], by_shape)
-        if _holds(survey, one, timeline) and not any(_repeats(one, other) for other in found):
-            found.append(one)
+        for series in _by_size(membership.members(scores), scores):
+            if not membership.are_witnesses(series, weights, channels):
+                continue
+            first, stop, sign = _dated(survey, pick, series, scores[series], timeline)
+            by_shape = np.full(len(series), pick.family.view == "shape step")
+            peak = min(max(pick.first, first), stop - 1)
+            one = Candidate(pick, [(first, stop)], peak, series, sign * scores[series], by_shape)
+            if _holds(survey, one, timeline) and not any(_repeats(one, other) for other in found):
+                found.append(one)
     return [one for one in found if not any(_undoes(one, other) for other in found)]
+
+
+def _by_size(series: np.ndarray, scores: np.ndarray) -> list[np.ndarray]:
+    """A few that stepped far more than the rest have a cause of their own, as road works do in a season's slope."""
+    sizes = np.abs(scores[series])
+    far = sizes > 3 * np.median(sizes) if len(series) else sizes > 0
+    return [series[far], series[~far]] if far.sum() >= 2 and np.median(sizes) < SURE_STEP else [series]
 
 
 def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:

@@ -13,6 +13,7 @@ from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
 DURATION = 0.25
 """An anomaly's score is its evidence times its cycles to this power, up to four weeks."""
+_PLAIN_CHANGE = 0.3  # a share of the usual that is worth naming, even where the shape gave the anomaly away
 _CLEAR = 3 / 4  # of the evidence, that has to point one way for the whole to have that direction
 
 
@@ -67,7 +68,9 @@ def _anomaly(
     by_channel = np.bincount(channel, evidence, channels)
     moved = [c for c in np.argsort(-by_channel, kind="stable").tolist() if by_channel[c] > 0]
     leading = channel == moved[0]
-    direction = _direction(moves[leading], evidence[leading], candidate.by_shape[leading])
+    shares = np.where(amount[candidate.series], np.abs(means[0] / means[1] - 1), 0)
+    by_shape = candidate.by_shape & ~(shares > _PLAIN_CHANGE)
+    direction = _direction(moves[leading], evidence[leading], by_shape[leading])
     against_it = moves == {"lower": 1, "higher": -1}.get(direction, np.nan)
     # A sensor is listed once, with the figures of the first channel in which it moved.
     order = np.lexsort(

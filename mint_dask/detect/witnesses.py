@@ -79,11 +79,17 @@ def weights(sketches: np.ndarray, is_total: np.ndarray, channels: int) -> np.nda
     """(sensors,) one over the number of sensors that each is linked with, itself included, and 0 for a total."""
     rows = channels * max(_AT_A_TIME // channels, 1)
     links = [
-        _by_sensor(np.abs(sketches[first : first + rows] @ sketches.T) > LINKED, channels).sum(axis=1)
+        _mostly(np.abs(sketches[first : first + rows] @ sketches.T) > LINKED, channels).sum(axis=1)
         for first in range(0, len(sketches), rows)
     ]
     witness = ~is_total.reshape(-1, channels).all(axis=1)
     return (witness / np.maximum(np.concatenate(links), 1)).astype(np.float32)
+
+
+def _mostly(pairs: np.ndarray, channels: int) -> np.ndarray:
+    """Marks for the pairs of sensors in which most channels are linked. Neighbours may well share one, as the weather."""
+    linked = pairs.reshape(len(pairs) // channels, channels, -1, channels).any(axis=3)
+    return 2 * linked.sum(axis=1) > channels
 
 
 def _by_sensor(pairs: np.ndarray, channels: int) -> np.ndarray:

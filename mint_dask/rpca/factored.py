@@ -62,6 +62,8 @@ def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
         move, norm, centred = factored_steps.clip_residual(matrix, residual, low_rank, level)
         lapack.add_product(product.T, residual.T, factor.T, 1, keep=0)
         fall = factored_steps.conjugate_step(factor, negative, product, gradient, direction)
+        if not np.isfinite(move + fall + norm):  # it has run away, as it can where the matrix has flat blocks
+            return None
         moves = last_move, move
         if rounds > 3 and has_arrived(len(matrix), rounds, moves, last_fall + fall, norm, centred):
             rank = _rank(factor, negative, centred)
