@@ -130,7 +130,7 @@ def test_a_format_1_store_takes_a_sensor_and_keeps_its_slices(update, tmp_path):
     store, data = fixture.unpacked(tmp_path), fixture.data()
     result = update(store, data[[3]].assign_coords(sensor=["late"]) + 1)
     assert (result.computed, result.pixels, result.settings["top"], new_days(result)) == (1, 39, 3, [])
-    assert len(result.anomalies) == 2
+    assert {"03-22", "04-06"} <= set(result.anomalies.start.dt.strftime("%m-%d"))
     assert result.series.district.values[[0, 16, 17]].tolist() == ["north", "south", "north"]
 
 
