@@ -16,14 +16,14 @@ from mint_dask.plan.routine import DAY
 from mint_dask.report import packing
 from mint_dask.result import Source
 
-# A value and its usual take up to 2.5 bytes of the page.
+# A real value and its usual take 2.1 to 2.8 bytes of the page, by how finely they are rounded.
 MOST_LEVELS = 3_300_000
-MOST_SAMPLES = 1_250_000
+MOST_SAMPLES = 1_100_000
 MOST_SENSORS = 500  # that are read from the store
-MOST_CLOSE_UPS = 1500
+MOST_CLOSE_UPS = 1000
 CLOSE_UP = 240  # samples
 _LEAST_SLOTS = 24
-_FEW = 1_000_000  # values, which can afford more digits
+_SHADES = ((1_000_000, 2000), (3_000_000, 150), (math.inf, 40))  # for a table of up to so many values
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,8 @@ def _width(slots: int, wanted: float) -> int:
 
 def _table(values: np.ndarray, rows: Sequence[int], times: np.ndarray, unit: str) -> dict[str, Any]:
     shape = {"rows": list(rows), "unit": unit, "times": packing.time_steps(times)}
-    return shape | packing.matrix(values, 2000 if values.size <= _FEW else 150)
+    shades = next(shades for most, shades in _SHADES if values.size <= most)
+    return shape | packing.matrix(values, shades)
 
 
 def means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:

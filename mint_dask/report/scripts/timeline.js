@@ -69,7 +69,7 @@ function drawTimeline(figure, anomalies, chosen) {
   const { relative, values } = data.overall, width = figure.clientWidth || 360;
   const y = relative ? values.map(heightOfChange) : values, heights = [0, ...y.filter(known), ...entriesOf("anomaly").map(heightOf)];
   const low = heights.reduce((a, b) => Math.min(a, b)), high = heights.reduce((a, b) => Math.max(a, b)), room = (high - low || 1) / 7;
-  const limits = [low - (relative ? room : room / 5), high + room * (relative ? 0.6 : 1)];
+  const limits = [low - (relative ? room : room / 5), high + room];
   const layout = {
     height: 180, margin: { l: 48, r: 6, t: 6, b: 38 }, uirevision: "kept", xaxis: periodAxis(width),
     yaxis: valueAxis({ range: limits, zeroline: true, zerolinecolor: colour("faint"), ...(relative && ratioTicks(...limits)) }),
