@@ -7,7 +7,7 @@ import importlib
 import inspect
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # A name is loaded on first use, so that `--help` and starting workers pay for none of the numerical libraries.
 # Type checkers read the same names from __init__.pyi.
