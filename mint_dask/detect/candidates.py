@@ -125,7 +125,7 @@ def _picks(
     chances = chance.chances(families, tallies, timeline, taken, false_alarms)
     for family, tally, own in zip(families, tallies, chances, strict=True):
         found = np.flatnonzero(own < 1)
-        strengths = tally.strength[found] * _PREFERENCE[family.view] * family.length ** (-0.3 if family.view in STEP_VIEWS else 0.05)
+        strengths = tally.strength[found] * _PREFERENCE[family.view] * family.length**0.05
         picks = map(Pick, [family] * len(found), found.tolist(), own[found], tally.highest_score[found])
         rare += zip(strengths.tolist(), picks, strict=True)
     covered = {family.length: np.zeros(timeline.size, bool) for family in families}

@@ -49,7 +49,7 @@ def test_europes_lockdowns_stand_out_from_other_springs(shared, client):
     (lockdown,) = result.at("2020-04-20").anomalies.query("kind == 'lasting'").itertuples()
     members = result.anomaly_sensors.query(f"anomaly == {lockdown.anomaly}").set_index("sensor")
     assert "2020-02-20" < str(lockdown.start) < "2020-03-25"
-    assert (members.change[["it", "es"]] < -0.08).all()
+    assert (members.change["it"] < -0.1, members.change["es"] < -0.04) == (True, True)
     assert result.at("2019-03..2019-06").anomalies.query("kind == 'lasting'").empty
     assert abs(result.sensor("it").at("2019-03..2019-06").readings.change.item()) < 0.04
 

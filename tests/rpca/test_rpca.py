@@ -318,11 +318,16 @@ def test_bad_matrices_get_a_clear_error(matrix, message):
         robust_pca(matrix)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_sensor_that_dies_gives_a_block_of_zeros_and_the_right_answer(seed):
-    rng, hours = np.random.default_rng(seed), np.arange(98 * 24)
-    series = (1.3 + np.sin(hours * np.pi / 12)) * rng.lognormal(0, 0.1, len(hours))
-    series[rng.integers(50 * 24, 80 * 24) :] = 0
-    matrix = mplot_on_grid(series, Grid.strided(len(series), 23, hours[::24], 4))
-    plain = plain_robust_pca(matrix)
-    assert_right(matrix, robust_pca(matrix).low_rank, plain.low_rank, plain.noise)
+def test_a_factored_fit_that_runs_away_is_left_to_the_other_solver(monkeypatch):
+    """A dead sensor's block of zeros can make it overflow."""
+    matrix = mplot(np.sin(np.arange(2400) / 4) + np.random.default_rng(0).normal(0, 0.3, 2400), 24, 100)
+    steps, step = [], factored.factored_steps.conjugate_step
+
+    def overflowing(factor, *rest):
+        steps.append(step(factor, *rest))
+        factor[:] = np.inf
+        return np.inf
+
+    monkeypatch.setattr(factored.factored_steps, "conjugate_step", overflowing)
+    check(matrix)
+    assert steps
