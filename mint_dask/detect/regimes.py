@@ -161,7 +161,9 @@ def _dated(
         first, stop = dating.side_of_step(pooled, at, cycles, membership.leading_sign(scores) > 0)
     sign = 1 if robust.mean(pooled[first:stop]) > 1 / 2 else -1
     departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
-    if stop > first:  # a long stretch may have joined a deep change to a shallow one
+    if (
+        stop > first and not timeline.has_baseline
+    ):  # a long stretch may have joined a deep change to a shallow one
         depth = np.nan_to_num(robust.quantiles(departure, [0.9])[0])
         core = dating.strongest_stretch(departure - depth / 2, 0, stop - first, power=0)
         first, stop = first + core[0], stop if stop - first - core[1] < cycles / 4 else first + core[1]

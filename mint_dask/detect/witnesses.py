@@ -87,7 +87,7 @@ def weights(sketches: np.ndarray, is_total: np.ndarray, channels: int) -> np.nda
 
 
 def _mostly(pairs: np.ndarray, channels: int) -> np.ndarray:
-    """Marks for the pairs of sensors in which most channels are linked. Neighbours may well share one, as the weather."""
+    """Marks for the pairs of sensors in which most channels are linked. Neighbours may well share one."""
     linked = pairs.reshape(len(pairs) // channels, channels, -1, channels).any(axis=3)
     return 2 * linked.sum(axis=1) > channels
 
