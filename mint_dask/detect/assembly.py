@@ -183,5 +183,5 @@ def eases(one: Candidate, regime: Candidate, course: np.ndarray, timeline: Timel
         return max(one.overlap(end, end) for end in (regime.first, regime.stop)) >= -timeline.cycle
     progress = robust.mean(course[one.first : one.stop]) / robust.mean(course[regime.first : regime.stop])
     if one.agreement(regime) > 0:
-        return bool(progress < 1) and not regime.first <= one.peak < regime.stop
+        return bool(progress < 1) and 2 * one.overlap(regime.first, regime.stop) < one.stop - one.first
     return bool(progress > -EASED) and one.overlap(regime.first, regime.stop) >= -timeline.cycle

@@ -58,7 +58,9 @@ class Residuals:
         """From (series, n) readings. The `periods` of an earlier fit spare choosing them again."""
         series = [Series.of(one, timeline) for one in readings]
         marks = _marks(len(series), timeline, spells)
-        chosen = [None] * len(series) if periods is None else periods.tolist()
+        chosen: list[int | None] = [None] * len(series) if periods is None else periods.tolist()
+        for row in (row for spell in spells if spell.kind == "regime" for row in spell.series):
+            chosen[row] = None  # the regime may have misled the earlier choice
         fits = [fit_usual(one, timeline, marks[row], chosen[row]) for row, one in enumerate(series)]
         values, usual = np.stack([one.values for one in series]), np.stack([fit.expected for fit in fits])
         local, judged = usual.copy(), values.copy()
