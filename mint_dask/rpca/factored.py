@@ -62,7 +62,7 @@ def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
         move, norm, centred = factored_steps.clip_residual(matrix, residual, low_rank, level)
         lapack.add_product(product.T, residual.T, factor.T, 1, keep=0)
         fall = factored_steps.conjugate_step(factor, negative, product, gradient, direction)
-        if not np.isfinite(move + fall + norm):  # it has run away, as it can where the matrix has flat blocks
+        if not np.isfinite(move + norm):  # it has run away, as it can where the matrix has flat blocks
             return None
         moves = last_move, move
         if rounds > 3 and has_arrived(len(matrix), rounds, moves, last_fall + fall, norm, centred):
@@ -99,7 +99,11 @@ def spare_weight(centred: Any, size: Any) -> Any:
 
 def _rank(factor: Array, negative: int, centred: float) -> int | None:
     """The rank of L, or None if N or P may have had too few columns."""
-    weights = [np.linalg.eigvalsh(part @ part.T) for part in (factor[:negative], factor[negative:])]
+    with np.errstate(over="ignore", invalid="ignore"):
+        grams = [part @ part.T for part in (factor[:negative], factor[negative:])]
+    if not all(np.isfinite(gram).all() for gram in grams):  # the last step ran away
+        return None
+    weights = [np.linalg.eigvalsh(gram) for gram in grams]
     if not max(float(part[0]) for part in weights) <= spare_weight(centred, factor.shape[1]):
         return None
     return sum(int(np.count_nonzero(part > 0.02)) for part in weights)
