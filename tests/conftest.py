@@ -30,7 +30,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def oracles_on_one_core(request):
     """BLAS's threads would fight the other test process for its core. The pipeline's tests keep them, as users do."""
-    numerical = request.path.parent.name in ("decomposition", "findings", "mplot", "rpca")
+    numerical = request.path.parent.name in ("decomposition", "detect", "mplot", "patterns", "rpca")
     with one_blas_thread() if numerical else contextlib.nullcontext():
         yield
 
