@@ -19,6 +19,8 @@ DOUBT = 2.3
 """A tail from the bulk serves where anomalies fill the top. Its chance is multiplied by (share ratio)^DOUBT."""
 BEYOND_NOISE = 1e-3
 """The chance under plain noise that a brief stretch has to beat, however rare it is."""
+BEYOND_THE_TOP = 1e-5
+"""The same for the top's own tail. The bulk overstates the noise where some stretches are far quieter than others."""
 PER_FALSE_ALARM = 20
 """At a false-alarm rate of 0.05, a family may pass by chance once in the timeline's horizon."""
 WHOLE_DAYS = 4.0
@@ -78,6 +80,7 @@ def chances(
         chance = np.minimum(top.chance(evidence), (bulk.share / top.share) ** DOUBT * bulk.chance(evidence))
         allowed = _allowed(family, timeline, false_alarms)
         beyond_noise = (bulk.light_chance(evidence) <= BEYOND_NOISE) | (family.view in STEP_VIEWS)
+        beyond_noise |= top.light_chance(evidence) <= BEYOND_THE_TOP
         found.append(np.where((chance <= allowed) & beyond_noise & family.searched, chance, 1.0))
     return found
 

@@ -84,9 +84,8 @@ def _by_size(series: np.ndarray, scores: np.ndarray) -> list[np.ndarray]:
 def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
     """Whether the change shows on most of its cycles, and is more than a random walk would go in that time."""
     lengths = (one.stop - one.first) / one.pick.family.length
-    brief = (
-        lengths < 0.8 and one.stop - one.first < LASTING_CYCLES / 2 * timeline.cycle
-    )  # the brief stretches see it
+    short = lengths < 0.8 and one.stop - one.first < LASTING_CYCLES / 2 * timeline.cycle
+    brief = short and one.stop < timeline.size  # the brief stretches see what has usual time on both sides
     if (
         brief
         or lengths < 1 / 2
@@ -161,9 +160,8 @@ def _dated(
         first, stop = dating.side_of_step(pooled, at, cycles, membership.leading_sign(scores) > 0)
     sign = 1 if robust.mean(pooled[first:stop]) > 1 / 2 else -1
     departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
-    if (
-        stop > first and not timeline.has_baseline
-    ):  # a long stretch may have joined a deep change to a shallow one
+    # A long stretch may have joined a deep change to a shallow one.
+    if stop > first and not timeline.has_baseline:
         depth = np.nan_to_num(robust.quantiles(departure, [0.9])[0])
         core = dating.strongest_stretch(departure - depth / 2, 0, stop - first, power=0)
         first, stop = first + core[0], stop if stop - first - core[1] < cycles / 4 else first + core[1]

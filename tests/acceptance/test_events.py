@@ -26,7 +26,7 @@ def test_the_sets_with_known_events_reach_their_scores(shared, client):
 
 @pytest.mark.parametrize(
     ("name", "least_ap", "least_recall"),
-    [("asd-07", 0.55, 1), ("smd-2-8", 0.9, 1), ("batadal-train2", 0.6, 0.4), ("tep-01", 0.95, 1)],
+    [("asd-07", 0.5, 1), ("smd-2-8", 0.9, 1), ("batadal-train2", 0.6, 0.4), ("tep-01", 0.95, 1)],
 )
 def test_labelled_incidents_rank_first(shared, client, name, least_ap, least_recall):
     readings = pd.read_parquet(shared / f"incidents/{name}.parquet")

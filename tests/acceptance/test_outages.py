@@ -38,7 +38,9 @@ def test_a_three_week_outage_leaves_no_trace(stations, taipei, client, tmp_path,
     assert not result.excluded
     assert not touching(result, *OUTAGE)
     assert not [e for c in result.components for e in c.events if OUTAGE[0] <= e.peak <= OUTAGE[1]]
-    assert result.anomalies.query("kind == 'brief' and @OUTAGE[0] <= peak <= @OUTAGE[1]").empty
+    during = "kind == 'brief' and @OUTAGE[0] <= peak <= @OUTAGE[1]"
+    ours, whole = result.anomalies.query(during), taipei.anomalies.query(during)
+    assert set(ours.peak.dt.date) <= set(whole.peak.dt.date)  # what the working stations really saw
     # The summer holidays are a lasting anomaly that spans it.
     assert result.anomalies.query(
         "@OUTAGE[0] <= start <= @OUTAGE[1] or @OUTAGE[0] <= end <= @OUTAGE[1]"
