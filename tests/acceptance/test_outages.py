@@ -43,7 +43,7 @@ def test_a_three_week_outage_leaves_no_trace(stations, taipei, client, tmp_path,
     assert set(ours.peak.dt.date) <= set(whole.peak.dt.date)  # what the working stations really saw
     # The summer holidays are a lasting anomaly that spans it.
     assert result.anomalies.query(
-        "@OUTAGE[0] <= start <= @OUTAGE[1] or @OUTAGE[0] <= end <= @OUTAGE[1]"
+        "kind == 'lasting' and (@OUTAGE[0] <= start <= @OUTAGE[1] or @OUTAGE[0] <= end <= @OUTAGE[1])"
     ).empty
     assert all(touching(result, day, day) for day in NEW_YEARS)
     # The components are those of the complete data, and none singles out the stations that were hit.

@@ -38,7 +38,7 @@ def data():
 
 
 def later_data():
-    """The input of the format-2 store: twelve weeks of ten sensors, all halved on 20 May.
+    """The input of formats 2 and 3: twelve weeks of ten sensors, all halved on 20 May.
 
     The first four also lose their afternoon on five days of their own.
     """

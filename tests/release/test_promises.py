@@ -83,3 +83,9 @@ def test_an_update_understands_the_notes_that_released_stores_hold():
     long = "Read it as a long table: sensors in 'site', 'meter', readings in 'flow'."
     found = Decisions.of_store({"notes": [*notes, long]})
     assert found == Decisions("dmy", [["site", "meter"]], by_file=True, named=True)
+
+
+def test_a_format_3_store_opens_whole_with_the_same_findings(tmp_path):
+    result = mint_dask.load(fixture.unpacked(tmp_path, 3))
+    assert_holds(result.to_dict(), json.loads((fixture.HERE / "format3.json").read_text(encoding="utf-8")))
+    np.testing.assert_array_equal(result.series, fixture.later_data().T)

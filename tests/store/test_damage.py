@@ -68,7 +68,8 @@ def test_each_kind_of_file_is_damaged_in_turn_and_each_repair_gives_the_first_fi
         repaired = run(store=store, quiet=True)
         assert findings(repaired) == expected, (path, damage)
         assert repaired.computed == (kind == "tensor/low_rank/chunk"), (path, damage)
-    assert files(store).keys() == {store / path.relative_to(first.store) for path in files(first.store)}
+    kept = files(store).keys() - {store / "ledger/zarr.json"}  # which keeps the ids of findings made again
+    assert kept == {store / path.relative_to(first.store) for path in files(first.store)}
     for ours, theirs in zip(contents(store), contents(first.store), strict=True):
         xr.testing.assert_equal(ours, theirs)
 
