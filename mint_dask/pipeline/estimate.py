@@ -177,7 +177,9 @@ def check_disk(store: Location, table: Table, labels: Labels, spec: SliceSpec) -
 
 def _disk_needed(labels: Labels, slice_bytes: float, row_bytes: float) -> int:
     coefficients = 4 * 64 * 65 // 2
-    return int(len(labels.used) * (slice_bytes + coefficients) + len(labels.sensors) * row_bytes + 300_000)
+    evidence = 4 * math.prod(labels.row_shape)  # the usual and the residuals, once they are compressed
+    each = slice_bytes + coefficients + evidence
+    return int(len(labels.used) * each + len(labels.sensors) * row_bytes + 300_000)
 
 
 def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
