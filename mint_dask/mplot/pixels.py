@@ -1,6 +1,7 @@
 """The pixel grid: which windows of a series each pixel of its Mplot pools."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -56,7 +57,7 @@ class Grid:
     def pixels(self) -> int:
         return len(self.starts)
 
-    @property
+    @cached_property
     def is_pooled(self) -> bool:
         """Whether this is the paper's grid for its size."""
         return self == self.pooled(self.samples, self.window, self.pixels)

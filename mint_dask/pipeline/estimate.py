@@ -18,7 +18,6 @@ from mint_dask.pipeline.gpu import rates
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.rpca import batched
-from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.store import groups, series, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
@@ -194,9 +193,8 @@ def _probe(table: Table, labels: Labels, spec: SliceSpec) -> _Cost:
     def measure(values: np.ndarray) -> _Cost:
         plotted = tasks.make_mplot(values[..., :piece], "", small)
         start = time.perf_counter()
-        made = make_slice(
-            plotted.matrix, plotted.usable if piece == grid.samples else np.ones_like(plotted.usable)
-        )
+        usable = plotted.usable if piece == grid.samples else np.ones_like(plotted.usable)
+        made = replace(plotted, usable=usable).solved()
         solved = time.perf_counter()
         slice_bytes = groups.stored_size(made.values, tensor.CODEC)
         encoded = time.perf_counter()

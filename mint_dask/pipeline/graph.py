@@ -104,14 +104,16 @@ class Runner:
         A block that is a range or a list counts as that many in the progress shown.
         """
         sizes = [len(block) if isinstance(block, range | list) else 1 for block in blocks]
-        on_block = partial(_on_block, function, store, args)
         if self.pool:
-            tasks = self.step(on_block, [(block,) for block in blocks], name=function.__name__)
+            on_block = partial(_on_block, function, store, args)
+            tasks = self.step(
+                on_block, [(cloudpickle.dumps(block),) for block in blocks], name=function.__name__
+            )
             yield from ((blocks[number], result) for number, result in self.results(label, [tasks], sizes))
             return
         with feedback.progress(label, sum(sizes)) as advance:
             for block, size in zip(blocks, sizes, strict=True):
-                yield block, one_blas_thread()(on_block)(block)
+                yield block, one_blas_thread()(function)(store, block, *args)
                 advance(size)
 
     def step(
@@ -194,5 +196,5 @@ class Runner:
                 advance(sizes[number])
 
 
-def _on_block(function: Callable[..., Any], store: Location, args: tuple[Any, ...], block: Any) -> Any:
-    return function(store, block, *args)
+def _on_block(function: Callable[..., Any], store: Location, args: tuple[Any, ...], block: bytes) -> Any:
+    return function(store, cloudpickle.loads(block), *args)  # as bytes for the reason that `sealed` gives

@@ -11,6 +11,8 @@ from mint_dask.mplot import gaps
 from mint_dask.mplot.compute import comparable, mplot_on_grid
 from mint_dask.mplot.pixels import Grid
 
+_ROUGH_PIXELS = 200
+
 
 @dataclass(frozen=True)
 class SliceSpec:
@@ -35,6 +37,11 @@ class SliceSpec:
     def native(cls, settings: Mapping[str, Any], grid: Grid) -> "SliceSpec":
         """As `of`, for any machine: the engines agree, and the native one needs no extra."""
         return cls.of({**settings, "engine": "native", "gpu": False}, grid)
+
+    @property
+    def rough(self) -> bool:
+        """Whether robust PCA takes its short cuts. A small slice costs little without, and the paper's grid has none."""
+        return self.grid.pixels >= _ROUGH_PIXELS and not self.grid.is_pooled
 
     def prepare(self, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A sensor's (n,) or (c, n) series filled and scaled for the distance, and its (k,) usable pixels.

@@ -34,6 +34,10 @@ class Mplot:
     matrix: np.ndarray
     usable: np.ndarray
     figures: dict[str, Any]
+    rough: bool
+
+    def solved(self) -> Slice:
+        return make_slice(self.matrix, self.usable, self.rough)
 
 
 def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
@@ -45,7 +49,7 @@ def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
         matrix = spec.mplot(filled)
         device = "gpu" if spec.engine == "cuda" else "cpu"
     figures = {"engine": spec.engine, "device": device, "mplot_worker": worker_name() or "driver"}
-    return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start})
+    return Mplot(matrix, usable, figures | {"seconds": time.perf_counter() - start}, spec.rough)
 
 
 def _scamp_on_gpu(filled: np.ndarray, grid: Grid) -> tuple[np.ndarray, str]:
@@ -86,7 +90,7 @@ def write_slice(
         "rpca_device": "gpu" if made else "cpu",
         "rpca_worker": worker_name() or "driver",
     }
-    made = made or make_slice(plotted.matrix, plotted.usable)
+    made = made or plotted.solved()
     figures |= plotted.figures | {
         "iterations": made.iterations,
         "converged": made.converged,
@@ -159,6 +163,5 @@ def project_sensor(
 
     This task alone carries its data, because projecting must not write to the store.
     """
-    plotted = make_mplot(values, name, spec)
-    made = make_slice(plotted.matrix, plotted.usable).values.astype(np.float64)
+    made = make_mplot(values, name, spec).solved().values.astype(np.float64)
     return row, np.einsum("ir,ir->r", b, made @ c), float(np.vdot(made, made))

@@ -24,7 +24,7 @@ from mint_dask.settings import Settings
 from mint_dask.settings.method import MIN_WINDOW, parse_duration
 from mint_dask.wording import counted, option
 
-_LEAST_BLOCKS = 48  # in a cycle, so that the Mplot still sees each half hour of a day
+_LEAST_BLOCKS = 32  # in a cycle, so that the Mplot still sees a day in steps of 45 minutes
 
 
 @dataclass(frozen=True)

@@ -45,14 +45,36 @@ class Fit(NamedTuple):
     converged: bool
 
 
+class Descent(NamedTuple):
+    """The rounds that a factor took to arrive, and L's centred norm there."""
+
+    rounds: int
+    centred: float
+
+
 def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
     """Fit a float32 (k, k) matrix in units of τ, from the shrunk ascending `values` on the (k, r) `vectors`.
 
     The answer is None if L may need more columns of either sign, or if the rounds run out.
     """
-    negative = int(np.count_nonzero(values < 0))
+    negative, factor = int(np.count_nonzero(values < 0)), first_factor(values, vectors)
+    if (descent := descend(matrix, factor, negative)) is None:
+        return None
+    rank = _rank(factor, negative, descent.centred)
+    return None if rank is None else Fit(low_rank_of(factor, negative), rank, descent.rounds, True)
+
+
+def first_factor(values: Array, vectors: Array) -> Array:
+    """Uᵀ for these eigenpairs of M, once they are shrunk."""
     weights = np.maximum(np.abs(values) - 1, _UNUSED)  # a column of zeros could never grow
-    factor = np.multiply(vectors.T, np.sqrt(weights)[:, None], dtype=np.float32, order="C")
+    return np.multiply(vectors.T, np.sqrt(weights)[:, None], dtype=np.float32, order="C")
+
+
+def descend(matrix: Array, factor: Array, negative: int, slack: float = 1) -> Descent | None:
+    """Move the factor to the minimum in place, or only to where the slope is `slack` times steeper than it allows.
+
+    The answer is None if the factor runs away, as it can where the matrix has flat blocks, or if the rounds run out.
+    """
     direction, gradient, product = np.zeros((3, *factor.shape), np.float32)
     residual, low_rank = np.zeros((2, *matrix.shape), np.float32)
     level = np.float32(matrix[0].mean())
@@ -62,15 +84,20 @@ def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
         move, norm, centred = factored_steps.clip_residual(matrix, residual, low_rank, level)
         lapack.add_product(product.T, residual.T, factor.T, 1, keep=0)
         fall = factored_steps.conjugate_step(factor, negative, product, gradient, direction)
-        if not np.isfinite(move + norm):  # it has run away, as it can where the matrix has flat blocks
+        if not np.isfinite(move + norm):
             return None
-        moves = last_move, move
-        if rounds > 3 and has_arrived(len(matrix), rounds, moves, last_fall + fall, norm, centred):
-            rank = _rank(factor, negative, centred)
-            _expand(factor, negative, residual)  # the step just taken is worth a third of a round
-            return None if rank is None else Fit(factored_steps.clamped_whole(residual), rank, rounds, True)
+        moves, falls = (last_move, move), (last_fall + fall) / slack
+        if rounds > 3 and has_arrived(len(matrix), rounds, moves, falls, norm, centred):
+            return Descent(rounds, centred)
         last_move, last_fall = move, fall
     return None
+
+
+def low_rank_of(factor: Array, negative: int) -> Array:
+    """The whole of max(P Pᵀ − N Nᵀ, 0)."""
+    triangle = np.zeros((factor.shape[1],) * 2, np.float32)
+    _expand(factor, negative, triangle)
+    return factored_steps.clamped_whole(triangle)
 
 
 def has_arrived(size: Any, rounds: int, moves: tuple[Any, Any], fall: Any, norm: Any, centred: Any) -> Any:

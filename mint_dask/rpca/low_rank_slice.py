@@ -7,7 +7,7 @@ import numpy as np
 from numcodecs import BitRound
 
 from mint_dask.mplot.gaps import spread
-from mint_dask.rpca.solve import robust_pca
+from mint_dask.rpca.solve import split
 
 # Cells keep 10 of float32's 23 fraction bits, so that the rest compress away. No cell moves by more than
 # 2^-11 = 4.9e-4 of itself, and a slice by about 2e-4 (Frobenius): a tenth of the solver's tolerance.
@@ -24,9 +24,9 @@ class Slice:
     converged: bool
 
 
-def make_slice(mplot: np.ndarray, usable: np.ndarray) -> Slice:
+def make_slice(mplot: np.ndarray, usable: np.ndarray, roughly: bool = False) -> Slice:
     """Robust PCA over the `usable` (k,) pixels of a (k, k) Mplot, centred, spread over all pixels and rounded."""
-    parts = robust_pca(mplot if usable.all() else mplot[np.ix_(usable, usable)])
+    parts = split(mplot if usable.all() else mplot[np.ix_(usable, usable)], roughly)
     return finished_slice(parts.low_rank, usable, parts.noise, parts.iterations, parts.converged)
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mint_dask.errors import InputError
-from mint_dask.rpca import factored, proximal
+from mint_dask.rpca import factored, proximal, rough
 from mint_dask.rpca.factored import Fit
 from mint_dask.rpca.lapack import Array
 from mint_dask.rpca.start import SINGLE_RANGE, Start
@@ -88,11 +88,16 @@ def robust_pca(matrix: ArrayLike) -> RobustPCA:
     >>> bool(np.abs(parts.low_rank - pattern).max() < 0.1)
     True
     """
+    return split(matrix, roughly=False)
+
+
+def split(matrix: ArrayLike, roughly: bool) -> RobustPCA:
+    """As `robust_pca`, or `roughly`, as `rough` describes."""
     given, exponent = _normalised(matrix)
     start = Start(given.astype(np.float32, copy=False))
     if start.needs_double():
         start = Start(given.astype(np.float64, copy=False))
-    fit = _fit(start)
+    fit = _fit(start, roughly)
     low_rank = fit.low_rank.astype(given.dtype, copy=False)
     low_rank *= start.tau
     sparse = given - low_rank
@@ -140,7 +145,7 @@ def _scale(array: Array, exponent: int) -> Array:
     return array
 
 
-def _fit(start: Start) -> Fit:
+def _fit(start: Start, roughly: bool) -> Fit:
     size = len(start.matrix)
     matrix = start.matrix / start.tau
     # Without noise there is nothing to remove: a round moves L by about τ sqrt(k) at most.
@@ -153,6 +158,8 @@ def _fit(start: Start) -> Fit:
     if start.norm < min(SINGLE_RANGE, _CONTRAST * start.centred) and matrix.min() >= 0:
         single = matrix.astype(np.float32, copy=False)
         for guess in start.guesses():
+            if roughly and (fit := rough.minimise(single, *guess)):
+                return fit
             if fit := factored.minimise(single, *guess):
                 return fit
     return proximal.follow(matrix, _PLAIN_ROUNDS)

@@ -123,15 +123,15 @@ def test_a_result_s_settings_serve_for_a_longer_period():
     ("freq", "period", "options", "block"),
     [
         ("h", 24, {}, 1),
-        ("15min", 96, {}, 2),
-        ("min", 1440, {}, 30),
-        ("5min", 288, {"stride": "7d"}, 6),  # a week's window still sees half hours
-        ("5min", 288, {"stride": "1d", "window": "8h"}, 2),
+        ("15min", 96, {}, 3),
+        ("min", 1440, {}, 45),
+        ("5min", 288, {"stride": "7d"}, 9),  # a week's window sees as much of each day
+        ("5min", 288, {"stride": "1d", "window": "8h"}, 3),
         ("5min", 12, {}, 1),  # an hourly cycle needs every sample
         ("5min", 288, {"window": "1d"}, 1),  # the paper's grid
         ("5min", 288, {"distance": "dtw"}, 1),
     ],
 )
-def test_blocks_leave_48_means_in_the_shortest_cycle(freq, period, options, block):
+def test_blocks_leave_32_means_in_the_shortest_cycle(freq, period, options, block):
     samples = pd.Timedelta(days=28) // pd.tseries.frequencies.to_offset(freq)
     assert planned(waves(samples, period, freq), **options).grid.block == block

@@ -61,7 +61,7 @@ class _Block:
         matrix = np.empty((0, 0)) if solution else self._download(one.mplot)  # only the CPU's solver needs it
         figures = {"engine": "cuda", "device": "gpu", "mplot_worker": self.worker, "seconds": one.seconds}
         figures["rpca_worker"] = self.worker  # Dask knows the worker only in the task's own thread
-        plotted = tasks.Mplot(matrix, sensor.usable, figures)
+        plotted = tasks.Mplot(matrix, sensor.usable, figures, self.spec.rough)
         made = None
         if solution:
             low_rank = self._download(solution.low_rank)

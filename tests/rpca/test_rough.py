@@ -1,0 +1,47 @@
+"""The rough robust PCA of strided Mplots against the paper's plain loop."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mint_dask.datasets.traffic import traffic
+from mint_dask.mplot.compute import mplot_on_grid
+from mint_dask.mplot.pixels import Grid
+from mint_dask.rpca import factored
+from mint_dask.rpca.solve import split
+from tests.rpca.naive_rpca import plain_robust_pca
+from tests.rpca.test_rpca import centred_error, cycle
+
+
+def strided(series, day, block=1):
+    series = np.asarray(series, float)
+    grid = Grid.strided(series.size, day - 1, np.arange(0, series.size, day), day // 6)
+    return mplot_on_grid(series, replace(grid, block=block))
+
+
+def check(matrix, monkeypatch):
+    monkeypatch.setattr(factored, "minimise", None)  # the exact route must not step in
+    found, plain = split(matrix, roughly=True), plain_robust_pca(matrix)
+    assert centred_error(found.low_rank, plain.low_rank) < 2e-2
+    assert found.low_rank.min() >= 0
+    assert np.array_equal(found.low_rank, found.low_rank.T)
+
+
+@pytest.mark.parametrize("sensor", [1, 2])
+@pytest.mark.parametrize("outage", [False, True])
+def test_block_means_of_traffic(sensor, outage, monkeypatch):
+    series = traffic(6, days=100).data.iloc[:, sensor].fillna(0).to_numpy(copy=True)
+    if outage:
+        series[96 * 40 : 96 * 43] = 0
+    check(strided(series, 96, block=3), monkeypatch)
+
+
+def test_a_noisy_cycle(monkeypatch):
+    check(strided(cycle(days=100, noise=0.5), 24), monkeypatch)
+
+
+def test_electric_load(shared, monkeypatch):
+    load = pd.read_csv(shared / "data" / "entsoe_load" / "dk.csv.gz").iloc[: 24 * 120, 2]
+    check(strided(load.interpolate().bfill(), 24), monkeypatch)
