@@ -54,7 +54,7 @@ def _stands_out_from(one: Candidate, other: Candidate) -> bool:
 
 def _with_members(pick: Pick, level: np.ndarray, relation: np.ndarray, shape: np.ndarray) -> Candidate:
     """A series' score is the largest of its views. Level and relation count together only if they agree."""
-    relation, shape = np.nan_to_num(relation), np.nan_to_num(shape)
+    relation, shape = robust.filled(relation), robust.filled(shape)
     trusted = pick.family.view == "relation" or level * relation >= 0
     moves = np.where((np.abs(relation) > np.abs(level)) & trusted, relation, level)
     scores = np.where(shape > np.abs(moves), shape * membership.leading_sign(moves), moves)
@@ -96,7 +96,7 @@ def _date(one: Candidate, pooled: Pooled, rivals: Sequence[Candidate], timeline:
         course[max(other.first - start, 0) : other.stop - start] = -1
     first, stop = dating.strongest_stretch(course, one.first - start, one.stop - start)
     width = max(min((stop - first) // 4, timeline.cycle), 1)
-    smooth = np.convolve(np.nan_to_num(course[first:stop]), np.ones(width), "same")
+    smooth = np.convolve(robust.filled(course[first:stop]), np.ones(width), "same")
     one.parts, one.peak = [(start + first, start + stop)], start + first + int(smooth.argmax())
     return bool(robust.mean(course[first:stop]) > 1 / 2)
 

@@ -68,7 +68,7 @@ def _within(spells: Sequence[Spell], series: range) -> list[Spell]:
 def _scan(fleet: Fleet, survey: Survey, spells: Sequence[Spell], weights: np.ndarray) -> list[Tally]:
     def arguments(series: range) -> tuple[object, ...]:
         own = weights[series.start // fleet.channels : series.stop // fleet.channels]
-        return survey.periods[series], _within(spells, series), own, not survey.related
+        return survey.traits[series.start : series.stop], _within(spells, series), own, not survey.related
 
     total: list[Tally] = []
     for _, tallies in fleet.map("Scanning for anomalies", scan_block, arguments):
@@ -89,9 +89,9 @@ def _examine(
         return []
 
     def arguments(series: range) -> tuple[object, ...]:
-        return survey.periods[series], _within(spells, series), picks, fleet.sensors
+        return survey.traits[series.start : series.stop], _within(spells, series), picks, fleet.sensors
 
-    whole = Examined(np.empty((len(picks), 3, len(survey.periods)), np.float32), {}, {})
+    whole = Examined(np.empty((len(picks), 3, len(survey.traits)), np.float32), {}, {})
     for series, part in fleet.map("Dating the anomalies", examine_block, arguments):
         whole.scores[:, :, series] = part.scores
         _add(whole.pooled, part.pooled)
@@ -122,7 +122,12 @@ def _measure(fleet: Fleet, survey: Survey, claims: Sequence[Claim], lone: Sequen
 
     def arguments(series: range) -> tuple[object, ...]:
         own = [claim.within(series) for claim in claims]
-        return survey.periods[series], own, _within(faults, series), _within(suspects, series)
+        return (
+            survey.traits[series.start : series.stop],
+            own,
+            _within(faults, series),
+            _within(suspects, series),
+        )
 
     arrived = sorted(fleet.map("Storing the usual", measure_block, arguments), key=lambda pair: pair[0].start)
     parts: list[Measured] = [part for _, part in arrived]

@@ -8,7 +8,7 @@ import numpy as np
 from mint_dask.detect import relations, robust, steps
 from mint_dask.detect.fleet import Block
 from mint_dask.detect.found import Evidence
-from mint_dask.detect.residuals import Residuals, Spell
+from mint_dask.detect.residuals import Residuals, Spell, Traits
 from mint_dask.detect.stretches import Family, has_shapes, step_families
 from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 from mint_dask.detect.views import Views
@@ -42,17 +42,17 @@ class Measured:
 
 def measure_block(
     block: Block,
-    periods: np.ndarray,
+    traits: Sequence[Traits],
     claims: Sequence[Claim],
     faults: Sequence[Spell],
     suspects: Sequence[Spell],
 ) -> Measured:
     timeline = block.timeline
     spells = [*(spell for claim in claims for spell in claim.spells), *faults]
-    residuals = Residuals.of(block.readings, timeline, spells, periods)
+    residuals = Residuals.of(block.readings, timeline, spells, traits)
     views = Views(residuals, timeline)
-    units = np.array([[one.unit] for one in residuals.series])
-    centres = np.array([[one.centre] for one in residuals.series])
+    units = np.array([[one.unit] for one in residuals.gauges])
+    centres = np.array([[one.centre] for one in residuals.gauges])
     noise = residuals.noise[:, timeline.position] * units
     usual = _shown_usual(views, claims)[:, timeline.position] * units + centres
     grain = 2 ** np.floor(np.log2(noise.min(axis=1, keepdims=True) / _PRECISION))  # which lets it compress
@@ -89,8 +89,8 @@ def _shown_usual(views: Views, claims: Sequence[Claim]) -> np.ndarray:
                 spread = views.level(claim.implied).plain_spread
                 scanned = residuals.scanned[:, during] / spread
                 implied = scanned[rows] - relations.unexplained(scanned, views.precision(claim.implied), rows)
-                usual[rows, during] += np.nan_to_num(implied) * spread[rows] * residuals.noise[rows, during]
-    for row, series in enumerate(residuals.series):
+                usual[rows, during] += robust.filled(implied) * spread[rows] * residuals.noise[rows, during]
+    for row, series in enumerate(residuals.gauges):
         if series.zero is not None:
             np.maximum(usual[row], series.zero, out=usual[row])
     return usual
@@ -110,7 +110,7 @@ def _evidence(views: Views, readings: np.ndarray, usual: np.ndarray, scaled: np.
     spreads = robust.spread(moves, 0, residuals.quanta / 2 / timeline.cycle**0.5)[:, None]
     shapes = Family("shape", timeline.cycle, timeline.cycle, 0, timeline.count)
     stuck = np.zeros(counts.shape, bool)
-    for row, series in enumerate(residuals.series):
+    for row, series in enumerate(residuals.gauges):
         for flaw in (flaw for flaw in series.flaws if flaw.kind in ("stuck", "zero")):
             first, stop = timeline.positions(flaw.first, flaw.last)
             stuck[row, first // timeline.cycle : -(-stop // timeline.cycle)] = True
@@ -118,18 +118,18 @@ def _evidence(views: Views, readings: np.ndarray, usual: np.ndarray, scaled: np.
         level=by_cycle(readings),
         usual_level=by_cycle(usual),
         level_score=(moves / spreads).astype(np.float32),
-        shape_score=views.scores(shapes)
+        shape_score=views.shape_scores(shapes)
         if has_shapes(timeline)
         else np.full(counts.shape, np.nan, np.float32),
         step_score=_cycle_steps(residuals, timeline),
         stuck=stuck,
-        amount=np.array([series.zero is not None for series in residuals.series]),
+        amount=np.array([series.zero is not None for series in residuals.gauges]),
     )
 
 
 def _cycle_steps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
     """(series, cycles) the score of a step at the start of each cycle."""
-    scores = np.full((len(residuals.series), timeline.count), np.nan, np.float32)
+    scores = np.full((len(residuals.gauges), timeline.count), np.nan, np.float32)
     if families := step_families(timeline)[:2]:
         length, cycle = families[1].length, timeline.cycle
         families[1] = Family("step", length, cycle, length, (timeline.size - 2 * length) // cycle + 1)
@@ -145,7 +145,7 @@ def _lag(residuals: Residuals, spell: Spell, timeline: Timeline) -> int:
     first, stop = spell.first // timeline.cycle, spell.stop // timeline.cycle
     cycles = timeline.by_cycle(residuals.values[spell.series[0]])
     profiles = cycles[first:stop], cycles[max(first - LASTING_CYCLES, 0) : first]
-    own, usual = (np.nan_to_num(robust.mean(one.T) - robust.mean(one.ravel())) for one in profiles)
+    own, usual = (robust.filled(robust.mean(one.T) - robust.mean(one.ravel())) for one in profiles)
     products = np.fft.irfft(np.fft.rfft(own) * np.fft.rfft(usual).conj(), timeline.cycle)
     correlations = products / max(float(np.linalg.norm(own) * np.linalg.norm(usual)), 1e-12)
     lag = int(correlations.argmax())

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import stdtr
 
+from mint_dask.detect import robust
 from mint_dask.detect.tallies import NOISE
 
 LEAST_SHARE, MOST_SHARE = 0.2, 0.5
@@ -17,7 +18,7 @@ _FREEDOM = 10  # of the t distribution that an ordinary score is taken to follow
 
 def members(scores: np.ndarray) -> np.ndarray:
     """The members' positions among (series,) scores with signs, where NaN is a series without readings."""
-    sizes = np.abs(np.nan_to_num(scores))
+    sizes = np.abs(robust.filled(scores))
     ordered = np.sort(sizes[sizes > NOISE])[::-1]
     if not len(ordered):
         return np.zeros(0, int)
@@ -32,11 +33,11 @@ def members(scores: np.ndarray) -> np.ndarray:
 
 def evidence(scores: np.ndarray) -> np.ndarray:
     """What a score counts for. It levels off, so that no series outweighs all others."""
-    return np.log1p(np.square(np.nan_to_num(scores)) / 4)
+    return np.log1p(np.square(robust.filled(scores)) / 4)
 
 
 def leading_sign(scores: np.ndarray) -> float:
-    return 1.0 if np.sign(np.nan_to_num(scores)) @ evidence(scores) >= 0 else -1.0
+    return 1.0 if np.sign(robust.filled(scores)) @ evidence(scores) >= 0 else -1.0
 
 
 def are_witnesses(series: np.ndarray, weights: np.ndarray, channels: int) -> bool:

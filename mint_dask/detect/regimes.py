@@ -137,7 +137,7 @@ def _pooled(
 ) -> np.ndarray:
     progress, weights = _progress(survey, pick, series, timeline)[0], membership.evidence(scores)
     present = weights @ ~np.isnan(progress)
-    return weights @ np.nan_to_num(progress) / np.where(present > 0, present, np.nan)
+    return weights @ robust.filled(progress) / np.where(present > 0, present, np.nan)
 
 
 def _dated(
@@ -162,7 +162,7 @@ def _dated(
     departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
     # A long stretch may have joined a deep change to a shallow one.
     if stop > first and not timeline.has_baseline:
-        depth = np.nan_to_num(robust.quantiles(departure, [0.9])[0])
+        depth = robust.filled(robust.quantiles(departure, [0.9])[0])
         core = dating.strongest_stretch(departure - depth / 2, 0, stop - first, power=0)
         first, stop = first + core[0], stop if stop - first - core[1] < cycles / 4 else first + core[1]
     return first * timeline.cycle, stop * timeline.cycle, sign

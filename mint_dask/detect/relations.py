@@ -3,6 +3,7 @@
 import numpy as np
 
 from mint_dask.compiled import kernel
+from mint_dask.detect import robust
 
 _QUIET = 0.8  # the share of the stretches that the covariance is learnt from
 _LEAST_SHRINKAGE = 0.01
@@ -12,7 +13,7 @@ _OUTLYING = 3.0  # standard deviations past which a series no longer speaks for 
 def precision_of(scores: np.ndarray) -> np.ndarray:
     """The inverse covariance of (series, stretches) scores without NaN. Few stretches shrink it more."""
     loudness = np.log1p(scores**2 / 4).sum(axis=0)
-    quiet = scores[:, loudness <= np.quantile(loudness, _QUIET)].clip(-6, 6).astype(float)
+    quiet = scores.compress(loudness <= np.quantile(loudness, _QUIET), axis=1).clip(-6, 6).astype(float)
     covariance = quiet @ quiet.T / quiet.shape[1]
     deviations = np.maximum(np.sqrt(np.diag(covariance)), 0.5)
     scale = np.outer(deviations, deviations)
@@ -23,12 +24,16 @@ def precision_of(scores: np.ndarray) -> np.ndarray:
 
 def against_others(scores: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """Each score less what the others imply, in standard deviations. Outliers imply nothing, so they do not spread."""
-    return _pursue(scores.T @ precision, precision, _OUTLYING, max(len(scores) // 2, 1)).T
+    missing = np.isnan(scores)
+    weighted = np.where(missing, 0, scores).T @ precision
+    found = _pursue(weighted, precision, _OUTLYING, max(len(scores) // 2, 1)).T.copy()
+    found[missing] = np.nan
+    return found
 
 
 def unexplained(values: np.ndarray, precision: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """These rows of (series, n) values, less what the remaining rows imply."""
-    explained = np.linalg.solve(precision[np.ix_(rows, rows)], precision[rows] @ np.nan_to_num(values))
+    explained = np.linalg.solve(precision[np.ix_(rows, rows)], precision[rows] @ robust.filled(values))
     return np.where(np.isnan(values[rows]), np.nan, explained)
 
 

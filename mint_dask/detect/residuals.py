@@ -1,15 +1,18 @@
 """The residuals of a block of series, with the usual fitted without what has been found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 
 from mint_dask.detect import robust
+from mint_dask.detect.gauge import Gauge
+from mint_dask.detect.noise import Noise
 from mint_dask.detect.peers import FROM_BEFORE, HIDDEN, SEEN
 from mint_dask.detect.timeline import Timeline
-from mint_dask.detect.usual import Series, fit_usual, noise_of, routine_of
+from mint_dask.detect.usual import Habit, course_of, fit_usual, routine_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,26 +27,39 @@ class Spell:
     stop: int
     series: np.ndarray
 
+    @property
+    def during(self) -> slice:
+        return slice(self.first, self.stop)
+
     def within(self, block: range) -> "Spell":
         """With the block's series alone, counted from its first."""
         inside = self.series[(self.series >= block.start) & (self.series < block.stop)]
-        return Spell(self.kind, self.first, self.stop, inside - block.start)
+        return replace(self, series=inside - block.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Traits:
+    """What the first fit learns of a series, and the later ones keep."""
+
+    gauge: Gauge
+    habit: Habit
+    noise: Noise
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """(series, size) arrays in each series' own unit, but for the (series, cycles) `course`.
+    """(series, size) arrays in each series' own unit, but for the (series, cycles) `levels`.
 
     `usual` is what would have been without any spell, and `local` is the routine of the regime that holds at the
     time. `scanned` is the residual against `local`, divided by `noise`.
     """
 
-    series: list[Series]
-    periods: np.ndarray
+    traits: list[Traits]
+    timeline: Timeline
+    levels: np.ndarray
     values: np.ndarray
     usual: np.ndarray
     local: np.ndarray
-    course: np.ndarray
     noise: np.ndarray
     scanned: np.ndarray
 
@@ -53,65 +69,88 @@ class Residuals:
         readings: np.ndarray,
         timeline: Timeline,
         spells: Sequence[Spell] = (),
-        periods: np.ndarray | None = None,
+        traits: Sequence[Traits] = (),
     ) -> Self:
-        """From (series, n) readings. The `periods` of an earlier fit spare choosing them again."""
-        series = [Series.of(one, timeline) for one in readings]
-        marks = _marks(len(series), timeline, spells)
-        chosen: list[int | None] = [None] * len(series) if periods is None else periods.tolist()
-        for row in (row for spell in spells if spell.kind == "regime" for row in spell.series):
-            chosen[row] = None  # the regime may have misled the earlier choice
-        fits = [fit_usual(one, timeline, marks[row], chosen[row]) for row, one in enumerate(series)]
-        values, usual = np.stack([one.values for one in series]), np.stack([fit.expected for fit in fits])
-        local, judged = usual.copy(), values.copy()
-        brief = _marks(len(series), timeline, [spell for spell in spells if spell.kind == "brief"], False)
+        """From (series, n) readings, and the `traits` of an earlier fit if there was one."""
+        own: list[list[Spell]] = [[] for _ in readings]
         for spell in sorted(spells, key=lambda spell: spell.first - spell.stop):
-            during = slice(spell.first, spell.stop)
-            if spell.kind == "fault":
-                judged[spell.series, during] = np.nan
-            if spell.kind != "regime":
-                continue
-            for row in spell.series:
-                known = np.where(brief[row, during] == SEEN, values[row, during], np.nan)
-                local[row, during] = _new_routine(
-                    known, local[row, during], series[row], fits[row].period, timeline
-                )
-        residual = judged - local
-        noise = np.stack(
-            [noise_of(residual[row], local[row], one.quantum, timeline) for row, one in enumerate(series)]
-        )
-        periods, course = np.array([fit.period for fit in fits]), np.stack([fit.course for fit in fits])
-        return cls(series, periods, values, usual, local, course, noise, residual / noise)
+            for row in spell.series.tolist():
+                own[row].append(spell)
+        arrays = [np.empty((len(readings), timeline.size), np.float32) for _ in range(5)]
+        self = cls([], timeline, np.empty((len(readings), timeline.count), np.float32), *arrays)
+        for row, series in enumerate(readings):
+            self.traits.append(self._fit(row, series, own[row], traits[row] if traits else None))
+        return self
+
+    def _fit(self, row: int, readings: np.ndarray, spells: list[Spell], known: Traits | None) -> Traits:
+        """Fill one row. The longest of the `spells` come first."""
+        timeline = self.timeline
+        gauge = known.gauge if known else Gauge.of(readings, timeline)
+        regimes = [spell for spell in spells if spell.kind == "regime"]
+        if regimes:  # which may have misled the earlier fit
+            known = None
+        values, marks = gauge.values(readings, timeline), _marks(gauge, spells, timeline)
+        fit = fit_usual(values, marks, gauge.zero, timeline, known.habit if known else None)
+        self.values[row], self.usual[row], self.local[row] = values, fit.expected, fit.expected
+        self.levels[row], local = fit.levels, self.local[row]
+        for regime in regimes:
+            ordinary = _without(values, spells, "brief")[regime.during]
+            local[regime.during] = _new_routine(ordinary, local[regime.during], gauge, fit.habit, timeline)
+        residual = _without(values - local, spells, "fault")
+        noise = known.noise if known else Noise.of(residual, local, gauge.quantum, timeline)
+        self.noise[row] = noise.at(local, timeline)
+        self.scanned[row] = residual / self.noise[row]
+        return Traits(gauge, fit.habit, noise)
+
+    @cached_property
+    def gauges(self) -> list[Gauge]:
+        return [one.gauge for one in self.traits]
 
     @property
+    def course(self) -> np.ndarray:
+        """(series, cycles) each cycle's level without the trend, the seasons and the week."""
+        pairs = zip(self.levels, self.gauges, strict=True)
+        return np.stack([course_of(levels, gauge.zero, self.timeline.week) for levels, gauge in pairs])
+
+    @cached_property
     def steps(self) -> np.ndarray:
         """(series,) the least step between readings."""
-        return np.array([one.quantum for one in self.series])
+        return np.array([gauge.quantum for gauge in self.gauges])
 
-    @property
+    @cached_property
     def quanta(self) -> np.ndarray:
         """(series,) that step in the unit of `scanned`."""
         return self.steps / self.noise[:, ::61].mean(axis=1)
 
 
+def _without(values: np.ndarray, spells: Sequence[Spell], kind: str) -> np.ndarray:
+    values = values.copy()
+    for spell in spells:
+        if spell.kind == kind:
+            values[spell.during] = np.nan
+    return values
+
+
 def _new_routine(
-    values: np.ndarray, usual: np.ndarray, series: Series, period: int, timeline: Timeline
+    values: np.ndarray, usual: np.ndarray, gauge: Gauge, habit: Habit, timeline: Timeline
 ) -> np.ndarray:
     """A regime's own usual: the old one at the new level, and with the new shape once there are peers to show it."""
-    size = np.ones_like(usual) if series.zero is None else usual - series.zero + series.quantum
+    size = np.ones_like(usual) if gauge.zero is None else usual - gauge.zero + gauge.quantum
     usual = usual + size * np.nan_to_num(robust.mean(values - usual) / robust.mean(size + 0 * values))
-    period = period or timeline.cycle
+    period = habit.period or timeline.cycle
     if len(values) < 3 * period:
         return usual
-    return usual + np.nan_to_num(
-        routine_of(values - usual, np.full(len(values), SEEN, np.uint8), period, timeline)
-    )
+    marks = np.full(len(values), SEEN, np.uint8)
+    return usual + robust.filled(routine_of(values - usual, marks, period, timeline))
 
 
-def _marks(count: int, timeline: Timeline, spells: Sequence[Spell], baseline: bool = True) -> np.ndarray:
-    marks = np.full((count, timeline.size), SEEN, np.uint8)
+def _marks(gauge: Gauge, spells: Sequence[Spell], timeline: Timeline) -> np.ndarray:
+    """Brief runs of zeros are judged, but are not learnt from either."""
+    marks = np.full(timeline.size, SEEN, np.uint8)
+    for flaw in gauge.flaws:
+        if not flaw.spoils(timeline):
+            marks[slice(*timeline.positions(flaw.first, flaw.last))] = HIDDEN
     for spell in sorted(spells, key=lambda spell: spell.kind != "brief"):
-        marks[spell.series, spell.first : spell.stop] = HIDDEN if spell.kind == "brief" else FROM_BEFORE
-    if baseline:
-        marks[:, : timeline.learnt[0]] = marks[:, timeline.learnt[1] :] = HIDDEN
+        marks[spell.during] = HIDDEN if spell.kind == "brief" else FROM_BEFORE
+    marks[: timeline.learnt[0]] = marks[timeline.learnt[1] :] = HIDDEN
     return marks

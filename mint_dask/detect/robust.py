@@ -1,31 +1,31 @@
 """Means, medians and spreads along the last axis that pass over NaN, and neither warn nor take long."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
 
+from mint_dask.compiled import kernel
+
 _QUANTILES = (0.8, 0.95, 0.99, 0.999)
 _IN_A_TAIL = 20  # values that have to lie past a quantile, so that a few anomalies cannot move it
 
 
+def filled(values: np.ndarray) -> np.ndarray:
+    """With 0 for NaN."""
+    return np.where(np.isnan(values), 0, values)
+
+
 def mean(values: np.ndarray) -> np.ndarray:
-    known = ~np.isnan(values)
-    count = known.sum(axis=-1).astype(values.dtype)
-    return np.where(known, values, 0).sum(axis=-1) / np.where(count > 0, count, np.nan)
+    return _means(_rows(values)).reshape(values.shape[:-1])[()]
 
 
 def quantiles(values: np.ndarray, shares: Sequence[float]) -> np.ndarray:
     """(..., len(shares)), by linear interpolation."""
-    if not values.shape[-1]:
-        return np.full((*values.shape[:-1], len(shares)), np.nan, values.dtype)
-    ordered = np.sort(values, axis=-1)
-    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
-    below, part = np.divmod(last * np.array(shares), 1)
-    low = np.take_along_axis(ordered, below.astype(int), axis=-1)
-    high = np.take_along_axis(ordered, np.minimum(below.astype(int) + 1, last), axis=-1)
-    return low + part.astype(values.dtype) * (high - low)
+    found = _interpolated(np.sort(_rows(values)), np.array(shares, float))
+    return found.reshape(*values.shape[:-1], len(shares))
 
 
 def middle(values: np.ndarray) -> np.ndarray:
@@ -48,8 +48,8 @@ def steady(changes: np.ndarray) -> tuple[float, float]:
     changes = changes[~np.isnan(changes)]
     if len(changes) < 4:
         return 0.0, 0.0
-    centre = float(np.median(changes))
-    error = 1.86 * float(np.median(np.abs(changes - centre))) / len(changes) ** 0.5
+    centre = float(middle(changes))
+    error = 1.86 * float(middle(np.abs(changes - centre))) / len(changes) ** 0.5
     return centre, abs(centre) / max(error, 1e-12)
 
 
@@ -59,3 +59,37 @@ def some(first: int, stop: int, most: int) -> np.ndarray:
     if stop - first <= most:
         return np.arange(first, stop)
     return first + np.sort(np.random.default_rng(0).choice(stop - first, most, replace=False))
+
+
+def _rows(values: np.ndarray) -> np.ndarray:
+    rows = np.ascontiguousarray(values, np.result_type(values, np.float32))
+    return rows.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+
+
+@kernel(fastmath={"reassoc"})
+def _means(rows: np.ndarray) -> np.ndarray:
+    means = np.full(len(rows), np.nan, rows.dtype)
+    for row in range(len(rows)):
+        total, count = 0.0, 0
+        for at in range(rows.shape[1]):
+            known = not np.isnan(rows[row, at])
+            total += rows[row, at] if known else 0.0
+            count += known
+        if count:
+            means[row] = total / count
+    return means
+
+
+@kernel
+def _interpolated(ordered: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Each row is in rising order, with its NaN last."""
+    found = np.full((len(ordered), len(shares)), np.nan, ordered.dtype)
+    for row in range(len(ordered)):
+        last = ordered.shape[1] - 1
+        while last >= 0 and np.isnan(ordered[row, last]):
+            last -= 1
+        for number in range(len(shares) if last >= 0 else 0):
+            below = int(last * shares[number])
+            low, high = ordered[row, below], ordered[row, min(below + 1, last)]
+            found[row, number] = low + (last * shares[number] - below) * (high - low)
+    return found

@@ -9,7 +9,7 @@ from mint_dask.detect import relations, robust
 from mint_dask.detect.candidates import Pick
 from mint_dask.detect.fleet import Block
 from mint_dask.detect.membership import evidence
-from mint_dask.detect.residuals import Residuals, Spell
+from mint_dask.detect.residuals import Residuals, Spell, Traits
 from mint_dask.detect.stretches import Family, brief_families, has_shapes
 from mint_dask.detect.tallies import NOISE, Tally
 from mint_dask.detect.timeline import Timeline
@@ -24,10 +24,10 @@ _PIECES = 12
 
 
 def scan_block(
-    block: Block, periods: np.ndarray, spells: Sequence[Spell], weights: np.ndarray, counted: bool
+    block: Block, traits: Sequence[Traits], spells: Sequence[Spell], weights: np.ndarray, counted: bool
 ) -> list[Tally]:
     """A tally for each of the brief families. Witnesses are `counted` if it is still open whether they are related."""
-    views = Views(Residuals.of(block.readings, block.timeline, spells, periods), block.timeline)
+    views = Views(Residuals.of(block.readings, block.timeline, spells, traits), block.timeline)
     return [
         Tally.of(
             strongest_channel(views.scanned(family), block.channels),
@@ -63,11 +63,11 @@ class Examined:
 
 
 def examine_block(
-    block: Block, periods: np.ndarray, spells: Sequence[Spell], picks: Sequence[Pick], sensors: int
+    block: Block, traits: Sequence[Traits], spells: Sequence[Spell], picks: Sequence[Pick], sensors: int
 ) -> Examined:
     """The regimes among the `spells` are pooled too, by their position there. There are `sensors` in all blocks."""
     timeline = block.timeline
-    residuals = Residuals.of(block.readings, timeline, spells, periods)
+    residuals = Residuals.of(block.readings, timeline, spells, traits)
     views, families = Views(residuals, timeline), brief_families(timeline)
     scores, pooled = np.zeros((len(picks), 3, len(block.readings)), np.float32), {}
     for length in sorted({pick.family.length for pick in picks}):
@@ -78,7 +78,7 @@ def examine_block(
                 index = (
                     firsts + (length - family.length) // 2 - family.first + family.stride // 2
                 ) // family.stride
-                scores[numbers, row] = views.scores(family)[:, index.clip(0, family.count - 1)].T
+                scores[numbers, row] = views.scores_at(family, index.clip(0, family.count - 1)).T
         for number in numbers:
             scores[number, :2] *= _fills(views, picks[number], scores[number])
             if course := _pool(views, picks[number], scores[number], sensors):
@@ -104,7 +104,7 @@ def _departures(views: Views, pick: Pick, first: int, stop: int) -> np.ndarray:
     level = views.level(replace(pick.family, view="level"))
     if pick.family.view == "relation":
         return views.residuals.scanned[:, first:stop] / level.plain_spread
-    return (views.residuals.scanned[:, first:stop] - level.reference[:, pick.index, None]) / level.spread
+    return (views.residuals.scanned[:, first:stop] - level.reference(pick.index)) / level.spread
 
 
 def _fills(views: Views, pick: Pick, scores: np.ndarray) -> np.ndarray:
@@ -121,9 +121,9 @@ def _fills(views: Views, pick: Pick, scores: np.ndarray) -> np.ndarray:
 def _pool(views: Views, pick: Pick, scores: np.ndarray, sensors: int) -> Pooled | None:
     """The course of the series that stand out among so many sensors. Each counts by its evidence."""
     timeline, view = views.timeline, pick.family.view
-    sizes = np.abs(np.nan_to_num(scores[int(view == "relation")]))
+    sizes = np.abs(robust.filled(scores[int(view == "relation")]))
     if pick.family.length >= timeline.cycle and evidence(scores[2]).sum() > 2 * evidence(sizes).sum():
-        view, sizes = "shape", np.nan_to_num(scores[2])
+        view, sizes = "shape", robust.filled(scores[2])
     least = max(min((2 * np.log(sensors)) ** 0.5, pick.highest_score / 2), NOISE)
     if not len(rows := np.flatnonzero(sizes > least)):
         return None
@@ -150,5 +150,5 @@ def _pool_regime(residuals: Residuals, spell: Spell) -> Pooled:
 
 def _pooled(first: int, departures: np.ndarray, inside: slice, weights: np.ndarray) -> Pooled:
     courses = (departures / robust.mean(departures[:, inside])[:, None]).clip(-2, 2)
-    sums = np.stack([weights @ np.nan_to_num(courses), weights @ ~np.isnan(courses)])
+    sums = np.stack([weights @ robust.filled(courses), weights @ ~np.isnan(courses)])
     return Pooled(first, np.round(sums * 1024) / 1024)  # so that blocks add up exactly in any order

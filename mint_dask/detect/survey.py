@@ -9,7 +9,7 @@ import numpy as np
 from mint_dask.detect import robust, steps, witnesses
 from mint_dask.detect.flaws import Flaw
 from mint_dask.detect.fleet import Block, Fleet
-from mint_dask.detect.residuals import Residuals
+from mint_dask.detect.residuals import Residuals, Traits
 from mint_dask.detect.stretches import View, step_families
 from mint_dask.mplot.gaps import runs
 
@@ -26,7 +26,7 @@ _RESCALED = 5  # the factor, for a few cycles that are too brief for a step
 class Survey:
     """Each list and array has an entry for each series, but `steps` has an array for each of the step families."""
 
-    periods: np.ndarray
+    traits: list[Traits]
     amount: np.ndarray
     noise: np.ndarray
     digests: list[bytes]
@@ -42,7 +42,7 @@ class Survey:
         arrived = fleet.map("Learning the usual", survey_block, lambda _: ())
         parts: list[Survey] = [part for _, part in sorted(arrived, key=lambda pair: pair[0].start)]
         return cls(
-            periods=np.concatenate([part.periods for part in parts]),
+            traits=[traits for part in parts for traits in part.traits],
             amount=np.concatenate([part.amount for part in parts]),
             noise=np.concatenate([part.noise for part in parts]),
             digests=[digest for part in parts for digest in part.digests],
@@ -66,13 +66,13 @@ def survey_block(block: Block) -> Survey:
     varies = np.fmax.reduce(residuals.values, axis=1) > np.fmin.reduce(residuals.values, axis=1)
     totals = witnesses.totals(residuals, timeline)
     return Survey(
-        periods=residuals.periods,
-        amount=np.array([one.zero is not None for one in residuals.series]),
+        traits=residuals.traits,
+        amount=np.array([one.zero is not None for one in residuals.gauges]),
         noise=residuals.noise.mean(axis=1),
         digests=[_digest(one) if moves else b"" for one, moves in zip(block.readings, varies, strict=True)],
         flaws=[
             one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row)
-            for row, one in enumerate(residuals.series)
+            for row, one in enumerate(residuals.gauges)
         ],
         courses=courses,
         steps=steps.step_scores(courses, quanta, step_families(timeline), timeline),
@@ -86,15 +86,18 @@ def _digest(readings: np.ndarray) -> bytes:
     """Of a series that moves often enough for an equal one to be a copy, and otherwise empty."""
     if np.count_nonzero(np.abs(np.diff(readings)) > 0) < len(readings) / 10:
         return b""
-    return hashlib.sha1(np.nan_to_num(readings, nan=-1.5).tobytes(), usedforsecurity=False).digest()
+    return hashlib.sha1(
+        np.where(np.isnan(readings), -1.5, readings).tobytes(), usedforsecurity=False
+    ).digest()
 
 
 def _spikes(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
     """Single readings that are far past all that the series otherwise does."""
-    series, position = residuals.series[row], block.timeline.position
-    sizes = np.nan_to_num(np.abs(residuals.values[row] - residuals.usual[row]))[position]
+    series, position = residuals.gauges[row], block.timeline.position
+    sizes = np.abs(residuals.values[row] - residuals.usual[row])
     if not (sizes > _SPIKE_RANGES).any():
         return []
+    sizes = robust.filled(sizes)[position]
     rival = min(float(robust.quantiles(sizes, [0.999])[0]), np.sort(sizes)[-min(4, len(sizes))])
     beside = np.maximum(np.r_[0, sizes[:-1]], np.r_[sizes[1:], 0])
     found = np.flatnonzero(sizes > np.maximum(_SPIKE_RANGES, _SPIKE_RIVALS * np.maximum(beside, rival)))
@@ -105,7 +108,7 @@ def _spikes(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
 
 def _rescalings(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
     """Cycles in which most readings are a large multiple of the usual or a small share of it, if that is rare."""
-    series, timeline = residuals.series[row], block.timeline
+    series, timeline = residuals.gauges[row], block.timeline
     if series.zero is None or timeline.cycle < 2:
         return []
     amounts, usual = (

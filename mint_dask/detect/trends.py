@@ -14,7 +14,7 @@ _ROUNDS = 8
 
 
 def slow_course(values: np.ndarray, zero: float | None, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-    """(size,) gain and base, so that (values − base) / gain has neither a trend nor seasons.
+    """(size,) or (1,) gain and base, so that (values − base) / gain has neither a trend nor seasons.
 
     If the values are amounts, a reading of 0 has the value `zero`. They then grow by a share, unless a straight
     line fits them better.
@@ -33,22 +33,22 @@ def slow_course(values: np.ndarray, zero: float | None, timeline: Timeline) -> t
     at = np.arange(len(levels)) + 0.5 - centre
     slope = slope if certainty > CERTAIN else 0.0
     seasons = _seasons(levels - slope * at, at, timeline.year * timeline.cycle / block, timeline.has_baseline)
-    ones = np.ones(timeline.size, np.float32)
+    ones = np.ones(1, np.float32)
     if not slope and seasons is None:
         return ones, 0 * ones
     everywhere = np.arange(timeline.size) / block - centre
     course = slope * everywhere + (0 if seasons is None else np.interp(everywhere, at, seasons))
     if not by_share:
         return ones, course.astype(np.float32)
-    gain = np.exp(course.clip(-30, 30)).astype(np.float32)
+    gain = np.exp(course.clip(-30, 30), dtype=np.float32)
     return gain, (1 - gain) * np.float32(zero)
 
 
 def _block_means(values: np.ndarray, block: int) -> np.ndarray:
     """NaN for a block with fewer readings than most, since the cycles do not cancel in it."""
     blocks = values[: len(values) // block * block].reshape(-1, block)
-    known = (~np.isnan(blocks)).sum(axis=1)
-    enough = known >= 0.8 * np.median(known[known > 0]) if known.any() else False
+    known = block - np.count_nonzero(np.isnan(blocks), axis=1)
+    enough = known >= 0.8 * robust.middle(known[known > 0])
     return np.where(enough, robust.mean(blocks), np.nan).astype(float)
 
 
@@ -65,7 +65,7 @@ def _seasons(levels: np.ndarray, at: np.ndarray, year: float, trusted: bool) -> 
     for _ in range(_ROUNDS):
         fitted = np.linalg.lstsq(terms * weights[:, None], levels * weights)[0]
         errors = np.abs(levels - terms @ fitted)
-        weights = 1 / np.sqrt(np.maximum(errors, np.median(errors) / 2 + 1e-9))
-    if np.median(errors) >= _SEASONAL_GAIN * np.median(np.abs(levels - np.median(levels))):
+        weights = 1 / np.sqrt(np.maximum(errors, robust.middle(errors) / 2 + 1e-9))
+    if robust.middle(errors) >= _SEASONAL_GAIN * robust.middle(np.abs(levels - robust.middle(levels))):
         return None
     return waves @ fitted[: 2 * _HARMONICS]

@@ -18,7 +18,8 @@ from mint_dask.detect.stretches import Family, has_shapes
 from mint_dask.detect.timeline import Timeline
 
 _FOR_A_CENTRE, _FOR_A_SPREAD = 2_000, 20_000  # stretches that are sampled
-_AGREEMENT = 2.0  # a score may be this many times the plain departure from the usual, and no more
+_NOUGHT = np.float32(0)
+_AGREEMENT = np.float32(2)  # a score may be this many times the plain departure from the usual, and no more
 _NEIGHBOURS = 8  # stretches end to end, for the surrounding ones to be used
 _HAS_A_SHAPE = 0.6  # the median correlation of the cycles with their usual
 _LEAST_SHAPE_SPREAD = 0.1
@@ -26,14 +27,32 @@ _LEAST_SHAPE_SPREAD = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """contrast = (mean residual − reference) / spread. `bound` is the most that the `plain` mean bears out."""
+    """(series, stretches) `means` less their `centre` and the median of those `around`, and (series, 1) figures.
 
-    contrast: np.ndarray
-    bound: np.ndarray
-    reference: np.ndarray
-    spread: np.ndarray
-    plain: np.ndarray
+    A contrast is the mean less ρ times those around. It has the `spread`, or the `wider` one if a side is unknown.
+    """
+
+    means: np.ndarray
+    around: np.ndarray
+    one_sided: np.ndarray
+    centre: np.ndarray
+    rho: np.ndarray
     plain_spread: np.ndarray
+    spread: np.ndarray
+    wider: np.ndarray
+
+    def reference(self, index: int) -> np.ndarray:
+        """(series, 1) what the residuals of this stretch are compared with."""
+        return self.centre + self.rho * self.around[:, index, None]
+
+    def scores(self, indices: np.ndarray | None = None) -> np.ndarray:
+        arrays = [self.means, self.around, self.one_sided]
+        if indices is not None:
+            arrays = [array.take(indices, axis=1) for array in arrays]
+        return _contrasts(*arrays, self.rho, self.spread, self.wider)
+
+    def plain(self, indices: np.ndarray | None = None) -> np.ndarray:
+        return (self.means if indices is None else self.means.take(indices, axis=1)) / self.plain_spread
 
 
 class Views:
@@ -46,35 +65,48 @@ class Views:
 
     def scanned(self, family: Family) -> np.ndarray:
         """The family's scores. Over whole cycles, a change of shape adds to a change of level."""
-        scores = self.scores(family)
-        if family.view != "level" or family.length < self.timeline.cycle or not has_shapes(self.timeline):
+        if family.view == "relation":
+            scores = relations.against_others(self.level(family).plain(), self.precision(family))
+            scores /= self._relation_spread(self._sampled(scores, family), family)
             return scores
-        return np.copysign(np.hypot(scores, np.nan_to_num(self._shape_scores(family))), scores)
+        scores = self.level(family).scores()
+        if family.length < self.timeline.cycle or not has_shapes(self.timeline):
+            return scores
+        return np.copysign(np.hypot(scores, robust.filled(self.shape_scores(family))), scores)
 
-    def scores(self, family: Family) -> np.ndarray:
+    def scores_at(self, family: Family, indices: np.ndarray) -> np.ndarray:
+        """Of the family's view alone, for some of its stretches."""
         if family.view == "shape":
-            return self._shape_scores(family)
+            return self.shape_scores(family).take(indices, axis=1)
         level = self.level(family)
         if family.view == "level":
-            return np.copysign(np.minimum(np.abs(level.contrast), level.bound), level.contrast)
-        precision = self.precision(family)
-        scores = relations.against_others(np.nan_to_num(level.plain), precision) + 0 * level.plain
-        finest = self._least(family) / level.plain_spread[:, 0] * np.sqrt(np.diag(precision))
-        return scores / self._spread(scores, family, np.maximum(finest, 0.3))
+            return level.scores(indices)
+        scores, sample = (
+            relations.against_others(level.plain(stretches), self.precision(family))
+            for stretches in (indices, family.learnt(self.timeline, _FOR_A_SPREAD))
+        )
+        return scores / self._relation_spread(sample, family)
+
+    def _relation_spread(self, sample: np.ndarray, family: Family) -> np.ndarray:
+        finest = self._least(family) / self.level(family).plain_spread[:, 0]
+        finest *= np.sqrt(np.diag(self.precision(family)))
+        return robust.spread(sample, family.independent(self.timeline), np.maximum(finest, 0.3))[:, None]
 
     def precision(self, family: Family) -> np.ndarray:
         if family.length not in self._precision:
-            sample = self.level(family).plain[:, family.learnt(self.timeline, 2 * _FOR_A_CENTRE)]
-            self._precision[family.length] = relations.precision_of(np.nan_to_num(sample))
+            sample = self.level(family).plain(family.learnt(self.timeline, 2 * _FOR_A_CENTRE))
+            self._precision[family.length] = relations.precision_of(robust.filled(sample))
         return self._precision[family.length]
 
     def level(self, family: Family) -> Level:
         if family.length not in self._level:
-            self._level = {family.length: self._contrasted(family)}
+            self._level = {family.length: self._learn_level(family)}
         return self._level[family.length]
 
-    def _spread(self, values: np.ndarray, family: Family, least: np.ndarray | float) -> np.ndarray:
-        sample = values[:, family.learnt(self.timeline, _FOR_A_SPREAD)]
+    def _sampled(self, values: np.ndarray, family: Family) -> np.ndarray:
+        return values.take(family.learnt(self.timeline, _FOR_A_SPREAD), axis=1)
+
+    def _spread(self, sample: np.ndarray, family: Family, least: np.ndarray | float) -> np.ndarray:
         return robust.spread(sample, family.independent(self.timeline), least)[:, None]
 
     def _least(self, family: Family) -> np.ndarray:
@@ -82,49 +114,36 @@ class Views:
         return self.residuals.quanta / 2 / family.length**0.5
 
     def _means(self, family: Family) -> np.ndarray:
-        cycle = self.timeline.cycle
+        scanned, cycle = self.residuals.scanned, self.timeline.cycle
+        if family.length == 1:
+            return scanned.copy()
         if family.length <= cycle:
-            return stretch_means(
-                self.residuals.scanned, family.first, family.stride, family.count, family.length
-            )
-        return _held(
-            stretch_means(self.residuals.scanned, 0, cycle, self.timeline.count, cycle), family, cycle
+            return stretch_means(scanned, family.first, family.stride, family.count, family.length)
+        return np.ascontiguousarray(
+            _held(stretch_means(scanned, 0, cycle, self.timeline.count, cycle), family, cycle)
         )
 
-    def _contrasted(self, family: Family) -> Level:
-        means, sample = self._means(family), family.learnt(self.timeline, _FOR_A_CENTRE)
-        centre = np.nan_to_num(robust.middle(means[:, sample]))[:, None]
+    def _learn_level(self, family: Family) -> Level:
+        means, few = self._means(family), family.learnt(self.timeline, _FOR_A_CENTRE)
+        centre = robust.filled(robust.middle(means.take(few, axis=1)))[:, None]
         means -= centre
-        least = self._least(family)
-        plain = self._spread(means, family, least)
+        sample, least = self._sampled(means, family), self._least(family)
+        plain = self._spread(sample, family, least)
         apart = max(round(family.length / family.stride), 1)
         if family.count < _NEIGHBOURS * apart:
-            return Level(
-                means / plain,
-                np.abs(means / plain),
-                np.broadcast_to(centre, means.shape),
-                plain,
-                means / plain,
-                plain,
-            )
+            nowhere = np.zeros(means.shape, bool)
+            return Level(means, np.zeros_like(means), nowhere, centre, 0 * plain, plain, plain, plain)
         around, one_sided = surroundings(means, plain[:, 0], apart)
-        own, others = np.nan_to_num(means[:, sample]) / plain, around[:, sample] / plain
-        weights = 1 / (4 + own**2 + others**2)
-        rho = (weights * own * others).sum(axis=1) / ((weights * others**2).sum(axis=1) + 1e-9)
-        rho = rho.clip(0, 1)[:, None]
-        reference = rho * around
-        contrast = means - reference
-        spread = self._spread(contrast, family, least)
+        own, others = robust.filled(means.take(few, axis=1)) / plain, around.take(few, axis=1) / plain
+        weights = others / (4 + own**2 + others**2)
+        rho = (np.vecdot(weights, own) / (np.vecdot(weights, others) + 1e-9)).clip(0, 1)[:, None]
+        spread = self._spread(sample - rho * self._sampled(around, family), family, least)
         # At the end of the data and beside a gap there is less to go by, which the spread has to allow for.
-        later = sample[sample >= 2 * apart]
-        from_before = means[:, later] - rho * (means[:, later - apart] + means[:, later - 2 * apart]) / 2
-        wider = robust.spread(from_before, min(family.independent(self.timeline), len(later)), spread[:, 0])
-        spreads = np.where(one_sided, wider[:, None], spread)
-        bound = _AGREEMENT * np.maximum(means * np.sign(contrast), 0) / spreads
-        # A usual that has only one side to go by lags behind the seasons, so the stretches beside have to agree.
-        beside = np.maximum((means - around) * np.sign(contrast), 0) / spreads
-        bound = np.where(one_sided, np.minimum(bound, beside), bound)
-        return Level(contrast / spreads, bound, reference + centre, spread, means / plain, plain)
+        later = few[few >= 2 * apart]
+        now, last, before_last = (means.take(later - back * apart, axis=1) for back in range(3))
+        independent = min(family.independent(self.timeline), len(later))
+        wider = robust.spread(now - rho * (last + before_last) / 2, independent, spread[:, 0])[:, None]
+        return Level(means, around, one_sided, centre, rho, plain, spread, wider)
 
     @cached_property
     def cycle_shapes(self) -> np.ndarray:
@@ -136,9 +155,9 @@ class Views:
         )
         return without_weekdays(distances, timeline)
 
-    def _shape_scores(self, family: Family) -> np.ndarray:
+    def shape_scores(self, family: Family) -> np.ndarray:
         held = _held(self.cycle_shapes, family, self.timeline.cycle)
-        return np.maximum(held / self._spread(held, family, _LEAST_SHAPE_SPREAD), 0)
+        return np.maximum(held / self._spread(self._sampled(held, family), family, _LEAST_SHAPE_SPREAD), 0)
 
 
 def _held(by_cycle: np.ndarray, family: Family, cycle: int) -> np.ndarray:
@@ -200,21 +219,46 @@ def _compare_cycles(values: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, 
     return correlations, swings
 
 
-@kernel
+@kernel(error_model="numpy")
+def _contrasts(
+    means: np.ndarray,
+    around: np.ndarray,
+    one_sided: np.ndarray,
+    rho: np.ndarray,
+    spread: np.ndarray,
+    wider: np.ndarray,
+) -> np.ndarray:
+    """Each contrast in its spreads, as far as the plain mean bears it out."""
+    scores = np.empty_like(means)
+    for row in range(len(means)):
+        share, both_sides, one_side = rho[row, 0], spread[row, 0], wider[row, 0]
+        for at in range(means.shape[1]):
+            mean, beside = means[row, at], around[row, at]
+            contrast = mean - share * beside
+            sign = np.float32(-1 if contrast < 0 else 1)
+            size = np.minimum(contrast * sign, _AGREEMENT * mean * sign)
+            # A usual that has only one side to go by lags behind the seasons, so the stretches beside have to agree.
+            agreed = np.minimum(size, (mean - beside) * sign) / one_side
+            scores[row, at] = sign * np.maximum(agreed if one_sided[row, at] else size / both_sides, _NOUGHT)
+    return scores
+
+
+@kernel(error_model="numpy")
 def stretch_means(values: np.ndarray, first: int, stride: int, count: int, length: int) -> np.ndarray:
     """Each stretch's mean, times the root of the share of it that has readings, which keeps its variance."""
     means = np.empty((len(values), count), np.float32)
-    sums, known = np.zeros(values.shape[1] + 1), np.zeros(values.shape[1] + 1)
+    sums, known = np.zeros(values.shape[1] + 1), np.zeros(values.shape[1] + 1, np.int64)
     for row in range(len(values)):
+        total, readings = 0.0, 0
         for at in range(values.shape[1]):
             seen = not np.isnan(values[row, at])
-            sums[at + 1] = sums[at] + (values[row, at] if seen else 0)
-            known[at + 1] = known[at] + seen
+            total, readings = total + (values[row, at] if seen else 0.0), readings + seen
+            sums[at + 1], known[at + 1] = total, readings
+        totals, counts = sums[first::stride], known[first::stride]
+        later_totals, later_counts = sums[first + length :: stride], known[first + length :: stride]
         for stretch in range(count):
-            start = first + stride * stretch
-            readings = known[start + length] - known[start]
-            total = sums[start + length] - sums[start]
-            means[row, stretch] = total / np.sqrt(readings * length) if readings else np.nan
+            weight = np.float32((later_counts[stretch] - counts[stretch]) * length)
+            means[row, stretch] = np.float32(later_totals[stretch] - totals[stretch]) / np.sqrt(weight)
     return means
 
 
@@ -226,18 +270,22 @@ def surroundings(means: np.ndarray, spreads: np.ndarray, apart: int) -> tuple[np
     """
     count, size = means.shape
     around, lacking = np.empty_like(means), np.zeros(means.shape, np.bool_)
-    padded = np.full(size + 4 * apart, np.nan, np.float32)
+    padded, half = np.full(size + 4 * apart, np.nan, np.float32), np.float32(0.5)
+    first, second, own = padded[:size], padded[apart:], padded[2 * apart :]
+    third, fourth = padded[3 * apart :], padded[4 * apart :]
     for row in range(count):
-        padded[2 * apart : 2 * apart + size] = means[row]
         for at in range(size):
-            a, b, c, d = padded[at], padded[at + apart], padded[at + 3 * apart], padded[at + 4 * apart]
-            if np.isnan(a + b + c + d):
-                earlier, later = (a + b) / 2, (c + d) / 2
-                known = later if np.isnan(earlier) else earlier
-                around[row, at], lacking[row, at] = 0 if np.isnan(known) else known, True
-                continue
+            own[at] = means[row, at]
+        spread = spreads[row]
+        for at in range(size):
+            a, b, c, d = first[at], second[at], third[at], fourth[at]
+            earlier, later = (a + b) * half, (c + d) * half
+            one_side = later if np.isnan(earlier) else earlier
             one, other = min(max(a, b), max(c, d)), max(min(a, b), min(c, d))
-            low, high = min(one, other) + spreads[row], max(one, other) - spreads[row]
-            nearer = min(high, max(low, padded[at + 2 * apart]))
-            around[row, at] = nearer if low < high else (one + other) / 2
+            low, high = min(one, other) + spread, max(one, other) - spread
+            nearer = min(high, max(low, own[at]))
+            median = nearer if low < high else (one + other) * half
+            lacks = np.isnan(earlier + later)
+            around[row, at] = (_NOUGHT if np.isnan(one_side) else one_side) if lacks else median
+            lacking[row, at] = lacks
     return around, lacking

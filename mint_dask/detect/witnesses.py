@@ -18,8 +18,8 @@ _AT_A_TIME = 1_000
 
 def jumps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
     """(series, size − 1) steps of the residual, cut at a quantile so that no event rules them. Norms are under 1."""
-    steps = np.nan_to_num(np.diff(residuals.scanned, axis=1))
-    sizes = np.abs(steps[:, robust.some(0, steps.shape[1], _SAMPLE)])
+    steps = robust.filled(np.diff(residuals.scanned, axis=1))
+    sizes = np.abs(steps.take(robust.some(0, steps.shape[1], _SAMPLE), axis=1))
     limit = robust.quantiles(np.where(sizes > 0, sizes, np.nan), [_CUT])
     steps = (steps / np.fmax(limit, residuals.quanta[:, None].astype(np.float32))).clip(-1, 1)
     # One event is no link, so each series' liveliest cycle is left out, with the step that ends it.
@@ -53,10 +53,10 @@ def are_related(steps: np.ndarray, sketches: np.ndarray, channels: int, timeline
 def totals(residuals: Residuals, timeline: Timeline) -> np.ndarray:
     """(series,) which are a weighted sum of three or more others. Of such a set, the largest is taken for the total."""
     at = robust.some(0, max(timeline.size - timeline.cycle, 0), _SAMPLE)
-    steps = (residuals.values[:, at + timeline.cycle] - residuals.values[:, at]).astype(float)
+    steps = (residuals.values.take(at + timeline.cycle, 1) - residuals.values.take(at, 1)).astype(float)
     rows = np.flatnonzero((np.abs(steps) > 0).mean(axis=1) > 1 / 2) if len(at) else np.zeros(0, int)
-    steps = steps[rows][:, ~np.isnan(steps[rows]).any(axis=0)]
-    found = np.zeros(len(residuals.series), bool)
+    steps = steps[rows].compress(~np.isnan(steps[rows]).any(axis=0), axis=1)
+    found = np.zeros(len(residuals.gauges), bool)
     if len(rows) < 3 or steps.shape[1] < 2 * len(rows):
         return found
     steps /= robust.middle(np.abs(steps))[:, None] + 1e-9
@@ -101,7 +101,7 @@ def _by_sensor(pairs: np.ndarray, channels: int) -> np.ndarray:
 
 def strongest_channel(scores: np.ndarray, channels: int) -> np.ndarray:
     """(series, ...) scores as (sensors, ...) ones, with 0 for NaN. A sensor speaks through its strongest channel."""
-    scores = np.nan_to_num(scores)
+    scores = robust.filled(scores)
     if channels == 1:
         return scores
     scores = scores.reshape(-1, channels, *scores.shape[1:])
