@@ -40,7 +40,7 @@ class SliceSpec:
 
     @property
     def rough(self) -> bool:
-        """Whether robust PCA takes its short cuts. A small slice costs little without, and the paper's grid has none."""
+        """Whether robust PCA takes its short cuts. The paper's grid has none, and a small slice needs none."""
         return self.grid.pixels >= _ROUGH_PIXELS and not self.grid.is_pooled
 
     def prepare(self, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
