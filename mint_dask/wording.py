@@ -44,15 +44,26 @@ def naming_keywords() -> Iterator[None]:
         _KEYWORDS.reset(token)
 
 
+def few(items: Sequence[str], most: int, others: int = 0, separator: str = ", ") -> str:
+    """`a, b and 3 more`: the first few items, and a count of the rest and of as many `others`."""
+    rest = len(items[most:]) + others
+    return separator.join(items[:most]) + (f" and {rest:,} more" if rest else "")
+
+
 def quoted_names(names: Sequence[str], most: int = 3) -> str:
     """The first few of `names` in quotes, and how many more there are."""
-    shown = ", ".join(repr(name if len(name) <= 60 else name[:59] + "…") for name in names[:most])
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    shown = [repr(name if len(name) <= 60 else name[:59] + "…") for name in names[:most]]
+    return few(shown, most, len(names) - len(shown))
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 row`, `2 rows`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """`1 row`, `2 rows`, `3 anomalies`."""
+    plural = re.sub(r"(?<=[^aeou])y$", "ie", noun) + "s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
 
 
 def listed(items: Sequence[object], word: str = "and") -> str:

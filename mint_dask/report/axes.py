@@ -1,6 +1,9 @@
-"""What the Matplotlib plots share: titles, badges, labelled axes and heat maps."""
+"""What the Matplotlib plots share: arguments, titles, badges, labelled axes and heat maps."""
 
-from typing import Any
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from matplotlib import dates
@@ -10,15 +13,63 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from mint_dask.report import views
 from mint_dask.report.fonts import literal
-from mint_dask.report.views import ORANGE
+from mint_dask.report.views import BLUE, GREY, ORANGE
 from mint_dask.result import Source
+
+Plot = TypeVar("Plot", bound=Callable[..., Axes])
+
+_PARAMETERS = "Parameters\n----------\n"
+_RESULT = "result : Result or path\n    A finished run, or the path or URL of its store.\n"
+_AXES = """ax : matplotlib.axes.Axes, optional
+    The axes to draw on. By default, the plot gets a new pyplot figure.
+
+Returns
+-------
+matplotlib.axes.Axes
+    The axes that were drawn on.
+
+"""
+
+
+def public_plot(plot: Plot) -> Plot:
+    """Add what every plot takes and returns to its docstring."""
+    own, heading, examples = inspect.cleandoc(plot.__doc__ or "").partition("Examples\n")
+    summary, _, parameters = own.partition(_PARAMETERS)
+    plot.__doc__ = (
+        summary + _PARAMETERS + _RESULT + parameters.removesuffix("\n") + _AXES + heading + examples
+    )
+    return plot
+
+
+def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # so that a notebook, or pyplot.show, displays it
+
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
 def titled(ax: Axes, title: str, most: int = 90) -> Axes:
     text, style = literal(title, most)
-    ax.set_title(text, loc="left", fontsize="medium", **style)
+    ax.set_title(textwrap.fill(text, 100), loc="left", fontsize="medium", **style)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def against_usual(ax: Axes, time: np.ndarray, lines: np.ndarray, name: str) -> None:
+    """`lines` are the readings and the usual."""
+    ax.plot(time, lines[1], color=GREY, linewidth=0.8, label="usual")
+    ax.plot(time, lines[0], color=BLUE, linewidth=1.2, marker="." if len(time) == 1 else "", label=name)
+    ax.margins(x=0.005)
+
+
+def legend_above(ax: Axes) -> None:
+    add_headroom(ax, 0.16)
+    lines = list(ax.lines)
+    legend = ax.legend(lines, [""] * len(lines), loc="upper right", ncols=3, frameon=False, fontsize="small")
+    for entry, line in zip(legend.get_texts(), lines, strict=True):
+        text, style = literal(str(line.get_label()), 60)
+        entry.set(text=text, **style)
 
 
 def add_headroom(ax: Axes, share: float) -> None:
@@ -27,10 +78,11 @@ def add_headroom(ax: Axes, share: float) -> None:
     ax.set_ylim(top=high + share * (high - low), auto=None)
 
 
-def badge(ax: Axes, number: int, place: tuple, **where: Any) -> None:
+def badge(ax: Axes, number: int, place: tuple, lift: float) -> None:
+    """`place` is a time and a share of the height, and `lift` is in points."""
     disc = {"boxstyle": "circle,pad=0.2", "facecolor": ORANGE, "linewidth": 0}
     style: dict = {"color": "white", "fontsize": "small", "ha": "center", "va": "center", "bbox": disc}
-    ax.annotate(str(number), place, textcoords="offset points", **style | where)
+    ax.annotate(str(number), place, (0, lift), ("data", "axes fraction"), "offset points", **style)
 
 
 def name_ticks(axis: Axis, names: list[str]) -> None:

@@ -2,16 +2,15 @@
 
 import base64
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from mint_dask import wording
-from mint_dask.plan.routine import DAY
 from mint_dask.report import entries, model, overview, packing, readings, views
-from mint_dask.result import Findings, Source, sentences, summary
+from mint_dask.result import Findings, Source, phrases, records, summary
 from mint_dask.store.location import Location
-from mint_dask.wording import flag
+from mint_dask.wording import counted, few, flag
 
+MOST_BYTES = 10_000_000  # of packed data. The chart library and the text add about two million
 _MOST_VALUES = 20
 _MOST_NAMES = 300
 _DISTINCT = 70  # the core consistency from which components count as acting independently
@@ -24,8 +23,9 @@ _FOLDERS = re.compile(
 
 CONSTANTS = {"views": views, "most_names": _MOST_NAMES, "distinct": _DISTINCT}
 FILTERS = {
-    "counted": wording.counted,
-    "short": sentences.short,
+    "counted": counted,
+    "short": phrases.short,
+    "few": few,
     "number": lambda value, form=",": format(value, form).replace("-", "−"),
 }
 
@@ -36,54 +36,52 @@ def name_of(store: Location) -> str:
 
 def of(findings: Findings) -> dict[str, Any]:
     """The template's variables."""
-    source, listed = findings.source, entries.read(findings)
-    name, example = name_of(source.store), views.leading(findings).top_sensors[0].sensor
-    total, lead = len(source.names), findings.lead
-    held = readings.read(source, entries.by_importance(listed, total), entries.short_anomalies(listed, total))
+    source, listed, lead = findings.source, entries.read(findings), findings.lead
+    name, example, most = name_of(source.store), views.example(findings), entries.most_members(listed)
     reasons = source.labels.excluded | {":".join(pair): why for pair, why in source.channels_left_out.items()}
     excluded = [(sensor, without_places(reason)) for sensor, reason in reasons.items()]
-    opening, kind = lead.headline if lead else findings.headline, type(lead).__name__.lower()
     data = {
         "dated": source.clock.dated,
-        "cycle": "day" if source.searched.routine.cycle == DAY else "cycle",
+        "cycle": "day" if source.by_day else "cycle",
         "period": readings.positions(source)[[0, -1]].tolist(),
         "step": readings.step(source),
         "cycleLength": readings.step(source) * source.days.length,
-        "entries": entries.as_data(source, listed),
-        "lead": lead and [kind, getattr(lead, kind)],
-        "families": {one.family: packing.as_text(one.name or "") for one in findings.families},
+        "entries": [entries.trimmed(entry, most) for entry in listed],
+        "lead": lead and records.name_of(lead),
+        "families": {one.family: one.name for one in findings.families},
         "overall": overview.overall(source, findings.anomalies),
-        "residuals": overview.residuals(source),
         "sensors": model.sensors(source),
-        "excluded": [list(map(packing.as_text, pair)) for pair in excluded],
+        "excluded": excluded,
         "factors": model.factors(findings),
-        "mplot": model.mplot(source, source.position[example]),
+        "mplot": model.mplot(source, example),
         "scales": {"diverging": views.DIVERGING, "sequential": views.SEQUENTIAL},
     }
+    # The readings take the room that is left. Their codes stand apart, so that the first screen need not wait for all.
+    blocks, residuals = {"data": packing.packed_json(data)}, overview.residuals(source)
+    room = MOST_BYTES - len(blocks["data"]) - len(residuals["codes"])
+    wanted = entries.by_importance(listed, len(source.names))
+    tables, left_out = readings.read(source, wanted, findings.anomalies[: entries.MOST_LISTED], room)
+    shades = min(table["shades"] for table in tables.values())
+    tables["residuals"] = residuals
+    blocks |= {kind: table.pop("codes") for kind, table in tables.items()}
     return {
         "findings": findings,
-        "fit": source.fit,
-        "names": source.names,
+        "source": source,
         "name": "" if name.startswith("mint-dask-store-") else name,
         "lead": data["lead"],
-        "headline": opening,
-        "subhead": findings.headline.removeprefix(opening).strip(),
-        "period": views.between(source, 0, source.samples - 1),
-        "zone": source.clock.timezone,
-        "span": source.clock.span(source.window + 1),
         "scope": summary.scope(source),
         "fit_sentence": summary.fit_sentence(findings),
         "entries": listed,
         "cautions": [warning for warning in findings.warnings if warning.code not in _ON_THE_FIT],
         "fit_cautions": [warning for warning in findings.warnings if warning.code in _ON_THE_FIT],
-        "example": example,
+        "example": example.sensor,
         "tucker": _tucker_image(source),
         "settings": _settings(source),
         "notes": [without_places(note) for note in source.notes],
         "excluded": excluded,
-        "left_out": [*held.left_out, *_left_out(findings, listed)],
-        "versions": source.versions,
-        **_blocks(data | held.data),
+        "left_out": [*left_out, *_left_out(findings, most)],
+        "shades": shades,
+        "blocks": blocks | {"tables": packing.packed_json(tables)},
     }
 
 
@@ -95,22 +93,12 @@ def _tucker_image(source: Source) -> str | None:
     return base64.b64encode(figures.as_png(tucker_views.figure(source, source.tucker))).decode()
 
 
-def _blocks(data: dict[str, Any]) -> dict[str, Any]:
-    """The long arrays of readings go beside the rest, so that the first screen need not wait for them."""
-    blocks = {
-        name: data[name].pop("codes")
-        for name in ("levels", "samples", "closeUps", "residuals")
-        if name in data
-    }
-    return {"blocks": {"data": packing.packed_json(data)} | blocks}
-
-
-def _left_out(findings: Findings, listed: Sequence[entries.Entry]) -> Iterator[str]:
+def _left_out(findings: Findings, most: int | None) -> Iterator[str]:
     source = findings.source
     for plural, found in (("anomalies", findings.anomalies), ("faults", findings.faults)):
         if len(found) > entries.MOST_LISTED:
             yield f"It shows the first {entries.MOST_LISTED:,} of the {len(found):,} {plural}."
-    if most := entries.most_members(listed):
+    if most:
         yield f"It lists every member of a finding, but gives figures only for the strongest {most:,}."
     if (count := len(model.metadata_columns(source))) > model.MOST_COLUMNS:
         yield f"It holds the first {model.MOST_COLUMNS} of the {count:,} columns of metadata."
@@ -125,8 +113,7 @@ def _settings(source: Source) -> list[tuple[str, str]]:
         if name == "rank" and isinstance(value, list):
             value = ":".join(dict.fromkeys(map(str, value)))
         elif isinstance(value, list):
-            more = f" and {len(value) - _MOST_VALUES:,} more" if len(value) > _MOST_VALUES else ""
-            value = ", ".join(map(str, value[:_MOST_VALUES])) + more
+            value = few([*map(str, value)], _MOST_VALUES)
         elif isinstance(value, bool):
             value = "yes" if value else "no"
         rows.append((flag(name), str(value)))

@@ -3,24 +3,15 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mint_dask.decomposition.fitted import Fit, Tucker
 from mint_dask.result import Findings, Source
-from mint_dask.result.data_frames import (
-    anomalies,
-    anomaly_sensors,
-    faults,
-    group_sensors,
-    groups,
-    sensors,
-    subsequences,
-    time_spans,
-)
-from mint_dask.result.records import Component, Fault, Group
+from mint_dask.result.data_frames import Frames, lengths
+from mint_dask.result.records import Component, FaultSensor, GroupSensor, Times
 from mint_dask.store import tensor
 
 # Spreadsheets skip leading blanks, and some take the full-width signs for the plain ones.
@@ -29,43 +20,43 @@ _SOLVER = ("iterations", "converged", "noise", "mean", "masked_pixels", "seconds
 
 
 def tables(findings: Findings) -> dict[str, pd.DataFrame]:
-    source, components, errors = findings.source, findings.components, findings.source.relative_error
+    source, components, groups, faults = (
+        findings.source,
+        findings.components,
+        findings.groups,
+        findings.faults,
+    )
+    frames, fit = Frames(source), source.fit
+    counts = {name: lengths(components, name) for name in ("members", "opposed", "events")}
+    profiles = np.concatenate([source.profile(r) for r in range(fit.rank)])
+    solver = {
+        name: own.tolist() for name, own in tensor.read_figures(source.unchanged_store(), *_SOLVER).items()
+    }
     made = {
-        "anomalies": anomalies(source, findings.anomalies),
-        "anomaly_sensors": anomaly_sensors(source, findings.anomalies),
+        "anomalies": frames.anomalies(findings.anomalies),
+        "anomaly_sensors": frames.anomaly_sensors(findings.anomalies),
         # A cell cannot hold a list, so the members and the times are tables of their own.
-        "groups": groups(source, findings.groups).drop(columns=["sensors", "times"]),
-        "group_sensors": group_sensors(source, findings.groups),
-        "group_times": _group_times(source, findings.groups),
-        "faults": faults(source, findings.faults).drop(columns="sensors"),
-        "fault_sensors": _fault_sensors(findings.faults),
-        "components": _components(components),
-        "sensors": sensors(source, components),
-        "time_loadings": _time_loadings(source),
-        "events": time_spans(source, components, "events"),
-        "intervals": time_spans(source, components, "intervals"),
-        "subsequences": subsequences(source, components, "events"),
-        "interval_subsequences": subsequences(source, components, "intervals"),
+        "groups": frames.groups(groups).drop(columns=["sensors", "times"]),
+        "group_sensors": frames.with_metadata(frames.parts(GroupSensor, groups, "sensors")),
+        "group_times": frames.parts(Times, groups, "times"),
+        "faults": frames.faults(faults).drop(columns="sensors"),
+        "fault_sensors": frames.parts(FaultSensor, faults, "sensors"),
+        "components": frames.table(Component, components, **counts).astype({"period": "string"}),
+        "sensors": frames.sensors(components),
+        "time_loadings": _time_loadings(source, fit, "component").assign(profile=profiles),
+        "events": frames.time_spans(components, "events"),
+        "intervals": frames.time_spans(components, "intervals"),
+        "subsequences": frames.subsequences(components, "events"),
+        "interval_subsequences": frames.subsequences(components, "intervals"),
         "errors": pd.DataFrame(
-            {
-                "rank": list(errors),
-                "relative_error": list(errors.values()),
-                "chosen": [rank == source.fit.rank for rank in errors],
-            }
+            {"rank": fit.ranks, "relative_error": fit.relative_error, "chosen": fit.ranks == fit.rank}
         ),
         "excluded": _excluded(source),
-        "solver": pd.DataFrame(
-            {"sensor": source.fitted_names, "relative_error": source.fit.sensor_error}
-            | {
-                name: values.tolist()
-                for name, values in tensor.read_figures(source.unchanged_store(), *_SOLVER).items()
-            }
-        ),
+        "solver": pd.DataFrame({"sensor": source.fitted_names, "relative_error": fit.sensor_error} | solver),
     }
-    if source.channel:
-        for name in ("anomalies", "anomaly_sensors", "groups"):
-            made[name]["channels"] = made[name]["channels"].map("; ".join).astype("string")
-    return made
+    for name in ("anomalies", "anomaly_sensors", "groups") if source.channels else ():
+        made[name]["channels"] = made[name]["channels"].map("; ".join).astype("string")
+    return made | _tucker(source, source.tucker) if source.tucker else made
 
 
 def _excluded(source: Source) -> pd.DataFrame:
@@ -73,45 +64,28 @@ def _excluded(source: Source) -> pd.DataFrame:
     rows: list[tuple[str, str, str | None]] = [(*pair, None) for pair in source.labels.excluded.items()]
     rows += [(sensor, reason, channel) for (sensor, channel), reason in source.channels_left_out.items()]
     table = pd.DataFrame(rows, columns=["sensor", "reason", "channel"], dtype="string")
-    return table if source.labels.channels else table.drop(columns="channel")
+    return table if source.channels else table.drop(columns="channel")
 
 
-def _fault_sensors(found: Sequence[Fault]) -> pd.DataFrame:
-    rows = [(fault.fault, one.sensor, one.channel) for fault in found for one in fault.sensors]
-    kinds = {"fault": np.int64, "sensor": "string", "channel": "string"}
-    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
-
-
-def _group_times(source: Source, found: Sequence[Group]) -> pd.DataFrame:
-    rows = [(group.group, times.start_index, times.end_index) for group in found for times in group.times]
-    number, start, end = np.array(rows, dtype=np.int64).reshape(-1, 3).T
-    when = {"start": source.clock.index(start), "end": source.clock.index(end)}
-    return pd.DataFrame({"group": number, **when, "start_index": start, "end_index": end})
-
-
-def _components(components: Sequence[Component]) -> pd.DataFrame:
-    given = ("component", "headline", "kind", "period", "period_samples", "weight", "share", "stability")
-    rows = [
-        {name: getattr(component, name) for name in given}
-        | {name: len(getattr(component, name)) for name in ("members", "opposed", "events")}
-        for component in components
-    ]
-    return pd.DataFrame(rows).astype({"period": "string", "period_samples": float, "stability": float})
-
-
-def _time_loadings(source: Source) -> pd.DataFrame:
-    rank = source.fit.rank
-    centres = np.tile(source.centres, rank)
+def _time_loadings(source: Source, fit: Fit | Tucker, counter: str) -> pd.DataFrame:
+    numbers, pixels = np.indices(fit.time_a_loading.T.shape).reshape(2, -1)
+    centres = source.grid.centres[pixels]
+    loadings = {name: getattr(fit, name).T.ravel() for name in ("time_a_loading", "time_b_loading")}
     return pd.DataFrame(
-        {
-            "component": np.repeat(np.arange(1, rank + 1), source.pixels),
-            "time": source.clock.index(centres),
-            "time_index": centres,
-            "time_a_loading": source.fit.time_a_loading.T.ravel(),
-            "time_b_loading": source.fit.time_b_loading.T.ravel(),
-            "profile": np.concatenate([source.profile(r) for r in range(rank)]),
-        }
+        {counter: numbers + 1, "time": source.clock.index(centres), "time_index": centres} | loadings
     )
+
+
+def _tucker(source: Source, fit: Tucker) -> dict[str, pd.DataFrame]:
+    own, first, second = np.indices(fit.core.shape).reshape(3, -1) + 1
+    core = {"sensor_set": own, "profile_a": first, "profile_b": second, "core": fit.core.ravel()}
+    sets, rows = np.indices(fit.sensor_loading.T.shape).reshape(2, -1)
+    names, loadings = pd.Index(source.fitted_names)[rows], fit.sensor_loading.T.ravel()
+    return {
+        "tucker_core": pd.DataFrame(core),
+        "tucker_sensors": pd.DataFrame({"sensor_set": sets + 1, "sensor": names, "loading": loadings}),
+        "tucker_times": _time_loadings(source, fit, "profile"),
+    }
 
 
 def _escape_formula(cell: Any) -> Any:

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from mint_dask.plan.clock import WEEKDAYS
-from mint_dask.result import Source, sentences, summary
+from mint_dask.result import Source, headlines, phrases
 from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata
-from mint_dask.wording import counted, listed
+from mint_dask.wording import counted, few, listed
 
 _MOST_LATER = 6  # members of later channels alone that are named above the table
 _MOST_LINKS = 4
@@ -14,7 +13,7 @@ _MOST_LINKS = 4
 def of_anomaly(source: Source, anomaly: Anomaly) -> list[str]:
     facts, clock, total = [], source.clock, len(source.names)
     if clock.dated and clock.local(anomaly.start_index).date() == clock.local(anomaly.end_index).date():
-        facts.append(f"It was a {WEEKDAYS[clock.local(anomaly.start_index).weekday()]}.")
+        facts.append(f"It was a {phrases.weekday(source, anomaly.start_index)}.")
     if anomaly.looked:
         facts.append(f"It looked {anomaly.looked}.")
     if anomaly.spread:
@@ -30,10 +29,9 @@ def of_anomaly(source: Source, anomaly: Anomaly) -> list[str]:
         facts.append(
             f"{absent:,} of the {total:,} sensors had missing or flat readings, and could not be judged."
         )
-    label, later = summary.later_members(anomaly)
+    label, later = headlines.later_members(anomaly)
     if later:
-        more = f" and {len(later) - _MOST_LATER:,} more" if later[_MOST_LATER:] else ""
-        facts.append(f"{label}{', '.join(later[:_MOST_LATER])}{more}.")
+        facts.append(f"{label}{few(later, _MOST_LATER)}.")
     return [*facts, *_in_common(source, anomaly.in_common, len(anomaly.sensors)), _chance(anomaly.p_value)]
 
 
@@ -75,7 +73,7 @@ def _chance(p_value: float) -> str:
 
 def _in_common(source: Source, shared: Sequence[SharedMetadata], members: int) -> list[str]:
     return [
-        f"{found.member_count:,} of its {members:,} members have {sentences.shared_metadata(found)}, "
+        f"{found.member_count:,} of its {members:,} members have {phrases.shared_metadata(found)}, "
         f"which only {found.sensor_count:,} of all {len(source.names):,} sensors have."
         for found in shared[:3]
     ]

@@ -1,7 +1,6 @@
 """Draws an anomaly, a group or a sensor on given axes."""
 
 import re
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,15 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from mint_dask.detect.cycles import evenly, median
-from mint_dask.plan.routine import DAY
-from mint_dask.report.axes import add_headroom, badge, time_axis
-from mint_dask.report.fonts import literal
-from mint_dask.report.views import BLUE, GREY, ORANGE, PALE
+from mint_dask.report.axes import against_usual, badge, legend_above, time_axis, titled
+from mint_dask.report.views import ORANGE, PALE
 from mint_dask.result import Source
+from mint_dask.result.answer_summary import headline
+from mint_dask.result.headlines import marked
 from mint_dask.result.question import Question
 from mint_dask.result.records import Anomaly, Group
-from mint_dask.result.replies import headline
-from mint_dask.result.summary import marked
 
 _MEMBERS = 9  # whose median stands for all
 _MOST_CYCLES = 42  # whose single readings can still be told apart
@@ -29,22 +26,27 @@ def anomaly(ax: Axes, source: Source, found: Anomaly, rows: Sequence[int]) -> Ax
     """`rows` run from the strongest member down. Readings that are not amounts have no percentages."""
     own = {source.position[member.sensor]: member.channels for member in found.sensors}
     rows = [row for row in rows if own.get(row, ())[:1] == found.channels[:1]] or rows
-    source = source.on(own.get(rows[0], found.channels))
+    shown = _standing_for(source, rows, own.get(rows[0], found.channels))
     by = source.cycles
     first, last = by.cycle[[found.start_index, found.end_index]].tolist()
     margin = max((last - first + 1) // 2, 2 if by.length > 1 else 2 * by.week)
     cycles = slice(max(first - margin, 0), min(last + margin + 1, by.count))
-    amounts = [row for row in rows if source.evidence.amount[row]] or list(rows[:1])
-    shown = [amounts[i] for i in evenly(len(amounts), _MEMBERS)]
     curves = [_curves(source, row, cycles) for row in shown]
-    time, lines, name = curves[0][0], curves[0][1], source.title(shown[0])
+    time, lines, name = curves[0][0], curves[0][1], source.titles[shown[0]]
     if len(shown) > 1:
         lines = _in_percent(np.array([lines for _, lines in curves]))
         name = f"median of {len(shown)} members"
         ax.set_ylabel("% of the usual level")
-    _against_usual(ax, time, lines, name)
+    against_usual(ax, time, lines, name)
     _shade(ax, source, found.start_index, found.end_index)
     return _finished(ax, source, f"Anomaly {found.anomaly}. {marked(found)}")
+
+
+def _standing_for(source: Source, rows: Sequence[int], channels: Sequence[str]) -> list[int]:
+    """The series of a few of these members, in the first of the channels."""
+    series = [source.series(row, *channels[:1]) for row in rows]
+    amounts = [one for one in series if source.evidence.amount[one]] or series[:1]
+    return [amounts[i] for i in evenly(len(amounts), _MEMBERS)]
 
 
 def _in_percent(stack: np.ndarray) -> np.ndarray:
@@ -55,18 +57,18 @@ def _in_percent(stack: np.ndarray) -> np.ndarray:
 
 def group(ax: Axes, source: Source, found: Group) -> Axes:
     """Each of its days, laid over each other. Where a day is one reading, its occasions with some days around."""
-    source, by = source.on(found.channels), source.days
-    rows = [source.position[member.sensor] for member in found.sensors]
-    amounts = [row for row in rows if source.evidence.amount[row]] or rows[:1]
-    shown = [amounts[i] for i in evenly(len(amounts), _MEMBERS)]
-    stack = np.array([[source.values(row), source.usual(row)] for row in shown])
+    by = source.days
+    shown = _standing_for(
+        source, [source.position[member.sensor] for member in found.sensors], found.channels
+    )
+    stack = np.array([source.readings(one) for one in shown])
     lines = _in_percent(stack) if len(shown) > 1 else stack[0]
     spans = np.array([(times.start_index, times.end_index) for times in found.times])
     if by.length >= _SHAPE:
         days = np.concatenate([np.arange(first, last + 1) for first, last in by.cycle[spans]])
         readings, usual = (by.folded(line)[days] for line in lines)
         x, title = np.arange(readings.shape[1], dtype=float), "Sample of the cycle"
-        if source.searched.routine.cycle == DAY:
+        if source.by_day:
             wall = source.clock.wall
             x = median(by.folded((wall - wall.astype("M8[D]")) / np.timedelta64(1, "h")))
             title = "Hour of the day"
@@ -76,22 +78,22 @@ def group(ax: Axes, source: Source, found: Group) -> Axes:
     ax.add_collection(
         LineCollection([np.column_stack([x, own]) for own in readings], colors=PALE, linewidths=0.7)
     )
-    name = f"median of {len(shown)} members" if len(shown) > 1 else source.title(shown[0])
-    _against_usual(
+    name = f"median of {len(shown)} members" if len(shown) > 1 else source.titles[shown[0]]
+    against_usual(
         ax, x, np.array([median(readings), median(usual)]), f"{name}, on a typical one of its times"
     )
     ax.set(xlabel=title, ylabel="% of the usual level" if len(shown) > 1 else "")
     return _finished(ax, None, f"Group {found.group}. {marked(found)}")
 
 
-def sensor(ax: Axes, question: Question) -> Axes:
-    source, row, cycles = question.source, int(question.rows[0]), question.cycles
-    time, lines = _curves(source, row, cycles)
+def sensor(ax: Axes, question: Question, series: int) -> Axes:
+    source, cycles = question.source, question.cycles
+    time, lines = _curves(source, series, cycles)
     means = _by_means(source, cycles)
-    unit = "daily mean" if source.searched.routine.cycle == DAY else "mean of each cycle"
+    unit = "daily mean" if source.by_day else "mean of each cycle"
     name = unit if means else "readings"
-    _against_usual(ax, time, lines, f"{source.channel}, {name}" if source.channel else name)
-    if means and (odd := question.odd[0, cycles]).any():
+    against_usual(ax, time, lines, ", ".join(filter(None, (source.owner(series)[1], name))))
+    if means and (odd := source.evidence.at(series).odd[cycles]).any():
         ax.plot(time[odd], lines[0][odd], "o", color=ORANGE, markersize=3, label="off its routine")
     limits, placed = ax.get_xlim(), list[float]()
     for place, number in enumerate(question.numbers):
@@ -100,7 +102,7 @@ def sensor(ax: Axes, question: Question) -> Axes:
         at = float(np.clip(ax.convert_xunits(source.clock.wall[one.peak]), limits[0], limits[1]))
         if place < _BADGES:
             lane = sum(abs(at - other) < (limits[1] - limits[0]) / 50 for other in placed)
-            badge(ax, number, (at, 0), xycoords=("data", "axes fraction"), xytext=(0, 9 + 14 * lane))
+            badge(ax, number, (at, 0), 9 + 14 * lane)
             placed.append(at)
     low, high = ax.get_ylim()
     ax.set(xlim=limits, ylim=(low - 0.2 * bool(placed) * (high - low), high))
@@ -123,13 +125,7 @@ def _curves(source: Source, row: int, cycles: slice) -> tuple[np.ndarray, np.nda
         own = source.evidence
         return _cycle_times(source, cycles), np.array([own.level[row, cycles], own.usual_level[row, cycles]])
     samples = slice(*source.cycles.edges[[cycles.start, cycles.stop]])
-    return source.clock.wall[samples], np.array([source.values(row)[samples], source.usual(row)[samples]])
-
-
-def _against_usual(ax: Axes, time: np.ndarray, lines: np.ndarray, name: str) -> None:
-    ax.plot(time, lines[1], color=GREY, linewidth=0.8, label="usual")
-    ax.plot(time, lines[0], color=BLUE, linewidth=1.2, marker="." if len(time) == 1 else "", label=name)
-    ax.margins(x=0.005)
+    return source.clock.wall[samples], np.array(source.readings(row))[:, samples]
 
 
 def _shade(ax: Axes, source: Source, first: int, last: int) -> None:
@@ -139,16 +135,8 @@ def _shade(ax: Axes, source: Source, first: int, last: int) -> None:
 
 def _finished(ax: Axes, source: Source | None, title: str) -> Axes:
     """With a `source`, the x axis is its time."""
-    add_headroom(ax, 0.16)
-    lines = list(ax.lines)
-    labels = [literal(str(line.get_label()), 60) for line in lines]
-    legend = ax.legend(lines, [""] * len(lines), loc="upper right", ncols=3, frameon=False, fontsize="small")
-    for entry, (text, style) in zip(legend.get_texts(), labels, strict=True):
-        entry.set(text=text, **style)
+    legend_above(ax)
     if source:
         time_axis(source, ax.xaxis)
     ax.xaxis.get_offset_text().set_visible(not re.search(r" \d{4}\b", title))  # the title dates it better
-    text, style = literal(title, 200)
-    ax.set_title(textwrap.fill(text, 100), loc="left", fontsize="medium", **style)
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
+    return titled(ax, title, 200)

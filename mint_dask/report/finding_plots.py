@@ -9,12 +9,13 @@ from mint_dask.errors import InputError
 from mint_dask.plan.when import span_of
 from mint_dask.report import finding_drawing as drawing
 from mint_dask.report import views
-from mint_dask.report.plots import axes_or_new
+from mint_dask.report.axes import axes_or_new, public_plot
 from mint_dask.report.views import ResultOrStore
 from mint_dask.result import sensor_choice
 from mint_dask.result.question import Question
 
 
+@public_plot
 def plot_anomaly(
     result: ResultOrStore, anomaly: int = 1, sensor: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -22,20 +23,11 @@ def plot_anomaly(
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     anomaly : int, default 1
         The anomaly's number. Anomaly 1 is the strongest.
     sensor : str, optional
         A sensor's name, or a pattern, of whose matches the strongest member is drawn. By default, the plot shows
         the median of up to nine members, each as a percentage of its usual level.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
@@ -51,22 +43,14 @@ def plot_anomaly(
     return drawing.anomaly(axes_or_new(ax, 9, 3.5), findings.source, chosen, rows)
 
 
+@public_plot
 def plot_group(result: ResultOrStore, group: int = 1, *, ax: Axes | None = None) -> Axes:
     """Plot a group's pattern: its members' readings on each of its days, their mean, and the usual.
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     group : int, default 1
         The group's number. Group 1 is the strongest.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
@@ -78,6 +62,7 @@ def plot_group(result: ResultOrStore, group: int = 1, *, ax: Axes | None = None)
     return drawing.group(axes_or_new(ax, 9, 3.5), findings.source, chosen)
 
 
+@public_plot
 def plot_sensor(
     result: ResultOrStore, sensor: str | None = None, at: Any = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -85,21 +70,12 @@ def plot_sensor(
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     sensor : str, optional
         The sensor's name, or a pattern that matches only it. By default, it is the top sensor of the main finding.
         Where sensors have channels, "name:channel" picks one. Otherwise it is that of the strongest anomaly.
     at : str, date, datetime or pair of them, optional
         The time to draw, as in `Result.at`. By default, it is the whole period. Past six weeks, the plot shows
         each day's mean.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
@@ -111,10 +87,9 @@ def plot_sensor(
     sensor, channel = (None, None) if sensor is None else sensor_choice.without_channel(source, sensor)
     row = [*tops, 0][0] if sensor is None else sensor_choice.row_of(source, sensor)
     question = Question(findings, None if at is None else span_of(source.clock, at), (row,))
-    if source.channel:
-        moved = [one.channels[0] for one in question.anomalies]
-        question = question.by_channel[source.labels.channels.index(channel or [*moved, source.channel][0])]
-    return drawing.sensor(axes_or_new(ax, 9, 3.5), question)
+    moved = [one.channels[0] for one in question.anomalies if one.channels]
+    series = source.series(row, channel or next(iter(moved), None))
+    return drawing.sensor(axes_or_new(ax, 9, 3.5), question, series)
 
 
 def _checked(number: int, count: int, what: str) -> int:

@@ -57,25 +57,20 @@ def export(
 
     if format not in ("csv", "parquet"):
         raise InputError(f"There is no format {format!r}. Choose csv or parquet.")
+    result = views.result_of(result)
     findings = views.read(result)
     path = output.local(folder, findings.source.store)
     with output.writing(path):
         path.mkdir(parents=True, exist_ok=True)
     encode = export_tables.as_csv if format == "csv" else export_tables.as_parquet
-    made, source = export_tables.tables(findings), findings.source
-    if source.tucker:
-        from mint_dask.report import tucker_views
-
-        made |= tucker_views.tables(source, source.tucker)
-    files = {f"{name}.{format}": encode(table) for name, table in made.items()}
+    files = {f"{name}.{format}": encode(table) for name, table in export_tables.tables(findings).items()}
     if figures:
         from mint_dask.report import figures as drawn
 
-        files |= {f"{name}.png": drawn.as_png(figure) for name, figure in drawn.figures(findings)}
+        files |= {f"{name}.png": drawn.as_png(figure) for name, figure in drawn.figures(result)}
     said = [(anomaly.headline, anomaly.score) for anomaly in findings.anomalies]
-    version = _digest(
-        json.dumps(plain([said, findings.groups, findings.components, source.settings["tucker"]])).encode()
-    )
+    found = [said, findings.groups, findings.components, findings.source.settings["tucker"]]
+    version = _digest(json.dumps(plain(found)).encode())
     with output.writing(path):
         _place(path, files, version, overwrite)
     return [path / name for name in files]

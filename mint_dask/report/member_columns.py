@@ -9,9 +9,9 @@ import numpy as np
 
 from mint_dask.report import readings
 from mint_dask.report.packing import rounded
-from mint_dask.result import Source, statements
+from mint_dask.result import Source, phrases
+from mint_dask.result.phrases import short
 from mint_dask.result.records import Anomaly, finite
-from mint_dask.result.sentences import short
 
 
 class Column(NamedTuple):
@@ -46,15 +46,15 @@ def later_moves(source: Source, anomalies: Sequence[Anomaly]) -> Moves:
             for channel in member.channels[1:]:
                 asked[member.sensor, channel].append(anomaly)
     moves = {}
-    for sensor, channel in sorted(list(asked)[: readings.MOST_SENSORS]):
-        view, row = source.on([channel]), source.position[sensor]
-        pair = np.array([view.values(row), view.usual(row)])
+    for sensor, channel in sorted(list(asked)[: readings.MOST_SERIES]):
+        series = source.series(source.position[sensor], channel)
+        pair = np.array(source.readings(series))
         for anomaly in asked[sensor, channel]:
             during = pair[:, anomaly.start_index : anomaly.end_index + 1]
             during = during[:, np.isfinite(during).all(axis=0)]
             if during.size:
                 level, usual = during.mean(axis=1).tolist()
-                change = level / usual - 1 if view.evidence.amount[row] and usual > 0 else None
+                change = level / usual - 1 if source.evidence.amount[series] and usual > 0 else None
                 moves[anomaly.anomaly, sensor, channel] = Move(level, usual, change)
     return moves
 
@@ -69,7 +69,7 @@ def of_anomaly(source: Source, anomaly: Anomaly, later: Moves) -> list[Column]:
             else later.get((anomaly.anomaly, member.sensor, name), Move())
             for member in members
         ]
-        channel = source.labels.channels.index(name) if name else 0
+        channel = source.channels.index(name) if name else 0
         changes.append(_change(moves, short(name)))
         for title, part in (("Reading", 0), ("Usual", 1)):
             levels.append(
@@ -77,12 +77,9 @@ def of_anomaly(source: Source, anomaly: Anomaly, later: Moves) -> list[Column]:
             )
     columns = [*changes, *levels, Column("Score", "tenths", [finite(round(m.score, 1)) for m in members])]
     if len(anomaly.responses) > 1:
-        number = {name: n for n, one in enumerate(anomaly.responses, 1) for name in one.sensors}
-        columns.append(Column("Response", "count", [number.get(member.sensor) for member in members]))
+        columns.append(Column("Response", "count", anomaly.response_numbers()))
     if anomaly.spread:
-        starts = [
-            statements.dates(source, m.start_index, m.start_index) if m.order else None for m in members
-        ]
+        starts = [phrases.dates(source, m.start_index, m.start_index) if m.order else None for m in members]
         columns += [Column("Order", "count", [m.order for m in members]), Column("Began", "text", starts)]
     return columns
 

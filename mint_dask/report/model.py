@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mint_dask.inputs.channels import series_names
 from mint_dask.report import packing, readings, views
-from mint_dask.report.packing import as_text, rounded
+from mint_dask.report.packing import rounded
 from mint_dask.result import Findings, Source
-from mint_dask.result.sentences import short
+from mint_dask.result.phrases import short
 
 MOST_COLUMNS = 8  # of metadata
 MOST_CELLS = 300  # along the side of an Mplot
@@ -18,8 +17,8 @@ def sensors(source: Source) -> dict[str, Any]:
     places, errors = views.places(source), np.full(len(source.names), np.nan)
     errors[source.fitted] = source.fit.sensor_error
     return {
-        "names": [as_text(name) for name in source.names],
-        "channels": [as_text(name) for name in source.labels.channels],
+        "names": source.names,
+        "channels": source.channels,
         "units": _units(source),
         "errors": [rounded(error, 3) for error in errors.tolist()],
         "metadata": [
@@ -30,20 +29,21 @@ def sensors(source: Source) -> dict[str, Any]:
             "x": [rounded(x, 8) for x in places.x.tolist()],
             "y": [rounded(y, 8) for y in places.y.tolist()],
             "aspect": places.aspect,
-            "degrees": places.km_per_unit is not None,
+            "degrees": places.degrees,
         },
     }
 
 
 def _units(source: Source) -> list[str]:
-    """For each channel of each sensor in turn, the unit that the input states, or else the metadata's."""
-    labels, channels = source.labels, len(source.by_channel)
+    """For each series, the unit that the input states, or else the metadata's."""
     column = next((own for name, own in source.metadata.items() if name.lower() in ("unit", "units")), None)
     units = []
-    for place, name in enumerate(series_names(labels.sensors, labels.channels)):
-        described = None if column is None else column[place // channels]
-        units.append(labels.decisions.units.get(name) or (described if isinstance(described, str) else ""))
-    return [as_text(short(unit)) for unit in units]
+    for place, name in enumerate(source.titles):
+        described = None if column is None else column[place // source.width]
+        units.append(
+            source.labels.decisions.units.get(name) or (described if isinstance(described, str) else "")
+        )
+    return [short(unit) for unit in units]
 
 
 def metadata_columns(source: Source) -> list[str]:
@@ -57,8 +57,8 @@ def _metadata(name: str, values: np.ndarray) -> dict[str, Any]:
     if values.dtype.kind in "iuf" and not (np.abs(values) > 2**53).any():
         cells: list[Any] = [rounded(value, 16) for value in values.tolist()]
     else:
-        cells = [None if value is None or value != value else as_text(short(str(value))) for value in values]
-    return {"title": as_text(short(name)), "form": "text", "values": cells}
+        cells = [None if value is None or value != value else short(str(value)) for value in values]
+    return {"title": short(name), "form": "text", "values": cells}
 
 
 def factors(findings: Findings) -> dict[str, Any]:
@@ -75,19 +75,19 @@ def factors(findings: Findings) -> dict[str, Any]:
         "sensor": scaled(source.loadings[order]),
         "time_a": scaled(fit.time_a_loading),
         "time_b": scaled(fit.time_b_loading),
-        "times": readings.positions(source)[source.centres].tolist(),
+        "times": readings.positions(source)[source.grid.centres].tolist(),
         "ranks": fit.ranks.tolist(),
         "errors": [rounded(error) for error in fit.relative_error.tolist()],
         "rank": fit.rank,
     }
 
 
-def mplot(source: Source, sensor: int) -> dict[str, Any]:
-    parts, starts = views.parts(source, sensor), np.arange(0, source.pixels, -(-source.pixels // MOST_CELLS))
+def mplot(source: Source, parts: views.Parts) -> dict[str, Any]:
+    starts = np.arange(0, source.pixels, -(-source.pixels // MOST_CELLS))
     return {
         part: packing.matrix(shrunk(getattr(parts, part), starts), 50) | {"limits": parts.limits(part)}
         for part in ("mplot", "low_rank", "sparse")
-    } | {"times": readings.positions(source)[source.centres[starts]].tolist()}
+    } | {"times": readings.positions(source)[source.grid.centres[starts]].tolist()}
 
 
 def shrunk(cells: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -21,13 +21,13 @@ _REACH = 30  # standard deviations, far past the end of the colour scale
 
 def overall(source: Source, anomalies: Sequence[Anomaly]) -> dict[str, Any]:
     """The median sensor's change in each cycle. Where that would not show the anomalies, it is the stored score."""
-    own, at = source.all_evidence, readings.positions(source)
+    own, at = source.evidence, readings.positions(source)
     shortest = _SEEN_SHARE * source.cycles.length
     seen = [one.change is not None and one.end_index - one.start_index + 1 >= shortest for one in anomalies]
     relative = bool(own.amount.mean() > 1 / 2 and 2 * sum(seen) >= len(seen))
     if relative:
-        usual = np.where(own.amount[..., None] & (own.usual_level > 0), own.usual_level, np.nan)
-        values = median((own.level / usual - 1).reshape(-1, usual.shape[-1]))
+        usual = np.where(own.amount[:, None] & (own.usual_level > 0), own.usual_level, np.nan)
+        values = median(own.level / usual - 1)
         times = readings.middles(source)
     else:
         starts = np.arange(0, source.samples, math.ceil(source.samples / MOST_POINTS))
@@ -38,16 +38,13 @@ def overall(source: Source, anomalies: Sequence[Anomaly]) -> dict[str, Any]:
 
 def residuals(source: Source) -> dict[str, Any]:
     """Mean residuals, with a row for each channel of each of the `rows` in turn."""
-    count = len(source.names)
-    rows = evenly(count, max(MOST_ROWS // len(source.by_channel), 1))[:count].tolist()
+    rows = evenly(len(source.names), max(MOST_ROWS // source.width, 1)).tolist()
     width, cycle = math.ceil(source.samples / MOST_POINTS), source.cycles.length
     starts = np.arange(0, source.samples, width)
     if 2 * width > cycle:  # whole cycles, so that no part of the day stands for all of it
         cycles = math.ceil(source.cycles.count / MOST_POINTS)
-        starts, width = (
-            np.unique(source.cycles.edges[:-1:cycles].clip(max=source.samples - 1)),
-            cycles * cycle,
-        )
+        starts = np.unique(source.cycles.edges[:-1:cycles].clip(max=source.samples - 1))
+        width = cycles * cycle
     means = []
     for row in rows:
         own = source.from_evidence(partial(evidence.read_residuals, start=row, stop=row + 1))

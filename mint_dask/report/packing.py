@@ -12,6 +12,7 @@ import numpy as np
 from mint_dask.feedback import printable
 
 _MISSING = 2**16 - 1
+_MIDDLE = 128  # so that a small difference of either sign has the high byte 0
 # Overrides would reverse the rest of a sentence, and lone surrogates cannot be encoded.
 _UNSAFE = re.compile("[\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -26,8 +27,16 @@ def packed(data: bytes) -> str:
     return base64.b64encode(gzip.compress(data, 6, mtime=0)).decode()
 
 
+def _safe(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _safe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [item if isinstance(item, int | float) else _safe(item) for item in value]
+    return as_text(value) if isinstance(value, str) else value
+
+
 def packed_json(value: Any) -> str:
-    return packed(json.dumps(value, allow_nan=False, separators=(",", ":")).encode())
+    return packed(json.dumps(_safe(value), allow_nan=False, separators=(",", ":")).encode())
 
 
 def rounded(value: float | None, digits: int = 4) -> float | None:
@@ -42,11 +51,14 @@ def time_steps(times: np.ndarray) -> list[int]:
     return np.diff(np.rint(1000 * filled).astype(np.int64), prepend=0).tolist()
 
 
-def matrix(rows: np.ndarray, shades: int) -> dict[str, Any]:
+def matrix(rows: np.ndarray, shades: int, lag: int = 0) -> dict[str, Any]:
     """(n, m) values as 16-bit codes, where value = low + code · step, with a low and a step for each row.
 
     A row's step is a round number that gives its usual range at least `shades` values. Whole numbers are never
     split. The low bytes of all the codes come before the high bytes, which mostly repeat and so compress well.
+
+    With a `lag`, a row is a usual and then the readings. A code is then stored as its difference from one that
+    predicts it: a reading's from its usual's, and a usual's from that `lag` places earlier.
     """
     codes, lows, steps = np.full(rows.shape, _MISSING, np.uint16), [], []
     for row, coded in zip(rows, codes, strict=True):
@@ -58,8 +70,13 @@ def matrix(rows: np.ndarray, shades: int) -> dict[str, Any]:
         coded[known] = multiples - low
         lows.append(float(f"{low * step:.15g}"))
         steps.append(step)
+    if lag:
+        usual, readings = np.hsplit(codes, 2)
+        readings -= usual
+        usual[:, lag:] -= usual[:, :-lag].copy()
+        codes += _MIDDLE
     planes = (codes & 255).astype(np.uint8).tobytes() + (codes >> 8).astype(np.uint8).tobytes()
-    return {"length": rows.shape[1], "lows": lows, "steps": steps, "codes": packed(planes)}
+    return {"length": rows.shape[1], "lag": lag, "lows": lows, "steps": steps, "codes": packed(planes)}
 
 
 def _step(ordered: np.ndarray, shades: int) -> float:

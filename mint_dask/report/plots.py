@@ -1,32 +1,35 @@
-"""The public Matplotlib plots. Each checks its arguments, and leaves the rest to `drawing`."""
+"""The public Matplotlib plots of the paper's decomposition."""
 
 from typing import Literal
 
+import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from mint_dask.errors import InputError
-from mint_dask.report import drawing, views
-from mint_dask.report.views import ResultOrStore
+from mint_dask.report import axes, views
+from mint_dask.report.axes import axes_or_new, public_plot, time_axis, titled
+from mint_dask.report.fonts import literal
+from mint_dask.report.views import BLUE, GREY, NO_DATA, ORANGE, ResultOrStore
 from mint_dask.result import Source, sensor_choice
 from mint_dask.result.records import Component
 
+PARTS = {"mplot": "Mplot", "low_rank": "Low-rank part", "sparse": "Sparse part"}
+FACTORS = {"sensor": "Sensor loadings (A)", "time_a": "Time loadings (B)", "time_b": "Time loadings (C)"}
+MOST_EVENTS = 12
+_MOST_NAMES = 30
+_WINDOWS_SHOWN = 3
+_LANES, _BADGE_SHARE = 3, 0.03  # badges closer than this share of the axis take different lanes
 
+
+@public_plot
 def plot_profile(result: ResultOrStore, component: int = 1, *, ax: Axes | None = None) -> Axes:
     """Plot a component's time profile, with its events shaded and numbered.
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     component : int, default 1
         The component's number. Component 1 has the largest weight.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
@@ -34,25 +37,32 @@ def plot_profile(result: ResultOrStore, component: int = 1, *, ax: Axes | None =
     'Component 1 over time'
     """
     source, chosen = _chosen(result, component)
-    return drawing.profile(axes_or_new(ax, 9, 3), source, chosen)
+    ax, wall, values = axes_or_new(ax, 9, 3), source.clock.wall, source.profile(component - 1)
+    ax.plot(wall[source.grid.centres], values, color=BLUE, linewidth=1.2)
+    ax.axhline(float(np.median(values)), color=GREY, linewidth=0.8, linestyle="--")
+    lanes: dict[int, int] = {}
+    for number, event in enumerate(chosen.events[:MOST_EVENTS], 1):
+        near = [lane for at, lane in lanes.items() if abs(at - event.peak_index) < _BADGE_SHARE * len(wall)]
+        lanes[event.peak_index] = lane = min(range(_LANES), key=near.count)
+        ax.axvspan(wall[event.start_index], wall[event.end_index], color=ORANGE, alpha=0.16, linewidth=0)
+        axes.badge(ax, number, (wall[event.peak_index], 1), -8 - 13 * lane)
+    if not chosen.events:
+        ax.update_datalim([(0, 0)], updatex=False)  # or a steady baseline's ripple would look like events
+    ax.margins(x=0.01)
+    axes.add_headroom(ax, 0.35 if chosen.events else 0)
+    ax.set_ylabel("Loading")
+    time_axis(source, ax.xaxis)
+    return titled(ax, f"Component {component} over time")
 
 
+@public_plot
 def plot_sensors(result: ResultOrStore, component: int = 1, *, ax: Axes | None = None) -> Axes:
     """Plot the loadings of a component's top sensors as bars. Sensors that are not members are grey.
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     component : int, default 1
         The component's number. Component 1 has the largest weight.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
@@ -60,25 +70,23 @@ def plot_sensors(result: ResultOrStore, component: int = 1, *, ax: Axes | None =
     'Top sensors of component 1'
     """
     _, chosen = _chosen(result, component)
-    return drawing.sensors(axes_or_new(ax, 6, 3.5), chosen)
+    ax, tops = axes_or_new(ax, 6, 3.5), chosen.top_sensors[:_MOST_NAMES]
+    tones = dict.fromkeys(chosen.opposed, BLUE) | dict.fromkeys(chosen.members, ORANGE)
+    colours = [tones.get(top.sensor, NO_DATA) for top in tops]
+    ax.barh(range(len(tops)), [top.loading for top in tops], height=0.6, color=colours)
+    ax.set(ylim=(len(tops) - 0.5, -0.5), xlabel="Loading")
+    axes.name_ticks(ax.yaxis, [top.sensor for top in tops])
+    return titled(ax, f"Top sensors of component {component}")
 
 
+@public_plot
 def plot_map(result: ResultOrStore, component: int = 1, *, ax: Axes | None = None) -> Axes:
     """Plot where a component's members are. The sensors' metadata must have coordinates.
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     component : int, default 1
         The component's number. Component 1 has the largest weight.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
@@ -90,9 +98,28 @@ def plot_map(result: ResultOrStore, component: int = 1, *, ax: Axes | None = Non
         raise InputError(
             "The sensors have no coordinates. Run again with metadata that has latitude and longitude."
         )
-    return drawing.sensor_map(axes_or_new(ax, 6, 5), source, chosen, places)
+    ax, size = axes_or_new(ax, 6, 5), np.clip(6000 / len(source.names), 4, 36)
+    others = set(source.fitted_names) - {*chosen.members, *chosen.opposed}
+    layers = (
+        ("other", others, NO_DATA),
+        ("opposed", chosen.opposed, BLUE),
+        ("member", chosen.members, ORANGE),
+    )
+    for role, names, colour in layers:
+        if rows := sorted(source.position[name] for name in names):
+            marker = "s" if role == "opposed" else "o"
+            ax.scatter(places.x[rows], places.y[rows], size, colour, marker=marker, lw=0, label=role)
+    ax.set_aspect(places.aspect, adjustable="datalim")
+    for axis, column in zip((ax.xaxis, ax.yaxis), places.columns, strict=True):
+        text, style = literal(column)
+        axis.set_label_text(text, **style)
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    ax.ticklabel_format(useOffset=False)
+    ax.legend(loc="best", fontsize="small")
+    return titled(ax, f"Members of component {component}")
 
 
+@public_plot
 def plot_event(
     result: ResultOrStore,
     component: int = 1,
@@ -105,8 +132,6 @@ def plot_event(
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     component : int, default 1
         The component's number. Component 1 has the largest weight.
     event : int, default 1
@@ -114,13 +139,6 @@ def plot_event(
     sensor : str, optional
         The sensor's name, or a pattern such as "A*", of whose matches the component's strongest is drawn. By
         default, it is the component's top sensor.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
@@ -130,11 +148,19 @@ def plot_event(
     source, chosen = _chosen(result, component)
     if not chosen.events:
         raise InputError(f"Component {component} ({chosen.kind}) has no events. Draw it with plot_profile.")
-    number = views.numbered(event, len(chosen.events), "event") + 1
-    row = _strongest(source, chosen, sensor)
-    return drawing.readings(axes_or_new(ax, 7, 3), source, chosen, number, row)
+    found = chosen.events[views.numbered(event, len(chosen.events), "event")]
+    series, ax = source.series(_strongest(source, chosen, sensor)), axes_or_new(ax, 7, 3)
+    # A long event is cut to the windows around its peak, or its shape would be too fine to see.
+    most = _WINDOWS_SHOWN * (source.window + 1)
+    start = max(found.start_index, min(found.peak_index - most // 2, found.end_index - most))
+    cut = slice(start, min(found.end_index, start + most) + 1)
+    axes.against_usual(ax, source.clock.wall[cut], np.array(source.readings(series))[:, cut], "observed")
+    axes.legend_above(ax)
+    time_axis(source, ax.xaxis)
+    return titled(ax, f"Event {event}, {source.clock.format(found.peak_index)}: {source.titles[series]}", 56)
 
 
+@public_plot
 def plot_factor(
     result: ResultOrStore, factor: Literal["sensor", "time_a", "time_b"] = "sensor", *, ax: Axes | None = None
 ) -> Axes:
@@ -142,29 +168,38 @@ def plot_factor(
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     factor : {"sensor", "time_a", "time_b"}, default "sensor"
         The matrix to draw. The paper calls these A, B and C.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
     >>> mint_dask.plot_factor(result, "time_b").get_title("left")
     'Time loadings (C)'
     """
-    if factor not in drawing.FACTORS:
+    if factor not in FACTORS:
         raise InputError(f"There is no factor {factor!r}. Choose sensor, time_a or time_b.")
     findings = views.read(result)
-    return drawing.factor_matrix(axes_or_new(ax, 9, 3.5), findings, factor)
+    source, ax = findings.source, axes_or_new(ax, 9, 3.5)
+    loadings = getattr(source.fit, f"{factor}_loading")
+    if factor == "sensor":
+        order = views.sensor_order(findings)
+        loadings, columns = source.loadings[order], np.arange(len(order) + 1) - 0.5
+        if len(order) <= _MOST_NAMES:
+            axes.name_ticks(ax.xaxis, [source.names[row] for row in order])
+            ax.tick_params(axis="x", labelrotation=90, labelsize="small")
+        else:
+            ax.set(xticks=[], xlabel=f"{len(order):,} sensors, grouped by membership")
+    else:
+        columns = axes.pixel_bounds(source)
+        time_axis(source, ax.xaxis)
+    rows, largest = np.arange(source.fit.rank + 1) + 0.5, abs(loadings).max()
+    axes.heat_map(ax, columns, rows, loadings.T, (-largest, largest), "Loading")
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set_ylabel("Component")
+    return titled(ax, FACTORS[factor])
 
 
+@public_plot
 def plot_mplot(
     result: ResultOrStore,
     sensor: str | None = None,
@@ -176,54 +211,50 @@ def plot_mplot(
 
     Parameters
     ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
     sensor : str, optional
         The sensor's name or a pattern, as in `plot_event`. By default, it is the top sensor of the main finding.
     part : {"mplot", "low_rank", "sparse"}, default "mplot"
         Whether to draw the whole Mplot, or one of the two parts that robust PCA splits it into.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
     >>> ax = mint_dask.plot_mplot(result, part="low_rank")
     """
-    if part not in drawing.PARTS:
+    if part not in PARTS:
         raise InputError(f"There is no part {part!r}. Choose mplot, low_rank or sparse.")
     findings = views.read(result)
     row = _strongest(findings.source, views.leading(findings), sensor)
-    name, parts = findings.source.names[row], views.parts(findings.source, row)
-    return drawing.mplot_part(axes_or_new(ax, 6, 5), findings.source, name, parts, part)
+    parts = views.parts(findings.source, row)
+    return draw_part(axes_or_new(ax, 6, 5), findings.source, parts, part)
 
 
+def draw_part(ax: Axes, source: Source, parts: views.Parts, part: str) -> Axes:
+    bounds = axes.pixel_bounds(source)
+    axes.heat_map(ax, bounds, bounds, getattr(parts, part), parts.limits(part), "Distance")
+    ax.set_box_aspect(1)
+    for axis in (ax.xaxis, ax.yaxis):
+        time_axis(source, axis, most=6)
+    return titled(ax, f"{PARTS[part]}: {parts.sensor}", 44)
+
+
+@public_plot
 def plot_errors(result: ResultOrStore, *, ax: Axes | None = None) -> Axes:
     """Plot the fit's relative error at each rank tried, with the chosen rank marked.
-
-    Parameters
-    ----------
-    result : Result or path
-        A finished run, or the path or URL of its store.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, the plot gets a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
 
     Examples
     --------
     >>> mint_dask.plot_errors(result).get_title("left")
     'Error by rank'
     """
-    source = views.read(result).source
-    return drawing.error_curve(axes_or_new(ax, 5, 3.5), source)
+    source, ax = views.read(result).source, axes_or_new(ax, 5, 3.5)
+    errors, rank = source.relative_error, source.fit.rank
+    ax.plot(list(errors), list(errors.values()), color=BLUE, marker="o", markersize=4)
+    label = f"rank {rank}{', the knee' if source.fit.knee_found else ''}"
+    ax.plot(rank, errors[rank], "D", color=ORANGE, markersize=8, label=label)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="Rank", ylabel="Relative error")
+    ax.legend(loc="upper right", frameon=False)
+    return titled(ax, "Error by rank")
 
 
 def _chosen(result: ResultOrStore, component: int) -> tuple[Source, Component]:
@@ -238,11 +269,3 @@ def _strongest(source: Source, component: Component, pattern: str | None) -> int
         return source.position[component.top_sensors[0].sensor]
     sizes = abs(source.loadings[:, component.component - 1])
     return sensor_choice.row_of(source, pattern, (-sizes).argsort(kind="stable").tolist())
-
-
-def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot  # so that a notebook, or pyplot.show, displays it
-
-    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]

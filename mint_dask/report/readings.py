@@ -1,45 +1,33 @@
 """The readings that the page holds: every sensor's level in each cycle, and the samples of as many as fit.
 
-Each row holds the readings and then their stored usual. Where samples are averaged, short anomalies get close-ups.
+A table has a row for each series, with its stored usual and then its readings. Where samples are averaged, short
+anomalies get close-ups.
 """
 
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from mint_dask.detect.cycles import evenly
 from mint_dask.plan.clock import Clock
-from mint_dask.plan.routine import DAY
 from mint_dask.report import packing
 from mint_dask.result import Source
+from mint_dask.result.records import Anomaly
 
-# A real value and its usual take 2.1 to 2.8 bytes of the page, by how finely they are rounded.
 MOST_LEVELS = 3_300_000
 MOST_SAMPLES = 1_100_000
-MOST_SENSORS = 500  # that are read from the store
+MOST_SERIES = 500  # that are read from the store
 MOST_CLOSE_UPS = 1000
-CLOSE_UP = 240  # samples
+_CLOSE_UP = 240  # samples
 _LEAST_SLOTS = 24
-_SHADES = ((1_000_000, 2000), (3_000_000, 150), (math.inf, 40))  # for a table of up to so many values
+_SHADES = (2000, 150, 60, 25, 10)  # of a series' usual range. A table takes the most that it has room for
+_FINEST = 1_000_000  # values, past which a table forgoes the first of those
+_TRIED = 200  # rows, whose size stands for all
 
-
-@dataclass(frozen=True)
-class Readings:
-    """`data` is for the page's script, and `left_out` tells the reader what it lacks."""
-
-    data: dict[str, Any]
-    left_out: list[str]
-
-
-class Short(NamedTuple):
-    """A short anomaly's number, its middle sample, and its members' rows of the tables, strongest first."""
-
-    number: int
-    middle: int
-    series: list[int]
+Table = dict[str, Any]
 
 
 @functools.lru_cache(maxsize=1)
@@ -58,79 +46,89 @@ def step(source: Source) -> float:
     return _axis(source.clock)[1]
 
 
-def extent(source: Source, first: int, last: int) -> list[float]:
-    """The part of the time axis that these samples take up."""
-    at, half = positions(source), step(source) / 2
-    return [at[first] - half, at[last] + half]
-
-
 def middles(source: Source) -> np.ndarray:
     """Each cycle's place on the time axis."""
     return means(source.cycles.folded(positions(source)), np.array([0]))[:, 0]
 
 
-def read(source: Source, wanted: Sequence[int], short: Sequence[Short] = ()) -> Readings:
-    """`wanted` orders the sensors by how much their samples matter."""
-    cycles, views, count = source.cycles, source.by_channel, len(source.names)
-    total, times = count * len(views), cycles.folded(positions(source))
-    data = {"levels": _levels(source)}
-    if cycles.length == 1 and len(data["levels"]["times"]) == cycles.count:
-        return Readings(data, [])
+def read(
+    source: Source, wanted: Sequence[int], anomalies: Sequence[Anomaly], room: float
+) -> tuple[dict[str, Table], list[str]]:
+    """The tables, in about `room` bytes, and what they lack. `wanted` orders the sensors by how much they matter."""
+    cycles, total, times = source.cycles, len(source.titles), source.cycles.folded(positions(source))
+    levels = _levels(source, 0.6 * room)
+    if cycles.length == 1 and len(levels["times"]) == cycles.count:
+        return {"levels": levels}, []
 
     width = _width(times.shape[1], total * times.size / MOST_SAMPLES)
     slots = np.arange(0, times.shape[1], width)
-    starts = np.fmin.reduceat(times, slots, axis=1)
-    rows = [row + first for row in wanted for first in range(0, total, count)]
-    rows = rows[: min(max(MOST_SAMPLES // starts.size, 1), MOST_SENSORS)]
-    short, length = short if width > 1 else (), min(CLOSE_UP, source.samples)
-    firsts = {one.number: min(max(one.middle - length // 2, 0), source.samples - length) for one in short}
-    values, close_ups = [], {}
+    starts, fine = np.fmin.reduceat(times, slots, axis=1), unit_of(source, width)
+    rows = source.all_series(wanted)[: min(max(MOST_SAMPLES // starts.size, 1), MOST_SERIES)].tolist()
+    short, values, close_ups = _short(source, anomalies) if width > 1 else [], [], {}
     for row in rows:
-        pair = views[row // count].values(row % count), views[row // count].usual(row % count)
+        pair = source.readings(row)[::-1]
         values.append(np.concatenate([means(cycles.folded(own), slots).ravel() for own in pair]))
-        for one in short:
-            if row in one.series[: MOST_CLOSE_UPS // len(short)]:
-                first = firsts[one.number]
-                close_ups[f"{one.number} {row}"] = np.concatenate(
-                    [own[first : first + length] for own in pair]
-                )
-    fine, left_out = unit_of(source, width), []
-    data["samples"] = _table(np.array(values), rows, starts.ravel(), fine)
+        for number, around, members in short:
+            if row in members[: MOST_CLOSE_UPS // len(short)]:
+                close_ups[f"{number} {row}"] = np.concatenate([own[around] for own in pair])
+    tables, left_out = {"levels": levels}, []
     if close_ups:
-        axes = {n: packing.time_steps(positions(source)[at : at + length]) for n, at in firsts.items()}
-        packed = packing.matrix(np.array(list(close_ups.values())), 150)
-        data["closeUps"] = {"rows": list(close_ups), "unit": "readings", "axes": axes, **packed}
+        axes = {number: packing.time_steps(positions(source)[around]) for number, around, _ in short}
+        packed = _packed(np.array(list(close_ups.values())), 1, 0.1 * room)
+        tables["closeUps"] = {"rows": list(close_ups), "unit": "readings", "axes": axes, **packed}
+    room -= sum(len(table["codes"]) for table in tables.values())
+    packed = _packed(np.array(values), cycles.week * len(slots), room)
+    tables["samples"] = {"rows": rows, "unit": fine, "times": packing.time_steps(starts.ravel()), **packed}
     if len(rows) < total:
-        noun = "channels" if source.channel else "sensors"
+        noun = "channels" if source.channels else "sensors"
         left_out.append(
             f"It holds the {fine} for {len(rows):,} of the {total:,} {noun}, taking the strongest members of "
-            f"the findings first. For the others it holds only the {data['levels']['unit']}."
+            f"the findings first. For the others it holds only the {levels['unit']}."
         )
     elif width > 1:
         left_out.append(f"It holds the {fine}, and single readings only around short anomalies.")
-    return Readings(data, left_out)
+    return tables, left_out
 
 
-def _levels(source: Source) -> dict[str, Any]:
-    """With channels, the tables have the first channel's rows for all sensors, then the second's, and so on."""
-    level, usual = (
-        np.concatenate([getattr(view.evidence, name) for view in source.by_channel])
-        for name in ("level", "usual_level")
-    )
+def _short(source: Source, anomalies: Sequence[Anomaly]) -> list[tuple[int, slice, list[int]]]:
+    """For each anomaly that means would blur: its number, the samples around it, and its members' series."""
+    found, length = [], min(_CLOSE_UP, source.samples)
+    for one in anomalies:
+        if one.end_index - one.start_index < _CLOSE_UP // 2:
+            first = min(max((one.start_index + one.end_index - length) // 2, 0), source.samples - length)
+            members = [source.series(source.position[own.sensor], *own.channels[:1]) for own in one.sensors]
+            found.append((one.anomaly, slice(first, first + length), members))
+    return found
+
+
+def _levels(source: Source, room: float) -> Table:
+    level, usual = source.evidence.level, source.evidence.usual_level
     cycles, times, width = source.cycles, middles(source), 1
     if level.size > MOST_LEVELS:
         # Whole weeks, or the weekdays in each mean would differ.
         width = cycles.week * math.ceil(level.size / MOST_LEVELS / cycles.week)
         starts = np.arange(0, cycles.count, width)
         level, usual, times = means(level, starts), means(usual, starts), means(times[None], starts)[0]
-    return _table(np.hstack([level, usual]), range(len(level)), times, unit_of(source, width * cycles.length))
+    unit = unit_of(source, width * cycles.length)
+    packed = _packed(np.hstack([usual, level]), max(cycles.week // width, 1), room)
+    return {"rows": list(range(len(level))), "unit": unit, "times": packing.time_steps(times), **packed}
+
+
+def _packed(values: np.ndarray, lag: int, room: float) -> Table:
+    """Rounded as finely as fits in so many bytes."""
+    tried = values[evenly(len(values), _TRIED)]
+    for shades in _SHADES[1:] if values.size > _FINEST else _SHADES:
+        packed = packing.matrix(tried, shades, lag)
+        if len(packed["codes"]) * len(values) / len(tried) <= room:
+            break
+    return {"shades": shades} | (packed if len(tried) == len(values) else packing.matrix(values, shades, lag))
 
 
 def unit_of(source: Source, samples: int) -> str:
     """What a point of so many samples is."""
     if samples == 1:
         return "readings"
-    if samples == source.days.length and source.searched.routine.cycle == DAY:
+    if samples == source.days.length and source.by_day:
         return "mean of each day"
     return f"mean of each {source.clock.span(samples).removeprefix('1 ')}"
 
@@ -140,12 +138,6 @@ def _width(slots: int, wanted: float) -> int:
     widest = max(slots // _LEAST_SLOTS, 1)
     least = min(math.ceil(wanted), widest)
     return next((width for width in range(least, widest + 1) if slots % width == 0), least)
-
-
-def _table(values: np.ndarray, rows: Sequence[int], times: np.ndarray, unit: str) -> dict[str, Any]:
-    shape = {"rows": list(rows), "unit": unit, "times": packing.time_steps(times)}
-    shades = next(shades for most, shades in _SHADES if values.size <= most)
-    return shape | packing.matrix(values, shades)
 
 
 def means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
-"""The Tucker fit as tables, and as a figure of which sets of sensors go with which time profiles."""
+"""The Tucker fit as a figure of which sets of sensors go with which time profiles."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,33 +11,6 @@ from mint_dask.result import Source
 
 _MOST_DRAWN = 8  # sets, and profiles
 _NAMES = 5  # at each end of a set
-
-
-def tables(source: Source, fit: Tucker) -> dict[str, pd.DataFrame]:
-    sets, profiles, _ = fit.core.shape
-    places, centres = np.indices(fit.core.shape).reshape(3, -1) + 1, np.tile(source.centres, profiles)
-    return {
-        "tucker_core": pd.DataFrame(
-            dict(zip(("sensor_set", "profile_a", "profile_b"), places, strict=True))
-            | {"core": fit.core.ravel()}
-        ),
-        "tucker_sensors": pd.DataFrame(
-            {
-                "sensor_set": np.repeat(np.arange(1, sets + 1), len(source.fitted)),
-                "sensor": source.fitted_names * sets,
-                "loading": fit.sensor_loading.T.ravel(),
-            }
-        ),
-        "tucker_times": pd.DataFrame(
-            {
-                "profile": np.repeat(np.arange(1, profiles + 1), source.pixels),
-                "time": source.clock.index(centres),
-                "time_index": centres,
-                "time_a_loading": fit.time_a_loading.T.ravel(),
-                "time_b_loading": fit.time_b_loading.T.ravel(),
-            }
-        ),
-    }
 
 
 def figure(source: Source, fit: Tucker) -> Figure:
@@ -55,7 +27,7 @@ def figure(source: Source, fit: Tucker) -> Figure:
         _sensors(grid[0, 1 + s], source, fit.sensor_loading[:, s])
         grid[0, 1 + s].set_title(f"Set {s + 1}\n{100 * energy[s].sum():.2g}%", fontsize="medium")
     for p, (ax, *cells) in enumerate(grid[1:]):
-        ax.plot(source.clock.wall[source.centres], fit.time_a_loading[:, p], color=BLUE, linewidth=0.8)
+        ax.plot(source.clock.wall[source.grid.centres], fit.time_a_loading[:, p], color=BLUE, linewidth=0.8)
         ax.set(yticks=[], ylabel=f"Profile {p + 1}", xmargin=0)
         ax.spines[["top", "right", "left"]].set_visible(False)
         if p == profiles - 1:

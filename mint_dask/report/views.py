@@ -11,7 +11,7 @@ from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.result import Findings, Result, Source, findings_of, load
-from mint_dask.result.records import Component, Event
+from mint_dask.result.records import Component
 from mint_dask.store.location import Location
 
 ResultOrStore = Result | str | os.PathLike[str]
@@ -21,11 +21,8 @@ BLUE, ORANGE, GREY, PALE, DARK = "#1d5f9e", "#c8500a", "#77818c", "#dfe3e8", "#1
 DIVERGING = ("#123f6b", "#5b9bd0", "#f7f6f3", "#f0a05c", "#9c3a04")
 SEQUENTIAL = ("#0d2440", "#27609b", "#7fb0d6", "#dbe6ec", "#fdf3cf")
 NO_DATA = "#b4b9bf"
-MOST_EVENTS = 12
 
-_WINDOWS_SHOWN = 3
 _SLOW_SAMPLES = 200_000
-_KM_A_DEGREE = 111.2
 _AXES = (("lo?ng|lon|longitude", "lat|latitude"), ("easting", "northing"), ("x", "y"))
 
 
@@ -52,11 +49,6 @@ def leading(findings: Findings) -> Component:
     return (groups or eventful or findings.components)[0]
 
 
-def between(source: Source, start: int, end: int) -> str:
-    first, last = (source.clock.format(position) for position in (start, end))
-    return first if first == last else f"{first} to {last}"
-
-
 def sensor_order(findings: Findings) -> np.ndarray:
     """The tensor's sensors, grouped by the components that they are members of, so that groups show as blocks."""
     source = findings.source
@@ -68,24 +60,6 @@ def sensor_order(findings: Findings) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Excerpt:
-    """Raw samples from `start` to `end`, with their usual."""
-
-    start: int
-    end: int
-    values: np.ndarray
-    usual: np.ndarray
-
-
-def event_excerpt(source: Source, sensor: int, event: Event) -> Excerpt:
-    """A long event is cut to the windows around its peak, or its shape would be too fine to see."""
-    first, last, most = event.start_index, event.end_index, _WINDOWS_SHOWN * (source.window + 1)
-    start = max(first, min(event.peak_index - most // 2, last - most))
-    end = min(last, start + most)
-    return Excerpt(start, end, source.values(sensor)[start : end + 1], source.usual(sensor)[start : end + 1])
-
-
-@dataclass(frozen=True)
 class Places:
     """Each sensor's coordinates, NaN where it has none. A unit of y is `aspect` times as long as one of x."""
 
@@ -93,11 +67,7 @@ class Places:
     y: np.ndarray
     columns: tuple[str, str]
     aspect: float = 1.0
-    km_per_unit: float | None = None  # of y
-
-    @property
-    def known(self) -> np.ndarray:
-        return np.isfinite(self.x)
+    degrees: bool = False
 
 
 def places(source: Source) -> Places | None:
@@ -119,7 +89,7 @@ def places(source: Source) -> Places | None:
         if np.ptp(x[known] % 360) < np.ptp(x[known]) - 1:  # the sensors straddle the 180th meridian
             x = x % 360
         middle = np.radians((np.nanmin(y) + np.nanmax(y)) / 2)
-        return Places(x, y, (across, up), 1 / max(float(np.cos(middle)), 0.05), _KM_A_DEGREE)
+        return Places(x, y, (across, up), 1 / max(float(np.cos(middle)), 0.05), degrees)
     return None
 
 
@@ -139,8 +109,9 @@ def _floats(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Parts:
-    """(k, k) matrices, NaN in the rows and columns that gaps masked."""
+    """One sensor's (k, k) matrices, NaN in the rows and columns that gaps masked."""
 
+    sensor: str
     mplot: np.ndarray
     low_rank: np.ndarray
     sparse: np.ndarray
@@ -153,6 +124,11 @@ class Parts:
         if part == "sparse":
             return -high, high
         return (low if low < high else 0.0), high
+
+
+def example(findings: Findings) -> Parts:
+    """Those of the leading component's top sensor."""
+    return parts(findings.source, findings.source.position[leading(findings).top_sensors[0].sensor])
 
 
 def parts(source: Source, sensor: int) -> Parts:
@@ -174,4 +150,4 @@ def parts(source: Source, sensor: int) -> Parts:
         split = robust_pca(matrix)
         for whole, part in zip(matrices, (matrix, split.low_rank, split.sparse), strict=True):
             whole[kept] = part
-    return Parts(*matrices)
+    return Parts(name, *matrices)

@@ -5,15 +5,14 @@ from functools import cached_property
 
 from mint_dask.result import diagnostics, occasions
 from mint_dask.result.components import read_components
-from mint_dask.result.malfunctions import read_faults
-from mint_dask.result.records import Anomaly, Caution, Component, Diagnostics, Family, Fault, Group
+from mint_dask.result.records import Anomaly, Caution, Component, Diagnostics, Family, Fault, Group, name_of
 from mint_dask.result.source import Source
-from mint_dask.wording import listed
+from mint_dask.wording import counted, listed
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Each kind of finding is an attribute here, and has a module of its own that reads it from the source."""
+    """Each kind of finding is an attribute here, which is read from the source on first use."""
 
     source: Source
     _read: dict[int, Anomaly] = field(default_factory=dict, repr=False)
@@ -71,7 +70,8 @@ class Findings:
 
     @cached_property
     def faults(self) -> tuple[Fault, ...]:
-        return tuple(one for one in read_faults(self.source) if not (one.label and self.source.unexplained))
+        every = (occasions.read_fault(self.source, n) for n, _ in enumerate(self.source.searched.faults, 1))
+        return tuple(one for one in every if not (one.label and self.source.unexplained))
 
     @cached_property
     def ended(self) -> dict[str, Anomaly | Fault | None]:
@@ -99,26 +99,21 @@ class Findings:
     @cached_property
     def headline(self) -> str:
         """The leading finding, and how many others there are."""
-        lead, left_out = (
-            self.lead,
-            f" That leaves out {self.explained:,} with a label." * bool(self.explained),
-        )
-        quiet = "No anomaly and no group stands out from chance."
+        said = [self.lead.headline] if self.lead else []
         if self.explained and not self.numbers:
-            quiet, left_out = f"Every anomaly has a label ({self.explained:,} left out).", ""
-        elif len(self.source.names) < 2:
-            quiet += " It takes two sensors or more to share one."
-        if lead is None:
-            return quiet
-        kinds = {Anomaly: len(self.numbers), Group: len(self.groups), Fault: len(self.faults)}
-        counts = {type(lead): kinds.pop(type(lead)) - 1} | kinds
-        others = [_counted(count, kind, kind is type(lead)) for kind, count in counts.items() if count]
-        said = [lead.headline]
-        if isinstance(lead, Fault) or (self.explained and not self.numbers):
-            said.append(quiet)
-        if others:
+            said.append(f"Every anomaly has a label ({self.explained:,} left out).")
+        elif not self.numbers and not self.groups:
+            said.append("No anomaly and no group stands out from chance.")
+            said += ["It takes two sensors or more to share one."] if len(self.source.names) < 2 else []
+        counts = {"anomaly": len(self.numbers), "group": len(self.groups), "fault": len(self.faults)}
+        if self.lead:
+            kind, _ = name_of(self.lead)
+            counts = {f"more {kind}": counts.pop(kind) - 1} | counts
+        if others := [counted(count, noun) for noun, count in counts.items() if count]:
             said.append(f"{listed(others)} {'was' if sum(counts.values()) == 1 else 'were'} found.")
-        return " ".join(said) + left_out
+        if self.explained and self.numbers:
+            said.append(f"That leaves out {self.explained:,} with a label.")
+        return " ".join(said)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -127,10 +122,3 @@ class Findings:
     @cached_property
     def warnings(self) -> tuple[Caution, ...]:
         return diagnostics.warnings(self.source, self.components, self.diagnostics)
-
-
-def _counted(count: int, kind: type, more: bool) -> str:
-    one, many = {Anomaly: ("anomaly", "anomalies"), Group: ("group", "groups"), Fault: ("fault", "faults")}[
-        kind
-    ]
-    return f"{count:,} {'more ' * more}{one if count == 1 else many}"

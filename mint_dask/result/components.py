@@ -8,7 +8,7 @@ import numpy as np
 from mint_dask.decomposition import distinctiveness
 from mint_dask.patterns import degeneracy, loadings, time_factors
 from mint_dask.patterns.time_factors import Pattern
-from mint_dask.result import component_words, enrichment
+from mint_dask.result import component_headlines, enrichment
 from mint_dask.result.records import Component, Event, Interval, SensorLoading, finite
 from mint_dask.result.source import Source
 
@@ -30,7 +30,8 @@ def read_components(source: Source) -> tuple[Component, ...]:
     for r, (pattern, (inside, opposed)) in enumerate(zip(patterns, sides, strict=True)):
         loading, episodes = fit.sensor_loading[:, r], pattern.episodes[:top]
         anomalies = (
-            component_words.anomaly_of(source, members[r], one.start, one.peak, one.end) for one in episodes
+            component_headlines.anomaly_of(source, members[r], one.start, one.peak, one.end)
+            for one in episodes
         )
         component = Component(
             component=r + 1,
@@ -46,7 +47,7 @@ def read_components(source: Source) -> tuple[Component, ...]:
             ),
             intervals=_intervals(source, r),
             events=tuple(
-                Event(clock.moment(start), clock.moment(peak), clock.moment(end), start, peak, end, score)
+                Event(**source.stretch(start, end), peak=clock.moment(peak), peak_index=peak, score=score)
                 for start, peak, end, score in episodes
             ),
             same_events_as=tuple(s + 1 for s in np.flatnonzero(same[r]).tolist() if s != r),
@@ -58,7 +59,7 @@ def read_components(source: Source) -> tuple[Component, ...]:
             anomalies=tuple(dict.fromkeys(filter(None, anomalies))),
         )
         found.append(
-            replace(component, headline=component_words.headline(source, component, pattern, seen[r]))
+            replace(component, headline=component_headlines.headline(source, component, pattern, seen[r]))
         )
     return tuple(found)
 
@@ -108,11 +109,8 @@ def _first_of_pattern(
 
 
 def _intervals(source: Source, r: int) -> tuple[Interval, ...]:
-    settings, moment = source.settings, source.clock.moment
-    best = distinctiveness.top_intervals(
-        source.fit.time_b_loading[:, r], source.grid, settings["top"], settings["score"]
+    loading, settings = source.fit.time_b_loading[:, r], source.settings
+    best = zip(
+        *distinctiveness.top_intervals(loading, source.grid, settings["top"], settings["score"]), strict=True
     )
-    return tuple(
-        Interval(moment(start), moment(end), int(start), int(end), float(score))
-        for start, end, score in zip(*best, strict=True)
-    )
+    return tuple(Interval(**source.stretch(start, end), score=float(score)) for start, end, score in best)

@@ -1,6 +1,7 @@
 """What sensors did on their own: the odd cycles and the lasting steps that no anomaly or fault of theirs holds."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,19 @@ from mint_dask.result.source import Source
 _LEAST_STEP = 6.0  # standard deviations: twice what a step needs where other sensors bear it out
 
 
-def compared(evidence: Evidence, cycles: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each sensor's mean level and mean usual over these cycles, and their ratio less 1 where that means something."""
-    level = evidence.level[:, cycles]
-    usual = np.where(np.isnan(level), np.nan, evidence.usual_level[:, cycles])
+def compared(level: np.ndarray, usual: np.ndarray, amount: np.ndarray) -> list[dict[str, Any]]:
+    """For each row of cycles, the mean level and the mean usual, and their ratio less 1 where that means something."""
     level, usual = _mean(level), _mean(usual)
-    return level, usual, level / np.where(evidence.amount & (usual > 0), usual, np.nan) - 1
+    change = level / np.where(amount & (usual > 0), usual, np.nan) - 1
+    rows = np.column_stack([level, usual, change]).tolist()
+    return [dict(zip(("level", "usual", "change"), map(finite, row), strict=True)) for row in rows]
+
+
+def against_usual(evidence: Evidence, cycles: slice) -> list[dict[str, Any]]:
+    level = evidence.level[:, cycles]
+    return compared(
+        level, np.where(np.isnan(level), np.nan, evidence.usual_level[:, cycles]), evidence.amount
+    )
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
@@ -29,7 +37,7 @@ def _mean(values: np.ndarray) -> np.ndarray:
 def departures(
     source: Source, rows: np.ndarray, odd_scores: np.ndarray, cycles: slice
 ) -> Iterator[Departure]:
-    """Those within `cycles`, strongest first. `odd_scores` is (rows, cycles), and 0 where a routine was kept."""
+    """Those within `cycles`, strongest first. The `rows` are series, whose `odd_scores` are 0 on a usual cycle."""
     steps = source.evidence.step_score[rows, cycles]
     alone = np.stack([odd_scores, np.where(np.abs(steps) >= _LEAST_STEP, steps, 0)])
     alone[_shared(source)[:, rows, cycles]] = 0
@@ -46,16 +54,16 @@ def departures(
 
 
 def _shared(source: Source) -> np.ndarray:
-    """(2, N, k) where an odd cycle, and where a step, is only a sensor's part in an anomaly or a fault."""
+    """(2, series, k) where an odd cycle, and where a step, is only a sensor's part in an anomaly or a fault."""
     by = source.cycles
-    shared = np.zeros((2, len(source.names), by.count), dtype=bool)
-    channel = source.labels.channels.index(source.channel) if source.channel else 0
-    stored = source.searched
+    shared, stored = np.zeros((2, len(source.titles), by.count), dtype=bool), source.searched
     found = [
-        (one.first, one.last, one.members) for one in stored.anomalies if channel in (one.channels or (0,))
+        (one.first, one.last, one.members * source.width + channel)
+        for one in stored.anomalies
+        for channel in one.channels or (0,)
     ]
     faults = (one for one in stored.faults if one.kind != "duplicate")
-    found += [(one.first, one.last, one.members[one.channels == channel]) for one in faults]
+    found += [(one.first, one.last, one.members * source.width + one.channels) for one in faults]
     for start, end, rows in found:
         first, stop = by.cycle[start], by.cycle[end] + 1
         shared[0, rows, first:stop] = True
@@ -80,28 +88,21 @@ def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: fl
     """A step is dated by its first cycle, and measured by the weeks after it against those before."""
     by, own = source.cycles, source.evidence.at(np.s_[row : row + 1])
     first, peak, last = cycles
-    level, usual, change = compared(own, slice(first, last + 1))
+    (sizes,) = against_usual(own, slice(first, last + 1))
     if step:
         reach = BRIEF_WEEKS * by.week
         near = range(max(first - 2 * by.week, 1), min(last + 2 * by.week + 1, by.count))
         first = peak = last = _sharpest(own.level[0], near, max(by.week, 3))
-        level, usual = (
-            _mean(own.level[:, first : first + reach]),
-            _mean(own.level[:, max(first - reach, 0) : first]),
-        )
-        change = level / np.where(own.amount & (usual > 0), usual, np.nan) - 1
+        after, before = own.level[:, first : first + reach], own.level[:, max(first - reach, 0) : first]
+        (sizes,) = compared(after, before, own.amount)
     start, end = int(by.edges[first]), int(by.edges[last + 1]) - 1
+    sensor, channel = source.owner(row)
     return Departure(
-        sensor=source.names[row],
+        sensor=sensor,
+        channel=channel,
         kind="step" if step else "brief",
-        start=source.clock.moment(start),
-        end=source.clock.moment(end),
-        start_index=start,
-        end_index=end,
-        level=finite(level[0]),
-        usual=finite(usual[0]),
-        change=finite(change[0]),
+        **source.stretch(start, end),
+        **sizes,
         score=score,
         label=source.labeller.label(start, int(by.edges[peak]), end, lasting=step),
-        channel=source.channel,
     )

@@ -6,11 +6,10 @@ import numpy as np
 
 from mint_dask.decomposition.distinctiveness import largest
 from mint_dask.patterns import degeneracy
+from mint_dask.result.phrases import dates, shortened
 from mint_dask.result.records import Caution, Component, Diagnostics, SensorError, finite
-from mint_dask.result.sentences import short
 from mint_dask.result.source import Source
-from mint_dask.result.statements import dates
-from mint_dask.wording import counted, listed
+from mint_dask.wording import counted, few, listed
 
 UNSTABLE = 0.5
 WEAK = 0.15
@@ -33,12 +32,7 @@ def diagnostics(source: Source) -> Diagnostics:
 
 
 def warnings(source: Source, components: Sequence[Component], figures: Diagnostics) -> tuple[Caution, ...]:
-    return (
-        *_on_outages(source),
-        *_on_rank(source),
-        *_on_components(source, components),
-        *_on_fit(source, figures),
-    )
+    return (*_on_outages(source), *_on_components(source, components), *_on_fit(source, figures))
 
 
 def _named(numbers: Sequence[int]) -> str:
@@ -63,17 +57,6 @@ def _on_outages(source: Source) -> Iterator[Caution]:
             "shared_outage",
             f"Most sensors held one value, such as 0, during {listed(when)}. That is listed as a fault and "
             "not as an anomaly. If the readings are true, as in a closure, look at those dates too.",
-        )
-
-
-def _on_rank(source: Source) -> Iterator[Caution]:
-    fit = source.fit
-    highest = int(fit.ranks.max())
-    if not fit.knee_found and highest > fit.rank:
-        yield Caution(
-            "no_knee",
-            f"The error curve has no knee, so the lowest rank, {fit.rank}, was used and may leave components out. "
-            f"Run again with --rank {highest} to see more, which reuses the stored slices.",
         )
 
 
@@ -102,6 +85,13 @@ def _on_components(source: Source, components: Sequence[Component]) -> Iterator[
 
 
 def _on_fit(source: Source, figures: Diagnostics) -> Iterator[Caution]:
+    fit, highest = source.fit, int(source.fit.ranks.max())
+    if not fit.knee_found and highest > fit.rank:
+        yield Caution(
+            "no_knee",
+            f"The error curve has no knee, so the lowest rank, {fit.rank}, was used and may leave components out. "
+            f"Run again with --rank {highest} to see more, which reuses the stored slices.",
+        )
     if not figures.converged:
         yield Caution(
             "not_converged",
@@ -115,7 +105,7 @@ def _on_fit(source: Source, figures: Diagnostics) -> Iterator[Caution]:
             "Anomalies and groups do not rest on this fit. For better ones, try another --window or a higher --rank.",
         )
     if stuck := figures.unconverged_sensors:
-        names = ", ".join(short(name) for name in stuck[:2]) + (", ..." if len(stuck) > 2 else "")
+        names = few(shortened(stuck), 2)
         yield Caution(
             "slices_not_converged",
             f"Robust PCA did not converge for {counted(len(stuck), 'sensor')} ({names}), so noise may remain "

@@ -16,39 +16,31 @@ from mint_dask.store.tucker import numbering
 
 def factors(source: Source) -> xr.Dataset:
     """Built from the fit in memory, so it agrees with the findings even after the store has been refitted."""
-    labels = source.labels
-    centres = labels.time[source.centres]
-    return labelled.factors(
-        source.fit, labelled.coordinates(labels.used_sensors, centres, labels.timezone, _metadata(source))
-    )
+    return labelled.factors(source.fit, _coordinates(source, source.metadata))
 
 
-def _metadata(source: Source) -> dict[str, np.ndarray]:
-    return {name: values[source.fitted] for name, values in source.metadata.items()}
+def _coordinates(source: Source, metadata: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Those of the tensor, with its sensors' part of the metadata."""
+    labels, own = source.labels, {name: values[source.fitted] for name, values in metadata.items()}
+    return labelled.coordinates(labels.used_sensors, labels.time[source.grid.centres], labels.timezone, own)
 
 
 def tucker(source: Source) -> xr.Dataset | None:
     if (fit := source.tucker) is None:
         return None
-    labels, described = source.labels, schema.VARIABLES[schema.TUCKER]
+    described = schema.VARIABLES[schema.TUCKER]
     variables = {
         name: (described[name].dims, getattr(fit, name), {"long_name": described[name].long_name})
         for name in schema.TUCKER_ARRAYS
     }
-    own = numbering(fit)
-    metadata = {name + "_" * (name in described): values for name, values in _metadata(source).items()}
-    shared = labelled.coordinates(labels.used_sensors, labels.time[source.centres], labels.timezone, metadata)
+    metadata = {name + "_" * (name in described): values for name, values in source.metadata.items()}
     attrs = {"relative_error": fit.relative_error, "norm": fit.norm}
-    return xr.Dataset(variables, shared | own, attrs).copy(deep=True)
+    return xr.Dataset(variables, _coordinates(source, metadata) | numbering(fit), attrs).copy(deep=True)
 
 
 def low_rank(source: Source) -> xr.DataArray:
-    labels = source.labels
-    shape = (len(source.fitted), source.pixels, source.pixels)
-    values = _lazy(source, _slices, shape, np.float32, 1)
-    centres = labels.time[source.centres]
-    coordinates = labelled.coordinates(labels.used_sensors, centres, labels.timezone, {})
-    return _labelled(values, coordinates, schema.TENSOR, "low_rank")
+    values = _lazy(source, _slices, (len(source.fitted), source.pixels, source.pixels), np.float32, 1)
+    return _labelled(values, _coordinates(source, {}), schema.TENSOR, "low_rank")
 
 
 def series(source: Source) -> xr.DataArray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from mint_dask.inputs.calendars import Calendar
 from mint_dask.plan.clock import Clock
+from mint_dask.wording import few
 
 _DAY = np.timedelta64(1, "D")
 _COVERED = 1 / 3  # as one day is of a long weekend
@@ -100,5 +101,4 @@ class Labeller:
 
     def _named(self, chosen: np.ndarray) -> str | None:
         names = list(dict.fromkeys(self.names[i] for i in np.flatnonzero(chosen)))
-        more = f" and {len(names) - _NAMES:,} more" if len(names) > _NAMES else ""
-        return "; ".join(names[:_NAMES]) + more or None
+        return few(names, _NAMES, separator="; ") or None

@@ -8,20 +8,25 @@ import numpy as np
 from mint_dask.detect.found import Span
 from mint_dask.patterns.accounts import Account
 from mint_dask.patterns.curves import Outline
-from mint_dask.plan.routine import DAY
+from mint_dask.result.phrases import (
+    NAMED,
+    change_words,
+    dates,
+    hours_words,
+    median_change,
+    members_change,
+    shortened,
+)
 from mint_dask.result.records import AnomalySensor, Curve, Hours, Response, finite
-from mint_dask.result.sentences import short
 from mint_dask.result.source import Source
-from mint_dask.result.statements import change_words, dates, hours_words, members_change
-from mint_dask.wording import listed
+from mint_dask.wording import counted, few, listed
 
-_NAMES = 3
 _PEAKS = ((4, "night"), (11, "morning"), (15, "midday"), (22, "evening"), (24, "night"))
 
 
 def hours_of(source: Source, spans: Sequence[Span]) -> tuple[Hours, ...]:
     """Where the routine is the day, the times of day of these spans."""
-    if source.searched.routine.cycle != DAY:
+    if not source.by_day:
         return ()
     return tuple(Hours(*(source.clock.local(at).time().isoformat() for at in span)) for span in spans)
 
@@ -30,7 +35,7 @@ def curve_of(source: Source, outline: Outline) -> Curve:
     clock, firsts = source.clock, [first for first, _ in outline.spans]
     if not outline.daily:
         return Curve(tuple(map(clock.moment, firsts)), outline.level, outline.usual)
-    if source.searched.routine.cycle == DAY:
+    if source.by_day:
         return Curve(tuple(clock.local(at).time().isoformat() for at in firsts), outline.level, outline.usual)
     return Curve(tuple(at - firsts[0] for at in firsts), outline.level, outline.usual)
 
@@ -41,13 +46,12 @@ def read_responses(
     responses = []
     for number, outline in enumerate(account.responses):
         own = [members[i] for i in np.flatnonzero(account.response == number).tolist()]
-        changes = [member.change for member in own if member.change is not None]
         one_day = outline.daily or outline.spans[-1][1] - outline.spans[0][0] < source.days.length + 1
         responses.append(
             Response(
                 headline=_headline(source, own, outline, one_day),
                 sensors=tuple(member.sensor for member in own),
-                change=median(changes) if 2 * len(changes) > len(own) else None,
+                change=median_change(own),
                 hours=hours_of(source, outline.hours) if one_day else (),
                 peak_change=finite(outline.change),
                 curve=curve_of(source, outline),
@@ -58,11 +62,8 @@ def read_responses(
 
 def _headline(source: Source, members: Sequence[AnomalySensor], outline: Outline, one_day: bool) -> str:
     """`40 sensors lost their morning peak: about 80% lower from 07:00 to 09:00.`"""
-    who = (
-        listed([short(one.sensor) for one in members])
-        if len(members) <= _NAMES
-        else f"{len(members):,} sensors"
-    )
+    names = [one.sensor for one in members]
+    who = listed(shortened(names)) if len(names) <= NAMED else counted(len(names), "sensor")
     if not outline.hours:
         return f"{who} {members_change(members)} throughout."
     size = change_words(finite(outline.change), outline.difference)
@@ -95,8 +96,8 @@ def spread(source: Source, members: Sequence[AnomalySensor]) -> str | None:
     if not ordered:
         return None
     first = ordered[0].start_index
-    leaders = [short(member.sensor) for member in ordered if member.start_index == first]
-    who = listed(leaders if len(leaders) <= _NAMES else [*leaders[:2], f"{len(leaders) - 2:,} more"])
+    leaders = shortened([member.sensor for member in ordered if member.start_index == first])
+    who = listed(leaders) if len(leaders) <= NAMED else few(leaders, 2)
     lags = [member.start_index - first for member in ordered[len(leaders) :]]
     middle, longest = (source.clock.span(lag) for lag in (lags[(len(lags) - 1) // 2], lags[-1]))
     followed = f"The other{'s' * (len(lags) > 1)} followed after {longest}"

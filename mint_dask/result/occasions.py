@@ -1,4 +1,4 @@
-"""Reads one record for each anomaly and each group from the stored findings."""
+"""Reads one record for each anomaly, group and fault from the stored findings."""
 
 import functools
 from dataclasses import replace
@@ -9,8 +9,17 @@ from mint_dask.detect import found as detected
 from mint_dask.detect.cycles import median
 from mint_dask.patterns.accounts import Account
 from mint_dask.plan.routine import DAY
-from mint_dask.result import enrichment, movements, resemblance, statements
-from mint_dask.result.records import Anomaly, AnomalySensor, Group, GroupSensor, Times, finite
+from mint_dask.result import enrichment, headlines, movements, resemblance
+from mint_dask.result.records import (
+    Anomaly,
+    AnomalySensor,
+    Fault,
+    FaultSensor,
+    Group,
+    GroupSensor,
+    Times,
+    finite,
+)
 from mint_dask.result.source import Source
 
 
@@ -39,7 +48,7 @@ def anomaly_groups(source: Source) -> list[int | None]:
 
 
 def read_anomaly(source: Source, number: int, label: str | None, group: int | None) -> Anomaly:
-    stored, moment = source.searched, source.clock.moment
+    stored = source.searched
     found, account = stored.anomalies[number - 1], stored.accounts[number - 1]
     leading = (
         found.changes[np.isin(found.members, found.channel_members[0])] if found.channels else found.changes
@@ -51,12 +60,9 @@ def read_anomaly(source: Source, number: int, label: str | None, group: int | No
         id=stored.ids[number - 1],
         headline="",
         kind=found.kind,
-        start=moment(found.first),
-        peak=moment(found.peak),
-        end=moment(found.last),
-        start_index=found.first,
+        **source.stretch(found.first, found.last),
+        peak=source.clock.moment(found.peak),
         peak_index=found.peak,
-        end_index=found.last,
         ongoing=found.last == source.samples - 1,
         hours=movements.hours_of(source, found.hours),
         score=found.score,
@@ -77,7 +83,7 @@ def read_anomaly(source: Source, number: int, label: str | None, group: int | No
         responses=movements.read_responses(source, account, members),
         spread=movements.spread(source, members),
     )
-    return replace(anomaly, headline=statements.anomaly_headline(source, anomaly))
+    return replace(anomaly, headline=headlines.of_anomaly(source, anomaly))
 
 
 def _members(source: Source, found: detected.Anomaly, account: Account) -> tuple[AnomalySensor, ...]:
@@ -97,9 +103,9 @@ def _members(source: Source, found: detected.Anomaly, account: Account) -> tuple
 
 
 def read_groups(source: Source, of_anomalies: list[int | None]) -> tuple[Group, ...]:
-    moment, labeller, groups = source.clock.moment, source.labeller, []
+    labeller, groups = source.labeller, []
     for number, found in enumerate(source.searched.groups, 1):
-        times = tuple(Times(moment(a), moment(b), a, b, labeller.covering(a, b)) for a, b in found.times)
+        times = tuple(Times(**source.stretch(*span), label=labeller.covering(*span)) for span in found.times)
         figures = zip(found.members.tolist(), found.loadings.tolist(), found.changes.tolist(), strict=True)
         group = Group(
             group=number,
@@ -120,9 +126,27 @@ def read_groups(source: Source, of_anomalies: list[int | None]) -> tuple[Group, 
             anomalies=tuple(anomaly for anomaly, own in enumerate(of_anomalies, 1) if own == number),
             curve=movements.curve_of(source, found.outline) if found.outline else None,
         )
-        groups.append(replace(group, headline=statements.group_headline(source, group)))
+        groups.append(replace(group, headline=headlines.of_group(source, group)))
     return tuple(groups)
 
 
+def read_fault(source: Source, number: int) -> Fault:
+    stored = source.searched
+    found, position = stored.faults[number - 1], len(stored.anomalies) + number - 1
+    series = found.members.astype(int) * source.width + found.channels
+    sensors = tuple(FaultSensor(*source.owner(one)) for one in series.tolist())
+    return Fault(
+        fault=number,
+        id=stored.ids[position],
+        headline=headlines.of_fault(source, found, sensors),
+        kind=found.kind,
+        **source.stretch(found.first, found.last),
+        ongoing=bool(found.ongoing),
+        new=number - 1 in stored.new_faults,
+        label=source.own_label(position) or source.labeller.label(found.first, found.first, found.last, True),
+        sensors=sensors,
+    )
+
+
 def _channels(source: Source, positions: tuple[int, ...]) -> tuple[str, ...]:
-    return tuple(source.labels.channels[position] for position in positions)
+    return tuple(source.channels[position] for position in positions)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal
 
 from mint_dask.result.all_findings import Findings
-from mint_dask.result.source import Source
+from mint_dask.result.finding_tables import FindingTables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,9 +13,8 @@ if TYPE_CHECKING:
     from tensorly.cp_tensor import CPTensor
 
 
-class Decomposition:
-    _source: Source
-    _findings: Findings
+class Decomposition(FindingTables):
+    _found: Findings
 
     @property
     def window(self) -> int:
@@ -50,23 +49,17 @@ class Decomposition:
     @property
     def events(self) -> pd.DataFrame:
         """A table with one row for each event of each component, strongest first."""
-        from mint_dask.result import data_frames
-
-        return data_frames.time_spans(self._source, self._findings.components, "events")
+        return self._frames.time_spans(self._found.components, "events")
 
     @property
     def intervals(self) -> pd.DataFrame:
         """A table with one row for each of the paper's top intervals of each component."""
-        from mint_dask.result import data_frames
-
-        return data_frames.time_spans(self._source, self._findings.components, "intervals")
+        return self._frames.time_spans(self._found.components, "intervals")
 
     @property
     def sensors(self) -> pd.DataFrame:
         """A table of each sensor's loading, membership and metadata, with one row per component."""
-        from mint_dask.result import data_frames
-
-        return data_frames.sensors(self._source, self._findings.components)
+        return self._frames.sensors(self._found.components)
 
     def subsequences(self, of: Literal["events", "intervals"] = "events") -> pd.DataFrame:
         """Read the top sensors' raw samples during each event or interval.
@@ -81,9 +74,7 @@ class Decomposition:
         pandas.DataFrame
             One row for each sample of each top sensor, with its ``value`` and the ``typical`` one.
         """
-        from mint_dask.result import data_frames
-
-        return data_frames.subsequences(self._source, self._findings.components, of)
+        return self._frames.subsequences(self._found.components, of)
 
     @property
     def factors(self) -> xr.Dataset:

@@ -1,14 +1,14 @@
 """A time, some sensors or both: the findings that touch them, and how their readings compared with the usual."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mint_dask.detect.found import Evidence, Span
+from mint_dask.detect.found import ODD, Evidence, Span
 from mint_dask.result.all_findings import Findings
-from mint_dask.result.departures import compared, departures
+from mint_dask.result.departures import against_usual, departures
 from mint_dask.result.records import Anomaly, Comparison, Departure, Fault, Group, Times, finite
 from mint_dask.result.source import Source
 
@@ -83,63 +83,37 @@ class Question:
         return tuple(group for group, one in pairs if self.times(group) and self._has_any(one.members))
 
     @cached_property
+    def series(self) -> np.ndarray:
+        return self.source.all_series(self.rows)
+
+    @cached_property
     def evidence(self) -> Evidence:
-        """The chosen sensors' evidence, for the whole period."""
-        whole = self.source.evidence
-        return whole if self.chosen is None else whole.at(self.rows)
-
-    @cached_property
-    def by_channel(self) -> "list[Question]":
-        """The same question of each channel. `evidence`, `odd`, `readings` and `departures` concern one."""
-        if not self.source.channel:
-            return [self]
-        return [replace(self, findings=replace(self.findings, source=one)) for one in self.source.by_channel]
-
-    @cached_property
-    def all_readings(self) -> tuple[Comparison, ...]:
-        """Those of every channel, with the furthest from its routine first."""
-        every = (one for question in self.by_channel for one in question.readings)
-        return tuple(sorted(every, key=lambda one: 1 if one.score is None else -abs(one.score)))
-
-    @cached_property
-    def all_departures(self) -> tuple[Departure, ...]:
-        every = (one for question in self.by_channel for one in question.departures)
-        return tuple(sorted(every, key=lambda one: -abs(one.score))[:MOST_DEPARTURES])
-
-    @cached_property
-    def odd(self) -> np.ndarray:
-        """(rows, all cycles) where a sensor left its routine."""
-        return self.evidence.odd
+        """That of the `series`, for the whole period."""
+        return self.source.evidence if self.chosen is None else self.source.evidence.at(self.series)
 
     @cached_property
     def _score(self) -> np.ndarray:
-        """(rows, the question's cycles), and 0 where a cycle cannot be judged."""
-        whole, cycles = self.evidence, self.cycles
-        within = replace(
-            whole, level_score=whole.level_score[:, cycles], shape_score=whole.shape_score[:, cycles]
-        )
-        return np.where(np.isnan(score := within.score), 0, score)
+        """(series, the question's cycles), and 0 where a cycle cannot be judged."""
+        score = self.evidence.score[:, self.cycles]
+        return np.where(np.isnan(score), 0, score)
 
     @cached_property
     def readings(self) -> tuple[Comparison, ...]:
-        """One for each sensor, with the furthest from its routine first."""
-        cycles, score = self.cycles, self._score
-        level, usual, change = compared(self.evidence, cycles)
-        seen = np.isfinite(self.evidence.level[:, cycles]).sum(axis=1)
+        """One for each series, with the furthest from its routine first."""
+        evidence, cycles, score = self.evidence, self.cycles, self._score
+        seen = np.isfinite(evidence.level[:, cycles]).sum(axis=1)
         peak = np.where(seen, score[np.arange(len(score)), np.abs(score).argmax(axis=1)], np.nan)
-        sizes = np.column_stack([level, usual, change, peak]).tolist()
-        stuck = self.evidence.stuck[:, cycles].sum(axis=1)
-        counts = np.column_stack([seen, self.odd[:, cycles].sum(axis=1), stuck]).tolist()
-        names = [self.source.names[row] for row in self.rows.tolist()]
-        return tuple(
-            Comparison(names[i], *map(finite, sizes[i]), *counts[i], self.source.channel)  # type: ignore[call-arg, arg-type]
-            for i in np.argsort(-np.abs(peak), kind="stable").tolist()
-        )
+        odd, stuck = (np.abs(score) > ODD).sum(axis=1), evidence.stuck[:, cycles].sum(axis=1)
+        sizes, found = against_usual(evidence, cycles), []
+        for i in np.argsort(-np.abs(peak), kind="stable").tolist():
+            sensor, channel = self.source.owner(self.series[i])
+            counts = {"cycles": int(seen[i]), "odd_cycles": int(odd[i]), "stuck_cycles": int(stuck[i])}
+            found.append(Comparison(sensor, **sizes[i], score=finite(peak[i]), **counts, channel=channel))
+        return tuple(found)
 
     @cached_property
     def departures(self) -> tuple[Departure, ...]:
         """The strongest that the sensors made on their own."""
-        odd_scores = self._score * self.odd[:, self.cycles]
-        found = departures(self.source, self.rows, odd_scores, self.cycles)
+        found = departures(self.source, self.series, self._score * (np.abs(self._score) > ODD), self.cycles)
         kept = (one for one in found if not (one.label and self.source.unexplained))
         return tuple(itertools.islice(kept, MOST_DEPARTURES))

@@ -12,6 +12,27 @@ from mint_dask.plan.clock import Moment
 
 
 @dataclass(frozen=True)
+class Stretch:
+    """A stretch of time, with both ends included. `Source.stretch` gives these fields."""
+
+    start: Moment
+    end: Moment
+    start_index: int
+    end_index: int
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """What an anomaly and a fault have, so that they can be followed from update to update."""
+
+    id: str
+    headline: str
+    label: str | None
+    ongoing: bool
+    new: bool
+
+
+@dataclass(frozen=True)
 class SensorLoading:
     """How strongly a sensor shows a component."""
 
@@ -20,26 +41,18 @@ class SensorLoading:
 
 
 @dataclass(frozen=True)
-class Interval:
-    """One of the paper's top pixels, padded by a pixel on each side. Indices are inclusive."""
+class Interval(Stretch):
+    """One of the paper's top pixels, padded by a pixel on each side."""
 
-    start: Moment
-    end: Moment
-    start_index: int
-    end_index: int
     score: float
 
 
 @dataclass(frozen=True)
-class Event:
+class Event(Stretch):
     """One occasion. It runs from the first to the last sample of the windows that stand out."""
 
-    start: Moment
     peak: Moment
-    end: Moment
-    start_index: int
     peak_index: int
-    end_index: int
     score: float
 
 
@@ -130,41 +143,28 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Precedent:
+class Precedent(Stretch):
     """Another stretch of time, with the anomaly and the label that it has."""
 
-    start: Moment
-    end: Moment
-    start_index: int
-    end_index: int
     distance: float
     anomaly: int | None
     label: str | None
 
 
 @dataclass(frozen=True)
-class Anomaly:
+class Anomaly(Stretch, Tracked):
     """One occasion on which sensors left their routine together. `present` counts those that had readings."""
 
     anomaly: int
-    id: str
-    headline: str
     kind: Literal["brief", "lasting"]
-    start: Moment
     peak: Moment
-    end: Moment
-    start_index: int
     peak_index: int
-    end_index: int
-    ongoing: bool
     hours: tuple[Hours, ...]
     score: float
     p_value: float
     direction: Direction
     change: float | None
     present: int
-    label: str | None
-    new: bool
     in_common: tuple[SharedMetadata, ...]
     sensors: tuple[AnomalySensor, ...]
     channels: tuple[str, ...]
@@ -175,6 +175,11 @@ class Anomaly:
     looked: str | None
     responses: tuple[Response, ...]
     spread: str | None
+
+    def response_numbers(self) -> list[int | None]:
+        """For each member, the number of its response."""
+        numbers = {name: n for n, response in enumerate(self.responses, 1) for name in response.sensors}
+        return [numbers.get(member.sensor) for member in self.sensors]
 
 
 @dataclass(frozen=True)
@@ -193,31 +198,18 @@ class FaultSensor:
 
 
 @dataclass(frozen=True)
-class Fault:
+class Fault(Stretch, Tracked):
     """Something that is wrong with sensors themselves."""
 
     fault: int
-    id: str
-    headline: str
     kind: FaultKind
-    start: Moment
-    end: Moment
-    start_index: int
-    end_index: int
-    ongoing: bool
-    new: bool
-    label: str | None
     sensors: tuple[FaultSensor, ...]
 
 
 @dataclass(frozen=True)
-class Times:
-    """A stretch of time, with both ends included."""
+class Times(Stretch):
+    """One of the times at which a group's pattern shows."""
 
-    start: Moment
-    end: Moment
-    start_index: int
-    end_index: int
     label: str | None
 
 
@@ -268,15 +260,11 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Departure:
+class Departure(Stretch):
     """Odd cycles in a row, or a lasting step, of one sensor. Unlike an anomaly, it is not tested against chance."""
 
     sensor: str
     kind: Literal["brief", "step"]
-    start: Moment
-    end: Moment
-    start_index: int
-    end_index: int
     level: float | None
     usual: float | None
     change: float | None
@@ -312,6 +300,12 @@ class Caution:
     code: str
     message: str
     components: tuple[int, ...] = ()
+
+
+def name_of(finding: Anomaly | Group | Fault | Component) -> tuple[str, int]:
+    """The finding's kind and its number, such as ("anomaly", 3)."""
+    kind = type(finding).__name__.lower()
+    return kind, getattr(finding, kind)
 
 
 def finite(value: float) -> float | None:

@@ -11,15 +11,12 @@ from mint_dask.detect.found import Span
 from mint_dask.errors import InputError
 from mint_dask.patterns import accounts, precedents
 from mint_dask.patterns.precedents import Likeness, Points, Query
-from mint_dask.plan.clock import WEEKDAYS
-from mint_dask.plan.routine import DAY
 from mint_dask.plan.when import span_of
 from mint_dask.result import sensor_choice
-from mint_dask.result.lines import section, wrapped
+from mint_dask.result.phrases import dates, dates_of, labelled, weekday
 from mint_dask.result.records import Precedent, plain
-from mint_dask.result.sentences import short_label
+from mint_dask.result.screen import Section, as_text, wrapped
 from mint_dask.result.source import Source
-from mint_dask.result.statements import dates
 from mint_dask.wording import counted
 
 _COMPARED = 200  # series that stand for all
@@ -31,7 +28,7 @@ def read_precedents(
 ) -> tuple[Precedent, ...]:
     """A stretch has the anomaly with which it shares most of their time, if that is a third of the shorter one's."""
     own = np.array([(one.first, one.last) for one in source.searched.anomalies]).reshape(-1, 2)
-    moment, found = source.clock.moment, []
+    found = []
     for (first, last), distance in zip(spans, distances, strict=True):
         shared = np.minimum(own[:, 1], last) - np.maximum(own[:, 0], first) + 1
         enough = 3 * shared >= np.minimum(own[:, 1] - own[:, 0], last - first) + 1
@@ -39,21 +36,18 @@ def read_precedents(
         anomaly = int(fit.argmax()) + 1 if enough.any() else None
         own_label = source.own_label(anomaly - 1) if anomaly else None
         label = own_label or source.labeller.covering(first, last)
-        found.append(Precedent(moment(first), moment(last), first, last, float(distance), anomaly, label))
+        found.append(
+            Precedent(**source.stretch(first, last), distance=float(distance), anomaly=anomaly, label=label)
+        )
     return tuple(found)
 
 
 def _named(source: Source, one: Precedent) -> str:
     """With its label or its anomaly. An ordinary time goes by its weekday."""
-    said = dates(source, one.start_index, one.end_index)
     if one.label or one.anomaly:
-        return f"{said} ({short_label(one.label) if one.label else f'anomaly {one.anomaly}'})"
-    if (
-        source.searched.routine.cycle == DAY
-        and len(set(source.days.cycle[[one.start_index, one.end_index]])) == 1
-    ):
-        return f"{WEEKDAYS[source.clock.local(one.start_index).weekday()]} {said}"
-    return said
+        return labelled(dates_of(source, one), one.label or f"anomaly {one.anomaly}")
+    one_day = source.by_day and source.days.cycle[one.start_index] == source.days.cycle[one.end_index]
+    return (f"{weekday(source, one.start_index)} " if one_day else "") + dates_of(source, one)
 
 
 def looked(source: Source, likeness: Likeness, like: Sequence[Precedent]) -> str | None:
@@ -61,10 +55,9 @@ def looked(source: Source, likeness: Likeness, like: Sequence[Precedent]) -> str
     if not like:
         return None
     first, last = like[0].start_index, like[0].end_index
-    by_day = source.searched.routine.cycle == DAY
-    one_day = by_day and 2 < 3 * (last - first + 1) / source.days.length < 4
-    if likeness.weekday is not None and by_day:
-        said = f"like a {WEEKDAYS[source.clock.local(likeness.weekday).weekday()]}"
+    one_day = source.by_day and 2 < 3 * (last - first + 1) / source.days.length < 4
+    if likeness.weekday is not None and source.by_day:
+        said = f"like a {weekday(source, likeness.weekday)}"
         special = like[0].label or like[0].anomaly
         return f"{said}, and most like {_named(source, like[0])}" if special else said
     if likeness.verdict == "unlike":
@@ -87,14 +80,9 @@ class Ranking:
     def of(cls, source: Source, when: Any, sensor: str | Sequence[str] | None) -> Self:
         from mint_dask.pipeline.pattern_tasks import reader
 
-        span, channels = span_of(source.clock, when), len(source.labels.channels) or 1
-        rows = (
-            np.arange(len(source.names))
-            if sensor is None
-            else np.array(sensor_choice.rows_of(source, sensor))
-        )
-        rows = rows[evenly(len(rows), max(_COMPARED // channels, 1))]
-        series, points = (rows[:, None] * channels + np.arange(channels)).ravel(), Points.of_days(source.days)
+        span, points = span_of(source.clock, when), Points.of_days(source.days)
+        rows = np.array(range(len(source.names)) if sensor is None else sensor_choice.rows_of(source, sensor))
+        series = source.all_series(rows[evenly(len(rows), max(_COMPARED // source.width, 1))])
         query, store = Query.of(span, source.days, points), source.unchanged_store()
         ((row, _),) = source.from_evidence(
             lambda place: accounts.mean_rows([query], [series], reader(store, place, source.labels), points)
@@ -108,32 +96,22 @@ class Ranking:
         return cls(source, span, len(series), read_precedents(source, spans, row[windows].tolist()))
 
     def to_dict(self) -> dict[str, Any]:
-        moment, (first, last) = self.source.clock.moment, self.span
-        question = {"start": moment(first), "end": moment(last), "start_index": first, "end_index": last}
-        return {"store": str(self.source.store), "question": question, "like": plain(self.like)}
+        source = self.source
+        return {"store": str(source.store), "question": source.stretch(*self.span), "like": plain(self.like)}
 
     def summary(self) -> str:
-        source = self.source
-        lines: list[str] = []
-        for one in self.like[:_SHOWN]:
-            day = (
-                f"{WEEKDAYS[source.clock.local(one.start_index).weekday()][:3]} "
-                if source.clock.dated
-                else ""
-            )
-            notes = ", ".join(filter(None, (one.label, f"anomaly {one.anomaly}" if one.anomaly else "")))
-            said = f"{day}{dates(source, one.start_index, one.end_index)}" + (f" ({notes})" if notes else "")
-            lines += wrapped(said, f"{one.distance:6.2f}  ", " " * 8)
-        label = source.labeller.covering(*self.span)
-        asked = dates(source, *self.span) + (f" ({label})" if label else "")
-        compared = counted(self.series, "channel" if source.channel else "sensor")
-        if not lines:
+        source, entries = self.source, []
+        asked = labelled(dates(source, *self.span), source.labeller.covering(*self.span))
+        if not self.like:
             return "\n".join(wrapped(f"The data has no other stretch as long as {asked}."))
+        for one in self.like[:_SHOWN]:
+            day = f"{weekday(source, one.start_index)[:3]} " if source.clock.dated else ""
+            said = labelled(day + dates_of(source, one), one.label)
+            said += f", anomaly {one.anomaly}" if one.anomaly else ""
+            entries.append(wrapped(said, f"{one.distance:6.2f}  ", " " * 8))
+        compared = counted(self.series, "channel" if source.channels else "sensor")
         middle = self.like[len(self.like) // 2].distance
         head = wrapped(
             f"Most like {asked}, by the Mplots of {compared}. The median distance is {middle:.2f}."
         )
-        return "\n".join([*head, "", *section("Distance and time", lines, len(self.like) - _SHOWN)[:-1]])
-
-    def __str__(self) -> str:
-        return self.summary()
+        return as_text([Section("", [head]), Section("Distance and time", entries, len(self.like) - _SHOWN)])

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from mint_dask.plan.when import span_of
-from mint_dask.result import notebook, sensor_choice, similarity, summary
+from mint_dask.result import screen, sensor_choice, summary
 from mint_dask.result.all_findings import Findings
 from mint_dask.result.answer import Answer
 from mint_dask.result.paper_tables import Decomposition
 from mint_dask.result.question import Question
-from mint_dask.result.records import Caution, Component, Diagnostics, finite, plain
+from mint_dask.result.records import Caution, Component, Diagnostics, Family, Precedent, finite, plain
 from mint_dask.result.source import Source
 
 if TYPE_CHECKING:
@@ -36,9 +36,8 @@ class Result(Decomposition):
     """
 
     def __init__(self, source: Source, computed: int = 0) -> None:
-        self._source = source
+        super().__init__(Findings(source))
         self._computed = int(computed)
-        self._findings = Findings(source)
 
     @property
     def store(self) -> str:
@@ -63,66 +62,34 @@ class Result(Decomposition):
         return settings
 
     @property
-    def anomalies(self) -> pd.DataFrame:
-        """A table with one row for each occasion on which sensors left their routine together, strongest first."""
-        from mint_dask.result import data_frames
-
-        return data_frames.anomalies(self._source, self._findings.anomalies)
-
-    @property
-    def anomaly_sensors(self) -> pd.DataFrame:
-        """A table with one row for each member of each anomaly, with its change and its metadata."""
-        from mint_dask.result import data_frames
-
-        return data_frames.anomaly_sensors(self._source, self._findings.anomalies)
-
-    @property
     def families(self) -> pd.DataFrame:
         """A table with one row for each set of anomalies that are alike, with its name and its anomalies."""
-        from mint_dask.result import data_frames
-
-        return data_frames.families(self._findings.families)
-
-    @property
-    def faults(self) -> pd.DataFrame:
-        """A table with one row for each thing that is wrong with sensors themselves, the ongoing ones first."""
-        from mint_dask.result import data_frames
-
-        return data_frames.faults(self._source, self._findings.faults)
+        return self._frames.table(Family, self._found.families)
 
     @property
     def scores(self) -> pd.Series:
         """How unusual each sample is, over all sensors, on the data's time axis."""
-        from mint_dask.result import expectations
-
-        return expectations.scores(self._source)
-
-    @property
-    def groups(self) -> pd.DataFrame:
-        """A table with one row for each set of sensors with a recurring pattern of their own, strongest first."""
-        from mint_dask.result import data_frames
-
-        return data_frames.groups(self._source, self._findings.groups)
+        return self._frames.scores()
 
     @property
     def components(self) -> tuple[Component, ...]:
         """The components of the paper's decomposition, by falling weight. Component 1 is `components[0]`."""
-        return self._findings.components
+        return self._found.components
 
     @property
     def headline(self) -> str:
         """The main finding in plain words."""
-        return self._findings.headline
+        return self._found.headline
 
     @property
     def diagnostics(self) -> Diagnostics:
         """How well the model fits."""
-        return self._findings.diagnostics
+        return self._found.diagnostics
 
     @property
     def warnings(self) -> tuple[Caution, ...]:
         """Reasons to doubt the findings, each with what to try. A healthy fit has none."""
-        return self._findings.warnings
+        return self._found.warnings
 
     def at(self, when: Any) -> Answer:
         """Ask what happened at a time.
@@ -143,7 +110,7 @@ class Result(Decomposition):
         >>> for anomaly in result.anomalies.itertuples():
         ...     assert anomaly.anomaly in result.at(anomaly.peak).anomalies.anomaly.values
         """
-        return Answer(Question(self._findings)).at(when)
+        return Answer(Question(self._found)).at(when)
 
     def sensor(self, name: str | Sequence[str]) -> Answer:
         """Ask what a sensor did.
@@ -164,7 +131,7 @@ class Result(Decomposition):
         >>> result.sensor(name).readings.sensor.tolist() == [name]
         True
         """
-        return Answer(Question(self._findings)).sensor(name)
+        return Answer(Question(self._found)).sensor(name)
 
     def like(self, when: Any, sensor: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Rank all other stretches of time by how much they look like this one.
@@ -187,9 +154,9 @@ class Result(Decomposition):
         >>> result.like((first.start, first.end)).distance.is_monotonic_increasing
         True
         """
-        from mint_dask.result import data_frames, resemblance
+        from mint_dask.result import resemblance
 
-        return data_frames.precedents(self._source, resemblance.Ranking.of(self._source, when, sensor).like)
+        return self._frames.table(Precedent, resemblance.Ranking.of(self._source, when, sensor).like)
 
     def usual(self, sensor: str) -> pd.Series:
         """Give the reading that was expected of a sensor at each sample.
@@ -209,9 +176,7 @@ class Result(Decomposition):
         >>> len(result.usual(result.sensors.sensor[0])) == result.series.sizes["time"]
         True
         """
-        from mint_dask.result import expectations
-
-        return expectations.usual(self._source, sensor)
+        return self._frames.usual(sensor)
 
     def residuals(self, start: Any = None, end: Any = None) -> pd.DataFrame:
         """Give each reading's distance from the usual, in its sensor's standard deviations.
@@ -231,9 +196,7 @@ class Result(Decomposition):
         >>> result.residuals().shape[1] == result.series.sizes["sensor"]
         True
         """
-        from mint_dask.result import expectations
-
-        return expectations.residuals(self._source, *span_of(self._source.clock, (start, end)))
+        return self._frames.residuals(*span_of(self._source.clock, (start, end)))
 
     def similar(self, name: str) -> pd.DataFrame:
         """Rank the other sensors by how nearly they leave their routine as this one does.
@@ -253,10 +216,7 @@ class Result(Decomposition):
         >>> result.similar(result.sensors.sensor[0]).similarity.is_monotonic_decreasing
         True
         """
-        from mint_dask.result import data_frames
-
-        row = sensor_choice.row_of(self._source, name)
-        return data_frames.similar(self._source, *similarity.ranked(self._source.all_evidence, row))
+        return self._frames.similar(name)
 
     def mplot(
         self, sensor: str, start: Any = None, end: Any = None, *, pixels: int | None = None
@@ -288,23 +248,11 @@ class Result(Decomposition):
         return zoom.mplot(self._source, row, *span_of(self._source.clock, (start, end)), pixels)
 
     def summary(self) -> str:
-        """Describe the findings on one screen.
-
-        Returns
-        -------
-        str
-            The text that ``print(result)`` shows. Its wording may change between releases.
-        """
-        return summary.text(self._findings)
+        """Describe the findings on one screen, as `print` does. The wording may change between releases."""
+        return screen.as_text(summary.sections(self._found))
 
     def to_dict(self) -> dict[str, Any]:
-        """Convert the findings to what ``--json`` prints.
-
-        Returns
-        -------
-        dict
-            Plain lists, dictionaries, text and numbers. A number that is not finite becomes None.
-        """
+        """Convert the findings to what ``--json`` prints. A number that is not finite becomes None."""
         return {
             "headline": self.headline,
             "store": self.store,
@@ -319,11 +267,11 @@ class Result(Decomposition):
                 "excluded": self.excluded,
             },
             "relative_error": {str(rank): finite(error) for rank, error in self.relative_error.items()},
-            "anomalies": plain(self._findings.anomalies),
-            "families": plain(self._findings.families),
-            "groups": plain(self._findings.groups),
-            "faults": plain(self._findings.faults),
-            "ended": list(self._findings.ended),
+            "anomalies": plain(self._found.anomalies),
+            "families": plain(self._found.families),
+            "groups": plain(self._found.groups),
+            "faults": plain(self._found.faults),
+            "ended": list(self._found.ended),
             "components": plain(self.components),
             "diagnostics": plain(self.diagnostics),
             "warnings": plain(self.warnings),
@@ -338,7 +286,7 @@ class Result(Decomposition):
         return f"Result(store={self.store!r}, {sizes}, rank={self.rank})"
 
     def _repr_html_(self) -> str:
-        return notebook.html(self._findings)
+        return screen.as_html(summary.sections(self._found))
 
 
 def source_of(result: Result) -> Source:
@@ -348,4 +296,4 @@ def source_of(result: Result) -> Source:
 
 def findings_of(result: Result) -> Findings:
     """Return a result's findings with their source, for the layers above that present them."""
-    return result._findings
+    return result._found

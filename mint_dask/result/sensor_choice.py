@@ -55,5 +55,5 @@ def _nearest(typed: str, names: Iterable[str]) -> list[str]:
 
 def without_channel(source: Source, name: str) -> tuple[str, str | None]:
     """The two parts of "name:channel", or the name and None if it ends in no channel."""
-    channel = next((own for own in source.labels.channels if str(name).endswith(f":{own}")), None)
+    channel = next((own for own in source.channels if str(name).endswith(f":{own}")), None)
     return (name.removesuffix(f":{channel}"), channel) if channel else (name, None)

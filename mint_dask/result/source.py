@@ -4,7 +4,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -15,11 +15,12 @@ from mint_dask.detect.cycles import Cycles, evenly
 from mint_dask.detect.found import Evidence
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars
+from mint_dask.inputs.channels import series_names
 from mint_dask.mplot import gaps
 from mint_dask.mplot.pixels import Grid
 from mint_dask.patterns.time_factors import time_profile
 from mint_dask.plan.clock import Clock
-from mint_dask.plan.routine import days_of
+from mint_dask.plan.routine import DAY, days_of
 from mint_dask.plan.strides import stored_grid
 from mint_dask.result import enrichment
 from mint_dask.result.labels import Labeller
@@ -42,13 +43,16 @@ from mint_dask.store.location import Location
 
 Read = TypeVar("Read")
 
-_ROWS_KEPT = 64
 _OUTAGE_SAMPLE = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The small parts of a store, in memory. A `sensor` is a row of the input, and `r` counts from 0."""
+    """The small parts of a store, in memory.
+
+    A `sensor` is a row of the input. A series is one channel of one sensor, numbered as in `titles`, and without
+    channels it is the sensor. A component's `r` counts from 0.
+    """
 
     store: Location
     identity: str
@@ -58,37 +62,31 @@ class Source:
     fit: Fit
     notes: tuple[str, ...]
     figures: dict[str, np.ndarray]
-    stored: StoredFindings | None = None
-    calendar: calendars.Calendar = field(default_factory=calendars.Calendar)
-    unexplained: bool = False
-    tucker: Tucker | None = None
-    own_labels: dict[str, str] = field(default_factory=dict)  # the user's, by id
-    view: "tuple[Source, int] | None" = None  # the whole source, and the one channel of it that this shows
-    _rows: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
+    stored: StoredFindings | None
+    calendar: calendars.Calendar
+    unexplained: bool
+    tucker: Tucker | None
+    own_labels: dict[str, str]  # the user's, by id
+    _last_read: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
 
     @classmethod
     def read(cls, store: Location, labelling: Labelling) -> Self:
-        root = manifest.read(store)
-        stored = fits.read_fit(store)
-        labels = series.read_labels(store)
-        figures = tensor.read_figures(store, "converged", "masked_pixels")
-        notes = tuple(dict.fromkeys((*labels.notes, *stored.notes)))
-        found = findings.read(store)
-        own_labels = ledger.read_labels(store)
+        root, stored, labels = manifest.read(store), fits.read_fit(store), series.read_labels(store)
+        found, own_labels = findings.read(store), ledger.read_labels(store)
         if labelled_by := calendars.read(labelling, calendar.read(store), bool(own_labels)):
             calendars.check_dated(labels.time)
         return cls(
-            store,
-            root.identity,
-            root.settings | stored.settings | (found.settings if found else {}),
-            root.versions,
-            labels,
-            stored.fit,
-            notes,
-            figures,
-            found,
-            labelled_by,
-            labelling.unexplained,
+            store=store,
+            identity=root.identity,
+            settings=root.settings | stored.settings | (found.settings if found else {}),
+            versions=root.versions,
+            labels=labels,
+            fit=stored.fit,
+            notes=tuple(dict.fromkeys((*labels.notes, *stored.notes))),
+            figures=tensor.read_figures(store, "converged", "masked_pixels"),
+            stored=found,
+            calendar=labelled_by,
+            unexplained=labelling.unexplained,
             tucker=tucker.read(store),
             own_labels=own_labels,
         )
@@ -136,49 +134,53 @@ class Source:
     @cached_property
     def searched(self) -> StoredFindings:
         """The findings. For a store that lacks them, as in format 1, they are found on first use."""
-        return self.stored or self._whole._aside[0]
+        return self.stored or self._aside[0]
 
     def own_label(self, position: int) -> str | None:
         """The user's name for a finding. The faults' positions follow the anomalies'."""
         return self.own_labels.get(self.searched.ids[position])
 
+    def stretch(self, first: int, last: int) -> dict[str, Any]:
+        """The fields by which a record tells these samples."""
+        start, end = self.clock.moment(first), self.clock.moment(last)
+        return {"start": start, "end": end, "start_index": int(first), "end_index": int(last)}
+
+    @property
+    def by_day(self) -> bool:
+        """Whether the routine's cycle is the calendar's day."""
+        return self.searched.routine.cycle == DAY
+
+    @property
+    def channels(self) -> Sequence[str]:
+        return self.labels.channels
+
+    @property
+    def width(self) -> int:
+        """How many series a sensor has."""
+        return len(self.channels) or 1
+
     @cached_property
-    def by_channel(self) -> "list[Source]":
-        """A source for each channel, whose `evidence` and `values` are that channel's. Without channels, itself."""
-        if self.view or not self.labels.channels:
-            return [self]
-        return [replace(self, view=(self, c)) for c in range(len(self.labels.channels))]
+    def titles(self) -> tuple[str, ...]:
+        """The name of each series: `name:channel` for each channel of each sensor in turn."""
+        return series_names(self.names, self.channels)
 
-    def on(self, channels: Sequence[str]) -> "Source":
-        """The source for the first of these channels, if there is any."""
-        return self._whole.by_channel[self.labels.channels.index(channels[0])] if channels else self
+    def series(self, sensor: int, channel: str | None = None) -> int:
+        """That of one channel, which is the first unless another is named."""
+        return sensor * self.width + (self.channels.index(channel) if channel else 0)
 
-    @property
-    def _whole(self) -> "Source":
-        return self.view[0] if self.view else self
+    def all_series(self, sensors: Sequence[int] | np.ndarray) -> np.ndarray:
+        return (np.array(sensors, dtype=int)[:, None] * self.width + np.arange(self.width)).ravel()
 
-    @property
-    def channel(self) -> str | None:
-        """Whose `evidence` and `values` these are. It is the first, unless `by_channel` chose another."""
-        return self.labels.channels[self._channel] if self.labels.channels else None
-
-    @property
-    def _channel(self) -> int:
-        return self.view[1] if self.view else 0
-
-    def title(self, sensor: int) -> str:
-        """A name for the sensor's `values`."""
-        return f"{self.names[sensor]}:{self.channel}" if self.channel else self.names[sensor]
+    def owner(self, series: int) -> tuple[str, str | None]:
+        """The names of its sensor and its channel."""
+        sensor, channel = divmod(series, self.width)
+        return self.names[sensor], self.channels[channel] if self.channels else None
 
     @cached_property
     def evidence(self) -> Evidence:
-        """Each sensor's level and scores in each of the `cycles`, read on first use."""
-        return self.all_evidence.at(np.s_[:, self._channel]) if self.channel else self.all_evidence
-
-    @property
-    def all_evidence(self) -> Evidence:
-        """As `evidence`, with a second axis for the channels if there are any."""
-        return self._whole._by_cycle[1]
+        """Each series' level and scores in each of the `cycles`, read on first use."""
+        stored = self._by_cycle[1]
+        return stored.at(np.divmod(np.arange(len(self.titles)), self.width)) if self.channels else stored
 
     @cached_property
     def _by_cycle(self) -> tuple[np.ndarray, Evidence]:
@@ -186,11 +188,11 @@ class Source:
 
     def from_evidence(self, read: Callable[[Location], Read]) -> Read:
         """Read the evidence. Where the store lacks it, as in formats 1 and 2, it is computed in a temporary folder."""
-        whole, store = self._whole, self.unchanged_store()
+        store = self.unchanged_store()
         if self.stored and evidence.is_whole(store):
             with suppress(DamagedError):
                 return read(store)
-        return read(Location.of(whole._aside[1].name))
+        return read(Location.of(self._aside[1].name))
 
     @cached_property
     def _aside(self) -> tuple[StoredFindings, tempfile.TemporaryDirectory[str]]:
@@ -204,7 +206,7 @@ class Source:
     @cached_property
     def cycles(self) -> Cycles:
         """Those of the `evidence`. They are the `days`, unless those follow another clock or are merged."""
-        edges = self._whole._by_cycle[0]
+        edges = self._by_cycle[0]
         if np.array_equal(edges, self.days.edges):
             return self.days
         week = self.days.week if abs(len(edges) - len(self.days.edges)) <= 1 else 1
@@ -215,11 +217,6 @@ class Source:
     def days(self) -> Cycles:
         """The cycles that groups and precedents are dated by."""
         return days_of(self.searched.routine, self.clock.wall)
-
-    @cached_property
-    def centres(self) -> np.ndarray:
-        """(k,) sample position of each pixel. `clock.wall[centres]` is a date axis."""
-        return self.grid.centres
 
     @cached_property
     def names(self) -> list[str]:
@@ -268,22 +265,15 @@ class Source:
         """The (k,) time factor that a component's kind and events are read from."""
         return time_profile(self.fit.time_a_loading[:, r], self.fit.time_b_loading[:, r])
 
-    def values(self, sensor: int) -> np.ndarray:
-        """The sensor's (n,) series as read."""
-        if sensor not in self._rows:
-            if len(self._rows) >= _ROWS_KEPT:
-                del self._rows[next(iter(self._rows))]
-            self._rows[sensor] = series.read_rows(self.unchanged_store(), self.labels, sensor, sensor + 1)[0]
-        return self._of_channel(self._rows[sensor])
-
-    def usual(self, sensor: int) -> np.ndarray:
-        """The (n,) readings that were expected of it."""
-        return self._of_channel(
-            self.from_evidence(lambda place: evidence.read_usual(place, sensor, sensor + 1))[0]
-        )
-
-    def _of_channel(self, values: np.ndarray) -> np.ndarray:
-        return values[self._channel] if self.channel else values
+    def readings(self, one: int) -> tuple[np.ndarray, np.ndarray]:
+        """The (n,) readings of one series, and those that were expected of it."""
+        sensor, channel = divmod(one, self.width)
+        if (pair := self._last_read.get(sensor)) is None:
+            values = series.read_rows(self.unchanged_store(), self.labels, sensor, sensor + 1)
+            usual = self.from_evidence(lambda place: evidence.read_usual(place, sensor, sensor + 1))
+            self._last_read.clear()
+            self._last_read[sensor] = pair = values.reshape(self.width, -1), usual.reshape(self.width, -1)
+        return pair[0][channel], pair[1][channel]
 
     def sliced_values(self, sensor: int) -> np.ndarray:
         """The (n,) or (c, n) readings that its slice of the tensor is made of."""

@@ -16,8 +16,7 @@ from mint_dask.patterns.accounts import Account
 from mint_dask.pipeline import pattern_search
 from mint_dask.report import content, entries
 from mint_dask.report.export_tables import tables
-from mint_dask.result import Findings, notebook, replies, source_of, summary
-from mint_dask.result.question import Question
+from mint_dask.result import Findings, Result, findings_of, source_of
 from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.settings import Reading, Settings
 from tests.result.stores import anomaly
@@ -237,11 +236,11 @@ def test_members_of_later_channels_are_named_apart(result, moved, first, later):
     source = source_of(result)
     one = replace(anomaly(240, 263, range(6)), channels=(0, 1, 2), channel_members=moved)
     stored = replace(source.searched, anomalies=(one,), accounts=(Account.blank((240, 263), 6),), faults=())
-    found = Findings(replace(source, stored=stored))
-    assert f"{first} {later}" in " ".join(summary.text(found).split())
-    assert later in notebook.html(found)
-    assert later in " ".join(entries.read(found)[0].facts)
-    assert "Itself: -40% in heat" in " ".join(replies.text(Question(found, None, (moved[1][-1],))).split())
+    found = Result(replace(source, stored=stored))
+    assert f"{first} {later}" in " ".join(str(found).split())
+    assert later in found._repr_html_()
+    assert later in " ".join(entries.read(findings_of(found))[0]["facts"])
+    assert "Itself: -40% in heat" in " ".join(str(found.sensor(f"m{moved[1][-1]}")).split())
 
 
 def test_the_size_of_the_tasks_changes_nothing(result, client, monkeypatch, tmp_path):

@@ -275,7 +275,7 @@ def test_other_kinds_of_run(kind, visit, tmp_path, request):
 
 def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
     """The limits are lowered so that forty days meet them. benchmarks/report.py measures a real store."""
-    monkeypatch.setattr(readings, "MOST_SENSORS", 40)
+    monkeypatch.setattr(readings, "MOST_SERIES", 40)
     monkeypatch.setattr(overview, "MOST_ROWS", 40)
     monkeypatch.setattr(readings, "MOST_LEVELS", 100_000)
     monkeypatch.setattr(entries, "MOST_MEMBERS", 20_000)

@@ -18,17 +18,30 @@ from tests.support import sensors
 
 def unpacked(matrix):
     low, high = np.frombuffer(gzip.decompress(base64.b64decode(matrix["codes"])), np.uint8).reshape(2, -1)
-    codes = (low + 256.0 * high).reshape(-1, matrix["length"])
+    codes, lag, half = (
+        (low + 256 * high.astype(int)).reshape(-1, matrix["length"]),
+        matrix["lag"],
+        matrix["length"] // 2,
+    )
+    for i in range(matrix["length"] if lag else 0):
+        predicted = codes[:, i - half] if i >= half else codes[:, i - lag] if i >= lag else 0
+        codes[:, i] = (codes[:, i] + predicted - 128) % 65536
     return np.c_[matrix["lows"]] + np.where(codes == 65535, np.nan, codes) * np.c_[matrix["steps"]]
 
 
-@given(st.integers(0, 99), st.integers(-30, 30), st.sampled_from([0, 1e6]), st.sampled_from([50, 2000]))
-def test_packed_values_are_right_to_half_a_step(seed, power, offset, shades):
+@given(
+    st.integers(0, 99),
+    st.integers(-30, 30),
+    st.sampled_from([0, 1e6]),
+    st.sampled_from([50, 2000]),
+    st.integers(0, 7),
+)
+def test_packed_values_are_right_to_half_a_step(seed, power, offset, shades, lag):
     rng = np.random.default_rng(seed)
     rows = np.array([rng.standard_cauchy(500), rng.normal(size=500), np.full(500, 0.3), np.full(500, np.nan)])
     rows = (offset + rows) * 10.0**power
     rows[:, ::7] = np.nan
-    matrix = packing.matrix(rows, shades)
+    matrix = packing.matrix(rows, shades, lag)
     found = unpacked(matrix)
     np.testing.assert_array_equal(np.isnan(found), np.isnan(rows))
     assert not (np.abs(found - rows) > 0.51 * np.c_[matrix["steps"]]).any()
@@ -43,15 +56,25 @@ def test_small_counts_are_packed_exactly():
 def test_a_small_run_keeps_every_reading_at_its_local_time(tmp_path):
     result = made_up(tmp_path / "s.zarr", index="Europe/Berlin")
     source = source_of(result)
-    held = readings.read(source, [3, 0, 1, 2, 4, 5, 6, 7])
-    samples = held.data["samples"]
-    (values, usual), times = unpacked(samples)[0].reshape(2, -1), np.cumsum(samples["times"]).view("M8[us]")
+    held, left_out = readings.read(source, [3, 0, 1, 2, 4, 5, 6, 7], (), 1e6)
+    samples = held["samples"]
+    (usual, values), times = unpacked(samples)[0].reshape(2, -1), np.cumsum(samples["times"]).view("M8[us]")
     known = np.isfinite(values)
-    assert held.left_out == []
+    assert left_out == []
     assert np.datetime64("2024-03-31T02") in times[~known]
     np.testing.assert_array_equal(times[known], source.clock.wall)
     np.testing.assert_allclose(values[known], result.series[3], atol=0.002)
     np.testing.assert_allclose(usual[known], result.usual("s3"), atol=0.002)
+
+
+def test_readings_are_rounded_more_coarsely_to_fit_their_room(mixed):
+    sizes = {}
+    for room in (1e6, 14_000):
+        held, _ = readings.read(source_of(mixed), range(8), (), room)
+        sizes[room] = sum(len(table["codes"]) for table in held.values())
+        error = np.abs(np.hsplit(unpacked(held["samples"]), 2)[1] - mixed.series.values).max(axis=1)
+        assert (error < np.ptp(mixed.series.values, axis=1) / held["samples"]["shades"]).all()
+    assert sizes[14_000] <= 14_000 < sizes[1e6]
 
 
 @pytest.mark.slow
@@ -67,23 +90,21 @@ def test_a_large_run_keeps_means_and_says_so(tmp_path, monkeypatch, room, width,
     result = made_up(tmp_path / "s.zarr", samples=len(times), index=times, anomalies=0)
     monkeypatch.setattr(readings, "MOST_SAMPLES", int(room * len(times)))
     monkeypatch.setattr(readings, "MOST_LEVELS", 100)
-    held, series = readings.read(source_of(result), wanted), result.series.values
-    levels, samples = held.data["levels"], held.data["samples"]
+    (held, left_out), series = readings.read(source_of(result), wanted, (), 1e6), result.series.values
+    levels, samples = held["levels"], held["samples"]
     np.testing.assert_allclose(
-        np.hsplit(unpacked(levels), 2)[0], series.reshape(8, 4, -1).mean(2), atol=0.002
+        np.hsplit(unpacked(levels), 2)[1], series.reshape(8, 4, -1).mean(2), atol=0.002
     )
     assert levels["unit"] == "mean of each 7 days"
     np.testing.assert_allclose(
-        np.hsplit(unpacked(samples), 2)[0], series.reshape(8, -1, width).mean(2)[wanted[:rows]], atol=0.002
+        np.hsplit(unpacked(samples), 2)[1], series.reshape(8, -1, width).mean(2)[wanted[:rows]], atol=0.002
     )
-    assert said in held.left_out[0]
+    assert said in left_out[0]
 
 
 @given(st.lists(st.integers(0, 60_000), min_size=1, max_size=12))
 def test_the_members_with_figures_fill_their_room(sizes):
-    most = entries.most_members(
-        [entries.Entry("group", 1, "", "", range(size), [], [], []) for size in sizes]
-    )
+    most = entries.most_members([{"rows": range(size)} for size in sizes])
     assert (most is None) == (sum(sizes) <= entries.MOST_MEMBERS)
     if most is not None:
         assert np.minimum(sizes, most).sum() <= entries.MOST_MEMBERS < np.minimum(sizes, most + 1).sum()

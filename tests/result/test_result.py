@@ -33,7 +33,7 @@ def test_json_has_the_agreed_keys_and_mirrors_the_records(result):
     assert first == json.loads(json.dumps(dataclasses.asdict(result.components[0])))
     assert list(first["top_sensors"][0]) == ["sensor", "loading"]
     assert list(first["intervals"][0]) == ["start", "end", "start_index", "end_index", "score"]
-    assert list(first["events"][0]) == [
+    assert set(first["events"][0]) == {
         "start",
         "peak",
         "end",
@@ -41,7 +41,7 @@ def test_json_has_the_agreed_keys_and_mirrors_the_records(result):
         "peak_index",
         "end_index",
         "score",
-    ]
+    }
     assert (first["kind"], first["period_samples"], len(first["events"])) == ("events", None, 2)
     assert first["members"] == ["s00", "s01", "s02", "s03"]
     assert (second["kind"], second["period_samples"], second["period"]) == ("periodic", 24, "1 day")

@@ -39,7 +39,7 @@ def test_the_summary_opens_with_who_and_when(tmp_path):
             "s00 and s01 change pattern gradually, from that of 1 Jan 2024 to that of 9 Feb",
         ),
         ([1, 1], PIXEL >= 61, "Both sensors change pattern for good around 21 Jan 2024."),
-        ([1] * 9 + [0], np.ones(120), "Nearly all sensors (9 of 10) keep a steady baseline"),
+        ([1] * 9 + [0], np.ones(120), "9 of 10 sensors keep a steady baseline"),
         ([1] * 9 + [0], PIXEL >= 90, "break from their routine: 30 Jan 2024 to 9 Feb 2024."),
         ([1, 1], (PIXEL + 1) // 3 % 7 >= 5, "every 7 days: Saturdays and Sundays against the rest."),
     ],

@@ -26,17 +26,21 @@ function runningSums(steps) {
 const timesOf = (steps) => runningSums(steps).map((time) => time / 1000);
 
 /** A function that gives a row of a packed matrix, with NaN where a value is missing. */
-async function matrix({ length, lows, steps, codes }) {
-  const bytes = await unpack(codes), high = bytes.length / 2;
-  return (row) => range(row * length, (row + 1) * length).map((i) => {
-    const code = bytes[i] + 256 * bytes[high + i];
-    return code === 65535 ? NaN : lows[row] + code * steps[row];
-  });
+async function matrix({ length, lag, lows, steps, codes }) {
+  const bytes = await unpack(codes), high = bytes.length / 2, half = length / 2;
+  return (row) => {
+    const own = new Uint16Array(length);
+    for (let i = 0, at = row * length; i < length; i++, at++) {
+      const predicted = lag ? (own[i - (i < half ? lag : half)] ?? 0) - 128 : 0;
+      own[i] = bytes[at] + 256 * bytes[high + at] + predicted;
+    }
+    return Array.from(own, (code) => (code === 65535 ? NaN : lows[row] + code * steps[row]));
+  };
 }
 
 /** A table of some series' readings and their usual, which is unpacked on first use. */
 function readingsTable(name) {
-  const table = data[name];
+  const table = tables[name];
   if (!table) return null;
   const places = new Map(table.rows.map((key, place) => [key, place]));
   let opened;
@@ -47,7 +51,7 @@ function readingsTable(name) {
     async read(key) {
       opened ??= matrix({ ...table, codes: block(name) });
       const values = (await opened)(places.get(key)).map((value) => +value.toPrecision(13));
-      return { now: values.slice(0, table.length / 2), usual: values.slice(table.length / 2) };
+      return { usual: values.slice(0, table.length / 2), now: values.slice(table.length / 2) };
     },
   };
 }
@@ -62,10 +66,11 @@ function indexAt(times, time) {
   return low;
 }
 
-const data = JSON.parse(await unpackText("data"));
+const data = JSON.parse(await unpackText("data")), tables = JSON.parse(await unpackText("tables"));
 const { names, channels, metadata, places } = data.sensors;
 const rowOf = new Map(names.map((name, row) => [name, row]));
-const unitOf = (row, channel) => data.sensors.units[row * (channels.length || 1) + channel];
+const seriesOf = (row, channel) => row * (channels.length || 1) + channel;
+const unitOf = (row, channel) => data.sensors.units[seriesOf(row, channel)];
 const levels = readingsTable("levels"), samples = readingsTable("samples"), closeUps = readingsTable("closeUps");
 
 // An entry's columns have figures for only its first members. The rest come as steps from row to row.

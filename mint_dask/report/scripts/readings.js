@@ -48,7 +48,7 @@ const channelFor = (entry, sensor) => chosenChannel() ?? entry?.channelOf?.[sens
 
 /** Draws a sensor around a span. `shaded` are the entries whose times are marked, and `closer` hears of a time. */
 async function drawReadings(figure, sensor, span, { entry, channel, shaded, title, small, closer }) {
-  const series = channel * names.length + sensor, turn = (figure.turn = Symbol());
+  const series = seriesOf(sensor, channel), turn = (figure.turn = Symbol());
   const found = await excerpt(series, span, { entry, small }), { times } = found;
   if (figure.turn !== turn) return;
   const x = times.map(moment), tone = entry?.tone ?? "dark";

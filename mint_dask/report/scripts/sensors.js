@@ -5,7 +5,7 @@ let residuals;
 
 /** The stored residuals of these sensors over the whole period, as far as the page holds them. */
 async function drawResiduals(figure, rows) {
-  const held = data.residuals, wanted = new Set(rows), channel = chosenChannel() ?? 0;
+  const held = tables.residuals, wanted = new Set(rows), channel = chosenChannel() ?? 0;
   const places = range(0, held.rows.length).filter((i) => wanted.has(held.rows[i])), shown = places.map((i) => held.rows[i]);
   figure.hidden = !shown.length;
   if (figure.hidden) return;
@@ -13,7 +13,7 @@ async function drawResiduals(figure, rows) {
   const edges = timesOf(held.edges), height = Math.min(18 * shown.length, 440), every = Math.ceil(shown.length / (height / 11.5));
   const labels = shown.map((row) => literal(shortNames[row])), ticks = range(0, shown.length).filter((i) => i % every === 0);
   const trace = {
-    ...all, z: places.map((i) => all.z[i * (channels.length || 1) + channel]), x: edges.map(moment), showscale: false,
+    ...all, z: places.map((i) => all.z[seriesOf(i, channel)]), x: edges.map(moment), showscale: false,
     text: labels.map((label) => Array(held.length).fill(label)), hovertemplate: "%{text}<br>%{x}<br>%{z:+.1f} standard deviations<extra></extra>",
   };
   const layout = {

@@ -1,4 +1,4 @@
-"""The components in plain words. They hold users' names as they are, so whatever shows them has to escape them."""
+"""Each component in one sentence."""
 
 from collections.abc import Sequence
 
@@ -6,15 +6,12 @@ import numpy as np
 
 from mint_dask.patterns.time_factors import Pattern
 from mint_dask.plan.clock import MONTHS, WEEKDAYS
+from mint_dask.result.phrases import NAMED, rounded_dates, who_words
 from mint_dask.result.records import Component, Event
-from mint_dask.result.sentences import shared_metadata, short
 from mint_dask.result.source import Source
-from mint_dask.result.statements import rounded_dates
-from mint_dask.wording import listed
+from mint_dask.wording import capital, listed
 
 _DATES = 3
-_NAMES = 3
-_NEARLY_ALL = 0.85
 _LONG_WINDOWS = 4
 _SEASONAL = 0.2  # of a profile's variance, from which the months are worth naming
 _ADJECTIVES = {"1 day": "daily ", "7 days": "weekly ", "1 year": "yearly "}
@@ -27,11 +24,8 @@ def anomaly_of(source: Source, members: np.ndarray, start: int, peak: int, end: 
         near = one.first - reach <= peak <= one.last + reach
         length, own = one.last - one.first + 1, end - start + 1
         as_long = length <= 3 * own and own <= 3 * length + _LONG_WINDOWS * source.window
-        if (
-            near
-            and as_long
-            and 2 * np.isin(one.members, members).sum() >= min(len(members), len(one.members))
-        ):
+        shared = np.isin(one.members, members).sum() if near and as_long else 0
+        if shared >= max(min(len(members), len(one.members)) / 2, 1):
             return number
     return None
 
@@ -51,27 +45,13 @@ def event_dates(source: Source, component: Component, event: Event) -> str:
     return f"{source.clock.format(start)} to {source.clock.format(end)}"
 
 
-def _who(source: Source, component: Component) -> str:
-    count, total = len(component.members), len(source.fitted)
-    if count == 1:
-        return f"The sensor {short(component.members[0])}"
-    if count == total:
-        return "Both sensors" if total == 2 else f"All {total:,} sensors"
-    if count >= _NEARLY_ALL * total:
-        return f"Nearly all sensors ({count:,} of {total:,})"
-    if count <= _NAMES:
-        return f"The sensors {listed([short(name) for name in component.members])}"
-    if component.in_common:
-        first = component.in_common[0]
-        share = "all" if first.member_count == count else "most"
-        return f"{count:,} of {total:,} sensors, {share} with {shared_metadata(first)},"
-    return f"{count:,} of {total:,} sensors"
-
-
 def headline(source: Source, component: Component, pattern: Pattern, seen: np.ndarray) -> str:
     """Which sensors do what, and when. `seen` marks the pixels at which its members had readings."""
-    who, s = _who(source, component), "s" if len(component.members) == 1 else ""
-    centres, profile = source.centres[seen], source.profile(component.component - 1)[seen]
+    count, total = len(component.members), len(source.fitted)
+    who, s = who_words(component.members, total, component.in_common), "s" if count == 1 else ""
+    if count <= NAMED and not count == total > 1:
+        who = f"the sensor{'' if s else 's'} {who}"
+    centres, profile = source.grid.centres[seen], source.profile(component.component - 1)[seen]
     if component.events:
         cycle = _ADJECTIVES.get(component.period or "", "")
         said = dict.fromkeys(event_dates(source, component, event) for event in component.events[:_DATES])
@@ -95,7 +75,7 @@ def headline(source: Source, component: Component, pattern: Pattern, seen: np.nd
         what = f"change{s} pattern gradually, from that of {ends[0]} to that of {ends[1]}"
         if pattern.shape == "irregular":
             what = f"alternate{s} with no cycle between two patterns, clearest on {listed(ends)}"
-    return f"{who} {what}."
+    return f"{capital(who)} {what}."
 
 
 def _phases(source: Source, centres: np.ndarray, profile: np.ndarray, period: str) -> str:
@@ -104,11 +84,8 @@ def _phases(source: Source, centres: np.ndarray, profile: np.ndarray, period: st
         return ""
     wall = source.clock.wall[centres]
     names: Sequence[str] = [f"{day}s" for day in WEEKDAYS] if period == "7 days" else MONTHS
-    phase = (
-        (wall.astype("M8[D]").view("i8") + 3) % 7
-        if period == "7 days"
-        else wall.astype("M8[M]").view("i8") % 12
-    )
+    weekdays, months = (wall.astype("M8[D]").view("i8") + 3) % 7, wall.astype("M8[M]").view("i8") % 12
+    phase = weekdays if period == "7 days" else months
     counts = np.bincount(phase, minlength=len(names))
     if counts.min() < 3 or (period == "1 year" and np.ptp(wall) < np.timedelta64(600, "D")):
         return ""
