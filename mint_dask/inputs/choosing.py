@@ -32,11 +32,23 @@ def pick(names: Sequence[str], patterns: Sequence[str], flag: str) -> list[int]:
         if not found and pattern.isdecimal() and 1 <= int(pattern) <= len(names):
             found = [int(pattern) - 1]
         if not found:
-            raise InputError(
-                f"{flag} {pattern!r} matches nothing. Choose from {quoted_names(list(names), 8)}."
-            )
+            raise InputError(f"{flag} {pattern!r} matches nothing. Choose from {quoted_names(names, 8)}.")
         picked.update(dict.fromkeys(found))
     return list(picked)
+
+
+def variables(names: list[str], likely: list[str], kind: str, reading: Reading, notes: Notes) -> list[str]:
+    """The names that --variable picks, or else the `likely` one, if there is one. `kind` says what they name."""
+    notes.used.add("variable")
+    if reading.variable:
+        return [
+            names[i] for i in pick(names, [name.strip("/") for name in reading.variable], option("variable"))
+        ]
+    if len(likely) > 1:
+        raise InputError(
+            f"It holds several {kind}: {quoted_names(likely, 8)}. Choose with {option('variable')}."
+        )
+    return likely
 
 
 def unique_names(names: Sequence[str], notes: Notes) -> list[str]:
@@ -56,19 +68,19 @@ def unique_names(names: Sequence[str], notes: Notes) -> list[str]:
 
 def choose(names: Sequence[str], reading: Reading) -> list[int]:
     """Positions of the sensors that --sensors and --exclude leave, in the data's order."""
-    picked = {}
-    for flag, patterns in ((option("sensors"), reading.sensors), (option("exclude"), reading.exclude)):
-        found: set[int] = set()
-        for pattern in patterns:
-            listed = [pattern] if matching(names, pattern) else [part.strip() for part in pattern.split(",")]
-            for part in listed:
-                if not (some := matching(names, part) or matching(names, part + ":*")):
-                    raise InputError(
-                        f"{flag} {part!r} matches no sensor. The sensors are {quoted_names(list(names), 6)}."
-                    )
-                found.update(some)
-        picked[flag] = found
-    kept = sorted((picked[option("sensors")] or set(range(len(names)))) - picked[option("exclude")])
-    if not kept:
+    wanted = _matched(names, reading.sensors, option("sensors")) or set(range(len(names)))
+    if not (kept := sorted(wanted - _matched(names, reading.exclude, option("exclude")))):
         raise InputError(f"{option('exclude')} leaves no sensor. Narrow it.")
     return kept
+
+
+def _matched(names: Sequence[str], patterns: Sequence[str], flag: str) -> set[int]:
+    found: set[int] = set()
+    for pattern in patterns:
+        for part in [pattern] if matching(names, pattern) else map(str.strip, pattern.split(",")):
+            if not (some := matching(names, part) or matching(names, part + ":*")):
+                raise InputError(
+                    f"{flag} {part!r} matches no sensor. The sensors are {quoted_names(names, 6)}."
+                )
+            found.update(some)
+    return found

@@ -1,5 +1,8 @@
 """The stated limits of the input, each well above real use, and their refusals."""
 
+import zipfile
+from pathlib import Path
+
 from mint_dask.errors import InputError
 from mint_dask.wording import option, size
 
@@ -62,3 +65,11 @@ def check_whole(nbytes: int) -> None:
             f"It unpacks to {size(nbytes)}, and the limit for this format is {size(MAX_WHOLE_BYTES)}. "
             "Save it as Parquet, HDF5 or CSV, which are read in parts."
         )
+
+
+def check_archive(path: Path) -> None:
+    """Both checks, for a format that is a zip archive."""
+    with zipfile.ZipFile(path) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+    check_unpacked(unpacked, path.stat().st_size)
+    check_whole(unpacked)

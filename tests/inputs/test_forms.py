@@ -22,7 +22,7 @@ def test_every_form_gives_the_same_array(name, tmp_path):
 @pytest.mark.parametrize("name", FORMS)
 def test_reading_in_tiny_parts_through_the_scratch_file_changes_nothing(name, tmp_path, monkeypatch):
     monkeypatch.setattr(unpack, "PIECE_BYTES", 900)
-    monkeypatch.setattr(frames, "_batch_rows", lambda width: 31)
+    monkeypatch.setattr(frames, "batch_rows", lambda width: 31)
     monkeypatch.setattr(cubes, "TILE_CELLS", 50)
     monkeypatch.setattr(long, "RUN_CELLS", 70)
     monkeypatch.setattr(table, "BLOCK_BYTES", 1200)

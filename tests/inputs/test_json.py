@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.formats import row_records
+from mint_dask.inputs.formats import frames
 from tests.inputs.forms import assert_same, daily_cycles, load
 
 FRAME = daily_cycles(600)
@@ -15,7 +15,7 @@ RECORDS = [{"time": str(time), **row} for time, row in FRAME.to_dict("index").it
 
 
 def test_records_may_differ_in_their_keys_and_types(lines, monkeypatch):
-    monkeypatch.setattr(row_records, "BATCH_CELLS", 10)
+    monkeypatch.setattr(frames, "BATCH_CELLS", 5000)
     records = [dict(record) for record in RECORDS]
     for record in records[:550]:
         del record["Ridge"]

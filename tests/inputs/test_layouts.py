@@ -26,7 +26,7 @@ FRAME = example(names=["a", "b", "c"])
 @pytest.mark.parametrize("ids", [["x", "y", "z"], [101, 7, 55]])
 @pytest.mark.parametrize("batch", [20, 1000])
 def test_a_long_table_needs_no_flags(name, ids, batch, monkeypatch):
-    monkeypatch.setattr(frames, "_batch_rows", lambda width: batch)
+    monkeypatch.setattr(frames, "batch_rows", lambda width: batch)
     counts = FRAME.abs().floordiv(700).set_axis(ids, axis=1)
     rows = long_of(counts).rename(columns={"sensor": name}).assign(unit="kW", quality=["good", "poor"] * 108)
     assert_same(load(rows.infer_objects()), counts.rename(columns=str))
@@ -47,7 +47,7 @@ def test_several_value_columns_give_a_series_each():
 
 
 def test_more_sensors_than_rows_in_a_batch(monkeypatch):
-    monkeypatch.setattr(frames, "_batch_rows", lambda width: 30)
+    monkeypatch.setattr(frames, "batch_rows", lambda width: 30)
     frame = example(8, [f"s{i}" for i in range(50)])
     assert_same(load(long_of(frame).sort_values("time", kind="stable")), frame)
 

@@ -9,7 +9,7 @@ import holidays
 from holidays.registry import COUNTRIES
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.calendars.entry import Entry
+from mint_dask.inputs.calendars import Entry
 from mint_dask.wording import option, quoted_names
 
 
@@ -55,7 +55,7 @@ def entries(place: str, years: range) -> list[Entry]:
         where = (
             ", ".join(regions)
             if len(regions) <= 3
-            else f"{', '.join(regions[:2])} and {len(regions) - 2} more"
+            else f"{regions[0]}, {regions[1]} and {len(regions) - 2} more"
         )
         found[holiday] = f" ({where})" if len(regions) < len(known.subdivisions) else ""
     return [
@@ -70,9 +70,3 @@ def _days(country: str, region: str, years: range) -> list[tuple[datetime.date, 
     days = holidays.country_holidays(country, subdiv=region or None, years=years, language="en_US")
     # Sweden counts each Sunday as a holiday, though that is part of any routine.
     return [(day, name) for day in days for name in days.get_list(day) if name != "Sunday"]
-
-
-def years_without(place: str, years: range) -> list[int]:
-    """The years for which no holiday of a place is known."""
-    covered = {int(entry.start[:4]) for entry in entries(place, years)}
-    return [year for year in years if year not in covered]

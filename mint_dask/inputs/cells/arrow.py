@@ -31,6 +31,13 @@ def as_text(column: Any) -> Any:
     return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
 
 
+def joined(columns: list[Any], between: str = " ") -> Any:
+    """The text of several columns as one."""
+    return (
+        pc.binary_join_element_wise(*map(as_text, columns), between) if columns[1:] else as_text(columns[0])
+    )
+
+
 def flags(mask: Any) -> np.ndarray:
     """An Arrow mask as a NumPy one, false where null."""
     return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False))

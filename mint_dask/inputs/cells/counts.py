@@ -7,17 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mint_dask.inputs.cells.arrow import as_text, matches
-from mint_dask.inputs.cells.nanoseconds import (
-    DAY,
-    FAR,
-    HOUR,
-    MINUTE,
-    NONE,
-    SECOND,
-    from_calendar,
-    later,
-    scaled,
-)
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR, MINUTE, NONE, SECOND, from_calendar, later, scaled
 from mint_dask.inputs.cells.numbers import numbers_of
 
 EPOCH_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -74,6 +64,7 @@ def _from_compact(numbers: np.ndarray, form: str) -> np.ndarray:
     known = (numbers >= 0) & (numbers < 10.0 ** len(form))
     digits = np.where(known, numbers, 0).astype(np.int64) * 10 ** (14 - len(form))
     month, day, hour, minute, second = (digits // 10**place % 100 for place in (8, 6, 4, 2, 0))
-    days = from_calendar(digits // 10**10, month + (len(form) < 6), day + (len(form) < 8))
-    known &= (hour <= 24) & (minute < 60) & (second < 60)
-    return np.where(known, later(days, hour * HOUR + minute * MINUTE + second * SECOND), NONE)
+    times = from_calendar(
+        digits // 10**10, month + (len(form) < 6), day + (len(form) < 8), hour, minute, second
+    )
+    return np.where(known & (hour <= 24) & (minute < 60) & (second < 60), times, NONE)

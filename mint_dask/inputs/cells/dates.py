@@ -1,25 +1,15 @@
 """Dates and clock times written as text, turned into nanoseconds since 1970."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mint_dask.inputs.cells import nanoseconds
 from mint_dask.inputs.cells.arrow import fields, matches
-from mint_dask.inputs.cells.nanoseconds import (
-    DAY,
-    FAR,
-    HOUR,
-    MINUTE,
-    NONE,
-    SECOND,
-    from_calendar,
-    from_weeks,
-    later,
-)
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR, HOUR, MINUTE, NONE, SECOND, later
 
 Order = str | Callable[[], str]  # "dmy", "mdy" or "ymd"
 
@@ -90,8 +80,7 @@ CLOCK = (
 )
 
 
-@dataclass(frozen=True)
-class Parts:
+class Parts(NamedTuple):
     """The fields of written times. `a`, `b` and `c` are the date's, in the order written."""
 
     found: np.ndarray
@@ -127,21 +116,16 @@ def clock_times(text: Any) -> np.ndarray:
 
 def split(text: Any) -> Parts:
     """Take trimmed strings apart. Dates and times of day both repeat, so each is worked out only once."""
-    halves = pc.split_pattern_regex(text, r"[ T]\d\d?:\d\d", max_splits=1)
-    if not len(text) or pc.min(pc.list_value_length(halves)).as_py() < 2:
-        return _split(text)
-    date = pc.list_element(halves, 0).dictionary_encode()
-    rest = pc.extract_regex(text, r"(?s)(?P<rest>[ T]\d\d?:\d\d.*)").field(0).dictionary_encode()
-    days = _split(pc.binary_join_element_wise(date.dictionary, " 00:00", ""))
-    clocks = _split(pc.binary_join_element_wise("2000-01-01", rest.dictionary, ""))
-    day, clock = date.indices.to_numpy(), rest.indices.to_numpy()
-    found = days.found[day] & clocks.found[clock]
-    if not found.all():
-        return _split(text)
-    of_day = {
-        name: getattr(days, name)[day] for name in ("a", "b", "c", "year_first", "month_at", "short_year")
-    }
-    return Parts(found, clock=clocks.clock[clock], offset=clocks.offset[clock], **of_day)
+    cut, halves = fields(text, r"(?s)^(?P<date>.*?)(?P<rest>[ T]\d\d?:\d\d.*)$")
+    if cut.all():
+        date, rest = halves["date"].dictionary_encode(), halves["rest"].dictionary_encode()
+        days = _split(pc.binary_join_element_wise(date.dictionary, " 00:00", ""))
+        clocks = _split(pc.binary_join_element_wise("2000-01-01", rest.dictionary, ""))
+        if days.found.all() and clocks.found.all():
+            day, clock = date.indices.to_numpy(), rest.indices.to_numpy()
+            dated = Parts(*(field[day] for field in days))
+            return dated._replace(clock=clocks.clock[clock], offset=clocks.offset[clock])
+    return _split(text)
 
 
 def _split(text: Any) -> Parts:
@@ -158,15 +142,16 @@ def _split(text: Any) -> Parts:
             for month, spellings in enumerate(MONTHS, 1):
                 numbers[matches(groups[name], f"(?i)^(?:{spellings})")] = month
     zone = pc.index_in(pc.utf8_lower(groups["zone"]), pa.array(list(_ZONE_HOURS))).fill_null(-1).to_numpy()
-    offset = np.append(np.array(list(_ZONE_HOURS.values())) * HOUR, NONE)[zone]
-    stated = (_whole(groups["zh"]) * HOUR + _whole(groups["zm"]) * MINUTE) * (
-        1 - 2 * matches(groups["sign"], "-")
-    )
-    offset = np.where(matches(groups["sign"], "."), stated, offset)
-    year_first = pc.utf8_length(groups["a"]).to_numpy() == 4
-    year_first &= month_at != 0
+    offset = offsets(groups, np.append(np.array(list(_ZONE_HOURS.values())) * HOUR, NONE)[zone])
+    year_first = (pc.utf8_length(groups["a"]).to_numpy() == 4) & (month_at != 0)
     short_year = ~year_first & (pc.utf8_length(groups["c"]).to_numpy() <= 2)
     return Parts(found, a, b, c, year_first, month_at, short_year, _time_of_day(groups, 24), offset)
+
+
+def offsets(groups: dict[str, Any], otherwise: Any) -> np.ndarray:
+    """UTC offsets from their `sign`, hours `zh` and minutes `zm`, where there is a sign."""
+    size = _whole(groups["zh"]) * HOUR + _whole(groups["zm"]) * MINUTE
+    return np.select([matches(groups["sign"], "-"), matches(groups["sign"], "[+]")], [-size, size], otherwise)
 
 
 def midnights(parts: Parts, order: str) -> np.ndarray:
@@ -177,7 +162,7 @@ def midnights(parts: Parts, order: str) -> np.ndarray:
     year = np.where(year_first, a, c)
     year = np.where(parts.short_year, year + np.where(year < 69, 2000, 1900), year)
     day = np.where(year_first, c, np.where(month_first, b, a))
-    return np.where(parts.found, from_calendar(year, np.where(month_first, a, b), day), NONE)
+    return np.where(parts.found, nanoseconds.from_calendar(year, np.where(month_first, a, b), day), NONE)
 
 
 def is_open(parts: Parts) -> np.ndarray:
@@ -228,5 +213,6 @@ def from_text(text: Any, order: Order) -> tuple[np.ndarray, np.ndarray]:
     if not parts.found.all():
         found, groups = fields(text, _WEEK)
         year, week, day = (_whole(groups[name]) for name in ("year", "week", "day"))
-        wall = np.where(found, later(from_weeks(year, week), np.maximum(day - 1, 0) * DAY), wall)
+        monday = nanoseconds.from_weeks(year, week)
+        wall = np.where(found, later(monday, np.maximum(day - 1, 0) * DAY), wall)
     return later(wall, -np.where(parts.offset == NONE, 0, parts.offset)), parts.offset

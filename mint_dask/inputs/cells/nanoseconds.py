@@ -17,15 +17,14 @@ MONDAY = 4 * DAY  # the first one after 1970 began
 WEEK_SYSTEMS = {"ISO weeks": (0, 4), "weeks from Sunday": (6, 4), "weeks from 0": (0, 7)}
 
 
-def from_calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """Midnight of each date: NONE if there is no such date, FAR if it is centuries off."""
+def from_calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray, *clock: np.ndarray) -> np.ndarray:
+    """Each date, at any hour, minute and second: NONE if there is no such date, FAR if it is centuries off."""
     months = ((np.clip(year, FIRST_YEAR, LAST_YEAR) - 1970) * 12 + np.clip(month, 1, 12) - 1).astype("M8[M]")
-    first, following = (
-        edge.astype("M8[D]").astype("i8") for edge in (months, months + np.timedelta64(1, "M"))
-    )
+    first, following = ((months + np.timedelta64(i, "M")).astype("M8[D]").astype("i8") for i in (0, 1))
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
-    midnight = np.where(real, (first + np.clip(day, 1, 31) - 1) * DAY, NONE)
-    return np.where((year < FIRST_YEAR) | (year > LAST_YEAR), FAR, midnight)
+    of_day = sum(field * unit for field, unit in zip(clock, (HOUR, MINUTE, SECOND), strict=False))
+    times = np.where(real, (first + np.clip(day, 1, 31) - 1) * DAY + of_day, NONE)
+    return np.where((year < FIRST_YEAR) | (year > LAST_YEAR), FAR, times)
 
 
 def from_weeks(year: np.ndarray, week: np.ndarray, system: str = "ISO weeks") -> np.ndarray:
@@ -34,9 +33,8 @@ def from_weeks(year: np.ndarray, week: np.ndarray, system: str = "ISO weeks") ->
     anchors = (from_calendar(one, np.ones_like(year), np.full_like(year, day)) for one in (year, year + 1))
     first, following = (later(at, -((at // DAY - 4 - weekday) % 7) * DAY) for at in anchors)
     start = later(first, (np.clip(week, 0, 54) - 1) * WEEK)
-    return np.where(
-        (week >= (system != "weeks from 0")) & ((start < following) | (first == FAR)), start, NONE
-    )
+    exists = (week >= (system != "weeks from 0")) & ((start < following) | (first == FAR))
+    return np.where(exists, start, NONE)
 
 
 def later(times: np.ndarray, by: np.ndarray) -> np.ndarray:

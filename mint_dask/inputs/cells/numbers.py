@@ -1,7 +1,8 @@
 """Numbers as people write them."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import as_text, flags, is_text, matches
 from mint_dask.inputs.notes import Notes
+from mint_dask.settings import Reading
 from mint_dask.wording import option
 
 _MISSING_WORDS = (
@@ -39,89 +41,93 @@ def numbers_of(column: Any) -> np.ndarray:
     """float64, with NaN for whatever is no number."""
     if is_text(column):
         text = pc.replace_substring(as_text(column), ",", ".")
-        column = pc.if_else(matches(text, r"^[-+]?\d+\.?\d*([eE][-+]?\d+)?$"), text, None)
+        column = pc.if_else(matches(text, r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"), text, None)
     return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
 
 
-class NotANumber(Exception):
-    """Its arguments are the position and the text of a cell."""
-
-
 class Numbers:
-    """Turns one file's text into correctly rounded float64, under one decimal mark.
+    """Turns the text of one table's columns, called `names`, into correctly rounded float64 under one decimal mark.
 
-    `everything` yields all the file's readings, a list of columns at a time. It is only called when the first
+    `everything` yields all the table's readings, a list of columns at a time. It is only called when the first
     numbers with a mark, such as 1,234, could be read either way.
     """
 
     def __init__(
         self,
-        mark: str | None,
-        missing_words: Sequence[str],
+        names: list[str],
         separator: str | None,
-        everything: Callable[[], Iterable[list[Any]]],
+        everything: Callable[[], Any],
+        reading: Reading,
         notes: Notes,
     ) -> None:
-        self._mark, self._words, self._separator = mark, missing_words, separator
+        self._mark: str | None = reading.decimal
+        self._names, self._words, self._separator = names, reading.missing_value, separator
         self._everything, self._notes = everything, notes
 
-    def block(self, columns: list[Any]) -> np.ndarray:
-        """A (column, row) array. `NotANumber` counts its position along the flattened array."""
-        rows = len(columns[0])
-        out = np.empty((len(columns), rows))
+    def block(self, columns: list[Any], rows: np.ndarray) -> np.ndarray:
+        """A (column, row) array. `rows` are their numbers in the table, from 0."""
+        out = np.empty((len(columns), rows.size))
         texts = [i for i, column in enumerate(columns) if is_text(column)]
         for i, column in enumerate(columns):
             if not is_text(column):
-                out[i] = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        if texts and rows:
+                out[i] = numbers_of(column)
+        if texts and rows.size:
             self._notes.used.add("decimal")
-            try:
-                out[texts] = self._parse(pa.concat_arrays([columns[i] for i in texts])).reshape(-1, rows)
-            except NotANumber as error:
-                at, cell = error.args
-                raise NotANumber(texts[at // rows] * rows + at % rows, cell) from None
+            text = pa.concat_arrays([columns[i] for i in texts])
+            numbers, wrong = self._parse(text)
+            if wrong:
+                column, row = divmod(wrong[0], rows.size)
+                raise self._refusal(text[wrong[0]].as_py().strip()[:40], texts[column], rows[row])
+            out[texts] = numbers_of(numbers).reshape(-1, rows.size)
         return out
 
-    def _parse(self, text: Any) -> np.ndarray:
+    def _parse(self, text: Any) -> tuple[Any, list[int]]:
+        """The numbers, or else the positions of the cells that are none."""
         if self._mark is None and any(mark in text.buffers()[2].to_pybytes() for mark in (b".", b",")):
             self._mark = _shown_mark(text) or self._settle()
-        text = pc.if_else(pc.equal(text, ""), None, text)
         if self._mark != ",":
-            try:
-                return np.asarray(text.cast(pa.float64()).to_numpy(zero_copy_only=False))
-            except pa.ArrowInvalid:
-                pass
+            with suppress(pa.ArrowInvalid):
+                return pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()), []
         text = as_text(text)
         if self._words and pc.any(pc.and_not(is_missing(text, self._words), is_missing(text, ()))).as_py():
             self._notes.used.add("missing_value")
         text = pc.if_else(is_missing(text, self._words), None, text)
-        clean = text
-        if self._mark == ",":
-            clean = pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
-        odd = flags(pc.invert(pc.match_substring_regex(clean, _PLAIN)))
-        if odd.any():
-            mended = self._mend(text.filter(odd))
-            if (bad := np.flatnonzero(~matches(mended, _PLAIN))).size:
-                at = int(np.flatnonzero(odd)[bad[0]])
-                raise NotANumber(at, text[at].as_py())
+        clean = self._pointed(text)
+        if (odd := flags(pc.invert(pc.match_substring_regex(clean, _PLAIN)))).any():
+            mended = self._pointed(self._mend(text.filter(odd)))
+            if wrong := np.flatnonzero(odd)[~matches(mended, _PLAIN)].tolist():
+                return None, wrong
             clean = pc.replace_with_mask(clean, pa.array(odd), mended)
-        return np.asarray(clean.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        return clean.cast(pa.float64()), []
+
+    def _pointed(self, text: Any) -> Any:
+        return (
+            pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
+            if self._mark == ","
+            else text
+        )
+
+    def _refusal(self, cell: str, column: int, row: int) -> InputError:
+        remedy = f"Correct it, or pass {option('missing_value', cell)} if it stands for a missing reading."
+        if not cell.strip("0123456789.,+- "):
+            remedy = (
+                f"Write all numbers with the same decimal mark, and let {option('decimal')} name no other."
+            )
+        elif len(self._names) > 1:
+            remedy += f" To do without that column, choose the others with {option('value_column')}."
+        place = f"column {self._names[column]!r}, row {row + 1:,} of the data"
+        return InputError(f"{cell!r} in {place}, is not a number. {remedy}")
 
     def _mend(self, text: Any) -> Any:
         """Plain notation for thousands marks, accountants' minus signs, currency signs and wide digits."""
         if not pc.all(pc.string_is_ascii(text)).as_py():
-            signs = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
-            text = pa.array(
-                [unicodedata.normalize("NFKC", cell).translate(signs) for cell in text.to_pylist()]
-            )
+            signs, cells = str.maketrans({"−": "-", "–": "-", "∞": "inf"}), text.to_pylist()
+            text = pa.array([unicodedata.normalize("NFKC", cell).translate(signs) for cell in cells])
         text = pc.replace_substring_regex(text, rf"\s?{_ORNAMENT}\s?", "")
         text = pc.replace_substring_regex(text, r"^\((.*)\)$|^(.*\d)-$", r"-\1\2")
         point, group = (",", rf"[.{_SPACES}]") if self._mark == "," else (r"\.", rf"[,{_SPACES}]")
         grouped = rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}({point}\d*)?$"
-        text = pc.if_else(matches(text, grouped), pc.replace_substring_regex(text, group, ""), text)
-        if self._mark == ",":
-            return pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
-        return text
+        return pc.if_else(matches(text, grouped), pc.replace_substring_regex(text, group, ""), text)
 
     def _settle(self) -> str | None:
         example, beside_whole_numbers = "", False

@@ -4,26 +4,15 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.cells import dates
-from mint_dask.inputs.cells.arrow import as_text, flags, is_text, matches
+from mint_dask.inputs.cells import arrow, dates, nanoseconds
+from mint_dask.inputs.cells.arrow import as_text, flags, is_text, joined, matches
 from mint_dask.inputs.cells.counts import EPOCH_UNITS, from_count
-from mint_dask.inputs.cells.nanoseconds import (
-    DAY,
-    FAR,
-    HOUR,
-    MINUTE,
-    NONE,
-    SECOND,
-    WEEK_SYSTEMS,
-    from_calendar,
-    from_weeks,
-    later,
-    scaled,
-)
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR, NONE, SECOND, WEEK_SYSTEMS, later, scaled
 from mint_dask.inputs.cells.numbers import numbers_of
 from mint_dask.wording import option
 
@@ -45,9 +34,8 @@ def dates_of(columns: list[Any], form: str, order: dates.Order) -> tuple[np.ndar
         return from_count(columns[0], form), None
     coded = joined(columns).dictionary_encode()
     text, rows = coded.dictionary, coded.indices.to_numpy()
-    times, offsets = (
-        _by_format(text, form) if "%" in form else _from_iso(text) or dates.from_text(text, order)
-    )
+    found = _by_format(text, form) if "%" in form else _from_iso(text)
+    times, offsets = found or dates.from_text(text, order)
     return times[rows], None if (offsets == NONE).all() else offsets[rows]
 
 
@@ -76,23 +64,12 @@ def times_of_day(columns: list[Any], form: str) -> np.ndarray:
     return scaled(seconds, SECOND, real, 10**6)
 
 
-def joined(columns: list[Any], between: str = " ") -> Any:
-    """The text of several columns as one."""
-    parts = [as_text(column) for column in columns]
-    return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*parts, between)
-
-
 def fields_of(columns: list[Any], form: str) -> np.ndarray:
     """The numbers in the columns of a date, year first, with NaN for anything else."""
     if form != "calendar":  # W23 and Q1
-        columns = [
-            pc.replace_substring_regex(as_text(column), r"(?i)^(?:q|k?w)\s?", "") for column in columns
-        ]
+        columns = [pc.replace_substring_regex(as_text(one), r"(?i)^(q|k?w)\s?", "") for one in columns]
     if len(columns) == 1:  # a year and its week
-        parts = (
-            pc.replace_substring_regex(columns[0], r"^(\d{4})\D*(\d\d?)$", part) for part in (r"\1", r"\2")
-        )
-        columns = list(parts)
+        columns = list(arrow.fields(columns[0], r"^(?P<year>\d{4})\D*(?P<week>\d\d?)$")[1].values())
     fields = [(months_of if i == 1 else numbers_of)(column) for i, column in enumerate(columns)]
     if form == "calendar" and len(fields) == 2 and np.nanmax(fields[0], initial=0) > 9999:
         fields = [fields[0] // 100, fields[0] % 100, fields[1]]
@@ -105,12 +82,12 @@ def _from_fields(columns: list[Any], form: str) -> np.ndarray:
     year, part, day = (np.where(known, field, 1).astype(np.int64) for field in (*fields, known)[:3])
     year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
     if form in WEEK_SYSTEMS:
-        days = from_weeks(year, part, form)
+        days = nanoseconds.from_weeks(year, part, form)
     elif form == "day of year":
         elapsed = np.where((part >= 1) & (part <= 366), (part - 1) * DAY, NONE)
-        days = later(from_calendar(year, day, day), elapsed)
+        days = later(nanoseconds.from_calendar(year, day, day), elapsed)
     else:
-        days = from_calendar(year, 3 * part - 2 if form == "quarters" else part, day)
+        days = nanoseconds.from_calendar(year, 3 * part - 2 if form == "quarters" else part, day)
     return np.where(known, days, NONE)
 
 
@@ -148,29 +125,17 @@ def _from_iso(text: Any) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def _by_format(text: Any, form: str) -> tuple[np.ndarray, np.ndarray]:
-    import pandas as pd
-
     if re.fullmatch(r"(%[YymdHMS])+", form):  # as a number, 010124 has lost its first digit
         text = pc.utf8_lpad(text, len(form) + 2 * ("%Y" in form), "0")
-    strings, aware = text.to_numpy(zero_copy_only=False), "%z" in form or "%Z" in form
-    # A week has no date until its day is named.
-    weekday = (
-        "" if re.search("%[aAuwdj]", form) else "0" if "%U" in form else "1" * bool(re.search("%[VW]", form))
-    )
+    strings, used, aware = text.to_numpy(zero_copy_only=False), form, "%z" in form or "%Z" in form
+    if re.search("%[UVW]", form) and not re.search(
+        "%[aAuwdj]", form
+    ):  # a week has no date until its day is named
+        strings, used = strings + (" 0" if "%U" in form else " 1"), form + " %w"
     try:
-        parsed = pd.to_datetime(
-            strings + f" {weekday}" if weekday else strings,
-            format=form + " %w" * bool(weekday),
-            errors="coerce",
-            utc=aware,
-        )
+        times = from_typed(pa.array(pd.to_datetime(strings, format=used, errors="coerce", utc=aware)))
     except (ValueError, OverflowError) as error:
         raise InputError(f"{option('time_format', form)} cannot be used ({error}). Correct it.") from None
-    times = from_typed(pa.array(parsed))
     if not aware:
         return times, np.full(times.size, NONE)
-    offsets = {"Z": 0, "": 0}
-    tails = pc.extract_regex(text, r"(?P<tail>[-+]\d\d:?\d\d|Z|)$").field(0).to_pylist()
-    for tail in set(tails) - offsets.keys():
-        offsets[tail] = (int(tail[1:3]) * HOUR + int(tail[-2:]) * MINUTE) * (-1 if tail[0] == "-" else 1)
-    return times, np.array([offsets[tail] for tail in tails])
+    return times, dates.offsets(arrow.fields(text, r"(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)$")[1], 0)

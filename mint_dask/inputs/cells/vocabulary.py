@@ -2,14 +2,29 @@
 
 import functools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
-_TIME = re.compile(
+
+@functools.lru_cache(maxsize=20_000)
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def _names(pattern: str) -> Callable[[str], bool]:
+    """A test for the names whose words, in lower case and with spaces between them, match a pattern."""
+    whole = re.compile(pattern)
+    return lambda name: bool(whole.fullmatch(_words(name)))
+
+
+# `time`, `Date_time`, `read_timestamp`: enough to believe numbers that fall among plausible dates.
+is_time = _names(
     r"(.* )?(time|times|date|dates|datetime|timestamp|timestamps|epoch|unixtime|datum|zeit|zeitstempel|fecha"
     r"|horodate|datenum|yyyymmdd(hh(mm)?)?)( (utc|gmt|local|stamp|s|ms|us|ns|sec|seconds|index|start|end))*"
     r"|ts|t|ds|dt|utc|unix|日期|時間|时间"
 )
-_PLAINLY_TIME = re.compile(
+# `time` or `step`, but not `travel_time`: enough to believe any steadily rising numbers.
+is_plainly_time = _names(
     r"((unix|epoch|utc|local|elapsed|date) )*(time|date|datetime|timestamp|epoch|datum|zeit|elapsed|seconds)s?"
     r"( (utc|stamp|step|index|idx|id|s|ms|us|ns|sec|seconds|min|minutes|h|hr|hours|days))*"
     r"|t|ts|step|timestep|timeidx|sample|tick|millis|day|hour|week"
@@ -36,28 +51,30 @@ _UNIT_AFTER = {
     ("hh", "mm"): "minute",
     ("jahr", "kw"): "week",
 }
-_CALENDAR = re.compile(r"weekday|week day|day of week|dayofweek|dow|season")
-_PERIOD = re.compile(r"(.* )?(period|interval|slot|step|block|half hour|horizon)")
-_SENSOR = re.compile(
+is_calendar = _names("|".join([*_UNIT_OF, "weekday|week day|day of week|dayofweek|dow|season"]))
+is_period = _names(r"(.* )?(period|interval|slot|step|block|half hour|horizon)")  # a numbered part of a day
+is_sensor = _names(
     r"(.* )?(sensor|station|device|meter|site|detector|turbine|channel|series|node|asset|client|customer|counter"
     r"|location|machine|zone|country|region|variable|metric|parameter|tag|symbol|ticker|host|entity|item|field"
     r"|store|subject)"
     r"( ?(id|name|code|no|number|key))?|id|name|unique id|key"
 )
-_CHANNEL = re.compile(r"channels?( ?(id|name|code|no|number))?")
-_QUANTITY = re.compile(r"(variable|metric|parameter|field|feature|quantity|measurement|signal)s?|")
-_OWNER = re.compile(
+is_channel = _names(r"channels?( ?(id|name|code|no|number))?")
+_is_quantity = _names(r"(variable|metric|parameter|field|feature|quantity|measurement|signal)s?|")
+_is_owner = _names(
     r"(.* )?(sensor|station|device|meter|site|detector|turbine|node|asset|location|machine|host)s?"
     r"( ?(id|name|code|no|number))?"
 )
-_LABEL = re.compile(
+# Numbers that identify or locate, and measure nothing.
+is_label = _names(
     r"(.* )?(id|uuid)|lat|latitude|lon|lng|longitude|(sensor|station|site|meter) (no|number|code)"
 )
-_ASIDE = re.compile(
-    r"end|to|until|bis|stop|(creat|updat|modifi|insert|ingest|load|import|export|upload|receiv|sav|publish|retriev"
-    r"|fetch|process|chang|sync)ed|update|last|peak|max|min|maximum|minimum|high|low|tmx|tmn|sunrise|sunset"
+# A time that is not the row's own: the end of an interval, the time of a peak, or when the row was saved.
+is_aside = _names(
+    r"(.* )?(end|to|until|bis|stop|update|last|peak|max|min|maximum|minimum|high|low|tmx|tmn|sunrise|sunset|(creat|sync"
+    r"|updat|modifi|insert|ingest|load|import|export|upload|receiv|sav|publish|retriev|fetch|process|chang)ed)( .*)?"
 )
-_FLAG = re.compile(
+_is_flag = _names(
     r"(.* )?(flags?|qc|qa|qf|qaqc|cd|qualifiers?|(?<!air )(?<!water )quality|validity)( (code|id|level|\d+))?"
     r"|(flag|qc|qa|qf) .*|(.* )?(qualit[äé]t?|calidad|kwaliteit)"
     r"|qn( \d+)?|(.* )?valid|(is )?(validated|estimated|interpolated|imputed|provisional|suspect)|revision|version"
@@ -67,31 +84,17 @@ _COMPANION = re.compile(
     r"\b(flags?|qc|qa|qf|qaqc|cd|qualifiers?|quality|validity|valid|is|status|code|id|level|units?|uom|of|einheit"
     r"|measure(ment)?|qualit[äé]t?|calidad|kwaliteit|data|record|reading|sensor|meter|device|logger|opc|value)\b"
 )
-_ROW = re.compile(
+is_unit = _names(r"(.* )?(units?|uom|einheit)( of measure(ment)?)?")
+is_validity = _names(r"(?!.*invalid).*valid(ity)?")  # where false marks a bad reading
+is_row_number = _names(
     r"|unnamed 0( \d)?|x \d|index|idx|level 0|(row|record|scan)( (no|number|id))?|no|nr"
     r"|n|id|x|index level 0"
 )
 
 
-@functools.lru_cache(maxsize=20_000)
-def _words(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
-
-
 def stem(name: str) -> str:
     """A name without the number that tells it from its repeats, as in `time.1` or `Time2`."""
     return _words(name).rstrip("0123456789 ")
-
-
-def is_time(name: str) -> bool:
-    """`time`, `Date_time`, `read_timestamp`: enough to believe numbers that fall among plausible dates."""
-    return bool(_TIME.fullmatch(_words(name)))
-
-
-def is_plainly_time(name: str) -> bool:
-    """`time` or `step`, but not `travel_time`: enough to believe any steadily rising numbers."""
-    return bool(_PLAINLY_TIME.fullmatch(_words(name)))
 
 
 def calendar_units(names: Sequence[str]) -> list[str | None]:
@@ -103,52 +106,15 @@ def calendar_units(names: Sequence[str]) -> list[str | None]:
     ]
 
 
-def is_calendar(name: str) -> bool:
-    """Something that follows from the time."""
-    return bool(_words(name) in _UNIT_OF or _CALENDAR.fullmatch(_words(name)))
-
-
-def is_period(name: str) -> bool:
-    """A numbered part of a day."""
-    return bool(_PERIOD.fullmatch(_words(name)))
-
-
-def is_sensor(name: str) -> bool:
-    """A column that would name sensors."""
-    return bool(_SENSOR.fullmatch(_words(name)))
-
-
-def is_channel(name: str) -> bool:
-    """A level, dimension or column that says it holds channels."""
-    return bool(_CHANNEL.fullmatch(_words(name)))
-
-
 def is_quantity(name: str) -> bool:
     """A column that says what each row measures, as `metric` or `channel` does."""
-    return bool(name and (_QUANTITY.fullmatch(_words(name)) or is_channel(name)))
+    return bool(name) and (_is_quantity(name) or is_channel(name))
 
 
 def is_sensor_after_channel(first: str, second: str) -> bool:
     """Whether the second of two levels names the sensors. In `station`, `sensor`, it names a station's channels."""
-    first, second = _words(first), _words(second)
-    if _OWNER.fullmatch(first) or not _OWNER.fullmatch(second):
-        return False
-    return second.startswith("sensor") or bool(_QUANTITY.fullmatch(first))
-
-
-def is_label(name: str) -> bool:
-    """Numbers that identify or locate, and measure nothing."""
-    return bool(_LABEL.fullmatch(_words(name)))
-
-
-def is_row_number(name: str) -> bool:
-    """What programs call their row numbers."""
-    return bool(_ROW.fullmatch(_words(name)))
-
-
-def is_aside(name: str) -> bool:
-    """A time that is not the row's own: the end of an interval, the time of a peak, or when the row was saved."""
-    return any(map(_ASIDE.fullmatch, _words(name).split()))
+    says_so = _words(second).startswith("sensor") or _is_quantity(first)
+    return says_so and _is_owner(second) and not _is_owner(first)
 
 
 def is_moment(name: str) -> bool:
@@ -169,17 +135,7 @@ def is_bookkeeping(name: str, header: Collection[str]) -> bool:
         subjects = (_words(text) for other in header for text in (other, re.split(r"[(\[]", other)[0]))
         if (found[1] or found[2]) in subjects:
             return True
-    return bool(_FLAG.fullmatch(_words(name)))
-
-
-def is_validity(name: str) -> bool:
-    """`valid`, `is_valid` or `flow_valid`, where false marks a bad reading."""
-    return _words(name).endswith(("valid", "validity")) and "invalid" not in _words(name)
-
-
-def is_unit(name: str) -> bool:
-    """`unit`, `UOM`, `flow_units` or `unit_of_measurement`."""
-    return bool(re.fullmatch(r"(.* )?(units?|uom|einheit)( of measure(ment)?)?", _words(name)))
+    return _is_flag(name)
 
 
 def subject_of(name: str) -> str:

@@ -1,7 +1,6 @@
 """NumPy's npy and npz files, and MATLAB's mat files."""
 
 import math
-import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,7 @@ class _NpyFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-        self.shape, self.dtype, self.fortran = mapped.shape, mapped.dtype, not mapped.flags.c_contiguous
+        self.shape, self.dtype, self.flags = mapped.shape, mapped.dtype, mapped.flags
 
     def __getitem__(self, index: Any) -> np.ndarray:
         return np.array(np.load(self._path, mmap_mode="r", allow_pickle=False)[index], order="K")
@@ -32,17 +31,15 @@ class _NpyFile:
 
 def open_npy(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     """NumPy's own format."""
-    with file.open() as stream:
-        if b"'|O'" in stream.read(10) + stream.readline(100_000):
-            raise InputError(_PICKLED)
+    stream = file.open()
+    if b"'|O'" in stream.read(10) + stream.readline(100_000):
+        raise InputError(_PICKLED)
     yield from_array(_NpyFile(file.path), reading, notes)
 
 
 def open_npz(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     """An archive of npy files."""
-    with zipfile.ZipFile(file.path) as archive:
-        limits.check_whole(unpacked := sum(member.file_size for member in archive.infolist()))
-    limits.check_unpacked(unpacked, file.size)
+    limits.check_archive(file.path)
     arrays = {}
     with np.load(file.path, allow_pickle=False) as saved:
         for name in saved.files:
@@ -54,7 +51,7 @@ def open_npz(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
                 notes.add(f"Skipped {name!r}, since it holds Python objects and loading those can run code.")
     if not arrays:
         raise InputError(_PICKLED)
-    if len(arrays) == 1 and next(iter(arrays)) == "arr_0":
+    if list(arrays) == ["arr_0"]:
         yield from_array(arrays["arr_0"], reading, notes)
     else:
         yield from from_named(arrays, reading, notes)
@@ -75,10 +72,8 @@ def open_mat(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
                     yield prefix + name, value
 
     try:
-        with file.open() as stream:
-            limits.check_whole(sum(8 * math.prod(shape) for _, shape, _ in io.whosmat(stream)))
-            stream.seek(0)
-            arrays = dict(flattened("", io.loadmat(stream, simplify_cells=True)))
+        limits.check_whole(sum(8 * math.prod(shape) for _, shape, _ in io.whosmat(file.open())))
+        arrays = dict(flattened("", io.loadmat(file.open(), simplify_cells=True)))
     except (io.matlab.MatReadError, TypeError, IndexError) as error:
         raise InputError(f"It cannot be read ({error}). Save the readings as a plain matrix.") from error
     yield from from_named(arrays, reading, notes)

@@ -6,19 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import xarray as xr
 
 from mint_dask.inputs.cells.arrow import to_arrow
-from mint_dask.inputs.cells.nanoseconds import (
-    DAY,
-    EARLIEST,
-    FAR,
-    HOUR,
-    MINUTE,
-    NONE,
-    SECOND,
-    from_calendar,
-    later,
-)
+from mint_dask.inputs.cells.nanoseconds import DAY, EARLIEST, FAR, NONE, from_calendar, later
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
@@ -64,45 +55,32 @@ def times_of(variable: Any, reading: Reading, notes: Notes) -> Any:
         notes.add(
             f"Its calendar is {calendar}. Each sample keeps its date, and days that this calendar lacks are missing."
         )
-        text = (
-            "Samples left out as their date, like 30 February, does not exist (--time-column none keeps them)"
-        )
+        text = "Samples on dates like 30 February that were left out (--time-column none keeps them)"
         notes.tally(text, (known & (times == NONE)).sum())
     stamps = pa.array(np.where(times == FAR, EARLIEST - DAY, times), pa.timestamp("ns"), mask=times == NONE)
     return _in_zone(stamps, units, reading, notes)
 
 
 def _decoded(counts: np.ndarray, units: re.Match[str], calendar: str) -> np.ndarray:
-    import xarray as xr
-
-    unit, (year, month, day) = (
-        units["unit"].lower(),
-        (int(units[name] or 1) for name in ("year", "month", "day")),
-    )
+    unit, clock = units["unit"].lower(), units["clock"] or "00"
+    year, month, day = (int(units[name] or 1) for name in ("year", "month", "day"))
     if unit in _MONTHS_IN:
         months = np.floor(counts * _MONTHS_IN[unit] + 1e-6).astype(np.int64) + 12 * year + month - 1
         return from_calendar(months // 12, months % 12 + 1, np.full(months.size, min(day, 28)))
     unit, counts = _SPELLED.get(unit, unit), counts * 7.0 if unit == "week" else counts
-    origin = (
-        f"{year:04}-{month:02}-{day:02} {units['clock'] or '00'}{':00' * (':' not in (units['clock'] or ''))}"
-    )
-    attributes = {"units": f"{unit}s since {origin}{_offset(units)}", "calendar": calendar}
+    origin = f"{year:04}-{month:02}-{day:02} {clock if ':' in clock else f'{clock}:00'}{_offset(units)}"
+    encoded = xr.Variable("time", counts, {"units": f"{unit}s since {origin}", "calendar": calendar})
     with warnings.catch_warnings(action="ignore"):  # that it turns to cftime
-        dates = xr.coders.CFDatetimeCoder().decode(xr.Variable("time", counts, attributes)).to_numpy()
+        dates = xr.coders.CFDatetimeCoder().decode(encoded).to_numpy()
     times = _by_their_dates(dates) if dates.dtype.kind == "O" else dates.astype("M8[ns]").view(np.int64)
-    grain = (
-        10**6 if counts.dtype.kind == "f" and unit[0] in "dh" else 1
-    )  # finer digits of such a float are noise
+    grain = 10**6 if counts.dtype.kind == "f" and unit[0] in "dh" else 1  # finer digits are noise
     return later(times, grain // 2 - (times + grain // 2) % grain)
 
 
 def _by_their_dates(dates: np.ndarray) -> np.ndarray:
     """Dates of any calendar as the same dates of ours."""
-    fields = [(*date.timetuple()[:6], date.microsecond) for date in dates]
-    year, month, day, hour, minute, second, micro = np.array(fields, np.int64).reshape(-1, 7).T
-    return later(
-        from_calendar(year, month, day), hour * HOUR + minute * MINUTE + second * SECOND + micro * 1000
-    )
+    fields = np.array([(*date.timetuple()[:6], date.microsecond) for date in dates], np.int64).reshape(-1, 7)
+    return later(from_calendar(*fields.T[:6]), 1000 * fields[:, 6])
 
 
 def _offset(units: re.Match[str]) -> str:

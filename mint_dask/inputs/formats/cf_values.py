@@ -5,43 +5,45 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.formats.cf_times import holds_times
 from mint_dask.inputs.formats.plain_arrays import is_numeric
 from mint_dask.inputs.notes import Notes
+from mint_dask.wording import quoted_names
 
 # What netCDF puts where nothing was written. Bytes have such a value too, but it does not mean missing.
 _DEFAULT_FILL = {
-    "i2": -32767,
-    "u2": 65535,
-    "i4": -2147483647,
-    "u4": 4294967295,
-    "i8": -9223372036854775806,
-    "u8": 18446744073709551614,
-    "f4": 9.969209968386869e36,
-    "f8": 9.969209968386869e36,
+    "i2": 1 - 2**15,
+    "i4": 1 - 2**31,
+    "i8": 2 - 2**63,
+    "u2": 2**16 - 1,
+    "u4": 2**32 - 1,
+    "u8": 2**64 - 2,
 }
+_FLOAT_FILL = 9.969209968386869e36
+_PACKING = ("scale_factor", "add_offset", "_Unsigned")
 
 
 def readings_along(data: Any, dimension: str, notes: Notes) -> list[str]:
     """The numeric variables that run along a dimension, less bounds, times and flags."""
-    names = [
-        str(name) for name, item in data.data_vars.items() if dimension in item.dims and is_numeric(item)
-    ]
-    names = [
-        name for name in names if not re.search(r"_(bnds|bounds)$", name) and not holds_times(data[name])
-    ]
-    names = [name for name in names if "instance_dimension" not in data[name].attrs]
+    found = {
+        str(name): item
+        for name, item in data.data_vars.items()
+        if dimension in item.dims and is_numeric(item)
+    }
+    names = [name for name in found if not (re.search(r"_(bnds|bounds)$", name) or holds_times(found[name]))]
+    names = [name for name in names if "instance_dimension" not in found[name].attrs]
     flags = [
         name
         for name in names
-        if {"flag_values", "flag_masks"} & data[name].attrs.keys()
-        or (vocabulary.is_bookkeeping(name, names) and _stored_type(data[name]).kind in "iub")
+        if {"flag_values", "flag_masks"} & found[name].attrs.keys()
+        or (vocabulary.is_bookkeeping(name, names) and _stored_type(found[name]).kind in "iub")
     ]
     if not flags or flags == names:
         return names
-    notes.add(f"Skipped the flags in {', '.join(map(repr, flags[:3]))}. To read them, pass --variable.")
+    notes.add(f"Skipped the flags in {quoted_names(flags)}. To read them, pass --variable.")
     return [name for name in names if name not in flags]
 
 
@@ -55,59 +57,52 @@ def valid_part(variable: Any, notes: Notes) -> Callable[[Any], np.ndarray]:
     xarray has already masked a stated fill value, and unpacked the rest. Arithmetic drops a variable's encoding but
     can keep its attributes, so a range is believed only where the encoding shows that the values are a file's.
     """
-    attributes, encoding, stored = variable.attrs, variable.encoding, _stored_type(variable)
+    encoding, stored = variable.encoding, _stored_type(variable)
     if "dtype" not in encoding or not is_numeric(variable):
         return lambda index: variable[index].to_numpy()
-    scale, offset = (
-        float(np.ravel(encoding.get(name, plain))[0])
-        for name, plain in (("scale_factor", 1), ("add_offset", 0))
-    )
-    packed = (scale, offset) != (1, 0)
-    unsigned = str(encoding.get("_Unsigned", "")).lower() == "true" and stored.kind == "i"
     in_zarr = "chunks" in encoding and "chunksizes" not in encoding
-    stated = encoding.get("_FillValue") is not None or in_zarr
-    fill = None if stated and stored.kind != "f" else _DEFAULT_FILL.get(stored.str[1:])
-    limits = {"valid_min": None, "valid_max": None} | dict(
-        zip(("valid_min", "valid_max"), _numbers(attributes.get("valid_range")), strict=False)
-    )
-    limits |= {name: found[0] for name in limits if len(found := _numbers(attributes.get(name)))}
+    own_fill = in_zarr or encoding.get("_FillValue") is not None or "_Unsigned" in encoding
+    fill = _FLOAT_FILL if stored.kind == "f" else not own_fill and _DEFAULT_FILL.get(stored.str[1:])
+    fills = _unpacked(np.array([fill] if fill else [], stored), variable)
+    both = _unpacked(variable.attrs.get("valid_range", []), variable)
+    lows = np.r_[_unpacked(variable.attrs.get("valid_min", []), variable), both[:1]][:1]
+    highs = np.r_[_unpacked(variable.attrs.get("valid_max", []), variable), both[1:]][:1]
+    if np.any(np.less(encoding.get("scale_factor", 1), 0)):
+        lows, highs = highs, lows
 
     def read(index: Any) -> np.ndarray:
-        values = raw = variable[index].to_numpy()
-        if packed:
-            raw = (values.astype(np.float64) - offset) / scale
-            raw = np.rint(raw) if stored.kind in "iu" else raw.astype(stored)
-        unwritten = np.zeros((), bool) if fill is None else raw == fill
-        invalid = np.zeros((), bool)
-        for limit, beyond in zip(limits.values(), (np.less, np.greater), strict=True):
-            if limit is None:
-                continue
-            # A limit is in the stored units, unless it is a float and they are integers.
-            compared = values if packed and limit.dtype.kind == "f" and stored.kind != "f" else raw
-            limit = limit.astype(compared.dtype) if compared.dtype.kind == "f" and not unsigned else limit
-            invalid = invalid | beyond(
-                compared, int(limit) % 256**stored.itemsize if unsigned and compared is raw else limit
-            )
-        notes.tally("Values that were never written, taken as missing", np.count_nonzero(unwritten))
-        notes.tally(
-            "Readings outside the file's valid range, taken as missing",
-            np.count_nonzero(invalid & ~unwritten),
-        )
-        return np.where(unwritten | invalid, np.nan, values) if unwritten.any() or invalid.any() else values
+        values = variable[index].to_numpy()
+        for text, test, numbers in (
+            ("Values that were never written", np.equal, fills),
+            ("Readings outside the file's valid range", np.less, lows),
+            ("Readings outside the file's valid range", np.greater, highs),
+        ):
+            if numbers.size and (wrong := test(values, numbers[0])).any():
+                notes.tally(f"{text}, taken as missing", wrong.sum())
+                values = np.where(wrong, np.nan, values)
+        return np.asarray(values)
 
     return read
 
 
-def _numbers(attribute: Any) -> np.ndarray:
-    """An attribute's numbers, which some files write as text."""
-    if attribute is None or isinstance(attribute, str):
-        return np.array(re.findall(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", attribute or ""), np.float64)
-    return np.ravel(attribute)
+def _unpacked(stated: Any, variable: Any) -> np.ndarray:
+    """Numbers as xarray unpacks the variable's own. Floats beside packed integers are unpacked already."""
+    if isinstance(stated, str):
+        stated = [float(number) for number in re.findall(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", stated)]
+    numbers, stored = np.ravel(stated), _stored_type(variable)
+    packing = {key: value for key, value in variable.encoding.items() if key in _PACKING}
+    if packing and (numbers.dtype.kind != "f" or stored.kind == "f"):
+        numbers = xr.decode_cf(xr.Dataset({"x": ("at", numbers.astype(stored), packing)})).x.to_numpy()
+    with np.errstate(over="ignore"):
+        return numbers.astype(variable.dtype) if variable.dtype.kind == "f" else numbers
 
 
 def labels_of(values: np.ndarray) -> list[str]:
     """A coordinate's values as names."""
-    return [
-        ":".join(map(str, value)) if isinstance(value, tuple) else str(value)
-        for value in (np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values)
-    ]
+    decoded = np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
+    return [":".join(map(str, value)) if isinstance(value, tuple) else str(value) for value in decoded]
+
+
+def as_metadata(values: np.ndarray) -> np.ndarray:
+    """A coordinate's values as numbers if they are, and otherwise as text."""
+    return values if values.dtype.kind in "iuf" else np.array(labels_of(values))

@@ -48,8 +48,7 @@ def open_url(url: str, reading: Reading, notes: Notes) -> Generator[Part]:
 def _rows(engine: Any, secrets: list[str], reading: Reading, notes: Notes) -> Iterator[Sheet]:
     notes.used.add("query")
     try:
-        with row_records.as_sheet(_fetched(engine, reading.query, notes)) as sheet:
-            yield sheet
+        yield from row_records.as_sheet(_fetched(engine, reading.query, notes))
     except sqlalchemy.exc.SQLAlchemyError as error:
         cause = describe_error(getattr(error, "orig", None) or error).rstrip(".")
         for secret in secrets:

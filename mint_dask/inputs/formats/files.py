@@ -6,92 +6,39 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 
 from mint_dask.errors import InputError, MintError
-from mint_dask.inputs.formats import unpack
+from mint_dask.inputs import limits
+from mint_dask.inputs.formats import paths, unpack
 from mint_dask.inputs.formats.parts import File, Part
-from mint_dask.inputs.formats.remote import Remote, fetched
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
+from mint_dask.wording import quoted_names
 
-Test = Callable[[File, bytes], object]  # of a file, given its first bytes
-
-
-@dataclass(frozen=True)
-class Format:
-    """One row of `FORMATS`."""
-
-    reader: str  # "module.function" in this package, which takes (File, Reading, Notes) and yields parts
-    suffixes: str  # of the files to take from a folder
-    test: Test
-    text: bool = False  # whether it is read through `File.open`, and so can be packed or in an archive
-
-    def open(self, file: File, reading: Reading, notes: Notes) -> Generator[Part]:
-        """The tables and arrays in a file. Each can be read until the next is asked for."""
-        module, function = self.reader.split(".")
-        read = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-        with ExitStack() as streams:  # a refusal can leave a pass over the file unfinished
-            yield from read(replace(file, open=lambda: streams.enter_context(file.open())), reading, notes)
-
-
-def _starts(pattern: bytes) -> Test:
-    return lambda file, start: re.match(pattern, start)
-
-
-def _zip_of(test: Callable[[list[str]], bool]) -> Test:
-    def holds(file: File, start: bytes) -> bool:
-        if not start.startswith(b"PK\x03\x04"):
-            return False
-        with zipfile.ZipFile(file.path) as archive:
-            return test(archive.namelist())
-
-    return holds
-
-
-def _is_json(file: File, start: bytes) -> object:
-    return re.match(rb'[\s\x80-\xff]*(\[\s*)?\{\s*"', start.replace(b"\0", b""))
-
-
-def _is_old_mat(file: File, start: bytes) -> bool:
-    return start.startswith(b"MATLAB 5") or (file.path.suffix.lower() == ".mat" and b"\0" in start[:4])
-
-
-_ZARR = Format("xarray_data.open_zarr", "zarr", lambda file, start: file.path.is_dir())
-_TSF = rb"(?si)(?=\W*[#@]).*@attribute.*[\r\n]@data\s+[^,\r\n]*:[-+.\d?]"
-# The first row whose test passes reads the file. A module is imported only when a file needs it.
-FORMATS = (
-    _ZARR,
-    Format("frames.open_parquet", "parquet parq pq", _starts(b"PAR1")),
-    Format("frames.open_arrow", "feather arrow", _starts(b"ARROW1")),
-    Format("databases.open_sqlite", "", _starts(b"SQLite format 3\0")),
-    Format("xarray_data.open_netcdf", "nc nc4 cdf", _starts(rb"CDF[\x01\x02]")),
-    Format("hdf5.open_hdf5", "h5 hdf hdf5", _starts(rb"\x89HDF|MATLAB 7\.3")),
-    Format("array_files.open_npy", "npy", _starts(rb"\x93NUMPY")),
-    Format("array_files.open_mat", "mat", _is_old_mat),
-    Format("excel.open_workbook", "xlsx xlsm xls ods", _zip_of(lambda names: "xl/workbook.xml" in names)),
-    Format(
-        "array_files.open_npz", "npz", _zip_of(lambda names: all(name.endswith(".npy") for name in names))
-    ),
-    Format("archive.open_archive", "zip", _starts(rb"PK\x03\x04")),
-    Format("json_files.open_json", "jsonl ndjson", _is_json, text=True),
-    Format("tsf.open_tsf", "tsf", _starts(_TSF), text=True),
-    Format("text.open_text", "csv tsv tab txt dat psv rdb", lambda file, start: True, text=True),
-)
-TEXT_SUFFIXES = "|".join(suffix for kind in FORMATS if kind.text for suffix in kind.suffixes.split())
-SUFFIX = re.compile(
-    rf"\.(?:(?:{TEXT_SUFFIXES})\.(?:gz|bz2|xz|zst|lz4|zip)|gz|bz2|xz|zst"
-    rf"|{'|'.join(suffix for kind in FORMATS for suffix in kind.suffixes.split())})$",
-    re.IGNORECASE,
-)
-# Beside other data, such files are more likely to describe it than to hold readings.
-LAST_RESORT = re.compile(r"\.(json|db|sqlite3?)$", re.IGNORECASE)
+# How a file starts, and the "module.function" in this package that takes (File, Reading, Notes) and yields its parts.
+# A module is imported only when a file needs it.
+FORMATS = {
+    rb"PAR1": "frames.open_parquet",
+    rb"ARROW1": "frames.open_arrow",
+    rb"SQLite format 3\0": "databases.open_sqlite",
+    rb"CDF[\x01\x02]": "xarray_data.open_netcdf",
+    rb"\x89HDF|MATLAB 7\.3": "hdf5.open_hdf5",
+    rb"\x93NUMPY": "array_files.open_npy",
+    rb"MATLAB 5": "array_files.open_mat",
+}
+# These may be packed, or in an archive.
+TEXT_FORMATS = {
+    rb'[\s\x80-\xff]*(\[\s*)?\{\s*"': "json_files.open_json",
+    rb"(?si)(?=\W*[#@]).*@attribute.*[\r\n]@data\s+[^,\r\n]*:[-+.\d?]": "tsf.open_tsf",
+    rb"": "text.open_text",
+}
 _START_BYTES = 64_000
 _REFUSED = {
     rb"\x80[\x02-\x05]": "It is a pickle, and loading one can run code. Save the data as Parquet or CSV.",
@@ -124,34 +71,65 @@ def blamed(label: str) -> Iterator[None]:
         ) from error
 
 
-def on_disk(path: Path) -> File:
-    """The file or the Zarr store at a path."""
-    return File(path, partial(unpack.open_unpacked, path), path.stat().st_size)
+def open_file(place: paths.Place, reading: Reading, notes: Notes) -> Generator[Part]:
+    """The tables and arrays in a file or a Zarr store. Each can be read until the next is asked for."""
+    if place.is_folder:
+        yield from _parts(
+            "xarray_data.open_zarr", File(Path(place.key), bytes, 0, place.system), reading, notes
+        )
+        return
+    with place.fetched() as path:
+        file = unpack.on_disk(path)
+        yield from _parts(binary_format(path) or _text_format(file), file, reading, notes)
 
 
-def format_of(file: File, only_text: bool = False) -> Format:
-    """The format of a file. Those that are known and cannot be read are refused."""
-    start = b""
-    if not only_text and not file.path.is_dir():
-        with file.path.open("rb") as stream:
-            start = stream.read(64)
+def binary_format(path: Path) -> str | None:
+    """What reads a file, unless it is text. Formats that are known and cannot be read are refused."""
+    with path.open("rb") as stream:
+        start = stream.read(64)
     for pattern, message in _REFUSED.items():
         if re.match(pattern, start):
             raise InputError(message)
-    for kind in FORMATS:
-        if kind.text:
-            with file.open() as stream:
-                start = stream.read(_START_BYTES)
-        if (kind.text or not only_text) and kind.test(file, start):
-            break
-    return kind
+    if start.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            return "excel.open_workbook"
+        return (
+            "array_files.open_npz" if all(name.endswith(".npy") for name in names) else "files.open_archive"
+        )
+    if path.suffix.lower() == ".mat" and b"\0" in start[:4]:  # version 4 has no mark
+        return "array_files.open_mat"
+    return next((reader for pattern, reader in FORMATS.items() if re.match(pattern, start)), None)
 
 
-def open_file(place: Path | Remote, reading: Reading, notes: Notes) -> Generator[Part]:
-    """The tables and arrays in a file or a Zarr store."""
-    if isinstance(place, Remote) and place.is_folder:
-        yield from _ZARR.open(File(place.path, nullcontext, 0, place), reading, notes)
-        return
-    with fetched(place) if isinstance(place, Remote) else nullcontext(place) as path:
-        file = on_disk(path)
-        yield from format_of(file).open(file, reading, notes)
+def _text_format(file: File) -> str:
+    with file.open() as stream:
+        start = stream.read(_START_BYTES).replace(b"\0", b"")
+    return next(reader for pattern, reader in TEXT_FORMATS.items() if re.match(pattern, start))
+
+
+def _parts(reader: str, file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
+    module, function = reader.split(".")
+    with closing(file):
+        yield from getattr(importlib.import_module(f"{__package__}.{module}"), function)(file, reading, notes)
+
+
+def open_archive(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
+    """The tables in a zip archive's text files, in the order of their names."""
+    with zipfile.ZipFile(file.path) as archive:
+        names = sorted(
+            (name for name in archive.namelist() if not name.endswith("/")), key=paths.natural_order
+        )
+        names = [name for name in names if not any(map(paths.NOT_DATA.match, name.split("/")))]
+        tables = names if len(names) == 1 else list(filter(paths.TEXT_SUFFIX.search, names))
+        if not tables:
+            raise InputError("The archive holds no CSV or text tables. Unpack it first.")
+        limits.check_unpacked(sum(archive.getinfo(name).file_size for name in tables), file.size)
+        if skipped := [Path(name).name for name in names if name not in tables]:
+            notes.add(f"Skipped files of other kinds: {quoted_names(skipped)}.")
+        for name, label in zip(tables, paths.labels(tables), strict=True):
+            inner = File(file.path, partial(archive.open, name), archive.getinfo(name).compress_size)
+            with blamed(Path(name).name):
+                for part in _parts(_text_format(inner), inner, reading, notes):
+                    yield replace(part, part=label if len(tables) > 1 else "")

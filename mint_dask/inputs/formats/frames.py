@@ -1,28 +1,62 @@
 """Tables whose columns already have types: Parquet, Arrow and data frames."""
 
+import itertools
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import plain, to_arrow
 from mint_dask.inputs.formats import name_parts
-from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, File, Sheet
+from mint_dask.inputs.formats.parts import Batch, File, Sheet
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+BATCH_CELLS = 1_000_000
 
 
-def _batch_rows(width: int) -> int:
+def batch_rows(width: int) -> int:
+    """How many rows of this width make a batch."""
     return max(500, BATCH_CELLS // max(width, 4))
+
+
+def sliced(names: list[str], rows: int, read: Callable[[slice], Iterable[Any]], **details: Any) -> Sheet:
+    """A table of which `read` gives any stretch of rows, as an array for each column."""
+
+    def batches() -> Iterator[Batch]:
+        length = batch_rows(len(names))
+        for start in range(0, rows, length):
+            yield list(map(to_arrow, read(slice(start, start + length))))
+
+    if not names:
+        raise InputError("It has no columns. Give a table of readings.")
+    return Sheet(names, batches, **details)
+
+
+def from_columns(names: list[str], columns: Sequence[Any], **details: Any) -> Sheet:
+    """Columns of one length: NumPy, pandas or Arrow arrays."""
+    rows = max(map(len, columns), default=0)
+    return sliced(names, rows, lambda span: (column[span] for column in columns), **details)
+
+
+def gathered(parts: Iterable[Any], cells: Callable[[Any], int], most: int = 0) -> Iterator[list[Any]]:
+    """Parts in lists that have just over `most` cells, or else make a batch."""
+    held, total = [], 0
+    for part in parts:
+        held.append(part)
+        total += cells(part)
+        if total >= (most or BATCH_CELLS):
+            yield held
+            held, total = [], 0
+    if held:
+        yield held
 
 
 def open_parquet(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
@@ -30,50 +64,49 @@ def open_parquet(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     from pyarrow import parquet
 
     with file.open() as stream:
-        schema, rows = parquet.read_schema(stream), parquet.read_metadata(stream).num_rows
-    done = 0
+        schema = parquet.read_schema(stream)
     pairs = (folder.split("=", 1) for folder in file.path.parent.parts if "=" in folder)
     constants = {name: unquote(value) for name, value in pairs if name not in schema.names}
 
-    def batches() -> Iterator[Batch]:
-        nonlocal done
-        done = 0
+    def tables() -> Iterator[Any]:
         with file.open() as stream:
             buffer = int(np.clip(32_000_000 // len(schema), 4096, 1_000_000))
             reader = parquet.ParquetFile(stream, buffer_size=buffer, pre_buffer=False)
-            for batch in reader.iter_batches(_batch_rows(len(schema)), use_threads=False):
-                done += batch.num_rows
-                added = [pa.repeat(value, batch.num_rows) for value in constants.values()]
-                yield [*map(_plain, batch.columns, schema), *added]
+            yield from reader.iter_batches(batch_rows(len(schema)), use_threads=False)
 
-    sheet = _typed_sheet(schema, list(constants), batches, reading)
-    yield replace(sheet, share_read=lambda: done / rows) if rows * len(schema) > 10 * BATCH_CELLS else sheet
+    yield replace(from_arrow(schema, tables, reading, constants), file=file)
 
 
 def open_arrow(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     """An Arrow (Feather) file."""
-    with file.open() as stream:
-        schema = pa.ipc.open_file(stream).schema
+    reader = pa.ipc.open_file(file.open())
+    yield from_arrow(reader.schema, lambda: map(reader.get_batch, range(reader.num_record_batches)), reading)
+
+
+def from_arrow(
+    schema: Any,
+    tables: Callable[[], Iterable[Any]],
+    reading: Reading,
+    constants: dict[str, str] | None = None,
+) -> Sheet:
+    """Arrow tables of one schema. pandas saves its index last, and it goes first here, as in a text file."""
+    saved, constants = json.loads((schema.metadata or {}).get(b"pandas", b"{}")), constants or {}
+    order = sorted(range(len(schema)), key=lambda i: schema[i].name not in saved.get("index_columns", []))
+    names = [schema[i].name for i in order]
+    unnamed = tuple(i for i, name in enumerate(names) if re.fullmatch(r"__index_level_\d+__", name))
+    if reading.joins_channels:  # otherwise the names stay as the file spells them, which stores rely on
+        places = name_parts.order([level.get("name") for level in saved.get("column_indexes", [])], reading)
+        names = [name_parts.unspelled(name, places) for name in names]
 
     def batches() -> Iterator[Batch]:
-        with file.open() as stream:
-            reader = pa.ipc.open_file(stream)
-            for i in range(reader.num_record_batches):
-                yield from _arrow_batches(reader.get_batch(i))
+        length = batch_rows(len(schema))
+        for table in tables():
+            for rows in (table.slice(start, length) for start in range(0, len(table), length)):
+                added = [pa.repeat(value, len(rows)) for value in constants.values()]
+                yield [*(_plain(rows.column(i), schema[i]) for i in order), *added]
 
-    yield _typed_sheet(schema, [], batches, reading)
-
-
-def from_arrow(table: Any, reading: Reading) -> Sheet:
-    """An Arrow table in memory."""
-    return _typed_sheet(table.schema, [], partial(_arrow_batches, table), reading)
-
-
-def _arrow_batches(table: Any) -> Iterator[Batch]:
-    """With the columns in the table's own order."""
-    rows = _batch_rows(table.num_columns)
-    for start in range(0, table.num_rows, rows):
-        yield list(map(_plain, table.slice(start, rows).columns, table.schema))
+    names = ["" if i in unnamed else name for i, name in enumerate(names)]
+    return Sheet([*names, *constants], batches, index=unnamed)
 
 
 def _plain(column: Any, field: Any) -> Any:
@@ -88,96 +121,37 @@ def _plain(column: Any, field: Any) -> Any:
 
 def period_starts(ordinals: Any, frequency: Any) -> Any:
     """The first moment of each of pandas' periods, from an Arrow array of their numbers."""
-    import pandas as pd
-
     counts = ordinals.fill_null(np.iinfo(np.int64).min).to_numpy()
     return to_arrow(pd.PeriodIndex.from_ordinals(counts, freq=frequency))
-
-
-def _from_pandas(schema: Any, key: str) -> list[Any]:
-    """A part of what pandas says about a frame that it saved."""
-    return list(json.loads((schema.metadata or {}).get(b"pandas", b"{}")).get(key) or [])
-
-
-def _index_first(schema: Any, names: list[str]) -> list[int]:
-    """pandas saves its index last. It goes first here, where a text file would have it."""
-    saved = _from_pandas(schema, "index_columns")
-    return sorted(range(len(names)), key=lambda i: names[i] not in saved)
-
-
-def _typed_sheet(
-    schema: Any, added: list[str], batches: Callable[[], Iterator[Batch]], reading: Reading
-) -> Sheet:
-    names = [*schema.names, *added]
-    order = _index_first(schema, names)
-    if reading.joins_channels:  # otherwise the names stay as the file spells them, which stores rely on
-        places = name_parts.order(
-            [level.get("name") for level in _from_pandas(schema, "column_indexes")], reading
-        )
-        names = [name_parts.unspelled(name, places) for name in names]
-    unnamed = [bool(_UNNAMED_INDEX.fullmatch(names[i])) for i in order]
-    return Sheet(
-        ["" if blank else names[i] for i, blank in zip(order, unnamed, strict=True)],
-        lambda: ([batch[i] for i in order] for batch in batches()),
-        index=tuple(np.flatnonzero(unnamed).tolist()),
-    )
-
-
-def from_columns(names: list[str], columns: Sequence[Any], index: tuple[int, ...] = ()) -> Sheet:
-    """Columns of one length that can be sliced: NumPy, pandas or h5py arrays."""
-
-    def batches() -> Iterator[Batch]:
-        rows = _batch_rows(len(columns))
-        for start in range(0, len(columns[0]), rows):
-            yield [to_arrow(column[start : start + rows]) for column in columns]
-
-    if not columns:
-        raise InputError("It has no columns. Give a table of readings.")
-    return Sheet(names, batches, index=index)
 
 
 def from_pandas(frame: Any, reading: Reading) -> Sheet:
     """A DataFrame or Series. Its index comes first, unless it only counts rows."""
     if frame.ndim == 1:
         frame = frame.to_frame("series" if frame.name is None else frame.name)
-    index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    if type(frame.index).__name__ == "RangeIndex" and frame.index.name is None:
-        index = []
+    counts_rows = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    index = [] if counts_rows else [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     names = ["" if level.name is None else str(level.name) for level in index]
     places = name_parts.order(frame.columns.names, reading)
-    names += [
-        name_parts.joined(name, places) if isinstance(name, tuple) else str(name) for name in frame.columns
-    ]
+    names += [name_parts.joined(name, places) if isinstance(name, tuple) else str(name) for name in frame]
     columns = [*(level.array for level in index), *(column.array for _, column in frame.items())]
-    columns = [column.to_numpy() if _wraps_numpy(column) else column for column in columns]
+    wrapping = ("NumpyExtensionArray", "SparseArray")
+    columns = [column.to_numpy() if type(column).__name__ in wrapping else column for column in columns]
     return from_columns(names, columns, index=tuple(range(len(index))))
 
 
 def from_dask(frame: Any, reading: Reading) -> Sheet:
     """A Dask DataFrame or Series, computed a few partitions at a time."""
-
-    def batches() -> Iterator[Batch]:
-        held: list[Any] = []
-        for number, partition in enumerate(partitions, 1):
-            held.append(first if number == 1 else partition.compute())
-            # The layout is told from the first batch, which a small partition would leave too short.
-            if sum(part.size for part in held) >= BATCH_CELLS or number == len(partitions):
-                yield from _joined(held, counts_rows)
-                held = []
-
     partitions = frame.to_delayed()
     first = partitions[0].compute()
     counts_rows = first.index.name is None and first.index.dtype.kind in "iu"
-    sheet = from_pandas(first.reset_index(drop=True) if counts_rows else first, reading)
-    return replace(sheet, batches=batches)
 
+    def joined(parts: list[Any]) -> Sheet:
+        return from_pandas(pd.concat(parts, ignore_index=counts_rows), reading)
 
-def _joined(frames: list[Any], counts_rows: bool) -> Iterator[Batch]:
-    import pandas as pd
+    def batches() -> Iterator[Batch]:
+        computed = itertools.chain([first], (partition.compute() for partition in partitions[1:]))
+        for parts in gathered(filter(len, computed), lambda part: part.size):
+            yield from joined(parts).batches()
 
-    whole = pd.concat([part for part in frames if len(part)] or frames, ignore_index=counts_rows)
-    return from_pandas(whole, Reading.of()).batches()
-
-
-def _wraps_numpy(column: Any) -> bool:
-    return type(column).__name__ in ("NumpyExtensionArray", "SparseArray")
+    return replace(joined([first]), batches=batches)

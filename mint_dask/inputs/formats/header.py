@@ -39,9 +39,8 @@ def kinds_of(rows: list[list[str]], reading: Reading) -> np.ndarray:
 
 
 def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header:
-    """Look at the first rows of a file or a sheet."""
+    """Look at the first rows of a text, whose cells are trimmed."""
     notes.used.add("header_row")
-    rows = [[cell.strip() for cell in row] for row in rows]
     if not any(any(row) for row in rows):
         raise InputError("It is empty. Check the export that made it.")
     kinds = kinds_of(rows, reading)

@@ -4,7 +4,6 @@ import io
 import itertools
 import json
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from mint_dask.errors import InputError
@@ -23,44 +22,39 @@ _NO_RECORDS = "It holds JSON that is not one list of records. Save an object for
 def open_json(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     """The records as a table."""
     notes.used.add("encoding")
-    documents = _documents(file, reading.encoding)
-    first, second = next(documents), list(itertools.islice(documents, 1))
-    if isinstance(first, dict) and not second:
-        if isinstance(first.get("data"), dict) and "resultType" in first["data"]:
-            yield from _prometheus(first["data"])
+    with io.TextIOWrapper(file.open(), reading.encoding or json.detect_encoding(file.open().read(4))) as text:
+        documents = _documents(text, file.size)
+        first = list(itertools.islice(documents, 2))
+        alone = first[0] if len(first) == 1 and isinstance(first[0], dict) else {}
+        if isinstance(alone.get("data"), dict) and "resultType" in alone["data"]:
+            yield from _prometheus(alone["data"])
             return
-        first = _only_array(first)
-    records = (one for some in itertools.chain([first], second, documents) for one in _records(some))
-    with row_records.as_sheet(records) as sheet:
-        yield sheet
+        every = [_only_array(alone)] if alone else itertools.chain(first, documents)
+        records = (one for some in every for one in (some if isinstance(some, list) else [some]))
+        yield from row_records.as_sheet(map(_flat, records))
 
 
-def _documents(file: File, encoding: str | None) -> Iterator[Any]:
+def _documents(text: io.TextIOWrapper, packed: int) -> Iterator[Any]:
     """One for each line, or the whole file if its first line is not one."""
-    with file.open() as stream:
-        encoding = encoding or json.detect_encoding(stream.read(4))
-    with file.open() as stream:
-        text, total, whole_lines = io.TextIOWrapper(stream, encoding), 0, 0
-        for number, line in enumerate(iter(lambda: text.readline(limits.MAX_JSON_BYTES), ""), 1):
-            total += len(line)
-            limits.check_unpacked(total, file.size)
-            if line.isspace():
-                continue
-            try:
-                yield json.loads(line)
-                whole_lines += 1
-            except json.JSONDecodeError as error:
-                if whole_lines:
-                    raise InputError(
-                        f"Its line {number:,} is not JSON ({error.msg}). Correct or remove it."
-                    ) from None
-                line += text.read(limits.MAX_JSON_BYTES - len(line))
-                if text.read(1):
-                    raise InputError(
-                        f"It is one JSON document of over {size(limits.MAX_JSON_BYTES)}, which is the limit. "
-                        "Save it as JSON Lines."
-                    ) from None
-                yield json.loads(line)
+    total, by_lines = 0, False
+    for number, line in enumerate(iter(lambda: text.readline(limits.MAX_JSON_BYTES), ""), 1):
+        total += len(line)
+        limits.check_unpacked(total, packed)
+        if line.isspace():
+            continue
+        try:
+            yield json.loads(line)
+            by_lines = True
+        except json.JSONDecodeError as error:
+            if by_lines:
+                raise InputError(f"Its line {number:,} is not JSON ({error.msg}). Correct it.") from None
+            line += text.read(limits.MAX_JSON_BYTES - len(line))
+            if text.read(1):
+                limit = size(limits.MAX_JSON_BYTES)
+                raise InputError(
+                    f"The limit for one JSON document is {limit}. Save it as JSON Lines."
+                ) from None
+            yield json.loads(line)
 
 
 def _only_array(document: Record) -> list[Any]:
@@ -74,15 +68,10 @@ def _only_array(document: Record) -> list[Any]:
     return [document]
 
 
-def _records(document: Any) -> Iterator[Record]:
-    for record in document if isinstance(document, list) else [document]:
-        if not isinstance(record, dict):
-            raise InputError(_NO_RECORDS)
-        yield _flat(record)
-
-
-def _flat(record: Record, prefix: str = "") -> Record:
+def _flat(record: Any, prefix: str = "") -> Record:
     """`{"tags": {"site": 1}}` as `{"tags.site": 1}`."""
+    if not isinstance(record, dict):
+        raise InputError(_NO_RECORDS)
     flat: Record = {}
     for name, value in record.items():
         if isinstance(value, dict):
@@ -102,10 +91,7 @@ def _prometheus(data: Record) -> Iterator[Sheet]:
         {("metric" if name == "__name__" else name): value for name, value in series["metric"].items()}
         for series in data["result"]
     ]
-    names = sorted(
-        {name for own in labels for name in own},
-        key=lambda name: (name == "metric", name != "instance", name),
-    )
+    names = sorted(set().union(*labels), key=lambda name: (name == "metric", name != "instance", name))
     rows = (
         {name: own.get(name, "") for name in names} | {"timestamp": time, "value": value}
         for own, series in zip(labels, data["result"], strict=True)
@@ -113,5 +99,4 @@ def _prometheus(data: Record) -> Iterator[Sheet]:
     )
     differing = [i for i, name in enumerate(names) if len({own.get(name) for own in labels}) > 1]
     places = tuple(range(len(names)))
-    with row_records.as_sheet(rows) as sheet:
-        yield replace(sheet, sensors=tuple(differing) or places[:1], index=places)
+    return row_records.as_sheet(rows, sensors=tuple(differing) or places[:1], index=places)

@@ -36,20 +36,19 @@ def open_object(data: Any, reading: Reading, notes: Notes) -> Generator[Part]:
     elif is_labelled(data) and hasattr(data, "to_delayed"):
         yield frames.from_dask(data, reading)
     elif hasattr(data, "__arrow_c_stream__"):
-        yield frames.from_arrow(pa.table(data), reading)
-    elif (
-        hasattr(getattr(data, "dtype", None), "kind") and hasattr(data, "shape") and not hasattr(data, "nnz")
-    ):
-        yield plain_arrays.from_array(
-            np.asarray(data) if isinstance(data, np.matrix) else data, reading, notes
-        )
-    elif isinstance(data, list | tuple) or hasattr(data, "__array__"):
-        try:
-            array = np.asarray(data, np.float64)
-        except (TypeError, ValueError):
-            raise InputError(
-                "It is not a table of numbers. Give series of one length, or only paths."
-            ) from None
-        yield plain_arrays.from_array(array, reading, notes)
+        table = pa.table(data)
+        yield frames.from_arrow(table.schema, lambda: [table], reading)
     else:
+        yield plain_arrays.from_array(_as_array(data), reading, notes)
+
+
+def _as_array(data: Any) -> Any:
+    """An array that can be read in parts stays as it is."""
+    if hasattr(getattr(data, "dtype", None), "kind") and hasattr(data, "shape") and not hasattr(data, "nnz"):
+        return np.asarray(data) if isinstance(data, np.matrix) else data
+    if not (isinstance(data, list | tuple) or hasattr(data, "__array__")):
         raise InputError("It cannot be read. Give paths, a DataFrame, a DataArray or a (sensor, time) array.")
+    try:
+        return np.asarray(data, np.float64)
+    except (TypeError, ValueError):
+        raise InputError("It is not a table of numbers. Give series of one length, or only paths.") from None

@@ -1,34 +1,55 @@
-"""Frames as pandas saves them in HDF5 (LargeST's layout), read through h5py alone."""
+"""Frames as pandas saves them in HDF5 (LargeST's layout), read through h5py alone.
 
+PyTables would unpickle their attributes. Here a pickle is only scanned for the strings and numbers that it spells out.
+"""
+
+import pickletools
 import re
-from collections.abc import Iterator
+import zoneinfo
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+from h5py import h5s, h5t
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells import vocabulary
-from mint_dask.inputs.formats import name_parts, plain_arrays
-from mint_dask.inputs.formats.pandas_attributes import frequency_of, literals, text_of, typed, zone_of
-from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Part, Sheet
+from mint_dask.inputs.cells.arrow import to_arrow
+from mint_dask.inputs.cells.nanoseconds import DAY, NONE, SECOND, format_offset
+from mint_dask.inputs.formats import frames, name_parts, plain_arrays
+from mint_dask.inputs.formats.parts import Part, Sheet
 from mint_dask.settings import Reading
 from mint_dask.wording import quoted_names
 
 _SAVE_OTHERWISE = "Save the frame as Parquet instead."
+_ORDINAL_OF_1970 = 719_163
+_ANCHORED_PERIODS = ("YearEnd", "QuarterEnd", "Week")
+_PERIODS = (*_ANCHORED_PERIODS, "MonthEnd", "Day", "Hour", "Minute", "Second", "Milli", "Micro", "Nano")
 
 
-def is_frame(node: Any, h5py: Any) -> bool:
-    """Whether a node holds a frame. Copies made with other tools can lack pandas' attributes."""
-    laid_out = isinstance(node, h5py.Group) and {"axis0", "axis1", "block0_values"} <= node.keys()
-    return laid_out or bool(text_of(node, "pandas_type"))
+def text_of(node: Any, attribute: str) -> str:
+    """An attribute if it is text other than a pickled None, and otherwise ""."""
+    value = node.attrs.get(attribute, "")
+    value = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return value if isinstance(value, str) and value != "N." else ""
 
 
 def open_frame(group: Any, reading: Reading) -> Part:
-    """The frame in a group, in pandas' table format or its fixed one."""
-    return _table_format(group) if "table" in group else _fixed_format(group, reading)
+    """The frame or the series in a group, in pandas' table format or its fixed one."""
+    if "table" in group:
+        return _table_format(group)
+    if "values" in group:
+        index, names = _index(group, "index"), [text_of(group, "name") or "series"]
+        return _fixed_format(index, names, {group["values"]: names})
+    names = _names(group, "axis0", reading)
+    keys = [key.removesuffix("values") for key in group if re.fullmatch(r"block\d+_values", key)]
+    blocks = {
+        group[f"{key}values"]: _names(group, f"{key}items", reading) if keys[1:] else names for key in keys
+    }
+    return _fixed_format(_index(group, "axis1"), names, blocks)
 
 
 def _index(group: Any, key: str) -> list[tuple[str, Any]]:
@@ -39,15 +60,12 @@ def _index(group: Any, key: str) -> list[tuple[str, Any]]:
         return [(name, level.take(pa.array(codes, mask=codes < 0))) for (name, level), codes in coded]
     node = group[key]
     if node.dtype.kind == "O" or "shape" in node.attrs:
-        raise InputError(
-            f"Its labels are empty or pickled, and loading a pickle can run code. {_SAVE_OTHERWISE}"
-        )
+        raise InputError(f"Its labels are empty or pickled, and a pickle can run code. {_SAVE_OTHERWISE}")
     limits.check_shape(1, node.shape[0], limits.MAX_ROWS)
-    name, kind, values = text_of(node, "name"), text_of(node, "kind"), node[:]
+    kind, values = text_of(node, "kind"), node[:]
     if not kind and values.dtype.kind == "i" and (values > 10**17).all():
         kind = "datetime64"
-    frequency = frequency_of(node) if kind == "integer" else None
-    return [("" if name == "N." else name, typed(values, kind, zone_of(node), frequency))]
+    return [(text_of(node, "name"), _typed(values, kind, _zone(node, "tz"), _period(node, "freq", kind)))]
 
 
 def _names(group: Any, key: str, reading: Reading) -> list[str]:
@@ -57,93 +75,122 @@ def _names(group: Any, key: str, reading: Reading) -> list[str]:
     return [name_parts.joined(parts, places) for parts in zip(*labels, strict=True)]
 
 
-def _fixed_format(group: Any, reading: Reading) -> Part:
-    if "values" in group:
-        index, names = _index(group, "index"), [text_of(group, "name").removesuffix("N.") or "series"]
-        blocks = [(group["values"], names)]
-    else:
-        index, names = _index(group, "axis1"), _names(group, "axis0", reading)
-        count = sum(bool(re.fullmatch(r"block\d+_values", key)) for key in group)
-        blocks = [
-            (group[f"block{i}_values"], _names(group, f"block{i}_items", reading) if count > 1 else names)
-            for i in range(count)
-        ]
-    if pickled := [name for block, items in blocks if block.dtype.kind == "O" for name in items]:
+def _fixed_format(index: list[tuple[str, Any]], names: list[str], blocks: dict[Any, list[str]]) -> Part:
+    if pickled := [name for block in blocks if block.dtype.kind == "O" for name in blocks[block]]:
         raise InputError(
-            f"The text in {quoted_names(pickled)} is pickled, and loading a pickle can run code. {_SAVE_OTHERWISE}"
+            f"The text in {quoted_names(pickled)} is pickled, and a pickle can run code. {_SAVE_OTHERWISE}"
         )
-    rows = len(index[0][1])
-    block, items = blocks[0]
-    dated = len(index) == 1 and pa.types.is_timestamp(index[0][1].type)
-    # Only a sheet leaves out the columns of flags.
-    dated = dated and not any(vocabulary.is_bookkeeping(name, ()) for name in names)
-    if dated and len(blocks) == 1 and block.ndim == 2 and not text_of(block, "value_type").startswith("date"):
-        axis = 0 if block.shape == (rows, len(items)) else 1
-        if block.shape[axis] != rows or block.shape[1 - axis] != len(items):
+    times, block = index[0][1], next(iter(blocks))
+    is_matrix = len(blocks) == 1 and block.ndim == 2 and not text_of(block, "value_type").startswith("date")
+    has_flags = any(vocabulary.is_bookkeeping(name, ()) for name in names)  # only a sheet leaves those out
+    if is_matrix and len(index) == 1 and pa.types.is_timestamp(times.type) and not has_flags:
+        if sorted(block.shape) != sorted((len(times), len(names))):
             raise InputError(f"Its values, of shape {block.shape}, do not fit its labels. {_SAVE_OTHERWISE}")
-        cube = plain_arrays.as_cube(
-            block.__getitem__, block.shape, plain_arrays.stored_chunks(block), axis, {1 - axis: items}
-        )
-        return replace(cube, time=index[0][1], fresh=True)
+        axis = block.shape.index(len(times))
+        return replace(plain_arrays.as_cube(block, axis, {1 - axis: names}), time=times, fresh=True)
 
-    def batches() -> Iterator[Batch]:
-        for start in range(0, rows, length := max(500, BATCH_CELLS // len(names))):
-            columns: dict[str, Any] = {}
-            for block, items in blocks:
-                part = block[start : start + length].reshape(-1, len(items)).T
-                kind, zone = text_of(block, "value_type"), zone_of(block)
-                columns |= {name: typed(values, kind, zone) for name, values in zip(items, part, strict=True)}
-            yield [*(level[start : start + length] for _, level in index), *(columns[name] for name in names)]
+    def read(span: slice) -> list[Any]:
+        columns: dict[str, Any] = {}
+        for block, items in blocks.items():
+            columns |= _columns(block[span], items, text_of(block, "value_type"), _zone(block, "tz"))
+        return [*(level[span] for _, level in index), *(columns[name] for name in names)]
 
-    return Sheet([*(name for name, _ in index), *names], batches, index=tuple(range(len(index))))
+    return frames.sliced(
+        [*(name for name, _ in index), *names], len(times), read, index=tuple(range(len(index)))
+    )
 
 
 def _table_format(group: Any) -> Sheet:
     table = group["table"]
-    dtype = _row_type(table)
-    fields = {name: [str(item) for item in literals(table, f"{name}_kind")] for name in dtype.names[1:]}
-    if any(len(items) != max(1, *dtype[name].shape, 1) for name, items in fields.items()) or "meta" in group:
+    dtype = _row_type(table.id.get_type())
+    fields = {name: [str(item) for item in _literals(table, f"{name}_kind")] for name in dtype.names[1:]}
+    if any(len(items) != max((1, *dtype[name].shape)) for name, items in fields.items()) or "meta" in group:
         raise InputError(f"Its columns are categorical or have several levels. {_SAVE_OTHERWISE}")
     stored = [item for items in fields.values() for item in items]
-    order = [name for name in map(str, literals(group, "non_index_axes")[1:]) if name in stored]
+    order = [name for name in map(str, _literals(group, "non_index_axes")[1:]) if name in stored]
     names = order if sorted(order) == sorted(stored) else stored
-    zone, kind = zone_of(group, "info"), text_of(table, "index_kind")
-    frequency = frequency_of(group, "info") if kind == "integer" else None
+    zone, kind = _zone(group, "info"), text_of(table, "index_kind")
 
-    def batches() -> Iterator[Batch]:
-        for start in range(0, table.shape[0], length := max(500, BATCH_CELLS // len(names))):
-            part, columns = _rows(table, dtype, start, length), {}
-            for field, items in fields.items():
-                for name, values in zip(items, part[field].reshape(len(part), -1).T, strict=True):
-                    columns[name] = typed(values, text_of(table, f"{field}_dtype"), zone)
-            yield [
-                typed(part["index"], kind, zone, frequency),
-                *(columns[name] for name in names),
-            ]
+    def read(span: slice) -> list[Any]:
+        rows, space = np.empty(len(range(len(table))[span]), dtype), table.id.get_space()
+        space.select_hyperslab((span.start,), rows.shape)
+        table.id.read(h5s.create_simple(rows.shape), space, rows, table.id.get_type())  # with no conversion
+        columns: dict[str, Any] = {}
+        for field, items in fields.items():
+            columns |= _columns(rows[field], items, text_of(table, f"{field}_dtype"), zone)
+        return [_typed(rows["index"], kind, zone, _period(group, "info", kind)), *map(columns.get, names)]
 
-    return Sheet(["", *names], batches, index=(0,))
+    return frames.sliced(["", *names], len(table), read, index=(0,))
 
 
-def _row_type(table: Any) -> Any:
+def _row_type(stored: Any) -> Any:
     """h5py knows no equivalent of the HDF5 type in which an index of dates is saved. It is a plain integer."""
-    from h5py import h5t
-
-    stored = table.id.get_type()
     members = [stored.get_member_type(i) for i in range(stored.get_nmembers())]
-    layout = {
+    layout: Any = {
         "names": [stored.get_member_name(i).decode() for i in range(len(members))],
         "formats": [f"<i{one.get_size()}" if one.get_class() == h5t.TIME else one.dtype for one in members],
         "offsets": [stored.get_member_offset(i) for i in range(len(members))],
         "itemsize": stored.get_size(),
     }
-    return np.dtype(layout)  # type: ignore[call-overload]
+    return np.dtype(layout)
 
 
-def _rows(table: Any, dtype: Any, start: int, count: int) -> np.ndarray:
-    """Rows as they are stored, with no conversion."""
-    from h5py import h5s
+def _columns(block: np.ndarray, names: list[str], kind: str, zone: str | None) -> dict[str, Any]:
+    columns = block.reshape(-1, len(names)).T
+    return {name: _typed(values, kind, zone) for name, values in zip(names, columns, strict=True)}
 
-    rows, space = np.empty(min(count, table.shape[0] - start), dtype), table.id.get_space()
-    space.select_hyperslab((start,), rows.shape)
-    table.id.read(h5s.create_simple(rows.shape), space, rows, table.id.get_type())
-    return rows
+
+def _typed(values: np.ndarray, kind: str, zone: str | None, period: Any = None) -> Any:
+    """Stored values as Arrow, where times, dates and periods are stored as integers."""
+    if kind == "date":
+        return pa.array((values - _ORDINAL_OF_1970).astype(np.int32)).cast(pa.date32())
+    if period is not None:
+        return frames.period_starts(pa.array(values.astype(np.int64)), period)
+    if timed := re.match(r"(datetime|timedelta)64(?:\[(\w+))?", kind):
+        unit = timed[2] or "ns"
+        target = pa.timestamp(unit, zone) if timed[1] == "datetime" else pa.duration(unit)
+        return pa.array(values.astype(np.int64), mask=values == NONE).cast(target)
+    return to_arrow(values)
+
+
+def _literals(node: Any, attribute: str) -> list[Any]:
+    """The strings and numbers in a pickled attribute. Nothing in it is run."""
+    spelled = ("UNICODE", "STRING", "INT", "LONG", "FLOAT", "GLOBAL")
+    codes = pickletools.genops(bytes(node.attrs.get(attribute, b"N.")))
+    return [value for code, value, _ in codes if code.name.endswith(spelled)]
+
+
+def _zone(node: Any, attribute: str) -> str | None:
+    """The time zone in an attribute, written out or pickled."""
+    written = text_of(node, attribute)
+    if "\n" not in written:
+        return _zone_name(written) or None
+    found = _literals(node, attribute)
+    if "tz" not in found and attribute != "tz":
+        return None
+    found = found[found.index("tz") :] if "tz" in found else found
+    if "datetime timezone" in found:
+        numbers = [number for number in found[found.index("datetime timezone") :] if type(number) is int]
+        days, seconds = [*numbers, 0, 0][:2]
+        return format_offset(days * DAY + seconds * SECOND)
+    known, named = zoneinfo.available_timezones(), map(_zone_name, map(str, found))
+    return next((name for name in named if name in known), "UTC" if "UTC" in written else None)
+
+
+def _zone_name(written: str) -> str:
+    return written.removeprefix("dateutil/").rpartition("zoneinfo/")[2]
+
+
+def _period(node: Any, attribute: str, kind: str) -> Any:
+    """The frequency that a pickled attribute gives to an index of integers, or None."""
+    offset = re.search(r"pandas\._libs\.tslibs\.offsets\n(\w+)", text_of(node, attribute))
+    if kind != "integer" or not offset:
+        return None
+    if offset[1] not in _PERIODS:
+        raise InputError(f"Its index holds periods of the kind {offset[1]}. Save it after `to_timestamp()`.")
+    # The pickle lists the multiple, `normalize`, and the month or day on which a period ends.
+    found = _literals(node, attribute)
+    anchor = (
+        found[found.index(offset[0].replace("\n", " ")) + 1 :][:3] if offset[1] in _ANCHORED_PERIODS else ()
+    )
+    return getattr(pd.offsets, offset[1])(*anchor)

@@ -1,28 +1,45 @@
 """What a format is given, and the two shapes in which it hands over its data."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mint_dask.inputs.formats.remote import Remote
-
-BATCH_CELLS = 1_000_000
-
 Batch = list[Any]  # one Arrow array for each column
 
 
 @dataclass(frozen=True)
 class File:
-    """A file on disk, or a text file inside the archive at `path`."""
+    """A file or a Zarr store at `path`, or a text file inside the archive there."""
 
     path: Path
-    open: Callable[[], AbstractContextManager[Any]]  # gives a binary stream of its unpacked content
+    opener: Callable[[], Any]
     size: int  # in bytes, as it is stored
-    remote: Remote | None = None  # a Zarr store that is not on disk
+    system: Any = None  # the fsspec file system of a Zarr store
+    streams: list[Any] = field(default_factory=list)
+
+    def open(self) -> Any:
+        """A binary stream of its unpacked content."""
+        self.streams.append(self.opener())
+        return self.streams[-1]
+
+    def close(self) -> None:
+        """A refusal can leave a pass over the file unfinished."""
+        for stream in self.streams:
+            stream.close()
+
+    def share_read(self) -> float:
+        """How far the furthest pass that is under way has come."""
+        try:
+            places = [
+                os.lseek(stream.fileno(), 0, os.SEEK_CUR) for stream in self.streams if not stream.closed
+            ]
+        except (OSError, AttributeError):  # inside an archive
+            return 0
+        return max(places, default=0) / self.size
 
 
 @dataclass(frozen=True)
@@ -32,15 +49,18 @@ class Sheet:
     names: list[str]
     batches: Callable[[], Iterator[Batch]]
     part: str = ""  # which sheet of its file, where there are several
-    # Its number among tables that stand one below the other. The first may not know, and say 0.
-    section: int = 0
+    followed: bool = False  # whether it is known that another table stands below it
     separator: str | None = None
     index: tuple[int, ...] = ()  # columns that label the rows, and are no readings whatever they hold
-    share_read: Callable[[], float] | None = None  # how far `batches` has come, where that can take long
+    file: File | None = None  # where `batches` reads from, if that can take long
     upright: bool = False  # whether time is known to run down the rows
     sensors: tuple[int, ...] = ()  # the columns that name the sensors, where the format says so
     metadata: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by the sensors' names
     days_from_1904: bool = False  # where a workbook starts its day numbers
+
+    def filled(self) -> Iterator[Batch]:
+        """The batches that have rows."""
+        return (batch for batch in self.batches() if len(batch[0]))
 
 
 @dataclass(frozen=True)
@@ -56,7 +76,7 @@ class Cube:
     part: str = ""
     unit: str = ""
     fresh: bool = False  # whether `read` gives a new array, which may be changed
-    as_sheet: Callable[[int | None], Sheet] | None = None  # its first so many series, if they may hold times
+    header: list[str] | None = None  # its names as a table, if its first series may hold times
 
 
 Part = Sheet | Cube

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,9 @@ from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.arrow import to_arrow
-from mint_dask.inputs.choosing import pick
+from mint_dask.inputs.choosing import variables
 from mint_dask.inputs.formats import frames
-from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Cube, Part, Sheet
+from mint_dask.inputs.formats.parts import Cube, Part
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names
@@ -29,94 +28,81 @@ def is_numeric(array: Any) -> bool:
 
 
 def as_cube(
-    get: Callable[[tuple[slice, ...]], np.ndarray],
-    shape: Sequence[int],
-    chunks: Sequence[int],
+    array: Any,
     time_axis: int,
     labels: Mapping[int, Sequence[str]],
     order: Sequence[int] = (),
+    get: Callable[[Any], np.ndarray] | None = None,
 ) -> Cube:
     """An array of any number of axes as (sensor, time). Each place on the other axes is a sensor.
 
-    `order` is that of the other axes in a sensor's name, where it is not their own.
+    `order` is that of the other axes in a sensor's name, and `get` reads a part, where these are not the array's own.
     """
+    shape, chunks = array.shape, _stored_chunks(array)
     others = [axis for axis in range(len(shape)) if axis != time_axis]
     limits.check_shape(math.prod(shape[axis] for axis in others), shape[time_axis], limits.MAX_ROWS)
     inner = math.prod(shape[axis] for axis in others[1:])
 
-    def covering(sensors: slice, samples: slice) -> tuple[slice, ...]:
+    def read(sensors: slice, samples: slice) -> np.ndarray:
         index = [slice(None)] * len(shape)
         index[time_axis] = samples
         if others:
             index[others[0]] = slice(sensors.start // inner, -(-sensors.stop // inner))
-        return tuple(index)
-
-    def read(sensors: slice, samples: slice) -> np.ndarray:
-        values = np.moveaxis(get(covering(sensors, samples)), time_axis, -1)
+        values = np.moveaxis(np.asanyarray((get or array.__getitem__)(tuple(index))), time_axis, -1)
         return values.reshape(-1, values.shape[-1])[sensors.start % inner :][: sensors.stop - sensors.start]
 
-    names = itertools.product(*(labels.get(axis) or map(str, range(shape[axis])) for axis in others))
-    parts = ([name[i] for i in order] for name in names) if order else names
+    places = itertools.product(*(labels.get(axis) or map(str, range(shape[axis])) for axis in others))
+    names = [":".join([parts[i] for i in order] or parts) or "0" for parts in places]
     height = chunks[others[0]] * inner if others else 1
-    return Cube(
-        [":".join(name) or "0" for name in parts], shape[time_axis], read, (height, chunks[time_axis])
-    )
+    return Cube(names, shape[time_axis], read, (height, chunks[time_axis]))
 
 
-def stored_chunks(array: Any) -> tuple[int, ...]:
+def _stored_chunks(array: Any) -> tuple[int, ...]:
     """The shape of the parts that are cheap to read."""
     if chunks := getattr(array, "chunks", None):
         return tuple(max(chunk) if isinstance(chunk, tuple) else chunk for chunk in chunks)
-    fortran = array.flags.f_contiguous if isinstance(array, np.ndarray) else getattr(array, "fortran", False)
-    return (*array.shape[:-1], 1) if fortran and len(array.shape) > 1 else (1, *array.shape[1:])
-
-
-def _bare_cube(array: Any, time_axis: int, labels: Mapping[int, Sequence[str]]) -> Cube:
-    return as_cube(
-        lambda index: np.asanyarray(array[index]), array.shape, stored_chunks(array), time_axis, labels
-    )
+    preferred = getattr(array, "encoding", {}).get("preferred_chunks")
+    if preferred and preferred.keys() >= set(array.dims):
+        return tuple(preferred[name] for name in array.dims)
+    by_columns = len(array.shape) > 1 and getattr(getattr(array, "flags", None), "f_contiguous", False)
+    return (*array.shape[:-1], 1) if by_columns else (1, *array.shape[1:])
 
 
 def from_array(array: Any, reading: Reading, notes: Notes) -> Part:
-    """A (sensor, time) array, one series, or a record array."""
-    if getattr(array.dtype, "names", None) and len(array.shape) == 1:
-        return from_records(array)
-    if reading.joins_channels and is_numeric(array) and len(array.shape) == 3:
-        return _bare_cube(array, _time_axis_of_three(tuple(array.shape), reading, notes), {})
-    if not is_numeric(array) or len(array.shape) not in (1, 2):
+    """A (sensor, time) or (sensor, channel, time) array, one series, or a record array."""
+    if len(array.shape) == 1 and getattr(array.dtype, "names", None):
+        names = list(array.dtype.names)
+        return frames.sliced(
+            names, array.shape[0], lambda span: map(np.asarray(array[span]).__getitem__, names)
+        )
+    if not is_numeric(array) or not 1 <= len(array.shape) <= 2 + reading.joins_channels:
         raise InputError(
             f"It is a {len(array.shape)}-dimensional array of {array.dtype}. "
             "Give real numbers in the shape (sensor, time)."
         )
     if len(array.shape) == 1:
-        return _bare_cube(array, 0, {})
-    if reading.time_axis is None and array.shape[0] > array.shape[1] > 0:
-        if array.shape[1] < _FEW_SAMPLES or (array.shape[0] >= 2 * array.shape[1] and _runs_down(array)):
-            raise InputError(
-                f"An array is read as (sensor, time), but this one of shape {tuple(array.shape)} looks like "
-                f"(time, sensor). Pass {option('time_axis', 0)} if it is, or {option('time_axis', 1)} if not."
-            )
-        notes.add("Read the array as (sensor, time). If time runs down its rows, pass --time-axis 0.")
-    notes.used.add("time_axis")
-    axis = 1 if reading.time_axis is None else reading.time_axis
-    timed = reading.time_column and reading.time_column != ("none",)
-    return _as_sheet(array, axis, []) if timed else _bare_cube(array, axis, {})
+        return as_cube(array, 0, {})
+    cube = as_cube(array, _time_axis(array, reading, notes), {})
+    return replace(cube, header=[]) if reading.time_column and len(array.shape) == 2 else cube
 
 
-def _time_axis_of_three(shape: tuple[int, ...], reading: Reading, notes: Notes) -> int:
-    """Where time runs in an array with channels. The other two axes are the sensors and then the channels."""
+def _time_axis(array: Any, reading: Reading, notes: Notes) -> int:
+    """The last axis, unless --time-axis names another or the array looks as if it should."""
     notes.used.add("time_axis")
     if reading.time_axis is not None:
         return reading.time_axis
-    if shape[longest := int(np.argmax(shape))] > shape[2] > 0:
-        other = ("(time, sensor, channel)", "(sensor, time, channel)")[longest]
-        if shape[2] < _FEW_SAMPLES:
+    shape, axes = tuple(array.shape), ["sensor", "channel"][: len(array.shape) - 1]
+    longest, last = int(np.argmax(shape)), len(axes)
+    if shape[longest] > shape[last] > 0:
+        usual, other = (f"({', '.join([*axes[:at], 'time', *axes[at:]])})" for at in (last, longest))
+        if shape[last] < _FEW_SAMPLES or (last == 1 and shape[0] >= 2 * shape[1] and _runs_down(array)):
+            otherwise = f", or {option('time_axis', 1)} if not" if last == 1 else ""
             raise InputError(
-                f"An array is read as (sensor, channel, time), but this one of shape {shape} looks like "
-                f"{other}. Pass {option('time_axis', longest)} if it is."
+                f"An array is read as {usual}, but this one of shape {shape} looks like {other}. Pass "
+                f"{option('time_axis', longest)} if it is{otherwise}."
             )
-        notes.add(f"Read the array as (sensor, channel, time). If it is {other}, pass --time-axis {longest}.")
-    return 2
+        notes.add(f"Read the array as {usual}. If it is {other}, pass --time-axis {longest}.")
+    return last
 
 
 def _runs_down(array: Any) -> bool:
@@ -129,72 +115,36 @@ def _runs_down(array: Any) -> bool:
         return bool(down > 0.4 * (part**2).sum() and along < 0.8 * down)
 
 
-def from_records(array: Any) -> Sheet:
-    """An array with named fields."""
-    names = list(array.dtype.names)
-
-    def batches() -> Iterator[Batch]:
-        for start in range(0, array.shape[0], rows := max(1, BATCH_CELLS // len(names))):
-            part = np.asarray(array[start : start + rows])
-            yield [to_arrow(np.ascontiguousarray(part[name])) for name in names]
-
-    return Sheet(names, batches)
-
-
-def _as_sheet(array: Any, time_axis: int, names: Sequence[str], most: int | None = None) -> Sheet:
-    """A matrix whose times are among its columns."""
-    width = min(array.shape[1 - time_axis], most or array.shape[1 - time_axis])
-
-    def batches() -> Iterator[Batch]:
-        for start in range(0, array.shape[time_axis], rows := max(1, min(BATCH_CELLS // width, 50_000))):
-            span = slice(start, start + rows)
-            part = np.asarray(array[span, :width]).T if time_axis == 0 else np.asarray(array[:width, span])
-            yield [to_arrow(column) for column in np.ascontiguousarray(part)]
-
-    return Sheet(list(names)[:width] or [""] * width, batches, upright=True)
-
-
 def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Iterator[Part]:
     """The readings among a file's arrays, with the times and names that lie beside them."""
-    notes.used.add("variable")
-    names = list(arrays)
-    lengths = {name: math.prod(array.shape) for name, array in arrays.items()}
-    vectors = [name for name in names if lengths[name] > 1 and lengths[name] == max(arrays[name].shape)]
-    records = [name for name in vectors if getattr(arrays[name].dtype, "names", None)]
-    if reading.variable:
-        chosen = [names[i] for i in pick(names, reading.variable, option("variable"))]
-    else:
-        chosen = [
-            name for name in names if name not in vectors and lengths[name] > 1 and is_numeric(arrays[name])
-        ]
-        largest = max((lengths[name] for name in [*chosen, *vectors]), default=0)
-        chosen = [name for name in [*chosen, *records] if lengths[name] >= largest / 10]
-        if len(chosen) > 1:
-            raise InputError(
-                f"It holds several arrays: {quoted_names(chosen, 8)}. Choose with {option('variable')}."
-            )
-        chosen = chosen or [name for name in vectors if lengths[name] == largest]
+    sizes = {name: math.prod(array.shape) for name, array in arrays.items() if math.prod(array.shape) > 1}
+    records = [name for name in sizes if getattr(arrays[name].dtype, "names", None)]
+    vectors = [name for name in sizes if sizes[name] == max(arrays[name].shape) and name not in records]
+    tables = [name for name in sizes if name in records or (name not in vectors and is_numeric(arrays[name]))]
+    largest = max((sizes[name] for name in [*tables, *vectors]), default=0)
+    likely = [name for name in tables if sizes[name] >= largest / 10]
+    chosen = variables(list(sizes), likely, "arrays", reading, notes)
+    chosen = chosen or [name for name in vectors if sizes[name] == largest]
     if not chosen:
         raise InputError("It holds no array of numbers. Check the export that made it.")
-    if set(chosen) <= set(vectors) - set(records):
-        stamps = [name for name in vectors if name not in chosen and _is_time(name, arrays[name], reading)]
-        columns = [name for name in [*stamps, *chosen] if lengths[name] == lengths[chosen[0]]]
-        if not set(chosen) <= set(columns):
+    if set(chosen) <= set(vectors):
+        if len({sizes[name] for name in chosen}) > 1:
             raise InputError(
                 f"{quoted_names(chosen)} differ in length. Choose others with {option('variable')}."
             )
-        yield frames.from_columns(
-            [_last(name) for name in columns], [_vector(arrays[name]) for name in columns]
-        )
+        others = [name for name in vectors if name not in chosen and sizes[name] == sizes[chosen[0]]]
+        columns = [*(name for name in others if _is_time(name, arrays[name], reading)), *chosen]
+        yield frames.from_columns(list(map(_last, columns)), [_vector(arrays[name]) for name in columns])
         return
     for name in chosen:
         if name not in records and not is_numeric(arrays[name]):
             raise InputError(f"{name!r} does not hold numbers. Choose another {option('variable')}.")
-        beside = {other: arrays[other] for other in vectors if lengths[other] in arrays[name].shape}
+        array = arrays[name]
+        beside = {other: arrays[other] for other in vectors if sizes[other] in array.shape}
         found = (
-            from_records(arrays[name])
+            from_array(array, reading, notes)
             if name in records
-            else _matrix(name, arrays[name], beside, reading, notes)
+            else _matrix(name, array, beside, reading, notes)
         )
         yield replace(found, part=name if len(chosen) > 1 else "")
 
@@ -203,8 +153,8 @@ def _last(name: str) -> str:
     return name.rpartition("/")[2]
 
 
-def _vector(array: Any) -> np.ndarray:
-    return np.asarray(array[...]).reshape(-1)
+def _vector(array: Any) -> Any:
+    return to_arrow(np.asarray(array[...]).reshape(-1))
 
 
 def _is_time(name: str, array: Any, reading: Reading) -> bool:
@@ -213,13 +163,12 @@ def _is_time(name: str, array: Any, reading: Reading) -> bool:
     return array.dtype.kind == "M" or vocabulary.is_time(_last(name))
 
 
-def _matrix(name: str, array: Any, beside: Mapping[str, Any], reading: Reading, notes: Notes) -> Part:
-    shape = tuple(array.shape)
+def _matrix(name: str, array: Any, beside: Mapping[str, Any], reading: Reading, notes: Notes) -> Cube:
+    shape, axis = tuple(array.shape), reading.time_axis
     stamps = next((_vector(vector) for key, vector in beside.items() if _is_time(key, vector, reading)), None)
     notes.used.add("time_axis")
-    axis = reading.time_axis
     if axis is None:
-        axis = int(np.argmax(shape)) if stamps is None else shape.index(stamps.size)
+        axis = int(np.argmax(shape)) if stamps is None else shape.index(len(stamps))
         if shape.count(shape[axis]) > 1:
             raise InputError(
                 f"Time could run along either axis of {name!r}. Pass {option('time_axis', 0)} or "
@@ -227,20 +176,14 @@ def _matrix(name: str, array: Any, beside: Mapping[str, Any], reading: Reading, 
             )
         if stamps is None:
             notes.add(f"Took the longest axis of {name!r} {shape} as time. If wrong, pass --time-axis.")
-    labels = {}
+    by_length = {}
     for key, vector in beside.items():
         ids = vector.dtype.kind in "SUO" or vocabulary.is_sensor(_last(key).removesuffix("s"))
         if ids and not _is_time(key, vector, reading):
-            for other in (
-                other for other in range(len(shape)) if other != axis and shape[other] == vector.size
-            ):
-                labels[other] = to_arrow(_vector(vector)).cast("string").fill_null("").to_pylist()
-    if stamps is not None and stamps.size == shape[axis]:
+            by_length[max(vector.shape)] = _vector(vector).cast("string").fill_null("").to_pylist()
+    labels = {other: by_length.get(length, []) for other, length in enumerate(shape)}
+    cube = as_cube(array, axis, labels)
+    if stamps is not None and len(stamps) == shape[axis]:
         notes.used.add("time_column")
-        return replace(_bare_cube(array, axis, labels), time=to_arrow(stamps))
-    cube = _bare_cube(array, axis, labels)
-    return (
-        replace(cube, as_sheet=partial(_as_sheet, array, axis, labels.get(1 - axis, [])))
-        if len(shape) == 2
-        else cube
-    )
+        return replace(cube, time=stamps)
+    return replace(cube, header=labels[1 - axis]) if len(shape) == 2 else cube

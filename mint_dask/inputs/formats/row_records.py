@@ -3,7 +3,6 @@
 import itertools
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,12 @@ from pyarrow import feather
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells.arrow import plain, to_arrow
-from mint_dask.inputs.formats.parts import BATCH_CELLS, Batch, Sheet
+from mint_dask.inputs.formats import frames
+from mint_dask.inputs.formats.parts import Batch, Sheet
 
 
-@contextmanager
-def as_sheet(records: Iterable[Mapping[str, Any]]) -> Iterator[Sheet]:
-    """A table with a column for every name that any record has. Its rows wait in scratch files."""
+def as_sheet(records: Iterable[Mapping[str, Any]], **details: Any) -> Iterator[Sheet]:
+    """One table, with a column for every name that any record has. Its rows wait in scratch files."""
     names: dict[str, None] = {}
     paths: list[Path] = []
 
@@ -30,9 +29,7 @@ def as_sheet(records: Iterable[Mapping[str, Any]]) -> Iterator[Sheet]:
             yield [plain(held[name]) if name in held else pa.nulls(len(table), pa.string()) for name in names]
 
     with tempfile.TemporaryDirectory(prefix="mint-dask-") as folder:
-        rest = iter(records)
-        for first in rest:
-            some = [first, *itertools.islice(rest, max(500, BATCH_CELLS // (2 * len(first) + 4)))]
+        for some in frames.gathered(records, lambda record: 2 * len(record) + 4):
             own = dict.fromkeys(itertools.chain.from_iterable(some))
             names |= own
             limits.check_columns(len(names))
@@ -41,4 +38,4 @@ def as_sheet(records: Iterable[Mapping[str, Any]]) -> Iterator[Sheet]:
             feather.write_feather(pa.table(columns), paths[-1], compression="uncompressed")
         if not names:
             raise InputError("It has no rows. Check the export or the query that made it.")
-        yield Sheet(list(names), batches, separator=",", upright=True)
+        yield Sheet(list(names), batches, separator=",", upright=True, **details)

@@ -3,48 +3,68 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
+from mint_dask.inputs.formats.parts import File
 from mint_dask.inputs.notes import Notes
 from mint_dask.wording import option, size
 
 PIECE_BYTES = 4_000_000
 
-Opener = Callable[[], AbstractContextManager[Any]]
-
+_PACKINGS: dict[bytes, Callable[[Path], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda path: pa.input_stream(path, "zstd"),
+    rb"\x04\x22\x4d\x18": lambda path: pa.input_stream(path, "lz4"),
+    rb"": lambda path: path.open("rb"),
+}
 # Numbers drown the few words that tell an encoding. Text in UTF-16 has no such runs, and stays whole.
 _NUMBERS = re.compile(rb"[-+.,;:\d\s]{2,}")
 
 
-def open_unpacked(path: Path) -> Any:
-    """A binary stream of what `path` holds, whatever its name says of its packing."""
-    with path.open("rb") as file:
-        magic = file.read(10)
-    if magic.startswith(b"\x1f\x8b"):
-        return gzip.open(path)
-    if re.match(rb"BZh\d(1AY&SY|\x17rE8P)", magic):
-        return bz2.open(path)
-    if magic.startswith(b"\xfd7zXZ"):
-        return lzma.open(path)
-    if magic.startswith((b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18")):
-        import pyarrow as pa
-
-        return pa.CompressedInputStream(path.open("rb"), "zstd" if magic[0] == 0x28 else "lz4")
-    return path.open("rb")
+def on_disk(path: Path) -> File:
+    """The file at a path, whatever its name says of its packing."""
+    if not path.is_file():
+        raise InputError(f"There is no file {str(path)!r}. Check the path.")
+    with path.open("rb") as stream:
+        start = stream.read(10)
+    opener = next(opener for magic, opener in _PACKINGS.items() if re.match(magic, start))
+    return File(path, lambda: opener(path), path.stat().st_size)
 
 
-def pieces(opener: Opener, packed: int, encoding: str | None, notes: Notes) -> Iterator[bytes]:
-    """The text as UTF-8, with plain line feeds."""
-    with opener() as stream:
-        for piece in whole_rows(_as_utf8(stream, packed, encoding, notes)):
-            yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
+def pieces(file: File, encoding: str | None, notes: Notes) -> Generator[bytes]:
+    """The text as UTF-8 with plain line feeds, a few megabytes at a time."""
+    with file.open() as stream:
+        blocks = _as_utf8(stream, file.size, encoding, notes)
+        held = next(blocks, b"")
+        for block in blocks:
+            if cut := _last_row_end(held):
+                yield _plain_ends(held[:cut])
+            held = held[cut:] + block
+            if len(held) > limits.MAX_LINE_BYTES and not re.search(rb"[\r\n]", held[: limits.MAX_LINE_BYTES]):
+                raise InputError(
+                    f"A line is longer than the limit of {size(limits.MAX_LINE_BYTES)}. Check that it is a table."
+                )
+        yield _plain_ends(held)
+
+
+def lines(file: File, encoding: str | None, notes: Notes) -> Generator[str]:
+    """The same text, line by line."""
+    return (line.decode() for piece in pieces(file, encoding, notes) for line in io.BytesIO(piece))
+
+
+def _plain_ends(piece: bytes) -> bytes:
+    return piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
 
 
 def _as_utf8(stream: Any, packed: int, encoding: str | None, notes: Notes) -> Iterator[bytes]:
@@ -52,7 +72,7 @@ def _as_utf8(stream: Any, packed: int, encoding: str | None, notes: Notes) -> It
     while block := stream.read(PIECE_BYTES):
         total += len(block)
         limits.check_unpacked(total, packed)
-        if decoder is None and not encoding and block.isascii() and block.count(0, 0, 4096) <= 8:
+        if not encoding and block.isascii() and block.count(0, 0, 4096) <= 8:
             yield block
             continue
         encoding = encoding or _encoding_of(block, notes)
@@ -81,21 +101,6 @@ def _encoding_of(block: bytes, notes: Notes) -> str:
     if not encoding.startswith("utf"):
         notes.add(f"Read the text as {encoding}. If names look wrong, pass --encoding.")
     return encoding
-
-
-def whole_rows(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """The same text in pieces that end with a row."""
-    held = next(blocks, b"")
-    for block in blocks:
-        if cut := _last_row_end(held):
-            yield held[:cut]
-        held = held[cut:] + block
-        if len(held) > limits.MAX_LINE_BYTES and not re.search(rb"[\r\n]", held[: limits.MAX_LINE_BYTES]):
-            raise InputError(
-                f"A line is longer than the limit of {size(limits.MAX_LINE_BYTES)}. Check that it is a table."
-            )
-    if held:
-        yield held
 
 
 def _last_row_end(text: bytes) -> int:

@@ -1,27 +1,25 @@
 """From staged series to the Table: one zone, one time axis, and each reading in its place."""
 
 import itertools
-from collections.abc import Callable
-from contextlib import nullcontext
 
 import numpy as np
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits, table
-from mint_dask.inputs.cells.nanoseconds import FIRST_YEAR, LAST_YEAR, SECOND
+from mint_dask.inputs.cells.nanoseconds import FIRST_YEAR, LAST_YEAR
 from mint_dask.inputs.grid import axis, months, steps
-from mint_dask.inputs.grid.align import Bundle, SameTimes, aligned
+from mint_dask.inputs.grid.align import SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
 from mint_dask.inputs.grid.scratch import Scratch, Stacked
 from mint_dask.inputs.grid.stage import Stage
-from mint_dask.inputs.table import Table, format_step, format_time
+from mint_dask.inputs.table import Table, format_step
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.zones import COUNT, UTC, WALL
 from mint_dask.wording import listed, option
 
-_NARROWING = {
+_NARROWING = (
     "value_column",
     "sensors",
     "start",
@@ -30,7 +28,7 @@ _NARROWING = {
     "min_value",
     "max_value",
     "cumulative",
-}
+)
 
 
 def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stage) -> Table:
@@ -48,54 +46,36 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
         )
     limits.check_shape(len(sensors), slots.size)
     registers = Registers(stage.reading.cumulative, stage.known, stage.notes)
-    fetch, missing, ends = _aligned(sets, ruler, slots, clock, registers, stage)
-    if missing == len(sensors) * slots.size:
-        given = [option(name) for name in stage.reading.model_dump(include=_NARROWING, exclude_defaults=True)]
-        raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
-    registers.report()
-    time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
-    names = tuple(sensor.name for sensor in sensors)
-    return Table(names, time, fetch, zone, metadata, known_missing=missing, margins=ends)
-
-
-def _aligned(
-    sets: list[SameTimes],
-    ruler: axis.Ruler,
-    slots: np.ndarray,
-    clock: str,
-    registers: Registers,
-    stage: Stage,
-) -> tuple[Callable[[int, int], np.ndarray], int, table.Margins]:
-    scratch, kept, missing, count = Scratch(), [], 0, sum(series.count for series in sets)
-    margins: table.Margins = {}
-    scratch.expect(nbytes := 8 * count * slots.size)
-    long = nbytes > 8 * table.BLOCK_BYTES
-    with feedback.progress("Aligning sensors", count) if long else nullcontext(int) as advance:
+    scratch, kept, missing, margins = Scratch(), [], 0, table.Margins()
+    scratch.expect(nbytes := 8 * len(sensors) * slots.size)
+    with feedback.progress(
+        "Aligning sensors" if nbytes > 8 * table.BLOCK_BYTES else "", len(sensors)
+    ) as advance:
         for series in sets:
             for block in aligned(series, ruler, slots, clock, registers, stage, margins):
                 missing += int(np.count_nonzero(np.isnan(block)))
                 kept.append(scratch.keep(block))
                 advance(len(block))
-    return Stacked(kept).get, missing, {} if clock == COUNT else margins
+    if missing == len(sensors) * slots.size:
+        given = [option(name) for name in _NARROWING if getattr(stage.reading, name) not in (None, ())]
+        raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
+    registers.report()
+    time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
+    names, margins = tuple(sensor.name for sensor in sensors), {} if clock == COUNT else margins
+    return Table(names, time, Stacked(kept).get, zone, metadata, known_missing=missing, margins=margins)
 
 
 def same_times(sensors: list[Sensor], bounds: tuple[int, int]) -> list[SameTimes]:
     """The sensors in their order, with neighbours that have the same times taken together."""
-    bundles = [
-        Bundle(groups, list(some))
-        for groups, some in itertools.groupby(
-            sensors, lambda sensor: tuple(group for group, _ in sensor.members)
-        )
-    ]
-    return [
-        SameTimes(list(some), bounds)
-        for _, some in itertools.groupby(bundles, lambda bundle: [group.times for group in bundle.groups])
-    ]
+    runs = itertools.groupby(
+        sensors, lambda sensor: [(group.times, group.are_means) for group in sensor.groups]
+    )
+    return [SameTimes(list(some), bounds) for _, some in runs]
 
 
 def clock_of(sensors: list[Sensor], stage: Stage) -> str:
     """The kind of clock that all the sensors are on."""
-    origins = {group.clock: group.origin for sensor in sensors for group, _ in sensor.members}
+    origins = {group.clock: group.origin for sensor in sensors for group in sensor.groups}
     if COUNT in origins and len(origins) > 1:
         raise InputError(
             f"{origins[COUNT]!r} has no dates, and {origins.get(UTC) or origins.get(WALL)!r} has. Leave one "
@@ -119,12 +99,14 @@ def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) ->
     for series in sets:
         times = series.rows_and_times()[1]
         if (times[1:] <= times[:-1]).any():
-            if all(len(bundle.groups) == 1 for bundle in series.bundles) and (np.diff(times) < 0).any():
+            if len(series.groups) == 1 and (np.diff(times) < 0).any():
                 stage.notes.add("Sorted the rows by time.")
             times = _distinct(times)
         if times.size > 1:
-            rhythms.append((steps.rhythm_of(series.name, times, zone, clock != COUNT), series.count))
-            samples.append((times[:: times.size // (200_000 // len(sets) + 20) + 1].copy(), series.count))
+            rhythms.append(steps.rhythm_of(series.name, times, zone, clock != COUNT, len(series.sensors)))
+            samples.append(
+                (times[:: times.size // (200_000 // len(sets) + 20) + 1].copy(), len(series.sensors))
+            )
     if not rhythms:
         if stage.far:
             raise InputError(
@@ -136,16 +118,16 @@ def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) ->
                 f"No sensor has two different times. Check {option('time_column')} and "
                 f"{option('sensor_column')}."
             )
-        first, last = (end // SECOND if clock == COUNT else format_time(end, zone) for end in stage.span)
+        first, last = (zones.shown(end, clock, zone) for end in stage.span)
         raise InputError(
             f"{option('start')} and {option('end')} leave too little: the data runs from {first} to {last}. "
             "Widen them."
         )
     if not reading.resample:
-        return axis.ruler_for(steps.common_step(rhythms, clock != COUNT, zone, stage.notes), samples, zone)
+        return axis.ruler_for(steps.common_step(rhythms, clock, zone, stage.notes), samples, zone)
     ruler = axis.resampler(reading.resample, zone)
-    finest = min(rhythm.step for rhythm, _ in rhythms)
-    if ruler.step < 0.9 * finest and all(rhythm.steady and not rhythm.change for rhythm, _ in rhythms):
+    finest = min(rhythm.step for rhythm in rhythms)
+    if ruler.step < 0.9 * finest and all(rhythm.steady and not rhythm.change for rhythm in rhythms):
         raise InputError(
             f"{option('resample', reading.resample)} is shorter than the data's step of "
             f"{format_step(finest)}. Give a longer one, or leave it out."
@@ -169,8 +151,8 @@ def occupied(
         rows, times = series.rows_and_times()
         slots = ruler.slots(times)
         any_reading = np.zeros(rows.size, bool)
-        for bundle in series.bundles:
-            any_reading |= np.concatenate([group.filled.get() for group in bundle.groups])[rows]
+        for groups in {sensor.groups for sensor in series.sensors}:
+            any_reading |= np.concatenate([group.filled.get() for group in groups])[rows]
         present, filled = _distinct(np.r_[present, slots]), _distinct(np.r_[filled, slots[any_reading]])
         if ruler.days:
             days = listed(["the last" if day == months.LAST else day for day in ruler.days])
@@ -178,6 +160,7 @@ def occupied(
         elif ruler.by_month:
             stage.notes.add("Samples go by calendar month, and are dated by the first day of their period.")
         elif not ruler.bins and (moved := times[ruler.times(slots) != times]).size:
-            example = f"{moved[0] / SECOND:g}" if clock == COUNT else format_time(moved[0], ruler.zone)
-            stage.notes.tally("Times moved to the nearest step", moved.size, example)
+            stage.notes.tally(
+                "Times moved to the nearest step", moved.size, zones.shown(moved[0], clock, ruler.zone)
+            )
     return present, filled

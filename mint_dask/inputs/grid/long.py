@@ -1,99 +1,73 @@
 """Sorting a long table's rows by sensor without holding them all."""
 
 import unicodedata
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.cells.nanoseconds import SECOND
-from mint_dask.inputs.grid.scratch import Kept, Scratch
-from mint_dask.inputs.grid.stage import Group, Stage, any_reading
-from mint_dask.inputs.grid.units import Units
+from mint_dask.inputs.formats.frames import gathered
+from mint_dask.inputs.grid.scratch import Scratch
 from mint_dask.inputs.notes import Notes
-from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.wording import option, quoted_names
 
 RUN_CELLS = 3_000_000
 
 
-class Sorter:
-    """Keeps runs of rows, each sorted by sensor, then gathers each sensor's rows in the order they came."""
+class Rows(NamedTuple):
+    """Some rows of a table: their sensors as Arrow strings, their times, and their (column, row) readings."""
 
-    def __init__(self, channels: list[str]) -> None:
-        self._channels = channels
-        self._has_readings = np.zeros(len(channels), bool)
-        self._codes: dict[str, int] = {}
-        self._spellings = {"": -1}
-        self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
-        self._runs: list[tuple[int, np.ndarray, Kept]] = []  # first code, where each code starts, rows
-        self._scratch = Scratch()
+    sensors: Any
+    times: np.ndarray
+    values: np.ndarray
 
-    def add(self, keys: Any, times: np.ndarray, values: np.ndarray, notes: Notes) -> None:
-        """Take rows: their sensors as Arrow strings, their times, and their (channel, row) readings."""
-        coded = keys.dictionary_encode()
-        known = [self._code(key) for key in coded.dictionary.to_pylist()]
-        limits.check_shape(len(self._codes) * len(self._channels), 1)
-        codes = np.array(known, np.int32)[coded.indices.to_numpy()]
-        named = codes >= 0
-        if 0 < named.sum() < 0.5 * named.size and named.size > 20:
+
+def by_sensor(batches: Iterable[Rows], channels: list[str], notes: Notes) -> Iterator[tuple[list[str], Rows]]:
+    """The channels that have readings, and each sensor's rows in the order they came, under its name."""
+    codes, scratch, runs = _Codes(), Scratch(), []
+    has_readings = np.zeros(len(channels), bool)
+    for run in gathered(batches, lambda rows: rows.times.size + rows.values.size, RUN_CELLS):
+        owners = np.concatenate([codes.of(rows.sensors, notes) for rows in run])
+        limits.check_shape(len(codes.names) * len(channels), 1)
+        has_readings |= ~np.all([np.isnan(rows.values).all(axis=1) for rows in run], axis=0)
+        cells = np.concatenate([np.column_stack([rows.times, rows.values.T.view(np.int64)]) for rows in run])
+        starts = np.r_[0, np.cumsum(np.bincount(owners - owners.min()))].astype(np.int32)
+        runs.append((int(owners.min()), starts, scratch.keep(cells[owners.argsort(kind="stable")])))
+    if not codes.names:
+        raise InputError(f"Its sensor column is empty. Name another with {option('sensor_column')}.")
+    used = np.flatnonzero(has_readings | ~has_readings.any())
+    kept = [channels[i] for i in used]
+    if empty := [name for name in channels if name not in kept]:
+        notes.add(f"Skipped what is empty throughout: {quoted_names(empty)}.")
+    for code, name in enumerate(codes.names):
+        places = ((code - first, starts, run) for first, starts, run in runs)
+        own = np.concatenate(
+            [run.get(*starts[i : i + 2]) for i, starts, run in places if 0 <= i < starts.size - 1]
+        )
+        yield kept, Rows(name, own[:, 0], np.ascontiguousarray(own[:, 1 + used].T).view(np.float64))
+
+
+class _Codes:
+    """Numbers for sensors. Names that differ only by a no-break space, or in how an accent is stored, share one."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self._known = {"": -1}
+
+    def of(self, sensors: Any, notes: Notes) -> np.ndarray:
+        coded = sensors.dictionary_encode()
+        for name in (names := coded.dictionary.to_pylist()):
+            if name not in self._known:
+                looks = " ".join(unicodedata.normalize("NFC", name).split())
+                self._known[name] = self._known.setdefault(looks, len(self.names))
+                self.names += [name] if self._known[name] == len(self.names) else []
+        codes = np.array([self._known[name] for name in names], np.int32)[coded.indices.to_numpy()]
+        if 0 < (codes >= 0).mean() < 0.5 and codes.size > 20:
             raise InputError(
                 "Most rows have no sensor. If a name stands once for many rows, as in merged cells, fill it "
                 f"down. Otherwise name another column with {option('sensor_column')}."
             )
-        notes.tally("Rows without a sensor that were skipped", codes.size - named.sum())
-        self._has_readings |= ~np.isnan(values).all(axis=1)
-        rows = np.column_stack([times, values.T.view(np.int64)])
-        self._waiting.append((codes, rows) if named.all() else (codes[named], rows[named]))
-        if sum(rows.size for _, rows in self._waiting) >= RUN_CELLS:
-            self._close_run()
-
-    def _code(self, key: str) -> int:
-        """Names that look the same, but for a no-break space or how an accent is stored, are one sensor."""
-        if key not in self._spellings:
-            looks = " ".join(unicodedata.normalize("NFC", key).split())
-            self._spellings[key] = self._spellings.setdefault(looks, len(self._codes))
-            if self._spellings[key] == len(self._codes):
-                self._codes[key] = len(self._codes)
-        return self._spellings[key]
-
-    def _close_run(self) -> None:
-        if any(codes.size for codes, _ in self._waiting):
-            codes, rows = (np.concatenate(part) for part in zip(*self._waiting, strict=True))
-            starts = np.r_[0, np.cumsum(np.bincount(codes - codes.min()))].astype(np.int32)
-            self._runs.append(
-                (int(codes.min()), starts, self._scratch.keep(rows[codes.argsort(kind="stable")]))
-            )
-        self._waiting = []
-
-    def finish(
-        self, stage: Stage, clock: TimeReader | None, metadata: Mapping[str, Mapping[str, Any]], units: Units
-    ) -> None:
-        """Add a group for each sensor. Without a `clock`, each sensor's rows are its samples in order."""
-        self._close_run()
-        if not self._codes:
-            raise InputError(f"Its sensor column is empty. Name another with {option('sensor_column')}.")
-        used = np.flatnonzero(self._has_readings | ~self._has_readings.any())
-        channels = [self._channels[i] for i in used]
-        if empty := [name for name in self._channels if name not in channels]:
-            stage.notes.add(f"Skipped what is empty throughout: {quoted_names(empty)}.")
-        for key, code in self._codes.items():
-            rows = np.concatenate(
-                [
-                    kept.get(starts[code - first], starts[code - first + 1])
-                    for first, starts, kept in self._runs
-                    if 0 <= code - first < starts.size - 1
-                ]
-            )
-            times, kind = stage.settle(rows[:, 0] if clock else np.arange(len(rows)) * SECOND, clock)
-            values = np.ascontiguousarray(rows[:, 1 + used].T).view(np.float64)
-            kept = stage.keep_times(times), stage.scratch.keep(any_reading(values))
-            known = {
-                name: np.repeat(column[key], len(channels))
-                for name, column in metadata.items()
-                if key in column
-            }
-            tiles = [stage.scratch.keep(values)]
-            stage.groups.append(Group(stage.origin, key, channels, kind, *kept, tiles, known, units.of(key)))
+        notes.tally("Rows without a sensor that were skipped", (codes < 0).sum())
+        return codes

@@ -1,8 +1,8 @@
 """Which staged series are one sensor: files can continue each other, or each hold sensors of its own."""
 
-import itertools
 import re
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from mint_dask.inputs.cells.nanoseconds import NONE
 from mint_dask.inputs.grid.stage import Group
 from mint_dask.inputs.grid.units import only_unit
 from mint_dask.inputs.notes import Notes
-from mint_dask.wording import counted, option, quoted_names
+from mint_dask.wording import option, quoted_names
 
 Member = tuple[Group, int]  # a group and one of its channels
 
@@ -28,57 +28,32 @@ class Sensor:
     name: str
     members: list[Member]
 
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        return tuple(group for group, _ in self.members)
+
 
 def name_sensors(
     groups: list[Group], renames: tuple[str, ...], notes: Notes, known: Collection[str] = ()
 ) -> list[Sensor]:
-    """Series of one name are one sensor, unless they tell different things about the same times.
-
-    A long table's names leave out its only sensor or its only value column, unless the `known` names have both.
-    """
-    one_key = len({group.key for group in groups}) == 1
-    origins = list(dict.fromkeys(group.origin for group in groups))
-
-    def parts(group: Group, channel: int) -> list[str]:
-        if group.key is None or (one_key and len(group.channels) > 1):
-            return [group.channels[channel]]
-        return [group.key] if len(group.channels) == 1 else [group.key, group.channels[channel]]
-
+    """Series of one name are one sensor, unless they tell different things about the same times."""
     members = [(group, channel) for group in groups for channel in range(len(group.channels))]
-    both = {(g, i): [g.key, g.channels[i]] for g, i in (members if known else ()) if g.key is not None}
-    every = itertools.chain(itertools.starmap(parts, members), both.values())
-    new = (
-        _new_names(renames, dict.fromkeys(name for some in every for name in (":".join(some), *some)))
-        if renames
-        else {}
-    )
-
-    def spelled(some: list[str]) -> str:
-        return new.get(":".join(some)) or ":".join(new.get(part, part) for part in some)
-
-    full = _in_full({one: (spelled(parts(*one)), spelled(some)) for one, some in both.items()}, set(known))
-
-    def own_name(group: Group, channel: int) -> str:
-        return full.get((group, channel)) or spelled(parts(group, channel))
-
-    sensors = _gather(groups, own_name)
+    names = _own_names(members, renames, set(known))
+    sensors, origins = _gather(members, names), {group.origin for group in groups}
     if len(origins) > 1 and _clash(sensors):
-        single = sum(len(group.channels) for group in groups) == len(origins)
-        for labels in (
-            {origin: undated(origin) for origin in origins},
-            dict(zip(origins, origins, strict=True)),
-        ):
-            sensors = _gather(groups, _by_file(labels, None if single else own_name))
+        ends = [f":{name}" * (len(members) > len(origins)) for name in names]
+        for label in (undated, str):
+            sensors = _gather(
+                members, [label(group.origin) + end for (group, _), end in zip(members, ends, strict=True)]
+            )
             if not _clash(sensors):
                 break
         notes.add(
             "Several tables give different readings for the same names and times, so sensors go by their file or table."
         )
         notes.decisions.by_file = True
-    if joined := max(len(sensor.members) for sensor in sensors) - 1:
-        notes.add(
-            f"Joined up to {counted(joined + 1, 'table')} for each sensor, as they continue each other in time."
-        )
+    if (joined := max(len(sensor.members) for sensor in sensors)) > 1:
+        notes.add(f"Joined up to {joined:,} tables for each sensor, as they continue each other in time.")
     return sensors
 
 
@@ -86,27 +61,33 @@ def settle_units(sensors: list[Sensor], notes: Notes) -> None:
     """Record each sensor's unit. It must be the same in all its tables, and in the store that they add to."""
     known = notes.decisions.units
     for sensor in sensors:
-        stated = [
-            known.get(sensor.name),
-            *(group.units.get(group.channels[i]) for group, i in sensor.members),
-        ]
-        if unit := only_unit(f"The sensor {sensor.name!r}", filter(None, stated)):
-            known[sensor.name] = unit
+        for unit in filter(None, (group.units.get(group.channels[i]) for group, i in sensor.members)):
+            known[sensor.name] = only_unit(f"The sensor {sensor.name!r}", known.get(sensor.name, unit), unit)
 
 
-def _in_full(names: dict[Member, tuple[str, str]], known: set[str]) -> dict[Member, str]:
-    """Of each series' short and full name, the full ones where those are more like the `known` names."""
-    cuts = [name.rpartition(":") for name in known if ":" in name]
-    sensors, channels = {cut[0] for cut in cuts}, {cut[2] for cut in cuts}
+def _own_names(members: list[Member], renames: tuple[str, ...], known: set[str]) -> list[str]:
+    """A long table's names leave out its only sensor or its only value column, unless the `known` names have both."""
+    one_key = len({group.key for group, _ in members}) == 1
+    full = [(*filter(None, [group.key]), group.channels[i]) for group, i in members]
+    short = [
+        parts[:1] if len(group.channels) == 1 else parts[-1:] if one_key else parts
+        for (group, _), parts in zip(members, full, strict=True)
+    ]
+    every = (name for parts in (short + full if known else short) for name in (":".join(parts), *parts))
+    new = _new_names(renames, dict.fromkeys(every)) if renames else {}
+    sensors, channels = ({name.rpartition(":")[side] for name in known if ":" in name} for side in (0, 2))
+
+    def spelled(parts: tuple[str, ...]) -> str:
+        return new.get(":".join(parts)) or ":".join(new.get(part, part) for part in parts)
 
     def likeness(name: str) -> int:
         sensor, colon, channel = name.rpartition(":")
         return 2 if name in known else int(bool(colon) and (sensor in sensors or channel in channels))
 
-    gains = {one: likeness(full) - likeness(short) for one, (short, full) in names.items()}
-    if not any(gain > 0 for gain in gains.values()):
-        return {}
-    return {one: full for one, (short, full) in names.items() if gains[one] > 0 or not likeness(short)}
+    pairs = list(zip(map(spelled, short), map(spelled, full), strict=True))
+    if not any(likeness(whole) > likeness(brief) for brief, whole in pairs):
+        return [brief for brief, _ in pairs]
+    return [brief if likeness(brief) >= max(likeness(whole), 1) else whole for brief, whole in pairs]
 
 
 def undated(origin: str) -> str:
@@ -131,42 +112,25 @@ def _new_names(renames: tuple[str, ...], names: dict[str, None]) -> dict[str, st
     return last
 
 
-def _by_file(
-    labels: dict[str, str], own_name: Callable[[Group, int], str] | None
-) -> Callable[[Group, int], str]:
-    return lambda group, channel: labels[group.origin] + (f":{own_name(group, channel)}" if own_name else "")
-
-
-def _gather(groups: list[Group], name: Callable[[Group, int], str]) -> list[Sensor]:
-    members: dict[str, list[Member]] = {}
-    for group in groups:
-        for channel in range(len(group.channels)):
-            members.setdefault(name(group, channel), []).append((group, channel))
-    return [Sensor(*item) for item in members.items()]
+def _gather(members: list[Member], names: list[str]) -> list[Sensor]:
+    named: dict[str, list[Member]] = {}
+    for member, name in zip(members, names, strict=True):
+        named.setdefault(name, []).append(member)
+    return [Sensor(*item) for item in named.items()]
 
 
 def _clash(sensors: list[Sensor]) -> bool:
-    tried: dict[tuple[Group, ...], int] = {}
+    """Whether a series disagrees with the one that reaches furthest before it. A few stand for their tables."""
+    tried = Counter[tuple[Group, ...]]()
     for sensor in sensors:
-        groups = tuple(group for group, _ in sensor.members)
-        if len(groups) > 1 and tried.get(groups, 0) < 5:
-            tried[groups] = tried.get(groups, 0) + 1
-            spans = [(span_of(group), group, channel) for group, channel in sensor.members]
-            spans = sorted((span for span in spans if span[0]), key=lambda span: span[0])
-            reach = spans[0] if spans else None
-            for later in spans[1:]:
-                assert reach is not None
-                if later[0][0] <= reach[0][1] and _disagree(reach[1:], later[1:]):
+        tried[sensor.groups] += 1
+        if len(sensor.members) > 1 and tried[sensor.groups] <= 5:
+            reach, *rest = sorted(sensor.members, key=lambda member: member[0].span)
+            for later in rest:
+                if later[0].span[0] <= reach[0].span[1] and _disagree(reach, later):
                     return True
-                reach = max(reach, later, key=lambda span: span[0][1])
+                reach = max(reach, later, key=lambda member: member[0].span[1])
     return False
-
-
-def span_of(group: Group) -> tuple[int, ...]:
-    """A group's first and last time, or nothing if it has none."""
-    times = group.times.get()
-    times = times[times != NONE]
-    return (int(times.min()), int(times.max())) if times.size else ()
 
 
 def _disagree(*members: Member) -> bool:

@@ -1,11 +1,10 @@
 """Noticing one sensor under two names: a column renamed between files, or a name typed in two ways."""
 
 import difflib
-import functools
 import shlex
 import unicodedata
 
-from mint_dask.inputs.grid.naming import Sensor, span_of
+from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.notes import Notes
 
 _MOST_NAMED = 20
@@ -23,52 +22,33 @@ def point_out(sensors: list[Sensor], notes: Notes) -> None:
 
 def _lookalikes(sensors: list[Sensor]) -> list[tuple[str, str]]:
     """Names in a sensor column that differ only in case, in the width of their letters or by a last full stop."""
-    first: dict[str, str] = {}
-    keys = dict.fromkeys(key for sensor in sensors if (key := sensor.members[0][0].key))
-    pairs = (
-        (key, first.setdefault(unicodedata.normalize("NFKC", key).casefold().rstrip(".\0"), key))
-        for key in keys
-    )
-    return [(key, usual) for key, usual in pairs if key != usual]
+    keys = dict.fromkeys(key for sensor in sensors if (key := sensor.groups[0].key))
+    looks = {key: unicodedata.normalize("NFKC", key).casefold().rstrip(".\0") for key in keys}
+    first = {look: key for key, look in reversed(looks.items())}
+    return [(key, first[look]) for key, look in looks.items() if key != first[look]]
 
 
 def _successors(sensors: list[Sensor]) -> list[tuple[str, str]]:
-    """Each sensor that ends with a file where another begins with the next, in its place or under a like name."""
-    if len({group.origin for sensor in sensors for group, _ in sensor.members}) < 2:
+    """Each sensor that ends with a file, and the one with the most alike name of those that begin with the next."""
+    origins = {sensor.name: {group.origin for group in sensor.groups} for sensor in sensors}
+    if len(set().union(*origins.values())) < 2:
         return []
-    span = functools.cache(span_of)
-    members = {
-        s.name: sorted((m for m in s.members if span(m[0])), key=lambda m: span(m[0])) for s in sensors
-    }
-    ends = {
-        name: (span(some[0][0])[0], max(span(group)[1] for group, _ in some))
-        for name, some in members.items()
-        if some
-    }
-    if not ends:
-        return []
-    first, last = min(start for start, _ in ends.values()), max(end for _, end in ends.values())
-    slack = (last - first) / 20
-    ending = [name for name, (_, end) in ends.items() if end < last]
-    beginning = [name for name, (start, _) in ends.items() if start > first]
+    starts = {sensor.name: min(group.span[0] for group in sensor.groups) for sensor in sensors}
+    ends = {sensor.name: max(group.span[1] for group in sensor.groups) for sensor in sensors}
+    first, last = min(starts.values()), max(ends.values())
+    ending, beginning = (
+        [name for name in ends if ends[name] < last],
+        [name for name in starts if starts[name] > first],
+    )
     pairs = []
     for old in ending if len(ending) * len(beginning) <= _MOST**2 else ():
-        origins = {group.origin for group, _ in members[old]}
-        for new in beginning:
-            follows = ends[old][0] < ends[new][0] and ends[old][1] < ends[new][1]
-            if (
-                not follows
-                or abs(ends[new][0] - ends[old][1]) > slack
-                or any(g.origin in origins for g, _ in members[new])
-            ):
-                continue
-            (before, i), (after, j) = members[old][-1], members[new][0]
-            in_place = i == j and before.key == after.key and len(before.channels) == len(after.channels)
-            likeness = difflib.SequenceMatcher(None, old.lower(), new.lower()).ratio()
-            if in_place or likeness >= 0.6 or len(ending) == len(beginning) == 1:
-                pairs.append((likeness + 0.5 * in_place, old, new))
-    found: dict[str, str] = {}
-    for _, old, new in sorted(pairs, reverse=True):
-        if new not in found.values():
-            found.setdefault(old, new)
-    return list(found.items())
+        later = (new for new in beginning if starts[new] > starts[old] and ends[new] > ends[old])
+        near = [
+            new
+            for new in later
+            if abs(starts[new] - ends[old]) <= (last - first) / 20 and not origins[old] & origins[new]
+        ]
+        for new in difflib.get_close_matches(old, near, n=1, cutoff=0.6 if len(near) > 1 else 0):
+            pairs.append((old, new))
+            beginning.remove(new)
+    return pairs

@@ -1,11 +1,15 @@
 """Where readings wait, as their files gave them, until all the times are known."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from mint_dask.inputs.cells.nanoseconds import EARLIEST, FAR, LATEST, NONE
+from mint_dask.inputs.cells.nanoseconds import EARLIEST, FAR, LATEST, NONE, SECOND
+from mint_dask.inputs.cells.numbers import numbers_of
 from mint_dask.inputs.choosing import choose
 from mint_dask.inputs.grid.scratch import Kept, Scratch
 from mint_dask.inputs.notes import Notes
@@ -14,8 +18,10 @@ from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT
 from mint_dask.settings import Reading
 
+Tile = tuple[Kept, np.ndarray]  # (channel, row) readings, and the rows that have any
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(eq=False)
 class Group:
     """Series that share their rows' times: the columns of a wide table, or one sensor of a long one."""
 
@@ -26,11 +32,14 @@ class Group:
     times: Kept  # (rows,), NONE for a row that is left out
     filled: Kept  # (rows,), whether any series has a reading there
     tiles: Sequence[Kept]  # (channels, some rows) each
-    metadata: dict[str, np.ndarray] = field(default_factory=dict)
+    metadata: Mapping[str, Any] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)  # by channel, where the input states them
-    are_means: bool = (
-        False  # whether the rows, but for those of the first and last bins, are resampled already
-    )
+    are_means: bool = False  # whether the rows are resampled already, but for the first and last bins
+
+    @cached_property
+    def span(self) -> tuple[int, int]:
+        """Its first and last time, which are the wrong way round if it has none."""
+        return _widened((LATEST, EARLIEST), self.times.get())
 
     def values(self, start: int, stop: int) -> np.ndarray:
         """A (channel, row) array."""
@@ -75,8 +84,10 @@ class Stage:
         """`values`, changed in place, with NaN for whatever counts as missing."""
         reading = self.reading
         tests = {"Infinite readings taken as missing": np.isinf(values)}
-        if codes := _numbers_among(reading.missing_value):
-            tests["Readings equal to --missing-value"] = np.isin(values, codes)
+        if reading.missing_value:
+            tests["Readings equal to --missing-value"] = np.isin(
+                values, _numbers_among(reading.missing_value)
+            )
         if reading.min_value is not None:
             tests[f"Readings below {reading.min_value:,.10g} taken as missing"] = values < reading.min_value
         if reading.max_value is not None:
@@ -90,41 +101,45 @@ class Stage:
         return values
 
     def settle(self, times: np.ndarray, reader: TimeReader | None) -> tuple[np.ndarray, str]:
-        """One series' final times and their kind of clock. What they say of the zone and the span is kept."""
+        """One series' final times and their kind of clock. Without a reader, samples go by position."""
+        times = times if reader else np.arange(times.size) * SECOND
         self.far |= bool((times == FAR).any())
         clock = (reader and reader.clock) or COUNT
         times, clock = days.settle(times, clock, self.reading, self.second_hour, self.notes)
         if reader:
             self.offsets |= reader.offsets
             self.zones += [reader.zone] if reader.zone and reader.zone not in self.zones else []
-        if (dated := times[times != NONE]).size:
-            self.span = min(self.span[0], int(dated.min())), max(self.span[1], int(dated.max()))
+        self.span = _widened(self.span, times)
         return times, clock
 
-    def relabel(self, start: int, stop: int | None, label: str) -> None:
-        """Add a label to the origin of some groups, to tell them from others of the same file."""
-        self.groups[start:stop] = [
-            replace(group, origin="/".join(filter(None, (group.origin, label))))
-            for group in self.groups[start:stop]
-        ]
-
-    def keep_times(self, times: np.ndarray) -> Kept:
-        """Store times. Series with the same times share one copy, so later work on it is done once."""
+    def add(
+        self,
+        key: str | None,
+        channels: list[str],
+        times: np.ndarray,
+        clock: str,
+        tiles: list[Tile],
+        *details: Any,
+    ) -> None:
+        """Add a group. Those with the same times share one copy, so later work on it is done once."""
         if self._last_times is None or not np.array_equal(self._last_times[0], times):
             self._last_times = times, self.scratch.keep(times)
-        return self._last_times[1]
+        filled = self.scratch.keep(np.concatenate([np.zeros(0, bool), *(filled for _, filled in tiles)]))
+        values = [kept for kept, _ in tiles]
+        self.groups.append(
+            Group(self.origin, key, channels, clock, self._last_times[1], filled, values, *details)
+        )
 
 
-def _numbers_among(words: Sequence[str]) -> list[float]:
-    numbers = []
-    for word in words:
-        try:
-            number = float(word.replace(",", "."))
-        except ValueError:
-            continue
-        with np.errstate(over="ignore"):
-            numbers += [number, float(np.float32(number))]  # as a float32 file would hold it, too
-    return numbers
+def _widened(span: tuple[int, int], times: np.ndarray) -> tuple[int, int]:
+    return int(times.min(initial=span[0], where=times != NONE)), int(times.max(initial=span[1]))
+
+
+def _numbers_among(words: Sequence[str]) -> np.ndarray:
+    """Each also as a float32 file would hold it."""
+    numbers = numbers_of(pa.array(words, pa.string()))
+    with np.errstate(over="ignore"):
+        return np.r_[numbers, numbers.astype(np.float32)]
 
 
 def any_reading(values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The step at which series were sampled, seen through gaps, jitter and closed hours."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,8 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.cells.nanoseconds import DAY, HOUR, MINUTE, SECOND
 from mint_dask.inputs.grid.months import MONTH, fixed_days
 from mint_dask.inputs.notes import Notes
-from mint_dask.inputs.table import format_step, format_time
-from mint_dask.inputs.times.zones import to_wall
+from mint_dask.inputs.table import format_step
+from mint_dask.inputs.times.zones import COUNT, shown, to_wall
 from mint_dask.wording import option
 
 _ROUND_STEPS = np.array(
@@ -21,7 +20,7 @@ _ROUND_STEPS = np.array(
     ]
 )
 _FEWEST_TO_VOTE = 30
-_LONG_RUN = 24
+_LONG_RUN, _STRIDE = 24, 6  # gaps
 
 
 @dataclass(frozen=True)
@@ -33,24 +32,20 @@ class Rhythm:
     steady: bool
     shortest: int  # among its common steps
     samples: int
-    change: tuple[int, int] | None  # when it keeps to another step for long, and that step
+    sensors: int  # that share these times
+    change: tuple[int, int] | None = None  # when it keeps to another step for long, and that step
 
 
-def rhythm_of(name: str, times: np.ndarray, zone: str | None, dated: bool) -> Rhythm:
+def rhythm_of(name: str, times: np.ndarray, zone: str | None, dated: bool, sensors: int = 1) -> Rhythm:
     """`times` are two or more, distinct and in order."""
     gaps = np.diff(times)
     if gaps.min() == gaps.max() and gaps[0] < 28 * DAY:
-        return Rhythm(name, int(gaps[0]), True, int(gaps[0]), times.size, None)
+        return Rhythm(name, int(gaps[0]), True, int(gaps[0]), times.size, sensors)
     if dated and np.median(gaps) > 3 * DAY and (days := fixed_days(to_wall(times, zone))):
-        return Rhythm(name, MONTH // len(days), True, int(gaps.min()), times.size, None)
+        return Rhythm(name, MONTH // len(days), True, int(gaps.min()), times.size, sensors)
     step, steady = _step(times, gaps)
     return Rhythm(
-        name,
-        step,
-        steady,
-        int(np.quantile(gaps, 0.05)),
-        times.size,
-        _change(times, gaps, step) or _sparse_stretch(times, gaps, step),
+        name, step, steady, int(np.quantile(gaps, 0.05)), times.size, sensors, _change(times, gaps, step)
     )
 
 
@@ -71,7 +66,7 @@ def _step(times: np.ndarray, gaps: np.ndarray) -> tuple[int, bool]:
     typical = float(np.median(gaps[(gaps > 0.5 * typical) & (gaps < 1.6 * typical)]))
     near = gaps[abs(gaps - typical) < 0.5 * typical]
     step = float(near.mean())
-    nearest = int(_ROUND_STEPS[abs(np.log(_ROUND_STEPS / step)).argmin()])
+    nearest = _nearest_round(step)
     # A clock that drifts and is set right now and then has an odd commonest gap, but a round mean one.
     if counts.max() >= 0.6 * near.size and abs(commonest - step) <= abs(nearest - step):
         step = commonest
@@ -81,39 +76,22 @@ def _step(times: np.ndarray, gaps: np.ndarray) -> tuple[int, bool]:
     return max(1, round(step)), bool(fits.mean() >= 0.8 and near.size >= 0.35 * gaps.size)
 
 
+def _nearest_round(step: float) -> int:
+    return int(_ROUND_STEPS[abs(np.log(_ROUND_STEPS / step)).argmin()])
+
+
 def _change(times: np.ndarray, gaps: np.ndarray, step: int) -> tuple[int, int] | None:
-    other = abs(gaps - step) > 0.3 * step
-    if other.sum() < _LONG_RUN:
+    """Runs of gaps that are mostly of one other length. Lost rows leave many lengths, and closed hours few gaps."""
+    if gaps.size < _LONG_RUN or (abs(gaps - step) > 0.3 * step).sum() < 0.7 * _LONG_RUN:
         return None
-    goes_on = other[1:] & other[:-1] & (abs(np.diff(gaps)) < 0.1 * gaps[1:])
-    edges = np.flatnonzero(np.diff(goes_on, prepend=False, append=False)).reshape(-1, 2)
-    runs = edges[edges[:, 1] - edges[:, 0] >= _LONG_RUN]
-    if (times[runs[:, 1]] - times[runs[:, 0]]).sum() < 0.02 * step * gaps.size:
+    runs = np.lib.stride_tricks.sliding_window_view(gaps, _LONG_RUN)[::_STRIDE]
+    middles = np.sort(runs, axis=1)[:, _LONG_RUN // 2]
+    other = np.flatnonzero(abs(middles - step) > 0.3 * step)
+    is_timetable = other.size == len(runs)
+    other = other[(abs(runs[other] - middles[other, None]) < 0.1 * middles[other, None]).mean(axis=1) > 0.8]
+    if is_timetable or _STRIDE * middles[other].sum() < 0.02 * step * gaps.size:
         return None
-    return int(times[runs[0, 0]]), int(np.median(gaps[runs[0, 0] : runs[0, 1]]))
-
-
-def _sparse_stretch(times: np.ndarray, gaps: np.ndarray, step: int) -> tuple[int, int] | None:
-    """A longer step that holes or closed hours break into short runs, so that `_change` misses it.
-
-    It shows in samples that lie that far from both their neighbours. Rows lost at random leave few of those, at
-    many different distances, and closed hours leave none.
-    """
-    alone = np.flatnonzero((gaps[1:] > 1.7 * step) & (gaps[:-1] > 1.7 * step))
-    if alone.size < _LONG_RUN // 2:
-        return None
-    other = int(np.quantile(np.minimum(gaps[alone], gaps[alone + 1]), 0.5, method="lower"))
-    even = alone[(abs(gaps[alone] - other) < 0.1 * other) & (abs(gaps[alone + 1] - other) < 0.1 * other)]
-    if even.size < max(_LONG_RUN // 2, 0.6 * alone.size) or even.size * other < 0.02 * step * gaps.size:
-        return None
-    # A timetable has such samples too, but among the others and not in a stretch of their own.
-    inside = even[-1] - even[0]
-    return (int(times[even[0]]), other) if even.size > 0.6 * inside or other > 30 * step else None
-
-
-def _rounded(step: int) -> int:
-    nearest = int(_ROUND_STEPS[abs(np.log(_ROUND_STEPS / step)).argmin()])
-    return nearest if abs(nearest / step - 1) < 0.01 else step
+    return int(times[_STRIDE * other[0]]), int(middles[other[0]])
 
 
 def _flag(step: int) -> str:
@@ -122,47 +100,43 @@ def _flag(step: int) -> str:
     return option("resample", format_step(longer).replace(" ", ""))
 
 
-def common_step(rhythms: Iterable[tuple[Rhythm, int]], dated: bool, zone: str | None, notes: Notes) -> int:
-    """The step of all series, each given with how many sensors share it. Disagreement is refused."""
-    voters = list(rhythms)
-    voters = [(rhythm, count) for rhythm, count in voters if rhythm.samples >= _FEWEST_TO_VOTE] or voters
-    steady = [(rhythm, count) for rhythm, count in voters if rhythm.steady]
+def common_step(rhythms: list[Rhythm], clock: str, zone: str | None, notes: Notes) -> int:
+    """The step of all series. Disagreement is refused."""
+    voters = [rhythm for rhythm in rhythms if rhythm.samples >= _FEWEST_TO_VOTE] or rhythms
+    steady = sorted((rhythm for rhythm in voters if rhythm.steady), key=lambda rhythm: rhythm.step)
+    by_row = f"pass {option('time_column', 'none')} to go by row"
 
-    def shown(step: int) -> str:
-        return format_step(_rounded(step)) if dated else f"{step / SECOND:g}"
+    def length(step: int) -> str:
+        rounded = _nearest_round(step) if abs(_nearest_round(step) / step - 1) < 0.01 else step
+        return f"{step / SECOND:g}" if clock == COUNT else format_step(rounded)
 
-    def remedy(step: int) -> str:
-        by_row = f"{option('time_column', 'none')} to go by row"
-        return f"Pass {_flag(step)}, or {by_row}." if dated else f"Pass {by_row}."
+    def remedy(step: int, other: str) -> str:
+        return f"{other[0].upper()}{other[1:]}." if clock == COUNT else f"Pass {_flag(step)}, or {other}."
 
-    for rhythm, _ in voters:
+    for rhythm in voters:
         if rhythm.change:
             since, other = rhythm.change
             raise InputError(
-                f"{rhythm.name!r} has a step of {shown(rhythm.step)}, but of {shown(other)} for a long time "
-                f"from {format_time(since, zone) if dated else f'{since / SECOND:g}'}. "
-                f"{remedy(max(other, rhythm.step))}"
+                f"{rhythm.name!r} has a step of {length(rhythm.step)}, but of {length(other)} for a long time "
+                f"from {shown(since, clock, zone)}. {remedy(max(other, rhythm.step), by_row)}"
             )
-    if 2 * sum(r.samples * count for r, count in steady) < sum(r.samples * count for r, count in voters):
-        rhythm = max((r for r, _ in voters if not r.steady), key=lambda r: r.samples)
-        raise InputError(f"The times of {rhythm.name!r} keep to no steady step. {remedy(3 * rhythm.step)}")
-    steady.sort(key=lambda voter: voter[0].step)
-    weights = np.cumsum([count for _, count in steady])
-    usual = steady[int(np.searchsorted(weights, weights[-1] / 2))][0]
-    finer = [r for r, _ in steady if r.step < 0.9 * usual.step]
-    coarser = [
-        (r, count) for r, count in steady if r.step > 1.1 * usual.step and r.shortest > 1.05 * usual.step
-    ]
-    if finer or sum(count for _, count in coarser) > 0.1 * weights[-1]:
-        one, other_one = (finer[0], usual) if finer else (usual, coarser[-1][0])
+    if 2 * sum(r.samples * r.sensors for r in steady) < sum(r.samples * r.sensors for r in voters):
+        rhythm = max((r for r in voters if not r.steady), key=lambda r: r.samples)
         raise InputError(
-            f"{one.name!r} has a step of {shown(one.step)}, and {other_one.name!r} of {shown(other_one.step)}. "
-            + (
-                f"Pass {_flag(other_one.step)}, or choose with {option('sensors')}."
-                if dated
-                else f"Choose with {option('sensors')}."
-            )
+            f"The times of {rhythm.name!r} keep to no steady step. {remedy(3 * rhythm.step, by_row)}"
         )
-    for rhythm, count in coarser:
-        notes.tally("Sensors with a longer step than the rest, and so with gaps", count, repr(rhythm.name))
+    weights = np.cumsum([rhythm.sensors for rhythm in steady])
+    usual = steady[int(np.searchsorted(weights, weights[-1] / 2))]
+    coarser = [r for r in steady if r.step > 1.1 * usual.step and r.shortest > 1.05 * usual.step]
+    has_finer = steady[0].step < 0.9 * usual.step
+    if has_finer or sum(rhythm.sensors for rhythm in coarser) > 0.1 * weights[-1]:
+        fast, slow = (steady[0], usual) if has_finer else (usual, coarser[-1])
+        advice = remedy(slow.step, f"choose with {option('sensors')}")
+        raise InputError(
+            f"{fast.name!r} has a step of {length(fast.step)}, and {slow.name!r} of {length(slow.step)}. {advice}"
+        )
+    for rhythm in coarser:
+        notes.tally(
+            "Sensors with a longer step than the rest, and so with gaps", rhythm.sensors, repr(rhythm.name)
+        )
     return usual.step

@@ -6,6 +6,7 @@ Each column is profiled once (`profile`), and the three choices are made from th
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pyarrow as pa
 
@@ -14,7 +15,7 @@ from mint_dask.inputs.cells import counts, vocabulary
 from mint_dask.inputs.cells.arrow import as_text
 from mint_dask.inputs.cells.kinds import DATE, NUMBER, TEXT
 from mint_dask.inputs.cells.nanoseconds import WEEK_SYSTEMS
-from mint_dask.inputs.formats import name_parts
+from mint_dask.inputs.formats import frames, name_parts
 from mint_dask.inputs.formats.parts import Batch, Cube, Part, Sheet
 from mint_dask.inputs.layout import companions, panels, value_columns
 from mint_dask.inputs.layout.across import turned
@@ -46,13 +47,19 @@ def upright(part: Part, reading: Reading, notes: Notes) -> tuple[Part, Reading]:
     """The part as a table with time down its rows, or as a cube, and the settings that then describe it."""
     if isinstance(part, Sheet):
         return (part, reading) if part.upright else turned(part, reading, notes)
-    if part.as_sheet and reading.time_column != ("none",):
-        leading = part.as_sheet(6)
-        if reading.time_column or find_time(
-            profile_columns(leading, next(leading.batches()), Reading.of()), reading, Notes()
-        ):
-            return replace(part.as_sheet(None), part=part.part), reading
-    return part, reading
+    if part.header is None or reading.time_column == ("none",):
+        return part, reading
+    leading = _as_sheet(part, min(6, len(part.names)))
+    profiles = profile_columns(leading, next(leading.batches()), Reading.of())
+    timed = reading.time_column or find_time(profiles, reading, Notes())
+    return _as_sheet(part, len(part.names)) if timed else part, reading
+
+
+def _as_sheet(cube: Cube, width: int) -> Sheet:
+    names = (cube.header or [""] * width)[:width]
+    return frames.sliced(
+        names, cube.samples, partial(cube.read, slice(0, width)), upright=True, part=cube.part
+    )
 
 
 def time_axis(cube: Cube, reading: Reading, notes: Notes) -> TimeColumns | None:

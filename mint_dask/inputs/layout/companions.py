@@ -1,13 +1,9 @@
 """Columns that say something about the readings beside them: their unit, or that they are bad."""
 
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 import pyarrow.compute as pc
 
 from mint_dask.inputs.cells import spellings, vocabulary
-from mint_dask.inputs.cells.arrow import as_text, matches
+from mint_dask.inputs.cells.arrow import as_text
 from mint_dask.inputs.cells.kinds import EMPTY, TEXT
 from mint_dask.inputs.layout.profile import Profile
 
@@ -19,17 +15,8 @@ _OPC_GOOD = (192, 219)
 _OPC_BAD = r"^([1-5]?\d|6[0-3])$"
 
 
-@dataclass(frozen=True)
-class Quality:
-    """A column of marks, the pattern of those that mean a bad reading, and the columns that it is about."""
-
-    column: Profile
-    bad: str
-    subjects: list[Profile]
-
-    def bad_rows(self, cells: Any) -> np.ndarray:
-        coded = as_text(cells).dictionary_encode()
-        return np.asarray(matches(coded.dictionary, self.bad)[coded.indices.to_numpy()])
+# A column of marks, the pattern of those that mean a bad reading, and the columns that it is about.
+Quality = tuple[Profile, str, set[Profile]]
 
 
 def qualities(others: list[Profile], values: list[Profile]) -> list[Quality]:
@@ -43,7 +30,7 @@ def qualities(others: list[Profile], values: list[Profile]) -> list[Quality]:
             bad += f"|{_FALSE}"
         elif ((column.numbers >= _OPC_GOOD[0]) & (column.numbers <= _OPC_GOOD[1])).mean() > 0.5:
             bad = _OPC_BAD
-        found.append(Quality(column, bad, subjects))
+        found.append((column, bad, set(subjects)))
     return found
 
 

@@ -93,7 +93,7 @@ def join(stored: Table, filled: np.ndarray, sensors: list[Sensor], stage: Stage)
 
     def pieces() -> Iterator[Piece]:
         for series in sets:
-            names = [sensor.name for bundle in series.bundles for sensor in bundle.sensors]
+            names = [sensor.name for sensor in series.sensors]
             if not (ruler.bins or any(map(registers.may_be, names))):
                 blocks = aligned(series, ruler, slots, clock, registers, stage)
                 yield from map(Piece, names, (row for block in blocks for row in block))
@@ -179,7 +179,9 @@ def _ruler(stored: Table, sets: list[SameTimes], stage: Stage) -> axis.Ruler:
                     f"{format_step(step)}. Pass {option('resample', format_step(step).replace(' ', ''))}."
                 )
             if np.diff(own).min() > 1.5 * step:
-                stage.notes.tally("Sensors with a longer step than the store, and so with gaps", series.count)
+                stage.notes.tally(
+                    "Sensors with a longer step than the store, and so with gaps", len(series.sensors)
+                )
     return axis.ruler_for(step, [(times, 1)], zone)
 
 
@@ -187,12 +189,11 @@ def _raw(series: SameTimes, stage: Stage) -> Iterator[tuple[str, Readings]]:
     """Each sensor's name and its readings in the order of time, without sentinels."""
     rows, times = series.rows_and_times()
     order = np.argsort(times, kind="stable")
-    for bundle in series.bundles:
-        for i, sensor in enumerate(bundle.sensors):
-            values = bundle.values(i, i + 1)[:, rows[order]]
-            if not stage.reading.keep_sentinels:
-                values = sentinels.remove(values, [sensor.name], stage.history, stage.notes)
-            yield sensor.name, (times[order], values[0])
+    for i, sensor in enumerate(series.sensors):
+        values = series.values(i, i + 1)[:, rows[order]]
+        if not stage.reading.keep_sentinels:
+            values = sentinels.remove(values, [sensor.name], stage.history, stage.notes)
+        yield sensor.name, (times[order], values[0])
 
 
 def _continued(

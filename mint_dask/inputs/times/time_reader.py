@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import counts, dates, stamps
-from mint_dask.inputs.cells.arrow import as_text, is_text, matches
+from mint_dask.inputs.cells.arrow import as_text, is_text, joined, matches
 from mint_dask.inputs.cells.kinds import NUMBER, cell_kinds
 from mint_dask.inputs.cells.nanoseconds import FAR, NONE, later
 from mint_dask.inputs.formats.parts import Batch
@@ -25,7 +25,7 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def written_dates(batches: Iterable[Batch], column: int) -> Iterator[Any]:
     """The distinct strings in a column of dates, a batch at a time."""
-    return (as_text(batch[column]).unique() for batch in batches if len(batch[column]))
+    return (as_text(batch[column]).unique() for batch in batches)
 
 
 class TimeReader:
@@ -129,7 +129,7 @@ class TimeReader:
         if form in stamps.FIELD_FORMS:
             wrong = np.isfinite(stamps.fields_of(date, form)).all(axis=0)
             if wrong.any():
-                shown = stamps.joined(date, "-")[int(wrong.argmax())].as_py()
+                shown = joined(date, "-")[int(wrong.argmax())].as_py()
                 raise InputError(
                     f"There is no date {shown} in {self._columns.name}. Correct it, or name the columns of "
                     f"the date with {option('time_column')}, the year first."

@@ -23,6 +23,11 @@ _LIKELY_ZONES = (
 )
 
 
+def shown(time: int, clock: str, zone: str | None) -> str:
+    """A time for a message."""
+    return f"{time / SECOND:.10g}" if clock == COUNT else format_time(time, zone)
+
+
 def _index(times: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(times.view("M8[ns]"))
 
