@@ -38,6 +38,11 @@ def joined(columns: list[Any], between: str = " ") -> Any:
     )
 
 
+def stacked(parts: list[Any]) -> Any:
+    """Arrays one after the other, as text if their types differ."""
+    return pa.concat_arrays(parts if len({part.type for part in parts}) == 1 else list(map(as_text, parts)))
+
+
 def flags(mask: Any) -> np.ndarray:
     """An Arrow mask as a NumPy one, false where null."""
     return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False))

@@ -53,6 +53,9 @@ _UNIT_AFTER = {
 }
 is_calendar = _names("|".join([*_UNIT_OF, "weekday|week day|day of week|dayofweek|dow|season"]))
 is_period = _names(r"(.* )?(period|interval|slot|step|block|half hour|horizon)")  # a numbered part of a day
+is_span = _names(r".*(month|week|period).*")
+is_step = _names(r".*(time|step|period|cycle|frame|wave|sample).*")
+is_week = _names(r".*(week|woche|yyyyww).*")
 is_sensor = _names(
     r"(.* )?(sensor|station|device|meter|site|detector|turbine|channel|series|node|asset|client|customer|counter"
     r"|location|machine|zone|country|region|variable|metric|parameter|tag|symbol|ticker|host|entity|item|field"
@@ -120,11 +123,6 @@ def is_sensor_after_channel(first: str, second: str) -> bool:
 def is_moment(name: str) -> bool:
     """`updated_at` or `peakAt`, but not `max_heat`."""
     return is_aside(name) and _words(name).endswith(" at")
-
-
-def mentions(name: str, *words: str) -> bool:
-    """Whether one of the words is part of the name, as `week` is of `YearWeek` and `yearweek`."""
-    return any(word in _words(name) for word in words)
 
 
 def is_bookkeeping(name: str, header: Collection[str]) -> bool:

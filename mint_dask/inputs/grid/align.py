@@ -14,7 +14,7 @@ from mint_dask.inputs.grid.axis import Ruler
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers, could_rise, keeps_rising
 from mint_dask.inputs.grid.stage import Group, HiddenByMeans, Stage
-from mint_dask.inputs.times.zones import WALL, shown
+from mint_dask.inputs.times.zones import WALL, time_text
 from mint_dask.wording import option
 
 
@@ -164,7 +164,7 @@ def _report_repeats(
     stage: Stage,
 ) -> None:
     first, first_other = (
-        shown(times[some[0]], clock, ruler.zone) if some.size else "" for some in (repeats, differing)
+        time_text(times[some[0]], clock, ruler.zone) if some.size else "" for some in (repeats, differing)
     )
     if differing.size > max(3, 0.2 * times.size) and not ruler.bins:
         raise InputError(

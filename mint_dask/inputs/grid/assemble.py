@@ -118,7 +118,7 @@ def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) ->
                 f"No sensor has two different times. Check {option('time_column')} and "
                 f"{option('sensor_column')}."
             )
-        first, last = (zones.shown(end, clock, zone) for end in stage.span)
+        first, last = (zones.time_text(end, clock, zone) for end in stage.span)
         raise InputError(
             f"{option('start')} and {option('end')} leave too little: the data runs from {first} to {last}. "
             "Widen them."
@@ -161,6 +161,6 @@ def occupied(
             stage.notes.add("Samples go by calendar month, and are dated by the first day of their period.")
         elif not ruler.bins and (moved := times[ruler.times(slots) != times]).size:
             stage.notes.tally(
-                "Times moved to the nearest step", moved.size, zones.shown(moved[0], clock, ruler.zone)
+                "Times moved to the nearest step", moved.size, zones.time_text(moved[0], clock, ruler.zone)
             )
     return present, filled

@@ -9,7 +9,7 @@ from mint_dask.inputs.cells.nanoseconds import DAY, HOUR, MINUTE, SECOND
 from mint_dask.inputs.grid.months import MONTH, fixed_days
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_step
-from mint_dask.inputs.times.zones import COUNT, shown, to_wall
+from mint_dask.inputs.times.zones import COUNT, time_text, to_wall
 from mint_dask.wording import option
 
 _ROUND_STEPS = np.array(
@@ -118,7 +118,7 @@ def common_step(rhythms: list[Rhythm], clock: str, zone: str | None, notes: Note
             since, other = rhythm.change
             raise InputError(
                 f"{rhythm.name!r} has a step of {length(rhythm.step)}, but of {length(other)} for a long time "
-                f"from {shown(since, clock, zone)}. {remedy(max(other, rhythm.step), by_row)}"
+                f"from {time_text(since, clock, zone)}. {remedy(max(other, rhythm.step), by_row)}"
             )
     if 2 * sum(r.samples * r.sensors for r in steady) < sum(r.samples * r.sensors for r in voters):
         rhythm = max((r for r in voters if not r.steady), key=lambda r: r.samples)

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.cells import stamps, vocabulary
-from mint_dask.inputs.cells.arrow import as_text, matches
+from mint_dask.inputs.cells import stamps
+from mint_dask.inputs.cells.arrow import joined, matches, stacked
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_kinds
 from mint_dask.inputs.cells.nanoseconds import FAR
 from mint_dask.inputs.choosing import matching
@@ -29,81 +30,66 @@ _FEWEST_TIMES = 4
 def turned(sheet: Sheet, reading: Reading, notes: Notes) -> tuple[Sheet, Reading]:
     """`sheet` as a long table if time runs across it, and the settings that then describe it."""
     notes.used.add("time_axis")
-    forced = reading.time_axis == 1
+    forced, named = reading.time_axis == 1, reading.time_column
     kind, written = _written_times(sheet.names, reading)
     numbered = {} if written else periods.numbered(sheet.names)
-    by_day = kind == CLOCK or bool(numbered)
-    if reading.time_axis == 0 and (by_day or written):
-        return sheet, reading
-    if not (forced or written or numbered) or (reading.time_column and not (by_day or forced)):
-        return sheet, reading
-    if (first := next((batch for batch in sheet.batches() if len(batch[0])), None)) is None:
+    # --time-column can name the days beside a header of their parts. Otherwise it says that time runs down.
+    likely = (kind == CLOCK or numbered) if named else (written or numbered)
+    wanted = forced or (likely and reading.time_axis is None and named != ("none",))
+    if not wanted or (first := next(sheet.filled(), None)) is None:
         return sheet, reading
     profiles = profile_columns(sheet, first, reading)
     others = [column for column in profiles if column.position not in (written or numbered)]
     day = find_time(others, Reading.of(), Notes()) if others else None
-    if reading.time_column == ("none",) and not forced:
-        return sheet, reading
     if numbered and not periods.are_times([profiles[i] for i in numbered], day, forced, notes):
-        numbered, by_day = {}, False
-        if not forced:
-            return sheet, reading
-    times: dict[int, Any] = written or numbered
-    if not times:
-        if day and day.form != "number":
-            raise InputError(
-                f"Its times run down the column {day.name}, so {option('time_axis', 1)} does not fit. Leave "
-                "it out."
-            )
-        unnamed = [c for c in profiles if not (c.kind == TEXT or c.is_index or _is_id(c))]
-        times = {column.position: step for step, column in enumerate(unnamed)}
-        others = [column for column in profiles if column.position not in times]
-    if kind == DATE and written and {column.kind for column in others} & {DATE, TEXT} == {DATE}:
+        numbered = {}
+    if not (written or numbered or forced):
+        return sheet, reading
+    if not (written or numbered) and day and day.form != "number":
+        raise InputError(f"Its times run down the column {day.name}. Leave out {option('time_axis', 1)}.")
+    if kind == DATE and {column.kind for column in others} & {DATE, TEXT} == {DATE}:
         raise InputError(
             "It has dates both across the header and down a column. Keep one of them as the time."
         )
+    plain = (c.position for c in profiles if not (c.kind == TEXT or c.is_index or _is_id(c)))
+    times: dict[int, Any] = written or numbered or {position: step for step, position in enumerate(plain)}
+    by_day, dated = kind == CLOCK or bool(numbered), day.date if day else ()
+    others = [column for column in profiles if column.position not in times]
+    labels = [column for column in others if _labels_rows(column, reading) or (by_day and column in dated)]
     picked = {i for pattern in reading.value_column for i in matching(sheet.names, pattern)} & times.keys()
     if reading.value_column and not picked:
         notes.add("--value-column had no effect, since it picks none of the times in the header.")
-    labels = [c for c in others if _labels_rows(c, reading) or (day and by_day and c in day.date)]
     if skipped := [column.name for column in others if column not in labels and column.kind != EMPTY]:
         notes.add(f"Skipped what is neither a time nor a sensor's name: {quoted_names(skipped)}.")
     notes.add("Read time as running across the columns.")
-    dated = set(day.date) if day else set()
-    names = [
-        c.header if c in dated or c.position or c.name in reading.sensor_column else "sensor" for c in labels
-    ]
     # Only the day on which the clock goes back has periods past its 24th hour.
     spare = {i for i, start in times.items() if isinstance(start, timedelta) and start.days}
     clock = ELAPSED if spare else "time of day" if by_day else "time"
-    long = _stacked(sheet, labels, {i: times[i] for i in sorted(picked) or times}, spare)
-    time_column = reading.time_column
-    if day and by_day and (time_column or numbered) and time_column != ("none",):
-        time_column = (*(time_column or (column.name for column in day.date)), clock)
-    names = [name or column.name for name, column in zip(names, labels, strict=True)] or ["sensor"]
-    return (
-        replace(long, names=[*names, clock, "value"]),
-        reading.model_copy(update={"time_column": time_column, "value_column": ("value",)}),
+    if day and by_day and (named or numbered) and named != ("none",):
+        named = (*(named or (column.name for column in dated)), clock)
+    names = [
+        c.name if c in dated or c.position or c.name in reading.sensor_column else "sensor" for c in labels
+    ]
+    batches = partial(_stacked, sheet, labels, {i: times[i] for i in sorted(picked) or times}, spare)
+    long = replace(
+        sheet, names=[*(names or ["sensor"]), clock, "value"], batches=batches, index=(), upright=True
     )
+    return long, reading.model_copy(update={"time_column": named, "value_column": ("value",)})
 
 
 def _written_times(names: list[str], reading: Reading) -> tuple[int, dict[int, str]]:
     """DATE or CLOCK, and the names by position, if the header is mostly such times."""
     header = pa.array(names, pa.string())
     kinds = cell_kinds(header)
-    if "%" in (reading.time_format or "") and not (kinds == CLOCK).any():
+    if "%" in (reading.time_format or "") and CLOCK not in kinds:
         kinds[stamps.dates_of([header], str(reading.time_format), "ymd")[0] > FAR] = DATE
     kind = max((DATE, CLOCK), key=lambda kind: (kinds == kind).sum())
-    found = np.flatnonzero(kinds == kind).tolist()
-    return (
-        (kind, {i: names[i] for i in found})
-        if len(found) >= max(_FEWEST_TIMES, 0.5 * len(names))
-        else (EMPTY, {})
-    )
+    found = {i: names[i] for i in np.flatnonzero(kinds == kind).tolist()}
+    return (kind, found) if len(found) >= max(_FEWEST_TIMES, 0.5 * len(names)) else (EMPTY, {})
 
 
 def _is_id(column: Profile) -> bool:
-    return column.kind == NUMBER and vocabulary.is_sensor(column.name)
+    return column.kind == NUMBER and column.names_sensors
 
 
 def _labels_rows(column: Profile, reading: Reading) -> bool:
@@ -111,26 +97,17 @@ def _labels_rows(column: Profile, reading: Reading) -> bool:
     return named or column.kind in (TEXT, DATE) or (not column.position and column.kind != EMPTY)
 
 
-def _stacked(sheet: Sheet, labels: list[Profile], times: dict[int, Any], spare: set[int]) -> Sheet:
+def _stacked(sheet: Sheet, labels: list[Profile], times: dict[int, Any], spare: set[int]) -> Iterator[Batch]:
     """One row for each cell under `times`: the labels of its row, its time, and the cell itself."""
-    starts = pa.array(list(times.values()))
-    optional = np.isin(list(times), list(spare))
-
-    def batches() -> Iterator[Batch]:
-        done = 0
-        for batch in sheet.batches():
-            rows = len(batch[0])
-            row, column = np.divmod(np.arange(rows * len(times)), len(times))
-            named = [batch[label.position] for label in labels] or [pa.array(np.arange(done, done + rows))]
-            parts = [batch[i] for i in times]
-            if len({part.type for part in parts}) > 1:
-                parts = [part.cast(pa.string()) for part in parts]
-            values = pa.concat_arrays(parts).take(column * rows + row)
-            blank = np.logical_and.reduce([~matches(as_text(label), ".") for label in named])
-            if spare or blank.any():
-                kept = ~(optional[column] | blank[row]) | (cell_kinds(values) != EMPTY)
-                row, column, values = row[kept], column[kept], values.filter(kept)
-            yield [*(label.take(row) for label in named), starts.take(column), values]
-            done += rows
-
-    return replace(sheet, batches=batches, index=(), upright=True)
+    starts, optional, done = pa.array(list(times.values())), np.isin(list(times), list(spare)), 0
+    for batch in sheet.batches():
+        rows = len(batch[0])
+        row, column = np.divmod(np.arange(rows * len(times)), len(times))
+        named = [batch[label.position] for label in labels] or [pa.array(np.arange(done, done + rows))]
+        values = stacked([batch[i] for i in times]).take(column * rows + row)
+        blank = ~matches(joined(named, ""), ".")
+        if spare or blank.any():
+            kept = ~(optional[column] | blank[row]) | (cell_kinds(values) != EMPTY)
+            row, column, values = row[kept], column[kept], values.filter(kept)
+        yield [*(label.take(row) for label in named), starts.take(column), values]
+        done += rows

@@ -1,9 +1,7 @@
 """Columns that say something about the readings beside them: their unit, or that they are bad."""
 
-import pyarrow.compute as pc
-
 from mint_dask.inputs.cells import spellings, vocabulary
-from mint_dask.inputs.cells.arrow import as_text
+from mint_dask.inputs.cells.arrow import as_text, matches
 from mint_dask.inputs.cells.kinds import EMPTY, TEXT
 from mint_dask.inputs.layout.profile import Profile
 
@@ -25,7 +23,7 @@ def qualities(others: list[Profile], values: list[Profile]) -> list[Quality]:
     for column in others:
         if not vocabulary.is_bookkeeping(column.name, header) or not (subjects := _subjects(column, values)):
             continue
-        bad = _BAD_READING if vocabulary.mentions(column.name, "status") else _BAD_QUALITY
+        bad = _BAD_READING if "status" in column.name.lower() else _BAD_QUALITY
         if vocabulary.is_validity(column.name):
             bad += f"|{_FALSE}"
         elif ((column.numbers >= _OPC_GOOD[0]) & (column.numbers <= _OPC_GOOD[1])).mean() > 0.5:
@@ -41,9 +39,8 @@ def unit_columns(others: list[Profile], values: list[Profile]) -> dict[Profile, 
         if not vocabulary.is_unit(column.name) or column.kind not in (TEXT, EMPTY):
             continue
         stated = as_text(column.cells.unique()[:50])
-        if spellings.are_units(stated.filter(pc.not_equal(stated, ""))) and (
-            subjects := _subjects(column, values)
-        ):
+        subjects = _subjects(column, values)
+        if subjects and spellings.are_units(stated.filter(matches(stated, "."))):
             before = [one for one in subjects if one.position < column.position]
             found[before[-1] if before else subjects[0]] = column
     return found

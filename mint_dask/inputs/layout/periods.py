@@ -51,16 +51,12 @@ def are_times(columns: list[Profile], day: TimeColumns | None, forced: bool, not
         return True
     if vocabulary.is_sensor(prefix):
         return False
-    if _runs_through_midnight(np.array([column.numbers for column in columns]).T, distinct(days) < days.size):
-        notes.add(
-            "The numbered columns continue each other like parts of a day. If they are sensors, pass --time-axis 0."
-        )
-        return True
-    notes.add(
-        f"Read {columns[0].name!r} to {columns[-1].name!r} as sensors. If they are the parts of each day, pass "
-        "--time-axis 1."
-    )
-    return False
+    values = np.array([column.numbers for column in columns]).T
+    is_day = _runs_through_midnight(values[:, : periods_a_day(len(columns))], distinct(days) < days.size)
+    taken, other = ("parts of a day", "sensors") if is_day else ("sensors", "the parts of each day")
+    span = f"{columns[0].name!r} to {columns[-1].name!r}"
+    notes.add(f"Read {span} as {taken}. If they are {other}, pass --time-axis {int(not is_day)}.")
+    return is_day
 
 
 def _runs_through_midnight(values: np.ndarray, mixed: bool) -> bool:
@@ -68,7 +64,6 @@ def _runs_through_midnight(values: np.ndarray, mixed: bool) -> bool:
 
     The rows of `mixed` sensors need not follow each other, so there a row's own two ends are compared.
     """
-    values = values[:, : periods_a_day(values.shape[1])]
     values = values[np.isfinite(values).all(axis=1)]
     if len(values) < 4:
         return False

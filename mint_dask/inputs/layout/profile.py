@@ -39,6 +39,11 @@ class Profile:
         return self.header or f"column_{self.position + 1}"
 
     @property
+    def names_sensors(self) -> bool:
+        """Whether it is called `station`, `meter_id` or the like."""
+        return vocabulary.is_sensor(self.name)
+
+    @property
     def rows(self) -> int:
         return len(self.cells)
 
@@ -112,22 +117,18 @@ def profile_columns(sheet: Sheet, batch: Batch, reading: Reading) -> list[Profil
         if not kinds.any() and column.null_count < rows:
             kinds, sample = cell_kinds(column, reading.missing_value), column
         kind, spelling = column_kind(kinds), None
-        if is_text(column) and kind in (NUMBER, TEXT) and TEXT in kinds and not _names_something(name):
+        # Under these names, `10 m` is a label or a time. T is a temperature.
+        labels = vocabulary.is_sensor(name) or (vocabulary.is_plainly_time(name) and len(name) > 2)
+        if is_text(column) and kind in (NUMBER, TEXT) and TEXT in kinds and not labels:
             spelling = spellings.spelling_of(sample, reading.missing_value)
-        profiles.append(
-            Profile(i, name, column, NUMBER if spelling else kind, spelling, units[i], i in sheet.index)
-        )
-    named = chosen_by(profiles, reading.sensor_column, option("sensor_column"))
+        kind = NUMBER if spelling else kind
+        profiles.append(Profile(i, name, column, kind, spelling, units[i], i in sheet.index))
+    named = chosen_by(profiles, reading, "sensor_column")
     dated = [column for column in profiles if column.kind == DATE]
     for column in dated:
         kind = TEXT if column in named else _kind_of_dates(column, as_text(samples[column.position]), dated)
         profiles[column.position] = replace(column, kind=kind)
     return profiles
-
-
-def _names_something(name: str) -> bool:
-    """Under such a name, `10 m` is a label or a time. T is a temperature."""
-    return vocabulary.is_sensor(name) or (vocabulary.is_plainly_time(name) and len(name) > 2)
 
 
 def _kind_of_dates(column: Profile, sample: Any, dated: list[Profile]) -> int:
@@ -136,13 +137,13 @@ def _kind_of_dates(column: Profile, sample: Any, dated: list[Profile]) -> int:
         return CLOCK  # no month is 00
     if len(dated) > 1 and matches(sample, dates.NO_DAY).mean() >= 0.9:
         return CLOCK
-    if len(dated) > 1 and vocabulary.is_sensor(column.name):
+    if len(dated) > 1 and column.names_sensors:
         return TEXT
     if matches(sample, _THREE_PAIRS).mean() < 0.5 or vocabulary.is_time(column.name):
         return DATE
     rivals = (other for other in dated if other is not column and not vocabulary.is_aside(other.name))
     outdone = any(vocabulary.is_time(other.name) or other.distinct > column.distinct for other in rivals)
-    is_id = vocabulary.is_sensor(column.name) or vocabulary.is_label(column.name)
+    is_id = column.names_sensors or vocabulary.is_label(column.name)
     return TEXT if is_id or outdone or (column.times > FAR).mean() < 0.5 else DATE
 
 
@@ -151,11 +152,10 @@ def says_none(profiles: Sequence[Profile], setting: tuple[str, ...]) -> bool:
     return setting == ("none",) and all(column.name != "none" for column in profiles)
 
 
-def chosen_by(profiles: Sequence[Profile], setting: tuple[str, ...], flag: str) -> list[Profile]:
+def chosen_by(profiles: Sequence[Profile], reading: Reading, setting: str) -> list[Profile]:
     """The columns that a setting picks."""
-    if not setting or says_none(profiles, setting):
-        return []
-    return [profiles[i] for i in pick([column.name for column in profiles], setting, flag)]
+    patterns = () if says_none(profiles, getattr(reading, setting)) else getattr(reading, setting)
+    return [profiles[i] for i in pick([column.name for column in profiles], patterns, option(setting))]
 
 
 def distinct(codes: np.ndarray) -> int:
@@ -172,6 +172,4 @@ def is_steady(numbers: np.ndarray, within: float = 0.05) -> bool:
     """Whether the distinct numbers are mostly one step apart."""
     steps = np.diff(np.sort(numbers[np.isfinite(numbers)]))
     steps = steps[steps > 0]
-    return steps.size >= 2 and bool(
-        (abs(steps - np.median(steps)) <= within * np.median(steps)).mean() >= 0.7
-    )
+    return steps.size >= 2 and bool(np.isclose(steps, np.median(steps), within, 0).mean() >= 0.7)

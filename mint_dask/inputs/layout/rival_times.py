@@ -28,11 +28,8 @@ def own_time(
     plainer = own_time(profiles, [column for column in free if column not in doubtful], search)
     if not plainer or plainer.form in ("number", "clock", "YYYY"):
         return found
-    if any(
-        vocabulary.is_aside(column.name) for column in plainer.columns
-    ):  # END TIME is no better than START TIME
-        return found
-    return plainer if tells_rows_apart(plainer, profiles, doubtful) else found
+    aside = any(vocabulary.is_aside(column.name) for column in plainer.columns)  # as END TIME is
+    return plainer if not aside and tells_rows_apart(plainer, profiles, doubtful) else found
 
 
 def _is_doubtful(column: Profile, columns: list[Profile]) -> bool:
@@ -63,9 +60,7 @@ def tells_rows_apart(time: TimeColumns, columns: Sequence[Profile], without: Seq
     codes = np.unique(time.times[rows], return_inverse=True)[1]
     hours = [np.unique(column.times[rows] % DAY, return_inverse=True)[1] for column in without]
     labels = [c for c in columns if c not in (*time.columns, *without) and not vocabulary.is_calendar(c.name)]
-    labels = [
-        c for c in labels if c.kind == TEXT or (c.whole and (vocabulary.is_sensor(c.name) or c.position < 2))
-    ]
+    labels = [c for c in labels if c.kind == TEXT or ((c.names_sensors or c.position < 2) and c.whole)]
     for label in labels[:_MOST_LABELS]:
         own = label.codes[rows]
         settles = any(hour.any() and distinct(paired(own, hour)) == distinct(own) for hour in hours)
@@ -77,29 +72,18 @@ def tells_rows_apart(time: TimeColumns, columns: Sequence[Profile], without: Seq
 
 def best_date(written: list[Profile], columns: list[Profile]) -> Profile:
     """Among several columns of dates, the first that varies, has times of day, and keeps to a step."""
-    _refuse_tables_side_by_side(written, columns)
-    merits: tuple[Callable[[Profile], bool], ...] = (
-        lambda column: column.distinct > 1,
-        lambda column: not column.only_dates,
-        lambda column: column.is_index,
-        lambda column: not vocabulary.is_aside(column.name),
-        lambda column: is_steady(column.times[column.times > FAR], 0.12),
-    )
-    for merit in merits:
-        written = (len(written) > 1 and list(filter(merit, written))) or written
-    return written[0]
-
-
-def _refuse_tables_side_by_side(written: list[Profile], columns: list[Profile]) -> None:
-    """In `time,a,time,b`, going by the first times would misdate b."""
     starts = [column.position for column in written]
     tables = {np.searchsorted(starts, column.position) for column in columns if column.kind == NUMBER}
     alike = len({vocabulary.stem(column.header) for column in written}) == 1
-    if alike and len(tables - {0}) == len(starts):
-        own = as_text(written[0].cells)
-        if any(as_text(column.cells) != own for column in written[1:]):
-            raise InputError(
-                f"It has tables side by side, each with its own times (columns {starts[0] + 1} and "
-                f"{starts[1] + 1}). Save each as a file of its own, or choose one with "
-                f"{option('time_column')} and {option('value_column')}."
-            )
+    side_by_side = alike and len(tables - {0}) == len(starts)  # as in `time,a,time,b`
+    if side_by_side and any(as_text(column.cells) != as_text(written[0].cells) for column in written):
+        raise InputError(
+            f"It has tables side by side, each with its own times (columns {starts[0] + 1} and {starts[1] + 1}). "
+            f"Save each as a file of its own, or choose one with {option('time_column')} and {option('value_column')}."
+        )
+
+    def merit(column: Profile) -> tuple[bool, ...]:
+        own, steady = not vocabulary.is_aside(column.name), is_steady(column.times[column.times > FAR], 0.12)
+        return column.distinct > 1, not column.only_dates, column.is_index, own, steady
+
+    return max(written, key=merit)

@@ -8,41 +8,27 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells import counts, stamps, vocabulary
-from mint_dask.inputs.cells.arrow import as_text, is_text, matches
+from mint_dask.inputs.cells.arrow import as_text, matches
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, NUMBER, TEXT
 from mint_dask.inputs.cells.nanoseconds import FAR
 from mint_dask.inputs.layout import rival_times, time_forms
 from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, is_steady, paired, says_none
-from mint_dask.inputs.layout.time_forms import TimeColumns, time_columns
+from mint_dask.inputs.layout.time_forms import TimeColumns
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names
 
-_MOST: dict[str | None, int] = {
-    "year": 2200,
-    "quarter": 4,
-    "month": 12,
-    "week": 53,
-    "hour": 2400,
-    "minute": 60,
-    "second": 60,
-}
-# The ways in which calendar columns give a date, with the finest first.
-_DATES = (
-    ("year", "month", "day"),
-    ("year", "day of year"),
-    ("year", "week"),
-    ("year", "month"),
-    ("year", "quarter"),
-)
+_MOST = {"year": 2200, "quarter": 4, "month": 12, "week": 53, "hour": 2400, "minute": 60, "second": 60}
+# What makes a date beside a column of years, with the finest first.
+_WITH_YEAR = (("month", "day"), ("day of year",), ("week",), ("month",), ("quarter",))
 
 
 def find_time(profiles: list[Profile], reading: Reading, notes: Notes) -> TimeColumns | None:
     """The columns that --time-column names, or else those that plainly give the time."""
     if says_none(profiles, reading.time_column):
         return None
-    taken = chosen_by(profiles, reading.sensor_column, option("sensor_column"))
-    given = chosen_by(profiles, reading.time_column, option("time_column"))
+    taken = chosen_by(profiles, reading, "sensor_column")
+    given = chosen_by(profiles, reading, "time_column")
     free = [column for column in profiles if column not in taken and not column.spelling]
     found = _given(given) if given else rival_times.own_time(profiles, free, _search)
     typed = found and all(pa.types.is_temporal(column.cells.type) for column in found.columns)
@@ -78,7 +64,7 @@ def _given(chosen: list[Profile]) -> TimeColumns:
             f"{option('time_column')} picks {quoted_names([column.name for column in chosen])}. Give one "
             "column of times, or a date and then its time of day."
         )
-    return time_columns(chosen[:dated], chosen[dated:])
+    return TimeColumns.of(chosen[:dated], chosen[dated:])
 
 
 def _search(columns: list[Profile]) -> TimeColumns | None:
@@ -87,40 +73,27 @@ def _search(columns: list[Profile]) -> TimeColumns | None:
     for column in columns:
         if column.calendar and fits_calendar(column):
             units.setdefault(column.calendar, column)
-    clock = _written_clock(columns) or [
-        units[unit] for unit in itertools.takewhile(units.__contains__, ("hour", "minute", "second"))
-    ]
+    fields = itertools.takewhile(units.__contains__, ("hour", "minute", "second"))
+    clock = _written_clock(columns) or [units[unit] for unit in fields]
     if date := _date_column(columns):
-        named = [
-            c for c in columns if c is not date and vocabulary.is_plainly_time(c.name) and c.kind == NUMBER
-        ]
-        clock = clock or [c for c in named if c.calendar in (None, "hour") and _tells_the_hour(c)][:1]
+        clock = clock or [column for column in columns if column is not date and _tells_the_hour(column)][:1]
         if clock and clock[0].kind == NUMBER and date.distinct > 0.9 * date.rows:
             clock = []  # daily rows need no hour, and HR may well be Croatia
-        return time_columns([date], clock if clock and date.only_dates else ())
-    for fields in _DATES:
-        if units.keys() >= set(fields):
-            found = time_columns([units[unit] for unit in fields], clock)
-            if fields[1] not in ("week", "quarter") or rival_times.tells_rows_apart(found, columns):
-                return found
-    if unnamed := _unnamed_calendar(columns):
-        return unnamed
-    for column in columns:
-        named_so = vocabulary.is_plainly_time(column.name) or column.name.lower() == "year"
-        if named_so and column.kind == NUMBER and counts_time(column):
-            return time_columns([column])
-    return time_columns(clock[:1]) if clock and clock[0].kind == CLOCK else None
+        return TimeColumns.of([date], clock if clock and date.only_dates else ())
+    for parts in (parts for parts in _WITH_YEAR if units.keys() >= {"year", *parts}):
+        found = TimeColumns.of([units[unit] for unit in ("year", *parts)], clock)
+        if parts[0] not in ("week", "quarter") or rival_times.tells_rows_apart(found, columns):
+            return found
+    named = (c for c in columns if vocabulary.is_plainly_time(c.name) or c.name.lower() == "year")
+    last = [c for c in named if c.kind == NUMBER and counts_time(c)] or [c for c in clock if c.kind == CLOCK]
+    return _unnamed_calendar(columns) or (TimeColumns.of(last[:1]) if last else None)
 
 
 def _written_clock(columns: list[Profile]) -> list[Profile]:
     """A time of day, with the column after it if that says AM or PM."""
-    clock = min(
-        (c for c in columns if c.kind == CLOCK), key=lambda c: vocabulary.is_aside(c.name), default=None
-    )
-    if clock is None:
-        return []
-    after = [c for c in columns if c.position == clock.position + 1 and is_text(c.cells) and c.kind == TEXT]
-    return [clock, *(c for c in after if matches(c.cells, r"(?i)^\s*[ap]\.?m\.?\s*$").mean() >= 0.5)]
+    clocks = sorted((c for c in columns if c.kind == CLOCK), key=lambda c: vocabulary.is_aside(c.name))[:1]
+    after = [c for c in columns if clocks and c.position == clocks[0].position + 1 and c.kind == TEXT]
+    return clocks + [c for c in after if matches(as_text(c.cells), r"(?i)^[ap]\.?m\.?$").mean() >= 0.5]
 
 
 def _date_column(columns: list[Profile]) -> Profile | None:
@@ -130,21 +103,14 @@ def _date_column(columns: list[Profile]) -> Profile | None:
     if written and not written[0].only_dates:
         return written[0]
     named = [
-        c
-        for c in columns
-        if vocabulary.is_time(c.name)
-        or vocabulary.mentions(c.name, "month", "week", "period")
-        or c.calendar == "day"
+        c for c in columns if vocabulary.is_time(c.name) or c.calendar == "day" or vocabulary.is_span(c.name)
     ]
     for column in [*named, *columns[:1]]:
         if column.kind == NUMBER and (not written or column.time_form in counts.EPOCH_UNITS):
-            if _holds_dates(column, column in named) and not (
-                column.time_form == "YYYYMM" and _unnamed_calendar(columns)
-            ):
+            has_day_beside = column.time_form == "YYYYMM" and _unnamed_calendar(columns)
+            if _holds_dates(column, column in named) and not has_day_beside:
                 return column
-        elif (
-            column.kind == TEXT and not written and column in named and time_forms.holds_year_and_week(column)
-        ):
+        if column.kind == TEXT and not written and column in named and time_forms.holds_year_and_week(column):
             return column
     return written[0] if written else None
 
@@ -152,20 +118,26 @@ def _date_column(columns: list[Profile]) -> Profile | None:
 def _holds_dates(column: Profile, named: bool) -> bool:
     """Whether numbers of a size that could be dates also behave as dates do."""
     form, called_time = column.time_form, vocabulary.is_time(column.name)
-    if vocabulary.is_sensor(column.name):
+    if column.names_sensors:
         return False
     if form in counts.DAY_OF_1970 and column.calendar == "day":
         return is_steady(column.numbers)
     if form in counts.DAY_OF_1970:
         return (called_time or not (column.header or is_row_number(column))) and counts_time(column)
     if form == "YYYYMM" or time_forms.holds_year_and_week(column):
-        times = time_columns([column]).times
+        times = TimeColumns.of([column]).times
         return named or (np.ptp(column.numbers[times > FAR]) > 88 and is_steady(times[times > FAR], 0.12))
     rising = is_steady(column.numbers) and (np.diff(column.numbers) < 0).mean() <= 0.1
     return form not in ("number", "YYYY") and (called_time or rising)
 
 
 def _tells_the_hour(column: Profile) -> bool:
+    if (
+        column.kind != NUMBER
+        or column.calendar not in (None, "hour")
+        or not vocabulary.is_plainly_time(column.name)
+    ):
+        return False
     return column.within(0, 2400) or time_forms.are_parts_of_a_day(column.numbers)
 
 
@@ -179,7 +151,11 @@ def fits_calendar(column: Profile) -> bool:
     if column.kind != NUMBER or column.rows < 2:
         return False
     numbers = column.numbers
-    wrong = (numbers < 0) | (numbers > _MOST.get(unit, 366)) | (numbers % (0.25 if unit == "hour" else 1) > 0)
+    wrong = (
+        (numbers < 0)
+        | (numbers > _MOST.get(str(unit), 366))
+        | (numbers % (0.25 if unit == "hour" else 1) > 0)
+    )
     could_be_a_place = len(column.name) <= 2 and vocabulary.is_calendar(column.name)
     steps = np.diff(numbers[np.isfinite(numbers)])
     if could_be_a_place and steps.any() and np.isin(steps, (0, np.median(steps[steps != 0]))).mean() < 0.7:
@@ -197,13 +173,13 @@ def _unnamed_calendar(columns: Sequence[Profile]) -> TimeColumns | None:
         dated = 3
     else:
         return None
-    if not columns[dated - 1].within(1, 31) or vocabulary.is_sensor(columns[dated - 1].name):
+    if not columns[dated - 1].within(1, 31) or columns[dated - 1].names_sensors:
         return None
     used, codes = dated, paired(paired(columns[0].codes, columns[1].codes), columns[dated - 1].codes)
     for most in (24, 59, 59):
         if distinct(codes) < 0.75 * codes.size and used < len(columns) and columns[used].within(0, most):
             used, codes = used + 1, paired(codes, columns[used].codes)
-    return time_columns(columns[:dated], columns[dated:used])
+    return TimeColumns.of(columns[:dated], columns[dated:used])
 
 
 def counts_time(column: Profile) -> bool:

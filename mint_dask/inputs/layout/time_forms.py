@@ -29,6 +29,12 @@ class TimeColumns:
     clock: tuple[Profile, ...] = ()  # a time of day, or hour, minute and second
     clock_form: str = "clock"
 
+    @classmethod
+    def of(cls, date: Sequence[Profile], clock: Sequence[Profile] = ()) -> "TimeColumns":
+        """These columns, in the forms that their names and cells show."""
+        found = cls(tuple(date), _date_form(date))
+        return replace(found, clock=tuple(clock), clock_form=_clock_form(clock, found)) if clock else found
+
     @property
     def columns(self) -> tuple[Profile, ...]:
         return *self.date, *self.clock
@@ -56,16 +62,6 @@ class TimeColumns:
             return bool(stamps.times_of_day([self.clock[0].cells], self.clock_form).max() >= DAY)
         return any(column.name == ELAPSED for column in self.clock)
 
-    @property
-    def readable(self) -> bool:
-        return bool((self.times != NONE).mean() >= 0.5)
-
-
-def time_columns(date: Sequence[Profile], clock: Sequence[Profile] = ()) -> TimeColumns:
-    """These columns, in the forms that their names and cells show."""
-    found = TimeColumns(tuple(date), _date_form(date))
-    return replace(found, clock=tuple(clock), clock_form=_clock_form(clock, found)) if clock else found
-
 
 def holds_year_and_week(column: Profile) -> bool:
     """`2020-W23`, or else `202023` and `2020-23` where the name or a number past 12 says so."""
@@ -75,7 +71,7 @@ def holds_year_and_week(column: Profile) -> bool:
     if matches(as_text(column.cells[:40]), pattern).mean() < 0.9:
         return False
     text = as_text(column.cells.unique())
-    if matches(text, "(?i)W").any() or vocabulary.mentions(column.name, "week", "woche", "yyyyww"):
+    if matches(text, "(?i)W").any() or vocabulary.is_week(column.name):
         return True
     past_twelve = matches(text, r"(1[3-9]|[2-5]\d)$").mean() > 0.5
     return bool(past_twelve and matches(text, pattern).mean() >= 0.98 and matches(text, "5[23]$").any())
@@ -132,13 +128,9 @@ def in_format(found: TimeColumns | None, others: Sequence[Profile], form: str) -
     ranked = sorted(others, key=lambda column: not vocabulary.is_time(column.name))
     ranked = [c for c in ranked if c.kind in (DATE, TEXT) or vocabulary.is_time(c.name) or not c.position][:8]
     for column in ranked:
-        tries.append(TimeColumns((column,), form))
-        tries += [
-            TimeColumns((column, c), form)
-            for c in others
-            if c.position == column.position + 1 and "%" in form
-        ]
-    if best := next((one for one in tries if one.readable), None):
+        pairs = [(column, after) for after in others if after.position == column.position + 1 and "%" in form]
+        tries += [TimeColumns(columns, form) for columns in [(column,), *pairs]]
+    if best := next((one for one in tries if (one.times != NONE).mean() >= 0.5), None):
         return best
     shown = found.columns if found else (ranked or others)[:1]
     raise InputError(

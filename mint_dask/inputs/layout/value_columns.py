@@ -17,33 +17,32 @@ from mint_dask.wording import option, quoted_names
 _MOST_CODES = 16  # different values of a quality flag
 
 
-def given_values(profiles: list[Profile], free: list[Profile], reading: Reading) -> list[Profile]:
+def _given(picked: list[Profile], free: set[Profile], reading: Reading) -> list[Profile]:
     """The columns that --value-column picks. Text that a pattern happens to match is passed over."""
-    picked, usable = chosen_by(profiles, reading.value_column, option("value_column")), set(free)
-    values = [column for column in picked if column in usable and column.kind in (NUMBER, EMPTY)]
-    wrong = [c for c in picked if c in usable and c.kind not in (NUMBER, EMPTY)]
-    if wrong := [column for column in wrong if column.name in reading.value_column or not values]:
-        raise InputError(
-            f"{option('value_column')} picks {wrong[0].name!r}, which holds text like {wrong[0].example!r}. "
-            f"Choose another, or name its words for a missing reading with {option('missing_value')}."
-        )
+    values = [column for column in picked if column in free and column.kind in (NUMBER, EMPTY)]
+    for column in (column for column in picked if column in free and column.kind not in (NUMBER, EMPTY)):
+        if column.name in reading.value_column or not values:
+            raise InputError(
+                f"{option('value_column')} picks {column.name!r}, which holds text like {column.example!r}. "
+                f"Choose another, or name its words for a missing reading with {option('missing_value')}."
+            )
     if not values:
-        raise InputError(
-            f"{option('value_column')} picks only columns that give the time or the sensor. Choose another."
-        )
+        raise InputError(f"{option('value_column')} picks only columns that give the time or the sensor.")
     return values
 
 
 def find_values(
-    profiles: list[Profile],
+    every: list[Profile],
     free: list[Profile],
-    sensors: list[Profile],
+    keys: list[Profile],
     timed: bool,
     reading: Reading,
     notes: Notes,
 ) -> list[Profile]:
     """The free columns that measure something. The others are named in a note."""
-    header = {column.header for column in profiles} - {""}
+    if reading.value_column:
+        return _given(chosen_by(every, reading, "value_column"), set(free), reading)
+    header = {column.header for column in every} - {""}
 
     def reason(column: Profile) -> str | None:
         """Why a column is skipped, where "" is not worth a note."""
@@ -61,15 +60,12 @@ def find_values(
         unnamed_index = bool(header) and not column.position and not column.header and column.whole
         if unnamed_index or is_row_number(column):
             return "row numbers"
-        if _identifies(column, sensors):
+        if _identifies(column, keys):
             return "ids or places"
         if timed and _repeats_time(column):
             return "other times"
-        return (
-            "flags or bookkeeping"
-            if vocabulary.is_bookkeeping(column.name, header) and _holds_codes(column)
-            else None
-        )
+        is_flag = vocabulary.is_bookkeeping(column.name, header) and _holds_codes(column)
+        return "flags or bookkeeping" if is_flag else None
 
     by_reason: dict[str | None, list[Profile]] = {}
     for column in free:
@@ -80,23 +76,19 @@ def find_values(
             names = quoted_names([column.name for column in columns])
             notes.add(f"Skipped {'a column' if len(columns) == 1 else 'columns'} of {why}: {names}.")
     if not values:
-        raise InputError(_no_readings(profiles, free))
+        names = quoted_names([column.name for column in every], 6)
+        raise InputError(f"It has no column of readings among {names}. {_remedy(every, free)}")
     return values
 
 
-def _no_readings(profiles: list[Profile], free: list[Profile]) -> str:
-    cause = f"It has no column of readings among {quoted_names([column.name for column in profiles], 6)}."
-    if numeric := [column for column in free if column.kind == NUMBER]:
-        return f"{cause} If {numeric[-1].name!r} holds them, pass {option('value_column', numeric[-1].name)}."
-    if len(profiles) == 1:
-        return (
-            f"{cause} If its rows have several fields, name what is between them with {option('separator')}."
-        )
-    if not free:
-        return f"{cause} Check the export that made it."
+def _remedy(every: list[Profile], free: list[Profile]) -> str:
+    if numeric := [column.name for column in free if column.kind == NUMBER]:
+        return f"If {numeric[-1]!r} holds them, pass {option('value_column', numeric[-1])}."
+    if len(every) == 1 or not free:
+        return f"If its rows have more fields, name what is between them with {option('separator')}."
     return (
-        f"{cause} {free[-1].name!r} holds text like {free[-1].example!r}. Write the readings as numbers, or "
-        f"name the words for a missing one with {option('missing_value')}."
+        f"{free[-1].name!r} holds text like {free[-1].example!r}. Write the readings as numbers, or name the words "
+        f"for a missing one with {option('missing_value')}."
     )
 
 
@@ -127,7 +119,5 @@ def _repeats_time(column: Profile) -> bool:
 
 def _holds_codes(column: Profile) -> bool:
     """Only a plain name vouches for many codes, since QA is also Qatar and Six Flags a place."""
-    many = column.whole and re.fullmatch(
-        r"(?i)(quality|status|error)?[ _]?(flags?|code|bits|word)?", column.name
-    )
-    return bool(column.kind == EMPTY or column.distinct <= _MOST_CODES or many)
+    is_plain = re.fullmatch(r"(?i)(quality|status|error)?[ _]?(flags?|code|bits|word)?", column.name)
+    return bool(column.kind == EMPTY or column.distinct <= _MOST_CODES or (is_plain and column.whole))

@@ -52,14 +52,13 @@ def _true_days(wall: np.ndarray, day_start: int | None, notes: Notes) -> np.ndar
     day, clock = np.divmod(np.where(wall > FAR, wall, 0), DAY)
     same_day = np.diff(day, prepend=day[:1] - 1) == 0
     falls = same_day & (np.diff(clock, prepend=0) < -12 * HOUR) & (wall > FAR)
-    if falls.sum() >= max(3, 0.5 * (~same_day).sum()) and falls.sum() <= 1.1 * (~same_day).sum() + 1:
+    moved, days = np.zeros(wall.size, bool), (~same_day).sum()
+    if max(3, 0.5 * days) <= falls.sum() <= 1.1 * days + 1:
         fallen = np.cumsum(falls)
         moved = (fallen > np.maximum.accumulate(np.where(same_day, 0, fallen))) & (clock < 12 * HOUR)
-        result = wall + DAY * (moved & (wall > FAR))
-        if (np.diff(result) < 0).sum() > 0.5 * falls.sum():  # merely out of order
-            moved[:] = False
-    else:
-        moved = np.zeros(wall.size, bool)
+        moved &= (
+            np.diff(wall + DAY * moved) < 0
+        ).sum() <= 0.5 * falls.sum()  # or they are merely out of order
     if day_start and not moved.any():
         moved = clock < day_start * HOUR
     if (moved := moved & (wall > FAR)).any():

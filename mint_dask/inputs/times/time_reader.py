@@ -11,7 +11,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.cells import counts, dates, stamps
 from mint_dask.inputs.cells.arrow import as_text, is_text, joined, matches
 from mint_dask.inputs.cells.kinds import NUMBER, cell_kinds
-from mint_dask.inputs.cells.nanoseconds import FAR, NONE, later
+from mint_dask.inputs.cells.nanoseconds import FAR, NONE, WEEK_SYSTEMS, later
 from mint_dask.inputs.formats.parts import Batch
 from mint_dask.inputs.layout.time_forms import TimeColumns
 from mint_dask.inputs.notes import Notes
@@ -49,6 +49,12 @@ class TimeReader:
         self.zone: str | None = "UTC" if zone in ("+00:00", "Z", "utc", "Etc/UTC") else zone
         self._columns, self._batches, self._common_orders = columns, batches, common_orders
         self._reading, self._notes = reading, notes
+        if columns.form in WEEK_SYSTEMS:
+            notes.add(f"Read {columns.name} as {columns.form}, and dated each by its first day.")
+        elif columns.form in counts.MEANINGS and not reading.time_format:
+            notes.add(
+                f"Read {columns.name} as {counts.MEANINGS[columns.form]}. If wrong, pass --time-format."
+            )
         if reading.date_order and columns.form == "text" and is_text(columns.date[0].cells):
             self._check_order(dates.split(as_text(columns.date[0].cells.unique()[:2000])))
 
@@ -56,9 +62,8 @@ class TimeReader:
         """Each row's time, or NONE where it has none."""
         columns = self._columns
         date, clock = ([batch[column.position] for column in some] for some in (columns.date, columns.clock))
-        times, offsets = stamps.dates_of(
-            date, columns.form, self._reading.date_order or (lambda: self._order)
-        )
+        order = self._reading.date_order or (lambda: self._order)
+        times, offsets = stamps.dates_of(date, columns.form, order)
         if (times == NONE).any():
             self._refuse_impossible([column.filter(times == NONE) for column in date])
         kind = UTC if self.zone or offsets is not None else self._kind_of_clock(date[0])
@@ -115,10 +120,9 @@ class TimeReader:
 
     def _check_order(self, parts: dates.Parts) -> None:
         if self._reading.date_order == "ymd" and (dates.is_open(parts) & ~parts.short_year).any():
+            flags = f"{option('date_order', 'dmy')} or {option('date_order', 'mdy')}"
             raise InputError(
-                f"Dates like {self._columns.date[0].example!r} end with their year, so "
-                f"{option('date_order', 'ymd')} does not fit. Pass {option('date_order', 'dmy')} or "
-                f"{option('date_order', 'mdy')}."
+                f"Dates like {self._columns.date[0].example!r} end with their year. Pass {flags}."
             )
         if (dates.is_open(parts) | (parts.found & parts.short_year & (parts.month_at == 1))).any():
             self._notes.used.add("date_order")
@@ -126,30 +130,25 @@ class TimeReader:
     def _refuse_impossible(self, date: list[Any]) -> None:
         """Among rows without a time, a total is only skipped. The 30th of February is refused."""
         form = self._columns.form
-        if form in stamps.FIELD_FORMS:
-            wrong = np.isfinite(stamps.fields_of(date, form)).all(axis=0)
-            if wrong.any():
-                shown = joined(date, "-")[int(wrong.argmax())].as_py()
-                raise InputError(
-                    f"There is no date {shown} in {self._columns.name}. Correct it, or name the columns of "
-                    f"the date with {option('time_column')}, the year first."
-                )
-        elif form == "text" and (
-            text := as_text(date[0]).filter(matches(as_text(date[0]), dates.LOOKS_LIKE_DATE))
+        if (
+            form in stamps.FIELD_FORMS
+            and (wrong := np.isfinite(stamps.fields_of(date, form)).all(axis=0)).any()
         ):
-            raise InputError(f"{text[0].as_py()!r} is not a date and time{self._remedy(text[:1])}.")
+            raise InputError(
+                f"There is no date {joined(date, '-').filter(wrong)[0]} in {self._columns.name}. Correct it, or name "
+                f"the columns of the date with {option('time_column')}, the year first."
+            )
+        if form == "text" and (wrong := matches(as_text(date[0]), dates.LOOKS_LIKE_DATE)).any():
+            text = as_text(date[0]).filter(wrong)[:1]
+            raise InputError(f"{text[0].as_py()!r} is not a date and time {self._remedy(dates.split(text))}.")
 
-    def _remedy(self, text: Any) -> str:
+    def _remedy(self, parts: dates.Parts) -> str:
         """Name a flag only where it would help."""
-        parts, given = dates.split(text), self._reading.date_order
         if not parts.found[0]:
-            return f" in any known form. Correct it, or pass {option('time_format')}"
+            return f"in any known form. Correct it, or pass {option('time_format')}"
         if not dates.is_open(parts)[0] or parts.clock[0] == NONE:
-            return " that exists. Correct it"
-        for order in self._possible_orders() if given else ():
-            every = written_dates(self._batches(), self._columns.date[0].position)
-            if all(
-                (dates.midnights(some, order)[some.found] != NONE).all() for some in map(dates.split, every)
-            ):
-                return f" in the order {given}. Pass {option('date_order', order)}"
-        return f" in the order {given or self._order}, and no order fits every date. Write them all one way"
+            return "that exists. Correct it"
+        used, best = self._reading.date_order or self._order, self._possible_orders()
+        if used not in best:
+            return f"in the order {used}. Pass {option('date_order', best[0])}"
+        return f"in the order {used}, and no order fits every date. Write them all one way"

@@ -1,14 +1,12 @@
 """Clocks and zones: clock changes, the zone behind a set of offsets, and --start and --end."""
 
-import datetime
 import zoneinfo
 
 import numpy as np
 import pandas as pd
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.cells import nanoseconds
-from mint_dask.inputs.cells.nanoseconds import DAY, FAR, HOUR, NONE, SECOND, format_offset
+from mint_dask.inputs.cells.nanoseconds import DAY, EARLIEST, FAR, HOUR, LATEST, NONE, SECOND, format_offset
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_time
 from mint_dask.settings import Reading
@@ -23,7 +21,7 @@ _LIKELY_ZONES = (
 )
 
 
-def shown(time: int, clock: str, zone: str | None) -> str:
+def time_text(time: int, clock: str, zone: str | None) -> str:
     """A time for a message."""
     return f"{time / SECOND:.10g}" if clock == COUNT else format_time(time, zone)
 
@@ -86,9 +84,7 @@ def localise(wall: np.ndarray, zone: str, second_hour: bool, notes: Notes) -> np
     opening[opening] = ~np.isin(by_old_clock[opening], instants)
     instants[opening] = by_old_clock[opening]
     if (lost := shown[skipped & ~opening]).size:
-        notes.tally(
-            f"Rows left out because the clock in {zone} skips their time", lost.size, format_time(lost[0])
-        )
+        notes.tally(f"Rows left out as the clock in {zone} skips their time", lost.size, format_time(lost[0]))
     result = wall.copy()
     result[rows] = instants
     return result
@@ -116,19 +112,13 @@ def zone_of(named: list[str], samples: set[tuple[int, int]], notes: Notes) -> st
     stated = list(dict.fromkeys([*named, *map(format_offset, offsets)]))
     if len(stated) <= 1:
         return (stated or ["UTC"])[0]
-    if not named:
-        for zone in (*_LIKELY_ZONES, None):
-            for name in [zone] if zone else sorted(zoneinfo.available_timezones()):
-                if "/" in name and _explains(name, samples):
-                    notes.add(
-                        f"The offsets {' and '.join(stated)} follow the clock of {name}, so findings are dated "
-                        "by it. For another zone, pass --timezone."
-                    )
-                    return name
+    for name in () if named else (*_LIKELY_ZONES, *sorted(zoneinfo.available_timezones())):
+        if "/" in name and _explains(name, samples):
+            cause = f"The offsets {' and '.join(stated)} follow the clock of {name}"
+            notes.add(f"{cause}, so findings are dated by it. For another zone, pass --timezone.")
+            return name
     zone = named[0] if named else "UTC"
-    notes.add(
-        f"Times come in {', '.join(stated[:5])}. Findings are dated in {zone}, unless you pass --timezone."
-    )
+    notes.add(f"Times come in {', '.join(stated[:5])}. Findings are dated in {zone}, or in --timezone.")
     return zone
 
 
@@ -148,34 +138,27 @@ def followed(
 
 
 def _explains(name: str, samples: set[tuple[int, int]]) -> bool:
+    instants, offsets = np.array(list(samples)).T
     try:
-        zone = zoneinfo.ZoneInfo(name)
+        return np.array_equal(to_wall(instants, name), instants + offsets)
     except (KeyError, ValueError, OSError):
         return False
-    epoch = datetime.datetime.fromtimestamp(0, datetime.UTC)
-    return all(
-        (epoch + datetime.timedelta(seconds=instant // SECOND)).astimezone(zone).utcoffset()
-        == datetime.timedelta(seconds=offset // SECOND)
-        for instant, offset in samples
-    )
 
 
 def bounds(reading: Reading, clock: str, zone: str | None) -> tuple[int, int]:
     """The first and last time that --start and --end allow."""
-    ends = [nanoseconds.EARLIEST, nanoseconds.LATEST]
+    ends = [EARLIEST, LATEST]
     for last, (flag, text) in enumerate(((option("start"), reading.start), (option("end"), reading.end))):
         if text is None:
             continue
         if clock == COUNT:
             if not text.isdecimal():
                 raise InputError(f"The data has no dates, so {flag} takes a position from 0, not {text!r}.")
-            ends[last] = min(int(text) * SECOND, nanoseconds.LATEST)
+            ends[last] = min(int(text) * SECOND, LATEST)
         elif text.isdecimal() and len(text) != 4:
             raise InputError(f"The data has dates, so {flag} takes one, like 2019-03-01, not {text!r}.")
-        elif not nanoseconds.FIRST_YEAR <= int(text[:4]) <= nanoseconds.LAST_YEAR:
-            ends[last] = (
-                nanoseconds.EARLIEST if int(text[:4]) < nanoseconds.FIRST_YEAR else nanoseconds.LATEST
-            )
+        elif not EARLIEST <= (year := int(np.datetime64(text[:4], "s").astype("i8")) * SECOND) < LATEST:
+            ends[last] = min(max(year, EARLIEST), LATEST)
         elif (moment := pd.Timestamp(text)).tz is not None:
             ends[last] = (moment if zone else moment.tz_localize(None)).as_unit("ns").value
         else:
