@@ -9,6 +9,7 @@ _OUT_OF_MEMORY = ("can't start new thread", "failed to map segment", "Cannot all
 
 def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
+    sys.modules["matplotlib.pyplot"] = None  # type: ignore[assignment]  # kneed would spend half a second on it
     try:
         from mint_dask.clusters import ulimits
         from mint_dask.errors import InputError
@@ -28,6 +29,8 @@ def main() -> None:
         if ulimits.current() and any(words in str(error) for words in _OUT_OF_MEMORY):
             _fail(f"The command ran out of memory, since {ulimits.remedy(ulimits.current()[0])}", 1)
         raise
+    finally:
+        gc.freeze()  # or Python would search every module for garbage on its way out
 
 
 def _fail(message: str, code: int) -> NoReturn:

@@ -94,6 +94,8 @@ def _bends(straight: Series, missing: Flags, short: Flags, window: int) -> Serie
     it. So each line gets the bend that the neighbouring cycles have there, scaled by the least-squares fit
     of those cycles' steps to the steps around the gap. Where they do not fit, the line stays straight.
     """
+    import scipy.fft
+
     size, at = straight.size, np.flatnonzero(short)
     steps = np.diff(straight)
     steps[missing[1:] | missing[:-1]] = 0
@@ -103,27 +105,36 @@ def _bends(straight: Series, missing: Flags, short: Flags, window: int) -> Serie
         return np.zeros(at.size)
     unit = 3 * np.quantile(moving, 0.95)
     steps = steps.clip(-unit, unit) / unit  # one wild sample must not steer the fit
-    spectrum = np.fft.rfft(steps, 1 << int(size + lags[-1]).bit_length())
-    cycle = int(lags[np.fft.irfft(np.abs(spectrum) ** 2)[lags].argmax()])
+    length = scipy.fft.next_fast_len(size + int(lags[-1]), real=True)
+    power = np.abs(scipy.fft.rfft(steps, length)) ** 2
+    cycle = int(lags[scipy.fft.irfft(power, length)[lags].argmax()])
 
-    reach = window // 2 + 1
-    before = np.concatenate(([0], np.cumsum(np.pad(short, reach))))
-    near = np.flatnonzero(before[2 * reach + 1 :] > before[:size])  # only these samples bear on a short gap
-    usual = np.full(size, np.nan)
-    usual[near] = _usual(np.where(missing, np.nan, straight), near, cycle)
-    rows = np.arange(size)
-    bend = usual[at] - np.interp(at, rows[~missing], usual[~missing])
+    near = _near(short, window // 2 + 1)  # only these samples bear on a short gap
+    usual, seen = _usual(np.where(missing, np.nan, straight), near, cycle), ~missing[near]
+    bend = usual[short[near]] - np.interp(at, near[seen], usual[seen])
 
-    usual_steps = np.nan_to_num(np.diff(usual)).clip(-unit, unit) / unit * ~(missing[1:] | missing[:-1])
-    first, stop = np.maximum(at - window // 2, 0), np.minimum(at + window // 2, size - 1)
-    shared, own = (np.cumsum(np.append(0, usual_steps * other)) for other in (steps, usual_steps))
+    usual_steps = np.nan_to_num(np.diff(usual)).clip(-unit, unit) / unit
+    usual_steps *= seen[1:] & seen[:-1] & (np.diff(near) == 1)
+    first, stop = np.searchsorted(
+        near, [np.maximum(at - window // 2, 0), np.minimum(at + window // 2, size - 1)]
+    )
+    shared, own = (np.cumsum(np.append(0, usual_steps * other)) for other in (steps[near[:-1]], usual_steps))
     scale = (shared[stop] - shared[first]) / np.maximum(own[stop] - own[first], 1e-9)
     return np.nan_to_num(bend) * scale.clip(0, 1.5)
 
 
+def _near(flags: Flags, reach: int) -> NDArray[np.intp]:
+    """The positions within `reach` of a True."""
+    near = np.zeros_like(flags)
+    for start, stop in zip(*runs(flags), strict=True):
+        near[max(start - reach, 0) : stop + reach] = True
+    return np.flatnonzero(near)
+
+
 def _usual(series: Series, places: NDArray[np.intp], cycle: int) -> Series:
     """At each place, the median of the known samples that lie one, two and three cycles away."""
-    padded = np.pad(series, 3 * cycle, constant_values=np.nan)
+    padding = np.full(3 * cycle, np.nan)
+    padded = np.concatenate((padding, series, padding))
     others = np.sort(padded[places[:, None] + cycle * np.array([0, 1, 2, 4, 5, 6])])
     known, rows = np.isfinite(others).sum(axis=1), np.arange(len(places))
     return others[rows, (known - 1) // 2] / 2 + others[rows, known // 2] / 2

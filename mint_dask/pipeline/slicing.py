@@ -25,7 +25,8 @@ from mint_dask.wording import counted, quoted_names
 
 _READERS = 8
 _RECORD_SECONDS = 60.0
-_SOLVER_SECONDS, _STORING_SECONDS, _CELLS_A_SECOND = 0.4, 0.01, 5e9  # on one core, the first at 1,000 pixels
+_SOLVER_SECONDS, _STORING_SECONDS, _CELLS_A_SECOND = 0.4, 0.005, 5e9  # on one core, the first at 1,000 pixels
+_READING_SECONDS = 2e-7  # for a sample
 _HOPELESS = 20  # sensors that fail, with none succeeding, before the run gives up on the rest
 
 
@@ -128,7 +129,9 @@ def _blocks(runner: Runner, spec: SliceSpec, todo: list[int]) -> list[list[int]]
     if not spec.gpu:
         solver = _SOLVER_SECONDS * (spec.grid.pixels / 1000) ** 2
         plotting = mplot_cost(spec.grid, spec.distance, spec.warp) / _CELLS_A_SECOND
-        return runner.blocks(todo, plotting + solver + _STORING_SECONDS)
+        return runner.blocks(
+            todo, _READING_SECONDS * spec.grid.samples + plotting + solver + _STORING_SECONDS
+        )
     cards = sum(worker.gpu for worker in runner.workers())
     size = rates.block_size(spec.grid, len(todo), cards) if spec.engine == "cuda" else 1
     return [todo[first : first + size] for first in range(0, len(todo), size)]

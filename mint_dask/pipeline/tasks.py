@@ -1,6 +1,7 @@
 """What runs on the workers. A task gets a store's address and indices, and is safe to run twice."""
 
 import functools
+import itertools
 import operator
 import time
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ Sensors = dict[int, tuple[int, str]]
 """By the index of its slice, each sensor's row in the input and its name."""
 Outcomes = dict[int, Figures | Failure]
 
+_READ_TOGETHER = 32  # rows of the input
 _gpu_verified = False
 
 
@@ -120,10 +122,15 @@ def make_slices(store: Location, identity: str, spec: SliceSpec, sensors: Sensor
     """Write these sensors' slices. One that fails does not stop the others."""
 
     @task
-    def make(index: int) -> Figures:
-        return write_slice(store, identity, index, sensor_mplot(store, spec, *sensors[index]))
+    def make(index: int, values: np.ndarray) -> Figures:
+        return write_slice(store, identity, index, make_mplot(values, sensors[index][1], spec))
 
-    return of_block({index: make(index) for index in sensors})
+    outcomes: Outcomes = {}
+    for _, near in itertools.groupby(sensors, lambda index: sensors[index][0] // _READ_TOGETHER):
+        indices = list(near)
+        readings = series.read_used(store, [sensors[index][0] for index in indices])
+        outcomes |= {index: make(index, values) for index, values in zip(indices, readings, strict=True)}
+    return of_block(outcomes)
 
 
 def sensor_mplot(store: Location, spec: SliceSpec, row: int, name: str) -> Mplot:

@@ -157,9 +157,9 @@ def _fit(start: Start, roughly: bool) -> Fit:
     # Negative entries are no distances: the clamp removes much of the start, which then says little about L.
     if start.norm < min(SINGLE_RANGE, _CONTRAST * start.centred) and matrix.min() >= 0:
         single = matrix.astype(np.float32, copy=False)
+        if roughly and (fit := rough.minimise(single, start)):
+            return fit
         for guess in start.guesses():
-            if roughly and (fit := rough.minimise(single, *guess)):
-                return fit
             if fit := factored.minimise(single, *guess):
                 return fit
     return proximal.follow(matrix, _PLAIN_ROUNDS)

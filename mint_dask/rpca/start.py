@@ -32,8 +32,8 @@ class Start:
         self.noise = max(noise_level(matrix, self.values[signal], self._vectors), _NOISE_FLOOR)
         self.tau = self.noise * math.sqrt(2 * len(matrix))
         # An Mplot's zero diagonal is all outliers, and shifts every eigenvalue alike. The guess undoes that.
-        self._shifted = (self.values - self.values[len(matrix) // 2]) / self.tau
-        shrunk = np.sort(np.maximum(np.abs(self._shifted) - 1, 0))
+        self.shifted = (self.values - self.values[len(matrix) // 2]) / self.tau
+        shrunk = np.sort(np.maximum(np.abs(self.shifted) - 1, 0))
         self.norm = float(np.linalg.norm(self.values)) / self.tau
         self.centred = float(np.linalg.norm(shrunk[:-1]))  # the largest component is mostly the mean
 
@@ -48,18 +48,24 @@ class Start:
 
     def guesses(self) -> Iterator[tuple[Array, Array]]:
         """Ascending eigenvalues of both signs in units of τ, with their (k, r) vectors: the usual number, then more."""
-        size, shifted = len(self.values), self._shifted
+        for wanted in self.choices():
+            yield self.shifted[wanted], self.eigenvectors(wanted)
+
+    def choices(self) -> Iterator[NDArray[np.bool_]]:
+        """Which of the `shifted` eigenvalues each guess takes."""
+        size, shifted = len(self.values), self.shifted
         beyond = np.count_nonzero(shifted < -1), np.count_nonzero(shifted > 1)
         counts = np.minimum(np.multiply(_SHARES, size), np.multiply(beyond, _KEPT)) + _SPARE_COLUMNS
         for negative, positive in np.minimum([counts, _WIDER * counts], size // 2 - 1).astype(int):
             wanted = np.zeros(size, bool)
             wanted[:negative] = wanted[-positive:] = True
             if shifted[negative - 1] < 0 < shifted[-positive]:
-                yield shifted[wanted], self._eigenvectors(wanted)
+                yield wanted
 
-    def _eigenvectors(self, wanted: NDArray[np.bool_]) -> Array:
+    def eigenvectors(self, wanted: NDArray[np.bool_]) -> Array:
         rows = np.empty((np.count_nonzero(wanted), len(wanted)), self.matrix.dtype)
         known = self._found[wanted]
         rows[known] = self._vectors.T[wanted[self._found]]
-        rows[~known] = self._spectrum.vectors(wanted & ~self._found).T
+        if not known.all():
+            rows[~known] = self._spectrum.vectors(wanted & ~self._found).T
         return rows.T

@@ -1,21 +1,26 @@
 """Which slices of the tensor are written and whole. This is the only code that handles Zarr's chunks as files.
 
-Zarr's Python interface cannot list an array's chunks, or test a checksum without decoding the chunk. Both follow
-from the Zarr v3 specification for the layout that we write. An array in any other layout, as after a tool has
-copied the store, is read through Zarr instead, which is slower.
+Zarr's Python interface cannot list an array's chunks, test a checksum without decoding the chunk, or write under a
+condition. All follow from the Zarr v3 specification for the layout that we write. An array in any other layout, as
+after a tool has copied the store, is read through Zarr instead, which is slower.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import google_crc32c
 import numpy as np
-import zarr
-from zarr.storage import MemoryStore, StorePath
+from numcodecs import Blosc
 
 from mint_dask.store import groups
 from mint_dask.store.location import Location
+
+_BLOSC = Blosc("lz4", 5, Blosc.BITSHUFFLE)  # as `tensor.CODEC`. Its bytes say how they were compressed
+
+
+def _checksum(data: bytes) -> bytes:
+    return int(google_crc32c.value(data)).to_bytes(4, "little")
 
 
 @dataclass(frozen=True)
@@ -31,19 +36,27 @@ class Files:
         }
 
     def is_intact(self, index: int) -> bool:
+        return self._compressed(index) is not None
+
+    def read(self, index: int) -> np.ndarray | None:
+        """The slice, or None if it is absent or damaged."""
+        if (compressed := self._compressed(index)) is None:
+            return None
+        cells = np.frombuffer(_BLOSC.decode(compressed), "<f4")
+        return cells.reshape(math.isqrt(cells.size), -1).copy()
+
+    def _compressed(self, index: int) -> bytes | None:
         data = (self.array / f"c.{index}.0.0").read() or b""
-        return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
+        return data[:-4] if len(data) > 4 and _checksum(data[:-4]) == data[-4:] else None
 
     def write(self, index: int, values: np.ndarray, is_wanted: Callable[[], bool]) -> bool:
         """Write a slice while it `is_wanted`. A writer that wakes late can neither replace nor delete another's."""
-        file, held = self.array / f"c.{index}.0.0", dict[str, Any]()
+        file = self.array / f"c.{index}.0.0"
         described = (self.array / groups.METADATA_FILE).read_json()
         if described is None or described["shape"][1:] != list(values.shape):
             return False
-        # Zarr would write it without a condition, so it only encodes it.
-        encoder = zarr.Array.from_dict(StorePath(MemoryStore(held)), described)
-        encoder.with_config({"write_empty_chunks": True})[:1] = values[None]
-        data, written = held["c.0.0.0"].to_bytes(), False
+        compressed = _BLOSC.encode(np.ascontiguousarray(values, "<f4"))
+        data, written = compressed + _checksum(compressed), False
         while not written:
             found = file.read()
             if not is_wanted():
@@ -76,6 +89,9 @@ class Decoded:
 
     def is_intact(self, index: int) -> bool:
         return self._state(index) == "whole"
+
+    def read(self, index: int) -> np.ndarray | None:
+        return groups.open_array(self.array)[index] if self.is_intact(index) else None
 
     def write(self, index: int, values: np.ndarray, is_wanted: Callable[[], bool]) -> bool:
         groups.open_array(self.array, write=True)[index : index + 1] = values[None]
@@ -113,6 +129,8 @@ def of(array: Location) -> Files | Decoded:
     ours = (
         described["chunk_key_encoding"] == {"name": "default", "configuration": {"separator": "."}}
         and described["chunk_grid"]["configuration"].get("chunk_shape") == [1, *described["shape"][1:]]
-        and described["codecs"][-1] == {"name": "crc32c"}
+        and described["data_type"] == "float32"
+        and described["codecs"][0] == {"name": "bytes", "configuration": {"endian": "little"}}
+        and [codec["name"] for codec in described["codecs"][1:]] == ["blosc", "crc32c"]
     )
     return Files(array) if ours else Decoded(array)

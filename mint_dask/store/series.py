@@ -174,11 +174,18 @@ def _read(store: Location, start: int, stop: int, may_be_empty: Sequence[bool]) 
 
 def read_row(store: Location, row: int) -> np.ndarray:
     """The (time,) or (channel, time) values of a sensor that is in the tensor. A channel that is left out is NaN."""
-    values = _read(store, row, row + 1, [False])[0]
-    if values.ndim == 2:
-        values[groups.read_array(drafts.readable(store, schema.INPUT) / "channel_excluded")[row] != ""] = (
-            np.nan
-        )
+    return read_used(store, [row])[0]
+
+
+def read_used(store: Location, rows: list[int]) -> np.ndarray:
+    """As `read_row` for several rising rows, in one read from the first to the last."""
+    start, stop = rows[0], rows[-1] + 1
+    values = _read(store, start, stop, [row not in rows for row in range(start, stop)])[
+        np.subtract(rows, start)
+    ]
+    if values.ndim == 3:
+        excluded = groups.read_array(drafts.readable(store, schema.INPUT) / "channel_excluded")
+        values[excluded[rows] != ""] = np.nan
     return values
 
 

@@ -6,7 +6,6 @@ receipts into the per-sensor arrays and deletes them. When all slices are made i
 that the loss of one small file costs no slice.
 """
 
-import functools
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -113,13 +112,9 @@ def write_slice(
 
 def read_slices(store: Location, indices: Iterable[int]) -> Iterator[np.ndarray]:
     """These (time_a, time_b) slices, one at a time."""
-    slices = functools.cache(lambda: groups.open_array(_slices(store)))
+    slices = stored_slices(store)
     for index in indices:
-        try:
-            values = slices()[index]
-        except (ValueError, RuntimeError, FileNotFoundError):  # the metadata, the checksum or a codec
-            values = None
-        if values is None or np.isnan(values[0, 0]):
+        if (values := slices.read(index)) is None:
             raise groups.DamagedError(
                 f"Slice {index} of {store} is missing or damaged. Repeat the run command to make it again."
             )
