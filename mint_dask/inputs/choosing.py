@@ -41,9 +41,8 @@ def variables(names: list[str], likely: list[str], kind: str, reading: Reading, 
     """The names that --variable picks, or else the `likely` one, if there is one. `kind` says what they name."""
     notes.used.add("variable")
     if reading.variable:
-        return [
-            names[i] for i in pick(names, [name.strip("/") for name in reading.variable], option("variable"))
-        ]
+        patterns = [name.strip("/") for name in reading.variable]
+        return [names[i] for i in pick(names, patterns, option("variable"))]
     if len(likely) > 1:
         raise InputError(
             f"It holds several {kind}: {quoted_names(likely, 8)}. Choose with {option('variable')}."

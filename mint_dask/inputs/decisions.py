@@ -30,18 +30,12 @@ class Decisions:
     @classmethod
     def _from_released_notes(cls, notes: Sequence[str]) -> Self:
         """Stores up to release 0.2.0 have their decisions only as sentences."""
-        said = " ".join(notes).lower()
-        orders = {"day": "dmy", "month": "mdy", "year": "ymd"}
-        found = cls(
-            date_order=next(
-                (orders[first] for first in orders if f"read the dates {first} first." in said), None
-            ),
-            by_file="so sensors go by their file or table." in said,
-            named="took the sensors' names from --names." in said,
-        )
-        for columns in re.findall(
-            r"[Rr]ead it as a long table: sensors in (.+?), readings in ", "\n".join(notes)
-        ):
+        text = "\n".join(notes)
+        order = re.search(r"[Rr]ead the dates (day|month|year) first\.", text)
+        found = cls({"day": "dmy", "month": "mdy", "year": "ymd"}[order[1]] if order else None)
+        found.by_file = "so sensors go by their file or table." in text
+        found.named = "took the sensors' names from --names." in text.lower()
+        for columns in re.findall(r"[Rr]ead it as a long table: sensors in (.+?), readings in ", text):
             with suppress(ValueError, SyntaxError):  # a list that was cut short
                 found.sensor_columns.append(ast.literal_eval(f"[{columns}]"))
         return found

@@ -24,20 +24,15 @@ def check_shape(sensors: int, samples: int, most_samples: int = MAX_SAMPLES) -> 
             f"There are {sensors:,} sensors or more, and the limit is {MAX_SENSORS:,}. Check "
             f"{option('sensor_column')} or {option('time_axis')}, or split the data."
         )
+    part = f"{option('start')} or {option('end')}"
     if samples > most_samples:
-        remedy = (
-            f"{option('resample')}, {option('start')} or {option('end')}"
-            if most_samples == MAX_SAMPLES
-            else "shorter files"
-        )
-        raise InputError(
-            f"A series has {samples:,} samples or more, and the limit is {most_samples:,}. Use {remedy}."
-        )
+        remedy = f"{option('resample')}, {part}" if most_samples == MAX_SAMPLES else "shorter files"
+        cause = f"A series has {samples:,} samples or more, and the limit is {most_samples:,}"
+        raise InputError(f"{cause}. Use {remedy}.")
     if 8 * sensors * samples > MAX_ARRAY_BYTES:
         raise InputError(
             f"{sensors:,} sensors of {samples:,} samples take {size(8 * sensors * samples)}, and the limit "
-            f"is {size(MAX_ARRAY_BYTES)}. Choose a part with {option('sensors')}, {option('start')} or "
-            f"{option('end')}."
+            f"is {size(MAX_ARRAY_BYTES)}. Choose a part with {option('sensors')}, {part}."
         )
 
 

@@ -71,10 +71,8 @@ def updated(
 ) -> Columns:
     """Columns for these sensors, from those `known` for some of them and then --metadata. A later cell wins."""
     cells: dict[str, dict[str, Any]] = {}
-    for sensors, columns in [
-        *known,
-        (names, _read_metadata(reading.metadata, names, [""] * len(names), notes)),
-    ]:
+    given = _read_metadata(reading.metadata, names, [""] * len(names), notes)
+    for sensors, columns in [*known, (names, given)]:
         for column, values in columns.items():
             pairs = zip(sensors, values, strict=True)
             cells.setdefault(column, {}).update(pair for pair in pairs if str(pair[1]) not in ("", "nan"))

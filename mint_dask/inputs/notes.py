@@ -60,19 +60,14 @@ class Notes:
 
     def lines(self) -> tuple[str, ...]:
         """The notes, each as one line."""
-        lines = [
-            f"In {quoted_names(origins, 2)}: {text[0].lower()}{text[1:]}" if origins else text
-            for text, origins in self._lines.items()
-        ]
-        if len(lines) > _MOST_NOTES:
-            kept = [line for line, origins in zip(lines, self._lines.values(), strict=True) if not origins]
-            filed = [line for line in lines if line not in kept]
-            lines = [*filed[:_MOST_NOTES], *kept]
-            if len(filed) > _MOST_NOTES:
-                lines.append(f"Further notes on single files, not shown: {len(filed) - _MOST_NOTES:,}.")
+        general = [text for text, origins in self._lines.items() if not origins]
+        named = ((quoted_names(origins, 2), text) for text, origins in self._lines.items() if origins)
+        filed = [f"In {files}: {text[0].lower()}{text[1:]}" for files, text in named]
         tallies = sorted(self._tallies.items())
-        for text, (total, example) in tallies[:_MOST_NOTES]:
-            lines.append(f"{text}: {total:,}{f' (first: {example})' if example else ''}.")
-        if len(tallies) > _MOST_NOTES:
-            lines.append(f"Further counts, not shown: {len(tallies) - _MOST_NOTES:,}.")
-        return tuple(lines)
+        counts = [f"{text}: {total:,}{f' (first: {one})' if one else ''}." for text, (total, one) in tallies]
+        return *_capped(filed, "notes on single files"), *general, *_capped(counts, "counts")
+
+
+def _capped(lines: list[str], kind: str) -> list[str]:
+    more = len(lines) - _MOST_NOTES
+    return [*lines[:_MOST_NOTES], f"Further {kind}, not shown: {more:,}."] if more > 0 else lines

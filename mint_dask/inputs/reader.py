@@ -101,9 +101,8 @@ def _stage_part(part: Part, orders: Callable[[], list[str]], stage: Stage) -> st
     part, reading = layout.upright(part, stage.reading, notes)
     if isinstance(part, Cube):
         time, stamps = layout.time_axis(part, reading, notes), [[part.time]]
-        cubes.stage_cube(
-            part, TimeReader(time, lambda: stamps, list, reading, notes) if time else None, stage
-        )
+        clock = TimeReader(time, lambda: stamps, list, reading, notes) if time else None
+        cubes.stage_cube(part, clock, stage)
         return ""
     with closing(_with_progress(part)) as batches:
         if (first := next(batches, None)) is None:
@@ -125,9 +124,7 @@ def _sources(data: Any, reading: Reading, notes: Notes) -> list[_Source]:
     if all(isinstance(item, str | os.PathLike) for item in items):
         found = paths.expand(items, reading, notes)
         named = zip(found, paths.labels([place.key for place in found]), strict=True)
-        return [
-            _Source(Path(at.key).name, label, partial(files.open_file, at, reading)) for at, label in named
-        ]
+        return [_Source(Path(at.key).name, own, partial(files.open_file, at, reading)) for at, own in named]
     if items[0] is not data and all(map(objects.is_labelled, items)):
         openers = enumerate((partial(objects.open_object, item, reading) for item in items), 1)
         return [_Source(f"Table {i}", f"table {i}", opener) for i, opener in openers]
@@ -155,11 +152,9 @@ def _written_dates(sources: list[_Source], reading: Reading) -> Iterator[Any]:
 
 def chosen(sensors: list[naming.Sensor], stage: Stage) -> list[naming.Sensor]:
     """Apply --sensors and --exclude, and --names before or after them, whichever its length fits."""
-    reading = stage.reading
-    names = (
-        metadata.read_names(reading.names, stage.notes) if reading.names else [one.name for one in sensors]
-    )
-    own = names if len(names) == len(sensors) else [sensor.name for sensor in sensors]
+    reading, own = stage.reading, [sensor.name for sensor in sensors]
+    names = metadata.read_names(reading.names, stage.notes) if reading.names else own
+    own = names if len(names) == len(own) else own
     kept = range(len(sensors)) if stage.chosen else choose(own, reading)
     names = [names[i] for i in kept] if own is names else names
     if len(names) != len(kept):

@@ -86,9 +86,5 @@ def check_dated(time: np.ndarray, places: Sequence[str] = ()) -> None:
     for place in _checked(places):
         covered = {int(entry.start[:4]) for entry in Calendar((place,)).around(first, last)}
         if years := [year for year in range(first.year, last.year + 1) if year not in covered]:
-            when = (
-                listed(years)
-                if len(years) <= 3
-                else f"{len(years)} of the years from {years[0]} to {years[-1]}"
-            )
+            when = f"{len(years)} of the years from {years[0]} to {years[-1]}" if years[3:] else listed(years)
             feedback.notice(f"No holidays of {place} are known for {when}, so none label the findings there.")

@@ -44,20 +44,17 @@ def _entries(rows: list[list[str]], unnamed: str) -> tuple[Entry, ...]:
     named = (_titled(titles, texts, _NAME) or texts)[:1]
     orders = dates.possible_orders([pa.concat_arrays([columns[start], columns[end]])])
     # A time of day may have a column of its own after its date, and so may the end on that day.
-    clocks = [i for i, kind in enumerate(kinds) if kind == CLOCK]
-    end_clock = end + 2 if start == end and {end + 1, end + 2} <= set(clocks) else end + 1
-    starts, _, start_zone = _times(
-        columns[start], columns[start + 1] if start + 1 in clocks else None, orders
-    )
-    stops, timed, zone = _times(columns[end], columns[end_clock] if end_clock in clocks else None, orders)
+    clocks = {i: columns[i] for i, kind in enumerate(kinds) if kind == CLOCK}
+    end_clock = end + 2 if start == end and {end + 1, end + 2} <= clocks.keys() else end + 1
+    starts, _, start_zone = _times(columns[start], clocks.get(start + 1), orders)
+    stops, timed, zone = _times(columns[end], clocks.get(end_clock), orders)
     entries = []
     for row, first, stop, has_time in zip(body, starts.tolist(), stops.tolist(), timed, strict=True):
         name = " ".join(word for i in named for word in row[i].split()) or unnamed
         if first == NONE:
             raise InputError(f"The entry {name!r} has no date. Give it one, or remove it.")
-        stop, has_time, stop_zone = (
-            (first, first % DAY, start_zone) if stop == NONE else (stop, has_time, zone)
-        )
+        stop_zone = start_zone if stop == NONE else zone
+        stop, has_time = (first, first % DAY) if stop == NONE else (stop, has_time)
         # Dates include the whole of their last day. Spreadsheets write them with the time 00:00.
         midnights = first % DAY == stop % DAY == 0 and not stop_zone
         whole = not has_time or (midnights and (first == stop or end_clock not in clocks))

@@ -33,9 +33,8 @@ def as_text(column: Any) -> Any:
 
 def joined(columns: list[Any], between: str = " ") -> Any:
     """The text of several columns as one."""
-    return (
-        pc.binary_join_element_wise(*map(as_text, columns), between) if columns[1:] else as_text(columns[0])
-    )
+    parts = [as_text(column) for column in columns]
+    return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*parts, between)
 
 
 def stacked(parts: list[Any]) -> Any:

@@ -63,8 +63,6 @@ def from_count(column: Any, form: str) -> np.ndarray:
 def _from_compact(numbers: np.ndarray, form: str) -> np.ndarray:
     known = (numbers >= 0) & (numbers < 10.0 ** len(form))
     digits = np.where(known, numbers, 0).astype(np.int64) * 10 ** (14 - len(form))
-    month, day, hour, minute, second = (digits // 10**place % 100 for place in (8, 6, 4, 2, 0))
-    times = from_calendar(
-        digits // 10**10, month + (len(form) < 6), day + (len(form) < 8), hour, minute, second
-    )
-    return np.where(known & (hour <= 24) & (minute < 60) & (second < 60), times, NONE)
+    month, day, *clock = (digits // 10**place % 100 for place in (8, 6, 4, 2, 0))
+    times = from_calendar(digits // 10**10, month + (len(form) < 6), day + (len(form) < 8), *clock)
+    return np.where(known & (np.transpose(clock) <= (24, 59, 59)).all(axis=1), times, NONE)

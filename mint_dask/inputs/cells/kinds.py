@@ -1,10 +1,10 @@
 """Whether a cell is empty, a number, a date, a time of day or text."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from mint_dask.inputs.cells import dates
@@ -12,29 +12,18 @@ from mint_dask.inputs.cells.arrow import as_text, flags, is_text, matches
 from mint_dask.inputs.cells.numbers import LOOKS_NUMERIC, is_missing
 
 EMPTY, NUMBER, DATE, CLOCK, TEXT = range(5)
+_TYPES = {DATE: "timestamp|date", CLOCK: "time|duration", NUMBER: r"u?int\d|(half)?float|double|bool"}
 
 
 def cell_kinds(column: Any, missing_words: Sequence[str] = ()) -> np.ndarray:
     """EMPTY, NUMBER, DATE, CLOCK or TEXT for each cell."""
     if not is_text(column):
-        kind = TEXT
-        if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
-            kind = DATE
-        elif pa.types.is_time(column.type) or pa.types.is_duration(column.type):
-            kind = CLOCK
-        elif (
-            pa.types.is_integer(column.type) or pa.types.is_floating(column.type) or column.type == pa.bool_()
-        ):
-            kind = NUMBER
+        kind = next((kind for kind, types in _TYPES.items() if re.match(types, str(column.type))), TEXT)
         return np.where(flags(pc.is_null(column, nan_is_null=True)), EMPTY, kind)
     coded = as_text(column).dictionary_encode()
     text = coded.dictionary
-    tests = (
-        flags(is_missing(text, missing_words)),
-        matches(text, dates.LOOKS_LIKE_DATE),
-        matches(text, LOOKS_NUMERIC),
-        matches(text, dates.CLOCK),
-    )
+    written = (matches(text, pattern) for pattern in (dates.LOOKS_LIKE_DATE, LOOKS_NUMERIC, dates.CLOCK))
+    tests = [flags(is_missing(text, missing_words)), *written]
     return np.select(tests, (EMPTY, DATE, NUMBER, CLOCK), TEXT)[coded.indices.to_numpy()]
 
 

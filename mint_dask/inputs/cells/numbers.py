@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ import pyarrow.compute as pc
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import as_text, flags, is_text, matches
 from mint_dask.inputs.notes import Notes
-from mint_dask.settings import Reading
 from mint_dask.wording import option
 
 _MISSING_WORDS = (
@@ -45,24 +45,16 @@ def numbers_of(column: Any) -> np.ndarray:
     return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
 
 
+@dataclass
 class Numbers:
-    """Turns the text of one table's columns, called `names`, into correctly rounded float64 under one decimal mark.
+    """Turns the text of one table's columns into correctly rounded float64, under one decimal mark."""
 
-    `everything` yields all the table's readings, a list of columns at a time. It is only called when the first
-    numbers with a mark, such as 1,234, could be read either way.
-    """
-
-    def __init__(
-        self,
-        names: list[str],
-        separator: str | None,
-        everything: Callable[[], Any],
-        reading: Reading,
-        notes: Notes,
-    ) -> None:
-        self._mark: str | None = reading.decimal
-        self._names, self._words, self._separator = names, reading.missing_value, separator
-        self._everything, self._notes = everything, notes
+    names: list[str]  # of the columns
+    separator: str | None
+    everything: Callable[[], Any]  # yields all their batches, for when the first numbers leave the mark open
+    words: Sequence[str]  # for a missing reading
+    mark: str | None
+    notes: Notes
 
     def block(self, columns: list[Any], rows: np.ndarray) -> np.ndarray:
         """A (column, row) array. `rows` are their numbers in the table, from 0."""
@@ -72,7 +64,7 @@ class Numbers:
             if not is_text(column):
                 out[i] = numbers_of(column)
         if texts and rows.size:
-            self._notes.used.add("decimal")
+            self.notes.used.add("decimal")
             text = pa.concat_arrays([columns[i] for i in texts])
             numbers, wrong = self._parse(text)
             if wrong:
@@ -83,15 +75,15 @@ class Numbers:
 
     def _parse(self, text: Any) -> tuple[Any, list[int]]:
         """The numbers, or else the positions of the cells that are none."""
-        if self._mark is None and any(mark in text.buffers()[2].to_pybytes() for mark in (b".", b",")):
-            self._mark = _shown_mark(text) or self._settle()
-        if self._mark != ",":
+        if self.mark is None and any(mark in text.buffers()[2].to_pybytes() for mark in (b".", b",")):
+            self.mark = _shown_mark(text) or self._settle()
+        if self.mark != ",":
             with suppress(pa.ArrowInvalid):
                 return pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()), []
         text = as_text(text)
-        if self._words and pc.any(pc.and_not(is_missing(text, self._words), is_missing(text, ()))).as_py():
-            self._notes.used.add("missing_value")
-        text = pc.if_else(is_missing(text, self._words), None, text)
+        if self.words and pc.any(pc.and_not(is_missing(text, self.words), is_missing(text, ()))).as_py():
+            self.notes.used.add("missing_value")
+        text = pc.if_else(is_missing(text, self.words), None, text)
         clean = self._pointed(text)
         if (odd := flags(pc.invert(pc.match_substring_regex(clean, _PLAIN)))).any():
             mended = self._pointed(self._mend(text.filter(odd)))
@@ -101,21 +93,17 @@ class Numbers:
         return clean.cast(pa.float64()), []
 
     def _pointed(self, text: Any) -> Any:
-        return (
-            pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
-            if self._mark == ","
-            else text
-        )
+        if self.mark != ",":
+            return text
+        return pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
 
     def _refusal(self, cell: str, column: int, row: int) -> InputError:
         remedy = f"Correct it, or pass {option('missing_value', cell)} if it stands for a missing reading."
         if not cell.strip("0123456789.,+- "):
-            remedy = (
-                f"Write all numbers with the same decimal mark, and let {option('decimal')} name no other."
-            )
-        elif len(self._names) > 1:
+            remedy = f"Write all numbers with the same decimal mark, and give {option('decimal')} no other."
+        elif len(self.names) > 1:
             remedy += f" To do without that column, choose the others with {option('value_column')}."
-        place = f"column {self._names[column]!r}, row {row + 1:,} of the data"
+        place = f"column {self.names[column]!r}, row {row + 1:,} of the data"
         return InputError(f"{cell!r} in {place}, is not a number. {remedy}")
 
     def _mend(self, text: Any) -> Any:
@@ -125,13 +113,13 @@ class Numbers:
             text = pa.array([unicodedata.normalize("NFKC", cell).translate(signs) for cell in cells])
         text = pc.replace_substring_regex(text, rf"\s?{_ORNAMENT}\s?", "")
         text = pc.replace_substring_regex(text, r"^\((.*)\)$|^(.*\d)-$", r"-\1\2")
-        point, group = (",", rf"[.{_SPACES}]") if self._mark == "," else (r"\.", rf"[,{_SPACES}]")
+        point, group = (",", rf"[.{_SPACES}]") if self.mark == "," else (r"\.", rf"[,{_SPACES}]")
         grouped = rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}({point}\d*)?$"
         return pc.if_else(matches(text, grouped), pc.replace_substring_regex(text, group, ""), text)
 
     def _settle(self) -> str | None:
         example, beside_whole_numbers = "", False
-        for columns in self._everything():
+        for columns in self.everything():
             if not (texts := [column for column in columns if is_text(column)]):
                 continue
             text = pa.concat_arrays(texts)
@@ -142,15 +130,15 @@ class Numbers:
                 example = example or text[int(doubtful.argmax())].as_py().strip()
                 whole = matches(text, r"^\s*-?[1-9]\d{0,2}\s*$").reshape(len(texts), -1).any(axis=1)
                 beside_whole_numbers |= bool((whole & doubtful.reshape(len(texts), -1).any(axis=1)).any())
-        if "," in example and self._separator == "," and beside_whole_numbers:
-            self._notes.add(f"Took the comma in {example} as a thousands mark. If not, pass --decimal ','.")
-        elif "," in example or (beside_whole_numbers and self._separator != ","):
+        if "," in example and self.separator == "," and beside_whole_numbers:
+            self.notes.add(f"Took the comma in {example} as a thousands mark. If not, pass --decimal ','.")
+        elif "," in example or (beside_whole_numbers and self.separator != ","):
             raise InputError(
                 f"The mark in {example} could be a decimal or a thousands mark, and no other number settles "
                 f"it. Name the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}."
             )
-        elif example and self._separator == ";":
-            self._notes.add(f"Took the point in {example} as a decimal mark. If not, pass --decimal ','.")
+        elif example and self.separator == ";":
+            self.notes.add(f"Took the point in {example} as a decimal mark. If not, pass --decimal ','.")
         return "."
 
 

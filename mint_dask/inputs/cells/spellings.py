@@ -46,9 +46,8 @@ def spelling_of(column: Any, missing_words: Sequence[str] = ()) -> str | None:
     varied = matches(number, r"[.,]").mean() >= 0.5 or len(number.unique()) >= _MANY
     throughout = found.sum() >= 0.9 * (~matches(text, r"^0([.,]0*)?$")).sum()
     few_units = len(unit.unique()) <= 3 and not matches(unit, "^(st|nd|rd|th)").any()
-    return (
-        WITH_UNIT if plainly.mean() >= 0.5 or (varied and few_units and (known.all() or throughout)) else None
-    )
+    likely = varied and few_units and (known.all() or throughout)
+    return WITH_UNIT if plainly.mean() >= 0.5 or likely else None
 
 
 def as_numbers(column: Any, spelling: str | None, missing_words: Sequence[str] = ()) -> tuple[Any, Any]:
@@ -58,11 +57,9 @@ def as_numbers(column: Any, spelling: str | None, missing_words: Sequence[str] =
     text = as_text(column)
     missing = flags(is_missing(text, missing_words))
     if spelling == BOOLEAN:
-        for digit, words in (("1", _TRUTHS.keys()), ("0", _TRUTHS.values())):
-            text = pc.if_else(
-                flags(pc.is_in(pc.utf8_lower(text), pa.array(list(words)))) & ~missing, digit, text
-            )
-        return text, None
+        place = pc.index_in(pc.utf8_lower(text), pa.array([*_TRUTHS, *_TRUTHS.values()]))
+        digits = pc.if_else(pc.less(place, len(_TRUTHS)), "1", "0")
+        return pc.if_else(flags(place.is_valid()) & ~missing, digits, text), None
     found, groups = fields(text, MEASURE)
     found = np.asarray(found & ~missing & ~matches(text, r"^[^A-Za-z]*[eE][-+]?\d+$"))
     return pc.if_else(found, groups["number"], text), pc.if_else(found, groups["unit"], "")

@@ -128,9 +128,7 @@ def _by_format(text: Any, form: str) -> tuple[np.ndarray, np.ndarray]:
     if re.fullmatch(r"(%[YymdHMS])+", form):  # as a number, 010124 has lost its first digit
         text = pc.utf8_lpad(text, len(form) + 2 * ("%Y" in form), "0")
     strings, used, aware = text.to_numpy(zero_copy_only=False), form, "%z" in form or "%Z" in form
-    if re.search("%[UVW]", form) and not re.search(
-        "%[aAuwdj]", form
-    ):  # a week has no date until its day is named
+    if re.fullmatch("(?!.*%[aAuwdj]).*%[UVW].*", form):  # a week has no date until its day is named
         strings, used = strings + (" 0" if "%U" in form else " 1"), form + " %w"
     try:
         times = from_typed(pa.array(pd.to_datetime(strings, format=used, errors="coerce", utc=aware)))

@@ -18,23 +18,16 @@ def as_long_table(data: Any, reading: Reading, notes: Notes) -> Sheet | None:
     if (found := _layout(data)) is None:
         return None
     stations, along, owners = found
-    names = [
-        name for name in cf_values.readings_along(data, along[-1], notes) if data[name].ndim == len(along)
-    ]
+    sampled = [name for name, item in data.variables.items() if set(item.dims) == set(along)]
+    names = [name for name in cf_values.readings_along(data, along[-1], notes) if name in sampled]
     names = variables(names, [], "variables", reading, notes) or names
-    times = [
-        name
-        for name, item in data.variables.items()
-        if set(item.dims) == set(along) and cf_times.holds_times(item)
-    ]
+    times = [name for name in sampled if cf_times.holds_times(data[name])]
     if not names or not times:
         raise InputError(
             f"It is a ragged array without both times and readings along {along[-1]!r}, as profiles are. "
             "Save one series for each station."
         )
-    time = min(
-        times, key=lambda name: (name not in reading.time_column, name not in data.coords, name != "time")
-    )
+    time = max(times, key=lambda name: (name in reading.time_column, name in data.coords, name == "time"))
     stamps = cf_times.times_of(data[time].variable.transpose(*along), reading, notes)
     readers = [cf_values.valid_part(data[name].variable.transpose(*along), notes) for name in names]
     sensors, metadata = _stations(data, stations, notes)
@@ -59,9 +52,7 @@ def _layout(data: Any) -> tuple[str, tuple[str, ...], np.ndarray] | None:
         if (samples := item.attrs.get("sample_dimension")) in data.sizes:
             counts = np.nan_to_num(item.to_numpy()).astype(np.int64).clip(0)
             if counts.sum() > data.sizes[samples]:
-                raise InputError(
-                    f"The counts in {name!r} add up to more samples than it holds. Check the export."
-                )
+                raise InputError(f"The counts in {name!r} are more than its samples. Check the export.")
             owners = np.repeat([*range(counts.size), -1], [*counts, data.sizes[samples] - counts.sum()])
             return item.dims[0], (samples,), owners
         if (stations := item.attrs.get("instance_dimension")) in data.sizes:

@@ -52,9 +52,7 @@ def times_of(variable: Any, reading: Reading, notes: Notes) -> Any:
         notes.add("Its dates all lie centuries away, so samples go by position.")
         return None
     if calendar not in _OUR_CALENDARS:
-        notes.add(
-            f"Its calendar is {calendar}. Each sample keeps its date, and days that this calendar lacks are missing."
-        )
+        notes.add(f"Its calendar is {calendar}. Each sample keeps its date, and days it lacks are missing.")
         text = "Samples on dates like 30 February that were left out (--time-column none keeps them)"
         notes.tally(text, (known & (times == NONE)).sum())
     stamps = pa.array(np.where(times == FAR, EARLIEST - DAY, times), pa.timestamp("ns"), mask=times == NONE)
@@ -95,8 +93,5 @@ def _in_zone(stamps: Any, units: re.Match[str] | None, reading: Reading, notes: 
     if not (units and naive and (units["hours"] or reading.timezone)):
         return stamps
     if not (units["hours"] or units["utc"]) and reading.timezone != "UTC":
-        notes.add(
-            "Its time units name no zone, which by the CF conventions means UTC. If they are local times, leave out "
-            "--timezone."
-        )
+        notes.add("Its time units name no zone, which means UTC. If they are local, leave out --timezone.")
     return stamps.cast(pa.timestamp(stamps.type.unit, _offset(units) or "UTC"))

@@ -28,22 +28,15 @@ _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 
 def readings_along(data: Any, dimension: str, notes: Notes) -> list[str]:
     """The numeric variables that run along a dimension, less bounds, times and flags."""
-    found = {
-        str(name): item
-        for name, item in data.data_vars.items()
-        if dimension in item.dims and is_numeric(item)
-    }
-    names = [name for name in found if not (re.search(r"_(bnds|bounds)$", name) or holds_times(found[name]))]
-    names = [name for name in names if "instance_dimension" not in found[name].attrs]
-    flags = [
-        name
-        for name in names
-        if {"flag_values", "flag_masks"} & found[name].attrs.keys()
-        or (vocabulary.is_bookkeeping(name, names) and _stored_type(found[name]).kind in "iub")
-    ]
-    if not flags or flags == names:
+    names = [str(name) for name, item in data.items() if dimension in item.dims and is_numeric(item)]
+    names = [name for name in names if not (name.endswith(("_bnds", "_bounds")) or holds_times(data[name]))]
+    names = [name for name in names if "instance_dimension" not in data[name].attrs]
+    whole = [name for name in names if _stored_type(data[name]).kind in "iub"]
+    flags = {name for name in whole if vocabulary.is_bookkeeping(name, names)}
+    flags |= {name for name in names if {"flag_values", "flag_masks"} & data[name].attrs.keys()}
+    if not flags or flags == set(names):
         return names
-    notes.add(f"Skipped the flags in {quoted_names(flags)}. To read them, pass --variable.")
+    notes.add(f"Skipped the flags in {quoted_names(sorted(flags))}. To read them, pass --variable.")
     return [name for name in names if name not in flags]
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -52,11 +53,7 @@ def find_separator(lines: list[str]) -> str:
         cells = pa.array([cell.strip() for row in rows for cell in row[:50]], pa.string())
         kinds = np.where(matches(cells, rf"{MEASURE}|^(?i:true|false)$"), NUMBER, cell_kinds(cells))
         kinds[matches(cells, r"[;\t|]")] = TEXT  # `12:00;Mill;50` only starts like a time
-        return (
-            bool(np.isin(kinds, (NUMBER, EMPTY)).any()),
-            (kinds != TEXT).sum() / len(rows),
-            (kinds != TEXT).mean(),
-        )
+        return NUMBER in kinds or EMPTY in kinds, (kinds != TEXT).sum() / len(rows), (kinds != TEXT).mean()
 
     merits = {separator: merit(separator) for separator in _SEPARATORS}
     best = max(_SEPARATORS[:-1], key=merits.__getitem__)
@@ -74,7 +71,7 @@ def columns_of(piece: bytes, separator: str, width: int, notes: Notes) -> Batch:
     names = [str(i) for i in range(width)]
     quotes = piece.count(b'"')
     if separator != " " and quotes % 2 == 0 and not (quotes and separator.encode() + b' "' in piece):
-        try:
+        with suppress(pa.ArrowInvalid):
             table = arrow_csv.read_csv(
                 pa.BufferReader(piece),
                 arrow_csv.ReadOptions(column_names=names, block_size=len(piece) + 1, use_threads=False),
@@ -82,8 +79,6 @@ def columns_of(piece: bytes, separator: str, width: int, notes: Notes) -> Batch:
                 arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
             )
             return [column.combine_chunks() for column in table.columns]
-        except pa.ArrowInvalid:
-            pass
     return _ragged_columns(piece.decode(), separator, width, notes)
 
 
@@ -96,9 +91,7 @@ def _ragged_columns(text: str, separator: str, width: int, notes: Notes) -> Batc
     usual = min((len(row) for row in rows[:-1] if len(row) > 1), default=width)
     if rows and 1 < len(rows[-1]) < min(usual, width) and not text.endswith("\n"):
         notes.add(f"Left out the last row, which breaks off: {separator.join(rows.pop())[:40]!r}.")
-    for row in rows:
-        if len(row) == width:
-            continue
+    for row in (row for row in rows if len(row) != width):
         start = separator.join(row)[:40]
         if row[0].startswith("#"):
             row[:] = [start]

@@ -36,12 +36,10 @@ def open_workbook(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]
         sheets, path = _chosen(book.worksheets, reading, notes), Path(folder, "sheet")
         for sheet in sheets:
             separator = None if _write_csv(sheet, path, reading) else ","
-            part = sheet.title if len(sheets) > 1 else ""
+            part, from_1904 = sheet.title if len(sheets) > 1 else "", book.epoch.year == 1904
             with closing(unpack.on_disk(path)) as copy:
                 for table in text.tables_in(copy, as_csv, notes):
-                    yield replace(
-                        table, part=part, separator=separator, days_from_1904=book.epoch.year == 1904
-                    )
+                    yield replace(table, part=part, separator=separator, days_from_1904=from_1904)
 
 
 @contextmanager
@@ -78,9 +76,8 @@ def _chosen(sheets: list[Any], reading: Reading, notes: Notes) -> list[Any]:
     if reading.sheet or len(sheets) == 1:
         titles = [sheet.title for sheet in sheets]
         return [sheets[i] for i in pick(titles, reading.sheet, option("sheet"))] or sheets
-    tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _holds_table(sheet)] or sheets[
-        :1
-    ]
+    visible = (sheet for sheet in sheets if sheet.sheet_state == "visible")
+    tables = list(filter(_holds_table, visible)) or sheets[:1]
     if len(tables) > 1:
         raise InputError(
             f"It has several sheets of data: {quoted_names([sheet.title for sheet in tables], 8)}. "

@@ -66,17 +66,14 @@ def blamed(label: str) -> Iterator[None]:
         raise InputError(f"{label}: There is no permission to read it. Change that, or copy it.") from error
     except _DAMAGE as error:
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
-        raise InputError(
-            f"{label}: It cannot be read ({cause}). Check that it is whole and undamaged."
-        ) from error
+        raise InputError(f"{label}: It cannot be read ({cause}). Check that it is not damaged.") from error
 
 
 def open_file(place: paths.Place, reading: Reading, notes: Notes) -> Generator[Part]:
     """The tables and arrays in a file or a Zarr store. Each can be read until the next is asked for."""
     if place.is_folder:
-        yield from _parts(
-            "xarray_data.open_zarr", File(Path(place.key), bytes, 0, place.system), reading, notes
-        )
+        store = File(Path(place.key), bytes, 0, place.system)
+        yield from _parts("xarray_data.open_zarr", store, reading, notes)
         return
     with place.fetched() as path:
         file = unpack.on_disk(path)
@@ -95,9 +92,8 @@ def binary_format(path: Path) -> str | None:
             names = archive.namelist()
         if "xl/workbook.xml" in names:
             return "excel.open_workbook"
-        return (
-            "array_files.open_npz" if all(name.endswith(".npy") for name in names) else "files.open_archive"
-        )
+        only_arrays = all(name.endswith(".npy") for name in names)
+        return "array_files.open_npz" if only_arrays else "files.open_archive"
     if path.suffix.lower() == ".mat" and b"\0" in start[:4]:  # version 4 has no mark
         return "array_files.open_mat"
     return next((reader for pattern, reader in FORMATS.items() if re.match(pattern, start)), None)
@@ -118,9 +114,7 @@ def _parts(reader: str, file: File, reading: Reading, notes: Notes) -> Iterator[
 def open_archive(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     """The tables in a zip archive's text files, in the order of their names."""
     with zipfile.ZipFile(file.path) as archive:
-        names = sorted(
-            (name for name in archive.namelist() if not name.endswith("/")), key=paths.natural_order
-        )
+        names = [name for name in sorted(archive.namelist(), key=paths.natural_order) if name[-1:] != "/"]
         names = [name for name in names if not any(map(paths.NOT_DATA.match, name.split("/")))]
         tables = names if len(names) == 1 else list(filter(paths.TEXT_SUFFIX.search, names))
         if not tables:

@@ -66,7 +66,7 @@ def open_parquet(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     with file.open() as stream:
         schema = parquet.read_schema(stream)
     pairs = (folder.split("=", 1) for folder in file.path.parent.parts if "=" in folder)
-    constants = {name: unquote(value) for name, value in pairs if name not in schema.names}
+    constants = [(name, unquote(value)) for name, value in pairs if name not in schema.names]
 
     def tables() -> Iterator[Any]:
         with file.open() as stream:
@@ -83,14 +83,12 @@ def open_arrow(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     yield from_arrow(reader.schema, lambda: map(reader.get_batch, range(reader.num_record_batches)), reading)
 
 
-def from_arrow(
-    schema: Any,
-    tables: Callable[[], Iterable[Any]],
-    reading: Reading,
-    constants: dict[str, str] | None = None,
-) -> Sheet:
-    """Arrow tables of one schema. pandas saves its index last, and it goes first here, as in a text file."""
-    saved, constants = json.loads((schema.metadata or {}).get(b"pandas", b"{}")), constants or {}
+def from_arrow(schema: Any, tables: Callable[[], Any], reading: Reading, added: Sequence[Any] = ()) -> Sheet:
+    """Arrow tables of one schema. pandas saves its index last, and it goes first here, as in a text file.
+
+    `added` are the names and values of further columns.
+    """
+    saved, constants = json.loads((schema.metadata or {}).get(b"pandas", b"{}")), dict(added)
     order = sorted(range(len(schema)), key=lambda i: schema[i].name not in saved.get("index_columns", []))
     names = [schema[i].name for i in order]
     unnamed = tuple(i for i, name in enumerate(names) if re.fullmatch(r"__index_level_\d+__", name))
@@ -102,8 +100,8 @@ def from_arrow(
         length = batch_rows(len(schema))
         for table in tables():
             for rows in (table.slice(start, length) for start in range(0, len(table), length)):
-                added = [pa.repeat(value, len(rows)) for value in constants.values()]
-                yield [*(_plain(rows.column(i), schema[i]) for i in order), *added]
+                repeated = [pa.repeat(value, len(rows)) for value in constants.values()]
+                yield [*(_plain(rows.column(i), schema[i]) for i in order), *repeated]
 
     names = ["" if i in unnamed else name for i, name in enumerate(names)]
     return Sheet([*names, *constants], batches, index=unnamed)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from h5py import h5s, h5t
+from h5py import Group, h5s, h5t
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
@@ -37,6 +37,12 @@ def text_of(node: Any, attribute: str) -> str:
     return value if isinstance(value, str) and value != "N." else ""
 
 
+def is_frame(node: Any) -> bool:
+    """Whether a node holds a frame. Copies made with other tools can lack pandas' attributes."""
+    keys = {"axis0", "axis1", "block0_values"}
+    return isinstance(node, Group) and ("pandas_type" in node.attrs or keys <= node.keys())
+
+
 def open_frame(group: Any, reading: Reading) -> Part:
     """The frame or the series in a group, in pandas' table format or its fixed one."""
     if "table" in group:
@@ -46,9 +52,8 @@ def open_frame(group: Any, reading: Reading) -> Part:
         return _fixed_format(index, names, {group["values"]: names})
     names = _names(group, "axis0", reading)
     keys = [key.removesuffix("values") for key in group if re.fullmatch(r"block\d+_values", key)]
-    blocks = {
-        group[f"{key}values"]: _names(group, f"{key}items", reading) if keys[1:] else names for key in keys
-    }
+    items = [_names(group, f"{key}items", reading) for key in keys] if len(keys) > 1 else [names]
+    blocks = {group[f"{key}values"]: own for key, own in zip(keys, items, strict=True)}
     return _fixed_format(_index(group, "axis1"), names, blocks)
 
 
@@ -95,9 +100,8 @@ def _fixed_format(index: list[tuple[str, Any]], names: list[str], blocks: dict[A
             columns |= _columns(block[span], items, text_of(block, "value_type"), _zone(block, "tz"))
         return [*(level[span] for _, level in index), *(columns[name] for name in names)]
 
-    return frames.sliced(
-        [*(name for name, _ in index), *names], len(times), read, index=tuple(range(len(index)))
-    )
+    levels = [name for name, _ in index]
+    return frames.sliced(levels + names, len(times), read, index=tuple(range(len(levels))))
 
 
 def _table_format(group: Any) -> Sheet:
@@ -190,7 +194,5 @@ def _period(node: Any, attribute: str, kind: str) -> Any:
         raise InputError(f"Its index holds periods of the kind {offset[1]}. Save it after `to_timestamp()`.")
     # The pickle lists the multiple, `normalize`, and the month or day on which a period ends.
     found = _literals(node, attribute)
-    anchor = (
-        found[found.index(offset[0].replace("\n", " ")) + 1 :][:3] if offset[1] in _ANCHORED_PERIODS else ()
-    )
-    return getattr(pd.offsets, offset[1])(*anchor)
+    anchor = found[found.index(offset[0].replace("\n", " ")) + 1 :][:3]
+    return getattr(pd.offsets, offset[1])(*anchor if offset[1] in _ANCHORED_PERIODS else ())

@@ -32,14 +32,12 @@ class File:
             stream.close()
 
     def share_read(self) -> float:
-        """How far the furthest pass that is under way has come."""
+        """How far the latest pass that is under way has come."""
         try:
-            places = [
-                os.lseek(stream.fileno(), 0, os.SEEK_CUR) for stream in self.streams if not stream.closed
-            ]
-        except (OSError, AttributeError):  # inside an archive
+            latest = next(stream for stream in self.streams[::-1] if not stream.closed)
+            return os.lseek(latest.fileno(), 0, os.SEEK_CUR) / self.size
+        except (OSError, StopIteration):  # inside an archive, or at its end
             return 0
-        return max(places, default=0) / self.size
 
 
 @dataclass(frozen=True)

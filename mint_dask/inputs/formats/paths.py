@@ -86,12 +86,10 @@ def _reaching(what: str, remedy: str = "Check the address and your access to it"
 
 def _local_matches(item: str) -> list[Place]:
     path = os.path.expanduser(item)  # noqa: PTH111 (as text, no path is too long or too odd to look for)
-    found = glob.glob(glob.escape(path)) or glob.glob(path, recursive=True)  # noqa: PTH207
-    if item == "-" or any(
-        Path(key).exists() and not (Path(key).is_file() or Path(key).is_dir()) for key in found
-    ):
+    found = list(map(Path, glob.glob(glob.escape(path)) or glob.glob(path, recursive=True)))  # noqa: PTH207
+    if item == "-" or any(one.is_fifo() or one.is_char_device() or one.is_socket() for one in found):
         raise InputError(f"{item!r} is a stream, and input is read more than once. Save it to a file first.")
-    return [Place(str(Path(key)), Path(key).is_dir()) for key in found]
+    return [Place(str(one), one.is_dir()) for one in found]
 
 
 def _remote_matches(url: str) -> list[Place]:

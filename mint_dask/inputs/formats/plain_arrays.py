@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +19,8 @@ from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names
 
+Labels = Mapping[int, Sequence[str]]  # by axis
+
 _FEW_SAMPLES = 16  # an axis that is shorter than this, beside a longer one, is not taken for time unasked
 
 
@@ -27,13 +29,7 @@ def is_numeric(array: Any) -> bool:
     return getattr(array.dtype, "kind", "") in ("i", "u", "f", "b")
 
 
-def as_cube(
-    array: Any,
-    time_axis: int,
-    labels: Mapping[int, Sequence[str]],
-    order: Sequence[int] = (),
-    get: Callable[[Any], np.ndarray] | None = None,
-) -> Cube:
+def as_cube(array: Any, time_axis: int, labels: Labels, order: Sequence[int] = (), get: Any = None) -> Cube:
     """An array of any number of axes as (sensor, time). Each place on the other axes is a sensor.
 
     `order` is that of the other axes in a sensor's name, and `get` reads a part, where these are not the array's own.
@@ -71,10 +67,8 @@ def _stored_chunks(array: Any) -> tuple[int, ...]:
 def from_array(array: Any, reading: Reading, notes: Notes) -> Part:
     """A (sensor, time) or (sensor, channel, time) array, one series, or a record array."""
     if len(array.shape) == 1 and getattr(array.dtype, "names", None):
-        names = list(array.dtype.names)
-        return frames.sliced(
-            names, array.shape[0], lambda span: map(np.asarray(array[span]).__getitem__, names)
-        )
+        fields = list(array.dtype.names)
+        return frames.sliced(fields, array.shape[0], lambda span: [array[span][name] for name in fields])
     if not is_numeric(array) or not 1 <= len(array.shape) <= 2 + reading.joins_channels:
         raise InputError(
             f"It is a {len(array.shape)}-dimensional array of {array.dtype}. "
@@ -139,13 +133,9 @@ def from_named(arrays: Mapping[str, Any], reading: Reading, notes: Notes) -> Ite
     for name in chosen:
         if name not in records and not is_numeric(arrays[name]):
             raise InputError(f"{name!r} does not hold numbers. Choose another {option('variable')}.")
-        array = arrays[name]
-        beside = {other: arrays[other] for other in vectors if sizes[other] in array.shape}
-        found = (
-            from_array(array, reading, notes)
-            if name in records
-            else _matrix(name, array, beside, reading, notes)
-        )
+        beside = {other: arrays[other] for other in vectors if sizes[other] in arrays[name].shape}
+        found = from_array(arrays[name], reading, notes) if name in records else None
+        found = found or _matrix(name, arrays[name], beside, reading, notes)
         yield replace(found, part=name if len(chosen) > 1 else "")
 
 

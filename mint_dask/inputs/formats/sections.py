@@ -1,5 +1,6 @@
 """Headers further down a text. Where one has other columns, a new table starts."""
 
+import functools
 import io
 import itertools
 import re
@@ -30,7 +31,7 @@ class Sections:
         names = [name for name in names if name and any(name in row for row in named)]
         self._names = [name for name in names if self._dated or kinds_of([[name]], reading)[0, 0] == TEXT]
         self._above = next((i for i, row in enumerate(named) if set(self._names[:1]) & set(row)), 0)
-        self._verdicts: dict[bytes, bool] = {}
+        self._is_header = functools.lru_cache(1000)(self._names_columns)
 
     def has_data(self, rows: list[list[str]]) -> bool:
         """A summary or a place for signatures has none."""
@@ -72,15 +73,10 @@ class Sections:
                 starts.append(start)
         return starts
 
-    def _is_header(self, line: bytes) -> bool:
+    def _names_columns(self, line: bytes) -> bool:
         if self._dated and re.search(rb"\d[-/.:]\d+[-/.:]\d", line):
             return False
-        if line not in self._verdicts:
-            row: list[str] = next(rows_of([line.decode()], self._separator), [])
-            self._verdicts[line] = self._names_columns([cell.strip() for cell in row])
-        return self._verdicts[line]
-
-    def _names_columns(self, row: list[str]) -> bool:
+        row = [cell.strip() for cells in rows_of([line.decode()], self._separator) for cell in cells]
         if sum(map(bool, row)) < 2 or set(self._names).isdisjoint(row):
             return False
         if row[0].startswith("#") and row not in self._named:

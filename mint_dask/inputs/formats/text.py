@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from mint_dask.errors import InputError
@@ -43,7 +44,7 @@ def tables_in(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     separator = reading.separator or find_separator(lines)
     first = _Table(file, lines, separator, reading, notes)
     # The columns of a lone table are chosen before they are read, so a choice needs to know if more follow.
-    yield first.sheet(bool(reading.sensors or reading.exclude) and first.is_followed())
+    yield replace(first.sheet, followed=bool(reading.sensors or reading.exclude) and first.is_followed())
     if not first.is_followed():
         return
     reading = reading.model_copy(update={"header_row": None, "encoding": "utf-8"})
@@ -56,7 +57,7 @@ def tables_in(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
             with closing(unpack.on_disk(path)) as table:
                 lines = _head_lines(table, reading, notes)
                 if first.sections.has_data(list(rows_of(lines, separator))):
-                    yield _Table(table, lines, separator, reading, notes).sheet()
+                    yield _Table(table, lines, separator, reading, notes).sheet
                 else:
                     notes.tally("Headers with no readings that were skipped", 1, repr(lines[0].strip()[:40]))
 
@@ -72,15 +73,11 @@ class _Table:
             rows.append([] if not rows and re.match(r'"?sep=', lines[0]) else [cell.strip() for cell in row])
             ends.append(reader.line_num)
         header = find_header(rows, reading, notes)
-        self._names, self.sections = header.names, Sections(rows, header, separator, reading, notes)
+        self.sheet = Sheet(header.names, self._batches, separator=separator, file=file)
+        self.sections = Sections(rows, header, separator, reading, notes)
         self._preamble = [line.encode() for line in lines[: ends[header.first]]]
         self._header = b"".join(self._preamble[ends[i]] for i in header.rows)
         self._followed: bool | None = None
-
-    def sheet(self, followed: bool = False) -> Sheet:
-        return Sheet(
-            self._names, self._batches, followed=followed, separator=self._separator, file=self._file
-        )
 
     def stretches(self) -> Iterator[tuple[bytes, bytes]]:
         """All the text from the first row of data on, as `Sections.split` gives it."""
@@ -104,7 +101,7 @@ class _Table:
                 self._followed = True
                 return
             if rows and not rows.isspace():
-                yield columns_of(rows, self._separator, len(self._names), self._notes)
+                yield columns_of(rows, self._separator, len(self.sheet.names), self._notes)
         self._followed = False
 
 

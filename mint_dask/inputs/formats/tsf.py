@@ -41,10 +41,8 @@ def open_tsf(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     attributes = {words[1]: words[-1].lower() for words in header if words[0].lower() == "@attribute"}
     frequency = next((words[-1].lower() for words in header if words[0].lower() == "@frequency"), "")
     first_of = {kind: key for key, kind in reversed(attributes.items())}
-    name, start = (
-        "series_name" if "series_name" in attributes else first_of.get("string"),
-        first_of.get("date"),
-    )
+    name = "series_name" if "series_name" in attributes else first_of.get("string")
+    start = first_of.get("date")
     step = _step(frequency) if start and frequency and reading.time_column != ("none",) else None
     metadata: dict[str, dict[str, Any]] = {key: {} for key in attributes if key not in (name, start)}
 
@@ -56,7 +54,7 @@ def open_tsf(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
                 raise InputError(
                     f"Its series {number} has other attributes than the header names. Correct it."
                 )
-            known = dict(zip(attributes, cells, strict=True))
+            known = dict(zip(attributes, map(str.strip, cells), strict=True))
             seen[sensor := known.get(name or "", str(number))] += 1
             sensor += f" ({seen[sensor]})" * (seen[sensor] > 1)
             for key, column in metadata.items():

@@ -15,11 +15,12 @@ from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.choosing import pick, variables
 from mint_dask.inputs.formats import cf_ragged, cf_times, cf_values, frames, name_parts, plain_arrays
 from mint_dask.inputs.formats.parts import Cube, File, Part
+from mint_dask.inputs.formats.plain_arrays import is_numeric
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names
 
-_ZARR_METADATA = ("zarr.json", ".zarray", ".zmetadata")
+_METADATA = ("zarr.json", ".zarray", ".zmetadata")
 
 
 def _open(path: Any, reading: Reading, notes: Notes, **options: Any) -> Iterator[Part]:
@@ -53,19 +54,14 @@ def open_zarr(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
 
     system, key = file.system or fsspec.filesystem("file"), str(file.path)
     for folder, folders, names in system.walk(key):
-        described = [
-            json.loads(system.cat_file(f"{folder}/{name}")) for name in _ZARR_METADATA if name in names
-        ]
+        described = [json.loads(system.cat_file(f"{folder}/{one}")) for one in _METADATA if one in names]
         if re.search(r'(?i)"(id|name)": "(numcodecs\.)?pickle"', json.dumps(described)):
             raise InputError("It holds pickled objects, and loading those can run code. Save plain arrays.")
         if any("shape" in part for part in described):  # an array, with only chunks below it
             folders.clear()
     with warnings.catch_warnings(action="ignore"):
-        store = (
-            zarr.storage.FsspecStore.from_mapper(system.get_mapper(key), read_only=True)
-            if file.system
-            else key
-        )
+        mapper = system.get_mapper(key)
+        store = zarr.storage.FsspecStore.from_mapper(mapper, read_only=True) if file.system else key
         root = zarr.open(store, mode="r")
         members = dict(root.arrays()) if isinstance(root, zarr.Group) else {}
     shaped = (array for array in members.values() if array.shape and "_ARRAY_DIMENSIONS" not in array.attrs)
@@ -87,7 +83,7 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
     by_position = time is None or reading.time_column == ("none",)
     stamps = None if by_position else cf_times.times_of(data[time].variable, reading, notes)
     if not isinstance(data, xr.Dataset):
-        if not plain_arrays.is_numeric(data):
+        if not is_numeric(data):
             raise InputError(f"It holds {data.dtype}. Give numbers by sensor and time.")
         yield _cube(data, dimension, stamps, reading, notes)
         return
@@ -95,9 +91,7 @@ def from_xarray(data: Any, reading: Reading, notes: Notes) -> Iterator[Part]:
     if all(data[name].ndim == 1 for name in chosen):
         yield _columns(data, chosen, time, stamps, notes)
         return
-    described = data.set_coords(
-        [name for name, item in data.items() if item.dims and dimension not in item.dims]
-    )
+    described = data.set_coords([key for key, one in data.items() if one.dims and dimension not in one.dims])
     for name in chosen:
         cube = _cube(described[name], dimension, stamps, reading, notes)
         is_channel = reading.joins_channels and data[name].ndim == 2 and ":" not in cube.names[0]
@@ -115,9 +109,7 @@ def _chosen(data: Any, dimension: str, reading: Reading, notes: Notes) -> list[s
     chosen = variables(names, matrices, "variables", reading, notes) or readings
     if others := [name for name in readings if name not in chosen]:
         notes.add(f"Read {chosen[0]!r}, and skipped {quoted_names(others)}. For those, pass --variable.")
-    if not chosen or not all(
-        dimension in data[name].dims and plain_arrays.is_numeric(data[name]) for name in chosen
-    ):
+    if not chosen or not all(dimension in data[name].dims and is_numeric(data[name]) for name in chosen):
         raise InputError(
             f"There are no numbers along {dimension!r} in {quoted_names(chosen or names) or 'its top group'}. "
             f"Pass {option('variable')} or {option('time_column')}."
@@ -136,9 +128,7 @@ def _columns(data: Any, chosen: list[str], time: str | None, stamps: Any, notes:
         return Cube(chosen, len(stamps), read, (1, len(stamps)), stamps)
     columns = {} if stamps is None else {str(time): stamps}
     for name, item in data.variables.items():
-        is_label = item.dims == data[chosen[0]].dims and (
-            name in data.coords or not plain_arrays.is_numeric(item)
-        )
+        is_label = item.dims == data[chosen[0]].dims and (name in data.coords or not is_numeric(item))
         if name in readers or (is_label and name != time):
             columns[str(name)] = readers[name](slice(None)) if name in readers else item.to_numpy()
     return frames.from_columns(list(columns), list(columns.values()))
@@ -150,27 +140,22 @@ def _time_of(data: Any, reading: Reading, notes: Notes) -> tuple[str, str | None
     every = data.variables if isinstance(data, xr.Dataset) else data.coords
     lines = {str(name): item for name, item in every.items() if item.ndim == 1}
     if not (dimensions := [str(name) for name in data.sizes]):
-        raise InputError(
-            f"It holds no array in its top group. If it has others, name one with {option('variable')}."
-        )
+        raise InputError(f"It has no array in its top group. Name one below with {option('variable')}.")
     known = list(dict.fromkeys([*dimensions, *lines]))
     dated = [name for name, item in lines.items() if cf_times.holds_times(item)]
-    named = list(filter(vocabulary.is_time, known))
-    found = sorted(
-        [*dated, *named], key=lambda name: (name not in dimensions, name not in dated, name not in named)
-    )
+    found = [name for name in known if name in dated or vocabulary.is_time(name)]
+    found.sort(key=lambda name: (name not in dimensions, name not in dated, not vocabulary.is_time(name)))
     if reading.time_column and reading.time_column != ("none",):
         found = [known[i] for i in pick(known, reading.time_column, option("time_column"))]
     if not found and reading.time_axis is not None:
         notes.used.add("time_axis")
         found = dimensions[: reading.time_axis + 1][-1:]
     if not found:
-        found = [
-            name for name in dimensions[::-1] if not vocabulary.is_sensor(name.removesuffix("s"))
-        ] or dimensions
+        others = [name for name in dimensions if not vocabulary.is_sensor(name.removesuffix("s"))]
+        found = (others or dimensions)[::-1]
         if len(found) > 1 and not all(name.startswith("dim_") for name in found):
             raise InputError(
-                f"Time could run along any of {quoted_names(found)}. Name it with {option('time_column')}."
+                f"Time could run along any of {quoted_names(found)}. Pass {option('time_column')}."
             )
     return (str(lines[found[0]].dims[0]), found[0]) if found[0] in lines else (found[0], None)
 

@@ -9,11 +9,13 @@ import numpy as np
 from mint_dask.errors import InputError
 from mint_dask.inputs import table
 from mint_dask.inputs.cells.nanoseconds import HOUR
-from mint_dask.inputs.grid import raw_ends, sentinels
+from mint_dask.inputs.grid import sentinels
 from mint_dask.inputs.grid.axis import Ruler
 from mint_dask.inputs.grid.naming import Sensor
+from mint_dask.inputs.grid.raw_ends import at_the_ends, worth_keeping
 from mint_dask.inputs.grid.registers import Registers, could_rise, keeps_rising
 from mint_dask.inputs.grid.stage import Group, HiddenByMeans, Stage
+from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times.zones import WALL, time_text
 from mint_dask.wording import option
 
@@ -42,28 +44,20 @@ class SameTimes:
         """A (sensor, row) array. Series that are neighbours in their group are read together."""
         parts = []
         for members in zip(*(sensor.members for sensor in self.sensors[start:stop]), strict=True):
-            blocks = []
-            for (group, _), run in itertools.groupby(
-                enumerate(members), lambda at: (at[1][0], at[1][1] - at[0])
-            ):
-                channels = [channel for _, (_, channel) in run]
-                blocks.append(group.values(channels[0], channels[-1] + 1))
+            shifts, blocks, done = ((group, channel - i) for i, (group, channel) in enumerate(members)), [], 0
+            for (group, shift), run in itertools.groupby(shifts):
+                first, done = done, done + len(list(run))
+                blocks.append(group.values(shift + first, shift + done))
             parts.append(blocks[0] if len(blocks) == 1 else np.concatenate(blocks))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def aligned(
-    series: SameTimes,
-    ruler: Ruler,
-    slots: np.ndarray,
-    clock: str,
-    registers: Registers,
-    stage: Stage,
-    margins: table.Margins | None = None,
+    series: SameTimes, ruler: Ruler, slots: np.ndarray, clock: str, registers: Registers, stage: Stage
 ) -> Iterator[np.ndarray]:
     """The sensors on the time axis, in blocks, without their sentinels and with the growth of registers.
 
-    What an update will need of means and of growth is added to `margins`.
+    What an update will need of means and of growth is left on the stage.
     """
     rows, times = series.rows_and_times()
     own = ruler.slots(times)
@@ -76,6 +70,9 @@ def aligned(
     length, are_means = sum(g.times.shape[0] for g in series.groups), [g.are_means for g in series.groups]
     in_order, height = np.array_equal(rows, np.arange(length)), table.block_height(max(length, slots.size))
     place = _placer(places, slots.size, exact=not ruler.bins)
+    # Among means, only the first and last bin are raw.
+    raw = ruler.bins and not any(are_means)
+    usual = np.flatnonzero(worth_keeping(own, 0.0 * own, False) if raw else at_the_ends(own, 0))
     for start in range(0, len(series.sensors), height):
         names = [sensor.name for sensor in series.sensors[start : start + height]]
         values = series.values(start, start + height)
@@ -90,21 +87,16 @@ def aligned(
         elif growth := registers.growth(values if ruler.bins else block, names):
             block = block.copy()
             for row, (known, grown) in growth.items():
-                at, spans = (
-                    (places[known], np.diff(times[known]) / ruler.step)
-                    if ruler.bins
-                    else (known, np.diff(known))
-                )
-                block[row] = _over_slots(grown, spans, at, slots.size)
-        if margins is not None:
-            rising = {row for row, name in enumerate(names) if name in registers.names}
-            kept = (
-                raw_ends.of_block(values, times, own, rising, any(are_means)) if ruler.bins or rising else []
-            )
-            margins |= {names[row]: one for row, one in enumerate(kept) if ruler.bins or row in rising}
+                spans = np.diff(times[known]) / ruler.step if ruler.bins else np.diff(known)
+                block[row] = _over_slots(grown, spans, places[known] if ruler.bins else known, slots.size)
+        for name, readings in zip(names, values, strict=True):
+            if ruler.bins or name in registers.names:
+                unusual = name in registers.names or (raw and np.isnan(readings).any())
+                kept = worth_keeping(own, readings, name in registers.names) if unusual else usual
+                stage.margins[name] = times[kept], readings[kept]
         yield block
     if repeats.size:
-        _report_repeats(series.name, times, repeats, repeats[differing], ruler, clock, stage)
+        _report_repeats(series, times[repeats], differing, ruler, clock, stage.notes)
 
 
 def means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -123,11 +115,8 @@ def _placer(places: np.ndarray, samples: int, exact: bool) -> Callable[[np.ndarr
     """A function that puts the columns of an array in these places, with the mean of those that share one."""
     order, sizes = np.argsort(places, kind="stable"), np.bincount(places, minlength=samples)
     source = np.r_[order, 0][np.cumsum(sizes) - sizes]
-    holes, shared, crowded = (
-        np.flatnonzero(sizes == 0),
-        np.flatnonzero(sizes > 1),
-        order[sizes[places[order]] > 1],
-    )
+    holes, shared = np.flatnonzero(sizes == 0), np.flatnonzero(sizes > 1)
+    crowded = order[sizes[places[order]] > 1]
     in_place = np.array_equal(places, np.arange(samples))
 
     def place(values: np.ndarray) -> np.ndarray:
@@ -155,24 +144,17 @@ def _over_slots(grown: np.ndarray, spans: np.ndarray, slots: np.ndarray, samples
 
 
 def _report_repeats(
-    name: str,
-    times: np.ndarray,
-    repeats: np.ndarray,
-    differing: np.ndarray,
-    ruler: Ruler,
-    clock: str,
-    stage: Stage,
+    series: SameTimes, repeats: np.ndarray, differing: np.ndarray, ruler: Ruler, clock: str, notes: Notes
 ) -> None:
-    first, first_other = (
-        time_text(times[some[0]], clock, ruler.zone) if some.size else "" for some in (repeats, differing)
-    )
-    if differing.size > max(3, 0.2 * times.size) and not ruler.bins:
+    others, rows = repeats[differing], series.rows_and_times()[0].size
+    first, other = (time_text(time, clock, ruler.zone) for time in (repeats[0], repeats[differing.argmax()]))
+    if others.size > max(3, 0.2 * rows) and not ruler.bins:
         raise InputError(
-            f"{name!r} has different readings for one time in {differing.size:,} of {times.size:,} rows, first "
-            f"at {first_other}. If a column names sensors, pass {option('sensor_column')}. If one holds the hour, "
-            f"add it with {option('time_column')}. To average them, pass {option('resample')}."
+            f"{series.name!r} has different readings for one time in {others.size:,} of {rows:,} rows, first at "
+            f"{other}. If a column names sensors, pass {option('sensor_column')}. If one holds the hour, add it "
+            f"with {option('time_column')}. To average them, pass {option('resample')}."
         )
-    stage.notes.tally("Repeated rows that were merged", repeats.size - differing.size, first)
-    stage.notes.tally("Rows that repeat a time with other readings, averaged", differing.size, first_other)
-    if differing.size and clock == WALL and (times[differing] // HOUR % 24 <= 3).all():
-        stage.notes.add("If the repeats come from clock changes, --timezone keeps both hours.")
+    notes.tally("Repeated rows that were merged", repeats.size - others.size, first)
+    notes.tally("Rows that repeat a time with other readings, averaged", others.size, other)
+    if others.size and clock == WALL and (others // HOUR % 24 <= 3).all():
+        notes.add("If the repeats come from clock changes, --timezone keeps both hours.")

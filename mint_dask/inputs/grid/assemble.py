@@ -8,7 +8,7 @@ from mint_dask import feedback
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits, table
 from mint_dask.inputs.cells.nanoseconds import FIRST_YEAR, LAST_YEAR
-from mint_dask.inputs.grid import axis, months, steps
+from mint_dask.inputs.grid import axis, steps
 from mint_dask.inputs.grid.align import SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
@@ -41,18 +41,15 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
     ruler = _ruler(sets, clock, zone, stage)
     slots = axis.kept_slots(*occupied(sets, ruler, clock, stage), ruler, clock != COUNT, stage.notes)
     if slots.size < 2:
-        raise InputError(
-            f"That leaves one sample for each sensor. Use a shorter {option('resample')} or a longer span."
-        )
+        raise InputError(f"That leaves one sample. Use a shorter {option('resample')} or a longer span.")
     limits.check_shape(len(sensors), slots.size)
     registers = Registers(stage.reading.cumulative, stage.known, stage.notes)
-    scratch, kept, missing, margins = Scratch(), [], 0, table.Margins()
+    scratch, kept, missing = Scratch(), [], 0
     scratch.expect(nbytes := 8 * len(sensors) * slots.size)
-    with feedback.progress(
-        "Aligning sensors" if nbytes > 8 * table.BLOCK_BYTES else "", len(sensors)
-    ) as advance:
+    label = "Aligning sensors" if nbytes > 8 * table.BLOCK_BYTES else ""
+    with feedback.progress(label, len(sensors)) as advance:
         for series in sets:
-            for block in aligned(series, ruler, slots, clock, registers, stage, margins):
+            for block in aligned(series, ruler, slots, clock, registers, stage):
                 missing += int(np.count_nonzero(np.isnan(block)))
                 kept.append(scratch.keep(block))
                 advance(len(block))
@@ -61,15 +58,13 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
     registers.report()
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
-    names, margins = tuple(sensor.name for sensor in sensors), {} if clock == COUNT else margins
+    names, margins = tuple(sensor.name for sensor in sensors), {} if clock == COUNT else stage.margins
     return Table(names, time, Stacked(kept).get, zone, metadata, known_missing=missing, margins=margins)
 
 
 def same_times(sensors: list[Sensor], bounds: tuple[int, int]) -> list[SameTimes]:
     """The sensors in their order, with neighbours that have the same times taken together."""
-    runs = itertools.groupby(
-        sensors, lambda sensor: [(group.times, group.are_means) for group in sensor.groups]
-    )
+    runs = itertools.groupby(sensors, lambda one: [(group.times, group.are_means) for group in one.groups])
     return [SameTimes(list(some), bounds) for _, some in runs]
 
 
@@ -88,9 +83,7 @@ def clock_of(sensors: list[Sensor], stage: Stage) -> str:
         )
     if COUNT in origins and (stage.reading.resample or stage.reading.timezone):
         flag = option("resample") if stage.reading.resample else option("timezone")
-        raise InputError(
-            f"{flag} needs dates, and the data has none. Leave it out, or pass {option('time_column')}."
-        )
+        raise InputError(f"{flag} needs dates. Leave it out, or pass {option('time_column')}.")
     return next(iter(origins))
 
 
@@ -104,9 +97,8 @@ def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) ->
             times = _distinct(times)
         if times.size > 1:
             rhythms.append(steps.rhythm_of(series.name, times, zone, clock != COUNT, len(series.sensors)))
-            samples.append(
-                (times[:: times.size // (200_000 // len(sets) + 20) + 1].copy(), len(series.sensors))
-            )
+            stride = times.size // (200_000 // len(sets) + 20) + 1
+            samples.append((times[::stride].copy(), len(series.sensors)))
     if not rhythms:
         if stage.far:
             raise InputError(
@@ -114,15 +106,11 @@ def _ruler(sets: list[SameTimes], clock: str, zone: str | None, stage: Stage) ->
                 f"pass {option('time_column', 'none')} to go by row."
             )
         if not (reading.start or reading.end) or stage.span[0] >= stage.span[1]:
-            raise InputError(
-                f"No sensor has two different times. Check {option('time_column')} and "
-                f"{option('sensor_column')}."
-            )
+            flags = f"{option('time_column')} and {option('sensor_column')}"
+            raise InputError(f"No sensor has two different times. Check {flags}.")
         first, last = (zones.time_text(end, clock, zone) for end in stage.span)
-        raise InputError(
-            f"{option('start')} and {option('end')} leave too little: the data runs from {first} to {last}. "
-            "Widen them."
-        )
+        flags = f"{option('start')} and {option('end')}"
+        raise InputError(f"{flags} leave too little: the data runs from {first} to {last}. Widen them.")
     if not reading.resample:
         return axis.ruler_for(steps.common_step(rhythms, clock, zone, stage.notes), samples, zone)
     ruler = axis.resampler(reading.resample, zone)
@@ -155,12 +143,11 @@ def occupied(
             any_reading |= np.concatenate([group.filled.get() for group in groups])[rows]
         present, filled = _distinct(np.r_[present, slots]), _distinct(np.r_[filled, slots[any_reading]])
         if ruler.days:
-            days = listed(["the last" if day == months.LAST else day for day in ruler.days])
+            days = listed(["the last" if day == axis.LAST_DAY else day for day in ruler.days])
             stage.notes.add(f"Samples fall on fixed days of each month: {days}.")
         elif ruler.by_month:
             stage.notes.add("Samples go by calendar month, and are dated by the first day of their period.")
         elif not ruler.bins and (moved := times[ruler.times(slots) != times]).size:
-            stage.notes.tally(
-                "Times moved to the nearest step", moved.size, zones.time_text(moved[0], clock, ruler.zone)
-            )
+            first = zones.time_text(moved[0], clock, ruler.zone)
+            stage.notes.tally("Times moved to the nearest step", moved.size, first)
     return present, filled

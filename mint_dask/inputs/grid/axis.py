@@ -2,20 +2,24 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.cells.nanoseconds import DAY, HOUR, MINUTE, MONDAY, SECOND, WEEK
-from mint_dask.inputs.grid import months
-from mint_dask.inputs.grid.months import MONTH
 from mint_dask.inputs.notes import Notes
-from mint_dask.inputs.table import format_step, format_time
+from mint_dask.inputs.table import format_step
 from mint_dask.inputs.times import zones
 from mint_dask.settings.method import parse_duration
 from mint_dask.wording import counted, option
+
+MONTH = 2_629_746 * SECOND  # the mean, which stands for a calendar month
+LAST_DAY = 31  # stands for that of any month
+_MONTHS = np.arange(-12 * 180, 12 * 180)  # since 1970
+_MONTH_STARTS = _MONTHS.astype("M8[M]").astype("M8[ns]").view(np.int64)
 
 
 @dataclass(frozen=True)
@@ -34,25 +38,43 @@ class Ruler:
         """Whether the slots follow the calendar's months, and so differ in length."""
         return bool(self.days) or self.step % MONTH == 0
 
+    @cached_property
+    def _marks(self) -> np.ndarray:
+        """The midnights at which slots start, where they go by month."""
+        if not self.days:
+            return _MONTH_STARTS[_MONTHS % (self.step // MONTH) == 0]
+        days = _MONTH_STARTS[:-1, None] + (np.array(self.days) - 1) * DAY
+        return np.asarray(np.minimum(days, _MONTH_STARTS[1:, None] - DAY).ravel())
+
     def slots(self, times: np.ndarray) -> np.ndarray:
         """The slots of one series' times."""
+        along = zones.to_wall(times, self.zone) if self.by_clock or self.by_month else times
+        if self.days:
+            return np.searchsorted(self._marks[:-1] + np.diff(self._marks) // 2, along // DAY * DAY)
         if self.by_month:
-            return months.slots(zones.to_wall(times, self.zone), self.step, self.days)
-        along = zones.to_wall(times, self.zone) if self.by_clock else times
+            return np.searchsorted(self._marks, along, "right") - 1
         if self.bins:
             return (along - self.phase) // self.step
         # Rounding about the series' own phase keeps its jitter from straddling two slots.
-        own = phase_of(along, self.step)
-        return (along - own + self.step // 2) // self.step + (
-            own - self.phase + self.step // 2 - 1
-        ) // self.step
+        own, half = phase_of(along, self.step), self.step // 2
+        return (along - own + half) // self.step + (own - self.phase + half - 1) // self.step
 
     def times(self, slots: np.ndarray) -> np.ndarray:
         """The time of each slot."""
-        if self.by_month:
-            return zones.from_wall(months.times(slots, self.step, self.days), self.zone)
-        along = slots * self.step + self.phase
-        return zones.from_wall(along, self.zone) if self.by_clock else along
+        along = self._marks[slots] if self.by_month else slots * self.step + self.phase
+        return zones.from_wall(along, self.zone) if self.by_clock or self.by_month else along
+
+
+def fixed_days(wall: np.ndarray) -> tuple[int, ...]:
+    """The two to six days of the month that nearly all these times keep to, if there are such."""
+    months = np.searchsorted(_MONTH_STARTS, wall, "right") - 1
+    day, seen = (wall - _MONTH_STARTS[months]) // DAY + 1, np.unique(months).size
+    at_end = wall + DAY >= _MONTH_STARTS[months + 1]
+    for named in (np.where(at_end, LAST_DAY, day), day) if 3 <= seen < wall.size <= 7 * seen else ():
+        ruler = Ruler(MONTH, days=tuple(np.flatnonzero(np.bincount(named) > 0.6 * seen).tolist()))
+        if 2 <= len(ruler.days) <= 6 and (ruler.times(ruler.slots(wall)) == wall // DAY * DAY).mean() >= 0.9:
+            return ruler.days
+    return ()
 
 
 def phase_of(times: np.ndarray, step: int) -> int:
@@ -79,19 +101,15 @@ def resampler(duration: str, zone: str | None) -> Ruler:
 
 def ruler_for(step: int, phases: list[tuple[np.ndarray, int]], zone: str | None) -> Ruler:
     """The ruler of this step that most sensors keep to, given samples of times and how many sensors have each."""
-    ruler = Ruler(step, zone=zone)
+    longest, by_clock = max((times for times, _ in phases), key=len), False
     if DAY < step < MONTH and MONTH % step == 0:
-        return replace(
-            ruler, days=months.fixed_days(zones.to_wall(max((times for times, _ in phases), key=len), zone))
-        )
+        return Ruler(step, zone=zone, days=fixed_days(zones.to_wall(longest, zone)))
     if zone and step > HOUR:  # daily readings follow the local clock through its changes, or else they do not
-        times = max((times for times, _ in phases), key=len)
-        off = [np.unique(along % step).size for along in (zones.to_wall(times, zone), times)]
-        ruler = replace(ruler, by_clock=off[0] <= off[1])
+        by_clock = np.unique(zones.to_wall(longest, zone) % step).size <= np.unique(longest % step).size
     votes = Counter[int]()
     for times, count in phases:
-        votes[phase_of(zones.to_wall(times, zone) if ruler.by_clock else times, step)] += count * times.size
-    return replace(ruler, phase=votes.most_common(1)[0][0])
+        votes[phase_of(zones.to_wall(times, zone) if by_clock else times, step)] += count * times.size
+    return Ruler(step, votes.most_common(1)[0][0], zone, by_clock)
 
 
 def kept_slots(
@@ -100,8 +118,7 @@ def kept_slots(
     """The slots to keep, from the sorted slots that have a row and those that have a reading."""
 
     def label(slot: int) -> str:
-        time = int(ruler.times(np.array([slot]))[0])
-        return format_time(time, ruler.zone) if dated else f"{time / SECOND:.10g}"
+        return zones.time_text(ruler.times(np.array([slot]))[0], "" if dated else zones.COUNT, ruler.zone)
 
     present = _without_strays(present, ruler.step, label, notes)
     gaps = np.diff(present)

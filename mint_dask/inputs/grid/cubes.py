@@ -65,13 +65,10 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
             for tile in itertools.islice(found, len(spans)):
                 tiles.append(tile)
                 advance(1)
-            channels, known = (
-                [names[i] for i in slab],
-                {key: cells[slab] for key, cells in cube.metadata.items()},
-            )
-            stage.add(
-                None, channels, times, clock, tiles, known, dict.fromkeys(channels, cube.unit), are_means
-            )
+            channels = [names[i] for i in slab]
+            known = {key: cells[slab] for key, cells in cube.metadata.items()}
+            units = dict.fromkeys(channels, cube.unit)
+            stage.add(channels, times, clock, tiles, metadata=known, units=units, are_means=are_means)
 
 
 def _wanted(names: list[str], stage: Stage) -> np.ndarray:
@@ -137,9 +134,7 @@ def _means(cube: Cube, slab: np.ndarray, rows: np.ndarray, starts: np.ndarray, s
     # Small reads stay in the processor's cache, but a packed chunk should be unpacked only once.
     length = max(cube.chunks[1], TILE_CELLS // 8 // (slab[-1] - slab[0] + 1))
     count = min(starts.size - 1, -(-(starts[-1] - starts[0]) // length))
-    cuts = np.linspace(0, starts.size - 1, count + 1).astype(
-        int
-    )  # even, as a sentinel shows only among readings
+    cuts = np.linspace(0, starts.size - 1, count + 1, dtype=int)  # even, so that sentinels show in each
     tile = np.empty((slab.size, starts.size - 1))
     for first, last in itertools.pairwise(cuts):
         values = _read(cube, slab, rows[starts[first] : starts[last]], stage)

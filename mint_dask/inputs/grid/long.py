@@ -33,8 +33,9 @@ def by_sensor(batches: Iterable[Rows], channels: list[str], notes: Notes) -> Ite
         limits.check_shape(len(codes.names) * len(channels), 1)
         has_readings |= ~np.all([np.isnan(rows.values).all(axis=1) for rows in run], axis=0)
         cells = np.concatenate([np.column_stack([rows.times, rows.values.T.view(np.int64)]) for rows in run])
-        starts = np.r_[0, np.cumsum(np.bincount(owners - owners.min()))].astype(np.int32)
-        runs.append((int(owners.min()), starts, scratch.keep(cells[owners.argsort(kind="stable")])))
+        ranks = (owners - owners.min()).astype(np.min_scalar_type(np.ptp(owners)))  # small types sort faster
+        starts = np.r_[0, np.cumsum(np.bincount(ranks))].astype(np.int32)
+        runs.append((int(owners.min()), starts, scratch.keep(cells.take(ranks.argsort(stable=True), 0))))
     if not codes.names:
         raise InputError(f"Its sensor column is empty. Name another with {option('sensor_column')}.")
     used = np.flatnonzero(has_readings | ~has_readings.any())
@@ -42,10 +43,8 @@ def by_sensor(batches: Iterable[Rows], channels: list[str], notes: Notes) -> Ite
     if empty := [name for name in channels if name not in kept]:
         notes.add(f"Skipped what is empty throughout: {quoted_names(empty)}.")
     for code, name in enumerate(codes.names):
-        places = ((code - first, starts, run) for first, starts, run in runs)
-        own = np.concatenate(
-            [run.get(*starts[i : i + 2]) for i, starts, run in places if 0 <= i < starts.size - 1]
-        )
+        holding = (run for run in runs if 0 <= code - run[0] < run[1].size - 1)
+        own = np.concatenate([rows.get(*starts[code - first :][:2]) for first, starts, rows in holding])
         yield kept, Rows(name, own[:, 0], np.ascontiguousarray(own[:, 1 + used].T).view(np.float64))
 
 

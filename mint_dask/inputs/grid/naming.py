@@ -43,14 +43,11 @@ def name_sensors(
     if len(origins) > 1 and _clash(sensors):
         ends = [f":{name}" * (len(members) > len(origins)) for name in names]
         for label in (undated, str):
-            sensors = _gather(
-                members, [label(group.origin) + end for (group, _), end in zip(members, ends, strict=True)]
-            )
+            labels = (label(group.origin) for group, _ in members)
+            sensors = _gather(members, [start + end for start, end in zip(labels, ends, strict=True)])
             if not _clash(sensors):
                 break
-        notes.add(
-            "Several tables give different readings for the same names and times, so sensors go by their file or table."
-        )
+        notes.add("Tables differ for the same names and times, so sensors go by their file or table.")
         notes.decisions.by_file = True
     if (joined := max(len(sensor.members) for sensor in sensors)) > 1:
         notes.add(f"Joined up to {joined:,} tables for each sensor, as they continue each other in time.")

@@ -4,8 +4,6 @@ Under --resample, later readings may fall into a bin that lacks some. A register
 last reading, and judged against those before it. A margin holds whole bins.
 """
 
-from collections.abc import Collection
-
 import numpy as np
 
 REGISTERS_KEPT = 200  # readings at each end: enough to tell a register's usual growth from a reset or a leap
@@ -30,17 +28,3 @@ def worth_keeping(slots: np.ndarray, values: np.ndarray, is_register: bool) -> n
     open_bins = np.where(counts < counts.max(), counts, 0)
     latest = (open_bins > 0) & (np.cumsum(open_bins[::-1])[::-1] <= _MOST_IN_OPEN_BINS)
     return np.asarray(at_the_ends(slots, 0) | (latest[bins] & known))
-
-
-def of_block(
-    values: np.ndarray, times: np.ndarray, slots: np.ndarray, registers: Collection[int], are_means: bool
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The margin of each row of a (series, reading) array. Among means, only the first and last bin are raw."""
-    usual = at_the_ends(slots, 0) if are_means else worth_keeping(slots, np.zeros(slots.size), False)
-    usual_rows = np.flatnonzero(usual)
-    margins = []
-    for row, series in enumerate(values):
-        own = row in registers or (not are_means and np.isnan(series).any())
-        kept = np.flatnonzero(worth_keeping(slots, series, row in registers)) if own else usual_rows
-        margins.append((times[kept], series[kept]))
-    return margins

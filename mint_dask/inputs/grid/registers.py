@@ -1,7 +1,7 @@
 """Meter registers, which count up without end. Their growth from one sample to the next is the reading."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,18 +76,12 @@ class Registers:
     def report(self) -> None:
         """Say what was done."""
         self._notes.decisions.registers = list(self.names)
-        used, others = quoted_names(self._used), quoted_names(self._others)
-        if used:
-            why = (
-                ""
-                if self._told
-                else ", which keep rising as meter registers do (--no-cumulative keeps their levels)"
-            )
-            self._notes.add(f"Took the growth from one sample to the next of {used}{why}.")
-        if others:
-            self._notes.add(
-                f"--cumulative had no effect on {others}, whose readings rise and fall as no register does."
-            )
+        if self._used:
+            why = ", which keep rising as meter registers do (--no-cumulative keeps their levels)"
+            used = quoted_names(self._used) + ("" if self._told else why)
+            self._notes.add(f"Took the growth from one sample to the next of {used}.")
+        if others := quoted_names(self._others):
+            self._notes.add(f"--cumulative had no effect on {others}, which rise and fall unlike registers.")
 
 
 def could_rise(block: np.ndarray) -> np.ndarray:
@@ -107,8 +101,7 @@ def keeps_rising(series: np.ndarray) -> bool:
     return bool(steady.mean() < 0.9)
 
 
-@dataclass(frozen=True)
-class _Breaks:
+class _Breaks(NamedTuple):
     """For each step of a register: its growth, and why it is not simply the difference."""
 
     growth: np.ndarray
@@ -140,9 +133,8 @@ def _breaks(series: np.ndarray) -> _Breaks:
     rolled &= (scale > most * (5 if habit else 50)) | (habit and falls.sum() > 2)
 
     # A register that starts again from zero has grown by what it now shows, unless it was only just reset.
-    restarted = (
-        falls & ~rolled & (after >= 0) & (after <= np.minimum(most, before / 2)) & ~beside(leaps, (1, 0, 0))
-    )
+    restarted = falls & ~rolled & ~beside(leaps, (1, 0, 0))
+    restarted &= (after >= 0) & (after <= np.minimum(most, before / 2))
     restarted &= (after >= ordinary.min(initial=np.inf)) | (restarted.sum() > 3)
 
     odd = falls & ~rolled & ~restarted

@@ -36,18 +36,13 @@ def _successors(sensors: list[Sensor]) -> list[tuple[str, str]]:
     starts = {sensor.name: min(group.span[0] for group in sensor.groups) for sensor in sensors}
     ends = {sensor.name: max(group.span[1] for group in sensor.groups) for sensor in sensors}
     first, last = min(starts.values()), max(ends.values())
-    ending, beginning = (
-        [name for name in ends if ends[name] < last],
-        [name for name in starts if starts[name] > first],
-    )
+    ending = [name for name in ends if ends[name] < last]
+    beginning = [name for name in starts if starts[name] > first]
     pairs = []
     for old in ending if len(ending) * len(beginning) <= _MOST**2 else ():
         later = (new for new in beginning if starts[new] > starts[old] and ends[new] > ends[old])
-        near = [
-            new
-            for new in later
-            if abs(starts[new] - ends[old]) <= (last - first) / 20 and not origins[old] & origins[new]
-        ]
+        elsewhere = (new for new in later if origins[old].isdisjoint(origins[new]))
+        near = [new for new in elsewhere if abs(starts[new] - ends[old]) <= (last - first) / 20]
         for new in difflib.get_close_matches(old, near, n=1, cutoff=0.6 if len(near) > 1 else 0):
             pairs.append((old, new))
             beginning.remove(new)

@@ -31,9 +31,8 @@ def remove(
                 known[names[row]] = sorted({*known.get(names[row], ()), value})
             else:
                 advice = f"if it means missing, pass --missing-value={_exactly(value)}"
-                notes.tally(
-                    f"Readings of {_exactly(value)} that were kept ({advice})", count, repr(names[row])
-                )
+                text = f"Readings of {_exactly(value)} that were kept ({advice})"
+                notes.tally(text, count, repr(names[row]))
     # What other series have shown to be a sentinel needs only one appearance.
     for value in {value for found in known.values() for value in found if value < -1}:
         here = values == value
@@ -83,13 +82,8 @@ def _suspects(values: np.ndarray) -> list[int]:
     codes = _is_code(ends)
     odd = np.isfinite(ends) & (~near | codes | ((ends < 0) & (low >= 0)))
     odd &= ends * [-1, 1] > 0
-    return list(
-        dict.fromkeys(
-            row
-            for row, side in np.argwhere(odd | codes).tolist()
-            if codes[row, side] or np.count_nonzero(values[row] == ends[row, side]) >= _OFTEN
-        )
-    )
+    counts = ((row, np.count_nonzero(values[row] == ends[row, side])) for row, side in np.argwhere(odd))
+    return sorted({row for row, count in counts if count >= _OFTEN} | {*np.flatnonzero(codes.any(axis=1))})
 
 
 def _apart(series: np.ndarray) -> Iterator[tuple[float, int]]:
@@ -101,14 +95,11 @@ def _apart(series: np.ndarray) -> Iterator[tuple[float, int]]:
         if len(inward) <= 2 * _DEPTH:  # a few states, which are far apart by nature
             found = int(_outdoes_states(inward[0], inward[1:]))
         else:
-            depths = range(1, _DEPTH + 1)
-            exact = [often[depth - 1] >= _OFTEN or bool(_is_code(inward[depth - 1])) for depth in depths]
-            found = max(
-                depth
-                for depth in (0, *depths)
-                if not depth
-                or (all(exact[:depth]) and _is_apart(series, inward[depth - 1 :], often[depth - 1]))
-            )
+            found = 0
+            for depth in range(_DEPTH):
+                if often[depth] < _OFTEN and not _is_code(inward[depth]):
+                    break
+                found = depth + 1 if _is_apart(series, inward[depth:], often[depth]) else found
         yield from zip(inward[:found], often[:found], strict=True)
 
 

@@ -20,29 +20,27 @@ from mint_dask.inputs.layout.profile import Profile
 from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.wording import option, quoted_names
 
+Batches = Iterable[Batch]
+Clock = TimeReader | None  # None where samples go by row
 
-def stage_sheet(layout: Layout, batches: Iterable[Batch], clock: TimeReader | None, stage: Stage) -> None:
+
+def stage_sheet(layout: Layout, batches: Batches, clock: Clock, stage: Stage) -> None:
     """Add a table's series to the stage."""
-    notes, units = stage.notes, Units()
+    notes, units = stage.notes, Units(dict)
     names = unique_names([column.name for column in layout.values], notes)
     kept = range(len(names)) if layout.sensors else stage.choose_early(names)
     channels, columns = [names[i] for i in kept], {names[i]: layout.values[i] for i in kept}
     limits.check_shape(len(channels), 1)
     rows = _read_rows(layout, columns, batches, clock, units, stage)
     if keys := [column.name for column in layout.sensors]:
-        notes.add(
-            f"Read it as a long table: sensors in {quoted_names(keys)}, readings in {quoted_names(channels)}."
-        )
+        named, read = quoted_names(keys), quoted_names(channels)
+        notes.add(f"Read it as a long table: sensors in {named}, readings in {read}.")
         if keys not in notes.decisions.sensor_columns:
             notes.decisions.sensor_columns.append(keys)
         for used, (key, times, values) in by_sensor(rows, channels, notes):
-            known = {
-                name: [cells[key]] * len(used)
-                for name, cells in layout.sheet.metadata.items()
-                if key in cells
-            }
+            known = {name: [own[key]] * len(used) for name, own in layout.sheet.metadata.items()}
             tiles = [(stage.scratch.keep(values), any_reading(values))]
-            stage.add(key, used, *stage.settle(times, clock), tiles, known, units.get(key, {}))
+            stage.add(used, *stage.settle(times, clock), tiles, key=key, metadata=known, units=units[key])
     else:
         parts, tiles = [], []
         for some in rows:
@@ -52,7 +50,7 @@ def stage_sheet(layout: Layout, batches: Iterable[Batch], clock: TimeReader | No
         times, kind = stage.settle(np.concatenate(parts), clock)
         if clock is None:  # rows of bare separators below the data
             times[times.size - np.concatenate([filled for _, filled in tiles])[::-1].argmax() :] = NONE
-        stage.add(None, channels, times, kind, tiles, {}, units.get("", {}))
+        stage.add(channels, times, kind, tiles, units=units[""])
     if stated := dict.fromkeys(unit for own in units.values() for unit in own.values() if unit):
         notes.add(f"The readings are in {quoted_names(list(stated), 6)}.")
     if truths := [name for name in channels if columns[name].spelling == spellings.BOOLEAN]:
@@ -60,25 +58,17 @@ def stage_sheet(layout: Layout, batches: Iterable[Batch], clock: TimeReader | No
 
 
 def _read_rows(
-    layout: Layout,
-    columns: dict[str, Profile],
-    batches: Iterable[Batch],
-    clock: TimeReader | None,
-    units: Units,
-    stage: Stage,
+    layout: Layout, columns: dict[str, Profile], batches: Batches, clock: Clock, units: Units, stage: Stage
 ) -> Iterator[Rows]:
-    reading, sheet = stage.reading, layout.sheet
+    reading, sheet, words = stage.reading, layout.sheet, stage.reading.missing_value
 
     def bare(batch: Batch) -> list[tuple[Any, Any]]:
-        return [
-            spellings.as_numbers(batch[c.position], c.spelling, reading.missing_value)
-            for c in columns.values()
-        ]
+        return [spellings.as_numbers(batch[c.position], c.spelling, words) for c in columns.values()]
 
     def everything() -> Iterator[Batch]:
         return ([cells for cells, _ in bare(batch)] for batch in sheet.filled())
 
-    parser = numbers.Numbers(list(columns), sheet.separator, everything, reading, stage.notes)
+    parser = numbers.Numbers(list(columns), sheet.separator, everything, words, reading.decimal, stage.notes)
     seen, kept, skipped, example = 0, 0, 0, ""
     for batch in batches:
         times = clock.read(batch) if clock else np.where(_is_remark(batch[0]), NONE, 0)
@@ -100,11 +90,7 @@ def _read_rows(
         if rows.size:
             yield Rows(sensors, times, block)
     if not kept or (clock and skipped > max(10, 0.05 * kept)):
-        remedy = (
-            "Write them in one form, and fill down any merged cells"
-            if kept
-            else f"Pass {option('time_format')}"
-        )
+        remedy = "Write them one way, and fill down merged cells" if kept else f"Pass {option('time_format')}"
         raise InputError(
             f"{skipped:,} of its rows have no time that can be read, like {example!r}. {remedy}. If it is the wrong "
             f"column, pass {option('time_column')}."
@@ -135,9 +121,7 @@ def _without_time(layout: Layout, batch: Batch, times: np.ndarray) -> list[tuple
     own = tuple(layout.sheet.names[i] for i in shown)
     for row in rows[:above_data] if timed else ():
         if all(row) and row != own and vocabulary.is_plainly_time(row[shown.index(timed[0])]):
-            raise InputError(
-                f"It has a second header, {quoted_names(row)}. Save each table as a file of its own."
-            )
+            raise InputError(f"It has a second header, {quoted_names(row)}. Save each table in its own file.")
     return [row for row in rows if any(row)]
 
 

@@ -13,6 +13,7 @@ from mint_dask.inputs.cells.numbers import numbers_of
 from mint_dask.inputs.choosing import choose
 from mint_dask.inputs.grid.scratch import Kept, Scratch
 from mint_dask.inputs.notes import Notes
+from mint_dask.inputs.table import Margins
 from mint_dask.inputs.times import days
 from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT
@@ -66,6 +67,7 @@ class Stage:
     origin: str = ""
     scratch: Scratch = field(default_factory=Scratch)
     groups: list[Group] = field(default_factory=list)
+    margins: Margins = field(default_factory=dict)
     zones: list[str] = field(default_factory=list)
     offsets: set[tuple[int, int]] = field(default_factory=set)
     chosen: bool = False  # whether --sensors and --exclude have been applied
@@ -85,9 +87,9 @@ class Stage:
         reading = self.reading
         tests = {"Infinite readings taken as missing": np.isinf(values)}
         if reading.missing_value:
-            tests["Readings equal to --missing-value"] = np.isin(
-                values, _numbers_among(reading.missing_value)
-            )
+            codes = numbers_of(pa.array(reading.missing_value))
+            with np.errstate(over="ignore"):  # as a float32 file would hold them, too
+                tests["Readings equal to --missing-value"] = np.isin(values, [codes, codes.astype("f4")])
         if reading.min_value is not None:
             tests[f"Readings below {reading.min_value:,.10g} taken as missing"] = values < reading.min_value
         if reading.max_value is not None:
@@ -112,34 +114,17 @@ class Stage:
         self.span = _widened(self.span, times)
         return times, clock
 
-    def add(
-        self,
-        key: str | None,
-        channels: list[str],
-        times: np.ndarray,
-        clock: str,
-        tiles: list[Tile],
-        *details: Any,
-    ) -> None:
+    def add(self, channels: list[str], times: np.ndarray, clock: str, tiles: list[Tile], **more: Any) -> None:
         """Add a group. Those with the same times share one copy, so later work on it is done once."""
         if self._last_times is None or not np.array_equal(self._last_times[0], times):
             self._last_times = times, self.scratch.keep(times)
         filled = self.scratch.keep(np.concatenate([np.zeros(0, bool), *(filled for _, filled in tiles)]))
-        values = [kept for kept, _ in tiles]
-        self.groups.append(
-            Group(self.origin, key, channels, clock, self._last_times[1], filled, values, *details)
-        )
+        kept = self._last_times[1], filled, [values for values, _ in tiles]
+        self.groups.append(Group(self.origin, more.pop("key", None), channels, clock, *kept, **more))
 
 
 def _widened(span: tuple[int, int], times: np.ndarray) -> tuple[int, int]:
     return int(times.min(initial=span[0], where=times != NONE)), int(times.max(initial=span[1]))
-
-
-def _numbers_among(words: Sequence[str]) -> np.ndarray:
-    """Each also as a float32 file would hold it."""
-    numbers = numbers_of(pa.array(words, pa.string()))
-    with np.errstate(over="ignore"):
-        return np.r_[numbers, numbers.astype(np.float32)]
 
 
 def any_reading(values: np.ndarray) -> np.ndarray:

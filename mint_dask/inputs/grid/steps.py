@@ -6,7 +6,7 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.cells.nanoseconds import DAY, HOUR, MINUTE, SECOND
-from mint_dask.inputs.grid.months import MONTH, fixed_days
+from mint_dask.inputs.grid.axis import MONTH, fixed_days
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_step
 from mint_dask.inputs.times.zones import COUNT, time_text, to_wall
@@ -44,9 +44,8 @@ def rhythm_of(name: str, times: np.ndarray, zone: str | None, dated: bool, senso
     if dated and np.median(gaps) > 3 * DAY and (days := fixed_days(to_wall(times, zone))):
         return Rhythm(name, MONTH // len(days), True, int(gaps.min()), times.size, sensors)
     step, steady = _step(times, gaps)
-    return Rhythm(
-        name, step, steady, int(np.quantile(gaps, 0.05)), times.size, sensors, _change(times, gaps, step)
-    )
+    shortest = int(np.quantile(gaps, 0.05))
+    return Rhythm(name, step, steady, shortest, times.size, sensors, _change(times, gaps, step))
 
 
 def _step(times: np.ndarray, gaps: np.ndarray) -> tuple[int, bool]:
@@ -136,7 +135,5 @@ def common_step(rhythms: list[Rhythm], clock: str, zone: str | None, notes: Note
             f"{fast.name!r} has a step of {length(fast.step)}, and {slow.name!r} of {length(slow.step)}. {advice}"
         )
     for rhythm in coarser:
-        notes.tally(
-            "Sensors with a longer step than the rest, and so with gaps", rhythm.sensors, repr(rhythm.name)
-        )
+        notes.tally("Sensors with a longer step, and so with gaps", rhythm.sensors, repr(rhythm.name))
     return usual.step

@@ -1,6 +1,7 @@
 """The units that cells or a column state. A series has to keep to one, since nothing is converted."""
 
 import unicodedata
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.cells.arrow import flags
 from mint_dask.wording import option
 
-Units = dict[str, dict[str, str]]  # by sensor ("" in a wide table), then by column
+Units = defaultdict[str, dict[str, str]]  # by sensor ("" in a wide table), then by column
 
 _MULTIPLES = {"k", "M", "G", "B", "bn"}  # beside 1.2k, a bare 900 is on another scale
 
@@ -32,5 +33,5 @@ def add_units(known: Units, column: str, sensors: Any, values: np.ndarray, units
     for pair in pc.binary_join_element_wise(sensors, units, "\n").filter(stated).unique().to_pylist():
         sensor, _, unit = pair.rpartition("\n")
         unit = unicodedata.normalize("NFKC", unit.replace("º", "°").replace(" ", "")).rstrip(".")
-        own, whose = known.setdefault(sensor, {}), f" of {sensor!r}" if sensor else ""
+        own, whose = known[sensor], f" of {sensor!r}" if sensor else ""
         own[column] = only_unit(f"The column {column!r}{whose}", own.get(column, unit), unit)

@@ -1,5 +1,6 @@
 """Tables whose times run across the header: each row is a sensor, or a day with a column for each part of it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
@@ -10,21 +11,25 @@ import numpy as np
 import pyarrow as pa
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.cells import stamps
+from mint_dask.inputs.cells import stamps, vocabulary
 from mint_dask.inputs.cells.arrow import joined, matches, stacked
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_kinds
-from mint_dask.inputs.cells.nanoseconds import FAR
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR
 from mint_dask.inputs.choosing import matching
 from mint_dask.inputs.formats.parts import Batch, Sheet
-from mint_dask.inputs.layout import periods
-from mint_dask.inputs.layout.profile import Profile, profile_columns
+from mint_dask.inputs.layout.profile import Profile, distinct, profile_columns
 from mint_dask.inputs.layout.time_columns import find_time
-from mint_dask.inputs.layout.time_forms import ELAPSED
+from mint_dask.inputs.layout.time_forms import ELAPSED, TimeColumns, periods_a_day
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names
 
 _FEWEST_TIMES = 4
+_NUMBERED = re.compile(r"(\D*?)[ _.#-]?(\d{1,4})(\D*)")
+_HOUR = re.compile(r"(?i)h|he|hr|hour")
+_PERIOD = re.compile(
+    r"(?i)h[her]?|hour|q|qh|sp|ptu|isp|(.*[ _])?(slot|period|interval|half[ _]?hour|quarter([ _]?hour)?|min(ute)?)"
+)
 
 
 def turned(sheet: Sheet, reading: Reading, notes: Notes) -> tuple[Sheet, Reading]:
@@ -32,7 +37,7 @@ def turned(sheet: Sheet, reading: Reading, notes: Notes) -> tuple[Sheet, Reading
     notes.used.add("time_axis")
     forced, named = reading.time_axis == 1, reading.time_column
     kind, written = _written_times(sheet.names, reading)
-    numbered = {} if written else periods.numbered(sheet.names)
+    numbered = {} if written else _numbered(sheet.names)
     # --time-column can name the days beside a header of their parts. Otherwise it says that time runs down.
     likely = (kind == CLOCK or numbered) if named else (written or numbered)
     wanted = forced or (likely and reading.time_axis is None and named != ("none",))
@@ -41,7 +46,7 @@ def turned(sheet: Sheet, reading: Reading, notes: Notes) -> tuple[Sheet, Reading
     profiles = profile_columns(sheet, first, reading)
     others = [column for column in profiles if column.position not in (written or numbered)]
     day = find_time(others, Reading.of(), Notes()) if others else None
-    if numbered and not periods.are_times([profiles[i] for i in numbered], day, forced, notes):
+    if numbered and not _are_times([profiles[i] for i in numbered], day, forced, notes):
         numbered = {}
     if not (written or numbered or forced):
         return sheet, reading
@@ -67,13 +72,10 @@ def turned(sheet: Sheet, reading: Reading, notes: Notes) -> tuple[Sheet, Reading
     clock = ELAPSED if spare else "time of day" if by_day else "time"
     if day and by_day and (named or numbered) and named != ("none",):
         named = (*(named or (column.name for column in dated)), clock)
-    names = [
-        c.name if c in dated or c.position or c.name in reading.sensor_column else "sensor" for c in labels
-    ]
+    own = {*reading.sensor_column, *(column.name for column in dated)}
+    names = [c.name if c.position or c.name in own else "sensor" for c in labels] or ["sensor"]
     batches = partial(_stacked, sheet, labels, {i: times[i] for i in sorted(picked) or times}, spare)
-    long = replace(
-        sheet, names=[*(names or ["sensor"]), clock, "value"], batches=batches, index=(), upright=True
-    )
+    long = replace(sheet, names=[*names, clock, "value"], batches=batches, index=(), upright=True)
     return long, reading.model_copy(update={"time_column": named, "value_column": ("value",)})
 
 
@@ -111,3 +113,55 @@ def _stacked(sheet: Sheet, labels: list[Profile], times: dict[int, Any], spare: 
             row, column, values = row[kept], column[kept], values.filter(kept)
         yield [*(label.take(row) for label in named), starts.take(column), values]
         done += rows
+
+
+def _numbered(names: list[str]) -> dict[int, Any]:
+    """By position, when each column starts, if a run of numbered names could make up a day. H1 is 1:00."""
+    runs: dict[tuple[str, str], dict[int, int]] = {}
+    for i, name in enumerate(names):
+        if found := _NUMBERED.fullmatch(name):
+            runs.setdefault((found[1], found[3]), {})[i] = int(found[2])
+    (prefix, _), run = max(runs.items(), key=lambda item: len(item[1]), default=(("", ""), {}))
+    if _HOUR.fullmatch(prefix) and 23 <= len(run) <= 25 and max(run.values()) <= 25:
+        return {i: f"{hour}:00" for i, hour in run.items()}
+    first = min(run.values(), default=0)
+    counts_up = first in (0, 1) and sorted(run.values()) == list(range(first, first + len(run)))
+    if not (counts_up and (usual := periods_a_day(len(run)))):
+        return {}
+    return {i: timedelta(days=1) * (number - first) / usual for i, number in run.items()}
+
+
+def _are_times(columns: list[Profile], day: TimeColumns | None, forced: bool, notes: Notes) -> bool:
+    """Whether numbered columns are the parts of each row's day. A daily table can also have 48 sensors."""
+    prefix = re.sub(r"[ _.#-]?\d.*", "", columns[0].name)
+    if day is None:
+        return bool(_HOUR.fullmatch(prefix))
+    days = day.times[day.times > FAR]
+    if day.clock or day.form == "number" or np.diff(np.unique(days)).min(initial=DAY) < 0.9 * DAY:
+        return False
+    if any(column.kind not in (NUMBER, EMPTY) for column in columns):
+        return False
+    if forced or _PERIOD.fullmatch(prefix):
+        return True
+    if vocabulary.is_sensor(prefix):
+        return False
+    values = np.array([column.numbers for column in columns]).T
+    is_day = _runs_through_midnight(values[:, : periods_a_day(len(columns))], distinct(days) < days.size)
+    taken, other = ("parts of a day", "sensors") if is_day else ("sensors", "the parts of each day")
+    span = f"{columns[0].name!r} to {columns[-1].name!r}"
+    notes.add(f"Read {span} as {taken}. If they are {other}, pass --time-axis {int(not is_day)}.")
+    return is_day
+
+
+def _runs_through_midnight(values: np.ndarray, mixed: bool) -> bool:
+    """Whether neighbouring columns are alike, and so are a row's last reading and the next row's first.
+
+    The rows of `mixed` sensors need not follow each other, so there a row's own two ends are compared.
+    """
+    values = values[np.isfinite(values).all(axis=1)]
+    if len(values) < 4:
+        return False
+    shuffled = values[:, np.random.default_rng(0).permutation(values.shape[1])]
+    near, far = (abs(np.diff(some, axis=1)).mean() for some in (values, shuffled))
+    midnight = abs(values[1:, 0] - (values[1:, -1] if mixed else values[:-1, -1])).mean()
+    return bool(near < 0.5 * far and midnight < min(2 * near, 0.6 * far))

@@ -44,6 +44,11 @@ class Profile:
         return vocabulary.is_sensor(self.name)
 
     @property
+    def called_time(self) -> bool:
+        """Whether it is called `time`, `step` or the like."""
+        return vocabulary.is_plainly_time(self.name)
+
+    @property
     def rows(self) -> int:
         return len(self.cells)
 

@@ -43,7 +43,7 @@ def _is_doubtful(column: Profile, columns: list[Profile]) -> bool:
         return True
     if column.kind not in (DATE, CLOCK) or (column.kind == DATE and column.only_dates):
         return False
-    times, called_time = column.times[column.times > FAR], vocabulary.is_plainly_time(column.name)
+    times, called_time = column.times[column.times > FAR], column.called_time
     if column.kind == CLOCK:
         return bool(times.size and np.ptp(times) > called_time * DAY / 12)
     return not is_steady(times, 0.05 * called_time)

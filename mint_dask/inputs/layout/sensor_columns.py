@@ -14,7 +14,7 @@ from mint_dask.inputs.cells.kinds import DATE, EMPTY, NUMBER, TEXT
 from mint_dask.inputs.cells.nanoseconds import FAR
 from mint_dask.inputs.formats.parts import Sheet
 from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, paired
-from mint_dask.inputs.layout.time_forms import TimeColumns
+from mint_dask.inputs.layout.time_forms import CLOCK_FIELDS, TimeColumns
 from mint_dask.settings import Reading
 from mint_dask.wording import option
 
@@ -36,11 +36,9 @@ def find_sensors(
     if not rows.size:
         return []
     moments = rows if time is None else np.unique(time.times[rows], return_inverse=True)[1]
-    codes = {
-        column: column.codes[rows]
-        for column in candidates
-        if distinct(column.codes[rows]) - 1 < rows.size / 2 or (moments.max() < 3 and _is_label(column))
-    }
+    codes = {column: column.codes[rows] for column in candidates}
+    few = {column for column in codes if distinct(codes[column]) - 1 < rows.size / 2}
+    codes = {c: own for c, own in codes.items() if c in few or (moments.max() < 3 and _is_label(c))}
     named = [column for column in codes if column.names_sensors]
     if time is None:
         return [column for column in named if column.kind == TEXT or len(free) == 2][:1]
@@ -67,9 +65,7 @@ def further_down(sheet: Sheet, profiles: list[Profile], time: TimeColumns, readi
     tries = Counter(dict.fromkeys(steady, _BATCHES_TRIED))
     for batch in itertools.islice(sheet.filled(), 1, None) if tries else ():
         if changed := [c for c in tries if as_text(batch[c.position][-1:]) != as_text(c.cells[:1])]:
-            both = [
-                replace(column, cells=stacked([column.cells, batch[column.position]])) for column in profiles
-            ]
+            both = [replace(c, cells=stacked([c.cells, batch[c.position]])) for c in profiles]
             date, clock = (tuple(both[c.position] for c in some) for some in (time.date, time.clock))
             found = find_sensors(both, replace(time, date=date, clock=clock), reading, True)
             if found or not (tries := tries - Counter(changed)):
@@ -83,14 +79,10 @@ def find_panel(
     """In a table without dates, the columns of ids and of steps. `sensors` are known to hold ids."""
     free = _free_columns(profiles, None, reading)
     as_ids = {column for column in free if column.names_sensors or column.name.lower() == "unit"}
-    as_steps = {
-        c for c in free if c.calendar or vocabulary.is_plainly_time(c.name) or vocabulary.is_step(c.name)
-    }
+    as_steps = {c for c in free if c.calendar or c.called_time or vocabulary.is_step(c.name)}
     leading = [c for c in free if c.position < _LEADING or c in as_ids or c in as_steps][: 2 * _LEADING]
     ids = [c for c in leading if (c.whole or c.kind == TEXT) and not vocabulary.is_calendar(c.name)]
-    steps = [
-        c for c in leading if c.whole and c not in as_ids and c.calendar not in ("hour", "minute", "second")
-    ]
+    steps = [c for c in leading if c.whole and c not in as_ids and c.calendar not in CLOCK_FIELDS]
 
     def merit(pair: tuple[Profile, Profile]) -> tuple[int, int]:
         """Where no name tells, a series is taken to have more steps than there are series."""
@@ -146,9 +138,7 @@ def _resolve_repeats(
 ) -> list[Profile]:
     """The columns under which times stop repeating."""
     # A reading also tells rows apart, but few of its values meet few of the times.
-    shares = {
-        c: distinct(paired(moments, own)) / distinct(moments) / distinct(own) for c, own in codes.items()
-    }
+    shares = {c: distinct(paired(moments, codes[c])) / distinct(moments) / distinct(codes[c]) for c in codes}
     usable = [column for column in codes if _is_label(column) or shares[column] >= 0.7]
     keys: list[Profile] = []
     while usable and (before := distinct(moments)) <= 0.98 * moments.size:

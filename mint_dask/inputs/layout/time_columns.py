@@ -11,6 +11,7 @@ from mint_dask.inputs.cells import counts, stamps, vocabulary
 from mint_dask.inputs.cells.arrow import as_text, matches
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, NUMBER, TEXT
 from mint_dask.inputs.cells.nanoseconds import FAR
+from mint_dask.inputs.cells.vocabulary import is_span, is_time
 from mint_dask.inputs.layout import rival_times, time_forms
 from mint_dask.inputs.layout.profile import Profile, chosen_by, distinct, is_steady, paired, says_none
 from mint_dask.inputs.layout.time_forms import TimeColumns
@@ -45,7 +46,7 @@ def find_time(profiles: list[Profile], reading: Reading, notes: Notes) -> TimeCo
 def refuse_unknown_times(profiles: list[Profile]) -> None:
     """A table in which no time was found must not have a column of text that is called `time`."""
     for column in profiles:
-        if column.kind == TEXT and vocabulary.is_plainly_time(column.name) and not column.calendar:
+        if column.kind == TEXT and column.called_time and not column.calendar:
             raise InputError(
                 f"The times in {column.name!r}, like {column.example!r}, are in no known form. Pass "
                 f"{option('time_format')}, or {option('time_column', 'none')} to go by row."
@@ -73,7 +74,7 @@ def _search(columns: list[Profile]) -> TimeColumns | None:
     for column in columns:
         if column.calendar and fits_calendar(column):
             units.setdefault(column.calendar, column)
-    fields = itertools.takewhile(units.__contains__, ("hour", "minute", "second"))
+    fields = itertools.takewhile(units.__contains__, time_forms.CLOCK_FIELDS)
     clock = _written_clock(columns) or [units[unit] for unit in fields]
     if date := _date_column(columns):
         clock = clock or [column for column in columns if column is not date and _tells_the_hour(column)][:1]
@@ -84,7 +85,7 @@ def _search(columns: list[Profile]) -> TimeColumns | None:
         found = TimeColumns.of([units[unit] for unit in ("year", *parts)], clock)
         if parts[0] not in ("week", "quarter") or rival_times.tells_rows_apart(found, columns):
             return found
-    named = (c for c in columns if vocabulary.is_plainly_time(c.name) or c.name.lower() == "year")
+    named = (c for c in columns if c.called_time or c.name.lower() == "year")
     last = [c for c in named if c.kind == NUMBER and counts_time(c)] or [c for c in clock if c.kind == CLOCK]
     return _unnamed_calendar(columns) or (TimeColumns.of(last[:1]) if last else None)
 
@@ -102,9 +103,7 @@ def _date_column(columns: list[Profile]) -> Profile | None:
         return rival_times.best_date(written, columns)
     if written and not written[0].only_dates:
         return written[0]
-    named = [
-        c for c in columns if vocabulary.is_time(c.name) or c.calendar == "day" or vocabulary.is_span(c.name)
-    ]
+    named = [c for c in columns if c.calendar == "day" or is_time(c.name) or is_span(c.name)]
     for column in [*named, *columns[:1]]:
         if column.kind == NUMBER and (not written or column.time_form in counts.EPOCH_UNITS):
             has_day_beside = column.time_form == "YYYYMM" and _unnamed_calendar(columns)
@@ -117,7 +116,7 @@ def _date_column(columns: list[Profile]) -> Profile | None:
 
 def _holds_dates(column: Profile, named: bool) -> bool:
     """Whether numbers of a size that could be dates also behave as dates do."""
-    form, called_time = column.time_form, vocabulary.is_time(column.name)
+    form, called_time = column.time_form, is_time(column.name)
     if column.names_sensors:
         return False
     if form in counts.DAY_OF_1970 and column.calendar == "day":
@@ -132,11 +131,7 @@ def _holds_dates(column: Profile, named: bool) -> bool:
 
 
 def _tells_the_hour(column: Profile) -> bool:
-    if (
-        column.kind != NUMBER
-        or column.calendar not in (None, "hour")
-        or not vocabulary.is_plainly_time(column.name)
-    ):
+    if column.kind != NUMBER or column.calendar not in (None, "hour") or not column.called_time:
         return False
     return column.within(0, 2400) or time_forms.are_parts_of_a_day(column.numbers)
 
@@ -151,11 +146,8 @@ def fits_calendar(column: Profile) -> bool:
     if column.kind != NUMBER or column.rows < 2:
         return False
     numbers = column.numbers
-    wrong = (
-        (numbers < 0)
-        | (numbers > _MOST.get(str(unit), 366))
-        | (numbers % (0.25 if unit == "hour" else 1) > 0)
-    )
+    grain, most = 0.25 if unit == "hour" else 1, _MOST.get(str(unit), 366)
+    wrong = (numbers < 0) | (numbers > most) | (numbers % grain > 0)
     could_be_a_place = len(column.name) <= 2 and vocabulary.is_calendar(column.name)
     steps = np.diff(numbers[np.isfinite(numbers)])
     if could_be_a_place and steps.any() and np.isin(steps, (0, np.median(steps[steps != 0]))).mean() < 0.7:

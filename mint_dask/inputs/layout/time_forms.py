@@ -17,6 +17,7 @@ from mint_dask.wording import option, quoted_names
 
 # The usual numbers of periods in a day. A day on which the clock goes back has an hour's more.
 PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
+CLOCK_FIELDS = ("hour", "minute", "second")
 ELAPSED = "time since midnight"  # the name for a time of day that goes on counting through a clock change
 
 

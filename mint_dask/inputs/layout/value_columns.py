@@ -14,10 +14,12 @@ from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 from mint_dask.wording import option, quoted_names
 
+Columns = list[Profile]
+
 _MOST_CODES = 16  # different values of a quality flag
 
 
-def _given(picked: list[Profile], free: set[Profile], reading: Reading) -> list[Profile]:
+def _given(picked: Columns, free: set[Profile], reading: Reading) -> Columns:
     """The columns that --value-column picks. Text that a pattern happens to match is passed over."""
     values = [column for column in picked if column in free and column.kind in (NUMBER, EMPTY)]
     for column in (column for column in picked if column in free and column.kind not in (NUMBER, EMPTY)):
@@ -32,13 +34,8 @@ def _given(picked: list[Profile], free: set[Profile], reading: Reading) -> list[
 
 
 def find_values(
-    every: list[Profile],
-    free: list[Profile],
-    keys: list[Profile],
-    timed: bool,
-    reading: Reading,
-    notes: Notes,
-) -> list[Profile]:
+    every: Columns, free: Columns, keys: Columns, timed: bool, reading: Reading, notes: Notes
+) -> Columns:
     """The free columns that measure something. The others are named in a note."""
     if reading.value_column:
         return _given(chosen_by(every, reading, "value_column"), set(free), reading)
@@ -67,7 +64,7 @@ def find_values(
         is_flag = vocabulary.is_bookkeeping(column.name, header) and _holds_codes(column)
         return "flags or bookkeeping" if is_flag else None
 
-    by_reason: dict[str | None, list[Profile]] = {}
+    by_reason: dict[str | None, Columns] = {}
     for column in free:
         by_reason.setdefault(reason(column), []).append(column)
     values = by_reason.pop(None, None) or by_reason.pop("flags or bookkeeping", None)
@@ -81,7 +78,7 @@ def find_values(
     return values
 
 
-def _remedy(every: list[Profile], free: list[Profile]) -> str:
+def _remedy(every: Columns, free: Columns) -> str:
     if numeric := [column.name for column in free if column.kind == NUMBER]:
         return f"If {numeric[-1]!r} holds them, pass {option('value_column', numeric[-1])}."
     if len(every) == 1 or not free:
@@ -92,7 +89,7 @@ def _remedy(every: list[Profile], free: list[Profile]) -> str:
     )
 
 
-def _identifies(column: Profile, sensors: list[Profile]) -> bool:
+def _identifies(column: Profile, sensors: Columns) -> bool:
     """Whether a column describes the sensor: `id`, `lat`, or a height of `10 m`. ID can also be Idaho."""
     if column.spelling == spellings.WITH_UNIT and np.nansum(abs(column.numbers)):
         own = functools.reduce(paired, (sensor.codes for sensor in sensors), np.zeros(column.rows, np.int64))
@@ -110,7 +107,7 @@ def _repeats_time(column: Profile) -> bool:
         return fits_calendar(column) or (column.kind == NUMBER and column.time_form == "YYYYMM")
     if column.kind != NUMBER:
         return False
-    if not (vocabulary.is_time(name) or vocabulary.is_plainly_time(name)):
+    if not (vocabulary.is_time(name) or column.called_time):
         return vocabulary.is_moment(name) and column.time_form != "number"
     if column.time_form not in ("number", *counts.DAY_OF_1970):
         return True

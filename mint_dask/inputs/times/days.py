@@ -56,9 +56,8 @@ def _true_days(wall: np.ndarray, day_start: int | None, notes: Notes) -> np.ndar
     if max(3, 0.5 * days) <= falls.sum() <= 1.1 * days + 1:
         fallen = np.cumsum(falls)
         moved = (fallen > np.maximum.accumulate(np.where(same_day, 0, fallen))) & (clock < 12 * HOUR)
-        moved &= (
-            np.diff(wall + DAY * moved) < 0
-        ).sum() <= 0.5 * falls.sum()  # or they are merely out of order
+        merely_unsorted = (np.diff(wall + DAY * moved) < 0).sum() > 0.5 * falls.sum()
+        moved &= not merely_unsorted
     if day_start and not moved.any():
         moved = clock < day_start * HOUR
     if (moved := moved & (wall > FAR)).any():

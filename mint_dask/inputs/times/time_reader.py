@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,41 +29,34 @@ def written_dates(batches: Iterable[Batch], column: int) -> Iterator[Any]:
     return (as_text(batch[column]).unique() for batch in batches)
 
 
+@dataclass
 class TimeReader:
-    """Reads one table's times. Afterwards it knows their kind of clock, their zone and their offsets.
+    """Reads one table's times. Afterwards it knows their kind of clock, their zone and their offsets."""
 
-    The order of day and month is settled by all of `batches`, and failing that by `common_orders`, which gives
-    the orders that fit every file.
-    """
+    columns: TimeColumns
+    batches: Callable[[], Iterable[Batch]]  # all of them, which settle the order of day and month
+    common_orders: Callable[[], list[str]]  # those that fit every file, should the batches not settle it
+    reading: Reading
+    notes: Notes
+    clock: str | None = None
 
-    def __init__(
-        self,
-        columns: TimeColumns,
-        batches: Callable[[], Iterable[Batch]],
-        common_orders: Callable[[], list[str]],
-        reading: Reading,
-        notes: Notes,
-    ) -> None:
-        self.clock: str | None = None
+    def __post_init__(self) -> None:
+        form, name, cells = self.columns.form, self.columns.name, self.columns.date[0].cells
         self.offsets: set[tuple[int, int]] = set()
-        zone = getattr(columns.date[0].cells.type, "tz", None)
+        zone = getattr(cells.type, "tz", None)
         self.zone: str | None = "UTC" if zone in ("+00:00", "Z", "utc", "Etc/UTC") else zone
-        self._columns, self._batches, self._common_orders = columns, batches, common_orders
-        self._reading, self._notes = reading, notes
-        if columns.form in WEEK_SYSTEMS:
-            notes.add(f"Read {columns.name} as {columns.form}, and dated each by its first day.")
-        elif columns.form in counts.MEANINGS and not reading.time_format:
-            notes.add(
-                f"Read {columns.name} as {counts.MEANINGS[columns.form]}. If wrong, pass --time-format."
-            )
-        if reading.date_order and columns.form == "text" and is_text(columns.date[0].cells):
-            self._check_order(dates.split(as_text(columns.date[0].cells.unique()[:2000])))
+        if form in WEEK_SYSTEMS:
+            self.notes.add(f"Read {name} as {form}, and dated each by its first day.")
+        elif form in counts.MEANINGS and not self.reading.time_format:
+            self.notes.add(f"Read {name} as {counts.MEANINGS[form]}. If wrong, pass --time-format.")
+        if self.reading.date_order and form == "text" and is_text(cells):
+            self._check_order(dates.split(as_text(cells.unique()[:2000])))
 
     def read(self, batch: Batch) -> np.ndarray:
         """Each row's time, or NONE where it has none."""
-        columns = self._columns
+        columns = self.columns
         date, clock = ([batch[column.position] for column in some] for some in (columns.date, columns.clock))
-        order = self._reading.date_order or (lambda: self._order)
+        order = self.reading.date_order or (lambda: self._order)
         times, offsets = stamps.dates_of(date, columns.form, order)
         if (times == NONE).any():
             self._refuse_impossible([column.filter(times == NONE) for column in date])
@@ -75,8 +69,8 @@ class TimeReader:
                     f"The numbers in {columns.clock[0].name!r} are not all times of day. Name the right "
                     f"columns with {option('time_column')}."
                 )
-            if kind == WALL and self._reading.timezone and columns.elapsed:
-                times[times > FAR], kind = zones.from_wall(times[times > FAR], self._reading.timezone), UTC
+            if kind == WALL and self.reading.timezone and columns.elapsed:
+                times[times > FAR], kind = zones.from_wall(times[times > FAR], self.reading.timezone), UTC
             elif not self.zone and offsets is None and not columns.elapsed:
                 kind = WALL
             times = later(times, of_day)
@@ -91,7 +85,7 @@ class TimeReader:
         return times
 
     def _kind_of_clock(self, column: Any) -> str:
-        form = self._columns.form
+        form = self.columns.form
         if pa.types.is_duration(column.type):
             return COUNT
         if pa.types.is_temporal(column.type):
@@ -101,41 +95,39 @@ class TimeReader:
         return UTC if form in counts.EPOCH_UNITS else COUNT if form == "number" else WALL
 
     def _possible_orders(self) -> list[str]:
-        return dates.possible_orders(written_dates(self._batches(), self._columns.date[0].position))
+        return dates.possible_orders(written_dates(self.batches(), self.columns.date[0].position))
 
     @functools.cached_property
     def _order(self) -> str:
         orders = self._possible_orders()
         if len(orders) > 1:
-            orders = [order for order in orders if order in self._common_orders()] or orders
+            orders = [order for order in orders if order in self.common_orders()] or orders
         if len(orders) > 1:
             raise InputError(
-                f"Dates like {self._columns.date[0].example!r} could be "
+                f"Dates like {self.columns.date[0].example!r} could be "
                 f"{listed([_ORDER_NAMES[order] for order in orders], 'or')}, and none settles it. "
                 f"Pass {listed([option('date_order', order) for order in orders], 'or')}."
             )
-        self._notes.add(f"Read the dates {_ORDER_NAMES[orders[0]]}.")
-        self._notes.decisions.date_order = orders[0]
+        self.notes.add(f"Read the dates {_ORDER_NAMES[orders[0]]}.")
+        self.notes.decisions.date_order = orders[0]
         return orders[0]
 
     def _check_order(self, parts: dates.Parts) -> None:
-        if self._reading.date_order == "ymd" and (dates.is_open(parts) & ~parts.short_year).any():
+        if self.reading.date_order == "ymd" and (dates.is_open(parts) & ~parts.short_year).any():
             flags = f"{option('date_order', 'dmy')} or {option('date_order', 'mdy')}"
             raise InputError(
-                f"Dates like {self._columns.date[0].example!r} end with their year. Pass {flags}."
+                f"Dates like {self.columns.date[0].example!r} end with their year. Pass {flags}."
             )
         if (dates.is_open(parts) | (parts.found & parts.short_year & (parts.month_at == 1))).any():
-            self._notes.used.add("date_order")
+            self.notes.used.add("date_order")
 
     def _refuse_impossible(self, date: list[Any]) -> None:
         """Among rows without a time, a total is only skipped. The 30th of February is refused."""
-        form = self._columns.form
-        if (
-            form in stamps.FIELD_FORMS
-            and (wrong := np.isfinite(stamps.fields_of(date, form)).all(axis=0)).any()
-        ):
+        form = self.columns.form
+        wrong = np.isfinite(stamps.fields_of(date, form)).all(axis=0) if form in stamps.FIELD_FORMS else []
+        if np.any(wrong):
             raise InputError(
-                f"There is no date {joined(date, '-').filter(wrong)[0]} in {self._columns.name}. Correct it, or name "
+                f"There is no date {joined(date, '-').filter(wrong)[0]} in {self.columns.name}. Correct it, or name "
                 f"the columns of the date with {option('time_column')}, the year first."
             )
         if form == "text" and (wrong := matches(as_text(date[0]), dates.LOOKS_LIKE_DATE)).any():
@@ -148,7 +140,7 @@ class TimeReader:
             return f"in any known form. Correct it, or pass {option('time_format')}"
         if not dates.is_open(parts)[0] or parts.clock[0] == NONE:
             return "that exists. Correct it"
-        used, best = self._reading.date_order or self._order, self._possible_orders()
+        used, best = self.reading.date_order or self._order, self._possible_orders()
         if used not in best:
             return f"in the order {used}. Pass {option('date_order', best[0])}"
         return f"in the order {used}, and no order fits every date. Write them all one way"
