@@ -1,56 +1,77 @@
-"""Adding sensors and adding a day to a store, each against a fresh run on the same data."""
+"""Days added to a year and to four years of generated traffic, against a fresh run on the year.
+
+On the last day, a tenth of the detectors fall to half. An update reads no slice, so to save time the four years' tensor
+has only a few detectors.
+"""
 
 import json
-import shutil
+import statistics
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks import common
 from mint_dask.datasets.traffic import traffic
-from mint_dask.wording import counted
+
+DAY, IN_THE_TENSOR = 96, 4
+
+
+def timed(*words: object) -> tuple[float, dict]:
+    done = common.watch("-m", "mint_dask", *words, "--json", every=5)
+    return done.seconds, json.loads(done.output)
+
+
+def megabytes(store: Path, since: float = 0) -> float:
+    states = (file.stat() for file in store.rglob("*") if file.is_file())
+    return sum(state.st_size for state in states if state.st_mtime >= since) / 1e6
+
+
+def nights(folder: Path, sensors: int, years: int, count: int) -> tuple[float, list[float]]:
+    """The seconds of the first run, and those of each night."""
+    data, store, flags = traffic(sensors, 365 * years).data, folder / "store.zarr", []
+    data.iloc[-DAY:, ::10] *= 0.5
+    if years > 1:
+        data.iloc[:, :IN_THE_TENSOR] = data.iloc[:, :IN_THE_TENSOR].ffill().fillna(0)
+        flags = ["--missing", "drop", "--stride", "7d", "--rank", "2"]
+    first, days = data[: -count * DAY], data[-count * DAY :].copy()
+    first.to_parquet(folder / "first.parquet", compression=None, use_dictionary=False)
+    del data, first
+    run, _ = timed("run", folder / "first.parquet", "-o", store, *flags)
+    print(
+        f"{years} × 365 days: the run takes {run:.1f} s, and its store {megabytes(store):,.0f} MB", flush=True
+    )
+    seconds = []
+    for date, day in days.resample("D"):
+        day.to_parquet(folder / "day.parquet")
+        began = time.time()
+        took, found = timed("update", store, folder / "day.parquet")
+        seconds.append(took)
+        news = sum(one["new"] for one in found["anomalies"] + found["faults"])
+        way = "extended" if (store / "recent").exists() else "searched whole"
+        print(
+            f"  {date:%F}: {took:.1f} s, {way}, {megabytes(store, began):.1f} MB written, {news} new",
+            flush=True,
+        )
+    return run, seconds
 
 
 def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--sensors", type=int, default=2000)
-    parser.add_argument("--added", type=int, default=20)
-    args, flags = parser.parse_known_args()  # the other flags go to the runs
+    parser.add_argument("--nights", type=int, default=4)
+    parser.add_argument("--years", type=int, default=4, help="of the longer store, or 1 for none")
+    args = parser.parse_args()
     common.describe_machine()
-    data = traffic(args.sensors + args.added).data
-    last_day = data.index >= data.index[-1].normalize()
-    old, new = data.columns[: args.sensors], data.columns[args.sensors :]
-    pieces = {
-        "first": data.loc[~last_day, old],
-        "day": data.loc[last_day, old],
-        "with day": data[old],
-        "sensors": data.loc[~last_day, new],
-        "with sensors": data[~last_day],
-    }
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for label, piece in pieces.items():
-            piece.to_parquet(folder / f"{label}.parquet")
-        del data, pieces
-
-        def command(*words):
-            done = common.watch("-m", "mint_dask", *words, "--json", every=2)
-            return done.seconds, json.loads(done.output)
-
-        command("run", folder / "first.parquet", "-o", folder / "first", *flags)
-        for kind, label in (("sensors", counted(args.added, "sensor")), ("day", "a day")):
-            shutil.copytree(folder / "first", folder / "updated")
-            seconds, updated = command("update", folder / "updated", folder / f"{kind}.parquet")
-            shutil.rmtree(folder / "updated")
-            whole, fresh = command("run", folder / f"with {kind}.parquet", "-o", folder / "fresh", *flags)
-            shutil.rmtree(folder / "fresh")
-            for anomaly in updated["anomalies"] + fresh["anomalies"]:
-                anomaly |= {"new": None, "id": None}
-            same = [key for key in ("anomalies", "groups", "components") if updated[key] == fresh[key]]
-            print(
-                f"Adding {label} to {args.sensors:,}: {seconds:.1f} s and {updated['sensors']['computed']:,} slices, "
-                f"{seconds / whole:.0%} of a fresh run's {whole:.1f} s. The same in both: {', '.join(same)}",
-                flush=True,
-            )
+    with tempfile.TemporaryDirectory() as folder:
+        fresh, seconds = nights(Path(folder), args.sensors, 1, args.nights)
+    night = statistics.mean(seconds)
+    print(
+        f"A night takes {night:.1f} s on average, which is 1/{fresh / night:.1f} of a fresh run.", flush=True
+    )
+    if args.years > 1:
+        with tempfile.TemporaryDirectory() as folder:
+            later = statistics.mean(nights(Path(folder), args.sensors, args.years, args.nights)[1])
+        print(f"After {args.years} years it takes {later:.1f} s, which is {later / night:.2f} times as long.")
 
 
 if __name__ == "__main__":

@@ -90,11 +90,13 @@ def updated(
     from mint_dask.store import manifest, updates
 
     manifest.read(place)
-    stored = manifest.read(updates.current(place)).settings
+    root = manifest.read(updates.current(place))
+    stored = root.settings
     renewed = given.keys() & {"engine", "gpu"}
     gpu, engine = (asked.gpu, asked.engine) if renewed else (stored["gpu"], stored["engine"])
     with feedback.quiet(quiet), Workers(asked, client, gpu, engine) as workers:
-        workers.start_early()
+        if refit or not root.is_large:  # most updates of a large store need no workers
+            workers.start_early()
         from mint_dask import result
         from mint_dask.pipeline import stages
         from mint_dask.pipeline.remake import update as update_store

@@ -85,14 +85,18 @@ def detect(
     )
     evidence.begin(into, labels, timeline.count, fleet.height)
     detected, scores = detector.detect(fleet, settings["false_alarms"], known)
-    evidence.finish(into, labels, timeline.edges, scores, evidence.made_under(store, routine, settings))
+    made_under = evidence.made_under(store, routine, settings) | {"shift": shift}
+    evidence.finish(into, labels, timeline.edges, scores, made_under)
     return detected
 
 
 def _timeline(labels: Labels, layout: _Layout) -> Timeline:
-    routine = layout.routine
     wall = clock_shift.clock_of(labels.time, labels.timezone, layout.shift)
-    return Timeline.of(cut(wall, routine.cycle, routine.week), wall, routine.cycle == DAY, layout.baseline)
+    return timeline_of(wall, layout.routine, layout.baseline)
+
+
+def timeline_of(wall: np.ndarray, routine: Routine, baseline: Span | None = None) -> Timeline:
+    return Timeline.of(cut(wall, routine.cycle, routine.week), wall, routine.cycle == DAY, baseline)
 
 
 @functools.lru_cache(2)

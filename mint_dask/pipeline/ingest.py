@@ -97,7 +97,9 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
     kept["channels"] = bool(table.channels)
     grid, names = shape.grid, channels.series_names(table.sensors, table.channels)
     kept["sliced"] = grid.samples if grid.samples < len(table.time) else None
-    fingerprint = manifest.fingerprint(names, table.time, (rows for _, rows in table.blocks()))
+    fingerprint = manifest.fingerprint(
+        names, table.time, (rows for _, rows in table.blocks()), kept["sliced"]
+    )
     return (
         Manifest(
             kept
@@ -153,7 +155,7 @@ def _can_adopt(store: Location, wanted: Manifest, labels: Labels, grid: Grid) ->
         grid.block == 1  # nothing shows whether the slices are of block means
         and tensor.is_for(store, labels.used_sensors)
         and tensor.has_pixels(store, labels.time[grid.centres])
-        and series.holds(store, wanted.fingerprint["values"])
+        and series.holds(store, wanted)
     ):
         raise InputError(
             f"{store} has lost its settings, and its slices come from another input, {option('window')} or "
@@ -192,8 +194,8 @@ def ingest(
         manifest.refresh(store)
     margins.keep(store, channels.series_names(table.sensors, table.channels), table.margins)
     storing = Storing()
-    if intact is None or not series.holds(store, run.fingerprint["values"]):
-        storing = Storing(series.writing(store, labels, table.blocks()))
+    if intact is None or not series.holds(store, run):
+        storing = Storing(series.writing(store, labels, table.blocks(), run.settings["sliced"]))
     elif not series.has_labels(store, labels):
         series.write_labels(store, labels)
     tensor.prepare(store, labels.used_sensors, labels.time[grid.centres], labels.timezone)

@@ -52,9 +52,9 @@ def find(
     setting = Setting(
         into or store, routine, groups.new_token(), None if settings["distance"] == "znorm" else grid
     )
-    amount = evidence.read_cycles(setting.place)[1].amount.ravel()
+    amount = evidence.read_amount(setting.place)
     search = _Search(runner, store, labels, setting, days_of(routine, wall), amount, detected)
-    subjects = [search.subject(anomaly) for anomaly in detected.anomalies]
+    subjects = [subject_of(anomaly, search.channels) for anomaly in detected.anomalies]
     traced, parts = search.survey(subjects)
     found = search.groups(parts, factors, grid, GROUPS_SHARE * settings["false_alarms"])
     return StoredFindings(
@@ -133,11 +133,6 @@ class _Search:
         blocks = (range(first, min(first + height, count)) for first in range(0, count, height))
         return [Part(rows, self.amount[self._series(rows)]) for rows in blocks]
 
-    def subject(self, anomaly: Anomaly) -> Subject:
-        first, *others = anomaly.channels or (0,)
-        numbers = anomaly.members[_leading(anomaly)] * self.channels + first
-        return Subject((anomaly.first, anomaly.last), numbers, tuple(other - first for other in others))
-
     @cached_property
     def _no_occasions(self) -> tuple[list[Subject], list[Subject]]:
         """The readings that faults spoil, and the lasting changes. Neither makes a group."""
@@ -190,7 +185,7 @@ class _Search:
         found = zip(
             self.detected.anomalies, accounts.accounts(subjects, traced, looks, self.days), strict=True
         )
-        return tuple(account.among(_leading(one), (one.first, one.last)) for one, account in found)
+        return tuple(account.among(leading(one), (one.first, one.last)) for one, account in found)
 
     @one_blas_thread()
     def groups(
@@ -238,6 +233,12 @@ class _Search:
         return tuple(dated)
 
 
-def _leading(anomaly: Anomaly) -> np.ndarray:
+def subject_of(anomaly: Anomaly, channels: int) -> Subject:
+    first, *others = anomaly.channels or (0,)
+    numbers = anomaly.members[leading(anomaly)] * channels + first
+    return Subject((anomaly.first, anomaly.last), numbers, tuple(other - first for other in others))
+
+
+def leading(anomaly: Anomaly) -> np.ndarray:
     """Which members moved in the anomaly's first channel."""
     return np.isin(anomaly.members, anomaly.channel_members[0] if anomaly.channels else anomaly.members)

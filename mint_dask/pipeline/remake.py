@@ -10,7 +10,7 @@ from mint_dask.errors import InputError
 from mint_dask.inputs.calendars import Calendar
 from mint_dask.inputs.more import merge
 from mint_dask.inputs.more.merge import Merged
-from mint_dask.pipeline import novelty, pattern_search, remembered, reuse, stages
+from mint_dask.pipeline import appending, novelty, pattern_search, remembered, reuse, stages
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Labelling, Placement, Reading, Settings
 from mint_dask.store import calendar, findings, fits, ledger, manifest, series, updates
@@ -51,7 +51,8 @@ def update(
         merged = merge.alone(stored, reading)
     else:
         _check_same_kind(settings, reading)
-        merged = merge.merge(stored, data, settings, reading, overrule)
+        latest = None if stopped else appending.latest_weeks(store, stored)
+        merged = merge.merge(stored, data, settings, reading, overrule, latest)
         settings = settings.model_copy(update=dict.fromkeys(merged.lifted))
 
     before = Settings.of(**remembered.settings(store, {}))
@@ -64,6 +65,9 @@ def update(
     if resumes or merged.adds or reslices or (refit and manifest.read(store).settings["sliced"]):
         unchanged = frozenset() if resumes else merged.unchanged
         lag = None if refit or reslices else reuse.allowed_lag(store, merged.table)
+        only_adds = not (changed - {"metadata"} or merged.lifted or updates.is_begun(store))
+        if lag and only_adds and appending.append(merged, settings, labelled_by, lease):
+            return 0
         return _remake(
             replace(merged, unchanged=unchanged), settings, lag, labelled_by, untold, lease, workers
         )
@@ -111,7 +115,7 @@ def _remake(
     lost = manifest.find(new) if updates.is_begun(store) and not series.exists(new) else None
     updates.begin(lease)
     fits.drop_fit(new)  # so that an update that only lacks its mark resumes too
-    job = stages.read(merged.table, settings, lease, workers, overwrite=True, store=new, lag=lag)
+    job = stages.read(merged.whole(), settings, lease, workers, overwrite=True, store=new, lag=lag)
     job.storing.finish()  # so that an update that is stopped can be finished without its input
     if lost and lost.fingerprint != job.manifest.fingerprint:
         feedback.warning(

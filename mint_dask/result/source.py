@@ -189,7 +189,7 @@ class Source:
     def from_evidence(self, read: Callable[[Location], Read]) -> Read:
         """Read the evidence. Where the store lacks it, as in formats 1 and 2, it is computed in a temporary folder."""
         store = self.unchanged_store()
-        if self.stored and evidence.is_whole(store):
+        if self.stored and evidence.is_whole(store, len(self.labels.time)):
             with suppress(DamagedError):
                 return read(store)
         return read(Location.of(self._aside[1].name))

@@ -1,4 +1,7 @@
-"""The `evidence` group: each sample's usual, residual and score, and what they say of each cycle."""
+"""The `evidence` group: each sample's usual, residual and score, and what they say of each cycle.
+
+The group `recent` has the same arrays for the days that updates have added since. The readers here join the two.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict, fields
@@ -27,23 +30,28 @@ _BY_BLOCK = {
 }
 _SCORE = schema.Variable(("time",), "how unusual the sample is, over all sensors")
 _CYCLE = schema.Variable(("cycle",), "time of the cycle's first sample")
-_EDGES = "cycle_edges"
+_EDGES, _FIRST_CYCLE = "cycle_edges", "first_cycle"
+_RECENT_SENSORS = 64  # in a file
 
 
 def begin(store: Location, labels: Labels, cycles: int, height: int) -> None:
     """Make the empty arrays. Each file holds `height` sensors, so one task writes it."""
-    groups.remove(group := store / schema.EVIDENCE)
-    channels = (len(labels.channels),) if labels.channels else ()
-    lengths = {"time": len(labels.time), "cycle": cycles}
-    for name, (dtype, dims, meaning) in _BY_BLOCK.items():
-        row = (*channels, *(lengths[dim] for dim in dims[1:]))
-        layout: dict[str, Any] = {"chunks": (height, *row)}
-        if dims == _BY_SAMPLE:
-            layout = {"chunks": (1, *row), "shards": (height, *row)}
-        variable = schema.Variable(dims, meaning).fitting(1 + len(row))
-        empty = False if dtype == "bool" else np.nan
-        shape = (len(labels.sensors), *row)
-        groups.create_array(group / name, variable, shape=shape, dtype=dtype, fill_value=empty, **layout)
+    groups.remove(store / schema.EVIDENCE)
+    groups.remove(store / schema.RECENT)
+    for name, (_, dims, _) in _BY_BLOCK.items():
+        row = (*labels.row_shape[:-1], *(len(labels.time) if dim == "time" else cycles for dim in dims[1:]))
+        layout = (
+            {"chunks": (1, *row), "shards": (height, *row)}
+            if dims == _BY_SAMPLE
+            else {"chunks": (height, *row)}
+        )
+        _create(store / schema.EVIDENCE / name, (len(labels.sensors), *row), layout)
+
+
+def _create(array: Location, shape: tuple[int, ...], layout: Mapping[str, Any]) -> Any:
+    dtype, dims, meaning = _BY_BLOCK[array.name]
+    variable, empty = schema.Variable(dims, meaning).fitting(len(shape)), False if dtype == "bool" else np.nan
+    return groups.create_array(array, variable, shape=shape, dtype=dtype, fill_value=empty, **layout)
 
 
 def write_block(store: Location, first: int, arrays: Mapping[str, np.ndarray]) -> None:
@@ -57,9 +65,15 @@ def write_block(store: Location, first: int, arrays: Mapping[str, np.ndarray]) -
 def finish(
     store: Location, labels: Labels, edges: np.ndarray, scores: np.ndarray, made_under: Mapping[str, Any]
 ) -> None:
-    group, zone = store / schema.EVIDENCE, {"timezone": labels.timezone} if labels.timezone else {}
-    arrays = {"sensor": np.array(labels.sensors, dtype=object), "time": labels.time}
-    groups.write_arrays(store, schema.EVIDENCE, arrays, labels.timezone)
+    _describe(store, schema.EVIDENCE, labels, edges, scores)
+    groups.set_attributes(store / schema.EVIDENCE, {**made_under, _EDGES: edges.tolist()})
+
+
+def _describe(store: Location, name: str, labels: Labels, edges: np.ndarray, scores: np.ndarray) -> None:
+    """Write the coordinates and the scores of the cycles with these `edges`."""
+    group, zone = store / name, {"timezone": labels.timezone} if labels.timezone else {}
+    arrays = {"sensor": np.array(labels.sensors, dtype=object), "time": labels.time[edges[0] :]}
+    groups.write_arrays(store, name, arrays, labels.timezone)
     if labels.channels:
         channels = np.array(labels.channels, dtype=object)
         groups.write_array(group / "channel", schema.VARIABLES[schema.INPUT]["channel"], channels)
@@ -67,7 +81,38 @@ def finish(
         group / "cycle", _CYCLE, labels.time[edges[:-1].clip(max=len(labels.time) - 1)], **zone
     )
     groups.write_array(group / "score", _SCORE, scores)
-    groups.set_attributes(group, {**made_under, _EDGES: edges.tolist()})
+
+
+def extend(
+    new: Location,
+    store: Location,
+    labels: Labels,
+    edges: np.ndarray,
+    cycle: int,
+    arrays: Mapping[str, np.ndarray],
+) -> None:
+    """Give `new` the recent evidence of `store`, and from this `cycle` on the `arrays`, which have a row a series."""
+    old = _recent(store)
+    first = min(old[_FIRST_CYCLE], cycle) if old else cycle
+    joined = {}
+    for name, values in arrays.items():
+        values = (
+            values if name == "score" else values.reshape(len(labels.sensors), *labels.row_shape[:-1], -1)
+        )
+        kept = edges[cycle] - edges[first] if name in ("usual", "residual", "score") else cycle - first
+        earlier = [groups.read_array(store / schema.RECENT / name)[..., :kept]] if kept else []
+        joined[name] = np.concatenate([*earlier, values], axis=-1)
+    _describe(new, schema.RECENT, labels, edges[first:], joined.pop("score"))
+    for name, values in joined.items():
+        height = _RECENT_SENSORS if _BY_BLOCK[name][1] == _BY_SAMPLE else len(values)
+        _create(new / schema.RECENT / name, values.shape, {"chunks": (height, *values.shape[1:])})[...] = (
+            values
+        )
+    groups.set_attributes(new / schema.RECENT, {_FIRST_CYCLE: first, _EDGES: edges.tolist()})
+
+
+def _recent(store: Location) -> dict[str, Any] | None:
+    return groups.attributes(store / schema.RECENT)
 
 
 def made_under(store: Location, routine: Routine, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,53 +126,50 @@ def made_under(store: Location, routine: Routine, settings: Mapping[str, Any]) -
     }
 
 
-def is_whole(store: Location) -> bool:
-    """False for format 2's evidence, which has no usual."""
-    return _EDGES in (groups.attributes(store / schema.EVIDENCE) or {})
+def is_whole(store: Location, samples: int) -> bool:
+    """Whether it reaches the end of so many samples. False for format 2's evidence, which has no usual."""
+    whole = groups.attributes(store / schema.EVIDENCE) or {}
+    return _EDGES in whole and (_recent(store) or whole)[_EDGES][-1] == samples
+
+
+def searched(store: Location, routine: Routine, settings: Mapping[str, Any]) -> tuple[int, str | None] | None:
+    """The samples that the last whole search covered, and the shift of its clock. None under other settings."""
+    attributes = groups.attributes(store / schema.EVIDENCE) or {}
+    if _EDGES not in attributes or not made_under(store, routine, settings).items() <= attributes.items():
+        return None
+    return attributes[_EDGES][-1], attributes.get("shift")
 
 
 def is_current(store: Location, routine: Routine, settings: Mapping[str, Any]) -> bool:
-    """The group can be computed again, so a damaged one counts as absent, and so does one of another release."""
-    group = store / schema.EVIDENCE
-    attributes = groups.attributes(group) or {}
-    if _EDGES not in attributes or not made_under(store, routine, settings).items() <= attributes.items():
-        return False
+    """Whether a search of all the input wrote it. It can be computed again, so a damaged one counts as absent."""
+    group, search = store / schema.EVIDENCE, searched(store, routine, settings)
     try:
+        if not search or search[0] != len(groups.read_array(store / schema.INPUT / "time")) or _recent(store):
+            return False
         count = len(groups.read_array(group / "sensor"))
         for name in ("time", "cycle", "score"):
             groups.read_array(group / name)
         read_cycles(store)
-        for name in ("usual", "residual"):
-            height = _opened(store, name).shards[0]
-            for start in range(0, count, height):
-                _read(store, name, start, start + height, slice(None))
+        for start in range(0, count, _RECENT_SENSORS):
+            read_usual(store, start, start + _RECENT_SENSORS)
+            read_residuals(store, start, start + _RECENT_SENSORS)
     except groups.DamagedError:
         return False
     return True
 
 
-def _damaged(store: Location) -> groups.DamagedError:
-    return groups.DamagedError(f"The usual readings in {store} are damaged. {groups.REPAIR}")
-
-
-def _opened(store: Location, name: str) -> Any:
-    try:
-        return groups.open_array(store / schema.EVIDENCE / name)
-    except (ValueError, FileNotFoundError) as error:
-        raise _damaged(store) from error
-
-
 def _read(store: Location, name: str, start: int, stop: int, times: slice) -> np.ndarray:
-    """Zarr reads a lost file as NaN, so the files are looked for."""
-    array = _opened(store, name)
-    shards = range(start // array.shards[0], -(-min(stop, array.shape[0]) // array.shards[0]))
-    files = (store / schema.EVIDENCE / name / (f"c.{shard}" + ".0" * (array.ndim - 1)) for shard in shards)
-    if not all(file.is_file() for file in files):
-        raise _damaged(store)
-    try:
-        return array[start:stop, ..., times]
-    except (ValueError, RuntimeError) as error:  # a checksum or a shard's index
-        raise _damaged(store) from error
+    if not (recent := _recent(store)):
+        return groups.read_part(store / schema.EVIDENCE / name, start, stop, times)
+    seam, (first, last, _) = recent[_EDGES][recent[_FIRST_CYCLE]], times.indices(recent[_EDGES][-1])
+    earlier, later = (
+        slice(min(first, seam), min(last, seam)),
+        slice(max(first - seam, 0), max(last - seam, 0)),
+    )
+    parts = (schema.EVIDENCE, earlier), (schema.RECENT, later)
+    return np.concatenate(
+        [groups.read_part(store / group / name, start, stop, at) for group, at in parts], axis=-1
+    )
 
 
 def read_usual(store: Location, start: int, stop: int, times: slice = slice(None)) -> np.ndarray:
@@ -140,15 +182,25 @@ def read_residuals(store: Location, start: int, stop: int, times: slice = slice(
     return _read(store, "residual", start, stop, times)
 
 
+def _whole(store: Location, name: str) -> np.ndarray:
+    values = groups.read_array(store / schema.EVIDENCE / name)
+    if name == "amount" or not (recent := _recent(store)):
+        return values
+    seam = recent[_EDGES][recent[_FIRST_CYCLE]] if name == "score" else recent[_FIRST_CYCLE]
+    return np.concatenate([values[..., :seam], groups.read_array(store / schema.RECENT / name)], axis=-1)
+
+
 def read_scores(store: Location) -> np.ndarray:
-    return groups.read_array(store / schema.EVIDENCE / "score")
+    return _whole(store, "score")
+
+
+def read_amount(store: Location) -> np.ndarray:
+    """For each series, whether ratios of its readings mean something."""
+    return _whole(store, "amount").ravel()
 
 
 def read_cycles(store: Location) -> tuple[np.ndarray, Evidence]:
     """Cycle c holds the samples `edges[c] <= i < edges[c + 1]`, which may be none."""
-    group = store / schema.EVIDENCE
-    if (edges := (groups.attributes(group) or {}).get(_EDGES)) is None:
-        raise _damaged(store)
-    return np.array(edges), Evidence(
-        **{one.name: groups.read_array(group / one.name) for one in fields(Evidence)}
-    )
+    if (edges := (_recent(store) or groups.attributes(store / schema.EVIDENCE) or {}).get(_EDGES)) is None:
+        raise groups.DamagedError(f"{store / schema.EVIDENCE} is damaged. {groups.REPAIR}")
+    return np.array(edges), Evidence(**{one.name: _whole(store, one.name) for one in fields(Evidence)})

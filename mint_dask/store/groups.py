@@ -70,7 +70,7 @@ def copy(group: Location, target: Location) -> None:
     if (attrs := attributes(group)) is None:
         return
     for name in ownership.arrays(group):
-        (group / name).copy_files(target / name, {file: file for file in ownership.files(group / name)})
+        ownership.copy_array(group / name, target / name)
     if target.names():  # a group can be its attributes alone
         target.sync()
     set_attributes(target, attrs)
@@ -121,6 +121,29 @@ def read_array(array: Location) -> np.ndarray:
     if opened.attrs.get("units") == _CF_TIME["units"]:
         return values.view("datetime64[ns]")
     return values.astype(object) if values.dtype.kind == "T" else values
+
+
+def read_part(array: Location, start: int, stop: int, times: slice = slice(None)) -> np.ndarray:
+    """Some sensors and times of a large array. Zarr reads a lost file as NaN, so NaN is checked against the files."""
+    try:
+        opened = open_array(array)
+        values = opened[start:stop, ..., times]
+    except (
+        ValueError,
+        RuntimeError,
+        FileNotFoundError,
+    ) as error:  # the metadata, a checksum or a shard's index
+        raise DamagedError(f"{array} is damaged. {REPAIR}") from error
+    height, *channels, width = opened.shards or opened.chunks
+    first, last, _ = times.indices(opened.shape[-1])
+    for row in range(start // height, -(-(start + len(values)) // height)):
+        rows = values[max(row * height - start, 0) : (row + 1) * height - start]
+        for column in range(first // width, -(-last // width)):
+            own = rows[..., max(column * width - first, 0) : (column + 1) * width - first]
+            file = array / opened.metadata.encode_chunk_key((row, *[0] * len(channels), column))
+            if own.size and np.isnan(own[..., -1]).all() and np.isnan(own).all() and not file.read():
+                raise DamagedError(f"{array} is damaged. {REPAIR}")
+    return values
 
 
 def write_arrays(store: Location, group: str, arrays: Arrays, timezone: str | None = None) -> None:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
 from typing import Any
 
@@ -18,6 +18,8 @@ from mint_dask.store.location import Location, describe_error
 from mint_dask.wording import option
 
 _LIBRARIES = ("numpy", "scipy", "numba", "tensorly", "dask", "distributed", "zarr", "pyscamp")
+LARGE = 500_000  # readings, which take about a second to search
+_CHECKSUMS = 2**53  # which every reader of JSON holds exactly
 _FIRST_SLICE_SETTINGS = ("window", "pixels", "missing", "max_missing", "flat", "engine")
 # A new setting that changes the slices goes here. It counts towards a store's identity only away from its default.
 _LATER_SLICE_SETTINGS: tuple[str, ...] = ("stride", "distance", "warp", "channels", "block", "sliced")
@@ -38,6 +40,11 @@ class Manifest:
     fingerprint: dict[str, Any]
     versions: dict[str, str]
     given: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is worth sparing an update a search of all the input."""
+        return self.fingerprint["sensors"] * self.fingerprint["samples"] > LARGE
 
     @property
     def slice_settings(self) -> dict[str, Any]:
@@ -62,7 +69,9 @@ class Manifest:
         found = [
             f"{old[key]:,} {key}, not {new[key]:,}" for key in ("sensors", "samples") if new[key] != old[key]
         ]
-        found = found or [f"other {key}" for key in ("names", "times", "values") if new[key] != old[key]]
+        found = found or [f"other {key}" for key in ("names", "times") if new[key] != old[key]]
+        if not found and new != old and self.settings.get("sliced") == stored.settings.get("sliced"):
+            found = ["other values"]
         found = [f"other input ({', '.join(found)})"] if found else []
         found += [
             f"{option(name, _or_none(stored.settings[name]))}, not {_or_none(value)}"
@@ -112,9 +121,32 @@ def _digest(parts: Iterable[Any]) -> str:
     return digest.hexdigest()
 
 
-def digest_values(blocks: Iterable[np.ndarray]) -> str:
-    """A digest of rows of values, whatever the block size and whichever bits spell NaN or zero."""
-    return _digest(_canonical(row) for rows in blocks for row in rows)  # a row stays in the cache
+def digest_values(blocks: Iterable[np.ndarray], sliced: int | None = None) -> dict[str, Any]:
+    """Digests of rows of values, whatever the block size and whichever bits spell NaN or zero.
+
+    `values` covers the `sliced` samples. Any after those have the checksum `later`, which an update can add to.
+    """
+    digest, later = hashlib.sha256(), 0
+    rows = (row for block in blocks for row in block.reshape(-1, block.shape[-1]))
+    for number, row in enumerate(rows):
+        digest.update(_canonical(row[:sliced]).data)
+        later += checksum(row[None, sliced:], number, sliced) if sliced else 0
+    return {"values": digest.hexdigest()} | ({"later": later % _CHECKSUMS} if sliced else {})
+
+
+def checksum(values: np.ndarray, first_series: int, first_sample: int) -> int:
+    """The sum of a hash of each reading with its place, for a (series, time) part of the input."""
+    series = np.arange(first_series, first_series + len(values), dtype=np.uint64)
+    samples = np.arange(first_sample, first_sample + values.shape[1], dtype=np.uint64)
+    hashes = _canonical(values).view(np.uint64) ^ _mixed((series[:, None] << 32) + samples)
+    return int(_mixed(hashes).sum(where=~np.isnan(values))) % _CHECKSUMS
+
+
+def _mixed(words: np.ndarray) -> np.ndarray:
+    """Each bit of a word moves all bits of its result, as in SplitMix64."""
+    words = (words ^ words >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ words >> 27) * np.uint64(0x94D049BB133111EB)
+    return words ^ words >> 31
 
 
 def _canonical(values: np.ndarray) -> np.ndarray:
@@ -123,14 +155,25 @@ def _canonical(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def fingerprint(sensors: Sequence[str], time: np.ndarray, blocks: Iterable[np.ndarray]) -> dict[str, Any]:
+def fingerprint(
+    sensors: Sequence[str], time: np.ndarray, blocks: Iterable[np.ndarray], sliced: int | None = None
+) -> dict[str, Any]:
     return {
         "sensors": len(sensors),
         "samples": len(time),
         "names": _digest([json.dumps(list(sensors)).encode()]),
         "times": _digest([time.astype("<i8")]),
-        "values": digest_values(blocks),
+        **digest_values(blocks, sliced),
     }
+
+
+def extended(run: Manifest, time: np.ndarray, before: np.ndarray, after: np.ndarray) -> Manifest:
+    """The manifest once the input's last (series, time) values, all past the tensor's, have given way to others."""
+    first = len(time) - after.shape[1]
+    later = run.fingerprint.get("later", 0) - checksum(before, 0, first) + checksum(after, 0, first)
+    changed = {"samples": len(time), "times": _digest([time.astype("<i8")]), "later": later % _CHECKSUMS}
+    sliced = run.settings["sliced"] or run.fingerprint["samples"]
+    return replace(run, settings=run.settings | {"sliced": sliced}, fingerprint=run.fingerprint | changed)
 
 
 def library_versions() -> dict[str, str]:
@@ -220,11 +263,12 @@ def _stamp(store: Location, root: dict[str, Any]) -> None:
             groups.set_attributes(place, root)
 
 
-def clear(store: Location) -> None:
+def clear(store: Location, but: Sequence[str] = ()) -> None:
     """Delete our groups, the derived ones first. Files that the user put beside or inside them stay."""
     drafts.discard(store)
     for group in schema.GROUPS:
-        groups.remove(store / group)
+        if group not in but:
+            groups.remove(store / group)
 
 
 def _or_none(value: object) -> object:

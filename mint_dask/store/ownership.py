@@ -57,6 +57,15 @@ def files(array: Location) -> list[str]:
     return [name for name in array.names() if _IN_ARRAY.fullmatch(name)]
 
 
+def copy_array(array: Location, target: Location) -> None:
+    """Replace the target's files one by one, and only then delete those that are left over."""
+    names = files(array)
+    left_over = set(files(target)) - set(names)
+    array.copy_files(target, {name: name for name in names})
+    for name in sorted(left_over):
+        (target / name).remove()
+
+
 def remove_array(array: Location) -> None:
     """The metadata goes last, so that what a kill leaves is still known to be ours."""
     if names := files(array):

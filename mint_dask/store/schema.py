@@ -7,9 +7,9 @@ FORMAT_VERSION = 3  # format 1 has only `input`, `tensor` and `factors`, and for
 
 INPUT, TENSOR, COMPRESSED, FACTORS, LEASE = "input", "tensor", "compressed", "factors", "lease"
 EVIDENCE, FINDINGS, MANIFEST, MARGINS, CALENDAR = "evidence", "findings", "manifest", "margins", "calendar"
-TUCKER, LEDGER = "tucker", "ledger"
+TUCKER, LEDGER, RECENT = "tucker", "ledger", "recent"
 # Each comes before those that it is derived from.
-GROUPS = (FACTORS, TUCKER, FINDINGS, EVIDENCE, COMPRESSED, TENSOR, INPUT, MARGINS, CALENDAR, LEDGER)
+GROUPS = (FACTORS, TUCKER, FINDINGS, EVIDENCE, RECENT, COMPRESSED, TENSOR, INPUT, MARGINS, CALENDAR, LEDGER)
 DRAFT = "draft"  # a folder for the groups that a refit is about to put in place
 UPDATE, FINISHED = (
     "update",

@@ -2,7 +2,7 @@
 
 import errno
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -11,13 +11,15 @@ from zarr.codecs import BloscCodec
 
 from mint_dask.inputs.channels import series_names
 from mint_dask.inputs.decisions import Decisions
-from mint_dask.inputs.table import NO_VALUES, Table
-from mint_dask.store import drafts, groups, manifest, margins, schema
+from mint_dask.inputs.table import Table
+from mint_dask.store import drafts, groups, manifest, margins, ownership, schema
 from mint_dask.store.location import Location
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
 _SHARD_BYTES = 2**24
+_CHUNK_SENSORS, _CHUNK_SAMPLES = 4, 2**13  # small enough to read one sensor or the last weeks alone
 _UNFINISHED = "unfinished"  # an attribute of the group until its last rows are there
+_MISSING = "missing"  # the number of gaps, so that an update need not count them
 _DAMAGE = (errno.EINVAL, errno.EIO)  # a file cut short, and a bad sector
 
 
@@ -54,43 +56,64 @@ class Labels:
 
 
 def rows_in_a_file(labels: Labels) -> int:
-    return min(len(labels.sensors), max(1, _SHARD_BYTES // (8 * math.prod(labels.row_shape))))
+    rows = min(len(labels.sensors), max(1, _SHARD_BYTES // (8 * math.prod(labels.row_shape))))
+    return rows if rows == len(labels.sensors) or rows < _CHUNK_SENSORS else rows - rows % _CHUNK_SENSORS
 
 
-def _create(array: Location | dict[str, Any], count: int, row: tuple[int, ...], height: int) -> Any:
-    """A chunk is one sensor, and a file holds `height` of them, to spare inodes."""
+def _create(array: Location, labels: Labels, closed: int) -> Any:
+    """One column of files ends with the `closed` samples, so an update writes small files beside it."""
+    height, (*channels, _) = rows_in_a_file(labels), labels.row_shape
+    fewest = max(1, closed // _CHUNK_SAMPLES)
+    count = min(range(fewest, 2 * fewest), key=lambda count: closed % count)
+    sensors = 1 if channels or height < _CHUNK_SENSORS else _CHUNK_SENSORS
     return groups.create_array(
         array,
-        schema.VARIABLES[schema.INPUT]["series"].fitting(1 + len(row)),
-        shape=(count, *row),
-        chunks=(1, *row),
-        shards=(height, *row),
+        schema.VARIABLES[schema.INPUT]["series"].fitting(2 + len(channels)),
+        shape=(len(labels.sensors), *labels.row_shape),
+        chunks=(sensors, *channels, closed // count),
+        shards=(height + -height % sensors, *channels, closed - closed % count),
         dtype="float64",
         fill_value=np.nan,
         compressors=CODEC,
     )
 
 
-def writing(store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]]) -> Iterator[int]:
-    """Write the whole group a file at a time, and yield how many rows `read_row` can read by then."""
-    series = _begin(store, labels)
-    for first, rows in _whole_shards(blocks, rows_in_a_file(labels)):
-        series[first : first + len(rows)] = rows
-        yield _stored(store, labels, first + len(rows))
+def writing(
+    store: Location, labels: Labels, blocks: Iterable[tuple[int, np.ndarray]], sliced: int | None = None
+) -> Iterator[int]:
+    """Write the whole group a file at a time, and yield how many rows `read_row` can read by then.
 
-
-def _begin(store: Location, labels: Labels) -> Any:
+    Behind a lagging tensor, the last hundredth of the time stays open for readings that come late.
+    """
     groups.remove(group := store / schema.INPUT)
-    series = _create(group / "series", len(labels.sensors), labels.row_shape, rows_in_a_file(labels))
+    samples, missing = len(labels.time), 0
+    _create(group / "series", labels, max(sliced or samples, samples - samples // 100))
     write_labels(store, labels, {_UNFINISHED: True})
-    return series
+    for first, rows in _whole_shards(blocks, rows_in_a_file(labels)):
+        series = groups.open_array(group / "series", write=True)  # which checks the lease
+        series[first : first + len(rows)] = rows
+        missing += int(np.count_nonzero(np.isnan(rows)))
+        if first + len(rows) == len(labels.sensors):
+            attributes = (groups.attributes(group) or {}) | {_MISSING: missing}
+            attributes.pop(_UNFINISHED, None)
+            groups.set_attributes(group, attributes)
+        yield first + len(rows)
 
 
-def _stored(store: Location, labels: Labels, rows: int) -> int:
-    if rows == len(labels.sensors):
-        attributes = groups.attributes(store / schema.INPUT) or {}
-        groups.set_attributes(store / schema.INPUT, {k: v for k, v in attributes.items() if k != _UNFINISHED})
-    return rows
+def room(store: Location) -> tuple[int, int] | None:
+    """The first sample that `extend` can write, and the number of missing readings. None in an older layout."""
+    missing = (groups.attributes(store / schema.INPUT) or {}).get(_MISSING)
+    shards = groups.open_array(store / schema.INPUT / "series").shards
+    return (shards[-1], missing) if shards and missing is not None else None
+
+
+def extend(new: Location, store: Location, labels: Labels, latest: np.ndarray, missing: int) -> None:
+    """Give `new` the input of `store`, with these (series, time) values as its last. Old files are only linked."""
+    ownership.copy_array(store / schema.INPUT / "series", new / schema.INPUT / "series")
+    series = groups.open_array(new / schema.INPUT / "series", write=True)
+    series.resize((len(labels.sensors), *labels.row_shape))
+    series[..., -latest.shape[1] :] = latest.reshape(*series.shape[:-1], -1)
+    write_labels(new, labels, {_MISSING: missing})
 
 
 def write_labels(store: Location, labels: Labels, marks: Mapping[str, Any] | None = None) -> None:
@@ -102,6 +125,7 @@ def write_labels(store: Location, labels: Labels, marks: Mapping[str, Any] | Non
     }
     described: dict[str, Any] = {"timezone": labels.timezone or "", "notes": list(labels.notes)}
     described["decisions"] = asdict(labels.decisions)
+    described[_MISSING] = (groups.attributes(store / schema.INPUT) or {}).get(_MISSING)
     if labels.channels:
         arrays["channel"] = np.array(labels.channels, dtype=object)
         arrays["channel_excluded"] = np.array(labels.channel_excluded, dtype=object)
@@ -148,28 +172,13 @@ def read_labels(store: Location) -> Labels:
     )
 
 
-def read_time(store: Location) -> tuple[np.ndarray, str | None]:
-    """The times of the samples, and their zone."""
-    return groups.read_array(store / schema.INPUT / "time"), read_zone(store)
-
-
 def read_zone(store: Location) -> str | None:
     """The same instants may be stored again under another zone, which moves the days but not the identity."""
     return (groups.attributes(store / schema.INPUT) or {}).get("timezone") or None
 
 
-def _read(store: Location, start: int, stop: int, may_be_empty: Sequence[bool]) -> np.ndarray:
-    """Zarr reads a lost file as NaN, so a row with no value at all is damage unless it is known to have none."""
-    try:
-        values = groups.open_array(store / schema.INPUT / "series")[start:stop]
-    except (ValueError, RuntimeError, FileNotFoundError):  # the metadata, a checksum or a shard's index
-        values = None
-    if (
-        values is None
-        or (np.isnan(values).all(axis=tuple(range(1, values.ndim))) > np.array(may_be_empty, bool)).any()
-    ):
-        raise groups.DamagedError(f"The input in {store} is damaged. {groups.REPAIR}")
-    return values
+def _read(store: Location, start: int, stop: int, first: int = 0) -> np.ndarray:
+    return groups.read_part(store / schema.INPUT / "series", start, stop, slice(first, None))
 
 
 def read_row(store: Location, row: int) -> np.ndarray:
@@ -179,10 +188,7 @@ def read_row(store: Location, row: int) -> np.ndarray:
 
 def read_used(store: Location, rows: list[int]) -> np.ndarray:
     """As `read_row` for several rising rows, in one read from the first to the last."""
-    start, stop = rows[0], rows[-1] + 1
-    values = _read(store, start, stop, [row not in rows for row in range(start, stop)])[
-        np.subtract(rows, start)
-    ]
+    values = _read(store, rows[0], rows[-1] + 1)[np.subtract(rows, rows[0])]
     if values.ndim == 3:
         excluded = groups.read_array(drafts.readable(store, schema.INPUT) / "channel_excluded")
         values[excluded[rows] != ""] = np.nan
@@ -191,20 +197,19 @@ def read_used(store: Location, rows: list[int]) -> np.ndarray:
 
 def read_rows(store: Location, labels: Labels, start: int, stop: int) -> np.ndarray:
     """The (sensor, time) or (sensor, channel, time) values of any sensors."""
-    empty = [labels.excluded.get(name) == NO_VALUES for name in labels.sensors[start:stop]]
-    return _read(store, start, stop, empty)
+    return _read(store, start, stop)
 
 
-def table(store: Location, labels: Labels) -> Table:
-    """The stored input, as it was read: with a series for each channel."""
-    each = len(labels.channels) or 1
+def table(store: Location, labels: Labels, first: int = 0) -> Table:
+    """The stored input from the sample `first` on, as it was read: with a series for each channel."""
+    each, time = len(labels.channels) or 1, labels.time[first:]
 
     def fetch(start: int, stop: int) -> np.ndarray:
-        rows = read_rows(store, labels, start // each, -(-stop // each)).reshape(-1, len(labels.time))
+        rows = _read(store, start // each, -(-stop // each), first).reshape(-1, len(time))
         return rows[start % each :][: stop - start]
 
     metadata = {name: np.repeat(values, each) for name, values in labels.metadata.items()}
-    return Table(series_names(labels.sensors, labels.channels), labels.time, fetch, labels.timezone, metadata)
+    return Table(series_names(labels.sensors, labels.channels), time, fetch, labels.timezone, metadata)
 
 
 def exists(store: Location) -> bool:
@@ -224,12 +229,13 @@ def as_input(store: Location) -> Table:
     )
 
 
-def holds(store: Location, digest: str) -> bool:
-    """Whether the stored values are whole and have this digest."""
+def holds(store: Location, run: manifest.Manifest) -> bool:
+    """Whether the stored values are whole, and are this run's."""
     try:
         series = groups.open_array(store / schema.INPUT / "series")
         step = series.shards[0]
-        return manifest.digest_values(series[i : i + step] for i in range(0, series.shape[0], step)) == digest
+        blocks = (_read(store, start, start + step) for start in range(0, series.shape[0], step))
+        return manifest.digest_values(blocks, run.settings["sliced"]).items() <= run.fingerprint.items()
     except Exception as error:  # absent or damaged in any way, so the caller writes it again
         if (
             isinstance(error, OSError)
@@ -248,14 +254,18 @@ def has_labels(store: Location, labels: Labels) -> bool:
         return False
 
 
+def comparable(metadata: Mapping[str, np.ndarray]) -> dict[str, list[str]]:
+    """In a form in which NaN equals NaN."""
+    return {name: [str(value) for value in values] for name, values in metadata.items()}
+
+
 def _comparable(labels: Labels) -> tuple[object, ...]:
-    columns = {name: [str(value) for value in values] for name, values in labels.metadata.items()}
     return (
         labels.sensors,
         labels.timezone,
         labels.excluded,
         labels.notes,
-        columns,
+        comparable(labels.metadata),
         labels.channels,
         labels.channel_excluded,
         labels.decisions,

@@ -3,10 +3,13 @@
 An update makes a complete store in the folder `update`, and then marks it as finished. From then on readers take
 everything from there, while its groups are copied over the old ones. Last, the mark and the folder go.
 
+An update that only extends the input leaves the tensor, the fit and the evidence where they are, and its mark says so.
+
 The mark's file first names the run that is building the update, and only that run can turn it into the mark.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeVar
 
 from mint_dask.errors import InputError, RunError
@@ -17,7 +20,17 @@ from mint_dask.store.location import Location
 Found = TypeVar("Found")
 
 _TRIES = 20
-_BUILDER = "builder"
+_BUILDER, _EXTENDS = "builder", "extends"
+_KEPT = (schema.TENSOR, schema.COMPRESSED, schema.FACTORS, schema.TUCKER, schema.EVIDENCE)
+
+
+@dataclass(frozen=True)
+class Extension(Location):
+    """An update's folder, as a whole store: the groups that it keeps are those of the store around it."""
+
+    def __truediv__(self, key: str) -> Location:
+        is_kept = key.partition("/")[0] in _KEPT
+        return Location(self.address.rpartition("/")[0] if is_kept else self.address) / key
 
 
 def folder(store: Location) -> Location:
@@ -35,7 +48,9 @@ def is_begun(store: Location) -> bool:
 def current(store: Location) -> Location:
     """Where to read the store's groups."""
     mark = groups.attributes(_mark(store))
-    return store if mark is None or _BUILDER in mark else folder(store)
+    if mark is None or _BUILDER in mark:
+        return store
+    return Extension(folder(store).address) if mark.get(_EXTENDS) else folder(store)
 
 
 def stopped(store: Location) -> Location | None:
@@ -73,6 +88,7 @@ def read_steadily(store: Location, read: Callable[[Location], Found]) -> Found:
         return (
             fit,
             groups.attributes(fit),
+            groups.attributes(place),
             *(drafts.readable(place, name) for name in (schema.INPUT, schema.FINDINGS)),
         )
 
@@ -104,9 +120,10 @@ def begin(lease: Lease) -> None:
     lease.renew()
 
 
-def finish(lease: Lease) -> None:
+def finish(lease: Lease, extends: bool = False) -> None:
     """Make the update count, unless the store has changed hands. It may hold the only copy of the input."""
-    store, mark = lease.store, groups.described({"generator": schema.GENERATOR, "token": lease.token})
+    store = lease.store
+    mark = groups.described({"generator": schema.GENERATOR, "token": lease.token, _EXTENDS: extends})
     folder(store).sync(but="low_rank")  # a slice has a checksum, and can be made again
     lease.renew()
     if not (_mark(store) / schema.METADATA_FILE).write_if(_claim(lease), mark, sync=True):
@@ -121,12 +138,16 @@ def _overtaken(store: Location) -> RunError:
 def install(store: Location) -> None:
     """Put a finished update in place, if there is one. Its news is `untold` from then on."""
     new = current(store)
-    if new == store:
+    if new.address == store.address:
         return
-    manifest.clear(store)
+    kept = _KEPT if isinstance(new, Extension) else ()
+    manifest.clear(store, but=(*kept, schema.INPUT))
+    # The readings are only ever replaced, so that a run which wakes here after a newer one deletes none.
+    groups.remove(store / schema.INPUT, but=("series",))
     manifest.write(store, manifest.read(new))
     for name in reversed(schema.GROUPS):
-        groups.copy(new / name, store / name)
+        if name not in kept:
+            groups.copy(new / name, store / name)
     groups.set_attributes(store / schema.UNTOLD, {"generator": schema.GENERATOR, "token": groups.new_token()})
     discard(store)
 
@@ -157,9 +178,7 @@ def discard(store: Location) -> None:
 def _remove_store(place: Location) -> None:
     if not place.names():
         return
-    groups.remove(
-        place / schema.INPUT, but=("series",)
-    )  # first, so that it never passes for a stopped update's
+    groups.remove(place / schema.INPUT, but=("series",))  # first, so that it never passes for a stopped one's
     groups.remove(place / schema.MANIFEST)
     (place / schema.METADATA_FILE).remove()
     manifest.clear(place)

@@ -14,7 +14,7 @@ import xarray as xr
 import mint_dask
 from mint_dask import InputError, MintError, RunError
 from mint_dask.pipeline import stages
-from mint_dask.store import groups, series
+from mint_dask.store import groups, manifest, series
 from mint_dask.store.location import Location
 from tests.release import fixture
 from tests.support import DAMAGE, files, findings, group, sensors
@@ -188,4 +188,4 @@ def test_a_passing_fault_is_not_taken_for_damaged_input(small, monkeypatch):
 
     monkeypatch.setattr(groups, "open_array", unreachable)
     with pytest.raises(ConnectionResetError):
-        series.holds(Location.of(small.store), "")
+        series.holds(Location.of(small.store), manifest.read(Location.of(small.store)))

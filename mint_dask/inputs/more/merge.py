@@ -1,5 +1,6 @@
 """New samples laid over the stored ones."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
+from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.scratch import Kept, Scratch, Stacked
-from mint_dask.inputs.grid.stage import any_reading
+from mint_dask.inputs.grid.stage import Stage, any_reading
 from mint_dask.inputs.more import as_before, seam
 from mint_dask.inputs.notes import Notes
-from mint_dask.inputs.table import Table, format_time
+from mint_dask.inputs.table import Margins, Table, format_time
 from mint_dask.inputs.times import zones
 from mint_dask.settings import Reading
 from mint_dask.wording import counted, option, quoted_names
@@ -24,16 +26,23 @@ _ROUNDING = 1e-9
 class Merged:
     """`unchanged` names the sensors whose series are exactly as stored, on the same times.
 
+    The first `same` samples of all sensors are as stored. `latest` is the end of the table, and holds all the others.
     `lifted` names the store's bounds, `start` or `end`, that no longer hold.
     """
 
     table: Table
+    latest: Table
     unchanged: frozenset[str]
+    same: int
     lifted: tuple[str, ...] = ()
 
     @property
     def adds(self) -> bool:
         return len(self.unchanged) < len(self.table.sensors)
+
+    def whole(self) -> Table:
+        """The table, for several passes over all of it."""
+        return self.table if self.table is self.latest else _at_hand(self.table)[0]
 
 
 def alone(stored: Table, given: Reading) -> Merged:
@@ -42,21 +51,75 @@ def alone(stored: Table, given: Reading) -> Merged:
     if given.metadata is not None:
         columns = metadata.updated(stored.sensors, [(stored.sensors, stored.metadata)], given, notes)
         table = replace(table, metadata=columns, notes=(*notes.lines(), *stored.notes))
-    return Merged(table, frozenset(stored.sensors))
+    return Merged(table, table, frozenset(stored.sensors), len(table.time))
 
 
 def merge(
-    stored: Table, data: Any, own: Reading, given: Reading, overrule: bool, second_hour: bool = False
+    stored: Table,
+    data: Any,
+    own: Reading,
+    given: Reading,
+    overrule: bool,
+    latest: Table | None = None,
+    second_hour: bool = False,
 ) -> Merged:
-    """`own` are the store's reading options. With `overrule`, a new reading replaces a stored one that differs."""
+    """`own` are the store's reading options. With `overrule`, a new reading replaces a stored one that differs.
+
+    `latest` holds the last weeks of the stored table. An input that lies near their end is compared with them alone.
+    """
     sensors, stage = as_before.read(data, stored, own, given, second_hour)
     lifted = seam.lift_bounds(stored, sensors, stage, given)
+    zone = stored.timezone
+    if zone and not own.timezone:
+        zone = zones.followed(zone, stored.time.view("i8"), stage.zones, stage.offsets, stage.notes)
+    part = stored
+    if latest and _is_near_the_end(stage.span, latest):
+        recent_margins = _margins_where(stored, lambda times: times >= latest.time[0].astype("i8"))
+        part = replace(stored, time=latest.time, fetch=latest.fetch, margins=recent_margins)
+    merged, differences = _laid_over(replace(part, timezone=zone), sensors, stage, given)
+    if not np.array_equal(merged.table.time[: len(part.time)], part.time) and part is not stored:
+        return merge(stored, data, own, given, overrule, None, second_hour)  # the closed hours have changed
+    if differences and not second_hour and zones.in_a_doubled_hour(stage.span, stage.reading.timezone):
+        return merge(stored, data, own, given, overrule, latest, second_hour=True)
+    if differences and not overrule:
+        raise _refusal(merged.table, differences)
+    merged = merged if part is stored else _after(stored, len(stored.time) - len(part.time), merged)
+    return replace(merged, lifted=lifted)
+
+
+def _is_near_the_end(span: Sequence[int], latest: Table) -> bool:
+    first, last = latest.time[[0, -1]].view("i8").tolist()
+    reach = (last - first) // 4
+    return last - reach <= span[0] <= span[1] <= last + reach
+
+
+def _margins_where(table: Table, chosen: Callable[[np.ndarray], np.ndarray]) -> Margins:
+    return {name: (times[chosen(times)], raw[chosen(times)]) for name, (times, raw) in table.margins.items()}
+
+
+def _after(stored: Table, count: int, merged: Merged) -> Merged:
+    """With the first so many stored samples put before the merged ones."""
+    later = merged.table
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        rows, known = np.full((stop - start, count + len(later.time)), np.nan), stored.rows(start, stop)
+        rows[: len(known), :count], rows[:, count:] = known[:, :count], later.rows(start, stop)
+        return rows
+
+    margins = dict(later.margins)
+    for name, (times, raw) in _margins_where(
+        stored, lambda times: times < later.time[0].astype("i8")
+    ).items():
+        margins[name] = np.r_[times, margins[name][0]], np.r_[raw, margins[name][1]]
+    table = replace(later, time=np.r_[stored.time[:count], later.time], fetch=fetch, margins=margins)
+    return replace(merged, table=table, same=merged.same and count + merged.same)
+
+
+def _laid_over(
+    stored: Table, sensors: list[Sensor], stage: Stage, given: Reading
+) -> tuple[Merged, list[tuple[seam.Difference, str]]]:
+    """The merged table, and for each sensor that contradicts the store the first place where it does."""
     stored, filled = _at_hand(stored)
-    if stored.timezone and not own.timezone:
-        zone = zones.followed(
-            stored.timezone, stored.time.view("i8"), stage.zones, stage.offsets, stage.notes
-        )
-        stored = replace(stored, timezone=zone)
     joined = seam.join(stored, filled, sensors, stage)
     time, new_names = joined.time, [sensor.name for sensor in sensors]
     names, same_times = tuple(dict.fromkeys((*stored.sensors, *new_names))), np.array_equal(time, stored.time)
@@ -84,10 +147,6 @@ def merge(
         stage.notes.tally("Stored samples that were replaced", np.count_nonzero(differ), repr(piece.name))
         if (at := np.flatnonzero(take)).size:
             patches[row] = at[0], scratch.keep(np.where(take, piece.values, np.nan)[at[0] : at[-1] + 1])
-    if differences and not second_hour and zones.in_a_doubled_hour(stage.span, stage.reading.timezone):
-        return merge(stored, data, own, given, overrule, second_hour=True)
-    if differences and not overrule:
-        raise _refusal(stored, differences)
     if not within and len(names) == len(stored.sensors) + len(new_names):
         raise InputError(
             "This input has none of the store's sensors and none of its times. It has "
@@ -111,7 +170,9 @@ def merge(
     table = Table(
         names, time, fetch, stored.timezone, known, notes, margins=joined.margins, decisions=decisions
     )
-    return Merged(table, frozenset(unchanged), lifted)
+    continues = names == stored.sensors and np.array_equal(time[: len(stored.time)], stored.time)
+    same = min([len(stored.time), *(int(first) for first, _ in patches.values())]) if continues else 0
+    return Merged(table, table, frozenset(unchanged), same), differences
 
 
 def _at_hand(stored: Table) -> tuple[Table, np.ndarray]:

@@ -1,0 +1,64 @@
+"""The few sensors that may have a new fault, or whose listed fault may have changed."""
+
+import numpy as np
+
+from mint_dask.detect.found import Fault
+from mint_dask.mplot.gaps import runs
+from mint_dask.nightly.watch import Watch
+
+_ODD = 6.0  # spreads, in one sample or over a cycle
+_MOST_ODD = 8  # sensors
+
+
+def suspects(watch: Watch) -> np.ndarray:
+    """Their rows. With one member of an ongoing fault come all the others."""
+    ongoing = [one for one in watch.listed.faults if one.last >= watch.same - 1 and one.kind != "duplicate"]
+    halted = _halted(watch)
+    for fault in ongoing:
+        if fault.kind in ("missing", "zero", "stuck"):
+            halted[_series(fault, watch)] = not goes_on(fault, watch)
+    rows = np.union1d(np.flatnonzero(halted), _odd(watch)) // watch.channels
+    involved = [one.members for one in ongoing if np.isin(one.members, rows).any()]
+    return np.unique(np.concatenate([rows, *involved]))
+
+
+def goes_on(fault: Fault, watch: Watch) -> bool:
+    """Whether the new readings show an ongoing fault as before. They cannot refute a change of scale or clock."""
+    columns = watch.columns(watch.same - 1, len(watch.timeline.position) - 1)
+    readings = watch.readings[np.ix_(_series(fault, watch), columns)]
+    if fault.kind == "missing":
+        return bool(np.isnan(readings).all())
+    if fault.kind in ("zero", "stuck"):
+        return bool((readings == readings[:, :1]).all())
+    if fault.kind == "duplicate":
+        return all(np.array_equal(copy, readings[0], equal_nan=True) for copy in readings)
+    return fault.kind != "spike"
+
+
+def _series(fault: Fault, watch: Watch) -> np.ndarray:
+    return fault.members * watch.channels + fault.channels
+
+
+def _halted(watch: Watch) -> np.ndarray:
+    """(series,) whether a gap or a held value reaches into the new readings, and is long for that series."""
+    cycle, first = watch.timeline.cycle, watch.first_sample
+    readings = watch.readings[:, watch.columns(first, len(watch.timeline.position) - 1)]
+    halted, new = np.zeros(len(readings), bool), watch.same - first
+    for marks, least in (
+        (np.isnan(readings), max(cycle, 2)),
+        (np.diff(readings) == 0, max(cycle // 4, 6) - 1),
+    ):
+        for row in np.flatnonzero(marks[:, max(new - least - 1, 0) :].sum(axis=1) >= least):
+            starts, stops = runs(marks[row])
+            lengths, reach = stops - starts, (stops >= new) & (starts > 0)
+            frequent = np.sort(np.r_[0, 0, lengths[~reach]])[-2]
+            halted[row] |= (lengths[reach] >= max(least, 2 * frequent)).any()
+    return halted
+
+
+def _odd(watch: Watch) -> np.ndarray:
+    """The series that are furthest from their usual, as a spike or a change of scale would be."""
+    levels = [scan for scan in watch.scans[::2] if scan.length in (1, watch.timeline.cycle)]
+    sizes = np.max([np.abs(scan.scores).max(axis=1) for scan in levels], axis=0)
+    furthest = np.argsort(-sizes)[:_MOST_ODD]
+    return furthest[sizes[furthest] > _ODD]
