@@ -28,12 +28,13 @@ def report(store: str, output: str | None, overwrite: bool, as_json: bool, **lab
     """Write the findings as one HTML page that works offline."""
     from mint_dask import api
     from mint_dask.report import page
-    from mint_dask.result import source_of
+    from mint_dask.store import updates
+    from mint_dask.store.location import Location
 
-    result = api.load(store, **labelling)
-    path = page.write(
-        result, page.default_path(source_of(result).store) if output is None else output, overwrite
-    )
+    place = Location.of(store)
+    target = page.default_path(place) if output is None else output
+    # An update may end while the page is drawn.
+    path = updates.read_steadily(place, lambda _: page.write(api.load(store, **labelling), target, overwrite))
     if as_json:
         options.print_json({"report": str(path)})
     else:
@@ -62,8 +63,13 @@ def export(
 ) -> None:
     """Write the findings as tidy tables and figures."""
     from mint_dask.report import folder
+    from mint_dask.store import updates
+    from mint_dask.store.location import Location
 
-    paths = folder.export(store, output, format=format, figures=not no_figures, overwrite=overwrite)
+    paths = updates.read_steadily(
+        Location.of(store),
+        lambda _: folder.export(store, output, format=format, figures=not no_figures, overwrite=overwrite),
+    )
     if as_json:
         options.print_json({"files": [str(path) for path in paths]})
     else:

@@ -18,7 +18,7 @@ from mint_dask import RunError
 from mint_dask.cli import commands, options
 from mint_dask.pipeline import stages
 from mint_dask.pipeline.workers import Workers
-from mint_dask.result import Result
+from mint_dask.result import Result, Source
 from mint_dask.store import groups, lease, series, updates
 from mint_dask.store.location import Location
 from tests.clusters.helpers import until
@@ -105,6 +105,22 @@ def test_show_gives_the_new_findings_if_an_update_ends_while_it_words_the_old(cl
 
     monkeypatch.setattr(Result, "summary", update_first)
     assert command("show", store).stdout.strip() == summary(mint_dask.load(store)).strip()
+
+
+@pytest.mark.parametrize("words", [("report",), ("export", "--no-figures")], ids=lambda words: words[0])
+def test_files_are_written_again_if_an_update_ends_meanwhile(client, store, tmp_path, monkeypatch, words):
+    read, calls = Source.unchanged_store, itertools.count()
+
+    def update_first(source):
+        if not next(calls):
+            mint_dask.update(store, MONDAY, client=client)
+        return read(source)
+
+    monkeypatch.setattr(Source, "unchanged_store", update_first)
+    for name in ("meanwhile", "after"):
+        assert command(*words, store, "-o", tmp_path / name / "out.html").exit_code == 0
+    assert sorted(files(tmp_path / "meanwhile").values()) == sorted(files(tmp_path / "after").values())
+    assert mint_dask.load(store).anomalies.new.any()
 
 
 CONNECTIONS = {}  # never collected, since Zarr leaves its sessions open and they would warn
