@@ -1,5 +1,6 @@
 """How the members of a finding moved, as a short curve for each, and what those have in common."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -12,8 +13,7 @@ from mint_dask.mplot.gaps import runs
 BINS = 24
 
 
-@dataclass(frozen=True, eq=False)
-class Bins:
+class Bins(NamedTuple):
     """A curve's points. The finding's sample `samples[i]` lies in `bin[i]`, and `spans` has an example of each bin."""
 
     samples: np.ndarray
@@ -22,69 +22,50 @@ class Bins:
     daily: bool  # whether the bins are times of day, and not stretches of the finding
 
     @classmethod
-    def of_span(cls, span: Span, cycles: Cycles) -> Self:
-        """Its mean day if it lasts over two, or else its course, with its flanks as far as its own days reach.
+    def of(cls, times: Sequence[Span], cycles: Cycles) -> Self:
+        """The mean day of several times or of over two days. Otherwise the course, with flanks within its own days.
 
         An anomaly is dated by where its members agree, and their shapes may differ most just outside that.
         """
-        length = span[1] - span[0] + 1
-        if length > 2 * cycles.length + 2 and cycles.length >= 4:
-            return cls.of_days(np.arange(span[0], span[1] + 1), cycles)
-        first = max(span[0] - length // 3, cycles.edges[cycles.cycle[span[0]]])
-        last = min(span[1] + length // 3, cycles.edges[cycles.cycle[span[1]] + 1] - 1)
-        samples = np.arange(first, last + 1)
-        size = -(-len(samples) // BINS)
-        firsts = samples[::size]
-        spans = np.column_stack([firsts, np.minimum(firsts + size - 1, last)])
-        return cls(samples, (samples - first) // size, spans, daily=False)
-
-    def within(self, span: Span) -> np.ndarray:
-        """(bins,) which hold any of these samples."""
-        return np.isin(
-            np.arange(len(self.spans)), self.bin[(self.samples >= span[0]) & (self.samples <= span[1])]
-        )
-
-    @classmethod
-    def of_days(cls, samples: np.ndarray, cycles: Cycles) -> Self:
-        """The mean day of these samples."""
-        day = int(np.argmax(np.diff(cycles.edges) == cycles.length))
-        example = np.arange(cycles.edges[day], cycles.edges[day + 1])
-        size = -(-len(example) // BINS)
-        firsts = example[::size]
-        bins = np.searchsorted(cycles.slot[firsts], cycles.slot[samples], side="right") - 1
-        spans = np.column_stack([firsts, np.minimum(firsts + size - 1, example[-1])])
-        return cls(samples, bins.clip(0), spans, daily=True)
+        (first, last), edges = times[0], cycles.edges
+        length = last - first + 1
+        daily = len(times) > 1 or (length > 2 * cycles.length + 2 and cycles.length >= 4)
+        if daily:
+            day = int(np.argmax(np.diff(edges) == cycles.length))
+            first, stop = edges[day], edges[day + 1]
+            samples = np.concatenate([np.arange(start, end + 1) for start, end in times])
+        else:
+            stop = min(last + length // 3 + 1, edges[cycles.cycle[last] + 1])
+            first = max(first - length // 3, edges[cycles.cycle[first]])
+            samples = np.arange(first, stop)
+        starts = np.arange(first, stop, -(-(stop - first) // BINS))
+        bounds, places = (cycles.slot[starts], cycles.slot[samples]) if daily else (starts, samples)
+        spans = np.column_stack([starts, np.append(starts[1:], stop) - 1])
+        return cls(samples, np.searchsorted(bounds[1:], places, side="right"), spans, daily)
 
 
 class Curves(NamedTuple):
-    """(members, bins) mean readings, what was usual, and a reading's standard deviation. NaN without readings."""
+    """(members, bins) mean readings, what was usual, and a reading's standard deviation. NaN without readings.
+
+    `amount` says for each member whether its ratios mean something.
+    """
 
     level: np.ndarray
     usual: np.ndarray
     noise: np.ndarray
+    amount: np.ndarray
 
-    def at(self, rows: np.ndarray) -> "Curves":
+    def at(self, rows: np.ndarray | slice) -> "Curves":
         return Curves(*(values[rows] for values in self))
 
-    def changes(self, bins: np.ndarray | slice = np.s_[:]) -> np.ndarray:
-        """(members,) level / usual − 1 over these bins, and NaN where the usual is not above 0."""
+    def changes(self, bins: np.ndarray) -> np.ndarray:
+        """(members,) level / usual − 1 over these bins, and NaN where a ratio means nothing."""
         level, usual = (np.nansum(values[:, bins], axis=1) for values in (self.level, self.usual))
-        return level / np.where(usual > 0, usual, np.nan) - 1
+        return level / np.where(self.amount & (usual > 0), usual, np.nan) - 1
 
     def scores(self) -> np.ndarray:
-        """(bins,) the members' mean move in standard deviations. One that lacks a bin counts as still."""
-        return np.nan_to_num((self.level - self.usual) / self.noise).mean(axis=0)
-
-
-def curves(readings: np.ndarray, usual: np.ndarray, noise: np.ndarray, bins: Bins) -> Curves:
-    """From (members, samples) arrays that hold the `bins.samples`."""
-    known = np.isfinite(readings) & np.isfinite(usual) & np.isfinite(noise)
-    count = len(bins.spans)
-    cells = (np.arange(len(known))[:, None] * count + bins.bin)[known]
-    counts = np.bincount(cells, minlength=len(known) * count)
-    counts = np.where(counts, counts, np.nan)
-    means = (np.bincount(cells, values[known], len(counts)) / counts for values in (readings, usual, noise))
-    return Curves(*(values.reshape(-1, count) for values in means))
+        """(members, bins) the moves in standard deviations. A member that lacks a bin counts as still."""
+        return np.nan_to_num((self.level - self.usual) / self.noise)
 
 
 @dataclass(frozen=True)
@@ -104,11 +85,10 @@ class Outline:
     difference: float
 
 
-def outline(found: Curves, amount: np.ndarray, bins: Bins) -> Outline:
-    moving = moving_bins(found, amount)
+def outline(found: Curves, bins: Bins) -> Outline:
+    moving = moving_bins(found)
     counts = np.isfinite(found.level).sum(axis=0)
     level, usual = (np.nansum(values, axis=0) / np.where(counts, counts, np.nan) for values in found[:2])
-    changes = np.where(amount, found.changes(moving), np.nan)
     hours = [(int(bins.spans[a, 0]), int(bins.spans[b - 1, 1])) for a, b in zip(*runs(moving), strict=True)]
     gaps = (found.level - found.usual)[:, moving]
     return Outline(
@@ -117,24 +97,24 @@ def outline(found: Curves, amount: np.ndarray, bins: Bins) -> Outline:
         level=tuple(level.tolist()),
         usual=tuple(usual.tolist()),
         hours=() if moving[counts > 0].all() else tuple(hours),
-        change=float(median(changes, len(changes) // 2 + 1)),
+        change=float(median(found.changes(moving), len(gaps) // 2 + 1)),
         difference=float(median(np.nansum(gaps, axis=1) / np.maximum(np.isfinite(gaps).sum(axis=1), 1))),
     )
 
 
-def moving_bins(found: Curves, amount: np.ndarray) -> np.ndarray:
+def moving_bins(found: Curves) -> np.ndarray:
     """(bins,) the runs around the surest move in which the members moved at least half as far, and the same way.
 
     How far is a share of the usual for amounts, so that a day at half does not lose its quiet hours. All bins move
     where the rest still have over half of that move.
     """
-    scores = found.scores()
+    scores = found.scores().mean(axis=0)
     sign = np.sign(scores[np.abs(scores).argmax()])
     sure = sign * scores >= np.abs(scores).max() / 2
     scale = np.maximum(np.nansum(found.noise, axis=1, keepdims=True), 1e-300)
     moves = sign * np.nansum((found.level - found.usual) / scale, axis=0)
     base = np.nansum(np.fmax(found.usual, found.noise) / scale, axis=0)
-    if amount.mean() <= 1 / 2:
+    if found.amount.mean() <= 1 / 2:
         base = np.isfinite(found.level).sum(axis=0).astype(float)
     half = moves[sure].sum() / max(base[sure].sum(), 1e-300) / 2
     moving = sure.copy()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mint_dask.patterns.curves import Curves
-from mint_dask.patterns.precedents import Query
+from mint_dask.patterns.mplot_rows import Query
 
 # How much of each difference alone keeps two anomalies apart.
 _WHO = 0.75  # 1 − the cosine of the members' moves
@@ -26,14 +26,13 @@ class Signature(NamedTuple):
     remoteness: np.ndarray  # of every anomaly from it
 
 
-def moves(found: Curves, amount: np.ndarray) -> np.ndarray:
+def moves(found: Curves, bins: np.ndarray) -> np.ndarray:
     """(members,) the log of each one's ratio to the usual. Without a ratio, ten standard deviations count as double."""
-    level, usual, noise = (np.nansum(values, axis=1) for values in found)
+    level, usual, noise = (np.nansum(values[:, bins], axis=1) for values in found[:3])
     ratio = np.maximum(level, 1e-300) / np.maximum(usual, 1e-300)
     score = (level - usual) / np.maximum(noise, 1e-300)
-    return np.where(amount, np.log(ratio), np.sign(score) * np.log1p(np.abs(score) / 10)).clip(
-        -_DEEPEST, _DEEPEST
-    )
+    move = np.where(found.amount, np.log(ratio), np.sign(score) * np.log1p(np.abs(score) / 10))
+    return move.clip(-_DEEPEST, _DEEPEST)
 
 
 def remoteness(query: Query, rows: np.ndarray, spans: np.ndarray) -> np.ndarray:
@@ -44,9 +43,9 @@ def remoteness(query: Query, rows: np.ndarray, spans: np.ndarray) -> np.ndarray:
     """
     from_stretch, from_usual = rows
     ratio = from_stretch / np.maximum(np.minimum(from_usual, from_usual[query.own]), 1e-9)
-    firsts, lasts = query.spans(np.arange(len(ratio))).T
-    between = np.linspace(np.searchsorted(firsts, spans[:, 0]), np.searchsorted(lasts, spans[:, 1]), 9)
-    ratios = ratio[np.rint(between).astype(int).clip(max=len(ratio) - 1)]
+    aligned = query.own + (query.point[spans] - query.point[list(query.span)]) / query.step
+    between = np.linspace(aligned[:, 0], aligned[:, 1], 9)
+    ratios = ratio[np.rint(between).astype(int).clip(0, len(ratio) - 1)]
     return np.fmin(np.sort(ratios, axis=0)[2], _REMOTE)
 
 

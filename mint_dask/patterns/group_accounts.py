@@ -1,5 +1,6 @@
 """A group as it is told: its times in samples, the curve of its pattern, and each member's change."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,31 +8,19 @@ import numpy as np
 from mint_dask.detect.cycles import Cycles
 from mint_dask.detect.found import Span
 from mint_dask.mplot.gaps import runs
+from mint_dask.patterns.accounts import Subject
 from mint_dask.patterns.curves import Bins, Curves, Outline, moving_bins, outline
+from mint_dask.patterns.group_fit import Candidate
 
-_SHAPE = 1 / 2  # a pattern whose rises cancel more than this share of its falls has no one change
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Sensors that left their routine together on several occasions, each in its own way every time."""
-
-    members: np.ndarray  # rows, strongest first
-    loadings: np.ndarray  # one for each member, positive, and of unit length together
-    days: np.ndarray  # sorted
-    score: float
-    p_value: float
-
-    def bins(self, cycles: Cycles) -> Bins:
-        return Bins.of_days(np.flatnonzero(np.isin(cycles.cycle, self.days)), cycles)
+_ONE_WAY = 1 / 3  # the share of a pattern's moves that must be left once its rises and falls cancel
 
 
 @dataclass(frozen=True, eq=False)
 class DatedGroup:
     """`changes` has each member's in the `hours`, and `change` is the median one's. Both are of the first channel."""
 
-    members: np.ndarray
-    loadings: np.ndarray
+    members: np.ndarray  # rows, strongest first
+    loadings: np.ndarray  # one for each member, positive, and of unit length together
     changes: np.ndarray
     score: float
     p_value: float
@@ -42,28 +31,28 @@ class DatedGroup:
     outline: Outline | None = None
 
 
-def dated(group: Group, found: Curves, amount: np.ndarray, channels: int, cycles: Cycles) -> DatedGroup:
-    """`found` and `amount` have a row for each channel of each member, or for each member if there are 0 `channels`."""
-    each = [np.arange(channel, len(amount), channels or 1) for channel in range(channels or 1)]
-    sizes = np.array(
-        [np.linalg.norm(np.nan_to_num((found.level - found.usual) / found.noise)[rows]) for rows in each]
-    )
-    moved = [
-        int(channel) for channel in np.argsort(-sizes, kind="stable") if sizes[channel] >= sizes.max() / 2
-    ]
-    found, amount = found.at(each[moved[0]]), amount[each[moved[0]]]
-    pattern, scores = outline(found, amount, group.bins(cycles)), found.scores()
-    one_way = abs(scores.sum()) >= (1 - _SHAPE) / (1 + _SHAPE) * np.abs(scores).sum()
-    marked = np.isin(np.arange(cycles.count), group.days)
+def subject(group: Candidate, channels: int, cycles: Cycles) -> Subject:
+    """Its runs of days, and all channels of its members."""
+    firsts, stops = runs(np.isin(np.arange(cycles.count), group.days))
+    times = zip(cycles.edges[firsts].tolist(), (cycles.edges[stops] - 1).tolist(), strict=True)
+    return Subject(tuple(times), (group.members[:, None] * channels + np.arange(channels)).ravel())
+
+
+def dated(group: Candidate, score: float, found: Curves, channels: int, cycles: Cycles) -> DatedGroup:
+    """`found` has a row for each channel of each member, or for each member if there are 0 `channels`."""
+    by_channel = [found.at(np.s_[channel :: channels or 1]) for channel in range(channels or 1)]
+    sizes = np.array([np.linalg.norm(own.scores()) for own in by_channel])
+    moved = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= sizes.max() / 2)].tolist()
+    found, spans = by_channel[moved[0]], subject(group, 1, cycles).times
+    pattern, scores = outline(found, Bins.of(spans, cycles)), found.scores().mean(axis=0)
+    one_way = abs(scores.sum()) >= _ONE_WAY * np.abs(scores).sum()
     return DatedGroup(
         members=group.members,
-        loadings=group.loadings,
-        changes=np.where(amount, found.changes(moving_bins(found, amount)), np.nan),
-        score=float(group.score),
-        p_value=group.p_value,
-        times=tuple(
-            (int(cycles.edges[a]), int(cycles.edges[b]) - 1) for a, b in zip(*runs(marked), strict=True)
-        ),
+        loadings=group.strengths.astype(float) / np.linalg.norm(group.strengths.astype(float)),
+        changes=found.changes(moving_bins(found)),
+        score=score,
+        p_value=math.exp(-score),
+        times=spans,
         hours=pattern.hours,
         change=pattern.change if one_way or pattern.hours else np.nan,
         channels=tuple(moved) if channels else (),

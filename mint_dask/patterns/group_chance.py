@@ -10,63 +10,48 @@ import math
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from mint_dask.patterns.day_parts import OwnParts
-from mint_dask.patterns.group_fit import OCCASIONS, Candidate, directions, occasions, pooled, witnesses
+from mint_dask.patterns.group_fit import Candidate, along, occasions, ways, witnesses
+from mint_dask.patterns.own_parts import OwnParts
 
 
 def score(own: OwnParts, group: Candidate) -> float:
-    """The best (1 − 1/m)·S / D − log(ways) over the clearest of the group's m occasions.
+    """(1 − 1/m)·S / D − log(choices), for m occasions, taken whole or each by its clearest day.
 
     S is the surprise of the ranks that the occasions have among each member's own stretches of their length, so
     that no sensor's heavy tails or long spells count as evidence. One occasion's worth goes to learning the
-    pattern. Occasions are taken whole or by their clearest days.
-    D is how many members count as one witness, because they are alike on ordinary days too.
+    pattern. D is how many members count as one witness, because they are alike on ordinary days too.
     """
     rows, (sensors, days) = witnesses(group.members), own.known.shape
-    parts, known = own.parts[rows].astype(np.float32), own.known[rows]
-    overall, others = directions(pooled(parts[:, group.days], group.days))
+    parts, known = own.parts[rows], own.known[rows]
+    _, overall, others = ways(parts, group.days)
     stretches = np.split(group.days, np.flatnonzero(np.diff(occasions(group.days))) + 1)
-    ordinary = np.delete((parts @ overall[:, :, None])[:, :, 0], group.days, axis=1)
+    ordinary = np.delete(along(parts, overall), group.days, axis=1)
     weight = (1 - 1 / len(stretches)) * len(group.members) / len(rows) / linkage(ordinary)
+    widths = [int(np.ptp(stretch)) + 1 for stretch in stretches]
     whole, peaks = [], []
-    for number, stretch in enumerate(stretches):
-        moves = (parts @ others[:, number, :, None])[:, :, 0]
-        whole.append(_ranks(moves, known, stretch[0], np.ptp(stretch) + 1))
-        peaks.append(_ranks(moves, known, stretch[moves[:, stretch].sum(axis=0).argmax()], 1))
-    widths = np.array([np.ptp(stretch) + 1 for stretch in stretches])
-    best = max(_best(whole, widths, weight, days), _best(peaks, np.ones_like(widths), weight, days))
-    return best - _log_choose(sensors, len(group.members))
+    for number, (stretch, width) in enumerate(zip(stretches, widths, strict=True)):
+        moves = along(parts, others[:, number])
+        peak = stretch[moves[:, stretch].sum(axis=0).argmax()]
+        peaks.append(ranks(moves, known, peak, 1))
+        whole.append(ranks(moves, known, stretch[0], width) if width > 1 else peaks[-1])
+    # The choices are of the widths that occur, and of where the occasions of each width start.
+    choices = sum(2 * math.log(width) + _log_choose(days, widths.count(width)) for width in set(widths))
+    as_whole = weight * surprise(np.concatenate(whole)) - choices
+    by_peaks = weight * surprise(np.concatenate(peaks)) - _log_choose(days, len(peaks))
+    return max(as_whole, by_peaks) - _log_choose(sensors, len(group.members))
 
 
-def _best(ranks: list[np.ndarray], widths: np.ndarray, weight: float, days: int) -> float:
-    order = np.argsort([np.log(each).sum() for each in ranks] + 2 * np.log(widths), kind="stable")
-    return max(
-        weight * surprise(np.concatenate([ranks[j] for j in order[:count]]))
-        - _log_ways(days, widths[order[:count]])
-        for count in range(OCCASIONS, len(ranks) + 1)
-    )
-
-
-def _log_ways(days: int, widths: np.ndarray) -> float:
-    """Of choosing occasions: where they start, which widths there are, and which occasion has which."""
-    values, counts = np.unique(widths, return_counts=True)
-    orders = math.lgamma(len(widths) + 1) - sum(math.lgamma(count + 1) for count in counts)
-    return _log_choose(days, len(widths)) + 2 * float(np.log(values).sum()) + orders
-
-
-def _ranks(moves: np.ndarray, known: np.ndarray, first: int, width: int) -> np.ndarray:
+def ranks(moves: np.ndarray, known: np.ndarray, first: int, width: int) -> np.ndarray:
     """For each member that was there, the share of its stretches of this width in which it moves at least as far."""
-    sums, counts = (_running(values, width) for values in (moves, known))
+    sums, counts = _running(moves, width), _running(known, width)
     judged = 2 * counts > width
     higher = judged & (sums >= sums[:, first, None])
     return (higher.sum(axis=1) / np.maximum(judged.sum(axis=1), 1))[judged[:, first]]
 
 
 def _running(values: np.ndarray, width: int) -> np.ndarray:
-    if width == 1:
-        return values
-    sums = np.cumsum(np.pad(values, ((0, 0), (1, 0))), axis=1, dtype=float)
-    return sums[:, width:] - sums[:, :-width]
+    days = values.shape[1] - width + 1
+    return sum(values[:, day : day + days] for day in range(width))
 
 
 def surprise(ranks: np.ndarray) -> float:

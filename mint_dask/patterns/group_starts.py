@@ -10,10 +10,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from mint_dask.decomposition.fitted import Compressed
-from mint_dask.detect.cycles import BRIEF_WEEKS, Cycles, phase_median
-from mint_dask.detect.found import Span
+from mint_dask.detect.cycles import Cycles, phase_median
+from mint_dask.detect.found import Anomaly
 from mint_dask.mplot.pixels import Grid
-from mint_dask.patterns.day_parts import MOST, pixel_of_days
+from mint_dask.patterns.day_parts import pixel_of_days
+from mint_dask.patterns.own_parts import MOST
 
 RANK = 32
 _ROUNDS = 30  # a start need not have converged
@@ -51,19 +52,17 @@ def from_tensor(parts: np.ndarray, factors: Factors, grid: Grid, cycles: Cycles)
                 yield from _likest_pairs(parts, rows, days, cycles.week)
 
 
-def from_anomalies(
-    anomalies: Iterable[tuple[Span, np.ndarray]], sensors: int, cycles: Cycles
-) -> Iterator[Start]:
-    """The members and the days of each brief anomaly that is not common to all."""
-    for (first, last), members in anomalies:
-        days = np.arange(cycles.cycle[first], cycles.cycle[last] + 1)
-        if 2 <= len(members) <= MOST * sensors and len(days) <= BRIEF_WEEKS * cycles.week:
-            yield members, days
+def from_anomalies(anomalies: Iterable[Anomaly], used: np.ndarray, cycles: Cycles) -> Iterator[Start]:
+    """The members and the days of each brief anomaly that is not common to all of the `used` rows of the input."""
+    for anomaly in anomalies:
+        members = np.flatnonzero(np.isin(used, anomaly.members))
+        if anomaly.kind == "brief" and 2 <= len(members) <= MOST * len(used):
+            yield members, np.arange(cycles.cycle[anomaly.first], cycles.cycle[anomaly.last] + 1)
 
 
 def _likest_pairs(parts: np.ndarray, rows: np.ndarray, days: np.ndarray, apart: int) -> Iterator[Start]:
     """The pairs of these days on which two or more of the sensors are oddest in the same way, with those sensors."""
-    cells = parts[np.ix_(rows, days)].astype(np.float32)
+    cells = parts[np.ix_(rows, days)]
     alike = cells @ cells.transpose(0, 2, 1)
     shared = (alike.sum(axis=0) - alike.max(axis=0)) * (days - days[:, None] > apart)
     for _ in range(_PAIRS):

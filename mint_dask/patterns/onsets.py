@@ -9,6 +9,7 @@ from mint_dask.detect.found import Span
 
 _DOUBT = 4.0  # log likelihood that a start may lose. The true one loses more about once in thirty
 _ROUNDS = 3
+_EDGES = 400  # the most times at which a member may start or end
 _DISSENT = 1 / 5  # of the members have to rule out the best common start
 _QUIET = 0.2  # of its move, at most, is what a follower shows before its own start
 
@@ -29,73 +30,66 @@ class Onsets(NamedTuple):
         return Onsets(*(values[rows] for values in self))
 
 
-def searched(span: Span, samples: int) -> slice:
-    """Where to look. An anomaly is dated by the bulk of its members, so the first and the last may lie outside it."""
-    margin = max(span[1] - span[0] + 1, 4)
-    return slice(max(span[0] - margin, 0), min(span[1] + margin + 1, samples))
-
-
 def onsets(residuals: np.ndarray, gains: np.ndarray, span: Span, offset: int) -> Onsets:
     """Fit residual = β·gain between a start and an end, and 0 outside, to (members, samples) that begin at `offset`.
 
     A gain is the residual that a given change would cause at that sample. It is near 0 for a fall at night, so
     that a sensor which wakes late is not taken to have started late. Each member's stretch overlaps the span.
     """
-    first, last = span[0] - offset, span[1] - offset
-    known = np.isfinite(residuals) & np.isfinite(gains)
-    moves, gains = np.where(known, residuals, 0).astype(float), np.where(known, gains, 0).astype(float)
-    during = moves[:, first : last + 1]
+    samples, bounds = residuals.shape[1], (span[0] - offset, span[1] + 1 - offset)
+    known = np.isfinite(gains)
+    moves, gains = np.where(known, residuals, 0), np.where(known, gains, 0)
+    during = moves[:, slice(*bounds)]
     balance = (during * np.abs(during)).sum(axis=1) / np.maximum((during**2).sum(axis=1), 1e-12)
     sign = np.where(np.abs(balance) > 1 / 2, np.sign(balance), 0)
-    shape = (sign == 0)[:, None]
-    moves = np.where(shape, (np.abs(moves) - np.sqrt(2 / np.pi)) * known, moves * sign[:, None])
-    gains = np.where(shape, known, gains)
+    shape = sign == 0
+    moves[shape], gains[shape] = (np.abs(moves[shape]) - np.sqrt(2 / np.pi)) * known[shape], known[shape]
+    moves[sign < 0] *= -1
 
-    at = np.arange(moves.shape[1])
-    inside = np.broadcast_to((at >= first) & (at <= last), moves.shape)
+    # A stretch starts and stops at these edges. Its log likelihood is β·Σ(move·gain) − β²·Σ(gain²) / 2.
+    step = -(-samples // _EDGES)
+    edges = np.union1d(np.arange(bounds[0] % step, samples, step), [0, bounds[1], samples])
+    products, energies = (np.add.reduceat(own * gains, edges[:-1], axis=1) for own in (moves, gains))
+    sums = np.zeros((2, len(moves), len(edges)))
+    np.cumsum([products, energies], axis=2, out=sums[:, :, 1:])
+    (first, stop), at, rows = np.searchsorted(edges, bounds), np.arange(len(edges)), np.arange(len(moves))
+
+    def slope(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        product, energy = sums[:, rows, stops] - sums[:, rows, starts]
+        return product / np.maximum(energy, 1e-12)
+
+    start, end = first, stop
     for _ in range(_ROUNDS):
-        size = np.maximum(_slope(moves, gains, inside), 1e-9)
-        fitted = size[:, None] * gains
-        by_start, by_end = _profiles(fitted * (moves - fitted / 2), first, last)
-        start = _closest_best(by_start, first)
-        end = np.maximum(_closest_best(by_end, last), start)
-        inside = (at >= start[:, None]) & (at <= end[:, None])
-    doubt = _DOUBT * _long_run_variance((moves - fitted * inside), known)[:, None]
-    bounds = []
-    for best, profile in ((start, by_start), (end, by_end)):
-        likely = profile >= profile.max(axis=1, keepdims=True) - doubt
-        bounds += [best, likely.argmax(axis=1), at[-1] - likely[:, ::-1].argmax(axis=1)]
-    waiting = (at >= first) & (at < start[:, None])
-    lately = waiting & (2 * at >= first + start[:, None] - 1)
-    early = np.maximum(_slope(moves, gains, waiting), _slope(moves, gains, lately)) / size
-    return Onsets(*(offset + values for values in bounds), sign, early)  # type: ignore[call-arg]
+        size = np.maximum(slope(start, end), 1e-9)[:, None]
+        by_start, by_end = _profiles(size * (sums[0] - size / 2 * sums[1]), first, stop)
+        # Where there is no telling, as across a gap, the anomaly's own ends win.
+        start = (by_start - 1e-9 * np.abs(at - first)).argmax(axis=1)
+        end = np.maximum((by_end - 1e-9 * np.abs(at - stop)).argmax(axis=1), start + 1)
+    inside = (at[:-1] >= start[:, None]) & (at[:-1] < end[:, None])
+    left = (products - size * energies * inside) / np.sqrt(np.maximum(energies, 1e-12))
+    doubt = _DOUBT * _long_run_variance(left, (energies > 0).sum(axis=1))
+    times = []
+    for best, profile, sample in ((start, by_start, offset + edges), (end, by_end, offset + edges - 1)):
+        likely = profile >= (profile.max(axis=1) - doubt)[:, None]
+        times += [sample[best], sample[likely.argmax(axis=1)], sample[::-1][likely[:, ::-1].argmax(axis=1)]]
+    waited = np.maximum(start, first)
+    early = np.maximum(slope(first, waited), slope((first + waited) // 2, waited)) / size[:, 0]
+    return Onsets._make([*times, sign, early])
 
 
-def _slope(moves: np.ndarray, gains: np.ndarray, where: np.ndarray) -> np.ndarray:
-    return (moves * gains * where).sum(axis=1) / np.maximum((gains**2 * where).sum(axis=1), 1e-12)
+def _profiles(totals: np.ndarray, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+    """The most that the totals rise from each edge on, and up to each, over stretches that touch `first` to `stop`."""
+    before, after = totals.copy(), totals.copy()
+    before[:, stop:], after[:, : first + 1] = np.inf, -np.inf
+    by_start = np.maximum.accumulate(after[:, ::-1], axis=1)[:, ::-1] - before
+    return by_start, after - np.minimum.accumulate(before, axis=1)
 
 
-def _profiles(terms: np.ndarray, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
-    """The highest sum of terms from each sample on, and up to each, over stretches that touch `first` to `last`."""
-    at = np.arange(terms.shape[1])
-    through = np.cumsum(terms, axis=1)
-    before = np.where(at <= last, through - terms, np.inf)
-    through = np.where(at >= first, through, -np.inf)
-    by_start = np.maximum.accumulate(through[:, ::-1], axis=1)[:, ::-1] - before
-    return by_start, through - np.minimum.accumulate(before, axis=1)
-
-
-def _closest_best(profile: np.ndarray, to: int) -> np.ndarray:
-    """The highest sample of each row. Where there is no telling, as across a gap, the one nearest `to`."""
-    best = profile >= profile.max(axis=1, keepdims=True) - 1e-9
-    return np.where(best, np.abs(np.arange(profile.shape[1]) - to), profile.shape[1]).argmin(axis=1)
-
-
-def _long_run_variance(left: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _long_run_variance(left: np.ndarray, count: np.ndarray) -> np.ndarray:
     """σ²·(1 + ρ) / (1 − ρ) of what the fit leaves, so that neither a poor fit nor slow noise gives a sure date."""
     energy = np.maximum((left**2).sum(axis=1), 1e-12)
     lagged = ((left[:, 1:] * left[:, :-1]).sum(axis=1) / energy).clip(0, 0.99)
-    return np.maximum(energy / np.maximum(known.sum(axis=1), 1), 1) * (1 + lagged) / (1 - lagged)
+    return np.maximum(energy / np.maximum(count, 1), 1) * (1 + lagged) / (1 - lagged)
 
 
 def spreads(found: Onsets, quiet: float = _QUIET) -> bool:

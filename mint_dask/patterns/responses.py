@@ -1,7 +1,5 @@
 """The sets of an anomaly's members that moved in different shapes."""
 
-import functools
-
 import numpy as np
 
 from mint_dask.detect.cycles import median
@@ -10,23 +8,22 @@ from mint_dask.patterns.onsets import Onsets, spreads
 
 MOST = 4  # responses to one anomaly
 _ALIKE = 0.93  # cosine of two mean curves from which they are one shape, however clean the split
-_CHANCE = 0.01  # that members of one shape are split
 _STILL = 1.5  # mean squared residual up to which a bin shows only noise
 _COHERENT = 0.6  # length of the mean of a response's unit curves
 
 
-def split(found: Curves, amount: np.ndarray, timing: Onsets) -> np.ndarray:
-    """(members,) each one's response, from 0 for the largest. `amount` says whose ratios mean something.
+def split(found: Curves, timing: Onsets) -> np.ndarray:
+    """(members,) each one's response, from 0 for the largest.
 
     Size does not count, only shape. One change that takes the same share from sensors with different routines
     gives them different differences, and one that takes the same amount gives them different ratios. So two
     responses have to differ both ways.
     """
     views = [_shapes(found.level - found.usual, found.noise)]
-    if amount.mean() > 1 / 2:
+    if found.amount.mean() > 1 / 2:
         base = np.fmax(np.abs(found.usual), found.noise)
         views.insert(0, _shapes((found.level - found.usual) / base, found.noise / base))
-    waiting = [np.arange(len(amount))]
+    waiting = [np.arange(len(found.amount))]
     done: list[np.ndarray] = []
     while waiting:
         rows = waiting.pop(0)
@@ -36,7 +33,7 @@ def split(found: Curves, amount: np.ndarray, timing: Onsets) -> np.ndarray:
             done.append(rows)
         else:
             waiting += [rows[side], rows[~side]]
-    response = np.zeros(len(amount), dtype=int)
+    response = np.zeros(len(found.amount), dtype=int)
     for number, rows in enumerate(sorted(done, key=lambda rows: (-len(rows), rows[0]))):
         response[rows] = number
     return response
@@ -62,7 +59,7 @@ def _halves(views: list[np.ndarray], timing: Onsets) -> np.ndarray | None:
         return None
     for view in views:
         centred = view - view.mean(axis=0)
-        along = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
+        along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
         share, cut = best_cut(np.sort(along))
         side = along > cut
         if side.all() or not side.any():
@@ -75,23 +72,23 @@ def _halves(views: list[np.ndarray], timing: Onsets) -> np.ndarray | None:
             return side
         if min(side.sum(), (~side).sum()) < max(min(3, count // 2), 2, count / 8):
             continue
-        cuts_a_wave = spreads(timing.at(side)) or spreads(timing.at(~side))
-        if (share > _by_chance(count) or cosine < 0) and not cuts_a_wave:
+        is_clear = share > by_chance(count) or cosine < 0
+        if is_clear and not any(spreads(timing.at(own)) for own in (side, ~side)):  # or it cuts a wave
             return side
     return None
 
 
-def best_cut(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The largest share of the variance that two means explain in sorted (..., n) values, and the last of the lower."""
-    count = ordered.shape[-1]
-    centred, lower = ordered - ordered.mean(axis=-1, keepdims=True), np.arange(1, count)
-    between = np.cumsum(centred, axis=-1)[..., :-1] ** 2 * count / (lower * (count - lower))
-    cut = np.take_along_axis(ordered, between.argmax(axis=-1)[..., None], axis=-1)[..., 0]
-    return between.max(axis=-1) / np.maximum((centred**2).sum(axis=-1), 1e-300), cut
+def best_cut(ordered: np.ndarray) -> tuple[float, float]:
+    """The largest share of the variance that two means explain in sorted values, and the last of the lower."""
+    count = len(ordered)
+    centred, lower = ordered - ordered.mean(), np.arange(1, count)
+    between = np.cumsum(centred)[:-1] ** 2 * count / (lower * (count - lower))
+    return between.max() / max(centred @ centred, 1e-300), ordered[between.argmax()]
 
 
-@functools.cache
-def _by_chance(count: int) -> float:
-    """The share that one normal cloud of so many members seldom passes. Past 100, a split must still be as clear."""
-    draws = np.sort(np.random.default_rng(0).standard_normal((2000, min(count, 100))))
-    return float(np.quantile(best_cut(draws)[0], 1 - _CHANCE))
+def by_chance(count: int) -> float:
+    """The share that a normal cloud of four or more members passes once in a hundred times, as fitted to simulations.
+
+    It falls towards 2/π, but past 100 members a split must still be as clear.
+    """
+    return 1 - (1 - 2 / np.pi) * np.exp(-2.4 / (np.sqrt(min(count, 100)) - 1.5))

@@ -1,5 +1,6 @@
 """The accounts of a large store's anomalies, after an update that has revised only the latest of them."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,8 +10,8 @@ from mint_dask.detect.found import Anomaly
 from mint_dask.nightly.apart import moved
 from mint_dask.nightly.watch import Watch
 from mint_dask.patterns import accounts, traces
-from mint_dask.patterns.accounts import Account
-from mint_dask.pipeline import pattern_search, pattern_tasks
+from mint_dask.patterns.accounts import Account, Subject
+from mint_dask.pipeline import pattern_tasks
 from mint_dask.plan.routine import Routine, days_of, wall_clock
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.location import Location
@@ -36,21 +37,19 @@ def late_accounts(
 
 def _account(store: Location, labels: Labels, routine: Routine, anomaly: Anomaly, watch: Watch) -> Account:
     """Its precedents come from all the history, and the rest from the weeks in the `watch`."""
-    wall, subject = (
-        wall_clock(labels.time, labels.timezone),
-        pattern_search.subject_of(anomaly, watch.channels),
-    )
-    reader = pattern_tasks.reader(store, store, labels)
-    looks = accounts.look_back([subject], [subject.span], reader, days_of(routine, wall))
+    wall, subject = wall_clock(labels.time, labels.timezone), Subject.of(anomaly, watch.channels)
+    read = functools.partial(pattern_tasks.read, store, store, labels)
+    looks = accounts.look_back([subject], subject.times, read, days_of(routine, wall))
 
     first, days = watch.first_sample, days_of(routine, wall[watch.first_sample :])
-    block = traces.Block(*watch.samples(first), watch.amount)
-    near = subject._replace(span=moved([subject.span], -first)[0])
-    (share,) = accounts.shares([near], range(len(watch.amount))).values()
-    (account,) = accounts.accounts([near], [{0: accounts.trace(block, share, days)}], looks, days)
+    block = traces.Members(*watch.samples(first), watch.amount)
+    near = subject._replace(times=moved(subject.times, -first))
+    curves = traces.curves_of(block, near.series, near.times, days)
+    timing = traces.onsets_of(block, near.series, near.times[0])
+    (account,) = accounts.accounts([near], [curves], [timing], looks, days)
     responses = tuple(
         replace(one, spans=moved(one.spans, first), hours=moved(one.hours, first))
         for one in account.responses
     )
     account = replace(account, responses=responses, starts=account.starts + first, ends=account.ends + first)
-    return account.among(pattern_search.leading(anomaly), subject.span)
+    return account.among(anomaly)

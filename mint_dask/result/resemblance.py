@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from mint_dask.detect.cycles import evenly
 from mint_dask.detect.found import Span
 from mint_dask.errors import InputError
-from mint_dask.patterns import accounts, precedents
-from mint_dask.patterns.precedents import Likeness, Points, Query
+from mint_dask.patterns.mplot_rows import Query, mean_rows, nearest
+from mint_dask.patterns.precedents import Likeness
 from mint_dask.plan.when import span_of
 from mint_dask.result import sensor_choice
 from mint_dask.result.phrases import dates, dates_of, labelled, weekday
@@ -78,21 +79,21 @@ class Ranking:
 
     @classmethod
     def of(cls, source: Source, when: Any, sensor: str | Sequence[str] | None) -> Self:
-        from mint_dask.pipeline.pattern_tasks import reader
+        from mint_dask.pipeline.pattern_tasks import read
 
-        span, points = span_of(source.clock, when), Points.of_days(source.days)
+        span = span_of(source.clock, when)
         rows = np.array(range(len(source.names)) if sensor is None else sensor_choice.rows_of(source, sensor))
         series = source.all_series(rows[evenly(len(rows), max(_COMPARED // source.width, 1))])
-        query, store = Query.of(span, source.days, points), source.unchanged_store()
+        query, store = Query.of(span, source.days), source.unchanged_store()
         ((row, _),) = source.from_evidence(
-            lambda place: accounts.mean_rows([query], [series], reader(store, place, source.labels), points)
+            lambda place: mean_rows([query], [series], partial(read, store, place, source.labels))
         )
         if np.isnan(row).all():
             raise InputError(
                 f"Too many readings of {dates(source, *span)} are missing to compare it. Choose another time."
             )
-        windows = precedents.nearest(query, row)
-        spans = [(first, last) for first, last in query.spans(windows).tolist()]
+        windows = nearest(query, row)
+        spans = query.spans(windows)
         return cls(source, span, len(series), read_precedents(source, spans, row[windows].tolist()))
 
     def to_dict(self) -> dict[str, Any]:

@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import spearmanr
 
 from mint_dask.detect.cycles import Cycles
-from mint_dask.patterns import precedents
-from mint_dask.patterns.accounts import Subject, accounts, look_back, shares, trace
-from mint_dask.patterns.responses import best_cut
-from mint_dask.patterns.traces import Block
+from mint_dask.patterns.accounts import Subject, accounts, look_back
+from mint_dask.patterns.mplot_rows import Query, mean_rows
+from mint_dask.patterns.responses import best_cut, by_chance
+from mint_dask.patterns.traces import Members, curves_of, onsets_of
 
 DAYS = 70
 CYCLES = Cycles.regular(24 * DAYS, 24, 7)
@@ -29,17 +29,22 @@ class Fleet:
 
     def plant(self, first, last, members, factor=1.0):
         self.expected[members, first : last + 1] *= factor
-        self.subjects.append(Subject((first, last), np.arange(len(self.usual))[members]))
+        self.subjects.append(Subject(((first, last),), np.arange(len(self.usual))[members]))
 
-    def accounts(self, height=5):
+    def accounts(self):
         readings = self.expected * self.noise
-        arrays = readings, self.usual, (readings / self.usual - 1) / 0.08, np.ones(len(readings), bool)
-        blocks = {i: Block(*(own[i : i + height] for own in arrays)) for i in range(0, len(readings), height)}
-        held = {first: shares(self.subjects, range(first, first + height)) for first in blocks}
-        traced = [{n: trace(blocks[i], share, CYCLES) for n, share in held[i].items()} for i in blocks]
-        spans = [one.span for one in self.subjects]
-        looks = look_back(self.subjects, spans, lambda row: (readings[row], self.usual[row]), CYCLES)
-        return accounts(self.subjects, traced, looks, CYCLES)
+        block = Members(
+            readings, self.usual, (readings / self.usual - 1) / 0.08, np.ones(len(readings), bool)
+        )
+        curves = [curves_of(block, one.series, one.times, CYCLES) for one in self.subjects]
+        timings = [onsets_of(block, one.series, one.times[0]) for one in self.subjects]
+        spans = [one.times[0] for one in self.subjects]
+        looks = look_back(self.subjects, spans, reader(readings, self.usual), CYCLES)
+        return accounts(self.subjects, curves, timings, looks, CYCLES)
+
+
+def reader(readings, usual):
+    return lambda rows: zip(readings[rows], usual[rows], strict=True)
 
 
 def bump(hour, width):
@@ -53,15 +58,26 @@ def hours(day, first=0, stop=24):
 ALL = np.s_[:]
 
 
-@pytest.mark.parametrize(("width", "step"), [(24, 24), (9, 1), (2, 3)])
-def test_distances_match_the_definition(width, step):
-    series = np.random.default_rng(0).normal(size=200).cumsum()
-    query, expected = series[48 : 48 + width], []
-    for start in range(0, 201 - width, step):
-        other = series[start : start + width]
-        shape = (query - query.mean()) / query.std() - (other - other.mean()) / other.std()
-        expected.append(np.sqrt(np.mean(shape**2) * (width > 3) + (query.mean() - other.mean()) ** 2))
-    np.testing.assert_allclose(precedents.distances(series, query[None], step)[0], expected, atol=1e-5)
+@pytest.mark.parametrize(("span", "starts"), [((48, 71), 24), ((56, 91), 24), ((50, 52), 1)])
+def test_the_rows_match_the_definition(span, starts):
+    readings, usual = np.random.default_rng(0).integers(0, 4, (2, 1, 24 * DAYS)).astype(float)
+    readings[0, 240:320] = 2
+    query, series = Query.of(span, CYCLES), readings[0]
+    first = span[0] - 2 * (starts == 1)  # a short stretch has its flanks
+    spread = np.sqrt(np.pi / 2) * np.abs(series - series.mean()).mean()
+
+    def distance(one, other):
+        shapes = [(own - own.mean()) / (own.std() or 1) for own in (one, other)]
+        return np.sqrt(np.mean((shapes[0] - shapes[1]) ** 2) + ((one.mean() - other.mean()) / spread) ** 2)
+
+    windows = [
+        series[at : at + query.width] for at in range(first % starts, len(series) - query.width + 1, starts)
+    ]
+    expected = [
+        [distance(own[0, first : first + query.width], one) for one in windows] for own in (readings, usual)
+    ]
+    (rows,) = mean_rows([query], [np.array([0])], reader(readings, usual))
+    np.testing.assert_allclose(rows, expected, atol=1e-5)
 
 
 def test_a_holiday_is_like_a_sunday_and_a_halved_day_like_no_other():
@@ -163,12 +179,14 @@ def test_a_member_that_recovers_early_has_its_own_end():
     assert (account.starts == 24 * 20).all() and account.responses[0].daily
 
 
-def test_the_size_of_the_blocks_changes_nothing():
-    fleet = Fleet()
-    fleet.plant(*hours(30), np.array([7, 2, 11, 0]), np.array([[0.5], [2], [0.4], [3]]))
-    (one,), (other,) = fleet.accounts(1), fleet.accounts(12)
-    assert one.response.tolist() == other.response.tolist() == [0, 1, 0, 1]
-    assert one.responses == other.responses
+def test_a_long_wave_has_its_order_though_its_starts_are_coarser():
+    fleet, starts = Fleet(), hours(20)[0] + 17 * np.random.default_rng(1).permutation(12)
+    fleet.plant(hours(23)[0], hours(45)[1], ALL)
+    for row, start in enumerate(starts):
+        fleet.expected[row, start : hours(46)[0]] *= 0.5
+    (account,) = fleet.accounts()
+    assert account.starts == pytest.approx(starts, abs=4) and (account.ends == hours(45)[1]).all()
+    assert spearmanr(account.order, starts).statistic == pytest.approx(1)
 
 
 def test_the_best_cut_matches_a_search():
@@ -176,3 +194,9 @@ def test_the_best_cut_matches_a_search():
     left = [cut * values[:cut].var() + (15 - cut) * values[cut:].var() for cut in range(1, 15)]
     share, last = best_cut(values)
     assert (share, last) == pytest.approx((1 - min(left) / (15 * values.var()), values[np.argmin(left)]))
+
+
+@pytest.mark.parametrize("count", [4, 9, 30, 100])
+def test_one_normal_cloud_seldom_passes_for_two(count):
+    clouds = np.sort(np.random.default_rng(0).standard_normal((3000, count)))
+    assert 0.002 < np.mean([best_cut(cloud)[0] > by_chance(count) for cloud in clouds]) < 0.016

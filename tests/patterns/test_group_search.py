@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from mint_dask.detect.cycles import Cycles
-from mint_dask.patterns.day_parts import OwnParts, day_parts
-from mint_dask.patterns.group_chance import _ranks, linkage, surprise
+from mint_dask.patterns.day_parts import day_parts
+from mint_dask.patterns.group_chance import linkage, ranks, surprise
 from mint_dask.patterns.group_search import find_groups
+from mint_dask.patterns.own_parts import own_parts
 
 DAYS, COLUMNS = [11, 40, 75, 102, 131], 7
 
@@ -25,8 +26,8 @@ def plant(parts, members, days=DAYS, size=7.0, seed=1):
 def found(parts, *starts):
     """A start is some members and some days."""
     starts = [(np.array(members), np.array(days)) for members, days in starts]
-    groups = find_groups(OwnParts.of(parts.astype(np.float16)), starts, 0.02)
-    return [(sorted(group.members), list(group.days)) for group in groups]
+    groups = find_groups(own_parts(parts.astype(np.float32)), starts, 0.02)
+    return [(sorted(group.members), list(group.days)) for group, _ in groups]
 
 
 def test_a_poor_start_is_refined_to_the_whole_group():
@@ -109,11 +110,11 @@ def test_ranks_match_a_count(width):
     for own, seen in zip(moves[:4], known, strict=False):
         sums = [own[t : t + width].sum() for t in range(61 - width) if seen[t : t + width].mean() > 0.5]
         expected.append(np.mean(np.array(sums) >= own[20 : 20 + width].sum() - 1e-12))
-    np.testing.assert_allclose(_ranks(moves, known, 20, width), expected)
+    np.testing.assert_allclose(ranks(moves, known, 20, width), expected)
 
 
 def test_surprise_is_small_for_uniform_ranks_and_exact_for_equal_ones():
-    draws = [surprise(ranks) for ranks in np.random.default_rng(0).random((200, 60))]
+    draws = [surprise(own) for own in np.random.default_rng(0).random((200, 60))]
     assert min(draws) >= 0 and np.mean(draws) < 3.5
     assert surprise(np.full(8, 0.01)) == pytest.approx(8 * np.log(100))
 
@@ -129,8 +130,13 @@ def test_day_parts_show_when_in_the_day_and_skip_days_without_readings():
     residuals[30, 8:12] -= 6
     residuals[31, :13] = np.nan
     cycles = Cycles.regular(residuals.size, 24, 7)
-    parts = day_parts(residuals.ravel(), cycles)
+    parts = day_parts(residuals.ravel(), (), cycles)
     assert np.unravel_index(np.nanargmin(parts), parts.shape) == (30, 2)
     assert np.flatnonzero(np.isnan(parts).any(axis=1)).tolist() == [31]
-    both = day_parts(np.array([residuals.ravel(), np.full(residuals.size, np.nan)]), cycles)
-    np.testing.assert_array_equal(both[:, :COLUMNS], parts)
+
+
+def test_the_days_of_a_lasting_change_have_their_own_routine():
+    residuals = np.random.default_rng(0).standard_normal((140, 24))
+    residuals[40:96] = 3 * residuals[40:96] - 5
+    parts = day_parts(residuals.ravel(), [slice(40, 96)], Cycles.regular(residuals.size, 24, 7))
+    assert np.abs(parts[40:96].mean(axis=0)).max() < 0.5
