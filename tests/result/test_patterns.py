@@ -125,7 +125,6 @@ def test_stored_findings_come_back_as_they_were(result, tmp_path):
     assert mint_dask.load(result.store).to_dict() | {"sensors": before["sensors"]} == before
 
 
-@pytest.mark.xfail(strict=True, reason="The days around a wrong clock give false anomalies and a group")
 def test_a_lasting_change_of_shape_is_no_group(expected, client):
     data = expected[0] * np.random.default_rng(2).lognormal(0, 0.1, expected[0].shape)
     data.iloc[50 * 24 : 85 * 24, :5] = data.iloc[50 * 24 - 6 : 85 * 24 - 6, :5].to_numpy()
