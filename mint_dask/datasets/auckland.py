@@ -38,6 +38,7 @@ def auckland() -> Auckland:
             "longitude": ("sensor", places["Longitude"].to_numpy()),
         },
         name="pedestrians",
+        attrs={"units": "people an hour"},
     )
     return Auckland(
         data=data,

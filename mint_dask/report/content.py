@@ -26,7 +26,7 @@ FILTERS = {
     "counted": counted,
     "short": phrases.short,
     "few": few,
-    "number": lambda value, form=",": format(value, form).replace("-", "−"),
+    "number": "{:,}".format,
 }
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from mint_dask.report import facts, member_columns, readings
 from mint_dask.report.member_columns import Column, Moves
 from mint_dask.report.packing import rounded
-from mint_dask.result import Findings, Source, component_headlines, phrases
+from mint_dask.result import Findings, Source, phrases
+from mint_dask.result.component_headlines import event_times
 from mint_dask.result.records import (
     Anomaly,
     Component,
@@ -17,10 +18,10 @@ from mint_dask.result.records import (
     Fault,
     Group,
     Precedent,
-    Stretch,
     Times,
     name_of,
 )
+from mint_dask.result.resemblance import its_anomaly
 
 MOST_LISTED = 500  # anomalies, and as many faults
 MOST_MEMBERS = 100_000  # with figures, over all the entries. Each takes about 16 bytes of the page
@@ -77,14 +78,16 @@ def _anomaly(source: Source, anomaly: Anomaly, later: Moves) -> Entry:
     return _entry(source, anomaly, moved) | {
         "tone": anomaly.direction,
         "columns": member_columns.of_anomaly(source, anomaly, later),
-        "spans": [_span(source, anomaly, phrases.rounded_dates(source, first, last))],
+        "spans": [_span(source, first, last, phrases.rounded_dates(source, first, last))],
         "facts": facts.of_anomaly(source, anomaly),
         "score": rounded(anomaly.score),
         "change": rounded(anomaly.change),
         "cycles": rounded((last - first + 1) / source.days.length),
         "family": anomaly.family,
         "labelled": bool(anomaly.label),
-        "like": [{"span": _labelled_span(source, one), "anomaly": one.anomaly} for one in anomaly.like],
+        "like": [
+            {"span": _labelled_span(source, one), "anomaly": its_anomaly(source, one)} for one in anomaly.like
+        ],
         "curves": [_curve(source, one.headline, one.curve, one.sensors, moved) for one in anomaly.responses],
     }
 
@@ -113,7 +116,7 @@ def _fault(source: Source, fault: Fault) -> Entry:
     return _entry(source, fault, moved) | {
         "type": fault.kind,
         "columns": [channels] if source.channels else [],
-        "spans": [_span(source, fault, phrases.dates_of(source, fault))],
+        "spans": [_span(source, fault.start_index, fault.end_index, phrases.dates_of(source, fault))],
         "facts": ["It is still going on when the data ends."] if fault.ongoing else [],
     }
 
@@ -123,23 +126,22 @@ def _component(source: Source, component: Component) -> Entry:
     rows, r = entry["rows"], component.component - 1
     return entry | {
         "columns": [Column("Loading", "thousandths", source.loadings[rows, r].round(3).tolist())],
-        "spans": [
-            _span(source, e, component_headlines.event_dates(source, component, e)) for e in component.events
-        ],
+        "spans": [_span(source, *event_times(source, component.members, one)) for one in component.events],
         "facts": facts.of_component(source, component),
         "profile": [rounded(value) for value in source.profile(r).tolist()],
         "opposed": rows[len(component.members) :],
     }
 
 
-def _span(source: Source, stretch: Stretch, words: str) -> list[Any]:
+def _span(source: Source, first: int, last: int, words: str) -> list[Any]:
     """The part of the time axis that its samples take up, and its words."""
     at, half = readings.positions(source), readings.step(source) / 2
-    return [at[stretch.start_index] - half, at[stretch.end_index] + half, words]
+    return [at[first] - half, at[last] + half, words]
 
 
 def _labelled_span(source: Source, stretch: Precedent | Times) -> list[Any]:
-    return _span(source, stretch, phrases.labelled(phrases.dates_of(source, stretch), stretch.label))
+    words = phrases.labelled(phrases.dates_of(source, stretch), stretch.label)
+    return _span(source, stretch.start_index, stretch.end_index, words)
 
 
 def _curve(

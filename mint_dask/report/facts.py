@@ -20,9 +20,14 @@ def of_anomaly(source: Source, anomaly: Anomaly) -> list[str]:
         facts.append(anomaly.spread)
     if anomaly.against != "routine":
         facts.append(f"The usual during it is what the other {anomaly.against} imply.")
-    inner = [n for n, one in enumerate(source.searched.anomalies, 1) if one.within == anomaly.anomaly - 1]
-    if inner:
+    found, span = source.searched.anomalies, (anomaly.start_index, anomaly.end_index)
+    during = {n: one for n, one in enumerate(found, 1) if one.first <= span[1] and one.last >= span[0]}
+    if inner := [n for n, one in during.items() if one.within == anomaly.anomaly - 1]:
         facts.append(f"Its own level is the usual during {_anomalies(inner)}.")
+    if implied := [
+        n for n, one in during.items() if one.against != "routine" and anomaly.against == "routine"
+    ]:
+        facts.append(f"During {_anomalies(implied)}, the usual is what other readings imply.")
     if anomaly.ongoing:
         facts.append("It is still going on when the data ends.")
     if absent := total - anomaly.present:
@@ -32,11 +37,13 @@ def of_anomaly(source: Source, anomaly: Anomaly) -> list[str]:
     label, later = headlines.later_members(anomaly)
     if later:
         facts.append(f"{label}{few(later, _MOST_LATER)}.")
-    return [*facts, *_in_common(source, anomaly.in_common, len(anomaly.sensors)), _chance(anomaly.p_value)]
+    chance = f"{_one_in(anomaly.p_value)} ordinary stretches of its length would stand out as much."
+    return [*facts, *_in_common(source, anomaly.in_common, len(anomaly.sensors)), chance]
 
 
 def of_group(source: Source, group: Group) -> list[str]:
-    facts = [*_in_common(source, group.in_common, len(group.sensors)), _chance(group.p_value)]
+    chance = f"{_one_in(group.p_value)} runs would give a group as strong by chance."
+    facts = [*_in_common(source, group.in_common, len(group.sensors)), chance]
     if len(source.fitted) < len(source.names):
         facts.append(f"Groups are sought among {len(source.fitted):,} of the {len(source.names):,} sensors.")
     if group.anomalies:
@@ -45,9 +52,9 @@ def of_group(source: Source, group: Group) -> list[str]:
 
 
 def of_component(source: Source, component: Component) -> list[str]:
-    facts = [
-        f"It has {counted(len(component.members), 'member')} and makes up {component.share:.0%} of the fit."
-    ]
+    facts = [f"It makes up {component.share:.0%} of the fit."]
+    if component.stability is not None:
+        facts.append(f"Fits from random starts match it to {component.stability:.0%}.")
     if component.opposed:
         facts.append(f"The opposite pattern shows in {counted(len(component.opposed), 'sensor')}.")
     if component.pattern != component.component:
@@ -65,10 +72,8 @@ def _anomalies(numbers: Sequence[int]) -> str:
     return listed([*named, f"{others:,} more"] if others > 0 else named)
 
 
-def _chance(p_value: float) -> str:
-    if p_value < 0.001:
-        return "Chance alone would give one as strong in under 1 of 1,000 runs."
-    return f"Chance alone would give one as strong in about 1 of {float(f'{1 / p_value:.2g}'):,.0f} runs."
+def _one_in(p_value: float) -> str:
+    return "Under 1 in 10,000" if p_value < 0.0001 else f"About 1 in {float(f'{1 / p_value:.2g}'):,.0f}"
 
 
 def _in_common(source: Source, shared: Sequence[SharedMetadata], members: int) -> list[str]:

@@ -40,15 +40,13 @@ def residuals(source: Source) -> dict[str, Any]:
     """Mean residuals, with a row for each channel of each of the `rows` in turn."""
     rows = evenly(len(source.names), max(MOST_ROWS // source.width, 1)).tolist()
     width, cycle = math.ceil(source.samples / MOST_POINTS), source.cycles.length
-    starts = np.arange(0, source.samples, width)
     if 2 * width > cycle:  # whole cycles, so that no part of the day stands for all of it
-        cycles = math.ceil(source.cycles.count / MOST_POINTS)
-        starts = np.unique(source.cycles.edges[:-1:cycles].clip(max=source.samples - 1))
-        width = cycles * cycle
+        width = math.ceil(source.cycles.count / MOST_POINTS) * cycle
+    starts, unit = readings.stretches(source, width)
     means = []
     for row in rows:
         own = source.from_evidence(partial(evidence.read_residuals, start=row, stop=row + 1))
         means.append(readings.means(own.reshape(-1, source.samples), starts))
     edges = readings.positions(source)[np.append(starts, source.samples - 1)]
-    described = {"rows": rows, "unit": readings.unit_of(source, width), "edges": packing.time_steps(edges)}
+    described = {"rows": rows, "unit": unit, "edges": packing.time_steps(edges)}
     return described | packing.matrix(np.concatenate(means).clip(-_REACH, _REACH), 300)

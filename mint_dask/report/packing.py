@@ -45,10 +45,8 @@ def rounded(value: float | None, digits: int = 4) -> float | None:
 
 
 def time_steps(times: np.ndarray) -> list[int]:
-    """Steps in thousandths, which repeat and so compress well. An unknown time lies between its neighbours."""
-    known = np.flatnonzero(np.isfinite(times))
-    filled = np.interp(np.arange(len(times)), known, times[known])
-    return np.diff(np.rint(1000 * filled).astype(np.int64), prepend=0).tolist()
+    """Steps in thousandths, which repeat and so compress well."""
+    return np.diff(np.rint(1000 * times).astype(np.int64), prepend=0).tolist()
 
 
 def matrix(rows: np.ndarray, shades: int, lag: int = 0) -> dict[str, Any]:

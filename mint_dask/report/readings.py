@@ -46,39 +46,55 @@ def step(source: Source) -> float:
     return _axis(source.clock)[1]
 
 
+def stretches(source: Source, width: int) -> tuple[np.ndarray, str]:
+    """Where stretches of so many samples start, and what their means are. They are parts of a cycle, or whole ones."""
+    cycles = source.cycles
+    if width < cycles.length:
+        starts = np.union1d(np.flatnonzero(cycles.slot % width == 0), cycles.edges[:-1])
+    else:
+        starts = np.unique(cycles.edges[: -1 : width // cycles.length])
+    unit = (
+        "day"
+        if source.by_day and width == source.days.length
+        else source.clock.span(width).removeprefix("1 ")
+    )
+    return starts[starts < source.samples], "readings" if width == 1 else f"mean of each {unit}"
+
+
 def middles(source: Source) -> np.ndarray:
-    """Each cycle's place on the time axis."""
-    return means(source.cycles.folded(positions(source)), np.array([0]))[:, 0]
+    """Each cycle's place on the time axis. One without samples lies between its neighbours."""
+    edges = source.cycles.edges
+    return np.interp((edges[:-1] + edges[1:] - 1) / 2, np.arange(source.samples), positions(source))
 
 
 def read(
     source: Source, wanted: Sequence[int], anomalies: Sequence[Anomaly], room: float
 ) -> tuple[dict[str, Table], list[str]]:
     """The tables, in about `room` bytes, and what they lack. `wanted` orders the sensors by how much they matter."""
-    cycles, total, times = source.cycles, len(source.titles), source.cycles.folded(positions(source))
+    cycles, total = source.cycles, len(source.titles)
     levels = _levels(source, 0.6 * room)
     if cycles.length == 1 and len(levels["times"]) == cycles.count:
         return {"levels": levels}, []
 
-    width = _width(times.shape[1], total * times.size / MOST_SAMPLES)
-    slots = np.arange(0, times.shape[1], width)
-    starts, fine = np.fmin.reduceat(times, slots, axis=1), unit_of(source, width)
+    width = _width(cycles.length, total * source.samples / MOST_SAMPLES)
+    starts, fine = stretches(source, width)
     rows = source.all_series(wanted)[: min(max(MOST_SAMPLES // starts.size, 1), MOST_SERIES)].tolist()
     short, values, close_ups = _short(source, anomalies) if width > 1 else [], [], {}
     for row in rows:
-        pair = source.readings(row)[::-1]
-        values.append(np.concatenate([means(cycles.folded(own), slots).ravel() for own in pair]))
+        pair = np.array(source.readings(row)[::-1])
+        values.append(means(pair, starts).ravel())
         for number, around, members in short:
             if row in members[: MOST_CLOSE_UPS // len(short)]:
-                close_ups[f"{number} {row}"] = np.concatenate([own[around] for own in pair])
+                close_ups[f"{number} {row}"] = pair[:, around].ravel()
     tables, left_out = {"levels": levels}, []
     if close_ups:
         axes = {number: packing.time_steps(positions(source)[around]) for number, around, _ in short}
         packed = _packed(np.array(list(close_ups.values())), 1, 0.1 * room)
         tables["closeUps"] = {"rows": list(close_ups), "unit": "readings", "axes": axes, **packed}
     room -= sum(len(table["codes"]) for table in tables.values())
-    packed = _packed(np.array(values), cycles.week * len(slots), room)
-    tables["samples"] = {"rows": rows, "unit": fine, "times": packing.time_steps(starts.ravel()), **packed}
+    packed = _packed(np.array(values), cycles.week * math.ceil(cycles.length / width), room)
+    axis = {"times": packing.time_steps(positions(source)[starts]), "step": width * step(source)}
+    tables["samples"] = {"rows": rows, "unit": fine, **axis, **packed}
     if len(rows) < total:
         noun = "channels" if source.channels else "sensors"
         left_out.append(
@@ -109,7 +125,7 @@ def _levels(source: Source, room: float) -> Table:
         width = cycles.week * math.ceil(level.size / MOST_LEVELS / cycles.week)
         starts = np.arange(0, cycles.count, width)
         level, usual, times = means(level, starts), means(usual, starts), means(times[None], starts)[0]
-    unit = unit_of(source, width * cycles.length)
+    _, unit = stretches(source, width * cycles.length)
     packed = _packed(np.hstack([usual, level]), max(cycles.week // width, 1), room)
     return {"rows": list(range(len(level))), "unit": unit, "times": packing.time_steps(times), **packed}
 
@@ -122,15 +138,6 @@ def _packed(values: np.ndarray, lag: int, room: float) -> Table:
         if len(packed["codes"]) * len(values) / len(tried) <= room:
             break
     return {"shades": shades} | (packed if len(tried) == len(values) else packing.matrix(values, shades, lag))
-
-
-def unit_of(source: Source, samples: int) -> str:
-    """What a point of so many samples is."""
-    if samples == 1:
-        return "readings"
-    if samples == source.days.length and source.by_day:
-        return "mean of each day"
-    return f"mean of each {source.clock.span(samples).removeprefix('1 ')}"
 
 
 def _width(slots: int, wanted: float) -> int:

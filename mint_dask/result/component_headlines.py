@@ -17,32 +17,34 @@ _SEASONAL = 0.2  # of a profile's variance, from which the months are worth nami
 _ADJECTIVES = {"1 day": "daily ", "7 days": "weekly ", "1 year": "yearly "}
 
 
-def anomaly_of(source: Source, members: np.ndarray, start: int, peak: int, end: int) -> int | None:
+def anomaly_of(source: Source, members: Sequence[str], event: Event) -> int | None:
     """The strongest anomaly of some of these sensors that is near an event's peak, and is of about its length."""
-    reach = source.window // 2 + 1
+    rows, reach = [source.position[name] for name in members], source.window // 2 + 1
     for number, one in enumerate(source.searched.anomalies, 1):
-        near = one.first - reach <= peak <= one.last + reach
-        length, own = one.last - one.first + 1, end - start + 1
+        length, own = one.last - one.first + 1, event.end_index - event.start_index + 1
+        near = one.first - reach <= event.peak_index <= one.last + reach
         as_long = length <= 3 * own and own <= 3 * length + _LONG_WINDOWS * source.window
-        shared = np.isin(one.members, members).sum() if near and as_long else 0
-        if shared >= max(min(len(members), len(one.members)) / 2, 1):
+        if near and as_long and 2 * np.isin(one.members, rows).sum() >= min(len(rows), len(one.members)):
             return number
     return None
 
 
-def event_dates(source: Source, component: Component, event: Event) -> str:
-    """Those of the anomaly that it is. Otherwise, the date of a short event or both ends of a long one."""
-    members = np.array([source.position[name] for name in component.members], dtype=int)
-    if number := anomaly_of(source, members, event.start_index, event.peak_index, event.end_index):
+def event_times(source: Source, members: Sequence[str], event: Event) -> tuple[int, int, str]:
+    """The samples and the dates of the anomaly that it is. Otherwise, a short event has one date and a long one two."""
+    if number := anomaly_of(source, members, event):
         anomaly = source.searched.anomalies[number - 1]
-        return rounded_dates(source, anomaly.first, anomaly.last)
-    reach = source.window + source.grid.samples // source.pixels
-    if event.end_index - event.start_index <= _LONG_WINDOWS * reach:
-        return source.clock.format(event.peak_index)
+        return anomaly.first, anomaly.last, rounded_dates(source, anomaly.first, anomaly.last)
+    first, last, reach = (
+        event.start_index,
+        event.end_index,
+        source.window + source.grid.samples // source.pixels,
+    )
+    if last - first <= _LONG_WINDOWS * reach:
+        return first, last, f"around {source.clock.format(event.peak_index)}"
     # A window stands out once about half of it lies in the event.
-    start = event.start_index + reach // 2 if event.start_index else 0
-    end = event.end_index - reach // 2 if event.end_index < source.grid.samples - 1 else event.end_index
-    return f"{source.clock.format(start)} to {source.clock.format(end)}"
+    first += reach // 2 if first else 0
+    last -= reach // 2 if last < source.grid.samples - 1 else 0
+    return first, last, f"{source.clock.format(first)} to {source.clock.format(last)}"
 
 
 def headline(source: Source, component: Component, pattern: Pattern, seen: np.ndarray) -> str:
@@ -54,7 +56,9 @@ def headline(source: Source, component: Component, pattern: Pattern, seen: np.nd
     centres, profile = source.grid.centres[seen], source.profile(component.component - 1)[seen]
     if component.events:
         cycle = _ADJECTIVES.get(component.period or "", "")
-        said = dict.fromkeys(event_dates(source, component, event) for event in component.events[:_DATES])
+        said = dict.fromkeys(
+            event_times(source, component.members, one)[2] for one in component.events[:_DATES]
+        )
         what = f"break{s} from {'its' if s else 'their'} {cycle}routine: {'; '.join(said)}"
         what += " and other times" * (len(pattern.episodes) > _DATES)
         what += f" (group {component.group})" if component.group else ""

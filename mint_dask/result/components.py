@@ -28,11 +28,12 @@ def read_components(source: Source) -> tuple[Component, ...]:
     firsts = _first_of_pattern(source, patterns, members, groups, same)
     shares, found = degeneracy.shares(fit.weight), []
     for r, (pattern, (inside, opposed)) in enumerate(zip(patterns, sides, strict=True)):
-        loading, episodes = fit.sensor_loading[:, r], pattern.episodes[:top]
-        anomalies = (
-            component_headlines.anomaly_of(source, members[r], one.start, one.peak, one.end)
-            for one in episodes
+        loading, own = fit.sensor_loading[:, r], tuple(names[i] for i in inside)
+        events = tuple(
+            Event(**source.stretch(start, end), peak=clock.moment(peak), peak_index=peak, score=score)
+            for start, peak, end, score in pattern.episodes[:top]
         )
+        anomalies = (component_headlines.anomaly_of(source, own, event) for event in events)
         component = Component(
             component=r + 1,
             headline="",
@@ -46,12 +47,9 @@ def read_components(source: Source) -> tuple[Component, ...]:
                 SensorLoading(names[i], float(loading[i])) for i in distinctiveness.top_sensors(loading, top)
             ),
             intervals=_intervals(source, r),
-            events=tuple(
-                Event(**source.stretch(start, end), peak=clock.moment(peak), peak_index=peak, score=score)
-                for start, peak, end, score in episodes
-            ),
+            events=events,
             same_events_as=tuple(s + 1 for s in np.flatnonzero(same[r]).tolist() if s != r),
-            members=tuple(names[i] for i in inside),
+            members=own,
             opposed=tuple(names[i] for i in opposed),
             in_common=enrichment.in_common(source.fitted_categories, inside),
             pattern=firsts[r] + 1,

@@ -86,7 +86,7 @@ def _relation(source: Source, anomaly: Anomaly) -> str:
     if anomaly.against != "routine":
         return f" (against {'their' if anomaly.against == 'channels' else 'the'} other {anomaly.against})"
     if (within := source.searched.anomalies[anomaly.anomaly - 1].within) is not None:
-        return f" (against the rest of anomaly {within + 1})"
+        return f", on top of anomaly {within + 1}"
     return f" (group {anomaly.group})" if anomaly.group else ""
 
 

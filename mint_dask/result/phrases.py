@@ -68,10 +68,9 @@ def dates(source: Source, first: int, last: int) -> str:
     closes = last == source.samples - 1 or clock.local(last + 1).date() != end.date()
     if not (opens and closes):
         until = _time(end + clock.step)
+        until = "24:00" if until == "00:00" else until
         if first == last:
             return f"{_day(start)}, {_time(start)}"
-        if until == "00:00" and start.date() == end.date():
-            until = "24:00"
         same = start.date() == end.date()
         return f"{_day(start)}, {_time(start)} to {until if same else f'{_day(end)}, {until}'}"
     if start.date() == end.date():
@@ -119,7 +118,7 @@ def hours_words(source: Source, hours: Sequence[Hours]) -> str:
     parts = [(_time(at(part.start)), _time(at(part.end) + source.clock.step)) for part in hours]
     if len(parts) > 1 and parts[-1][1] == parts[0][0]:  # it runs through midnight
         parts = [*parts[1:-1], (parts[-1][0], parts[0][1])]
-    return listed([f"{start} to {end}" for start, end in parts])
+    return listed([f"{start} to {'24:00' if end == '00:00' else end}" for start, end in parts])
 
 
 def change_words(change: float | None, difference: float = math.nan) -> str:

@@ -43,10 +43,19 @@ def read_precedents(
     return tuple(found)
 
 
+def its_anomaly(source: Source, one: Precedent) -> str | None:
+    """`anomaly 3`, or `within anomaly 3` if that is over twice as long."""
+    if not one.anomaly:
+        return None
+    found = source.searched.anomalies[one.anomaly - 1]
+    within = found.last - found.first + 1 > 2 * (one.end_index - one.start_index + 1)
+    return f"{'within ' if within else ''}anomaly {one.anomaly}"
+
+
 def _named(source: Source, one: Precedent) -> str:
     """With its label or its anomaly. An ordinary time goes by its weekday."""
     if one.label or one.anomaly:
-        return labelled(dates_of(source, one), one.label or f"anomaly {one.anomaly}")
+        return labelled(dates_of(source, one), one.label or its_anomaly(source, one))
     one_day = source.by_day and source.days.cycle[one.start_index] == source.days.cycle[one.end_index]
     return (f"{weekday(source, one.start_index)} " if one_day else "") + dates_of(source, one)
 
@@ -108,7 +117,7 @@ class Ranking:
         for one in self.like[:_SHOWN]:
             day = f"{weekday(source, one.start_index)[:3]} " if source.clock.dated else ""
             said = labelled(day + dates_of(source, one), one.label)
-            said += f", anomaly {one.anomaly}" if one.anomaly else ""
+            said += f", {its_anomaly(source, one)}" if one.anomaly else ""
             entries.append(wrapped(said, f"{one.distance:6.2f}  ", " " * 8))
         compared = counted(self.series, "channel" if source.channels else "sensor")
         middle = self.like[len(self.like) // 2].distance

@@ -185,6 +185,16 @@ def test_a_short_anomaly_is_drawn_at_the_datas_own_step(visit, tmp_path, monkeyp
     assert "mean of each hour" in said(go(page, "anomaly=1&at=2024-01-20"), ".large")
 
 
+def test_a_line_breaks_only_where_the_data_has_no_rows(visit, tmp_path):
+    """The autumn clock change makes one day longer than the rest, and the nights of 5 and 6 November have no rows."""
+    times = pd.date_range("2024-10-10", periods=970, freq="h", tz="Europe/Berlin")
+    times = times[~((times.month == 11) & times.day.isin([5, 6]) & (times.hour < 5))]
+    result = made_up(tmp_path / "s.zarr", index=times, anomalies=0, groups=0)
+    page = visit(mint_dask.write_report(result, tmp_path / "page.html"), at="#sensor=s0&at=2024-10-20")
+    assert line(page, "reading").notna().all()
+    assert line(go(page, "sensor=s0&at=2024-11-05"), "reading").isna().sum() == 2
+
+
 def test_long_names_that_differ_in_the_middle_look_different(visit, tmp_path):
     names = [f"{'plant/' * 6}pump {i}{'/bearing' * 4}" for i in range(4)]
     page = visit(mint_dask.write_report(made_up(tmp_path / "s.zarr", names, 1), tmp_path / "page.html"))
@@ -205,9 +215,7 @@ def test_a_phone_shows_the_list_or_the_choice(report, visit):
     assert page.locator("#errors").evaluate("box => box.data[0].y") == pytest.approx(
         list(result.relative_error.values()), abs=1e-4
     )
-    assert (
-        address(follow(page, "#worst a >> nth=0")) == f"sensor={result.diagnostics.worst_sensors[0].sensor}"
-    )
+    assert column(follow(page, "#verdict a"), 1)[0] == result.diagnostics.worst_sensors[0].sensor
 
 
 def test_the_findings_read_without_a_script_and_in_print(report, visit):

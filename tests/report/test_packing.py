@@ -59,12 +59,10 @@ def test_a_small_run_keeps_every_reading_at_its_local_time(tmp_path):
     held, left_out = readings.read(source, [3, 0, 1, 2, 4, 5, 6, 7], (), 1e6)
     samples = held["samples"]
     (usual, values), times = unpacked(samples)[0].reshape(2, -1), np.cumsum(samples["times"]).view("M8[us]")
-    known = np.isfinite(values)
     assert left_out == []
-    assert np.datetime64("2024-03-31T02") in times[~known]
-    np.testing.assert_array_equal(times[known], source.clock.wall)
-    np.testing.assert_allclose(values[known], result.series[3], atol=0.002)
-    np.testing.assert_allclose(usual[known], result.usual("s3"), atol=0.002)
+    np.testing.assert_array_equal(times, source.clock.wall)
+    np.testing.assert_allclose(values, result.series[3], atol=0.002)
+    np.testing.assert_allclose(usual, result.usual("s3"), atol=0.002)
 
 
 def test_readings_are_rounded_more_coarsely_to_fit_their_room(mixed):

@@ -97,7 +97,7 @@ def outage(values):
             {"rank": 1, "ranks": np.array([1]), "relative_error": np.array([0.0]), "knee_found": False},
             "Rank 1 explains 100%",
         ),
-        ({"stability": np.full(3, np.nan), "core_consistency": np.nan}, "%–"),
+        ({"stability": np.full(3, np.nan), "core_consistency": np.nan}, "of the fit."),
     ],
 )
 @pytest.mark.slow

@@ -109,8 +109,8 @@ function findingView(article, entry) {
   ]);
 
   function drawPrecedent({ span, anomaly }, i) {
-    const other = entryOf("anomaly", anomaly), shaded = [{ spans: [span], tone: "grey" }];
-    const words = [link(here({ view: null, at: momentInAddress(middleOf(span)) }), span[2]), other && [" · ", linkTo(other, {}, `anomaly ${anomaly}`)]];
+    const shaded = [{ spans: [span], tone: "grey" }];
+    const words = [link(here({ view: null, at: momentInAddress(middleOf(span)) }), span[2]), anomaly && [" · ", linked(anomaly)]];
     return drawReadings(likeFigures[i], row, span, { entry, channel: channelFor(entry, row), shaded, title: words, small: true });
   }
 

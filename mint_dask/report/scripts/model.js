@@ -41,12 +41,11 @@ function drawErrors(box) {
     hovertemplate: "Rank %{x}: %{y:.3f}<extra></extra>",
   };
   const xaxis = { dtick: Math.ceil(ranks.length / 10), showgrid: false, zeroline: false, fixedrange: true };
-  const layout = { height: 230, margin: { l: 44, r: 30, t: 16, b: 24 }, xaxis, yaxis: valueAxis() };
+  const layout = { height: 170, margin: { l: 44, r: 30, t: 16, b: 24 }, xaxis, yaxis: valueAxis() };
   return chart(box, `Relative error by rank. Rank ${rank} was used.`, [trace], layout);
 }
 
 function drawModel(section) {
-  for (const name of section.querySelectorAll("#worst td > bdi")) name.replaceWith(link({ sensor: name.textContent }, name.cloneNode(true)));
   return Promise.all([
     drawErrors(section.querySelector("#errors")),
     ...[...section.querySelectorAll("[data-factor]")].map(drawFactor),

@@ -21,8 +21,10 @@ async function excerpt(series, span, { entry, small }) {
   const { times } = table, { now, usual } = await table.read(key);
   const margin = span && Math.max(marginOf(span, small), 3 * (times[1] - times[0]) || 0);
   const [first, stop] = span ? [indexAt(times, span[0] - margin), indexAt(times, span[1] + margin)] : [0, times.length];
-  const cut = (values) => values.slice(first, stop);
-  return { times: cut(times), now: cut(now), usual: cut(usual), unit: table.unit, coarse: table === levels && Boolean(samples) };
+  // The lines break where the data has no rows, as on the nights of a closed station.
+  const step = table.step ?? Infinity, shown = range(first, stop).flatMap((i) => (i > first && times[i] - times[i - 1] > 2.5 * step ? [-i, i] : i));
+  const cut = (values) => shown.map((i) => values[i] ?? NaN);
+  return { times: shown.map((i) => times[Math.abs(i)]), now: cut(now), usual: cut(usual), unit: table.unit, coarse: table === levels && Boolean(samples) };
 }
 
 /** Draws the `now` and the `usual` of what was `found`. `measure` names what they are. */

@@ -46,14 +46,16 @@ function sensorTable(rows) {
   ], 40);
 }
 
+const exclusions = (test) => data.excluded.filter(([name]) => test(name)).slice(0, 20)
+  .map(([name, reason]) => note(element("bdi", {}, name), ` was left out of the tensor: ${reason}.`));
+
 function sensorList(section, query) {
   const rows = matchingSensors(query), words = plain(query), figure = element("figure", { id: "residuals" });
-  const excluded = data.excluded.filter(([name]) => words && plain(name).includes(words)).slice(0, 20);
   const found = rows.length ? counted(rows.length, "sensor") : "No sensor";
   fill(
     section, element("h1", { tabindex: -1 }, found, words && [rows.length > 1 ? " match “" : " matches “", element("bdi", {}, query), "”"]),
     words && note(link({ sensors: "", q: null }, "Show all"), ". ", elsewhere("sensor")),
-    excluded.map(([name, reason]) => note(element("bdi", {}, name), ` was left out of the tensor: ${reason}.`)),
+    exclusions((name) => words && plain(name).includes(words)),
     rows.length > 0 && [element("div", { class: "chips" }, channelMenu("The first channel")), figure, sensorTable(rows)],
   );
   return () => drawResiduals(figure, rows);
@@ -92,7 +94,8 @@ function sensorView(section, row) {
   const titles = { fault: "Its faults", anomaly: "Its anomalies", group: "Its groups", component: "Its components" };
   fill(
     section, element("h1", { tabindex: -1 }, element("bdi", {}, names[row]), " ", element("span", {}, `is in ${first}, ${second} and ${third}.`)),
-    facts.length > 0 && element("p", { class: "note facts" }, facts.join(" · ")), whole,
+    facts.length > 0 && element("p", { class: "note facts" }, facts.join(" · ")),
+    exclusions((name) => name === names[row] || channels.some((channel) => name === `${names[row]}:${channel}`)), whole,
     element(
       "div", { class: "chips" }, channelMenu("The channel that moved"), element("label", {}, data.dated ? "Look closer at " : "Look closer at sample ", picker),
       element("small", {}, "or choose a time in the chart above."),

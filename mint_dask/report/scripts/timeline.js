@@ -81,7 +81,7 @@ function drawTimeline(figure, anomalies, chosen) {
   };
   const dots = `Dots: anomalies${relative ? ", at their members’ change" : ""}.${anomalies.some((a) => a.labelled) ? " Hollow: labelled." : ""}`;
   const box = captioned(figure, keys(
-    ["stroke grey", relative ? "The median sensor against its usual" : "How unusual each time is, as a score over all sensors"],
+    ["stroke grey", relative ? `The median ${channels.length ? "of all channels" : "sensor"} against its usual` : "How unusual each time is, as a score over all sensors"],
     anomalies.length > 0 && [null, dots], ...Object.entries(TONES).filter(([tone]) => anomalies.some((a) => a.tone === tone)),
   ));
   const traces = [overall, ...anomalyTraces(anomalies, chosen, width, high - low)];
