@@ -32,7 +32,7 @@ def test_the_summary_opens_with_who_and_when(tmp_path):
 @pytest.mark.parametrize(
     ("loading", "profile", "headline"),
     [
-        ([1], spikes(120, 61), "The sensor s00 breaks from its routine: 21 Jan 2024"),
+        ([1], spikes(120, 61), "The sensor s00 breaks from its routine: around 21 Jan 2024"),
         (
             [1, 1, 0],
             PIXEL / 120,

@@ -5,7 +5,7 @@ const MOST_KIN = 12;
 /** The ways to look at an entry, as pairs of words and what the address says. The first is the default. */
 function viewsOf(entry) {
   const whole = ["Whole period", { view: "whole" }], at = (time) => ({ at: String(momentInAddress(time)) });
-  if (entry.kind === "group" || entry.kind === "component") return [...entry.spans.map((span) => [span[2], at(middleOf(span))]), whole];
+  if (entry.kind === "group" || entry.kind === "component") return [...entry.spans.map((span) => [capital(span[2]), at(middleOf(span))]), whole];
   const [start, end] = entry.spans[0], half = data.step / 2;
   const ends = isLong([start, end]) ? [["Its start", at(start + half)], ["Its end", at(end - half)]] : [];
   return [["Around it", {}], ...ends, whole];
