@@ -1,6 +1,5 @@
 """Each anomaly, group, fault and component in the one form that the page lists and explores."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -155,11 +154,11 @@ def _curve(
 
 
 def by_importance(entries: Sequence[Entry], total: int) -> list[int]:
-    """All the sensors: each entry's strongest member first, and then more of a strong entry's than of a weak one's."""
+    """All the sensors, in the order in which a reader comes to them: the first members of each kind's first entries."""
     turn = np.full(total, np.inf)
-    for place, entry in enumerate(entries):
-        rows = entry["rows"]
-        np.minimum.at(turn, rows, np.arange(len(rows)) * math.sqrt(place + 1) + place / len(entries))
+    for entry in entries:
+        rows, number = entry["rows"], entry["number"]
+        np.minimum.at(turn, rows, (np.arange(len(rows)) + 1) * number)
     return np.argsort(turn, kind="stable").tolist()
 
 

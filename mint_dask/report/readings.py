@@ -18,12 +18,12 @@ from mint_dask.result import Source
 from mint_dask.result.records import Anomaly
 
 MOST_LEVELS = 3_300_000
-MOST_SAMPLES = 1_100_000
+MOST_SAMPLES = 2_000_000
 MOST_SERIES = 500  # that are read from the store
 MOST_CLOSE_UPS = 1000
 _CLOSE_UP = 240  # samples
 _LEAST_SLOTS = 24
-_SHADES = (2000, 150, 60, 25, 10)  # of a series' usual range. A table takes the most that it has room for
+_SHADES = (2000, 150, 50, 25, 10)  # of a series' usual range. A table takes the most that it has room for
 _FINEST = 1_000_000  # values, past which a table forgoes the first of those
 _TRIED = 200  # rows, whose size stands for all
 
@@ -72,7 +72,7 @@ def read(
 ) -> tuple[dict[str, Table], list[str]]:
     """The tables, in about `room` bytes, and what they lack. `wanted` orders the sensors by how much they matter."""
     cycles, total = source.cycles, len(source.titles)
-    levels = _levels(source, 0.6 * room)
+    levels = _levels(source, 0.7 * room)
     if cycles.length == 1 and len(levels["times"]) == cycles.count:
         return {"levels": levels}, []
 

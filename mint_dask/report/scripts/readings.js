@@ -4,10 +4,10 @@ const MOST_CYCLES = 30; // whose single readings can still be made out
 const isLong = ([start, end]) => Boolean(samples) && end - start > (narrow.matches ? 11 : MOST_CYCLES) * data.cycleLength;
 
 /** How much to show on each side of a span. A short one needs a close look, and a day needs its neighbours. */
-function marginOf([start, end], small) {
+function marginOf([start, end], small, fine) {
   const length = end - start, few = small || narrow.matches;
-  if (length > 0 && length < data.cycleLength / 6) return Math.max(2 * length, (few ? 12 : 30) * data.step);
-  const cycles = samples ? (few ? 1 : 3) : (few ? 7 : 21);
+  if (fine && length > 0 && length < data.cycleLength / 6) return Math.max(2 * length, (few ? 12 : 30) * data.step);
+  const cycles = fine ? (few ? 1 : 3) : (few ? 7 : 21);
   return Math.max(cycles * data.cycleLength + (length ? 0 : data.cycleLength / 2), length / 4);
 }
 
@@ -19,7 +19,7 @@ async function excerpt(series, span, { entry, small }) {
   let table = fine && samples?.has(series) ? samples : levels, key = series;
   if (closeUps?.has(closeUp)) [table, key] = [{ ...closeUps, times: timesOf(closeUps.axes[entry.number]) }, closeUp];
   const { times } = table, { now, usual } = await table.read(key);
-  const margin = span && Math.max(marginOf(span, small), 3 * (times[1] - times[0]) || 0);
+  const margin = span && Math.max(marginOf(span, small, table !== levels), 3 * (times[1] - times[0]) || 0);
   const [first, stop] = span ? [indexAt(times, span[0] - margin), indexAt(times, span[1] + margin)] : [0, times.length];
   // The lines break where the data has no rows, as on the nights of a closed station.
   const step = table.step ?? Infinity, shown = range(first, stop).flatMap((i) => (i > first && times[i] - times[i - 1] > 2.5 * step ? [-i, i] : i));
