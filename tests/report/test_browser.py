@@ -282,12 +282,14 @@ def test_other_kinds_of_run(kind, visit, tmp_path, request):
 
 
 def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
-    """The limits are lowered so that forty days meet them. benchmarks/report.py measures a real store."""
+    """The limits are lowered so that three weeks meet them. benchmarks/report.py measures a real store."""
     monkeypatch.setattr(readings, "MOST_SERIES", 40)
     monkeypatch.setattr(overview, "MOST_ROWS", 40)
     monkeypatch.setattr(readings, "MOST_LEVELS", 100_000)
     monkeypatch.setattr(entries, "MOST_MEMBERS", 20_000)
-    path = mint_dask.write_report(statewide(tmp_path / "state.zarr", rank=2), tmp_path / "page.html")
+    path = mint_dask.write_report(
+        statewide(tmp_path / "state.zarr", rank=2, samples=504), tmp_path / "page.html"
+    )
     assert path.stat().st_size < 15e6
     page = visit(path, at="#anomaly=2")
     assert "12 of 8,600 shown" in page.locator(".shown .members").inner_text()
@@ -300,7 +302,7 @@ def test_8600_sensors_can_all_be_found(visit, tmp_path, monkeypatch):
     page.locator("#search").fill("708599")
     page.keyboard.press("Enter")
     assert "holds no finer readings" in drawn(page).locator(".shown").inner_text()
-    assert len(trace(page, ".shown > figure .chart >> nth=0", "reading")["y"]) == 6
+    assert len(trace(page, ".shown > figure .chart >> nth=0", "reading")["y"]) == 3
     assert "for 40 evenly chosen sensors" in said(go(page, "sensors"), "#residuals")
     left_out = said(follow(page, "footer a"), "#left-out")
     assert "for 40 of the 8,600 sensors" in left_out
