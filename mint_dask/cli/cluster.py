@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from mint_dask import feedback, wording
+from mint_dask import feedback
 
 
 @click.group()
@@ -28,13 +28,6 @@ def check(profile: Path, dry_run: bool) -> None:
         click.echo(f"# ---- The script of a {name.upper()} job ----\n{feedback.printable(script)}")
     if dry_run:
         return
-    for found in profile_check.try_out(described):
-        worker = found.worker
-        parts = [f"mint-dask {found.version}", wording.size(worker.memory or 0), found.device]
-        click.echo(
-            feedback.printable(
-                f"Worker {worker.name} on {worker.host} answered after {wording.duration(found.seconds)}: "
-                + ", ".join(filter(None, parts))
-            )
-        )
+    for line in profile_check.try_out(described):
+        click.echo(feedback.printable(line))
     click.echo("The profile works.")

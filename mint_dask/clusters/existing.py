@@ -38,14 +38,10 @@ class ExistingPool(Pool):
             raise InputError("The client is asynchronous. Pass one made with asynchronous=False.")
         if client.status != "running":
             raise InputError(f"The client is {client.status}. Pass one that is connected.")
-        self._client, self._gpu = client, gpu
+        self.client, self._gpu = client, gpu
         self._next_look = 0.0
         self._short_since: float | None = None
         self._told = self._started = False
-
-    @property
-    def client(self) -> Client:
-        return self._client
 
     def workers(self) -> list[Worker]:
         workers = super().workers()
@@ -62,7 +58,7 @@ class ExistingPool(Pool):
         return ready
 
     def check(self) -> None:
-        self._check_connection(self._client)
+        self._check_connection(self.client)
         now = time.monotonic()
         if now < self._next_look:
             return
@@ -76,7 +72,7 @@ class ExistingPool(Pool):
         waited = now - self._short_since
         wanted = "GPU worker" if self._gpu else "worker"
         if waited >= (FIRST_GPU_SECONDS if self._gpu and not self._started else PATIENCE_SECONDS):
-            start = f"dask worker {self._client.scheduler.address} --nthreads 1"
+            start = f"dask worker {self.client.scheduler.address} --nthreads 1"
             remedy = (
                 f"Start one for each GPU with `CUDA_VISIBLE_DEVICES=0 {start} --resources GPU=1`, "
                 f"or use only dask-cuda's workers, or leave out {wording.option('gpu', True)}."

@@ -1,20 +1,21 @@
 """A cluster that we start, seen from the driver.
 
-The scheduler and whatever keeps workers alive run in a head process with a session of its own. So the user's
-process keeps its Dask settings, logging and signal handlers, Ctrl-C reaches only the driver, and the head
-can clean up after a driver that was killed.
+Its head process has a session of its own. So the user's process keeps its Dask settings, logging and signal handlers,
+Ctrl-C reaches only the driver, and the head can clean up after a driver that was killed.
 """
 
 import json
 import os
-import queue
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from contextlib import ExitStack, suppress
+from contextvars import copy_context
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mint_dask import feedback
@@ -29,61 +30,54 @@ _STOP_SECONDS = 120
 
 
 class OwnPool(Pool):
-    """Starts the head process `mint_dask.clusters.<head>`, whose `main` takes `orders`."""
+    """Starts `head` on this machine, or with a `profile` for batch jobs. The `needs` are for its `serve`."""
 
     own = True
 
-    def __init__(self, head: str, gpu: bool, **orders: Any) -> None:
-        self.local = head == "local"
-        self._gpu = gpu
-        self._client: Client | None = None
+    def __init__(self, gpu: bool, profile: dict[str, Any] | None, /, **needs: Any) -> None:
+        self.local, self._gpu = profile is None, gpu
         self._connection = ExitStack()
         self._failure: MintError | None = None
         self._facts: dict[str, Any] = {}
-        self._events: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self._scratch = tempfile.mkdtemp(prefix="mint-dask-")
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
-        # The head imports from wherever the driver does.
-        path = os.pathsep.join(entry or "." for entry in map(str, sys.path))
-        orders["scratch"] = self._scratch
+        path = os.pathsep.join(entry or "." for entry in map(str, sys.path))  # it imports from where we do
+        orders = json.dumps({"scratch": self._scratch, "profile": profile, **needs})
         self._head = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"mint_dask.clusters.{head}", json.dumps(orders)],
+            [sys.executable, "-P", "-m", "mint_dask.clusters.head", orders],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
             env=os.environ | {"PYTHONPATH": path},
             start_new_session=True,
         )
-        self._reader = threading.Thread(target=self._read, daemon=True, name="mint-dask head")
+        self._reader = threading.Thread(target=copy_context().run, args=[self._read], daemon=True)
         self._reader.start()
 
     def fact(self, name: str) -> Any:
         """Wait until the head has reported `name`, and return it."""
         while name not in self._facts:
-            self._raise_failure()
-            with suppress(queue.Empty):
-                self._note(self._events.get(timeout=0.5))
+            self.check()
+            time.sleep(0.02)
         return self._facts[name]
 
-    @property
+    @cached_property
     def client(self) -> "Client":
-        if self._client is None:
-            from mint_dask.clusters.clients import own_client
-            from mint_dask.clusters.keys import security
+        from mint_dask.clusters.clients import own_client
+        from mint_dask.clusters.keys import security
 
-            address, key = self.fact("address"), self.fact("key")
-            self.check()
-            try:
-                self._client = self._connection.enter_context(own_client(address, security=security(key)))
-            except OSError:
-                raise self._lost() from None
-        return self._client
+        connecting = own_client(self.fact("address"), security=security(self.fact("key")))
+        self.check()
+        try:
+            return self._connection.enter_context(connecting)
+        except OSError:
+            raise self._lost() from None
 
     def check(self) -> None:
-        self._catch_up()
-        self._raise_failure()
-        if self._client is not None:
-            self._check_connection(self._client)
+        if self._failure:
+            raise self._failure
+        if "client" in vars(self):
+            self._check_connection(self.client)
 
     def is_ready(self) -> bool:
         kinds = {worker.gpu for worker in self.workers()}
@@ -104,7 +98,6 @@ class OwnPool(Pool):
                 self._head.kill()
                 self._head.wait()
             self._reader.join(5)
-            self._catch_up()
             self._clean_up()
 
     def _clean_up(self) -> None:
@@ -123,40 +116,21 @@ class OwnPool(Pool):
         assert self._head.stdout
         with self._head.stdout as lines:
             for line in lines:
-                with suppress(ValueError):  # a site's start-up hook may print before the head takes over
-                    if isinstance(event := json.loads(line), dict):
-                        self._events.put(event)
-        self._events.put({"ended": "its head process ended"})
+                with suppress(ValueError, TypeError):  # a site's start-up hook may print before the head does
+                    self._note(**json.loads(line))
+        with suppress(ValueError):  # the pool is closed
+            self._log.seek(max(self._log.seek(0, os.SEEK_END) - 2000, 0))
+            last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2].strip()
+            cause = f"its head process ended (last in its log: {last})" if last else "its head process ended"
+            self._note(error=f"The Dask cluster stopped: {cause}. Run the same command again to resume.")
 
-    def _catch_up(self) -> None:
-        while not self._events.empty():
-            self._note(self._events.get())
+    def _note(self, notice: str = "", error: str = "", usage: bool = False, **facts: Any) -> None:
+        if notice:
+            feedback.notice(notice)
+        if error and not self._failure:
+            self._failure = InputError(error) if usage else RunError(error)
+        self._facts |= facts
 
-    def _note(self, event: dict[str, Any]) -> None:
-        if "notice" in event:
-            feedback.notice(event["notice"])
-        elif "error" in event:
-            self._failure = self._failure or (InputError if event["usage"] else RunError)(event["error"])
-        elif "ended" in event:
-            self._failure = self._failure or RunError(
-                f"The Dask cluster stopped: {event['ended']}{self._end_of_log()}. "
-                "Run the same command again to resume."
-            )
-        else:
-            self._facts |= event
-
-    def _end_of_log(self) -> str:
-        end = self._log.seek(0, os.SEEK_END)
-        self._log.seek(max(end - 2000, 0))
-        lines = self._log.read().decode(errors="replace").strip().splitlines()
-        return f" (last in its log: {lines[-1].strip()})" if lines else ""
-
-    def _raise_failure(self) -> None:
-        if self._failure:
-            raise self._failure
-
-    def _lost(self) -> RunError:
+    def _lost(self) -> MintError:
         self._reader.join(5)  # the head knows why
-        self._catch_up()
-        self._raise_failure()
-        return super()._lost()
+        return self._failure or super()._lost()

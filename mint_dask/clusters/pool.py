@@ -8,7 +8,7 @@ from concurrent.futures import wait
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from mint_dask.errors import RunError
+from mint_dask.errors import MintError, RunError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,14 +31,10 @@ class Worker:
 class Pool(ABC):
     """A Dask client, and a watch on whether its cluster can still do the work."""
 
+    client: "Client"  # its first use may wait for the scheduler to start
     own: bool = False  # whether we started the cluster
     local: bool = False  # whether its workers are our own processes on this machine
     gpu_resource: str | None = "GPU"  # what a task asks for to get a card. None if every worker has one
-
-    @property
-    @abstractmethod
-    def client(self) -> "Client":
-        """The connection. Its first use may wait for the scheduler to start."""
 
     @abstractmethod
     def check(self) -> None:
@@ -92,7 +88,7 @@ class Pool(ABC):
         if client.status != "running":
             raise self._lost()
 
-    def _lost(self) -> RunError:
+    def _lost(self) -> MintError:
         return RunError(
             "The connection to the Dask scheduler was lost. Run the same command again to resume."
         )

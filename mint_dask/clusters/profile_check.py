@@ -2,71 +2,56 @@
 
 import os
 import time
+from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import mint_dask
-from mint_dask import feedback
-from mint_dask.clusters import machine, submit
+from mint_dask import feedback, wording
+from mint_dask.clusters import machine, scripts, submit
 from mint_dask.clusters.pool import Pool, Worker
 from mint_dask.errors import RunError
 from mint_dask.settings.batch_profile import Profile
 
 
-@dataclass(frozen=True)
-class Answer:
-    """One worker that answered, and what it has."""
-
-    worker: Worker
-    version: str
-    sees_folder: bool
-    device: str
-    seconds: float
-
-
 def job_scripts(profile: Profile) -> dict[str, str]:
     """Each pool's script, with placeholders for what is chosen when a run starts."""
-    with closing(submit(profile, profile.gpu is not None, dry_run=True)) as pool:
-        return dict(pool.fact("scripts"))
+    scripts.load_jobqueue()
+    key = Path(profile.folder, f"{scripts.FOLDER_PREFIX}XXXX", "key.pem").expanduser().absolute()
+    address = f"{'tls' if profile.tls else 'tcp'}://{scripts.scheduler_host(profile)}:PORT"
+    rendezvous = scripts.Rendezvous(address, str(key) if profile.tls else None, ())
+    pools = profile.pools(profile.gpu is not None)
+    return {name: scripts.job_script(profile, pool, f"{name}-0", rendezvous) for name, pool in pools.items()}
 
 
-def try_out(profile: Profile) -> list[Answer]:
-    """Question a worker of each pool. Raise if a run would fail there."""
-    started, found = time.monotonic(), []
-    with closing(submit(profile, profile.gpu is not None, tasks=1)) as pool:
-        wanted = {name == "gpu" for name in profile.pools(profile.gpu is not None)}
-        # One pool at a time: the first job may reach its walltime while the other still queues.
-        while wanted:
+def try_out(profile: Profile) -> Iterator[str]:
+    """Question a worker of each pool, and yield a line on what it has. Raise if a run would fail there."""
+    started, gpu = time.monotonic(), profile.gpu is not None
+    wanted = {name == "gpu" for name in profile.pools(gpu)}
+    with closing(submit(profile, gpu, tasks=1, preload=[], long_calls=False)) as pool:
+        while wanted:  # one pool at a time: the first job may reach its walltime while the other still queues
             pool.check()
-            worker = next((worker for worker in pool.workers() if worker.gpu in wanted), None)
-            if worker is None:
-                time.sleep(0.2)
-                continue
-            answer = _ask(pool, worker)
-            if isinstance(answer, Exception):
-                raise RunError(f"The worker {worker.name} ({worker.host}) cannot do the work: {answer}")
-            version, sees_folder, device = answer
-            found.append(Answer(worker, version, sees_folder, device, time.monotonic() - started))
-            wanted.remove(worker.gpu)
-    for each in found:
-        if each.version != mint_dask.__version__:
-            raise RunError(
-                f"The worker {each.worker.name} has mint-dask {each.version}, and this is "
-                f"{mint_dask.__version__}. Point the profile's python at the same installation."
-            )
-        if not each.sees_folder:
-            feedback.notice(
-                f"Worker {each.worker.name} cannot write to {Path.cwd()}, so keep the store elsewhere."
-            )
-    return found
+            if worker := next((worker for worker in pool.workers() if worker.gpu in wanted), None):
+                wanted.remove(worker.gpu)
+                facts, waited = _ask(pool, worker), wording.duration(time.monotonic() - started)
+                yield f"Worker {worker.name} on {worker.host} answered after {waited}: {facts}"
+            time.sleep(0.2)
 
 
-def _ask(pool: Pool, worker: Worker) -> Any:
+def _ask(pool: Pool, worker: Worker) -> str:
     question = _look, str(Path.cwd()), worker.gpu
-    answers = pool.call(lambda client: client.run(*question, workers=[worker.address], on_error="return"))
-    return answers[worker.address]
+    (answer,) = pool.call(lambda c: c.run(*question, workers=[worker.address], on_error="return")).values()
+    if isinstance(answer, Exception):
+        raise RunError(f"The worker {worker.name} ({worker.host}) cannot do the work: {answer}")
+    version, sees_folder, device = answer
+    if version != mint_dask.__version__:
+        raise RunError(
+            f"The worker {worker.name} has mint-dask {version}, and this is "
+            f"{mint_dask.__version__}. Point the profile's python at the same installation."
+        )
+    if not sees_folder:
+        feedback.notice(f"Worker {worker.name} cannot write to {Path.cwd()}, so keep the store elsewhere.")
+    return ", ".join(filter(None, [f"mint-dask {version}", wording.size(worker.memory or 0), device]))
 
 
 def _look(folder: str, gpu: bool) -> tuple[str, bool, str]:

@@ -1,22 +1,28 @@
-"""Job scripts, written by dask-jobqueue.
+"""Job scripts, written by dask-jobqueue. A user's own process never loads that, since it changes Dask's settings."""
 
-Only a head process may call this. Importing dask-jobqueue replaces the SIGINT handler and changes Dask's
-settings.
-"""
-
+import functools
 import importlib
 import math
 import re
 import shlex
+import signal
+import socket
 import sys
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dask
+from distributed.utils import get_ip_interface
+
 from mint_dask.clusters import environment
+from mint_dask.errors import InputError, require
 from mint_dask.settings.batch_profile import GpuJobs, Jobs, Profile
 from mint_dask.settings.directives import values
+
+FOLDER_PREFIX = "mint-dask-jobs-"
 
 
 @dataclass(frozen=True)
@@ -28,14 +34,25 @@ class Rendezvous:
     preload: Sequence[str]
 
 
-def load_jobqueue(scratch: str) -> None:
+@functools.cache
+def load_jobqueue() -> None:
     """Import dask-jobqueue with its own defaults, so that the profile alone describes the jobs."""
-    import dask
-
-    dask.config.PATH = scratch  # it copies its settings file there
+    interrupt, settings_folder = signal.getsignal(signal.SIGINT), dask.config.PATH
     dask.config.config.pop("jobqueue", None)
-    importlib.import_module("dask_jobqueue")
+    with tempfile.TemporaryDirectory() as dask.config.PATH:  # it copies its settings file there
+        require("dask_jobqueue", "hpc")
+    dask.config.PATH = settings_folder
+    signal.signal(signal.SIGINT, interrupt)  # its own handler would exit with 0
     dask.config.set({f"jobqueue.{system}.death-timeout": None for system in ("slurm", "pbs", "lsf", "sge")})
+
+
+def scheduler_host(profile: Profile) -> str:
+    try:
+        return (
+            get_ip_interface(profile.interface) if profile.interface else profile.host or socket.gethostname()
+        )
+    except ValueError as error:
+        raise InputError(f"The profile's interface does not work here: {error}.") from None
 
 
 def job_script(profile: Profile, pool: Jobs, name: str, rendezvous: Rendezvous) -> str:

@@ -13,10 +13,9 @@ def _load() -> None:
     from mint_dask.pipeline.spec import SliceSpec
 
     series = np.sin(np.arange(1200) / 4) + np.random.default_rng(0).normal(0, 0.3, 1200)
-    spec = SliceSpec(Grid.pooled(len(series), 24, 100), missing="mask", engine="native", seed=0)
     with guard.one_blas_thread():
-        plotted = tasks.make_mplot(series, "", spec)
-        tasks.make_slice(plotted.matrix, plotted.usable)
+        for grid in (Grid.pooled(1200, 24, 100), Grid.strided(1200, 23, np.arange(0, 1200, 24), 4)):
+            tasks.make_mplot(series, "", SliceSpec(grid, missing="mask", engine="native", seed=0)).solved()
 
 
 ulimits.economise()
