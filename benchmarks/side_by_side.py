@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 
 from benchmarks import common
@@ -63,6 +64,16 @@ def compare(title: str, checkouts: list[Path], repeats: int, store: Path, *words
         )
 
 
+def sampling_rates(checkouts: list[Path], sensors: int, store: Path) -> None:
+    """The same year of traffic, with noise of its own in each reading, every six minutes and every minute."""
+    year = common.generated_traffic(sensors)
+    for step in ("6min", "1min"):
+        frame = year.resample("1min").interpolate().asfreq(step)
+        frame += np.random.default_rng(0).normal(0, 5, frame.shape)
+        frame.to_parquet(file := store.with_name(f"{step}.parquet"))
+        compare(f"{sensors:,} sensors every {step}", checkouts, 1, store, file)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -73,6 +84,7 @@ def main() -> None:
     parser.add_argument(
         "--paper", action="store_true", help="give the large run the paper's window and pixels"
     )
+    parser.add_argument("--rates", type=int, metavar="SENSORS", help="also compare two sampling rates")
     parser.add_argument("--folder", type=Path, help="where to keep the generated input for the next time")
     args = parser.parse_args()
     checkouts = [common.ROOT, *([args.other.resolve()] if args.other else [])]
@@ -84,6 +96,8 @@ def main() -> None:
             measure(checkout, store, small)
         if args.repeats:
             compare("The synthetic demo's data", checkouts, args.repeats, store, small)
+        if args.rates:
+            sampling_rates(checkouts, args.rates, store)
         if args.sensors:
             folder = Path(args.folder or scratch, f"{args.sensors} sensors")
             if not (folder / DATA_FILE).exists():
