@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
@@ -34,7 +35,7 @@ def anomaly(ax: Axes, source: Source, found: Anomaly, rows: Sequence[int]) -> Ax
     curves = [_curves(source, row, cycles) for row in shown]
     time, lines, name = curves[0][0], curves[0][1], source.titles[shown[0]]
     if len(shown) > 1:
-        lines = _in_percent(np.array([lines for _, lines in curves]))
+        lines = median(_in_percent(np.array([lines for _, lines in curves])))
         name = f"median of {len(shown)} members"
         ax.set_ylabel("% of the usual level")
     against_usual(ax, time, lines, name)
@@ -50,19 +51,26 @@ def _standing_for(source: Source, rows: Sequence[int], channels: Sequence[str]) 
 
 
 def _in_percent(stack: np.ndarray) -> np.ndarray:
-    """The median member of a (members, 2, n) stack of readings and usuals, each in percent of its mean usual."""
-    usual = np.nansum(stack[:, 1], axis=1) / np.maximum(np.isfinite(stack[:, 1]).sum(axis=1), 1)
-    return median(100 * stack / np.where(usual > 0, usual, np.nan)[:, None, None])
+    """A (members, 2, n) stack of readings and usuals, each in percent of the member's mean usual."""
+    usual = _mean(stack[:, 1].T)
+    return 100 * stack / np.where(usual > 0, usual, np.nan)[:, None, None]
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, of those that are known."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count, count, np.nan)
 
 
 def group(ax: Axes, source: Source, found: Group) -> Axes:
-    """Each of its days, laid over each other. Where a day is one reading, its occasions with some days around."""
+    """Each of its days and their mean, with its hours shaded. Where a day is one reading, its occasions with some days around."""
     by = source.days
     shown = _standing_for(
         source, [source.position[member.sensor] for member in found.sensors], found.channels
     )
     stack = np.array([source.readings(one) for one in shown])
-    lines = _in_percent(stack) if len(shown) > 1 else stack[0]
+    stack[:, 1][np.isnan(stack[:, 0])] = np.nan
+    lines = _mean(_in_percent(stack)) if len(shown) > 1 else stack[0]
     spans = np.array([(times.start_index, times.end_index) for times in found.times])
     if by.length >= _SHAPE:
         days = np.concatenate([np.arange(first, last + 1) for first, last in by.cycle[spans]])
@@ -72,16 +80,17 @@ def group(ax: Axes, source: Source, found: Group) -> Axes:
             wall = source.clock.wall
             x = median(by.folded((wall - wall.astype("M8[D]")) / np.timedelta64(1, "h")))
             title = "Hour of the day"
+            for hours in found.hours:
+                start, end = (pd.Timedelta(at) / pd.Timedelta("1h") for at in (hours.start, hours.end))
+                ax.axvspan(start, end, color=ORANGE, alpha=0.08, linewidth=0.5)
     else:
         x, title = np.arange(-_AROUND, _AROUND + int(np.median(np.diff(spans))) + 1), "Samples from its start"
         readings, usual = lines[:, (spans[:, :1] + x).clip(0, source.samples - 1)]
     ax.add_collection(
         LineCollection([np.column_stack([x, own]) for own in readings], colors=PALE, linewidths=0.7)
     )
-    name = f"median of {len(shown)} members" if len(shown) > 1 else source.titles[shown[0]]
-    against_usual(
-        ax, x, np.array([median(readings), median(usual)]), f"{name}, on a typical one of its times"
-    )
+    name = f"{len(shown)} members" if len(shown) > 1 else source.titles[shown[0]]
+    against_usual(ax, x, np.array([_mean(readings), _mean(usual)]), f"mean of {name}, with each time in grey")
     ax.set(xlabel=title, ylabel="% of the usual level" if len(shown) > 1 else "")
     return _finished(ax, None, f"Group {found.group}. {marked(found)}")
 
