@@ -27,7 +27,10 @@ def evidence(watch: Watch, findings: Detected) -> tuple[int, dict[str, np.ndarra
     stuck = np.zeros(readings.shape, bool)
     for fault in (one for one in findings.faults if one.kind in ("zero", "stuck")):
         during = slice(max(fault.first - edges[0], 0), max(fault.last + 1 - edges[0], 0))
-        stuck[fault.members * watch.channels + fault.channels, during] = True
+        series = fault.members * watch.channels + fault.channels
+        stuck[series, during] = True
+        if fault.kind == "stuck":
+            residuals[series, during] = np.nan
     cycles = np.repeat(np.arange(len(edges) - 1), np.diff(edges))[:, None] == np.arange(len(edges) - 1)
     known = ~np.isnan(residuals)
 

@@ -179,10 +179,12 @@ def _faults(watch: Watch, found: Sequence[Fault], faulty: np.ndarray) -> tuple[F
         heirs = [row for one in overlapping if old.ongoing or one.kind == old.kind for row in one.members]
         if old.kind != "duplicate" and np.isin(old.members, heirs).all():
             continue
-        if old.last >= edge and old.ongoing and goes_on(old, watch):
+        if old.ongoing and goes_on(old, watch):
             kept.append(replace(old, last=last))
-        elif old.kind != "duplicate":
-            kept.append(replace(old, last=max(min(old.last, edge), old.first), ongoing=False))
+        elif old.last < edge or not (old.ongoing or old.members[0] in faulty):
+            kept.append(old)
+        elif old.kind != "duplicate" and old.first <= edge:
+            kept.append(replace(old, last=edge, ongoing=False))
 
     def order(one: Fault) -> tuple[bool, bool, int]:
         return not one.ongoing, one.kind == "duplicate", -len(one.members) * _length(one)

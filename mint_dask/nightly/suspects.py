@@ -4,7 +4,7 @@ import numpy as np
 
 from mint_dask.detect.found import Fault
 from mint_dask.mplot.gaps import runs
-from mint_dask.nightly.watch import Watch
+from mint_dask.nightly.watch import HALTS, Watch
 
 _ODD = 6.0  # spreads, in one sample or over a cycle
 _MOST_ODD = 8  # sensors
@@ -15,8 +15,10 @@ def suspects(watch: Watch) -> np.ndarray:
     ongoing = [one for one in watch.listed.faults if one.last >= watch.same - 1 and one.kind != "duplicate"]
     halted = _halted(watch)
     for fault in ongoing:
-        if fault.kind in ("missing", "zero", "stuck"):
+        if fault.kind in HALTS:
             halted[_series(fault, watch)] = not goes_on(fault, watch)
+        elif fault.first >= watch.first_sample:  # its end would not stand out from the weeks before
+            halted[_series(fault, watch)] = True
     rows = np.union1d(np.flatnonzero(halted), _odd(watch)) // watch.channels
     involved = [one.members for one in ongoing if np.isin(one.members, rows).any()]
     return np.unique(np.concatenate([rows, *involved]))
@@ -24,7 +26,7 @@ def suspects(watch: Watch) -> np.ndarray:
 
 def goes_on(fault: Fault, watch: Watch) -> bool:
     """Whether the new readings show an ongoing fault as before. They cannot refute a change of scale or clock."""
-    columns = watch.columns(watch.same - 1, len(watch.timeline.position) - 1)
+    columns = watch.columns(max(watch.same - 1, fault.first), len(watch.timeline.position) - 1)
     readings = watch.readings[np.ix_(_series(fault, watch), columns)]
     if fault.kind == "missing":
         return bool(np.isnan(readings).all())

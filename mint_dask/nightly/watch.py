@@ -6,7 +6,7 @@ were judged already and are not listed, so their evidence shows what is ordinary
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -18,6 +18,7 @@ from mint_dask.detect.found import Anomaly, Detected, Fault, Span
 from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
 PEER_WEEKS, SCANNED_WEEKS = 5, 5
+HALTS = ("missing", "zero", "stuck")  # the faults that the readings alone show to go on
 _FLOORS = (
     2.0,
     4.0,
@@ -145,7 +146,11 @@ class Watch:
 
     def _told(self) -> np.ndarray:
         """The residuals that listed findings account for. A lasting anomaly is the usual after three weeks."""
-        timeline, held = self.timeline, list(_spans(self.listed.faults, self.channels))
+        timeline, end = self.timeline, len(self.timeline.position) - 1
+        faults = (
+            replace(one, last=end) if one.ongoing and one.kind in HALTS else one for one in self.listed.faults
+        )
+        held = list(_spans(faults, self.channels))
         for (first, last), series in _spans(self.listed.anomalies, self.channels):
             first_day, last_day = timeline.position[[first, last]] // timeline.cycle
             days = np.array([first_day, min(last_day, first_day + LASTING_CYCLES) + 1]) * timeline.cycle

@@ -1,5 +1,6 @@
 """An update that only extends a large store, in this process: it reads the last weeks, and writes the last days."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -65,7 +66,9 @@ def append(merged: Merged, settings: Settings, labelled_by: Calendar, lease: Lea
     drafts.settle(store)
     updates.begin(lease)
     later = _store_input(new, store, labels, merged, room[1])
-    found = _revised(new, store, later, listed, timeline, merged.same, search)
+    found = None
+    with suppress(groups.DamagedError):  # a whole search mends the evidence
+        found = _revised(new, store, later, listed, timeline, merged.same, search)
     if found is None:
         updates.set_aside(store)
         groups.remove(new / schema.INPUT)  # so that the whole update lays its files out afresh
