@@ -387,16 +387,3 @@ def test_a_flag_that_does_nothing_says_so(data, idle, tmp_path):
     table = load(source(data, tmp_path), **idle)
     assert_same(table, HOURS)
     assert f"{flag(*idle)} had no effect" in said(table)
-
-
-def test_value_column_picks_among_the_series_of_an_array():
-    assert_same(load(array_of(HOURS), value_column="Mill"), ONE)
-
-
-def test_value_column_leaves_a_long_table_long():
-    assert_same(load(long_of(HOURS), value_column="value"), HOURS)
-
-
-@pytest.mark.parametrize(("order", "form"), [("dmy", "%d%m%Y"), ("mdy", "%m%d%y"), ("ymd", "%y%m%d")])
-def test_date_order_reads_dates_that_are_only_digits(order, form, lines):
-    assert_same(lines(stamped(form, DAYS), date_order=order), DAYS)

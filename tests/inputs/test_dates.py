@@ -105,6 +105,12 @@ def test_months_as_six_digits(lines, name):
     assert_same(lines(rows.melt(var_name="site", ignore_index=False).to_csv()), MONTHLY)
 
 
+@pytest.mark.parametrize(("order", "form"), [("dmy", "%d%m%Y"), ("mdy", "%m%d%y"), ("ymd", "%y%m%d")])
+def test_date_order_reads_dates_that_are_only_digits(order, form, lines):
+    days = daily_cycles(12, freq="D", start="2024-01-01")
+    assert_same(lines(days.to_csv(date_format=form), date_order=order), days)
+
+
 @pytest.mark.parametrize("days", [(1, 15), (1, 16), (15, 31), (1, 11, 21), (10, 20, 31)])
 def test_fixed_days_of_each_month_keep_their_dates(days):
     times = [month.replace(day=min(day, month.days_in_month)) for month in MONTHLY.index[:30] for day in days]

@@ -78,6 +78,14 @@ def test_columns_can_be_named_or_numbered():
         load(rows, time_column="when")
 
 
+def test_value_column_picks_among_the_series_of_an_array():
+    assert_same(load(array_of(FRAME), value_column="b"), FRAME[["b"]])
+
+
+def test_value_column_leaves_a_long_table_long():
+    assert_same(load(long_of(FRAME), value_column="value"), FRAME)
+
+
 @pytest.mark.parametrize("data", [FRAME, long_of(FRAME), array_of(FRAME)], ids=["wide", "long", "array"])
 def test_choosing_sensors(data):
     assert_same(load(data, sensors=["c", "a"]), FRAME[["a", "c"]])
@@ -128,6 +136,14 @@ def test_a_workbook_with_remarks_and_numbers_typed_as_text(tmp_path):
         pd.DataFrame({"About": ["Counts", "2024"]}).to_excel(book, sheet_name="Notes")
         mixed.to_excel(book, sheet_name="Data")
     assert_same(load(tmp_path / "a.xlsx"), FRAME)
+
+
+def test_a_workbook_keeps_names_that_are_numbers_and_may_have_remarks_at_its_side(tmp_path):
+    frame = FRAME.set_axis([0.5, 1.25, 2], axis=1)
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        frame.to_excel(book)
+        book.sheets["Sheet1"]["G40"] = "Cleaned, then checked"
+    assert_same(load(tmp_path / "a.xlsx"), frame.set_axis(["0.5", "1.25", "2"], axis=1))
 
 
 @pytest.mark.parametrize(
@@ -203,6 +219,16 @@ def test_bare_zarr_arrays_and_groups(tmp_path):
     assert_same(load(tmp_path / "a.zarr"), FRAME, names=False, times=False)
     array_of(FRAME).drop_vars("sensor").to_zarr(tmp_path / "b.zarr", group="input", consolidated=False)
     assert_same(load(tmp_path / "b.zarr", variable="input/reading"), FRAME, names=False)
+
+
+def test_a_zarr_store_with_its_times_as_text(tmp_path):
+    labels = {"time": FRAME.index.astype(str).to_numpy(object), "sensor": FRAME.columns.to_numpy(object)}
+    array_of(FRAME).assign_coords(labels).to_zarr(tmp_path / "a.zarr", consolidated=False)
+    assert_same(load(tmp_path / "a.zarr"), FRAME)
+
+
+def test_an_infinite_reading_in_a_frame_is_missing():
+    assert_same(load(long_of(FRAME.fillna(np.inf))), FRAME)
 
 
 def test_an_array_that_looks_transposed_needs_the_axis():

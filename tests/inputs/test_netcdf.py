@@ -78,6 +78,11 @@ def test_the_valid_range_of_a_packed_variable(netcdf, limits):
     assert_same(load(hourly(netcdf, stored, scale_factor=0.5, valid_range=limits)), FRAME.mask(LOST))
 
 
+def test_the_valid_range_turns_round_with_a_negative_scale(netcdf):
+    stored, limits = (-2 * FRAME).mask(LOST, 7).to_numpy("i2"), np.array([-200, 0], "i2")
+    assert_same(load(hourly(netcdf, stored, scale_factor=-0.5, valid_range=limits)), FRAME.mask(LOST))
+
+
 def test_flags_beside_the_readings_are_skipped(netcdf):
     flags = ("time station", LOST.astype("i2"), {"flag_values": np.array([0, 1], "i2")})
     path = netcdf(time=("time", np.arange(48.0), HOURS), x=("time station", FRAME.to_numpy(), {}), x_q=flags)

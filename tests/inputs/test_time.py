@@ -62,6 +62,7 @@ def test_rows_lost_at_random_are_never_taken_for_closed_hours(seed, share):
         pd.date_range("2024-01-01 00:07", periods=72, freq="15min"),
         pd.date_range("2024-01-01", periods=72, freq="20ms"),
         HOURLY.index[HOURLY.index.hour.isin([7, 14, 21])][:72],
+        HOURLY.index[HOURLY.index.hour.isin([0, 3, 6, 9, 12, 15, 18, 19, 21])][:72],
     ],
     ids=lambda index: f"{index.freqstr} {index.tz}",
 )
@@ -124,6 +125,12 @@ def test_a_change_of_step_needs_resampling():
         InputError, match=r"15 min, but of 1 h for a long time from 2024-01-01.*--resample 1h"
     ):
         load(pd.concat([HOURLY, example(2000, freq="15min", start="2024-02-05")]))
+
+
+def test_a_longer_step_shows_through_lost_rows():
+    later = example(200, freq="4h", start="2024-02-05").sample(frac=0.75, random_state=0)
+    with pytest.raises(InputError, match="1 h, but of 4 h for a long time"):
+        load(pd.concat([HOURLY, later]))
 
 
 def test_sensors_with_different_steps_need_resampling():

@@ -61,9 +61,8 @@ def to_arrow(values: Any) -> Any:
     if isinstance(values, np.ndarray):
         if values.dtype.kind == "M" and np.datetime_data(values.dtype)[0] in "YMWDhm":
             values = values.astype("M8[s]")
-        values = values.astype(values.dtype.newbyteorder("="), copy=False)
-        if values.dtype.kind == "S":
-            values = np.char.decode(values, errors="replace")
+        values = values if values.dtype.isnative else values.astype(values.dtype.newbyteorder())
+        values = np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
     try:
         return plain(pa.array(values, from_pandas=True))
     except (pa.ArrowException, OverflowError):

@@ -56,21 +56,22 @@ def valid_part(variable: Any, notes: Notes) -> Callable[[Any], np.ndarray]:
     in_zarr = "chunks" in encoding and "chunksizes" not in encoding
     own_fill = in_zarr or encoding.get("_FillValue") is not None or "_Unsigned" in encoding
     fill = _FLOAT_FILL if stored.kind == "f" else not own_fill and _DEFAULT_FILL.get(stored.str[1:])
-    fills = _unpacked(np.array([fill] if fill else [], stored), variable)
-    both = _unpacked(variable.attrs.get("valid_range", []), variable)
-    lows = np.r_[_unpacked(variable.attrs.get("valid_min", []), variable), both[:1]][:1]
-    highs = np.r_[_unpacked(variable.attrs.get("valid_max", []), variable), both[1:]][:1]
-    if np.any(np.less(encoding.get("scale_factor", 1), 0)):
-        lows, highs = highs, lows
+    tests: list[Any] = [("Values never written", np.equal, _unpacked(fill, variable))] if fill else []
+    both = _numbers(variable.attrs.get("valid_range", []))
+    for side, name in enumerate(("valid_min", "valid_max")):
+        for limit in [*_numbers(variable.attrs.get(name, [])), *both[side:]][:1]:
+            is_packed = limit.dtype.kind != "f" or stored.kind == "f"  # floats beside integers are unpacked
+            turned = is_packed and np.ravel(encoding.get("scale_factor", 1))[0] < 0
+            beyond = np.greater if side != turned else np.less
+            limit = _unpacked(limit, variable) if is_packed else limit
+            tests.append(("Readings outside the file's valid range", beyond, limit))
 
     def read(index: Any) -> np.ndarray:
         values = variable[index].to_numpy()
-        for text, test, numbers in (
-            ("Values that were never written", np.equal, fills),
-            ("Readings outside the file's valid range", np.less, lows),
-            ("Readings outside the file's valid range", np.greater, highs),
-        ):
-            if numbers.size and (wrong := test(values, numbers[0])).any():
+        for text, test, number in tests:
+            with np.errstate(over="ignore"):  # as a Python number, it takes on the values' type
+                wrong = test(values, number.item())
+            if wrong.any():
                 notes.tally(f"{text}, taken as missing", wrong.sum())
                 values = np.where(wrong, np.nan, values)
         return np.asarray(values)
@@ -78,16 +79,19 @@ def valid_part(variable: Any, notes: Notes) -> Callable[[Any], np.ndarray]:
     return read
 
 
-def _unpacked(stated: Any, variable: Any) -> np.ndarray:
-    """Numbers as xarray unpacks the variable's own. Floats beside packed integers are unpacked already."""
-    if isinstance(stated, str):
-        stated = [float(number) for number in re.findall(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", stated)]
-    numbers, stored = np.ravel(stated), _stored_type(variable)
-    packing = {key: value for key, value in variable.encoding.items() if key in _PACKING}
-    if packing and (numbers.dtype.kind != "f" or stored.kind == "f"):
-        numbers = xr.decode_cf(xr.Dataset({"x": ("at", numbers.astype(stored), packing)})).x.to_numpy()
-    with np.errstate(over="ignore"):
-        return numbers.astype(variable.dtype) if variable.dtype.kind == "f" else numbers
+def _numbers(attribute: Any) -> np.ndarray:
+    """An attribute's numbers, which some files write as text."""
+    if isinstance(attribute, str):
+        return np.array(re.findall(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", attribute), np.float64)
+    return np.ravel(attribute)
+
+
+def _unpacked(number: Any, variable: Any) -> Any:
+    """A stored number as xarray unpacks the variable's own."""
+    if packing := {key: value for key, value in variable.encoding.items() if key in _PACKING}:
+        stored = np.array(number).astype(_stored_type(variable))
+        return xr.decode_cf(xr.Dataset({"x": ((), stored, packing)})).x.to_numpy()
+    return np.array(number)
 
 
 def labels_of(values: np.ndarray) -> list[str]:

@@ -1,6 +1,5 @@
 """Where a table starts among titles, remarks and units, and what its columns are called."""
 
-import itertools
 import re
 from dataclasses import dataclass
 
@@ -221,6 +220,8 @@ def _are_levels(rows: list[list[str]], columns: np.ndarray) -> bool:
 
 def _join(upper: list[str], lower: list[str], columns: np.ndarray, reading: Reading) -> dict[int, str]:
     places = name_parts.order(["", ""] if 0 in columns else [upper[0], lower[0]], reading)
-    written = [upper[j] for j in columns]
-    groups = itertools.accumulate(written, lambda left, own: own or left)  # a merged cell is written once
-    return {j: name_parts.joined((group, lower[j]), places) for j, group in zip(columns, groups, strict=True)}
+    names, group = {}, ""
+    for j in columns:
+        group = upper[j] or group  # a merged cell is written once
+        names[j] = name_parts.joined((group, lower[j]), places)
+    return names

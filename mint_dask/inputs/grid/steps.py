@@ -20,7 +20,7 @@ _ROUND_STEPS = np.array(
     ]
 )
 _FEWEST_TO_VOTE = 30
-_LONG_RUN, _STRIDE = 24, 6  # gaps
+_LONG_RUN, _STRIDE = 20, 2  # gaps
 
 
 @dataclass(frozen=True)
@@ -81,14 +81,15 @@ def _nearest_round(step: float) -> int:
 
 def _change(times: np.ndarray, gaps: np.ndarray, step: int) -> tuple[int, int] | None:
     """Runs of gaps that are mostly of one other length. Lost rows leave many lengths, and closed hours few gaps."""
-    if gaps.size < _LONG_RUN or (abs(gaps - step) > 0.3 * step).sum() < 0.7 * _LONG_RUN:
+    if (abs(gaps - step) > 0.3 * step).sum() < _LONG_RUN:
         return None
-    runs = np.lib.stride_tricks.sliding_window_view(gaps, _LONG_RUN)[::_STRIDE]
-    middles = np.sort(runs, axis=1)[:, _LONG_RUN // 2]
-    other = np.flatnonzero(abs(middles - step) > 0.3 * step)
-    is_timetable = other.size == len(runs)
-    other = other[(abs(runs[other] - middles[other, None]) < 0.1 * middles[other, None]).mean(axis=1) > 0.8]
-    if is_timetable or _STRIDE * middles[other].sum() < 0.02 * step * gaps.size:
+    runs = np.sort(np.lib.stride_tricks.sliding_window_view(gaps, _LONG_RUN)[::_STRIDE], axis=1)
+    middles = runs[:, _LONG_RUN // 2]
+    alike = np.isclose(runs, middles[:, None], 0.1).mean(axis=1)
+    unusual = abs(middles - step) > 0.3 * step
+    other = np.flatnonzero(unusual & (alike > np.where(runs[:, 0] > 1.7 * step, 0.55, 0.95)))
+    is_timetable = unusual.all()
+    if is_timetable or _STRIDE * middles[other].sum() < 0.01 * step * gaps.size:
         return None
     return int(times[_STRIDE * other[0]]), int(middles[other[0]])
 

@@ -59,13 +59,14 @@ class Profile:
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """float64, with NaN for whatever is no number."""
-        return numbers_of(spellings.as_numbers(self.cells, self.spelling)[0])
+        """float64, with NaN for whatever is no finite number."""
+        numbers = numbers_of(spellings.as_numbers(self.cells, self.spelling)[0])
+        return np.where(np.isinf(numbers), np.nan, numbers)
 
     @cached_property
     def whole(self) -> bool:
         """Whether it holds whole numbers. Most columns of readings show at once that they do not."""
-        numeric = self.kind == NUMBER and not (numbers_of(self.cells[:200]) % 1 > 0).any()
+        numeric = self.kind == NUMBER and not (np.modf(numbers_of(self.cells[:200]))[0] > 0).any()
         return numeric and not (self.numbers % 1 > 0).any()
 
     def within(self, low: float, high: float) -> bool:

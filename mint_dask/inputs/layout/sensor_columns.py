@@ -98,7 +98,7 @@ def _is_panel(ids: Profile, steps: Profile) -> bool:
     if not sized or distinct(paired(ids.codes, steps.codes)) < 0.98 * ids.rows:
         return False
     own = _own_steps(steps.numbers, ids.codes)
-    return bool((own == np.nanmedian(own)).mean() >= 0.7)
+    return bool(np.unique(own, return_counts=True, equal_nan=False)[1].max() >= 0.7 * own.size)
 
 
 def _own_steps(when: np.ndarray, code: np.ndarray) -> np.ndarray:
