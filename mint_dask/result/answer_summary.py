@@ -2,21 +2,12 @@
 
 import numpy as np
 
-from mint_dask.result import similarity
+from mint_dask.result import phrases, similarity
 from mint_dask.result.headlines import marked
-from mint_dask.result.phrases import (
-    NAMED,
-    change_words,
-    dates,
-    dates_of,
-    labelled,
-    median_change,
-    short,
-    shortened,
-)
+from mint_dask.result.phrases import NAMED, dates, dates_of, labelled, short, shortened
 from mint_dask.result.question import Question
 from mint_dask.result.records import Anomaly, AnomalySensor, Comparison, Departure, Group
-from mint_dask.result.screen import INDENT, Section, fitted, indented, wrapped
+from mint_dask.result.screen import INDENT, Section, fitted, indented, listing, wrapped
 from mint_dask.result.summary import details, entry
 from mint_dask.wording import counted, listed
 
@@ -39,16 +30,15 @@ def headline(question: Question) -> str:
 
 
 def sections(question: Question) -> list[Section]:
-    numbers, groups = question.numbers, question.groups
-    anomalies = [question.findings.anomaly(number) for number in numbers[:_FINDINGS]]
-    most = _MEMBERS // max(len(anomalies), 1)
+    numbers, anomaly = question.numbers, question.findings.anomaly
+    most = _MEMBERS // max(len(numbers), 1)
     faults = sorted(question.faults, key=lambda fault: not fault.new)
     departures = [indented(_departure(question, one)) for one in question.departures[:_DEPARTURES]]
     return [
         Section("", [wrapped(headline(question))]),
-        Section("Anomalies", [_anomaly(question, one, most) for one in anomalies], len(numbers) - _FINDINGS),
-        Section("Groups", [_group(question, one) for one in groups[:_FINDINGS]], len(groups) - _FINDINGS),
-        Section("Faults", [entry(fault) for fault in faults[:_FINDINGS]], len(faults) - _FINDINGS),
+        listing("Anomalies", numbers, _FINDINGS, lambda number: _anomaly(question, anomaly(number), most)),
+        listing("Groups", question.groups, _FINDINGS, lambda group: _group(question, group)),
+        listing("Faults", faults, _FINDINGS, entry),
         Section("Readings", [indented(said) for said in _readings(question)]),
         Section("Strongest departures of single sensors (not tested against chance)", departures),
     ]
@@ -58,15 +48,13 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
-def _size(one: AnomalySensor | Comparison) -> str:
-    """`-24%`, or the difference in the readings' unit where there is no ratio."""
-    if one.level is None or one.usual is None:
-        return ""
-    return f"{one.level - one.usual:+.3g}" if one.change is None else f"{one.change:+.0%}"
-
-
 def _sized(one: AnomalySensor | Comparison) -> str:
-    return f"{_name(one)} {_size(one)}".rstrip()
+    """`DEU -24%`, or with the difference in the readings' unit where there is no ratio."""
+    if one.level is None or one.usual is None:
+        return _name(one)
+    return f"{_name(one)} " + (
+        f"{one.level - one.usual:+.3g}" if one.change is None else f"{one.change:+.0%}"
+    )
 
 
 def _name(one: AnomalySensor | Comparison | Departure) -> str:
@@ -82,9 +70,7 @@ def _anomaly(question: Question, anomaly: Anomaly, most: int) -> list[str]:
         names = {question.source.names[row] for row in question.chosen}
         members = tuple(member for member in members if member.sensor in names)
         if len(names) == 1:
-            own = members[0].channels[:1]
-            where = f" in {short(own[0])}" if own != anomaly.channels[:1] else ""
-            return indented(f"{marked(anomaly)} Itself: {_size(members[0])}{where}", anomaly.anomaly)
+            return indented(f"{marked(anomaly)} {_sized(members[0])}", anomaly.anomaly)
     items = [_sized(member) for member in members[:_MEMBERS]]
     if most < _MEMBERS // 3:
         return [*entry(anomaly), fitted(INDENT, items, others=len(members) - len(items))]
@@ -113,11 +99,11 @@ def _against_usual(one: Comparison | Departure) -> str:
 
 def _change(change: float | None, difference: float) -> str:
     same = difference == 0 or (change is not None and abs(change) < 0.0005)
-    return "the same" if same else change_words(change, difference)
+    return "the same" if same else phrases.change_words(change, difference)
 
 
 def _departure(question: Question, one: Departure) -> str:
-    when = labelled(dates_of(question.source, one), one.label)
+    when = labelled(phrases.rounded_dates(question.source, one.start_index, one.end_index), one.label)
     how = "left its routine" if one.level is None else _against_usual(one)
     if one.kind == "step":
         when, how = f"From {when}", f"stepped to another level, and {how}"
@@ -167,7 +153,7 @@ def _many_sensors(question: Question, channel: int, count: int, unit: str) -> li
     said, sized = [], [one for one in seen if one.usual is not None]
     if sized:
         differences = [one.level - one.usual for one in sized]  # type: ignore[operator]
-        how = _change(median_change(sized), float(np.median(differences)))
+        how = _change(phrases.median_change(sized), float(np.median(differences)))
         said.append(f"Compared with its usual level, the median sensor was {how}.")
     evidence = question.evidence.at(np.s_[channel :: source.width])
     odd = evidence.odd.sum(axis=0)
@@ -182,6 +168,8 @@ def _many_sensors(question: Question, channel: int, count: int, unit: str) -> li
     if count > 1:
         return [" ".join(said)]
     members = {member.sensor for anomaly in question.anomalies for member in anomaly.sensors}
-    others = ", ".join(map(_sized, [one for one in seen if one.sensor not in members][:_FEW]))
+    others = ", ".join(
+        map(_sized, [one for one in seen if one.odd_cycles and one.sensor not in members][:_FEW])
+    )
     who = "Outside the anomalies, the" if members else "The"
     return [" ".join(said), *[f"{who} furthest from their routine: {others}."] * bool(others)]

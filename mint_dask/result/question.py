@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mint_dask.detect.found import ODD, Evidence, Span
+from mint_dask.patterns.precedents import whole_days
 from mint_dask.result.all_findings import Findings
 from mint_dask.result.departures import against_usual, departures
 from mint_dask.result.records import Anomaly, Comparison, Departure, Fault, Group, Times, finite
@@ -37,8 +38,9 @@ class Question:
 
     @cached_property
     def cycles(self) -> slice:
-        """The cycles that hold the samples. Readings are compared over whole ones."""
-        first, last = self.source.cycles.cycle[list(self.samples)].tolist()
+        """Readings are compared over whole cycles. One that the question only brushes is left out."""
+        by = self.source.cycles
+        first, last = by.cycle[list(whole_days(self.samples, by))].tolist()
         return slice(first, last + 1)
 
     def _overlaps(self, first: int, last: int) -> bool:

@@ -124,4 +124,4 @@ class Ranking:
         head = wrapped(
             f"Most like {asked}, by the Mplots of {compared}. The median distance is {middle:.2f}."
         )
-        return as_text([Section("", [head]), Section("Distance and time", entries, len(self.like) - _SHOWN)])
+        return as_text([Section("", [head]), Section("Distance and time", entries, len(self.like[_SHOWN:]))])

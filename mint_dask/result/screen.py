@@ -1,14 +1,16 @@
 """Summaries for a terminal, in lines of at most `COLUMNS` cells, or for a notebook. Users' names stay text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from rich.cells import cell_len, set_cell_size
 
 from mint_dask.feedback import printable
 from mint_dask.wording import few
+
+Item = TypeVar("Item")
 
 COLUMNS = 100
 INDENT = " " * 4
@@ -27,7 +29,12 @@ class Section(NamedTuple):
 
     @property
     def heading(self) -> str:
-        return self.title + (f" ({self.unlisted:,} more in --json)" if self.unlisted > 0 else "")
+        return self.title + (f" ({self.unlisted:,} more in --json)" if self.unlisted else "")
+
+
+def listing(title: str, items: Sequence[Item], most: int, lines: Callable[[Item], list[str]]) -> Section:
+    """The first few items as entries."""
+    return Section(title, [lines(item) for item in items[:most]], len(items[most:]))
 
 
 def as_text(sections: Sequence[Section]) -> str:

@@ -8,7 +8,7 @@ from mint_dask.result.all_findings import Findings
 from mint_dask.result.headlines import later_members, leading_members, marked
 from mint_dask.result.phrases import NAMED, dates_of, labelled, rounded_dates, shortened
 from mint_dask.result.records import Anomaly, Component, Fault, Group, name_of
-from mint_dask.result.screen import COLUMNS, INDENT, Section, as_text, fitted, indented, wrapped
+from mint_dask.result.screen import COLUMNS, INDENT, Section, as_text, fitted, indented, listing, wrapped
 from mint_dask.result.source import Source
 from mint_dask.wording import capital, counted, listed
 
@@ -51,21 +51,16 @@ def sections(findings: Findings) -> list[Section]:
     """At most `LINES` lines. The components give way first, and then the weakest anomalies and groups."""
     foot = [wrapped(fit_sentence(findings))]
     if tucker := findings.source.tucker:
-        sets, profiles = (
-            counted(tucker.core.shape[0], "sensor set"),
-            counted(tucker.core.shape[1], "time profile"),
-        )
+        sets, profiles, _ = tucker.core.shape
+        ranks = f"{counted(sets, 'sensor set')} and {counted(profiles, 'time profile')}"
         explained = max(0.0, 1 - tucker.relative_error**2)
-        foot.append(
-            wrapped(f"A Tucker fit with {sets} and {profiles} explains {explained:.0%} of the variation.")
-        )
+        foot.append(wrapped(f"A Tucker fit with {ranks} explains {explained:.0%} of the variation."))
     foot += [wrapped(f"Warning: {warning.message}", rest="  ") for warning in findings.warnings]
     patterns = _patterns(findings.components)
     for room in _ROOM:
         top = _findings(findings, *room)
         for shown in range(len(patterns), 0, -1):
-            components = Section("The paper's components", patterns[:shown], len(patterns) - shown)
-            whole = [*top, components, Section("", foot)]
+            whole = [*top, listing("The paper's components", patterns, shown, list), Section("", foot)]
             if as_text(whole).count("\n") < LINES:
                 return whole
     return whole
@@ -73,14 +68,20 @@ def sections(findings: Findings) -> list[Section]:
 
 def _findings(findings: Findings, families: int, groups: int, faults: int) -> list[Section]:
     """What is new, the headline, and then so many of each kind."""
-    source, new, ended = findings.source, findings.new, list(findings.ended.items())
-    news = [_with_id(_anomaly(findings, [n], True), findings.anomaly(n).id) for n in new[:families]]
-    new_faults = [_with_id(entry(fault), fault.id) for fault in findings.faults if fault.new]
-    old_faults = [fault for fault in findings.faults if not fault.new]
-    endings = [
-        _with_id(indented(marked(finding)), name) if finding else indented(f"{name} is no longer found.")
-        for name, finding in ended[:faults]
-    ]
+    source, new = findings.source, findings.new
+    new_faults, old_faults = (
+        [one for one in findings.faults if one.new == wanted] for wanted in (True, False)
+    )
+
+    def news(number: int) -> list[str]:
+        return _with_id(_anomaly(findings, [number], detailed=True), findings.anomaly(number).id)
+
+    def ending(name: str) -> list[str]:
+        finding = findings.ended[name]
+        return (
+            _with_id(indented(marked(finding)), name) if finding else indented(f"{name} is no longer found.")
+        )
+
     kinds, count = _by_family(findings, groups), max(families - len(new), 1)
     anomalies = [_anomaly(findings, own, place < _DETAILED) for place, own in enumerate(kinds[:count])]
     if findings.groups and not source.searched.anomalies:
@@ -89,18 +90,14 @@ def _findings(findings: Findings, families: int, groups: int, faults: int) -> li
     if any(len(own) > 1 for own in kinds[:count]):
         title += ", the strongest of each family"
     return [
-        Section("New since the last update", news, len(new) - families),
-        Section("New faults", new_faults[:families], len(new_faults) - families),
-        Section("Ended", endings, len(ended) - faults),
+        listing("New since the last update", new, families, news),
+        listing("New faults", new_faults, families, lambda fault: _with_id(entry(fault), fault.id)),
+        listing("Ended", list(findings.ended), faults, ending),
         Section("", [wrapped(findings.headline)]),
         Section("", [wrapped(scope(source))]),
         Section(title, anomalies, sum(map(len, kinds[count:]))),
-        Section(
-            "Groups",
-            [_group(findings, one) for one in findings.groups[:groups]],
-            len(findings.groups) - groups,
-        ),
-        Section("Faults", [entry(fault) for fault in old_faults[:faults]], len(old_faults) - faults),
+        listing("Groups", findings.groups, groups, lambda group: _group(findings, group)),
+        listing("Faults", old_faults, faults, entry),
     ]
 
 
@@ -131,9 +128,9 @@ def _with_members(lines: list[str], members: Sequence[str], worth_a_line: bool) 
     names, more = shortened(members[:COLUMNS]), len(members[COLUMNS:])
     if len(members) <= NAMED:
         return lines
-    if cell_len(f"{lines[-1]} {names[0]} and {len(members):,} more") < COLUMNS:
-        return [*lines[:-1], fitted(f"{lines[-1]} ", names, others=more)]
-    return [*lines, fitted(INDENT + "Top:  ", names, others=more)] if worth_a_line else lines
+    if cell_len(f"{lines[-1]} Top: {names[0]} and {len(members):,} more") < COLUMNS:
+        return [*lines[:-1], fitted(f"{lines[-1]} Top: ", names, others=more)]
+    return [*lines, fitted(INDENT + "Top: ", names, others=more)] if worth_a_line else lines
 
 
 def _anomaly(findings: Findings, numbers: Sequence[int], detailed: bool) -> list[str]:
@@ -182,7 +179,6 @@ def _patterns(components: Sequence[Component]) -> list[list[str]]:
         if first.opposed and not first.group:
             what += f", and {len(first.opposed):,} more the opposite way"
         also = f"with {listed([one.component for one in own[1:]])}, " if own[1:] else ""
-        entries.append(
-            indented(f"{what} [{also}{sum(one.share for one in own):.0%} of fit]", first.component)
-        )
+        share = sum(one.share for one in own)
+        entries.append(indented(f"{what} [{also}{share:.0%} of fit]", first.component))
     return entries

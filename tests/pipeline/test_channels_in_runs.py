@@ -224,7 +224,7 @@ def test_tables_say_why_a_channel_was_left_out(result):
 @pytest.mark.parametrize(
     ("moved", "first", "later"),
     [
-        (((0, 1, 2, 3), (3, 4, 5), (0,)), "moved too. m0, m1, m2, m3", "Only in heat: m4, m5"),
+        (((0, 1, 2, 3), (3, 4, 5), (0,)), "moved too. Top: m0, m1, m2, m3", "Only in heat: m4, m5"),
         (
             ((0, 1), (0, 1, 2, 3), (2, 4, 5)),
             "moved too.",
@@ -240,7 +240,7 @@ def test_members_of_later_channels_are_named_apart(result, moved, first, later):
     assert f"{first} {later}" in " ".join(str(found).split())
     assert later in found._repr_html_()
     assert later in " ".join(entries.read(findings_of(found))[0]["facts"])
-    assert "Itself: -40% in heat" in " ".join(str(found.sensor(f"m{moved[1][-1]}")).split())
+    assert f"m{moved[1][-1]}:heat -40%" in " ".join(str(found.sensor(f"m{moved[1][-1]}")).split())
 
 
 def test_the_size_of_the_tasks_changes_nothing(result, client, monkeypatch, tmp_path):

@@ -1,4 +1,6 @@
+import inspect
 import io
+import re
 
 import matplotlib as mpl
 import numpy as np
@@ -38,6 +40,14 @@ def test_a_plot_draws_awkward_names_on_the_given_axes(awkward, name, caplog):
     assert ax.has_data()
     assert dict(mpl.rcParams.copy().items()) == before
     assert caplog.text == ""
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_a_plots_help_describes_each_argument_in_order(name):
+    plot = getattr(mint_dask, name)
+    assert re.findall(r"^(\w+) : ", inspect.getdoc(plot), re.MULTILINE) == list(
+        inspect.signature(plot).parameters
+    )
 
 
 def test_only_a_plot_without_axes_opens_a_pyplot_figure(mixed):

@@ -10,6 +10,9 @@ import pytest
 from rich.cells import cell_len
 
 from mint_dask.cli.options import print_json
+from mint_dask.patterns.precedents import Likeness
+from mint_dask.result import source_of
+from tests.report.made_up import altered
 from tests.result.stores import anomaly, fault, group, with_findings
 from tests.support import sensors
 
@@ -167,3 +170,22 @@ def test_half_a_day_or_more_is_told_by_its_date(tmp_path):
     found = [anomaly(53, 68), anomaly(101, 104), anomaly(166, 190)]
     said = [headline.split(": ")[0] for headline in with_findings(tmp_path, found).anomalies.headline]
     assert said == ["3 Jan 2024", "5 Jan 2024, 05:00 to 09:00", "8 Jan 2024"]
+
+
+def test_a_sentence_tells_apart_names_that_differ_only_in_the_middle(tmp_path):
+    names = [f"{'plant/' * 6}pump {i}{'/bearing' * 4}" for i in range(8)]
+    result = with_findings(tmp_path, [anomaly(48, 71, (3, 1))], frame=sensors().set_axis(names, axis=1))
+    assert "pump 3" in result.headline and "pump 1" in result.headline
+
+
+def test_a_precedent_within_a_far_longer_anomaly_does_not_pass_for_it(tmp_path):
+    found = [anomaly(48, 71), anomaly(96, 119), anomaly(240, 959, kind="lasting")]
+    result = with_findings(tmp_path, found)
+    accounts = [
+        replace(account, likeness=Likeness(spans=(span,), distances=(1.0,), verdict="like"))
+        for account, span in zip(
+            source_of(result).searched.accounts, [(96, 119), (480, 503), (0, 719)], strict=True
+        )
+    ]
+    first, second, _ = altered(result, accounts=tuple(accounts)).anomalies.looked
+    assert first.endswith("(anomaly 2)") and second.endswith("(within anomaly 3)")

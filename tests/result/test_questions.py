@@ -271,6 +271,9 @@ def test_europe_keeps_ascension_day_and_germany_its_holidays(shared, client, tmp
     assert len(named - keep) <= 1
     assert keep - named <= {"FIN", "NOR", "LUX"}  # two are within 5% of the usual, and the third is erratic
     assert all(name in shown(store, "--at", "2015-05-14") for name in named)
+    # The routine follows summer time, so its days start an hour before those of the data's clock.
+    (germany,) = mint_dask.load(store).sensor("DEU").at("2015-05-14").readings.itertuples()
+    assert germany.cycles == 1 and germany.change < -0.2
     text = " ".join(shown(store, "--sensor", "DEU", "--holidays", "DE").split())
     for day in (
         "New Year's Day",
