@@ -44,8 +44,36 @@ def test_a_water_network_without_attacks_has_few_anomalies(shared, client):
     assert len(result.anomalies) <= 12
 
 
-def test_europes_lockdowns_stand_out_from_other_springs(shared, client):
-    result = mint_dask.run(shared / "data/entsoe_load", client=client, rank=2, quiet=True)
+@pytest.fixture(scope="module")
+def europe(shared, client):
+    return mint_dask.run(shared / "data/entsoe_load", client=client, rank=2, quiet=True)
+
+
+def easter_and(*days):
+    return {day + pd.Timedelta(days=n) for day in pd.date_range("2015", "2021", freq=pd.offsets.Easter()) for n in days}
+
+
+def yearly(*dates):
+    return {pd.Timestamp(f"{year}-{date}") for year in range(2015, 2020) for date in dates}
+
+
+@pytest.mark.parametrize(
+    ("members", "others", "holidays"),
+    [
+        ({"dk", "no", "ch"}, {"it", "es", "pt"}, easter_and(39, 50)),  # Ascension Day and Whit Monday
+        ({"it", "es", "pt"}, {"dk", "no", "se"}, yearly("08-15", "11-01", "12-08")),
+    ],
+)
+def test_europes_northern_and_southern_holidays_are_groups(europe, members, others, holidays):
+    groups = europe.to_dict()["groups"]
+    (group,) = (one for one in groups if members <= {own["sensor"] for own in one["sensors"]})
+    assert others.isdisjoint(own["sensor"] for own in group["sensors"])
+    days = {day for one in group["times"] for day in pd.date_range(one["start"][:10], one["end"][:10])}
+    assert len(days & holidays) >= 2 / 3 * len(holidays)
+
+
+def test_europes_lockdowns_stand_out_from_other_springs(europe):
+    result = europe
     (lockdown,) = result.at("2020-04-20").anomalies.query("kind == 'lasting'").itertuples()
     members = result.anomaly_sensors.query(f"anomaly == {lockdown.anomaly}").set_index("sensor")
     assert "2020-02-20" < str(lockdown.start) < "2020-03-25"
