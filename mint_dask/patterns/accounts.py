@@ -92,7 +92,7 @@ def accounts(
     signatures, found = [], []
     for subject, curves, timing, (alike, remoteness) in zip(subjects, traced, timings, looks, strict=True):
         (span,), bins = subject.times, Bins.of(subject.times, cycles)
-        during = np.unique(bins.bin[(bins.samples >= span[0]) & (bins.samples <= span[1])])
+        during = bins.daily | (bins.spans[:, 1] >= span[0]) & (bins.spans[:, 0] <= span[1])
         rows = np.concatenate([subject.series + shift for shift in (0, *subject.also)])
         moves = np.tile(families.moves(curves, during), 1 + len(subject.also))
         first, last = whole_days(span, cycles)

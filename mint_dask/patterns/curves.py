@@ -14,9 +14,9 @@ BINS = 24
 
 
 class Bins(NamedTuple):
-    """A curve's points. The finding's sample `samples[i]` lies in `bin[i]`, and `spans` has an example of each bin."""
+    """A curve's points. The i-th sample of the `times` lies in `bin[i]`, and `spans` has an example of each bin."""
 
-    samples: np.ndarray
+    times: Sequence[Span]
     bin: np.ndarray
     spans: np.ndarray  # (bins, 2), first and last sample
     daily: bool  # whether the bins are times of day, and not stretches of the finding
@@ -33,15 +33,15 @@ class Bins(NamedTuple):
         if daily:
             day = int(np.argmax(np.diff(edges) == cycles.length))
             first, stop = edges[day], edges[day + 1]
-            samples = np.concatenate([np.arange(start, end + 1) for start, end in times])
         else:
             stop = min(last + length // 3 + 1, edges[cycles.cycle[last] + 1])
             first = max(first - length // 3, edges[cycles.cycle[first]])
-            samples = np.arange(first, stop)
+            times = [(first, stop - 1)]
+        samples = np.concatenate([np.arange(start, end + 1) for start, end in times])
         starts = np.arange(first, stop, -(-(stop - first) // BINS))
         bounds, places = (cycles.slot[starts], cycles.slot[samples]) if daily else (starts, samples)
         spans = np.column_stack([starts, np.append(starts[1:], stop) - 1])
-        return cls(samples, np.searchsorted(bounds[1:], places, side="right"), spans, daily)
+        return cls(times, np.searchsorted(bounds[1:], places, side="right"), spans, daily)
 
 
 class Curves(NamedTuple):

@@ -15,25 +15,31 @@ _WILD = 30.0  # standard deviations. A reading further out counts for no more
 _PEERS = np.r_[-5:0, 1:6]  # the weeks that a day is compared with in a slice
 _PRIOR_DAYS = 10  # the weight of all days' size in that of one weekday, which has few values
 
+Regime = tuple[slice, np.ndarray]
+"""The days of a lasting change, and its series."""
 
-def day_parts(residuals: np.ndarray, regimes: Iterable[slice], cycles: Cycles) -> np.ndarray:
-    """(days, columns) from a series' (n,) residuals.
+
+def day_parts(residuals: np.ndarray, regimes: Iterable[Regime], cycles: Cycles) -> np.ndarray:
+    """(days, series, columns) from (series, n) residuals.
 
     The columns are the mean in each part of the day, and the scatter about those means, which sees a pattern that
     comes at no fixed hour.
     """
-    days = cycles.folded(residuals.clip(-_WILD, _WILD))[:, open_slots(cycles)]
-    seen, slots = np.isfinite(days), days.shape[1]
-    days[~seen] = 0
+    samples = cycles.folded(np.arange(residuals.shape[1]))[:, open_slots(cycles)]
+    samples, slots = np.nan_to_num(samples, nan=-1).astype(int), samples.shape[1]
     parts = min(PARTS, slots)
-    within = np.eye(parts)[np.arange(slots) * parts // slots]
-    counts = seen @ within
-    columns, known = days @ within / np.maximum(counts, 1), counts.sum(axis=1)
-    if slots > parts:
-        scatter = np.abs(days - columns @ within.T) * seen
-        columns = np.column_stack([columns, scatter.sum(axis=1) / np.maximum(known, 1)])
-    columns[2 * known < slots] = np.nan
-    return _standardised(columns, regimes, cycles.week)
+    within = np.eye(parts, dtype=np.float32)[np.arange(slots) * parts // slots]
+    found = np.empty((cycles.count, len(residuals), parts + 1), np.float32)
+    for own, columns in zip(residuals, found.transpose(1, 0, 2), strict=True):
+        days = own[samples].clip(-_WILD, _WILD)
+        seen = np.isfinite(days) & (samples >= 0)
+        days[~seen] = 0
+        counts = seen @ within
+        means, known = days @ within / np.maximum(counts, 1), counts.sum(axis=1)
+        scatter = np.abs(days - means @ within.T) * seen
+        columns[:] = np.column_stack([means, scatter.sum(axis=1) / np.maximum(known, 1)])
+        columns[2 * known < slots] = np.nan
+    return _standardised(found if slots > parts else found[..., :parts], regimes, cycles.week)
 
 
 def open_slots(cycles: Cycles) -> np.ndarray:
@@ -49,7 +55,7 @@ def pixel_of_days(grid: Grid, cycles: Cycles) -> np.ndarray:
 
 
 def with_slice(parts: np.ndarray, low_rank: np.ndarray, grid: Grid, cycles: Cycles) -> np.ndarray:
-    """With a column for how far the sensor's slice puts each day from its peers, which follows the run's distance."""
+    """One sensor's (days, columns), with one for how far its slice puts each day from its peers."""
     pixel = pixel_of_days(grid, cycles)
     peers = (np.arange(cycles.count) + cycles.week * _PEERS[:, None]) % cycles.count
     distances = median(low_rank[pixel, pixel[peers]].astype(float))
@@ -57,14 +63,14 @@ def with_slice(parts: np.ndarray, low_rank: np.ndarray, grid: Grid, cycles: Cycl
     return np.hstack([parts, _standardised(distances[:, None], (), cycles.week)])
 
 
-def _standardised(columns: np.ndarray, regimes: Iterable[slice], week: int) -> np.ndarray:
-    """(days, columns) less their median on that day of the week, and in units of their size on it.
+def _standardised(columns: np.ndarray, regimes: Iterable[Regime], week: int) -> np.ndarray:
+    """(days, ...) columns less their median on that day of the week, and in units of their size on it.
 
     The days of a lasting change are one of the `regimes`. They have their own medians, or they would be an occasion.
     """
     columns = columns - phase_median(columns, week)
-    for days in regimes:
-        columns[days] -= phase_median(columns[days], week)
+    for during, own in regimes:
+        columns[during, own] -= phase_median(columns[during, own], week)
     known, size = np.isfinite(columns), np.nan_to_num(np.abs(columns))
     days = np.maximum(known.sum(axis=0), 1)
     for _ in range(2):

@@ -17,7 +17,7 @@ from mint_dask.patterns.day_parts import pixel_of_days
 from mint_dask.patterns.own_parts import MOST
 
 RANK = 32
-_ROUNDS = 30  # a start need not have converged
+_ROUNDS = 12  # a start need not have converged
 _SENSORS, _PIXELS, _PAIRS = 16, 24, 2  # taken from each component
 _MOST_DAYS = 256
 

@@ -22,9 +22,11 @@ class Members(NamedTuple):
     residuals: np.ndarray
     amount: np.ndarray
 
-    def at(self, rows: np.ndarray, samples: np.ndarray) -> Self:
-        cells = rows[:, None] * self.readings.shape[1] + samples
-        readings, usual, residuals = (values.take(cells).astype(float, copy=False) for values in self[:3])
+    def at(self, rows: np.ndarray, times: Sequence[Span]) -> Self:
+        readings, usual, residuals = (
+            np.hstack([values[rows, first : last + 1] for first, last in times], dtype=float)
+            for values in self[:3]
+        )
         return type(self)(readings, usual, residuals, self.amount[rows])
 
     def noise(self) -> np.ndarray:
@@ -40,7 +42,7 @@ class Members(NamedTuple):
 
 def curves_of(block: Members, rows: np.ndarray, times: Sequence[Span], cycles: Cycles) -> Curves:
     bins = Bins.of(times, cycles)
-    own, within = block.at(rows, bins.samples), np.eye(len(bins.spans))[bins.bin]
+    own, within = block.at(rows, bins.times), np.eye(len(bins.spans))[bins.bin]
     noise = own.noise()
     known = np.isfinite(noise)
     counts = known @ within
@@ -58,7 +60,7 @@ def onsets_of(block: Members, rows: np.ndarray, span: Span) -> Onsets:
     """
     margin = max(span[1] - span[0] + 1, 4)
     start = max(span[0] - margin, 0)
-    own = block.at(rows, np.arange(start, min(span[1] + margin + 1, block.readings.shape[1])))
+    own = block.at(rows, [(start, span[1] + margin)])
     noise = own.noise()
     rises = np.nansum(own.residuals, axis=1, keepdims=True) > 0
     base = np.fmax(own.usual, noise * rises)  # even nothing can rise

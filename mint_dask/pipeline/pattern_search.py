@@ -34,7 +34,6 @@ from mint_dask.wording import counted
 
 GROUPS_SHARE = 0.4  # of the false alarms allowed
 QUICK = 100  # sensors that take a few seconds in one process
-_PART_VALUES = 2**21
 _BATCH_VALUES = 2**22  # anomalies × samples, which bounds the Mplot rows that a task holds
 _BATCH = 100  # anomalies
 
@@ -120,8 +119,7 @@ class _Search:
         return len(self.labels.channels) or 1
 
     def _blocks(self) -> list[range]:
-        count = len(self.labels.sensors)
-        height = max(1, _PART_VALUES // (self.channels * len(self.labels.time)))
+        count, height = len(self.labels.sensors), pattern_tasks.height(self.labels)
         return [range(first, min(first + height, count)) for first in range(0, count, height)]
 
     def _shares(self, subjects: Sequence[Subject], rows: range) -> Shares:

@@ -4,6 +4,7 @@ A series is a channel of a sensor. They are numbered sensor by sensor.
 """
 
 import functools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,8 @@ from mint_dask.plan.routine import Routine, days_of, wall_clock
 from mint_dask.store import evidence, series, tensor
 from mint_dask.store.location import Location
 
-_RUN, _SKIPPED = 16, 3  # sensors that are read at once, and unwanted ones in a row among those
+BLOCK_VALUES = 2**21  # that are read at once
+_SKIPPED = 5  # unwanted sensors that are quicker to read than to skip
 
 Shares = Mapping[int, Subject]
 """By their positions, the findings that have members in a block, with only those, as rising rows of its series."""
@@ -45,20 +47,21 @@ def _clock(store: Location, routine: Routine, token: str) -> tuple[series.Labels
     return labels, days_of(routine, wall_clock(labels.time, labels.timezone))
 
 
+def height(labels: series.Labels) -> int:
+    """The sensors in a block."""
+    return max(1, BLOCK_VALUES // math.prod(labels.row_shape))
+
+
 def survey(store: Location, job: tuple[range, Shares, Shares], setting: Setting) -> list[np.ndarray]:
     """The day parts of a block's sensors in the tensor, less their spoilt readings and their lasting changes."""
     (rows, spoilt, lasting), (labels, days) = job, _clock(store, setting.routine, setting.token)
-    channels = len(labels.channels) or 1
     residuals = evidence.read_residuals(setting.place, rows.start, rows.stop).reshape(-1, len(labels.time))
     for ((first, last),), own, _ in spoilt.values():
         residuals[own, first : last + 1] = np.nan
-    regimes: list[list[slice]] = [[] for _ in residuals]
-    for ((first, last),), own, _ in lasting.values():
-        for one in own:
-            regimes[one].append(slice(days.cycle[first], days.cycle[last] + 1))
-    parts = [day_parts.day_parts(own, spells, days) for own, spells in zip(residuals, regimes, strict=True)]
-    fitted = {index: (row - rows.start) * channels for index, row in enumerate(labels.used) if row in rows}
-    by_sensor = [np.hstack(parts[first : first + channels]) for first in fitted.values()]
+    regimes = [(slice(days.cycle[a], days.cycle[b] + 1), own) for ((a, b),), own, _ in lasting.values()]
+    parts = day_parts.day_parts(residuals, regimes, days).reshape(days.count, len(rows), -1)
+    fitted = {index: row - rows.start for index, row in enumerate(labels.used) if row in rows}
+    by_sensor = [parts[:, row] for row in fitted.values()]
     if setting.grid:
         slices = zip(by_sensor, tensor.read_slices(store, fitted), strict=True)
         return [day_parts.with_slice(own, low_rank, setting.grid, days) for own, low_rank in slices]
@@ -75,7 +78,7 @@ def trace(
         evidence.read_usual(setting.place, rows.start, rows.stop),
         evidence.read_residuals(setting.place, rows.start, rows.stop),
     )
-    readings, usual, residuals = (np.ascontiguousarray(own).reshape(len(amount), -1) for own in arrays)
+    readings, usual, residuals = (own.reshape(len(amount), -1) for own in arrays)
     block = traces.Members(readings, usual, residuals, amount)
     return {
         number: (
@@ -99,7 +102,7 @@ def read(
     """The readings and the usual of these series, whose numbers rise. Neighbours are read together."""
     channels = len(labels.channels) or 1
     rows = numbers // channels
-    breaks = (np.diff(rows) > _SKIPPED + 1) | (np.diff(rows // _RUN) > 0)
+    breaks = (np.diff(rows) > _SKIPPED + 1) | (np.diff(rows // height(labels)) > 0)
     for run in np.split(numbers, np.flatnonzero(breaks) + 1):
         start, stop = int(run[0]) // channels, int(run[-1]) // channels + 1
         both = series.read_rows(store, labels, start, stop), evidence.read_usual(place, start, stop)

@@ -63,7 +63,7 @@ def _mean(values: np.ndarray) -> np.ndarray:
 
 
 def group(ax: Axes, source: Source, found: Group) -> Axes:
-    """Each of its days and their mean, with its hours shaded. Where a day is one reading, its occasions with some days around."""
+    """Each of its days and their mean. Where a day is one reading, its occasions with some days around."""
     by = source.days
     shown = _standing_for(
         source, [source.position[member.sensor] for member in found.sensors], found.channels

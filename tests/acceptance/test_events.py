@@ -50,7 +50,11 @@ def europe(shared, client):
 
 
 def easter_and(*days):
-    return {day + pd.Timedelta(days=n) for day in pd.date_range("2015", "2021", freq=pd.offsets.Easter()) for n in days}
+    return {
+        day + pd.Timedelta(days=n)
+        for day in pd.date_range("2015", "2021", freq=pd.offsets.Easter())
+        for n in days
+    }
 
 
 def yearly(*dates):

@@ -130,7 +130,7 @@ def test_day_parts_show_when_in_the_day_and_skip_days_without_readings():
     residuals[30, 8:12] -= 6
     residuals[31, :13] = np.nan
     cycles = Cycles.regular(residuals.size, 24, 7)
-    parts = day_parts(residuals.ravel(), (), cycles)
+    parts = day_parts(residuals.reshape(1, -1), (), cycles)[:, 0]
     assert np.unravel_index(np.nanargmin(parts), parts.shape) == (30, 2)
     assert np.flatnonzero(np.isnan(parts).any(axis=1)).tolist() == [31]
 
@@ -138,5 +138,5 @@ def test_day_parts_show_when_in_the_day_and_skip_days_without_readings():
 def test_the_days_of_a_lasting_change_have_their_own_routine():
     residuals = np.random.default_rng(0).standard_normal((140, 24))
     residuals[40:96] = 3 * residuals[40:96] - 5
-    parts = day_parts(residuals.ravel(), [slice(40, 96)], Cycles.regular(residuals.size, 24, 7))
+    parts = day_parts(residuals.reshape(1, -1), [(slice(40, 96), [0])], Cycles.regular(residuals.size, 24, 7))
     assert np.abs(parts[40:96].mean(axis=0)).max() < 0.5
