@@ -15,6 +15,7 @@ def main() -> None:
         from mint_dask.errors import InputError
 
         ulimits.economise()
+        ulimits.keep_freed_arrays()
         try:
             if sys.argv[1:] and not {"-h", "--help", "--version"} & set(sys.argv):
                 ulimits.check()

@@ -16,9 +16,8 @@ from mint_dask.clusters import ulimits
 _ENVIRONMENT = {
     **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")},
     "VECLIB_MAXIMUM_THREADS": "1",
-    # Keep freed matrices in the heap: handing them back costs a page fault for every 4 kB reused.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(ulimits.HEAP_ARRAY_BYTES),
+    "MALLOC_TRIM_THRESHOLD_": str(ulimits.HEAP_SPARE_BYTES),
     "MALLOC_ARENA_MAX": "1",
     "PYTHONWARNINGS": "ignore:resource_tracker",  # it clears up after `leave`, and need not say so
 }

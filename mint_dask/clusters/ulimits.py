@@ -1,7 +1,7 @@
 """Work within `ulimit -v` or `ulimit -d`, as login nodes and some batch systems set them.
 
 Such a limit counts memory that is reserved and never touched. By default the allocators and thread pools
-reserve gigabytes of it, and some libraries hang when they are refused. Without a limit, nothing here acts.
+reserve gigabytes of it, and some libraries hang when they are refused.
 """
 
 import ctypes
@@ -13,7 +13,9 @@ from dataclasses import dataclass
 from mint_dask import wording
 from mint_dask.errors import InputError
 
-_M_ARENA_MAX = -8
+# Freed arrays stay in the heap, since handing them back costs a page fault for every 4 kB that is used again.
+HEAP_ARRAY_BYTES, HEAP_SPARE_BYTES = 32 << 20, 256 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _WORKER_BYTES = 300_000_000
 _STACK_BYTES = 2 << 20  # glibc's own choice where `ulimit -s` is unlimited
 _BYTES_PER_THREAD = 1 << 30  # BLAS reserves a small part of this for each of its threads
@@ -60,6 +62,14 @@ def economise() -> None:
         libc.pthread_attr_init(attributes)
         libc.pthread_attr_setstacksize(attributes, ctypes.c_size_t(_STACK_BYTES))
         libc.pthread_setattr_default_np(attributes)
+
+
+def keep_freed_arrays() -> None:
+    """Give a process of our own the heap that workers have, unless a limit leaves no room for that."""
+    if sys.platform == "linux" and not current():
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, HEAP_ARRAY_BYTES)
+            ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, HEAP_SPARE_BYTES)
 
 
 def check(worker: bool = False) -> None:

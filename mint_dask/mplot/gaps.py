@@ -106,7 +106,7 @@ def _bends(straight: Series, missing: Flags, short: Flags, window: int) -> Serie
     unit = 3 * np.quantile(moving, 0.95)
     steps = steps.clip(-unit, unit) / unit  # one wild sample must not steer the fit
     length = scipy.fft.next_fast_len(size + int(lags[-1]), real=True)
-    power = np.abs(scipy.fft.rfft(steps, length)) ** 2
+    power = np.abs(scipy.fft.rfft(steps.astype(np.float32), length)) ** 2
     cycle = int(lags[scipy.fft.irfft(power, length)[lags].argmax()])
 
     near = _near(short, window // 2 + 1)  # only these samples bear on a short gap

@@ -47,8 +47,7 @@ def pooled_grid(table: Table, method: Method, period: Period | None) -> tuple[Gr
 
 def screened(table: Table, method: Method, grid: Grid, notes: list[str]) -> Plan:
     """Screen every sensor in one pass over the table."""
-    blocks = (_verdicts(grid, method, rows) for _, rows in table.blocks())
-    verdicts = [verdict for block in blocks for verdict in block]
+    verdicts = [screen(row, grid, method) for _, rows in table.blocks() for row in rows]
     excluded = {str(name): v.reason for name, v in zip(table.sensors, verdicts, strict=True) if v.reason}
     causes = Counter(v.cause for v in verdicts if v.reason)
     if len(excluded) == len(verdicts):
@@ -60,10 +59,6 @@ def screened(table: Table, method: Method, grid: Grid, notes: list[str]) -> Plan
         ]
     gaps = _gap_notes([v for v in verdicts if not v.reason], grid.window, grid.pixels, method.missing)
     return Plan(grid, excluded, (*notes, *gaps))
-
-
-def _verdicts(grid: Grid, method: Method, rows: np.ndarray) -> list[Verdict]:
-    return [screen(row, grid, method) for row in rows]
 
 
 def window_in_samples(table: Table, wanted: int | str | None, period: Period | None) -> tuple[int, list[str]]:

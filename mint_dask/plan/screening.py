@@ -65,7 +65,7 @@ def screen(series: NDArray[np.float64], grid: Grid, method: Method) -> Verdict:
         return Verdict(missing=missing)
 
     long = gaps.long_gaps(~finite, window)
-    usable = int(gaps.usable_pixels(series, grid, "mask").sum())
+    usable = int(gaps.complete_pixels(long, grid).sum())
     if usable < max(min(MIN_USABLE_PIXELS, pixels), MIN_USABLE_SHARE * pixels):
         return Verdict(
             "too few pixels clear of long gaps",

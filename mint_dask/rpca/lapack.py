@@ -79,21 +79,8 @@ def add_outer(target: Array, factor: Array, weight: float, keep: float = 1.0) ->
 def add_product(target: Array, symmetric: Array, block: Array, weight: float, keep: float = 1.0) -> None:
     """target = keep · target + weight · A B, for a symmetric (k, k) A and a (k, r) block B."""
     size, columns = block.shape
-    _call(
-        "symm",
-        b"L",
-        b"L",
-        size,
-        columns,
-        float(weight),
-        symmetric,
-        size,
-        block,
-        size,
-        float(keep),
-        target,
-        size,
-    )
+    operands = symmetric, size, block, size
+    _call("symm", b"L", b"L", size, columns, float(weight), *operands, float(keep), target, size)
 
 
 def mirrored(triangle: Array) -> Array:
