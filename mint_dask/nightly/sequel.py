@@ -135,10 +135,7 @@ def _with_all_members(anomaly: Anomaly, watch: Watch) -> Anomaly:
     known = ~np.isnan(residuals)
     residuals = np.nan_to_num(residuals).clip(-1e3, 1e3)
     course = np.linalg.svd(np.arcsinh(residuals[anomaly.members]), full_matrices=False)[2][0]
-    scan = max(
-        (scan for scan in watch.scans[::2] if scan.length <= len(columns)), key=lambda scan: scan.length
-    )
-    scores = np.abs(residuals @ course) / (scan.spread[own] * scan.length**0.5)
+    scores = np.abs(residuals @ course) / watch.spread_of_sums(len(columns))[own]
     level, usual = (np.sum(values, axis=1, where=known) / known.sum(axis=1) for values in (readings, usual))
 
     ranked = np.argsort(-scores)

@@ -176,8 +176,9 @@ class Watch:
     def _scanned(self, means: np.ndarray, stops: np.ndarray, length: int) -> Scanned:
         days, new = (stops - 1) // self.timeline.cycle, stops > self.added
         plain = self._plain_days[days]
-        # New stretches count towards the spread as old ones do. Otherwise they would seem wider.
-        sampled = np.random.default_rng(0).permutation(np.flatnonzero(plain | new))[:_SAMPLED]
+        # Among a few stretches, the new ones would seem wider unless they counted towards the spread too.
+        learnt = plain if plain.sum() >= _SAMPLED / 2 else plain | new
+        sampled = np.random.default_rng(0).permutation(np.flatnonzero(learnt))[:_SAMPLED]
         share = min(max(1 - 1.5 * new[sampled].mean(), 0.5), 0.8)
         spread = np.fmax(_spread(means[:, sampled], share), 0.3 / length**0.5).astype(np.float32)
         scores = np.nan_to_num(means / spread[:, None], copy=False)
@@ -190,6 +191,13 @@ class Watch:
         holding = np.searchsorted(stops, positions, "right").clip(max=len(stops) - 1)
         unusual = np.maximum(total - centre, 0)[holding] / (high - centre + 1e-3)
         return Scanned(length, stops[new], scores[:, new], spread, ordinary, unusual)
+
+    def spread_of_sums(self, length: int) -> np.ndarray:
+        """(series,) the spread of Σ residuals / √length, from those of the scanned lengths on either side."""
+        levels = self.scans[::2]
+        knots, unit = np.log([scan.length for scan in levels]), np.eye(len(levels))
+        weights = np.array([np.interp(np.log(length), knots, own) for own in unit])
+        return weights @ np.array([scan.spread * scan.length**0.5 for scan in levels])
 
     def clear(self) -> list[tuple[Span, np.ndarray]]:
         """The new stretches that chance cannot explain, strongest first, with the scores of all series."""

@@ -8,26 +8,23 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.detect.found import Detected
 from mint_dask.detect.timeline import Timeline
-from mint_dask.inputs.calendars import Calendar
 from mint_dask.inputs.channels import series_names
 from mint_dask.inputs.more.merge import Merged
 from mint_dask.inputs.table import NO_VALUES, Table
 from mint_dask.nightly import provisional, sequel
 from mint_dask.nightly.watch import PEER_WEEKS, SCANNED_WEEKS, Watch, first_needed
-from mint_dask.pipeline import detection, novelty
+from mint_dask.pipeline import detection
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.late_accounts import late_accounts
 from mint_dask.plan import clock_shift
 from mint_dask.plan.routine import DAY
 from mint_dask.settings import Settings
 from mint_dask.store import (
-    calendar,
     drafts,
     evidence,
     findings,
     fits,
     groups,
-    ledger,
     manifest,
     margins,
     schema,
@@ -52,17 +49,17 @@ def latest_weeks(store: Location, stored: Table) -> Table | None:
     return series.table(store, series.read_labels(store), first) if first else None
 
 
-def append(merged: Merged, settings: Settings, labelled_by: Calendar, lease: Lease) -> bool:
-    """Say whether the update is done. If not, it needs a whole search, and the store still gives the old findings."""
+def append(merged: Merged, settings: Settings, lease: Lease) -> tuple[StoredFindings, Labels] | None:
+    """Build the update up to its findings, and return those. None if it needs a whole search."""
     store, new = lease.store, updates.Extension(updates.folder(lease.store).address)
     labels, listed, room = series.read_labels(store), findings.read(store), series.room(store)
     search = listed and evidence.searched(store, listed.routine, settings.model_dump(mode="json"))
     if not (listed and search and room and _can_extend(store, labels, listed, merged, room[0])):
-        return False
+        return None
     (searched, shift), time = search, merged.table.time
     timeline = detection.timeline_of(clock_shift.clock_of(time, labels.timezone, shift), listed.routine)
     if time[-1] - time[searched - 1] > SEARCH_EVERY or first_needed(timeline, merged.same) < 0:
-        return False
+        return None
     drafts.settle(store)
     updates.begin(lease)
     later = _store_input(new, store, labels, merged, room[1])
@@ -72,17 +69,9 @@ def append(merged: Merged, settings: Settings, labelled_by: Calendar, lease: Lea
     if found is None:
         updates.set_aside(store)
         groups.remove(new / schema.INPUT)  # so that the whole update lays its files out afresh
-        return False
-    earlier = ledger.read(store) or novelty.opened(listed, labels)
-    found, remembered = novelty.followed(
-        found, later, earlier, listed if updates.untold(store) else None, True
-    )
-    calendar.write(new, labelled_by)
-    ledger.write(new, remembered)
-    findings.write(new, found)
-    updates.finish(lease, extends=True)
+        return None
     feedback.notice("\n".join(later.notes[1:2] + merged.table.notes))
-    return True
+    return found, later
 
 
 def _can_extend(store: Location, labels: Labels, listed: StoredFindings, merged: Merged, closed: int) -> bool:

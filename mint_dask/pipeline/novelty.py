@@ -51,7 +51,8 @@ def followed(
     """
     sensors, time = tuple(dict.fromkeys((*earlier.sensors, *labels.sensors))), _Time.of(found, labels)
     seen = _sightings(found, labels, sensors, time)
-    ids = _named(found, labels, _matched(seen, earlier.entries, time), earlier.entries)
+    near = _near(seen, earlier.entries, time)
+    ids = _named(found, labels, _matched(seen, near, time), earlier.entries)
     pending = set(owed.new_ids if owed else ())
     joined = pending - set(ids)  # these may now be part of a finding with another id
     nested = {ids[position] for position, one in enumerate(found.anomalies) if one.within is not None}
@@ -60,7 +61,7 @@ def followed(
     for position, (name, one) in enumerate(zip(ids, seen, strict=True)):
         kin = {
             other: entry
-            for other, entry in earlier.entries.items()
+            for other, entry in near[position].items()
             if other == name or (name not in nested and _same_occasion(one, entry.seen, time))
         }
         told = [entry.told for entry in kin.values() if entry.told]
@@ -119,10 +120,11 @@ class _Time:
 def _sightings(found: StoredFindings, labels: Labels, sensors: Sequence[str], time: _Time) -> list[Sighting]:
     """Those of the anomalies and then of the faults, in a ledger with these `sensors`."""
     position = {name: bit for bit, name in enumerate(sensors)}
-    bits, ticks = [position[name] for name in labels.sensors], time.ticks
+    bits, ticks = np.array([position[name] for name in labels.sensors]), time.ticks
 
     def sighting(one: Anomaly | Fault, kind: str, sign: int, depth: float = 0.0) -> Sighting:
-        members = sum(1 << bits[row] for row in set(one.members.tolist()))
+        flags = np.bincount(bits[one.members]) > 0
+        members = int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
         pause = time.cycle if kind == _ANOMALY else 1  # an anomaly may rest for the night
         ongoing = bool(one.last + pause >= len(ticks))
         return Sighting(kind, int(ticks[one.first]), int(ticks[one.last]), ongoing, members, sign, depth)
@@ -181,11 +183,23 @@ def _likeness(one: Sighting, old: Sighting, time: _Time) -> tuple[bool, float]:
     return same, sensors * max(shared, 1) / max(time.length(one), time.length(old))
 
 
-def _matched(seen: Sequence[Sighting], entries: Mapping[str, Entry], time: _Time) -> dict[int, str]:
+def _near(seen: Sequence[Sighting], entries: Mapping[str, Entry], time: _Time) -> list[dict[str, Entry]]:
+    """For each finding, the entries within a cycle of it. No other can be the same."""
+    items = list(entries.items())
+    starts = time.ticks.searchsorted([entry.seen.start for _, entry in items])
+    ends = time.ticks.searchsorted([entry.seen.end for _, entry in items])
+    found = []
+    for start, end in time.ticks.searchsorted([(one.start, one.end) for one in seen]).tolist():
+        is_near = (starts <= end + time.cycle) & (ends >= start - time.cycle)
+        found.append(dict(items[at] for at in np.flatnonzero(is_near)))
+    return found
+
+
+def _matched(seen: Sequence[Sighting], near: Sequence[Mapping[str, Entry]], time: _Time) -> dict[int, str]:
     """The id of each finding that has one already. The likest pairs go first, and labelled entries before others."""
     pairs = []
     for position, one in enumerate(seen):
-        for name, entry in entries.items():
+        for name, entry in near[position].items():
             same, likeness = _likeness(one, entry.seen, time)
             if likeness:
                 pairs.append((not same, -likeness * (2 if entry.label else 1), position, name))

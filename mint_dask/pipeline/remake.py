@@ -33,9 +33,8 @@ def update(
     """
     store = lease.store
     updates.install(store)
-    untold, stopped = bool(updates.untold(store)), _stopped(store)
-    resumes = stopped is not None
-    if data is None and updates.is_begun(store) and not resumes:
+    stopped = _stopped(store)
+    if data is None and updates.is_begun(store) and not stopped:
         feedback.notice(
             "An update was stopped before it had stored its input. To finish it, give that input again."
         )
@@ -62,15 +61,14 @@ def update(
     reslices = bool(changed - _REFIT - remembered.READING)
     if stopped and data is None and not manifest.read(stopped).settings["sliced"]:
         refit = True  # as the stopped one did, whose slices are kept
-    if resumes or merged.adds or reslices or (refit and manifest.read(store).settings["sliced"]):
-        unchanged = frozenset() if resumes else merged.unchanged
+    if stopped or merged.adds or reslices or (refit and manifest.read(store).settings["sliced"]):
         lag = None if refit or reslices else reuse.allowed_lag(store, merged.table)
         only_adds = not (changed - {"metadata"} or merged.lifted or updates.is_begun(store))
-        if lag and only_adds and appending.append(merged, settings, labelled_by, lease):
+        if lag and only_adds and (extended := appending.append(merged, settings, lease)):
+            _commit(*extended, labelled_by, lease, extends=True)
             return 0
-        return _remake(
-            replace(merged, unchanged=unchanged), settings, lag, labelled_by, untold, lease, workers
-        )
+        merged = replace(merged, kept={}) if stopped else merged  # it was not compared with the store
+        return _remake(merged, settings, lag, labelled_by, lease, workers)
     if data is not None:
         feedback.notice("The store already holds all of these readings.")
     if data is None or changed & _REFIT or not fits.has_fit(store):
@@ -105,13 +103,10 @@ def _remake(
     settings: Settings,
     lag: Mapping[str, Any] | None,
     labelled_by: Calendar,
-    untold: bool,
     lease: Lease,
     workers: Workers,
 ) -> int:
     store, new = lease.store, updates.folder(lease.store)
-    labels = series.read_labels(store)
-    earlier, owed = recalled(store, labels), findings.read(store) if untold else None
     lost = manifest.find(new) if updates.is_begun(store) and not series.exists(new) else None
     updates.begin(lease)
     fits.drop_fit(new)  # so that an update that only lacks its mark resumes too
@@ -122,21 +117,36 @@ def _remake(
             "An earlier update was stopped before it had stored its input, and this input is another. "
             "If those readings are wanted, give them again."
         )
-    job = reuse.with_old_slices(job, store, labels, merged.unchanged)
+    job = reuse.with_old_slices(job, store, series.read_labels(store), merged.kept)
     stages.complete(job, labelled_by)
     found = findings.read(new)
     assert found
-    found, later = novelty.followed(found, job.labels, earlier, owed, announce=True)
+    _commit(found, job.labels, labelled_by, lease, extends=False)
+    return len(job.todo)
+
+
+def _commit(
+    found: findings.StoredFindings, labels: series.Labels, labelled_by: Calendar, lease: Lease, extends: bool
+) -> None:
+    """Give the update's findings their ids and their news, and put it in place."""
+    store, new = lease.store, updates.folder(lease.store)
+    earlier, owed = (
+        recalled(store, series.read_labels(store)),
+        findings.read(store) if updates.untold(store) else None,
+    )
+    found, later = novelty.followed(found, labels, earlier, owed, announce=True)
+    calendar.write(new, labelled_by)
     ledger.write(new, later)
     findings.write(new, found)
-    updates.finish(lease)
-    return len(job.todo)
+    updates.finish(lease, extends)
 
 
 def recalled(store: Location, labels: series.Labels) -> ledger.Ledger:
     """The store's ledger. A store of format 1 has no findings to open one with, so they are found first."""
-    if kept := novelty.recalled(store, findings.read(store), labels):
+    if kept := ledger.read(store):
         return kept
+    if found := findings.read(store):
+        return novelty.opened(found, labels)
     with feedback.quiet(), tempfile.TemporaryDirectory(prefix="mint-dask-") as folder:
         settings = manifest.read(store).settings
         found = pattern_search.find_aside(store, labels, settings, None, Location.of(folder))

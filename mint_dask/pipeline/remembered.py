@@ -17,10 +17,10 @@ READING = set(Reading.model_fields) - {"metadata"}
 
 def settings(store: Location, given: Mapping[str, Any]) -> Values:
     """What the user last asked of this store, with what is `given` now laid over it, apart from how to read."""
-    root, found = manifest.read(store), findings.read(store)
-    values = root.settings | fits.fit_settings(store) | (root.given or _as_given(root))
-    if found:
-        values |= found.settings
+    root = manifest.read(store)
+    values = (
+        root.settings | fits.fit_settings(store) | (root.given or _as_given(root)) | findings.settings(store)
+    )
     if values["stride"] or "stride" in given:  # the pixels follow from it
         values["pixels"] = None
     if "distance" in given:  # the band belongs to the old one

@@ -1,11 +1,13 @@
 """What an update keeps of the old tensor: the slices of unchanged sensors, which may lag behind the new readings."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mint_dask.inputs.table import Table, block_height
+from mint_dask.inputs.channels import series_names
+from mint_dask.inputs.table import Table
 from mint_dask.pipeline import reduction, slicing
 from mint_dask.pipeline.stages import Job
 from mint_dask.store import fits, manifest, series, tensor
@@ -13,6 +15,7 @@ from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
 
 GROWTH = 1.1  # of the data, at which the tensor is made again
+_READINGS = ("names", "values")  # the digests of what a tensor covers
 
 
 def allowed_lag(store: Location, merged: Table) -> dict[str, Any] | None:
@@ -28,42 +31,32 @@ def allowed_lag(store: Location, merged: Table) -> dict[str, Any] | None:
     return settings | {"sliced": sliced}
 
 
-def with_old_slices(job: Job, store: Location, labels: Labels, unchanged: frozenset[str]) -> Job:
-    """Give the job the slices that `store` has for the same readings. The `unchanged` sensors have no others."""
-    old, sliced = manifest.read(store), job.manifest.settings["sliced"]
-    if sliced:
-        old = replace(old, settings=old.settings | {"sliced": old.settings["sliced"] or len(labels.time)})
-    if job.manifest.differences(replace(old, fingerprint=job.manifest.fingerprint)):
+def with_old_slices(job: Job, store: Location, labels: Labels, kept: Mapping[str, int]) -> Job:
+    """Give the job the slices that `store` has for the same readings. `kept` is as in a merged input."""
+    old, run = manifest.read(store), job.manifest
+    covered = old.settings["sliced"] or len(labels.time)
+    comparable = replace(
+        old, settings=old.settings | {"sliced": run.settings["sliced"]}, fingerprint=run.fingerprint
+    )
+    if run.differences(comparable) or job.grid.samples != covered or labels.channels != job.labels.channels:
         return job
-    if sliced and labels.channels == job.labels.channels:
-        unchanged = _same_up_to(sliced, job, store, labels)
-    position = {name: index for index, name in enumerate(labels.used_sensors) if name in unchanged}
+    all_are_same = run.settings["sliced"] and all(
+        old.fingerprint[key] == run.fingerprint[key] for key in _READINGS
+    )
+    position = {
+        name: index
+        for index, name in enumerate(labels.used_sensors)
+        if all_are_same or all(kept.get(own, 0) >= covered for own in series_names([name], labels.channels))
+    }
     same = {index: position[name] for index, name in enumerate(job.labels.used_sensors) if name in position}
     if not same:
         return job
     intact = slicing.intact_slices(store, len(job.labels.used), tensor.described(store), set(same.values()))
     taken = {index: same[index] for index in job.todo if same.get(index) in intact}
     tensor.take_over(job.store, store, taken)
-    is_old_tensor = list(taken.values()) == list(range(len(labels.used))) and len(taken) == len(
-        job.labels.used
-    )
-    compressed = reduction.stored_compression(store, job.manifest) if is_old_tensor else None
+    is_old_tensor = list(taken.values()) == list(range(max(len(labels.used), len(job.labels.used))))
+    compressed = reduction.stored_compression(store, run) if is_old_tensor else None
     if compressed:
         fits.write_compressed(job.store, compressed)
     todo = [index for index in job.todo if index not in taken]
     return replace(job, todo=todo, compressed=compressed or job.compressed)
-
-
-def _same_up_to(samples: int, job: Job, store: Location, labels: Labels) -> frozenset[str]:
-    """The sensors whose first so many samples are the same in both stores. An update puts new sensors last."""
-    height, same = block_height(int(np.prod(job.labels.row_shape))), []
-    for first in range(0, len(labels.sensors), height):
-        stop = min(first + height, len(labels.sensors))
-        before = series.read_rows(store, labels, first, stop)[..., :samples]
-        now = series.read_rows(job.store, job.labels, first, stop)[..., :samples]
-        for name, new_name, old, new in zip(
-            labels.sensors[first:stop], job.labels.sensors[first:stop], before, now, strict=True
-        ):
-            if name == new_name and np.array_equal(old, new, equal_nan=True):
-                same.append(name)
-    return frozenset(same)

@@ -96,6 +96,12 @@ def drop(store: Location) -> None:
     groups.remove(store / schema.FINDINGS)
 
 
+def settings(store: Location) -> dict[str, Any]:
+    """Those of the last search, without reading its findings."""
+    attrs = groups.attributes(drafts.readable(store, schema.FINDINGS))
+    return {name: attrs.get(name) for name in ("false_alarms", "baseline")} if attrs else {}
+
+
 def read(store: Location) -> StoredFindings | None:
     """None where the store has none, as in format 1, or they are damaged or being replaced. They can be found again."""
     group = drafts.readable(store, schema.FINDINGS)
@@ -151,20 +157,21 @@ def _read_format_2(group: Location, attrs: Mapping[str, Any], labels: series.Lab
 
 def _described(value: Any, but: Mapping[str, str] | None = None) -> Any:
     """As JSON holds it, which has no NaN, without the fields that go into arrays."""
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if is_dataclass(value):
         names = (field.name for field in fields(value) if field.name not in (but or ()))
         return {name: _described(getattr(value, name)) for name in names}
     if isinstance(value, tuple):
-        return [_described(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [item if type(item) is int else _described(item) for item in value]
+    return _described(value.item()) if isinstance(value, np.generic) else value
 
 
 def _restored(value: Any, name: str = "") -> Any:
     if isinstance(value, dict):
         return {key: _restored(item, key) for key, item in value.items()}
     if isinstance(value, list):
-        return tuple(map(_restored, value))
+        return tuple([item if type(item) in (int, float) else _restored(item) for item in value])
     return math.nan if value is None and name not in _NONE_IS_NONE else value
 
 

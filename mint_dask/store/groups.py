@@ -50,7 +50,7 @@ def set_attributes(group: Location, attrs: Mapping[str, Any], sync: bool = True)
 
 def described(attrs: Mapping[str, Any]) -> bytes:
     """The metadata file of a group with these attributes."""
-    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}, indent=1).encode()
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}).encode()
 
 
 def remove(group: Location, but: tuple[str, ...] = ()) -> None:

@@ -4,7 +4,8 @@ It has attributes only, so it is replaced in one write. A store gets it with its
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from typing import Any
 
 from mint_dask import feedback
 from mint_dask.store import groups, schema
@@ -52,11 +53,16 @@ class Ledger:
 
 
 def write(store: Location, ledger: Ledger) -> None:
-    attributes = asdict(ledger)
-    for entry in attributes["entries"].values():
-        for sighting in filter(None, (entry["seen"], entry["told"])):
-            sighting["members"] = hex(sighting["members"])
-    groups.set_attributes(store / schema.LEDGER, {"generator": schema.GENERATOR, **attributes})
+    def described(sighting: Sighting | None) -> dict[str, Any] | None:
+        return vars(sighting) | {"members": hex(sighting.members)} if sighting else None
+
+    entries = {
+        name: vars(entry) | {"seen": described(entry.seen), "told": described(entry.told)}
+        for name, entry in ledger.entries.items()
+    }
+    groups.set_attributes(
+        store / schema.LEDGER, {"generator": schema.GENERATOR, **vars(ledger), "entries": entries}
+    )
 
 
 def read(store: Location) -> Ledger | None:

@@ -1,6 +1,7 @@
 """A table that is read in pieces equals the one that is read at once."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -74,9 +75,9 @@ def test_pieces_in_any_order_give_the_whole_and_repeats_add_nothing(case):
 def test_new_sensors_leave_the_others_unchanged_and_later_time_leaves_none():
     data = frame(count=5)
     table = read(data.iloc[:500, :3], Reading.of())
-    assert added(table, data.iloc[:500, 2:]).unchanged == {"s0", "s1", "s2"}
+    assert added(table, data.iloc[:500, 2:]).kept == {"s0": 500, "s1": 500, "s2": 500}
     both = added(table, data.iloc[:, 1:])
-    assert both.unchanged == set()
+    assert (both.same, both.kept["s1"], len(both.table.time)) == (0, 500, 600)
     assert_same(both.table, read(data.assign(s0=data.s0[:500]), Reading.of()))
 
 
@@ -89,8 +90,24 @@ def test_another_reading_is_refused_by_name_unless_it_may_replace(own, row):
     with pytest.raises(InputError, match=rf"first for 's1' at {data.index[row]:%Y-%m-%d %H:%M}: .*--replace"):
         added(table, other[280:], own)
     replaced = added(table, other[280:], own, overrule=True)
-    assert replaced.unchanged == {"s0", "s2"}
+    assert {name for name, count in replaced.kept.items() if count == len(table.time)} == {"s0", "s2"}
     assert_same(replaced.table, read(other, Reading.of(**own)))
+
+
+@pytest.mark.parametrize("case", ["across a clock change", "closed at night", "means", "registers in bins"])
+def test_an_input_is_compared_with_the_last_weeks_as_with_all(case):
+    data, own = CASES[case]
+    table = read(data[:-40], Reading.of(**own))
+    for piece in (data[-45:-21], data[-21:]):
+        first = len(table.time) // 3
+        latest = replace(
+            table, time=table.time[first:], fetch=lambda i, j, t=table, f=first: t.rows(i, j)[:, f:]
+        )
+        merged = merge(table, piece, Reading.of(**own), Reading.of(), False, latest)
+        assert merged.latest.time[0] == latest.time[0]
+        assert merged.kept == added(table, piece, own).kept
+        table = merged.table
+    assert_same(table, read(data, Reading.of(**own)))
 
 
 def test_a_gap_is_filled_and_an_empty_cell_erases_nothing():

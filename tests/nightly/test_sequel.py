@@ -49,6 +49,7 @@ def latest(findings):
 EVENTS = {
     "a day of all": (FIRST_NIGHT, FIRST_NIGHT, slice(None), 0.5),
     "three days of some": (FIRST_NIGHT, None, slice(10, 40), 1.6),
+    "most of a day": ("2024-04-17 04:00", "2024-04-17 21:00", slice(0, 80, 4), 0.5),
     "two hours of a few": ("2024-04-16 10:00", "2024-04-16 11:00", slice(50, 58), 3),
     "a lasting one": ("2024-03-01", None, slice(0, 30), 0.6),
 }
@@ -60,7 +61,9 @@ def test_an_anomaly_has_the_days_members_and_size_of_a_whole_search(event):
     (ours,), strongest_first = (
         [one for one in found.anomalies if latest([one])] for found in (replayed(data), searched(data))
     )
-    assert latest([ours]) == latest([theirs := strongest_first[0]])
+    theirs, planted = strongest_first[0], set(range(80)[EVENTS[event][2]])
+    assert latest([ours])[0][:3] == latest([theirs])[0][:3]
+    assert set(ours.members) == planted <= set(theirs.members)
     assert ours.direction == theirs.direction
     assert np.median(ours.changes) == pytest.approx(np.median(theirs.changes), rel=0.1)
 

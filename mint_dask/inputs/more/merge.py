@@ -1,6 +1,6 @@
 """New samples laid over the stored ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,21 +24,25 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Merged:
-    """`unchanged` names the sensors whose series are exactly as stored, on the same times.
+    """`kept` says of each stored series how many of its first samples are as stored, and on the same times.
 
-    The first `same` samples of all sensors are as stored. `latest` is the end of the table, and holds all the others.
+    `latest` is the end of the table, which holds all that has changed.
     `lifted` names the store's bounds, `start` or `end`, that no longer hold.
     """
 
     table: Table
     latest: Table
-    unchanged: frozenset[str]
-    same: int
+    kept: Mapping[str, int]
     lifted: tuple[str, ...] = ()
 
     @property
+    def same(self) -> int:
+        """The number of samples before the first that is new in any series."""
+        return min(self.kept.get(name, 0) for name in self.table.sensors)
+
+    @property
     def adds(self) -> bool:
-        return len(self.unchanged) < len(self.table.sensors)
+        return self.same < len(self.table.time)
 
     def whole(self) -> Table:
         """The table, for several passes over all of it."""
@@ -51,7 +55,7 @@ def alone(stored: Table, given: Reading) -> Merged:
     if given.metadata is not None:
         columns = metadata.updated(stored.sensors, [(stored.sensors, stored.metadata)], given, notes)
         table = replace(table, metadata=columns, notes=(*notes.lines(), *stored.notes))
-    return Merged(table, table, frozenset(stored.sensors), len(table.time))
+    return Merged(table, table, dict.fromkeys(stored.sensors, len(table.time)))
 
 
 def merge(
@@ -112,7 +116,7 @@ def _after(stored: Table, count: int, merged: Merged) -> Merged:
     ).items():
         margins[name] = np.r_[times, margins[name][0]], np.r_[raw, margins[name][1]]
     table = replace(later, time=np.r_[stored.time[:count], later.time], fetch=fetch, margins=margins)
-    return replace(merged, table=table, same=merged.same and count + merged.same)
+    return replace(merged, table=table, kept={name: count + own for name, own in merged.kept.items()})
 
 
 def _laid_over(
@@ -166,13 +170,13 @@ def _laid_over(
         names, [(stored.sensors, stored.metadata), (new_names, carried)], given, stage.notes
     )
     notes, decisions = stage.notes.lines(), stage.notes.decisions
-    unchanged = (name for row, name in enumerate(stored.sensors) if same_times and row not in patches)
     table = Table(
         names, time, fetch, stored.timezone, known, notes, margins=joined.margins, decisions=decisions
     )
-    continues = names == stored.sensors and np.array_equal(time[: len(stored.time)], stored.time)
-    same = min([len(stored.time), *(int(first) for first, _ in patches.values())]) if continues else 0
-    return Merged(table, table, frozenset(unchanged), same), differences
+    continued = len(stored.time) if np.array_equal(time[: len(stored.time)], stored.time) else 0
+    changed_at = {row: int(first) for row, (first, _) in patches.items()}
+    kept = {name: min(changed_at.get(row, continued), continued) for row, name in enumerate(stored.sensors)}
+    return Merged(table, table, kept), differences
 
 
 def _at_hand(stored: Table) -> tuple[Table, np.ndarray]:
