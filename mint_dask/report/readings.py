@@ -53,11 +53,8 @@ def stretches(source: Source, width: int) -> tuple[np.ndarray, str]:
         starts = np.union1d(np.flatnonzero(cycles.slot % width == 0), cycles.edges[:-1])
     else:
         starts = np.unique(cycles.edges[: -1 : width // cycles.length])
-    unit = (
-        "day"
-        if source.by_day and width == source.days.length
-        else source.clock.span(width).removeprefix("1 ")
-    )
+    daily = source.by_day and width == source.days.length
+    unit = "day" if daily else source.clock.span(width).removeprefix("1 ")
     return starts[starts < source.samples], "readings" if width == 1 else f"mean of each {unit}"
 
 

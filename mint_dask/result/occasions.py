@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mint_dask.detect import found as detected
-from mint_dask.detect.cycles import median
 from mint_dask.patterns.accounts import Account
 from mint_dask.plan.routine import DAY
-from mint_dask.result import enrichment, headlines, movements, resemblance
+from mint_dask.result import enrichment, headlines, movements, phrases, resemblance
 from mint_dask.result.records import (
     Anomaly,
     AnomalySensor,
@@ -38,9 +37,8 @@ def anomaly_groups(source: Source) -> list[int | None]:
         for number, group in enumerate(source.searched.groups, 1):
             during = any(first <= anomaly.peak <= last for first, last in group.times)
             fits = during and anomaly.kind == "brief" and set(anomaly.channels[:1]) <= set(group.channels)
-            if fits and 2 * len(np.intersect1d(anomaly.members, group.members)) > max(
-                len(anomaly.members), len(group.members) / 2
-            ):
+            shared = len(np.intersect1d(anomaly.members, group.members)) if fits else 0
+            if 2 * shared > max(len(anomaly.members), len(group.members) / 2):
                 return number
         return None
 
@@ -50,10 +48,8 @@ def anomaly_groups(source: Source) -> list[int | None]:
 def read_anomaly(source: Source, number: int, label: str | None, group: int | None) -> Anomaly:
     stored = source.searched
     found, account = stored.anomalies[number - 1], stored.accounts[number - 1]
-    leading = (
-        found.changes[np.isin(found.members, found.channel_members[0])] if found.channels else found.changes
-    )
     members = _members(source, found, account)
+    channels = _channels(source, found.channels)
     like = resemblance.read_precedents(source, account.likeness.spans, account.likeness.distances)
     anomaly = Anomaly(
         anomaly=number,
@@ -68,13 +64,13 @@ def read_anomaly(source: Source, number: int, label: str | None, group: int | No
         score=found.score,
         p_value=found.p_value,
         direction=found.direction,
-        change=finite(float(median(leading, len(leading) // 2 + 1))),
+        change=phrases.median_change([member for member in members if member.channels[:1] == channels[:1]]),
         present=found.present,
         label=label,
         new=number - 1 in stored.new,
         in_common=enrichment.in_common(source.categories, found.members),
         sensors=members,
-        channels=_channels(source, found.channels),
+        channels=channels,
         against=found.against,
         family=account.family,
         group=group,
