@@ -1,18 +1,38 @@
 """The public Matplotlib plots of an anomaly, a group and a sensor."""
 
 import numbers
+import re
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
+from mint_dask.detect.cycles import evenly, median
 from mint_dask.errors import InputError
 from mint_dask.plan.when import span_of
-from mint_dask.report import finding_drawing as drawing
 from mint_dask.report import views
-from mint_dask.report.axes import axes_or_new, public_plot
-from mint_dask.report.views import ResultOrStore
-from mint_dask.result import sensor_choice
+from mint_dask.report.axes import (
+    against_usual,
+    axes_or_new,
+    badge,
+    legend_above,
+    public_plot,
+    time_axis,
+    titled,
+)
+from mint_dask.report.views import ORANGE, PALE, ResultOrStore
+from mint_dask.result import Source, sensor_choice
+from mint_dask.result.answer_summary import headline
+from mint_dask.result.headlines import leading_members, marked
 from mint_dask.result.question import Question
+
+_MEMBERS = 9  # whose median stands for all
+_MOST_CYCLES = 42  # whose single readings can still be told apart
+_BADGES = 9
+_SHAPE, _AROUND = 4, 3  # samples in a cycle that has a shape, and those drawn on each side where it has none
 
 
 @public_plot
@@ -35,12 +55,27 @@ def plot_anomaly(
     ...     ax = mint_dask.plot_anomaly(result, number)
     """
     findings = views.read(result)
-    found = findings.source.searched.anomalies
-    chosen = findings.anomaly(_checked(anomaly, len(found), "anomaly"))
-    members = found[chosen.anomaly - 1].members.tolist()
-    ranked = [*members, *range(len(findings.source.names))]
-    rows = members if sensor is None else [sensor_choice.row_of(findings.source, sensor, ranked)]
-    return drawing.anomaly(axes_or_new(ax, 9, 3.5), findings.source, chosen, rows)
+    source = findings.source
+    found = findings.anomaly(_checked(anomaly, len(source.searched.anomalies), "anomaly"))
+    own = {source.position[member.sensor]: member.channels for member in found.sensors}
+    rows = [source.position[member.sensor] for member in leading_members(found)]
+    if sensor is not None:
+        rows = [sensor_choice.row_of(source, sensor, [*own, *range(len(source.names))])]
+    ax = axes_or_new(ax, 9, 3.5)
+    shown = _standing_for(source, rows, own.get(rows[0], found.channels))
+    by = source.cycles
+    first, last = by.cycle[[found.start_index, found.end_index]].tolist()
+    margin = max((last - first + 1) // 2, 2 if by.length > 1 else 2 * by.week)
+    cycles = slice(max(first - margin, 0), min(last + margin + 1, by.count))
+    curves = [_curves(source, row, cycles) for row in shown]
+    time, lines, name = curves[0][0], curves[0][1], source.titles[shown[0]]
+    if len(shown) > 1:
+        lines = median(_in_percent(np.array([lines for _, lines in curves])))
+        name = f"median of {len(shown)} members"
+        ax.set_ylabel("% of the usual level")
+    against_usual(ax, time, lines, name)
+    _shade(ax, source, found.start_index, found.end_index)
+    return _finished(ax, source, f"Anomaly {found.anomaly}. {marked(found)}")
 
 
 @public_plot
@@ -58,8 +93,35 @@ def plot_group(result: ResultOrStore, group: int = 1, *, ax: Axes | None = None)
     ...     ax = mint_dask.plot_group(result, number)
     """
     findings = views.read(result)
-    chosen = findings.groups[_checked(group, len(findings.groups), "group") - 1]
-    return drawing.group(axes_or_new(ax, 9, 3.5), findings.source, chosen)
+    found = findings.groups[_checked(group, len(findings.groups), "group") - 1]
+    source, ax = findings.source, axes_or_new(ax, 9, 3.5)
+    rows = [source.position[member.sensor] for member in found.sensors]
+    by, shown = source.days, _standing_for(source, rows, found.channels)
+    stack = np.array([source.readings(one) for one in shown])
+    stack[:, 1][np.isnan(stack[:, 0])] = np.nan
+    lines = _mean(_in_percent(stack)) if len(shown) > 1 else stack[0]
+    spans = np.array([(times.start_index, times.end_index) for times in found.times])
+    if by.length >= _SHAPE:
+        days = np.concatenate([np.arange(first, last + 1) for first, last in by.cycle[spans]])
+        readings, usual = (by.folded(line)[days] for line in lines)
+        x, title = np.arange(readings.shape[1], dtype=float), "Sample of the cycle"
+        if source.by_day:
+            wall = source.clock.wall
+            x = median(by.folded((wall - wall.astype("M8[D]")) / np.timedelta64(1, "h")))
+            title = "Hour of the day"
+            for hours in found.hours:
+                start, end = (pd.Timedelta(at) / pd.Timedelta("1h") for at in (hours.start, hours.end))
+                ax.axvspan(start, end, color=ORANGE, alpha=0.08, linewidth=0.5)
+    else:  # a day is one reading, so each occasion is drawn with some days around it
+        x, title = np.arange(-_AROUND, _AROUND + int(np.median(np.diff(spans))) + 1), "Samples from its start"
+        readings, usual = lines[:, (spans[:, :1] + x).clip(0, source.samples - 1)]
+    ax.add_collection(
+        LineCollection([np.column_stack([x, own]) for own in readings], colors=PALE, linewidths=0.7)
+    )
+    name = f"{len(shown)} members" if len(shown) > 1 else source.titles[shown[0]]
+    against_usual(ax, x, np.array([_mean(readings), _mean(usual)]), f"mean of {name}, with each time in grey")
+    ax.set(xlabel=title, ylabel="% of the usual level" if len(shown) > 1 else "")
+    return _finished(ax, None, f"Group {found.group}. {marked(found)}")
 
 
 @public_plot
@@ -89,10 +151,81 @@ def plot_sensor(
     question = Question(findings, None if at is None else span_of(source.clock, at), (row,))
     moved = [one.channels[0] for one in question.anomalies if one.channels]
     series = source.series(row, channel or next(iter(moved), None))
-    return drawing.sensor(axes_or_new(ax, 9, 3.5), question, series)
+    ax, cycles = axes_or_new(ax, 9, 3.5), question.cycles
+    time, lines = _curves(source, series, cycles)
+    means = _by_means(source, cycles)
+    unit = "daily mean" if source.by_day else "mean of each cycle"
+    name = unit if means else "readings"
+    against_usual(ax, time, lines, ", ".join(filter(None, (source.owner(series)[1], name))))
+    if means and (odd := source.evidence.at(series).odd[cycles]).any():
+        ax.plot(time[odd], lines[0][odd], "o", color=ORANGE, markersize=3, label="off its routine")
+    limits, placed = ax.get_xlim(), list[float]()
+    for place, number in enumerate(question.numbers):
+        one = source.searched.anomalies[number - 1]
+        _shade(ax, source, one.first, one.last)
+        at = float(np.clip(ax.convert_xunits(source.clock.wall[one.peak]), limits[0], limits[1]))
+        if place < _BADGES:
+            lane = sum(abs(at - other) < (limits[1] - limits[0]) / 50 for other in placed)
+            badge(ax, number, (at, 0), 9 + 14 * lane)
+            placed.append(at)
+    low, high = ax.get_ylim()
+    ax.set(xlim=limits, ylim=(low - 0.2 * bool(placed) * (high - low), high))
+    return _finished(ax, source, headline(question))
 
 
 def _checked(number: int, count: int, what: str) -> int:
     if not count and isinstance(number, numbers.Integral):
         raise InputError(f"No {what} was found, so there is none to draw. plot_sensor draws any sensor.")
     return views.numbered(number, count, what) + 1
+
+
+def _standing_for(source: Source, rows: Sequence[int], channels: Sequence[str]) -> list[int]:
+    """The series of a few of these members, in the first of the channels."""
+    series = [source.series(row, *channels[:1]) for row in rows]
+    amounts = [one for one in series if source.evidence.amount[one]] or series[:1]
+    return [amounts[i] for i in evenly(len(amounts), _MEMBERS)]
+
+
+def _in_percent(stack: np.ndarray) -> np.ndarray:
+    """A (members, 2, n) stack of readings and usuals, each in percent of the member's mean usual."""
+    usual = _mean(stack[:, 1].T)
+    return 100 * stack / np.where(usual > 0, usual, np.nan)[:, None, None]
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, of those that are known."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count, count, np.nan)
+
+
+def _by_means(source: Source, cycles: slice) -> bool:
+    return cycles.stop - cycles.start > _MOST_CYCLES or source.cycles.length == 1
+
+
+def _cycle_times(source: Source, cycles: slice) -> np.ndarray:
+    """The middle of each cycle."""
+    edges = source.cycles.edges
+    return source.clock.wall[np.minimum((edges[:-1] + edges[1:]) // 2, source.samples - 1)[cycles]]
+
+
+def _curves(source: Source, row: int, cycles: slice) -> tuple[np.ndarray, np.ndarray]:
+    """Times, and (2, n) lines: the readings and the usual. A long stretch has each cycle's mean."""
+    if _by_means(source, cycles):
+        own = source.evidence
+        return _cycle_times(source, cycles), np.array([own.level[row, cycles], own.usual_level[row, cycles]])
+    samples = slice(*source.cycles.edges[[cycles.start, cycles.stop]])
+    return source.clock.wall[samples], np.array(source.readings(row))[:, samples]
+
+
+def _shade(ax: Axes, source: Source, first: int, last: int) -> None:
+    start, stop = source.clock.bounds(first, last) if source.clock.dated else (first, last + 1)
+    ax.axvspan(start, stop, color=ORANGE, alpha=0.18, linewidth=0.5)  # type: ignore[arg-type]
+
+
+def _finished(ax: Axes, source: Source | None, title: str) -> Axes:
+    """With a `source`, the x axis is its time."""
+    legend_above(ax)
+    if source:
+        time_axis(source, ax.xaxis)
+    ax.xaxis.get_offset_text().set_visible(not re.search(r" \d{4}\b", title))  # the title dates it better
+    return titled(ax, title, 200)
