@@ -7,8 +7,7 @@ from mint_dask.patterns.curves import Curves
 from mint_dask.patterns.onsets import Onsets, spreads
 
 MOST = 4  # responses to one anomaly
-_ALIKE = 0.93  # cosine of two mean curves from which they are one shape, however clean the split
-_STILL = 1.5  # mean squared residual up to which a bin shows only noise
+_ALIKE = 0.96  # cosine of two mean curves from which they are one shape, however clean the split
 _COHERENT = 0.6  # length of the mean of a response's unit curves
 
 
@@ -40,10 +39,8 @@ def split(found: Curves, timing: Onsets) -> np.ndarray:
 
 
 def _shapes(moves: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Unit curves, in which a bin counts for less if it is noisy or nobody moved. A gap takes the others' shape."""
+    """Unit curves, in which a bin counts for less if it is noisy. A gap takes the others' shape."""
     weight = np.nan_to_num(1 / median(noise / median(noise.T)[:, None]))
-    power = np.mean(np.nan_to_num(moves / noise) ** 2, axis=0)
-    weight *= np.maximum(1 - _STILL / np.maximum(power, _STILL), 0.1)
     shapes = _unit(np.nan_to_num(moves) * weight)
     return _unit(np.where(np.isnan(moves), shapes.mean(axis=0), shapes))
 
@@ -87,8 +84,8 @@ def best_cut(ordered: np.ndarray) -> tuple[float, float]:
 
 
 def by_chance(count: int) -> float:
-    """The share that a normal cloud of four or more members passes once in a hundred times, as fitted to simulations.
+    """The share that a normal cloud of four or more members passes about once in fifty times, as fitted to simulations.
 
     It falls towards 2/π, but past 100 members a split must still be as clear.
     """
-    return 1 - (1 - 2 / np.pi) * np.exp(-2.4 / (np.sqrt(min(count, 100)) - 1.5))
+    return 1 - (1 - 2 / np.pi) * np.exp(-2 / (np.sqrt(min(count, 100)) - 1.5))

@@ -136,6 +136,12 @@ def test_sensors_that_fall_equally_far_in_two_shapes_are_two_responses_without_a
     np.testing.assert_allclose(np.divide(sloped.level, sloped.usual), 1 - np.pad(ramp, 4), atol=0.1)
 
 
+def test_members_that_show_only_noise_are_no_response():
+    fleet = Fleet(20)
+    fleet.plant(*hours(30, 8, 20), ALL, np.where(np.arange(20)[:, None] < 12, 0.5, 1))
+    assert len(fleet.accounts()[0].responses) == 1
+
+
 def test_opposite_moves_are_two_responses_however_few():
     fleet = Fleet(3)
     fleet.plant(*hours(30), ALL, np.array([[0.5], [2], [0.4]]))
@@ -199,4 +205,4 @@ def test_the_best_cut_matches_a_search():
 @pytest.mark.parametrize("count", [4, 9, 30, 100])
 def test_one_normal_cloud_seldom_passes_for_two(count):
     clouds = np.sort(np.random.default_rng(0).standard_normal((3000, count)))
-    assert 0.002 < np.mean([best_cut(cloud)[0] > by_chance(count) for cloud in clouds]) < 0.016
+    assert 0.005 < np.mean([best_cut(cloud)[0] > by_chance(count) for cloud in clouds]) < 0.04
