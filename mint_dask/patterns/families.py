@@ -9,7 +9,7 @@ from mint_dask.patterns.curves import Curves
 from mint_dask.patterns.mplot_rows import Query
 
 # How much of each difference alone keeps two anomalies apart.
-_WHO = 0.75  # 1 − the cosine of the members' moves
+_WHO = 0.95  # 1 − the cosine of the members' moves
 _SIZE = np.log(5)
 _LENGTH = np.log(9)
 _SHAPE = 2.0  # in `remoteness`
