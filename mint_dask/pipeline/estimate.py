@@ -11,6 +11,7 @@ from mint_dask.clusters import Worker, machine
 from mint_dask.detect.cycles import evenly
 from mint_dask.errors import InputError
 from mint_dask.inputs.table import Table
+from mint_dask.mplot.block_means import grid_of_means
 from mint_dask.mplot.costs import mplot_cost
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
@@ -242,4 +243,5 @@ def _first_pixels(grid: Grid, pixels: int) -> Grid:
 
 
 def _windows(grid: Grid) -> int:
-    return int((grid.stops - grid.starts).sum())
+    means = grid_of_means(grid)
+    return int((means.stops - means.starts).sum())

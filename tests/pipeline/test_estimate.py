@@ -1,6 +1,7 @@
 """Dry runs, and refusals of runs that cannot fit."""
 
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -92,3 +93,4 @@ def test_a_long_strided_series_is_probed_on_its_first_pixels():
     piece = estimate._piece(grid)
     assert 8 <= piece.pixels < 100 and piece.stops[-1] == piece.samples - 1438
     assert np.array_equal(piece.starts, grid.starts[: piece.pixels])
+    assert estimate._piece(replace(grid, block=45)).pixels == grid.pixels

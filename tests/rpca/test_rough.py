@@ -9,7 +9,10 @@ import pytest
 from mint_dask.datasets.traffic import traffic
 from mint_dask.mplot.compute import mplot_on_grid
 from mint_dask.mplot.pixels import Grid
+from mint_dask.pipeline.spec import SliceSpec
+from mint_dask.pipeline.tasks import make_mplot
 from mint_dask.rpca import factored
+from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.rpca.solve import split
 from tests.rpca.naive_rpca import plain_robust_pca
 from tests.rpca.test_rpca import centred_error, cycle
@@ -45,3 +48,15 @@ def test_a_noisy_cycle(monkeypatch):
 def test_electric_load(shared, monkeypatch):
     load = pd.read_csv(shared / "data" / "entsoe_load" / "dk.csv.gz").iloc[: 24 * 120, 2]
     check(strided(load.interpolate().bfill(), 24), monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("days", "pooled", "rough"), [(210, False, True), (210, True, False), (150, False, False)]
+)
+def test_only_a_large_strided_slice_is_rough(days, pooled, rough):
+    series = cycle(days)
+    grid = Grid.strided(series.size, 23, np.arange(0, series.size, 24), 4)
+    spec = SliceSpec(Grid.pooled(series.size, 23, days) if pooled else grid, "mask", "native", 0)
+    plotted = make_mplot(series, "", spec)
+    error = centred_error(plotted.solved().values, make_slice(plotted.matrix, plotted.usable).values)
+    assert 0 < error < 2e-2 if rough else error < 1e-6
