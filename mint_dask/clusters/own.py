@@ -62,7 +62,7 @@ class OwnPool(Pool):
         return self._facts[name]
 
     @cached_property
-    def client(self) -> "Client":
+    def client(self) -> "Client":  # type: ignore[override]
         from mint_dask.clusters.clients import own_client
         from mint_dask.clusters.keys import security
 
