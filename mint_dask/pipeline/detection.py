@@ -116,6 +116,6 @@ def _on_block(
     (rows, arguments), (labels, timeline) = job, _described(store, layout)
     channels = len(labels.channels) or 1
     first = rows.start // channels
-    readings = series.read_rows(store, labels, first, rows.stop // channels).reshape(len(rows), -1)
+    readings = series.read_rows(store, first, rows.stop // channels).reshape(len(rows), -1)
     keep = functools.partial(evidence.write_block, into, first)
     return function(Block(readings, channels, timeline, keep), *arguments)

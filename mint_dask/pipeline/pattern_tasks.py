@@ -72,9 +72,9 @@ def trace(
     store: Location, job: tuple[range, np.ndarray, Shares], setting: Setting
 ) -> dict[int, tuple[Curves, Onsets | None]]:
     """The curves of a block's shares in the findings, and their onsets in those that happened once."""
-    (rows, amount, shares), (labels, days) = job, _clock(store, setting.routine, setting.token)
+    (rows, amount, shares), (_, days) = job, _clock(store, setting.routine, setting.token)
     arrays = (
-        series.read_rows(store, labels, rows.start, rows.stop),
+        series.read_rows(store, rows.start, rows.stop),
         evidence.read_usual(setting.place, rows.start, rows.stop),
         evidence.read_residuals(setting.place, rows.start, rows.stop),
     )
@@ -105,6 +105,6 @@ def read(
     breaks = (np.diff(rows) > _SKIPPED + 1) | (np.diff(rows // height(labels)) > 0)
     for run in np.split(numbers, np.flatnonzero(breaks) + 1):
         start, stop = int(run[0]) // channels, int(run[-1]) // channels + 1
-        both = series.read_rows(store, labels, start, stop), evidence.read_usual(place, start, stop)
+        both = series.read_rows(store, start, stop), evidence.read_usual(place, start, stop)
         readings, usual = (own.reshape(-1, len(labels.time))[run - start * channels] for own in both)
         yield from zip(readings, usual, strict=True)

@@ -46,7 +46,6 @@ def low_rank(source: Source) -> xr.DataArray:
 def series(source: Source) -> xr.DataArray:
     labels = source.labels
     shape, height = (len(labels.sensors), *labels.row_shape), stored_series.rows_in_a_file(labels)
-    read = partial(_rows, labels)
     coordinates = {
         "sensor": np.array(labels.sensors, dtype=object),
         "time": ("time", labels.time, {"timezone": labels.timezone} if labels.timezone else {}),
@@ -57,7 +56,7 @@ def series(source: Source) -> xr.DataArray:
     }
     if labels.channels:
         coordinates["channel"] = np.array(labels.channels, dtype=object)
-    values = _lazy(source, read, shape, np.float64, height)
+    values = _lazy(source, stored_series.read_rows, shape, np.float64, height)
     return _labelled(values, coordinates, schema.INPUT, "series")
 
 
@@ -67,10 +66,6 @@ def _labelled(values: Any, coordinates: dict[str, Any], group: str, name: str) -
     for dim in variable.dims:
         array[dim].attrs["long_name"] = (schema.COORDINATES | schema.VARIABLES[group])[dim].long_name
     return array
-
-
-def _rows(labels: stored_series.Labels, store: Location, start: int, stop: int) -> np.ndarray:
-    return stored_series.read_rows(store, labels, start, stop)
 
 
 def _slices(store: Location, start: int, stop: int) -> np.ndarray:

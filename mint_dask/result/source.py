@@ -269,7 +269,7 @@ class Source:
         """The (n,) readings of one series, and those that were expected of it."""
         sensor, channel = divmod(one, self.width)
         if (pair := self._last_read.get(sensor)) is None:
-            values = series.read_rows(self.unchanged_store(), self.labels, sensor, sensor + 1)
+            values = series.read_rows(self.unchanged_store(), sensor, sensor + 1)
             usual = self.from_evidence(lambda place: evidence.read_usual(place, sensor, sensor + 1))
             self._last_read.clear()
             self._last_read[sensor] = pair = values.reshape(self.width, -1), usual.reshape(self.width, -1)

@@ -178,11 +178,13 @@ class Location:
         if self.path and target.path:
             target.path.mkdir(parents=True, exist_ok=True)
             for old, new in names.items():
-                (target.path / new).unlink(missing_ok=True)
+                link = (target.path / new).with_suffix(f".{uuid.uuid4().hex}{PARTIAL}")
                 try:
-                    os.link(self.path / old, target.path / new)
+                    os.link(self.path / old, link)
+                    link.replace(target.path / new)
                 except OSError:  # not every file system has links
                     (target / new).write((self.path / old).read_bytes())
+                link.unlink(missing_ok=True)  # which stays if both were one file already
         elif names:
             (files, source), (_, folder) = self._remote(), target._remote()
             if not files.async_impl:

@@ -177,7 +177,8 @@ def read_zone(store: Location) -> str | None:
     return (groups.attributes(store / schema.INPUT) or {}).get("timezone") or None
 
 
-def _read(store: Location, start: int, stop: int, first: int = 0) -> np.ndarray:
+def read_rows(store: Location, start: int, stop: int, first: int = 0) -> np.ndarray:
+    """The (sensor, time) or (sensor, channel, time) values of any sensors, from the sample `first` on."""
     return groups.read_part(store / schema.INPUT / "series", start, stop, slice(first, None))
 
 
@@ -188,16 +189,11 @@ def read_row(store: Location, row: int) -> np.ndarray:
 
 def read_used(store: Location, rows: list[int]) -> np.ndarray:
     """As `read_row` for several rising rows, in one read from the first to the last."""
-    values = _read(store, rows[0], rows[-1] + 1)[np.subtract(rows, rows[0])]
+    values = read_rows(store, rows[0], rows[-1] + 1)[np.subtract(rows, rows[0])]
     if values.ndim == 3:
         excluded = groups.read_array(drafts.readable(store, schema.INPUT) / "channel_excluded")
         values[excluded[rows] != ""] = np.nan
     return values
-
-
-def read_rows(store: Location, labels: Labels, start: int, stop: int) -> np.ndarray:
-    """The (sensor, time) or (sensor, channel, time) values of any sensors."""
-    return _read(store, start, stop)
 
 
 def table(store: Location, labels: Labels, first: int = 0) -> Table:
@@ -205,7 +201,7 @@ def table(store: Location, labels: Labels, first: int = 0) -> Table:
     each, time = len(labels.channels) or 1, labels.time[first:]
 
     def fetch(start: int, stop: int) -> np.ndarray:
-        rows = _read(store, start // each, -(-stop // each), first).reshape(-1, len(time))
+        rows = read_rows(store, start // each, -(-stop // each), first).reshape(-1, len(time))
         return rows[start % each :][: stop - start]
 
     metadata = {name: np.repeat(values, each) for name, values in labels.metadata.items()}
@@ -234,7 +230,7 @@ def holds(store: Location, run: manifest.Manifest) -> bool:
     try:
         series = groups.open_array(store / schema.INPUT / "series")
         step = series.shards[0]
-        blocks = (_read(store, start, start + step) for start in range(0, series.shape[0], step))
+        blocks = (read_rows(store, start, start + step) for start in range(0, series.shape[0], step))
         return manifest.digest_values(blocks, run.settings["sliced"]).items() <= run.fingerprint.items()
     except Exception as error:  # absent or damaged in any way, so the caller writes it again
         if (

@@ -237,7 +237,7 @@ def test_muensters_snow_storm_is_new_on_its_first_day_only(client, update, share
     data = pd.read_parquet(file)
     result, news = mint_dask.run(data[:"2021-02-06"], client=client), {}
     for day in ("2021-02-07", "2021-02-08", "2021-02-09"):
-        result = update(result, data.loc[day])
+        result = update(result, data.loc[day], refit=day == "2021-02-09")
         news[day] = [one for one in new_days(result) if one >= "2021-02"]
     assert news == {"2021-02-07": ["2021-02-07"], "2021-02-08": [], "2021-02-09": []}
     assert_as_fresh(result, mint_dask.run(data[:"2021-02-09"], client=client))

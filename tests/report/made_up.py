@@ -163,7 +163,7 @@ def write_evidence(source, height=500):
     store, labels, days = source.store, source.labels, source.days
     evidence.begin(store, labels, days.count, height)
     for first in range(0, len(labels.sensors), height):
-        values = series.read_rows(store, labels, first, min(first + height, len(labels.sensors)))
+        values = series.read_rows(store, first, min(first + height, len(labels.sensors)))
         usual = np.broadcast_to(10 + np.sin(2 * np.pi * np.arange(source.samples) / 24), values.shape)
         level, usual_level = (own.reshape(len(own), -1, 24).mean(axis=2) for own in (values, usual))
         arrays = {"usual": usual, "residual": (values - usual) / 0.1, "amount": np.ones(len(values), bool)}
