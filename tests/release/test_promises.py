@@ -86,6 +86,8 @@ def test_an_update_understands_the_notes_that_released_stores_hold():
 
 
 def test_a_format_3_store_opens_whole_with_the_same_findings(tmp_path):
-    result = mint_dask.load(fixture.unpacked(tmp_path, 3))
+    """Its last day was added as to a large store, so it has the group `recent`."""
+    result = mint_dask.load(store := fixture.unpacked(tmp_path, 3))
+    np.testing.assert_array_equal(result.usual("s3")[-24:], group(store, "recent").usual.sel(sensor="s3"))
     assert_holds(result.to_dict(), json.loads((fixture.HERE / "format3.json").read_text(encoding="utf-8")))
     np.testing.assert_array_equal(result.series, fixture.later_data().T)
