@@ -100,15 +100,16 @@ def aligned(
 
 
 def means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The means of a (series, sample) array over stretches of these sizes, without its gaps."""
+    """The means of a (series, sample) array over stretches of these sizes, without its gaps, which become 0."""
     from scipy.sparse import csr_array
 
-    count, gaps = values.shape[1], np.isnan(values.T)
+    count, gaps, counts = values.shape[1], np.isnan(values.T), sizes[:, None]
     adding = csr_array((np.ones(count), np.arange(count), np.r_[0, np.cumsum(sizes)]))
-    if not gaps.any():
-        return np.asarray(adding @ values.T / sizes[:, None]).T
+    if gaps.any():
+        np.copyto(values.T, 0, where=gaps)
+        counts = adding.astype(np.min_scalar_type(sizes.max())) @ (~gaps).view(np.uint8)
     with np.errstate(invalid="ignore"):
-        return np.asarray(adding @ np.where(gaps, 0, values.T) / (adding.astype(np.int32) @ ~gaps)).T
+        return np.asarray(adding @ values.T / counts).T
 
 
 def _placer(places: np.ndarray, samples: int, exact: bool) -> Callable[[np.ndarray], np.ndarray]:
@@ -125,12 +126,10 @@ def _placer(places: np.ndarray, samples: int, exact: bool) -> Callable[[np.ndarr
         block = values.take(source, axis=1, mode="clip") if places.size else np.empty((len(values), samples))
         block[:, holes] = np.nan
         if shared.size:
-            together = values.take(crowded, axis=1)
-            block[:, shared] = means(together, sizes[shared])
-            if exact:  # the mean of three equal numbers can be off in its last digit
-                starts = np.cumsum(sizes[shared]) - sizes[shared]
-                low, high = (end.reduceat(together, starts, axis=1) for end in (np.fmin, np.fmax))
-                block[:, shared] = np.clip(block[:, shared], low, high)
+            together, starts = values.take(crowded, axis=1), np.cumsum(sizes[shared]) - sizes[shared]
+            # The mean of three equal numbers can be off in its last digit.
+            ends = [end.reduceat(together, starts, axis=1) for end in (np.fmin, np.fmax) if exact]
+            block[:, shared] = np.clip(means(together, sizes[shared]), *ends or (None, None))
         return block
 
     return place

@@ -44,8 +44,13 @@ class Group:
 
     def values(self, start: int, stop: int) -> np.ndarray:
         """A (channel, row) array."""
-        parts = [tile.get(start, stop) for tile in self.tiles]
-        return parts[0] if len(parts) == 1 else np.concatenate([np.empty((stop - start, 0)), *parts], axis=1)
+        if len(self.tiles) == 1:
+            return self.tiles[0].get(start, stop)
+        values, done = np.empty((stop - start, self.times.shape[0])), 0
+        for tile in self.tiles:  # each is still in the processor's cache when it is copied
+            values[:, done : done + tile.shape[1]] = tile.get(start, stop)
+            done += tile.shape[1]
+        return values
 
 
 class HiddenByMeans(Exception):
