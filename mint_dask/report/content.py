@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mint_dask.report import entries, model, overview, packing, readings, views
-from mint_dask.result import Findings, Source, phrases, records, summary
+from mint_dask.result import Findings, Source, diagnostics, phrases, records, summary
 from mint_dask.store.location import Location
 from mint_dask.wording import counted, few, flag
 
@@ -15,7 +15,7 @@ _MOST_VALUES = 20
 _MOST_NAMES = 300
 _DISTINCT = 70  # the core consistency from which components count as acting independently
 # These concern only the paper's decomposition, so they stay off the first screen.
-_ON_THE_FIT = {"no_knee", "degenerate", "unstable", "not_converged", "weak_fit", "slices_not_converged"}
+_ON_THE_FIT = {*diagnostics.ON_COMPONENTS, "weak_fit", "slices_not_converged"}
 _URL = re.compile(r"\b[a-z][a-z0-9+]*://(?:[^\s'\"]*/)?([^\s'\"/?#@]*)(?:[?#@][^\s'\"]*)?", re.IGNORECASE)
 _FOLDERS = re.compile(
     r"(?<![^\s'\"(=])(?:~|\.\.|[A-Za-z]:|\\)?[/\\]+(?:[^\s/\\'\"](?:(?![:.,;] )[^/\\'\"])*[/\\]+)+"

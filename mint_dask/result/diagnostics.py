@@ -13,6 +13,7 @@ from mint_dask.wording import counted, few, listed
 
 UNSTABLE = 0.5
 WEAK = 0.15
+ON_COMPONENTS = ("no_knee", "degenerate", "unstable", "not_converged")
 
 
 def diagnostics(source: Source) -> Diagnostics:
@@ -102,7 +103,7 @@ def _on_fit(source: Source, figures: Diagnostics) -> Iterator[Caution]:
         yield Caution(
             "weak_fit",
             f"The components explain only {figures.explained:.0%} of the variation, so they say little. "
-            "Anomalies and groups do not rest on this fit. For better ones, try another --window or a higher --rank.",
+            "Anomalies and groups do not rest on them. For a better fit, try another --window or a higher --rank.",
         )
     if stuck := figures.unconverged_sensors:
         names = few(shortened(stuck), 2)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rich.cells import cell_len
 
 from mint_dask.result.all_findings import Findings
+from mint_dask.result.diagnostics import ON_COMPONENTS, WEAK
 from mint_dask.result.headlines import later_members, leading_members, marked
 from mint_dask.result.phrases import NAMED, dates_of, labelled, rounded_dates, shortened
 from mint_dask.result.records import Anomaly, Component, Fault, Group, name_of
@@ -55,11 +56,13 @@ def sections(findings: Findings) -> list[Section]:
         ranks = f"{counted(sets, 'sensor set')} and {counted(profiles, 'time profile')}"
         explained = max(0.0, 1 - tucker.relative_error**2)
         foot.append(wrapped(f"A Tucker fit with {ranks} explains {explained:.0%} of the variation."))
-    foot += [wrapped(f"Warning: {warning.message}", rest="  ") for warning in findings.warnings]
-    patterns = _patterns(findings.components)
+    patterns, warnings = _patterns(findings.components), list(findings.warnings)
+    if findings.diagnostics.explained < WEAK:  # such components are noise, and advice on each would conflict
+        patterns, warnings = [], [one for one in warnings if one.code not in ON_COMPONENTS]
+    foot += [wrapped(f"Warning: {warning.message}", rest="  ") for warning in warnings]
     for room in _ROOM:
         top = _findings(findings, *room)
-        for shown in range(len(patterns), 0, -1):
+        for shown in range(len(patterns) or 1, 0, -1):
             whole = [*top, listing("The paper's components", patterns, shown, list), Section("", foot)]
             if as_text(whole).count("\n") < LINES:
                 return whole
@@ -177,7 +180,7 @@ def _patterns(components: Sequence[Component]) -> list[list[str]]:
         own = [one for one in components if one.pattern == first.pattern]
         what = f"This is group {first.group}" if first.group else first.headline.removesuffix(".")
         if first.opposed and not first.group:
-            what += f", and {len(first.opposed):,} more the opposite way"
+            what += f". The opposite shows in {counted(len(first.opposed), 'sensor')}"
         also = f"with {listed([one.component for one in own[1:]])}, " if own[1:] else ""
         share = sum(one.share for one in own)
         entries.append(indented(f"{what} [{also}{share:.0%} of fit]", first.component))

@@ -99,6 +99,14 @@ def test_each_fault_has_a_warning_with_advice(tmp_path, fault, expected, advice)
     assert result.to_dict()["warnings"][0]["code"] in expected
 
 
+def test_a_fit_that_explains_little_gets_one_warning_and_no_components_on_the_screen(tmp_path):
+    result = planted(
+        tmp_path, relative_error=np.linspace(0.99, 0.9, 8), knee_found=False, stability=np.full(2, 0.3)
+    )
+    assert set(codes(result)) == {"weak_fit", "no_knee", "unstable"}
+    assert str(result).count("Warning") == 1 and "of fit]" not in str(result)
+
+
 def test_a_rank_that_was_asked_for_needs_no_knee(tmp_path):
     assert (
         planted(tmp_path, knee_found=False, ranks=np.array([2]), relative_error=np.array([0.5])).warnings
