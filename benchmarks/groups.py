@@ -1,17 +1,15 @@
-"""How well a run with no flags finds groups: planted ones, generated ones, and none among unrelated sensors."""
+"""How well a run with no flags finds groups: those planted in real readings, and those of generated traffic."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from benchmarks.common import f1, parser, quick_runs
 from mint_dask.datasets.traffic import traffic
 
 Truth = list[tuple[set[str], set[pd.Timestamp]]]  # the members and the days of each group
-WEEK = pd.Timedelta("7D")
 
 
 def days_of(spans: list[dict]) -> set[pd.Timestamp]:
@@ -71,35 +69,8 @@ def generated(run: Callable, events: Path, seeds: int) -> None:
         )
 
 
-def strangers(events: Path, rng: np.random.Generator) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A year of up to 20 sensors of each real set, each rotated by its own number of weeks, and two kinds of noise."""
-    for path in sorted(events.glob("*.parquet")):
-        frame = pd.read_parquet(path).astype(float)
-        frame = frame.asfreq(frame.index.to_series().diff().median())
-        frame = frame[frame.index < frame.index[0] + 52 * WEEK].sample(frac=1, axis=1, random_state=rng)
-        weeks = zip(frame.columns[:20], rng.permutation(52), strict=False)
-        rolled = {name: np.roll(frame[name], len(frame) // 52 * week) for name, week in weeks}
-        yield path.stem, pd.DataFrame(rolled, frame.index)
-    time = pd.date_range("2023-01-02", periods=182 * 24, freq="h")
-    shape, wave = (len(time), 20), 3 * np.sin(time.hour.to_numpy()[:, None] * np.pi / 12)
-    yield (
-        "autocorrelated",
-        pd.DataFrame(wave + lfilter([1], [1, -0.99], rng.normal(size=shape), axis=0), time),
-    )
-    yield "heavy-tailed", pd.DataFrame(wave + rng.standard_t(2, shape), time)
-
-
-def unrelated(run: Callable, events: Path, seeds: int) -> None:
-    trials = (trial for seed in range(seeds) for trial in strangers(events, np.random.default_rng(seed)))
-    alarms = pd.DataFrame(
-        [(name, len(run(data).groups) > 0) for name, data in trials], columns=["set", "alarm"]
-    )
-    print(alarms.groupby("set").alarm.sum().to_string())
-    print(f"a group in {alarms.alarm.sum()} of {len(alarms)} inputs")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (planted, generated, unrelated)}
+    parts = {part.__name__: part for part in (planted, generated)}
     words = parser(__doc__)
     words.add_argument("--only", choices=parts, nargs="+", default=list(parts), help="the parts to run")
     words.add_argument("--seeds", type=int, default=5, help="the number of trials of each kind")

@@ -12,6 +12,7 @@ from mint_dask.detect.cycles import evenly
 from mint_dask.patterns.own_parts import OwnParts, lengths
 
 _OCCASIONS = 3  # at least. Anything happens twice, and a lasting change has two ends
+_MEMBERS = 3  # at least. Among many sensors, some two keep the same calendar by chance
 _BRIDGE = 2  # quiet days, such as a weekend, do not end an occasion
 _WITNESSES = 128  # members that stand for all in saying when
 _SHOWN = 0.4  # of what a typical member or day shows of the pattern, at least
@@ -47,7 +48,8 @@ def refined(own: OwnParts, members: np.ndarray, days: np.ndarray, seen: set[byte
         if len(members) < 2:
             return None
     seen |= visited
-    return Candidate(members, strengths, days) if occasions(days)[-1] + 1 >= _OCCASIONS else None
+    is_enough = len(members) >= _MEMBERS and occasions(days)[-1] + 1 >= _OCCASIONS
+    return Candidate(members, strengths, days) if is_enough else None
 
 
 def witnesses(members: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from mint_dask.detect.found import Span
 
 _DOUBT = 4.0  # log likelihood that a start may lose. The true one loses more about once in thirty
 _ROUNDS = 3
+_WILD = 4.0  # times a member's mean move. A holiday that goes further must not pass for the start of a slight change
 _EDGES = 400  # the most times at which a member may start or end
 _DISSENT = 1 / 5  # of the members have to rule out the best common start
 _QUIET = 0.2  # of its move, at most, is what a follower shows before its own start
@@ -39,6 +40,8 @@ def onsets(residuals: np.ndarray, gains: np.ndarray, span: Span, offset: int) ->
     samples, bounds = residuals.shape[1], (span[0] - offset, span[1] + 1 - offset)
     known = np.isfinite(gains)
     moves, gains = np.where(known, residuals, 0), np.where(known, gains, 0)
+    limit = _WILD * np.maximum(np.abs(moves[:, slice(*bounds)]).mean(axis=1, keepdims=True), 1)
+    moves = moves.clip(-limit, limit)
     during = moves[:, slice(*bounds)]
     balance = (during * np.abs(during)).sum(axis=1) / np.maximum((during**2).sum(axis=1), 1e-12)
     sign = np.where(np.abs(balance) > 1 / 2, np.sign(balance), 0)
@@ -68,6 +71,9 @@ def onsets(residuals: np.ndarray, gains: np.ndarray, span: Span, offset: int) ->
     inside = (at[:-1] >= start[:, None]) & (at[:-1] < end[:, None])
     left = (products - size * energies * inside) / np.sqrt(np.maximum(energies, 1e-12))
     doubt = _DOUBT * _long_run_variance(left, (energies > 0).sum(axis=1))
+    # A member that was off its usual all along has no start to tell.
+    all_along = start == 0
+    by_start[all_along, :stop], start[all_along] = 0, first
     times = []
     for best, profile, sample in ((start, by_start, offset + edges), (end, by_end, offset + edges - 1)):
         likely = profile >= (profile.max(axis=1) - doubt)[:, None]

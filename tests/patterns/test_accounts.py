@@ -176,6 +176,14 @@ def test_a_wave_is_one_response_with_each_members_own_times(length):
     assert spearmanr(account.order, starts).statistic == pytest.approx(1)
 
 
+def test_members_that_were_low_all_along_do_not_lead():
+    fleet = Fleet()
+    fleet.plant(*hours(30, 10, 16), ALL, 0.5)
+    fleet.expected[:4, hours(25)[0] : hours(30, 10)[0]] *= 0.5
+    (account,) = fleet.accounts()
+    assert not account.order.any() and (account.starts == hours(30, 10)[0]).all()
+
+
 def test_a_member_that_recovers_early_has_its_own_end():
     fleet = Fleet()
     fleet.plant(24 * 20, 24 * 30 - 1, ALL, 0.5)

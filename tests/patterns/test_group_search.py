@@ -52,9 +52,10 @@ def test_one_or_two_occasions_are_no_group(days):
 
 
 @pytest.mark.parametrize(
-    ("members", "listed"), [(1, False), (10, True), (13, True), (18, False), (20, False)]
+    ("members", "listed"),
+    [(1, False), (2, False), (3, True), (10, True), (13, True), (18, False), (20, False)],
 )
-def test_a_group_is_neither_one_sensor_nor_nearly_all(members, listed):
+def test_a_group_is_neither_a_pair_nor_nearly_all(members, listed):
     parts = noise()
     parts[np.ix_(range(members), DAYS)] -= 4
     groups = found(parts, (range(max(members, 2)), DAYS), (range(min(members, 18), 20), DAYS))
