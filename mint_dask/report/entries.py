@@ -139,8 +139,8 @@ def _span(source: Source, first: int, last: int, words: str) -> list[Any]:
 
 
 def _labelled_span(source: Source, stretch: Precedent | Times) -> list[Any]:
-    words = phrases.labelled(phrases.dates_of(source, stretch), stretch.label)
-    return _span(source, stretch.start_index, stretch.end_index, words)
+    span = stretch.start_index, stretch.end_index
+    return _span(source, *span, phrases.labelled(phrases.rounded_dates(source, *span), stretch.label))
 
 
 def _curve(

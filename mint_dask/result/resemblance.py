@@ -14,7 +14,7 @@ from mint_dask.patterns.mplot_rows import Query, mean_rows, nearest
 from mint_dask.patterns.precedents import Likeness
 from mint_dask.plan.when import span_of
 from mint_dask.result import sensor_choice
-from mint_dask.result.phrases import dates, dates_of, labelled, weekday
+from mint_dask.result.phrases import dates, dates_of, labelled, rounded_dates, weekday
 from mint_dask.result.records import Precedent, plain
 from mint_dask.result.screen import Section, as_text, wrapped
 from mint_dask.result.source import Source
@@ -44,20 +44,21 @@ def read_precedents(
 
 
 def its_anomaly(source: Source, one: Precedent) -> str | None:
-    """`anomaly 3`, or `within anomaly 3` if that is over twice as long."""
+    """`anomaly 3`, or `within anomaly 3` or `including anomaly 3` if one is over twice as long as the other."""
     if not one.anomaly:
         return None
     found = source.searched.anomalies[one.anomaly - 1]
-    within = found.last - found.first + 1 > 2 * (one.end_index - one.start_index + 1)
-    return f"{'within ' if within else ''}anomaly {one.anomaly}"
+    ratio = (found.last - found.first + 1) / (one.end_index - one.start_index + 1)
+    return f"{'within ' if ratio > 2 else 'including ' if ratio < 1 / 2 else ''}anomaly {one.anomaly}"
 
 
 def _named(source: Source, one: Precedent) -> str:
     """With its label or its anomaly. An ordinary time goes by its weekday."""
+    when = rounded_dates(source, one.start_index, one.end_index)
     if one.label or one.anomaly:
-        return labelled(dates_of(source, one), one.label or its_anomaly(source, one))
+        return labelled(when, one.label or its_anomaly(source, one))
     one_day = source.by_day and source.days.cycle[one.start_index] == source.days.cycle[one.end_index]
-    return (f"{weekday(source, one.start_index)} " if one_day else "") + dates_of(source, one)
+    return (f"{weekday(source, one.start_index)} " if one_day else "") + when
 
 
 def looked(source: Source, likeness: Likeness, like: Sequence[Precedent]) -> str | None:

@@ -77,7 +77,7 @@ def _findings(findings: Findings, families: int, groups: int, faults: int) -> li
     )
 
     def news(number: int) -> list[str]:
-        return _with_id(_anomaly(findings, [number], detailed=True), findings.anomaly(number).id)
+        return _with_id(_anomaly(findings, number, detailed=True), findings.anomaly(number).id)
 
     def ending(name: str) -> list[str]:
         finding = findings.ended[name]
@@ -86,7 +86,7 @@ def _findings(findings: Findings, families: int, groups: int, faults: int) -> li
         )
 
     kinds, count = _by_family(findings, groups), max(families - len(new), 1)
-    anomalies = [_anomaly(findings, own, place < _DETAILED) for place, own in enumerate(kinds[:count])]
+    anomalies = [_anomaly(findings, own[0], place < _DETAILED) for place, own in enumerate(kinds[:count])]
     if findings.groups and not source.searched.anomalies:
         anomalies = [indented("None stands out from chance.")]
     title = "Other anomalies" if new else "Anomalies"
@@ -136,19 +136,20 @@ def _with_members(lines: list[str], members: Sequence[str], worth_a_line: bool) 
     return [*lines, fitted(INDENT + "Top: ", names, others=more)] if worth_a_line else lines
 
 
-def _anomaly(findings: Findings, numbers: Sequence[int], detailed: bool) -> list[str]:
-    """The first of these anomalies, with the dates of the others."""
-    anomaly, source = findings.anomaly(numbers[0]), findings.source
+def _anomaly(findings: Findings, number: int, detailed: bool) -> list[str]:
+    """Unless it is new, the dates of the others in its family follow."""
+    anomaly, source = findings.anomaly(number), findings.source
     lines, said = entry(anomaly), details(anomaly, detailed)
     members, (label, later) = [member.sensor for member in leading_members(anomaly)], later_members(anomaly)
     if len(members) < anomaly.present:
         lines = _with_members(lines, members, 2 * len(members) <= anomaly.present)
     lines += [fitted(INDENT + label, later)] if later else []
-    others = [source.searched.anomalies[number - 1] for number in numbers[1:]]
-    if not others:
+    family = next((one for one in findings.families if one.family == anomaly.family), None)
+    kin = [n for n in family.anomalies if n != number and n not in findings.new] if family else []
+    if not family or not kin or anomaly.new:
         return lines + said
-    name = next(family.name for family in findings.families if family.family == anomaly.family)
-    label = labelled(f"{len(others):,} more like it", name)
+    others = [source.searched.anomalies[n - 1] for n in kin]
+    label = labelled(f"{len(others):,} more like it", family.name)
     when = [rounded_dates(source, one.first, one.last) for one in others[: COLUMNS // 8]]
     needed = "; ".join(when if detailed else when[:1])
     shares_a_line = len(said) == 1 and cell_len(f"{said[0]} {label}: {needed} and 100 more") < COLUMNS

@@ -149,6 +149,7 @@ def test_a_groups_change_is_tied_to_the_part_of_the_time_that_moved(tmp_path):
         (fault("zero", 48, 71, range(5)), "3 Jan 2024: 5 of 8 sensors read 0."),
         (fault("missing", 600, 959, ongoing=True), "From 26 Jan 2024 on: s05 had no readings."),
         (fault("stuck", 48, 95, size=12.5), "3 to 4 Jan 2024: s05 held the value 12.5."),
+        (fault("zero", 50, 95), "3 Jan 2024, 02:00 to 4 Jan 2024, 24:00: s05 read 0."),
         (fault("scale", 600, 959, size=0.001, ongoing=True), "0.001 times the usual."),
         (fault("spike", 50, 50, size=40), "3 Jan 2024, 02:00: s05 had a lone spike, about 40 times as high."),
         (fault("drift", 600, 959, ongoing=True), "s05 drifted."),
@@ -184,8 +185,9 @@ def test_a_precedent_within_a_far_longer_anomaly_does_not_pass_for_it(tmp_path):
     accounts = [
         replace(account, likeness=Likeness(spans=(span,), distances=(1.0,), verdict="like"))
         for account, span in zip(
-            source_of(result).searched.accounts, [(96, 119), (480, 503), (0, 719)], strict=True
+            source_of(result).searched.accounts, [(96, 119), (480, 503), (0, 95)], strict=True
         )
     ]
-    first, second, _ = altered(result, accounts=tuple(accounts)).anomalies.looked
+    first, second, third = altered(result, accounts=tuple(accounts)).anomalies.looked
     assert first.endswith("(anomaly 2)") and second.endswith("(within anomaly 3)")
+    assert third.endswith("(including anomaly 1)")
