@@ -51,7 +51,7 @@ def ranks(moves: np.ndarray, known: np.ndarray, first: int, width: int) -> np.nd
 
 def _running(values: np.ndarray, width: int) -> np.ndarray:
     days = values.shape[1] - width + 1
-    return sum(values[:, day : day + days] for day in range(width))
+    return np.sum([values[:, day : day + days] for day in range(width)], axis=0)
 
 
 def surprise(ranks: np.ndarray) -> float:
