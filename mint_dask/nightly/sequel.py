@@ -20,7 +20,7 @@ from mint_dask.nightly.watch import Watch
 _WITNESSES = 12  # of each anomaly
 _MOST_SENSORS = 64  # that are searched apart
 _NESTED = 6  # times shorter than another, for an anomaly to be one of its own
-_SAME_MEMBERS = 0.7
+_SAME_MEMBERS = 0.7  # the share in common, for neighbours to be one anomaly
 _CHANCE_MEMBERS = 0.1  # the share of an anomaly's members that chance may explain
 _DEGREES = 12  # of freedom of a score, whose spread is learnt from a few weeks
 
@@ -101,7 +101,8 @@ def _anomalies(
                 return None  # it has become lasting
             continue
         is_borne_out = earlier or any(_overlap(one, span) > 0 for span in clear)
-        if not is_borne_out or one.against != "routine":
+        in_one_channel = not one.channels or len(one.channel_members[0]) == len(one.members)
+        if not is_borne_out or one.against != "routine" or not in_one_channel:
             return None
         before = [old for old in going_on if old in revised and old.kind == "brief" and _follows(one, old)]
         if before:
@@ -110,9 +111,9 @@ def _anomalies(
             return None
         revised = {old: new for old, new in revised.items() if old not in earlier + before}
         whole = _with_all_members(replace(one, within=None), watch)
-        if any(_share_members(whole, old) for old in lasting) or any(
-            _vie(whole, old) for old in revised.values()
-        ):
+        may_end_one = any(_share_members(whole, old) for old in lasting)
+        has_a_rival = any(_vie(whole, old) for old in revised.values())
+        if may_end_one or has_a_rival or np.isnan(whole.level).any():
             return None
         revised[one] = whole
     ranked = sorted(revised.values(), key=lambda one: -one.score)
@@ -148,7 +149,6 @@ def _with_all_members(anomaly: Anomaly, watch: Watch) -> Anomaly:
 
     evidence = np.log1p(np.maximum(scores - 2, 0) ** 2 / 2)
     has_ratio = watch.amount[own] & (usual > 0)
-    joined = tuple(np.setdiff1d(members, anomaly.members).tolist())
     return replace(
         anomaly,
         score=anomaly.score * float((evidence[members].sum() + 1) / (evidence[anomaly.members].sum() + 1)),
@@ -158,7 +158,7 @@ def _with_all_members(anomaly: Anomaly, watch: Watch) -> Anomaly:
         level=level[members],
         usual=usual[members],
         changes=(level / np.where(has_ratio, usual, np.nan) - 1)[members],
-        channel_members=tuple(moved + joined * (at == 0) for at, moved in enumerate(anomaly.channel_members)),
+        channel_members=(tuple(members.tolist()), *anomaly.channel_members[1:]) if anomaly.channels else (),
     )
 
 

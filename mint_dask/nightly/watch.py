@@ -85,14 +85,14 @@ class Watch:
         start = first_needed(timeline, same)
         origin = int(timeline.position[start]) // timeline.cycle * timeline.cycle
         week = timeline.week * timeline.cycle
-        first, parts, done = origin + PEER_WEEKS * week, [], 0
+        first, parts, rows = origin + PEER_WEEKS * week, [], range(0)
         findings: list[Anomaly | Fault] = [*listed.anomalies, *listed.faults]
         recent = (one for one in findings if one.last >= start)
         unusable = list(_spans((one for one in recent if not _is_the_usual(one, same, timeline)), channels))
         for block in blocks:
             grid = np.full((len(block), timeline.size - origin), np.nan)
             grid[:, timeline.position[start:] - origin] = block
-            rows, done = range(done, done + len(block)), done + len(block)
+            rows = range(rows.stop, rows.stop + len(block))
             peers = np.where(_held(unusable, rows, origin, timeline), np.nan, grid)
             readings, usual = grid[:, first - origin :].copy(), _from_peers(peers, week)
             parts.append((readings, usual, _in_noise(readings - usual, timeline.cycle)))

@@ -116,21 +116,23 @@ def test_hours_and_late_readings_are_added_and_other_readings_refused(update, st
     assert was_extended(store) and files(store) == stored
 
 
-@pytest.mark.parametrize("options", [{"cumulative": True}, {"channels": True}], ids=str)
-def test_registers_and_channels_are_extended(run, update, tmp_path, options):
-    data = DATA.iloc[:, 11:17][:"2024-04-10"]
-    data = (
-        data.cumsum()
-        if "cumulative" in options
-        else data.set_axis([f"{s}:{c}" for s in "abc" for c in "xy"], axis=1)
-    )
-    run(data[:-48], store=(store := tmp_path / "z"), **options)
-    update(store, data[-48:-24])
-    assert was_extended(store)
+def with_channels(data):
+    """The first eight sensors, each with a second channel in which nothing happens."""
+    quiet = network(8, days=104, seed=1)[: len(data)]
+    return pd.concat([data.iloc[:, :8].add_suffix(":x"), quiet.add_suffix(":y")], axis=1).sort_index(axis=1)
+
+
+@pytest.mark.parametrize("option", ["cumulative", "channels"])
+def test_registers_and_channels_are_extended(run, update, tmp_path, option):
+    whole = DATA[:"2024-04-10"].iloc[:, :8]
+    whole = with_channels(whole) if option == "channels" else whole
+    data = whole.cumsum() if option == "cumulative" else whole
+    run(data[:-48], store=(store := tmp_path / "z"), **{option: True})
+    assert news(update(store, data[-48:-24])) == []
     result = update(store, data[-24:])
-    assert [day for day, _ in news(result)] == ["2024-04-10"]
-    whole = data.diff() if "cumulative" in options else data
-    np.testing.assert_allclose(result.series.values.reshape(6, -1), whole.T)
+    assert news(result) == [("2024-04-10", 8)]
+    assert was_extended(store)
+    np.testing.assert_allclose(result.series.values.reshape(len(whole.columns), -1)[:, 1:], whole[1:].T)
 
 
 def test_all_is_searched_when_a_night_is_in_doubt_and_after_four_weeks(update, store, monkeypatch):
