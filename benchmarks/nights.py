@@ -1,18 +1,35 @@
-"""A nightly job, replayed through `update`: the Cambridge meters' summer, and unrelated sensors for 90 nights."""
+"""A nightly job, replayed through `update`: the Cambridge meters' summer, and unrelated sensors for 90 nights.
+
+With --extending, public records are replayed in memory as if they were large, against one search of all their data.
+"""
 
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from distributed import Client
 
 import mint_dask
 from benchmarks import common
-from tests.detect.fleets import network
+from mint_dask.detect import detector
+from mint_dask.detect.found import Detected
+from mint_dask.detect.timeline import LASTING_CYCLES
+from mint_dask.nightly.sequel import sequel
+from mint_dask.nightly.watch import Watch, first_needed
+from tests.detect.fleets import Fleet, network
 
 QUIET_NIGHTS = 90
+RECORDS = {
+    "europe_load_2015": range(100, 365),
+    "taipei_mrt_2018_2019": range(280, 380),
+    "more/melbourne_pedestrians_2014": range(100, 365),
+    "more/pems_bay_area_2015_2016": range(200, 465),
+}
 
 
 def replay(
@@ -50,11 +67,65 @@ def quiet(seed: int, client: Client) -> None:
     )
 
 
+def known_by(found: Detected, samples: int, day: int) -> Detected:
+    """The findings as far as so many samples show them. This stands in for a whole search at that time."""
+    anomalies = (
+        replace(one, last=min(one.last, samples - 1), within=None)
+        for one in found.anomalies
+        if one.first < samples
+    )
+    faults = (one for one in found.faults if one.first < samples)
+    return Detected(
+        tuple(
+            replace(one, kind="lasting" if one.last - one.first > LASTING_CYCLES * day else "brief")
+            for one in anomalies
+        ),
+        tuple(
+            replace(one, last=min(one.last, samples - 1), ongoing=one.last >= samples - 1) for one in faults
+        ),
+    )
+
+
+@np.errstate(all="ignore")
+def extending(file: Path, days: range) -> None:
+    fleet = Fleet.of(file)
+    whole, readings, line = detector.detect(fleet, 0.05)[0], fleet.readings, fleet.timeline
+    searched, doubts, noticed = int(line.edges[days[0]]), 0, set()
+    listed = known_by(whole, searched, line.cycle)
+    for day in days:
+        same, stop = line.edges[day : day + 2].tolist()
+        so_far = replace(
+            line, position=line.position[:stop], count=day + 1, learnt=(0, (day + 1) * line.cycle)
+        )
+        blocks = [readings[:, first_needed(so_far, same) : stop]]
+        watch = Watch.of(blocks, so_far, 1, fleet.kept["amount"], listed, same, searched)
+        found = sequel(watch, lambda rows, first, stop=stop: readings[rows, first:stop], 0.05)
+        doubts += found is None
+        if found is None or any(one.last >= same and one.kind == "brief" for one in found.anomalies):
+            noticed |= {one for one in whole.anomalies if one.first < stop and one.last >= same - line.cycle}
+        if found is None or stop - searched > 28 * line.cycle:
+            found, searched = known_by(whole, stop, line.cycle), stop
+        listed = found
+    first, stop = line.edges[[days[0], days[-1] + 1]]
+    brief = [one for one in whole.anomalies if one.kind == "brief" and first <= one.first < stop]
+    missed = [round(one.score, 1) for one in brief if one not in noticed]
+    print(
+        f"{file.stem}: {doubts} of {len(days)} nights were in doubt. Of {len(brief)} brief anomalies, "
+        f"{len(missed)} passed unseen, with the scores {missed}.",
+        flush=True,
+    )
+
+
 def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--seeds", type=int, default=1, help="the number of quiet fleets")
+    parser.add_argument("--extending", action="store_true")
     args = parser.parse_args()
     common.describe_machine()
+    if args.extending:
+        for name, days in RECORDS.items():
+            extending(args.data.parent / "events" / f"{name}.parquet", days)
+        return
     with Client(
         processes=False, n_workers=1, threads_per_worker=2, dashboard_address="127.0.0.1:0"
     ) as client:

@@ -4,7 +4,6 @@ On the last day, a tenth of the detectors fall to half. An update reads no slice
 has only a few detectors.
 """
 
-import json
 import statistics
 import tempfile
 import time
@@ -16,9 +15,9 @@ from mint_dask.datasets.traffic import traffic
 DAY, IN_THE_TENSOR = 96, 4
 
 
-def timed(*words: object) -> tuple[float, dict]:
-    done = common.watch("-m", "mint_dask", *words, "--json", every=5)
-    return done.seconds, json.loads(done.output)
+def timed(*words: object) -> tuple[float, str]:
+    done = common.watch("-m", "mint_dask", *words, every=5)
+    return done.seconds, done.output
 
 
 def megabytes(store: Path, since: float = 0) -> float:
@@ -44,9 +43,9 @@ def nights(folder: Path, sensors: int, years: int, count: int) -> tuple[float, l
     for date, day in days.resample("D"):
         day.to_parquet(folder / "day.parquet")
         began = time.time()
-        took, found = timed("update", store, folder / "day.parquet")
+        took, printed = timed("update", store, folder / "day.parquet")
         seconds.append(took)
-        news = sum(one["new"] for one in found["anomalies"] + found["faults"])
+        news = printed.count(" NEW ")
         way = "extended" if (store / "recent").exists() else "searched whole"
         print(
             f"  {date:%F}: {took:.1f} s, {way}, {megabytes(store, began):.1f} MB written, {news} new",
