@@ -46,6 +46,11 @@ def test_run_show_status_and_project(file, small, tmp_path):
     assert projected["loadings"] == pytest.approx(group(store, "factors").sensor_loading.values[2], abs=1e-5)
 
 
+def test_figures_need_no_pyplot_which_the_command_hides(small, tmp_path):
+    cli("export", small.store, "-o", tmp_path)
+    assert (tmp_path / "factors.png").read_bytes().startswith(b"\x89PNG")
+
+
 @pytest.mark.slow
 def test_output_that_cannot_be_written_gets_one_line(small):
     need(Path("/dev/full").exists(), "there is no /dev/full")
