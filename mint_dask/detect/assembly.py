@@ -1,4 +1,4 @@
-"""From picked stretches to anomalies: their members, their ends, and which of them are one."""
+"""From picked stretches to anomalies: their members and their ends."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,10 @@ from mint_dask.detect.scan import EDGE_CYCLES, Examined, Pooled
 from mint_dask.detect.tallies import NOISE
 from mint_dask.detect.timeline import Timeline
 
+BREAK_CYCLES = 3
+"""So many usual cycles in a row, which is more than a weekend, end a brief anomaly."""
 EASED = 0.25
 """How far past the usual, as a share of a regime's change, a return from it may go and still be only that."""
-SAME_MEMBERS = 0.7
-"""The F1 of their members from which neighbouring anomalies are one."""
 
 
 def assemble(
@@ -29,27 +29,19 @@ def assemble(
         near = [
             other for other in found if other.overlap(pooled.first, pooled.first + pooled.sums.shape[1]) > 0
         ]
-        near = [other for other in near if not _stands_out_from(one, other)]
         rivals = [other for other in near if one.share_in(other) > 1 / 2]
         if any(_share_time(one, other) for other in rivals):
             continue
         for other in near:
             if _share_time(one, other):
-                _keep(one, ~np.isin(one.series, other.core))
+                one.keep(~np.isin(one.series, other.core))
         if membership.are_witnesses(one.series, weights, channels):
             holds = _date(one, pooled, rivals, timeline)
             if holds and not any(_share_time(one, other) for other in rivals):
                 found.append(one)
-    found = _joined(found, timeline)
     for one in found:
-        _keep(one, ~_bent_by_others(one, found, timeline))
+        one.keep(~_bent_by_others(one, found, timeline))
     return [one for one in found if len(one.series)]
-
-
-def _stands_out_from(one: Candidate, other: Candidate) -> bool:
-    """Whether a few of the other's members also moved against the rest, and by far more than they all moved."""
-    few = 2 * len(one.series) < len(other.series)
-    return one.implied and few and np.median(np.abs(one.scores)) > 1.5 * np.median(np.abs(other.scores))
 
 
 def _with_members(pick: Pick, level: np.ndarray, relation: np.ndarray, shape: np.ndarray) -> Candidate:
@@ -81,10 +73,6 @@ def _bent_by_others(one: Candidate, found: Sequence[Candidate], timeline: Timeli
     return one.by_shape & np.isin(one.series, np.concatenate([[], *moved]))
 
 
-def _keep(one: Candidate, members: np.ndarray) -> None:
-    one.series, one.scores, one.by_shape = one.series[members], one.scores[members], one.by_shape[members]
-
-
 def _share_time(one: Candidate, other: Candidate) -> bool:
     return one.overlap(other.first, other.stop) > 0.3 * min(one.stop - one.first, other.stop - other.first)
 
@@ -95,71 +83,11 @@ def _date(one: Candidate, pooled: Pooled, rivals: Sequence[Candidate], timeline:
     for other in rivals:
         course[max(other.first - start, 0) : other.stop - start] = -1
     first, stop = dating.strongest_stretch(course, one.first - start, one.stop - start)
+    first, stop = dating.unbroken(course, first, stop, BREAK_CYCLES * timeline.cycle)
     width = max(min((stop - first) // 4, timeline.cycle), 1)
     smooth = np.convolve(robust.filled(course[first:stop]), np.ones(width), "same")
     one.parts, one.peak = [(start + first, start + stop)], start + first + int(smooth.argmax())
     return bool(robust.mean(course[first:stop]) > 1 / 2)
-
-
-def _joined(found: Sequence[Candidate], timeline: Timeline) -> list[Candidate]:
-    """Weaker neighbours join a stronger anomaly, for as long as any does."""
-    left, kept = list(found), []
-    while left:
-        one = left.pop(0)
-        masses = {1.0: _mass(one), -1.0: 0.0}
-        while other := next((other for other in left if _continues(one, other, timeline)), None):
-            left.remove(other)
-            masses[one.agreement(other)] += _mass(other)
-            if _returns(one, other, timeline) and not _adjoins(one, other, timeline):
-                one.parts = sorted(one.parts + other.parts)
-            else:
-                one.parts = [(min(one.first, other.first), max(one.stop, other.stop))]
-        if 3 * masses[-1] > masses[1]:  # a rise and a fall that about cancel
-            one.by_shape = np.ones_like(one.by_shape)
-        kept.append(one)
-    return kept
-
-
-def _mass(one: Candidate) -> float:
-    """In proportion to the sum of its members' residuals."""
-    return float(np.median(np.abs(one.scores))) * (one.stop - one.first) / one.pick.family.length**0.5
-
-
-def _continues(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
-    """Whether the other has the same members, and is of a like size and beside it, or else a fringe of it."""
-    pick, gap = one.pick, -one.overlap(other.first, other.stop)
-    if gap > timeline.cycle:
-        return False
-    if 2 * np.isin(other.series, one.series).sum() < SAME_MEMBERS * (len(one.series) + len(other.series)):
-        return False
-    in_its_cycle = (
-        pick.family.length == timeline.cycle and pick.first <= other.first < other.stop <= pick.stop
-    )
-    fringe = gap <= (other.stop - other.first) // 2 and 2 * (other.stop - other.first) <= one.stop - one.first
-    if in_its_cycle or fringe:
-        return True
-    if 3 * np.median(np.abs(other.scores)) < np.median(np.abs(one.scores)):
-        return False
-    if one.agreement(other) < 0:
-        return (
-            _adjoins(one, other, timeline)
-            and max(one.stop, other.stop) - min(one.first, other.first) <= timeline.cycle
-        )
-    return _adjoins(one, other, timeline) or _returns(one, other, timeline)
-
-
-def _adjoins(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
-    """Whether the gap is no longer than either of them, nor than a cycle."""
-    shortest = min(stop - first for first, stop in one.parts + other.parts)
-    return -one.overlap(other.first, other.stop) <= min(shortest, timeline.cycle)
-
-
-def _returns(one: Candidate, other: Candidate, timeline: Timeline) -> bool:
-    """Whether the other is at the same hours, a day before or after."""
-    (first, stop), day = one.parts[-1] if other.first > one.first else one.parts[0], timeline.cycle
-    shift = day if other.first > one.first else -day
-    same = 2 * other.overlap(first + shift, stop + shift) > max(stop - first, other.stop - other.first)
-    return same and timeline.first_day is not None and 12 * (stop - first) >= day
 
 
 def sharpen(regime: Candidate, pooled: Pooled, timeline: Timeline) -> None:

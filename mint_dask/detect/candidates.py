@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mint_dask.detect import chance, membership
+from mint_dask.detect import membership
 from mint_dask.detect.residuals import Spell
 from mint_dask.detect.stretches import STEP_VIEWS, Family
 from mint_dask.detect.tallies import Tally
@@ -13,12 +13,7 @@ from mint_dask.detect.timeline import Timeline
 
 NESTED = 6
 """A stretch this many times shorter than a stronger one that holds it is looked at by itself."""
-_PREFERENCE = {
-    "level": 1.0,
-    "step": 1.0,
-    "relation": 0.5,
-    "shape step": 0.5,
-}  # the plainest account
+_PREFERENCE = {"level": 1.0, "step": 1.0, "relation": 0.5, "shape step": 0.5}  # the plainest account
 _MOST_PICKS = 5_000
 
 
@@ -60,6 +55,7 @@ class Candidate:
     scores: np.ndarray
     by_shape: np.ndarray
     implied: bool = False
+    joined: bool = False
 
     @property
     def first(self) -> int:
@@ -86,6 +82,21 @@ class Candidate:
     def spells(self) -> list[Spell]:
         return [Spell("regime" if self.is_regime else "brief", *part, self.series) for part in self.parts]
 
+    def keep(self, members: np.ndarray) -> None:
+        self.series, self.scores, self.by_shape = (
+            self.series[members],
+            self.scores[members],
+            self.by_shape[members],
+        )
+
+    def take_in(self, other: "Candidate") -> None:
+        """Add the other's members, but for those whose shape alone moved."""
+        new = ~np.isin(other.series, self.series) & ~other.by_shape
+        self.series = np.r_[self.series, other.series[new]]
+        self.scores = np.r_[self.scores, other.scores[new]]
+        self.by_shape = np.r_[self.by_shape, other.by_shape[new]]
+        self.keep(np.argsort(self.series))
+
     def overlap(self, first: int, stop: int) -> int:
         """The positions in common, or less than 0 by the gap between."""
         return min(self.stop, stop) - max(self.first, first)
@@ -102,37 +113,24 @@ class Candidate:
 
 
 def pick_stretches(
-    families: Sequence[Family], tallies: Sequence[Tally], timeline: Timeline, false_alarms: float
-) -> list[Pick]:
-    """The rare stretches, strongest first, without those that a stronger one of about their length overlaps.
-
-    What is everyday is learnt twice, the second time without what stood out the first time.
-    """
-    taken = np.zeros(timeline.size, bool)
-    for pick in _picks(families, tallies, timeline, false_alarms, taken):
-        taken[pick.reach] = True
-    return _picks(families, tallies, timeline, false_alarms, taken)
-
-
-def _picks(
     families: Sequence[Family],
     tallies: Sequence[Tally],
+    chances: Sequence[np.ndarray],
     timeline: Timeline,
-    false_alarms: float,
-    taken: np.ndarray,
 ) -> list[Pick]:
+    """The rare stretches, strongest first, without those that a stronger one of about their length overlaps."""
     rare: list[tuple[float, Pick]] = []
-    chances = chance.chances(families, tallies, timeline, taken, false_alarms)
     for family, tally, own in zip(families, tallies, chances, strict=True):
         found = np.flatnonzero(own < 1)
-        strengths = tally.strength[found] * _PREFERENCE[family.view] * family.length**0.05
+        strengths = tally.strength[found] * _PREFERENCE[family.view]
         picks = map(Pick, [family] * len(found), found.tolist(), own[found], tally.highest_score[found])
         rare += zip(strengths.tolist(), picks, strict=True)
     covered = {family.length: np.zeros(timeline.size, bool) for family in families}
     kept = []
     for _, pick in sorted(rare, key=lambda pair: -pair[0]):
-        if not covered[pick.family.length][pick.reach].any():
+        reach = pick.reach
+        if not covered[pick.family.length][reach].any():
             kept.append(pick)
             for length, marks in covered.items():
-                marks[pick.reach] |= pick.family.view in STEP_VIEWS or NESTED * length > pick.family.length
+                marks[reach] |= pick.family.view in STEP_VIEWS or NESTED * length > pick.family.length
     return kept[:_MOST_PICKS]

@@ -1,104 +1,112 @@
 """How rare a stretch is among the data's own joint moves, and whether the sensors are related at all."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betainc, stdtr
 
+from mint_dask.detect import robust
 from mint_dask.detect.stretches import STEP_VIEWS, Family, View
 from mint_dask.detect.tallies import LADDER, Tally
-from mint_dask.detect.timeline import Timeline
+from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
 EVERYDAY = 0.5
-"""Of n stretches, the strongest EVERYDAY × √n are where the tail begins."""
+"""Of n ordinary stretches, the strongest EVERYDAY × √n are where the tail begins."""
 TAIL = 0.25
 """The shape of that generalised Pareto tail. It is heavier than an exponential one, as real data is."""
-LEAST_SCALE = 0.5
-DOUBT = 2.3
-"""A tail from the bulk serves where anomalies fill the top. Its chance is multiplied by (share ratio)^DOUBT."""
-BEYOND_NOISE = 1e-3
-"""The chance under plain noise that a brief stretch has to beat, however rare it is."""
-BEYOND_THE_TOP = 1e-5
-"""The same for the top's own tail. The bulk overstates the noise where some stretches are far quieter than others."""
+BEYOND_NOISE = 6.0
+"""The scales of plain noise by which a brief stretch has to pass the median, however rare it is."""
 PER_FALSE_ALARM = 20
-"""At a false-alarm rate of 0.05, a family may pass by chance once in the timeline's horizon."""
-WHOLE_DAYS = 4.0
-"""The level of whole days may pass this many times as often, since people's events mostly come in days."""
+"""At a false-alarm rate of 0.05, a family of weight 1 may pass by chance once in the timeline's horizon."""
+WHOLE_DAYS = 3.0
+"""The weight of the level of whole days, since people's events mostly come in days."""
+PART_OF_A_DAY = 16
+"""A shorter stretch is left out of the ordinary ones only if it is this much rarer than an anomaly has to be."""
 FOR_A_TAIL = 40  # stretches end to end. With fewer, the tail of a shorter length serves
 _CROWDING = 1.5  # rare scores crowd into busy hours by this power of what common ones do
 
 
 @dataclass(frozen=True)
-class _Tail:
-    """A `share` of the stretches have more evidence than `level`."""
+class Tail:
+    """Half of the ordinary stretches have more evidence than `middle`, and a `share` have more than `level`."""
 
     share: float
+    middle: float
     level: float
     scale: float
 
     @classmethod
-    def of(cls, evidence: np.ndarray, wider: float, share: float) -> "_Tail":
-        """The scale is that of an exponential tail between the `wider` share and this one."""
-        lower, level = np.quantile(evidence, [1 - wider, 1 - share])
-        return cls(share, level, max((level - lower) / np.log(wider / share), LEAST_SCALE))
+    def of(cls, evidence: np.ndarray, share: float, allowed: float, noise: float, beyond: float) -> "Tail":
+        """Grown from the quieter stretches for as long as it explains more, so that no anomaly sets it.
+
+        It starts from half of them, or from more where they are few. Its scale is at least that of plain `noise`.
+        """
+        ordered = np.sort(evidence)
+        count = math.ceil(len(ordered) * max(1 / 2, 1 - len(ordered) / (2 * FOR_A_TAIL)))
+        while True:
+            middle, level = robust.quantiles(ordered[:count], [0.5, 1 - share]).tolist()
+            tail = cls(share, middle, level, max((level - middle) / np.log(0.5 / share), noise))
+            explained = int(np.searchsorted(ordered, tail.bar(allowed, beyond), "right"))
+            if explained <= count:
+                return tail
+            count = explained
+
+    def bar(self, allowed: float, beyond: float) -> float:
+        """The evidence that has the `allowed` chance, or that is `beyond` the median if that is more."""
+        rare = self.level + self.scale * max((self.share / allowed) ** TAIL - 1, 0) / TAIL
+        return max(rare, self.middle + beyond)
 
     def chance(self, evidence: np.ndarray) -> np.ndarray:
         excess = np.maximum(evidence - self.level, 0) / self.scale
-        return np.where(excess > 0, self.share * (1 + TAIL * excess) ** (-1 / TAIL), 1.0)
-
-    def light_chance(self, evidence: np.ndarray) -> np.ndarray:
-        """Under an exponential tail, which is about that of plain noise."""
-        return self.share * np.exp((self.level - evidence) / self.scale)
+        return self.share * (1 + TAIL * excess) ** (-1 / TAIL)
 
 
 def chances(
     families: Sequence[Family],
     tallies: Sequence[Tally],
+    witnesses: float,
     timeline: Timeline,
-    taken: np.ndarray,
     false_alarms: float,
 ) -> list[np.ndarray]:
-    """For each rare stretch, the chance that an ordinary one of its family has as much evidence. The others get 1.
-
-    Stretches that lie in the (size,) `taken` positions are not learnt from.
-    """
-    tails: dict[tuple[View, bool], tuple[_Tail, _Tail]] = {}
+    """For each rare stretch, the chance that an ordinary one of its family has as much evidence. The others get 1."""
+    noise = (0.25 + 0.002 * witnesses) ** 0.5  # the scale of the evidence where all scores are normal
+    tails: dict[tuple[View, bool], Tail] = {}
     found = []
-    taken_before = np.r_[0, np.cumsum(taken)]
     for family, tally in zip(families, tallies, strict=True):
         independent, evidence = family.independent(timeline), tally.evidence
-        kind = family.view, family.length >= timeline.cycle  # whole cycles have shapes too
-        if independent >= FOR_A_TAIL or kind not in tails:
-            learnt = family.learnt(timeline)
-            starts = family.starts[learnt]
-            free = taken_before[starts + family.length] - taken_before[starts] <= family.length / 4
-            ordinary = evidence[learnt[free] if free.mean() > 0.5 else learnt]
-            top = _Tail.of(ordinary, 0.5, min(EVERYDAY / independent**0.5, 0.3))
-            tails[kind] = top, _Tail.of(ordinary, 0.8, 0.45)
-        top, bulk = tails[kind]
-        chance = np.minimum(top.chance(evidence), (bulk.share / top.share) ** DOUBT * bulk.chance(evidence))
-        allowed = _allowed(family, timeline, false_alarms)
-        beyond_noise = (bulk.light_chance(evidence) <= BEYOND_NOISE) | (family.view in STEP_VIEWS)
-        beyond_noise |= top.light_chance(evidence) <= BEYOND_THE_TOP
-        found.append(np.where((chance <= allowed) & beyond_noise & family.searched, chance, 1.0))
+        allowed = (
+            PER_FALSE_ALARM * false_alarms * _weight(family, timeline) * timeline.cycle / timeline.horizon
+        )
+        whole = family.length >= timeline.cycle  # whole cycles have shapes too, and so a tail of their own
+        if independent >= FOR_A_TAIL or (family.view, whole) not in tails:
+            share = min(EVERYDAY / independent**0.5, 0.3)
+            left_out = allowed if whole else allowed / PART_OF_A_DAY
+            learnt = evidence[family.learnt(timeline)]
+            tails[family.view, whole] = Tail.of(learnt, share, left_out, noise, BEYOND_NOISE * noise)
+        tail = tails[family.view, whole]
+        bar = tail.bar(allowed, 0 if family.view in STEP_VIEWS else BEYOND_NOISE * noise)
+        found.append(np.where((evidence > bar) & family.searched, tail.chance(evidence), 1.0))
     return found
 
 
-def _allowed(family: Family, timeline: Timeline, false_alarms: float) -> float:
-    """The chance up to which a stretch is an anomaly."""
+def _weight(family: Family, timeline: Timeline) -> float:
+    """The cycles that the family may flag by chance in the timeline's horizon."""
     cycles, in_days = family.length / timeline.cycle, timeline.first_day is not None
-    if family.view in STEP_VIEWS:
-        weight = 1.0 if in_days else cycles
-    elif cycles > 1:  # a long false anomaly costs more than a short one
+    if family.view in STEP_VIEWS and not in_days:
+        return cycles
+    if cycles > LASTING_CYCLES:
+        return 1.0
+    if cycles > 1:  # a long false anomaly costs more than a short one
         weight = 1 / cycles
     elif cycles == 1:
         weight = WHOLE_DAYS if in_days and family.view == "level" else 1.0
-    elif 24 * cycles <= 1:  # in a few weeks of data, a moment need not be as rare as once a year
-        weight = cycles * max(timeline.horizon / timeline.size, 1) ** 0.5
-    else:
-        weight = cycles
-    return PER_FALSE_ALARM * false_alarms * weight * timeline.cycle / timeline.horizon
+    elif 24 * cycles > 1:
+        weight = 1 / 24
+    else:  # in a few weeks of data, a moment need not be as rare as once a year
+        weight = cycles * max(timeline.horizon / timeline.size, 1) ** 0.75
+    return weight if in_days else weight / 4
 
 
 def coincide(

@@ -4,6 +4,7 @@ import numpy as np
 
 COMPACT = 0.6
 """A brief anomaly is the stretch with the largest sum / length^COMPACT. Least squares would have 0.5."""
+_BACK = 0.1  # of the mean departure
 _COARSE = 400  # ends that are tried at first
 
 
@@ -25,6 +26,20 @@ def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = 
     ends = np.r_[np.arange(0, len(course), step), len(course)]
     start, end = best(ends[ends < stop], ends[ends > first])
     return (start, end) if step == 1 else best(near(start), near(end))
+
+
+def unbroken(course: np.ndarray, first: int, stop: int, pause: int) -> tuple[int, int]:
+    """These bounds, or the best stretch on the stronger side of a `pause` in which the course is back near 0."""
+    if stop - first < 3 * pause:
+        return first, stop
+    sums = np.r_[0, np.cumsum(np.nan_to_num(course[first:stop], nan=1))]
+    in_pause = sums[pause:] - sums[:-pause]
+    at = int(in_pause.argmin())
+    if in_pause[at] / pause > _BACK * sums[-1] / (stop - first):
+        return first, stop
+    first, stop = (first, first + at + 1) if 2 * sums[at] > sums[-1] else (first + at + pause - 1, stop)
+    start, end = strongest_stretch(course[first:stop], 0, stop - first)
+    return first + start, first + end
 
 
 def edge(course: np.ndarray, first: int, stop: int) -> int:

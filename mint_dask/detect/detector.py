@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mint_dask.detect import assembly, chance, regimes, witnesses
+from mint_dask.detect import assembly, chance, joining, regimes, witnesses
 from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
 from mint_dask.detect.faults import list_faults, lone_zeros
 from mint_dask.detect.fleet import Fleet
@@ -47,8 +47,10 @@ def detect(
     scores = sample_scores(families, tallies, survey, lasting, np.repeat(weights, channels), timeline)
     every = [*families, *step_families(timeline)], [*tallies, *steps]
     if known is None and (survey.related or chance.coincide(*every, weights.sum(), timeline, false_alarms)):
-        picks = pick_stretches(families, tallies, timeline, false_alarms)
-        candidates = shared + _examine(fleet, survey, spells, picks, shared, weights)
+        chances = chance.chances(families, tallies, weights.sum(), timeline, false_alarms)
+        picks = pick_stretches(families, tallies, chances, timeline)
+        odd_cycles = chances[[family.length for family in families].index(timeline.cycle)] < 1
+        candidates = shared + _examine(fleet, survey, spells, picks, odd_cycles, shared, weights)
     else:
         candidates, lone = [], regimes.lone_changes(survey, [], timeline) if shared else lone
 
@@ -81,6 +83,7 @@ def _examine(
     survey: Survey,
     spells: Sequence[Spell],
     picks: Sequence[Pick],
+    odd_cycles: np.ndarray,
     shared: Sequence[Candidate],
     weights: np.ndarray,
 ) -> list[Candidate]:
@@ -98,7 +101,9 @@ def _examine(
         _add(whole.regimes, part.regimes)
     for number, regime in enumerate(shared):
         assembly.sharpen(regime, whole.regimes[number], fleet.timeline)
-    brief = assembly.assemble(picks, whole, weights, fleet.channels, fleet.timeline)
+    brief = joining.joined(
+        assembly.assemble(picks, whole, weights, fleet.channels, fleet.timeline), odd_cycles, fleet.timeline
+    )
     pairs = [(regime, whole.regimes[number].course) for number, regime in enumerate(shared)]
     return [one for one in brief if not any(assembly.eases(one, *pair, fleet.timeline) for pair in pairs)]
 

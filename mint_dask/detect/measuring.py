@@ -134,9 +134,7 @@ def _cycle_steps(residuals: Residuals, timeline: Timeline) -> np.ndarray:
         length, cycle = families[1].length, timeline.cycle
         families[1] = Family("step", length, cycle, length, (timeline.size - 2 * length) // cycle + 1)
         course = {families[1].view: residuals.course}
-        scores[:, families[1].starts // cycle] = steps.step_scores(
-            course, residuals.steps, families, timeline
-        )[1]
+        scores[:, families[1].starts // cycle] = steps.step_scores(course, residuals, families)[1]
     return scores
 
 

@@ -7,13 +7,14 @@ from mint_dask.detect import robust
 from mint_dask.detect.tallies import NOISE
 
 LEAST_SHARE, MOST_SHARE = 0.2, 0.5
-"""Of the typical member's score. A series over the second is always a member. One under the first is none, unless it
-passes the typical score's root, as a clear departure beside huge ones does."""
+"""Of the typical member's score. A series over the second is always a member. One under the first is none."""
 BY_CHANCE = 0.1
 """Between those, members are taken for as long as chance would explain at most this share of them."""
 AGAINST_THE_REST = 1.5
 """A series that moved against the others needs so many times the score."""
-_FREEDOM = 10  # of the t distribution that an ordinary score is taken to follow
+SURE = 6.0
+"""A series that moved with the others by this score is a member, however far they moved."""
+_FREEDOM = 6  # of the t distribution that an ordinary score is taken to follow
 
 
 def members(scores: np.ndarray) -> np.ndarray:
@@ -26,9 +27,10 @@ def members(scores: np.ndarray) -> np.ndarray:
     beyond = np.flatnonzero(by_chance <= BY_CHANCE * np.arange(1, len(ordered) + 1))
     clear = ordered[: max(beyond.max(initial=0), 1) + 1]
     typical = np.exp(np.average(np.log(clear), weights=evidence(clear)))
-    least = np.clip(clear[-1], min(LEAST_SHARE * typical, typical**0.5), MOST_SHARE * typical)
+    least = np.clip(clear[-1], LEAST_SHARE * typical, MOST_SHARE * typical)
     with_the_rest = np.sign(scores) == leading_sign(np.where(sizes >= clear[-1], scores, 0))
-    return np.flatnonzero(sizes >= max(least, NOISE) * np.where(with_the_rest, 1, AGAINST_THE_REST))
+    least = max(least, NOISE)
+    return np.flatnonzero(sizes >= np.where(with_the_rest, min(least, SURE), least * AGAINST_THE_REST))
 
 
 def evidence(scores: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mint_dask.detect import dating, membership, robust
+from mint_dask.detect import chance, dating, membership, robust
 from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
 from mint_dask.detect.residuals import Spell
 from mint_dask.detect.steps import LEAST_SHAPE_STEP, baseline_level
@@ -38,12 +38,13 @@ class LoneChange:
     pick: Pick
     factor: float
     settled: int  # from here on, the series' usual has followed it
+    plain: bool = False  # whether it shows in every single reading
 
     def is_fault(self, timeline: Timeline) -> bool:
         """Whether it is a change of level that is large enough. One that soon passed has to be larger."""
         holds = self.stop == timeline.size or self.stop - self.first > LASTING_CYCLES * timeline.cycle
         least = LONE_FACTOR if holds else PASSING_FACTOR
-        return self.kind != "clock" and not 1 / least < self.factor < least
+        return self.kind != "clock" and (not 1 / least < self.factor < least or (holds and self.plain))
 
     @property
     def spell(self) -> Spell:
@@ -60,7 +61,8 @@ def shared_changes(
 ) -> list[Candidate]:
     """Dated to the cycle. `tallies` are those of the step families."""
     families, found = step_families(timeline), list[Candidate]()
-    for pick in pick_stretches(families, tallies, timeline, false_alarms):
+    chances = chance.chances(families, tallies, weights.sum(), timeline, false_alarms)
+    for pick in pick_stretches(families, tallies, chances, timeline):
         scores = survey.steps[families.index(pick.family)][:, pick.index]
         for series in _by_size(membership.members(scores), scores):
             if not membership.are_witnesses(series, weights, channels):
@@ -92,9 +94,10 @@ def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
         or np.quantile(np.abs(one.scores), 0.75) < min(NOISE * lengths**0.5, SURE_STEP)
     ):
         return False
-    second, strongest = np.sort(np.abs(one.scores))[-2:]
-    if len(one.series) == 2 and strongest > LONE_SCORES["step"] * second:  # two faults that happen to overlap
-        return False
+    largest = np.fmax.reduce(np.abs(np.hstack([scores[one.series] for scores in survey.steps])), axis=1)
+    second, strongest = np.sort(largest)[-2:]
+    if len(one.series) == 2 and LONE_SCORES["step"] < second < membership.LEAST_SHARE * strongest:
+        return False  # two faults that happen to overlap
     pooled = _pooled(survey, one.pick, one.series, one.scores, timeline)
     inside = pooled[one.first // timeline.cycle : one.stop // timeline.cycle]
     inside = inside[~np.isnan(inside)]
@@ -213,14 +216,14 @@ def _lone_change(survey: Survey, pick: Pick, series: int, timeline: Timeline) ->
     if pick.family.view == "shape step":
         return LoneChange("clock", series, first, stop, pick, np.nan, settled)
     (progress,), (before,), (after,) = _progress(survey, pick, rows, timeline)
-    factor = np.nan
+    factor, plain = np.nan, bool(abs(after - before) >= SURE_STEP * survey.noise[series])
     if survey.amount[series] and min(before, after) > 0:
         factor = float(after / before) ** sign
     cycles, at = pick.family.length // cycle, first // cycle
     around = progress[max(at - cycles, 0) : at + cycles]
     on_the_way = int(np.count_nonzero((around > 0.25) & (around < 0.75)))
     if 4 * on_the_way <= cycles:
-        return LoneChange("scale", series, first, stop, pick, factor, settled)
+        return LoneChange("scale", series, first, stop, pick, factor, settled, plain)
     # Half of a steady drift lies between a quarter and three quarters of the way.
     began = max(at - on_the_way, 0) * cycle
-    return LoneChange("drift", series, began, stop, pick, factor, settled)
+    return LoneChange("drift", series, began, stop, pick, factor, settled, plain)

@@ -5,21 +5,38 @@ import numpy as np
 from mint_dask.compiled import kernel
 from mint_dask.detect import robust
 
-_QUIET = 0.8  # the share of the stretches that the covariance is learnt from
+_REFITS = 2
+_QUIET = 2 / 3  # the share of the stretches that the covariance is learnt from
 _LEAST_SHRINKAGE = 0.01
 _OUTLYING = 3.0  # standard deviations past which a series no longer speaks for the others
 
 
 def precision_of(scores: np.ndarray) -> np.ndarray:
-    """The inverse covariance of (series, stretches) scores without NaN. Few stretches shrink it more."""
-    loudness = np.log1p(scores**2 / 4).sum(axis=0)
-    quiet = scores.compress(loudness <= np.quantile(loudness, _QUIET), axis=1).clip(-6, 6).astype(float)
+    """The inverse covariance of (series, stretches) scores without NaN.
+
+    It is learnt from the quietest stretches, and then from those that keep best to it, since a broken relation need
+    not be loud.
+    """
+    clipped = scores.clip(-6, 6)
+    precision = _shrunk_inverse(clipped, np.log1p(scores**2 / 4).sum(axis=0))
+    for _ in range(_REFITS):
+        precision = _shrunk_inverse(clipped, (precision @ clipped * clipped).sum(axis=0))
+    return precision
+
+
+def _shrunk_inverse(scores: np.ndarray, oddness: np.ndarray) -> np.ndarray:
+    """Without the oddest stretches. The fewer are left, the more of the median eigenvalue is added to all."""
+    quiet = scores.compress(oddness <= robust.quantiles(oddness, [_QUIET]), axis=1).astype(float)
     covariance = quiet @ quiet.T / quiet.shape[1]
     deviations = np.maximum(np.sqrt(np.diag(covariance)), 0.5)
     scale = np.outer(deviations, deviations)
-    correlation = (1 - _LEAST_SHRINKAGE - min(len(quiet) / quiet.shape[1], 0.9)) * covariance / scale
+    correlation = covariance / scale
     np.fill_diagonal(correlation, 1)
-    return (np.linalg.inv(correlation) / scale).astype(np.float32)
+    crowding = min(len(quiet) / quiet.shape[1], 0.9)
+    typical = robust.middle(np.linalg.eigvalsh(correlation))
+    ridge = _LEAST_SHRINKAGE + typical * crowding / (1 - crowding)
+    shrunk = (correlation + ridge * np.eye(len(quiet))) / (1 + ridge)
+    return (np.linalg.inv(shrunk) / scale).astype(np.float32)
 
 
 def against_others(scores: np.ndarray, precision: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from mint_dask.detect.gauge import Gauge
 from mint_dask.detect.noise import Noise
 from mint_dask.detect.peers import FROM_BEFORE, HIDDEN, SEEN
 from mint_dask.detect.timeline import Timeline
-from mint_dask.detect.usual import Habit, course_of, fit_usual, routine_of
+from mint_dask.detect.usual import Habit, best_habits, course_of, fit_usual, routine_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Traits:
 
     gauge: Gauge
     habit: Habit
-    noise: Noise
+    noise: Noise | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,28 +76,33 @@ class Residuals:
         for spell in sorted(spells, key=lambda spell: spell.first - spell.stop):
             for row in spell.series.tolist():
                 own[row].append(spell)
-        arrays = [np.empty((len(readings), timeline.size), np.float32) for _ in range(5)]
-        self = cls([], timeline, np.empty((len(readings), timeline.count), np.float32), *arrays)
-        for row, series in enumerate(readings):
-            self.traits.append(self._fit(row, series, own[row], traits[row] if traits else None))
+        gauges = [one.gauge for one in traits] or [Gauge.of(series, timeline) for series in readings]
+        values = np.stack(
+            [gauge.values(series, timeline) for gauge, series in zip(gauges, readings, strict=True)]
+        )
+        marks = np.stack([_marks(*series, timeline) for series in zip(gauges, own, strict=True)])
+        learnt = dict(enumerate(traits))
+        # A regime may have misled the earlier fit.
+        misled = {row for spell in spells if spell.kind == "regime" for row in spell.series.tolist()}
+        if fresh := sorted(misled if traits else range(len(values))):
+            habits = best_habits(values[fresh], marks[fresh], [gauges[row].zero for row in fresh], timeline)
+            learnt |= {row: Traits(gauges[row], habit) for row, habit in zip(fresh, habits, strict=True)}
+        levels = np.empty((len(values), timeline.count), np.float32)
+        self = cls([], timeline, levels, values, *(np.empty_like(values) for _ in range(4)))
+        for row in range(len(values)):
+            self.traits.append(self._fit(row, marks[row], own[row], learnt[row]))
         return self
 
-    def _fit(self, row: int, readings: np.ndarray, spells: list[Spell], known: Traits | None) -> Traits:
+    def _fit(self, row: int, marks: np.ndarray, spells: list[Spell], known: Traits) -> Traits:
         """Fill one row. The longest of the `spells` come first."""
-        timeline = self.timeline
-        gauge = known.gauge if known else Gauge.of(readings, timeline)
-        regimes = [spell for spell in spells if spell.kind == "regime"]
-        if regimes:  # which may have misled the earlier fit
-            known = None
-        values, marks = gauge.values(readings, timeline), _marks(gauge, spells, timeline)
-        fit = fit_usual(values, marks, gauge.zero, timeline, known.habit if known else None)
-        self.values[row], self.usual[row], self.local[row] = values, fit.expected, fit.expected
-        self.levels[row], local = fit.levels, self.local[row]
-        for regime in regimes:
+        timeline, gauge, values, local = self.timeline, known.gauge, self.values[row], self.local[row]
+        fit = fit_usual(values, marks, gauge.zero, timeline, known.habit)
+        self.levels[row], self.usual[row], self.local[row] = fit.levels, fit.expected, fit.expected
+        for regime in (spell for spell in spells if spell.kind == "regime"):
             ordinary = _without(values, spells, "brief")[regime.during]
             local[regime.during] = _new_routine(ordinary, local[regime.during], gauge, fit.habit, timeline)
         residual = _without(values - local, spells, "fault")
-        noise = known.noise if known else Noise.of(residual, local, gauge.quantum, timeline)
+        noise = known.noise or Noise.of(residual, local, gauge.quantum, timeline)
         self.noise[row] = noise.at(local, timeline)
         self.scanned[row] = residual / self.noise[row]
         return Traits(gauge, fit.habit, noise)

@@ -43,13 +43,13 @@ def spread(values: np.ndarray, independent: float, least: np.ndarray | float) ->
     return np.fmax(widest, least).astype(np.float32)
 
 
-def steady(changes: np.ndarray) -> tuple[float, float]:
+def steady(changes: np.ndarray, least_deviation: float = 0.0) -> tuple[float, float]:
     """The median of (n,) values, and how many of its own standard errors that is from 0."""
     changes = changes[~np.isnan(changes)]
     if len(changes) < 4:
         return 0.0, 0.0
     centre = float(middle(changes))
-    error = 1.86 * float(middle(np.abs(changes - centre))) / len(changes) ** 0.5
+    error = 1.86 * max(float(middle(np.abs(changes - centre))), least_deviation) / len(changes) ** 0.5
     return centre, abs(centre) / max(error, 1e-12)
 
 

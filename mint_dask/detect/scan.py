@@ -20,6 +20,7 @@ REACH = 3
 """An anomaly is looked for this many times its pick's length to either side of it."""
 EDGE_CYCLES = 2
 """A regime's ends are looked for this far from those that whole cycles gave."""
+_FILLED = 0.15  # of a departure, that has to be left without the strongest quarter of its stretch
 _PIECES = 12
 
 
@@ -114,7 +115,9 @@ def _fills(views: Views, pick: Pick, scores: np.ndarray) -> np.ndarray:
         departures = _departures(views, pick, pick.first, pick.stop)[large]
         pieces = np.array_split(departures, min(pick.family.length, _PIECES), axis=1)
         means = np.column_stack([robust.mean(piece) for piece in pieces])
-        fills[large] = robust.mean((means / robust.mean(means)[:, None]).clip(-2.5, 2.5)) > 1 / 2
+        shares = np.sort(robust.filled(means / robust.mean(means)[:, None]), axis=1)
+        without_the_largest = shares[:, : 3 * len(pieces) // 4]
+        fills[large] = without_the_largest.mean(axis=1) > _FILLED
     return fills
 
 

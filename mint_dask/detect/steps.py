@@ -32,11 +32,13 @@ def courses(residuals: Residuals, timeline: Timeline) -> dict[View, np.ndarray]:
 
 
 def step_scores(
-    by_view: dict[View, np.ndarray], quanta: np.ndarray, families: Sequence[Family], timeline: Timeline
+    by_view: dict[View, np.ndarray], residuals: Residuals, families: Sequence[Family]
 ) -> list[np.ndarray]:
     """(series, stretches) scores for each family. Those of one view come in rising length."""
     measured: dict[View, tuple[int, np.ndarray]] = {}
-    found = []
+    timeline, quanta, found = residuals.timeline, residuals.steps, []
+    # A series that one constant predicts best does not wander.
+    growth = np.array([[0.5 if one.habit.period else 0] for one in residuals.traits], np.float32)
     for family in families:
         steps = _steps(by_view[family.view], family, timeline)
         independent = family.independent(timeline)
@@ -45,7 +47,7 @@ def step_scores(
             learnt = _steps(by_view[family.view], family, timeline, False)[:, family.learnt(timeline)]
             measured[family.view] = family.length, robust.spread(learnt, independent, least)
         length, spread = measured[family.view]
-        found.append(steps / (spread[:, None] * np.float32(family.length / length) ** 0.5))
+        found.append(steps / (spread[:, None] * np.float32(family.length / length) ** growth))
     return found
 
 

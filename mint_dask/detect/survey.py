@@ -60,7 +60,7 @@ class Survey:
 def survey_block(block: Block) -> Survey:
     timeline = block.timeline
     residuals = Residuals.of(block.readings, timeline)
-    courses, quanta = steps.courses(residuals, timeline), residuals.steps
+    courses = steps.courses(residuals, timeline)
     jumps = witnesses.jumps(residuals, timeline)
     sketches = witnesses.sketch(jumps)
     varies = np.fmax.reduce(residuals.values, axis=1) > np.fmin.reduce(residuals.values, axis=1)
@@ -75,7 +75,7 @@ def survey_block(block: Block) -> Survey:
             for row, one in enumerate(residuals.gauges)
         ],
         courses=courses,
-        steps=steps.step_scores(courses, quanta, step_families(timeline), timeline),
+        steps=steps.step_scores(courses, residuals, step_families(timeline)),
         sketches=sketches,
         totals=totals,
         related=witnesses.are_related(jumps * ~totals[:, None], sketches, block.channels, timeline),

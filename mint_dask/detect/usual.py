@@ -1,6 +1,7 @@
 """One series' usual: usual(t) = base(t) + gain(t) × (the median of t's peers + the month's effect)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +10,14 @@ from mint_dask.detect import robust
 from mint_dask.detect.cycles import by_phase
 from mint_dask.detect.peers import SEEN, peer_medians
 from mint_dask.detect.timeline import Timeline
-from mint_dask.detect.trends import CERTAIN, slow_course
+from mint_dask.detect.trends import slow_course
 
 _WEEKS, _CYCLES = 5, 7  # of peers on either side. Their median withstands an anomaly of a third as long
 _IN_A_BASELINE = 30  # peers on either side, since all of a baseline is trusted
 _SAMPLE = 1_000  # changes from one period to the next, which say by how much a sample may miss its usual
 _TRIED = 8_000  # samples on which the periods are compared, at least
+_SURE_MONTH = 6.0  # standard errors. A few months agree by chance too often for less
+_NEAR_TIE = 0.05  # of the error
 _LEAST_WEEKDAY = 0.1  # of the week's mean. A weekday that is all but closed has no share to scale by
 
 
@@ -39,27 +42,20 @@ class Usual:
 
 
 def fit_usual(
-    values: np.ndarray, marks: np.ndarray, zero: float | None, timeline: Timeline, habit: Habit | None
+    values: np.ndarray, marks: np.ndarray, zero: float | None, timeline: Timeline, habit: Habit
 ) -> Usual:
-    """Learn from the positions whose `marks` are SEEN. Without a `habit`, the one that predicts best is taken."""
+    """Learn from the positions whose `marks` are SEEN. The habit keeps the days of the month that show an effect."""
     seen = marks == SEEN
     gain, base = slow_course(np.where(seen, values, np.nan), zero, timeline)
     plain = (values - base) / gain
-    period = habit.period if habit else _best_period(plain, marks, timeline)
-    routine, month_days = routine_of(plain, marks, period, timeline), []
-
-    def month_effect(number: int) -> tuple[np.ndarray, float]:
-        return _month_effect(plain, seen, routine, zero, timeline.month_days[number], timeline)
-
-    # The last day is often the last working day, so the clearer of the two goes first.
-    tried = habit.month_days if habit else range(len(timeline.month_days))
-    for number in sorted(tried, key=lambda number: -month_effect(number)[1]):
-        effect, certainty = month_effect(number)
-        if certainty <= 1:
-            continue
+    period = habit.period
+    routine, left = routine_of(plain, marks, period, timeline), list(habit.month_days)
+    while left and (found := _month_effect(np.where(seen, plain, np.nan), routine, zero, left, timeline)):
+        number, effect = found
         base, plain = base + gain * effect, plain - effect
         routine = routine_of(plain, marks, period, timeline)
-        month_days.append(number)
+        left.remove(number)
+    month_days = [number for number in habit.month_days if number not in left]
     routine[np.isnan(routine)] = robust.filled(robust.mean(routine))
     levels = robust.mean(timeline.by_cycle(plain - routine)) + timeline.by_cycle(routine).mean(axis=1)
     return Usual(base + gain * routine, levels, Habit(period, tuple(month_days)))
@@ -84,51 +80,64 @@ def _reach(period: int, whole: bool, timeline: Timeline) -> int:
     return _WEEKS if period > timeline.cycle else _CYCLES
 
 
-def _best_period(values: np.ndarray, marks: np.ndarray, timeline: Timeline) -> int:
-    """By the mean root of the errors, which an anomaly hardly moves. A near tie goes to the longer period.
+def best_habits(
+    values: np.ndarray, marks: np.ndarray, zeros: Sequence[float | None], timeline: Timeline
+) -> list[Habit]:
+    """For (series, size) values, the period that predicts each best, with all the days of the month still to try.
 
-    That period's median has fewer peers, and so a larger error even where it is the right one.
+    A near tie goes to the longer period, whose median has fewer peers and so a larger error even where it is the right
+    one. It also goes to the period that suits the other series, since what they share then stays in all residuals.
     """
     handicaps = {timeline.day: 0.99, timeline.cycle * timeline.week: 0.975, timeline.cycle: 0.99, 0: 1.0}
-    shared = math.gcd(*handicaps)
-    step = max(step for step in range(1, max(len(values) // _TRIED, 1) + 1) if shared % step == 0)
-    values, marks = values[::step].copy(), marks[::step].copy()
+    periods, month_days = list(handicaps), tuple(range(len(timeline.month_days)))
+    errors = np.array(
+        [_errors(*series, periods, timeline) for series in zip(values, marks, zeros, strict=True)]
+    )
+    costs = np.log(errors * list(handicaps.values()) + 1e-9)
+    regrets = costs - costs.min(axis=1, keepdims=True)
+    choices = (regrets + np.minimum(regrets, _NEAR_TIE).mean(axis=0)).argmin(axis=1)
+    return [Habit(periods[choice], month_days) for choice in choices]
+
+
+def _errors(
+    values: np.ndarray, marks: np.ndarray, zero: float | None, periods: list[int], timeline: Timeline
+) -> np.ndarray:
+    """For each period, the sum of the roots of its errors, which an anomaly hardly moves."""
+    gain, base = slow_course(np.where(marks == SEEN, values, np.nan), zero, timeline)
+    step = max(step for step in range(1, max(len(values) // _TRIED, 1) + 1) if math.gcd(*periods) % step == 0)
+    values, marks = ((values - base) / gain)[::step].copy(), marks[::step].copy()
     routines = [
         peer_medians(values, marks, period // step, _reach(period, True, timeline), np.inf)
         if period
         else _constant(values, marks)
-        for period in handicaps
+        for period in periods
     ]
-    errors = np.abs(values - routines)
-    comparable = ~np.isnan(errors).any(axis=0) & (marks == SEEN)
-    costs = np.sqrt(errors.compress(comparable, axis=1)).sum(axis=1) * list(handicaps.values())
-    return list(handicaps)[int(costs.argmin())]
+    errors = np.where(marks == SEEN, values - routines, np.nan)
+    lag = timeline.cycle // step
+    errors = np.hstack([errors, errors[:, lag:] - errors[:, :-lag]])
+    return np.sqrt(np.abs(errors.compress(~np.isnan(errors).any(axis=0), axis=1))).sum(axis=1)
 
 
 def _month_effect(
-    values: np.ndarray,
-    seen: np.ndarray,
-    routine: np.ndarray,
-    zero: float | None,
-    days: np.ndarray,
-    timeline: Timeline,
-) -> tuple[np.ndarray, float]:
-    """(size,) what these days add to the routine, and how surely they do so month after month. Over 1 is sure."""
-    values, seen, routine = (timeline.by_cycle(array)[days] for array in (values, seen, routine))
+    values: np.ndarray, routine: np.ndarray, zero: float | None, tried: Sequence[int], timeline: Timeline
+) -> tuple[int, np.ndarray] | None:
+    """The `tried` days of the month that most surely differ from the routine, if any do, and (size,) what they add."""
     scale = np.ones_like(routine) if zero is None else np.abs(routine - zero) + 0.05
-    excess = np.where(seen, (values - routine) / scale, np.nan)
-    months = robust.mean(excess)
-    months = months[np.isfinite(months)]
-    effect = np.zeros((timeline.count, timeline.cycle), np.float32)
-    if len(months) < 5:
-        return effect.ravel(), 0.0
-    size, certainty = robust.steady(months)
-    # A few months agree by chance too often, so they have to be more certain.
-    agreeing = np.count_nonzero(months * size > size**2 / 2) / len(months)
-    certainty *= agreeing**4 / (CERTAIN * (1 + 6 / len(months)))
-    if certainty > 1:
-        effect[days] = robust.filled(robust.middle(excess.T) * scale)
-    return effect.ravel(), certainty
+    excess = timeline.by_cycle((values - routine) / scale)
+    by_day = robust.mean(excess)
+    everyday = float(robust.middle(np.abs(by_day)))
+    certainties = []
+    for number in tried:
+        months = by_day[timeline.month_days[number]]
+        size, certainty = robust.steady(months, everyday)
+        # The last day is often the last working day, so the one that more months agree on has to win.
+        certainties.append(certainty * np.count_nonzero(months * size > size**2 / 2) / max(len(months), 1))
+    if not max(certainties) > _SURE_MONTH:
+        return None
+    number = tried[int(np.argmax(certainties))]
+    effect, days = np.zeros_like(excess), timeline.month_days[number]
+    effect[days] = robust.filled(robust.middle(excess[days].T) * timeline.by_cycle(scale)[days])
+    return number, effect.ravel()
 
 
 def course_of(levels: np.ndarray, zero: float | None, week: int) -> np.ndarray:

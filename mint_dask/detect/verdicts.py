@@ -28,7 +28,9 @@ def anomalies_of(
     pairs = []
     for candidate, means, present in measured:
         # The usual has been fitted again, so a member has to be on the same side of it still.
-        kept = ((means[0] - means[1]) * candidate.scores > 0) | (candidate.by_shape & np.isfinite(means[0]))
+        # Over joined parts, a rise and a fall may cancel.
+        either_side = (candidate.by_shape | candidate.joined) & np.isfinite(means[0])
+        kept = ((means[0] - means[1]) * candidate.scores > 0) | either_side
         borne_out = (
             2 * membership.evidence(candidate.scores[kept]).sum()
             > membership.evidence(candidate.scores).sum()

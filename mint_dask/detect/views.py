@@ -18,6 +18,7 @@ from mint_dask.detect.stretches import Family, has_shapes
 from mint_dask.detect.timeline import Timeline
 
 _FOR_A_CENTRE, _FOR_A_SPREAD = 2_000, 20_000  # stretches that are sampled
+_WHOLE_CYCLES = 200  # that a spread takes to be independent, at most. So a fifth of them may be holidays
 _NOUGHT = np.float32(0)
 _AGREEMENT = np.float32(2)  # a score may be this many times the plain departure from the usual, and no more
 _NEIGHBOURS = 8  # stretches end to end, for the surrounding ones to be used
@@ -107,7 +108,10 @@ class Views:
         return values.take(family.learnt(self.timeline, _FOR_A_SPREAD), axis=1)
 
     def _spread(self, sample: np.ndarray, family: Family, least: np.ndarray | float) -> np.ndarray:
-        return robust.spread(sample, family.independent(self.timeline), least)[:, None]
+        independent = family.independent(self.timeline)
+        if family.length >= self.timeline.cycle:
+            independent = min(independent, _WHOLE_CYCLES)
+        return robust.spread(sample, independent, least)[:, None]
 
     def _least(self, family: Family) -> np.ndarray:
         """The spread that the readings' own coarseness gives a mean."""
