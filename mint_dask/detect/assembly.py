@@ -10,8 +10,6 @@ from mint_dask.detect.scan import EDGE_CYCLES, Examined, Pooled
 from mint_dask.detect.tallies import NOISE
 from mint_dask.detect.timeline import Timeline
 
-BREAK_CYCLES = 3
-"""So many usual cycles in a row, which is more than a weekend, end a brief anomaly."""
 EASED = 0.25
 """How far past the usual, as a share of a regime's change, a return from it may go and still be only that."""
 
@@ -83,7 +81,7 @@ def _date(one: Candidate, pooled: Pooled, rivals: Sequence[Candidate], timeline:
     for other in rivals:
         course[max(other.first - start, 0) : other.stop - start] = -1
     first, stop = dating.strongest_stretch(course, one.first - start, one.stop - start)
-    first, stop = dating.unbroken(course, first, stop, BREAK_CYCLES * timeline.cycle)
+    first, stop = dating.unbroken(course, first, stop, timeline.cycle)
     width = max(min((stop - first) // 4, timeline.cycle), 1)
     smooth = np.convolve(robust.filled(course[first:stop]), np.ones(width), "same")
     one.parts, one.peak = [(start + first, start + stop)], start + first + int(smooth.argmax())

@@ -44,7 +44,7 @@ class Tail:
         It starts from half of them, or from more where they are few. Its scale is at least that of plain `noise`.
         """
         ordered = np.sort(evidence)
-        count = math.ceil(len(ordered) * max(1 / 2, 1 - len(ordered) / (2 * FOR_A_TAIL)))
+        count = math.ceil(len(ordered) * (1 - min(len(ordered) / FOR_A_TAIL, 1) ** 2 / 2))
         while True:
             middle, level = robust.quantiles(ordered[:count], [0.5, 1 - share]).tolist()
             tail = cls(share, middle, level, max((level - middle) / np.log(0.5 / share), noise))

@@ -4,6 +4,8 @@ import numpy as np
 
 COMPACT = 0.6
 """A brief anomaly is the stretch with the largest sum / length^COMPACT. Least squares would have 0.5."""
+PAUSE_CYCLES = 3
+"""So many usual cycles in a row, which is more than a weekend, end a brief anomaly."""
 _BACK = 0.1  # of the mean departure
 _COARSE = 400  # ends that are tried at first
 
@@ -28,8 +30,9 @@ def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = 
     return (start, end) if step == 1 else best(near(start), near(end))
 
 
-def unbroken(course: np.ndarray, first: int, stop: int, pause: int) -> tuple[int, int]:
-    """These bounds, or the best stretch on the stronger side of a `pause` in which the course is back near 0."""
+def unbroken(course: np.ndarray, first: int, stop: int, cycle: int) -> tuple[int, int]:
+    """These bounds, or the best stretch on the stronger side of a pause in which the course is back near 0."""
+    pause = PAUSE_CYCLES * cycle
     if stop - first < 3 * pause:
         return first, stop
     sums = np.r_[0, np.cumsum(np.nan_to_num(course[first:stop], nan=1))]

@@ -51,9 +51,6 @@ def test_the_planted_regions_and_holidays_are_recovered(planted):
     )
 
 
-@pytest.mark.xfail(
-    strict=True, reason="The incidents are not listed as anomalies with their days and members"
-)
 def test_each_planted_incident_is_an_anomaly(planted):
     assert planted[1].complete, str(planted[1])
 
@@ -67,7 +64,6 @@ def test_with_no_flags_the_holidays_are_recovered_and_the_groups_are_named(half_
     assert all("District" in headline or "County" in headline for headline in result.groups.headline)
 
 
-@pytest.mark.xfail(strict=True, reason="Most incidents and one of the three regions are missed")
 def test_with_no_flags_all_is_recovered_at_half_its_strength(half_strength):
     assert half_strength[1].complete, str(half_strength[1])
 

@@ -153,7 +153,6 @@ def test_anomalies_leave_no_echo_in_the_days_between_or_after_them(five_low_week
     assert len(days - planted) <= 3  # the days between the last two
 
 
-@pytest.mark.xfail(strict=True, reason="Two weak false anomalies are listed in the first three days")
 def test_anomalies_leave_no_echo_in_the_days_before_them(five_low_weeks):
     assert [one for one in five_low_weeks[1] if one.end < "2024-02-03"] == []
 

@@ -159,9 +159,6 @@ def test_a_group_names_its_channel(client):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(
-    strict=True, reason="two witnesses among four turbines are not rare enough in their weather"
-)
 def test_a_fault_in_one_channel_of_two_turbines(shared, client, tmp_path):
     data, faulty = pd.read_csv(shared / "data/la_haute_borne_2014.csv.gz"), {"R80736", "R80790"}
     days = data.Date_time.str[:10].between("2014-04-11", "2014-04-13")
