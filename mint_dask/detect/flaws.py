@@ -55,12 +55,21 @@ def _held(values: np.ndarray, timeline: Timeline) -> list[Flaw]:
     if not long.any():
         return []
     known = values[~np.isnan(values)]
-    if lengths[long].sum() > (1 - _BUSY) * len(known) or len(np.unique(known)) < _STATES:
+    idle = lengths[long].sum() > (1 - _BUSY) * len(known) and not _was_busy(
+        values, int(starts[long][0]), timeline
+    )
+    if idle or len(np.unique(known)) < _STATES:
         return []
     return [
         Flaw("stuck" if values[start] else "zero", start, stop, float(values[start]))
         for start, stop in zip(starts[long], stops[long], strict=True)
     ]
+
+
+def _was_busy(values: np.ndarray, stop: int, timeline: Timeline) -> bool:
+    """Whether it moved in most readings for a week or more before this sample, as one that died early did."""
+    moves = np.count_nonzero(np.abs(np.diff(values[:stop])) > 0)
+    return 2 * moves > max(stop, _CLOSURE * timeline.cycle, 2 * _SHORTEST)
 
 
 def _catching_up(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> list[Flaw]:

@@ -89,6 +89,17 @@ def test_readings_that_catch_up_after_a_gap_are_no_anomaly():
     ]
 
 
+def test_a_sensor_that_died_early_is_at_zero_and_not_idle():
+    fault = only_fault(scaled(network(), "2024-01-11", None, slice(3, 4), 0))
+    assert (fault.kind, fault.rows, fault.start, fault.ongoing) == ("zero", {3}, "2024-01-11T00:00", True)
+
+
+def test_a_step_that_shows_in_every_reading_is_a_fault_however_small_its_share():
+    frame = network() * 0 + np.random.default_rng(0).normal(100, 0.5, (140 * 24, 12))
+    fault = only_fault(scaled(frame, "2024-04-20", None, slice(3, 4), 1.05))
+    assert (fault.kind, fault.rows, fault.start[:10]) == ("scale", {3}, "2024-04-20")
+
+
 def test_a_copy_is_named_after_its_original():
     frame = network()
     fault = only_fault(frame.assign(copy=frame.s03))
