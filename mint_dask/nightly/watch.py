@@ -140,8 +140,10 @@ class Watch:
             known = counts[ends] - counts[starts]
             levels = (sums[ends] - sums[starts]) / np.where(2 * known >= length, known, np.float32(np.nan))
             stops, back = self.first + np.arange(stop + 1)[ends[1]], length // stride
-            scans.append(self._scanned(levels, stops, length))
-            scans.append(self._scanned(levels[:, back:] - levels[:, :-back], stops[back:], length))
+            scans.append(self._scanned(levels, stops, length, length))
+            scans.append(
+                self._scanned(levels[:, back:] - levels[:, :-back], stops[back:], length, 2 * length)
+            )
         return scans
 
     def _told(self) -> np.ndarray:
@@ -173,7 +175,8 @@ class Watch:
             calm[first : last + 1] &= one.kind == "lasting"
         return calm if calm.sum() >= _FEWEST_DAYS else plain
 
-    def _scanned(self, means: np.ndarray, stops: np.ndarray, length: int) -> Scanned:
+    def _scanned(self, means: np.ndarray, stops: np.ndarray, length: int, reach: int) -> Scanned:
+        """`reach` counts the positions that a score rests on, which for a jump are those of two stretches."""
         days, new = (stops - 1) // self.timeline.cycle, stops > self.added
         plain = self._plain_days[days]
         # Among a few stretches, the new ones would seem wider unless they counted towards the spread too.
@@ -190,6 +193,10 @@ class Watch:
         positions = np.arange(self.first, self.timeline.size)
         holding = np.searchsorted(stops, positions, "right").clip(max=len(stops) - 1)
         unusual = np.maximum(total - centre, 0)[holding] / (high - centre + 1e-3)
+        # Over several days, an anomaly that is listed already would show again in the sensors that it does not name.
+        for one in self.listed.anomalies if reach > self.timeline.cycle else ():
+            if one.kind == "brief" and one.last < self.same:
+                scores[:, new & (stops - reach <= self.timeline.position[one.last])] = 0
         return Scanned(length, stops[new], scores[:, new], spread, ordinary, unusual)
 
     def spread_of_sums(self, length: int) -> np.ndarray:
