@@ -30,7 +30,7 @@ _BYTES_PER_SAMPLE = 200  # the Mplot kernel's arrays
 _PROBED_SENSORS, _PROBED_WINDOWS, _PROBED_PIXELS = 3, 40_000, 1_200
 _PROBED_COST = 2e9  # in the units of `mplot_cost`
 _AROUND_SLICES = 1.2  # storing, scheduling and the two passes of the decomposition, as a factor
-_JUDGING_SECONDS = 6e-7  # of one core for each sample, to look for anomalies
+_JUDGING_SECONDS = 1e-6  # of one core for each sample, to look for anomalies
 _START_SECONDS = 3.0
 _MOST_HOST_THREADS = 16  # beyond which they only queue for the interpreter
 

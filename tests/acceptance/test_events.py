@@ -18,9 +18,9 @@ def test_the_sets_with_known_events_reach_their_scores(shared, client):
         rows.append(scorer.score(json.loads(file.with_suffix(".json").read_text(encoding="utf-8")), found))
     mean = scorer.summary(rows)
     assert len(rows) >= 6
-    assert mean["recall"] >= 0.9
+    assert mean["recall"] >= 0.92
     assert mean["precision"] >= 0.95
-    assert mean["members"] >= 0.75
+    assert mean["members"] >= 0.8
     assert mean["unlisted"] <= 0.03
 
 

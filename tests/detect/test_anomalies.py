@@ -157,6 +157,27 @@ def test_anomalies_leave_no_echo_in_the_days_before_them(five_low_weeks):
     assert [one for one in five_low_weeks[1] if one.end < "2024-02-03"] == []
 
 
+def test_incidents_that_fill_a_third_of_the_year_are_each_found():
+    frame, starts = daily(days=364), pd.date_range("2024-01-10", periods=18, freq="19D")
+    for number, start in enumerate(starts):
+        frame = scaled(frame, start, start + pd.Timedelta(days=6), slice(number % 3, None, 3), 0.6)
+    assert sorted((one.start[:10], one.last - one.first) for one in clear(found_in(frame))) == [
+        (str(start.date()), 6) for start in starts
+    ]
+
+
+def test_a_day_without_its_two_rush_hours_is_one_anomaly():
+    frame = scaled(network(), "2024-03-13 07:00", "2024-03-13 09:00", slice(None), 0.2)
+    (one,) = clear(found_in(scaled(frame, "2024-03-13 17:00", "2024-03-13 19:00", slice(0, 6), 0.4)))
+    assert (one.start, one.end, len(one.rows)) == ("2024-03-13T07:00", "2024-03-13T19:00", 12)
+
+
+def test_a_dip_and_the_catching_up_after_it_do_not_cancel():
+    frame = scaled(network(8, 56, "10min"), "2024-01-24 12:00", "2024-01-24 12:20", FIVE, 0.2)
+    (one,) = clear(found_in(scaled(frame, "2024-01-24 12:30", "2024-01-24 13:20", FIVE, 1.45)))
+    assert (one.start, one.rows) == ("2024-01-24T12:00", set(range(5)))
+
+
 def test_extreme_days_are_found_however_often_they_come():
     frame, stormy = daily(days=365), np.random.default_rng(0).random(365) < 0.12
     frame[stormy] *= np.geomspace(0.01, 0.4, stormy.sum())[:, None]

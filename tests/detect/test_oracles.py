@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import mint_dask
 from mint_dask.detect import dating, relations, robust, witnesses
+from mint_dask.detect.chance import Tail
 from mint_dask.detect.peers import FROM_BEFORE, SEEN, peer_medians
 from mint_dask.detect.tallies import LADDER, Tally
 from mint_dask.detect.views import shape_distances, stretch_means, surroundings
@@ -127,6 +128,16 @@ def test_the_strongest_stretch_is_the_best_of_all(seed, size):
     gains = (sums - sums[:, None]) / np.maximum(ends - ends[:, None], 1) ** dating.COMPACT
     gains[(ends[:, None] >= stop) | (ends <= first) | (ends <= ends[:, None])] = -np.inf
     assert gains[dating.strongest_stretch(course, first, stop)] >= 0.99 * gains.max()
+
+
+@given(SEEDS, st.integers(0, 400))
+def test_anomalies_do_not_set_the_tail_however_many_they_are(seed, anomalies):
+    rng = np.random.default_rng(seed)
+    ordinary, options = rng.exponential(1, 1000), (0.02, 1e-4, 0.5, 3.0)
+    tail = Tail.of(np.r_[ordinary, rng.uniform(100, 200, anomalies)], *options)
+    assert tail == Tail.of(ordinary, *options)
+    assert tail.level == pytest.approx(np.quantile(ordinary, 0.98), rel=0.05)
+    assert tail.chance(np.array([tail.bar(1e-4, 0)]))[0] == pytest.approx(1e-4)
 
 
 def test_sketches_keep_correlations_near_the_link():

@@ -186,10 +186,24 @@ def test_a_fault_in_one_channel_of_two_turbines(shared, client, tmp_path):
     assert usual.mean() == pytest.approx(raw.iloc[0] / 0.3, rel=0.2)
 
 
-@pytest.mark.slow
-def test_beijings_findings_are_in_its_readings(shared, client, tmp_path):
+@pytest.fixture(scope="module")
+def beijing(shared, client):
     data = pd.read_parquet(shared / "data/beijing_air_channels_2015.parquet")
-    result = mint_dask.run(data, config=ROOT / "workflows/beijing.toml", store=tmp_path / "s", client=client)
+    return data, mint_dask.run(data, config=ROOT / "workflows/beijing.toml", client=client)
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="a fall in skewed readings is within their everyday spread")
+def test_beijings_clean_air_for_the_parade_is_an_anomaly(beijing):
+    assert (
+        "PM2.5"
+        in beijing[1].at("2015-08-25").anomalies.query("direction == 'lower'").channels.explode().values
+    )
+
+
+@pytest.mark.slow
+def test_beijings_findings_are_in_its_readings(beijing):
+    data, result = beijing
     data, weeks, agree = data.set_index("time").sort_index(), pd.Timedelta("28D"), []
     for one in result.anomalies.query(
         "direction in ('lower', 'higher') and against == 'routine'"
