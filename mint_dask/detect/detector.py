@@ -8,7 +8,7 @@ import numpy as np
 from mint_dask.detect import assembly, chance, joining, regimes, witnesses
 from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
 from mint_dask.detect.faults import list_faults, lone_zeros
-from mint_dask.detect.fleet import Fleet
+from mint_dask.detect.fleet import Block, Fleet
 from mint_dask.detect.found import Anomaly, Detected
 from mint_dask.detect.measuring import Claim, Measured, measure_block
 from mint_dask.detect.regimes import LoneChange
@@ -16,7 +16,7 @@ from mint_dask.detect.residuals import Spell
 from mint_dask.detect.sample_scores import sample_scores
 from mint_dask.detect.scan import Examined, Pooled, examine_block, scan_block
 from mint_dask.detect.stretches import brief_families, step_families
-from mint_dask.detect.survey import Survey
+from mint_dask.detect.survey import Survey, survey_block
 from mint_dask.detect.tallies import Tally
 from mint_dask.detect.verdicts import anomalies_of
 
@@ -27,13 +27,13 @@ def detect(
 ) -> tuple[Detected, np.ndarray]:
     """The findings, and each sample's score. Anomalies that are `known` stand in for a search."""
     timeline, channels = fleet.timeline, fleet.channels
-    survey = Survey.of(fleet)
+    survey, own_changes = _survey(fleet)
     weights = witnesses.weights(survey.sketches, survey.totals, channels)
     steps = [
         Tally.of(witnesses.strongest_channel(scores, channels), weights, True) for scores in survey.steps
     ]
     shared = regimes.shared_changes(survey, steps, weights, channels, timeline, false_alarms)
-    lone = regimes.lone_changes(survey, shared, timeline)
+    lone = regimes.unshared(own_changes, shared)
     spells = [spell for one in shared for spell in one.spells] + [
         change.spell for change in lone if change.is_fault(timeline)
     ]
@@ -52,7 +52,7 @@ def detect(
         odd_cycles = chances[[family.length for family in families].index(timeline.cycle)] < 1
         candidates = shared + _examine(fleet, survey, spells, picks, odd_cycles, shared, weights)
     else:
-        candidates, lone = [], regimes.lone_changes(survey, [], timeline) if shared else lone
+        candidates, lone = [], own_changes
 
     claims = [Claim(one.spells, one.implied_at) for one in candidates]
     claims += [_claim_of(one, fleet) for one in known or ()]
@@ -61,6 +61,21 @@ def detect(
     anomalies = tuple(known or anomalies_of(figures, survey.amount, weights, channels, timeline))
     changes = [change for change in lone if change.is_fault(timeline)] + _clocks(lone, measured.lags)
     return Detected(anomalies, list_faults(survey, changes, anomalies, channels, timeline)), scores
+
+
+def _survey(fleet: Fleet) -> tuple[Survey, list[LoneChange]]:
+    arrived = sorted(
+        fleet.map("Learning the usual", learn_block, lambda _: ()), key=lambda pair: pair[0].start
+    )
+    changes = [
+        replace(change, series=series.start + change.series) for series, (_, own) in arrived for change in own
+    ]
+    return Survey.joined([part for _, (part, _) in arrived]), changes
+
+
+def learn_block(block: Block) -> tuple[Survey, list[LoneChange]]:
+    survey = survey_block(block)
+    return survey, regimes.lone_changes(survey, block.timeline)
 
 
 def _within(spells: Sequence[Spell], series: range) -> list[Spell]:

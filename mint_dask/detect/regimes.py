@@ -173,8 +173,8 @@ def _dated(
     return first * timeline.cycle, stop * timeline.cycle, sign
 
 
-def lone_changes(survey: Survey, shared: Sequence[Candidate], timeline: Timeline) -> list[LoneChange]:
-    """The large steps that no shared change explains. A change of shape is only a candidate for a shifted clock."""
+def lone_changes(survey: Survey, timeline: Timeline) -> list[LoneChange]:
+    """Each series' own large steps. A change of shape is only a candidate for a shifted clock."""
     families, found = step_families(timeline), list[LoneChange]()
     if timeline.count < LASTING_CYCLES:
         return found
@@ -185,17 +185,31 @@ def lone_changes(survey: Survey, shared: Sequence[Candidate], timeline: Timeline
         [(np.abs(scores) > LONE_SCORES[family.view]).any(axis=1) for family, scores in tried], axis=0
     )
     for series in np.flatnonzero(large).tolist():
-        taken = [(one.first, one.stop) for one in shared if series in one.series]
+        taken: list[tuple[int, int]] = []
         own: list[LoneChange] = []
         for pick in _own_picks([(family, scores[series]) for family, scores in tried]):
-            length = pick.family.length
-            if any(first - length <= pick.first <= stop + length for first, stop in taken):
+            if any(_is_near(pick, first, stop) for first, stop in taken):
                 continue
             change = _lone_change(survey, pick, series, timeline)
             taken.append((change.first, change.stop) if change else (pick.first, pick.first))
             own += [change] if change else []
         found += own[:_MOST_OF_A_SERIES]
     return found
+
+
+def unshared(lone: Sequence[LoneChange], shared: Sequence[Candidate]) -> list[LoneChange]:
+    """The changes that no shared one explains."""
+    return [
+        change
+        for change in lone
+        if not any(
+            _is_near(change.pick, one.first, one.stop) and change.series in one.series for one in shared
+        )
+    ]
+
+
+def _is_near(pick: Pick, first: int, stop: int) -> bool:
+    return first - pick.family.length <= pick.first <= stop + pick.family.length
 
 
 def _own_picks(scored: Sequence[tuple[Family, np.ndarray]]) -> Iterator[Pick]:

@@ -1,6 +1,7 @@
 """The first pass over the sensors: each series' period, flaws and course, and how many witnesses they are."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mint_dask.detect import robust, steps, witnesses
 from mint_dask.detect.flaws import Flaw
-from mint_dask.detect.fleet import Block, Fleet
+from mint_dask.detect.fleet import Block
 from mint_dask.detect.residuals import Residuals, Traits
 from mint_dask.detect.stretches import View, step_families
 from mint_dask.mplot.gaps import runs
@@ -38,9 +39,7 @@ class Survey:
     related: bool
 
     @classmethod
-    def of(cls, fleet: Fleet) -> Self:
-        arrived = fleet.map("Learning the usual", survey_block, lambda _: ())
-        parts: list[Survey] = [part for _, part in sorted(arrived, key=lambda pair: pair[0].start)]
+    def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(
             traits=[traits for part in parts for traits in part.traits],
             amount=np.concatenate([part.amount for part in parts]),
