@@ -68,7 +68,7 @@ def _held(values: np.ndarray, timeline: Timeline) -> list[Flaw]:
 
 def _was_busy(values: np.ndarray, stop: int, timeline: Timeline) -> bool:
     """Whether it moved in most readings for a week or more before this sample, as one that died early did."""
-    moves = np.count_nonzero(np.abs(np.diff(values[:stop])) > 0)
+    moves = int(np.count_nonzero(np.abs(np.diff(values[:stop])) > 0))
     return 2 * moves > max(stop, _CLOSURE * timeline.cycle, 2 * _SHORTEST)
 
 
