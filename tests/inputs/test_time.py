@@ -208,7 +208,7 @@ def test_start_and_end_outside_the_data_name_its_span():
 )
 def test_resampling_agrees_with_pandas_by_either_route(duration, rule, zone, tmp_path, monkeypatch):
     monkeypatch.setattr(cubes, "TILE_CELLS", 40_000)
-    monkeypatch.setattr(cubes, "TILES_A_THREAD", 1)
+    monkeypatch.setattr(cubes, "FEWEST_FOR_DASK", 2)
     frame = example(4000, [f"s{i}" for i in range(40)], "5min", "2024-03-24 00:05")
     frame = frame.mask(np.random.default_rng(1).random(frame.shape) < 0.3)
     frame = frame.tz_localize("UTC").tz_convert(zone) if zone else frame

@@ -1,7 +1,9 @@
 """Staging a numeric array in the order that its file stores it, a few tens of megabytes at a time."""
 
+import contextvars
 import itertools
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,14 +16,14 @@ from mint_dask.inputs.choosing import matching, unique_names
 from mint_dask.inputs.formats.parts import Cube
 from mint_dask.inputs.grid import axis, raw_ends, sentinels
 from mint_dask.inputs.grid.align import means
-from mint_dask.inputs.grid.stage import HiddenByMeans, Stage, Tile, any_reading
+from mint_dask.inputs.grid.stage import HiddenByMeans, Stage, Tile
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.time_reader import TimeReader
 from mint_dask.inputs.times.zones import COUNT, UTC
 from mint_dask.wording import option
 
 TILE_CELLS = 4_000_000
-TILES_A_THREAD = 16
+FEWEST_FOR_DASK = 16  # tiles. Fewer are read in about the time that importing dask.array takes.
 _MOST_THREADS = 4  # each holds a few copies of a tile
 _FEWEST_TO_REDUCE = 32  # sensors. Fewer take little room as they are.
 
@@ -48,27 +50,44 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
     height, length = _tile_shape(cube, int(np.diff(starts).max(initial=1)))
     slabs = np.split(wanted, np.flatnonzero(np.diff(wanted // height)) + 1)
     spans = _spans(rows, starts, length)
+    times, are_means = times[rows[starts[:-1]]], starts.size <= rows.size
 
-    def read(slab: np.ndarray, span: np.ndarray) -> Tile:
+    def read(block_id: tuple[int, ...]) -> np.ndarray:
+        slab, span = slabs[block_id[0]], spans[block_id[1]]
         if are_means:
-            values = _means(cube, slab, rows, span, stage)
-        else:
-            values = _read(cube, slab, rows[span[0] : span[-1]], stage)
-        return stage.scratch.keep(values), any_reading(values)
+            return _means(cube, slab, rows, span, stage)
+        return _read(cube, slab, rows[span[0] : span[-1]], stage)
 
-    times, are_means, count = times[rows[starts[:-1]]], starts.size <= rows.size, len(slabs) * len(spans)
-    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1, count // TILES_A_THREAD + 1))
-    with pool, feedback.progress("Reading blocks" if count > 4 else "", count) as advance:
-        found = pool.map(lambda tile: read(*tile), itertools.product(slabs, spans))
-        for slab in slabs:
-            tiles = []
-            for tile in itertools.islice(found, len(spans)):
-                tiles.append(tile)
-                advance(1)
-            channels = [names[i] for i in slab]
-            known = {key: cells[slab] for key, cells in cube.metadata.items()}
-            units = dict.fromkeys(channels, cube.unit)
-            stage.add(channels, times, clock, tiles, metadata=known, units=units, are_means=are_means)
+    tiles = iter(_tiles(read, tuple(map(len, slabs)), tuple(len(span) - 1 for span in spans), stage))
+    for slab in slabs:
+        channels, own = [names[i] for i in slab], list(itertools.islice(tiles, len(spans)))
+        known = {key: cells[slab] for key, cells in cube.metadata.items()}
+        units = dict.fromkeys(channels, cube.unit)
+        stage.add(channels, times, clock, own, metadata=known, units=units, are_means=are_means)
+
+
+def _tiles(
+    read: Callable[..., np.ndarray], heights: tuple[int, ...], lengths: tuple[int, ...], stage: Stage
+) -> list[Tile]:
+    """Each block that `read` gives, slab by slab. A large array is read as a Dask array, in threads."""
+    count = len(heights) * len(lengths)
+    with feedback.progress("Reading blocks" if count > 4 else "", count) as advance:
+        context = contextvars.copy_context()  # which knows whether to be quiet
+
+        def keep(values: np.ndarray) -> Tile:
+            context.copy().run(advance, 1)
+            return stage.tile(values)
+
+        if count < FEWEST_FOR_DASK:
+            return [keep(read(block_id)) for block_id in np.ndindex(len(heights), len(lengths))]
+        import dask.array as da
+        from dask import compute, delayed
+
+        array = da.map_blocks(read, chunks=(heights, lengths), meta=np.empty((0, 0)), name="read")
+        kept = map(delayed(keep), array.to_delayed().flat)
+        # After an error, a pool of our own waits for its threads before the file is closed under them.
+        with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
+            return list(compute(*kept, scheduler="threads", pool=pool))
 
 
 def _wanted(names: list[str], stage: Stage) -> np.ndarray:

@@ -13,7 +13,7 @@ from mint_dask.inputs.cells.nanoseconds import NONE
 from mint_dask.inputs.choosing import unique_names
 from mint_dask.inputs.formats.parts import Batch
 from mint_dask.inputs.grid.long import Rows, by_sensor
-from mint_dask.inputs.grid.stage import Stage, any_reading
+from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.grid.units import Units, add_units
 from mint_dask.inputs.layout import Layout
 from mint_dask.inputs.layout.profile import Profile
@@ -39,13 +39,13 @@ def stage_sheet(layout: Layout, batches: Batches, clock: Clock, stage: Stage) ->
             notes.decisions.sensor_columns.append(keys)
         for used, (key, times, values) in by_sensor(rows, channels, notes):
             known = {name: [own[key]] * len(used) for name, own in layout.sheet.metadata.items()}
-            tiles = [(stage.scratch.keep(values), any_reading(values))]
+            tiles = [stage.tile(values)]
             stage.add(used, *stage.settle(times, clock), tiles, key=key, metadata=known, units=units[key])
     else:
         parts, tiles = [], []
         for some in rows:
             parts.append(some.times)
-            tiles.append((stage.scratch.keep(some.values), any_reading(some.values)))
+            tiles.append(stage.tile(some.values))
             limits.check_shape(len(channels), sum(map(len, parts)), limits.MAX_ROWS)
         times, kind = stage.settle(np.concatenate(parts), clock)
         if clock is None:  # rows of bare separators below the data

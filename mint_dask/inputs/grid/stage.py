@@ -119,6 +119,10 @@ class Stage:
         self.span = _widened(self.span, times)
         return times, clock
 
+    def tile(self, values: np.ndarray) -> Tile:
+        """Put a (channel, row) array away."""
+        return self.scratch.keep(values), any_reading(values)
+
     def add(self, channels: list[str], times: np.ndarray, clock: str, tiles: list[Tile], **more: Any) -> None:
         """Add a group. Those with the same times share one copy, so later work on it is done once."""
         if self._last_times is None or not np.array_equal(self._last_times[0], times):
