@@ -18,7 +18,7 @@ def matching(names: Sequence[str], pattern: str) -> list[int]:
     if ends := re.fullmatch(r"(\d+):(\d*)", pattern):
         return list(range(len(names))[max(int(ends[1]), 1) - 1 : int(ends[2] or len(names))])
     for flags in (0, re.IGNORECASE):
-        wanted = re.compile(fnmatch.translate(pattern), flags)
+        wanted = re.compile(fnmatch.translate(pattern.strip()), flags)
         if found := [i for i, name in enumerate(names) if wanted.match(name)]:
             return found
     return []

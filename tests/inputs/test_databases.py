@@ -14,6 +14,8 @@ import sqlalchemy
 
 import mint_dask
 from mint_dask.errors import InputError
+from mint_dask.inputs.reader import read_table
+from mint_dask.settings import Reading
 from tests.inputs.forms import assert_same, daily_cycles, load, long_of
 from tests.support import files, need
 
@@ -102,3 +104,16 @@ def test_a_refusal_shows_no_password_and_changes_nothing(postgres, change, query
         load(change(postgres), query=query)
     assert PASSWORD not in "".join(traceback.format_exception(refusal.value))
     assert_same(load(postgres), FRAME)
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "feather", "sqlite"])
+def test_blanks_around_column_names_are_dropped(kind, tmp_path):
+    padded, path = FRAME.rename_axis("time").reset_index().rename(columns=" {} ".format), tmp_path / "data"
+    if kind == "sqlite":
+        with closing(sqlite3.connect(path)) as database:
+            padded.to_sql("readings", database, index=False)
+    else:
+        getattr(padded, f"to_{kind}")(path)
+    assert_same(load(path, time_column="time"), FRAME)
+    assert load(path, sensors=" Mill ").sensors == ("Mill",)
+    assert " Mill " in read_table(path, Reading.of(), known=[" Mill "]).sensors  # as an older store has it

@@ -74,5 +74,5 @@ def _fetched(engine: Any, query: str | None, notes: Notes) -> Iterator[dict[str,
             query = f"SELECT * FROM {connection.dialect.identifier_preparer.quote_identifier(query)}"
         streaming = connection.execution_options(yield_per=_ROWS_FETCHED, no_parameters=True)
         with streaming.exec_driver_sql(query) as rows:
-            names = unique_names(list(rows.keys()), notes)
+            names = unique_names(list(map(str.strip, rows.keys())), notes)
             yield from (dict(zip(names, row, strict=True)) for row in rows)

@@ -108,7 +108,9 @@ def _text_format(file: File) -> str:
 def _parts(reader: str, file: File, reading: Reading, notes: Notes) -> Iterator[Part]:
     module, function = reader.split(".")
     with closing(file):
-        yield from getattr(importlib.import_module(f"{__package__}.{module}"), function)(file, reading, notes)
+        read = getattr(importlib.import_module(f"{__package__}.{module}"), function)
+        for part in read(file, reading, notes):
+            yield replace(part, names=[name.strip() for name in part.names])
 
 
 def open_archive(file: File, reading: Reading, notes: Notes) -> Iterator[Part]:

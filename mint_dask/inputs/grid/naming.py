@@ -38,7 +38,11 @@ def name_sensors(
 ) -> list[Sensor]:
     """Series of one name are one sensor, unless they tell different things about the same times."""
     members = [(group, channel) for group in groups for channel in range(len(group.channels))]
-    names = _own_names(members, renames, set(known))
+    # Stores up to release 0.2.0 may have names with blanks around them.
+    stored = {re.sub(r"\s*:\s*", ":", name.strip()): name for name in known}
+    names = [
+        name if name in known else stored.get(name, name) for name in _own_names(members, renames, set(known))
+    ]
     sensors, origins = _gather(members, names), {group.origin for group in groups}
     if len(origins) > 1 and _clash(sensors):
         ends = [f":{name}" * (len(members) > len(origins)) for name in names]
