@@ -10,7 +10,7 @@ from holidays.registry import COUNTRIES
 
 from mint_dask.errors import InputError
 from mint_dask.inputs.calendars import Entry
-from mint_dask.wording import option, quoted_names
+from mint_dask.wording import few, option, quoted_names
 
 
 def _key(name: str) -> str:
@@ -52,11 +52,7 @@ def entries(place: str, years: range) -> list[Entry]:
             if day not in everywhere:
                 keepers.setdefault((day, name), []).append(spelled.get(code, code))
     for holiday, regions in keepers.items():
-        where = (
-            ", ".join(regions)
-            if len(regions) <= 3
-            else f"{regions[0]}, {regions[1]} and {len(regions) - 2} more"
-        )
+        where = few(regions, 3 if len(regions) == 3 else 2)
         found[holiday] = f" ({where})" if len(regions) < len(known.subdivisions) else ""
     return [
         Entry(name + where, day.isoformat(), (day + datetime.timedelta(days=1)).isoformat(), holiday=True)

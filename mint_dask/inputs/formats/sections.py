@@ -1,28 +1,41 @@
-"""Headers further down a text. Where one has other columns, a new table starts."""
+"""One table in a text, which ends where a header with other columns starts the next."""
 
 import functools
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from mint_dask.inputs.cells import vocabulary
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, NUMBER, TEXT
-from mint_dask.inputs.formats.delimited import rows_of
-from mint_dask.inputs.formats.header import Header, kinds_of
+from mint_dask.inputs.formats import unpack
+from mint_dask.inputs.formats.delimited import columns_of, rows_of
+from mint_dask.inputs.formats.header import find_header, kinds_of
+from mint_dask.inputs.formats.parts import Batch, File, Sheet
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
 
-class Sections:
-    """Knows a header by the name of the first table's time column, or of its first column of readings."""
+class Section:
+    """The table at the start of a text, whose first `lines` are given.
 
-    def __init__(
-        self, rows: list[list[str]], header: Header, separator: str, reading: Reading, notes: Notes
-    ) -> None:
-        self._separator, self._reading, self._notes = separator, reading, notes
+    It knows a further header by the name of its own time column, or of its first column of readings.
+    """
+
+    def __init__(self, file: File, lines: list[str], separator: str, reading: Reading, notes: Notes) -> None:
+        self._file, self._separator, self._reading, self._notes = file, separator, reading, notes
+        rows: list[list[str]] = []
+        ends, reader = [0], rows_of(lines, separator)
+        for row in reader:
+            rows.append([] if not rows and re.match(r'"?sep=', lines[0]) else [cell.strip() for cell in row])
+            ends.append(reader.line_num)
+        header = find_header(rows, reading, notes)
+        self.sheet = Sheet(header.names, self._batches, separator=separator, file=file)
+        self._preamble = [line.encode() for line in lines[: ends[header.first]]]
+        self._header = b"".join(self._preamble[ends[i]] for i in header.rows)
+        self._followed: bool | None = None
         self._named = named = [rows[i] for i in header.rows]
         data = next(row for row in rows[header.first :] if any(row))
         kinds = kinds_of([data[:50]], reading)[0, : len(header.names)].tolist()
@@ -37,15 +50,30 @@ class Sections:
         """A summary or a place for signatures has none."""
         return (DATE if self._dated else NUMBER) in kinds_of(rows, self._reading)
 
-    def split(
-        self, pieces: Iterable[bytes], header: bytes, preamble: set[bytes]
-    ) -> Iterator[tuple[bytes, bytes]]:
-        """Stretches of rows, each with the header that it stands under, less comments and repeats of the `preamble`."""
+    def is_followed(self) -> bool:
+        """Whether another table stands below it."""
+        if self._followed is None:
+            self._followed = any(header != self._header for header, _ in self.stretches())
+        return self._followed
+
+    def _batches(self) -> Iterator[Batch]:
+        for header, rows in self.stretches():
+            if header != self._header:
+                self._followed = True
+                return
+            if rows and not rows.isspace():
+                yield columns_of(rows, self._separator, len(self.sheet.names), self._notes)
+        self._followed = False
+
+    def stretches(self) -> Iterator[tuple[bytes, bytes]]:
+        """All the rows from the first of data on, in stretches, each with the header that it stands under."""
+        header, preamble, skip = self._header, set(self._preamble), sum(map(len, self._preamble))
 
         def data_in(text: io.BytesIO) -> bytes:
             return b"".join(line for line in text if line not in preamble and not line.startswith(b"#"))
 
-        for piece in pieces:
+        for whole in unpack.pieces(self._file, self._reading.encoding, self._notes):
+            piece, skip = whole[skip:], max(skip - len(whole), 0)
             starts = self._header_starts(piece)
             held = [data_in(io.BytesIO(piece[: starts[0]])) if starts else piece]
             for start, stop in itertools.pairwise([*starts, None]):

@@ -12,10 +12,10 @@ from pathlib import Path
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
 from mint_dask.inputs.formats import unpack
-from mint_dask.inputs.formats.delimited import columns_of, find_separator, rows_of
-from mint_dask.inputs.formats.header import HEAD_ROWS, find_header
-from mint_dask.inputs.formats.parts import Batch, File, Sheet
-from mint_dask.inputs.formats.sections import Sections
+from mint_dask.inputs.formats.delimited import find_separator, rows_of
+from mint_dask.inputs.formats.header import HEAD_ROWS
+from mint_dask.inputs.formats.parts import File, Sheet
+from mint_dask.inputs.formats.sections import Section
 from mint_dask.inputs.notes import Notes
 from mint_dask.settings import Reading
 
@@ -42,7 +42,7 @@ def tables_in(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
     """The same, for text that was made from something else."""
     lines = _head_lines(file, reading, notes)
     separator = reading.separator or find_separator(lines)
-    first = _Table(file, lines, separator, reading, notes)
+    first = Section(file, lines, separator, reading, notes)
     # The columns of a lone table are chosen before they are read, so a choice needs to know if more follow.
     yield replace(first.sheet, followed=bool(reading.sensors or reading.exclude) and first.is_followed())
     if not first.is_followed():
@@ -56,53 +56,10 @@ def tables_in(file: File, reading: Reading, notes: Notes) -> Iterator[Sheet]:
                 copy.writelines(itertools.chain([header], (rows for _, rows in stretches)))
             with closing(unpack.on_disk(path)) as table:
                 lines = _head_lines(table, reading, notes)
-                if first.sections.has_data(list(rows_of(lines, separator))):
-                    yield _Table(table, lines, separator, reading, notes).sheet
+                if first.has_data(list(rows_of(lines, separator))):
+                    yield Section(table, lines, separator, reading, notes).sheet
                 else:
                     notes.tally("Headers with no readings that were skipped", 1, repr(lines[0].strip()[:40]))
-
-
-class _Table:
-    """The table at the start of a text, whose first `lines` are given."""
-
-    def __init__(self, file: File, lines: list[str], separator: str, reading: Reading, notes: Notes) -> None:
-        self._file, self._separator, self._reading, self._notes = file, separator, reading, notes
-        rows: list[list[str]] = []
-        ends, reader = [0], rows_of(lines, separator)
-        for row in reader:
-            rows.append([] if not rows and re.match(r'"?sep=', lines[0]) else [cell.strip() for cell in row])
-            ends.append(reader.line_num)
-        header = find_header(rows, reading, notes)
-        self.sheet = Sheet(header.names, self._batches, separator=separator, file=file)
-        self.sections = Sections(rows, header, separator, reading, notes)
-        self._preamble = [line.encode() for line in lines[: ends[header.first]]]
-        self._header = b"".join(self._preamble[ends[i]] for i in header.rows)
-        self._followed: bool | None = None
-
-    def stretches(self) -> Iterator[tuple[bytes, bytes]]:
-        """All the text from the first row of data on, as `Sections.split` gives it."""
-        return self.sections.split(self._body(), self._header, set(self._preamble))
-
-    def is_followed(self) -> bool:
-        """Whether another table stands below it."""
-        if self._followed is None:
-            self._followed = any(header != self._header for header, _ in self.stretches())
-        return self._followed
-
-    def _body(self) -> Iterator[bytes]:
-        skip = sum(map(len, self._preamble))
-        for piece in unpack.pieces(self._file, self._reading.encoding, self._notes):
-            yield piece[skip:]
-            skip = max(skip - len(piece), 0)
-
-    def _batches(self) -> Iterator[Batch]:
-        for header, rows in self.stretches():
-            if header != self._header:
-                self._followed = True
-                return
-            if rows and not rows.isspace():
-                yield columns_of(rows, self._separator, len(self.sheet.names), self._notes)
-        self._followed = False
 
 
 def _head_lines(file: File, reading: Reading, notes: Notes) -> list[str]:

@@ -10,7 +10,7 @@ from mint_dask.inputs.grid.axis import MONTH, fixed_days
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import format_step
 from mint_dask.inputs.times.zones import COUNT, time_text, to_wall
-from mint_dask.wording import option
+from mint_dask.wording import capital, option
 
 _ROUND_STEPS = np.array(
     [
@@ -111,7 +111,7 @@ def common_step(rhythms: list[Rhythm], clock: str, zone: str | None, notes: Note
         return f"{step / SECOND:g}" if clock == COUNT else format_step(rounded)
 
     def remedy(step: int, other: str) -> str:
-        return f"{other[0].upper()}{other[1:]}." if clock == COUNT else f"Pass {_flag(step)}, or {other}."
+        return f"{capital(other)}." if clock == COUNT else f"Pass {_flag(step)}, or {other}."
 
     for rhythm in voters:
         if rhythm.change:
