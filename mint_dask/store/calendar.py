@@ -2,7 +2,8 @@
 
 from dataclasses import asdict
 
-from mint_dask.inputs.calendars import Calendar, Entry
+from mint_dask.inputs.calendars.entry import Entry
+from mint_dask.inputs.calendars.rules import Calendar
 from mint_dask.store import groups, schema
 from mint_dask.store.location import Location
 

@@ -112,7 +112,7 @@ def test_damage_to_everything_else_costs_no_slice(small, store, resume, damage):
 def test_damaged_input_is_never_read_as_data(small, store, damage):
     shutil.copytree(small.store, store)
     DAMAGE[damage](store / "input/series/c.0.0")
-    with pytest.raises(RunError, match=r"input .* is damaged"):
+    with pytest.raises(RunError, match=r"input/series is damaged"):
         for row in range(8):
             series.read_row(Location.of(store), row)
 

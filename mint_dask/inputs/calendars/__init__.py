@@ -3,55 +3,15 @@
 Each source has a module, which is imported only when it is used.
 """
 
-import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from mint_dask import feedback
 from mint_dask.errors import InputError
+from mint_dask.inputs.calendars.rules import Calendar
 from mint_dask.settings import Labelling
 from mint_dask.wording import listed, option
-
-
-class Entry(NamedTuple):
-    """From `start` until just before `stop`, both in ISO 8601. A time without an offset is on the data's clock."""
-
-    name: str
-    start: str
-    stop: str
-    holiday: bool = False
-
-
-@dataclass(frozen=True)
-class Calendar:
-    """What a store keeps. Holidays and recurring events stay rules, so they also cover data that is added later."""
-
-    holidays: tuple[str, ...] = ()
-    entries: tuple[Entry, ...] = ()
-    icalendars: tuple[str, ...] = ()
-
-    def __bool__(self) -> bool:
-        return bool(self.holidays or self.entries or self.icalendars)
-
-    def __add__(self, other: "Calendar") -> "Calendar":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Calendar(*(tuple(dict.fromkeys(own + more)) for own, more in pairs))
-
-    def around(self, first: datetime.date, last: datetime.date) -> list[Entry]:
-        """The entries from `first` to `last`, and perhaps others."""
-        found = list(self.entries)
-        for place in self.holidays:
-            from mint_dask.inputs.calendars import public
-
-            found += public.entries(place, range(first.year, last.year + 1))
-        for text in self.icalendars:
-            from mint_dask.inputs.calendars import ical
-
-            found += ical.entries(text, first, last)
-        return found
 
 
 def read(labelling: Labelling, stored: Calendar | None = None, own_labels: bool = False) -> Calendar:

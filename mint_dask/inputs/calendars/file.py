@@ -9,7 +9,9 @@ import pyarrow as pa
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
-from mint_dask.inputs.calendars import Calendar, Entry, ical
+from mint_dask.inputs.calendars import ical
+from mint_dask.inputs.calendars.entry import Entry
+from mint_dask.inputs.calendars.rules import Calendar
 from mint_dask.inputs.cells import counts, dates, numbers, stamps
 from mint_dask.inputs.cells.arrow import matches
 from mint_dask.inputs.cells.kinds import CLOCK, DATE, EMPTY, NUMBER, TEXT, cell_kinds

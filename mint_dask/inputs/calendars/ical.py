@@ -7,7 +7,7 @@ import icalendar
 import recurring_ical_events
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.calendars import Entry
+from mint_dask.inputs.calendars.entry import Entry
 
 _KEPT = {"UID", "SUMMARY", "DTSTART", "DTEND", "DURATION", "STATUS", "SEQUENCE"}
 _KEPT |= {"RRULE", "RDATE", "EXDATE", "RECURRENCE-ID"}

@@ -9,7 +9,7 @@ import holidays
 from holidays.registry import COUNTRIES
 
 from mint_dask.errors import InputError
-from mint_dask.inputs.calendars import Entry
+from mint_dask.inputs.calendars.entry import Entry
 from mint_dask.wording import few, option, quoted_names
 
 
