@@ -81,7 +81,7 @@ def _date(one: Candidate, pooled: Pooled, rivals: Sequence[Candidate], timeline:
     for other in rivals:
         course[max(other.first - start, 0) : other.stop - start] = -1
     first, stop = dating.strongest_stretch(course, one.first - start, one.stop - start)
-    first, stop = dating.unbroken(course, first, stop, timeline.cycle)
+    first, stop = dating.unbroken(course, first, stop, timeline.cycle, (one.first + one.stop) // 2 - start)
     width = max(min((stop - first) // 4, timeline.cycle), 1)
     smooth = np.convolve(robust.filled(course[first:stop]), np.ones(width), "same")
     one.parts, one.peak = [(start + first, start + stop)], start + first + int(smooth.argmax())

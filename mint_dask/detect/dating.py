@@ -30,8 +30,8 @@ def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = 
     return (start, end) if step == 1 else best(near(start), near(end))
 
 
-def unbroken(course: np.ndarray, first: int, stop: int, cycle: int) -> tuple[int, int]:
-    """These bounds, or the best stretch on the stronger side of a pause in which the course is back near 0."""
+def unbroken(course: np.ndarray, first: int, stop: int, cycle: int, near: int) -> tuple[int, int]:
+    """These bounds, or the best stretch on the `near` side of a pause in which the course is back at about 0."""
     pause = PAUSE_CYCLES * cycle
     if stop - first < 3 * pause:
         return first, stop
@@ -40,7 +40,9 @@ def unbroken(course: np.ndarray, first: int, stop: int, cycle: int) -> tuple[int
     at = int(in_pause.argmin())
     if in_pause[at] / pause > _BACK * sums[-1] / (stop - first):
         return first, stop
-    first, stop = (first, first + at + 1) if 2 * sums[at] > sums[-1] else (first + at + pause - 1, stop)
+    first, stop = (
+        (first, first + at + 1) if near < first + at + pause // 2 else (first + at + pause - 1, stop)
+    )
     start, end = strongest_stretch(course[first:stop], 0, stop - first)
     return first + start, first + end
 

@@ -103,7 +103,7 @@ def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
     inside = inside[~np.isnan(inside)]
     if inside.mean() < 1 / 2:  # the step is its end
         inside = 1 - inside
-    if len(inside) <= LASTING_CYCLES and dating.unbroken(inside, 0, len(inside), 1) != (0, len(inside)):
+    if len(inside) <= LASTING_CYCLES and dating.unbroken(inside, 0, len(inside), 1, 0) != (0, len(inside)):
         return False  # two brief anomalies
     return bool(len(inside) and np.mean(inside > np.quantile(inside, 0.75) / 2) >= HOLDS)
 

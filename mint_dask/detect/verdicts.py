@@ -14,6 +14,7 @@ from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 DURATION = 0.25
 """An anomaly's score is its evidence times its cycles to this power, up to four weeks."""
 _PLAIN_CHANGE = 0.3  # a share of the usual that is worth naming, even where the shape gave the anomaly away
+_ECHO = 1 / 3  # of the moves on either side
 _CLEAR = 3 / 4  # of the evidence, that has to point one way for the whole to have that direction
 
 
@@ -44,9 +45,24 @@ def anomalies_of(
             candidate = replace(candidate, series=series, scores=scores, by_shape=by_shape)
             anomaly = _anomaly(candidate, means[:, kept], present, amount, weights, channels, timeline)
             pairs.append((candidate, anomaly))
+    measured_anomalies = [anomaly for _, anomaly in pairs]
+    pairs = [pair for pair in pairs if not _is_echo(pair[1], measured_anomalies, timeline.cycle)]
     pairs.sort(key=lambda pair: (-pair[1].score, pair[1].first))
     candidates = [candidate for candidate, _ in pairs]
     return tuple(replace(anomaly, within=_within(candidate, candidates)) for candidate, anomaly in pairs)
+
+
+def _is_echo(one: Anomaly, anomalies: Sequence[Anomaly], cycle: int) -> bool:
+    """Whether it lies between two far larger moves the other way, and so stood out only against them."""
+
+    def dwarfs(other: Anomaly) -> bool:
+        _, own, theirs = np.intersect1d(one.members, other.members, return_indices=True)
+        ratios = (one.level - one.usual)[own] / (other.level - other.usual)[theirs]
+        return bool(2 * len(own) > len(one.members) and -_ECHO < np.median(ratios) < 0)
+
+    before = (other for other in anomalies if 0 < one.first - other.last <= cycle)
+    after = (other for other in anomalies if 0 < other.first - one.last <= cycle)
+    return any(map(dwarfs, before)) and any(map(dwarfs, after))
 
 
 def _within(one: Candidate, candidates: Sequence[Candidate]) -> int | None:
