@@ -14,6 +14,7 @@ from mint_dask.detect.timeline import Timeline
 NESTED = 6
 """A stretch this many times shorter than a stronger one that holds it is looked at by itself."""
 _PREFERENCE = {"level": 1.0, "step": 1.0, "relation": 0.5, "shape step": 0.5}  # the plainest account
+_WHOLE_CYCLES = 1.5  # times their strength, so that a holiday is not taken for its rush hour
 _MOST_PICKS = 5_000
 
 
@@ -123,6 +124,7 @@ def pick_stretches(
     for family, tally, own in zip(families, tallies, chances, strict=True):
         found = np.flatnonzero(own < 1)
         strengths = tally.strength[found] * _PREFERENCE[family.view]
+        strengths *= _WHOLE_CYCLES if family.length >= timeline.cycle else 1
         picks = map(Pick, [family] * len(found), found.tolist(), own[found], tally.highest_score[found])
         rare += zip(strengths.tolist(), picks, strict=True)
     covered = {family.length: np.zeros(timeline.size, bool) for family in families}

@@ -72,17 +72,18 @@ def chances(
 ) -> list[np.ndarray]:
     """For each rare stretch, the chance that an ordinary one of its family has as much evidence. The others get 1."""
     noise = (0.25 + 0.002 * witnesses) ** 0.5  # the scale of the evidence where all scores are normal
+    once = PER_FALSE_ALARM * false_alarms * timeline.cycle / timeline.horizon
     tails: dict[tuple[View, bool], Tail] = {}
     found = []
     for family, tally in zip(families, tallies, strict=True):
         independent, evidence = family.independent(timeline), tally.evidence
-        allowed = (
-            PER_FALSE_ALARM * false_alarms * _weight(family, timeline) * timeline.cycle / timeline.horizon
-        )
+        allowed = once * _weight(family, timeline)
         whole = family.length >= timeline.cycle  # whole cycles have shapes too, and so a tail of their own
         if independent >= FOR_A_TAIL or (family.view, whole) not in tails:
             share = min(EVERYDAY / independent**0.5, 0.3)
             left_out = allowed if whole else allowed / PART_OF_A_DAY
+            if family.view in STEP_VIEWS:  # this tail also serves the longest steps
+                left_out = max(allowed, once)
             learnt = evidence[family.learnt(timeline)]
             tails[family.view, whole] = Tail.of(learnt, share, left_out, noise, BEYOND_NOISE * noise)
         tail = tails[family.view, whole]

@@ -11,7 +11,7 @@ from mint_dask.detect.found import Anomaly, Direction
 from mint_dask.detect.tallies import NOISE
 from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
-DURATION = 0.25
+DURATION = 1 / 3
 """An anomaly's score is its evidence times its cycles to this power, up to four weeks."""
 _PLAIN_CHANGE = 0.3  # a share of the usual that is worth naming, even where the shape gave the anomaly away
 _ECHO = 1 / 3  # of the moves on either side

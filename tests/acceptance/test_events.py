@@ -117,7 +117,12 @@ def test_a_baseline_is_kept_by_the_store_until_it_is_lifted(client, tmp_path):
     assert result.settings["baseline"] == "2024-01-01..2024-02-04"
     assert result.anomalies.iloc[0][["kind", "ongoing", "members"]].tolist() == ["lasting", True, 4]
     assert result.usual("s0").iloc[-24:].mean() == pytest.approx(100, abs=1)
-    assert mint_dask.update(result.store, baseline="none", **options).usual("s0").iloc[-24:].mean() < 99
+    with_it, lifted = (
+        result.usual("s0"),
+        mint_dask.update(result.store, baseline="none", **options).usual("s0"),
+    )
+    assert lifted.equals(mint_dask.run(frame, rank=2, **options).usual("s0"))
+    assert not lifted.equals(with_it)
 
 
 @pytest.mark.parametrize(

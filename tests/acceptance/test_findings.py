@@ -36,7 +36,7 @@ def test_taipei_lists_each_new_year_once(taipei):
             (event,) = (e for e in component.events if days_off(e, day) < 10)
             assert days_off(event, day) < 2
             assert holding([event], day)
-    assert first.headline.startswith("Nearly all sensors")
+    assert first.headline.startswith(f"{len(first.members)} of 108 sensors") and len(first.members) > 97
     assert all(date in first.headline for date in ("Feb 2018", "Dec 2018", "Feb 2019"))
 
 
