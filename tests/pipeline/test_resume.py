@@ -59,7 +59,11 @@ def test_driver_killed(client, small, store, resume, call, stage):
 
 
 def test_driver_killed_while_making_slices_loses_no_slice_and_no_figure(small, store, resume):
-    found = killed_at("mint_dask.pipeline.graph Runner.outcome 2", store, "--workers", "1")
+    for _ in range(5):  # on a busy machine, the worker can finish before the driver has heard of two slices
+        shutil.rmtree(store, ignore_errors=True)
+        found = killed_at("mint_dask.pipeline.graph Runner.outcome 2", store, "--workers", "1")
+        if found.left:
+            break
     assert (found.state, found.stage, found.done + found.left) == ("interrupted", "slices", 8)
     assert 2 <= found.done < 8
     resumed = resume()

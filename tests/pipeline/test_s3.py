@@ -129,8 +129,9 @@ def test_from_an_s3_pattern_to_an_s3_store_with_workers_on_another_disk(s3, smal
 def test_bad_addresses_get_one_line(s3, file, url, reason):
     api, env = s3
     api.put_object(Bucket="runs", Key="theirs/thesis.txt", Body=b"mine")
+    buckets = api.list_buckets()["Buckets"]
     said = cli("run", file, "-o", url, "--window", "1d", "--overwrite", env=env, code=2).stderr
     assert reason in said
     assert said.count("\n") == 1
     assert SECRET not in said
-    assert [bucket["Name"] for bucket in api.list_buckets()["Buckets"]] == ["runs"]
+    assert api.list_buckets()["Buckets"] == buckets
