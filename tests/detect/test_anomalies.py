@@ -31,7 +31,7 @@ def test_a_part_of_a_day_is_dated_to_the_sample(step, last):
 
 def test_one_sample_is_enough():
     frame = scaled(network(8, 42, "5min"), "2024-01-24 12:05", "2024-01-24 12:05", FIVE, 2)
-    assert [(one.start, one.end) for one in clear(found_in(frame))] == [("2024-01-24T12:05",) * 2]
+    assert [(one.start, one.end) for one in found_in(frame)] == [("2024-01-24T12:05",) * 2]
 
 
 def test_the_same_hours_on_several_days_are_one_anomaly_and_are_measured_alone():

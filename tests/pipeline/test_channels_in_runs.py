@@ -193,7 +193,6 @@ def beijing(shared, client):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="a fall in skewed readings is within their everyday spread")
 def test_beijings_clean_air_for_the_parade_is_an_anomaly(beijing):
     assert (
         "PM2.5"
