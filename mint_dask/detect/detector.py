@@ -79,7 +79,10 @@ def learn_block(block: Block) -> tuple[Survey, list[LoneChange]]:
 
 
 def _within(spells: Sequence[Spell], series: range) -> list[Spell]:
-    return [spell.within(series) for spell in spells]
+    """Regimes keep their positions. A fault has one series, and there may be thousands, so only its block gets it."""
+    return [
+        spell.within(series) for spell in spells if spell.kind != "fault" or int(spell.series[0]) in series
+    ]
 
 
 def _scan(fleet: Fleet, survey: Survey, spells: Sequence[Spell], weights: np.ndarray) -> list[Tally]:
@@ -152,7 +155,7 @@ def _measure(fleet: Fleet, survey: Survey, claims: Sequence[Claim], lone: Sequen
     arrived = sorted(fleet.map("Storing the usual", measure_block, arguments), key=lambda pair: pair[0].start)
     parts: list[Measured] = [part for _, part in arrived]
     means = [np.concatenate(same, axis=1) for same in zip(*(part.means for part in parts), strict=True)]
-    lags = np.sum([part.lags for part in parts], axis=0, dtype=int).tolist()
+    lags = [lag for part in parts for lag in part.lags]  # the suspects come in the order of their series
     return Measured(means, np.sum([part.present for part in parts], axis=0), lags)
 
 

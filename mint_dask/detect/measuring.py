@@ -71,7 +71,7 @@ def measure_block(
         present[number] = known.any(axis=1).reshape(-1, block.channels).any(axis=1).sum()
         members = np.ix_(claim.spells[0].series, during)
         means.append(robust.mean(np.stack([readings[members], usual[members] + 0 * readings[members]])))
-    lags = [_lag(residuals, spell, timeline) if len(spell.series) else 0 for spell in suspects]
+    lags = [_lag(residuals, spell, timeline) for spell in suspects]
     return Measured(means, present, lags)
 
 

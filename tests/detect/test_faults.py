@@ -71,6 +71,15 @@ def test_a_shifted_clock_has_its_lag(hours):
     assert (fault.kind, fault.rows, fault.first // 24, fault.size) == ("clock", {3}, 100, hours)
 
 
+def test_shifted_clocks_in_several_blocks_each_have_their_own_lag():
+    frame = network(70, 70)
+    for sensor, hours in ((3, 3), (66, -4)):
+        frame.iloc[24 * (30 + sensor // 6) :, sensor] = np.roll(frame.iloc[:, sensor], hours)[
+            24 * (30 + sensor // 6) :
+        ]
+    assert sorted((min(one.rows), one.size) for one in detected(frame).faults) == [(3, 3), (66, -4)]
+
+
 def test_a_lone_spike_is_a_fault():
     fault = only_fault(scaled(network(), "2024-03-13 12:00", "2024-03-13 12:00", slice(3, 4), 50))
     assert (fault.kind, fault.start, fault.end) == ("spike", "2024-03-13T12:00", "2024-03-13T12:00")
