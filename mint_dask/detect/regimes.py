@@ -94,10 +94,8 @@ def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
         or np.quantile(np.abs(one.scores), 0.75) < min(NOISE * lengths**0.5, SURE_STEP)
     ):
         return False
-    largest = np.fmax.reduce(np.abs(np.hstack([scores[one.series] for scores in survey.steps])), axis=1)
-    second, strongest = np.sort(largest)[-2:]
-    if len(one.series) == 2 and LONE_SCORES["step"] < second < membership.LEAST_SHARE * strongest:
-        return False  # two faults that happen to overlap
+    if len(one.series) == 2 and _are_two_faults(survey, one.series):
+        return False
     pooled = _pooled(survey, one.pick, one.series, one.scores, timeline)
     inside = pooled[one.first // timeline.cycle : one.stop // timeline.cycle]
     inside = inside[~np.isnan(inside)]
@@ -106,6 +104,13 @@ def _holds(survey: Survey, one: Candidate, timeline: Timeline) -> bool:
     if len(inside) <= LASTING_CYCLES and dating.unbroken(inside, 0, len(inside), 1, 0) != (0, len(inside)):
         return False  # two brief anomalies
     return bool(len(inside) and np.mean(inside > np.quantile(inside, 0.75) / 2) >= HOLDS)
+
+
+def _are_two_faults(survey: Survey, pair: np.ndarray) -> bool:
+    """Whether each of two series steps as far as a fault does, and one so much farther that they only overlap."""
+    largest = np.fmax.reduce(np.abs(np.hstack([scores[pair] for scores in survey.steps])), axis=1)
+    second, strongest = np.sort(largest)
+    return bool(LONE_SCORES["step"] < second < membership.LEAST_SHARE * strongest)
 
 
 def _undoes(one: Candidate, other: Candidate) -> bool:
