@@ -1,6 +1,5 @@
 """CP decomposition of the compressed tensor, and the choice of its rank."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import tensorly
 from kneed import KneeLocator
 from tensorly.decomposition import parafac
+from tensorly.tenalg.svd import truncated_svd
 
 from mint_dask.decomposition import compress, fit_quality
 from mint_dask.decomposition.fitted import Compressed, Fit, relative_residual, sensor_weights
@@ -111,9 +111,9 @@ def _fit(core: np.ndarray, rank: int, init: Any, seed: int, rounds: int = ROUNDS
     # A ridge only where the plain solve is singular, so that every other fit is the paper's.
     for ridge in (0.0, 1e-10):
         try:
-            with warnings.catch_warnings(action="ignore"), tensorly.backend_context("numpy", True):
+            with np.errstate(all="ignore"), tensorly.backend_context("numpy", True):
                 (_, (a, b, c)), errors = parafac(
-                    core, rank, rounds, init, random_state=seed, l2_reg=ridge, return_errors=True
+                    core, rank, rounds, init, _svd, random_state=seed, l2_reg=ridge, return_errors=True
                 )
         except np.linalg.LinAlgError:
             continue
@@ -123,6 +123,11 @@ def _fit(core: np.ndarray, rank: int, init: Any, seed: int, rounds: int = ROUNDS
             converged = bool(abs(errors[-2] - errors[-1]) < _SETTLED)
             return _Model([a * b_norm * c_norm, b / b_norm, c / c_norm], errors[-1], len(errors), converged)
     return None
+
+
+def _svd(matrix: np.ndarray, n_eigenvecs: int, **_: Any) -> Any:
+    """TensorLy's own, which would warn of a rank above a side's length. Fits share threads, so no filter can hide that."""
+    return truncated_svd(matrix, min(n_eigenvecs, *matrix.shape))
 
 
 def _escape_local_minima(core: np.ndarray, models: dict[int, _Model], seed: int) -> None:

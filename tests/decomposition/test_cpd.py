@@ -1,5 +1,7 @@
 """The compressed fit against TensorLy on the whole tensor."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -138,3 +140,11 @@ def test_core_consistency_is_that_of_the_least_squares_core():
     assert fit_quality.core_consistency(tensor, factors) == pytest.approx(
         100 * (1 - np.sum((core - ideal) ** 2) / 2)
     )
+
+
+def test_fits_side_by_side_neither_warn_nor_change_the_warning_filters():
+    small, filters = compressed(planted(3, 12, rank=3, noise=0.3), vectors=6), list(warnings.filters)
+    with ThreadPoolExecutor(4) as threads:
+        fits = list(threads.map(lambda seed: cpd.factors_at_rank(small, 4, seed, rounds=5), range(40)))
+    assert all(fit is not None for fit in fits)
+    assert warnings.filters == filters
