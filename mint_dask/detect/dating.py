@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mint_dask.detect import robust
+
 COMPACT = 0.6
 """A brief anomaly is the stretch with the largest sum / length^COMPACT. Least squares would have 0.5."""
 PAUSE_CYCLES = 3
@@ -12,7 +14,7 @@ _COARSE = 400  # ends that are tried at first
 
 def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = COMPACT) -> tuple[int, int]:
     """The bounds of the best stretch of the course that overlaps the positions `first <= p < stop`."""
-    sums, known = np.r_[0, np.nancumsum(course)], np.r_[0, np.cumsum(~np.isnan(course))]
+    sums, known = robust.running(course), robust.running(~np.isnan(course))
 
     def best(starts: np.ndarray, stops: np.ndarray) -> tuple[int, int]:
         readings = known[stops] - known[starts, None]
@@ -25,7 +27,7 @@ def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = 
         return np.arange(max(end - step, 0), min(end + step, len(course)) + 1)
 
     step = -(-len(course) // _COARSE)
-    ends = np.r_[np.arange(0, len(course), step), len(course)]
+    ends = np.append(np.arange(0, len(course), step), len(course))
     start, end = best(ends[ends < stop], ends[ends > first])
     return (start, end) if step == 1 else best(near(start), near(end))
 
@@ -35,7 +37,7 @@ def unbroken(course: np.ndarray, first: int, stop: int, cycle: int, near: int) -
     pause = PAUSE_CYCLES * cycle
     if stop - first < 3 * pause:
         return first, stop
-    sums = np.r_[0, np.cumsum(np.nan_to_num(course[first:stop], nan=1))]
+    sums = robust.running(np.nan_to_num(course[first:stop], nan=1))
     in_pause = sums[pause:] - sums[:-pause]
     at = int(in_pause.argmin())
     if in_pause[at] / pause > _BACK * sums[-1] / (stop - first):
@@ -50,12 +52,12 @@ def unbroken(course: np.ndarray, first: int, stop: int, cycle: int, near: int) -
 def edge(course: np.ndarray, first: int, stop: int) -> int:
     """The position within these bounds at which the course best passes from under a half to over it."""
     first = max(first, 0)
-    return first + int(np.r_[0, np.nancumsum(course[first:stop] - 0.5)].argmin())
+    return first + int(robust.running(course[first:stop] - 0.5).argmin())
 
 
 def held_for(course: np.ndarray, patience: float) -> int:
     """How far the course stays over a half, on balance. It is over once it has been back for `patience` positions."""
-    balance = np.r_[0, np.nancumsum(course - 0.5)]
+    balance = robust.running(course - 0.5)
     given_up = np.flatnonzero(np.maximum.accumulate(balance) - balance > patience / 2)
     if len(given_up):
         balance = balance[: given_up[0]]

@@ -1,6 +1,6 @@
 """The detector's four passes over the sensors, and what is decided between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from mint_dask.detect.measuring import Claim, Measured, measure_block
 from mint_dask.detect.regimes import LoneChange
 from mint_dask.detect.residuals import Spell
 from mint_dask.detect.sample_scores import sample_scores
-from mint_dask.detect.scan import Examined, Pooled, examine_block, scan_block
+from mint_dask.detect.scan import Examined, Learnt, Pooled, examine_block, scan_block
 from mint_dask.detect.stretches import brief_families, step_families
 from mint_dask.detect.survey import Survey, survey_block
 from mint_dask.detect.tallies import Tally
@@ -41,7 +41,8 @@ def detect(
     for series, flaw in lone_zeros(survey, timeline):
         spells.append(Spell("fault", *timeline.positions(flaw.first, flaw.last), np.array([series])))
 
-    families, tallies = brief_families(timeline), _scan(fleet, survey, spells, weights)
+    families = brief_families(timeline)
+    tallies, learnt = _scan(fleet, survey, spells, weights)
     lasting = [(one.pick, one.first, one.stop, one.series) for one in shared]
     lasting += [(one.pick, one.first, one.stop, one.spell.series) for one in lone]
     scores = sample_scores(families, tallies, survey, lasting, np.repeat(weights, channels), timeline)
@@ -50,7 +51,7 @@ def detect(
         chances = chance.chances(families, tallies, weights.sum(), timeline, false_alarms)
         picks = pick_stretches(families, tallies, chances, timeline)
         odd_cycles = chances[[family.length for family in families].index(timeline.cycle)] < 1
-        candidates = shared + _examine(fleet, survey, spells, picks, odd_cycles, shared, weights)
+        candidates = shared + _examine(fleet, learnt, spells, picks, odd_cycles, shared, weights)
     else:
         candidates, lone = [], own_changes
 
@@ -85,20 +86,26 @@ def _within(spells: Sequence[Spell], series: range) -> list[Spell]:
     ]
 
 
-def _scan(fleet: Fleet, survey: Survey, spells: Sequence[Spell], weights: np.ndarray) -> list[Tally]:
+def _scan(
+    fleet: Fleet, survey: Survey, spells: Sequence[Spell], weights: np.ndarray
+) -> tuple[list[Tally], dict[range, Learnt]]:
+    """The tallies of all blocks together, and what each block has learnt."""
+
     def arguments(series: range) -> tuple[object, ...]:
         own = weights[series.start // fleet.channels : series.stop // fleet.channels]
         return survey.traits[series.start : series.stop], _within(spells, series), own, not survey.related
 
     total: list[Tally] = []
-    for _, tallies in fleet.map("Scanning for anomalies", scan_block, arguments):
+    learnt = {}
+    for series, (tallies, own) in fleet.map("Scanning for anomalies", scan_block, arguments):
+        learnt[series] = own
         total = [a + b for a, b in zip(total, tallies, strict=True)] if total else tallies
-    return total
+    return total, learnt
 
 
 def _examine(
     fleet: Fleet,
-    survey: Survey,
+    learnt: Mapping[range, Learnt],
     spells: Sequence[Spell],
     picks: Sequence[Pick],
     odd_cycles: np.ndarray,
@@ -110,9 +117,9 @@ def _examine(
         return []
 
     def arguments(series: range) -> tuple[object, ...]:
-        return survey.traits[series.start : series.stop], _within(spells, series), picks, fleet.sensors
+        return learnt[series], _within(spells, series), picks, fleet.sensors
 
-    whole = Examined(np.empty((len(picks), 3, len(survey.traits)), np.float32), {}, {})
+    whole = Examined(np.empty((len(picks), 3, fleet.sensors * fleet.channels), np.float32), {}, {})
     for series, part in fleet.map("Dating the anomalies", examine_block, arguments):
         whole.scores[:, :, series] = part.scores
         _add(whole.pooled, part.pooled)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mint_dask.detect import robust
 from mint_dask.detect.found import FaultKind
 from mint_dask.detect.timeline import Timeline
 from mint_dask.mplot.gaps import runs
@@ -75,12 +76,14 @@ def _was_busy(values: np.ndarray, stop: int, timeline: Timeline) -> bool:
 def _catching_up(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> list[Flaw]:
     """Readings after a gap that are far past the sensor's range, and about as large as all that the gap lacks."""
     ended = stops < len(values)
-    if not ended.any():
+    after = stops[ended]
+    # Most series pass half of any such reading so often that their range need not be worked out.
+    if not len(after) or np.count_nonzero(values >= values[after].max() / 2) > len(values) / 50:
         return []
-    low, high = np.nanquantile(values, [0.01, 0.99])
-    typical = float(np.nanmean(np.clip(values, low, high)))
+    low, high = robust.quantiles(values, [0.01, 0.99])
+    typical = float(robust.mean(values.clip(low, high)))
     if low < 0 or typical <= 0:
         return []
-    after, lacking = stops[ended], (stops - starts)[ended] * typical
+    lacking = (stops - starts)[ended] * typical
     catching = values[after] > np.maximum(2 * high, lacking / 2)
     return [Flaw("spike", at, at, float(values[at]) / typical) for at in after[catching]]

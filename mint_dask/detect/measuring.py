@@ -50,18 +50,8 @@ def measure_block(
     timeline = block.timeline
     spells = [*(spell for claim in claims for spell in claim.spells), *faults]
     residuals = Residuals.of(block.readings, timeline, spells, traits)
-    views = Views(residuals, timeline)
-    units = np.array([[one.unit] for one in residuals.gauges])
-    centres = np.array([[one.centre] for one in residuals.gauges])
-    noise = residuals.noise[:, timeline.position] * units
-    usual = _shown_usual(views, claims)[:, timeline.position] * units + centres
-    grain = 2 ** np.floor(np.log2(noise.min(axis=1, keepdims=True) / _PRECISION))  # which lets it compress
-    usual = np.round(usual / grain) * grain
-    usual[np.isnan(residuals.values).all(axis=1)] = np.nan
-    readings = np.where(np.isnan(residuals.values[:, timeline.position]), np.nan, block.readings)
-    scaled = (
-        (np.round((readings - usual) / noise * _PRECISION) / _PRECISION).clip(-1e6, 1e6).astype(np.float32)
-    )
+    views = Views(residuals)
+    readings, usual, scaled = _by_sample(residuals, _shown_usual(views, claims), block.readings)
     block.keep({"usual": usual, "residual": scaled, **vars(_evidence(views, readings, usual, scaled))})
     means, present = [], np.zeros(len(claims), int)
     for number, claim in enumerate(claims):
@@ -73,6 +63,24 @@ def measure_block(
         means.append(robust.mean(np.stack([readings[members], usual[members] + 0 * readings[members]])))
     lags = [_lag(residuals, spell, timeline) for spell in suspects]
     return Measured(means, present, lags)
+
+
+def _by_sample(
+    residuals: Residuals, shown: np.ndarray, raw: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(series, n) the readings that count, the usual in their unit, and the residuals. Rounding lets those compress."""
+    readings, usual, scaled = np.empty(raw.shape), np.empty(raw.shape), np.empty(raw.shape, np.float32)
+    position = residuals.timeline.position
+    for row, gauge in enumerate(residuals.gauges):
+        noise = residuals.noise[row].take(position).astype(float) * gauge.unit
+        grain = 2 ** np.floor(np.log2(noise.min() / _PRECISION))
+        expected = shown[row].take(position).astype(float) * gauge.unit + gauge.centre
+        missing = np.isnan(residuals.values[row]).take(position)
+        usual[row] = np.nan if missing.all() else np.rint(expected / grain) * grain
+        readings[row] = np.where(missing, np.nan, raw[row])
+        steps = np.rint((readings[row] - usual[row]) / noise * _PRECISION)
+        scaled[row] = (steps / _PRECISION).clip(-1e6, 1e6)
+    return readings, usual, scaled
 
 
 def _shown_usual(views: Views, claims: Sequence[Claim]) -> np.ndarray:

@@ -35,7 +35,7 @@ def members(scores: np.ndarray) -> np.ndarray:
 
 def evidence(scores: np.ndarray) -> np.ndarray:
     """What a score counts for. It levels off, so that no series outweighs all others."""
-    return np.log1p(np.square(robust.filled(scores)) / 4)
+    return robust.softened(robust.filled(scores))
 
 
 def leading_sign(scores: np.ndarray) -> float:

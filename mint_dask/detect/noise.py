@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from mint_dask.compiled import kernel
 from mint_dask.detect import robust
 from mint_dask.detect.timeline import Timeline
 
@@ -37,12 +38,25 @@ class Noise:
         """(size,) for the (size,) usual."""
         weekly = _weekly(usual, timeline)[:, None]
         slow = np.interp(weekly, *self.by_week).astype(np.float32)
-        hourly = np.interp((timeline.by_cycle(usual) - weekly) / slow, *self.by_hour).astype(np.float32)
+        hourly = interpolated((timeline.by_cycle(usual) - weekly) / slow, *self.by_hour.astype(np.float32))
         return (0.9 * slow * hourly).ravel()
 
 
+@kernel(fastmath={"nsz", "contract"})
+def interpolated(levels: np.ndarray, knots: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """`np.interp` as a sum of ramps, which for a few knots is ten times as fast as its search."""
+    flat, one, nought = levels.ravel(), np.float32(1), np.float32(0)
+    found = np.full(len(flat), sizes[0])
+    for knot in range(1, len(knots)):
+        top, rise = knots[knot], sizes[knot] - sizes[knot - 1]
+        steepness = one / max(top - knots[knot - 1], np.float32(1e-20))
+        for at in range(len(flat)):
+            found[at] += rise * max(min((flat[at] - top) * steepness + one, one), nought)
+    return found.reshape(levels.shape)
+
+
 def _weekly(usual: np.ndarray, timeline: Timeline) -> np.ndarray:
-    return uniform_filter1d(timeline.by_cycle(usual).mean(axis=1), max(timeline.week, 3))
+    return uniform_filter1d(robust.mean(timeline.by_cycle(usual)), max(timeline.week, 3))
 
 
 def _curve(levels: np.ndarray, sizes: np.ndarray, quantum: float, floor: float) -> np.ndarray:

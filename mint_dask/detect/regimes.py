@@ -1,11 +1,10 @@
 """Changes that hold: those that witnesses share, which are anomalies, and those of one series, which are faults."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mint_dask.detect import chance, dating, membership, robust
 from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
@@ -156,10 +155,9 @@ def _dated(
     """The change's bounds, and −1 if the step is its end."""
     at, cycles = pick.first // timeline.cycle, pick.family.length // timeline.cycle
     pooled, reach = _pooled(survey, pick, series, scores, timeline), cycles // 6
-    around = sliding_window_view(np.pad(pooled, reach, "edge"), 2 * reach + 1)
-    pooled = np.where(
-        np.isnan(pooled), np.nan, robust.middle(around)
-    )  # which keeps edges, and drops holidays
+    # A running median keeps edges, and drops holidays.
+    around = pooled.take(np.arange(len(pooled))[:, None] + np.arange(-reach, reach + 1), mode="clip")
+    pooled = np.where(np.isnan(pooled), np.nan, robust.middle(around))
     if timeline.has_baseline:
         first = at - dating.held_for(pooled[:at][::-1], cycles)
         first, stop = (
@@ -192,10 +190,10 @@ def lone_changes(survey: Survey, timeline: Timeline) -> list[LoneChange]:
     for series in np.flatnonzero(large).tolist():
         taken: list[tuple[int, int]] = []
         own: list[LoneChange] = []
-        for pick in _own_picks([(family, scores[series]) for family, scores in tried]):
+        for pick, score in _own_picks([(family, scores[series]) for family, scores in tried]):
             if any(_is_near(pick, first, stop) for first, stop in taken):
                 continue
-            change = _lone_change(survey, pick, series, timeline)
+            change = _lone_change(survey, pick, series, score, timeline)
             taken.append((change.first, change.stop) if change else (pick.first, pick.first))
             own += [change] if change else []
         found += own[:_MOST_OF_A_SERIES]
@@ -217,19 +215,20 @@ def _is_near(pick: Pick, first: int, stop: int) -> bool:
     return first - pick.family.length <= pick.first <= stop + pick.family.length
 
 
-def _own_picks(scored: Sequence[tuple[Family, np.ndarray]]) -> Iterator[Pick]:
+def _own_picks(scored: Sequence[tuple[Family, np.ndarray]]) -> list[tuple[Pick, float]]:
     """One series' large steps: those of its level first, and the strongest of those first of all."""
     picks = [
-        Pick(family, index, 0, abs(scores[index]))
+        (Pick(family, index, 0, abs(scores[index])), scores[index])
         for family, scores in scored
         for index in np.flatnonzero(np.abs(scores) > LONE_SCORES[family.view]).tolist()
     ]
-    return iter(sorted(picks, key=lambda pick: (pick.family.view != "step", -pick.highest_score)))
+    return sorted(picks, key=lambda pair: (pair[0].family.view != "step", -pair[0].highest_score))
 
 
-def _lone_change(survey: Survey, pick: Pick, series: int, timeline: Timeline) -> LoneChange | None:
+def _lone_change(
+    survey: Survey, pick: Pick, series: int, score: float, timeline: Timeline
+) -> LoneChange | None:
     rows, cycle = np.array([series]), timeline.cycle
-    score = survey.steps[step_families(timeline).index(pick.family)][series, pick.index]
     first, stop, sign = _dated(survey, pick, rows, np.array([score]), timeline)
     if 2 * (stop - first) < pick.family.length:
         return None

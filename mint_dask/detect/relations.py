@@ -18,7 +18,7 @@ def precision_of(scores: np.ndarray) -> np.ndarray:
     not be loud.
     """
     clipped = scores.clip(-6, 6)
-    precision = _shrunk_inverse(clipped, np.log1p(scores**2 / 4).sum(axis=0))
+    precision = _shrunk_inverse(clipped, robust.softened(scores).sum(axis=0))
     for _ in range(_REFITS):
         precision = _shrunk_inverse(clipped, (precision @ clipped * clipped).sum(axis=0))
     return precision

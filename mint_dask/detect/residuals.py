@@ -70,8 +70,12 @@ class Residuals:
         timeline: Timeline,
         spells: Sequence[Spell] = (),
         traits: Sequence[Traits] = (),
+        settled: bool = False,
     ) -> Self:
-        """From (series, n) readings, and the `traits` of an earlier fit if there was one."""
+        """From (series, n) readings, and the `traits` of an earlier fit if there was one.
+
+        A regime may have misled that fit, unless it knew the same spells and so is `settled`.
+        """
         own: list[list[Spell]] = [[] for _ in readings]
         for spell in sorted(spells, key=lambda spell: spell.first - spell.stop):
             for row in spell.series.tolist():
@@ -82,9 +86,8 @@ class Residuals:
         )
         marks = np.stack([_marks(*series, timeline) for series in zip(gauges, own, strict=True)])
         learnt = dict(enumerate(traits))
-        # A regime may have misled the earlier fit.
         misled = {row for spell in spells if spell.kind == "regime" for row in spell.series.tolist()}
-        if fresh := sorted(misled if traits else range(len(values))):
+        if not settled and (fresh := sorted(misled if traits else range(len(values)))):
             habits = best_habits(values[fresh], marks[fresh], [gauges[row].zero for row in fresh], timeline)
             learnt |= {row: Traits(gauges[row], habit) for row, habit in zip(fresh, habits, strict=True)}
         levels = np.empty((len(values), timeline.count), np.float32)

@@ -18,6 +18,20 @@ def filled(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), 0, values)
 
 
+def softened(scores: np.ndarray) -> np.ndarray:
+    """log(1 + z²/4), which levels off so that no one score rules a sum. `np.log1p` takes four times as long."""
+    values = np.square(scores) / 4
+    values += 1
+    return np.log(values, out=values)
+
+
+def running(values: np.ndarray) -> np.ndarray:
+    """(n + 1,) the sums of the first 0, 1, …, n of (n,) values."""
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(filled(values), dtype=float, out=sums[1:])
+    return sums
+
+
 def mean(values: np.ndarray) -> np.ndarray:
     return _means(_rows(values)).reshape(values.shape[:-1])[()]
 

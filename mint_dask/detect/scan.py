@@ -13,7 +13,7 @@ from mint_dask.detect.residuals import Residuals, Spell, Traits
 from mint_dask.detect.stretches import Family, brief_families, has_shapes
 from mint_dask.detect.tallies import NOISE, Tally
 from mint_dask.detect.timeline import Timeline
-from mint_dask.detect.views import Views
+from mint_dask.detect.views import Spreads, Views
 from mint_dask.detect.witnesses import strongest_channel
 
 REACH = 3
@@ -24,12 +24,20 @@ _FILLED = 0.15  # of a departure, that has to be left without the strongest quar
 _PIECES = 12
 
 
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """What the scan of a block has learnt, so that a look at the picks gets the same scores at less cost."""
+
+    traits: list[Traits]
+    spreads: Spreads
+
+
 def scan_block(
     block: Block, traits: Sequence[Traits], spells: Sequence[Spell], weights: np.ndarray, counted: bool
-) -> list[Tally]:
+) -> tuple[list[Tally], Learnt]:
     """A tally for each of the brief families. Witnesses are `counted` if it is still open whether they are related."""
-    views = Views(Residuals.of(block.readings, block.timeline, spells, traits), block.timeline)
-    return [
+    views = Views(Residuals.of(block.readings, block.timeline, spells, traits))
+    tallies = [
         Tally.of(
             strongest_channel(views.scanned(family), block.channels),
             weights,
@@ -37,6 +45,7 @@ def scan_block(
         )
         for family in brief_families(block.timeline)
     ]
+    return tallies, Learnt(views.residuals.traits, views.spreads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +73,12 @@ class Examined:
 
 
 def examine_block(
-    block: Block, traits: Sequence[Traits], spells: Sequence[Spell], picks: Sequence[Pick], sensors: int
+    block: Block, learnt: Learnt, spells: Sequence[Spell], picks: Sequence[Pick], sensors: int
 ) -> Examined:
     """The regimes among the `spells` are pooled too, by their position there. There are `sensors` in all blocks."""
     timeline = block.timeline
-    residuals = Residuals.of(block.readings, timeline, spells, traits)
-    views, families = Views(residuals, timeline), brief_families(timeline)
+    residuals = Residuals.of(block.readings, timeline, spells, learnt.traits, settled=True)
+    views, families = Views(residuals, learnt.spreads), brief_families(timeline)
     scores, pooled = np.zeros((len(picks), 3, len(block.readings)), np.float32), {}
     for length in sorted({pick.family.length for pick in picks}):
         numbers = [number for number, pick in enumerate(picks) if pick.family.length == length]

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from mint_dask.compiled import kernel
+from mint_dask.detect import robust
 
 NOISE = 2.0
 """Standard deviations that are no evidence."""
@@ -34,7 +35,7 @@ class Tally:
         """From (sensors, stretches) scores without NaN."""
         rungs = LADDER if counted else LADDER[:0]
         sums, maxima, counts = _tally(np.ascontiguousarray(scores), weights, rungs)
-        unusual = weights @ np.log1p(np.square(scores) / 4)
+        unusual = weights @ robust.softened(scores)
         return cls(_rounded(sums), maxima, _rounded(unusual), _rounded(counts))
 
     def __add__(self, other: Self) -> Self:

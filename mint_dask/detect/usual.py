@@ -57,7 +57,7 @@ def fit_usual(
         left.remove(number)
     month_days = [number for number in habit.month_days if number not in left]
     routine[np.isnan(routine)] = robust.filled(robust.mean(routine))
-    levels = robust.mean(timeline.by_cycle(plain - routine)) + timeline.by_cycle(routine).mean(axis=1)
+    levels = robust.mean(timeline.by_cycle(plain - routine)) + robust.mean(timeline.by_cycle(routine))
     return Usual(base + gain * routine, levels, Habit(period, tuple(month_days)))
 
 

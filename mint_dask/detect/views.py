@@ -5,7 +5,7 @@ relation: the mean residual, less what the block's other series imply
 shape:    the Mplot's z-normalised distance between each cycle and its usual, on a log scale
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -56,11 +56,15 @@ class Level:
         return (self.means if indices is None else self.means.take(indices, axis=1)) / self.plain_spread
 
 
-class Views:
-    """The scores of a block, as (series, stretches) arrays. What the views of one length share is kept."""
+Spreads = dict[Family, np.ndarray]
+"""What a block's scores are scaled by: a level's five figures as (5, series, 1), or a relation's (series, 1)."""
 
-    def __init__(self, residuals: Residuals, timeline: Timeline) -> None:
-        self.residuals, self.timeline = residuals, timeline
+
+class Views:
+    """The scores of a block, as (series, stretches) arrays. The `spreads` are learnt unless they are given."""
+
+    def __init__(self, residuals: Residuals, spreads: Spreads | None = None) -> None:
+        self.residuals, self.timeline, self.spreads = residuals, residuals.timeline, dict(spreads or {})
         self._level: dict[int, Level] = {}
         self._precision: dict[int, np.ndarray] = {}
 
@@ -68,25 +72,21 @@ class Views:
         """The family's scores. Over whole cycles, a change of shape adds to a change of level."""
         if family.view == "relation":
             scores = relations.against_others(self.level(family).plain(), self.precision(family))
-            scores /= self._relation_spread(self._sampled(scores, family), family)
-            return scores
+            self.spreads[family] = self._relation_spread(self._sampled(scores, family), family)
+            return scores / self.spreads[family]
         scores = self.level(family).scores()
         if family.length < self.timeline.cycle or not has_shapes(self.timeline):
             return scores
         return np.copysign(np.hypot(scores, robust.filled(self.shape_scores(family))), scores)
 
     def scores_at(self, family: Family, indices: np.ndarray) -> np.ndarray:
-        """Of the family's view alone, for some of its stretches."""
+        """Of the family's view alone, for some of its stretches. A relation needs the spreads of a scan."""
         if family.view == "shape":
             return self.shape_scores(family).take(indices, axis=1)
         level = self.level(family)
         if family.view == "level":
             return level.scores(indices)
-        scores, sample = (
-            relations.against_others(level.plain(stretches), self.precision(family))
-            for stretches in (indices, family.learnt(self.timeline, _FOR_A_SPREAD))
-        )
-        return scores / self._relation_spread(sample, family)
+        return relations.against_others(level.plain(indices), self.precision(family)) / self.spreads[family]
 
     def _relation_spread(self, sample: np.ndarray, family: Family) -> np.ndarray:
         finest = self._least(family) / self.level(family).plain_spread[:, 0]
@@ -101,7 +101,7 @@ class Views:
 
     def level(self, family: Family) -> Level:
         if family.length not in self._level:
-            self._level = {family.length: self._learn_level(family)}
+            self._level = {family.length: self._level_of(replace(family, view="level"))}
         return self._level[family.length]
 
     def _sampled(self, values: np.ndarray, family: Family) -> np.ndarray:
@@ -127,26 +127,30 @@ class Views:
             _held(stretch_means(scanned, 0, cycle, self.timeline.count, cycle), family, cycle)
         )
 
-    def _learn_level(self, family: Family) -> Level:
-        means, few = self._means(family), family.learnt(self.timeline, _FOR_A_CENTRE)
+    def _level_of(self, family: Family) -> Level:
+        means = self._means(family)
+        if family in self.spreads:
+            centre, rho, plain, spread, wider = self.spreads[family]
+            means -= centre
+            return Level(means, *_surroundings_of(means, plain, family), centre, rho, plain, spread, wider)
+        few = family.learnt(self.timeline, _FOR_A_CENTRE)
         centre = robust.filled(robust.middle(means.take(few, axis=1)))[:, None]
         means -= centre
         sample, least = self._sampled(means, family), self._least(family)
         plain = self._spread(sample, family, least)
-        apart = max(round(family.length / family.stride), 1)
-        if family.count < _NEIGHBOURS * apart:
-            nowhere = np.zeros(means.shape, bool)
-            return Level(means, np.zeros_like(means), nowhere, centre, 0 * plain, plain, plain, plain)
-        around, one_sided = surroundings(means, plain[:, 0], apart)
-        own, others = robust.filled(means.take(few, axis=1)) / plain, around.take(few, axis=1) / plain
-        weights = others / (4 + own**2 + others**2)
-        rho = (np.vecdot(weights, own) / (np.vecdot(weights, others) + 1e-9)).clip(0, 1)[:, None]
-        spread = self._spread(sample - rho * self._sampled(around, family), family, least)
-        # At the end of the data and beside a gap there is less to go by, which the spread has to allow for.
-        later = few[few >= 2 * apart]
-        now, last, before_last = (means.take(later - back * apart, axis=1) for back in range(3))
-        independent = min(family.independent(self.timeline), len(later))
-        wider = robust.spread(now - rho * (last + before_last) / 2, independent, spread[:, 0])[:, None]
+        around, one_sided = _surroundings_of(means, plain, family)
+        rho, spread, wider = 0 * plain, plain, plain
+        if apart := _apart(family):
+            own, others = robust.filled(means.take(few, axis=1)) / plain, around.take(few, axis=1) / plain
+            weights = others / (4 + own**2 + others**2)
+            rho = (np.vecdot(weights, own) / (np.vecdot(weights, others) + 1e-9)).clip(0, 1)[:, None]
+            spread = self._spread(sample - rho * self._sampled(around, family), family, least)
+            # At the end of the data and beside a gap there is less to go by, which the spread has to allow for.
+            later = few[few >= 2 * apart]
+            now, last, before_last = (means.take(later - back * apart, axis=1) for back in range(3))
+            independent = min(family.independent(self.timeline), len(later))
+            wider = robust.spread(now - rho * (last + before_last) / 2, independent, spread[:, 0])[:, None]
+        self.spreads[family] = np.stack([centre, rho, plain, spread, wider])
         return Level(means, around, one_sided, centre, rho, plain, spread, wider)
 
     @cached_property
@@ -162,6 +166,18 @@ class Views:
     def shape_scores(self, family: Family) -> np.ndarray:
         held = _held(self.cycle_shapes, family, self.timeline.cycle)
         return np.maximum(held / self._spread(self._sampled(held, family), family, _LEAST_SHAPE_SPREAD), 0)
+
+
+def _apart(family: Family) -> int:
+    """How many stretches on the next one begins that does not overlap, or 0 if too few fit to compare them."""
+    apart = max(round(family.length / family.stride), 1)
+    return apart if family.count >= _NEIGHBOURS * apart else 0
+
+
+def _surroundings_of(means: np.ndarray, plain: np.ndarray, family: Family) -> tuple[np.ndarray, np.ndarray]:
+    if apart := _apart(family):
+        return surroundings(means, plain[:, 0], apart)
+    return np.zeros_like(means), np.zeros(means.shape, bool)
 
 
 def _held(by_cycle: np.ndarray, family: Family, cycle: int) -> np.ndarray:

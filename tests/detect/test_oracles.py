@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import mint_dask
 from mint_dask.detect import dating, relations, robust, witnesses
 from mint_dask.detect.chance import Tail
+from mint_dask.detect.noise import interpolated
 from mint_dask.detect.peers import FROM_BEFORE, SEEN, peer_medians
 from mint_dask.detect.tallies import LADDER, Tally
 from mint_dask.detect.views import shape_distances, stretch_means, surroundings
@@ -35,6 +36,16 @@ def test_peer_medians(seed, period, reach, slack):
             beside_step = seen[at] and low + slack < high - slack
             expected[at] = np.clip(values[at], low + slack, high - slack) if beside_step else np.median(peers)
     np.testing.assert_allclose(peer_medians(values, marks, period, reach, slack), expected, atol=1e-6)
+
+
+@given(SEEDS, st.integers(1, 6))
+def test_ramps_interpolate_as_numpy_does(seed, count):
+    rng = np.random.default_rng(seed)
+    knots, sizes = np.sort(rng.normal(size=count).round(1)).astype("f4"), rng.random(count).astype("f4")
+    levels = (
+        rng.normal(size=(5, 20)).round(1).astype("f4")
+    )  # so that some lie on knots, and some knots are equal
+    np.testing.assert_allclose(interpolated(levels, knots, sizes), np.interp(levels, knots, sizes), atol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore:All-NaN", "ignore:Mean of empty")
