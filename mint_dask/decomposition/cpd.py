@@ -126,7 +126,7 @@ def _fit(core: np.ndarray, rank: int, init: Any, seed: int, rounds: int = ROUNDS
 
 
 def _svd(matrix: np.ndarray, n_eigenvecs: int, **_: Any) -> Any:
-    """TensorLy's own, which would warn of a rank above a side's length. Fits share threads, so no filter can hide that."""
+    """TensorLy's own, without its warning of a rank above a side's length. No filter is safe among threads."""
     return truncated_svd(matrix, min(n_eigenvecs, *matrix.shape))
 
 
