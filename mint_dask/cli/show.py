@@ -42,7 +42,7 @@ def show(
         if at is not None:
             outcome = outcome.at(at)
         if like is not None:
-            outcome = resemblance.Ranking.of(source_of(outcome), like, sensor or None)
+            outcome = resemblance.Ranking(source_of(outcome), like, sensor or None)
         elif sensor:
             outcome = outcome.sensor(sensor)
         return outcome.to_dict() if as_json else outcome.summary()

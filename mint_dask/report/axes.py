@@ -18,8 +18,10 @@ from mint_dask.result import Source
 
 Plot = TypeVar("Plot", bound=Callable[..., Axes])
 
+_LANES, _BADGE_SHARE = 3, 0.03  # a badge takes up this share of the axis
 _PARAMETERS = "Parameters\n----------\n"
 _RESULT = "result : Result or path\n    A finished run, or the path or URL of its store.\n"
+_COMPONENT = "component : int, default 1\n    The component's number. Component 1 has the largest weight.\n"
 _AXES = """ax : matplotlib.axes.Axes, optional
     The axes to draw on. By default, the plot gets a new pyplot figure.
 
@@ -32,12 +34,11 @@ matplotlib.axes.Axes
 
 
 def public_plot(plot: Plot) -> Plot:
-    """Add what every plot takes and returns to its docstring."""
+    """Add the parameters that plots share, and what they return, to its docstring."""
     own, heading, examples = inspect.cleandoc(plot.__doc__ or "").partition("Examples\n")
     summary, _, parameters = own.partition(_PARAMETERS)
-    plot.__doc__ = (
-        summary + _PARAMETERS + _RESULT + parameters.removesuffix("\n") + _AXES + heading + examples
-    )
+    shared = _RESULT + _COMPONENT * ("component" in inspect.signature(plot).parameters)
+    plot.__doc__ = summary + _PARAMETERS + shared + parameters.removesuffix("\n") + _AXES + heading + examples
     return plot
 
 
@@ -78,11 +79,18 @@ def add_headroom(ax: Axes, share: float) -> None:
     ax.set_ylim(top=high + share * (high - low), auto=None)
 
 
-def badge(ax: Axes, number: int, place: tuple, lift: float) -> None:
-    """`place` is a time and a share of the height, and `lift` is in points."""
+def badges(ax: Axes, times: dict[int, np.ndarray], above: bool) -> None:
+    """Number some times, along the top or the bottom. Badges that would touch take different lanes."""
     disc = {"boxstyle": "circle,pad=0.2", "facecolor": ORANGE, "linewidth": 0}
     style: dict = {"color": "white", "fontsize": "small", "ha": "center", "va": "center", "bbox": disc}
-    ax.annotate(str(number), place, (0, lift), ("data", "axes fraction"), "offset points", **style)
+    (left, right), placed = ax.get_xlim(), list[tuple[float, int]]()
+    for number, time in times.items():
+        at = float(np.clip(ax.convert_xunits(time), left, right))
+        near = [lane for other, lane in placed if abs(at - other) < _BADGE_SHARE * (right - left)]
+        lane = min(range(_LANES), key=near.count)
+        lift = (8 + 13 * lane) * (-1 if above else 1)
+        ax.annotate(str(number), (at, above), (0, lift), ("data", "axes fraction"), "offset points", **style)
+        placed.append((at, lane))
 
 
 def name_ticks(axis: Axis, names: list[str]) -> None:

@@ -6,28 +6,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from mint_dask.report import entries, model, overview, packing, readings, views
-from mint_dask.result import Findings, Source, diagnostics, phrases, records, summary
+from mint_dask.result import Findings, Source, diagnostics, summary
 from mint_dask.store.location import Location
-from mint_dask.wording import counted, few, flag
+from mint_dask.wording import few, flag
 
 MOST_BYTES = 10_000_000  # of packed data. The chart library and the text add about two million
 _MOST_VALUES = 20
-_MOST_NAMES = 300
-_DISTINCT = 70  # the core consistency from which components count as acting independently
 # These concern only the paper's decomposition, so they stay off the first screen.
 _ON_THE_FIT = {*diagnostics.ON_COMPONENTS, "weak_fit", "slices_not_converged"}
 _URL = re.compile(r"\b[a-z][a-z0-9+]*://(?:[^\s'\"]*/)?([^\s'\"/?#@]*)(?:[?#@][^\s'\"]*)?", re.IGNORECASE)
 _FOLDERS = re.compile(
     r"(?<![^\s'\"(=])(?:~|\.\.|[A-Za-z]:|\\)?[/\\]+(?:[^\s/\\'\"](?:(?![:.,;] )[^/\\'\"])*[/\\]+)+"
 )
-
-CONSTANTS = {"views": views, "most_names": _MOST_NAMES, "distinct": _DISTINCT}
-FILTERS = {
-    "counted": counted,
-    "short": phrases.short,
-    "few": few,
-    "number": "{:,}".format,
-}
 
 
 def name_of(store: Location) -> str:
@@ -43,12 +33,12 @@ def of(findings: Findings) -> dict[str, Any]:
     data = {
         "dated": source.clock.dated,
         "cycle": "day" if source.by_day else "cycle",
-        "period": readings.positions(source)[[0, -1]].tolist(),
-        "step": readings.step(source),
-        "cycleLength": readings.step(source) * source.days.length,
+        "period": source.axis[[0, -1]].tolist(),
+        "step": source.step,
+        "cycleLength": source.step * source.days.length,
         "entries": [entries.trimmed(entry, most) for entry in listed],
-        "lead": lead and records.name_of(lead),
-        "families": {one.family: one.name for one in findings.families},
+        "lead": lead and (lead.noun, lead.number),
+        "families": {family: one["name"] for family, one in findings.families.items()},
         "overall": overview.overall(source, findings.anomalies),
         "sensors": model.sensors(source),
         "excluded": excluded,
@@ -68,7 +58,6 @@ def of(findings: Findings) -> dict[str, Any]:
         "findings": findings,
         "source": source,
         "name": "" if name.startswith("mint-dask-store-") else name,
-        "lead": data["lead"],
         "scope": summary.scope(source),
         "fit_sentence": summary.fit_sentence(findings),
         "entries": listed,

@@ -1,26 +1,21 @@
 """Each anomaly, group, fault and component in the one form that the page lists and explores."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from mint_dask.report import facts, member_columns, readings
+from mint_dask.detect.found import Span
+from mint_dask.report import facts, member_columns
 from mint_dask.report.member_columns import Column, Moves
 from mint_dask.report.packing import rounded
-from mint_dask.result import Findings, Source, phrases
+from mint_dask.result import Findings, Source, movements, phrases
+from mint_dask.result.anomaly import Anomaly
 from mint_dask.result.component_headlines import event_times
-from mint_dask.result.records import (
-    Anomaly,
-    Component,
-    Curve,
-    Fault,
-    Group,
-    Precedent,
-    Times,
-    name_of,
-)
-from mint_dask.result.resemblance import its_anomaly
+from mint_dask.result.fault import Fault
+from mint_dask.result.finding import Finding
+from mint_dask.result.group import Group
+from mint_dask.result.records import Component, Fields
 
 MOST_LISTED = 500  # anomalies, and as many faults
 MOST_MEMBERS = 100_000  # with figures, over all the entries. Each takes about 16 bytes of the page
@@ -42,89 +37,68 @@ def read(findings: Findings) -> list[Entry]:
     ]
 
 
-def _entry(
-    source: Source, finding: Anomaly | Group | Fault | Component, moved: Mapping[str, Sequence[str]]
-) -> Entry:
-    """`moved` has each member's channels. `channelOf` gives the first by row, where that is not the entry's first."""
-    kind, number = name_of(finding)
-    tags = ["new" if getattr(finding, "new", False) else None, getattr(finding, "label", None)]
-    entry: Entry = {
-        "kind": kind,
-        "number": number,
-        "headline": finding.headline,
-        "tags": [*filter(None, tags)],
-    }
-    entry |= {
-        "id": getattr(finding, "id", None),
-        "tone": kind,
-        "rows": [source.position[name] for name in moved],
-    }
-    channels = [
-        *dict.fromkeys([*getattr(finding, "channels", ()), *(name for own in moved.values() for name in own)])
-    ]
-    if channels:
-        place = source.channels.index
-        others = {
-            source.position[name]: place(own[0]) for name, own in moved.items() if channels[0] not in own
-        }
-        entry |= {"channels": [place(name) for name in channels], "channelOf": others}
+def _entry(finding: Finding) -> Entry:
+    """`channelOf` gives a member's first channel by its row, where that is not the entry's first."""
+    entry = {"kind": finding.noun, "number": finding.number, "headline": finding.headline, "id": finding.id}
+    entry |= {"tags": [*filter(None, ["new" * finding.new, finding.label])], "rows": list(finding.moved)}
+    if finding.channels:
+        others = {row: own[0] for row, own in finding.moved.items() if finding.channels[0] not in own}
+        entry |= {"channels": finding.channels, "channelOf": others}
     return entry
 
 
 def _anomaly(source: Source, anomaly: Anomaly, later: Moves) -> Entry:
-    first, last = anomaly.start_index, anomaly.end_index
-    moved = {member.sensor: member.channels for member in anomaly.sensors}
-    return _entry(source, anomaly, moved) | {
-        "tone": anomaly.direction,
+    found = anomaly.found
+    return _entry(anomaly) | {
+        "tone": found.direction,
         "columns": member_columns.of_anomaly(source, anomaly, later),
-        "spans": [_span(source, first, last, phrases.rounded_dates(source, first, last))],
+        "spans": [_span(source, found.first, found.last, anomaly.dates)],
         "facts": facts.of_anomaly(source, anomaly),
-        "score": rounded(anomaly.score),
+        "score": rounded(found.score),
         "change": rounded(anomaly.change),
-        "cycles": rounded((last - first + 1) / source.days.length),
-        "family": anomaly.family,
+        "cycles": rounded((found.last - found.first + 1) / source.days.length),
+        "family": anomaly.account.family,
         "labelled": bool(anomaly.label),
         "like": [
-            {"span": _labelled_span(source, one), "anomaly": its_anomaly(source, one)} for one in anomaly.like
+            {"span": _labelled(source, one.span, one.label), "anomaly": one.relation} for one in anomaly.like
         ],
-        "curves": [_curve(source, one.headline, one.curve, one.sensors, moved) for one in anomaly.responses],
+        "curves": [_curve(one["headline"], one["curve"], len(one["sensors"])) for one in anomaly.responses],
     }
 
 
 def _group(source: Source, group: Group) -> Entry:
-    moved = {member.sensor: group.channels for member in group.sensors}
-    return _entry(source, group, moved) | {
-        "tone": f"group{(group.group - 1) % GROUP_TONES}",
-        "columns": [
-            Column("Change", "change", [rounded(member.change) for member in group.sensors]),
-            Column("Loading", "thousandths", [round(member.loading, 3) for member in group.sensors]),
-        ],
-        "spans": [_labelled_span(source, times) for times in group.times],
+    found, curve = group.found, group.found.outline and movements.curve_of(source, group.found.outline)
+    return _entry(group) | {
+        "tone": f"group{(group.number - 1) % GROUP_TONES}",
+        "columns": [Column("Change", "change", list(map(rounded, found.changes))), _loadings(found.loadings)],
+        "spans": [_labelled(source, *times) for times in zip(group.spans, group.labels, strict=True)],
         "facts": facts.of_group(source, group),
-        "curves": [_curve(source, "Over all of its times.", group.curve, [*moved], moved)]
-        if group.curve
-        else [],
+        "curves": [_curve("Over all of its times.", curve, len(group.rows))] if curve else [],
     }
 
 
 def _fault(source: Source, fault: Fault) -> Entry:
-    moved: dict[str, list[str]] = {}
-    for member in fault.sensors:
-        moved.setdefault(member.sensor, []).extend(filter(None, [member.channel]))
-    channels = Column("Channels", "text", [", ".join(own) for own in moved.values()])
-    return _entry(source, fault, moved) | {
-        "type": fault.kind,
+    channels = Column(
+        "Channels", "text", [", ".join(source.channel_names(own)) for own in fault.moved.values()]
+    )
+    return _entry(fault) | {
+        "tone": "fault",
+        "type": fault.found.kind,
         "columns": [channels] if source.channels else [],
-        "spans": [_span(source, fault.start_index, fault.end_index, phrases.dates_of(source, fault))],
-        "facts": ["It is still going on when the data ends."] if fault.ongoing else [],
+        "spans": [_span(source, *span, phrases.dates(source, *span)) for span in fault.spans],
+        "facts": ["It is still going on when the data ends."] if fault.found.ongoing else [],
     }
 
 
 def _component(source: Source, component: Component) -> Entry:
-    entry = _entry(source, component, dict.fromkeys((*component.members, *component.opposed), ()))
-    rows, r = entry["rows"], component.component - 1
+    rows, r = (
+        [source.position[name] for name in (*component.members, *component.opposed)],
+        component.component - 1,
+    )
+    entry = {"kind": "component", "number": r + 1, "headline": component.headline, "tags": [], "rows": rows}
     return entry | {
-        "columns": [Column("Loading", "thousandths", source.loadings[rows, r].round(3).tolist())],
+        "tone": "component",
+        "columns": [_loadings(source.loadings[rows, r])],
         "spans": [_span(source, *event_times(source, component.members, one)) for one in component.events],
         "facts": facts.of_component(source, component),
         "profile": [rounded(value) for value in source.profile(r).tolist()],
@@ -132,25 +106,22 @@ def _component(source: Source, component: Component) -> Entry:
     }
 
 
+def _loadings(values: np.ndarray) -> Column:
+    return Column("Loading", "thousandths", values.astype(float).round(3).tolist())
+
+
 def _span(source: Source, first: int, last: int, words: str) -> list[Any]:
     """The part of the time axis that its samples take up, and its words."""
-    at, half = readings.positions(source), readings.step(source) / 2
-    return [at[first] - half, at[last] + half, words]
+    return [source.axis[first] - source.step / 2, source.axis[last] + source.step / 2, words]
 
 
-def _labelled_span(source: Source, stretch: Precedent | Times) -> list[Any]:
-    span = stretch.start_index, stretch.end_index
-    return _span(source, *span, phrases.labelled(phrases.rounded_dates(source, *span), stretch.label))
+def _labelled(source: Source, span: Span, label: str | None) -> list[Any]:
+    return _span(source, *span, phrases.labelled(phrases.rounded_dates(source, *span), label))
 
 
-def _curve(
-    source: Source, words: str, curve: Curve, sensors: Sequence[str], moved: Mapping[str, Sequence[str]]
-) -> dict[str, Any]:
-    """A curve is the mean of each sensor's first channel that `moved`."""
-    channels = sorted({source.channels.index(name) for one in sensors for name in moved[one][:1]})
-    level, usual = ([rounded(value, 6) for value in line] for line in (curve.level, curve.usual))
-    lines = {"times": curve.times, "now": level, "usual": usual}
-    return {"words": words, "members": len(sensors), "channels": channels, **lines}
+def _curve(words: str, curve: Fields, members: int) -> Fields:
+    now, usual = ([rounded(value, 6) for value in curve[line]] for line in ("level", "usual"))
+    return {"words": words, "members": members, "times": curve["times"], "now": now, "usual": usual}
 
 
 def by_importance(entries: Sequence[Entry], total: int) -> list[int]:

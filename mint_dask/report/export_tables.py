@@ -10,38 +10,35 @@ import pandas as pd
 
 from mint_dask.decomposition.fitted import Fit, Tucker
 from mint_dask.result import Findings, Source
-from mint_dask.result.data_frames import Frames, lengths
-from mint_dask.result.records import Component, FaultSensor, GroupSensor, Times
+from mint_dask.result.data_frames import Frames
 from mint_dask.store import tensor
 
 # Spreadsheets skip leading blanks, and some take the full-width signs for the plain ones.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
+_COUNTED = ("members", "opposed", "events")
 _SOLVER = ("iterations", "converged", "noise", "mean", "masked_pixels", "seconds", "device")
 
 
 def tables(findings: Findings) -> dict[str, pd.DataFrame]:
-    source, components, groups, faults = (
-        findings.source,
-        findings.components,
-        findings.groups,
-        findings.faults,
-    )
+    source, components, groups = findings.source, findings.components, findings.groups
     frames, fit = Frames(source), source.fit
-    counts = {name: lengths(components, name) for name in ("members", "opposed", "events")}
+    counted = (vars(one) | {name: len(getattr(one, name)) for name in _COUNTED} for one in components)
     profiles = np.concatenate([source.profile(r) for r in range(fit.rank)])
     solver = {
         name: own.tolist() for name, own in tensor.read_figures(source.unchanged_store(), *_SOLVER).items()
     }
     made = {
-        "anomalies": frames.anomalies(findings.anomalies),
-        "anomaly_sensors": frames.anomaly_sensors(findings.anomalies),
+        "anomalies": frames.findings("anomalies", findings.anomalies),
+        "anomaly_sensors": frames.members("anomaly", findings.anomalies),
         # A cell cannot hold a list, so the members and the times are tables of their own.
-        "groups": frames.groups(groups).drop(columns=["sensors", "times"]),
-        "group_sensors": frames.with_metadata(frames.parts(GroupSensor, groups, "sensors")),
-        "group_times": frames.parts(Times, groups, "times"),
-        "faults": frames.faults(faults).drop(columns="sensors"),
-        "fault_sensors": frames.parts(FaultSensor, faults, "sensors"),
-        "components": frames.table(Component, components, **counts).astype({"period": "string"}),
+        "groups": frames.findings("groups", groups).drop(columns=["sensors", "times"]),
+        "group_sensors": frames.members("group", groups),
+        "group_times": frames.table(
+            "group_times", (own | {"group": g.number} for g in groups for own in g.times())
+        ),
+        "faults": frames.findings("faults", findings.faults).drop(columns="sensors"),
+        "fault_sensors": frames.members("fault", findings.faults),
+        "components": frames.table("components", counted).astype({"period": "string"}),
         "sensors": frames.sensors(components),
         "time_loadings": _time_loadings(source, fit, "component").assign(profile=profiles),
         "events": frames.time_spans(components, "events"),

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
-from mint_dask.result import Source, headlines, phrases
-from mint_dask.result.records import Anomaly, Component, Group, SharedMetadata
+from mint_dask.result import Source, phrases
+from mint_dask.result.anomaly import Anomaly
+from mint_dask.result.group import Group
+from mint_dask.result.records import Component, SharedMetadata
 from mint_dask.wording import counted, few, listed
 
 _MOST_LATER = 6  # members of later channels alone that are named above the table
@@ -11,39 +13,37 @@ _MOST_LINKS = 4
 
 
 def of_anomaly(source: Source, anomaly: Anomaly) -> list[str]:
-    facts, clock, total = [], source.clock, len(source.names)
-    if clock.dated and clock.local(anomaly.start_index).date() == clock.local(anomaly.end_index).date():
-        facts.append(f"It was a {phrases.weekday(source, anomaly.start_index)}.")
+    facts, found, clock, total = [], anomaly.found, source.clock, len(source.names)
+    if clock.dated and clock.local(found.first).date() == clock.local(found.last).date():
+        facts.append(f"It was a {phrases.weekday(source, found.first)}.")
     if anomaly.looked:
         facts.append(f"It looked {anomaly.looked}.")
     if anomaly.spread:
         facts.append(anomaly.spread)
-    if anomaly.against != "routine":
-        facts.append(f"The usual during it is what the other {anomaly.against} imply.")
-    found, span = source.searched.anomalies, (anomaly.start_index, anomaly.end_index)
-    during = {n: one for n, one in enumerate(found, 1) if one.first <= span[1] and one.last >= span[0]}
-    if inner := [n for n, one in during.items() if one.within == anomaly.anomaly - 1]:
+    if found.against != "routine":
+        facts.append(f"The usual during it is what the other {found.against} imply.")
+    every = enumerate(source.searched.anomalies, 1)
+    during = {n: one for n, one in every if one.first <= found.last and one.last >= found.first}
+    if inner := [n for n, one in during.items() if one.within == anomaly.number - 1]:
         facts.append(f"Its own level is the usual during {_anomalies(inner)}.")
-    if implied := [
-        n for n, one in during.items() if one.against != "routine" and anomaly.against == "routine"
-    ]:
+    if implied := [n for n, one in during.items() if one.against != found.against == "routine"]:
         facts.append(f"During {_anomalies(implied)}, the usual is what other readings imply.")
     if anomaly.ongoing:
         facts.append("It is still going on when the data ends.")
-    if absent := total - anomaly.present:
+    if absent := total - found.present:
         facts.append(
             f"{absent:,} of the {total:,} sensors had missing or flat readings, and could not be judged."
         )
-    label, later = headlines.later_members(anomaly)
+    label, later = anomaly.later_members()
     if later:
         facts.append(f"{label}{few(later, _MOST_LATER)}.")
-    chance = f"{_one_in(anomaly.p_value)} ordinary stretches of its length would stand out as much."
-    return [*facts, *_in_common(source, anomaly.in_common, len(anomaly.sensors)), chance]
+    chance = f"{_one_in(found.p_value)} ordinary stretches of its length would stand out as much."
+    return [*facts, *_in_common(source, anomaly.in_common, len(anomaly.rows)), chance]
 
 
 def of_group(source: Source, group: Group) -> list[str]:
-    chance = f"{_one_in(group.p_value)} runs would give a group as strong by chance."
-    facts = [*_in_common(source, group.in_common, len(group.sensors)), chance]
+    chance = f"{_one_in(group.found.p_value)} runs would give a group as strong by chance."
+    facts = [*_in_common(source, group.in_common, len(group.rows)), chance]
     if len(source.fitted) < len(source.names):
         facts.append(f"Groups are sought among {len(source.fitted):,} of the {len(source.names):,} sensors.")
     if group.anomalies:

@@ -16,14 +16,11 @@ MOST_FINDINGS = 10  # of each kind
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     findings, source = findings_of(result), source_of(result)
-    for kind, plot, numbers in (
-        ("anomaly", finding_plots.plot_anomaly, findings.numbers),
-        ("group", finding_plots.plot_group, [group.group for group in findings.groups]),
-    ):
-        for number in numbers[:MOST_FINDINGS]:
-            figure = Figure((11, 3.5), layout="constrained")
-            plot(result, number, ax=figure.add_subplot())
-            yield f"{kind}_{number}", figure
+    for finding in (*findings.anomalies[:MOST_FINDINGS], *findings.groups[:MOST_FINDINGS]):
+        figure = Figure((11, 3.5), layout="constrained")
+        plot = finding_plots.plot_anomaly if finding.noun == "anomaly" else finding_plots.plot_group
+        plot(result, finding.number, ax=figure.add_subplot())
+        yield f"{finding.noun}_{finding.number}", figure
 
     for component in findings.components:
         yield f"component_{component.component}", _component(result, component)

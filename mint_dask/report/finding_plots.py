@@ -1,32 +1,21 @@
 """The public Matplotlib plots of an anomaly, a group and a sensor."""
 
-import numbers
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from mint_dask.detect.cycles import evenly, median
-from mint_dask.errors import InputError
 from mint_dask.plan.when import span_of
-from mint_dask.report import views
-from mint_dask.report.axes import (
-    against_usual,
-    axes_or_new,
-    badge,
-    legend_above,
-    public_plot,
-    time_axis,
-    titled,
-)
+from mint_dask.report import axes, views
+from mint_dask.report.axes import against_usual, axes_or_new, public_plot
 from mint_dask.report.views import ORANGE, PALE, ResultOrStore
 from mint_dask.result import Source, sensor_choice
 from mint_dask.result.answer_summary import headline
-from mint_dask.result.headlines import leading_members, marked
+from mint_dask.result.departures import mean
 from mint_dask.result.question import Question
 
 _MEMBERS = 9  # whose median stands for all
@@ -55,16 +44,13 @@ def plot_anomaly(
     ...     ax = mint_dask.plot_anomaly(result, number)
     """
     findings = views.read(result)
-    source = findings.source
-    found = findings.anomaly(_checked(anomaly, len(source.searched.anomalies), "anomaly"))
-    own = {source.position[member.sensor]: member.channels for member in found.sensors}
-    rows = [source.position[member.sensor] for member in leading_members(found)]
+    source, found = findings.source, views.numbered(findings.all_anomalies, anomaly, "anomaly")
+    rows = found.rows[found.leading].tolist()
     if sensor is not None:
-        rows = [sensor_choice.row_of(source, sensor, [*own, *range(len(source.names))])]
-    ax = axes_or_new(ax, 9, 3.5)
-    shown = _standing_for(source, rows, own.get(rows[0], found.channels))
-    by = source.cycles
-    first, last = by.cycle[[found.start_index, found.end_index]].tolist()
+        rows = [sensor_choice.row_of(source, sensor, [*found.moved, *range(len(source.names))])]
+    ax, by = axes_or_new(ax, 9, 3.5), source.cycles
+    shown = _standing_for(source, rows, found.moved.get(rows[0], found.channels))
+    first, last = by.cycle[list(found.spans[0])].tolist()
     margin = max((last - first + 1) // 2, 2 if by.length > 1 else 2 * by.week)
     cycles = slice(max(first - margin, 0), min(last + margin + 1, by.count))
     curves = [_curves(source, row, cycles) for row in shown]
@@ -74,8 +60,8 @@ def plot_anomaly(
         name = f"median of {len(shown)} members"
         ax.set_ylabel("% of the usual level")
     against_usual(ax, time, lines, name)
-    _shade(ax, source, found.start_index, found.end_index)
-    return _finished(ax, source, f"Anomaly {found.anomaly}. {marked(found)}")
+    _shade(ax, source, *found.spans[0])
+    return _finished(ax, source, f"Anomaly {anomaly}. {found.marked}")
 
 
 @public_plot
@@ -93,25 +79,22 @@ def plot_group(result: ResultOrStore, group: int = 1, *, ax: Axes | None = None)
     ...     ax = mint_dask.plot_group(result, number)
     """
     findings = views.read(result)
-    found = findings.groups[_checked(group, len(findings.groups), "group") - 1]
+    found = views.numbered(findings.groups, group, "group")
     source, ax = findings.source, axes_or_new(ax, 9, 3.5)
-    rows = [source.position[member.sensor] for member in found.sensors]
-    by, shown = source.days, _standing_for(source, rows, found.channels)
+    by, shown = source.days, _standing_for(source, found.rows.tolist(), found.channels)
     stack = np.array([source.readings(one) for one in shown])
     stack[:, 1][np.isnan(stack[:, 0])] = np.nan
-    lines = _mean(_in_percent(stack)) if len(shown) > 1 else stack[0]
-    spans = np.array([(times.start_index, times.end_index) for times in found.times])
+    lines = mean(_in_percent(stack), 0) if len(shown) > 1 else stack[0]
+    spans = np.array(found.spans)
     if by.length >= _SHAPE:
         days = np.concatenate([np.arange(first, last + 1) for first, last in by.cycle[spans]])
         readings, usual = (by.folded(line)[days] for line in lines)
         x, title = np.arange(readings.shape[1], dtype=float), "Sample of the cycle"
         if source.by_day:
-            wall = source.clock.wall
-            x = median(by.folded((wall - wall.astype("M8[D]")) / np.timedelta64(1, "h")))
-            title = "Hour of the day"
-            for hours in found.hours:
-                start, end = (pd.Timedelta(at) / pd.Timedelta("1h") for at in (hours.start, hours.end))
-                ax.axvspan(start, end, color=ORANGE, alpha=0.08, linewidth=0.5)
+            hour = (source.clock.wall - source.clock.wall.astype("M8[D]")) / np.timedelta64(1, "h")
+            x, title = median(by.folded(hour)), "Hour of the day"
+            for first, last in found.hours:
+                ax.axvspan(hour[first], hour[last], color=ORANGE, alpha=0.08, linewidth=0.5)
     else:  # a day is one reading, so each occasion is drawn with some days around it
         x, title = np.arange(-_AROUND, _AROUND + int(np.median(np.diff(spans))) + 1), "Samples from its start"
         readings, usual = lines[:, (spans[:, :1] + x).clip(0, source.samples - 1)]
@@ -119,9 +102,11 @@ def plot_group(result: ResultOrStore, group: int = 1, *, ax: Axes | None = None)
         LineCollection([np.column_stack([x, own]) for own in readings], colors=PALE, linewidths=0.7)
     )
     name = f"{len(shown)} members" if len(shown) > 1 else source.titles[shown[0]]
-    against_usual(ax, x, np.array([_mean(readings), _mean(usual)]), f"mean of {name}, with each time in grey")
+    against_usual(
+        ax, x, np.array([mean(readings, 0), mean(usual, 0)]), f"mean of {name}, with each time in grey"
+    )
     ax.set(xlabel=title, ylabel="% of the usual level" if len(shown) > 1 else "")
-    return _finished(ax, None, f"Group {found.group}. {marked(found)}")
+    return _finished(ax, None, f"Group {group}. {found.marked}")
 
 
 @public_plot
@@ -144,75 +129,53 @@ def plot_sensor(
     >>> ax = mint_dask.plot_sensor(result, result.sensors.sensor[0])
     """
     findings = views.read(result)
-    source, found = findings.source, findings.source.searched
-    tops = [int(one.members[0]) for one in (*found.anomalies, *found.groups)]  # type: ignore[attr-defined]
+    source, tops = findings.source, [int(one.rows[0]) for one in (*findings.all_anomalies, *findings.groups)]
     sensor, channel = (None, None) if sensor is None else sensor_choice.without_channel(source, sensor)
     row = [*tops, 0][0] if sensor is None else sensor_choice.row_of(source, sensor)
     question = Question(findings, None if at is None else span_of(source.clock, at), (row,))
-    moved = [one.channels[0] for one in question.anomalies if one.channels]
-    series = source.series(row, channel or next(iter(moved), None))
+    if channel is None:
+        channel = next((one.moved[row][0] for one in question.anomalies if one.channels), 0)
+    series = row * source.width + channel
     ax, cycles = axes_or_new(ax, 9, 3.5), question.cycles
     time, lines = _curves(source, series, cycles)
     means = _by_means(source, cycles)
     unit = "daily mean" if source.by_day else "mean of each cycle"
     name = unit if means else "readings"
-    against_usual(ax, time, lines, ", ".join(filter(None, (source.owner(series)[1], name))))
+    against_usual(ax, time, lines, ", ".join(filter(None, (source.owner(series)["channel"], name))))
     if means and (odd := source.evidence.at(series).odd[cycles]).any():
         ax.plot(time[odd], lines[0][odd], "o", color=ORANGE, markersize=3, label="off its routine")
-    limits, placed = ax.get_xlim(), list[float]()
-    for place, number in enumerate(question.numbers):
-        one = source.searched.anomalies[number - 1]
-        _shade(ax, source, one.first, one.last)
-        at = float(np.clip(ax.convert_xunits(source.clock.wall[one.peak]), limits[0], limits[1]))
-        if place < _BADGES:
-            lane = sum(abs(at - other) < (limits[1] - limits[0]) / 50 for other in placed)
-            badge(ax, number, (at, 0), 9 + 14 * lane)
-            placed.append(at)
-    low, high = ax.get_ylim()
-    ax.set(xlim=limits, ylim=(low - 0.2 * bool(placed) * (high - low), high))
+    limits, (low, high) = ax.get_xlim(), ax.get_ylim()
+    for one in question.anomalies:
+        _shade(ax, source, *one.spans[0])
+    ax.set(xlim=limits, ylim=(low - 0.2 * bool(question.anomalies) * (high - low), high))
+    peaks = {one.number: source.clock.wall[one.found.peak] for one in question.anomalies[:_BADGES]}
+    axes.badges(ax, peaks, above=False)
     return _finished(ax, source, headline(question))
 
 
-def _checked(number: int, count: int, what: str) -> int:
-    if not count and isinstance(number, numbers.Integral):
-        raise InputError(f"No {what} was found, so there is none to draw. plot_sensor draws any sensor.")
-    return views.numbered(number, count, what) + 1
-
-
-def _standing_for(source: Source, rows: Sequence[int], channels: Sequence[str]) -> list[int]:
+def _standing_for(source: Source, rows: Sequence[int], channels: Sequence[int]) -> list[int]:
     """The series of a few of these members, in the first of the channels."""
-    series = [source.series(row, *channels[:1]) for row in rows]
+    series = [row * source.width + (channels[0] if channels else 0) for row in rows]
     amounts = [one for one in series if source.evidence.amount[one]] or series[:1]
     return [amounts[i] for i in evenly(len(amounts), _MEMBERS)]
 
 
 def _in_percent(stack: np.ndarray) -> np.ndarray:
     """A (members, 2, n) stack of readings and usuals, each in percent of the member's mean usual."""
-    usual = _mean(stack[:, 1].T)
+    usual = mean(stack[:, 1])
     return 100 * stack / np.where(usual > 0, usual, np.nan)[:, None, None]
-
-
-def _mean(values: np.ndarray) -> np.ndarray:
-    """Along the first axis, of those that are known."""
-    count = np.isfinite(values).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(count, count, np.nan)
 
 
 def _by_means(source: Source, cycles: slice) -> bool:
     return cycles.stop - cycles.start > _MOST_CYCLES or source.cycles.length == 1
 
 
-def _cycle_times(source: Source, cycles: slice) -> np.ndarray:
-    """The middle of each cycle."""
-    edges = source.cycles.edges
-    return source.clock.wall[np.minimum((edges[:-1] + edges[1:]) // 2, source.samples - 1)[cycles]]
-
-
 def _curves(source: Source, row: int, cycles: slice) -> tuple[np.ndarray, np.ndarray]:
     """Times, and (2, n) lines: the readings and the usual. A long stretch has each cycle's mean."""
     if _by_means(source, cycles):
-        own = source.evidence
-        return _cycle_times(source, cycles), np.array([own.level[row, cycles], own.usual_level[row, cycles]])
+        own, edges = source.evidence, source.cycles.edges
+        middles = np.minimum((edges[:-1] + edges[1:]) // 2, source.samples - 1)[cycles]
+        return source.clock.wall[middles], np.array([own.level[row, cycles], own.usual_level[row, cycles]])
     samples = slice(*source.cycles.edges[[cycles.start, cycles.stop]])
     return source.clock.wall[samples], np.array(source.readings(row))[:, samples]
 
@@ -224,8 +187,8 @@ def _shade(ax: Axes, source: Source, first: int, last: int) -> None:
 
 def _finished(ax: Axes, source: Source | None, title: str) -> Axes:
     """With a `source`, the x axis is its time."""
-    legend_above(ax)
+    axes.legend_above(ax)
     if source:
-        time_axis(source, ax.xaxis)
+        axes.time_axis(source, ax.xaxis)
     ax.xaxis.get_offset_text().set_visible(not re.search(r" \d{4}\b", title))  # the title dates it better
-    return titled(ax, title, 200)
+    return axes.titled(ax, title, 200)

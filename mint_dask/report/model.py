@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mint_dask.report import packing, readings, views
+from mint_dask.report import packing, views
 from mint_dask.report.packing import rounded
 from mint_dask.result import Findings, Source
 from mint_dask.result.phrases import short
@@ -75,7 +75,7 @@ def factors(findings: Findings) -> dict[str, Any]:
         "sensor": scaled(source.loadings[order]),
         "time_a": scaled(fit.time_a_loading),
         "time_b": scaled(fit.time_b_loading),
-        "times": readings.positions(source)[source.grid.centres].tolist(),
+        "times": source.axis[source.grid.centres].tolist(),
         "ranks": fit.ranks.tolist(),
         "errors": [rounded(error) for error in fit.relative_error.tolist()],
         "rank": fit.rank,
@@ -87,7 +87,7 @@ def mplot(source: Source, parts: views.Parts) -> dict[str, Any]:
     return {
         part: packing.matrix(shrunk(getattr(parts, part), starts), 50) | {"limits": parts.limits(part)}
         for part in ("mplot", "low_rank", "sparse")
-    } | {"times": readings.positions(source)[source.grid.centres[starts]].tolist()}
+    } | {"times": source.axis[source.grid.centres[starts]].tolist()}
 
 
 def shrunk(cells: np.ndarray, starts: np.ndarray) -> np.ndarray:

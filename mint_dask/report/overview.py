@@ -10,7 +10,7 @@ import numpy as np
 from mint_dask.detect.cycles import evenly, median
 from mint_dask.report import packing, readings
 from mint_dask.result import Source
-from mint_dask.result.records import Anomaly
+from mint_dask.result.anomaly import Anomaly
 from mint_dask.store import evidence
 
 MOST_ROWS = 400  # of the heat map, over all channels
@@ -21,9 +21,8 @@ _REACH = 30  # standard deviations, far past the end of the colour scale
 
 def overall(source: Source, anomalies: Sequence[Anomaly]) -> dict[str, Any]:
     """The median sensor's change in each cycle. Where that would not show the anomalies, it is the stored score."""
-    own, at = source.evidence, readings.positions(source)
-    shortest = _SEEN_SHARE * source.cycles.length
-    seen = [one.change is not None and one.end_index - one.start_index + 1 >= shortest for one in anomalies]
+    own, shortest = source.evidence, _SEEN_SHARE * source.cycles.length
+    seen = [one.change is not None and one.found.last - one.found.first + 1 >= shortest for one in anomalies]
     relative = bool(own.amount.mean() > 1 / 2 and 2 * sum(seen) >= len(seen))
     if relative:
         usual = np.where(own.amount[:, None] & (own.usual_level > 0), own.usual_level, np.nan)
@@ -31,7 +30,10 @@ def overall(source: Source, anomalies: Sequence[Anomaly]) -> dict[str, Any]:
         times = readings.middles(source)
     else:
         starts = np.arange(0, source.samples, math.ceil(source.samples / MOST_POINTS))
-        values, times = np.fmax.reduceat(source.from_evidence(evidence.read_scores), starts), at[starts]
+        values, times = (
+            np.fmax.reduceat(source.from_evidence(evidence.read_scores), starts),
+            source.axis[starts],
+        )
     rounded = [packing.rounded(value, 3) for value in values.tolist()]
     return {"relative": relative, "values": rounded, "times": packing.time_steps(times)}
 
@@ -47,6 +49,6 @@ def residuals(source: Source) -> dict[str, Any]:
     for row in rows:
         own = source.from_evidence(partial(evidence.read_residuals, start=row, stop=row + 1))
         means.append(readings.means(own.reshape(-1, source.samples), starts))
-    edges = readings.positions(source)[np.append(starts, source.samples - 1)]
+    edges = source.axis[np.append(starts, source.samples - 1)]
     described = {"rows": rows, "unit": unit, "edges": packing.time_steps(edges)}
     return described | packing.matrix(np.concatenate(means).clip(-_REACH, _REACH), 300)

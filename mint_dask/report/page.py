@@ -17,7 +17,9 @@ from markupsafe import Markup
 from mint_dask import __version__
 from mint_dask.report import content, output, packing, views
 from mint_dask.result import Findings, Result, findings_of
+from mint_dask.result.phrases import short
 from mint_dask.store.location import Location
+from mint_dask.wording import counted, few
 
 _SIGNATURE = b'<meta name="generator" content="mint-dask '
 # In the order in which they are joined. Each uses only those before it.
@@ -124,13 +126,13 @@ def render(findings: Findings, credit: str = "") -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(content.CONSTANTS)
-    templates.filters.update(content.FILTERS)
+    templates.filters.update(counted=counted, short=short, few=few, number="{:,}".format)
     folder = resources.files("mint_dask.report") / "scripts"
     script = "\n".join((folder / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     library, library_allowed = _library()
     return templates.get_template("page.html").render(
         content.of(findings),
+        views=views,
         switch=Markup(_SWITCH),
         script=Markup(script),
         library=library,

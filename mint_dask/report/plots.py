@@ -19,17 +19,11 @@ FACTORS = {"sensor": "Sensor loadings (A)", "time_a": "Time loadings (B)", "time
 MOST_EVENTS = 12
 _MOST_NAMES = 30
 _WINDOWS_SHOWN = 3
-_LANES, _BADGE_SHARE = 3, 0.03  # badges closer than this share of the axis take different lanes
 
 
 @public_plot
 def plot_profile(result: ResultOrStore, component: int = 1, *, ax: Axes | None = None) -> Axes:
     """Plot a component's time profile, with its events shaded and numbered.
-
-    Parameters
-    ----------
-    component : int, default 1
-        The component's number. Component 1 has the largest weight.
 
     Examples
     --------
@@ -40,15 +34,13 @@ def plot_profile(result: ResultOrStore, component: int = 1, *, ax: Axes | None =
     ax, wall, values = axes_or_new(ax, 9, 3), source.clock.wall, source.profile(component - 1)
     ax.plot(wall[source.grid.centres], values, color=BLUE, linewidth=1.2)
     ax.axhline(float(np.median(values)), color=GREY, linewidth=0.8, linestyle="--")
-    lanes: dict[int, int] = {}
-    for number, event in enumerate(chosen.events[:MOST_EVENTS], 1):
-        near = [lane for at, lane in lanes.items() if abs(at - event.peak_index) < _BADGE_SHARE * len(wall)]
-        lanes[event.peak_index] = lane = min(range(_LANES), key=near.count)
+    events = dict(enumerate(chosen.events[:MOST_EVENTS], 1))
+    for event in events.values():
         ax.axvspan(wall[event.start_index], wall[event.end_index], color=ORANGE, alpha=0.16, linewidth=0)
-        axes.badge(ax, number, (wall[event.peak_index], 1), -8 - 13 * lane)
     if not chosen.events:
         ax.update_datalim([(0, 0)], updatex=False)  # or a steady baseline's ripple would look like events
     ax.margins(x=0.01)
+    axes.badges(ax, {number: wall[event.peak_index] for number, event in events.items()}, above=True)
     axes.add_headroom(ax, 0.35 if chosen.events else 0)
     ax.set_ylabel("Loading")
     time_axis(source, ax.xaxis)
@@ -58,11 +50,6 @@ def plot_profile(result: ResultOrStore, component: int = 1, *, ax: Axes | None =
 @public_plot
 def plot_sensors(result: ResultOrStore, component: int = 1, *, ax: Axes | None = None) -> Axes:
     """Plot the loadings of a component's top sensors as bars. Sensors that are not members are grey.
-
-    Parameters
-    ----------
-    component : int, default 1
-        The component's number. Component 1 has the largest weight.
 
     Examples
     --------
@@ -82,11 +69,6 @@ def plot_sensors(result: ResultOrStore, component: int = 1, *, ax: Axes | None =
 @public_plot
 def plot_map(result: ResultOrStore, component: int = 1, *, ax: Axes | None = None) -> Axes:
     """Plot where a component's members are. The sensors' metadata must have coordinates.
-
-    Parameters
-    ----------
-    component : int, default 1
-        The component's number. Component 1 has the largest weight.
 
     Examples
     --------
@@ -132,8 +114,6 @@ def plot_event(
 
     Parameters
     ----------
-    component : int, default 1
-        The component's number. Component 1 has the largest weight.
     event : int, default 1
         The event's number within the component. Event 1 is the strongest.
     sensor : str, optional
@@ -148,8 +128,8 @@ def plot_event(
     source, chosen = _chosen(result, component)
     if not chosen.events:
         raise InputError(f"Component {component} ({chosen.kind}) has no events. Draw it with plot_profile.")
-    found = chosen.events[views.numbered(event, len(chosen.events), "event")]
-    series, ax = source.series(_strongest(source, chosen, sensor)), axes_or_new(ax, 7, 3)
+    found = views.numbered(chosen.events, event, "event")
+    series, ax = _strongest(source, chosen, sensor) * source.width, axes_or_new(ax, 7, 3)
     # A long event is cut to the windows around its peak, or its shape would be too fine to see.
     most = _WINDOWS_SHOWN * (source.window + 1)
     start = max(found.start_index, min(found.peak_index - most // 2, found.end_index - most))
@@ -259,8 +239,7 @@ def plot_errors(result: ResultOrStore, *, ax: Axes | None = None) -> Axes:
 
 def _chosen(result: ResultOrStore, component: int) -> tuple[Source, Component]:
     findings = views.read(result)
-    position = views.numbered(component, len(findings.components), "component")
-    return findings.source, findings.components[position]
+    return findings.source, views.numbered(findings.components, component, "component")
 
 
 def _strongest(source: Source, component: Component, pattern: str | None) -> int:

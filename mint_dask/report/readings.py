@@ -4,7 +4,6 @@ A table has a row for each series, with its stored usual and then its readings. 
 anomalies get close-ups.
 """
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from mint_dask.detect.cycles import evenly
-from mint_dask.plan.clock import Clock
 from mint_dask.report import packing
 from mint_dask.result import Source
-from mint_dask.result.records import Anomaly
+from mint_dask.result.anomaly import Anomaly
 
 MOST_LEVELS = 3_300_000
 MOST_SAMPLES = 2_000_000
@@ -28,22 +26,6 @@ _FINEST = 1_000_000  # values, past which a table forgoes the first of those
 _TRIED = 200  # rows, whose size stands for all
 
 Table = dict[str, Any]
-
-
-@functools.lru_cache(maxsize=1)
-def _axis(clock: Clock) -> tuple[np.ndarray, float]:
-    wall = clock.wall
-    at = np.maximum.accumulate(wall.view("i8") // 1000 / 1000 if clock.dated else wall.astype(float))
-    return at, float(np.median(np.diff(at)))
-
-
-def positions(source: Source) -> np.ndarray:
-    """(n,) each sample's place on a time axis: milliseconds on the local clock, or its position."""
-    return _axis(source.clock)[0]
-
-
-def step(source: Source) -> float:
-    return _axis(source.clock)[1]
 
 
 def stretches(source: Source, width: int) -> tuple[np.ndarray, str]:
@@ -61,7 +43,7 @@ def stretches(source: Source, width: int) -> tuple[np.ndarray, str]:
 def middles(source: Source) -> np.ndarray:
     """Each cycle's place on the time axis. One without samples lies between its neighbours."""
     edges = source.cycles.edges
-    return np.interp((edges[:-1] + edges[1:] - 1) / 2, np.arange(source.samples), positions(source))
+    return np.interp((edges[:-1] + edges[1:] - 1) / 2, np.arange(source.samples), source.axis)
 
 
 def read(
@@ -85,12 +67,12 @@ def read(
                 close_ups[f"{number} {row}"] = pair[:, around].ravel()
     tables, left_out = {"levels": levels}, []
     if close_ups:
-        axes = {number: packing.time_steps(positions(source)[around]) for number, around, _ in short}
+        axes = {number: packing.time_steps(source.axis[around]) for number, around, _ in short}
         packed = _packed(np.array(list(close_ups.values())), 1, 0.1 * room)
         tables["closeUps"] = {"rows": list(close_ups), "unit": "readings", "axes": axes, **packed}
     room -= sum(len(table["codes"]) for table in tables.values())
     packed = _packed(np.array(values), cycles.week * math.ceil(cycles.length / width), room)
-    axis = {"times": packing.time_steps(positions(source)[starts]), "step": width * step(source)}
+    axis = {"times": packing.time_steps(source.axis[starts]), "step": width * source.step}
     tables["samples"] = {"rows": rows, "unit": fine, **axis, **packed}
     if len(rows) < total:
         noun = "channels" if source.channels else "sensors"
@@ -107,10 +89,11 @@ def _short(source: Source, anomalies: Sequence[Anomaly]) -> list[tuple[int, slic
     """For each anomaly that means would blur: its number, the samples around it, and its members' series."""
     found, length = [], min(_CLOSE_UP, source.samples)
     for one in anomalies:
-        if one.end_index - one.start_index < _CLOSE_UP // 2:
-            first = min(max((one.start_index + one.end_index - length) // 2, 0), source.samples - length)
-            members = [source.series(source.position[own.sensor], *own.channels[:1]) for own in one.sensors]
-            found.append((one.anomaly, slice(first, first + length), members))
+        ((start, end),) = one.spans
+        if end - start < _CLOSE_UP // 2:
+            first = min(max((start + end - length) // 2, 0), source.samples - length)
+            members = [row * source.width + (own[0] if own else 0) for row, own in one.moved.items()]
+            found.append((one.number, slice(first, first + length), members))
     return found
 
 

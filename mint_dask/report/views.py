@@ -3,7 +3,9 @@
 import numbers
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from mint_dask.result import Findings, Result, Source, findings_of, load
 from mint_dask.result.records import Component
 from mint_dask.store.location import Location
 
+Item = TypeVar("Item")
 ResultOrStore = Result | str | os.PathLike[str]
 
 # Blue against vermilion stays distinct under each common kind of colour blindness.
@@ -35,11 +38,13 @@ def read(result: ResultOrStore) -> Findings:
     return findings_of(result_of(result))
 
 
-def numbered(number: int, count: int, what: str) -> int:
-    """The position of item `number`, which counts from 1."""
-    if not isinstance(number, numbers.Integral) or not 1 <= number <= count:
-        raise InputError(f"There is no {what} {number!r}. Give a number from 1 to {count}.")
-    return int(number) - 1
+def numbered(items: Sequence[Item], number: int, what: str) -> Item:
+    """The item of this number, which counts from 1."""
+    if not items:
+        raise InputError(f"No {what} was found, so there is none to draw. plot_sensor draws any sensor.")
+    if not isinstance(number, numbers.Integral) or not 1 <= number <= len(items):
+        raise InputError(f"There is no {what} {number!r}. Give a number from 1 to {len(items)}.")
+    return items[number - 1]
 
 
 def leading(findings: Findings) -> Component:

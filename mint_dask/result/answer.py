@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mint_dask.errors import InputError
@@ -11,7 +10,7 @@ from mint_dask.plan.when import span_of
 from mint_dask.result import answer_summary, screen, sensor_choice
 from mint_dask.result.finding_tables import FindingTables
 from mint_dask.result.question import Question
-from mint_dask.result.records import Comparison, Departure, plain
+from mint_dask.result.records import plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +32,7 @@ class Answer(FindingTables):
         first, last = max(first, self._question.samples[0]), min(last, self._question.samples[1])
         if first > last:
             raise InputError(f"{when!r} lies outside the time that was asked about. Ask the result instead.")
-        return Answer(replace(self._question, span=(first, last)))
+        return Answer(Question(self._question.findings, (first, last), self._question.chosen))
 
     def sensor(self, name: str | Sequence[str]) -> Answer:
         """Narrow the answer to some sensors, as in `Result.sensor`."""
@@ -43,7 +42,7 @@ class Answer(FindingTables):
             raise InputError(
                 f"{name!r} is none of the sensors that were asked about. Ask the result instead."
             )
-        return Answer(replace(self._question, chosen=rows))
+        return Answer(Question(self._question.findings, self._question.span, rows))
 
     @property
     def headline(self) -> str:
@@ -53,12 +52,12 @@ class Answer(FindingTables):
     @property
     def readings(self) -> pd.DataFrame:
         """A table of each sensor's mean reading against the usual, with the furthest from its routine first."""
-        return self._frames.with_metadata(self._frames.table(Comparison, self._question.readings))
+        return self._frames.with_metadata(self._frames.table("readings", self._question.readings))
 
     @property
     def departures(self) -> pd.DataFrame:
         """A table of the hundred strongest occasions on which a sensor left its routine outside any anomaly."""
-        return self._frames.table(Departure, self._question.departures)
+        return self._frames.table("departures", self._question.departures)
 
     def summary(self) -> str:
         """Describe the answer as `print` shows it. Its wording may change between releases."""
@@ -67,11 +66,13 @@ class Answer(FindingTables):
     def to_dict(self) -> dict[str, Any]:
         """Convert the answer to what ``show --json`` prints for it."""
         question, source = self._question, self._source
-        names = None if question.chosen is None else [source.names[row] for row in question.chosen]
-        asked = source.stretch(*question.samples) | {"sensors": names}
-        parts = ("anomalies", "groups", "faults", "readings", "departures")
-        found = {name: plain(getattr(question, name)) for name in parts}
-        return {"headline": self.headline, "store": str(source.store), "question": asked, **found}
+        names = None if question.chosen is None else source.names_of(question.chosen)
+        asked = {
+            "store": str(source.store),
+            "question": source.stretch(*question.samples) | {"sensors": names},
+        }
+        compared = {"readings": plain(question.readings), "departures": plain(question.departures)}
+        return {"headline": self.headline} | asked | self._findings_as_json() | compared
 
     def __repr__(self) -> str:
         return self.summary()

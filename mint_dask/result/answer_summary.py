@@ -1,12 +1,15 @@
 """The answer to a question, as a terminal or a notebook shows it."""
 
+from itertools import compress, islice
+
 import numpy as np
 
 from mint_dask.result import phrases, similarity
-from mint_dask.result.headlines import marked
-from mint_dask.result.phrases import NAMED, dates, dates_of, labelled, short, shortened
+from mint_dask.result.anomaly import Anomaly
+from mint_dask.result.group import Group
+from mint_dask.result.phrases import NAMED, dates, labelled, short, shortened
 from mint_dask.result.question import Question
-from mint_dask.result.records import Anomaly, AnomalySensor, Comparison, Departure, Group
+from mint_dask.result.records import Fields
 from mint_dask.result.screen import INDENT, Section, fitted, indented, listing, wrapped
 from mint_dask.result.summary import details, entry
 from mint_dask.wording import counted, listed
@@ -18,11 +21,11 @@ _FEW = 5  # sensors that each get a sentence
 
 def headline(question: Question) -> str:
     """`DEU on 14 May 2015 (Ascension Day): 1 anomaly and 2 groups.`"""
-    source, names = question.source, [question.source.names[row] for row in question.chosen or ()]
+    source, names = question.source, question.source.names_of(question.chosen or ())
     subject = [listed(shortened(names)) if len(names) <= NAMED else counted(len(names), "sensor")]
     if question.span:
         subject.append(labelled(dates(source, *question.span), source.labeller.during(*question.span)))
-    counts = {"anomaly": len(question.numbers), "group": len(question.groups)}
+    counts = {"anomaly": len(question.anomalies), "group": len(question.groups)}
     found = [counted(count, kind) if count else f"no {kind}" for kind, count in counts.items()]
     found += [counted(len(question.faults), "fault")] if question.faults else []
     left_out = f" That leaves out {question.explained:,} with a label." if question.explained else ""
@@ -30,13 +33,12 @@ def headline(question: Question) -> str:
 
 
 def sections(question: Question) -> list[Section]:
-    numbers, anomaly = question.numbers, question.findings.anomaly
-    most = _MEMBERS // max(len(numbers), 1)
+    most = _MEMBERS // max(len(question.anomalies), 1)
     faults = sorted(question.faults, key=lambda fault: not fault.new)
     departures = [indented(_departure(question, one)) for one in question.departures[:_DEPARTURES]]
     return [
         Section("", [wrapped(headline(question))]),
-        listing("Anomalies", numbers, _FINDINGS, lambda number: _anomaly(question, anomaly(number), most)),
+        listing("Anomalies", question.anomalies, _FINDINGS, lambda one: _anomaly(question, one, most)),
         listing("Groups", question.groups, _FINDINGS, lambda group: _group(question, group)),
         listing("Faults", faults, _FINDINGS, entry),
         Section("Readings", [indented(said) for said in _readings(question)]),
@@ -48,53 +50,50 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
-def _sized(one: AnomalySensor | Comparison) -> str:
+def _sized(one: Fields) -> str:
     """`DEU -24%`, or with the difference in the readings' unit where there is no ratio."""
-    if one.level is None or one.usual is None:
+    if one["usual"] is None:
         return _name(one)
-    return f"{_name(one)} " + (
-        f"{one.level - one.usual:+.3g}" if one.change is None else f"{one.change:+.0%}"
-    )
+    size = f"{one['level'] - one['usual']:+.3g}" if one["change"] is None else f"{one['change']:+.0%}"
+    return f"{_name(one)} {size}"
 
 
-def _name(one: AnomalySensor | Comparison | Departure) -> str:
+def _name(one: Fields) -> str:
     """The sensor, with the channel that the figures are of."""
-    channel = next(iter(one.channels), None) if isinstance(one, AnomalySensor) else one.channel
-    return f"{short(one.sensor)}:{short(channel)}" if channel else short(one.sensor)
+    channel = one.get("channel") or next(iter(one.get("channels", ())), None)
+    return f"{short(one['sensor'])}:{short(channel)}" if channel else short(one["sensor"])
 
 
 def _anomaly(question: Question, anomaly: Anomaly, most: int) -> list[str]:
     """Its sentence, and the members that were asked about with their own changes."""
-    members = anomaly.sensors
-    if question.chosen is not None:
-        names = {question.source.names[row] for row in question.chosen}
-        members = tuple(member for member in members if member.sensor in names)
-        if len(names) == 1:
-            return indented(f"{marked(anomaly)} {_sized(members[0])}", anomaly.anomaly)
-    items = [_sized(member) for member in members[:_MEMBERS]]
+    asked = np.isin(anomaly.rows, question.rows)
+    items, count = list(map(_sized, islice(compress(anomaly.members(), asked), _MEMBERS))), int(asked.sum())
+    if question.chosen and len(question.chosen) == 1:
+        return indented(f"{anomaly.marked} {items[0]}", anomaly.number)
     if most < _MEMBERS // 3:
-        return [*entry(anomaly), fitted(INDENT, items, others=len(members) - len(items))]
+        return [*entry(anomaly), fitted(INDENT, items, others=count - len(items))]
     *named, last = items[:most]
-    more = f" and {len(members) - most:,} more" if members[most:] else ""
+    more = f" and {count - most:,} more" if count > most else ""
     return [*entry(anomaly), *details(anomaly), *indented([*(f"{item}," for item in named), last + more])]
 
 
 def _group(question: Question, group: Group) -> list[str]:
-    names = shortened([member.sensor for member in group.sensors[:_MEMBERS]])
-    times = [dates_of(question.source, one) for one in question.times(group)]
+    names = shortened(question.source.names_of(group.rows[:_MEMBERS]))
+    times = [dates(question.source, *span) for span in question.times(group)]
     return [
         *entry(group),
-        fitted(INDENT + "When: ", times, others=len(group.times) - len(times)),
-        fitted(INDENT + "Who:  ", names, others=len(group.sensors) - len(names)),
+        fitted(INDENT + "When: ", times, others=len(group.spans) - len(times)),
+        fitted(INDENT + "Who:  ", names, others=len(group.rows) - len(names)),
     ]
 
 
-def _against_usual(one: Comparison | Departure) -> str:
-    assert one.level is not None
-    if one.usual is None:
-        return f"averaged {_figure(one.level)}"
-    how = _change(one.change, one.level - one.usual)
-    return f"averaged {_figure(one.level)} against a usual {_figure(one.usual)}, {how}"
+def _against_usual(one: Fields) -> str:
+    level, usual = one["level"], one["usual"]
+    if usual is None:
+        return f"averaged {_figure(level)}"
+    return (
+        f"averaged {_figure(level)} against a usual {_figure(usual)}, {_change(one['change'], level - usual)}"
+    )
 
 
 def _change(change: float | None, difference: float) -> str:
@@ -102,10 +101,12 @@ def _change(change: float | None, difference: float) -> str:
     return "the same" if same else phrases.change_words(change, difference)
 
 
-def _departure(question: Question, one: Departure) -> str:
-    when = labelled(phrases.rounded_dates(question.source, one.start_index, one.end_index), one.label)
-    how = "left its routine" if one.level is None else _against_usual(one)
-    if one.kind == "step":
+def _departure(question: Question, one: Fields) -> str:
+    when = labelled(
+        phrases.rounded_dates(question.source, one["start_index"], one["end_index"]), one["label"]
+    )
+    how = "left its routine" if one["level"] is None else _against_usual(one)
+    if one["kind"] == "step":
         when, how = f"From {when}", f"stepped to another level, and {how}"
     return f"{when}: {_name(one)} {how}."
 
@@ -131,29 +132,30 @@ def _readings(question: Question) -> list[str]:
     return said
 
 
-def _one_sensor(one: Comparison, count: int, unit: str) -> str:
-    name = _name(one)
-    if one.level is None:
-        return f"{name} {'was stuck at one value' if one.stuck_cycles else 'had too few readings to judge'}."
+def _one_sensor(one: Fields, count: int, unit: str) -> str:
+    name, judged, stuck = _name(one), one["cycles"], one["stuck_cycles"]
+    if one["level"] is None:
+        return f"{name} {'was stuck at one value' if stuck else 'had too few readings to judge'}."
     if count == 1:
-        routine = "left its routine" if one.odd_cycles else "was within its normal variation"
+        routine = "left its routine" if one["odd_cycles"] else "was within its normal variation"
         return f"{name} {_against_usual(one)}, and {routine}."
-    said = f"{name} {_against_usual(one)}. It left its routine on {one.odd_cycles:,} of {counted(one.cycles, unit)}."
-    said += f" It had too few readings on {count - one.cycles:,} more." if one.cycles < count else ""
-    said += f" It was stuck at one value on {counted(one.stuck_cycles, unit)}." if one.stuck_cycles else ""
+    said = f"{name} {_against_usual(one)}. It left its routine on {one['odd_cycles']:,} of {counted(judged, unit)}."
+    said += f" It had too few readings on {count - judged:,} more." if judged < count else ""
+    said += f" It was stuck at one value on {counted(stuck, unit)}." if stuck else ""
     return said
 
 
 def _many_sensors(question: Question, channel: int, count: int, unit: str) -> list[str]:
     source = question.source
-    readings = [one for one in question.readings if one.channel == source.owner(channel)[1]]
-    seen = [one for one in readings if one.level is not None]
+    readings = [one for one in question.readings if one["channel"] == source.owner(channel)["channel"]]
+    seen = [one for one in readings if one["level"] is not None]
     if not seen:
         return [f"None of the {len(readings):,} sensors had enough readings to judge."]
-    said, sized = [], [one for one in seen if one.usual is not None]
+    said, sized = [], [one for one in seen if one["usual"] is not None]
     if sized:
-        differences = [one.level - one.usual for one in sized]  # type: ignore[operator]
-        how = _change(phrases.median_change(sized), float(np.median(differences)))
+        differences = [one["level"] - one["usual"] for one in sized]
+        changes = np.array([one["change"] for one in sized], dtype=float)
+        how = _change(phrases.median_change(changes), float(np.median(differences)))
         said.append(f"Compared with its usual level, the median sensor was {how}.")
     evidence = question.evidence.at(np.s_[channel :: source.width])
     odd = evidence.odd.sum(axis=0)
@@ -167,9 +169,9 @@ def _many_sensors(question: Question, channel: int, count: int, unit: str) -> li
         said.append(f"{len(readings) - len(seen):,} more had too few readings to judge.")
     if count > 1:
         return [" ".join(said)]
-    members = {member.sensor for anomaly in question.anomalies for member in anomaly.sensors}
+    members = {name for anomaly in question.anomalies for name in source.names_of(anomaly.rows)}
     others = ", ".join(
-        map(_sized, [one for one in seen if one.odd_cycles and one.sensor not in members][:_FEW])
+        map(_sized, [one for one in seen if one["odd_cycles"] and one["sensor"] not in members][:_FEW])
     )
     who = "Outside the anomalies, the" if members else "The"
     return [" ".join(said), *[f"{who} furthest from their routine: {others}."] * bool(others)]

@@ -30,7 +30,7 @@ def read_components(source: Source) -> tuple[Component, ...]:
     for r, (pattern, (inside, opposed)) in enumerate(zip(patterns, sides, strict=True)):
         loading, own = fit.sensor_loading[:, r], tuple(names[i] for i in inside)
         events = tuple(
-            Event(**source.stretch(start, end), peak=clock.moment(peak), peak_index=peak, score=score)
+            Event(**source.stretch(start, end, peak), score=score)
             for start, peak, end, score in pattern.episodes[:top]
         )
         anomalies = (component_headlines.anomaly_of(source, own, event) for event in events)

@@ -1,18 +1,19 @@
 """The findings as tidy pandas tables. Times are in the data's zone, or positions where it has no times."""
 
-import typing
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from operator import itemgetter
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from mint_dask.decomposition.distinctiveness import top_sensors
 from mint_dask.errors import InputError
-from mint_dask.result import records, sensor_choice, similarity
+from mint_dask.result import sensor_choice, similarity
+from mint_dask.result.finding import Finding
 from mint_dask.result.phrases import hours_words
-from mint_dask.result.records import Anomaly, Component, Fault, Group
+from mint_dask.result.records import Component, Fields
 from mint_dask.result.source import Source
 from mint_dask.store import evidence
 
@@ -20,66 +21,75 @@ SpanKind = Literal["events", "intervals"]
 
 _SPAN = "start end start_index end_index"
 _PEAKED = "start peak end start_index peak_index end_index"
-# The columns of each record's table. Those that are not its fields are given by whoever asks for the table.
-_COLUMNS: dict[type, str] = {
-    Anomaly: f"anomaly kind {_PEAKED} members score p_value direction change present ongoing new hours label "
+_COLUMNS = {
+    "anomalies": f"anomaly kind {_PEAKED} members score p_value direction change present ongoing new hours label "
     "channels against id family group looked headline",
-    Group: "group members score p_value change hours sensors times channels label headline",
-    Fault: f"fault id kind {_SPAN} members sensors ongoing new label headline",
-    Component: "component headline kind period period_samples weight share stability members opposed events",
-    records.Family: "family name anomalies",
-    records.Precedent: "start end distance anomaly label start_index end_index",
-    records.Comparison: "sensor channel level usual change score cycles odd_cycles stuck_cycles",
-    records.Departure: f"sensor channel kind {_SPAN} level usual change score label",
-    records.AnomalySensor: "anomaly sensor channels change score level usual start end order response",
-    records.GroupSensor: "group sensor loading change",
-    records.FaultSensor: "fault sensor channel",
-    records.Times: f"group {_SPAN}",
-    records.Event: f"component event {_PEAKED} score",
-    records.Interval: f"component interval {_SPAN} score",
+    "groups": "group members score p_value change hours sensors times channels label headline",
+    "faults": f"fault id kind {_SPAN} members sensors ongoing new label headline",
+    "components": "component headline kind period period_samples weight share stability members opposed events",
+    "families": "family name anomalies",
+    "like": "start end distance anomaly label start_index end_index",
+    "readings": "sensor channel level usual change score cycles odd_cycles stuck_cycles",
+    "departures": f"sensor channel kind {_SPAN} level usual change score label",
+    "anomaly_sensors": "anomaly sensor channels change score level usual start end order response",
+    "group_sensors": "group sensor loading change",
+    "fault_sensors": "fault sensor channel",
+    "group_times": f"group {_SPAN}",
+    "events": f"component event {_PEAKED} score",
+    "intervals": f"component interval {_SPAN} score",
 }
-_DTYPES: dict[Any, Any] = {
-    int: np.int64,
-    int | None: "Int64",
-    float: float,
-    float | None: float,
-    bool: bool,
-    str: str,
+_TIMES = ("start", "peak", "end")
+# A column has its type even if there are no rows. Any other holds lists, or text that may be None.
+_TYPED = {
+    "int64": "start_index peak_index end_index members opposed events event interval present cycles odd_cycles "
+    "stuck_cycles component fault",
+    "Int64": "anomaly group family order response",
+    "float64": "score p_value change level usual loading distance period_samples weight share stability",
+    "bool": "ongoing new",
+    "str": "sensor kind direction hours against id headline",
 }
-
-
-def lengths(found: Sequence[Any], field: str) -> np.ndarray:
-    return np.array([len(getattr(one, field)) for one in found], dtype=np.int64)
+_DTYPES = {name: dtype for dtype, names in _TYPED.items() for name in names.split()}
 
 
 @dataclass(frozen=True)
 class Frames:
     source: Source
 
-    def table(self, kind: type, found: Sequence[Any], **given: Any) -> pd.DataFrame:
-        """A row for each record. A column has the type of its field, even if there are no rows."""
-        hints, columns = typing.get_type_hints(kind), {}
-        for name in _COLUMNS[kind].split():
-            if name in given:
-                columns[name] = given[name]
-            elif f"{name}_index" in hints:
-                positions = np.array([getattr(one, f"{name}_index") for one in found], dtype=np.int64)
-                columns[name] = self.source.clock.index(positions)
-            elif self.source.channels or name not in ("channel", "channels"):
-                values, origin = [getattr(one, name) for one in found], typing.get_origin(hints[name])
-                dtype = str if origin is Literal else _DTYPES.get(hints[name], object)
-                columns[name] = pd.Series([*map(list, values)] if origin is tuple else values, dtype=dtype)
-        return pd.DataFrame(columns)
+    def table(self, kind: str, rows: Iterable[Fields]) -> pd.DataFrame:
+        """The columns of this kind of table, from objects of the JSON."""
+        names = [
+            name for name in _COLUMNS[kind].split() if self.source.channels or not name.startswith("channel")
+        ]
+        keys = [f"{name}_index" if name in _TIMES else name for name in names]
+        table = pd.DataFrame(map(itemgetter(*keys), rows), columns=names, dtype=object)
+        for name, values in table.items():
+            if name in _TIMES:
+                table[name] = self.source.clock.index(values.to_numpy(int))
+            elif name in _DTYPES:
+                numbers_the_rows = name == names[0] and _DTYPES[name] == "Int64"  # and so is never missing
+                table[name] = values.astype("int64" if numbers_the_rows else _DTYPES[name])
+        return table
 
-    def parts(self, kind: type, found: Sequence[Any], field: str, **given: Any) -> pd.DataFrame:
-        """A row for each record that the findings hold in this field, led by the finding's number."""
-        owner = _COLUMNS[kind].split()[0]
-        numbers = np.repeat(
-            np.array([getattr(one, owner) for one in found], dtype=np.int64), lengths(found, field)
+    def findings(self, kind: str, found: Sequence[Finding]) -> pd.DataFrame:
+        """`sensors` lists a finding's members, strongest first, and `times` its (start, end) pairs."""
+
+        def row(one: Finding) -> Fields:
+            own = one.fields() | {"members": len(one.rows), "hours": hours_words(self.source, one.hours)}
+            if kind == "groups":
+                own["times"] = [tuple(self.source.clock.index(list(span))) for span in one.spans]
+            if kind != "anomalies":
+                own["sensors"] = [
+                    ":".join(filter(None, (m["sensor"], m.get("channel")))) for m in one.members()
+                ]
+            return own
+
+        return self.table(kind, map(row, found))
+
+    def members(self, noun: str, found: Sequence[Finding]) -> pd.DataFrame:
+        table = self.table(
+            f"{noun}_sensors", ({noun: one.number} | own for one in found for own in one.members())
         )
-        return self.table(
-            kind, [part for one in found for part in getattr(one, field)], **{owner: numbers}, **given
-        )
+        return table if noun == "fault" else self.with_metadata(table)
 
     def with_metadata(self, table: pd.DataFrame) -> pd.DataFrame:
         rows = np.array([self.source.position[name] for name in table["sensor"].tolist()], dtype=int)
@@ -90,31 +100,6 @@ class Frames:
             columns[name] = values[rows]
         return pd.DataFrame(columns)
 
-    def _hours(self, found: Sequence[Anomaly | Group]) -> pd.Series:
-        return pd.Series([hours_words(self.source, one.hours) for one in found], dtype=str)
-
-    def anomalies(self, found: Sequence[Anomaly]) -> pd.DataFrame:
-        return self.table(Anomaly, found, members=lengths(found, "sensors"), hours=self._hours(found))
-
-    def anomaly_sensors(self, found: Sequence[Anomaly]) -> pd.DataFrame:
-        responses = pd.array([number for one in found for number in one.response_numbers()], "Int64")
-        return self.with_metadata(self.parts(records.AnomalySensor, found, "sensors", response=responses))
-
-    def groups(self, found: Sequence[Group]) -> pd.DataFrame:
-        """`sensors` lists a group's members, strongest first, and `times` its (start, end) pairs."""
-        index = self.source.clock.index
-        names = [[member.sensor for member in one.sensors] for one in found]
-        times = [[tuple(index([own.start_index, own.end_index])) for own in one.times] for one in found]
-        lists = {"sensors": pd.Series(names, dtype=object), "times": pd.Series(times, dtype=object)}
-        return self.table(Group, found, members=lengths(found, "sensors"), hours=self._hours(found), **lists)
-
-    def faults(self, found: Sequence[Fault]) -> pd.DataFrame:
-        """`sensors` lists a fault's members, as `name:channel` where sensors have channels."""
-        names = [[":".join(filter(None, (own.sensor, own.channel))) for own in one.sensors] for one in found]
-        return self.table(
-            Fault, found, members=lengths(found, "sensors"), sensors=pd.Series(names, dtype=object)
-        )
-
     def similar(self, name: str) -> pd.DataFrame:
         rows, values = similarity.ranked(self.source, sensor_choice.row_of(self.source, name))
         return self.with_metadata(
@@ -123,10 +108,12 @@ class Frames:
 
     def time_spans(self, components: Sequence[Component], of: SpanKind) -> pd.DataFrame:
         """A row for each event or interval of each component."""
-        places = np.concatenate([np.arange(1, count + 1) for count in lengths(components, of)])
-        return self.parts(
-            records.Event if of == "events" else records.Interval, components, of, **{of[:-1]: places}
+        rows = (
+            vars(span) | {"component": component.component, of[:-1]: place}
+            for component in components
+            for place, span in enumerate(getattr(component, of), 1)
         )
+        return self.table(of, rows)
 
     def sensors(self, components: Sequence[Component]) -> pd.DataFrame:
         """A row for each component and sensor, strongest first."""
@@ -150,9 +137,9 @@ class Frames:
         source, counter = self.source, of[:-1]
 
         def part(component: int, number: int, series: int, at: np.ndarray) -> pd.DataFrame:
-            (sensor, channel), (values, usual) = source.owner(series), source.readings(series)
-            labels = {"component": component, counter: number, "sensor": sensor}
-            labels |= {"channel": channel} if channel else {}
+            values, usual = source.readings(series)
+            labels = {"component": component, counter: number}
+            labels |= {key: name for key, name in source.owner(series).items() if name is not None}
             when = {"time": source.clock.index(at), "time_index": at}
             return pd.DataFrame(labels | when | {"value": values[at], "typical": usual[at]})
 
@@ -171,8 +158,8 @@ class Frames:
 
     def usual(self, name: str) -> pd.Series:
         source, (sensor, channel) = self.source, sensor_choice.without_channel(self.source, name)
-        series = source.series(sensor_choice.row_of(source, sensor), channel)
-        if source.width > 1 and not channel:
+        series = sensor_choice.row_of(source, sensor) * source.width + (channel or 0)
+        if source.width > 1 and channel is None:
             raise InputError(
                 f"Sensor {sensor!r} has channels. Name one of them, as in {source.titles[series]!r}."
             )

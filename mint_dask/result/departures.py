@@ -1,42 +1,40 @@
 """What sensors did on their own: the odd cycles and the lasting steps that no anomaly or fault of theirs holds."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from mint_dask.detect.cycles import BRIEF_WEEKS
 from mint_dask.detect.found import Evidence
 from mint_dask.mplot.gaps import runs
-from mint_dask.result.records import Departure, finite
+from mint_dask.result.records import Fields, finite
 from mint_dask.result.source import Source
 
 _LEAST_STEP = 6.0  # standard deviations: twice what a step needs where other sensors bear it out
 
 
-def compared(level: np.ndarray, usual: np.ndarray, amount: np.ndarray) -> list[dict[str, Any]]:
+def compared(level: np.ndarray, usual: np.ndarray, amount: np.ndarray) -> list[Fields]:
     """For each row of cycles, the mean level and the mean usual, and their ratio less 1 where that means something."""
-    level, usual = _mean(level), _mean(usual)
+    level, usual = mean(level), mean(usual)
     change = level / np.where(amount & (usual > 0), usual, np.nan) - 1
     rows = np.column_stack([level, usual, change]).tolist()
     return [dict(zip(("level", "usual", "change"), map(finite, row), strict=True)) for row in rows]
 
 
-def against_usual(evidence: Evidence, cycles: slice) -> list[dict[str, Any]]:
+def against_usual(evidence: Evidence, cycles: slice) -> list[Fields]:
     level = evidence.level[:, cycles]
     return compared(
         level, np.where(np.isnan(level), np.nan, evidence.usual_level[:, cycles]), evidence.amount
     )
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
-    counts = np.isfinite(values).sum(axis=-1)
-    return np.nansum(values, axis=-1, dtype=float) / np.where(counts, counts, np.nan)
+def mean(values: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Of those that are known. This is `np.nanmean` without its warning where none is."""
+    counts = np.isfinite(values).sum(axis=axis)
+    return np.nansum(values, axis=axis, dtype=float) / np.where(counts, counts, np.nan)
 
 
-def departures(
-    source: Source, rows: np.ndarray, odd_scores: np.ndarray, cycles: slice
-) -> Iterator[Departure]:
+def departures(source: Source, rows: np.ndarray, odd_scores: np.ndarray, cycles: slice) -> Iterator[Fields]:
     """Those within `cycles`, strongest first. The `rows` are series, whose `odd_scores` are 0 on a usual cycle."""
     steps = source.evidence.step_score[rows, cycles]
     alone = np.stack([odd_scores, np.where(np.abs(steps) >= _LEAST_STEP, steps, 0)])
@@ -84,7 +82,7 @@ def _sharpest(level: np.ndarray, candidates: range, week: int) -> int:
     return max(candidates, key=jump)
 
 
-def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: float, step: bool) -> Departure:
+def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: float, step: bool) -> Fields:
     """A step is dated by its first cycle, and measured by the weeks after it against those before."""
     by, own = source.cycles, source.evidence.at(np.s_[row : row + 1])
     first, peak, last = cycles
@@ -96,13 +94,6 @@ def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: fl
         after, before = own.level[:, first : first + reach], own.level[:, max(first - reach, 0) : first]
         (sizes,) = compared(after, before, own.amount)
     start, end = int(by.edges[first]), int(by.edges[last + 1]) - 1
-    sensor, channel = source.owner(row)
-    return Departure(
-        sensor=sensor,
-        channel=channel,
-        kind="step" if step else "brief",
-        **source.stretch(start, end),
-        **sizes,
-        score=score,
-        label=source.labeller.label(start, int(by.edges[peak]), end, lasting=step),
-    )
+    label = source.labeller.label(start, int(by.edges[peak]), end, lasting=step)
+    told = {"kind": "step" if step else "brief", "score": score, "label": label}
+    return source.owner(row) | source.stretch(start, end) | sizes | told

@@ -32,16 +32,15 @@ def diagnostics(source: Source) -> Diagnostics:
     )
 
 
-def warnings(source: Source, components: Sequence[Component], figures: Diagnostics) -> tuple[Caution, ...]:
-    return (*_on_outages(source), *_on_components(source, components), *_on_fit(source, figures))
-
-
 def _named(numbers: Sequence[int]) -> str:
     return f"Component{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
 
 
-def _lower_rank(source: Source) -> str:
-    return f"--rank {source.fit.rank - 1}" if source.fit.rank > 1 else "another --window"
+def warnings(source: Source, components: Sequence[Component], figures: Diagnostics) -> Iterator[Caution]:
+    lower_rank = f"--rank {source.fit.rank - 1}" if source.fit.rank > 1 else "another --window"
+    yield from _on_outages(source)
+    yield from _on_components(source, components, lower_rank)
+    yield from _on_fit(source, figures, lower_rank)
 
 
 def _on_outages(source: Source) -> Iterator[Caution]:
@@ -61,7 +60,7 @@ def _on_outages(source: Source) -> Iterator[Caution]:
         )
 
 
-def _on_components(source: Source, components: Sequence[Component]) -> Iterator[Caution]:
+def _on_components(source: Source, components: Sequence[Component], lower_rank: str) -> Iterator[Caution]:
     fit = source.fit
     rows = degeneracy.cancelling(fit.weight, fit.sensor_loading, fit.time_a_loading, fit.time_b_loading)
     cancelling = tuple(r + 1 for r in rows)
@@ -69,7 +68,7 @@ def _on_components(source: Source, components: Sequence[Component]) -> Iterator[
         yield Caution(
             "degenerate",
             f"{_named(cancelling)} largely cancel each other (a degenerate fit), so their shares are inflated "
-            f"and one alone may mislead. Check their dates in the raw data, or try {_lower_rank(source)}.",
+            f"and one alone may mislead. Check their dates in the raw data, or try {lower_rank}.",
             cancelling,
         )
     # The terms of one pattern can be mixed in any proportion. Restarts mix them differently and tell the same story.
@@ -80,12 +79,12 @@ def _on_components(source: Source, components: Sequence[Component]) -> Iterator[
         yield Caution(
             "unstable",
             f"{_named(unstable)} came out differently from other starting points, so the data does not "
-            f"determine {it} well. Treat {it} as a hint, or try {_lower_rank(source)}.",
+            f"determine {it} well. Treat {it} as a hint, or try {lower_rank}.",
             unstable,
         )
 
 
-def _on_fit(source: Source, figures: Diagnostics) -> Iterator[Caution]:
+def _on_fit(source: Source, figures: Diagnostics, lower_rank: str) -> Iterator[Caution]:
     fit, highest = source.fit, int(source.fit.ranks.max())
     if not fit.knee_found and highest > fit.rank:
         yield Caution(
@@ -97,7 +96,7 @@ def _on_fit(source: Source, figures: Diagnostics) -> Iterator[Caution]:
         yield Caution(
             "not_converged",
             f"The fit was still changing when it stopped after {figures.rounds} rounds, so weights and loadings "
-            f"are approximate. See whether the findings hold with {_lower_rank(source)}.",
+            f"are approximate. See whether the findings hold with {lower_rank}.",
         )
     if figures.explained < WEAK:
         yield Caution(

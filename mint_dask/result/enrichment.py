@@ -1,6 +1,5 @@
 """What a finding's members have in common, going by the sensors' metadata."""
 
-import math
 import re
 from typing import NamedTuple
 
@@ -16,15 +15,6 @@ _COORDINATE = re.compile(
 _SIGNIFICANCE = 0.01
 _MOST_VALUES = 3
 _COVERAGE = 2 / 3
-
-
-class Enrichment(NamedTuple):
-    """Categories that hold `members` of the members, and `sensors` of all sensors."""
-
-    categories: list[int]
-    members: int
-    sensors: int
-    p_value: float
 
 
 class Category(NamedTuple):
@@ -59,14 +49,14 @@ def in_common(columns: list[Category], members: np.ndarray) -> tuple[SharedMetad
     shared = []
     for column, values, codes in columns:
         if found := enrichment(codes, members, tests):
-            named = tuple(values[code] for code in found.categories)
-            shared.append(SharedMetadata(column, named, found.members, found.sensors, found.p_value))
-    return tuple(
-        sorted(
-            shared,
-            key=lambda t: (-t.member_count / (len(members) + t.sensor_count - t.member_count), len(t.values)),
-        )
+            chosen, held, marked, p_value = found
+            shared.append(
+                SharedMetadata(column, tuple(values[code] for code in chosen), held, marked, p_value)
+            )
+    shared.sort(
+        key=lambda t: (-t.member_count / (len(members) + t.sensor_count - t.member_count), len(t.values))
     )
+    return tuple(shared)
 
 
 def hypergeometric_tail(hits: int, drawn: int, marked: int, total: int) -> float:
@@ -75,23 +65,22 @@ def hypergeometric_tail(hits: int, drawn: int, marked: int, total: int) -> float
     SciPy has this too, but importing scipy.stats would take longer than the rest of `show`.
     """
 
-    def log_choose(n: int, k: int) -> float:
-        return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+    log_factorial = np.append(0, np.log(np.arange(1, total + 1)).cumsum())
 
-    x = np.arange(max(hits, drawn + marked - total, 0), min(drawn, marked) + 1, dtype=float)
-    if not x.size:
-        return 0.0
-    least = int(x[0])
-    first = log_choose(marked, least) + log_choose(total - marked, drawn - least) - log_choose(total, drawn)
-    ratios = ((marked - x) * (drawn - x) / ((x + 1) * (total - marked - drawn + x + 1)))[:-1]
-    return min(1.0, float(np.exp(first + np.cumsum(np.log(np.append(1.0, ratios)))).sum()))
+    def log_choose(n: int, k: np.ndarray | int) -> np.ndarray:
+        return log_factorial[n] - log_factorial[k] - log_factorial[n - k]
+
+    x = np.arange(max(hits, drawn + marked - total), min(drawn, marked) + 1)
+    logs = log_choose(marked, x) + log_choose(total - marked, drawn - x) - log_choose(total, drawn)
+    return min(1.0, float(np.exp(logs).sum()))
 
 
-def enrichment(codes: np.ndarray, rows: np.ndarray, tests: int) -> Enrichment | None:
+def enrichment(codes: np.ndarray, rows: np.ndarray, tests: int) -> tuple[list[int], int, int, float] | None:
     """The few categories that hold most of the sensors in `rows`, each more of them than chance would give.
 
     `codes` is (N,): each sensor's category from 0, or −1 for none. Each category gets Fisher's one-sided exact
-    test, with a Bonferroni correction for `tests` of them. The p-value returned is the largest, corrected.
+    test, with a Bonferroni correction for `tests` of them. With them come how many of the `rows` and of
+    all sensors they hold, and the largest corrected p-value.
     """
     overall = np.bincount(codes + 1)[1:]
     inside = np.bincount(codes[rows] + 1, minlength=len(overall) + 1)[1:]
@@ -107,4 +96,4 @@ def enrichment(codes: np.ndarray, rows: np.ndarray, tests: int) -> Enrichment | 
     rest = (marked - held) / max(len(codes) - len(rows), 1)
     if not chosen or held < _COVERAGE * len(rows) or held / len(rows) - rest < 0.25:
         return None
-    return Enrichment(chosen, held, marked, worst)
+    return chosen, held, marked, worst

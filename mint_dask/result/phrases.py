@@ -3,11 +3,14 @@
 import datetime
 import math
 from collections.abc import Sequence
-from statistics import median
 
+import numpy as np
+
+from mint_dask.detect.cycles import median
+from mint_dask.detect.found import Anomaly, Span
 from mint_dask.patterns.precedents import whole_days
 from mint_dask.plan.clock import MONTHS, WEEKDAYS
-from mint_dask.result.records import AnomalySensor, Comparison, Hours, SharedMetadata, Stretch
+from mint_dask.result.records import SharedMetadata, finite
 from mint_dask.result.source import Source
 from mint_dask.wording import listed
 
@@ -86,10 +89,6 @@ def rounded_dates(source: Source, first: int, last: int) -> str:
     return dates(source, first, last)
 
 
-def dates_of(source: Source, stretch: Stretch) -> str:
-    return dates(source, stretch.start_index, stretch.end_index)
-
-
 def start_words(source: Source, first: int) -> str:
     """When something that goes on began: the date, or the time too if the data or the rest of it is that short."""
     said = dates(source, first, first)
@@ -109,13 +108,10 @@ def _time(moment: datetime.datetime) -> str:
     return moment.time().isoformat("auto" if moment.second or moment.microsecond else "minutes")
 
 
-def hours_words(source: Source, hours: Sequence[Hours]) -> str:
+def hours_words(source: Source, hours: Sequence[Span]) -> str:
     """`07:00 to 09:00 and 16:00 to 18:00`, each up to the end of its last sample."""
-
-    def at(time: str) -> datetime.datetime:
-        return datetime.datetime.fromisoformat(f"2000-01-01T{time}")
-
-    parts = [(_time(at(part.start)), _time(at(part.end) + source.clock.step)) for part in hours]
+    clock = source.clock
+    parts = [(_time(clock.local(first)), _time(clock.local(last) + clock.step)) for first, last in hours]
     if len(parts) > 1 and parts[-1][1] == parts[0][0]:  # it runs through midnight
         parts = [*parts[1:-1], (parts[-1][0], parts[0][1])]
     return listed([f"{start} to {'24:00' if end == '00:00' else end}" for start, end in parts])
@@ -133,11 +129,10 @@ def change_words(change: float | None, difference: float = math.nan) -> str:
     return f"about {share} {'lower' if change < 0 else 'higher'}"
 
 
-def median_change(members: Sequence[AnomalySensor | Comparison]) -> float | None:
+def median_change(changes: np.ndarray) -> float | None:
     """None unless a ratio means something for most of them."""
-    changes = [member.change for member in members if member.change is not None]
-    return median(changes) if 2 * len(changes) > len(members) else None
+    return finite(float(median(changes, len(changes) // 2 + 1)))
 
 
-def members_change(members: Sequence[AnomalySensor]) -> str:
-    return change_words(median_change(members), median(member.level - member.usual for member in members))
+def members_change(found: Anomaly, chosen: np.ndarray) -> str:
+    return change_words(median_change(found.changes[chosen]), np.median((found.level - found.usual)[chosen]))

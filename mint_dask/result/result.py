@@ -12,7 +12,8 @@ from mint_dask.result.all_findings import Findings
 from mint_dask.result.answer import Answer
 from mint_dask.result.paper_tables import Decomposition
 from mint_dask.result.question import Question
-from mint_dask.result.records import Caution, Component, Diagnostics, Family, Precedent, finite, plain
+from mint_dask.result.records import Caution, Component, Diagnostics, finite, plain
+from mint_dask.result.resemblance import Ranking
 from mint_dask.result.source import Source
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Result(Decomposition):
     @property
     def families(self) -> pd.DataFrame:
         """A table with one row for each set of anomalies that are alike, with its name and its anomalies."""
-        return self._frames.table(Family, self._found.families)
+        return self._frames.table("families", plain(self._found.families).values())
 
     @property
     def scores(self) -> pd.Series:
@@ -154,9 +155,7 @@ class Result(Decomposition):
         >>> result.like((first.start, first.end)).distance.is_monotonic_increasing
         True
         """
-        from mint_dask.result import resemblance
-
-        return self._frames.table(Precedent, resemblance.Ranking.of(self._source, when, sensor).like)
+        return self._frames.table("like", Ranking(self._source, when, sensor).to_dict()["like"])
 
     def usual(self, sensor: str) -> pd.Series:
         """Give the reading that was expected of a sensor at each sample.
@@ -267,10 +266,8 @@ class Result(Decomposition):
                 "excluded": self.excluded,
             },
             "relative_error": {str(rank): finite(error) for rank, error in self.relative_error.items()},
-            "anomalies": plain(self._found.anomalies),
-            "families": plain(self._found.families),
-            "groups": plain(self._found.groups),
-            "faults": plain(self._found.faults),
+            **self._findings_as_json(),
+            "families": plain(list(self._found.families.values())),
             "ended": list(self._found.ended),
             "components": plain(self.components),
             "diagnostics": plain(self.diagnostics),

@@ -53,7 +53,9 @@ def _nearest(typed: str, names: Iterable[str]) -> list[str]:
     ]
 
 
-def without_channel(source: Source, name: str) -> tuple[str, str | None]:
-    """The two parts of "name:channel", or the name and None if it ends in no channel."""
-    channel = next((own for own in source.channels if str(name).endswith(f":{own}")), None)
-    return (name.removesuffix(f":{channel}"), channel) if channel else (name, None)
+def without_channel(source: Source, name: str) -> tuple[str, int | None]:
+    """The sensor and the channel's position in "name:channel", or the name and None if it ends in no channel."""
+    for position, channel in enumerate(source.channels):
+        if str(name).endswith(f":{channel}"):
+            return name.removesuffix(f":{channel}"), position
+    return name, None

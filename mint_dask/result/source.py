@@ -2,7 +2,7 @@
 
 import tempfile
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,6 +24,7 @@ from mint_dask.plan.routine import DAY, days_of
 from mint_dask.plan.strides import stored_grid
 from mint_dask.result import enrichment
 from mint_dask.result.labels import Labeller
+from mint_dask.result.records import Fields
 from mint_dask.settings import Labelling
 from mint_dask.store import (
     calendar,
@@ -50,8 +51,8 @@ _OUTAGE_SAMPLE = 12
 class Source:
     """The small parts of a store, in memory.
 
-    A `sensor` is a row of the input. A series is one channel of one sensor, numbered as in `titles`, and without
-    channels it is the sensor. A component's `r` counts from 0.
+    A `sensor` is a row of the input. A series is one channel of one sensor, numbered `sensor * width + channel`,
+    and without channels it is the sensor. A component's `r` counts from 0.
     """
 
     store: Location
@@ -124,6 +125,19 @@ class Source:
         return Clock(self.labels.time, self.labels.timezone, self.window)
 
     @cached_property
+    def axis(self) -> np.ndarray:
+        """(n,) each sample's place on a rising time axis: milliseconds on the local clock, or its position."""
+        wall = self.clock.wall
+        return np.maximum.accumulate(
+            wall.view("i8") // 1000 / 1000 if self.clock.dated else wall.astype(float)
+        )
+
+    @cached_property
+    def step(self) -> float:
+        """The usual distance between samples on the `axis`."""
+        return float(np.median(np.diff(self.axis)))
+
+    @cached_property
     def labeller(self) -> Labeller:
         return Labeller.of(self.calendar, self.clock)
 
@@ -136,14 +150,20 @@ class Source:
         """The findings. For a store that lacks them, as in format 1, they are found on first use."""
         return self.stored or self._aside[0]
 
-    def own_label(self, position: int) -> str | None:
-        """The user's name for a finding. The faults' positions follow the anomalies'."""
-        return self.own_labels.get(self.searched.ids[position])
+    @cached_property
+    def anomaly_spans(self) -> np.ndarray:
+        """(anomalies, 2) their first and last samples."""
+        return np.array([(one.first, one.last) for one in self.searched.anomalies], dtype=int).reshape(-1, 2)
 
-    def stretch(self, first: int, last: int) -> dict[str, Any]:
-        """The fields by which a record tells these samples."""
-        start, end = self.clock.moment(first), self.clock.moment(last)
-        return {"start": start, "end": end, "start_index": int(first), "end_index": int(last)}
+    def label(self, name: str, first: int, peak: int, last: int, lasting: bool) -> str | None:
+        """The user's own for the finding of this id, or else the calendar's."""
+        return self.own_labels.get(name) or self.labeller.label(first, peak, last, lasting)
+
+    def stretch(self, first: int, last: int, peak: int | None = None) -> Fields:
+        """The fields by which the JSON tells these samples."""
+        points = {"start": first, "end": last} | ({} if peak is None else {"peak": peak})
+        moments = {name: self.clock.moment(at) for name, at in points.items()}
+        return moments | {f"{name}_index": int(at) for name, at in points.items()}
 
     @property
     def by_day(self) -> bool:
@@ -164,17 +184,16 @@ class Source:
         """The name of each series: `name:channel` for each channel of each sensor in turn."""
         return series_names(self.names, self.channels)
 
-    def series(self, sensor: int, channel: str | None = None) -> int:
-        """That of one channel, which is the first unless another is named."""
-        return sensor * self.width + (self.channels.index(channel) if channel else 0)
+    def channel_names(self, positions: Iterable[int]) -> list[str]:
+        return [self.channels[position] for position in positions]
 
     def all_series(self, sensors: Sequence[int] | np.ndarray) -> np.ndarray:
         return (np.array(sensors, dtype=int)[:, None] * self.width + np.arange(self.width)).ravel()
 
-    def owner(self, series: int) -> tuple[str, str | None]:
-        """The names of its sensor and its channel."""
+    def owner(self, series: int) -> Fields:
+        """The names of its `sensor` and its `channel`."""
         sensor, channel = divmod(series, self.width)
-        return self.names[sensor], self.channels[channel] if self.channels else None
+        return {"sensor": self.names[sensor], "channel": self.channels[channel] if self.channels else None}
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -223,6 +242,9 @@ class Source:
         """All the sensors."""
         return [str(name) for name in self.labels.sensors]
 
+    def names_of(self, rows: Iterable[int]) -> list[str]:
+        return [self.names[row] for row in rows]
+
     @cached_property
     def position(self) -> dict[str, int]:
         """Each name's row of the input."""
@@ -235,7 +257,7 @@ class Source:
 
     @cached_property
     def fitted_names(self) -> list[str]:
-        return [self.names[row] for row in self.fitted.tolist()]
+        return self.names_of(self.fitted)
 
     @property
     def metadata(self) -> dict[str, np.ndarray]:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from rich.cells import cell_len
 
 from mint_dask.result.all_findings import Findings
+from mint_dask.result.anomaly import Anomaly
 from mint_dask.result.diagnostics import ON_COMPONENTS, WEAK
-from mint_dask.result.headlines import later_members, leading_members, marked
-from mint_dask.result.phrases import NAMED, dates_of, labelled, rounded_dates, shortened
-from mint_dask.result.records import Anomaly, Component, Fault, Group, name_of
+from mint_dask.result.finding import Finding
+from mint_dask.result.group import Group
+from mint_dask.result.phrases import NAMED, dates, labelled, shortened
+from mint_dask.result.records import Component
 from mint_dask.result.screen import COLUMNS, INDENT, Section, as_text, fitted, indented, listing, wrapped
 from mint_dask.result.source import Source
 from mint_dask.wording import capital, counted, listed
@@ -71,18 +73,16 @@ def sections(findings: Findings) -> list[Section]:
 
 def _findings(findings: Findings, families: int, groups: int, faults: int) -> list[Section]:
     """What is new, the headline, and then so many of each kind."""
-    source, new = findings.source, findings.new
-    new_faults, old_faults = (
-        [one for one in findings.faults if one.new == wanted] for wanted in (True, False)
+    source = findings.source
+    new, new_faults = (
+        [one for one in findings.anomalies if one.new],
+        [one for one in findings.faults if one.new],
     )
-
-    def news(number: int) -> list[str]:
-        return _with_id(_anomaly(findings, number, detailed=True), findings.anomaly(number).id)
 
     def ending(name: str) -> list[str]:
         finding = findings.ended[name]
         return (
-            _with_id(indented(marked(finding)), name) if finding else indented(f"{name} is no longer found.")
+            _with_id(indented(finding.marked), name) if finding else indented(f"{name} is no longer found.")
         )
 
     kinds, count = _by_family(findings, groups), max(families - len(new), 1)
@@ -93,31 +93,30 @@ def _findings(findings: Findings, families: int, groups: int, faults: int) -> li
     if any(len(own) > 1 for own in kinds[:count]):
         title += ", the strongest of each family"
     return [
-        listing("New since the last update", new, families, news),
+        listing(
+            "New since the last update", new, families, lambda one: _with_id(_anomaly(findings, one), one.id)
+        ),
         listing("New faults", new_faults, families, lambda fault: _with_id(entry(fault), fault.id)),
         listing("Ended", list(findings.ended), faults, ending),
         Section("", [wrapped(findings.headline)]),
         Section("", [wrapped(scope(source))]),
         Section(title, anomalies, sum(map(len, kinds[count:]))),
         listing("Groups", findings.groups, groups, lambda group: _group(findings, group)),
-        listing("Faults", old_faults, faults, entry),
+        listing("Faults", [one for one in findings.faults if not one.new], faults, entry),
     ]
 
 
-def _by_family(findings: Findings, groups: int) -> list[list[int]]:
+def _by_family(findings: Findings, groups: int) -> list[list[Anomaly]]:
     """The anomalies that are neither new nor occasions of the first so many groups."""
-    shown = {group.group for group in findings.groups[:groups]}
-    found: dict[int, list[int]] = {}
-    for number in findings.numbers:
-        if number not in findings.new and findings.group_of[number - 1] not in shown:
-            family = findings.source.searched.accounts[number - 1].family
-            found.setdefault(family or -number, []).append(number)
+    found: dict[int, list[Anomaly]] = {}
+    for one in findings.anomalies:
+        if not one.new and not (one.group and one.group <= groups):
+            found.setdefault(one.account.family or -one.number, []).append(one)
     return list(found.values())
 
 
-def entry(finding: Anomaly | Group | Fault) -> list[str]:
-    """The finding's number and its headline."""
-    return indented(marked(finding), name_of(finding)[1])
+def entry(finding: Finding) -> list[str]:
+    return indented(finding.marked, finding.number)
 
 
 def _with_id(lines: list[str], name: str) -> list[str]:
@@ -136,42 +135,43 @@ def _with_members(lines: list[str], members: Sequence[str], worth_a_line: bool) 
     return [*lines, fitted(INDENT + "Top: ", names, others=more)] if worth_a_line else lines
 
 
-def _anomaly(findings: Findings, number: int, detailed: bool) -> list[str]:
+def _anomaly(findings: Findings, anomaly: Anomaly, detailed: bool = True) -> list[str]:
     """Unless it is new, the dates of the others in its family follow."""
-    anomaly, source = findings.anomaly(number), findings.source
-    lines, said = entry(anomaly), details(anomaly, detailed)
-    members, (label, later) = [member.sensor for member in leading_members(anomaly)], later_members(anomaly)
-    if len(members) < anomaly.present:
-        lines = _with_members(lines, members, 2 * len(members) <= anomaly.present)
+    lines, said, present = entry(anomaly), details(anomaly, detailed), anomaly.found.present
+    members, (label, later) = findings.source.names_of(anomaly.rows[anomaly.leading]), anomaly.later_members()
+    if len(members) < present:
+        lines = _with_members(lines, members, 2 * len(members) <= present)
     lines += [fitted(INDENT + label, later)] if later else []
-    family = next((one for one in findings.families if one.family == anomaly.family), None)
-    kin = [n for n in family.anomalies if n != number and n not in findings.new] if family else []
-    if not family or not kin or anomaly.new:
+    family = anomaly.account.family
+    when = [
+        one.dates
+        for one in findings.anomalies
+        if one.account.family == family and one is not anomaly and not one.new
+    ]
+    if not family or not when or anomaly.new:
         return lines + said
-    others = [source.searched.anomalies[n - 1] for n in kin]
-    label = labelled(f"{len(others):,} more like it", family.name)
-    when = [rounded_dates(source, one.first, one.last) for one in others[: COLUMNS // 8]]
+    label = labelled(f"{len(when):,} more like it", findings.families[family]["name"])
     needed = "; ".join(when if detailed else when[:1])
     shares_a_line = len(said) == 1 and cell_len(f"{said[0]} {label}: {needed} and 100 more") < COLUMNS
     before = f"{said.pop()} " if shares_a_line else INDENT
-    return [*lines, *said, fitted(f"{before}{label}: ", when, others=len(others) - len(when), separator="; ")]
+    return [*lines, *said, fitted(f"{before}{label}: ", when, separator="; ")]
 
 
 def details(anomaly: Anomaly, whole: bool = True) -> list[str]:
     """What it looked like, and if `whole`, its responses where there are several, and who led."""
     said = [f"{capital(anomaly.looked)}."] if anomaly.looked else []
-    if whole and len(anomaly.responses) > 1:
-        said += [response.headline for response in anomaly.responses]
+    if whole and len(anomaly.account.responses) > 1:
+        said += [response["headline"] for response in anomaly.responses]
     if whole and anomaly.spread:
         said.append(anomaly.spread)
     return indented(" ".join(said)) if said else []
 
 
 def _group(findings: Findings, group: Group) -> list[str]:
-    own = [number for number in group.anomalies if number in findings.numbers]
-    among = f" ({len(own):,} {'is an anomaly' if len(own) == 1 else 'are anomalies'})" if own else ""
-    when = fitted(INDENT + "When: ", [dates_of(findings.source, times) for times in group.times], among)
-    return [*_with_members(entry(group), [member.sensor for member in group.sensors], True), when]
+    own = sum(one.group == group.number for one in findings.anomalies)
+    among = f" ({own:,} {'is an anomaly' if own == 1 else 'are anomalies'})" if own else ""
+    when = fitted(INDENT + "When: ", [dates(findings.source, *span) for span in group.spans], among)
+    return [*_with_members(entry(group), findings.source.names_of(group.rows), True), when]
 
 
 def _patterns(components: Sequence[Component]) -> list[list[str]]:

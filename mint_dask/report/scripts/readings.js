@@ -87,8 +87,7 @@ function drawCurve(figure, entry, curve, title) {
   const format = timed ? "%H:%M" : ",d", plain = { type: timed ? "date" : "linear", tickformatstops: [], tickformat: format, hoverformat: format };
   const mean = [curve.members > 1 && `mean of ${counted(curve.members, "sensor")}`, daily && "by time of day"].filter(Boolean).join(", ");
   const box = captioned(figure, element("span", {}, title, " ", mean && element("small", {}, capital(mean))));
-  const [channel = 0, other] = curve.channels;
-  const measure = known(other) ? "several channels" : bracketed(channels[channel] ?? "", sharedUnit(entry.rows, channel));
+  const channel = entry.channels?.[0] ?? 0, measure = bracketed(channels[channel] ?? "", sharedUnit(entry.rows, channel));
   return drawAgainstUsual(box, curve.words, x, curve, { tone: entry.tone, small: true, measure, xaxis: daily || !timed ? plain : {} });
 }
 
