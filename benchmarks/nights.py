@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,12 @@ from distributed import Client
 import mint_dask
 from benchmarks import common
 from mint_dask.detect import detector
-from mint_dask.detect.found import Detected
+from mint_dask.detect.found import Anomaly, Detected
 from mint_dask.detect.timeline import LASTING_CYCLES
+from mint_dask.nightly import apart
 from mint_dask.nightly.sequel import sequel
 from mint_dask.nightly.watch import Watch, first_needed
+from mint_dask.pipeline.reuse import GROWTH
 from tests.detect.fleets import Fleet, network
 
 QUIET_NIGHTS = 90
@@ -86,11 +89,16 @@ def known_by(found: Detected, samples: int, day: int) -> Detected:
     )
 
 
+def near_to(one: Anomaly, found: Detected, day: int) -> set[Anomaly]:
+    return {other for other in found.anomalies if other.first <= one.last and one.first <= other.last + day}
+
+
 @np.errstate(all="ignore")
 def extending(file: Path, days: range) -> None:
+    """The nights go on from their own findings, until the data has grown enough for a whole search."""
     fleet = Fleet.of(file)
     whole, readings, line = detector.detect(fleet, 0.05)[0], fleet.readings, fleet.timeline
-    searched, doubts, noticed = int(line.edges[days[0]]), 0, set()
+    searched, doubts, noticed, others = int(line.edges[days[0]]), 0, set(), {}
     listed = known_by(whole, searched, line.cycle)
     for day in days:
         same, stop = line.edges[day : day + 2].tolist()
@@ -99,19 +107,27 @@ def extending(file: Path, days: range) -> None:
         )
         blocks = [readings[:, first_needed(so_far, same) : stop]]
         watch = Watch.of(blocks, so_far, 1, fleet.kept["amount"], listed, same, searched)
-        found = sequel(watch, lambda rows, first, stop=stop: readings[rows, first:stop], 0.05)
-        doubts += found is None
-        if found is None or any(one.last >= same and one.kind == "brief" for one in found.anomalies):
-            noticed |= {one for one in whole.anomalies if one.first < stop and one.last >= same - line.cycle}
-        if found is None or stop - searched > 28 * line.cycle:
-            found, searched = known_by(whole, stop, line.cycle), stop
-        listed = found
+        with mock.patch.object(apart, "search", wraps=apart.search) as search:
+            listed = sequel(watch, lambda rows, first, stop=stop: readings[rows, first:stop], 0.05, same)
+        doubts += search.call_count > 1
+        for one in (one for one in listed.anomalies if one.last >= same - line.cycle and one.kind == "brief"):
+            near = near_to(one, whole, line.cycle)
+            noticed |= near
+            if not near and one.first // line.cycle not in others:
+                then = detector.detect(
+                    replace(fleet, readings=readings[:, :stop], timeline=so_far, kept={}), 0.05
+                )[0]
+                others[one.first // line.cycle] = 0 if near_to(one, then, line.cycle) else round(one.score, 1)
+        if stop >= GROWTH * searched:
+            listed, searched = known_by(whole, stop, line.cycle), stop
     first, stop = line.edges[[days[0], days[-1] + 1]]
     brief = [one for one in whole.anomalies if one.kind == "brief" and first <= one.first < stop]
     missed = [round(one.score, 1) for one in brief if one not in noticed]
     print(
         f"{file.stem}: {doubts} of {len(days)} nights were in doubt. Of {len(brief)} brief anomalies, "
-        f"{len(missed)} passed unseen, with the scores {missed}.",
+        f"{len(missed)} passed unseen, with the scores {missed}. "
+        f"The nights listed {len(others)} others. A whole search on the same night lists those too, "
+        f"but for the ones with the scores {[score for score in others.values() if score]}.",
         flush=True,
     )
 

@@ -32,7 +32,7 @@ def update(
 ) -> "Result":
     """Add later or earlier readings, new sensors or both to a store.
 
-    The old input files are not needed. Of a large store, a few added days are judged against the last weeks alone.
+    The old input files are not needed. Of a large store, a few added days are judged against the last year alone.
     Until the update has finished, the store gives its earlier findings. Call it again to resume.
 
     Parameters

@@ -1,5 +1,6 @@
-"""The detector on a few sensors and the last year, in this process."""
+"""The detector on some sensors and the last year, in this process."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from mint_dask.detect import detector
-from mint_dask.detect.fleet import Block
+from mint_dask.detect.fleet import Block, block_height
 from mint_dask.detect.found import Detected, Span
 from mint_dask.detect.timeline import Timeline
 
 Reader = Callable[[np.ndarray, int], np.ndarray]
-"""The (series, samples) readings of these rows, from this sample on."""
+"""The (series, samples) readings of these rising rows, from this sample on."""
 
-_DAYS = 364
+DAYS = 364
 
 
 @dataclass(frozen=True, eq=False)
-class _Few:
-    """A fleet of one block, whose evidence is not kept."""
+class _Chosen:
+    """A fleet whose evidence is not kept. `read` gives the readings of a range of its sensors."""
 
-    readings: np.ndarray
+    read: Callable[[int, int], np.ndarray]
     sensors: int
     channels: int
     timeline: Timeline
@@ -29,17 +30,21 @@ class _Few:
     def map(
         self, label: str, function: Callable[..., Any], arguments: Callable[[range], tuple[Any, ...]]
     ) -> Iterator[tuple[range, Any]]:
-        series, block = (
-            range(len(self.readings)),
-            Block(self.readings, self.channels, self.timeline, lambda _: None),
-        )
-        yield series, function(block, *arguments(series))
+        height = block_height(self.sensors, self.channels, self.timeline.size)
+        for first in range(0, self.sensors, height):
+            block = Block(self.read(first, first + height), self.channels, self.timeline, lambda _: None)
+            series = range(first * self.channels, first * self.channels + len(block.readings))
+            yield series, function(block, *arguments(series))
 
 
-def search(read: Reader, rows: np.ndarray, since: int, timeline: Timeline, false_alarms: float) -> Detected:
-    """What these rows show alone, in the rows and samples of the whole input. It looks back at least to `since`."""
+def search(
+    read: Reader, rows: np.ndarray, channels: int, timeline: Timeline, false_alarms: float
+) -> Detected:
+    """What these rows show alone, in the rows and samples of the whole input."""
+    if not rows.size:
+        return Detected((), ())
     assert timeline.first_day is not None
-    skipped = max(min(timeline.count - _DAYS, int(timeline.position[since]) // timeline.cycle), 0)
+    skipped = max(timeline.count - DAYS, 0)
     first, count = int(timeline.edges[skipped]), timeline.count - skipped
     shorter = replace(
         timeline,
@@ -48,8 +53,8 @@ def search(read: Reader, rows: np.ndarray, since: int, timeline: Timeline, false
         learnt=(0, count * timeline.cycle),
         first_day=timeline.first_day + skipped,
     )
-    readings = read(rows, first)
-    found, _ = detector.detect(_Few(readings, len(rows), len(readings) // len(rows), shorter), false_alarms)
+    read_once = functools.lru_cache(2)(lambda start, stop: read(rows[start:stop], first))
+    found, _ = detector.detect(_Chosen(read_once, len(rows), channels, shorter), false_alarms)
     anomalies = (
         replace(
             one,
@@ -59,12 +64,14 @@ def search(read: Reader, rows: np.ndarray, since: int, timeline: Timeline, false
             hours=moved(one.hours, first),
             members=rows[one.members],
             channel_members=tuple(tuple(rows[list(own)].tolist()) for own in one.channel_members),
+            within=None,
         )
         for one in found.anomalies
     )
     faults = (
         replace(one, first=one.first + first, last=one.last + first, members=rows[one.members])
         for one in found.faults
+        if one.first > 0  # any other may have begun before this year
     )
     return Detected(tuple(anomalies), tuple(faults))
 

@@ -19,14 +19,10 @@ from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
 PEER_WEEKS, SCANNED_WEEKS = 5, 5
 HALTS = ("missing", "zero", "stuck")  # the faults that the readings alone show to go on
-_FLOORS = (
-    2.0,
-    4.0,
-)  # the first adds up many weak moves, and the second lets a few strong ones be seen among many
-_DOUBTFUL, _CLEAR = (
-    (0.5, 3.0),
-    (5.0, 12.0),
-)  # past the ordinary by (share of its way from the median, evidence)
+# The first adds up many weak moves, and the second lets a few strong ones be seen among many.
+_FLOORS = (2.0, 4.0)
+# Past the ordinary by (share of its way from the median, evidence).
+_DOUBTFUL, _CLEAR = (0.5, 3.0), (5.0, 12.0)
 _FEWEST_DAYS = 14  # to learn the ordinary from
 _SAMPLED = 400  # stretches that a spread is learnt from
 
@@ -39,9 +35,7 @@ class Scanned:
     stops: np.ndarray
     scores: np.ndarray
     spread: np.ndarray
-    ordinary: (
-        np.ndarray
-    )  # (floors, 2) the evidence of the median day's strongest stretch, and of the second day's
+    ordinary: np.ndarray  # (floors, 2) the evidence of a day's strongest stretch: the median, and the second
     unusual: np.ndarray  # (positions,) as `Result.scores`, for this length alone
 
     def excess(self, margin: tuple[float, float], muted: np.ndarray, channels: int) -> np.ndarray:
@@ -117,12 +111,9 @@ class Watch:
         """Where these samples lie in the arrays."""
         return self.timeline.position[first : last + 1] - self.first
 
-    @property
-    def is_blind(self) -> bool:
-        """Whether over a tenth of the new readings have no usual, as after a long anomaly or a long silence."""
-        new = np.s_[:, self.added - self.first :]
-        known = ~np.isnan(self.readings[new])
-        return bool(10 * np.count_nonzero(known & np.isnan(self.usual[new])) > np.count_nonzero(known))
+    def went_on(self, anomaly: Anomaly) -> bool:
+        """Whether a listed anomaly reached the new readings. It may have rested for a night."""
+        return anomaly.last + self.timeline.cycle >= self.same
 
     @cached_property
     def scans(self) -> list[Scanned]:
@@ -206,6 +197,7 @@ class Watch:
         weights = np.array([np.interp(np.log(length), knots, own) for own in unit])
         return weights @ np.array([scan.spread * scan.length**0.5 for scan in levels])
 
+    @cached_property
     def clear(self) -> list[tuple[Span, np.ndarray]]:
         """The new stretches that chance cannot explain, strongest first, with the scores of all series."""
         found, nobody = [], np.zeros(len(self.residuals), bool)
@@ -216,10 +208,17 @@ class Watch:
                 found.append((excess[at], span, scan.scores[:, at]))
         return [(span, scores) for _, span, scores in sorted(found, key=lambda one: -one[0])]
 
-    def is_doubtful(self, findings: Iterable[Anomaly | Fault]) -> bool:
-        """Whether anything new stands out at all, apart from the members of these findings."""
+    def is_doubtful(self, found: Detected) -> bool:
+        """Whether anything new stands out at all that these findings do not explain, or much has no usual."""
+        new = np.s_[:, self.added - self.first :]
+        known = ~np.isnan(self.readings[new])
+        if 10 * np.count_nonzero(known & np.isnan(self.usual[new])) > np.count_nonzero(known):
+            return True
+        # The usual follows a lasting anomaly, so its members stand out when it ends.
+        findings: list[Anomaly | Fault] = [*found.anomalies, *found.faults]
+        explaining = (one for one in findings if one.last >= self.same and one.kind != "lasting")
         muted = np.zeros(len(self.residuals), bool)
-        for _, series in _spans(findings, self.channels):
+        for _, series in _spans(explaining, self.channels):
             muted[series] = True
         return any((scan.excess(_DOUBTFUL, muted, self.channels) > 1).any() for scan in self.scans)
 

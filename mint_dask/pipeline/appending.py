@@ -36,7 +36,6 @@ from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
 
-SEARCH_EVERY = np.timedelta64(28, "D")  # of added time, since only a whole search sees slow changes
 _MOST_ADDED = np.timedelta64(8, "D")
 _WATCHED = np.timedelta64(PEER_WEEKS + SCANNED_WEEKS, "W")
 
@@ -56,16 +55,16 @@ def append(merged: Merged, settings: Settings, lease: Lease) -> tuple[StoredFind
     search = listed and evidence.searched(store, listed.routine, settings.model_dump(mode="json"))
     if not (listed and search and room and _can_extend(store, labels, listed, merged, room[0])):
         return None
-    (searched, shift), time = search, merged.table.time
+    (_, shift), time = search, merged.table.time
     timeline = detection.timeline_of(clock_shift.clock_of(time, labels.timezone, shift), listed.routine)
-    if time[-1] - time[searched - 1] > SEARCH_EVERY or first_needed(timeline, merged.same) < 0:
+    if first_needed(timeline, merged.same) < 0:
         return None
     drafts.settle(store)
     updates.begin(lease)
     later = _store_input(new, store, labels, merged, room[1])
     found = None
     with suppress(groups.DamagedError):  # a whole search mends the evidence
-        found = _revised(new, store, later, listed, timeline, merged.same, search)
+        found = _revised(new, store, later, listed, timeline, merged.same, len(labels.time), search)
     if found is None:
         updates.set_aside(store)
         groups.remove(new / schema.INPUT)  # so that the whole update lays its files out afresh
@@ -121,23 +120,23 @@ def _revised(
     listed: StoredFindings,
     timeline: Timeline,
     same: int,
+    stored: int,
     search: tuple[int, str | None],
 ) -> StoredFindings | None:
-    """Write the new days' evidence and return the findings, unless they need a whole search."""
+    """Write the new days' evidence and return the findings, unless the days have to be counted on another clock."""
     (searched, shift), channels = search, len(labels.channels) or 1
     blocks = (rows for _, rows in series.table(new, labels, first_needed(timeline, same)).blocks())
     before = Detected(listed.anomalies, listed.faults)
     watch = Watch.of(blocks, timeline, channels, evidence.read_amount(store), before, same, searched)
-    if watch.clear() and _shift_now(new, labels) not in (shift, None):
+    if watch.clear and _shift_now(new, labels) not in (shift, None):
         return None
 
     def read(rows: np.ndarray, first: int) -> np.ndarray:
-        table = series.table(new, labels, first)
-        return np.concatenate([table.rows(row * channels, (row + 1) * channels) for row in rows.tolist()])
+        runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+        parts = [series.read_rows(new, int(run[0]), int(run[-1]) + 1, first) for run in runs]
+        return np.concatenate(parts).reshape(len(rows) * channels, -1)
 
-    found = sequel.sequel(watch, read, listed.false_alarms)
-    if found is None:
-        return None
+    found = sequel.sequel(watch, read, listed.false_alarms, stored)
     evidence.extend(new, store, labels, timeline.edges, *provisional.evidence(watch, found))
     told = late_accounts(new, labels, listed, found.anomalies, watch)
     return replace(listed, anomalies=found.anomalies, accounts=told, faults=found.faults)

@@ -36,7 +36,9 @@ def late_accounts(
 
 
 def _account(store: Location, labels: Labels, routine: Routine, anomaly: Anomaly, watch: Watch) -> Account:
-    """Its precedents come from all the history, and the rest from the weeks in the `watch`."""
+    """Its precedents come from all the history, and the rest from the weeks in the `watch`, if it lies in those."""
+    if anomaly.first < watch.first_sample:
+        return Account.blank((anomaly.first, anomaly.last), len(anomaly.members))
     wall, subject = wall_clock(labels.time, labels.timezone), Subject.of(anomaly, watch.channels)
     read = functools.partial(pattern_tasks.read, store, store, labels)
     looks = accounts.look_back([subject], subject.times, read, days_of(routine, wall))

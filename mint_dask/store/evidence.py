@@ -12,7 +12,7 @@ import numpy as np
 from mint_dask import __version__
 from mint_dask.detect.found import Evidence
 from mint_dask.plan.routine import Routine
-from mint_dask.store import groups, schema, series
+from mint_dask.store import groups, ownership, schema, series
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
 
@@ -94,20 +94,23 @@ def extend(
     """Give `new` the recent evidence of `store`, and from this `cycle` on the `arrays`, which have a row a series."""
     old = _recent(store)
     first = min(old[_FIRST_CYCLE], cycle) if old else cycle
-    joined = {}
-    for name, values in arrays.items():
-        values = (
-            values if name == "score" else values.reshape(len(labels.sensors), *labels.row_shape[:-1], -1)
-        )
-        kept = edges[cycle] - edges[first] if name in ("usual", "residual", "score") else cycle - first
-        earlier = [groups.read_array(store / schema.RECENT / name)[..., :kept]] if kept else []
-        joined[name] = np.concatenate([*earlier, values], axis=-1)
-    _describe(new, schema.RECENT, labels, edges[first:], joined.pop("score"))
-    for name, values in joined.items():
-        height = _RECENT_SENSORS if _BY_BLOCK[name][1] == _BY_SAMPLE else len(values)
-        _create(new / schema.RECENT / name, values.shape, {"chunks": (height, *values.shape[1:])})[...] = (
-            values
-        )
+    samples, week = int(edges[cycle] - edges[first]), 7 * int(np.diff(edges).max())
+    earlier = groups.read_array(store / schema.RECENT / "score")[:samples] if samples else np.empty(0)
+    _describe(new, schema.RECENT, labels, edges[first:], np.r_[earlier, arrays["score"]])
+    for name in arrays.keys() - {"score"}:
+        source, target = store / schema.RECENT / name, new / schema.RECENT / name
+        values = arrays[name].reshape(len(labels.sensors), *labels.row_shape[:-1], -1)
+        by_sample = _BY_BLOCK[name][1] == _BY_SAMPLE
+        kept, shape = samples if by_sample else cycle - first, values.shape[:-1]
+        if kept:  # a file holds a week, so the earlier weeks are only linked
+            groups.read_part(source, 0, len(values), slice(kept - 1, kept))  # damage must not become a gap
+            ownership.copy_array(source, target)
+            array = groups.open_array(target, write=True)
+        else:
+            chunks = (_RECENT_SENSORS, *shape[1:], week) if by_sample else (*shape, 7)
+            array = _create(target, values.shape, {"chunks": chunks})
+        array.resize((*shape, kept + values.shape[-1]))
+        array[..., kept:] = values
     groups.set_attributes(new / schema.RECENT, {_FIRST_CYCLE: first, _EDGES: edges.tolist()})
 
 

@@ -3,20 +3,35 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mint_dask.detect import detector
 from mint_dask.detect.found import Detected
+from mint_dask.nightly import apart
+from mint_dask.nightly import sequel as sequels
 from mint_dask.nightly import watch as watching
-from mint_dask.nightly.sequel import sequel
 from tests.detect.fleets import Fleet, network, scaled
 
 DATA = scaled(network(80, days=108), "2024-01-24", "2024-01-24", slice(0, 40), 0.5)
 FIRST_NIGHT = "2024-04-15"
 
 
-def searched(data):
-    return detector.detect(Fleet.of(data), 0.05)[0]
+@pytest.fixture(autouse=True)
+def searches(monkeypatch):
+    """The shapes of what the detector is given. A jury is a part of these fleets, as it is of large ones."""
+    shapes, search = [], apart.search
+
+    def noted(read, *others):
+        return search(lambda *part: shapes.append((values := read(*part)).shape) or values, *others)
+
+    monkeypatch.setattr(apart, "search", noted)
+    monkeypatch.setattr(sequels, "JURY_READINGS", 0)
+    return shapes
+
+
+def searched(data, channels=False):
+    return detector.detect(Fleet.of(data, channels=channels), 0.05)[0]
 
 
 @np.errstate(all="ignore")
@@ -27,16 +42,21 @@ def night(fleet, listed, same, seen, stop=None):
         fleet.timeline, position=position, count=len(position) // 24, learnt=(0, len(position))
     )
     blocks = np.array_split(readings[:, watching.first_needed(timeline, same) :], 3)
-    watch = watching.Watch.of(blocks, timeline, 1, np.ones(len(readings), bool), listed, same, seen)
-    return sequel(watch, lambda rows, first: readings[rows, first:], 0.05)
+    watch = watching.Watch.of(
+        blocks, timeline, fleet.channels, np.ones(len(readings), bool), listed, same, seen
+    )
+    by_sensor = readings.reshape(fleet.sensors, fleet.channels, -1)
+    return sequels.sequel(
+        watch, lambda rows, first: np.concatenate(by_sensor[rows, :, first:]), 0.05, max(same, seen)
+    )
 
 
-def replayed(data, nights=3):
-    """The findings after so many last days, or None if one of them needs a whole search."""
+def replayed(data, nights=3, channels=False):
+    """The findings after so many last days."""
     seen = len(data) - 24 * nights
-    fleet, listed = Fleet.of(data), searched(data[:seen])
+    fleet, listed = Fleet.of(data, channels=channels), searched(data[:seen], channels)
     for same in range(seen, len(data), 24):
-        listed = listed and night(fleet, listed, same, seen, same + 24)
+        listed = night(fleet, listed, same, seen, same + 24)
     return listed
 
 
@@ -90,15 +110,52 @@ def test_late_readings_take_back_a_gap_and_leave_other_faults_whole():
     assert latest(night(Fleet.of(data), listed, same, len(data)).faults) == latest(searched(data).faults)
 
 
-def test_the_end_of_a_lasting_anomaly_needs_a_whole_search():
-    assert replayed(scaled(DATA, "2024-03-01", "2024-04-16", slice(0, 30), 0.6), nights=1) is None
+@pytest.mark.parametrize("first, last, nights", [("2024-03-01", "2024-04-14", 4), ("2024-03-25", None, 5)])
+def test_a_lasting_anomaly_ends_and_a_brief_one_becomes_lasting_as_in_a_whole_search(first, last, nights):
+    data = scaled(DATA, first, last, slice(0, 30), 0.6)
+    ours, theirs = (
+        [one for one in found.anomalies if one.last > 24 * 100]
+        for found in (replayed(data, nights), searched(data))
+    )
+    assert [(one.kind, one.first // 24, one.last // 24, set(one.members)) for one in ours] == [
+        ("lasting", theirs[0].first // 24, theirs[0].last // 24, set(range(30)))
+    ]
 
 
-def test_unrelated_sensors_give_no_anomaly_and_seldom_a_doubt():
+def test_an_anomaly_in_two_channels_has_all_its_members_in_each():
+    x = scaled(DATA.iloc[:, :40], "2024-04-17", None, slice(0, 30), 0.4).add_suffix(":x")
+    y = scaled(network(40, days=108, seed=1), "2024-04-17", None, slice(0, 30, 2), 0.4).add_suffix(":y")
+    found = replayed(pd.concat([x, y], axis=1).sort_index(axis=1), 1, channels=True)
+    (one,) = (one for one in found.anomalies if latest([one]))
+    for members, planted in zip(one.channel_members, (range(30), range(0, 30, 2)), strict=True):
+        assert set(members) >= set(planted) and len(members) <= 1.1 * len(planted)
+
+
+def test_a_doubt_is_settled_by_a_jury_and_the_last_year(searches):
+    data = scaled(network(80, days=418), "2024-01-24", "2024-01-24", slice(0, 40), 0.5)
+    same = len(data) - 24
+    data.iloc[same:] *= 0.93
+    (found,) = night(Fleet.of(data), Detected((), ()), same, same).anomalies
+    assert (found.first // 24, found.direction) == (417, "lower")
+    assert 32 <= searches[-1][0] < 48 and {samples for _, samples in searches} == {24 * 364}
+
+
+def test_every_four_weeks_all_sensors_are_searched_for_slow_changes():
+    data, seen = DATA.copy(), len(DATA) - 24 * 28
+    data.iloc[seen - 24 * 20 :, 70] *= 3
+    data.iloc[seen - 24 :, 40:60] *= 0.9
+    fleet, listed = Fleet.of(data), searched(DATA[:seen])
+    found = night(fleet, listed, len(data) - 24, seen)
+    whole = searched(data)
+    assert latest(found.anomalies) == latest(whole.anomalies) != []
+    assert latest(found.faults) == latest(whole.faults) != []
+
+
+def test_unrelated_sensors_give_no_anomaly_and_seldom_a_doubt(searches):
     fleet, nothing = Fleet.of(network(200, days=105, seed=1)), Detected((), ())
     nights = [night(fleet, nothing, same, same, same + 24) for same in range(75 * 24, 105 * 24, 24)]
-    assert nights.count(None) <= 3
-    assert not any(found.anomalies or found.faults for found in nights if found)
+    assert sum(sensors >= 32 for sensors, _ in searches) <= 3
+    assert not any(found.anomalies or found.faults for found in nights)
 
 
 def test_the_median_of_the_peers_is_numpys():

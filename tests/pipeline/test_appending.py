@@ -9,7 +9,7 @@ import pytest
 
 import mint_dask
 from mint_dask import InputError, RunError
-from mint_dask.pipeline import appending
+from mint_dask.nightly import sequel
 from mint_dask.store import evidence, groups, manifest, updates
 from tests.detect.fleets import network, scaled
 from tests.pipeline.test_nothing_lost import killed_at
@@ -135,13 +135,18 @@ def test_registers_and_channels_are_extended(run, update, tmp_path, option):
     np.testing.assert_allclose(result.series.values.reshape(len(whole.columns), -1)[:, 1:], whole[1:].T)
 
 
-def test_all_is_searched_when_a_night_is_in_doubt_and_after_four_weeks(update, store, monkeypatch):
-    update(store, scaled(NIGHTS[0], "2024-04-09", "2024-04-09", slice(0, 15), 0.88))
-    assert not was_extended(store)
-    monkeypatch.setattr(appending, "SEARCH_EVERY", np.timedelta64(1, "D"))
-    update(store, NIGHTS[1])
-    assert was_extended(store)
-    update(store, NIGHTS[2])
+def test_a_doubt_and_a_review_only_extend_the_store_until_it_has_grown_by_a_tenth(update, store, monkeypatch):
+    result = update(store, scaled(NIGHTS[0], "2024-04-09", "2024-04-09", slice(0, 15), 0.88))
+    assert [day for day, _ in news(result)] == ["2024-04-09"] and was_extended(store)
+    monkeypatch.setattr(sequel, "REVIEW_DAYS", 2)
+    assert update(store, NIGHTS[1]).anomalies.end.max().day == 10 and was_extended(store)
+    later = network(20, days=109, seed=1)["2024-04-11":]
+    later *= OLD.mean() / later.mean()
+    first_week = update(store, later[:-48]).usual("s00")
+    written = (store / "recent/usual/c.0.0").stat().st_ino
+    assert update(store, later[-48:-24]).usual("s00")[:-24].equals(first_week)
+    assert (store / "recent/usual/c.0.0").stat().st_ino == written
+    update(store, later[-24:])
     assert not was_extended(store)
 
 

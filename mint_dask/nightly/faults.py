@@ -1,4 +1,7 @@
-"""The few sensors that may have a new fault, or whose listed fault may have changed."""
+"""The few sensors that may have a new fault or a changed one, and the faults once the detector has searched them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +19,7 @@ def suspects(watch: Watch) -> np.ndarray:
     halted = _halted(watch)
     for fault in ongoing:
         if fault.kind in HALTS:
-            halted[_series(fault, watch)] = not goes_on(fault, watch)
+            halted[_series(fault, watch)] = not _goes_on(fault, watch)
         elif fault.first >= watch.first_sample:  # its end would not stand out from the weeks before
             halted[_series(fault, watch)] = True
     rows = np.union1d(np.flatnonzero(halted), _odd(watch)) // watch.channels
@@ -24,7 +27,30 @@ def suspects(watch: Watch) -> np.ndarray:
     return np.unique(np.concatenate([rows, *involved]))
 
 
-def goes_on(fault: Fault, watch: Watch) -> bool:
+def revised(watch: Watch, found: Sequence[Fault], faulty: np.ndarray) -> tuple[Fault, ...]:
+    """Those that the detector found in the `faulty` rows, and the listed ones that they do not replace."""
+    edge, last = watch.same - 1, len(watch.timeline.position) - 1
+    faults = [one for one in found if one.last >= edge and np.isin(one.members, faulty).any()]
+    kept = []
+    for old in watch.listed.faults:
+        overlapping = (one for one in faults if one.first <= old.last and old.first <= one.last)
+        heirs = [row for one in overlapping if old.ongoing or one.kind == old.kind for row in one.members]
+        if old.kind != "duplicate" and np.isin(old.members, heirs).all():
+            continue
+        if old.ongoing and _goes_on(old, watch):
+            kept.append(replace(old, last=last))
+        elif old.last < edge or not (old.ongoing or old.members[0] in faulty):
+            kept.append(old)
+        elif old.kind != "duplicate" and old.first <= edge:
+            kept.append(replace(old, last=edge, ongoing=False))
+
+    def order(one: Fault) -> tuple[bool, bool, int]:
+        return not one.ongoing, one.kind == "duplicate", len(one.members) * (one.first - one.last - 1)
+
+    return tuple(sorted(kept + faults, key=order))
+
+
+def _goes_on(fault: Fault, watch: Watch) -> bool:
     """Whether the new readings show an ongoing fault as before. They cannot refute a change of scale or clock."""
     columns = watch.columns(max(watch.same - 1, fault.first), len(watch.timeline.position) - 1)
     readings = watch.readings[np.ix_(_series(fault, watch), columns)]
