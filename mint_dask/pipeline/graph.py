@@ -15,7 +15,7 @@ from dask.task_spec import Task, TaskRef
 from mint_dask import feedback
 from mint_dask.clusters import Pool, Worker
 from mint_dask.errors import RunError, describe_error
-from mint_dask.pipeline import sealed
+from mint_dask.pipeline import guard
 from mint_dask.pipeline.guard import Failure, one_blas_thread
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
@@ -126,14 +126,14 @@ class Runner:
     ) -> Step:
         """A `step` for this pool, whose tasks keep to one BLAS thread and turn their errors into a Failure."""
         assert self.pool
-        guarded = partial(sealed.call, cloudpickle.dumps(function))
+        guarded = partial(guard.call, cloudpickle.dumps(function))
         resource = self.pool.gpu_resource if resource == "GPU" else resource
         return step(name or function.func.__name__, guarded, calls, after, resource)
 
-    def finished(self, steps: Iterable[Step], ahead: float = math.inf) -> Iterator[Any]:
-        """Hand the steps to the scheduler, and yield their keys' futures as they finish. Each is then released.
+    def outcomes(self, steps: Iterable[Step], ahead: float = math.inf) -> Iterator[tuple[int, Any]]:
+        """Hand the steps to the scheduler, and yield each task's number and `outcome` as they finish.
 
-        A step is asked for only while fewer than `ahead` futures are open.
+        A step is asked for only while fewer than `ahead` tasks are open.
         """
         from distributed import as_completed
 
@@ -156,7 +156,7 @@ class Runner:
                 elif not arrivals.has_ready():
                     time.sleep(_POLL_SECONDS)
                 for future in arrivals.next_batch(block=False):
-                    yield future
+                    yield future.key[1], self.outcome(future)
                     unreleased.remove(future)
                     future.release()
         finally:
@@ -178,9 +178,10 @@ class Runner:
                 return Failure(str(error) if isinstance(error, RunError) else describe_error(error))
 
         outcome = self.pool.call(fetch)
-        if isinstance(outcome, Failure):
+        if isinstance(outcome, Failure | Exception):
             self.pool.check()  # a lost scheduler explains the failure better than the task can
-            outcome.raise_if_general()
+        if isinstance(outcome, Exception):
+            raise outcome
         return outcome
 
     def results(
@@ -188,8 +189,7 @@ class Runner:
     ) -> Iterator[tuple[int, Any]]:
         """Each task's number and result, for work that is worthless if any part fails. `sizes` are for the progress."""
         with feedback.progress(label, sum(sizes)) as advance:
-            for future in self.finished(steps, ahead):
-                number, outcome = future.key[1], self.outcome(future)
+            for number, outcome in self.outcomes(steps, ahead):
                 if isinstance(outcome, Failure):
                     raise RunError(f"{label} failed ({outcome.message}). Repeat the run when that is fixed.")
                 yield number, outcome
@@ -197,4 +197,4 @@ class Runner:
 
 
 def _on_block(function: Callable[..., Any], store: Location, args: tuple[Any, ...], block: bytes) -> Any:
-    return function(store, cloudpickle.loads(block), *args)  # as bytes for the reason that `sealed` gives
+    return function(store, cloudpickle.loads(block), *args)  # as bytes for the reason that `guard` gives

@@ -1,20 +1,22 @@
-"""What surrounds every task on a worker: one BLAS thread, and a failure as a value."""
+"""What surrounds every task on a worker: one BLAS thread, and a failure as a value.
+
+A scheduler unpickles each graph, and with it this module. So a task's function travels as bytes, and the numerical
+libraries are loaded only where it runs.
+"""
 
 import errno
 import functools
+import pickle
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mint_dask.errors import InputError, MintError, RunError
-from mint_dask.store.location import describe_error, is_disk_full
-
-NUMERICAL_ERRORS = (np.linalg.LinAlgError, ArithmeticError)
+from mint_dask.errors import InputError, RunError, describe_error
+from mint_dask.store.location import is_disk_full
 
 _lock = threading.Lock()
 _inside = 0
@@ -23,20 +25,50 @@ _limiter: Any = None
 
 @dataclass(frozen=True)
 class Failure:
-    """A task's error as a value, which Dask neither retries nor logs.
-
-    `input` and `numerical`: this sensor's numbers would fail on any worker. `fatal` and `disk`: no task should
-    go on. `other`: worth another try.
-    """
+    """The error of one task, which the others need not share. Its `kind` is `other` if the data is not to blame."""
 
     message: str
-    kind: Literal["input", "numerical", "fatal", "disk", "other"] = "other"
+    kind: Literal["input", "numerical", "other"] = "other"
 
-    def raise_if_general(self) -> None:
-        if self.kind == "disk":
-            raise OSError(errno.ENOSPC, self.message)
-        if self.kind == "fatal":
-            raise RunError(self.message)
+
+def call(function: bytes, *args: Any) -> Any:
+    """The function's result, its Failure, or an error after which no task should go on.
+
+    Dask neither retries nor logs those, so only what another try may cure is raised.
+    """
+    for arg in args:
+        if isinstance(arg, Failure | Exception):  # from an earlier step
+            return arg
+    try:
+        with one_blas_thread():
+            return pickle.loads(function)(*args)
+    except InputError as error:
+        return Failure(str(error), "input")
+    except RunError as error:
+        return RunError(str(error))
+    except Exception as error:
+        message = describe_error(error)  # the error itself may hold a secret
+        if is_disk_full(error):
+            return OSError(errno.ENOSPC, message)
+        if is_numerical(error):
+            return Failure(message, "numerical")
+    raise RunError(f"{message.rstrip('.')}, on worker {worker_name()}")
+
+
+def is_numerical(error: Exception) -> bool:
+    from numpy.linalg import LinAlgError
+
+    return isinstance(error, LinAlgError | ArithmeticError)
+
+
+def worker_name() -> str | None:
+    """The worker whose task this is, or None outside a task."""
+    from distributed import get_worker
+
+    try:
+        return str(get_worker().name)
+    except ValueError:
+        return None
 
 
 @functools.cache
@@ -72,27 +104,3 @@ def _let_go() -> None:
     """From threadpoolctl 3.8, no other thread can limit OpenBLAS until the one that did has left a `with` block."""
     with _controller().limit(limits=None):
         pass
-
-
-def task(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Guard `function`. A Failure among its arguments, from an earlier step, is passed on."""
-
-    @functools.wraps(function)
-    def guarded(*args: Any) -> Any:
-        for arg in args:
-            if isinstance(arg, Failure):
-                return arg
-        try:
-            with one_blas_thread():
-                return function(*args)
-        except Exception as error:
-            message = str(error) if isinstance(error, MintError) else describe_error(error)
-            if is_disk_full(error):
-                return Failure(message, "disk")
-            if isinstance(error, InputError):
-                return Failure(message, "input")
-            if isinstance(error, NUMERICAL_ERRORS):
-                return Failure(message, "numerical")
-            return Failure(message, "fatal" if isinstance(error, RunError) else "other")
-
-    return guarded

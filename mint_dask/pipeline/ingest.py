@@ -1,26 +1,51 @@
 """Put a run's input into a store, or confirm that the store already holds it."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mint_dask import feedback, inputs
+from mint_dask.decomposition.fitted import Compressed
 from mint_dask.errors import InputError
 from mint_dask.inputs import calendars, channels
 from mint_dask.inputs.table import Table
 from mint_dask.mplot.engines import JOINT_ENGINES
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline.storing import Storing
+from mint_dask.pipeline.graph import Runner
+from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.plan.baseline import baseline_span
+from mint_dask.plan.routine import Routine
 from mint_dask.plan.strides import RunPlan, plan_lagging, plan_run
 from mint_dask.settings import Method, Reading, Search, Settings
 from mint_dask.store import drafts, fits, manifest, margins, ownership, series, tensor, updates
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
 from mint_dask.store.series import Labels
-from mint_dask.wording import option
+from mint_dask.wording import counted, option
+
+_READERS = 8
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run whose input has been accepted, and what is left to do."""
+
+    store: Location
+    manifest: Manifest
+    labels: Labels
+    spec: SliceSpec
+    todo: list[int]  # the slices that the store lacks
+    compressed: Compressed | None  # an earlier run's, if it still serves
+    routine: Routine
+    runner: Callable[[], Runner]  # gets the workers on its first call, so a refit need not have any
+    storing: Iterator[int]  # the rest of the input, which is stored while the first slices are made
+
+    def store_input(self) -> None:
+        for _ in self.storing:
+            pass
 
 
 def read(
@@ -38,7 +63,12 @@ def read(
     if stored and not overwrite:
         settings = _as_before(settings, stored)
         lag = stored.settings if stored.settings["sliced"] else None
-    flat = _own_input(store, settings) if store and data is None else inputs.read(data, settings)
+    if store and data is None:
+        from mint_dask.inputs.more import merge
+
+        flat = merge.alone(series.as_input(store), settings).table
+    else:
+        flat = inputs.read(data, settings)
     joins = settings.channels
     if joins is None:
         joins = channels.are_plain(flat) and (settings.engine, settings.distance) in JOINT_ENGINES
@@ -55,22 +85,20 @@ def read(
     shape = lagging or plan_run(flat, settings, stored.settings if stored else None)
     # A bad baseline is refused before any work.
     baseline_span(settings.baseline, table.time, table.timezone, shape.routine)
-    notes = shape.notes
+    notes, excluded, unused = shape.notes, shape.excluded, tuple[tuple[str, ...], ...]()
     if table.channels:
         excluded, each = channels.left_out(flat, table, shape.excluded)
-        notes = channels.reworded(notes, table, each)
+        notes, unused = channels.reworded(notes, table, each), tuple(map(tuple, each))
     for note in (note for note in notes if note not in said):
         feedback.notice(note)
-    run, labels = _describe(table, shape, settings, [*dict.fromkeys([*said, *notes])])
-    if table.channels:
-        labels = replace(
-            labels, excluded=excluded, channels=table.channels, channel_excluded=tuple(map(tuple, each))
-        )
+    notes = tuple(dict.fromkeys([*said, *notes]))
+    labels = Labels(table.sensors, table.time, table.timezone, excluded, table.metadata, notes)
+    labels = replace(labels, channels=table.channels, channel_excluded=unused, decisions=table.decisions)
     if settings.tucker:
         from mint_dask.decomposition.tucker_fit import check_ranks
 
         check_ranks(settings.tucker, len(labels.used), shape.grid.pixels)
-    return table, run, labels, shape
+    return table, _manifest(table, shape, settings), labels, shape
 
 
 def _as_before(settings: Settings, stored: Manifest) -> Settings:
@@ -82,13 +110,7 @@ def _as_before(settings: Settings, stored: Manifest) -> Settings:
     return settings.model_copy(update=off)
 
 
-def _own_input(store: Location, settings: Settings) -> Table:
-    from mint_dask.inputs.more import merge
-
-    return merge.alone(series.as_input(store), settings).table
-
-
-def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]) -> tuple[Manifest, Labels]:
+def _manifest(table: Table, shape: RunPlan, settings: Settings) -> Manifest:
     """What the store will say about this run. Paths and addresses stay out: they may hold credentials."""
     kept = settings.model_dump(mode="json", include={*Method.model_fields, *Search.model_fields})
     given = set(Reading.model_fields) - {"metadata", "names"}
@@ -100,24 +122,9 @@ def _describe(table: Table, shape: RunPlan, settings: Settings, notes: list[str]
     fingerprint = manifest.fingerprint(
         names, table.time, (rows for _, rows in table.blocks()), kept["sliced"]
     )
-    return (
-        Manifest(
-            kept
-            | {"window": grid.window, "pixels": grid.pixels, "stride": shape.stride, "block": grid.block},
-            fingerprint,
-            manifest.library_versions(),
-            {name: kept[name] for name in ("window", "pixels", "stride")},
-        ),
-        Labels(
-            table.sensors,
-            table.time,
-            table.timezone,
-            shape.excluded,
-            table.metadata,
-            tuple(notes),
-            decisions=table.decisions,
-        ),
-    )
+    asked = {name: kept[name] for name in ("window", "pixels", "stride")}
+    kept |= {"window": grid.window, "pixels": grid.pixels, "stride": shape.stride, "block": grid.block}
+    return Manifest(kept, fingerprint, manifest.library_versions(), asked)
 
 
 def can_resume(store: Location, wanted: Manifest, labels: Labels, grid: Grid, overwrite: bool) -> bool:
@@ -176,10 +183,34 @@ def vouched_for(store: Location, table: Table, labels: Labels) -> set[int]:
     return known
 
 
+def intact_slices(
+    store: Location, count: int, vouched_for: set[int], among: set[int] | None = None
+) -> set[int]:
+    """Check what earlier runs wrote. The driver does this, so that a refit needs no workers."""
+    stored = tensor.stored_slices(store)
+    written, intact = sorted(i for i in stored.written() if among is None or i in among), set()
+    with (
+        ThreadPoolExecutor(_READERS) as readers,
+        feedback.progress("Checking slices", len(written)) as advance,
+    ):
+        for index, whole in zip(written, readers.map(stored.is_intact, written), strict=True):
+            if whole and index in vouched_for:
+                intact.add(index)
+            advance(1)
+    if damaged := len(written) - len(intact):
+        feedback.notice(f"Found {counted(damaged, 'damaged slice')}, to be made again.")
+    if intact:
+        feedback.notice(f"Reusing {len(intact):,} of {counted(count, 'slice')} from the store.")
+    return intact
+
+
 def ingest(
     store: Location, table: Table, run: Manifest, labels: Labels, grid: Grid, intact: set[int] | None
-) -> Storing:
-    """Begin to store this input, with a tensor to fill. It keeps the `intact` slices, or with None nothing."""
+) -> Iterator[int]:
+    """Begin to store this input, with a tensor to fill. It keeps the `intact` slices, or with None nothing.
+
+    Each step of the result stores another file of rows, and says how many are stored.
+    """
     if intact is None:
         updates.discard(store)
         updates.told(store, updates.untold(store))
@@ -193,9 +224,10 @@ def ingest(
     else:
         manifest.refresh(store)
     margins.keep(store, channels.series_names(table.sensors, table.channels), table.margins)
-    storing = Storing()
+    storing: Iterator[int] = iter(())
     if intact is None or not series.holds(store, run):
-        storing = Storing(series.writing(store, labels, table.blocks(), run.settings["sliced"]))
+        storing = series.writing(store, labels, table.blocks(), run.settings["sliced"])
+        next(storing)
     elif not series.has_labels(store, labels):
         series.write_labels(store, labels)
     tensor.prepare(store, labels.used_sensors, labels.time[grid.centres], labels.timezone)

@@ -12,11 +12,12 @@ import numpy as np
 from mint_dask import feedback
 from mint_dask.clusters import Pool
 from mint_dask.decomposition import compress
-from mint_dask.decomposition.fitted import Compressed, Fit, Tucker
+from mint_dask.decomposition.fitted import Compressed, Fit
 from mint_dask.pipeline import tasks
 from mint_dask.pipeline.gpu import card_tasks
-from mint_dask.pipeline.graph import Runner, groups
+from mint_dask.pipeline.graph import groups
 from mint_dask.pipeline.guard import one_blas_thread
+from mint_dask.pipeline.ingest import Job
 from mint_dask.store import fits
 from mint_dask.store.location import Location
 from mint_dask.store.manifest import Manifest
@@ -53,32 +54,32 @@ def fit_model(compressed: Compressed, ranks: Sequence[int], seed: int) -> tuple[
 
     low, high = ranks
     fit = cpd.decompose(compressed, (low, high), seed)
-    notes = _notes(fit, low, high)
+    notes = []
+    if skipped := [str(rank) for rank in range(low, high + 1) if rank not in fit.ranks]:
+        notes.append(
+            f"Skipped rank {', '.join(skipped)}: these series do not hold that many distinct components."
+        )
+    if low < high and not fit.knee_found and fit.ranks.max() == fit.rank:  # otherwise it is a warning
+        notes.append(
+            f"The error curve has no knee, so the lowest rank, {fit.rank}, is used. --rank sets another."
+        )
     for note in notes:
         feedback.notice(note)
-    return fit, notes
+    return fit, tuple(notes)
 
 
 @one_blas_thread()
-def fit_tucker(compressed: Compressed, ranks: Sequence[int] | None, seed: int) -> Tucker | None:
-    if ranks is None:
-        return None
-    from mint_dask.decomposition.tucker_fit import tucker
-
-    return tucker(compressed, (ranks[0], ranks[1]), seed)
-
-
-@one_blas_thread()
-def compress_tensor(runner: Runner, store: Location, run: Manifest, count: int) -> Compressed:
+def compress_tensor(job: Job) -> Compressed:
     """The sums come to the driver as they are made, so that a batch job's end never undoes a whole pass."""
-    vectors, pixels, window = _vectors(run), run.settings["pixels"], run.settings["window"]
+    runner, store, count = job.runner(), job.store, len(job.labels.used)
+    vectors, pixels, window = _vectors(job.manifest), job.spec.grid.pixels, job.spec.grid.window
     # The blocks depend on the tensor alone, so that any number of workers makes the same sums.
     size = min(max(math.ceil(count / 8), 1), 32)
     blocks = [range(i, min(i + size, count)) for i in range(0, count, size)]
     # A distance is at most 2·sqrt(m). Twice that is generous room for a centred low-rank cell.
     bound = count * pixels * 16 * window
     gram, project, resource = tasks.time_gram, tasks.compress_slices, None
-    if run.settings["engine"] == "cuda":
+    if job.spec.engine == "cuda":
         gram, project, resource = card_tasks.time_gram_on_gpu, card_tasks.compress_slices_on_gpu, "GPU"
 
     grams = runner.step(partial(gram, store), [(block,) for block in blocks], resource=resource)
@@ -96,16 +97,3 @@ def compress_tensor(runner: Runner, store: Location, run: Manifest, count: int) 
     compressed = Compressed(basis, coefficients, energy)
     fits.write_compressed(store, compressed)
     return compressed
-
-
-def _notes(fit: Fit, low: int, high: int) -> tuple[str, ...]:
-    notes = []
-    if skipped := [str(rank) for rank in range(low, high + 1) if rank not in fit.ranks]:
-        notes.append(
-            f"Skipped rank {', '.join(skipped)}: these series do not hold that many distinct components."
-        )
-    if low < high and not fit.knee_found and fit.ranks.max() == fit.rank:  # otherwise it is a warning
-        notes.append(
-            f"The error curve has no knee, so the lowest rank, {fit.rank}, is used. --rank sets another."
-        )
-    return tuple(notes)

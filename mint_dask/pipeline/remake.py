@@ -111,7 +111,7 @@ def _remake(
     updates.begin(lease)
     fits.drop_fit(new)  # so that an update that only lacks its mark resumes too
     job = stages.read(merged.whole(), settings, lease, workers, overwrite=True, store=new, lag=lag)
-    job.storing.finish()  # so that an update that is stopped can be finished without its input
+    job.store_input()  # so that an update that is stopped can be finished without its input
     if lost and lost.fingerprint != job.manifest.fingerprint:
         feedback.warning(
             "An earlier update was stopped before it had stored its input, and this input is another. "

@@ -8,8 +8,8 @@ import numpy as np
 
 from mint_dask.inputs.channels import series_names
 from mint_dask.inputs.table import Table
-from mint_dask.pipeline import reduction, slicing
-from mint_dask.pipeline.stages import Job
+from mint_dask.pipeline import reduction
+from mint_dask.pipeline.ingest import Job, intact_slices
 from mint_dask.store import fits, manifest, series, tensor
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
@@ -38,7 +38,11 @@ def with_old_slices(job: Job, store: Location, labels: Labels, kept: Mapping[str
     comparable = replace(
         old, settings=old.settings | {"sliced": run.settings["sliced"]}, fingerprint=run.fingerprint
     )
-    if run.differences(comparable) or job.grid.samples != covered or labels.channels != job.labels.channels:
+    if (
+        run.differences(comparable)
+        or job.spec.grid.samples != covered
+        or labels.channels != job.labels.channels
+    ):
         return job
     all_are_same = run.settings["sliced"] and all(
         old.fingerprint[key] == run.fingerprint[key] for key in _READINGS
@@ -51,7 +55,7 @@ def with_old_slices(job: Job, store: Location, labels: Labels, kept: Mapping[str
     same = {index: position[name] for index, name in enumerate(job.labels.used_sensors) if name in position}
     if not same:
         return job
-    intact = slicing.intact_slices(store, len(job.labels.used), tensor.described(store), set(same.values()))
+    intact = intact_slices(store, len(job.labels.used), tensor.described(store), set(same.values()))
     taken = {index: same[index] for index in job.todo if same.get(index) in intact}
     tensor.take_over(job.store, store, taken)
     is_old_tensor = list(taken.values()) == list(range(max(len(labels.used), len(job.labels.used))))

@@ -1,33 +1,27 @@
 """The fan-out: one slice for each sensor that does not have an intact one yet."""
 
 import bisect
-import time
+import math
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from mint_dask import feedback
 from mint_dask.errors import InputError, MintError, RunError
-from mint_dask.mplot.costs import mplot_cost
-from mint_dask.pipeline import tasks
-from mint_dask.pipeline.gpu import card_tasks, rates
+from mint_dask.pipeline import slice_costs, tasks
+from mint_dask.pipeline.gpu import card_tasks
 from mint_dask.pipeline.graph import Runner, Step
 from mint_dask.pipeline.guard import Failure
-from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.pipeline.storing import Storing
+from mint_dask.pipeline.ingest import Job
 from mint_dask.store import fits, tensor
-from mint_dask.store.location import Location
-from mint_dask.store.series import Labels
-from mint_dask.wording import counted, quoted_names
+from mint_dask.wording import counted, duration, option, quoted_names
 
-_READERS = 8
-_RECORD_SECONDS = 60.0
-_SOLVER_SECONDS, _STORING_SECONDS, _CELLS_A_SECOND = 0.4, 0.005, 5e9  # on one core, the first at 1,000 pixels
-_READING_SECONDS = 2e-7  # for a sample
-_HOPELESS = 20  # sensors that fail, with none succeeding, before the run gives up on the rest
+_RECORDED_TOGETHER = (
+    2_000  # sensors. Until then, and if the run ends first, their receipts hold their figures
+)
+_HOPELESS = 20  # tasks that fail, with none succeeding, before the run gives up on the rest
 
 
 class SlicesFailed(MintError):
@@ -45,103 +39,71 @@ class _Broken(SlicesFailed, RunError):
     pass
 
 
-def intact_slices(
-    store: Location, count: int, vouched_for: set[int], among: set[int] | None = None
-) -> set[int]:
-    """Check what earlier runs wrote. The driver does this, so that a refit needs no workers."""
-    stored = tensor.stored_slices(store)
-    written, intact = sorted(i for i in stored.written() if among is None or i in among), set()
-    with (
-        ThreadPoolExecutor(_READERS) as readers,
-        feedback.progress("Checking slices", len(written)) as advance,
-    ):
-        for index, whole in zip(written, readers.map(stored.is_intact, written), strict=True):
-            if whole and index in vouched_for:
-                intact.add(index)
-            advance(1)
-    if damaged := len(written) - len(intact):
-        feedback.notice(f"Found {counted(damaged, 'damaged slice')}, to be made again.")
-    if intact:
-        feedback.notice(f"Reusing {len(intact):,} of {counted(count, 'slice')} from the store.")
-    return intact
-
-
-def make_slices(
-    runner: Runner,
-    store: Location,
-    identity: str,
-    labels: Labels,
-    spec: SliceSpec,
-    todo: list[int],
-    storing: Storing,
-) -> None:
-    """Make these slices of the tensor, each once its sensor is stored."""
-    rows = labels.used
-    sensors = {index: (rows[index], labels.sensors[rows[index]]) for index in todo}
-    spec = replace(spec, threads=_spare_threads(runner, len(todo)))
-    fits.drop_compressed(store)
-    if spec.gpu and spec.engine == "scamp":
-        rates.compare_scamp(spec.grid, len(todo), runner.workers())
-
-    made, on_cpu, failures = 0, 0, {}
-    with _ledger(store) as enter, feedback.progress("Making slices", len(todo)) as advance:
-        for index, outcome in _outcomes(runner, store, identity, spec, sensors, storing):
+def make_slices(job: Job) -> None:
+    """Make the job's slices, each as soon as its sensor is stored."""
+    fits.drop_compressed(job.store)
+    if job.spec.gpu and job.spec.engine == "scamp":
+        _advise_against_scamp(job)
+    made, on_cpu, failures, unrecorded = 0, 0, {}, {}
+    with feedback.progress("Making slices", len(job.todo)) as advance:
+        for index, outcome in _outcomes(job):
             advance(1)
             if isinstance(outcome, Failure):
-                failures[sensors[index][1]] = outcome
-                enter(index, {"error": outcome.message})
+                failures[job.labels.used_sensors[index]] = outcome
+                tensor.record(job.store, {index: {"error": outcome.message}})
                 if not made and outcome.kind != "input" and len(failures) >= _HOPELESS:
                     break
-            else:
-                made += 1
-                on_cpu += outcome["rpca_device"] == "cpu"
-                enter(index, outcome | {"done": True})
-    storing.finish()
+                continue
+            made += 1
+            on_cpu += outcome["rpca_device"] == "cpu"
+            unrecorded[index] = outcome | {"done": True}
+            if len(unrecorded) == _RECORDED_TOGETHER:
+                tensor.record(job.store, unrecorded)
+                unrecorded = {}
+    tensor.record(job.store, unrecorded)
     if failures:
-        raise _failed(failures, kept=len(rows) - len(todo) + made)
-    if on_cpu and spec.engine == "cuda":
+        raise _failed(failures, kept=len(tensor.written(job.store)))
+    if on_cpu and job.spec.engine == "cuda":
         feedback.notice(f"The GPU left robust PCA to the CPU for {on_cpu:,} of {counted(made, 'slice')}.")
 
 
-def _outcomes(
-    runner: Runner, store: Location, identity: str, spec: SliceSpec, sensors: tasks.Sensors, storing: Storing
-) -> Iterator[tuple[int, Any]]:
-    """Each slice's figures or Failure. A sensor that may have failed by chance, or with its block, goes again alone."""
-    left, blocks = dict(sensors), _blocks(runner, spec, list(sensors))
+def _outcomes(job: Job) -> Iterator[tuple[int, Any]]:
+    """Each slice's figures or Failure. The sensors of a block that fails go again, each alone."""
+    rows, blocks = job.labels.used, _blocks(job)
+    left = {index: (rows[index], job.labels.sensors[rows[index]]) for index in job.todo}
     while left:
-        graph = _graph(runner, store, identity, spec, [{i: left[i] for i in block} for block in blocks])
-        last_rows, doubtful = [left[block[-1]][0] for block in blocks], 0
-        for future in runner.finished(_once_stored(graph, last_rows, storing)):
-            block, found = blocks[future.key[1]], runner.outcome(future)
-            for index in block:
-                outcome = found if isinstance(found, Failure) else found[index]
-                if isinstance(outcome, Failure) and outcome.kind == "other" and len(block) > 1:
-                    doubtful += 1
-                else:
+        graph = _graph(job, [{index: left[index] for index in block} for block in blocks])
+        parts = _once_stored(graph, [rows[block[-1]] for block in blocks], job.storing)
+        for ended, (number, found) in enumerate(job.runner().outcomes(parts), 1):
+            if not isinstance(found, Failure) or len(blocks[number]) == 1:
+                for index in blocks[number]:
                     del left[index]
-                    yield index, outcome
-            if doubtful >= _HOPELESS and len(left) == len(sensors):
+                    yield index, found if isinstance(found, Failure) else found[index]
+            elif ended >= _HOPELESS and len(left) == len(job.todo):
                 break
         blocks = [[index] for index in left]
 
 
-def _blocks(runner: Runner, spec: SliceSpec, todo: list[int]) -> list[list[int]]:
+def _blocks(job: Job) -> list[list[int]]:
+    runner, spec, todo = job.runner(), job.spec, job.todo
     if not spec.gpu:
-        solver = _SOLVER_SECONDS * (spec.grid.pixels / 1000) ** 2
-        plotting = mplot_cost(spec.grid, spec.distance, spec.warp) / _CELLS_A_SECOND
-        return runner.blocks(
-            todo, _READING_SECONDS * spec.grid.samples + plotting + solver + _STORING_SECONDS
-        )
+        return runner.blocks(todo, slice_costs.core_seconds(spec, len(job.labels.channels) or 1))
     cards = sum(worker.gpu for worker in runner.workers())
-    size = rates.block_size(spec.grid, len(todo), cards) if spec.engine == "cuda" else 1
+    size = (
+        card_tasks.block_size(math.prod(job.labels.row_shape), len(todo), cards)
+        if spec.engine == "cuda"
+        else 1
+    )
     return [todo[first : first + size] for first in range(0, len(todo), size)]
 
 
-def _graph(
-    runner: Runner, store: Location, identity: str, spec: SliceSpec, blocks: list[tasks.Sensors]
-) -> Step:
+def _graph(job: Job, blocks: list[tasks.Sensors]) -> Step:
     """A task for each block, which writes its slices. SCAMP leaves robust PCA to a second task, on a CPU."""
-    calls = [(block,) for block in blocks]
+    runner, store, identity = job.runner(), job.store, job.manifest.identity
+    spec, calls = (
+        replace(job.spec, threads=_spare_threads(runner, len(job.todo))),
+        [(block,) for block in blocks],
+    )
     if not spec.gpu:
         return runner.step(partial(tasks.make_slices, store, identity, spec), calls)
     if spec.engine == "cuda":
@@ -157,13 +119,13 @@ def _graph(
     )
 
 
-def _once_stored(graph: Step, last_rows: list[int], storing: Storing) -> Iterator[Step]:
+def _once_stored(graph: Step, last_rows: list[int], storing: Iterator[int]) -> Iterator[Step]:
     """The graph in parts, as the input is stored up to each task's last row."""
     start = 0
-    while start < len(last_rows):
-        stop = bisect.bisect_left(last_rows, storing.until(last_rows[start]))
-        yield graph.part(start, stop)
-        start = stop
+    for stored in chain(storing, [math.inf]):
+        if (stop := bisect.bisect_left(last_rows, stored)) > start:
+            yield graph.part(start, stop)
+            start = stop
 
 
 def _spare_threads(runner: Runner, sensors: int) -> int:
@@ -174,27 +136,19 @@ def _spare_threads(runner: Runner, sensors: int) -> int:
     return 1 if sensors > 1 else min((worker.threads for worker in workers), default=1)
 
 
-@contextmanager
-def _ledger(store: Location) -> Iterator[Any]:
-    """Yield `enter(index, figures)`, which writes in batches. Receipts cover a batch that is never written."""
-    held: dict[int, dict[str, Any]] = {}
-    due = time.monotonic() + _RECORD_SECONDS
-
-    def enter(index: int, figures: dict[str, Any]) -> None:
-        nonlocal due
-        held[index] = figures
-        if time.monotonic() >= due or "error" in figures:
-            tensor.record(store, held)
-            held.clear()
-            due = time.monotonic() + _RECORD_SECONDS
-
-    try:
-        yield enter
-    except BaseException:
-        with suppress(Exception):  # must not hide why the run ended
-            tensor.record(store, held)
-        raise
-    tensor.record(store, held)
+def _advise_against_scamp(job: Job) -> None:
+    """Say so if the native engine would make the Mplots sooner on the same workers."""
+    workers, spec, slices = job.runner().workers(), job.spec, len(job.todo)
+    cards, cores = sum(worker.gpu for worker in workers), sum(worker.threads for worker in workers)
+    by_scamp = slice_costs.mplot_seconds(spec) * math.ceil(slices / max(cards, 1))
+    on_cpu = replace(spec, engine="native", gpu=False)
+    native = slice_costs.mplot_seconds(on_cpu) * math.ceil(slices / max(cores, 1))
+    if native < by_scamp:
+        feedback.notice(
+            f"The CPU would be faster: these Mplots take SCAMP about {duration(by_scamp)} on "
+            f"{counted(cards, 'GPU')}, and the native engine about {duration(native)} on {counted(cores, 'core')}. "
+            f"Leave out {option('engine', 'scamp')}."
+        )
 
 
 def _failed(failures: dict[str, Failure], kept: int) -> SlicesFailed:

@@ -1,46 +1,27 @@
 """The steps of a run, in order. Each does only what the store still lacks, so a repeated run resumes."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
-from dataclasses import dataclass
 from typing import Any
 
 from mint_dask.decomposition.fitted import Compressed, Tucker
 from mint_dask.inputs import calendars
-from mint_dask.mplot.pixels import Grid
 from mint_dask.patterns.group_starts import deep_fit
 from mint_dask.pipeline import estimate, ingest, novelty, pattern_search, reduction, slicing
 from mint_dask.pipeline.graph import Runner
+from mint_dask.pipeline.guard import one_blas_thread
+from mint_dask.pipeline.ingest import Job
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.pipeline.storing import Storing
 from mint_dask.pipeline.workers import Workers
-from mint_dask.plan.routine import Routine
 from mint_dask.settings import Settings
 from mint_dask.store import calendar, evidence, findings, fits, ledger, tensor, tucker, updates
 from mint_dask.store.lease import Lease, hold
 from mint_dask.store.location import Location, storage_errors
-from mint_dask.store.manifest import Manifest
-from mint_dask.store.series import Labels
 
 KEPT = "Finished slices are kept."
-
-
-@dataclass(frozen=True)
-class Job:
-    """A run whose input has been accepted, and what is left to do."""
-
-    store: Location
-    manifest: Manifest
-    labels: Labels
-    grid: Grid
-    todo: list[int]  # the slices that the store lacks
-    compressed: Compressed | None  # an earlier run's, if it still serves
-    routine: Routine
-    runner: Callable[[], Runner]  # gets the workers on its first call, so a refit need not have any
-    storing: Storing  # the rest of the input, which `make_slices` sees to
 
 
 @contextmanager
@@ -69,9 +50,7 @@ def read(
     table, run, labels, plan = ingest.read(data, settings, store, overwrite, lag)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     resumes = ingest.can_resume(store, run, labels, grid, overwrite)
-    intact = (
-        slicing.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None
-    )
+    intact = ingest.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None
     todo = [index for index in range(count) if index not in (intact or ())]
     compressed = None if todo else reduction.stored_compression(store, run)
 
@@ -82,13 +61,14 @@ def read(
         return Runner(workers.pool(spec, lease, count), lease)
 
     if not compressed:
-        estimate.check_disk(store, table, labels, spec)
+        estimate.check_disk(store, table, labels, grid)
         if store == lease.store:  # an update replaces nothing yet, and first makes its readings safe
             runner()
     storing = ingest.ingest(store, table, run, labels, grid, intact)
+    job = Job(store, run, labels, spec, todo, compressed, plan.routine, runner, storing)
     if data is None:  # there is no other copy
-        storing.finish()
-    return Job(store, run, labels, grid, todo, compressed, plan.routine, runner, storing)
+        job.store_input()
+    return job
 
 
 def complete(job: Job, labelled_by: calendars.Calendar) -> None:
@@ -106,20 +86,15 @@ def make_slices(job: Job) -> None:
     """On the workers, turn each sensor's Mplot into its low-rank slice of the tensor."""
     if job.todo:
         with reduction.loading_libraries(job.runner().pool):
-            spec = SliceSpec.of(job.manifest.settings, job.grid)
-            slicing.make_slices(
-                job.runner(), job.store, job.manifest.identity, job.labels, spec, job.todo, job.storing
-            )
-    job.storing.finish()
+            slicing.make_slices(job)
+    job.store_input()
     if job.todo or not tensor.has_copy(job.store):
         tensor.copy_figures(job.store)
 
 
 def compress(job: Job) -> Compressed:
     """On the workers, shrink the tensor to a size that one process can fit."""
-    return job.compressed or reduction.compress_tensor(
-        job.runner(), job.store, job.manifest, len(job.labels.used)
-    )
+    return job.compressed or reduction.compress_tensor(job)
 
 
 def search(job: Job, compressed: Compressed) -> None:
@@ -143,18 +118,22 @@ def search(job: Job, compressed: Compressed) -> None:
     findings.write(job.store, found)
 
 
+@one_blas_thread()
 def fit(job: Job, compressed: Compressed) -> tuple[fits.StoredFit, Tucker | None]:
     """On the driver, fit the CP model, and Tucker if it was asked for."""
     settings = {name: job.manifest.settings[name] for name in ("rank", "top", "score", "seed", "tucker")}
     model, notes = reduction.fit_model(compressed, settings["rank"], settings["seed"])
-    return fits.StoredFit(model, settings, notes), reduction.fit_tucker(
-        compressed, settings["tucker"], settings["seed"]
-    )
+    stored = fits.StoredFit(model, settings, notes)
+    if not settings["tucker"]:
+        return stored, None
+    from mint_dask.decomposition import tucker_fit
+
+    return stored, tucker_fit.tucker(compressed, tuple(settings["tucker"]), settings["seed"])
 
 
 def store_fit(job: Job, model: fits.StoredFit, also: Tucker | None) -> None:
     """The factors are written last, since they mark a run as finished."""
-    centres = job.labels.time[job.grid.centres]
+    centres = job.labels.time[job.spec.grid.centres]
     tucker.write(job.store, also, job.labels, centres)
     fits.write_fit(job.store, model, job.labels, centres)
 
@@ -169,7 +148,7 @@ def dry_run_estimate(
     if store is not None:
         if ingest.can_resume(store, run, labels, plan.grid, overwrite):
             left -= len(tensor.written(store))
-        estimate.check_disk(store, table, labels, spec)
+        estimate.check_disk(store, table, labels, plan.grid)
     foreseen = workers.foreseen(spec)
     estimate.check_memory(foreseen, plan.grid)
     return estimate.estimate(table, labels, spec, left, foreseen)

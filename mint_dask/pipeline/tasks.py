@@ -14,7 +14,7 @@ from mint_dask.decomposition import compress
 from mint_dask.errors import RunError
 from mint_dask.mplot import scamp
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline.guard import Failure, task
+from mint_dask.pipeline.guard import worker_name
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.rpca.low_rank_slice import Slice, make_slice
 from mint_dask.store import manifest, series, tensor
@@ -23,7 +23,6 @@ from mint_dask.store.location import Location
 Figures = dict[str, Any]
 Sensors = dict[int, tuple[int, str]]
 """By the index of its slice, each sensor's row in the input and its name."""
-Outcomes = dict[int, Figures | Failure]
 
 _READ_TOGETHER = 32  # rows of the input
 _gpu_verified = False
@@ -73,16 +72,6 @@ def _scamp_on_gpu(filled: np.ndarray, grid: Grid) -> tuple[np.ndarray, str]:
     return matrix, "cpu" if gpu is None else "gpu"
 
 
-def worker_name() -> str | None:
-    """The worker whose task this is, or None outside a task."""
-    from distributed import get_worker
-
-    try:
-        return str(get_worker().name)
-    except ValueError:
-        return None
-
-
 def write_slice(
     store: Location, identity: str, index: int, plotted: Mplot, made: Slice | None = None
 ) -> Figures:
@@ -112,32 +101,21 @@ def write_slice(
     raise RunError(f"{store} was overwritten by another run. Use one store for each run.")
 
 
-def of_block(outcomes: Outcomes) -> Outcomes | Failure:
-    """The sensors' outcomes, or a Failure that concerns the whole task."""
-    failures = (outcome for outcome in outcomes.values() if isinstance(outcome, Failure))
-    return next((f for f in failures if f.kind in ("fatal", "disk") or len(outcomes) == 1), outcomes)
-
-
-def make_slices(store: Location, identity: str, spec: SliceSpec, sensors: Sensors) -> Outcomes | Failure:
-    """Write these sensors' slices. One that fails does not stop the others."""
-
-    @task
-    def make(index: int, values: np.ndarray) -> Figures:
-        return write_slice(store, identity, index, make_mplot(values, sensors[index][1], spec))
-
-    outcomes: Outcomes = {}
+def make_slices(store: Location, identity: str, spec: SliceSpec, sensors: Sensors) -> dict[int, Figures]:
+    """Write these sensors' slices."""
+    made = {}
     for _, near in itertools.groupby(sensors, lambda index: sensors[index][0] // _READ_TOGETHER):
-        indices = list(near)
-        readings = series.read_used(store, [sensors[index][0] for index in indices])
-        outcomes |= {index: make(index, values) for index, values in zip(indices, readings, strict=True)}
-    return of_block(outcomes)
+        rows = {index: sensors[index][0] for index in near}
+        for index, values in zip(rows, series.read_used(store, list(rows.values())), strict=True):
+            made[index] = write_slice(store, identity, index, make_mplot(values, sensors[index][1], spec))
+    return made
 
 
 def sensor_mplot(store: Location, spec: SliceSpec, row: int, name: str) -> Mplot:
     return make_mplot(series.read_row(store, row), name, spec)
 
 
-def slice_from_mplot(store: Location, identity: str, index: int, plotted: Mplot) -> Outcomes:
+def slice_from_mplot(store: Location, identity: str, index: int, plotted: Mplot) -> dict[int, Figures]:
     return {index: write_slice(store, identity, index, plotted)}
 
 

@@ -5,50 +5,47 @@ from collections.abc import Callable
 from typing import Any
 
 from mint_dask import __version__
-from mint_dask.clusters import Pool
+from mint_dask.clusters import Pool, machine
 from mint_dask.errors import MintError, RunError, describe_error, require
+from mint_dask.mplot import card
 from mint_dask.pipeline.spec import SliceSpec
-from mint_dask.store.lease import Lease
+from mint_dask.store.lease import Lease, prove_access
+from mint_dask.store.location import Location
 
 
 def _question() -> Callable[..., str]:
     # A nested function is pickled by value, so a process that lacks this package can still answer.
-    def complaint(version: str, *needs: Any) -> str:
+    def complaint(version: str, needs: tuple[Any, ...] = (), dask_worker: Any = None) -> str:
         try:
-            import importlib
-
             import mint_dask
 
             if mint_dask.__version__ != version:
                 return f"has mint-dask {mint_dask.__version__}, not {version}. Install the driver's version there"
-            worker_check = importlib.import_module("mint_dask.pipeline.worker_check")  # its own copy
+            if needs:
+                from mint_dask.pipeline.worker_check import shortfall
         except ImportError as error:
             return f"cannot import mint-dask ({error}). Install mint-dask {version} in its environment"
-        return worker_check.shortfall(*needs) if needs else ""
+        return shortfall(dask_worker.address, *needs) if needs else ""
 
     return complaint
 
 
-def shortfall(address: str | None, token: str, engine: str, gpu: bool) -> str:
-    """What this worker lacks, as the rest of a sentence that begins with its name."""
-    from mint_dask.clusters import machine
-    from mint_dask.mplot import card
-    from mint_dask.store import lease, location
-
+def shortfall(worker: str, address: str | None, token: str, engine: str, cards: set[str]) -> str:
+    """What this worker lacks, as the rest of a sentence that begins with its name. Any `cards` make the Mplots."""
     try:
         if address:
-            lease.prove_access(location.Location(address), token)
+            prove_access(Location(address), token)
     except Exception as error:
         return (
             f"cannot read and write {address} ({describe_error(error)}). Put the store on a disk "
             "that all workers share, or at a URL such as s3:// for which they have credentials"
         )
     try:
-        if engine == "cuda":
+        if worker in cards and engine == "cuda":
             card.open_card()
-        elif gpu:
+        elif worker in cards:
             machine.scamp_device()
-        elif engine == "scamp":
+        elif engine == "scamp" and not cards:
             import pyscamp  # noqa: F401
     except ImportError:
         return "has no pyscamp. Install the extra mint-dask[scamp] there, or use the engine native"
@@ -70,20 +67,13 @@ def check_workers(pool: Pool, spec: SliceSpec, lease: Lease | None) -> None:
     else:
         _check_scheduler(pool)
         _wait_with_a_task(pool, spec)
+    workers = {worker.address: worker for worker in pool.workers()}
+    cards = {address for address, worker in workers.items() if spec.gpu and worker.gpu}
     place = (lease.store.address, lease.token) if lease else (None, "")
-    workers = pool.workers()
-    for gpu in (True, False):
-        names = {worker.address: worker.name for worker in workers if (spec.gpu and worker.gpu) == gpu}
-        engine = spec.engine if gpu == spec.gpu else ""
-        for address, answer in _ask(pool, list(names), *place, engine, gpu).items():
-            if answer and not isinstance(answer, OSError):  # which is how a worker that has just left answers
-                raise RunError(f"Worker {names[address]} ({address}) {_text(answer)}.")
-
-
-def _ask(pool: Pool, addresses: list[str], *needs: Any) -> dict[str, Any]:
-    if not addresses:
-        return {}
-    return pool.call(lambda c: c.run(_question(), __version__, *needs, workers=addresses, on_error="return"))
+    asked = _question(), __version__, (*place, spec.engine, cards)
+    for address, answer in pool.call(lambda c: c.run(*asked, workers=[*workers], on_error="return")).items():
+        if answer and not isinstance(answer, OSError):  # which is how a worker that has just left answers
+            raise RunError(f"Worker {workers[address].name} ({address}) {_text(answer)}.")
 
 
 def _wait_with_a_task(pool: Pool, spec: SliceSpec) -> None:

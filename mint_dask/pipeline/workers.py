@@ -112,9 +112,9 @@ def _check(pool: Pool, spec: "SliceSpec", lease: "Lease | None") -> None:
 
 def _count_at_hand(pool: Pool, spec: "SliceSpec") -> int:
     """Raise the reason if the pool cannot start on the job right now."""
-    from mint_dask.pipeline import tasks
+    from mint_dask.pipeline.guard import worker_name
 
-    if tasks.worker_name() is not None:
+    if worker_name() is not None:
         raise InputError(
             "This call is itself a Dask task, and could wait for ever for the thread that it holds."
         )

@@ -8,7 +8,7 @@ from mint_dask.decomposition.distinctiveness import top_intervals, top_sensors
 from mint_dask.errors import InputError
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import stages
-from mint_dask.pipeline.guard import NUMERICAL_ERRORS
+from mint_dask.pipeline.guard import is_numerical
 from mint_dask.pipeline.slicing import SlicesFailed
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Settings
@@ -61,7 +61,7 @@ def _fault_of_the_draw(error: Exception, store: Location) -> str | None:
     if isinstance(error, InputError):
         # Before there is a tensor, a refusal is about memory, disk or a missing extra.
         return str(error) if tensor.exists(store) else None
-    return describe_error(error) if isinstance(error, NUMERICAL_ERRORS) else None
+    return describe_error(error) if is_numerical(error) else None
 
 
 def _findings(design: Design, drawn: Draw, kinds: dict[str, str], store: Location) -> Row:

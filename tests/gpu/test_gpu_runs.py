@@ -4,7 +4,6 @@ import shutil
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +12,8 @@ import mint_dask
 from mint_dask import RunError
 from mint_dask.clusters import connect
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline.gpu import rates
+from mint_dask.pipeline.slice_costs import mplot_seconds
+from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import WORKER_MODULES
 from mint_dask.settings import Placement, Settings
 from mint_dask.store import tensor
@@ -148,10 +148,9 @@ def test_scamp_runs_only_when_it_is_named(cluster, native, tmp_path, capsys):
     assert_same_slices(found.store, native.store, slice(4))
 
 
-def test_scamp_is_not_advised_against_where_it_wins(capsys):
-    worker = SimpleNamespace(gpu=True, threads=1)
-    rates.compare_scamp(Grid.pooled(5 * 10**6, 1439, 1500), 10, [worker])
-    assert not capsys.readouterr().err
+def test_scamp_on_a_card_is_foreseen_to_beat_a_core_on_millions_of_samples():
+    spec = partial(SliceSpec, Grid.pooled(5 * 10**6, 1439, 1500), "mask")
+    assert mplot_seconds(spec("scamp", 0, gpu=True)) < mplot_seconds(spec("native", 0))
 
 
 @pytest.mark.card

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import mint_dask
+from mint_dask import RunError
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline import tasks
-from mint_dask.pipeline.gpu import batches, card_tasks
-from mint_dask.pipeline.guard import Failure, task
+from mint_dask.pipeline.gpu import card_tasks, check
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.rpca import batched
 from mint_dask.store import fits, manifest, tensor
@@ -48,7 +48,7 @@ def sizes(monkeypatch):
 def make(store, indices=range(8), distance="znorm"):
     sensors = {index: (index, f"s{index:02}") for index in indices}
     spec = SliceSpec(GRID, "mask", "cuda", 0, gpu=True, distance=distance)
-    return task(card_tasks.make_slices_on_gpu)(store, manifest.read(store).identity, spec, sensors)
+    return card_tasks.make_slices_on_gpu(store, manifest.read(store).identity, spec, sensors)
 
 
 def test_a_block_gives_the_cpus_slices_and_leaves_it_what_float32_cannot_do(card, store, native):
@@ -85,11 +85,11 @@ def test_batches_are_sized_to_the_free_memory(standin, store, native, sizes):
     assert_same_slices(store, native)
 
 
-def test_a_batch_is_bounded_by_the_hosts_memory_too():
-    assert batches.batch_size(10**11, Grid.pooled(35_040, 95, 1107)) == batches.LARGEST
-    assert batches.batch_size(10**11, Grid.pooled(10**6, 95, 1107)) == 5
-    assert batches.batch_size(10**11, Grid.pooled(10**6, 95, 1107), channels=2) == 2
-    assert batches.batch_size(0, GRID) == 1
+def test_a_block_is_bounded_by_the_hosts_memory_and_leaves_no_card_idle():
+    assert card_tasks.block_size(8_760, slices=8_600, cards=1) == 512
+    assert card_tasks.block_size(10**6, slices=8_600, cards=1) == 15
+    assert card_tasks.block_size(10**8, slices=8_600, cards=1) == 1
+    assert card_tasks.block_size(8_760, slices=9, cards=2) == 5
 
 
 def test_running_out_of_memory_halves_the_batch_for_the_rest_of_the_run(standin, store, native, sizes):
@@ -108,7 +108,8 @@ def test_a_card_with_room_only_for_an_mplot_leaves_robust_pca_to_the_cpu(standin
     assert {figures["rpca_device"] for figures in make(store).values()} == {"cpu"}
     assert_same_slices(store, native)
     standin.memory = standin.used + 1000
-    assert "too little free memory" in make(store).message
+    with pytest.raises(RunError, match="too little free memory"):
+        make(store)
 
 
 def test_a_card_that_fails_loses_no_slice(standin, store, native, monkeypatch):
@@ -119,8 +120,8 @@ def test_a_card_that_fails_loses_no_slice(standin, store, native, monkeypatch):
         return found
 
     monkeypatch.setattr(batched, "robust_pca_batch", solve_and_break)
-    failure = make(store)
-    assert failure.kind == "fatal" and "The GPU failed (cudaErrorECC" in failure.message
+    with pytest.raises(RunError, match=r"The GPU failed \(cudaErrorECC"):
+        make(store)
     assert tensor.written(store) == {0, 1, 2}
     assert_same_slices(store, native, [0, 1, 2])
 
@@ -133,19 +134,19 @@ def test_a_card_that_is_wrong_writes_nothing(standin, store, monkeypatch, kernel
         expand = batched.expand
         monkeypatch.setattr(batched, "expand", lambda *args: expand(*args) * np.float32(1.01))
     for _ in range(2):
-        failure = make(store)
-        assert failure.kind == "fatal" and f"(Stand-in) gives wrong results: {step}" in failure.message
+        with pytest.raises(RunError, match=rf"\(Stand-in\) gives wrong results: {step}"):
+            make(store)
     assert not tensor.written(store)
 
 
 def test_the_checks_go_on_until_both_steps_have_passed_twice(standin, store, monkeypatch):
-    checked, check = [], card_tasks._Block.check
-    monkeypatch.setattr(
-        card_tasks._Block, "check", lambda *args: checked.append(args[1].sensor.index) or check(*args)
-    )
+    checked, counts = [], []
+    monkeypatch.setattr(check, "check_mplot", lambda *_: checked.append("Mplot"))
+    monkeypatch.setattr(check, "check_low_rank", lambda *_: checked.append("solution"))
     for block in ([7], [7], [7], [0], [1, 2, 3], [4, 5]):
         make(store, block)
-    assert sorted(checked) == [0, 1, 3, 7, 7]
+        counts.append((checked.count("Mplot"), checked.count("solution")))
+    assert counts == [(1, 0), (2, 0), (2, 0), (3, 1), (5, 3), (5, 3)]
 
 
 def test_one_sensors_failure_spares_its_batch(standin, store, monkeypatch):
@@ -157,6 +158,6 @@ def test_one_sensors_failure_spares_its_batch(standin, store, monkeypatch):
         return write(store, index, *rest)
 
     monkeypatch.setattr(tensor, "write_slice", write_most)
-    assert [index for index, outcome in make(store).items() if isinstance(outcome, Failure)] == [3]
-    assert np.isnan(group(store, "tensor").low_rank[:, 0, 0]).sum() == 1
-    assert "hiccuped" in make(store, [3]).message
+    with pytest.raises(OSError, match="hiccuped"):
+        make(store)
+    assert np.flatnonzero(np.isnan(group(store, "tensor").low_rank.values[:, 0, 0])).tolist() == [3]

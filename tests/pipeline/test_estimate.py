@@ -1,7 +1,6 @@
 """Dry runs, and refusals of runs that cannot fit."""
 
 import tracemalloc
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import mint_dask
 from mint_dask import InputError
 from mint_dask.clusters import Worker
 from mint_dask.mplot.pixels import Grid
-from mint_dask.pipeline import estimate, tasks
+from mint_dask.pipeline import estimate, slice_costs, tasks
 from mint_dask.pipeline.spec import SliceSpec
 from tests.support import sensors
 
@@ -47,13 +46,12 @@ def test_the_memory_estimate_covers_a_real_slice():
     values, pixels = np.random.default_rng(0).normal(size=6_000), 500
     tasks.make_slice(mint_dask.mplot(values, 30, 100), np.ones(100, bool))
     tracemalloc.start()
-    plotted = tasks.make_mplot(
-        values, "", SliceSpec(Grid.pooled(len(values), 30, pixels), "mask", "native", 0)
-    )
+    grid = Grid.pooled(len(values), 30, pixels)
+    plotted = tasks.make_mplot(values, "", SliceSpec(grid, "mask", "native", 0))
     tasks.make_slice(plotted.matrix, plotted.usable)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    allowed = estimate.memory_needed(len(values), pixels) - estimate.memory_needed(0, 0)
+    allowed = slice_costs.working_bytes(grid)
     assert allowed / 3 < peak < allowed
 
 
@@ -73,24 +71,22 @@ def test_a_dry_run_for_gpus_needs_none_and_counts_the_cards(monkeypatch):
     assert found.to_dict()["gpus"] == 2 and "on 2 GPUs like an H200" in found.summary()
 
 
-def test_the_cards_or_the_cores_set_the_pace(monkeypatch):
-    monkeypatch.setattr(estimate, "host_threads", lambda grid: 16)
-    cost = estimate._Cost(mplot=0.11, solver=0.5, encoding=0.03, slice_bytes=0, row_bytes=0)
-
-    def seconds(engine, gpus, cost=cost, channels=1):
-        spec = SliceSpec(Grid.pooled(35_040, 95, 1107), "mask", engine, 0, gpus > 0)
-        return estimate._slice_seconds(cost, spec, 2000, 16, gpus, channels) / 2000
-
-    assert 0.007 < seconds("cuda", 1) < 0.010  # as the prototypes took
-    assert 2 < seconds("cuda", 1, channels=6) / seconds("cuda", 1) < 6  # robust PCA is done once
-    assert seconds("cuda", 2) == pytest.approx(seconds("cuda", 1) / 2, rel=0.05)
-    assert seconds("cuda", 1, cost._replace(encoding=1.6)) == pytest.approx(0.1, rel=0.05)
-    assert seconds("native", 0) == pytest.approx(0.04) and seconds("scamp", 1) > 2
+@pytest.mark.parametrize(
+    ("engine", "gpu", "seconds"),
+    [("native", False, 0.6), ("scamp", False, 6.5), ("cuda", True, 0.0064), ("scamp", True, 6)],
+)
+def test_a_slice_is_foreseen_to_take_about_what_was_measured(engine, gpu, seconds):
+    spec = SliceSpec(Grid.pooled(35_040, 95, 1107), "mask", engine, 0, gpu)
+    foreseen = slice_costs.card_seconds(spec) if gpu else slice_costs.core_seconds(spec)
+    assert foreseen == pytest.approx(seconds, rel=0.3)
 
 
-def test_a_long_strided_series_is_probed_on_its_first_pixels():
-    grid = Grid.strided(525_600, 1439, np.arange(720, 525_600, 1440), 240)
-    piece = estimate._piece(grid)
-    assert 8 <= piece.pixels < 100 and piece.stops[-1] == piece.samples - 1438
-    assert np.array_equal(piece.starts, grid.starts[: piece.pixels])
-    assert estimate._piece(replace(grid, block=45)).pixels == grid.pixels
+def test_the_time_falls_with_the_workers_and_the_cards_and_rises_with_the_work(monkeypatch):
+    def seconds(cards="", **given):
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", cards)
+        return mint_dask.run(
+            sensors(), window="1d", pixels=900, dry_run=True, **{"workers": 1} | given
+        ).seconds
+
+    assert seconds("0,1", gpu=True) < seconds("0", gpu=True) < seconds(workers=2) < seconds()
+    assert seconds() < seconds(distance="dtw")

@@ -13,6 +13,7 @@ import pytest
 import mint_dask
 from mint_dask import InputError, RunError
 from mint_dask.pipeline import stages
+from mint_dask.pipeline.graph import Runner
 from mint_dask.store import series, status
 from mint_dask.store.location import Location
 from tests.support import DAMAGE, assert_same_run, findings, group, sensors
@@ -161,6 +162,13 @@ def test_a_sensor_that_keeps_failing_is_named_and_the_rest_are_kept(client, smal
     assert resume().computed == 1
     assert_same_run(store, small.store)
     assert set(group(store, "tensor").error.values) == {""}
+
+
+def test_a_sensor_that_fails_takes_no_other_of_its_block_with_it(client, store, resume, monkeypatch):
+    monkeypatch.setattr(Runner, "blocks", lambda _, items, seconds_each: [items[:6], items[6:]])
+    with failing(client, "s03", times=99), pytest.raises(RunError, match=r"'s03'.*keeps 7 slices"):
+        resume()
+    assert group(store, "tensor").done.values.tolist() == [index != 3 for index in range(8)]
 
 
 def test_a_passing_fault_is_retried(client, small, store, resume):

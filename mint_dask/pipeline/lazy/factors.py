@@ -5,13 +5,11 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.delayed import Delayed
 
 from mint_dask import feedback
 from mint_dask.decomposition import compress
@@ -28,8 +26,6 @@ from mint_dask.wording import counted, quoted_names
 
 _ASYMMETRY = 1e-2  # of a slice's norm, which is well above what rounding leaves
 _WHY_LEFT_OUT = "A run with dry_run=True on the same series says why."
-
-Survey = tuple[Any, list[int]]  # Σ LᵢLᵢᵀ over some slices, and which of them hold values
 
 
 def decompose(
@@ -77,17 +73,14 @@ def decompose(
 
 def _compress(data: da.Array, names: list[str], vectors: int) -> tuple[Compressed, list[int]]:
     """The compressed slices of the sensors that have one, and those sensors' positions."""
-    chunks = data_arrays.chunk_results(data)
     # A persisted layer keeps its name, but depends on nothing.
     costly = any(
         str(name).startswith(LOW_RANK_TASK) and needs for name, needs in data.dask.dependencies.items()
     )
     with _scratch(4 * data.size if costly else None) as folder:
-        calls = [(chunk, i, names[i], folder) for i, chunk in enumerate(chunks)]
-        surveys = graph.step("time_gram", _survey, calls, [data])
-        while len(surveys.keys) > 1:
-            surveys = graph.step("add_grams", _merge, graph.groups(surveys.results), [surveys])
-        ((gram, used),) = _compute(surveys)
+        grams = data.map_blocks(_time_gram, names, folder, meta=np.empty((0, 0, 0)))
+        gram, is_used = dask.compute(grams.sum(axis=0), ~da.isnan(data).all(axis=(1, 2)))
+        used = np.flatnonzero(is_used).tolist()
         _report_left_out(names, used)
         with one_blas_thread():
             total = compress.GramSum(len(gram), bound=np.abs(gram).max() or 1.0)
@@ -101,19 +94,14 @@ def _compress(data: da.Array, names: list[str], vectors: int) -> tuple[Compresse
                 f"Computing {counted(len(again), 'slice')} again, as the temporary folder is too small or out of "
                 "the workers' reach. To avoid that, persist the tensor or store it with to_zarr first."
             )
-        once = graph.step("time_basis", np.asarray, [(basis,)])
-        projected = graph.step(
-            "compress_slices", _project, [(chunks[i], *once.results) for i in again], [data, once]
+        chunks = data_arrays.chunk_results(data)
+        projected = graph.step("compress_slices", _project, [(chunks[i], basis) for i in again], [data])
+        compute = dask.base.get_scheduler(collections=[data])
+        parts.update(
+            zip(again, compute(projected.dask.cull(set(projected.keys)), projected.keys), strict=True)
         )
-        parts.update(zip(again, _compute(projected), strict=True))
     coefficients, energy = zip(*(parts[i] for i in used), strict=True)
     return Compressed(basis, np.array(coefficients), np.array(energy)), used
-
-
-def _compute(last: graph.Step) -> list[Any]:
-    """The step's results, from the current Dask scheduler."""
-    gathered = graph.step("gather", lambda *results: results, [last.results], [last])
-    return list(Delayed(gathered.keys[0], gathered.dask, layer=gathered.name).compute())
 
 
 @contextmanager
@@ -130,14 +118,19 @@ def _scratch(nbytes: int | None) -> Iterator[str | None]:
 
 
 @one_blas_thread()
-def _survey(block: np.ndarray, index: int, name: str, folder: str | None) -> Survey:
-    values = np.asarray(block[0], np.float32)
+def _time_gram(
+    block: np.ndarray, names: list[str], folder: str | None, block_id: tuple[int, ...]
+) -> np.ndarray:
+    """LLᵀ of one slice, which is checked and then kept in the `folder`."""
+    values, index = np.asarray(block[0], np.float32), block_id[0]
     if np.isnan(values).all():
-        return 0.0, []
+        return np.zeros(block.shape)
     if not np.isfinite(values).all():
-        raise InputError(f"The slice of {name!r} has missing or infinite cells. Give the result of low_rank.")
+        raise InputError(
+            f"The slice of {names[index]!r} has missing or infinite cells. Give the result of low_rank."
+        )
     if np.linalg.norm(values - values.T) > _ASYMMETRY * np.linalg.norm(values):
-        raise InputError(f"The slice of {name!r} is not symmetric. Give the result of low_rank.")
+        raise InputError(f"The slice of {names[index]!r} is not symmetric. Give the result of low_rank.")
     if folder:
         draft = Path(folder, f"{index}.draft.npy")
         try:
@@ -145,11 +138,7 @@ def _survey(block: np.ndarray, index: int, name: str, folder: str | None) -> Sur
             draft.replace(Path(folder, f"{index}.npy"))
         except OSError:
             pass  # this worker is on another machine, or the disk is full; the second pass computes the slice
-    return (values @ values.T).astype(np.float64), [index]
-
-
-def _merge(*surveys: Survey) -> Survey:
-    return sum(gram for gram, _ in surveys), [index for _, used in surveys for index in used]
+    return (values @ values.T).astype(np.float64)[None]
 
 
 @one_blas_thread()

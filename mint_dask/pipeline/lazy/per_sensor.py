@@ -2,7 +2,8 @@
 
 import datetime
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import dask.array as da
@@ -27,16 +28,6 @@ from mint_dask.wording import option
 
 LOW_RANK_TASK = "mint_low_rank"
 _NO_SLICES = np.empty((0, 0, 0), np.float32)
-
-
-@dataclass(frozen=True, eq=False)
-class _Shared:
-    """What every sensor's task needs. The graph holds it once."""
-
-    names: list[str]
-    times: pd.Index | None
-    method: Method
-    spec: SliceSpec
 
 
 def mplots(
@@ -105,12 +96,8 @@ def mplots(
         feedback.notice(note)
 
     grid = shape.grid
-    shared = _Shared(list(map(str, sensors)), times, method, SliceSpec.of(dict(method), grid))
-    readings, token = data_arrays.by_sensor(series), tokenize(shared.names, times, dict(method))
-    once = graph.step("settings", lambda: shared, [()], token=token)
-    chunks = data_arrays.chunk_results(readings)
-    calls = [(chunk, *once.results, number) for number, chunk in enumerate(chunks)]
-    data = _slices("mplot", _mplot, calls, [readings, once], grid.pixels)
+    names, plot = list(map(str, sensors)), partial(_mplot, times, method, SliceSpec.of(dict(method), grid))
+    data = _slices("mplot", plot, series, grid.pixels, names, token=tokenize(times, dict(method)))
     return xr.DataArray(
         data,
         labelled.coordinates(sensors, axis.time[grid.centres], axis.timezone, metadata),
@@ -144,19 +131,23 @@ def low_rank(mplots: xr.DataArray) -> xr.DataArray:
     (50, 50)
     """
     mplots = data_arrays.checked_tensor(mplots, "mplots", "mint_dask.mplots")
-    plots = data_arrays.by_sensor(mplots)
-    calls = [(chunk,) for chunk in data_arrays.chunk_results(plots)]
-    data = _slices("low_rank", _low_rank, calls, [plots], plots.shape[1])
+    data = _slices("low_rank", _low_rank, mplots, mplots.shape[1])
     attrs = mplots.attrs | {"long_name": schema.VARIABLES[schema.TENSOR]["low_rank"].long_name}
     return xr.DataArray(data, mplots.coords, mplots.dims, name="low_rank", attrs=attrs)
 
 
 def _slices(
-    name: str, function: Callable[..., Any], calls: list[Any], after: list[Any], pixels: int
+    name: str,
+    function: Callable[..., Any],
+    array: xr.DataArray,
+    pixels: int,
+    *more: list[str],
+    token: str = "",
 ) -> da.Array:
-    """The array whose chunks are the results of one step."""
-    token = tokenize([earlier.name for earlier in after])
-    made = graph.step(name, function, calls, after, token=token, dimensions=3)
+    """The (sensor, k, k) results of a function of each sensor's chunk, and of its entry in each of the `more`."""
+    chunks = data_arrays.by_sensor(array)
+    calls = list(zip(data_arrays.chunk_results(chunks), *more, strict=True))
+    made = graph.step(name, function, calls, [chunks], token=tokenize(chunks.name, more, token), dimensions=3)
     return da.Array(made.dask, made.name, ((1,) * len(calls), (pixels,), (pixels,)), meta=_NO_SLICES)
 
 
@@ -174,13 +165,15 @@ def _read(rows: np.ndarray, times: pd.Index | None) -> Table:
 
 
 @one_blas_thread()
-def _mplot(block: np.ndarray, shared: _Shared, number: int) -> np.ndarray:
-    name, grid = shared.names[number], shared.spec.grid
+def _mplot(
+    times: pd.Index | None, method: Method, spec: SliceSpec, block: np.ndarray, name: str
+) -> np.ndarray:
+    grid = spec.grid
     try:
-        rows = _read(block, shared.times).rows(1, 2)
-        if reasons(rows, grid, shared.method)[0]:
+        rows = _read(block, times).rows(1, 2)
+        if reasons(rows, grid, method)[0]:
             return np.full((1, grid.pixels, grid.pixels), np.nan, np.float32)
-        plotted = tasks.make_mplot(rows[0], name, shared.spec)
+        plotted = tasks.make_mplot(rows[0], name, spec)
     except InputError as error:
         raise InputError(f"Sensor {name!r} failed: {error}") from None
     plotted.matrix[~plotted.usable] = plotted.matrix[:, ~plotted.usable] = np.nan
