@@ -1,1 +1,1 @@
-"""Builds the Dask graphs, which Dask runs. Schedulers load only `sealed`, so this package imports nothing by itself."""
+"""Builds the Dask graphs, which Dask runs. Schedulers load only `guard`, so this package imports nothing by itself."""
