@@ -1,8 +1,9 @@
 """Putting readings in their slots. Sensors with the same times are handled together."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class SameTimes:
         return self.sensors[0].groups
 
     def rows_and_times(self) -> tuple[np.ndarray, np.ndarray]:
-        times = np.concatenate([group.times.get() for group in self.groups])
+        times = np.concatenate([group.times[:] for group in self.groups])
         rows = np.flatnonzero((times >= self.bounds[0]) & (times <= self.bounds[1]))
         return rows, times[rows]
 
@@ -60,16 +61,10 @@ def aligned(
     What an update will need of means and of growth is left on the stage.
     """
     rows, times = series.rows_and_times()
-    own = ruler.slots(times)
-    places = np.minimum(np.searchsorted(slots, own), slots.size - 1)
-    order = np.flatnonzero(slots[places] == own)
-    order = order[np.argsort(times[order], kind="stable")]
-    rows, times, own, places = rows[order], times[order], own[order], places[order]
-    repeats = np.flatnonzero(np.diff(times if ruler.bins else places) == 0) + 1
-    differing = np.zeros(repeats.size, bool)
+    placer = Placer(times, ruler, slots)
+    rows, times, own = rows[placer.order], placer.times, slots[placer.places]
     length, are_means = sum(g.times.shape[0] for g in series.groups), [g.are_means for g in series.groups]
     in_order, height = np.array_equal(rows, np.arange(length)), table.block_height(max(length, slots.size))
-    place = _placer(places, slots.size, exact=not ruler.bins)
     # Among means, only the first and last bin are raw.
     raw = ruler.bins and not any(are_means)
     usual = np.flatnonzero(worth_keeping(own, 0.0 * own, False) if raw else at_the_ends(own, 0))
@@ -79,24 +74,83 @@ def aligned(
         values = values if in_order else values.take(rows, axis=1)
         if not (stage.reading.keep_sentinels or all(are_means)):
             values = sentinels.remove(values, names, stage.history, stage.notes)
-        differing |= (abs(values[:, repeats] - values[:, repeats - 1]) > 0).any(axis=0)
-        block = place(values)
-        if any(are_means):
-            if stage.reading.cumulative is None and any(map(keeps_rising, values[could_rise(values)])):
-                raise HiddenByMeans
-        elif growth := registers.growth(values if ruler.bins else block, names):
-            block = block.copy()
-            for row, (known, grown) in growth.items():
-                spans = np.diff(times[known]) / ruler.step if ruler.bins else np.diff(known)
-                block[row] = _over_slots(grown, spans, places[known] if ruler.bins else known, slots.size)
+        undecided = any(are_means) and stage.reading.cumulative is None
+        if undecided and any(map(keeps_rising, values[could_rise(values)])):
+            raise HiddenByMeans
+        block = placer.means(values) if any(are_means) else placer.samples(values, names, registers)
         for name, readings in zip(names, values, strict=True):
             if ruler.bins or name in registers.names:
                 unusual = name in registers.names or (raw and np.isnan(readings).any())
                 kept = worth_keeping(own, readings, name in registers.names) if unusual else usual
                 stage.margins[name] = times[kept], readings[kept]
         yield block
-    if repeats.size:
-        _report_repeats(series, times[repeats], differing, ruler, clock, stage.notes)
+    placer.report_repeats(series.name, clock, stage.notes)
+
+
+class Placer:
+    """Puts readings with these times on the axis. It takes them in `order`: by time, less those off the axis."""
+
+    def __init__(self, times: np.ndarray, ruler: Ruler, slots: np.ndarray) -> None:
+        own = ruler.slots(times)
+        places = np.minimum(np.searchsorted(slots, own), slots.size - 1)
+        on_axis = np.flatnonzero(slots[places] == own)
+        self.order = on_axis[np.argsort(times[on_axis], kind="stable")]
+        self.times, self.places, self._ruler = times[self.order], places[self.order], ruler
+        self._repeats = np.flatnonzero(np.diff(self.times if ruler.bins else self.places) == 0) + 1
+        self._differing = np.zeros(self._repeats.size, bool)
+        by_place = np.argsort(self.places, kind="stable")
+        self._sizes = sizes = np.bincount(self.places, minlength=slots.size)
+        self._crowded = by_place[sizes[self.places[by_place]] > 1]
+        # Any reading stands in for a mean. The last one of the first slot leaves the others in an unbroken run.
+        self._source = as_run(np.r_[by_place, 0][np.r_[sizes[0] - 1, np.cumsum(sizes)[:-1]]])
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """A (series, reading) array as (series, slot), with the mean of the readings that share a slot."""
+        if isinstance(self._source, slice) and (self._sizes == 1).all():
+            return values
+        self._differing |= (abs(values[:, self._repeats] - values[:, self._repeats - 1]) > 0).any(axis=0)
+        if not values.size:
+            return np.full((len(values), self._sizes.size), np.nan)
+        is_run = isinstance(self._source, slice)
+        block = values[:, self._source].copy() if is_run else values.take(self._source, axis=1, mode="clip")
+        block[:, self._sizes == 0] = np.nan
+        if self._crowded.size:
+            together, sizes = values.take(self._crowded, axis=1), self._sizes[self._sizes > 1]
+            # The mean of three equal numbers can be off in its last digit.
+            limits = () if self._ruler.bins else (np.fmin, np.fmax)
+            ends = [end.reduceat(together, np.cumsum(sizes) - sizes, axis=1) for end in limits]
+            block[:, self._sizes > 1] = np.clip(means(together, sizes), *ends or (None, None))
+        return block
+
+    def samples(self, values: np.ndarray, names: list[str], registers: Registers) -> np.ndarray:
+        """The same, but a register has Σ growth / Σ time in each slot. A gap leaves no spike after it."""
+        block, bins = self.means(values), self._ruler.bins
+        growth = registers.growth(values if bins else block, names)
+        block = block.copy() if growth else block
+        for row, (known, grown) in growth.items():
+            spans = np.diff(self.times[known]) / self._ruler.step if bins else np.diff(known)
+            usable = np.isfinite(grown) & (spans <= 1.5)
+            places = (self.places[known] if bins else known)[1:][usable]
+            total, covered = (np.bincount(places, x[usable], block.shape[1]) for x in (grown, spans))
+            block[row] = total / np.where(covered > 0, covered, np.nan)
+        return block
+
+    def report_repeats(self, name: str, clock: str, notes: Notes) -> None:
+        """Count the rows that repeat a time, and refuse many that disagree."""
+        if not (repeats := self.times[self._repeats]).size:
+            return
+        others, rows = repeats[self._differing], self.times.size
+        first, other = (time_text(repeats[i], clock, self._ruler.zone) for i in (0, self._differing.argmax()))
+        if others.size > max(3, 0.2 * rows) and not self._ruler.bins:
+            raise InputError(
+                f"{name!r} has different readings for one time in {others.size:,} of {rows:,} rows, first at "
+                f"{other}. If a column names sensors, pass {option('sensor_column')}. If one holds the hour, add it "
+                f"with {option('time_column')}. To average them, pass {option('resample')}."
+            )
+        notes.tally("Repeated rows that were merged", repeats.size - others.size, first)
+        notes.tally("Rows that repeat a time with other readings, averaged", others.size, other)
+        if others.size and clock == WALL and (others // HOUR % 24 <= 3).all():
+            notes.add("If the repeats come from clock changes, --timezone keeps both hours.")
 
 
 def means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -112,48 +166,7 @@ def means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         return np.asarray(adding @ values.T / counts).T
 
 
-def _placer(places: np.ndarray, samples: int, exact: bool) -> Callable[[np.ndarray], np.ndarray]:
-    """A function that puts the columns of an array in these places, with the mean of those that share one."""
-    order, sizes = np.argsort(places, kind="stable"), np.bincount(places, minlength=samples)
-    source = np.r_[order, 0][np.cumsum(sizes) - sizes]
-    holes, shared = np.flatnonzero(sizes == 0), np.flatnonzero(sizes > 1)
-    crowded = order[sizes[places[order]] > 1]
-    in_place = np.array_equal(places, np.arange(samples))
-
-    def place(values: np.ndarray) -> np.ndarray:
-        if in_place:
-            return values
-        block = values.take(source, axis=1, mode="clip") if places.size else np.empty((len(values), samples))
-        block[:, holes] = np.nan
-        if shared.size:
-            together, starts = values.take(crowded, axis=1), np.cumsum(sizes[shared]) - sizes[shared]
-            # The mean of three equal numbers can be off in its last digit.
-            ends = [end.reduceat(together, starts, axis=1) for end in (np.fmin, np.fmax) if exact]
-            block[:, shared] = np.clip(means(together, sizes[shared]), *ends or (None, None))
-        return block
-
-    return place
-
-
-def _over_slots(grown: np.ndarray, spans: np.ndarray, slots: np.ndarray, samples: int) -> np.ndarray:
-    """A register's growth in each slot: Σ growth / Σ time, with `spans` in slots. A gap leaves no spike after it."""
-    usable = np.isfinite(grown) & (spans <= 1.5)
-    total, covered = (np.bincount(slots[1:][usable], x[usable], samples) for x in (grown, spans))
-    return np.asarray(np.divide(total, covered, out=np.full(samples, np.nan), where=covered > 0))
-
-
-def _report_repeats(
-    series: SameTimes, repeats: np.ndarray, differing: np.ndarray, ruler: Ruler, clock: str, notes: Notes
-) -> None:
-    others, rows = repeats[differing], series.rows_and_times()[0].size
-    first, other = (time_text(time, clock, ruler.zone) for time in (repeats[0], repeats[differing.argmax()]))
-    if others.size > max(3, 0.2 * rows) and not ruler.bins:
-        raise InputError(
-            f"{series.name!r} has different readings for one time in {others.size:,} of {rows:,} rows, first at "
-            f"{other}. If a column names sensors, pass {option('sensor_column')}. If one holds the hour, add it "
-            f"with {option('time_column')}. To average them, pass {option('resample')}."
-        )
-    notes.tally("Repeated rows that were merged", repeats.size - others.size, first)
-    notes.tally("Rows that repeat a time with other readings, averaged", others.size, other)
-    if others.size and clock == WALL and (others // HOUR % 24 <= 3).all():
-        notes.add("If the repeats come from clock changes, --timezone keeps both hours.")
+def as_run(positions: np.ndarray) -> Any:
+    """Positions as a slice if they rise without a break, since that copies many times faster."""
+    unbroken = positions.size and (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if unbroken else positions

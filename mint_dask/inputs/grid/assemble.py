@@ -1,6 +1,7 @@
 """From staged series to the Table: one zone, one time axis, and each reading in its place."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mint_dask.inputs.grid import axis, steps
 from mint_dask.inputs.grid.align import SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
-from mint_dask.inputs.grid.scratch import Scratch, Stacked
+from mint_dask.inputs.grid.scratch import stacked
 from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.table import Table, format_step
 from mint_dask.inputs.times import zones
@@ -34,9 +35,8 @@ _NARROWING = (
 def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stage) -> Table:
     """Put the sensors on one time axis."""
     limits.check_shape(len(sensors), 1)
-    clock, zone = clock_of(sensors, stage), None
-    if clock == UTC:
-        zone = stage.reading.timezone or zones.zone_of(stage.zones, stage.offsets, stage.notes)
+    clock = clock_of(sensors, stage)
+    zone = stage.zone(clock, stage.notes)
     sets = same_times(sensors, zones.bounds(stage.reading, clock, zone))
     ruler = _ruler(sets, clock, zone, stage)
     slots = axis.kept_slots(*occupied(sets, ruler, clock, stage), ruler, clock != COUNT, stage.notes)
@@ -44,27 +44,30 @@ def assemble(sensors: list[Sensor], metadata: dict[str, np.ndarray], stage: Stag
         raise InputError(f"That leaves one sample. Use a shorter {option('resample')} or a longer span.")
     limits.check_shape(len(sensors), slots.size)
     registers = Registers(stage.reading.cumulative, stage.known, stage.notes)
-    scratch, kept, missing = Scratch(), [], 0
-    scratch.expect(nbytes := 8 * len(sensors) * slots.size)
-    label = "Aligning sensors" if nbytes > 8 * table.BLOCK_BYTES else ""
-    with feedback.progress(label, len(sensors)) as advance:
-        for series in sets:
-            for block in aligned(series, ruler, slots, clock, registers, stage):
-                missing += int(np.count_nonzero(np.isnan(block)))
-                kept.append(scratch.keep(block))
-                advance(len(block))
+
+    def blocks() -> Iterator[np.ndarray]:
+        label = "Aligning sensors" if len(sensors) * slots.size > table.BLOCK_BYTES else ""
+        with feedback.progress(label, len(sensors)) as advance:
+            for series in sets:
+                for block in aligned(series, ruler, slots, clock, registers, stage):
+                    yield block
+                    advance(len(block))
+
+    fetch, missing = stacked(blocks(), len(sensors), slots.size)
     if missing == len(sensors) * slots.size:
         given = [option(name) for name in _NARROWING if getattr(stage.reading, name) not in (None, ())]
         raise InputError(f"Every reading is missing. Check {listed([*given, 'the export that made it'])}.")
     registers.report()
     time = np.arange(slots.size) if clock == COUNT else ruler.times(slots).view("M8[ns]")
     names, margins = tuple(sensor.name for sensor in sensors), {} if clock == COUNT else stage.margins
-    return Table(names, time, Stacked(kept).get, zone, metadata, known_missing=missing, margins=margins)
+    return Table(names, time, fetch, zone, metadata, known_missing=missing, margins=margins)
 
 
 def same_times(sensors: list[Sensor], bounds: tuple[int, int]) -> list[SameTimes]:
     """The sensors in their order, with neighbours that have the same times taken together."""
-    runs = itertools.groupby(sensors, lambda one: [(group.times, group.are_means) for group in one.groups])
+    runs = itertools.groupby(
+        sensors, lambda one: [(id(group.times), group.are_means) for group in one.groups]
+    )
     return [SameTimes(list(some), bounds) for _, some in runs]
 
 
@@ -140,7 +143,7 @@ def occupied(
         slots = ruler.slots(times)
         any_reading = np.zeros(rows.size, bool)
         for groups in {sensor.groups for sensor in series.sensors}:
-            any_reading |= np.concatenate([group.filled.get() for group in groups])[rows]
+            any_reading |= np.concatenate([group.filled[:] for group in groups])[rows]
         present, filled = _distinct(np.r_[present, slots]), _distinct(np.r_[filled, slots[any_reading]])
         if ruler.days:
             days = listed(["the last" if day == axis.LAST_DAY else day for day in ruler.days])

@@ -17,9 +17,10 @@ from mint_dask.inputs.formats.parts import Cube
 from mint_dask.inputs.grid import axis, raw_ends, sentinels
 from mint_dask.inputs.grid.align import means
 from mint_dask.inputs.grid.stage import HiddenByMeans, Stage, Tile
+from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.times import zones
 from mint_dask.inputs.times.time_reader import TimeReader
-from mint_dask.inputs.times.zones import COUNT, UTC
+from mint_dask.inputs.times.zones import COUNT
 from mint_dask.wording import option
 
 TILE_CELLS = 4_000_000
@@ -37,7 +38,15 @@ def stage_cube(cube: Cube, reader: TimeReader | None, stage: Stage) -> None:
     wanted = _wanted(names, stage)
     if not (reading.resample or reading.start or reading.end):
         limits.check_shape(wanted.size, cube.samples)
-    times, clock, zone = _times(cube, reader, stage)
+    times = reader.read([cube.time]) if reader else np.zeros(cube.samples, np.int64)
+    if reader and reader.clock is None:
+        raise InputError(
+            f"Its times, like {cube.time[0]}, cannot be read. Pass {option('time_format')} or "
+            f"{option('time_column', 'none')}."
+        )
+    stage.notes.tally("Samples without a time that were skipped", (times == NONE).sum())
+    times, clock = stage.settle(times, reader)
+    zone = stage.zone(clock, Notes())
     first, last = zones.bounds(reading, clock, zone)
     rows = np.flatnonzero((times >= first) & (times <= last))
     starts = np.arange(rows.size + 1)  # of the rows that each staged sample is the mean of
@@ -99,22 +108,6 @@ def _wanted(names: list[str], stage: Stage) -> np.ndarray:
     return kept[stage.choose_early([names[i] for i in kept])]
 
 
-def _times(cube: Cube, reader: TimeReader | None, stage: Stage) -> tuple[np.ndarray, str, str | None]:
-    """The samples' times, their kind of clock, and their zone."""
-    times = reader.read([cube.time]) if reader else np.zeros(cube.samples, np.int64)
-    if reader and reader.clock is None:
-        raise InputError(
-            f"Its times, like {cube.time[0]}, cannot be read. Pass {option('time_format')} or "
-            f"{option('time_column', 'none')}."
-        )
-    stage.notes.tally("Samples without a time that were skipped", (times == NONE).sum())
-    times, clock = stage.settle(times, reader)
-    if not reader or clock != UTC:
-        return times, clock, None
-    named = [reader.zone] if reader.zone else []
-    return times, clock, stage.reading.timezone or zones.zone_of(named, reader.offsets, stage.notes)
-
-
 def _bin_starts(bins: np.ndarray) -> np.ndarray:
     starts = np.diff(bins, prepend=bins[0] - 1) != 0
     starts[raw_ends.at_the_ends(bins, 0)] = True  # another file, or an update, may add to these bins
@@ -154,10 +147,10 @@ def _means(cube: Cube, slab: np.ndarray, rows: np.ndarray, starts: np.ndarray, s
     length = max(cube.chunks[1], TILE_CELLS // 8 // (slab[-1] - slab[0] + 1))
     count = min(starts.size - 1, -(-(starts[-1] - starts[0]) // length))
     cuts = np.linspace(0, starts.size - 1, count + 1, dtype=int)  # even, so that sentinels show in each
-    tile = np.empty((slab.size, starts.size - 1))
+    parts = []
     for first, last in itertools.pairwise(cuts):
         values = _read(cube, slab, rows[starts[first] : starts[last]], stage)
         if not stage.reading.keep_sentinels and sentinels.may_be_among(values):
             raise HiddenByMeans
-        tile[:, first:last] = means(values, np.diff(starts[first : last + 1]))
-    return tile
+        parts.append(means(values, np.diff(starts[first : last + 1])))
+    return np.concatenate(parts, axis=1)

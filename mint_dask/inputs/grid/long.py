@@ -44,7 +44,7 @@ def by_sensor(batches: Iterable[Rows], channels: list[str], notes: Notes) -> Ite
         notes.add(f"Skipped what is empty throughout: {quoted_names(empty)}.")
     for code, name in enumerate(codes.names):
         holding = (run for run in runs if 0 <= code - run[0] < run[1].size - 1)
-        own = np.concatenate([rows.get(*starts[code - first :][:2]) for first, starts, rows in holding])
+        own = np.concatenate([rows[slice(*starts[code - first :][:2])] for first, starts, rows in holding])
         yield kept, Rows(name, own[:, 0], np.ascontiguousarray(own[:, 1 + used].T).view(np.float64))
 
 

@@ -138,7 +138,7 @@ def _disagree(*members: Member) -> bool:
     """Whether two series overlap for long and differ there. Exports that overlap a little, or agree, do not."""
     series = []
     for group, channel in members:
-        times, values = group.times.get(), group.values(channel, channel + 1)[0]
+        times, values = group.times[:], group.values(channel, channel + 1)[0]
         series.append((times[times != NONE], values[times != NONE]))
     (times, values), (other_times, other_values) = sorted(series, key=lambda pair: pair[0].size)
     low, high = np.quantile(other_times, (0.01, 0.99), method="nearest")

@@ -3,12 +3,13 @@
 import bisect
 import itertools
 import math
+import os
 import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,13 @@ class Scratch:
 
     def __init__(self) -> None:
         self._budget = MEMORY_BYTES
-        self._file: Any = None
-        self._end = 0
-        self._lock = threading.Lock()
+        self.lock = threading.Lock()
+
+    @cached_property
+    def file(self) -> Any:
+        file = tempfile.TemporaryFile(prefix="mint-dask-")  # noqa: SIM115
+        weakref.finalize(self, file.raw.close)  # without another try at a write that failed
+        return file
 
     def expect(self, nbytes: int) -> None:
         """Refuse at once if `nbytes` more will not fit, and keep memory free if they need the file anyway."""
@@ -43,68 +48,55 @@ class Scratch:
                 raise _no_room(f"{size(nbytes)} needed, {size(free)} free")
 
     def keep(self, array: np.ndarray) -> "Kept":
-        """Take `array`, which the caller must not change afterwards."""
+        """Take `array`. Neither it nor what is read back may be changed."""
         array = np.ascontiguousarray(array)
-        with self._lock:
+        with self.lock:
             if array.nbytes <= self._budget:
                 self._budget -= array.nbytes
-                return Kept(array.shape, array.dtype, array if array.base is None else array.copy(), 0)
+                return array if array.base is None else array.copy()
             try:
-                if self._file is None:
-                    self._file = tempfile.TemporaryFile(prefix="mint-dask-", buffering=0)  # noqa: SIM115
-                    weakref.finalize(self, self._file.close)
-                self._file.seek(self._end)
-                rest = array.reshape(-1).view(np.uint8)
-                while rest.size:
-                    rest = rest[self._file.write(rest) :]
+                offset = self.file.seek(0, os.SEEK_END)
+                self.file.write(array)
+                self.file.flush()
             except OSError as error:
                 raise _no_room(error.strerror or str(error)) from error
-            self._end += array.nbytes
-            return Kept(array.shape, array.dtype, self, self._end - array.nbytes)
-
-    def fill(self, out: np.ndarray, offset: int) -> None:
-        """Read the bytes at `offset` into the contiguous array `out`."""
-        rest = out.reshape(-1).view(np.uint8)
-        with self._lock:
-            self._file.seek(offset)
-            while rest.size:
-                if not (count := self._file.readinto(rest)):
-                    raise RunError("The scratch file was cut short. Check the disk that TMPDIR names.")
-                rest = rest[count:]
+            return _InFile(self, offset, array)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Kept:
-    """An array that a `Scratch` holds."""
+class _InFile:
+    """An array in a scratch file, which is read by slicing its first axis."""
 
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    home: np.ndarray | Scratch
-    offset: int
+    def __init__(self, scratch: Scratch, offset: int, array: np.ndarray) -> None:
+        self._scratch, self._offset, self.shape, self.dtype = scratch, offset, array.shape, array.dtype
 
-    def get(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        """A range of the first axis, to be read and not changed."""
-        if isinstance(self.home, np.ndarray):
-            return self.home[start:stop]
-        start, stop, _ = slice(start, stop).indices(self.shape[0])
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        start, stop, _ = rows.indices(self.shape[0])
         out = np.empty((stop - start, *self.shape[1:]), self.dtype)
-        self.home.fill(out, self.offset + start * math.prod(self.shape[1:]) * self.dtype.itemsize)
+        with self._scratch.lock:
+            self._scratch.file.seek(self._offset + start * math.prod(self.shape[1:]) * out.itemsize)
+            if self._scratch.file.readinto(out) < out.nbytes:
+                raise RunError("The scratch file was cut short. Check the disk that TMPDIR names.")
         return out
 
 
-class Stacked:
-    """Kept blocks of series, one below the other."""
+Kept = np.ndarray | _InFile
 
-    def __init__(self, blocks: Sequence[Kept]) -> None:
-        self._blocks = blocks
-        self._firsts = [0, *itertools.accumulate(block.shape[0] for block in blocks)]
-        self.shape = self._firsts[-1], blocks[0].shape[1]
 
-    def get(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        """A range of the series, as a new array."""
-        (start, stop, _), firsts = slice(start, stop).indices(self.shape[0]), self._firsts
-        out = np.empty((stop - start, self.shape[1]))
-        for i in range(bisect.bisect_right(firsts, start) - 1, bisect.bisect_left(firsts, stop)):
-            low, high = max(start, firsts[i]), min(stop, firsts[i + 1])
-            out[low - start : high - start] = self._blocks[i].get(low - firsts[i], high - firsts[i])
-        return out
+def stacked(
+    blocks: Iterable[np.ndarray], series: int, samples: int
+) -> tuple[Callable[[int, int], np.ndarray], int]:
+    """Keep blocks of series. Returns a function that copies out a range of them, and how many samples are missing."""
+    scratch, kept, missing = Scratch(), [], 0
+    scratch.expect(8 * series * samples)
+    for block in blocks:
+        missing += int(np.count_nonzero(np.isnan(block)))
+        kept.append(scratch.keep(block))
+    firsts = [0, *itertools.accumulate(block.shape[0] for block in kept)]
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        within = range(bisect.bisect_right(firsts, start) - 1, bisect.bisect_left(firsts, stop))
+        parts = [kept[i][max(start - firsts[i], 0) : stop - firsts[i]] for i in within]
+        is_new = len(parts) == 1 and parts[0].base is None
+        return parts[0] if is_new else np.concatenate([np.empty((0, samples)), *parts])
+
+    return fetch, missing

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mint_dask.inputs.cells.nanoseconds import EARLIEST, FAR, LATEST, NONE, SECOND
+from mint_dask.errors import InputError
+from mint_dask.inputs import limits
+from mint_dask.inputs.cells.nanoseconds import EARLIEST, FAR, FIRST_YEAR, LAST_YEAR, LATEST, NONE, SECOND
 from mint_dask.inputs.cells.numbers import numbers_of
 from mint_dask.inputs.choosing import choose
 from mint_dask.inputs.grid.scratch import Kept, Scratch
@@ -16,8 +18,9 @@ from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Margins
 from mint_dask.inputs.times import days
 from mint_dask.inputs.times.time_reader import TimeReader
-from mint_dask.inputs.times.zones import COUNT
+from mint_dask.inputs.times.zones import COUNT, DAYTIME, UTC, WALL, localise, zone_of
 from mint_dask.settings import Reading
+from mint_dask.wording import option
 
 Tile = tuple[Kept, np.ndarray]  # (channel, row) readings, and the rows that have any
 
@@ -40,15 +43,15 @@ class Group:
     @cached_property
     def span(self) -> tuple[int, int]:
         """Its first and last time, which are the wrong way round if it has none."""
-        return _widened((LATEST, EARLIEST), self.times.get())
+        return _widened((LATEST, EARLIEST), self.times[:])
 
     def values(self, start: int, stop: int) -> np.ndarray:
         """A (channel, row) array."""
         if len(self.tiles) == 1:
-            return self.tiles[0].get(start, stop)
+            return self.tiles[0][start:stop]
         values, done = np.empty((stop - start, self.times.shape[0])), 0
         for tile in self.tiles:  # each is still in the processor's cache when it is copied
-            values[:, done : done + tile.shape[1]] = tile.get(start, stop)
+            values[:, done : done + tile.shape[1]] = tile[start:stop]
             done += tile.shape[1]
         return values
 
@@ -109,15 +112,28 @@ class Stage:
 
     def settle(self, times: np.ndarray, reader: TimeReader | None) -> tuple[np.ndarray, str]:
         """One series' final times and their kind of clock. Without a reader, samples go by position."""
-        times = times if reader else np.arange(times.size) * SECOND
-        self.far |= bool((times == FAR).any())
-        clock = (reader and reader.clock) or COUNT
-        times, clock = days.settle(times, clock, self.reading, self.second_hour, self.notes)
+        limits.check_shape(1, times.size, limits.MAX_ROWS)
+        times, clock = (times, reader.clock or COUNT) if reader else (np.arange(times.size) * SECOND, COUNT)
+        if (far := times == FAR).any():
+            self.notes.tally(f"Rows left out as dated before {FIRST_YEAR} or after {LAST_YEAR}", far.sum())
+            times, self.far = np.where(far, NONE, times), True
+        if clock == DAYTIME:
+            times, clock = days.past_midnight(times), COUNT
+        if clock == WALL:
+            times = days.true_days(times, self.reading.day_start, self.notes)
+        elif self.reading.day_start:
+            raise InputError(f"{option('day_start')} needs times of day without a UTC offset. Leave it out.")
+        if clock == WALL and self.reading.timezone:
+            times, clock = localise(times, self.reading.timezone, self.second_hour, self.notes), UTC
         if reader:
             self.offsets |= reader.offsets
             self.zones += [reader.zone] if reader.zone and reader.zone not in self.zones else []
         self.span = _widened(self.span, times)
         return times, clock
+
+    def zone(self, clock: str, notes: Notes) -> str | None:
+        """The zone that dates the findings, by the times so far."""
+        return self.reading.timezone or zone_of(self.zones, self.offsets, notes) if clock == UTC else None
 
     def tile(self, values: np.ndarray) -> Tile:
         """Put a (channel, row) array away."""

@@ -1,6 +1,6 @@
 """New samples laid over the stored ones."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import metadata
+from mint_dask.inputs.grid.align import as_run
 from mint_dask.inputs.grid.naming import Sensor
-from mint_dask.inputs.grid.scratch import Kept, Scratch, Stacked
+from mint_dask.inputs.grid.scratch import Kept, Scratch, stacked
 from mint_dask.inputs.grid.stage import Stage, any_reading
 from mint_dask.inputs.more import as_before, seam
 from mint_dask.inputs.notes import Notes
@@ -78,8 +79,9 @@ def merge(
         zone = zones.followed(zone, stored.time.view("i8"), stage.zones, stage.offsets, stage.notes)
     part = stored
     if latest and _is_near_the_end(stage.span, latest):
-        recent_margins = _margins_where(stored, lambda times: times >= latest.time[0].astype("i8"))
-        part = replace(stored, time=latest.time, fetch=latest.fetch, margins=recent_margins)
+        part = replace(
+            stored, time=latest.time, fetch=latest.fetch, margins=_margins_from(stored, latest.time[0])
+        )
     merged, differences = _laid_over(replace(part, timezone=zone), sensors, stage, given)
     if not np.array_equal(merged.table.time[: len(part.time)], part.time) and part is not stored:
         return merge(stored, data, own, given, overrule, None, second_hour)  # the closed hours have changed
@@ -97,8 +99,10 @@ def _is_near_the_end(span: Sequence[int], latest: Table) -> bool:
     return last - reach <= span[0] <= span[1] <= last + reach
 
 
-def _margins_where(table: Table, chosen: Callable[[np.ndarray], np.ndarray]) -> Margins:
-    return {name: (times[chosen(times)], raw[chosen(times)]) for name, (times, raw) in table.margins.items()}
+def _margins_from(table: Table, moment: np.datetime64, before: bool = False) -> Margins:
+    """The margins from a moment on, or else those `before` it."""
+    kept = {name: (times < moment.astype("i8")) == before for name, (times, _) in table.margins.items()}
+    return {name: (times[kept[name]], raw[kept[name]]) for name, (times, raw) in table.margins.items()}
 
 
 def _after(stored: Table, count: int, merged: Merged) -> Merged:
@@ -111,9 +115,7 @@ def _after(stored: Table, count: int, merged: Merged) -> Merged:
         return rows
 
     margins = dict(later.margins)
-    for name, (times, raw) in _margins_where(
-        stored, lambda times: times < later.time[0].astype("i8")
-    ).items():
+    for name, (times, raw) in _margins_from(stored, later.time[0], before=True).items():
         margins[name] = np.r_[times, margins[name][0]], np.r_[raw, margins[name][1]]
     table = replace(later, time=np.r_[stored.time[:count], later.time], fetch=fetch, margins=margins)
     return replace(merged, table=table, kept={name: count + own for name, own in merged.kept.items()})
@@ -121,13 +123,13 @@ def _after(stored: Table, count: int, merged: Merged) -> Merged:
 
 def _laid_over(
     stored: Table, sensors: list[Sensor], stage: Stage, given: Reading
-) -> tuple[Merged, list[tuple[seam.Difference, str]]]:
+) -> tuple[Merged, list[seam.Difference]]:
     """The merged table, and for each sensor that contradicts the store the first place where it does."""
     stored, filled = _at_hand(stored)
-    joined = seam.join(stored, filled, sensors, stage)
-    time, new_names = joined.time, [sensor.name for sensor in sensors]
+    time, pieces, margins = seam.join(stored, filled, sensors, stage)
+    new_names = [sensor.name for sensor in sensors]
     names, same_times = tuple(dict.fromkeys((*stored.sensors, *new_names))), np.array_equal(time, stored.time)
-    _, columns, sources = np.intersect1d(time, stored.time, assume_unique=True, return_indices=True)
+    columns, sources = map(as_run, np.intersect1d(time, stored.time, True, return_indices=True)[1:])
     position = {name: row for row, name in enumerate(names)}
 
     def old_rows(start: int, stop: int) -> np.ndarray:
@@ -135,22 +137,22 @@ def _laid_over(
         if same_times and len(known) == stop - start:
             return known
         rows = np.full((stop - start, len(time)), np.nan)
-        rows[: len(known), _run(columns)] = known[:, _run(sources)]
+        rows[: len(known), columns] = known[:, sources]
         return rows
 
     scratch, patches, within = Scratch(), dict[int, tuple[int, Kept]](), False
-    differences: list[tuple[seam.Difference, str]] = []
-    for piece in joined.pieces:
-        row = position[piece.name]
+    differences: list[seam.Difference] = []
+    for piece in pieces:
+        row, new = position[piece.name], piece.values
         old = old_rows(row, row + 1)[0]
-        take, differ = _compare(old, piece)
-        within |= not np.isnan(piece.values[_run(columns)]).all()
-        found = [piece.difference] if piece.difference else []
-        found += [(int(time[i].astype("i8")), old[i], piece.values[i]) for i in np.flatnonzero(differ)[:1]]
-        differences += [(found[0], piece.name)] if found else []
+        changed = np.where(piece.unsure, False, np.abs(new - old) > _ROUNDING * piece.derived * np.abs(old))
+        take, differ = changed | (np.isnan(old) & ~np.isnan(new)), np.where(piece.open_bins, False, changed)
+        within |= not np.isnan(new[columns]).all()
+        found = [(int(time[i].astype("i8")), piece.name, old[i], new[i]) for i in np.flatnonzero(differ)[:1]]
+        differences += piece.differences or found
         stage.notes.tally("Stored samples that were replaced", np.count_nonzero(differ), repr(piece.name))
         if (at := np.flatnonzero(take)).size:
-            patches[row] = at[0], scratch.keep(np.where(take, piece.values, np.nan)[at[0] : at[-1] + 1])
+            patches[row] = at[0], scratch.keep(np.where(take, new, np.nan)[at[0] : at[-1] + 1])
     if not within and len(names) == len(stored.sensors) + len(new_names):
         raise InputError(
             "This input has none of the store's sensors and none of its times. It has "
@@ -161,7 +163,7 @@ def _laid_over(
     def fetch(start: int, stop: int) -> np.ndarray:
         rows = old_rows(start, stop)
         for row in (row for row in range(start, stop) if row in patches):
-            first, values = patches[row][0], patches[row][1].get()
+            first, values = patches[row][0], patches[row][1][:]
             np.copyto(rows[row - start, first : first + len(values)], values, where=~np.isnan(values))
         return rows
 
@@ -170,9 +172,7 @@ def _laid_over(
         names, [(stored.sensors, stored.metadata), (new_names, carried)], given, stage.notes
     )
     notes, decisions = stage.notes.lines(), stage.notes.decisions
-    table = Table(
-        names, time, fetch, stored.timezone, known, notes, margins=joined.margins, decisions=decisions
-    )
+    table = Table(names, time, fetch, stored.timezone, known, notes, margins=margins, decisions=decisions)
     continued = len(stored.time) if np.array_equal(time[: len(stored.time)], stored.time) else 0
     changed_at = {row: int(first) for row, (first, _) in patches.items()}
     kept = {name: min(changed_at.get(row, continued), continued) for row, name in enumerate(stored.sensors)}
@@ -181,33 +181,19 @@ def _laid_over(
 
 def _at_hand(stored: Table) -> tuple[Table, np.ndarray]:
     """The table decoded once, for the several passes over it, and which of its samples have any reading."""
-    scratch, kept, filled, missing = Scratch(), [], np.zeros(len(stored.time), bool), 0
-    scratch.expect(8 * len(stored.sensors) * len(stored.time))
-    for _, rows in stored.blocks():
-        filled |= any_reading(rows)
-        missing += int(np.count_nonzero(np.isnan(rows)))
-        kept.append(scratch.keep(rows))
-    return replace(stored, fetch=Stacked(kept).get, known_missing=missing), filled
+    filled = np.zeros(len(stored.time), bool)
+
+    def blocks() -> Iterator[np.ndarray]:
+        for _, rows in stored.blocks():
+            filled[any_reading(rows)] = True
+            yield rows
+
+    fetch, missing = stacked(blocks(), len(stored.sensors), len(stored.time))
+    return replace(stored, fetch=fetch, known_missing=missing), filled
 
 
-def _run(positions: np.ndarray) -> slice | np.ndarray:
-    """Rising positions as a slice if they have no break, since that copies many times faster."""
-    unbroken = positions.size and positions[-1] - positions[0] == positions.size - 1
-    return slice(positions[0], positions[-1] + 1) if unbroken else positions
-
-
-def _compare(old: np.ndarray, piece: seam.Piece) -> tuple[np.ndarray, np.ndarray]:
-    """Which samples the piece changes, and which of those contradict the store."""
-    new, known = piece.values, ~np.isnan(old)
-    differ = np.abs(new - old) > _ROUNDING * piece.derived * np.abs(old)
-    differ[piece.unsure] = False
-    take = differ | (~known & ~np.isnan(new))
-    differ[piece.open_bins] = False
-    return take, differ
-
-
-def _refusal(stored: Table, differences: list[tuple[seam.Difference, str]]) -> InputError:
-    (time, old, new), name = min(differences, key=lambda one: one[0][0])
+def _refusal(stored: Table, differences: list[seam.Difference]) -> InputError:
+    time, name, old, new = min(differences, key=lambda one: one[0])
     when = format_time(time, stored.timezone) if stored.time.dtype.kind == "M" else f"sample {time:,}"
     others = f" It differs for {counted(len(differences) - 1, 'other sensor')} too." * (len(differences) > 1)
     return InputError(

@@ -1,19 +1,17 @@
 """New readings on the stored time axis, which grows to hold them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import limits
-from mint_dask.inputs.cells.nanoseconds import EARLIEST, LATEST
 from mint_dask.inputs.grid import assemble, axis, raw_ends, sentinels, steps
-from mint_dask.inputs.grid.align import SameTimes, aligned
+from mint_dask.inputs.grid.align import Placer, SameTimes, aligned
 from mint_dask.inputs.grid.naming import Sensor
 from mint_dask.inputs.grid.registers import Registers
-from mint_dask.inputs.grid.scratch import Scratch
-from mint_dask.inputs.grid.stage import Group, Stage
+from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Margins, Table, format_step, format_time
 from mint_dask.inputs.times import zones
@@ -24,29 +22,19 @@ from mint_dask.wording import option
 Readings = tuple[np.ndarray, np.ndarray]
 """Times, and the raw readings at them."""
 
-Difference = tuple[int, float, float]
-"""A time, the stored reading and the new one."""
+Difference = tuple[int, str, float, float]
+"""A time, a sensor, the stored reading and the new one."""
 
 
-@dataclass(frozen=True)
-class Piece:
+class Piece(NamedTuple):
     """One sensor's new samples on the whole axis, with NaN where it has none."""
 
     name: str
     values: np.ndarray
     derived: bool = False  # whether the samples are means or growth
-    unsure: Sequence[int] = field(default_factory=list)  # samples that the readings at hand do not settle
-    open_bins: Sequence[int] = field(default_factory=list)  # where another mean contradicts nothing
-    difference: Difference | None = None  # the first among the raw readings
-
-
-@dataclass(frozen=True)
-class Seam:
-    """`pieces` can be read once, and `margins` are up to date after that."""
-
-    time: np.ndarray
-    pieces: Iterator[Piece]
-    margins: Margins
+    unsure: Any = False  # a mask of the samples that the readings at hand do not settle
+    open_bins: Any = False  # a mask of those where another mean contradicts nothing
+    differences: Sequence[Difference] = ()  # the first among the raw readings
 
 
 def lift_bounds(stored: Table, sensors: list[Sensor], stage: Stage, given: Reading) -> tuple[str, ...]:
@@ -65,25 +53,30 @@ def lift_bounds(stored: Table, sensors: list[Sensor], stage: Stage, given: Readi
     return lifted
 
 
-def join(stored: Table, filled: np.ndarray, sensors: list[Sensor], stage: Stage) -> Seam:
-    """`filled` says which of the stored samples have any reading."""
+def join(
+    stored: Table, filled: np.ndarray, sensors: list[Sensor], stage: Stage
+) -> tuple[np.ndarray, Iterator[Piece], Margins]:
+    """The grown axis, the new samples, and the margins, which are up to date once those have been read.
+
+    `filled` says which of the stored samples have any reading.
+    """
     clock, zone = assemble.clock_of(sensors, stage), stored.timezone
     position = {name: row for row, name in enumerate(stored.sensors)}
 
     def stored_row(name: str) -> np.ndarray:
         return stored.rows(position[name], position[name] + 1)[0] if name in position else np.empty(0)
 
-    def history(name: str) -> np.ndarray:
-        """A register's stored growth says nothing about its readings."""
-        return (
-            stored.margins[name][1]
-            if name in stored.decisions.registers and stored.margins
-            else stored_row(name)
-        )
-
-    stage.history = history
+    # A register's stored growth says nothing about its readings.
+    levels = {name: stored.margins[name][1] for name in stored.decisions.registers if name in stored.margins}
+    stage.history = lambda name: levels[name] if name in levels else stored_row(name)
     if clock == COUNT:
-        return _by_position(stored, assemble.assemble(sensors, {}, stage))
+        whole = assemble.assemble(sensors, {}, stage)
+        if len(whole.time) < len(stored.time):
+            raise InputError(
+                f"The store has {len(stored.time):,} samples and this input has {len(whole.time):,}. Without times, "
+                "series are lined up from their first sample, so give them whole."
+            )
+        return whole.time, map(Piece, whole.sensors, (row for _, rows in whole.blocks() for row in rows)), {}
     sets = _within_bounds(sensors, clock, zone, stage)
     ruler = _ruler(stored, sets, stage)
     old, (present, new) = ruler.slots(stored.time.view("i8")), assemble.occupied(sets, ruler, clock, stage)
@@ -94,20 +87,16 @@ def join(stored: Table, filled: np.ndarray, sensors: list[Sensor], stage: Stage)
     def pieces() -> Iterator[Piece]:
         for series in sets:
             names = [sensor.name for sensor in series.sensors]
-            if not (ruler.bins or any(map(registers.may_be, names))):
+            if ruler.bins or any(map(registers.may_be, names)):
+                for name, readings in _raw(series, stage):
+                    held = old[np.flatnonzero(~np.isnan(stored_row(name)))]
+                    yield _continued(name, readings, ends, held, ruler, slots, registers)
+            else:
                 blocks = aligned(series, ruler, slots, clock, registers, stage)
                 yield from map(Piece, names, (row for block in blocks for row in block))
-                continue
-            for name, new in _raw(series, stage):
-                row = stored_row(name)
-                held = old[: row.size][~np.isnan(row)]
-                piece, margin = _continued(name, new, ends.get(name), held, ruler, slots, registers, stage)
-                if piece.derived:
-                    ends[name] = margin
-                yield piece
         registers.report()
 
-    return Seam(ruler.times(slots).view("M8[ns]"), pieces(), ends)
+    return ruler.times(slots).view("M8[ns]"), pieces(), ends
 
 
 def _check_clock(stored: Table, clock: str) -> None:
@@ -130,28 +119,18 @@ def _check_clock(stored: Table, clock: str) -> None:
         )
 
 
-def _by_position(stored: Table, new: Table) -> Seam:
-    if len(new.time) < len(stored.time):
-        raise InputError(
-            f"The store has {len(stored.time):,} samples and this input has {len(new.time):,}. Without times, "
-            "series are lined up from their first sample, so give them whole."
-        )
-    return Seam(new.time, map(Piece, new.sensors, (row for _, rows in new.blocks() for row in rows)), {})
-
-
 def _within_bounds(sensors: list[Sensor], clock: str, zone: str | None, stage: Stage) -> list[SameTimes]:
     reading, (first, last) = stage.reading, zones.bounds(stage.reading, clock, zone)
     sets = assemble.same_times(sensors, (first, last))
-    cutting = [option("start", reading.start)] * (stage.span[0] < first) + [option("end", reading.end)] * (
-        stage.span[1] > last
-    )
+    beyond = {"start": stage.span[0] < first, "end": stage.span[1] > last}
+    cutting = [option(name, getattr(reading, name)) for name in beyond if beyond[name]]
+    if stage.span[0] > stage.span[1]:
+        raise InputError(f"This input has no row with a time. Check {option('time_column')}.")
     if not any(series.rows_and_times()[0].size for series in sets):
-        span = " to ".join(format_time(end, zone) for end in stage.span) if cutting else ""
+        span = " to ".join(format_time(end, zone) for end in stage.span)
         raise InputError(
             f"This input runs from {span}, and {' and '.join(cutting)} leaves none of it. Give the update a "
             f"wider {option('start')} or {option('end')}."
-            if cutting
-            else f"This input has no row with a time. Check {option('time_column')}."
         )
     for bound in cutting:
         stage.notes.add(f"Left out the readings beyond {bound}. An update can be given a wider one.")
@@ -199,25 +178,24 @@ def _raw(series: SameTimes, stage: Stage) -> Iterator[tuple[str, Readings]]:
 def _continued(
     name: str,
     new: Readings,
-    margin: Readings | None,
+    margins: Margins,
     held: np.ndarray,
     ruler: axis.Ruler,
     slots: np.ndarray,
     registers: Registers,
-    stage: Stage,
-) -> tuple[Piece, Readings]:
-    """A sensor's samples from its new readings and its stored margin together, and its margin after that.
+) -> Piece:
+    """A sensor's samples from its new readings and its margin together. Its margin is brought up to date.
 
     `held` are the slots in which the store has a sample of it.
     """
     times, values = new
-    old_times, old = margin or (times[:0], values[:0])
     if not times.size:
-        return Piece(name, np.full(slots.size, np.nan)), (old_times, old)
+        return Piece(name, np.full(slots.size, np.nan))
+    old_times, old = margins.get(name, (times[:0], values[:0]))
     known = ~np.isnan(values)
     _, here, there = np.intersect1d(old_times, times[known], return_indices=True)
     wrong = np.flatnonzero(np.abs(old[here] - values[known][there]) > 0)
-    difference = next(((old_times[here[i]], old[here[i]], values[known][there[i]]) for i in wrong), None)
+    differences = [(int(old_times[here[i]]), name, old[here[i]], values[known][there[i]]) for i in wrong[:1]]
 
     stays = ~np.isin(old_times, times[known])
     order = np.argsort(np.r_[old_times[stays], times], kind="stable")
@@ -227,12 +205,15 @@ def _continued(
     breaks = np.flatnonzero(np.diff(np.searchsorted(held, all_slots)) > 1) + 1
     stretch = np.searchsorted(breaks, np.arange(all_slots.size), "right")
     used = np.isin(stretch, stretch[np.isin(all_times, times)])
-    row = _aligned_alone(name, all_times[used], all_values[used], ruler, slots, registers, stage)
+    placer = Placer(all_times[used], ruler, slots)
+    (row,) = placer.samples(all_values[used][None, placer.order], [name], registers)
+    placer.report_repeats(name, UTC, Notes())  # only to refuse: that the margin repeats a time is no news
     is_register = name in registers.names
     row = np.where((slots >= own[0]) & (slots <= own[-1] + is_register), row, np.nan)
+    if not (ruler.bins or is_register):
+        return Piece(name, row, differences=differences)
 
-    unsure = _unsure(times, values, ruler, is_register)
-    open_bins: np.ndarray = own[:0]
+    unsure, open_bins = _unsure(times, values, ruler, is_register), own[:0]
     if ruler.bins:
         # The margin has all that the store had of its bins. The store's own last bin may have lacked readings.
         whole = ruler.slots(old_times)
@@ -245,35 +226,8 @@ def _continued(
     kept = raw_ends.worth_keeping(all_slots, all_values, is_register)
     if not is_register:
         kept &= ~np.isin(all_slots, unsure)
-    at = [np.flatnonzero(np.isin(slots, some)).tolist() for some in (unsure, open_bins)]
-    piece = Piece(name, row, ruler.bins or is_register, at[0], at[1], difference)
-    return piece, (all_times[kept], all_values[kept])
-
-
-def _aligned_alone(
-    name: str,
-    times: np.ndarray,
-    values: np.ndarray,
-    ruler: axis.Ruler,
-    slots: np.ndarray,
-    registers: Registers,
-    stage: Stage,
-) -> np.ndarray:
-    scratch = Scratch()
-    group = Group(
-        "",
-        None,
-        [name],
-        UTC,
-        scratch.keep(times),
-        scratch.keep(~np.isnan(values)),
-        [scratch.keep(values[None])],
-    )
-    (series,) = assemble.same_times([Sensor(name, [(group, 0)])], (EARLIEST, LATEST))
-    # The sentinels are gone already, and that the margin repeats a time is no news.
-    quiet = replace(stage, notes=Notes(), reading=stage.reading.model_copy(update={"keep_sentinels": True}))
-    (block,) = aligned(series, ruler, slots, UTC, registers, quiet)
-    return np.asarray(block[0])
+    margins[name] = all_times[kept], all_values[kept]
+    return Piece(name, row, True, np.isin(slots, unsure), np.isin(slots, open_bins), differences)
 
 
 def _unsure(times: np.ndarray, values: np.ndarray, ruler: axis.Ruler, is_register: bool) -> np.ndarray:

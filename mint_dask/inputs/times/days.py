@@ -1,36 +1,12 @@
-"""Putting one series' times on their true days: past midnight, after a service day, and in --timezone."""
+"""Putting one series' times on their true days: past midnight, and after a service day."""
 
 import numpy as np
 
-from mint_dask.errors import InputError
-from mint_dask.inputs import limits
-from mint_dask.inputs.cells.nanoseconds import DAY, FAR, FIRST_YEAR, HOUR, LAST_YEAR, NONE
+from mint_dask.inputs.cells.nanoseconds import DAY, FAR, HOUR, NONE
 from mint_dask.inputs.notes import Notes
-from mint_dask.inputs.times.zones import COUNT, DAYTIME, UTC, WALL, localise
-from mint_dask.settings import Reading
-from mint_dask.wording import option
 
 
-def settle(
-    times: np.ndarray, clock: str, reading: Reading, second_hour: bool, notes: Notes
-) -> tuple[np.ndarray, str]:
-    """One series' final times, in the order of its rows, and the kind of clock that they are on."""
-    limits.check_shape(1, times.size, limits.MAX_ROWS)
-    far = times == FAR
-    notes.tally(f"Rows left out as dated before {FIRST_YEAR} or after {LAST_YEAR}", far.sum())
-    times = np.where(far, NONE, times)
-    if clock == DAYTIME:
-        times, clock = _past_midnight(times), COUNT
-    if clock == WALL and times.size:
-        times = _true_days(times, reading.day_start, notes)
-        if reading.timezone:
-            return localise(times, reading.timezone, second_hour, notes), UTC
-    elif reading.day_start:
-        raise InputError(f"{option('day_start')} needs times of day without a UTC offset. Leave it out.")
-    return times, clock
-
-
-def _past_midnight(times: np.ndarray) -> np.ndarray:
+def past_midnight(times: np.ndarray) -> np.ndarray:
     """Times of day, a day on after each midnight that the rows pass, or a day back if the newest is first."""
     known = times != NONE
     steps = np.diff(times[known])
@@ -43,7 +19,7 @@ def _past_midnight(times: np.ndarray) -> np.ndarray:
     return later
 
 
-def _true_days(wall: np.ndarray, day_start: int | None, notes: Notes) -> np.ndarray:
+def true_days(wall: np.ndarray, day_start: int | None, notes: Notes) -> np.ndarray:
     """Move the small hours on by a day where they carry the day before's date.
 
     Rows in true order show it: the clock falls from 23:00 to 00:00 under one date. Rows sorted by their
