@@ -67,17 +67,18 @@ def unique_names(names: Sequence[str], notes: Notes) -> list[str]:
 
 def choose(names: Sequence[str], reading: Reading) -> list[int]:
     """Positions of the sensors that --sensors and --exclude leave, in the data's order."""
-    wanted = _matched(names, reading.sensors, option("sensors")) or set(range(len(names)))
-    if not (kept := sorted(wanted - _matched(names, reading.exclude, option("exclude")))):
+    wanted = sensors_of(names, reading.sensors, option("sensors")) or set(range(len(names)))
+    if not (kept := sorted(wanted - sensors_of(names, reading.exclude, option("exclude")))):
         raise InputError(f"{option('exclude')} leaves no sensor. Narrow it.")
     return kept
 
 
-def _matched(names: Sequence[str], patterns: Sequence[str], flag: str) -> set[int]:
+def sensors_of(names: Sequence[str], patterns: Sequence[str], flag: str = "") -> set[int]:
+    """Positions of the series that patterns or lists of them pick. Those of a `flag` must each pick some."""
     found: set[int] = set()
     for pattern in patterns:
         for part in [pattern] if matching(names, pattern) else map(str.strip, pattern.split(",")):
-            if not (some := matching(names, part) or matching(names, part + ":*")):
+            if not (some := matching(names, part) or matching(names, part + ":*")) and flag:
                 raise InputError(
                     f"{flag} {part!r} matches no sensor. The sensors are {quoted_names(names, 6)}."
                 )

@@ -44,12 +44,12 @@ def later(times: np.ndarray, by: np.ndarray) -> np.ndarray:
 
 def scaled(counts: np.ndarray, unit: int, known: np.ndarray, grain: int = 1) -> np.ndarray:
     """counts × unit, to the nearest `grain`, without the rounding of a float64 product."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        near = known & (counts * float(unit) >= EARLIEST) & (counts * float(unit) < LATEST)
+    near = known & (counts >= EARLIEST // unit) & (counts < LATEST // unit)
     counts = np.where(near, counts, 0)
-    whole = counts.astype(np.int64)
-    times = whole * unit + np.rint((counts - whole) * (unit / grain)).astype(np.int64) * grain
-    return np.where(near, times, np.where(known, FAR, NONE))
+    times = counts.astype(np.int64) * unit
+    if counts.dtype.kind == "f":
+        times += np.rint(np.modf(counts)[0] * (unit / grain)).astype(np.int64) * grain
+    return times if near.all() else np.where(near, times, np.where(known, FAR, NONE))
 
 
 def format_offset(offset: int) -> str:

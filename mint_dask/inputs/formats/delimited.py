@@ -69,7 +69,7 @@ def find_separator(lines: list[str]) -> str:
 def columns_of(piece: bytes, separator: str, width: int, notes: Notes) -> Batch:
     """Whole rows as `width` columns of text."""
     names = [str(i) for i in range(width)]
-    quotes = piece.count(b'"')
+    quotes = b'"' in piece and piece.count(b'"')  # a search is far faster than a count
     if separator != " " and quotes % 2 == 0 and not (quotes and separator.encode() + b' "' in piece):
         with suppress(pa.ArrowInvalid):
             table = arrow_csv.read_csv(

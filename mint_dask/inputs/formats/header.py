@@ -1,7 +1,6 @@
 """Where a table starts among titles, remarks and units, and what its columns are called."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -23,15 +22,6 @@ _UNIT = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Header:
-    """The columns' names, the rows that they come from, and the first row of data. Rows count from 0."""
-
-    names: list[str]
-    rows: list[int]
-    first: int
-
-
 def kinds_of(rows: list[list[str]], reading: Reading) -> np.ndarray:
     """The kind of each cell, as (row, column). In a column of readings, `12.5 °C` and `true` are numbers."""
     width = max(map(len, rows))
@@ -44,8 +34,8 @@ def kinds_of(rows: list[list[str]], reading: Reading) -> np.ndarray:
     return kinds
 
 
-def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header:
-    """Look at the first rows of a text, whose cells are trimmed."""
+def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> tuple[list[str], list[int], int]:
+    """The columns' names, the trimmed `rows` that they come from, and the first of data. Rows count from 0."""
     notes.used.add("header_row")
     if not any(any(row) for row in rows):
         raise InputError("It is empty. Check the export that made it.")
@@ -57,7 +47,7 @@ def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header
         if first > len(rows):
             raise InputError(f"{option('header_row', first)} is past its end. Give an earlier row.")
         names = rows[first - 1] if first else []
-        return Header(_fitted(names, rows[first:], kinds[first:]), [first - 1][:first], first)
+        return _fitted(names, rows[first:], kinds[first:]), [first - 1][:first], first
     if sum(map(any, rows)) == 1:
         raise InputError("It has only one row. Check the export that made it.")
     with_numbers = np.flatnonzero(np.isin(kinds, (NUMBER, DATE, CLOCK)).any(axis=1))
@@ -73,7 +63,7 @@ def find_header(rows: list[list[str]], reading: Reading, notes: Notes) -> Header
         example = next(cell for cell in skipped[0] if cell)
         notes.add(f"Skipped {counted(len(skipped), 'row')} above the data, starting with {example[:40]!r}.")
     names = names[: max((len(rows[i]) for i in used), default=0)]
-    return Header(_fitted(names, rows[first:], kinds[first:]), sorted(used), first)
+    return _fitted(names, rows[first:], kinds[first:]), sorted(used), first
 
 
 def _second_header(rows: list[list[str]], kinds: np.ndarray) -> int | None:

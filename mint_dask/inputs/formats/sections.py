@@ -31,16 +31,16 @@ class Section:
         for row in reader:
             rows.append([] if not rows and re.match(r'"?sep=', lines[0]) else [cell.strip() for cell in row])
             ends.append(reader.line_num)
-        header = find_header(rows, reading, notes)
-        self.sheet = Sheet(header.names, self._batches, separator=separator, file=file)
-        self._preamble = [line.encode() for line in lines[: ends[header.first]]]
-        self._header = b"".join(self._preamble[ends[i]] for i in header.rows)
+        header, used, first = find_header(rows, reading, notes)
+        self.sheet = Sheet(header, self._batches, separator=separator, file=file)
+        self._preamble = [line.encode() for line in lines[: ends[first]]]
+        self._header = b"".join(self._preamble[ends[i]] for i in used)
         self._followed: bool | None = None
-        self._named = named = [rows[i] for i in header.rows]
-        data = next(row for row in rows[header.first :] if any(row))
-        kinds = kinds_of([data[:50]], reading)[0, : len(header.names)].tolist()
+        self._named = named = [rows[i] for i in used]
+        data = next(row for row in rows[first:] if any(row))
+        kinds = kinds_of([data[:50]], reading)[0, : len(header)].tolist()
         self._dated = DATE in kinds
-        names = [header.names[kinds.index(kind)] for kind in (DATE, NUMBER) if kind in kinds]
+        names = [header[kinds.index(kind)] for kind in (DATE, NUMBER) if kind in kinds]
         names = [name for name in names if name and any(name in row for row in named)]
         self._names = [name for name in names if self._dated or kinds_of([[name]], reading)[0, 0] == TEXT]
         self._above = next((i for i, row in enumerate(named) if set(self._names[:1]) & set(row)), 0)

@@ -107,7 +107,7 @@ def _last_row_end(text: bytes) -> int:
     """Just past the last line end outside quotes. A stray quote makes that the last line end of all."""
     mark = b"\n" if b"\n" in text else b"\r"
     last = cut = text.rfind(mark, 0, len(text) - (mark == b"\r")) + 1
-    quotes = text.count(b'"', 0, cut)
+    quotes = text.count(b'"', 0, cut) if b'"' in text else 0
     for _ in range(100):
         if quotes % 2 == 0:
             return cut

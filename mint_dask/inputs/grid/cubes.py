@@ -147,10 +147,10 @@ def _means(cube: Cube, slab: np.ndarray, rows: np.ndarray, starts: np.ndarray, s
     length = max(cube.chunks[1], TILE_CELLS // 8 // (slab[-1] - slab[0] + 1))
     count = min(starts.size - 1, -(-(starts[-1] - starts[0]) // length))
     cuts = np.linspace(0, starts.size - 1, count + 1, dtype=int)  # even, so that sentinels show in each
-    parts = []
+    tile = np.empty((slab.size, starts.size - 1))
     for first, last in itertools.pairwise(cuts):
         values = _read(cube, slab, rows[starts[first] : starts[last]], stage)
         if not stage.reading.keep_sentinels and sentinels.may_be_among(values):
             raise HiddenByMeans
-        parts.append(means(values, np.diff(starts[first : last + 1])))
-    return np.concatenate(parts, axis=1)
+        tile[:, first:last] = means(values, np.diff(starts[first : last + 1]))
+    return tile

@@ -8,7 +8,7 @@ from typing import Any
 
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels, reader
-from mint_dask.inputs.choosing import matching
+from mint_dask.inputs.choosing import sensors_of
 from mint_dask.inputs.grid.naming import Sensor, name_sensors, settle_units, undated
 from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.notes import Notes
@@ -37,8 +37,8 @@ def read(
     if not given.names and known.isdisjoint(sensor.name for sensor in sensors):
         sensors = _named_as_before(sensors, data, stored)
     names = [sensor.name for sensor in sensors]
-    kept = _picked(names, own.sensors) if own.sensors and "sensors" in lenient else set(range(len(names)))
-    kept -= _picked(names, own.exclude) if lenient.keys() >= {"sensors", "exclude"} else set()
+    kept = sensors_of(names, own.sensors) if own.sensors and "sensors" in lenient else set(range(len(names)))
+    kept -= sensors_of(names, own.exclude) if lenient.keys() >= {"sensors", "exclude"} else set()
     kept |= {i for i, name in enumerate(names) if name in known}  # an earlier update may have named them
     if not kept:
         raise InputError(
@@ -58,11 +58,6 @@ def _applies(rename: str, stage: Stage, known: set[str]) -> bool:
     with suppress(InputError):
         return bool(name_sensors(stage.groups, (rename,), Notes(), known))
     return False
-
-
-def _picked(names: list[str], patterns: tuple[str, ...]) -> set[int]:
-    parts = (part for whole in patterns for part in (whole, *map(str.strip, whole.split(","))))
-    return {i for part in parts for i in matching(names, part) or matching(names, part + ":*")}
 
 
 def _named_as_before(sensors: list[Sensor], data: Any, stored: Table) -> list[Sensor]:

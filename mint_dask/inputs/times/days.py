@@ -25,6 +25,8 @@ def true_days(wall: np.ndarray, day_start: int | None, notes: Notes) -> np.ndarr
     Rows in true order show it: the clock falls from 23:00 to 00:00 under one date. Rows sorted by their
     labels do not, and need `day_start`.
     """
+    if not day_start and (wall[1:] >= wall[:-1]).all():
+        return wall
     day, clock = np.divmod(np.where(wall > FAR, wall, 0), DAY)
     same_day = np.diff(day, prepend=day[:1] - 1) == 0
     falls = same_day & (np.diff(clock, prepend=0) < -12 * HOUR) & (wall > FAR)
