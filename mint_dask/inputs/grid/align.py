@@ -162,8 +162,9 @@ def means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     if gaps.any():
         np.copyto(values.T, 0, where=gaps)
         counts = adding.astype(np.min_scalar_type(sizes.max())) @ (~gaps).view(np.uint8)
+    sums = adding @ values.T
     with np.errstate(invalid="ignore"):
-        return np.asarray(adding @ values.T / counts).T
+        return np.asarray(np.divide(sums, counts, out=sums)).T
 
 
 def as_run(positions: np.ndarray) -> Any:

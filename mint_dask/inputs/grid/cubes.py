@@ -24,7 +24,7 @@ from mint_dask.inputs.times.zones import COUNT
 from mint_dask.wording import option
 
 TILE_CELLS = 4_000_000
-FEWEST_FOR_DASK = 32  # tiles. Fewer are read in about the time that importing dask.array takes.
+FEWEST_FOR_DASK = 100  # tiles. For fewer, importing dask.array would add over a tenth to the work.
 _MOST_THREADS = 4  # each holds a few copies of a tile
 _FEWEST_TO_REDUCE = 32  # sensors. Fewer take little room as they are.
 
