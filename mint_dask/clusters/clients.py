@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from distributed import Client
@@ -18,23 +18,16 @@ def own_client(address: str, **options: Any) -> Iterator[Client]:
     A client that loses its scheduler logs tracebacks from its own thread. The pool reports that in one line,
     so that thread's records are dropped, and the user's other clients log as before.
     """
-    client = Client(address, set_as_default=False, **options)
-    thread = None
-
-    def from_elsewhere(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    try:
+    with ExitStack() as filters, closing(Client(address, set_as_default=False, **options)) as client:
         thread = client.sync(_thread)
-        for name in _LOGGERS:
-            logging.getLogger(name).addFilter(from_elsewhere)
+
+        def from_elsewhere(record: logging.LogRecord) -> bool:
+            return record.thread != thread
+
+        for logger in map(logging.getLogger, _LOGGERS):
+            logger.addFilter(from_elsewhere)
+            filters.callback(logger.removeFilter, from_elsewhere)
         yield client
-    finally:
-        try:
-            client.close()
-        finally:
-            for name in _LOGGERS:
-                logging.getLogger(name).removeFilter(from_elsewhere)
 
 
 async def _thread() -> int:

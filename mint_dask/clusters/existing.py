@@ -3,15 +3,13 @@
 import json
 import math
 import time
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from distributed import Client
-from distributed.versions import VersionMismatchWarning
 
 from mint_dask import feedback, wording
 from mint_dask.clusters.clients import own_client
@@ -44,11 +42,17 @@ class ExistingPool(Pool):
         self._told = self._started = False
 
     def workers(self) -> list[Worker]:
+        # A nested function is pickled by value, so a worker that lacks this package can still answer.
+        def of_dask_cuda(dask_worker: Any) -> bool:
+            return any(
+                type(each).__module__.startswith("dask_cuda.") for each in dask_worker.plugins.values()
+            )
+
         workers = super().workers()
         if self._gpu and self.gpu_resource and workers and not any(worker.gpu for worker in workers):
-            answers = self.call(lambda client: client.run(_dask_cuda_question(), on_error="return"))
+            answers = self.call(lambda client: client.run(of_dask_cuda, on_error="return"))
             if answers and all(answer is True for answer in answers.values()):
-                self.gpu_resource = None
+                self.gpu_resource = None  # dask-cuda gives each of its workers a card, and no resource
         return workers if self.gpu_resource else [replace(worker, gpu=True) for worker in workers]
 
     def is_ready(self) -> bool:
@@ -58,7 +62,7 @@ class ExistingPool(Pool):
         return ready
 
     def check(self) -> None:
-        self._check_connection(self.client)
+        self._check_connection()
         now = time.monotonic()
         if now < self._next_look:
             return
@@ -85,25 +89,12 @@ class ExistingPool(Pool):
             feedback.notice(f"The cluster has no {wanted}. The run is waiting for one.")
 
 
-def _dask_cuda_question() -> Callable[..., bool]:
-    # A nested function is pickled by value, so a worker that lacks this package can still answer.
-    def started_by_dask_cuda(dask_worker: Any) -> bool:
-        # dask-cuda gives its workers no resource, but plugins of its own, and each a card as device 0.
-        return any(
-            type(plugin).__module__.startswith("dask_cuda.") for plugin in dask_worker.plugins.values()
-        )
-
-    return started_by_dask_cuda
-
-
 @contextmanager
 def dial(scheduler: str) -> Iterator[Client]:
     """A client of our own for an address or a scheduler file. TLS comes from Dask's settings."""
     address, connection = _address(scheduler), ExitStack()
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", VersionMismatchWarning)
-            client = connection.enter_context(own_client(address, timeout=CONNECT_SECONDS))
+        client = connection.enter_context(own_client(address, timeout=CONNECT_SECONDS))
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         remedy = (
             "Check that it runs, and that Dask's settings distributed.comm.tls.ca-file, .client.cert and "
@@ -114,11 +105,6 @@ def dial(scheduler: str) -> Iterator[Client]:
         cause = " ".join((str(error.__cause__ or "") or str(error)).split()).rpartition(">: ")[2].rstrip(".")
         raise InputError(f"Cannot connect to a Dask scheduler at {address} ({cause}). {remedy}") from None
     with connection:
-        if any(issubclass(warning.category, VersionMismatchWarning) for warning in caught):
-            feedback.notice(
-                "The cluster's Python or Dask packages differ from those here. "
-                "If tasks fail, compare them with Client.get_versions(check=True)."
-            )
         yield client
 
 

@@ -1,55 +1,66 @@
 """The head process of a cluster that we start, which holds Dask's scheduler.
 
-It is a program of its own, so the user's script is never imported again and needs no `__main__` guard. Events go to
-the driver as JSON lines on standard output, and the end of standard input means stop.
+Its orders come on standard input, and whatever follows them means stop. Facts go to the driver as lines of JSON.
 """
 
 import asyncio
 import json
 import os
+import pickle
 import signal
-import sys
 import threading
-import traceback
 from contextlib import suppress
 from typing import Any
 
-from mint_dask.clusters import processes
+from mint_dask.clusters import machine, processes
+from mint_dask.clusters.own import Orders
 
 
-def main(scratch: str, profile: dict[str, Any] | None, **needs: Any) -> None:
-    """Serve on this machine, or with the jobs of a `profile`, until the driver says stop or dies."""
-    events, orders, stopped = os.dup(1), os.dup(0), threading.Event()
+def main(scratch: str) -> None:
+    """Serve until the driver says stop or dies."""
+    inbox, outbox, stopped = open(0, "rb", closefd=False), os.dup(1), threading.Event()  # noqa: SIM115
     os.dup2(2, 1)  # whatever else is printed goes to the log
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
-    def send(**event: Any) -> None:
-        with suppress(OSError), open(events, "w", closefd=False) as driver:
-            print(json.dumps(event), file=driver)
+    def send(**facts: Any) -> None:
+        with suppress(OSError), open(outbox, "w", closefd=False) as driver:
+            print(json.dumps(facts), file=driver)
 
     def stop(*_: Any) -> None:
         stopped.set()
-        if profile is None:  # there are no jobs to cancel
+        if orders.profile is None:  # there are no jobs to cancel
             processes.leave(scratch)
 
-    threading.Thread(target=lambda: stop(os.read(orders, 1)), daemon=True).start()
-    signal.signal(signal.SIGTERM, stop)
-    try:
-        processes.prepare(scratch, None if profile else needs["preload"])
-        if profile is None:
-            from mint_dask.clusters import local
-
-            serving = local.serve(send, scratch, **needs)
-        else:
+    with processes.lifetime(scratch):
+        orders: Orders = pickle.load(inbox)
+        threading.Thread(target=lambda: stop(inbox.read(1)), daemon=True).start()
+        signal.signal(signal.SIGTERM, stop)
+        processes.load_dask(scratch, None if orders.profile else orders.preload, private=[outbox])
+        run = asyncio.new_event_loop().run_until_complete  # `asyncio.run` would wait for Dask's tasks to end
+        if orders.profile:
             from mint_dask.clusters import batch
 
-            serving = batch.serve(send, stopped, scratch, profile, **needs)
-        asyncio.new_event_loop().run_until_complete(serving)  # `run` would wait for Dask's tasks to end
-    except Exception as error:
-        traceback.print_exception(error.__cause__ or error)
-    finally:
-        processes.leave(scratch)
+            run(batch.serve(orders, orders.profile, send, stopped))
+        else:
+            run(_serve_here(orders, scratch, send))
 
 
-if __name__ == "__main__":
-    main(**json.loads(sys.argv[1]))
+async def _serve_here(orders: Orders, scratch: str, send: processes.Send) -> None:
+    import dask
+    from distributed import SpecCluster
+    from distributed.system import MEMORY_LIMIT
+
+    from mint_dask.clusters import servers
+
+    dask.config.set({"distributed.scheduler.no-workers-timeout": "5 minutes"})  # no other worker will come
+    cores = range(orders.workers or machine.cores())
+    devices: dict[str, str | None] = {f"cpu-{number}": None for number in cores[: orders.tasks]}
+    devices |= {f"gpu-{number}": card for number, card in enumerate(orders.cards[: orders.tasks])}
+    key, memory = servers.write_key(scratch), MEMORY_LIMIT // len(devices)
+    cluster = await SpecCluster(
+        scheduler=servers.scheduler_spec(key, orders.long_calls),
+        workers={name: servers.nanny_spec(key, memory, device) for name, device in devices.items()},
+        security=servers.security(key),
+        asynchronous=True,
+    )
+    send(address=cluster.scheduler_address, key=key)
+    await cluster.scheduler.finished()

@@ -69,7 +69,7 @@ class Pool(ABC):
     def call(self, request: Callable[[Any], Awaitable[Any]]) -> Any:
         """The result of `request(client)`. Unlike the client's own calls, this ends if the cluster fails."""
         client: Any = self.client
-        self._check_connection(client)
+        self._check_connection()
 
         async def run() -> Any:
             return await request(client)
@@ -84,8 +84,8 @@ class Pool(ABC):
         finally:
             answer.cancel()
 
-    def _check_connection(self, client: "Client") -> None:
-        if client.status != "running":
+    def _check_connection(self) -> None:
+        if self.client.status != "running":
             raise self._lost()
 
     def _lost(self) -> MintError:

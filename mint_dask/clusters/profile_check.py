@@ -8,7 +8,8 @@ from pathlib import Path
 
 import mint_dask
 from mint_dask import feedback, wording
-from mint_dask.clusters import machine, scripts, submit
+from mint_dask.clusters import machine, scripts
+from mint_dask.clusters.own import Orders, OwnPool
 from mint_dask.clusters.pool import Pool, Worker
 from mint_dask.errors import RunError
 from mint_dask.settings.batch_profile import Profile
@@ -16,19 +17,20 @@ from mint_dask.settings.batch_profile import Profile
 
 def job_scripts(profile: Profile) -> dict[str, str]:
     """Each pool's script, with placeholders for what is chosen when a run starts."""
-    scripts.load_jobqueue()
-    key = Path(profile.folder, f"{scripts.FOLDER_PREFIX}XXXX", "key.pem").expanduser().absolute()
-    address = f"{'tls' if profile.tls else 'tcp'}://{scripts.scheduler_host(profile)}:PORT"
-    rendezvous = scripts.Rendezvous(address, str(key) if profile.tls else None, ())
+    file = Path(profile.folder, f"{scripts.FOLDER_PREFIX}XXXX", "key.pem").expanduser().absolute()
+    protocol, key = ("tls", str(file)) if profile.tls else ("tcp", None)
+    address = f"{protocol}://{scripts.scheduler_host(profile)}:PORT"
     pools = profile.pools(profile.gpu is not None)
-    return {name: scripts.job_script(profile, pool, f"{name}-0", rendezvous) for name, pool in pools.items()}
+    return {
+        name: scripts.job_script(profile, pool, address, key, (), f"{name}-0") for name, pool in pools.items()
+    }
 
 
 def try_out(profile: Profile) -> Iterator[str]:
     """Question a worker of each pool, and yield a line on what it has. Raise if a run would fail there."""
     started, gpu = time.monotonic(), profile.gpu is not None
     wanted = {name == "gpu" for name in profile.pools(gpu)}
-    with closing(submit(profile, gpu, tasks=1, preload=[], long_calls=False)) as pool:
+    with closing(OwnPool(Orders(profile, gpu, tasks=1))) as pool:
         while wanted:  # one pool at a time: the first job may reach its walltime while the other still queues
             pool.check()
             if worker := next((worker for worker in pool.workers() if worker.gpu in wanted), None):

@@ -1,7 +1,6 @@
 """Job scripts, written by dask-jobqueue. A user's own process never loads that, since it changes Dask's settings."""
 
 import functools
-import importlib
 import math
 import re
 import shlex
@@ -10,8 +9,8 @@ import socket
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import dask
@@ -23,27 +22,22 @@ from mint_dask.settings.batch_profile import GpuJobs, Jobs, Profile
 from mint_dask.settings.directives import values
 
 FOLDER_PREFIX = "mint-dask-jobs-"
-
-
-@dataclass(frozen=True)
-class Rendezvous:
-    """What every job must know: the scheduler, the file of the run's key if it has one, and the modules to import."""
-
-    scheduler: str
-    key: str | None
-    preload: Sequence[str]
+_STEP = """if [[ -z $MINT_DASK_STEP ]]; then  # Run this script on every node, and name the process that does so.
+    MINT_DASK_STEP=1 srun {shape} --export=ALL --kill-on-bad-exit=1 --quiet bash "$PWD/{name}.sh" &>{name}.log &
+    echo $! && exit
+fi"""
 
 
 @functools.cache
-def load_jobqueue() -> None:
+def _jobqueue() -> ModuleType:
     """Import dask-jobqueue with its own defaults, so that the profile alone describes the jobs."""
     interrupt, settings_folder = signal.getsignal(signal.SIGINT), dask.config.PATH
     dask.config.config.pop("jobqueue", None)
     with tempfile.TemporaryDirectory() as dask.config.PATH:  # it copies its settings file there
-        require("dask_jobqueue", "hpc")
+        jobqueue = require("dask_jobqueue", "hpc")
     dask.config.PATH = settings_folder
     signal.signal(signal.SIGINT, interrupt)  # its own handler would exit with 0
-    dask.config.set({f"jobqueue.{system}.death-timeout": None for system in ("slurm", "pbs", "lsf", "sge")})
+    return jobqueue
 
 
 def scheduler_host(profile: Profile) -> str:
@@ -55,15 +49,17 @@ def scheduler_host(profile: Profile) -> str:
         raise InputError(f"The profile's interface does not work here: {error}.") from None
 
 
-def job_script(profile: Profile, pool: Jobs, name: str, rendezvous: Rendezvous) -> str:
-    """The script of one job. Submit it from the folder where its log, `name`.log, should go."""
+def job_script(
+    profile: Profile, pool: Jobs, scheduler: str, key: str | None, preload: Sequence[str], name: str
+) -> str:
+    """The script of one job. Submit it as `name`.sh from the folder where its log, `name`.log, should go."""
     system = "slurm" if profile.system == "allocation" else profile.system
-    job_class = getattr(importlib.import_module(f"dask_jobqueue.{system}"), f"{system.upper()}Job")
+    job_class = getattr(_jobqueue(), f"{system.upper()}Cluster").job_cls
     options, directives = _requests(profile, pool, f"{name}.log")
     # Slurm refuses a job that asks for memory in two ways.
     own_memory = system == "slurm" and values(system, pool.directives, "--mem-per-cpu", "--mem-per-gpu")
     job = job_class(
-        scheduler=shlex.quote(rendezvous.scheduler),
+        scheduler=shlex.quote(scheduler),
         name=f"{name}-$SLURM_PROCID" if profile.system == "allocation" else name,
         job_name=f"mint-dask-{name}",
         shebang="#!/bin/bash",
@@ -76,24 +72,25 @@ def job_script(profile: Profile, pool: Jobs, name: str, rendezvous: Rendezvous) 
         job_script_prologue=[f"cd {shlex.quote(str(Path.cwd()))}", *profile.setup, *pool.setup],
         python=f"exec {shlex.quote(str(Path(profile.python or sys.executable).expanduser()))} -P",
         worker_command="mint_dask.clusters.job",
-        worker_extra_args=_worker_arguments(pool, rendezvous),
+        worker_extra_args=_worker_arguments(pool, key, preload),
         **options,
     )
     if profile.system == "allocation":
-        job.job_header = ""
+        shape = f"--nodes={pool.jobs} --ntasks={pool.jobs} --cpus-per-task={pool.cores}"
+        job.job_header = _STEP.format(shape=shape, name=name)
     return str(job.job_script())
 
 
-def _worker_arguments(pool: Jobs, rendezvous: Rendezvous) -> list[str]:
+def _worker_arguments(pool: Jobs, key: str | None, preload: Sequence[str]) -> list[str]:
     words = ["--workers", str(pool.workers)]
     if isinstance(pool, GpuJobs):
         words += ["--gpu"]
-    if rendezvous.key:
-        words += ["--key", shlex.quote(rendezvous.key)]
+    if key:
+        words += ["--key", shlex.quote(key)]
     if pool.walltime:
         # Bash counts SECONDS from the script's start, so a slow `setup` comes off the working time.
         words += [f"--seconds-left=$(({pool.walltime} - SECONDS))", f"--margin={pool.margin:g}"]
-    return words + [f"--preload={shlex.quote(module)}" for module in rendezvous.preload]
+    return words + [f"--preload={shlex.quote(module)}" for module in preload]
 
 
 def _requests(profile: Profile, pool: Jobs, log: str) -> tuple[dict[str, Any], list[str]]:

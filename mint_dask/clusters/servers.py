@@ -1,21 +1,38 @@
-"""Dask's scheduler, nannies and workers, as we start them: with the run's key, and with no other open port."""
+"""Dask's scheduler, nannies and workers, as we start them: with the run's key, and with no other open port.
+
+Anyone who can talk to a Dask scheduler or worker can run code as its owner.
+"""
 
 import asyncio
-import logging
 import time
-from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Nanny, Scheduler, Worker, WorkerPlugin
+from distributed import Nanny, Scheduler, Security, Worker, WorkerPlugin
 from distributed.core import Status
 
-from mint_dask.clusters.keys import security
+from mint_dask.clusters import ulimits
 
 LOOPBACK = "127.0.0.1"
 RETIRING = "mint-dask-retiring"
 _HUNG_AFTER = "45s"  # longer than the time slices for which Slurm's gang scheduling suspends jobs
 _CONNECT_SECONDS = 60
+
+
+def write_key(folder: str | Path) -> str:
+    """Make a key and its certificate, in one file that only this user can read, and return its path."""
+    made, file = Security.temporary(), Path(folder, "key.pem")
+    file.touch(mode=0o600)
+    file.write_text(made.tls_worker_key + made.tls_ca_file)
+    return str(file)
+
+
+def security(key: str | None) -> Security:
+    """Mutual TLS among the holders of this file, or plain TCP without one."""
+    roles = ("client", "scheduler", "worker")
+    files = {f"tls_{role}_{part}": key for role in roles for part in ("key", "cert")}
+    return Security(require_encryption=bool(key), tls_ca_file=key, **files)
 
 
 class _WithoutHttp:
@@ -37,37 +54,34 @@ class _Worker(_WithoutHttp, Worker):
 
 
 def scheduler_spec(
-    scratch: str, key: str | None, long_calls: bool, dashboard: bool = False, **options: Any
+    key: str | None, long_calls: bool, host: str = LOOPBACK, port: int = 0, dashboard: bool = False
 ) -> dict[str, Any]:
-    """The scheduler's class and options. `long_calls` hold the GIL, so then silence is no sign of a hang."""
+    """The scheduler's class and options."""
     dask.config.update_defaults({"distributed.scheduler.worker-ttl": None if long_calls else _HUNG_AFTER})
     if not dashboard:
         dask.config.set({"distributed.scheduler.http.routes": []})
-    options |= {
+    options = {
+        "host": host,
+        "port": port,
         "protocol": "tls" if key else "tcp",
         "security": security(key),
         "dashboard": dashboard,
         "dashboard_address": f"{LOOPBACK}:8787" if dashboard else None,
-        "local_directory": scratch,
     }
     return {"cls": Scheduler if dashboard else _Scheduler, "options": options}
 
 
-def nanny_spec(
-    scratch: str, key: str | None, memory: int, device: str | None, preload: Sequence[str], **options: Any
-) -> dict[str, Any]:
+def nanny_spec(key: str | None, memory: int, device: str | None, host: str = LOOPBACK) -> dict[str, Any]:
     """The class and options of a nanny for one single-threaded worker, which has the GPU `device` or none."""
-    options |= {
+    options = {
+        "host": host,
         "worker_class": _Worker,
         "nthreads": 1,
-        "memory_limit": memory,
+        "memory_limit": ulimits.worker_memory(memory),
         "resources": {"CPU": 1} if device is None else {"GPU": 1},
         "env": {"CUDA_VISIBLE_DEVICES": device or ""},
         "security": security(key),
-        "local_directory": scratch,
-        "preload": list(preload),
         "death_timeout": _CONNECT_SECONDS,
-        "silence_logs": logging.WARNING,
         # A GPU worker hands over an Mplot only between pyscamp's calls.
         "config": {"distributed.comm.timeouts.connect": "5 minutes"},
     }

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mint_dask import wording
-from mint_dask.clusters.queues import Queue, RefusedError
-from mint_dask.clusters.states import State
+from mint_dask.clusters.queues import Queue, RefusedError, last_lines
+from mint_dask.clusters.systems import State
 from mint_dask.errors import InputError, RunError
-from mint_dask.settings.batch_profile import Jobs
 
 STRIKES = 3  # how often in a row a job and its replacements may end without finishing a task
 QUEUE_NOTICE_SECONDS = 10.0
@@ -44,7 +43,6 @@ class Supervisor:
     def __init__(
         self,
         name: str,
-        pool: Jobs,
         count: int,
         queue: Queue,
         script: Callable[[str], str],
@@ -52,7 +50,7 @@ class Supervisor:
         notice: Callable[[str], None],
         max_wait: float | None = None,
     ) -> None:
-        self.name, self.pool, self.count = name, pool, count
+        self.name, self.count = name, count
         self._queue, self.script, self._folder = queue, script, folder
         self._notice, self._max_wait = notice, max_wait
         self.jobs: dict[str, Job] = {}
@@ -132,7 +130,7 @@ class Supervisor:
         job, waited = waiting[0], now - self._idle_since
         news = (
             f"{self.name.upper()} job {job.id} has waited {wording.duration(waited)} in the queue "
-            f"({job.state.reason})."
+            f"({job.state.reason or 'it gives no reason'})."
         )
         if self._max_wait is not None and waited >= self._max_wait:
             raise RunError(f"{news} Try another queue or smaller jobs, or allow a longer wait.")
@@ -151,7 +149,7 @@ class Supervisor:
         script.write_text(self.script(job.name))
         self.jobs[job.name] = job  # its workers may connect before the submission returns
         try:
-            job.id = self._queue.submit(script, self.pool)
+            job.id = self._queue.submit(script)
         except RefusedError as refusal:
             del self.jobs[job.name]
             self._refused(f"The batch system refused a {self.name.upper()} job: {refusal}.", now)
@@ -182,17 +180,10 @@ def _reason_to_cancel(job: Job, now: float) -> str | None:
     return None
 
 
-def _tail(log: Path) -> list[str]:
+def _end_of_log(path: Path) -> str:
     try:
-        with log.open("rb") as file:
-            file.seek(max(log.stat().st_size - 4000, 0))
-            lines = file.read().decode(errors="replace").splitlines()
+        with path.open("rb") as log:
+            end = " | ".join(last_lines(log, 2))[-500:]
     except OSError:
-        return []
-    return [line.strip() for line in lines if line.strip()]
-
-
-def _end_of_log(log: Path) -> str:
-    if lines := _tail(log):
-        return f'Its log ends: "{" | ".join(lines[-2:])[-500:]}".'
-    return "Its log is empty." if log.exists() else "It left no log."
+        return "It left no log."
+    return f'Its log ends: "{end}".' if end else "Its log is empty."

@@ -13,8 +13,6 @@ from dataclasses import dataclass
 from mint_dask import wording
 from mint_dask.errors import InputError
 
-# Freed arrays stay in the heap, since handing them back costs a page fault for every 4 kB that is used again.
-HEAP_ARRAY_BYTES, HEAP_SPARE_BYTES = 32 << 20, 256 << 20
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _WORKER_BYTES = 300_000_000
 _STACK_BYTES = 2 << 20  # glibc's own choice where `ulimit -s` is unlimited
@@ -64,12 +62,18 @@ def economise() -> None:
         libc.pthread_setattr_default_np(attributes)
 
 
-def keep_freed_arrays() -> None:
-    """Give a process of our own the heap that workers have, unless a limit leaves no room for that."""
-    if sys.platform == "linux" and not current():
+def keep_freed_arrays(worker: bool = False) -> None:
+    """Keep freed arrays in the heap, since handing them back costs a page fault for every 4 kB that is used again.
+
+    Under a limit, only a `worker` has room for that.
+    """
+    if sys.platform == "linux" and (worker or not current()):
+        libc = ctypes.CDLL(None)
         with suppress(AttributeError):
-            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, HEAP_ARRAY_BYTES)
-            ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, HEAP_SPARE_BYTES)
+            libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            libc.mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+            if worker:  # its tasks run in a thread, which would have a small heap of its own
+                libc.mallopt(_M_ARENA_MAX, 1)
 
 
 def check(worker: bool = False) -> None:

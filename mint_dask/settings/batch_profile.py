@@ -13,7 +13,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    PlainSerializer,
     ValidationError,
     model_validator,
 )
@@ -56,12 +55,8 @@ def _line(text: str) -> str:
     return text
 
 
-Seconds = Annotated[
-    int, BeforeValidator(_seconds), Field(gt=0), PlainSerializer(lambda seconds: f"{seconds}s")
-]
-Bytes = Annotated[
-    int, BeforeValidator(_bytes), Field(gt=0), PlainSerializer(lambda size: f"{size / 1e6:f}MB")
-]
+Seconds = Annotated[int, BeforeValidator(_seconds), Field(gt=0)]
+Bytes = Annotated[int, BeforeValidator(_bytes), Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Word = Annotated[str, AfterValidator(_word)]
 Line = Annotated[str, AfterValidator(_line)]

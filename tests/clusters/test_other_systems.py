@@ -7,7 +7,7 @@ import pytest
 
 from mint_dask.clusters import connect, environment, profile_check
 from mint_dask.clusters.queues import Queue, RefusedError
-from mint_dask.clusters.states import State
+from mint_dask.clusters.systems import State
 from mint_dask.errors import InputError, RunError
 from mint_dask.settings import Placement
 from mint_dask.settings.batch_profile import read_profile
@@ -77,13 +77,13 @@ def test_submit_gives_the_id_or_the_systems_own_words(tmp_path, command, system,
     script = tmp_path / "cpu-0.sh"
     script.touch()
     command(name, out=answer)
-    assert Queue(system).submit(script, None) == job
+    assert Queue(system).submit(script) == job
     command(name, err="Unknown queue 7\nJob not submitted.\n")
     with pytest.raises(RefusedError, match=r"^Unknown queue 7; Job not submitted$"):
-        Queue(system).submit(script, None)
+        Queue(system).submit(script)
     command(name)
     with pytest.raises(RunError, match=r"named no job.*Cancel the job mint-dask-cpu-0"):
-        Queue(system).submit(script, None)
+        Queue(system).submit(script)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_variables_that_hide_the_id_or_the_header_are_withheld(tmp_path, monkeyp
     (tmp_path / "cpu-0.sh").touch()
     install(tmp_path, monkeypatch, name, f'[[ -z ${variable} ]] && printf "Job <12>\\n12\\n"')
     monkeypatch.setenv(variable, "1")
-    assert Queue(system).submit(tmp_path / "cpu-0.sh", None) == "12"
+    assert Queue(system).submit(tmp_path / "cpu-0.sh") == "12"
 
 
 def test_the_unit_of_lsf_is_read_as_a_shell_would(tmp_path, monkeypatch):

@@ -1,9 +1,10 @@
+import pickle
 import re
 
 import pytest
 
 from mint_dask.errors import InputError
-from mint_dask.settings.batch_profile import Jobs, Profile, read_profile
+from mint_dask.settings.batch_profile import Jobs, read_profile
 from tests.clusters.helpers import write_profile
 from tests.support import ROOT
 
@@ -66,7 +67,7 @@ def test_an_unusable_file(tmp_path, text, message):
 def test_units_survive_the_trip_to_the_head_process(tmp_path, walltime, seconds, margin):
     profile = read_profile(write_profile(tmp_path, {"walltime": walltime, "memory": "1.5GiB"}))
     assert (profile.cpu.walltime, profile.cpu.margin, profile.cpu.memory) == (seconds, margin, 3 * 2**29)
-    assert Profile.model_validate(profile.model_dump(exclude_unset=True)) == profile
+    assert pickle.loads(pickle.dumps(profile)) == profile
 
 
 def test_harmless_directives_that_look_like_refused_ones(tmp_path):

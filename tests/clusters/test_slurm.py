@@ -89,7 +89,7 @@ def test_a_killed_head_leaves_no_job(tmp_path):
     profile = write_profile(tmp_path, {"queue": "down"}, max_wait="1h")
     with connect(Placement(cluster=profile)) as pool:
         head = pool.client.run_on_scheduler(os.getpid)
-        until(lambda: pool.fact("cancel") and queued())
+        until(lambda: pool._facts.get("cancel") and queued())
         os.kill(head, signal.SIGKILL)
         with pytest.raises(RunError, match="cluster stopped"):
             pool.wait()

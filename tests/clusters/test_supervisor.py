@@ -6,21 +6,17 @@ import pytest
 
 from mint_dask.clusters import supervisor
 from mint_dask.clusters.queues import RefusedError
-from mint_dask.clusters.states import State
+from mint_dask.clusters.systems import State
 from mint_dask.errors import RunError
-from mint_dask.settings.batch_profile import Jobs
 
 
 class Site:
     def __init__(self, folder, count, max_wait):
         self.now, self.limit, self.queries = 0.0, 99, 0
         self.queue, self.notices = {}, []
-        pool = Jobs(cores=1, memory="1GB", walltime="1h")
-        self.boss = supervisor.Supervisor(
-            "cpu", pool, count, self, str, folder, self.notices.append, max_wait
-        )
+        self.boss = supervisor.Supervisor("cpu", count, self, str, folder, self.notices.append, max_wait)
 
-    def submit(self, script, pool):
+    def submit(self, script):
         if sum(state.phase != "ended" for state in self.queue.values()) >= self.limit:
             raise RefusedError("QOSMaxSubmitJobPerUserLimit")
         self.queue[script.stem] = State("waiting", "PENDING, Priority")
