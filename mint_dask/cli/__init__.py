@@ -1,6 +1,5 @@
 """The `mint-dask` command. Commands import what they need when they run, so `--help` is quick."""
 
-import gc
 import signal
 import sys
 from typing import NoReturn
@@ -54,7 +53,6 @@ def main() -> NoReturn:
     # A batch queue ends a job with SIGTERM, and that should clean up just as Ctrl-C does.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
@@ -82,5 +80,4 @@ def main() -> NoReturn:
     except MemoryError:
         click.echo("Error: Out of memory. Lower --pixels or --workers, or use a larger machine.", err=True)
         code = 1
-    gc.freeze()  # nor is there any point in collecting on the way out
     sys.exit(code or 0)

@@ -35,6 +35,7 @@ async def serve(orders: Orders, profile: Profile, send: Send, stopped: threading
         return [job.id for pool in pools for job in pool.jobs.values() if job.id]
 
     try:
+        scripts.load_jobqueue()
         folder = _make_folder(profile)
         send(folder=str(folder))
         key = servers.write_key(folder) if profile.tls else None

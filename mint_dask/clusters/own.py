@@ -63,13 +63,14 @@ class OwnPool(Pool):
         self._connection = ExitStack()
         self._scratch = tempfile.mkdtemp(prefix="mint-dask-")
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
-        self._head: Any = subprocess.Popen(
+        self._head = subprocess.Popen(
             [sys.executable, "-P", "-c", _HEAD, self._scratch, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
             start_new_session=True,
         )
+        assert self._head.stdin
         pickle.dump(orders, self._head.stdin)
         self._head.stdin.flush()
         self._listener = threading.Thread(target=copy_context().run, args=[self._listen], daemon=True)
@@ -100,6 +101,7 @@ class OwnPool(Pool):
 
     def close(self) -> None:
         """Stop everything. Once told, the head finishes cleaning up even if this wait is interrupted."""
+        assert self._head.stdin
         try:
             self._connection.close()
         finally:
@@ -125,6 +127,7 @@ class OwnPool(Pool):
         self._log.close()
 
     def _listen(self) -> None:
+        assert self._head.stdout
         with self._head.stdout as lines:
             for line in lines:
                 with suppress(ValueError, TypeError):  # a site's start-up hook may print before the head does

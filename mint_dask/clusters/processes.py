@@ -71,6 +71,7 @@ def load_dask(scratch: str, preload: Sequence[str] | None, private: Sequence[int
     """Set up Dask. Given modules to `preload`, workers start with all that is imported, and no `private` descriptor."""
     gc.disable()  # imports make many objects and no garbage
     import dask
+    import distributed.utils
 
     for module in ("mint_dask.clusters.servers", *(preload or ())):
         importlib.import_module(module)
@@ -84,6 +85,9 @@ def load_dask(scratch: str, preload: Sequence[str] | None, private: Sequence[int
         {f"distributed.{key}": value for key, value in settings.items()}, temporary_directory=scratch
     )
     if forks:
+        distributed.utils._forkserver_preload_set = (
+            True  # or Dask imports pandas for a server that runs already
+        )
         _fork_the_server(scratch, private)
     gc.set_threshold(100_000)  # a scheduler too makes many objects and little garbage
 
@@ -91,7 +95,7 @@ def load_dask(scratch: str, preload: Sequence[str] | None, private: Sequence[int
 def _fork_the_server(scratch: str, private: Sequence[int]) -> None:
     """Make multiprocessing's fork server a copy of this process, before Dask has any thread or socket.
 
-    A fresh one would spend a second on the same imports. It is started after all if Python renames these attributes.
+    A fresh one would spend a second on the same imports. Python has no public way to name a running one.
     """
     address = f"/proc/self/fd/{os.open(scratch, os.O_RDONLY)}/forks"  # a socket's path has at most 107 bytes
     watched, alive = os.pipe()
@@ -104,7 +108,7 @@ def _fork_the_server(scratch: str, private: Sequence[int]) -> None:
                 forkserver.main(listener.detach(), watched, [])
             finally:
                 os._exit(0)
-    server: Any = forkserver.ensure_running.__self__  # type: ignore[attr-defined]
+    server = vars(forkserver)["_forkserver"]
     server._forkserver_address, server._forkserver_alive_fd, server._forkserver_pid = address, alive, pid
 
 

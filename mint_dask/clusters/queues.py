@@ -90,7 +90,7 @@ class Queue:
 
     def states(self, ids: Sequence[str]) -> dict[str, State]:
         """The state of each job. One is left out if the system gives no clear answer, as a busy one may."""
-        answers = {}
+        answers: dict[str, str] = {}
         if self._is_slurm:  # which is asked about all jobs at once
             for where, jobs in _by_cluster(ids).items():
                 done = call(*self._system.query, *where, f"--jobs={','.join(jobs)}")

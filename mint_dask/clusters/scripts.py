@@ -29,8 +29,11 @@ fi"""
 
 
 @functools.cache
-def _jobqueue() -> ModuleType:
-    """Import dask-jobqueue with its own defaults, so that the profile alone describes the jobs."""
+def load_jobqueue() -> ModuleType:
+    """Import dask-jobqueue with its own defaults, so that the profile alone describes the jobs.
+
+    The first call must come from the main thread.
+    """
     interrupt, settings_folder = signal.getsignal(signal.SIGINT), dask.config.PATH
     dask.config.config.pop("jobqueue", None)
     with tempfile.TemporaryDirectory() as dask.config.PATH:  # it copies its settings file there
@@ -54,7 +57,7 @@ def job_script(
 ) -> str:
     """The script of one job. Submit it as `name`.sh from the folder where its log, `name`.log, should go."""
     system = "slurm" if profile.system == "allocation" else profile.system
-    job_class = getattr(_jobqueue(), f"{system.upper()}Cluster").job_cls
+    job_class = getattr(load_jobqueue(), f"{system.upper()}Cluster").job_cls
     options, directives = _requests(profile, pool, f"{name}.log")
     # Slurm refuses a job that asks for memory in two ways.
     own_memory = system == "slurm" and values(system, pool.directives, "--mem-per-cpu", "--mem-per-gpu")

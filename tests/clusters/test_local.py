@@ -22,7 +22,6 @@ from tests.clusters.helpers import alive, listening, until
 
 @pytest.fixture
 def scratch(monkeypatch):
-    """Its path is short, as that of the fork server's socket has to be."""
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         monkeypatch.setenv("TMPDIR", folder)
         monkeypatch.setattr(tempfile, "tempdir", None)

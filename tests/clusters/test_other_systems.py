@@ -121,6 +121,9 @@ GONE = State("ended", "no longer in the queue")
         ("slurm", "", "slurm_load_jobs error: Invalid job id specified", GONE),
         ("slurm", "", "slurm_load_jobs error: Socket timed out on send/recv operation", None),
         ("slurm", "12|OUT_OF_MEMORY|None\n", "", State("ended", "OUT_OF_MEMORY")),
+        ("slurm", "12|PENDING|PartitionDown\n", "", State("stuck", "PENDING, PartitionDown")),
+        ("slurm", "12|COMPLETING|None\n", "", State("ending", "COMPLETING")),
+        ("slurm", "112|RUNNING|None\n", "", GONE),
         ("pbs", " job_state = Q\n comment = No fr\n\tee nodes\n", "", State("waiting", "Q, No free nodes")),
         ("pbs", " job_state = Q\n comment = Can Never Run\n", "", State("stuck", "Q, Can Never Run")),
         ("pbs", " job_state = R\n", "", State("running", "R")),
@@ -132,6 +135,9 @@ GONE = State("ended", "no longer in the queue")
         ("lsf", "", "LSF is down. Please wait", None),
         ("sge", "scheduling info:    all queues full\n", "", State("waiting", "all queues full")),
         ("sge", "error reason    1:   can't chdir\n", "", State("stuck", "can't chdir")),
+        ("sge", "job_number: 12\nscheduling info:  full\n", "", State("waiting", "full")),
+        ("sge", "job_number: 12\n", "", State("waiting")),
+        ("sge", "", "error: unable to contact qmaster", None),
         ("sge", "usage    1:   cpu=00:00:01\n", "", State("running")),
         ("sge", "", "Following jobs do not exist:\n12", GONE),
     ],
@@ -155,3 +161,18 @@ def test_a_machine_without_the_batch_system(tmp_path, monkeypatch):
     placement = Placement(cluster=write_profile(tmp_path, system="lsf"))
     with pytest.raises(InputError, match="no bsub command here"), connect(placement):
         pass
+
+
+@pytest.mark.slow
+def test_steps_of_an_allocation_that_fail_give_their_log(tmp_path, monkeypatch, command):
+    command("srun", err="srun: error: Memory specification can not be satisfied")
+    profile = tmp_path / "profile.toml"
+    top = f'system = "allocation"\nhost = "127.0.0.1"\nfolder = "{tmp_path}"'
+    profile.write_text(f'{top}\n[cpu]\ncores = 1\nmemory = "1GB"')
+    monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+    with pytest.raises(InputError, match="only inside sbatch"), connect(Placement(cluster=profile)):
+        pass
+    monkeypatch.setenv("SLURM_JOB_ID", "12")
+    with connect(Placement(cluster=profile)) as pool, pytest.raises(RunError, match=r"3 jobs.*Memory spec"):
+        pool.wait()
+    assert not list(tmp_path.rglob("*.pem"))
