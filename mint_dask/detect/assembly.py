@@ -20,7 +20,7 @@ def assemble(
     """Each pick in turn, for the series that no stronger one has taken at that time."""
     found: list[Candidate] = []
     for number, pick in enumerate(picks):
-        one = _with_members(pick, *examined.scores[number])
+        one = _with_members(pick, *examined.scores[number, :3])
         if number not in examined.pooled or not len(one.series):
             continue
         pooled = examined.pooled[number]

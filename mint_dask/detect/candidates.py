@@ -46,7 +46,8 @@ class Candidate:
     """An anomaly in positions and series. It holds the `parts`, which are several if it returns at the same hours.
 
     `scores` have signs. `by_shape` marks the members whose level did not move. `implied` says that the members
-    moved against the other series, rather than against their own routine.
+    moved against the other series, rather than against their own routine. A brief one's `departures` are its members'
+    mean residuals over the pick, under the usual that the scan had.
     """
 
     pick: Pick
@@ -57,6 +58,7 @@ class Candidate:
     by_shape: np.ndarray
     implied: bool = False
     joined: bool = False
+    departures: np.ndarray | None = None
 
     @property
     def first(self) -> int:

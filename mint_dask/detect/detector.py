@@ -55,7 +55,7 @@ def detect(
     else:
         candidates, lone = [], own_changes
 
-    claims = [Claim(one.spells, one.implied_at) for one in candidates]
+    claims = [Claim(one.spells, one.implied_at, one.pick.reach) for one in candidates]
     claims += [_claim_of(one, fleet) for one in known or ()]
     measured = _measure(fleet, survey, claims, lone)
     figures = list(zip(candidates, measured.means, measured.present.tolist(), strict=False))
@@ -119,7 +119,7 @@ def _examine(
     def arguments(series: range) -> tuple[object, ...]:
         return learnt[series], _within(spells, series), picks, fleet.sensors
 
-    whole = Examined(np.empty((len(picks), 3, fleet.sensors * fleet.channels), np.float32), {}, {})
+    whole = Examined(np.empty((len(picks), 4, fleet.sensors * fleet.channels), np.float32), {}, {})
     for series, part in fleet.map("Dating the anomalies", examine_block, arguments):
         whole.scores[:, :, series] = part.scores
         _add(whole.pooled, part.pooled)
@@ -129,6 +129,8 @@ def _examine(
     brief = joining.joined(
         assembly.assemble(picks, whole, weights, fleet.channels, fleet.timeline), odd_cycles, fleet.timeline
     )
+    for one in brief:
+        one.departures = whole.scores[picks.index(one.pick), 3, one.series]
     pairs = [(regime, whole.regimes[number].course) for number, regime in enumerate(shared)]
     return [one for one in brief if not any(assembly.eases(one, *pair, fleet.timeline) for pair in pairs)]
 
@@ -142,7 +144,9 @@ def _claim_of(anomaly: Anomaly, fleet: Fleet) -> Claim:
     series = (anomaly.members[:, None] * fleet.channels + np.array(anomaly.channels or [0])).ravel()
     first, stop = fleet.timeline.positions(anomaly.first, anomaly.last)
     return Claim(
-        [Spell("regime" if anomaly.kind == "lasting" else "brief", first, stop, np.sort(series))], None
+        [Spell("regime" if anomaly.kind == "lasting" else "brief", first, stop, np.sort(series))],
+        None,
+        slice(first, stop),
     )
 
 

@@ -1,7 +1,7 @@
 """The last pass: the usual without all that was found, which is stored, and each member's readings against it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,14 +23,16 @@ class Claim:
 
     spells: list[Spell]
     implied: Family | None
+    picked: slice
 
     def within(self, block: range) -> "Claim":
-        return Claim([spell.within(block) for spell in self.spells], self.implied)
+        return replace(self, spells=[spell.within(block) for spell in self.spells])
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """For each claim, its members' (2, members) mean reading and usual, and how many sensors had readings.
+    """For each claim, how many sensors had readings, and its members' (3, members) means: the reading and the usual
+    over its spells, and the residual over the stretch that was picked.
 
     `lags` has the positions by which each suspect's routine runs late, or 0 if no shift explains it.
     """
@@ -60,7 +62,10 @@ def measure_block(
         known = ~np.isnan(readings[:, during])
         present[number] = known.any(axis=1).reshape(-1, block.channels).any(axis=1).sum()
         members = np.ix_(claim.spells[0].series, during)
-        means.append(robust.mean(np.stack([readings[members], usual[members] + 0 * readings[members]])))
+        levels = robust.mean(np.stack([readings[members], usual[members] + 0 * readings[members]]))
+        means.append(
+            np.vstack([levels, robust.mean(residuals.scanned[claim.spells[0].series, claim.picked])])
+        )
     lags = [_lag(residuals, spell, timeline) for spell in suspects]
     return Measured(means, present, lags)
 

@@ -10,6 +10,8 @@ LEAST_SHARE, MOST_SHARE = 0.2, 0.5
 """Of the typical member's score. A series over the second is always a member. One under the first is none."""
 BY_CHANCE = 0.1
 """Between those, members are taken for as long as chance would explain at most this share of them."""
+ALL_BY_CHANCE = 0.5
+"""There are none if chance would explain this share at every score, as where a large fleet's usual is a little off."""
 AGAINST_THE_REST = 1.5
 """A series that moved against the others needs so many times the score."""
 SURE = 6.0
@@ -21,10 +23,11 @@ def members(scores: np.ndarray) -> np.ndarray:
     """The members' positions among (series,) scores with signs, where NaN is a series without readings."""
     sizes = np.abs(robust.filled(scores))
     ordered = np.sort(sizes[sizes > NOISE])[::-1]
-    if not len(ordered):
-        return np.zeros(0, int)
     by_chance = 2 * stdtr(_FREEDOM, -ordered) * np.count_nonzero(~np.isnan(scores))
-    beyond = np.flatnonzero(by_chance <= BY_CHANCE * np.arange(1, len(ordered) + 1))
+    explained = by_chance / np.arange(1, len(ordered) + 1)
+    if not (explained[1:] < ALL_BY_CHANCE).any():
+        return np.zeros(0, int)
+    beyond = np.flatnonzero(explained <= BY_CHANCE)
     clear = ordered[: max(beyond.max(initial=0), 1) + 1]
     typical = np.exp(np.average(np.log(clear), weights=evidence(clear)))
     least = np.clip(clear[-1], LEAST_SHARE * typical, MOST_SHARE * typical)

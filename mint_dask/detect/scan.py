@@ -65,7 +65,10 @@ class Pooled:
 
 @dataclass(frozen=True, eq=False)
 class Examined:
-    """`scores` is (picks, 3, series), for the level, the relation and the shape. A block may have nothing to pool."""
+    """`scores` is (picks, 4, series): the level's, the relation's and the shape's, and the mean residual.
+
+    A block may have nothing to pool.
+    """
 
     scores: np.ndarray
     pooled: dict[int, Pooled]
@@ -79,7 +82,7 @@ def examine_block(
     timeline = block.timeline
     residuals = Residuals.of(block.readings, timeline, spells, learnt.traits, settled=True)
     views, families = Views(residuals, learnt.spreads), brief_families(timeline)
-    scores, pooled = np.zeros((len(picks), 3, len(block.readings)), np.float32), {}
+    scores, pooled = np.zeros((len(picks), 4, len(block.readings)), np.float32), {}
     for length in sorted({pick.family.length for pick in picks}):
         numbers = [number for number, pick in enumerate(picks) if pick.family.length == length]
         firsts = np.array([picks[number].first for number in numbers])
@@ -90,6 +93,7 @@ def examine_block(
                 ) // family.stride
                 scores[numbers, row] = views.scores_at(family, index.clip(0, family.count - 1)).T
         for number in numbers:
+            scores[number, 3] = robust.mean(residuals.scanned[:, picks[number].reach])
             scores[number, :2] *= _fills(views, picks[number], scores[number])
             if course := _pool(views, picks[number], scores[number], sensors):
                 pooled[number] = course

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mint_dask.detect import membership
+from mint_dask.detect import membership, robust
 from mint_dask.detect.candidates import Candidate
 from mint_dask.detect.found import Anomaly, Direction
 from mint_dask.detect.tallies import NOISE
@@ -13,6 +13,8 @@ from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
 DURATION = 1 / 3
 """An anomaly's score is its evidence times its cycles to this power, up to four weeks."""
+LEFT = 1 / 3
+"""Of its departure, after the last fit. If less is left, other anomalies had misled the usual."""
 _PLAIN_CHANGE = 0.3  # a share of the usual that is worth naming, even where the shape gave the anomaly away
 _ECHO = 1 / 3  # of the moves on either side
 _CLEAR = 3 / 4  # of the evidence, that has to point one way for the whole to have that direction
@@ -25,7 +27,7 @@ def anomalies_of(
     channels: int,
     timeline: Timeline,
 ) -> tuple[Anomaly, ...]:
-    """Each candidate comes with its members' (2, members) mean reading and usual, and the sensors present."""
+    """Each candidate comes with its members' means as in `Measured`, and the sensors present."""
     pairs = []
     for candidate, means, present in measured:
         # The usual has been fitted again, so a member has to be on the same side of it still.
@@ -36,20 +38,32 @@ def anomalies_of(
             2 * membership.evidence(candidate.scores[kept]).sum()
             > membership.evidence(candidate.scores).sum()
         )
-        if borne_out and membership.are_witnesses(candidate.series[kept], weights, channels):
+        if (
+            borne_out
+            and _outlasts(candidate, means[2])
+            and membership.are_witnesses(candidate.series[kept], weights, channels)
+        ):
             series, scores, by_shape = (
                 candidate.series[kept],
                 candidate.scores[kept],
                 candidate.by_shape[kept],
             )
             candidate = replace(candidate, series=series, scores=scores, by_shape=by_shape)
-            anomaly = _anomaly(candidate, means[:, kept], present, amount, weights, channels, timeline)
+            anomaly = _anomaly(candidate, means[:2, kept], present, amount, weights, channels, timeline)
             pairs.append((candidate, anomaly))
     measured_anomalies = [anomaly for _, anomaly in pairs]
     pairs = [pair for pair in pairs if not _is_echo(pair[1], measured_anomalies, timeline.cycle)]
     pairs.sort(key=lambda pair: (-pair[1].score, pair[1].first))
     candidates = [candidate for candidate, _ in pairs]
     return tuple(replace(anomaly, within=_within(candidate, candidates)) for candidate, anomaly in pairs)
+
+
+def _outlasts(one: Candidate, departures: np.ndarray) -> bool:
+    """Whether enough of its members' departure is left under the usual that leaves out all that was found."""
+    if one.departures is None:
+        return True
+    before, after = robust.filled(one.departures), robust.filled(departures)
+    return bool(before @ after >= LEFT * (before @ before))
 
 
 def _is_echo(one: Anomaly, anomalies: Sequence[Anomaly], cycle: int) -> bool:

@@ -157,6 +157,22 @@ def test_anomalies_leave_no_echo_in_the_days_before_them(five_low_weeks):
     assert [one for one in five_low_weeks[1] if one.end < "2024-02-03"] == []
 
 
+def test_a_usual_day_at_the_end_is_no_anomaly_after_three_odd_ones_among_its_peers():
+    frame, odd = network(), ["2024-04-18", "2024-05-02", "2024-05-09"]
+    for thursday in odd:
+        frame = scaled(frame, thursday, thursday, FIVE, 0.5)
+    assert sorted(one.start[:10] for one in found_in(frame)) == odd
+
+
+def test_a_usual_that_lags_behind_the_seasons_gives_no_flood_in_a_large_fleet():
+    frame = daily(1000, 365, noise=0.014)
+    frame = frame.mul(1 + 0.06 * np.sin(np.arange(365) / 58), axis=0)
+    frame = scaled(frame, "2024-09-23", "2024-09-29", slice(0, 250), 0.6)
+    planted, *others = found_in(frame)
+    assert planted.start[:10] == "2024-09-23"
+    assert len(others) <= 1
+
+
 def test_incidents_that_fill_a_third_of_the_year_are_each_found():
     frame, starts = daily(days=364), pd.date_range("2024-01-10", periods=18, freq="19D")
     for number, start in enumerate(starts):
