@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mint_dask.mplot.card import Card, CardArray
 from mint_dask.rpca.noise import signal_threshold
-from mint_dask.rpca.start import SINGLE_RANGE
+from mint_dask.rpca.start import CONTRAST, SINGLE_RANGE
 
 Floats = NDArray[np.float64]
 
@@ -22,7 +22,6 @@ _ALIGNMENT = 16  # of sides, which cuBLAS's fastest routines need
 # factor, as there is on the CPU, so more rows are spare.
 _SHARES, _SPARE_ROWS = (0.17, 0.122), 10
 _LEAST_WEIGHT = 0.05  # a row of zeros could never grow
-_CONTRAST = 110  # ‖M‖ over the centred norm of L, beyond which the CPU takes the paper's own rounds
 _SENSITIVE = 300  # a centred norm, in units of τ, that one misjudged eigenvalue can disturb
 
 
@@ -72,7 +71,7 @@ def start(card: Card, matrices: Sequence[CardArray], usable: Sequence[NDArray[np
     shrunk = np.maximum(np.abs(shifted) - 1, 0)
     centred = np.linalg.norm(np.sort(shrunk)[:, :-1], axis=1)  # the largest component is mostly the mean
     largest = np.abs(values).max(axis=1)
-    suited &= (norm / tau < _CONTRAST * centred) & (shifted.min(axis=1) < 0) & (shifted.max(axis=1) > 0)
+    suited &= (norm / tau < CONTRAST * centred) & (shifted.min(axis=1) < 0) & (shifted.max(axis=1) > 0)
     suited &= (centred >= _SENSITIVE) | (margin >= np.finfo(np.float32).eps * largest)
 
     factor, rows = _rows(card, vectors, chosen)

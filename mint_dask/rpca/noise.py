@@ -31,6 +31,10 @@ def noise_level(matrix: Array, values: Array, vectors: Array) -> float:
     negative = int(np.count_nonzero(values < 0))
     lapack.add_outer(residual, factor[:, :negative], 1)
     lapack.add_outer(residual, factor[:, negative:], -1)
-    entries = residual.T[~np.tri(len(matrix), dtype=bool)]
+    return deviation(residual.T[~np.tri(len(matrix), dtype=bool)])
+
+
+def deviation(entries: Array) -> float:
+    """MAD / 0.6745. It spoils the entries."""
     entries -= lower_median(entries)
     return lower_median(np.abs(entries, out=entries)) / 0.6745

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from mint_dask.rpca import factored
 from mint_dask.rpca.factored import Fit
 from mint_dask.rpca.lapack import Array
-from mint_dask.rpca.start import Start
 
 _FIRST_TAIL, _TAIL = 0.02, 0.007  # the share of the centred norm that gets no column
 _FIRST_SLACK, _SLACK = 10, 30  # with more at first, the rows of an outage are left half way
@@ -21,17 +20,15 @@ _FEWEST = 4  # columns of each sign
 _LEAST_WIDENING = 4.0
 
 
-def minimise(matrix: Array, start: Start) -> Fit | None:
-    """Fit the start's matrix, given as float32 in units of τ. The answer is None if a descent fails."""
-    if (wanted := next(start.choices(), None)) is None:
-        return None
-    wanted[wanted] = _strongest(start.shifted[wanted], _TAIL)
-    values, vectors = start.shifted[wanted], start.eigenvectors(wanted)
+def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
+    """As `factored.minimise`. The answer is None if a descent fails."""
+    wanted = _strongest(values, _TAIL)
+    values, vectors = values[wanted], vectors[:, wanted]
     factor, rounds = factored.first_factor(values, vectors), 0
 
     pattern = float(np.linalg.norm(values[:-1])) / len(matrix)  # the largest component is mostly the mean
     if pattern > 1:
-        widening, first = max(pattern, _LEAST_WIDENING), _strongest(values, _FIRST_TAIL)
+        widening, first = max(2 * pattern, _LEAST_WIDENING), _strongest(values, _FIRST_TAIL)
         few = factored.first_factor(values[first] / widening, vectors[:, first])
         descent = factored.descend(matrix / widening, few, _negative(values[first]), _FIRST_SLACK)
         if descent is None:

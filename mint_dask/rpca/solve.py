@@ -21,15 +21,12 @@ from mint_dask.errors import InputError
 from mint_dask.rpca import factored, proximal, rough
 from mint_dask.rpca.factored import Fit
 from mint_dask.rpca.lapack import Array
-from mint_dask.rpca.start import SINGLE_RANGE, Start
+from mint_dask.rpca.sketch import sketched
+from mint_dask.rpca.start import CONTRAST, SINGLE_RANGE, Start
 
 _ASYMMETRY = 1e-4  # of the Frobenius norm: more is not rounding
 _SMALL = 48  # pixels, below which the paper's own rounds cost next to nothing
-
-# The paper's tolerance is relative to ‖L‖. Where that is over _CONTRAST times the centred norm, as for white noise
-# under a long window, the loop stops within ten or twenty rounds, and those are the cheapest way to its answer.
-_CONTRAST = 110
-_PLAIN_ROUNDS = 25
+_PLAIN_ROUNDS = 25  # see `CONTRAST`
 
 
 @dataclass(frozen=True)
@@ -94,16 +91,21 @@ def robust_pca(matrix: ArrayLike) -> RobustPCA:
 def split(matrix: ArrayLike, roughly: bool) -> RobustPCA:
     """As `robust_pca`, or `roughly`, as `rough` describes."""
     given, exponent = _normalised(matrix)
-    start = Start(given.astype(np.float32, copy=False))
-    if start.needs_double():
-        start = Start(given.astype(np.float64, copy=False))
-    fit = _fit(start, roughly)
+    single, fit = given.astype(np.float32, copy=False), None
+    if roughly and single.min() >= 0 and (sketch := sketched(single)):
+        noise, tau = sketch.noise, sketch.noise * math.sqrt(2 * len(given))
+        fit = rough.minimise(single / tau, sketch.values, sketch.vectors)
+    if fit is None:
+        start = Start(single)
+        if start.needs_double():
+            start = Start(given.astype(np.float64, copy=False))
+        fit, noise, tau = _fit(start, roughly), start.noise if start.values.any() else 0.0, start.tau
     low_rank = fit.low_rank.astype(given.dtype, copy=False)
-    low_rank *= start.tau
+    low_rank *= tau
     sparse = given - low_rank
-    cut = start.noise * math.sqrt(2)
+    cut = noise * math.sqrt(2)
     sparse -= sparse.clip(-cut, cut, out=given)
-    noise = math.ldexp(start.noise, exponent) if start.values.any() else 0.0
+    noise = math.ldexp(noise, exponent)
     return RobustPCA(
         _scale(low_rank, exponent), _scale(sparse, exponent), fit.rounds, fit.converged, noise, fit.rank
     )
@@ -155,11 +157,10 @@ def _fit(start: Start, roughly: bool) -> Fit:
     if size < _SMALL:
         return proximal.follow(matrix, proximal.MAX_ROUNDS)
     # Negative entries are no distances: the clamp removes much of the start, which then says little about L.
-    if start.norm < min(SINGLE_RANGE, _CONTRAST * start.centred) and matrix.min() >= 0:
+    if start.norm < min(SINGLE_RANGE, CONTRAST * start.centred) and matrix.min() >= 0:
         single = matrix.astype(np.float32, copy=False)
-        if roughly and (fit := rough.minimise(single, start)):
-            return fit
         for guess in start.guesses():
-            if fit := factored.minimise(single, *guess):
+            fit = rough.minimise(single, *guess) if roughly else None
+            if fit := fit or factored.minimise(single, *guess):
                 return fit
     return proximal.follow(matrix, _PLAIN_ROUNDS)

@@ -13,6 +13,9 @@ from mint_dask.rpca.spectrum import Spectrum
 _NOISE_FLOOR = 1e-12  # of the largest entry, give or take a factor of two
 SINGLE_RANGE = 1e5  # ‖M‖ / τ beyond which float32 blurs the threshold
 _SINGLE_CONTRAST = 2200  # likewise for ‖M‖ over the centred norm of L
+# The paper's tolerance is relative to ‖L‖. Where that is over CONTRAST times the centred norm, as for white noise
+# under a long window, the loop stops within ten or twenty rounds, and those are the cheapest way to its answer.
+CONTRAST = 110
 
 # τ lies inside the noise's spectrum, so L's rank depends little on the data. An Mplot's L has up to these shares
 # of k in negative and in positive eigenvalues, and keeps at most about _KEPT of those that M has beyond τ.
@@ -48,11 +51,6 @@ class Start:
 
     def guesses(self) -> Iterator[tuple[Array, Array]]:
         """Ascending eigenvalues of both signs in units of τ, with their (k, r) vectors: the usual number, then more."""
-        for wanted in self.choices():
-            yield self.shifted[wanted], self.eigenvectors(wanted)
-
-    def choices(self) -> Iterator[NDArray[np.bool_]]:
-        """Which of the `shifted` eigenvalues each guess takes."""
         size, shifted = len(self.values), self.shifted
         beyond = np.count_nonzero(shifted < -1), np.count_nonzero(shifted > 1)
         counts = np.minimum(np.multiply(_SHARES, size), np.multiply(beyond, _KEPT)) + _SPARE_COLUMNS
@@ -60,9 +58,9 @@ class Start:
             wanted = np.zeros(size, bool)
             wanted[:negative] = wanted[-positive:] = True
             if shifted[negative - 1] < 0 < shifted[-positive]:
-                yield wanted
+                yield shifted[wanted], self._eigenvectors(wanted)
 
-    def eigenvectors(self, wanted: NDArray[np.bool_]) -> Array:
+    def _eigenvectors(self, wanted: NDArray[np.bool_]) -> Array:
         rows = np.empty((np.count_nonzero(wanted), len(wanted)), self.matrix.dtype)
         known = self._found[wanted]
         rows[known] = self._vectors.T[wanted[self._found]]
