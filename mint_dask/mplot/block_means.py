@@ -7,6 +7,7 @@ cycle is no whole number of blocks, and no pixel sees a sample outside its span.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.pixels import Grid
@@ -33,7 +34,8 @@ def block_means(channels: Channels) -> tuple[Channels, np.float32]:
     first_samples = np.repeat(grid.starts - block * coarse.starts, lengths) + block * np.arange(
         coarse.samples
     )
-    means = np.zeros((len(channels.values), coarse.samples))
-    for offset in range(block):
-        means += channels.values[:, first_samples + offset] / block  # a sum of large readings could overflow
-    return Channels(means, channels.present, coarse), np.float32(math.sqrt(grid.window / coarse.window))
+    shares = sliding_window_view(
+        channels.values / block, block, axis=1
+    )  # a sum of large readings could overflow
+    means = np.einsum("cnb->cn", shares[:, first_samples], order="C")
+    return Channels(means, channels.present, coarse, True), np.float32(math.sqrt(grid.window / coarse.window))

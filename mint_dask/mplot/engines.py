@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mint_dask.errors import InputError
-from mint_dask.mplot import cuda_joint, dtw, euclidean, joint, native, phase, scamp
+from mint_dask.mplot import cuda_joint, dtw, euclidean, native, phase, scamp
 from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.windows import whole_number
 
@@ -21,11 +21,10 @@ Engine = Callable[[NDArray[np.float64], Grid, int], NDArray[np.float32]]
 JointEngine = Callable[..., NDArray[np.float32]]
 
 ENGINES: dict[tuple[str, str], Engine] = {
-    ("native", "znorm"): native.znorm,
     ("scamp", "znorm"): scamp.znorm,
 }
 JOINT_ENGINES: dict[tuple[str, str], JointEngine] = {
-    ("native", "znorm"): joint.znorm,
+    ("native", "znorm"): native.znorm,
     ("native", "euclidean"): euclidean.euclidean,
     ("native", "dtw"): dtw.dtw,
     ("native", "phase"): phase.phase,

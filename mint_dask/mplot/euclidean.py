@@ -1,6 +1,6 @@
 """The Euclidean distance between windows as they are, in which level and amplitude count.
 
-Along a diagonal, d² gains the square of one difference and loses that of another (see `joint_loops`). What it
+Along a diagonal, d² gains the square of one difference and loses that of another (see `recurrence`). What it
 loses leaves its rounding error behind, so the sums start afresh after a spike, a jump in level or a long drift.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mint_dask.errors import InputError
-from mint_dask.mplot import joint
+from mint_dask.mplot import native
 from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.pixels import Positions
 from mint_dask.mplot.terms import Floats, require_compiler
@@ -24,10 +24,10 @@ _TAIL = 0.01  # the share of the readings, at either end, that has no say in a c
 
 def euclidean(channels: Channels, threads: int = 1) -> NDArray[np.float32]:
     """The (k, k) joint Mplot of Euclidean distances."""
-    return channels.root_mean(joint.least_sums(channels, recurrence(channels), None, threads))
+    return channels.root_mean(native.least_sums(channels, recurrence(channels), None, threads))
 
 
-def recurrence(channels: Channels) -> joint.Recurrence:
+def recurrence(channels: Channels) -> native.Recurrence:
     """The terms of each window, or an InputError if a distance might not fit in float32."""
     require_compiler()
     from mint_dask.mplot.simd import WIDTH
@@ -43,7 +43,7 @@ def recurrence(channels: Channels) -> joint.Recurrence:
         values * (low < high), ((0, 0), (1, WIDTH))
     )  # only a constant can still be too large to square
     entering, leaving = x[:, window:].copy(), x[:, :-window].copy()
-    return joint.Recurrence(
+    return native.Recurrence(
         x[:, 1:].copy(), window, entering, leaving, np.full_like(leaving, -1), _runs(values, window)
     )
 
@@ -53,7 +53,7 @@ def _runs(values: Floats, window: int) -> Positions:
 
     A window's typical step is the geometric mean of its steps, with the series' median step in place of each 0.
     """
-    from mint_dask.mplot.joint_loops import mark_restarts
+    from mint_dask.mplot.recurrence import mark_restarts
 
     count = values.shape[1] - window + 1
     restarts = np.zeros(count + 1, bool)

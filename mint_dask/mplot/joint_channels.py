@@ -22,6 +22,7 @@ class Channels:
     values: NDArray[np.float64]
     present: NDArray[np.bool_]
     grid: Grid
+    averaged: bool = False  # whether the values are block means, and so an approximation already
 
     @classmethod
     def of(cls, values: NDArray[np.float64], grid: Grid) -> Self:

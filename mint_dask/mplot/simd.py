@@ -1,8 +1,8 @@
-"""A tile: WIDTH float64 values that compiled code keeps in vector registers.
+"""A tile: WIDTH float64 values, or twice as many float32 ones, that compiled code keeps in vector registers.
 
 LLVM's vectoriser prefers half-width vectors on many AVX-512 CPUs and cannot carry values across lanes, so
 these operations spell the vectors out. They are plain LLVM, valid on any CPU. They check no bounds, and take
-contiguous float64 arrays. A number given in place of a tile is repeated across it.
+contiguous arrays. A number given in place of a tile is repeated across it.
 
 This is the only module of the Mplot that uses Numba's low-level extension interface.
 """
@@ -38,51 +38,52 @@ REGISTERS = 7 if LANES == 8 else 6
 WIDTH = LANES * REGISTERS
 
 _INT = ir.IntType(32)
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_TILE = ir.ArrayType(_VECTOR, REGISTERS)
+_VECTORS = {
+    types.float64: ir.VectorType(ir.DoubleType(), LANES),
+    types.float32: ir.VectorType(ir.FloatType(), 2 * LANES),
+}
 
 
-def aligned(*shape: int) -> NDArray[np.float64]:
+def aligned(*shape: int, dtype: Any = np.float64) -> NDArray[Any]:
     """Zeros that start on a cache line, which halves the cost of loads."""
-    room = np.zeros(math.prod(shape) + 8)
-    return room[-room.ctypes.data % 64 // 8 :][: room.size - 8].reshape(shape)
+    room = np.zeros(math.prod(shape) + 16, dtype)
+    return room[-room.ctypes.data % 64 // room.itemsize :][: room.size - 16].reshape(shape)
 
 
-class _TileType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Tile")
+class _Tile(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Tile({dtype})")
 
 
-@register_model(_TileType)
+@register_model(_Tile)
 class _TileModel(models.PrimitiveModel):
     def __init__(self, manager: Any, front: Any) -> None:
-        super().__init__(manager, front, _TILE)
-
-
-_tile = _TileType()
+        super().__init__(manager, front, ir.ArrayType(_VECTORS[front.dtype], REGISTERS))
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, LANES), list(lanes)))
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, a.type.count), list(lanes)))
 
 
 def _pack(builder: Any, vectors: list[Any]) -> Any:
-    tile = _TILE(ir.Undefined)
+    tile = ir.ArrayType(vectors[0].type, REGISTERS)(ir.Undefined)
     for r, vector in enumerate(vectors):
         tile = builder.insert_value(tile, vector, r)
     return tile
 
 
 def _registers(builder: Any, value: Any) -> list[Any]:
-    if value.type == _TILE:
+    if isinstance(value.type, ir.ArrayType):
         return [builder.extract_value(value, r) for r in range(REGISTERS)]
-    single = builder.insert_element(_VECTOR(ir.Undefined), value, _INT(0))
-    return [_shuffle(builder, single, single, [0] * LANES)] * REGISTERS
+    vector = next(vector for vector in _VECTORS.values() if vector.element == value.type)
+    single = builder.insert_element(vector(ir.Undefined), value, _INT(0))
+    return [_shuffle(builder, single, single, [0] * vector.count)] * REGISTERS
 
 
 def _addresses(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> list[Any]:
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
-    vectors = builder.bitcast(first, _VECTOR.as_pointer())
+    vectors = builder.bitcast(first, _VECTORS[kind.dtype].as_pointer())
     return [builder.gep(vectors, [_INT(r)]) for r in range(REGISTERS)]
 
 
@@ -93,7 +94,8 @@ def _each(operation: Callable[..., Any], *kinds: Any) -> Any:
         operands = zip(*(_registers(builder, arg) for arg in args), strict=True)
         return _pack(builder, [operation(builder, *vectors) for vectors in operands])
 
-    return _tile(*(kind if kind == _tile else types.float64 for kind in kinds)), generate
+    dtype = next((kind.dtype for kind in kinds if isinstance(kind, _Tile)), kinds[0])
+    return _Tile(dtype)(*(kind if isinstance(kind, _Tile) else dtype for kind in kinds)), generate
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -102,14 +104,15 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _fused(builder: Any, *operands: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    name = f"llvm.fmuladd.v{LANES}f64"
+    vector = operands[0].type
+    kind = ir.FunctionType(vector, [vector] * 3)
+    name = f"llvm.fmuladd.v{vector.count}{vector.element.intrinsic_name}"
     return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), operands)
 
 
 @intrinsic
 def full(typing: Any, value: Any) -> Any:
-    """A tile of one value."""
+    """A tile of one value, in its precision."""
     return _each(lambda builder, a: a, value)
 
 
@@ -145,7 +148,7 @@ def subtract_product(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Any:
-    """The larger of a and b, neither of which is NaN."""
+    """The larger of a and b, and b where a is NaN."""
     return _each(_larger, a, b)
 
 
@@ -167,19 +170,15 @@ def where_equal(typing: Any, a: Any, b: Any, chosen: Any, other: Any) -> Any:
     )
 
 
-def _largest_register(builder: Any, tile: Any) -> Any:
-    vectors = _registers(builder, tile)
-    while len(vectors) > 1:
-        vectors = [*vectors[2:], _larger(builder, vectors[0], vectors[1])]
-    return vectors[0]
-
-
 @intrinsic
 def largest(typing: Any, tile: Any) -> Any:
-    """The largest value in a tile."""
+    """The largest value in a float64 tile."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        top, step = _largest_register(builder, args[0]), LANES // 2
+        vectors = _registers(builder, args[0])
+        while len(vectors) > 1:
+            vectors = [*vectors[2:], _larger(builder, vectors[0], vectors[1])]
+        top, step = vectors[0], LANES // 2
         while step:
             top = _larger(builder, top, _shuffle(builder, top, top, (lane ^ step for lane in range(LANES))))
             step //= 2
@@ -190,23 +189,23 @@ def largest(typing: Any, tile: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, start: Any) -> Any:
-    """array[start : start + WIDTH]."""
+    """The tile that starts at array[start]."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         addresses = _addresses(context, builder, signature.args[0], *args)
-        return _pack(builder, [builder.load(address, align=8) for address in addresses])
+        return _pack(builder, [builder.load(address, align=4) for address in addresses])
 
-    return _tile(array, types.intp), generate
+    return _Tile(array.dtype)(array, types.intp), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, start: Any, tile: Any) -> Any:
-    """array[start : start + WIDTH] = tile."""
+    """The inverse of `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         addresses = _addresses(context, builder, signature.args[0], *args[:2])
         for vector, address in zip(_registers(builder, args[2]), addresses, strict=True):
-            builder.store(vector, address, align=8)
+            builder.store(vector, address, align=4)
 
     return types.none(array, types.intp, tile), generate
 
@@ -218,14 +217,14 @@ def accumulate(typing: Any, array: Any, source: Any, target: Any, a: Any, b: Any
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         places = (_addresses(context, builder, signature.args[0], args[0], start) for start in args[1:3])
         for old, new, x, y in zip(*places, *(_registers(builder, arg) for arg in args[3:]), strict=True):
-            builder.store(_fused(builder, x, y, builder.load(old, align=8)), new, align=8)
+            builder.store(_fused(builder, x, y, builder.load(old, align=4)), new, align=4)
 
     return types.none(array, types.intp, types.intp, a, b), generate
 
 
 # Striped order puts consecutive values in consecutive registers, so that moving every value on by one place
 # renames the registers and shuffles only one of them. Lanes run backwards, which leaves the last value in
-# lane 0, the one that can be stored without a shuffle.
+# lane 0, the one that can be stored without a shuffle. These tiles are float64.
 
 
 @intrinsic
@@ -234,14 +233,14 @@ def load_striped(typing: Any, array: Any, start: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
-        vectors = [_VECTOR(ir.Undefined)] * REGISTERS
+        vectors = [_VECTORS[types.float64](ir.Undefined)] * REGISTERS
         for place in range(WIDTH):
             lane, r = divmod(place, REGISTERS)
             value = builder.load(builder.gep(first, [_INT(place)]))
             vectors[r] = builder.insert_element(vectors[r], value, _INT(LANES - 1 - lane))
         return _pack(builder, vectors)
 
-    return _tile(array, types.intp), generate
+    return _Tile(array.dtype)(array, types.intp), generate
 
 
 @intrinsic
@@ -253,7 +252,7 @@ def shift(typing: Any, tile: Any, value: Any) -> Any:
         first = _shuffle(builder, end, _registers(builder, args[1])[0], range(1, LANES + 1))
         return _pack(builder, [first, *rest])
 
-    return _tile(tile, types.float64), generate
+    return tile(tile, types.float64), generate
 
 
 @intrinsic
@@ -264,60 +263,3 @@ def last(typing: Any, tile: Any) -> Any:
         return builder.extract_element(builder.extract_value(args[0], REGISTERS - 1), _INT(0))
 
     return types.float64(tile), generate
-
-
-# The operations below treat a tile as REGISTERS rows of LANES values, where each lane is a problem of its own.
-
-
-@intrinsic
-def load_row(typing: Any, array: Any, start: Any) -> Any:
-    """A tile whose every row is array[start : start + LANES]."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _addresses(context, builder, signature.args[0], *args)[0]
-        return _pack(builder, [builder.load(address, align=8)] * REGISTERS)
-
-    return _tile(array, types.intp), generate
-
-
-@intrinsic
-def load_column(typing: Any, array: Any, start: Any) -> Any:
-    """A tile whose every lane is array[start : start + REGISTERS]."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
-        values = (builder.load(builder.gep(first, [_INT(r)])) for r in range(REGISTERS))
-        return _pack(builder, [_registers(builder, value)[0] for value in values])
-
-    return _tile(array, types.intp), generate
-
-
-@intrinsic
-def store_last_row(typing: Any, array: Any, start: Any, tile: Any) -> Any:
-    """array[start : start + LANES] = the last row of a tile."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _addresses(context, builder, signature.args[0], *args[:2])[0]
-        builder.store(_registers(builder, args[2])[-1], address, align=8)
-
-    return types.none(array, types.intp, tile), generate
-
-
-@intrinsic
-def shift_rows(typing: Any, tile: Any, entering: Any) -> Any:
-    """A tile moved on by one row: the first row of `entering` comes first, and the last row drops out."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, [_registers(builder, args[1])[0], *_registers(builder, args[0])[:-1]])
-
-    return _tile(tile, entering), generate
-
-
-@intrinsic
-def largest_of_rows(typing: Any, tile: Any) -> Any:
-    """A tile whose every row holds each lane's largest value."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, [_largest_register(builder, args[0])] * REGISTERS)
-
-    return _tile(tile), generate

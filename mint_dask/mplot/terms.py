@@ -1,4 +1,4 @@
-"""The terms of the covariance recurrence, which the native and the CUDA engine share. See `sweep`."""
+"""The terms of the covariance recurrence, which the native and the CUDA engine share. See `recurrence`."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ Floats = NDArray[np.float64]
 
 
 class Terms(NamedTuple):
-    """A series and what `sweep.describe` finds for each of its windows, in the order that the kernels take.
+    """A series and what `recurrence.describe` finds for each of its windows, in the order that the kernels take.
 
     The float arrays end with spare values. `runs` holds each run's first window, then the number of windows.
     """
@@ -28,11 +28,6 @@ class Terms(NamedTuple):
     inverse: Floats
     runs: Positions
 
-    @property
-    def flat(self) -> NDArray[np.bool_]:
-        """(l,) whether all the samples of each window are equal."""
-        return self.gain[: self.runs[-1]] == 0
-
 
 def require_compiler() -> None:
     # Numba is slow to import, and a process that only hands out work has no use for it.
@@ -44,7 +39,7 @@ def require_compiler() -> None:
 
 def recurrence_terms(series: Floats, window: int) -> Terms:
     require_compiler()
-    from mint_dask.mplot.sweep import WIDTH, describe
+    from mint_dask.mplot.recurrence import WIDTH, describe
 
     count = series.size - window + 1
     x = np.concatenate((series, np.zeros(WIDTH)))

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mint_dask
+from mint_dask.mplot import native
 from mint_dask.mplot.compute import mplot_on_grid
 from mint_dask.mplot.pixels import Grid
 from mint_dask.plan import strides
@@ -34,6 +35,21 @@ def test_block_means_match_the_definition(name, block):
     grid = replace(GRID, block=block)
     squares = mplot_on_grid(HARD[name], grid) ** 2
     np.testing.assert_allclose(squares, naive_mplot(HARD[name], grid) ** 2, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_single_precision_is_used_only_where_it_does_not_show(name, monkeypatch):
+    grid = replace(GRID, block=3)
+    found = mplot_on_grid(HARD[name], grid)
+    monkeypatch.setattr(native, "_SINGLE_RANGE", 0)
+    np.testing.assert_allclose(found**2, mplot_on_grid(HARD[name], grid) ** 2, atol=2 * grid.window * 1e-5)
+
+
+@pytest.mark.parametrize("noise", [1e-6, 1e-3, 1e-2, 3e-2, 0.1])
+def test_a_nearly_clean_cycle_keeps_its_small_distances(noise):
+    series = np.sin(2 * np.pi * np.arange(700) / 50) + np.random.default_rng(0).normal(0, noise, 700)
+    grid = replace(Grid.strided(700, 49, np.arange(50, 650, 50), 8), block=2)
+    np.testing.assert_allclose(mplot_on_grid(series, grid), naive_mplot(series, grid), rtol=1e-2, atol=1e-6)
 
 
 def test_equal_cycles_are_at_no_distance_though_they_hold_no_whole_number_of_blocks():

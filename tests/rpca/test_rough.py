@@ -13,8 +13,9 @@ from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.tasks import make_mplot
 from mint_dask.rpca import factored
 from mint_dask.rpca.low_rank_slice import make_slice
+from mint_dask.rpca.sketch import sketched
 from mint_dask.rpca.solve import split
-from tests.rpca.naive_rpca import plain_robust_pca
+from tests.rpca.naive_rpca import plain_noise, plain_robust_pca
 from tests.rpca.test_rpca import centred_error, cycle
 
 
@@ -43,6 +44,20 @@ def test_block_means_of_traffic(sensor, outage, monkeypatch):
 
 def test_a_noisy_cycle(monkeypatch):
     check(strided(cycle(days=100, noise=0.5), 24), monkeypatch)
+
+
+@pytest.mark.parametrize("repeated", [0, 60])
+def test_a_clear_pattern_is_sketched_with_about_the_papers_noise(repeated):
+    series = traffic(6, days=210).data.iloc[:, 1].fillna(0).to_numpy(copy=True)
+    series[: 96 * repeated] = 0
+    matrix = strided(series, 96, block=3)
+    assert 2 / 3 < sketched(matrix).noise / plain_noise(matrix.astype(float)) < 3 / 2
+    assert centred_error(split(matrix, roughly=True).low_rank, split(matrix, roughly=False).low_rank) < 2e-2
+
+
+@pytest.mark.parametrize("series", [cycle(210, noise=0.5), cycle(210, noise=0), np.zeros(24 * 210)])
+def test_a_faint_pattern_or_a_lack_of_noise_is_not_sketched(series):
+    assert sketched(strided(series, 24)) is None
 
 
 def test_electric_load(shared, monkeypatch):
