@@ -37,7 +37,7 @@ def check_engine(
     engine: str, distance: str = "znorm", warp: int | None = None, *, channels: bool = False
 ) -> None:
     """Raise an InputError that lists the choices, unless the engine can compute this distance."""
-    rows = [*ENGINES, *JOINT_ENGINES]
+    rows = [*JOINT_ENGINES, *ENGINES]
     engines, distances = zip(*rows, strict=True)
     for kind, name, names in (("engine", engine, engines), ("distance", distance, distances)):
         if not isinstance(name, str) or name not in names:

@@ -183,7 +183,7 @@ def test_there_must_be_a_thread():
 
 
 def test_unknown_engine():
-    with pytest.raises(InputError, match="'native', 'scamp' or 'cuda'"):
+    with pytest.raises(InputError, match="'native', 'cuda' or 'scamp'"):
         mplot(np.arange(50.0), 5, 2, engine="stumpy")
 
 

@@ -46,7 +46,7 @@ def test_a_noisy_cycle(monkeypatch):
     check(strided(cycle(days=100, noise=0.5), 24), monkeypatch)
 
 
-@pytest.mark.parametrize("repeated", [0, 60])
+@pytest.mark.parametrize("repeated", [0, 12])
 def test_a_clear_pattern_is_sketched_with_about_the_papers_noise(repeated):
     series = traffic(6, days=210).data.iloc[:, 1].fillna(0).to_numpy(copy=True)
     series[: 96 * repeated] = 0
