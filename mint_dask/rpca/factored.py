@@ -14,6 +14,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mint_dask.rpca import factored_steps, lapack
 from mint_dask.rpca.lapack import Array
@@ -35,6 +36,15 @@ _SLOPE, _CONTRAST = 0.7e-5, 8
 _MISSED = 1e-3  # the components that found no column, as a share of L's centred norm
 _UNUSED = 0.05  # a missed eigenvalue of L below this, in units of τ, does not show in the objective
 
+_PATTERN, _ROUGH_PATTERN = (
+    2,
+    1,
+)  # root mean square of the centred L, from which a head start saves more than it costs
+_FIRST_TAIL, _ROUGH_TAIL = 0.02, 0.007  # the share of the centred norm that gets no column
+_FIRST_SLACK, _ROUGH_SLACK = 10, 30  # with more at first, the rows of an outage are left half way
+_FEWEST = 4  # columns of each sign
+_LEAST_WIDENING = 4.0
+
 
 class Fit(NamedTuple):
     """An exactly symmetric L ≥ 0 in units of τ, its rank before the clamp, and the rounds it took."""
@@ -52,34 +62,69 @@ class Descent(NamedTuple):
     centred: float
 
 
-def minimise(matrix: Array, values: Array, vectors: Array) -> Fit | None:
+def minimise(matrix: Array, values: Array, vectors: Array, roughly: bool = False) -> Fit | None:
     """Fit a float32 (k, k) matrix in units of τ, from the shrunk ascending `values` on the (k, r) `vectors`.
 
-    The answer is None if L may need more columns of either sign, or if the rounds run out.
+    The answer is None if L may need more columns of either sign, or if the rounds run out. `roughly` means to within
+    about a hundredth of L's centred norm: the faintest components get no column, and the descent stops sooner.
     """
-    negative, factor = int(np.count_nonzero(values < 0)), first_factor(values, vectors)
-    if (descent := descend(matrix, factor, negative)) is None:
+    if roughly:
+        wanted = _strongest(values, _ROUGH_TAIL)
+        values, vectors = values[wanted], vectors[:, wanted]
+    factor, rounds = _head_start(matrix, values, vectors, _ROUGH_PATTERN if roughly else _PATTERN)
+    negative = int(np.count_nonzero(values < 0))
+    if (descent := descend(matrix, factor, negative, _ROUGH_SLACK if roughly else 1, rounds)) is None:
         return None
-    rank = _rank(factor, negative, descent.centred)
-    return None if rank is None else Fit(low_rank_of(factor, negative), rank, descent.rounds, True)
+    rank = len(factor) if roughly else _rank(factor, negative, descent.centred)
+    if rank is None or not np.isfinite(low_rank := _low_rank(factor, negative)).all():
+        return None
+    return Fit(low_rank, rank, descent.rounds, True)
 
 
-def first_factor(values: Array, vectors: Array) -> Array:
+def _head_start(matrix: Array, values: Array, vectors: Array, least_pattern: float) -> tuple[Array, int]:
+    """A first factor, and the rounds that it took.
+
+    The eigenvectors hold the outliers, which leave L by only about τ a round. Where the centred L is far larger than
+    that, they are first taken out under a wider τ, for which a few columns are enough.
+    """
+    pattern = float(np.linalg.norm(values[:-1])) / len(matrix)  # the largest component is mostly the mean
+    if pattern > least_pattern:
+        widening, first = max(2 * pattern, _LEAST_WIDENING), _strongest(values, _FIRST_TAIL)
+        few = _factor(values[first] / widening, vectors[:, first])
+        if descent := descend(matrix / widening, few, int(np.count_nonzero(values[first] < 0)), _FIRST_SLACK):
+            factor = _factor(values.clip(-2, 2), vectors)  # the other columns grow if L needs them
+            factor[first] = few * math.sqrt(widening)
+            return factor, descent.rounds
+    return _factor(values, vectors), 0
+
+
+def _strongest(values: Array, tail: float) -> NDArray[np.bool_]:
+    """All but the faintest components, which together hold this share of the centred norm."""
+    squares = np.maximum(np.abs(values) - 1, 0) ** 2
+    order = np.argsort(squares)
+    kept = np.ones(len(values), bool)
+    kept[order] = np.cumsum(squares[order]) > tail**2 * squares[:-1].sum()
+    kept[:_FEWEST] = kept[-_FEWEST:] = True
+    return kept
+
+
+def _factor(values: Array, vectors: Array) -> Array:
     """Uᵀ for these eigenpairs of M, once they are shrunk."""
     weights = np.maximum(np.abs(values) - 1, _UNUSED)  # a column of zeros could never grow
     return np.multiply(vectors.T, np.sqrt(weights)[:, None], dtype=np.float32, order="C")
 
 
-def descend(matrix: Array, factor: Array, negative: int, slack: float = 1) -> Descent | None:
+def descend(matrix: Array, factor: Array, negative: int, slack: float, taken: int = 0) -> Descent | None:
     """Move the factor to the minimum in place, or only to where the slope is `slack` times steeper than it allows.
 
     The answer is None if the factor runs away, as it can where the matrix has flat blocks, or if the rounds run out.
+    They count on from those already `taken`.
     """
     direction, gradient, product = np.zeros((3, *factor.shape), np.float32)
     residual, low_rank = np.zeros((2, *matrix.shape), np.float32)
     level = np.float32(matrix[0].mean())
     last_move = last_fall = math.inf
-    for rounds in range(1, MAX_ROUNDS + 1):
+    for rounds in range(taken + 1, MAX_ROUNDS + 1):
         _expand(factor, negative, residual)
         move, norm, centred = factored_steps.clip_residual(matrix, residual, low_rank, level)
         lapack.add_product(product.T, residual.T, factor.T, 1, keep=0)
@@ -87,13 +132,13 @@ def descend(matrix: Array, factor: Array, negative: int, slack: float = 1) -> De
         if not np.isfinite(move + norm):
             return None
         moves, falls = (last_move, move), (last_fall + fall) / slack
-        if rounds > 3 and has_arrived(len(matrix), rounds, moves, falls, norm, centred):
+        if rounds > taken + 3 and has_arrived(len(matrix), rounds, moves, falls, norm, centred):
             return Descent(rounds, centred)
         last_move, last_fall = move, fall
     return None
 
 
-def low_rank_of(factor: Array, negative: int) -> Array:
+def _low_rank(factor: Array, negative: int) -> Array:
     """The whole of max(P Pᵀ − N Nᵀ, 0)."""
     triangle = np.zeros((factor.shape[1],) * 2, np.float32)
     _expand(factor, negative, triangle)

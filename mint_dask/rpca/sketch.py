@@ -1,4 +1,4 @@
-"""A cheaper start for `rough`: a quarter of the spectrum, from two products with some of the matrix's own rows.
+"""A cheaper start for a rough fit: a quarter of the spectrum, from two products with some of the matrix's own rows.
 
 Its σ can be off by a third, which moves L by a few τ. So it serves only where L's pattern is far larger than that.
 """

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mint_dask.errors import InputError
-from mint_dask.rpca import factored, proximal, rough
+from mint_dask.rpca import factored, proximal
 from mint_dask.rpca.factored import Fit
 from mint_dask.rpca.lapack import Array
 from mint_dask.rpca.sketch import sketched
@@ -89,12 +89,12 @@ def robust_pca(matrix: ArrayLike) -> RobustPCA:
 
 
 def split(matrix: ArrayLike, roughly: bool) -> RobustPCA:
-    """As `robust_pca`, or `roughly`, as `rough` describes."""
+    """As `robust_pca`, or `roughly`, as `factored.minimise` describes."""
     given, exponent = _normalised(matrix)
     single, fit = given.astype(np.float32, copy=False), None
     if roughly and single.min() >= 0 and (sketch := sketched(single)):
         noise, tau = sketch.noise, sketch.noise * math.sqrt(2 * len(given))
-        fit = rough.minimise(single / tau, sketch.values, sketch.vectors)
+        fit = factored.minimise(single / tau, sketch.values, sketch.vectors, roughly)
     if fit is None:
         start = Start(single)
         if start.needs_double():
@@ -160,7 +160,6 @@ def _fit(start: Start, roughly: bool) -> Fit:
     if start.norm < min(SINGLE_RANGE, CONTRAST * start.centred) and matrix.min() >= 0:
         single = matrix.astype(np.float32, copy=False)
         for guess in start.guesses():
-            fit = rough.minimise(single, *guess) if roughly else None
-            if fit := fit or factored.minimise(single, *guess):
+            if fit := factored.minimise(single, *guess, roughly):
                 return fit
     return proximal.follow(matrix, _PLAIN_ROUNDS)

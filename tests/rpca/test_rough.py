@@ -11,7 +11,7 @@ from mint_dask.mplot.compute import mplot_on_grid
 from mint_dask.mplot.pixels import Grid
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.tasks import make_mplot
-from mint_dask.rpca import factored
+from mint_dask.rpca import solve
 from mint_dask.rpca.low_rank_slice import make_slice
 from mint_dask.rpca.sketch import sketched
 from mint_dask.rpca.solve import split
@@ -26,7 +26,7 @@ def strided(series, day, block=1):
 
 
 def check(matrix, monkeypatch):
-    monkeypatch.setattr(factored, "minimise", None)  # the exact route must not step in
+    monkeypatch.setattr(solve, "proximal", None)  # the slow solver must not step in
     found, plain = split(matrix, roughly=True), plain_robust_pca(matrix)
     assert centred_error(found.low_rank, plain.low_rank) < 2e-2
     assert found.low_rank.min() >= 0
