@@ -11,7 +11,12 @@ from typing import Any
 import numpy as np
 
 from mint_dask.mplot import simd
-from mint_dask.mplot.recurrence import Floats, Indices, add_term, entry, step
+from mint_dask.mplot.recurrence import Floats, Indices, add_term, entry, inline, step
+
+
+@inline
+def _tile(tiles: Any, number: int) -> Any:
+    return simd.load(tiles, number * tiles.shape[1])
 
 
 @entry
@@ -45,41 +50,33 @@ def pool(
                 row_start, column_start = (samples + i, head) if i else (head, samples + j)
                 for c in range(depth):
                     own, theirs = table[c, s], columns[c]
-                    units = own[weight:]
-                    state = simd.load(total, widest * lanes)
+                    state = _tile(total, widest)
                     for t in range(window):
-                        others = simd.load(theirs, (column_start + t) * lanes)
-                        state = add_term(state, others, own[np.uintp(row_start + t)], flats)
+                        sample = own[np.uintp(row_start + t)]
+                        state = add_term(state, _tile(theirs, column_start + t), sample, flats)
                     for cell in range(cells):
-                        row, column, at = np.uintp(i + cell), (j + cell) * lanes, cell * lanes
-                        unit = -units[row] if flats is None else units[row]
-                        scaled, weights = (
-                            simd.multiply(state, unit),
-                            simd.load(theirs, column + weight * lanes),
-                        )
+                        row, column = i + cell, j + cell
+                        unit = own[np.uintp(weight + row)]
+                        scaled = simd.multiply(state, -unit if flats is None else unit)
+                        weights = _tile(theirs, weight + column)
                         if alone:
                             best = simd.maximum(simd.multiply(scaled, weights), best)
                         else:
-                            simd.accumulate(total, at if c else widest * lanes, at, scaled, weights)
-                        firsts, seconds = (
-                            simd.load(theirs, column),
-                            simd.load(theirs, column + second * lanes),
-                        )
-                        state = step(state, firsts, seconds, own[row], own[row + np.uintp(second)], flats)
+                            source = cell if c else widest
+                            simd.accumulate(total, source * lanes, cell * lanes, scaled, weights)
+                        firsts, seconds = _tile(theirs, column), _tile(theirs, second + column)
+                        terms = own[np.uintp(row)], own[np.uintp(second + row)]
+                        state = step(state, firsts, seconds, terms[0], terms[1], flats)
                     for cell in range(cells if has_flats else 0):
-                        at, halves = cell * lanes, simd.load(theirs, (half + j + cell) * lanes)
-                        simd.accumulate(total, at, at, halves, own[present])
-                        simd.accumulate(
-                            total, at, at, simd.load(theirs, present * lanes), own[half + i + cell]
-                        )
+                        at = cell * lanes
+                        simd.accumulate(total, at, at, _tile(theirs, half + j + cell), own[present])
+                        simd.accumulate(total, at, at, _tile(theirs, present), own[half + i + cell])
                 for cell in range(0 if alone else cells):
-                    best = simd.maximum(simd.load(total, cell * lanes), best)
+                    best = simd.maximum(_tile(total, cell), best)
 
             if flats is not None:
                 for c in range(depth):
-                    best = simd.subtract_product(
-                        simd.load(columns[c], present * lanes), table[c, s, present], best
-                    )
+                    best = simd.subtract_product(_tile(columns[c], present), table[c, s, present], best)
             simd.store(total, 0, best)
             for lane in range(max(s + 1 - left, 0), right - left):
                 pair = np.uintp(owner[np.uintp(left + lane)]), np.uintp(owner[s])
