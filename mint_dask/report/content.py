@@ -28,8 +28,8 @@ def of(findings: Findings) -> dict[str, Any]:
     """The template's variables."""
     source, listed, lead = findings.source, entries.read(findings), findings.lead
     name, example, most = name_of(source.store), views.example(findings), entries.most_members(listed)
-    reasons = source.labels.excluded | {":".join(pair): why for pair, why in source.channels_left_out.items()}
-    excluded = [(sensor, without_places(reason)) for sensor, reason in reasons.items()]
+    titled = ((f"{sensor}:{channel}" if channel else sensor, why) for sensor, why, channel in source.left_out)
+    excluded = [(title, without_places(why)) for title, why in titled]
     data = {
         "dated": source.clock.dated,
         "cycle": "day" if source.by_day else "cycle",

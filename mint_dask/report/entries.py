@@ -78,23 +78,19 @@ def _group(source: Source, group: Group) -> Entry:
 
 
 def _fault(source: Source, fault: Fault) -> Entry:
-    channels = Column(
-        "Channels", "text", [", ".join(source.channel_names(own)) for own in fault.moved.values()]
-    )
+    channels = [", ".join(source.channel_names(own)) for own in fault.moved.values()]
     return _entry(fault) | {
         "tone": "fault",
         "type": fault.found.kind,
-        "columns": [channels] if source.channels else [],
+        "columns": [Column("Channels", "text", channels)] if source.channels else [],
         "spans": [_span(source, *span, phrases.dates(source, *span)) for span in fault.spans],
         "facts": ["It is still going on when the data ends."] if fault.found.ongoing else [],
     }
 
 
 def _component(source: Source, component: Component) -> Entry:
-    rows, r = (
-        [source.position[name] for name in (*component.members, *component.opposed)],
-        component.component - 1,
-    )
+    rows = [source.position[name] for name in (*component.members, *component.opposed)]
+    r = component.component - 1
     entry = {"kind": "component", "number": r + 1, "headline": component.headline, "tags": [], "rows": rows}
     return entry | {
         "tone": "component",

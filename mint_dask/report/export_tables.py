@@ -23,19 +23,19 @@ def tables(findings: Findings) -> dict[str, pd.DataFrame]:
     source, components, groups = findings.source, findings.components, findings.groups
     frames, fit = Frames(source), source.fit
     counted = (vars(one) | {name: len(getattr(one, name)) for name in _COUNTED} for one in components)
+    times = ({"group": group.number} | own for group in groups for own in group.times())
     profiles = np.concatenate([source.profile(r) for r in range(fit.rank)])
     solver = {
         name: own.tolist() for name, own in tensor.read_figures(source.unchanged_store(), *_SOLVER).items()
     }
+    excluded = pd.DataFrame(source.left_out, columns=["sensor", "reason", "channel"], dtype="string")
     made = {
         "anomalies": frames.findings("anomalies", findings.anomalies),
         "anomaly_sensors": frames.members("anomaly", findings.anomalies),
         # A cell cannot hold a list, so the members and the times are tables of their own.
         "groups": frames.findings("groups", groups).drop(columns=["sensors", "times"]),
         "group_sensors": frames.members("group", groups),
-        "group_times": frames.table(
-            "group_times", (own | {"group": g.number} for g in groups for own in g.times())
-        ),
+        "group_times": frames.table("group_times", times),
         "faults": frames.findings("faults", findings.faults).drop(columns="sensors"),
         "fault_sensors": frames.members("fault", findings.faults),
         "components": frames.table("components", counted).astype({"period": "string"}),
@@ -48,20 +48,12 @@ def tables(findings: Findings) -> dict[str, pd.DataFrame]:
         "errors": pd.DataFrame(
             {"rank": fit.ranks, "relative_error": fit.relative_error, "chosen": fit.ranks == fit.rank}
         ),
-        "excluded": _excluded(source),
+        "excluded": excluded if source.channels else excluded.drop(columns="channel"),
         "solver": pd.DataFrame({"sensor": source.fitted_names, "relative_error": fit.sensor_error} | solver),
     }
     for name in ("anomalies", "anomaly_sensors", "groups") if source.channels else ():
         made[name]["channels"] = made[name]["channels"].map("; ".join).astype("string")
     return made | _tucker(source, source.tucker) if source.tucker else made
-
-
-def _excluded(source: Source) -> pd.DataFrame:
-    """With channels, a row that names none is about the whole sensor."""
-    rows: list[tuple[str, str, str | None]] = [(*pair, None) for pair in source.labels.excluded.items()]
-    rows += [(sensor, reason, channel) for (sensor, channel), reason in source.channels_left_out.items()]
-    table = pd.DataFrame(rows, columns=["sensor", "reason", "channel"], dtype="string")
-    return table if source.channels else table.drop(columns="channel")
 
 
 def _time_loadings(source: Source, fit: Fit | Tucker, counter: str) -> pd.DataFrame:

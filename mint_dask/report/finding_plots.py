@@ -102,9 +102,7 @@ def plot_group(result: ResultOrStore, group: int = 1, *, ax: Axes | None = None)
         LineCollection([np.column_stack([x, own]) for own in readings], colors=PALE, linewidths=0.7)
     )
     name = f"{len(shown)} members" if len(shown) > 1 else source.titles[shown[0]]
-    against_usual(
-        ax, x, np.array([mean(readings, 0), mean(usual, 0)]), f"mean of {name}, with each time in grey"
-    )
+    against_usual(ax, x, mean(np.array([readings, usual]), 1), f"mean of {name}, with each time in grey")
     ax.set(xlabel=title, ylabel="% of the usual level" if len(shown) > 1 else "")
     return _finished(ax, None, f"Group {group}. {found.marked}")
 
@@ -132,7 +130,7 @@ def plot_sensor(
     source, tops = findings.source, [int(one.rows[0]) for one in (*findings.all_anomalies, *findings.groups)]
     sensor, channel = (None, None) if sensor is None else sensor_choice.without_channel(source, sensor)
     row = [*tops, 0][0] if sensor is None else sensor_choice.row_of(source, sensor)
-    question = Question(findings, None if at is None else span_of(source.clock, at), (row,))
+    question = Question(source, None if at is None else span_of(source.clock, at), (row,))
     if channel is None:
         channel = next((one.moved[row][0] for one in question.anomalies if one.channels), 0)
     series = row * source.width + channel

@@ -69,12 +69,8 @@ def export(
 
         files |= {f"{name}.png": drawn.as_png(figure) for name, figure in drawn.figures(result)}
     said = [(anomaly.headline, anomaly.found.score) for anomaly in findings.anomalies]
-    found = [
-        said,
-        [one.to_dict() for one in findings.groups],
-        findings.components,
-        findings.source.settings["tucker"],
-    ]
+    groups = [group.to_dict() for group in findings.groups]
+    found = [said, groups, findings.components, findings.source.settings["tucker"]]
     version = _digest(json.dumps(plain(found)).encode())
     with output.writing(path):
         _place(path, files, version, overwrite)

@@ -21,7 +21,7 @@ _REACH = 30  # standard deviations, far past the end of the colour scale
 
 def overall(source: Source, anomalies: Sequence[Anomaly]) -> dict[str, Any]:
     """The median sensor's change in each cycle. Where that would not show the anomalies, it is the stored score."""
-    own, shortest = source.evidence, _SEEN_SHARE * source.cycles.length
+    own, at, shortest = source.evidence, source.axis, _SEEN_SHARE * source.cycles.length
     seen = [one.change is not None and one.found.last - one.found.first + 1 >= shortest for one in anomalies]
     relative = bool(own.amount.mean() > 1 / 2 and 2 * sum(seen) >= len(seen))
     if relative:
@@ -30,10 +30,7 @@ def overall(source: Source, anomalies: Sequence[Anomaly]) -> dict[str, Any]:
         times = readings.middles(source)
     else:
         starts = np.arange(0, source.samples, math.ceil(source.samples / MOST_POINTS))
-        values, times = (
-            np.fmax.reduceat(source.from_evidence(evidence.read_scores), starts),
-            source.axis[starts],
-        )
+        values, times = np.fmax.reduceat(source.from_evidence(evidence.read_scores), starts), at[starts]
     rounded = [packing.rounded(value, 3) for value in values.tolist()]
     return {"relative": relative, "values": rounded, "times": packing.time_steps(times)}
 

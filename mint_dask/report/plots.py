@@ -226,11 +226,10 @@ def plot_errors(result: ResultOrStore, *, ax: Axes | None = None) -> Axes:
     >>> mint_dask.plot_errors(result).get_title("left")
     'Error by rank'
     """
-    source, ax = views.read(result).source, axes_or_new(ax, 5, 3.5)
-    errors, rank = source.relative_error, source.fit.rank
-    ax.plot(list(errors), list(errors.values()), color=BLUE, marker="o", markersize=4)
-    label = f"rank {rank}{', the knee' if source.fit.knee_found else ''}"
-    ax.plot(rank, errors[rank], "D", color=ORANGE, markersize=8, label=label)
+    fit, ax = views.read(result).source.fit, axes_or_new(ax, 5, 3.5)
+    ax.plot(fit.ranks, fit.relative_error, color=BLUE, marker="o", markersize=4)
+    label = f"rank {fit.rank}{', the knee' if fit.knee_found else ''}"
+    ax.plot(fit.rank, fit.relative_error[fit.ranks == fit.rank], "D", color=ORANGE, markersize=8, label=label)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="Rank", ylabel="Relative error")
     ax.legend(loc="upper right", frameon=False)

@@ -1,10 +1,10 @@
 """All that a run found, as one value. `Result`, the summary and the report are views of it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TypeVar
 
+from mint_dask.detect.found import Span
 from mint_dask.result import diagnostics
 from mint_dask.result.anomaly import Anomaly
 from mint_dask.result.components import read_components
@@ -18,23 +18,35 @@ from mint_dask.wording import counted, listed
 Found = TypeVar("Found", bound=Finding)
 
 
-@dataclass(frozen=True, eq=False)
 class Findings:
     """Each kind of finding is an attribute here, which is read from the source on first use."""
 
-    source: Source
+    def __init__(self, source: Source) -> None:
+        self.source = source
+
+    def times(self, finding: Finding) -> Sequence[Span]:
+        """All of its times. A `Question` narrows this and `_asked`."""
+        return finding.spans
+
+    def _asked(self, found: Iterable[Found]) -> list[Found]:
+        return list(found)
 
     def _wanted(self, found: Iterable[Found]) -> list[Found]:
-        return [one for one in found if not (one.label and self.source.unexplained)]
+        return [one for one in self._asked(found) if not (one.label and self.source.unexplained)]
 
     @cached_property
     def all_anomalies(self) -> list[Anomaly]:
-        """With those that are left out for having a label."""
+        """With those that a question or a label leaves out."""
         return [Anomaly(self.source, n) for n, _ in enumerate(self.source.searched.anomalies, 1)]
 
     @cached_property
     def anomalies(self) -> list[Anomaly]:
         return self._wanted(self.all_anomalies)
+
+    @property
+    def explained(self) -> int:
+        """How many anomalies are left out for having a label."""
+        return len(self._asked(self.all_anomalies)) - len(self.anomalies)
 
     @cached_property
     def families(self) -> dict[int, Fields]:
@@ -48,9 +60,8 @@ class Findings:
 
     @cached_property
     def groups(self) -> list[Group]:
-        return [
-            Group(self.source, n, self.all_anomalies) for n, _ in enumerate(self.source.searched.groups, 1)
-        ]
+        numbers = range(1, len(self.source.searched.groups) + 1)
+        return self._asked(Group(self.source, number, self.all_anomalies) for number in numbers)
 
     @cached_property
     def faults(self) -> list[Fault]:
@@ -70,21 +81,15 @@ class Findings:
     def lead(self) -> Finding | None:
         """The strongest anomaly or the group of which that is one occasion, or else the fault of most sensors."""
         if not self.anomalies:
-            return (
-                self.groups[0]
-                if self.groups
-                else max(self.faults, key=lambda one: len(one.rows), default=None)
-            )
+            widest = max(self.faults, key=lambda fault: len(fault.rows), default=None)
+            return self.groups[0] if self.groups else widest
         anomaly = self.anomalies[0]
         return self.groups[anomaly.group - 1] if anomaly.group and not anomaly.new else anomaly
 
     @cached_property
     def headline(self) -> str:
         """The leading finding, and how many others there are."""
-        said, explained = (
-            [self.lead.headline] if self.lead else [],
-            len(self.all_anomalies) - len(self.anomalies),
-        )
+        said, explained = [self.lead.headline] if self.lead else [], self.explained
         if explained and not self.anomalies:
             said.append(f"Every anomaly has a label ({explained:,} left out).")
         elif not self.anomalies and not self.groups:

@@ -13,6 +13,8 @@ from mint_dask.result.records import Fields, SharedMetadata, finite, plain
 from mint_dask.result.source import Source
 from mint_dask.wording import capital, listed
 
+_AS_STORED = ("kind", "score", "p_value", "direction", "present", "against")
+
 
 class Anomaly(Finding):
     noun = "anomaly"
@@ -69,10 +71,8 @@ class Anomaly(Finding):
 
     @cached_property
     def like(self) -> list[resemblance.Precedent]:
-        likeness = self.account.likeness
-        return list(
-            map(functools.partial(resemblance.Precedent, self.source), likeness.spans, likeness.distances)
-        )
+        nearest = zip(self.account.likeness.spans, self.account.likeness.distances, strict=True)
+        return [resemblance.Precedent(self.source, span, distance) for span, distance in nearest]
 
     @property
     def looked(self) -> str | None:
@@ -91,9 +91,8 @@ class Anomaly(Finding):
         """`7 to 14 Feb 2021: all 9 sensors about 90% lower.`"""
         source, found, when = self.source, self.found, self.dates
         if found.kind == "lasting":
-            when = (
-                f"From {phrases.start_words(source, found.first)} on" if self.ongoing else f"{when} (lasting)"
-            )
+            since = phrases.start_words(source, found.first)
+            when = f"From {since} on" if self.ongoing else f"{when} (lasting)"
         in_common = self.in_common if self.leading.all() else ()
         noun = "working sensors" if found.present < len(source.names) else "sensors"
         who = phrases.who_words(source.names_of(self.rows[self.leading]), found.present, in_common, noun)
@@ -120,31 +119,22 @@ class Anomaly(Finding):
         return f" (group {self.group})" if self.group else ""
 
     def fields(self) -> Fields:
-        source, found = self.source, self.found
-        stored = ("kind", "score", "p_value", "direction", "present", "against")
-        own = (
-            "id",
-            "headline",
-            "label",
-            "ongoing",
-            "new",
-            "change",
-            "in_common",
-            "group",
-            "looked",
-            "spread",
-        )
+        found = self.found
         return {
             "anomaly": self.number,
-            **source.stretch(found.first, found.last, found.peak),
-            **{name: plain(getattr(self, name)) for name in own},
-            **{name: plain(getattr(found, name)) for name in stored},
-            "hours": movements.hours_of(source, self.hours),
-            "channels": source.channel_names(self.channels),
+            **{name: getattr(self, name) for name in ("id", "headline", "label", "ongoing", "new", "change")},
+            **self.source.stretch(found.first, found.last, found.peak),
+            **{name: plain(getattr(found, name)) for name in _AS_STORED},
+            "hours": movements.hours_of(self.source, self.hours),
+            "channels": self.source.channel_names(self.channels),
             "family": self.account.family,
-            "like": [one.to_dict() for one in self.like],
-            "responses": self.responses,
+            "group": self.group,
+            "looked": self.looked,
         }
+
+    def to_dict(self) -> Fields:
+        told = {"in_common": plain(self.in_common), "like": [one.to_dict() for one in self.like]}
+        return super().to_dict() | told | {"responses": self.responses, "spread": self.spread}
 
     def members(self) -> Iterator[Fields]:
         """A member's mean reading and mean usual, and its own times. Its `change` is `level / usual - 1`."""

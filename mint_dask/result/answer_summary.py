@@ -6,17 +6,16 @@ import numpy as np
 
 from mint_dask.result import phrases, similarity
 from mint_dask.result.anomaly import Anomaly
-from mint_dask.result.group import Group
 from mint_dask.result.phrases import NAMED, dates, labelled, short, shortened
 from mint_dask.result.question import Question
 from mint_dask.result.records import Fields
 from mint_dask.result.screen import INDENT, Section, fitted, indented, listing, wrapped
-from mint_dask.result.summary import details, entry
+from mint_dask.result.summary import details, entry, group_entry
 from mint_dask.wording import counted, listed
 
 _FINDINGS, _DEPARTURES = 20, 8
 _MEMBERS = 40  # that are named in all, shared out among the findings
-_FEW = 5  # sensors that each get a sentence
+_FEW = 5  # series that each get a sentence
 
 
 def headline(question: Question) -> str:
@@ -24,7 +23,8 @@ def headline(question: Question) -> str:
     source, names = question.source, question.source.names_of(question.chosen or ())
     subject = [listed(shortened(names)) if len(names) <= NAMED else counted(len(names), "sensor")]
     if question.span:
-        subject.append(labelled(dates(source, *question.span), source.labeller.during(*question.span)))
+        label = source.labeller.covering(*question.span, share=0)
+        subject.append(labelled(dates(source, *question.span), label))
     counts = {"anomaly": len(question.anomalies), "group": len(question.groups)}
     found = [counted(count, kind) if count else f"no {kind}" for kind, count in counts.items()]
     found += [counted(len(question.faults), "fault")] if question.faults else []
@@ -39,7 +39,7 @@ def sections(question: Question) -> list[Section]:
     return [
         Section("", [wrapped(headline(question))]),
         listing("Anomalies", question.anomalies, _FINDINGS, lambda one: _anomaly(question, one, most)),
-        listing("Groups", question.groups, _FINDINGS, lambda group: _group(question, group)),
+        listing("Groups", question.groups, _FINDINGS, lambda one: group_entry(question, one)),
         listing("Faults", faults, _FINDINGS, entry),
         Section("Readings", [indented(said) for said in _readings(question)]),
         Section("Strongest departures of single sensors (not tested against chance)", departures),
@@ -54,7 +54,7 @@ def _sized(one: Fields) -> str:
     """`DEU -24%`, or with the difference in the readings' unit where there is no ratio."""
     if one["usual"] is None:
         return _name(one)
-    size = f"{one['level'] - one['usual']:+.3g}" if one["change"] is None else f"{one['change']:+.0%}"
+    size = f"{one['level'] - one['usual']:+.3g}" if one["change"] is None else f"{one['change']:+,.0%}"
     return f"{_name(one)} {size}"
 
 
@@ -77,23 +77,12 @@ def _anomaly(question: Question, anomaly: Anomaly, most: int) -> list[str]:
     return [*entry(anomaly), *details(anomaly), *indented([*(f"{item}," for item in named), last + more])]
 
 
-def _group(question: Question, group: Group) -> list[str]:
-    names = shortened(question.source.names_of(group.rows[:_MEMBERS]))
-    times = [dates(question.source, *span) for span in question.times(group)]
-    return [
-        *entry(group),
-        fitted(INDENT + "When: ", times, others=len(group.spans) - len(times)),
-        fitted(INDENT + "Who:  ", names, others=len(group.rows) - len(names)),
-    ]
-
-
 def _against_usual(one: Fields) -> str:
     level, usual = one["level"], one["usual"]
     if usual is None:
         return f"averaged {_figure(level)}"
-    return (
-        f"averaged {_figure(level)} against a usual {_figure(usual)}, {_change(one['change'], level - usual)}"
-    )
+    how = _change(one["change"], level - usual)
+    return f"averaged {_figure(level)} against a usual {_figure(usual)}, {how}"
 
 
 def _change(change: float | None, difference: float) -> str:
@@ -102,12 +91,13 @@ def _change(change: float | None, difference: float) -> str:
 
 
 def _departure(question: Question, one: Fields) -> str:
-    when = labelled(
-        phrases.rounded_dates(question.source, one["start_index"], one["end_index"]), one["label"]
-    )
+    days = phrases.rounded_dates(question.source, one["start_index"], one["end_index"])
+    when = labelled(days, one["label"])
     how = "left its routine" if one["level"] is None else _against_usual(one)
     if one["kind"] == "step":
         when, how = f"From {when}", f"stepped to another level, and {how}"
+    elif one["direction"] == "shape":
+        how = f"left its usual pattern, and {how}"
     return f"{when}: {_name(one)} {how}."
 
 
@@ -123,8 +113,8 @@ def _readings(question: Question) -> list[str]:
         said += [_one_sensor(one, count, unit) for one in readings]
     else:
         for channel in range(source.width):
-            first, *rest = _many_sensors(question, channel, count, unit)
-            said += [f"{short(source.channels[channel])}: {first}" if source.channels else first, *rest]
+            words = _many_sensors(question, channel, count, unit)
+            said.append(f"{short(source.channels[channel])}: {words}" if source.channels else words)
     if len(question.rows) == 1 and len(source.names) > 1 and question.span is None:
         rows, values = similarity.ranked(source, question.rows[0])
         alike = [f"{short(source.names[rows[i]])} ({value:.2f})" for i, value in enumerate(values[:NAMED])]
@@ -145,12 +135,12 @@ def _one_sensor(one: Fields, count: int, unit: str) -> str:
     return said
 
 
-def _many_sensors(question: Question, channel: int, count: int, unit: str) -> list[str]:
+def _many_sensors(question: Question, channel: int, count: int, unit: str) -> str:
     source = question.source
     readings = [one for one in question.readings if one["channel"] == source.owner(channel)["channel"]]
     seen = [one for one in readings if one["level"] is not None]
     if not seen:
-        return [f"None of the {len(readings):,} sensors had enough readings to judge."]
+        return f"None of the {len(readings):,} sensors had enough readings to judge."
     said, sized = [], [one for one in seen if one["usual"] is not None]
     if sized:
         differences = [one["level"] - one["usual"] for one in sized]
@@ -167,11 +157,4 @@ def _many_sensors(question: Question, channel: int, count: int, unit: str) -> li
     )
     if len(seen) < len(readings):
         said.append(f"{len(readings) - len(seen):,} more had too few readings to judge.")
-    if count > 1:
-        return [" ".join(said)]
-    members = {name for anomaly in question.anomalies for name in source.names_of(anomaly.rows)}
-    others = ", ".join(
-        map(_sized, [one for one in seen if one["odd_cycles"] and one["sensor"] not in members][:_FEW])
-    )
-    who = "Outside the anomalies, the" if members else "The"
-    return [" ".join(said), *[f"{who} furthest from their routine: {others}."] * bool(others)]
+    return " ".join(said)

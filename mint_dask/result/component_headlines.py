@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mint_dask.patterns.time_factors import Pattern
-from mint_dask.plan.clock import MONTHS, WEEKDAYS
+from mint_dask.plan.clock import MONTHS, WEEK, WEEKDAYS, YEAR
 from mint_dask.result.phrases import NAMED, rounded_dates, who_words
 from mint_dask.result.records import Component, Event
 from mint_dask.result.source import Source
@@ -86,6 +86,8 @@ def _phases(source: Source, centres: np.ndarray, profile: np.ndarray, period: st
     """Which weekdays or months a profile sets against the rest, or nothing if they explain little of it."""
     if not source.clock.dated or period not in ("7 days", "1 year"):
         return ""
+    if 3 * source.window > source.clock.calendar.get(WEEK if period == "7 days" else YEAR, 0):
+        return ""  # a window that spans much of the cycle lies on no one part of it
     wall = source.clock.wall[centres]
     names: Sequence[str] = [f"{day}s" for day in WEEKDAYS] if period == "7 days" else MONTHS
     weekdays, months = (wall.astype("M8[D]").view("i8") + 3) % 7, wall.astype("M8[M]").view("i8") % 12

@@ -30,7 +30,7 @@ _COLUMNS = {
     "families": "family name anomalies",
     "like": "start end distance anomaly label start_index end_index",
     "readings": "sensor channel level usual change score cycles odd_cycles stuck_cycles",
-    "departures": f"sensor channel kind {_SPAN} level usual change score label",
+    "departures": f"sensor channel kind {_SPAN} level usual change score direction label",
     "anomaly_sensors": "anomaly sensor channels change score level usual start end order response",
     "group_sensors": "group sensor loading change",
     "fault_sensors": "fault sensor channel",
@@ -57,9 +57,8 @@ class Frames:
 
     def table(self, kind: str, rows: Iterable[Fields]) -> pd.DataFrame:
         """The columns of this kind of table, from objects of the JSON."""
-        names = [
-            name for name in _COLUMNS[kind].split() if self.source.channels or not name.startswith("channel")
-        ]
+        absent = () if self.source.channels else ("channel", "channels")
+        names = [name for name in _COLUMNS[kind].split() if name not in absent]
         keys = [f"{name}_index" if name in _TIMES else name for name in names]
         table = pd.DataFrame(map(itemgetter(*keys), rows), columns=names, dtype=object)
         for name, values in table.items():
@@ -78,17 +77,15 @@ class Frames:
             if kind == "groups":
                 own["times"] = [tuple(self.source.clock.index(list(span))) for span in one.spans]
             if kind != "anomalies":
-                own["sensors"] = [
-                    ":".join(filter(None, (m["sensor"], m.get("channel")))) for m in one.members()
-                ]
+                parts = ((member["sensor"], member.get("channel")) for member in one.members())
+                own["sensors"] = [f"{name}:{channel}" if channel else name for name, channel in parts]
             return own
 
         return self.table(kind, map(row, found))
 
     def members(self, noun: str, found: Sequence[Finding]) -> pd.DataFrame:
-        table = self.table(
-            f"{noun}_sensors", ({noun: one.number} | own for one in found for own in one.members())
-        )
+        rows = ({noun: one.number} | member for one in found for member in one.members())
+        table = self.table(f"{noun}_sensors", rows)
         return table if noun == "fault" else self.with_metadata(table)
 
     def with_metadata(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mint_dask.detect.cycles import BRIEF_WEEKS
-from mint_dask.detect.found import Evidence
+from mint_dask.detect.found import ODD, Evidence
 from mint_dask.mplot.gaps import runs
 from mint_dask.result.records import Fields, finite
 from mint_dask.result.source import Source
@@ -55,19 +55,20 @@ def _shared(source: Source) -> np.ndarray:
     """(2, series, k) where an odd cycle, and where a step, is only a sensor's part in an anomaly or a fault."""
     by = source.cycles
     shared, stored = np.zeros((2, len(source.titles), by.count), dtype=bool), source.searched
+    # A step's score rises as far from an anomaly's edge as it compares. A fault's own step may still be told.
     found = [
-        (one.first, one.last, one.members * source.width + channel)
+        (one.first, one.last, one.members * source.width + channel, BRIEF_WEEKS * by.week)
         for one in stored.anomalies
         for channel in one.channels or (0,)
     ]
     faults = (one for one in stored.faults if one.kind != "duplicate")
-    found += [(one.first, one.last, one.members * source.width + one.channels) for one in faults]
-    for start, end, rows in found:
+    found += [(one.first, one.last, one.members * source.width + one.channels, by.week) for one in faults]
+    for start, end, rows, reach in found:
         first, stop = by.cycle[start], by.cycle[end] + 1
         shared[0, rows, first:stop] = True
         if stop - first > by.week:
             for edge in (first, stop):
-                shared[1, rows, max(edge - by.week, 0) : edge + by.week] = True
+                shared[1, rows, max(edge - reach, 0) : edge + reach] = True
     return shared
 
 
@@ -95,5 +96,8 @@ def _departure(source: Source, row: int, cycles: tuple[int, int, int], score: fl
         (sizes,) = compared(after, before, own.amount)
     start, end = int(by.edges[first]), int(by.edges[last + 1]) - 1
     label = source.labeller.label(start, int(by.edges[peak]), end, lasting=step)
-    told = {"kind": "step" if step else "brief", "score": score, "label": label}
+    direction = "lower" if score < 0 else "higher"
+    if not step and abs(own.level_score[0, peak]) <= ODD:
+        direction = "shape"
+    told = {"kind": "step" if step else "brief", "direction": direction, "score": score, "label": label}
     return source.owner(row) | source.stretch(start, end) | sizes | told

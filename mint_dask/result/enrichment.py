@@ -50,9 +50,8 @@ def in_common(columns: list[Category], members: np.ndarray) -> tuple[SharedMetad
     for column, values, codes in columns:
         if found := enrichment(codes, members, tests):
             chosen, held, marked, p_value = found
-            shared.append(
-                SharedMetadata(column, tuple(values[code] for code in chosen), held, marked, p_value)
-            )
+            named = tuple(values[code] for code in chosen)
+            shared.append(SharedMetadata(column, named, held, marked, p_value))
     shared.sort(
         key=lambda t: (-t.member_count / (len(members) + t.sensor_count - t.member_count), len(t.values))
     )

@@ -59,7 +59,7 @@ class Finding(ABC):
 
     @abstractmethod
     def fields(self) -> Fields:
-        """Its JSON, apart from the members."""
+        """The part of its JSON that its row of a table is made from."""
 
     @abstractmethod
     def members(self) -> Iterator[Fields]:

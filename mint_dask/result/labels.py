@@ -41,17 +41,13 @@ class Labeller:
         holiday = np.array([entry.holiday for entry in entries], dtype=bool)
         return cls(clock, [entries[i].name for i in order], starts[order], stops[order], holiday[order])
 
-    def during(self, first: int, last: int) -> str | None:
-        """The entries that touch these samples."""
-        return self._named(self._touching(*self.clock.bounds(first, last))) if self.names else None
-
-    def covering(self, first: int, last: int) -> str | None:
-        """The entries that touch these samples, if they cover a third of them."""
+    def covering(self, first: int, last: int, share: float = _COVERED) -> str | None:
+        """The entries that touch these samples, if they cover this share of them."""
         if not self.names:
             return None
         start, stop = self.clock.bounds(first, last)
         chosen = self._touching(start, stop)
-        return self._named(chosen) if self._covered(chosen, start, stop) >= _COVERED else None
+        return self._named(chosen) if self._covered(chosen, start, stop) >= share else None
 
     def common_name(self, labels: Sequence[str | None]) -> str | None:
         """A name for findings with these labels. It takes one entry of the user's, or several holidays.

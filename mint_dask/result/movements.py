@@ -28,9 +28,7 @@ def _time_of_day(source: Source, sample: int) -> str:
 
 
 def hours_of(source: Source, spans: Sequence[Span]) -> list[Fields]:
-    return [
-        {"start": _time_of_day(source, first), "end": _time_of_day(source, last)} for first, last in spans
-    ]
+    return [{"start": _time_of_day(source, a), "end": _time_of_day(source, b)} for a, b in spans]
 
 
 def curve_of(source: Source, outline: Outline) -> Fields:

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,9 +33,10 @@ def shortened(names: Sequence[str]) -> list[str]:
 
 
 def labelled(words: str, label: str | None) -> str:
-    """The words with a label after them. Of several long names, only the first is given."""
+    """The words with a label after them. Of several long names, only the first is given. Brackets do not nest."""
     if not label:
         return words
+    label = re.sub(r" \(([^()]*)\)", r", \1", label)
     first, *rest = label.split("; ")
     shown = (
         f"{first[:_LABEL_LENGTH]} and others" if rest and len(label) > _NAME_LENGTH else label[:_LABEL_LENGTH]

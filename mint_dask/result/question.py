@@ -1,7 +1,7 @@
 """A time, some sensors or both: the findings that touch them, and how their readings compared with the usual."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,40 +12,27 @@ from mint_dask.result.all_findings import Findings, Found
 from mint_dask.result.departures import against_usual, departures
 from mint_dask.result.finding import Finding
 from mint_dask.result.records import Fields, finite
+from mint_dask.result.source import Source
 
 MOST_DEPARTURES = 100
 
 
-class Question:
+class Question(Findings):
     """Without a `span` it asks about the whole period, and without `chosen` rows about every sensor."""
 
-    def __init__(
-        self, findings: Findings, span: Span | None = None, chosen: Sequence[int] | None = None
-    ) -> None:
-        self.findings, self.span, self.chosen = findings, span, chosen
-        self.source = source = findings.source
-        self.samples = span or (0, source.samples - 1)
+    def __init__(self, source: Source, span: Span | None = None, chosen: Sequence[int] | None = None) -> None:
+        super().__init__(source)
+        self.span, self.chosen, self.samples = span, chosen, span or (0, source.samples - 1)
         self.rows = np.arange(len(source.names)) if chosen is None else np.array(chosen, dtype=int)
         self.series = source.all_series(self.rows)
-        self.anomalies = self._touching(findings.anomalies)
-        self.groups = self._touching(findings.groups)
-        self.faults = self._touching(findings.faults)
 
     def times(self, finding: Finding) -> list[Span]:
-        return [
-            (first, last)
-            for first, last in finding.spans
-            if first <= self.samples[1] and last >= self.samples[0]
-        ]
+        first, last = self.samples
+        return [span for span in finding.spans if span[0] <= last and span[1] >= first]
 
-    def _touching(self, found: Sequence[Found]) -> list[Found]:
+    def _asked(self, found: Iterable[Found]) -> list[Found]:
         during = filter(self.times, found)
         return [one for one in during if self.chosen is None or np.isin(one.rows, self.rows).any()]
-
-    @property
-    def explained(self) -> int:
-        """How many more anomalies touch it, but are left out for having a label."""
-        return len(self._touching(self.findings.all_anomalies)) - len(self.anomalies)
 
     @cached_property
     def cycles(self) -> slice:

@@ -39,10 +39,8 @@ class Precedent:
             best = int((enough * shared / (np.maximum(lasts, last) - np.minimum(firsts, first) + 1)).argmax())
             ratio = (lasts[best] - firsts[best] + 1) / (last - first + 1)
             self.label = source.own_labels.get(source.searched.ids[best]) or self.label
-            self.anomaly = best + 1
-            self.relation = (
-                f"{'within ' if ratio > 2 else 'including ' if ratio < 1 / 2 else ''}anomaly {best + 1}"
-            )
+            extent = "within " if ratio > 2 else "including " if ratio < 1 / 2 else ""
+            self.anomaly, self.relation = best + 1, f"{extent}anomaly {best + 1}"
 
     def to_dict(self) -> Fields:
         own = {"distance": float(self.distance), "anomaly": self.anomaly, "label": self.label}

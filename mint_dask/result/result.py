@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from mint_dask.plan.when import span_of
 from mint_dask.result import screen, sensor_choice, summary
 from mint_dask.result.all_findings import Findings
-from mint_dask.result.answer import Answer
-from mint_dask.result.paper_tables import Decomposition
+from mint_dask.result.labelled_arrays import Arrays
 from mint_dask.result.question import Question
 from mint_dask.result.records import Caution, Component, Diagnostics, finite, plain
 from mint_dask.result.resemblance import Ranking
@@ -21,11 +20,22 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Result(Decomposition):
+class Result(Arrays):
     """The findings of a run. Print it for a summary; `anomalies`, `groups` and `components` have the detail.
 
     The findings are held in memory. `tensor`, `series` and `subsequences()` read the store when asked.
     A result comes from `run` or `load`, and is not meant to be constructed directly.
+
+    Attributes
+    ----------
+    store : str
+        The store's path or URL.
+    computed : int
+        The number of slices that this call made. The others were already in the store.
+    window, pixels, rank : int
+        The length of the patterns compared in samples, the side of each Mplot, and the number of components.
+    knee_found : bool
+        Whether a knee in `relative_error` chose the rank.
 
     Examples
     --------
@@ -37,18 +47,10 @@ class Result(Decomposition):
     """
 
     def __init__(self, source: Source, computed: int = 0) -> None:
-        super().__init__(Findings(source))
-        self._computed = int(computed)
-
-    @property
-    def store(self) -> str:
-        """The store's path or URL."""
-        return str(self._source.store)
-
-    @property
-    def computed(self) -> int:
-        """The number of slices that this call made. The others were already in the store."""
-        return self._computed
+        super().__init__(Question(source))
+        self.store, self.computed = str(source.store), int(computed)
+        self.window, self.pixels = source.window, source.pixels
+        self.rank, self.knee_found = source.fit.rank, bool(source.fit.knee_found)
 
     @property
     def excluded(self) -> dict[str, str]:
@@ -92,47 +94,46 @@ class Result(Decomposition):
         """Reasons to doubt the findings, each with what to try. A healthy fit has none."""
         return self._found.warnings
 
-    def at(self, when: Any) -> Answer:
-        """Ask what happened at a time.
+    @property
+    def fit_end(self) -> pd.Timestamp | int:
+        """The last sample that the tensor and the components cover. After an update, the data may go further."""
+        return self._source.clock.index([self._source.grid.samples - 1]).tolist()[0]
+
+    @property
+    def relative_error(self) -> dict[int, float]:
+        """For each rank tried, the fit's Frobenius error as a share of the tensor's norm."""
+        fit = self._source.fit
+        return dict(zip(fit.ranks.tolist(), fit.relative_error.tolist(), strict=True))
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """A table with one row for each event of each component, strongest first."""
+        return self._frames.time_spans(self._found.components, "events")
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """A table with one row for each of the paper's top intervals of each component."""
+        return self._frames.time_spans(self._found.components, "intervals")
+
+    @property
+    def sensors(self) -> pd.DataFrame:
+        """A table of each sensor's loading, membership and metadata, with one row per component."""
+        return self._frames.sensors(self._found.components)
+
+    def subsequences(self, of: Literal["events", "intervals"] = "events") -> pd.DataFrame:
+        """Read the top sensors' raw samples during each event or interval.
 
         Parameters
         ----------
-        when : str, date, datetime or pair of them
-            A time on the data's clock, such as "2015-05-14" or "2015-05", or a range with both ends included,
-            such as "2015-05-01..2015-05-14". Data without dates takes sample positions.
+        of : {"events", "intervals"}, default "events"
+            Whether to cover the components' events or the paper's top intervals.
 
         Returns
         -------
-        Answer
-            The anomalies and groups that touch that time, and how each sensor compared with its usual readings.
-
-        Examples
-        --------
-        >>> for anomaly in result.anomalies.itertuples():
-        ...     assert anomaly.anomaly in result.at(anomaly.peak).anomalies.anomaly.values
+        pandas.DataFrame
+            One row for each sample of each top sensor, with its ``value`` and the ``typical`` one.
         """
-        return Answer(Question(self._found)).at(when)
-
-    def sensor(self, name: str | Sequence[str]) -> Answer:
-        """Ask what a sensor did.
-
-        Parameters
-        ----------
-        name : str or list of str
-            A sensor's name, a pattern such as "A*", or several of them.
-
-        Returns
-        -------
-        Answer
-            The anomalies and groups that it is a member of, and when it left its routine on its own.
-
-        Examples
-        --------
-        >>> name = result.sensors.sensor[0]
-        >>> result.sensor(name).readings.sensor.tolist() == [name]
-        True
-        """
-        return Answer(Question(self._found)).sensor(name)
+        return self._frames.subsequences(self._found.components, of)
 
     def like(self, when: Any, sensor: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Rank all other stretches of time by how much they look like this one.
@@ -246,19 +247,13 @@ class Result(Decomposition):
         row = sensor_choice.row_of(self._source, sensor)
         return zoom.mplot(self._source, row, *span_of(self._source.clock, (start, end)), pixels)
 
-    def summary(self) -> str:
-        """Describe the findings on one screen, as `print` does. The wording may change between releases."""
-        return screen.as_text(summary.sections(self._found))
-
     def to_dict(self) -> dict[str, Any]:
         """Convert the findings to what ``--json`` prints. A number that is not finite becomes None."""
         return {
-            "headline": self.headline,
-            "store": self.store,
-            "window": self.window,
-            "pixels": self.pixels,
-            "rank": self.rank,
-            "knee_found": self.knee_found,
+            **{
+                name: getattr(self, name)
+                for name in ("headline", "store", "window", "pixels", "rank", "knee_found")
+            },
             "fit_end": self._source.clock.moment(self._source.grid.samples - 1),
             "sensors": {
                 "used": len(self._source.fitted),
@@ -269,21 +264,18 @@ class Result(Decomposition):
             **self._findings_as_json(),
             "families": plain(list(self._found.families.values())),
             "ended": list(self._found.ended),
-            "components": plain(self.components),
-            "diagnostics": plain(self.diagnostics),
-            "warnings": plain(self.warnings),
-            "settings": plain(self.settings),
+            **{
+                name: plain(getattr(self, name))
+                for name in ("components", "diagnostics", "warnings", "settings")
+            },
         }
-
-    def __str__(self) -> str:
-        return self.summary()
 
     def __repr__(self) -> str:
         sizes = f"sensors={len(self._source.fitted)}, window={self.window}, pixels={self.pixels}"
         return f"Result(store={self.store!r}, {sizes}, rank={self.rank})"
 
-    def _repr_html_(self) -> str:
-        return screen.as_html(summary.sections(self._found))
+    def _sections(self) -> list[screen.Section]:
+        return summary.sections(self._found)
 
 
 def source_of(result: Result) -> Source:

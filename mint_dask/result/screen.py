@@ -14,9 +14,10 @@ Item = TypeVar("Item")
 
 COLUMNS = 100
 INDENT = " " * 4
-# What a line break should not part: a date, a flag and its value, the figures in brackets, a word and its change.
+# What a line break should not part: a date or a street and its number, a flag and its value, the figures in brackets,
+# and a word and its change.
 _PIECE = re.compile(
-    r"\d\d? [A-Z][a-z]{2} \d{4}\S*|--[a-z]+ \d\S*|\[[\w, ]*\d+% of fit\]|[^ ]+(?: [-+]\d[^ ]*)?"
+    r"\d+ [A-Z]\S*(?: \d{4}\S*| [-+]\d\S*)?|--[a-z]+ \d\S*|\[[\w, ]*\d+% of fit\]|[^ ]+(?: [-+]\d[^ ]*)?"
 )
 
 
@@ -75,6 +76,15 @@ def fitted(label: str, items: Sequence[str], suffix: str = "", others: int = 0, 
         if cell_len(line) <= COLUMNS:
             return line
     return set_cell_size(line, COLUMNS)
+
+
+def continued(
+    lines: list[str], label: str, items: Sequence[str], others: int = 0, separator: str = ", ", least: int = 1
+) -> list[str]:
+    """The items at the end of the last line, if that has room for the `least` of them, or else on one of their own."""
+    if lines and cell_len(f"{lines[-1]} {label}{few(items, least, others, separator)}") <= COLUMNS:
+        return [*lines[:-1], fitted(f"{lines[-1]} {label}", items, "", others, separator)]
+    return [*lines, fitted(INDENT + label, items, "", others, separator)]
 
 
 def wrapped(words: str | list[str], first: str = "", rest: str = "") -> list[str]:

@@ -4,7 +4,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -47,7 +47,7 @@ Read = TypeVar("Read")
 _OUTAGE_SAMPLE = 12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Source:
     """The small parts of a store, in memory.
 
@@ -68,7 +68,20 @@ class Source:
     unexplained: bool
     tucker: Tucker | None
     own_labels: dict[str, str]  # the user's, by id
-    _last_read: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        labels = self.labels
+        self.window: int = self.settings["window"]
+        self.pixels, self.samples = len(self.fit.time_b_loading), len(labels.time)
+        self.clock = Clock(labels.time, labels.timezone, self.window)
+        self.names = [str(name) for name in labels.sensors]
+        self.position = {name: sensor for sensor, name in enumerate(self.names)}
+        self.channels, self.metadata = labels.channels, labels.metadata
+        self.width = len(self.channels) or 1  # how many series a sensor has
+        self.titles = series_names(self.names, self.channels)  # `name:channel` for each series
+        self.fitted = np.array(labels.used)  # for each row of the tensor, its row of the input
+        self.fitted_names = self.names_of(self.fitted)
+        self._last_read: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     @classmethod
     def read(cls, store: Location, labelling: Labelling) -> Self:
@@ -93,44 +106,21 @@ class Source:
         )
 
     @property
-    def window(self) -> int:
-        return self.settings["window"]
-
-    @property
-    def pixels(self) -> int:
-        return len(self.fit.time_b_loading)
-
-    @property
-    def samples(self) -> int:
-        return len(self.labels.time)
-
-    @property
-    def relative_error(self) -> dict[int, float]:
-        """The fit's error at each rank tried."""
-        return dict(zip(self.fit.ranks.tolist(), self.fit.relative_error.tolist(), strict=True))
-
-    @cached_property
-    def channels_left_out(self) -> dict[tuple[str, str], str]:
-        """By sensor and channel, why the run did not use it."""
+    def left_out(self) -> list[tuple[str, str, str | None]]:
+        """Each sensor that the tensor lacks and why, and then the same with the channel for each that it lacks."""
         labels = self.labels
-        return {
-            (sensor, channel): reason
-            for sensor, reasons in zip(labels.sensors, labels.channel_excluded, strict=False)
-            for channel, reason in zip(labels.channels, reasons, strict=True)
-            if reason
-        }
-
-    @cached_property
-    def clock(self) -> Clock:
-        return Clock(self.labels.time, self.labels.timezone, self.window)
+        found: list[tuple[str, str, str | None]] = [(*pair, None) for pair in labels.excluded.items()]
+        for sensor, reasons in zip(labels.sensors, labels.channel_excluded, strict=False):
+            told = zip(self.channels, reasons, strict=True)
+            found += [(sensor, why, channel) for channel, why in told if why]
+        return found
 
     @cached_property
     def axis(self) -> np.ndarray:
         """(n,) each sample's place on a rising time axis: milliseconds on the local clock, or its position."""
         wall = self.clock.wall
-        return np.maximum.accumulate(
-            wall.view("i8") // 1000 / 1000 if self.clock.dated else wall.astype(float)
-        )
+        places = wall.view("i8") // 1000 / 1000 if self.clock.dated else wall.astype(float)
+        return np.maximum.accumulate(places)
 
     @cached_property
     def step(self) -> float:
@@ -169,20 +159,6 @@ class Source:
     def by_day(self) -> bool:
         """Whether the routine's cycle is the calendar's day."""
         return self.searched.routine.cycle == DAY
-
-    @property
-    def channels(self) -> Sequence[str]:
-        return self.labels.channels
-
-    @property
-    def width(self) -> int:
-        """How many series a sensor has."""
-        return len(self.channels) or 1
-
-    @cached_property
-    def titles(self) -> tuple[str, ...]:
-        """The name of each series: `name:channel` for each channel of each sensor in turn."""
-        return series_names(self.names, self.channels)
 
     def channel_names(self, positions: Iterable[int]) -> list[str]:
         return [self.channels[position] for position in positions]
@@ -237,31 +213,8 @@ class Source:
         """The cycles that groups and precedents are dated by."""
         return days_of(self.searched.routine, self.clock.wall)
 
-    @cached_property
-    def names(self) -> list[str]:
-        """All the sensors."""
-        return [str(name) for name in self.labels.sensors]
-
     def names_of(self, rows: Iterable[int]) -> list[str]:
         return [self.names[row] for row in rows]
-
-    @cached_property
-    def position(self) -> dict[str, int]:
-        """Each name's row of the input."""
-        return {name: sensor for sensor, name in enumerate(self.names)}
-
-    @cached_property
-    def fitted(self) -> np.ndarray:
-        """For each row of the tensor, its row of the input."""
-        return np.array(self.labels.used)
-
-    @cached_property
-    def fitted_names(self) -> list[str]:
-        return self.names_of(self.fitted)
-
-    @property
-    def metadata(self) -> dict[str, np.ndarray]:
-        return self.labels.metadata
 
     @cached_property
     def loadings(self) -> np.ndarray:

@@ -1,9 +1,11 @@
 """The findings on one screen of a terminal. Each pattern is shown once, by the finding that says most about it."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from rich.cells import cell_len
+import numpy as np
 
+from mint_dask.result import screen
 from mint_dask.result.all_findings import Findings
 from mint_dask.result.anomaly import Anomaly
 from mint_dask.result.diagnostics import ON_COMPONENTS, WEAK
@@ -11,7 +13,7 @@ from mint_dask.result.finding import Finding
 from mint_dask.result.group import Group
 from mint_dask.result.phrases import NAMED, dates, labelled, shortened
 from mint_dask.result.records import Component
-from mint_dask.result.screen import COLUMNS, INDENT, Section, as_text, fitted, indented, listing, wrapped
+from mint_dask.result.screen import COLUMNS, INDENT, Section, continued, fitted, indented, listing, wrapped
 from mint_dask.result.source import Source
 from mint_dask.wording import capital, counted, listed
 
@@ -66,24 +68,24 @@ def sections(findings: Findings) -> list[Section]:
         top = _findings(findings, *room)
         for shown in range(len(patterns) or 1, 0, -1):
             whole = [*top, listing("The paper's components", patterns, shown, list), Section("", foot)]
-            if as_text(whole).count("\n") < LINES:
+            if screen.as_text(whole).count("\n") < LINES:
                 return whole
     return whole
 
 
 def _findings(findings: Findings, families: int, groups: int, faults: int) -> list[Section]:
     """What is new, the headline, and then so many of each kind."""
-    source = findings.source
-    new, new_faults = (
-        [one for one in findings.anomalies if one.new],
-        [one for one in findings.faults if one.new],
-    )
+    source, new = findings.source, [one for one in findings.anomalies if one.new]
+    old_faults, new_faults = ([one for one in findings.faults if one.new == own] for own in (False, True))
+
+    def news(finding: Finding) -> list[str]:
+        lines = _anomaly(findings, finding) if isinstance(finding, Anomaly) else entry(finding)
+        return continued(lines, "", [f"[{finding.id}]"])
 
     def ending(name: str) -> list[str]:
-        finding = findings.ended[name]
-        return (
-            _with_id(indented(finding.marked), name) if finding else indented(f"{name} is no longer found.")
-        )
+        if finding := findings.ended[name]:
+            return continued(indented(finding.marked), "", [f"[{name}]"])
+        return indented(f"{name} is no longer found.")
 
     kinds, count = _by_family(findings, groups), max(families - len(new), 1)
     anomalies = [_anomaly(findings, own[0], place < _DETAILED) for place, own in enumerate(kinds[:count])]
@@ -93,16 +95,14 @@ def _findings(findings: Findings, families: int, groups: int, faults: int) -> li
     if any(len(own) > 1 for own in kinds[:count]):
         title += ", the strongest of each family"
     return [
-        listing(
-            "New since the last update", new, families, lambda one: _with_id(_anomaly(findings, one), one.id)
-        ),
-        listing("New faults", new_faults, families, lambda fault: _with_id(entry(fault), fault.id)),
+        listing("New since the last update", new, families, news),
+        listing("New faults", new_faults, families, news),
         listing("Ended", list(findings.ended), faults, ending),
         Section("", [wrapped(findings.headline)]),
         Section("", [wrapped(scope(source))]),
         Section(title, anomalies, sum(map(len, kinds[count:]))),
-        listing("Groups", findings.groups, groups, lambda group: _group(findings, group)),
-        listing("Faults", [one for one in findings.faults if not one.new], faults, entry),
+        listing("Groups", findings.groups, groups, partial(group_entry, findings)),
+        listing("Faults", old_faults, faults, entry),
     ]
 
 
@@ -119,42 +119,26 @@ def entry(finding: Finding) -> list[str]:
     return indented(finding.marked, finding.number)
 
 
-def _with_id(lines: list[str], name: str) -> list[str]:
-    """The id ends the last line, if that has room."""
-    last = f"{lines[-1]} [{name}]"
-    return [*lines[:-1], last] if cell_len(last) <= COLUMNS else [*lines, f"{INDENT}[{name}]"]
-
-
-def _with_members(lines: list[str], members: Sequence[str], worth_a_line: bool) -> list[str]:
-    """As many members as the last line has room for, unless the headline has named them."""
-    names, more = shortened(members[:COLUMNS]), len(members[COLUMNS:])
-    if len(members) <= NAMED:
-        return lines
-    if cell_len(f"{lines[-1]} Top: {names[0]} and {len(members):,} more") < COLUMNS:
-        return [*lines[:-1], fitted(f"{lines[-1]} Top: ", names, others=more)]
-    return [*lines, fitted(INDENT + "Top: ", names, others=more)] if worth_a_line else lines
+def _with_members(finding: Finding, rows: np.ndarray, worth_a_line: bool) -> list[str]:
+    """The entry with as many of these members as there is room for, unless its headline names them."""
+    lines, names = entry(finding), shortened(finding.source.names_of(rows[:COLUMNS]))
+    longer = continued(lines, "Top: ", names, len(rows) - len(names))
+    return longer if len(rows) > NAMED and (worth_a_line or len(longer) == len(lines)) else lines
 
 
 def _anomaly(findings: Findings, anomaly: Anomaly, detailed: bool = True) -> list[str]:
     """Unless it is new, the dates of the others in its family follow."""
-    lines, said, present = entry(anomaly), details(anomaly, detailed), anomaly.found.present
-    members, (label, later) = findings.source.names_of(anomaly.rows[anomaly.leading]), anomaly.later_members()
-    if len(members) < present:
-        lines = _with_members(lines, members, 2 * len(members) <= present)
+    rows, present = anomaly.rows[anomaly.leading], anomaly.found.present
+    label, later = anomaly.later_members()
+    lines = _with_members(anomaly, rows, 2 * len(rows) <= present) if len(rows) < present else entry(anomaly)
     lines += [fitted(INDENT + label, later)] if later else []
-    family = anomaly.account.family
-    when = [
-        one.dates
-        for one in findings.anomalies
-        if one.account.family == family and one is not anomaly and not one.new
-    ]
+    said, family = details(anomaly, detailed), anomaly.account.family
+    kin = (one for one in findings.anomalies if one.account.family == family and not one.new)
+    when = [one.dates for one in kin if one is not anomaly]
     if not family or not when or anomaly.new:
         return lines + said
     label = labelled(f"{len(when):,} more like it", findings.families[family]["name"])
-    needed = "; ".join(when if detailed else when[:1])
-    shares_a_line = len(said) == 1 and cell_len(f"{said[0]} {label}: {needed} and 100 more") < COLUMNS
-    before = f"{said.pop()} " if shares_a_line else INDENT
-    return [*lines, *said, fitted(f"{before}{label}: ", when, separator="; ")]
+    return lines + continued(said, f"{label}: ", when, separator="; ", least=len(when) if detailed else 1)
 
 
 def details(anomaly: Anomaly, whole: bool = True) -> list[str]:
@@ -167,11 +151,13 @@ def details(anomaly: Anomaly, whole: bool = True) -> list[str]:
     return indented(" ".join(said)) if said else []
 
 
-def _group(findings: Findings, group: Group) -> list[str]:
+def group_entry(findings: Findings, group: Group) -> list[str]:
+    """With its strongest members, and those of its times that were asked about."""
     own = sum(one.group == group.number for one in findings.anomalies)
+    times = [dates(findings.source, *span) for span in findings.times(group)]
     among = f" ({own:,} {'is an anomaly' if own == 1 else 'are anomalies'})" if own else ""
-    when = fitted(INDENT + "When: ", [dates(findings.source, *span) for span in group.spans], among)
-    return [*_with_members(entry(group), findings.source.names_of(group.rows), True), when]
+    when = fitted(INDENT + "When: ", times, among, len(group.spans) - len(times))
+    return [*_with_members(group, group.rows, True), when]
 
 
 def _patterns(components: Sequence[Component]) -> list[list[str]]:

@@ -17,7 +17,7 @@ def test_a_region_is_not_taken_for_another_country(given, place):
 
 def test_a_country_has_the_holidays_of_its_regions_and_names_them():
     days = {entry.start: entry.name for entry in public.entries("GB", range(2024, 2025))}
-    assert days["2024-04-01"] == "Easter Monday (England, Northern Ireland, Wales)"
+    assert days["2024-04-01"] == "Easter Monday in England, Northern Ireland, Wales"
     assert days["2024-12-25"] == "Christmas Day"
     assert "2024-04-01" not in {entry.start for entry in public.entries("GB-SCT", range(2024, 2025))}
 

@@ -204,3 +204,11 @@ def test_a_runs_labels_outlive_the_file(client, tmp_path):
     bare = mint_dask.run(sensors(), store=store, rank=2, client=client)
     assert (bare.computed, labels(store)[0]) == (0, None)
     pd.testing.assert_frame_equal(bare.anomalies.drop(columns="label"), ran.anomalies.drop(columns="label"))
+
+
+def test_a_label_in_a_sentence_has_no_brackets_within_its_brackets(store, tmp_path):
+    days = written(tmp_path, "2024-01-21,Race (postponed)")
+    said = " ".join(str(mint_dask.load(store, holidays="DE", calendar=days)).split())
+    assert "6 Jan 2024 (Epiphany in Baden-Württemberg, Bayern and 2 more):" in said
+    assert "(Race, postponed):" in said
+    assert labels(store, calendar=days)[2] == "Race (postponed)"

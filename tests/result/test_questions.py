@@ -158,6 +158,16 @@ def test_a_sensors_own_doings_are_told(result):
     assert "s08 read 0" in words(result.at("2024-03-26").sensor("s08"))
 
 
+def test_a_departure_is_told_by_its_shape_and_never_repeats_an_anomaly(tmp_path):
+    frame = eventful().iloc[:, :8].copy()
+    frame.loc["2024-03-01":"2024-04-10", :"s05"] *= 0.5
+    frame.loc["2024-02-10", "s07"] = frame.loc["2024-02-10", "s07"].to_numpy()[::-1]
+    result = with_findings(tmp_path, [anomaly(60 * 24, 101 * 24 - 1, range(6), kind="lasting")], frame=frame)
+    assert "step" not in result.sensor("s0[0-5]").departures.kind.tolist()
+    assert result.sensor("s07").departures.direction[0] == "shape"
+    assert "10 Feb 2024: s07 left its usual pattern" in words(result.sensor("s07"))
+
+
 def test_departures_are_labelled_too(result, tmp_path):
     (tmp_path / "days.csv").write_text("2024-02-20,Fair")
     labelled, rest = (

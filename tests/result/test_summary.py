@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
+from mint_dask.mplot.pixels import Grid
 from tests.result.stores import anomaly, group, holding, planted, spikes, stored, with_findings
 from tests.support import sensors
 
@@ -47,6 +48,12 @@ def test_the_summary_opens_with_who_and_when(tmp_path):
 def test_each_shape_has_its_sentence(tmp_path, loading, profile, headline):
     result = holding(stored(tmp_path, sensors(len(loading)), [loading], [profile], [profile]), [])
     assert headline in result.components[0].headline
+
+
+def test_a_window_of_a_week_names_no_weekdays(tmp_path):
+    weekly = [(Grid.pooled(960, 167, 120).centres // 24 % 7 >= 5) + 0.01]
+    result = holding(stored(tmp_path, sensors(2), [[1, 1]], weekly, weekly, window=167), [])
+    assert result.components[0].headline == "Both sensors repeat a routine every 7 days."
 
 
 @pytest.mark.slow

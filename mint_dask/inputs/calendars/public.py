@@ -53,7 +53,7 @@ def entries(place: str, years: range) -> list[Entry]:
                 keepers.setdefault((day, name), []).append(spelled.get(code, code))
     for holiday, regions in keepers.items():
         where = few(regions, 3 if len(regions) == 3 else 2)
-        found[holiday] = f" ({where})" if len(regions) < len(known.subdivisions) else ""
+        found[holiday] = f" in {where}" if len(regions) < len(known.subdivisions) else ""
     return [
         Entry(name + where, day.isoformat(), (day + datetime.timedelta(days=1)).isoformat(), holiday=True)
         for (day, name), where in sorted(found.items())
