@@ -1,4 +1,4 @@
-"""Reading: ten times the rows in each layout, and with --largest a file of LargeST's size."""
+"""Reading: ten times the rows in each layout, a resampled year, and with --largest a file of LargeST's size."""
 
 import tempfile
 from pathlib import Path
@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import compute, csv
 
 from benchmarks import common
 
@@ -48,9 +48,16 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     csv.write_csv(pa.Table.from_pandas(frame.astype({"time": "M8[s]"})), path)
 
 
+def write_day_first(frame: pd.DataFrame, path: Path) -> None:
+    table = pa.Table.from_pandas(frame.reset_index())
+    written = compute.strftime(table["time"], "%d/%m/%Y %H:%M")
+    csv.write_csv(table.set_column(0, "time", written), path, csv.WriteOptions(quoting_style="none"))
+
+
 LAYOUTS = {
     "wide CSV": (50, lambda frame, path: write_csv(frame.reset_index(), path)),
     "long CSV": (10, lambda frame, path: write_csv(long_of(frame), path)),
+    "day-first CSV": (5, write_day_first),
     "wide Parquet": (50, lambda frame, path: frame.to_parquet(path)),
     "long Parquet": (10, lambda frame, path: long_of(frame).to_parquet(path)),
     "HDF5": (50, write_hdf5),
@@ -88,6 +95,8 @@ def main() -> None:
                 write(counts(rows, sensors), path)
                 seconds.append(measure(f"{name}, {rows:,} × {sensors}", path, rows))
             print(f"{name}: ten times the rows took {seconds[1] / seconds[0]:.1f} times the CPU time")
+        write_hdf5(counts(288, 300), path, repeats=365)
+        measure("300 sensors, 15-minute means", path, 35_040, "15min")
 
 
 if __name__ == "__main__":

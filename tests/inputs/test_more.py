@@ -237,6 +237,12 @@ def test_a_roll_over_at_the_seam_is_counted_through(own, scale):
     np.testing.assert_allclose(table.rows(0, 3).T[1:], use[1 : cut + 5])
 
 
+@pytest.mark.parametrize("data", [frame(), frame().cumsum()], ids=["levels", "registers"])
+def test_more_input_with_two_readings_for_each_time_is_refused(data):
+    with pytest.raises(InputError, match="'s0' has different readings for one time"):
+        added(read(data[:400], Reading.of()), pd.concat([data[400:], data[400:] + 0.01]))
+
+
 def test_a_series_stays_what_the_store_took_it_for():
     data = frame()
     data.iloc[500:, 0] = data.s0[500:].cumsum() + 20

@@ -153,4 +153,5 @@ def _means(cube: Cube, slab: np.ndarray, rows: np.ndarray, starts: np.ndarray, s
         if not stage.reading.keep_sentinels and sentinels.may_be_among(values):
             raise HiddenByMeans
         tile[:, first:last] = means(values, np.diff(starts[first : last + 1]))
+        del values  # so that the next read takes the same memory
     return tile

@@ -1,6 +1,7 @@
 """New readings on the stored time axis, which grows to hold them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,7 +94,8 @@ def join(
                     yield _continued(name, readings, ends, held, ruler, slots, registers)
             else:
                 blocks = aligned(series, ruler, slots, clock, registers, stage)
-                yield from map(Piece, names, (row for block in blocks for row in block))
+                # The rows are read to their end, where repeated times are judged.
+                yield from starmap(Piece, zip(names, chain.from_iterable(blocks), strict=True))
         registers.report()
 
     return ruler.times(slots).view("M8[ns]"), pieces(), ends
