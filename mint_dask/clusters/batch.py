@@ -62,8 +62,7 @@ async def serve(orders: Orders, profile: Profile, send: Send, stopped: threading
             notice(f"Some jobs are still in the queue. Cancel them with: {left}")
         if folder and any(pool.keep_logs for pool in pools):
             (folder / "key.pem").unlink(missing_ok=True)
-            if stopped.is_set():
-                notice(f"The jobs' scripts and logs are in {folder}")
+            notice(f"The jobs' scripts and logs are in {folder}")
         elif folder:
             shutil.rmtree(folder, ignore_errors=True)
         send(cancel=[], folder=None)

@@ -42,9 +42,8 @@ def check_at_hand(system: str) -> None:
 
 def last_lines(log: IO[bytes], count: int) -> list[str]:
     log.seek(max(log.seek(0, os.SEEK_END) - 4000, 0))
-    return [line.strip() for line in log.read().decode(errors="replace").splitlines() if line.strip()][
-        -count:
-    ]
+    lines = map(str.strip, log.read().decode(errors="replace").splitlines())
+    return [line for line in lines if line][-count:]
 
 
 def call(*command: str, script: str = "", folder: Path | None = None) -> subprocess.CompletedProcess[str]:
