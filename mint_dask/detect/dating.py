@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from mint_dask.detect import robust
-
 COMPACT = 0.6
 """A brief anomaly is the stretch with the largest sum / length^COMPACT. Least squares would have 0.5."""
 PAUSE_CYCLES = 3
@@ -14,7 +12,7 @@ _COARSE = 400  # ends that are tried at first
 
 def strongest_stretch(course: np.ndarray, first: int, stop: int, power: float = COMPACT) -> tuple[int, int]:
     """The bounds of the best stretch of the course that overlaps the positions `first <= p < stop`."""
-    sums, known = robust.running(course), robust.running(~np.isnan(course))
+    sums, known = _running(course), _running(~np.isnan(course))
 
     def best(starts: np.ndarray, stops: np.ndarray) -> tuple[int, int]:
         readings = known[stops] - known[starts, None]
@@ -37,7 +35,7 @@ def unbroken(course: np.ndarray, first: int, stop: int, cycle: int, near: int) -
     pause = PAUSE_CYCLES * cycle
     if stop - first < 3 * pause:
         return first, stop
-    sums = robust.running(np.nan_to_num(course[first:stop], nan=1))
+    sums = _running(np.nan_to_num(course[first:stop], nan=1))
     in_pause = sums[pause:] - sums[:-pause]
     at = int(in_pause.argmin())
     if in_pause[at] / pause > _BACK * sums[-1] / (stop - first):
@@ -52,12 +50,12 @@ def unbroken(course: np.ndarray, first: int, stop: int, cycle: int, near: int) -
 def edge(course: np.ndarray, first: int, stop: int) -> int:
     """The position within these bounds at which the course best passes from under a half to over it."""
     first = max(first, 0)
-    return first + int(robust.running(course[first:stop] - 0.5).argmin())
+    return first + int(_running(course[first:stop] - 0.5).argmin())
 
 
 def held_for(course: np.ndarray, patience: float) -> int:
     """How far the course stays over a half, on balance. It is over once it has been back for `patience` positions."""
-    balance = robust.running(course - 0.5)
+    balance = _running(course - 0.5)
     given_up = np.flatnonzero(np.maximum.accumulate(balance) - balance > patience / 2)
     if len(given_up):
         balance = balance[: given_up[0]]
@@ -76,3 +74,10 @@ def side_of_step(course: np.ndarray, at: int, length: int, rises: bool) -> tuple
     if 2 * np.count_nonzero(~np.isnan(course[: at - before])) < patience:
         ends_one = 2 * before < length or (rises and 10 * before < after)
     return (at - before, at) if ends_one else (at, at + after)
+
+
+def _running(values: np.ndarray) -> np.ndarray:
+    """(n + 1,) the sums of the first 0, 1, …, n values, passing over NaN."""
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(np.where(np.isnan(values), 0, values), dtype=float, out=sums[1:])
+    return sums

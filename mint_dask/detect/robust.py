@@ -25,13 +25,6 @@ def softened(scores: np.ndarray) -> np.ndarray:
     return np.log(values, out=values)
 
 
-def running(values: np.ndarray) -> np.ndarray:
-    """(n + 1,) the sums of the first 0, 1, …, n of (n,) values."""
-    sums = np.zeros(len(values) + 1)
-    np.cumsum(filled(values), dtype=float, out=sums[1:])
-    return sums
-
-
 def mean(values: np.ndarray) -> np.ndarray:
     return _means(_rows(values)).reshape(values.shape[:-1])[()]
 
