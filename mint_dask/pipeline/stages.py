@@ -1,7 +1,7 @@
 """The steps of a run, in order. Each does only what the store still lacks, so a repeated run resumes."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -9,7 +9,7 @@ from typing import Any
 
 from mint_dask.decomposition.fitted import Compressed, Tucker
 from mint_dask.inputs import calendars
-from mint_dask.patterns.group_starts import deep_fit
+from mint_dask.patterns.group_starts import Factors, deep_fit
 from mint_dask.pipeline import estimate, ingest, novelty, pattern_search, reduction, slicing
 from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import one_blas_thread
@@ -78,7 +78,13 @@ def complete(job: Job, labelled_by: calendars.Calendar) -> None:
     compressed = compress(job)
     with ThreadPoolExecutor(1, "mint-dask-fit") as driver:  # it fits while the workers search
         fitted = driver.submit(copy_context().run, fit, job, compressed)
-        search(job, compressed)
+        old, settings = findings.read(job.store), job.manifest.settings
+        if not (_are_for(old, settings) and evidence.is_current(job.store, job.routine, settings)):
+            starts = driver.submit(one_blas_thread()(deep_fit), compressed, settings["seed"])
+            del (
+                compressed
+            )  # it grows with the sensors, and should be gone before the search needs most memory
+            search(job, starts.result)
         store_fit(job, *fitted.result())
 
 
@@ -97,18 +103,18 @@ def compress(job: Job) -> Compressed:
     return job.compressed or reduction.compress_tensor(job)
 
 
-def search(job: Job, compressed: Compressed) -> None:
-    """Find the anomalies, the faults and the groups, and store them with their evidence."""
+def _are_for(found: findings.StoredFindings | None, settings: Mapping[str, Any]) -> bool:
+    return bool(found and found.seed == settings["seed"] and found.settings.items() <= settings.items())
+
+
+def search(job: Job, factors: Callable[[], Factors | None]) -> None:
+    """Find the anomalies, the faults and the groups, which start from the `factors`. Store them with their evidence."""
     settings, old = job.manifest.settings, findings.read(job.store)
-    same = old and old.seed == settings["seed"] and old.settings.items() <= settings.items()
-    if same and evidence.is_current(job.store, job.routine, settings):
-        return
     if earlier := novelty.recalled(job.store, old, job.labels):
         ledger.write(job.store, earlier)
-    if same:  # beside new evidence, they would pass for current
+    if _are_for(old, settings):  # beside new evidence, they would pass for current
         findings.drop(job.store)
     alone = job.compressed and len(job.labels.sensors) <= pattern_search.QUICK
-    factors = functools.partial(deep_fit, compressed, settings["seed"])
     found = pattern_search.find(
         Runner() if alone else job.runner(), job.store, job.labels, job.routine, settings, factors
     )

@@ -157,9 +157,9 @@ def test_overwrite_deletes_nothing_that_we_did_not_write(client, store):
 def test_a_store_that_is_moved_mid_run_leaves_no_stub_and_resumes(run, first, tmp_path, monkeypatch):
     store, moved, search = tmp_path / "z", tmp_path / "moved", stages.search
 
-    def move_first(job, compressed):
+    def move_first(job, factors):
         store.rename(moved)
-        return search(job, compressed)
+        return search(job, factors)
 
     with monkeypatch.context() as patch, pytest.raises(RunError, match="was moved or deleted during the run"):
         patch.setattr(stages, "search", move_first)
