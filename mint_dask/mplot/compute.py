@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mint_dask.errors import InputError
 from mint_dask.mplot.block_means import block_means
-from mint_dask.mplot.engines import ENGINES, JOINT_ENGINES, check_engine
+from mint_dask.mplot.engines import ENGINES, check_engine
 from mint_dask.mplot.euclidean import common_scale
 from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.pixels import Grid
@@ -92,21 +92,11 @@ def mplot_on_grid(
     check_engine(engine, distance, warp, channels=values.size > grid.samples)
     threads = whole_number("threads", threads, 1)
     channels, scale = block_means(Channels.of(values, grid))
-    distances = _distances(channels, engine, distance, warp, threads)
-    distances *= scale
-    return distances
-
-
-def _distances(
-    channels: Channels, engine: str, distance: str, warp: int | None, threads: int
-) -> NDArray[np.float32]:
-    grid = channels.grid
     if not len(channels.values):
         return np.zeros((grid.pixels, grid.pixels), np.float32)
-    if len(channels.values) == 1 and (engine, distance) in ENGINES:
-        distances = ENGINES[engine, distance](channels.values[0], grid, threads)
-        return distances if channels.present.all() else channels.root_mean(distances.astype(np.float64) ** 2)
-    return JOINT_ENGINES[engine, distance](channels, threads, **({} if warp is None else {"warp": int(warp)}))
+    distances = ENGINES[engine, distance](channels, threads, **({} if warp is None else {"warp": int(warp)}))
+    distances *= scale
+    return distances
 
 
 def comparable(series: NDArray[np.float64], distance: str) -> NDArray[np.float64]:

@@ -103,7 +103,8 @@ def _bends(straight: Series, missing: Flags, short: Flags, window: int) -> Serie
     lags = np.arange(window // 2 + 1, min(8 * (window + 1), size // 2))
     if not moving.size or not lags.size:
         return np.zeros(at.size)
-    unit = 3 * np.quantile(moving, 0.95)
+    high = round(0.95 * (moving.size - 1))
+    unit = 3 * np.partition(moving, high)[high]  # several times quicker than np.quantile
     steps = steps.clip(-unit, unit) / unit  # one wild sample must not steer the fit
     length = scipy.fft.next_fast_len(size + int(lags[-1]), real=True)
     power = np.abs(scipy.fft.rfft(steps.astype(np.float32), length)) ** 2

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mint_dask.errors import InputError, RunError, require
 from mint_dask.mplot.direct import check_cells, sample_cells, window_norms
+from mint_dask.mplot.joint_channels import Channels
 from mint_dask.mplot.pixels import Grid
 from mint_dask.mplot.windows import apply_flat_rule, count_by_pixel, flat_windows
 from mint_dask.wording import option_both_ways
@@ -35,6 +36,11 @@ def has_gpu() -> bool:
 def band_cells(grid: Grid) -> NDArray[np.int64]:
     """(k − 1,) the cells in the join of each row of pixels."""
     return (grid.stops - grid.starts)[:-1] * (grid.stops[-1] - grid.starts[1:])
+
+
+def of_one_channel(channels: Channels, threads: int = 1) -> NDArray[np.float32]:
+    distances = znorm(channels.values[0], channels.grid, threads)
+    return distances if channels.present.all() else channels.root_mean(distances.astype(np.float64) ** 2)
 
 
 def znorm(

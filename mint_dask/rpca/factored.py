@@ -36,10 +36,6 @@ _SLOPE, _CONTRAST = 0.7e-5, 8
 _MISSED = 1e-3  # the components that found no column, as a share of L's centred norm
 _UNUSED = 0.05  # a missed eigenvalue of L below this, in units of τ, does not show in the objective
 
-_PATTERN, _ROUGH_PATTERN = (
-    2,
-    1,
-)  # root mean square of the centred L, from which a head start saves more than it costs
 _FIRST_TAIL, _ROUGH_TAIL = 0.02, 0.007  # the share of the centred norm that gets no column
 _FIRST_SLACK, _ROUGH_SLACK = 10, 30  # with more at first, the rows of an outage are left half way
 _FEWEST = 4  # columns of each sign
@@ -71,7 +67,7 @@ def minimise(matrix: Array, values: Array, vectors: Array, roughly: bool = False
     if roughly:
         wanted = _strongest(values, _ROUGH_TAIL)
         values, vectors = values[wanted], vectors[:, wanted]
-    factor, rounds = _head_start(matrix, values, vectors, _ROUGH_PATTERN if roughly else _PATTERN)
+    factor, rounds = _head_start(matrix, values, vectors) if roughly else (_factor(values, vectors), 0)
     negative = int(np.count_nonzero(values < 0))
     if (descent := descend(matrix, factor, negative, _ROUGH_SLACK if roughly else 1, rounds)) is None:
         return None
@@ -81,14 +77,15 @@ def minimise(matrix: Array, values: Array, vectors: Array, roughly: bool = False
     return Fit(low_rank, rank, descent.rounds, True)
 
 
-def _head_start(matrix: Array, values: Array, vectors: Array, least_pattern: float) -> tuple[Array, int]:
+def _head_start(matrix: Array, values: Array, vectors: Array) -> tuple[Array, int]:
     """A first factor, and the rounds that it took.
 
     The eigenvectors hold the outliers, which leave L by only about τ a round. Where the centred L is far larger than
-    that, they are first taken out under a wider τ, for which a few columns are enough.
+    that, they are first taken out under a wider τ, for which a few columns are enough. That can leave L on one of the
+    gentle slopes of `_QUIET`, so an exact fit does without it.
     """
     pattern = float(np.linalg.norm(values[:-1])) / len(matrix)  # the largest component is mostly the mean
-    if pattern > least_pattern:
+    if pattern > 1:
         widening, first = max(2 * pattern, _LEAST_WIDENING), _strongest(values, _FIRST_TAIL)
         few = _factor(values[first] / widening, vectors[:, first])
         if descent := descend(matrix / widening, few, int(np.count_nonzero(values[first] < 0)), _FIRST_SLACK):

@@ -183,13 +183,13 @@ def test_there_must_be_a_thread():
 
 
 def test_unknown_engine():
-    with pytest.raises(InputError, match="'native', 'cuda' or 'scamp'"):
+    with pytest.raises(InputError, match="'native', 'scamp' or 'cuda'"):
         mplot(np.arange(50.0), 5, 2, engine="stumpy")
 
 
 def test_a_row_in_the_table_adds_an_engine_or_a_distance(monkeypatch):
-    def zeros(series, grid, threads):
-        return np.zeros((grid.pixels, grid.pixels), np.float32)
+    def zeros(channels, threads):
+        return np.zeros((channels.grid.pixels,) * 2, np.float32)
 
     monkeypatch.setitem(engines.ENGINES, ("other", "znorm"), zeros)
     monkeypatch.setitem(engines.ENGINES, ("other", "none"), zeros)

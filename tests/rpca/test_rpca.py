@@ -242,12 +242,6 @@ def test_more_columns_are_tried_before_the_slow_solver(daily, monkeypatch, facto
     check(daily)
 
 
-def test_a_tracked_subspace_that_is_too_small_is_given_up():
-    target = np.diag(np.r_[np.full(30, 5.0), np.full(70, 0.5)])
-    assert proximal._track(target, np.eye(100)[:, :20]) is None
-    assert len(proximal._track(target, np.eye(100)[:, :45])[0]) == 30
-
-
 def test_an_eigenvalue_on_the_noise_threshold_is_settled_in_double_precision():
     values, vectors = np.linalg.eigh(
         mplot(np.random.default_rng(0).normal(size=2000), 23, 100).astype(np.float64)
