@@ -24,6 +24,7 @@ _FLOORS = (2.0, 4.0)
 # Past the ordinary by (share of its way from the median, evidence).
 _DOUBTFUL, _CLEAR = (0.5, 3.0), (5.0, 12.0)
 _FEWEST_DAYS = 14  # to learn the ordinary from
+_AT_ONCE = 16  # series, whose weeks then fit the processor's cache
 _SAMPLED = 400  # stretches that a spread is learnt from
 
 
@@ -75,7 +76,7 @@ class Watch:
         same: int,
         searched: int,
     ) -> Self:
-        """The blocks of series start at `first_needed`."""
+        """The blocks of series end with the last sample. Any that they lack from `first_needed` on count as gaps."""
         start = first_needed(timeline, same)
         origin = int(timeline.position[start]) // timeline.cycle * timeline.cycle
         week = timeline.week * timeline.cycle
@@ -83,9 +84,9 @@ class Watch:
         findings: list[Anomaly | Fault] = [*listed.anomalies, *listed.faults]
         recent = (one for one in findings if one.last >= start)
         unusable = list(_spans((one for one in recent if not _is_the_usual(one, same, timeline)), channels))
-        for block in blocks:
-            grid = np.full((len(block), timeline.size - origin), np.nan)
-            grid[:, timeline.position[start:] - origin] = block
+        for block in (own[row : row + _AT_ONCE] for own in blocks for row in range(0, len(own), _AT_ONCE)):
+            grid, positions = np.full((len(block), timeline.size - origin), np.nan), timeline.position[start:]
+            grid[:, positions[-block.shape[1] :] - origin] = block[:, -len(positions) :]
             rows = range(rows.stop, rows.stop + len(block))
             peers = np.where(_held(unusable, rows, origin, timeline), np.nan, grid)
             readings, usual = grid[:, first - origin :].copy(), _from_peers(peers, week)

@@ -7,7 +7,6 @@ import numpy as np
 
 from mint_dask import feedback
 from mint_dask.detect.found import Detected
-from mint_dask.detect.timeline import Timeline
 from mint_dask.inputs.channels import series_names
 from mint_dask.inputs.more.merge import Merged
 from mint_dask.inputs.table import NO_VALUES, Table
@@ -48,6 +47,8 @@ def latest_weeks(store: Location, stored: Table) -> Table | None:
     return series.table(store, series.read_labels(store), first) if first else None
 
 
+@one_blas_thread()
+@np.errstate(all="ignore")
 def append(merged: Merged, settings: Settings, lease: Lease) -> tuple[StoredFindings, Labels] | None:
     """Build the update up to its findings, and return those. None if it needs a whole search."""
     store, new = lease.store, updates.Extension(updates.folder(lease.store).address)
@@ -55,22 +56,28 @@ def append(merged: Merged, settings: Settings, lease: Lease) -> tuple[StoredFind
     search = listed and evidence.searched(store, listed.routine, settings.model_dump(mode="json"))
     if not (listed and search and room and _can_extend(store, labels, listed, merged, room[0])):
         return None
-    (_, shift), time = search, merged.table.time
+    (searched, shift), time = search, merged.table.time
     timeline = detection.timeline_of(clock_shift.clock_of(time, labels.timezone, shift), listed.routine)
     if first_needed(timeline, merged.same) < 0:
         return None
     drafts.settle(store)
     updates.begin(lease)
     later = _store_input(new, store, labels, merged, room[1])
-    found = None
     with suppress(groups.DamagedError):  # a whole search mends the evidence
-        found = _revised(new, store, later, listed, timeline, merged.same, len(labels.time), search)
-    if found is None:
-        updates.set_aside(store)
-        groups.remove(new / schema.INPUT)  # so that the whole update lays its files out afresh
-        return None
-    feedback.notice("\n".join(later.notes[1:2] + merged.table.notes))
-    return found, later
+        blocks, before = (
+            (rows for _, rows in merged.latest.blocks()),
+            Detected(listed.anomalies, listed.faults),
+        )
+        channels, amount = len(labels.channels) or 1, evidence.read_amount(store)
+        watch = Watch.of(blocks, timeline, channels, amount, before, merged.same, searched)
+        # A change of summer time may have shown only now that the days follow another clock.
+        if not watch.clear or clock_shift.find_shift(merged.latest) in (shift, None):
+            found = _revised(new, store, later, listed, watch)
+            feedback.notice("\n".join(later.notes[1:2] + merged.table.notes))
+            return found, later
+    updates.set_aside(store)
+    groups.remove(new / schema.INPUT)  # so that the whole update lays its files out afresh
+    return None
 
 
 def _can_extend(store: Location, labels: Labels, listed: StoredFindings, merged: Merged, closed: int) -> bool:
@@ -111,38 +118,17 @@ def _store_input(new: Location, store: Location, labels: Labels, merged: Merged,
     return later
 
 
-@one_blas_thread()
-@np.errstate(all="ignore")
 def _revised(
-    new: Location,
-    store: Location,
-    labels: Labels,
-    listed: StoredFindings,
-    timeline: Timeline,
-    same: int,
-    stored: int,
-    search: tuple[int, str | None],
-) -> StoredFindings | None:
-    """Write the new days' evidence and return the findings, unless the days have to be counted on another clock."""
-    (searched, shift), channels = search, len(labels.channels) or 1
-    blocks = (rows for _, rows in series.table(new, labels, first_needed(timeline, same)).blocks())
-    before = Detected(listed.anomalies, listed.faults)
-    watch = Watch.of(blocks, timeline, channels, evidence.read_amount(store), before, same, searched)
-    if watch.clear and _shift_now(new, labels) not in (shift, None):
-        return None
+    new: Location, store: Location, labels: Labels, listed: StoredFindings, watch: Watch
+) -> StoredFindings:
+    """Write the new days' evidence, and return the findings."""
 
     def read(rows: np.ndarray, first: int) -> np.ndarray:
         runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
         parts = [series.read_rows(new, int(run[0]), int(run[-1]) + 1, first) for run in runs]
-        return np.concatenate(parts).reshape(len(rows) * channels, -1)
+        return np.concatenate(parts).reshape(len(rows) * watch.channels, -1)
 
-    found = sequel.sequel(watch, read, listed.false_alarms, stored)
-    evidence.extend(new, store, labels, timeline.edges, *provisional.evidence(watch, found))
+    found = sequel.sequel(watch, read, listed.false_alarms, manifest.read(store).fingerprint["samples"])
+    evidence.extend(new, store, labels, watch.timeline.edges, *provisional.evidence(watch, found))
     told = late_accounts(new, labels, listed, found.anomalies, watch)
     return replace(listed, anomalies=found.anomalies, accounts=told, faults=found.faults)
-
-
-def _shift_now(store: Location, labels: Labels) -> str | None:
-    """The clock that the last weeks follow, which a change of summer time may have shown only now."""
-    first = int(np.searchsorted(labels.time, labels.time[-1] - _WATCHED))
-    return clock_shift.find_shift(series.table(store, labels, first))
