@@ -103,17 +103,16 @@ def settings(store: Location) -> dict[str, Any]:
 
 
 def read(store: Location) -> StoredFindings | None:
-    """None where the store has none, as in format 1, or they are damaged or being replaced. They can be found again."""
+    """None where the store has none, as in format 1, or they are damaged. They can be found again."""
     group = drafts.readable(store, schema.FINDINGS)
     if not (attrs := groups.attributes(group)):
         return None
     try:
-        stored = (
+        return (
             _read(group, attrs) if "ids" in attrs else _read_format_2(group, attrs, series.read_labels(store))
         )
     except groups.DamagedError:
         return None
-    return stored if groups.attributes(group) == attrs else None
 
 
 def _read(group: Location, attrs: Mapping[str, Any]) -> StoredFindings:

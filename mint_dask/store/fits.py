@@ -87,13 +87,7 @@ def read_fit(store: Location) -> StoredFit:
             f"{store} has no findings yet: its run has not finished. See mint-dask status, and if the run has "
             "stopped, repeat its command to finish it."
         )
-    try:
-        arrays: dict[str, Any] = {
-            name: groups.read_array(group / name) for name in (*schema.VARIABLES[schema.FACTORS], "rank")
-        }
-    finally:
-        if groups.attributes(group) != attrs:
-            raise InputError(f"A run is replacing the findings in {store}. Try again when it has finished.")
-    arrays["ranks"] = arrays.pop("rank")
-    fit = Fit(**{name: attrs[name] for name in _FIT_ATTRIBUTES} | arrays)
+    arrays = {name: groups.read_array(group / name) for name in schema.VARIABLES[schema.FACTORS]}
+    figures = {name: attrs[name] for name in _FIT_ATTRIBUTES}
+    fit = Fit(ranks=groups.read_array(group / "rank"), **figures | arrays)
     return StoredFit(fit, attrs["settings"], tuple(attrs["notes"]))

@@ -55,13 +55,11 @@ def described(attrs: Mapping[str, Any]) -> bytes:
 
 def remove(group: Location, but: tuple[str, ...] = ()) -> None:
     """Delete the group, apart from the arrays named in `but` and anything that we did not write."""
-    if not group.names():
-        group.remove_if_empty()
-        return
-    (group / METADATA_FILE).remove()
-    for name in set(ownership.arrays(group)) - set(but):
-        ownership.remove_array(group / name)
-    ownership.remove_left_overs(group)
+    if group.names():
+        (group / METADATA_FILE).remove()
+        for name in set(ownership.arrays(group)) - set(but):
+            ownership.remove_array(group / name)
+        ownership.remove_left_overs(group)
     group.remove_if_empty()
 
 

@@ -169,12 +169,9 @@ def _folder_lock(store: Location, folder: Path) -> Iterator[None]:
                 raise _in_use(store, _record(store)) from None
             except OSError:
                 pass  # Lustre and NFS may have no locks; the lease still guards the store
-        try:
-            yield
-        finally:
-            if made:
-                with suppress(OSError):
-                    folder.rmdir()
+        if made:
+            stack.callback(store.remove_if_empty)
+        yield
 
 
 def _wait_out(store: Location) -> None:

@@ -106,8 +106,8 @@ class Location:
             return None
         return found if isinstance(found, dict) else None
 
-    def write_json(self, content: dict[str, Any], sync: bool = False) -> None:
-        self.write(json.dumps(content, indent=1).encode(), sync)
+    def write_json(self, content: dict[str, Any]) -> None:
+        self.write(json.dumps(content, indent=1).encode())
 
     def write(self, data: bytes, sync: bool = False) -> None:
         """Replace the file in one step. With `sync`, a power cut leaves the old content or the new."""

@@ -82,15 +82,12 @@ def holding_run(store: Location, identity: str) -> Location:
 def read_steadily(store: Location, read: Callable[[Location], Found]) -> Found:
     """Call `read` on the current run, and again if an update or a refit came to its end meanwhile."""
 
-    def state() -> tuple[object, ...]:
+    def state() -> list[object]:
         place = current(store)
-        fit = drafts.readable(place, schema.FACTORS)
-        return (
-            fit,
-            groups.attributes(fit),
-            groups.attributes(place),
-            *(drafts.readable(place, name) for name in (schema.INPUT, schema.FINDINGS)),
+        replaceable = (
+            drafts.readable(place, name) for name in (schema.INPUT, schema.FINDINGS, schema.FACTORS)
         )
+        return [(group, (group / schema.METADATA_FILE).read()) for group in (place, *replaceable)]
 
     manifest.find(store)  # explains a place that cannot be read
     for _ in range(_TRIES):
