@@ -18,9 +18,7 @@ from mint_dask.pipeline.ingest import Job
 from mint_dask.store import fits, tensor
 from mint_dask.wording import counted, duration, option, quoted_names
 
-_RECORDED_TOGETHER = (
-    2_000  # sensors. Until then, and if the run ends first, their receipts hold their figures
-)
+_RECORDED_TOGETHER = 2_000  # sensors, whose receipts hold their figures until then
 _HOPELESS = 20  # tasks that fail, with none succeeding, before the run gives up on the rest
 
 
@@ -89,21 +87,16 @@ def _blocks(job: Job) -> list[list[int]]:
     if not spec.gpu:
         return runner.blocks(todo, slice_costs.core_seconds(spec, len(job.labels.channels) or 1))
     cards = sum(worker.gpu for worker in runner.workers())
-    size = (
-        card_tasks.block_size(math.prod(job.labels.row_shape), len(todo), cards)
-        if spec.engine == "cuda"
-        else 1
-    )
+    readings = math.prod(job.labels.row_shape)
+    size = card_tasks.block_size(readings, len(todo), cards) if spec.engine == "cuda" else 1
     return [todo[first : first + size] for first in range(0, len(todo), size)]
 
 
 def _graph(job: Job, blocks: list[tasks.Sensors]) -> Step:
     """A task for each block, which writes its slices. SCAMP leaves robust PCA to a second task, on a CPU."""
     runner, store, identity = job.runner(), job.store, job.manifest.identity
-    spec, calls = (
-        replace(job.spec, threads=_spare_threads(runner, len(job.todo))),
-        [(block,) for block in blocks],
-    )
+    spec = replace(job.spec, threads=_spare_threads(runner, len(job.todo)))
+    calls = [(block,) for block in blocks]
     if not spec.gpu:
         return runner.step(partial(tasks.make_slices, store, identity, spec), calls)
     if spec.engine == "cuda":

@@ -117,6 +117,11 @@ def test_slices_are_computed_once_if_they_can_wait_on_disk(
     assert ("Computing 8 slices again" in capsys.readouterr().err) == (not reachable)
 
 
+def test_a_stored_tensor_is_decomposed_on_a_cluster(small, client):
+    with dask.config.set(scheduler=client):
+        assert_same_factors(decompose(small.tensor), small)
+
+
 def test_a_persisted_tensor_is_not_copied_to_disk(monkeypatch):
     monkeypatch.setattr(np, "save", refuse)
     assert decompose(low_rank(mplots(labelled(sensors(2)), 23, 30)).persist(), 1).sizes["sensor"] == 2

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -78,7 +79,7 @@ def _compress(data: da.Array, names: list[str], vectors: int) -> tuple[Compresse
         str(name).startswith(LOW_RANK_TASK) and needs for name, needs in data.dask.dependencies.items()
     )
     with _scratch(4 * data.size if costly else None) as folder:
-        grams = data.map_blocks(_time_gram, names, folder, meta=np.empty((0, 0, 0)))
+        grams = data.map_blocks(partial(_time_gram, names, folder), meta=np.empty((0, 0, 0)))
         gram, is_used = dask.compute(grams.sum(axis=0), ~da.isnan(data).all(axis=(1, 2)))
         used = np.flatnonzero(is_used).tolist()
         _report_left_out(names, used)
@@ -96,10 +97,8 @@ def _compress(data: da.Array, names: list[str], vectors: int) -> tuple[Compresse
             )
         chunks = data_arrays.chunk_results(data)
         projected = graph.step("compress_slices", _project, [(chunks[i], basis) for i in again], [data])
-        compute = dask.base.get_scheduler(collections=[data])
-        parts.update(
-            zip(again, compute(projected.dask.cull(set(projected.keys)), projected.keys), strict=True)
-        )
+        compute, keys = dask.base.get_scheduler(collections=[data]), projected.keys
+        parts.update(zip(again, compute(projected.dask.cull(set(keys)), keys), strict=True))
     coefficients, energy = zip(*(parts[i] for i in used), strict=True)
     return Compressed(basis, np.array(coefficients), np.array(energy)), used
 
@@ -119,7 +118,7 @@ def _scratch(nbytes: int | None) -> Iterator[str | None]:
 
 @one_blas_thread()
 def _time_gram(
-    block: np.ndarray, names: list[str], folder: str | None, block_id: tuple[int, ...]
+    names: list[str], folder: str | None, block: np.ndarray, block_id: tuple[int, ...]
 ) -> np.ndarray:
     """LLᵀ of one slice, which is checked and then kept in the `folder`."""
     values, index = np.asarray(block[0], np.float32), block_id[0]
