@@ -257,7 +257,11 @@ def _from_peers(values: np.ndarray, week: int) -> np.ndarray:
     """For all but the first weeks of the (series, positions) values, the median of those whole weeks before."""
     count = values.shape[1] - PEER_WEEKS * week
     peers = np.stack([values[:, back * week :][:, :count] for back in range(PEER_WEEKS)])
-    return _median(peers)
+    usual = _median(peers)
+    for first in range(week, count, week):  # a time whose peers are all hidden keeps the usual that it had
+        own = usual[:, first : first + week]
+        np.copyto(own, usual[:, first - week :][:, : own.shape[1]], where=np.isnan(own))
+    return usual
 
 
 def _median(values: np.ndarray) -> np.ndarray:

@@ -158,6 +158,12 @@ def test_unrelated_sensors_give_no_anomaly_and_seldom_a_doubt(searches):
     assert not any(found.anomalies or found.faults for found in nights)
 
 
+def test_a_time_whose_peers_are_all_hidden_keeps_its_usual():
+    values = np.tile([3.0, 7.0], (1, 12))
+    values[:, 10:] = np.nan
+    np.testing.assert_array_equal(watching._from_peers(values, 2), np.tile([3.0, 7.0], (1, 7)))
+
+
 def test_the_median_of_the_peers_is_numpys():
     peers = np.random.default_rng(0).normal(size=(5, 40, 50))
     peers[np.random.default_rng(1).random(peers.shape) < 0.1] = np.nan
