@@ -87,7 +87,9 @@ def read_fit(store: Location) -> StoredFit:
             f"{store} has no findings yet: its run has not finished. See mint-dask status, and if the run has "
             "stopped, repeat its command to finish it."
         )
-    arrays = {name: groups.read_array(group / name) for name in schema.VARIABLES[schema.FACTORS]}
+    arrays: dict[str, Any] = {
+        name: groups.read_array(group / name) for name in schema.VARIABLES[schema.FACTORS]
+    }
     figures = {name: attrs[name] for name in _FIT_ATTRIBUTES}
-    fit = Fit(ranks=groups.read_array(group / "rank"), **figures | arrays)
+    fit = Fit(ranks=groups.read_array(group / "rank"), **figures, **arrays)
     return StoredFit(fit, attrs["settings"], tuple(attrs["notes"]))
