@@ -101,7 +101,7 @@ def write_array(array: Location, variable: schema.Variable, values: np.ndarray, 
     if values.dtype.kind == "M":
         values, attrs = values.astype("datetime64[ns]").view(np.int64), attrs | _CF_TIME
     is_text = values.dtype.kind in "OUT"
-    chunks = (max(1, min(len(values), 2**22 // max(1, values[:1].size))), *values.shape[1:])
+    chunks = (max(1, min(len(values), 2**18 // max(1, values[:1].size))), *values.shape[1:])
     dtype = str if is_text else values.dtype
     ownership.remove_array(array)
     created = create_array(array, variable, attrs, shape=values.shape, chunks=chunks, dtype=dtype)
