@@ -25,9 +25,8 @@ def with_all_members(anomaly: Anomaly, watch: Watch) -> Anomaly:
     against_it = np.sign(level - usual) == {"lower": 1, "higher": -1}.get(anomaly.direction, np.nan)
 
     scores, witnesses, moved = np.zeros(len(residuals)), [], []
-    for channel, rows in zip(
-        anomaly.channels or [0], anomaly.channel_members or [anomaly.members], strict=True
-    ):
+    by_channel = anomaly.channel_members or (tuple(anomaly.members.tolist()),)
+    for channel, rows in zip(anomaly.channels or [0], by_channel, strict=True):
         own = np.arange(channel, len(residuals), watch.channels)
         witnesses.append(own[list(rows)])
         course = np.linalg.svd(np.arcsinh(residuals[witnesses[-1]]), full_matrices=False)[2][0]

@@ -158,13 +158,24 @@ class _Search:
             return []
         spoilt, lasting = self._no_occasions()
         jobs = [(rows, self._shares(spoilt, rows), self._shares(lasting, rows)) for rows in self._blocks()]
-        surveyed = self._in_order("Surveying the days", pattern_tasks.survey, jobs)
-        own, fit = own_parts(np.array([parts for block in surveyed for parts in block])), factors()
+        own, fit = own_parts(self._surveyed(jobs, used)), factors()
         starts = [*group_starts.from_tensor(own.parts, fit, grid, self.days)] if fit else []
         starts += group_starts.from_anomalies(self.detected.anomalies, used, self.days)
         found = group_search.find_groups(own, starts, false_alarms)
         found = [(group._replace(members=used[group.members]), score) for group, score in found]
         return [one for one in found if not any(self._is_part_of(one[0], change) for change in lasting)]
+
+    def _surveyed(self, jobs: Sequence[Any], used: np.ndarray) -> np.ndarray:
+        """The (used sensors, days, columns) day parts. They are put in place as they come, so they are held once."""
+        parts = None
+        for (rows, *_), block in self.runner.map_blocks(
+            "Surveying the days", pattern_tasks.survey, self.store, jobs, self.setting
+        ):
+            for number, own in enumerate(block, int(used.searchsorted(rows.start))):
+                parts = np.empty((len(used), *own.shape), own.dtype) if parts is None else parts
+                parts[number] = own
+        assert parts is not None
+        return parts
 
     def _is_part_of(self, group: Candidate, change: Subject) -> bool:
         """Whether it is mostly the members of a lasting change, and only on its days, as are its clearest ones."""

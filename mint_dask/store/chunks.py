@@ -1,4 +1,4 @@
-"""Which slices of the tensor are written and whole. Only this and `shards` handle Zarr's chunks as files.
+"""Which slices of the tensor are written and whole. This is the only code that handles Zarr's chunks as files.
 
 Zarr's Python interface cannot list an array's chunks, test a checksum without decoding the chunk, or write under a
 condition. All follow from the Zarr v3 specification for the layout that we write. An array in any other layout, as
@@ -17,18 +17,10 @@ from mint_dask.store import groups
 from mint_dask.store.location import Location
 
 _BLOSC = Blosc("lz4", 5, Blosc.BITSHUFFLE)  # as `tensor.CODEC`. Its bytes say how they were compressed
-NAMES = {"name": "default", "configuration": {"separator": "."}}
-LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
 
 
-def with_checksum(data: bytes) -> bytes:
-    return data + int(google_crc32c.value(data)).to_bytes(4, "little")
-
-
-def checked(data: bytes) -> bytes | None:
-    """The bytes before the checksum, if that holds."""
-    body = data[:-4]
-    return body if body and google_crc32c.value(body) == int.from_bytes(data[-4:], "little") else None
+def _checksum(data: bytes) -> bytes:
+    return int(google_crc32c.value(data)).to_bytes(4, "little")
 
 
 @dataclass(frozen=True)
@@ -54,7 +46,8 @@ class Files:
         return cells.reshape(math.isqrt(cells.size), -1).copy()
 
     def _compressed(self, index: int) -> bytes | None:
-        return checked((self.array / f"c.{index}.0.0").read() or b"")
+        data = (self.array / f"c.{index}.0.0").read() or b""
+        return data[:-4] if len(data) > 4 and _checksum(data[:-4]) == data[-4:] else None
 
     def write(self, index: int, values: np.ndarray, is_wanted: Callable[[], bool]) -> bool:
         """Write a slice while it `is_wanted`. A writer that wakes late can neither replace nor delete another's."""
@@ -62,7 +55,8 @@ class Files:
         described = (self.array / groups.METADATA_FILE).read_json()
         if described is None or described["shape"][1:] != list(values.shape):
             return False
-        data, written = with_checksum(_BLOSC.encode(np.ascontiguousarray(values, "<f4"))), False
+        compressed = _BLOSC.encode(np.ascontiguousarray(values, "<f4"))
+        data, written = compressed + _checksum(compressed), False
         while not written:
             found = file.read()
             if not is_wanted():
@@ -133,10 +127,10 @@ def of(array: Location) -> Files | Decoded:
     if described is None:
         return Files(array)
     ours = (
-        described["chunk_key_encoding"] == NAMES
+        described["chunk_key_encoding"] == {"name": "default", "configuration": {"separator": "."}}
         and described["chunk_grid"]["configuration"].get("chunk_shape") == [1, *described["shape"][1:]]
         and described["data_type"] == "float32"
-        and described["codecs"][0] == LITTLE_ENDIAN
+        and described["codecs"][0] == {"name": "bytes", "configuration": {"endian": "little"}}
         and [codec["name"] for codec in described["codecs"][1:]] == ["blosc", "crc32c"]
     )
     return Files(array) if ours else Decoded(array)

@@ -1,5 +1,6 @@
 """The root of a store: whose it is, and which input and settings its slices belong to."""
 
+import functools
 import hashlib
 import json
 import platform
@@ -106,6 +107,7 @@ class Kind:
         return {"generator": self.generator, "format_version": self.format_version, **asdict(manifest)}
 
 
+@functools.cache
 def _defaults(kind: Kind) -> dict[str, Any]:
     """The value of each setting that does what the releases before that setting did."""
     given = {

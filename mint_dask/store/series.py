@@ -12,12 +12,12 @@ from zarr.codecs import BloscCodec
 from mint_dask.inputs.channels import series_names
 from mint_dask.inputs.decisions import Decisions
 from mint_dask.inputs.table import Table
-from mint_dask.store import drafts, groups, manifest, margins, ownership, schema, shards
+from mint_dask.store import drafts, groups, manifest, margins, ownership, schema
 from mint_dask.store.location import Location
 
 CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=8)
 _SHARD_BYTES = 2**24
-_CHUNK_SENSORS, _CHUNK_SAMPLES = 4, 2**13  # small enough to read one sensor or the last weeks alone
+_CHUNK_SENSORS, _CHUNK_SAMPLES = 8, 2**13  # small enough to read one sensor or the last weeks alone
 _UNFINISHED = "unfinished"  # an attribute of the group until its last rows are there
 _MISSING = "missing"  # the number of gaps, so that an update need not count them
 _DAMAGE = (errno.EINVAL, errno.EIO)  # a file cut short, and a bad sector
@@ -90,7 +90,8 @@ def writing(
     _create(group / "series", labels, max(sliced or samples, samples - samples // 100))
     write_labels(store, labels, {_UNFINISHED: True})
     for first, rows in _whole_shards(blocks, rows_in_a_file(labels)):
-        shards.write(group / "series", first, rows)
+        series = groups.open_array(group / "series", write=True)  # which checks the lease
+        series[first : first + len(rows)] = rows
         missing += int(np.count_nonzero(np.isnan(rows)))
         if first + len(rows) == len(labels.sensors):
             attributes = (groups.attributes(group) or {}) | {_MISSING: missing}
@@ -102,8 +103,8 @@ def writing(
 def room(store: Location) -> tuple[int, int] | None:
     """The first sample that `extend` can write, and the number of missing readings. None in an older layout."""
     missing = (groups.attributes(store / schema.INPUT) or {}).get(_MISSING)
-    file = groups.open_array(store / schema.INPUT / "series").shards
-    return (file[-1], missing) if file and missing is not None else None
+    shards = groups.open_array(store / schema.INPUT / "series").shards
+    return (shards[-1], missing) if shards and missing is not None else None
 
 
 def extend(new: Location, store: Location, labels: Labels, latest: np.ndarray, missing: int) -> None:
@@ -178,7 +179,7 @@ def read_zone(store: Location) -> str | None:
 
 def read_rows(store: Location, start: int, stop: int, first: int = 0) -> np.ndarray:
     """The (sensor, time) or (sensor, channel, time) values of any sensors, from the sample `first` on."""
-    return shards.read(store / schema.INPUT / "series", start, stop, slice(first, None))
+    return groups.read_part(store / schema.INPUT / "series", start, stop, slice(first, None))
 
 
 def read_row(store: Location, row: int) -> np.ndarray:
