@@ -1,7 +1,9 @@
 """Ask the workers once whether they can do this run's work, and name one that cannot."""
 
+import pickle
 import uuid
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from mint_dask import __version__
@@ -15,22 +17,21 @@ from mint_dask.store.location import Location
 
 def _question() -> Callable[..., str]:
     # A nested function is pickled by value, so a process that lacks this package can still answer.
-    def complaint(version: str, needs: tuple[Any, ...] = (), dask_worker: Any = None) -> str:
+    def complaint(version: str, check: bytes = b"", dask_worker: Any = None) -> str:
         try:
             import mint_dask
 
             if mint_dask.__version__ != version:
                 return f"has mint-dask {mint_dask.__version__}, not {version}. Install the driver's version there"
-            if needs:
-                from mint_dask.pipeline.worker_check import shortfall
+            further = pickle.loads(check) if check else None  # only now, since it needs this very version
         except ImportError as error:
             return f"cannot import mint-dask ({error}). Install mint-dask {version} in its environment"
-        return shortfall(dask_worker.address, *needs) if needs else ""
+        return further(worker=dask_worker.address) if further else ""
 
     return complaint
 
 
-def shortfall(worker: str, address: str | None, token: str, engine: str, cards: set[str]) -> str:
+def shortfall(address: str | None, token: str, engine: str, cards: set[str], worker: str) -> str:
     """What this worker lacks, as the rest of a sentence that begins with its name. Any `cards` make the Mplots."""
     try:
         if address:
@@ -70,7 +71,7 @@ def check_workers(pool: Pool, spec: SliceSpec, lease: Lease | None) -> None:
     workers = {worker.address: worker for worker in pool.workers()}
     cards = {address for address, worker in workers.items() if spec.gpu and worker.gpu}
     place = (lease.store.address, lease.token) if lease else (None, "")
-    asked = _question(), __version__, (*place, spec.engine, cards)
+    asked = _question(), __version__, pickle.dumps(partial(shortfall, *place, spec.engine, cards))
     for address, answer in pool.call(lambda c: c.run(*asked, workers=[*workers], on_error="return")).items():
         if answer and not isinstance(answer, OSError):  # which is how a worker that has just left answers
             raise RunError(f"Worker {workers[address].name} ({address}) {_text(answer)}.")

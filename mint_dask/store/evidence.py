@@ -8,7 +8,6 @@ from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
-from zarr.codecs import BloscCodec
 
 from mint_dask import __version__
 from mint_dask.detect.found import Evidence
@@ -32,7 +31,6 @@ _BY_BLOCK = {
 _SCORE = schema.Variable(("time",), "how unusual the sample is, over all sensors")
 _CYCLE = schema.Variable(("cycle",), "time of the cycle's first sample")
 _EDGES, _FIRST_CYCLE = "cycle_edges", "first_cycle"
-_CODEC = BloscCodec(cname="lz4", clevel=1, shuffle="bitshuffle")  # about as small as Zstandard, and faster
 _RECENT_SENSORS = 64  # in a file
 
 
@@ -53,9 +51,7 @@ def begin(store: Location, labels: Labels, cycles: int, height: int) -> None:
 def _create(array: Location, shape: tuple[int, ...], layout: Mapping[str, Any]) -> Any:
     dtype, dims, meaning = _BY_BLOCK[array.name]
     variable, empty = schema.Variable(dims, meaning).fitting(len(shape)), False if dtype == "bool" else np.nan
-    return groups.create_array(
-        array, variable, shape=shape, dtype=dtype, fill_value=empty, compressors=_CODEC, **layout
-    )
+    return groups.create_array(array, variable, shape=shape, dtype=dtype, fill_value=empty, **layout)
 
 
 def write_block(store: Location, first: int, arrays: Mapping[str, np.ndarray]) -> None:
