@@ -34,7 +34,7 @@ def main(scratch: str) -> None:
         orders: Orders = pickle.load(inbox)
         threading.Thread(target=lambda: stop(inbox.read(1)), daemon=True).start()
         signal.signal(signal.SIGTERM, stop)
-        processes.load_dask(scratch, None if orders.profile else orders.preload, private=[outbox])
+        processes.load_dask(scratch, None if orders.profile else orders.preload)
         run = asyncio.new_event_loop().run_until_complete  # `asyncio.run` would wait for Dask's tasks to end
         if orders.profile:
             from mint_dask.clusters import batch

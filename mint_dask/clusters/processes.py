@@ -1,13 +1,11 @@
 """How a process that holds Dask's nannies begins and ends. Nothing here runs in the user's process."""
 
 import gc
-import importlib
 import logging
 import multiprocessing
 import os
 import shutil
 import signal
-import socket
 import sys
 import tempfile
 import traceback
@@ -24,6 +22,9 @@ Send = Callable[..., None]
 _ENVIRONMENT = {
     **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")},
     "VECLIB_MAXIMUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(ulimits.HEAP_ARRAY_BYTES),
+    "MALLOC_TRIM_THRESHOLD_": str(ulimits.HEAP_SPARE_BYTES),
+    "MALLOC_ARENA_MAX": "1",  # a worker's tasks run in a thread, which would have a small heap of its own
     "PYTHONWARNINGS": "ignore:resource_tracker",  # it clears up after `leave`, and need not say so
 }
 _DASK: dict[str, Any] = {
@@ -46,6 +47,7 @@ _DASK: dict[str, Any] = {
     "scheduler.no-workers-timeout": None,
     "worker.lifetime.duration": None,
 }
+_LONGEST_SCRATCH = 70  # the fork server's socket lies in it, and a socket's path has at most 107 bytes
 
 
 @contextmanager
@@ -55,7 +57,6 @@ def lifetime(scratch: str) -> Iterator[None]:
     tempfile.tempdir = scratch
     signal.signal(signal.SIGTERM, lambda *_: leave(scratch, 128 + signal.SIGTERM))
     ulimits.economise()
-    ulimits.keep_freed_arrays(worker=True)
     try:
         yield
         leave(scratch)
@@ -67,49 +68,22 @@ def lifetime(scratch: str) -> Iterator[None]:
         leave(scratch, 1)
 
 
-def load_dask(scratch: str, preload: Sequence[str] | None, private: Sequence[int] = ()) -> None:
-    """Set up Dask. Given modules to `preload`, workers start with all that is imported, and no `private` descriptor."""
-    gc.disable()  # imports make many objects and no garbage
+def load_dask(scratch: str, preload: Sequence[str] | None) -> None:
+    """Set up Dask. Given modules to `preload`, workers are forked from a server that imports those once for all."""
+    forks = preload is not None and sys.platform == "linux" and len(os.fsencode(scratch)) <= _LONGEST_SCRATCH
+    if forks:
+        forkserver.set_forkserver_preload([*(preload or ()), "mint_dask.clusters.servers"])
+        forkserver.ensure_running()
+    gc.set_threshold(100_000)  # imports and a scheduler make many objects and little garbage
     import dask
-    import distributed.utils
+    import distributed  # noqa: F401
 
-    for module in ("mint_dask.clusters.servers", *(preload or ())):
-        importlib.import_module(module)
-    gc.freeze()  # and the collector leaves their pages shared between the workers
-    gc.enable()
     logging.getLogger("distributed").setLevel(logging.WARNING)
-    forks = preload is not None and sys.platform == "linux"
     method = "forkserver" if forks else "spawn"
     settings = _DASK | {"worker.multiprocessing-method": method, "worker.preload": list(preload or ())}
     dask.config.set(
         {f"distributed.{key}": value for key, value in settings.items()}, temporary_directory=scratch
     )
-    if forks:
-        distributed.utils._forkserver_preload_set = (
-            True  # or Dask imports pandas for a server that runs already
-        )
-        _fork_the_server(scratch, private)
-    gc.set_threshold(100_000)  # a scheduler too makes many objects and little garbage
-
-
-def _fork_the_server(scratch: str, private: Sequence[int]) -> None:
-    """Make multiprocessing's fork server a copy of this process, before Dask has any thread or socket.
-
-    A fresh one would spend a second on the same imports. Python has no public way to name a running one.
-    """
-    address = f"/proc/self/fd/{os.open(scratch, os.O_RDONLY)}/forks"  # a socket's path has at most 107 bytes
-    watched, alive = os.pipe()
-    with socket.create_server(address, family=socket.AF_UNIX) as listener:
-        if not (pid := os.fork()):
-            try:
-                signal.signal(signal.SIGTERM, signal.SIG_DFL)
-                for descriptor in (alive, *private):
-                    os.close(descriptor)
-                forkserver.main(listener.detach(), watched, [])
-            finally:
-                os._exit(0)
-    server = vars(forkserver)["_forkserver"]
-    server._forkserver_address, server._forkserver_alive_fd, server._forkserver_pid = address, alive, pid
 
 
 def leave(scratch: str, code: int = 0) -> NoReturn:

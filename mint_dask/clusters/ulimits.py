@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from mint_dask import wording
 from mint_dask.errors import InputError
 
+HEAP_ARRAY_BYTES, HEAP_SPARE_BYTES = 32 << 20, 256 << 20
+"""Freed arrays stay in the heap, since handing them back costs a page fault for every 4 kB that is used again."""
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _WORKER_BYTES = 300_000_000
 _STACK_BYTES = 2 << 20  # glibc's own choice where `ulimit -s` is unlimited
@@ -62,18 +64,12 @@ def economise() -> None:
         libc.pthread_setattr_default_np(attributes)
 
 
-def keep_freed_arrays(worker: bool = False) -> None:
-    """Keep freed arrays in the heap, since handing them back costs a page fault for every 4 kB that is used again.
-
-    Under a limit, only a `worker` has room for that.
-    """
-    if sys.platform == "linux" and (worker or not current()):
-        libc = ctypes.CDLL(None)
+def keep_freed_arrays() -> None:
+    """Give this process the heap that workers have, unless a limit leaves no room for it."""
+    if sys.platform == "linux" and not current():
         with suppress(AttributeError):
-            libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-            libc.mallopt(_M_TRIM_THRESHOLD, 256 << 20)
-            if worker:  # its tasks run in a thread, which would have a small heap of its own
-                libc.mallopt(_M_ARENA_MAX, 1)
+            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, HEAP_ARRAY_BYTES)
+            ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, HEAP_SPARE_BYTES)
 
 
 def check(worker: bool = False) -> None:

@@ -40,6 +40,8 @@ def test_every_route_makes_the_same_slices(given, client, tmp_path):
     direct = mint_dask.mplot(data["s01"], **shape, **given)
     assert np.corrcoef(direct.ravel(), mplots[1].values.ravel())[0, 1] > 1 - 1e-6
     assert np.abs(mint_dask.mplot(data["s01"], **shape) - mplots[1]).max() > 0.1
+    mint_dask.write_report(result, page := tmp_path / "report.html")
+    assert ("regardless of their level" in page.read_text()) == (given["distance"] != "euclidean")
     projected = mint_dask.project(result, data, client=client)
     np.testing.assert_allclose(projected.iloc[:, :2], result.factors.sensor_loading, atol=1e-3)
     with pytest.raises(InputError, match=rf"{given['distance']}.*, not .*znorm"):
