@@ -1,4 +1,4 @@
-"""Time cut into cycles, which are normally days, and the peers that each cycle is compared with."""
+"""Time cut into cycles, which are normally days, and medians over the cycles."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +12,6 @@ from mint_dask.mplot.windows import MIN_WINDOW
 
 BRIEF_WEEKS = 3
 """An anomaly of up to this many weeks is brief. Past that it is a routine of its own, and so lasting."""
-PEERS_A_SIDE = 2 * BRIEF_WEEKS - 1
-"""The fewest peers whose median stays normal when the rest of the longest brief anomaly lies among them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Roughly how much work an Mplot is, so that the time of a small one can be scaled up to a large one."""
+"""Roughly how much work an Mplot is, for a dry run and for the size of a task."""
 
 import math
 
@@ -16,7 +16,7 @@ _PRODUCT, _PATTERN = 6.5, 0.4  # a phase distance, and each of its patterns
 def mplot_cost(grid: Grid, distance: str = "znorm", warp: int | None = None, channels: int = 1) -> float:
     """The work on the CPU, in cells of the plain z-normalised sweep. A core does about 5e9 of those a second.
 
-    DTW's share depends on how much the data lets it prune, so only a timed piece of the data tells its true time.
+    DTW's share depends on how much the data lets it prune, so its figure is the roughest.
     """
     grid = grid_of_means(grid)
     pairs = float((grid.stops - grid.starts).sum()) ** 2 / 2
