@@ -243,6 +243,19 @@ def test_more_input_with_two_readings_for_each_time_is_refused(data):
         added(read(data[:400], Reading.of()), pd.concat([data[400:], data[400:] + 0.01]))
 
 
+@pytest.mark.parametrize(
+    "zone, hour", [("Europe/Paris", "2024-10-27 02"), ("America/Santiago", "2024-04-06 23")]
+)
+@pytest.mark.parametrize("registers", [False, True])
+def test_both_rounds_of_a_doubled_hour_alone_are_averaged_as_in_a_fresh_run(zone, hour, registers):
+    data = frame(2000, "5min", start=pd.Timestamp(hour) - pd.Timedelta(days=6), tz=zone).tz_localize(None)
+    data, cut = data.cumsum() if registers else data, 6 * 288
+    stored = read(data[:cut], Reading.of())
+    assert_same(added(stored, data[cut : cut + 24]).table, read(data[: cut + 24], Reading.of()))
+    with pytest.raises(InputError, match="different readings for one time"):
+        added(stored, pd.concat([data[cut : cut + 12] + more for more in range(9)]))
+
+
 def test_a_series_stays_what_the_store_took_it_for():
     data = frame()
     data.iloc[500:, 0] = data.s0[500:].cumsum() + 20

@@ -136,12 +136,14 @@ class Placer:
         return block
 
     def report_repeats(self, name: str, clock: str, notes: Notes) -> None:
-        """Count the rows that repeat a time, and refuse many that disagree."""
+        """Count the rows that repeat a time, and refuse many that disagree, unless a clock change explains them."""
         if not (repeats := self.times[self._repeats]).size:
             return
         others, rows = repeats[self._differing], self.times.size
         first, other = (time_text(repeats[i], clock, self._ruler.zone) for i in (0, self._differing.argmax()))
-        if others.size > max(3, 0.2 * rows) and not self._ruler.bins:
+        at_night = others.size and clock == WALL and ((others // HOUR + 1) % 24 <= 4).all()
+        is_doubled_hour = at_night and np.ptp(others) <= HOUR and np.diff(others).all()
+        if others.size > max(3, 0.2 * rows) and not (self._ruler.bins or is_doubled_hour):
             raise InputError(
                 f"{name!r} has different readings for one time in {others.size:,} of {rows:,} rows, first at "
                 f"{other}. If a column names sensors, pass {option('sensor_column')}. If one holds the hour, add it "
@@ -149,7 +151,7 @@ class Placer:
             )
         notes.tally("Repeated rows that were merged", repeats.size - others.size, first)
         notes.tally("Rows that repeat a time with other readings, averaged", others.size, other)
-        if others.size and clock == WALL and (others // HOUR % 24 <= 3).all():
+        if at_night:
             notes.add("If the repeats come from clock changes, --timezone keeps both hours.")
 
 

@@ -16,7 +16,7 @@ from mint_dask.inputs.grid.stage import Stage
 from mint_dask.inputs.notes import Notes
 from mint_dask.inputs.table import Margins, Table, format_step, format_time
 from mint_dask.inputs.times import zones
-from mint_dask.inputs.times.zones import COUNT, UTC
+from mint_dask.inputs.times.zones import COUNT, UTC, WALL
 from mint_dask.settings import Reading
 from mint_dask.wording import option
 
@@ -209,7 +209,7 @@ def _continued(
     used = np.isin(stretch, stretch[np.isin(all_times, times)])
     placer = Placer(all_times[used], ruler, slots)
     (row,) = placer.samples(all_values[used][None, placer.order], [name], registers)
-    placer.report_repeats(name, UTC, Notes())  # only to refuse: that the margin repeats a time is no news
+    placer.report_repeats(name, UTC if ruler.zone else WALL, Notes())  # only to refuse, as the margin repeats
     is_register = name in registers.names
     row = np.where((slots >= own[0]) & (slots <= own[-1] + is_register), row, np.nan)
     if not (ruler.bins or is_register):
