@@ -6,9 +6,7 @@ from typing import Literal
 
 Phase = Literal["waiting", "stuck", "running", "ending", "ended"]
 
-BARE_ID = (
-    r"(?m)^(\d+(?:\.[^\s;@]+)?)(?:;(\S+))?\s*$"  # as PBS gives it, and others after --parsable or -terse
-)
+BARE_ID = r"(?m)^(\d+(?:\.[^\s;@]+)?)(?:;(\S+))?\s*$"  # from PBS, and others after --parsable or -terse
 _PBS_COMMENT = r"(?:[\s\S]*?comment = (.*))?"
 _SLURM_WAITING = r"^(PENDING|CONFIGURING|SUSPENDED|REQUEUE\w*|RESV\w*)\|"
 # Slurm's reasons that no amount of other people's jobs ending will clear.
@@ -93,8 +91,8 @@ SYSTEMS = {
         submit="bash",
         accepted=BARE_ID,
         cancel="kill",
-        query=("bash", "-c", "cat /proc/$0/stat"),
-        gone=r"No such|\) Z ",
+        query=("bash", "-c", "cat /proc/$0/stat || echo gone"),
+        gone=r"(?m)^gone$|\) Z ",
         phases={"running": r"^\d+ \("},
     ),
     "sge": System(

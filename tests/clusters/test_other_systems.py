@@ -176,3 +176,8 @@ def test_steps_of_an_allocation_that_fail_give_their_log(tmp_path, monkeypatch, 
     with connect(Placement(cluster=profile)) as pool, pytest.raises(RunError, match=r"3 jobs.*Memory spec"):
         pool.wait()
     assert not list(tmp_path.rglob("*.pem"))
+
+
+def test_the_end_of_a_step_is_seen_in_any_language(command):
+    command("cat", err="cat: /proc/12/stat: Datei oder Verzeichnis nicht gefunden")
+    assert Queue("allocation").states(["0"]) == {"0": GONE}
