@@ -34,8 +34,6 @@ def block_means(channels: Channels) -> tuple[Channels, np.float32]:
     first_samples = np.repeat(grid.starts - block * coarse.starts, lengths) + block * np.arange(
         coarse.samples
     )
-    shares = sliding_window_view(
-        channels.values / block, block, axis=1
-    )  # a sum of large readings could overflow
+    shares = sliding_window_view(channels.values / block, block, axis=1)  # a plain sum could overflow
     means = np.einsum("cnb->cn", shares[:, first_samples], order="C")
     return Channels(means, channels.present, coarse, True), np.float32(math.sqrt(grid.window / coarse.window))

@@ -133,9 +133,7 @@ def segment_table(
     samples, weights = terms.x.take(np.minimum(places, last + window - 1), axis=1), terms.weight[:, windows]
     head = samples[:, :, :window]
     if norms:
-        unit = (norms[0][:, windows] * norms[2][:, windows]).max(
-            axis=2, keepdims=True
-        )  # a flat window gives 0
+        unit = (norms[0][:, windows] * norms[2][:, windows]).max(axis=2, keepdims=True)  # 0 if all are flat
         samples = samples * unit - terms.x[:, last] * unit
         head = samples[:, :, :window] - samples[:, :, :window].mean(axis=2, keepdims=True)
     counted = np.where(places[:, :widest] <= last, weights * present, np.nan)

@@ -18,9 +18,7 @@ from mint_dask.nightly import apart, faults
 from mint_dask.nightly.members import with_all_members
 from mint_dask.nightly.watch import Watch
 
-REVIEW_DAYS = (
-    28  # after which all sensors are the jury, since slow changes never stand out from the last weeks
-)
+REVIEW_DAYS = 28  # after which all sensors are the jury, since slow changes stand out on no night
 JURY_READINGS, _FEWEST_JURORS, _MOST_JURORS = 2**20, 32, 256  # which take about a second to search
 _WITNESSES = 12  # of each anomaly
 _SAME_MEMBERS = 0.7  # the share in common, for neighbours to be one anomaly

@@ -64,10 +64,8 @@ def append(merged: Merged, settings: Settings, lease: Lease) -> tuple[StoredFind
     updates.begin(lease)
     later = _store_input(new, store, labels, merged, room[1])
     with suppress(groups.DamagedError):  # a whole search mends the evidence
-        blocks, before = (
-            (rows for _, rows in merged.latest.blocks()),
-            Detected(listed.anomalies, listed.faults),
-        )
+        blocks = (rows for _, rows in merged.latest.blocks())
+        before = Detected(listed.anomalies, listed.faults)
         channels, amount = len(labels.channels) or 1, evidence.read_amount(store)
         watch = Watch.of(blocks, timeline, channels, amount, before, merged.same, searched)
         # A change of summer time may have shown only now that the days follow another clock.

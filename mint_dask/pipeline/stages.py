@@ -81,9 +81,7 @@ def complete(job: Job, labelled_by: calendars.Calendar) -> None:
         old, settings = findings.read(job.store), job.manifest.settings
         if not (_are_for(old, settings) and evidence.is_current(job.store, job.routine, settings)):
             starts = driver.submit(one_blas_thread()(deep_fit), compressed, settings["seed"])
-            del (
-                compressed
-            )  # it grows with the sensors, and should be gone before the search needs most memory
+            del compressed  # it grows with the sensors, and the search needs the memory
             search(job, starts.result)
         store_fit(job, *fitted.result())
 

@@ -9,7 +9,7 @@ from mint_dask.mplot.card import Card, CardError
 from mint_dask.rpca.solve import robust_pca
 from mint_dask.wording import option_both_ways
 
-_SQUARES = 2e-5  # of the largest squared distance. The engines differ by a hundredth of this.
+_SQUARES = 2e-5  # of the largest squared distance. Block means in float32 differ by a tenth of this.
 _LOW_RANK = 4e-3  # of L's centred norm: each solver may be half of this from the paper's loop
 _OBJECTIVE = 2e-4  # on a quiet sensor, two right answers in float32 were 2.8e-5 apart
 
