@@ -70,8 +70,8 @@ def check_workers(pool: Pool, spec: SliceSpec, lease: Lease | None) -> None:
         _wait_with_a_task(pool, spec)
     workers = {worker.address: worker for worker in pool.workers()}
     cards = {address for address, worker in workers.items() if spec.gpu and worker.gpu}
-    place = (lease.store.address, lease.token) if lease else (None, "")
-    asked = _question(), __version__, pickle.dumps(partial(shortfall, *place, spec.engine, cards))
+    store, token = (lease.store.address, lease.token) if lease else (None, "")
+    asked = _question(), __version__, pickle.dumps(partial(shortfall, store, token, spec.engine, cards))
     for address, answer in pool.call(lambda c: c.run(*asked, workers=[*workers], on_error="return")).items():
         if answer and not isinstance(answer, OSError):  # which is how a worker that has just left answers
             raise RunError(f"Worker {workers[address].name} ({address}) {_text(answer)}.")
