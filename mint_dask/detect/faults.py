@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mint_dask.detect import robust
-from mint_dask.detect.flaws import Flaw
+from mint_dask.detect.flaws import Flaw, shortest_standstill
 from mint_dask.detect.found import Anomaly, Fault
 from mint_dask.detect.regimes import LoneChange
 from mint_dask.detect.survey import Survey
@@ -25,7 +25,7 @@ def list_faults(
     timeline: Timeline,
 ) -> tuple[Fault, ...]:
     """The `factor` of a change of the kind `clock` is its lag."""
-    flaws = [list(own) for own in survey.flaws]
+    flaws = [[flaw for flaw in own if not flaw.chance] for own in survey.flaws]
     for change in changes:
         flaws[change.series].append(
             Flaw(change.kind, *timeline.samples(change.first, change.stop), change.factor)
@@ -36,19 +36,29 @@ def list_faults(
         for series, own in enumerate(flaws)
         for flaw in _joined(_unexplained(own, series // channels, anomalies))
     ]
-    faults = [*_together(lone, timeline.cycle), *_copies(survey.digests, channels, last)]
+    together = [
+        one
+        for one in _together(lone, timeline.cycle)
+        if len(set(one.members)) > 1 or not _is_dropout(one, timeline)
+    ]
+    faults = [*together, *_copies(survey.digests, channels, last)]
     return tuple(_worst(faults, max(_MOST_OF_A_KIND, len(flaws) // channels // 20)))
 
 
 def lone_zeros(survey: Survey, timeline: Timeline) -> list[tuple[int, Flaw]]:
     """The runs of zeros that no other series began within a cycle. Such a sensor is broken, and is no witness."""
     zeros = [(series, flaw) for series, own in enumerate(survey.flaws) for flaw in own if flaw.kind == "zero"]
+    zeros = [(series, flaw) for series, flaw in zeros if not _is_dropout(flaw, timeline)]
     starts = np.sort([flaw.first for _, flaw in zeros])
     near = np.searchsorted(starts, starts + timeline.cycle, "right") - np.searchsorted(
         starts, starts - timeline.cycle
     )
     alone = set(starts[near == 1].tolist())
     return [(series, flaw) for series, flaw in zeros if flaw.first in alone]
+
+
+def _is_dropout(one: Flaw | Fault, timeline: Timeline) -> bool:
+    return one.kind == "zero" and one.last - one.first + 1 < shortest_standstill(timeline)
 
 
 def _order(fault: Fault) -> tuple[bool, bool, int, int]:

@@ -11,6 +11,8 @@ from mint_dask.mplot.gaps import runs
 
 _UNUSUAL = 4  # times as long as the runs that the sensor often has
 _SHORTEST = 6  # samples of one value
+_DROPOUT = 3  # samples of zero, where other series have them too
+_COMMON = 50  # runs, from which the tail of their lengths can be told
 _CLOSURE = 7  # cycles. Zeros for up to this long may be true, so the scan sees them
 _STATES = 5  # a series with fewer values than this reports a state, which it may well keep
 _BUSY = 0.1  # the share of its readings in which a sensor has to move, for a standstill to be a flaw
@@ -18,12 +20,13 @@ _BUSY = 0.1  # the share of its readings in which a sensor has to move, for a st
 
 @dataclass(frozen=True)
 class Flaw:
-    """Samples from `first` to `last`. `size` is as for a fault."""
+    """Samples from `first` to `last`. `size` is as for a fault. One that may be `chance` is not listed."""
 
     kind: FaultKind
     first: int
     last: int
     size: float = np.nan
+    chance: bool = False
 
     def spoils(self, timeline: Timeline) -> bool:
         """Whether its readings count as missing."""
@@ -42,6 +45,25 @@ def find_flaws(values: np.ndarray, timeline: Timeline) -> list[Flaw]:
     return gaps + _held(values, timeline) + _catching_up(values, starts, stops)
 
 
+def shortest_standstill(timeline: Timeline) -> int:
+    """The samples for which one series alone has to hold a value."""
+    return max(timeline.cycle // 4, _SHORTEST)
+
+
+def dropouts(values: np.ndarray, usual: np.ndarray, timeline: Timeline) -> list[Flaw]:
+    """Runs of zeros at a busy time that are too brief for a standstill. They are a fault only if series share them."""
+    starts, stops = runs(values == 0)
+    lengths = stops - starts
+    brief = _unusual(lengths, _DROPOUT, timeline) & (lengths < shortest_standstill(timeline))
+    brief &= lengths > _longest_by_chance(lengths)
+    spans = zip(starts[brief].tolist(), stops[brief].tolist(), strict=True)
+    return [
+        Flaw("zero", start, stop - 1, 0.0)
+        for start, stop in spans
+        if usual[start:stop].mean() > usual.mean() / 4
+    ]
+
+
 def _unusual(lengths: np.ndarray, least: int, timeline: Timeline) -> np.ndarray:
     """Which runs are far longer than those that come every twenty cycles or so."""
     rank = max(3, timeline.count // 20)
@@ -49,10 +71,18 @@ def _unusual(lengths: np.ndarray, least: int, timeline: Timeline) -> np.ndarray:
     return lengths >= max(_UNUSUAL * habit, least)
 
 
+def _longest_by_chance(lengths: np.ndarray) -> float:
+    """Where runs are common, as dry spells are in rain, how far their geometric tail goes in a hundred such series."""
+    if len(lengths) < _COMMON:
+        return 0.0
+    middle, tenth = robust.quantiles(lengths, [0.5, 0.9]).tolist()
+    return float(tenth + (tenth - middle) * np.log(10 * len(lengths)) / np.log(5))
+
+
 def _held(values: np.ndarray, timeline: Timeline) -> list[Flaw]:
     starts, stops = runs(values[1:] == values[:-1])
     lengths = stops - starts + 1
-    long = _unusual(lengths - 1, max(timeline.cycle // 4, _SHORTEST) - 1, timeline)
+    long = _unusual(lengths - 1, shortest_standstill(timeline) - 1, timeline)
     if not long.any():
         return []
     known = values[~np.isnan(values)]
@@ -61,8 +91,15 @@ def _held(values: np.ndarray, timeline: Timeline) -> list[Flaw]:
     )
     if idle or len(np.unique(known)) < _STATES:
         return []
+    longest = _longest_by_chance(lengths)
     return [
-        Flaw("stuck" if values[start] else "zero", start, stop, float(values[start]))
+        Flaw(
+            "stuck" if values[start] else "zero",
+            start,
+            stop,
+            float(values[start]),
+            stop - start + 1 <= longest,
+        )
         for start, stop in zip(starts[long], stops[long], strict=True)
     ]
 

@@ -43,12 +43,24 @@ def step_scores(
         steps = _steps(by_view[family.view], family, timeline)
         independent = family.independent(timeline)
         if independent >= _FOR_A_SPREAD or family.view not in measured:
-            least = quanta / family.length**0.5 if family.view == "step" else LEAST_SHAPE_STEP
+            least = (
+                _least_step(by_view["step"], quanta, family, timeline)
+                if family.view == "step"
+                else LEAST_SHAPE_STEP
+            )
             learnt = _steps(by_view[family.view], family, timeline, False)[:, family.learnt(timeline)]
             measured[family.view] = family.length, robust.spread(learnt, independent, least)
         length, spread = measured[family.view]
         found.append(steps / (spread[:, None] * np.float32(family.length / length) ** growth))
     return found
+
+
+def _least_step(course: np.ndarray, quanta: np.ndarray, family: Family, timeline: Timeline) -> np.ndarray:
+    """What coarse readings and the scatter from cycle to cycle give. The median of rain is 0 for weeks on end."""
+    learnt = course[:, timeline.learnt[0] // timeline.cycle : -(-timeline.learnt[1] // timeline.cycle)]
+    jumps = np.abs(np.diff(learnt))
+    scatter = robust.mean(np.minimum(jumps, robust.quantiles(jumps, [0.95])))
+    return np.fmax(quanta / family.length**0.5, scatter / (family.length / timeline.cycle) ** 0.5)
 
 
 def _steps(course: np.ndarray, family: Family, timeline: Timeline, from_baseline: bool = True) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from mint_dask.detect import robust, steps, witnesses
-from mint_dask.detect.flaws import Flaw
+from mint_dask.detect.flaws import Flaw, dropouts
 from mint_dask.detect.fleet import Block
 from mint_dask.detect.residuals import Residuals, Traits
 from mint_dask.detect.stretches import View, step_families
@@ -70,7 +70,10 @@ def survey_block(block: Block) -> Survey:
         noise=residuals.noise.mean(axis=1),
         digests=[_digest(one) if moves else b"" for one, moves in zip(block.readings, varies, strict=True)],
         flaws=[
-            one.flaws + _spikes(block, residuals, row) + _rescalings(block, residuals, row)
+            one.flaws
+            + _spikes(block, residuals, row)
+            + _rescalings(block, residuals, row)
+            + _dropouts(block, residuals, row)
             for row, one in enumerate(residuals.gauges)
         ],
         courses=courses,
@@ -103,6 +106,15 @@ def _spikes(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
     usual = residuals.usual[row, position[found]] * series.unit + series.centre
     ratios = block.readings[row, found] / np.where((usual > 0) & (series.zero is not None), usual, np.nan)
     return [Flaw("spike", at, at, ratio) for at, ratio in zip(found.tolist(), ratios.tolist(), strict=True)]
+
+
+def _dropouts(block: Block, residuals: Residuals, row: int) -> list[Flaw]:
+    zero = residuals.gauges[row].zero
+    if zero is None:
+        return []
+    return dropouts(
+        block.readings[row], residuals.usual[row].take(block.timeline.position) - zero, block.timeline
+    )
 
 
 def _rescalings(block: Block, residuals: Residuals, row: int) -> list[Flaw]:

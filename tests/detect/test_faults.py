@@ -137,3 +137,24 @@ def test_a_dead_sensor_is_a_fault_from_its_first_day_and_no_witness():
     frame = scaled(network(), "2024-05-19", None, slice(0, 1), 0)
     found = detected(scaled(frame, "2024-05-19", None, slice(1, 2), 0.7))
     assert (found.anomalies, [(one.kind, one.rows) for one in found.faults]) == ([], [("zero", {0})])
+
+
+def test_a_short_outage_of_bursty_sensors_is_told_of_only_if_they_share_it():
+    frame = network(days=56, step="5min")
+    frame[:] = np.rint(np.random.default_rng(0).lognormal(3, 1.2, frame.shape)) + 1
+    frame.loc["2024-01-17 07:00":"2024-01-17 07:55", :"s07"] = 0
+    frame.loc["2024-02-07 07:00":"2024-02-07 07:55", "s10"] = 0
+    found = detected(frame)
+    (fault,) = [one for one in found.faults if one.kind == "zero"]
+    assert (fault.start, fault.end, fault.rows) == ("2024-01-17T07:00", "2024-01-17T07:55", set(range(8)))
+
+
+def test_dry_spells_are_no_faults_but_a_dry_year_is():
+    rng, frame = np.random.default_rng(0), network(days=3650, step="D")
+    wet = lfilter([0.8], [1, -0.6], rng.normal(size=frame.shape), axis=0) > 0.2
+    frame[:] = (wet * rng.exponential(4, frame.shape)).round(1)
+    frame.loc["2029", "s03"] = 0
+    fault, *others = detected(frame).faults
+    assert len(others) <= 1  # these spells have a longer tail than a geometric one
+    assert (fault.kind, fault.rows) == ("zero", {3})
+    assert fault.start <= "2029-01-01T00:00" < "2029-12-31" <= fault.end
