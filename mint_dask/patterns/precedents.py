@@ -12,6 +12,7 @@ from mint_dask.patterns.mplot_rows import Query, nearest
 _KEPT = 3  # precedents of each anomaly
 _NEARER = 0.9  # a precedent has to be this much nearer to the stretch than the usual is
 _ORDINARY = 1.5  # times an ordinary stretch's distance from the usual
+_PLAIN = 10  # stretches that show that distance
 _WEEKS = 6  # either side, whose days are of the same season
 
 Verdict = Literal["precedent", "ordinary", "unlike", "unknown"]
@@ -46,7 +47,9 @@ def likeness(query: Query, rows: np.ndarray) -> Likeness:
         return Likeness()
     oddness = from_usual[query.own]
     explains = from_stretch < np.minimum(from_usual, _NEARER * oddness)
-    ordinary = _ORDINARY * np.median(from_usual[nearest(query, from_usual, 10)])
+    plainest = from_usual[nearest(query, from_usual, _PLAIN)]
+    # With fewer, as beside an anomaly of a year, none of them need be ordinary.
+    ordinary = _ORDINARY * np.median(plainest) if len(plainest) == _PLAIN else 0
     verdict: Verdict = "precedent"
     if not explains[found[0]] and from_stretch[found[0]] > ordinary:
         verdict = "unlike"

@@ -91,6 +91,14 @@ def test_a_holiday_is_like_a_sunday_and_a_halved_day_like_no_other():
     assert (high.verdict, high.weekday) == ("unlike", None)
 
 
+def test_a_fall_that_fills_a_third_of_the_data_is_no_ordinary_time():
+    fleet = Fleet()
+    fleet.plant(hours(7)[0], hours(29)[1], ALL, 0.6)
+    fleet.expected[:, hours(30)[0] :] *= 3  # so that no other stretch is near that usual either
+    fleet.usual[:, hours(30)[0] :] *= 3
+    assert fleet.accounts()[0].likeness.verdict == "unlike"
+
+
 def test_a_brief_spike_finds_its_twin_at_another_hour():
     fleet = Fleet()
     fleet.plant(*hours(10, 12, 14), np.s_[:4], 6)
