@@ -38,9 +38,12 @@ def update(
     from mint_dask.api import updating
 
     with updating.updated(store, list(inputs) or None, replace, refit, bool(quiet), given) as result:
+        has_news = result.anomalies.new.any() or result.faults.new.any()
+        if not has_news and not quiet:
+            click.echo("No anomaly or fault is new.", err=True)
         try:
             options.print_outcome(result, as_json)
         except BrokenPipeError:  # a reader that has seen enough must not swallow the alarm
             options.discard_output()
-    if exit_code and (result.anomalies.new.any() or result.faults.new.any()):
+    if exit_code and has_news:
         raise click.exceptions.Exit(NEWS)

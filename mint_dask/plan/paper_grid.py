@@ -55,7 +55,7 @@ def screened(table: Table, method: Method, grid: Grid, notes: list[str]) -> Plan
     if excluded:
         notes = [
             *notes,
-            f"Left out {len(excluded):,} of {len(verdicts):,} sensors: {_left_out(excluded, causes)}.",
+            f"Left out {len(excluded):,} of {len(verdicts):,} sensors from the tensor: {_left_out(excluded, causes)}.",
         ]
     gaps = _gap_notes([v for v in verdicts if not v.reason], grid.window, grid.pixels, method.missing)
     return Plan(grid, excluded, (*notes, *gaps))

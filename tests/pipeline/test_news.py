@@ -52,6 +52,8 @@ def test_a_dead_meter_raises_one_alarm_keeps_its_label_and_its_end_is_told(clien
         "Cable cut",
         True,
     )
+    assert "No anomaly or fault is new." in dead.stderr
+    assert "is new." not in died.stderr
     back = night("2024-02-21")
     assert (back.exit_code, back.stdout.splitlines()[0]) == (0, "Ended")
     assert mint_dask.load(store).to_dict()["ended"] == ["2024-02-19-a"]

@@ -90,10 +90,13 @@ def test_sensors_left_out_are_named_or_counted(monkeypatch):
     frame.iloc[:720, 10] = np.nan
     few = planned(frame, window=23)
     assert few.excluded == {"s03": "constant at 1", "s10": "missing for 75% of the time (--max-missing 0.5)"}
-    assert few.notes[0].startswith("Left out 2 of 12 sensors: 's03', constant at 1; 's10', missing for 75%")
+    assert few.notes[0].startswith(
+        "Left out 2 of 12 sensors from the tensor: 's03', constant at 1; 's10', missing for 75%"
+    )
     frame.iloc[:, 4:9] = 0.0
     assert planned(frame, window=23).notes == (
-        "Left out 7 of 12 sensors: constant (6 sensors); missing or flat past --max-missing 0.5 (1 sensor).",
+        "Left out 7 of 12 sensors from the tensor: constant (6 sensors); "
+        "missing or flat past --max-missing 0.5 (1 sensor).",
     )
 
 
