@@ -4,6 +4,7 @@ Anyone who can talk to a Dask scheduler or worker can run code as its owner.
 """
 
 import asyncio
+import logging
 import time
 from pathlib import Path
 from typing import Any
@@ -82,6 +83,7 @@ def nanny_spec(key: str | None, memory: int, device: str | None, host: str = LOO
         "env": {"CUDA_VISIBLE_DEVICES": device or ""},
         "security": security(key),
         "death_timeout": _CONNECT_SECONDS,
+        "silence_logs": logging.WARNING,
         # A GPU worker hands over an Mplot only between pyscamp's calls.
         "config": {"distributed.comm.timeouts.connect": "5 minutes"},
     }
