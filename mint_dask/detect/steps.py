@@ -57,8 +57,7 @@ def step_scores(
 
 def _least_step(course: np.ndarray, quanta: np.ndarray, family: Family, timeline: Timeline) -> np.ndarray:
     """What coarse readings and the scatter from cycle to cycle give. The median of rain is 0 for weeks on end."""
-    learnt = course[:, timeline.learnt[0] // timeline.cycle : -(-timeline.learnt[1] // timeline.cycle)]
-    jumps = np.abs(np.diff(learnt))
+    jumps = np.abs(np.diff(course[:, timeline.learnt_cycles]))
     scatter = robust.mean(np.minimum(jumps, robust.quantiles(jumps, [0.95])))
     return np.fmax(quanta / family.length**0.5, scatter / (family.length / timeline.cycle) ** 0.5)
 
@@ -77,5 +76,4 @@ def baseline_level(course: np.ndarray, timeline: Timeline) -> np.ndarray | None:
     """(series, 1) the median in the baseline, which then stands in for the stretch before."""
     if not timeline.has_baseline:
         return None
-    first, stop = timeline.learnt
-    return robust.middle(course[:, first // timeline.cycle : -(-stop // timeline.cycle)])[:, None]
+    return robust.middle(course[:, timeline.learnt_cycles])[:, None]

@@ -63,6 +63,11 @@ class Timeline:
         return self.learnt != (0, self.size)
 
     @property
+    def learnt_cycles(self) -> slice:
+        """The cycles that reach into the `learnt` positions."""
+        return slice(self.learnt[0] // self.cycle, -(-self.learnt[1] // self.cycle))
+
+    @property
     def horizon(self) -> int:
         """The positions in which an anomaly has to be rare: a year of days, or else all of the data."""
         return self.size if self.first_day is None else 365 * self.cycle

@@ -196,7 +196,7 @@ def _held(by_cycle: np.ndarray, family: Family, cycle: int) -> np.ndarray:
 
 def without_weekdays(by_cycle: np.ndarray, timeline: Timeline) -> np.ndarray:
     """(series, cycles) less each weekday's median."""
-    first, stop = timeline.learnt[0] // timeline.cycle, -(-timeline.learnt[1] // timeline.cycle)
+    first, stop = timeline.learnt_cycles.start, timeline.learnt_cycles.stop
     centred = by_cycle.copy()
     for start in range(first, min(first + timeline.week, stop)):
         weekday = robust.middle(by_cycle[:, start : stop : timeline.week])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mint_dask.detect.flaws import shortest_standstill
 from mint_dask.detect.found import Fault
 from mint_dask.mplot.gaps import runs
 from mint_dask.nightly.watch import HALTS, Watch
@@ -74,7 +75,7 @@ def _halted(watch: Watch) -> np.ndarray:
     halted, new = np.zeros(len(readings), bool), watch.same - first
     for marks, least in (
         (np.isnan(readings), max(cycle, 2)),
-        (np.diff(readings) == 0, max(cycle // 4, 6) - 1),
+        (np.diff(readings) == 0, shortest_standstill(watch.timeline) - 1),
     ):
         for row in np.flatnonzero(marks[:, max(new - least - 1, 0) :].sum(axis=1) >= least):
             starts, stops = runs(marks[row])
