@@ -23,7 +23,7 @@ from mint_dask.detect.timeline import LASTING_CYCLES
 from mint_dask.nightly import apart
 from mint_dask.nightly.sequel import sequel
 from mint_dask.nightly.watch import Watch, first_needed
-from mint_dask.pipeline.reuse import GROWTH
+from mint_dask.updater.reuse import GROWTH
 from tests.detect.fleets import Fleet, network
 
 QUIET_NIGHTS = 90

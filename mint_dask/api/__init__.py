@@ -139,7 +139,8 @@ def run(
             return dry_run_estimate(asked.data, asked.place, settings, workers, asked.overwrite)
         workers.start_early()
         from mint_dask.inputs import calendars
-        from mint_dask.pipeline import remembered, stages
+        from mint_dask.pipeline import stages
+        from mint_dask.updater import remembered
 
         store_only = asked.data is None and asked.place
         calendar = remembered.labelled_by(store_only, settings) if store_only else calendars.read(settings)

@@ -67,8 +67,8 @@ def _holds_input(store: Location) -> bool:
 
 def _remembered(store: Location, given: Mapping[str, Any], overwrite: bool) -> dict[str, Any]:
     """The settings for a run on the store's own input."""
-    from mint_dask.pipeline import remembered
     from mint_dask.store import updates
+    from mint_dask.updater import remembered
 
     if overwrite:
         raise InputError(

@@ -99,7 +99,7 @@ def updated(
             workers.start_early()
         from mint_dask import result
         from mint_dask.pipeline import stages
-        from mint_dask.pipeline.remake import update as update_store
+        from mint_dask.updater.remake import update as update_store
 
         with stages.holding(place, KEPT) as lease:
             computed = update_store(data, given, overrule, refit, lease, workers)
@@ -139,9 +139,10 @@ def label(store: "Path | Result", id: str, text: str) -> None:
     >>> mint_dask.load(result.store).anomalies.label[0]
     'Maintenance'
     """
-    from mint_dask.pipeline import remake, stages
+    from mint_dask.pipeline import stages
     from mint_dask.result import load
     from mint_dask.store import ledger, manifest, series, updates
+    from mint_dask.updater import remake
 
     place = _place(store)
     if not isinstance(text, str):

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any
 
+from mint_dask import novelty
 from mint_dask.decomposition.fitted import Compressed, Tucker
 from mint_dask.inputs import calendars
 from mint_dask.patterns.group_starts import Factors, deep_fit
-from mint_dask.pipeline import estimate, ingest, novelty, pattern_search, reduction, slicing
+from mint_dask.pipeline import estimate, ingest, pattern_search, reduction, slicing
 from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.ingest import Job

@@ -5,17 +5,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mint_dask import feedback
+from mint_dask import feedback, novelty
 from mint_dask.errors import InputError
 from mint_dask.inputs.calendars import Calendar
 from mint_dask.inputs.more import merge
 from mint_dask.inputs.more.merge import Merged
-from mint_dask.pipeline import appending, novelty, pattern_search, remembered, reuse, stages
+from mint_dask.pipeline import pattern_search, stages
 from mint_dask.pipeline.workers import Workers
 from mint_dask.settings import Labelling, Placement, Reading, Settings
 from mint_dask.store import calendar, findings, fits, ledger, manifest, series, updates
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
+from mint_dask.updater import appending, remembered, reuse
 from mint_dask.wording import option
 
 # A change of these leaves the slices as they are, so the store is refitted where it is.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mint_dask.pipeline import novelty
+from mint_dask import novelty
 from mint_dask.plan.routine import Routine
 from mint_dask.store import findings, ledger
 from mint_dask.store.location import Location

@@ -14,7 +14,6 @@ from mint_dask.nightly import provisional, sequel
 from mint_dask.nightly.watch import PEER_WEEKS, SCANNED_WEEKS, Watch, first_needed
 from mint_dask.pipeline import detection
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.pipeline.late_accounts import late_accounts
 from mint_dask.plan import clock_shift
 from mint_dask.plan.routine import DAY
 from mint_dask.settings import Settings
@@ -34,6 +33,7 @@ from mint_dask.store.findings import StoredFindings
 from mint_dask.store.lease import Lease
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
+from mint_dask.updater.late_accounts import late_accounts
 
 _MOST_ADDED = np.timedelta64(8, "D")
 _WATCHED = np.timedelta64(PEER_WEEKS + SCANNED_WEEKS, "W")

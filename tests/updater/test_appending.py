@@ -12,8 +12,8 @@ from mint_dask import InputError, RunError
 from mint_dask.nightly import sequel
 from mint_dask.store import evidence, groups, manifest, updates
 from tests.detect.fleets import network, scaled
-from tests.pipeline.test_nothing_lost import killed_at
 from tests.support import assert_same_run, files, findings, group
+from tests.updater.test_nothing_lost import killed_at
 
 pytestmark = pytest.mark.slow
 
