@@ -68,7 +68,7 @@ def scheduling() -> float:
             return np.array([time.process_time(), pool.client.run_on_scheduler(lambda: time.process_time())])
 
         start = clocks()
-        count = sum(1 for _ in Runner(pool).map_blocks("", max, 0, range(TASKS)))
+        count = sum(1 for _ in Runner(pool).map_blocks("", max, dict.fromkeys(range(TASKS), ()), 0))
         driver, scheduler = (clocks() - start) / count * 1e3
         print(
             f"An empty task: {driver:.2f} ms of the driver's CPU time, {scheduler:.2f} ms of the scheduler's"

@@ -13,6 +13,7 @@ from mint_dask.datasets.synthetic import synthetic as make_synthetic
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.workers import WORKER_MODULES
 from mint_dask.settings import Placement
+from tests.s3_server import s3  # noqa: F401
 from tests.support import ROOT, need, sensors
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -21,7 +21,6 @@ __all__ = ["Pool", "Worker", "connect", "foreseen_workers"]
 @contextmanager
 def connect(
     placement: Placement,
-    *,
     client: "Client | None" = None,
     gpu: bool = False,
     tasks: int | None = None,

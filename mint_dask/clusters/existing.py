@@ -3,6 +3,7 @@
 import json
 import math
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -39,7 +40,7 @@ class ExistingPool(Pool):
         self.client, self._gpu = client, gpu
         self._next_look = 0.0
         self._short_since: float | None = None
-        self._told = self._started = False
+        self._told, self._patience = False, FIRST_GPU_SECONDS if gpu else PATIENCE_SECONDS
 
     def workers(self) -> list[Worker]:
         # A nested function is pickled by value, so a worker that lacks this package can still answer.
@@ -56,10 +57,18 @@ class ExistingPool(Pool):
         return workers if self.gpu_resource else [replace(worker, gpu=True) for worker in workers]
 
     def is_ready(self) -> bool:
-        ready = any(worker.gpu or not self._gpu for worker in self.workers())
-        if ready:
-            self._short_since, self._told, self._started = None, False, True
-        return ready
+        return any(worker.gpu or not self._gpu for worker in self.workers())
+
+    def wait(self) -> None:
+        """An adaptive cluster starts its first worker only for a task, so it is given one."""
+        if not self.is_ready():
+            resources = {"GPU": 1} if self._gpu else None
+            first = self.client.submit(int, key=f"mint_first_task-{uuid.uuid4().hex}", resources=resources)
+            try:
+                super().wait()
+            finally:
+                first.release()
+        self._patience = PATIENCE_SECONDS
 
     def check(self) -> None:
         self._check_connection()
@@ -69,13 +78,11 @@ class ExistingPool(Pool):
         self._next_look = math.inf  # `is_ready` checks too, while it waits
         ready = self.is_ready()
         self._next_look = now + _LOOK_EVERY_SECONDS
-        if ready:
+        if ready or self._short_since is None:
+            self._short_since, self._told = None if ready else now, False
             return
-        if self._short_since is None:
-            self._short_since = now
-        waited = now - self._short_since
-        wanted = "GPU worker" if self._gpu else "worker"
-        if waited >= (FIRST_GPU_SECONDS if self._gpu and not self._started else PATIENCE_SECONDS):
+        waited, wanted = now - self._short_since, "GPU worker" if self._gpu else "worker"
+        if waited >= self._patience:
             start = f"dask worker {self.client.scheduler.address} --nthreads 1"
             remedy = (
                 f"Start one for each GPU with `CUDA_VISIBLE_DEVICES=0 {start} --resources GPU=1`, "

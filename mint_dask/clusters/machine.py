@@ -19,10 +19,9 @@ _GRANT = re.compile(r"SGE_HGR_(?!TASK_)\w*(gpu|cuda)s?(_?(cards?|devices?|ids?))
 
 def cores() -> int:
     """Cores that this process may use, within its affinity mask and its cgroup's quota."""
-    from dask.system import CPU_COUNT
+    from dask.system import cpu_count
 
-    # Dask's figure dates from its import, and the mask may have shrunk since.
-    return min(CPU_COUNT, len(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else CPU_COUNT
+    return int(cpu_count())
 
 
 def gpus(pretend: int = 1) -> list[str]:
@@ -75,20 +74,16 @@ def _cards() -> list[list[str]]:
 
 
 def scamp_device() -> str:
-    """Where this GPU worker's pyscamp runs: "gpu", or "cpu" if MINT_DASK_GPU_ON_CPU allows that.
-
-    An error's message continues a sentence that begins with the worker's name.
-    """
-    remedy = (
-        "With the CUDA toolkit loaded there, run: FORCE_CUDA=1 pip install --no-cache-dir --force-reinstall "
-        f"--no-deps pyscamp. Or leave out {wording.option_both_ways('gpu', True)}"
-    )
-    try:
+    """Where this GPU worker's pyscamp runs: "gpu", or "cpu" if MINT_DASK_GPU_ON_CPU allows that."""
+    with suppress(ImportError):
         import pyscamp
-    except ImportError:
-        raise RunError(f"has no pyscamp. {remedy}") from None
-    if pyscamp.gpu_supported():
-        return "gpu"
-    if os.environ.get(GPU_ON_CPU) == "1":
-        return "cpu"
-    raise RunError(f"has a pyscamp that was built without CUDA, or finds no GPU. {remedy}")
+
+        if pyscamp.gpu_supported():
+            return "gpu"
+        if os.environ.get(GPU_ON_CPU) == "1":
+            return "cpu"
+    raise RunError(
+        "The GPU worker's pyscamp is missing, was built without CUDA, or finds no GPU. With the CUDA toolkit loaded "
+        "there, run: FORCE_CUDA=1 pip install --no-cache-dir --force-reinstall --no-deps pyscamp. "
+        f"Or leave out {wording.option_both_ways('gpu', True)}."
+    )

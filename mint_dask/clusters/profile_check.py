@@ -4,13 +4,13 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
-import mint_dask
-from mint_dask import feedback, wording
-from mint_dask.clusters import machine, scripts
+from mint_dask import __version__, wording
+from mint_dask.clusters import asking, machine, scripts
 from mint_dask.clusters.own import Orders, OwnPool
-from mint_dask.clusters.pool import Pool, Worker
+from mint_dask.clusters.pool import Worker
 from mint_dask.errors import RunError
 from mint_dask.settings.batch_profile import Profile
 
@@ -34,37 +34,25 @@ def try_out(profile: Profile) -> Iterator[str]:
         while wanted:  # one pool at a time: the first job may reach its walltime while the other still queues
             pool.check()
             if worker := next((worker for worker in pool.workers() if worker.gpu in wanted), None):
-                wanted.remove(worker.gpu)
-                facts, waited = _ask(pool, worker), wording.duration(time.monotonic() - started)
-                yield f"Worker {worker.name} on {worker.host} answered after {waited}: {facts}"
+                for facts in asking.ask(pool, [worker], partial(_look, Path.cwd(), worker)):
+                    waited = wording.duration(time.monotonic() - started)
+                    yield f"Worker {worker.name} on {worker.host} answered after {waited}: {facts}"
+                    wanted.remove(worker.gpu)
             time.sleep(0.2)
 
 
-def _ask(pool: Pool, worker: Worker) -> str:
-    question = _look, str(Path.cwd()), worker.gpu
-    (answer,) = pool.call(lambda c: c.run(*question, workers=[worker.address], on_error="return")).values()
-    if isinstance(answer, Exception):
-        raise RunError(f"The worker {worker.name} ({worker.host}) cannot do the work: {answer}")
-    version, sees_folder, device = answer
-    if version != mint_dask.__version__:
-        raise RunError(
-            f"The worker {worker.name} has mint-dask {version}, and this is "
-            f"{mint_dask.__version__}. Point the profile's python at the same installation."
-        )
-    if not sees_folder:
-        feedback.notice(f"Worker {worker.name} cannot write to {Path.cwd()}, so keep the store elsewhere.")
-    return ", ".join(filter(None, [f"mint-dask {version}", wording.size(worker.memory or 0), device]))
-
-
-def _look(folder: str, gpu: bool) -> tuple[str, bool, str]:
+def _look(folder: Path, worker: Worker) -> str:
     from mint_dask.mplot.card import has_cupy, open_card
 
-    device = ""
-    if gpu and has_cupy():
-        device = f"GPU {os.environ['CUDA_VISIBLE_DEVICES']} ({open_card().name})"
-    elif gpu:
+    facts = [f"mint-dask {__version__}", wording.size(worker.memory or 0)]
+    if worker.gpu and has_cupy():
+        facts.append(f"GPU {os.environ['CUDA_VISIBLE_DEVICES']} ({open_card().name})")
+    elif worker.gpu:
         try:
-            device = f"no CuPy, so only --engine scamp, on the {machine.scamp_device().upper()}"
+            facts.append(f"no CuPy, so only --engine scamp, on the {machine.scamp_device().upper()}")
         except RunError as error:
-            raise RunError(f"it lacks the extra mint-dask[gpu], and for --engine scamp it {error}") from None
-    return mint_dask.__version__, os.access(folder, os.W_OK), device
+            raise RunError(f"It lacks the extra mint-dask[gpu], and cannot use SCAMP. {error}") from None
+    advice = (
+        "" if os.access(folder, os.W_OK) else f". It cannot write to {folder}, so keep the store elsewhere."
+    )
+    return ", ".join(facts) + advice

@@ -39,8 +39,9 @@ class Fleet(Protocol):
         """Each block's series with `function(block, *arguments(series))`, in any order."""
 
 
-def block_height(sensors: int, channels: int, samples: int) -> int:
-    """The sensors in a block. It depends on the data alone, since relations are learnt within a block."""
+def series_blocks(sensors: int, channels: int, samples: int) -> list[range]:
+    """The series of each block. They depend on the data alone, since relations are learnt within a block."""
     series = min(max(_VALUES // samples, _FEWEST_SERIES), _MOST_SERIES)
     blocks = math.ceil(sensors / max(series // channels, 1))
-    return math.ceil(sensors / blocks)
+    size, total = math.ceil(sensors / blocks) * channels, sensors * channels
+    return [range(first, min(first + size, total)) for first in range(0, total, size)]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mint_dask.detect import detector
-from mint_dask.detect.fleet import Block, block_height
+from mint_dask.detect.fleet import Block, series_blocks
 from mint_dask.detect.found import Detected, Span
 from mint_dask.detect.timeline import Timeline
 
@@ -30,10 +30,9 @@ class _Chosen:
     def map(
         self, label: str, function: Callable[..., Any], arguments: Callable[[range], tuple[Any, ...]]
     ) -> Iterator[tuple[range, Any]]:
-        height = block_height(self.sensors, self.channels, self.timeline.size)
-        for first in range(0, self.sensors, height):
-            block = Block(self.read(first, first + height), self.channels, self.timeline, lambda _: None)
-            series = range(first * self.channels, first * self.channels + len(block.readings))
+        for series in series_blocks(self.sensors, self.channels, self.timeline.size):
+            readings = self.read(series.start // self.channels, series.stop // self.channels)
+            block = Block(readings, self.channels, self.timeline, lambda _: None)
             yield series, function(block, *arguments(series))
 
 

@@ -32,6 +32,19 @@ class Subject(NamedTuple):
         return cls(((anomaly.first, anomaly.last),), series, tuple(other - first for other in others))
 
 
+Shares = dict[int, Subject]
+"""By their positions, the findings that have members in a block, with only those, as rising rows of its series."""
+
+
+def shares(subjects: Sequence[Subject], block: range) -> Shares:
+    found = {}
+    for number, (times, series, _) in enumerate(subjects):
+        own = series[(series >= block.start) & (series < block.stop)]
+        if own.size:
+            found[number] = Subject(times, np.sort(own) - block.start)
+    return found
+
+
 def _leading(anomaly: Anomaly) -> np.ndarray:
     """Which members moved in the anomaly's first channel."""
     return np.isin(anomaly.members, anomaly.channel_members[0] if anomaly.channels else anomaly.members)

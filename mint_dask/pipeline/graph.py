@@ -3,7 +3,7 @@
 import math
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self, TypeVar
@@ -18,7 +18,6 @@ from mint_dask.errors import RunError, describe_error
 from mint_dask.pipeline import guard
 from mint_dask.pipeline.guard import Failure, one_blas_thread
 from mint_dask.store.lease import Lease
-from mint_dask.store.location import Location
 
 Block = TypeVar("Block")
 
@@ -97,24 +96,21 @@ class Runner:
         return [items[first : first + size] for first in range(0, len(items), size)]
 
     def map_blocks(
-        self, label: str, function: Callable[..., Any], store: Location, blocks: Sequence[Block], *args: Any
+        self, label: str, function: Callable[..., Any], jobs: Mapping[Block, Sequence[Any]], shared: Any
     ) -> Iterator[tuple[Block, Any]]:
-        """Yield each block with `function(store, block, *args)`, as they finish. Each call must be safe to repeat.
-
-        A block that is a range or a list counts as that many in the progress shown.
-        """
-        sizes = [len(block) if isinstance(block, range | list) else 1 for block in blocks]
-        if self.pool:
-            on_block = partial(_on_block, function, store, args)
-            tasks = self.step(
-                on_block, [(cloudpickle.dumps(block),) for block in blocks], name=function.__name__
+        """Yield each block with `function(shared, block, *jobs[block])`, as they finish. Calls may be repeated."""
+        blocks = list(jobs)
+        if self.pool and blocks:
+            calls = [(cloudpickle.dumps((block, *jobs[block])),) for block in blocks]
+            tasks = self.step(partial(_on_block, function, shared), calls, name=function.__name__)
+            yield from (
+                (blocks[number], one) for number, one in self.results(label, [tasks], [1] * len(blocks))
             )
-            yield from ((blocks[number], result) for number, result in self.results(label, [tasks], sizes))
             return
-        with feedback.progress(label, sum(sizes)) as advance:
-            for block, size in zip(blocks, sizes, strict=True):
-                yield block, one_blas_thread()(function)(store, block, *args)
-                advance(size)
+        with feedback.progress(label if blocks else "", len(blocks)) as advance:
+            for block in blocks:
+                yield block, one_blas_thread()(function)(shared, block, *jobs[block])
+                advance(1)
 
     def step(
         self,
@@ -196,5 +192,5 @@ class Runner:
                 advance(sizes[number])
 
 
-def _on_block(function: Callable[..., Any], store: Location, args: tuple[Any, ...], block: bytes) -> Any:
-    return function(store, cloudpickle.loads(block), *args)  # as bytes for the reason that `guard` gives
+def _on_block(function: Callable[..., Any], shared: Any, job: bytes) -> Any:
+    return function(shared, *cloudpickle.loads(job))  # as bytes for the reason that `guard` gives

@@ -5,8 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from mint_dask import feedback, inputs
 from mint_dask.decomposition.fitted import Compressed
 from mint_dask.errors import InputError
@@ -134,7 +132,13 @@ def can_resume(store: Location, wanted: Manifest, labels: Labels, grid: Grid, ov
     """
     stored = manifest.find(store)
     if stored is None:
-        return not overwrite and _can_adopt(store, wanted, labels, grid)
+        holds_work = ownership.holds_input(store) and tensor.written(store)
+        if holds_work and not overwrite and not series.holds(store, wanted):
+            raise InputError(
+                f"{store} has lost its settings, and holds another input. Repeat that input to repair it, choose "
+                f"another store, or replace it with {option('overwrite', True)}."
+            )
+        return False
     differences = wanted.differences(stored)
     if not differences and not tensor.is_for(store, labels.used_sensors):
         differences = ["other sensors left out, by another release"]
@@ -154,47 +158,16 @@ def can_resume(store: Location, wanted: Manifest, labels: Labels, grid: Grid, ov
     return True
 
 
-def _can_adopt(store: Location, wanted: Manifest, labels: Labels, grid: Grid) -> bool:
-    """Whether a store that has lost its root and has no copy, as in format 1, is this run's by its content."""
-    if not (ownership.holds_input(store) and tensor.written(store)):
-        return False
-    if not (
-        grid.block == 1  # nothing shows whether the slices are of block means
-        and tensor.is_for(store, labels.used_sensors)
-        and tensor.has_pixels(store, labels.time[grid.centres])
-        and series.holds(store, wanted)
-    ):
-        raise InputError(
-            f"{store} has lost its settings, and its slices come from another input, {option('window')} or "
-            f"{option('pixels')}. Repeat those to repair it, choose another store, or replace it with "
-            f"{option('overwrite', True)}."
-        )
-    return True
-
-
-def vouched_for(store: Location, table: Table, labels: Labels) -> set[int]:
-    """The slices that may be kept if they are whole."""
-    known = tensor.described(store)
-    if manifest.find(store) is None:  # nothing says what was done about gaps
-        gaps = np.concatenate(
-            [np.isnan(rows).reshape(len(rows), -1).any(axis=1) for _, rows in table.blocks()]
-        )
-        known -= set(np.flatnonzero(gaps[labels.used]).tolist())
-    return known
-
-
-def intact_slices(
-    store: Location, count: int, vouched_for: set[int], among: set[int] | None = None
-) -> set[int]:
+def intact_slices(store: Location, count: int, among: set[int] | None = None) -> set[int]:
     """Check what earlier runs wrote. The driver does this, so that a refit needs no workers."""
-    stored = tensor.stored_slices(store)
+    stored, described = tensor.stored_slices(store), tensor.described(store)
     written, intact = sorted(i for i in stored.written() if among is None or i in among), set()
     with (
         ThreadPoolExecutor(_READERS) as readers,
         feedback.progress("Checking slices", len(written)) as advance,
     ):
         for index, whole in zip(written, readers.map(stored.is_intact, written), strict=True):
-            if whole and index in vouched_for:
+            if whole and index in described:
                 intact.add(index)
             advance(1)
     if damaged := len(written) - len(intact):
@@ -219,7 +192,7 @@ def ingest(
         drafts.settle(store)
         tensor.keep_only(store, intact)  # before their lost figures get defaults
     # The root names the settings and versions of the last run that had slices to make.
-    if intact is None or len(intact) < len(labels.used) or manifest.find(store) is None:
+    if intact is None or len(intact) < len(labels.used):
         manifest.write(store, run)
     else:
         manifest.refresh(store)

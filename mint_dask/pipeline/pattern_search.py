@@ -1,32 +1,27 @@
 """From the stored input to all findings: anomalies and faults, an account of each anomaly, and groups."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mint_dask import feedback
-from mint_dask.detect.cycles import BRIEF_WEEKS, Cycles
 from mint_dask.detect.found import Detected
-from mint_dask.mplot.pixels import Grid
 from mint_dask.patterns import accounts, group_accounts, group_search, group_starts, traces
-from mint_dask.patterns.accounts import Account, Look, Subject
+from mint_dask.patterns.accounts import Account, Look, Subject, shares
 from mint_dask.patterns.curves import Curves
-from mint_dask.patterns.group_accounts import DatedGroup
-from mint_dask.patterns.group_fit import Candidate
 from mint_dask.patterns.group_search import Scored
 from mint_dask.patterns.group_starts import Factors
 from mint_dask.patterns.onsets import Onsets
 from mint_dask.patterns.own_parts import own_parts
-from mint_dask.pipeline import detection, pattern_tasks
+from mint_dask.pipeline import pattern_tasks
+from mint_dask.pipeline.detection import StoredFleet
 from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import one_blas_thread
-from mint_dask.pipeline.pattern_tasks import Setting, Shares
 from mint_dask.plan.period import dominant_period
-from mint_dask.plan.routine import Routine, days_of, find_routine, wall_clock
+from mint_dask.plan.routine import find_routine, wall_clock
 from mint_dask.plan.strides import stored_grid
-from mint_dask.store import evidence, findings, fits, groups, series
+from mint_dask.store import evidence, findings, fits, series
 from mint_dask.store.findings import StoredFindings
 from mint_dask.store.location import Location
 from mint_dask.store.series import Labels
@@ -38,36 +33,27 @@ _BATCH_VALUES = 2**22  # anomalies × samples, which bounds the Mplot rows that 
 _BATCH = 100  # anomalies
 
 
-def find(
-    runner: Runner,
-    store: Location,
-    labels: Labels,
-    routine: Routine,
-    settings: Mapping[str, Any],
-    factors: Callable[[], Factors | None],
-    into: Location | None = None,
-) -> StoredFindings:
-    """The evidence goes to `into`, or else to the store. `factors` gives the fit that groups start from."""
-    detected = detection.detect(runner, store, labels, routine, settings, into=into)
-    wall, grid = wall_clock(labels.time, labels.timezone), stored_grid(labels.time, labels.timezone, settings)
-    setting = Setting(
-        into or store, routine, groups.new_token(), None if settings["distance"] == "znorm" else grid
-    )
-    search = _Search(runner, store, labels, setting, days_of(routine, wall), detected)
-    with one_blas_thread():
-        described, dated = search.told(search.groups(factors, grid, GROUPS_SHARE * settings["false_alarms"]))
+@one_blas_thread()
+def find(fleet: StoredFleet, factors: Callable[[], Factors | None]) -> StoredFindings:
+    """`factors` gives the fit that groups start from."""
+    detected, labels, days = fleet.detect(), fleet.labels, fleet.days
+    groups = _groups(fleet, detected, factors) if len(labels.used) >= 3 else []
+    subjects = [Subject.of(anomaly, fleet.channels) for anomaly in detected.anomalies]
+    recurring = [group_accounts.subject(group, fleet.channels, days) for group, _ in groups]
+    curves, timings = _traces(fleet, [*subjects, *recurring])
+    described = accounts.accounts(subjects, curves[: len(subjects)], timings, _looks(fleet, subjects), days)
+    by_group = zip(groups, curves[len(subjects) :], strict=True)
+    firsts = [one.first for one in detected.anomalies] + [one.first for one in detected.faults]
     return StoredFindings(
         anomalies=detected.anomalies,
-        accounts=described,
-        groups=dated,
+        accounts=tuple(map(Account.among, described, detected.anomalies)),
+        groups=tuple(group_accounts.dated(*one, own, len(labels.channels), days) for one, own in by_group),
         faults=detected.faults,
-        ids=findings.named(
-            [one.first for one in detected.anomalies] + [one.first for one in detected.faults], wall
-        ),
-        routine=routine,
-        false_alarms=settings["false_alarms"],
-        seed=settings["seed"],
-        baseline=settings.get("baseline"),
+        ids=findings.named(firsts, wall_clock(labels.time, labels.timezone)),
+        routine=fleet.setting.routine,
+        false_alarms=fleet.settings["false_alarms"],
+        seed=fleet.settings["seed"],
+        baseline=fleet.settings.get("baseline"),
     )
 
 
@@ -82,16 +68,13 @@ def find_aside(
         )
     with feedback.quiet(len(labels.sensors) <= QUICK):
         if known:
-            detection.detect(
-                Runner(), store, labels, known.routine, settings, into=into, known=known.anomalies
-            )
+            StoredFleet(Runner(), store, known.routine, settings, into).detect(known.anomalies)
             return known
         table = series.table(store, labels)
         routine = find_routine(table, dominant_period(table), settings["stride"], settings["window"])
         assert routine  # as there is a window
-        return find(
-            Runner(), store, labels, routine, settings, lambda: _stored_factors(store, settings), into
-        )
+        fleet = StoredFleet(Runner(), store, routine, settings, into)
+        return find(fleet, lambda: _stored_factors(store, settings))
 
 
 def _stored_factors(store: Location, settings: Mapping[str, Any]) -> Factors | None:
@@ -103,114 +86,46 @@ def _stored_factors(store: Location, settings: Mapping[str, Any]) -> Factors | N
     return fit.sensor_loading, fit.time_a_loading, fit.time_b_loading
 
 
-@dataclass(frozen=True, eq=False)
-class _Search:
-    """A series is a channel of a sensor, numbered sensor by sensor."""
+def _groups(fleet: StoredFleet, detected: Detected, factors: Callable[[], Factors | None]) -> list[Scored]:
+    """With the members as rows of the input."""
+    labels, days, settings, used = fleet.labels, fleet.days, fleet.settings, np.array(fleet.labels.used)
+    grid = stored_grid(labels.time, labels.timezone, settings)
+    sliced = None if settings["distance"] == "znorm" else grid  # the residuals show all that `znorm` does
+    spoilt, lasting = group_search.no_occasions(detected, fleet.channels, days)
+    jobs = {block: (shares(spoilt, block), shares(lasting, block), sliced) for block in fleet.blocks}
+    parts = np.empty(0)  # filled as they come, so that they are held once
+    for block, some in fleet.runner.map_blocks(
+        "Surveying the days", pattern_tasks.survey, jobs, fleet.setting
+    ):
+        for number, one in enumerate(some, int(used.searchsorted(block.start // fleet.channels))):
+            parts = parts if len(parts) else np.empty((len(used), *one.shape), one.dtype)
+            parts[number] = one
+    own, fit = own_parts(parts), factors()
+    starts = [*group_starts.from_tensor(own.parts, fit, grid, days)] if fit else []
+    starts += group_starts.from_anomalies(detected.anomalies, used, days)
+    found = group_search.find_groups(own, starts, GROUPS_SHARE * settings["false_alarms"])
+    found = [(group._replace(members=used[group.members]), score) for group, score in found]
+    return [one for one in found if not group_search.is_part_of(one[0], lasting, fleet.channels, days)]
 
-    runner: Runner
-    store: Location
-    labels: Labels
-    setting: Setting
-    days: Cycles
-    detected: Detected
 
-    @property
-    def channels(self) -> int:
-        return len(self.labels.channels) or 1
+def _traces(fleet: StoredFleet, subjects: Sequence[Subject]) -> tuple[list[Curves], list[Onsets]]:
+    amount = evidence.read_amount(fleet.setting.place).ravel()
+    jobs = {block: (amount[block], own) for block in fleet.blocks if (own := shares(subjects, block))}
+    traced = dict(fleet.runner.map_blocks("Tracing the members", pattern_tasks.trace, jobs, fleet.setting))
+    curves, timings = [], []
+    for number, subject in enumerate(subjects):
+        pieces = [traced[block][number] for block in jobs if number in traced[block]]
+        curves.append(traces.joined([piece[0] for piece in pieces], subject.series))
+        if len(subject.times) == 1:
+            timings.append(traces.joined([piece[1] for piece in pieces], subject.series))
+    return curves, timings
 
-    def _blocks(self) -> list[range]:
-        count, height = len(self.labels.sensors), pattern_tasks.height(self.labels)
-        return [range(first, min(first + height, count)) for first in range(0, count, height)]
 
-    def _shares(self, subjects: Sequence[Subject], rows: range) -> Shares:
-        shares = {}
-        for number, subject in enumerate(subjects):
-            own = subject.series - rows.start * self.channels
-            if (own := own[(own >= 0) & (own < len(rows) * self.channels)]).size:
-                shares[number] = Subject(subject.times, np.sort(own))
-        return shares
-
-    def _in_order(self, label: str, task: Callable[..., Any], jobs: Sequence[Any], *shared: Any) -> list[Any]:
-        """The jobs' results. Each job starts with something that tells it from the others."""
-        done = self.runner.map_blocks(label, task, self.store, jobs, *shared, self.setting) if jobs else ()
-        results = {job[0]: result for job, result in done}
-        return [results[job[0]] for job in jobs]
-
-    def _no_occasions(self) -> tuple[list[Subject], list[Subject]]:
-        """The readings that faults spoil, and the lasting changes. Neither makes a group."""
-        spoilt, lasting, brief = [], [], BRIEF_WEEKS * self.days.week * self.days.length
-        for fault in self.detected.faults:
-            own = Subject(((fault.first, fault.last),), fault.members * self.channels + fault.channels)
-            if fault.kind in ("zero", "stuck", "spike"):
-                spoilt.append(own)
-            elif fault.kind in ("scale", "drift", "clock") and fault.last - fault.first > brief:
-                lasting.append(own)
-        for one in self.detected.anomalies:
-            if one.kind == "lasting":
-                numbers = one.members[:, None] * self.channels + (one.channels or 0)
-                lasting.append(Subject(((one.first, one.last),), numbers.ravel()))
-        return spoilt, lasting
-
-    def groups(self, factors: Callable[[], Factors | None], grid: Grid, false_alarms: float) -> list[Scored]:
-        """With the members as rows of the input."""
-        used = np.array(self.labels.used)
-        if len(used) < 3:
-            return []
-        spoilt, lasting = self._no_occasions()
-        jobs = [(rows, self._shares(spoilt, rows), self._shares(lasting, rows)) for rows in self._blocks()]
-        own, fit = own_parts(self._surveyed(jobs, used)), factors()
-        starts = [*group_starts.from_tensor(own.parts, fit, grid, self.days)] if fit else []
-        starts += group_starts.from_anomalies(self.detected.anomalies, used, self.days)
-        found = group_search.find_groups(own, starts, false_alarms)
-        found = [(group._replace(members=used[group.members]), score) for group, score in found]
-        return [one for one in found if not any(self._is_part_of(one[0], change) for change in lasting)]
-
-    def _surveyed(self, jobs: Sequence[Any], used: np.ndarray) -> np.ndarray:
-        """The (used sensors, days, columns) day parts. They are put in place as they come, so they are held once."""
-        parts = None
-        for (rows, *_), block in self.runner.map_blocks(
-            "Surveying the days", pattern_tasks.survey, self.store, jobs, self.setting
-        ):
-            for number, own in enumerate(block, int(used.searchsorted(rows.start))):
-                parts = np.empty((len(used), *own.shape), own.dtype) if parts is None else parts
-                parts[number] = own
-        assert parts is not None
-        return parts
-
-    def _is_part_of(self, group: Candidate, change: Subject) -> bool:
-        """Whether it is mostly the members of a lasting change, and only on its days, as are its clearest ones."""
-        first, last = self.days.cycle[list(change.times[0])]
-        inside = first <= group.days[0] and group.days[-1] <= last
-        return bool(inside and np.isin(group.members, change.series // self.channels).mean() > 1 / 2)
-
-    def told(self, found: Sequence[Scored]) -> tuple[tuple[Account, ...], tuple[DatedGroup, ...]]:
-        """An account of each anomaly, and these groups with their curves."""
-        anomalies, channels = self.detected.anomalies, len(self.labels.channels)
-        subjects = [Subject.of(anomaly, self.channels) for anomaly in anomalies]
-        recurring = [group_accounts.subject(group, self.channels, self.days) for group, _ in found]
-        curves, timings = self._traces([*subjects, *recurring])
-        described = accounts.accounts(
-            subjects, curves[: len(subjects)], timings, self._looks(subjects), self.days
-        )
-        by_group = zip(found, curves[len(subjects) :], strict=True)
-        dated = (group_accounts.dated(*one, traced, channels, self.days) for one, traced in by_group)
-        return tuple(map(Account.among, described, anomalies)), tuple(dated)
-
-    def _traces(self, subjects: Sequence[Subject]) -> tuple[list[Curves], list[Onsets]]:
-        amount = evidence.read_amount(self.setting.place).reshape(-1, self.channels)
-        jobs = [(rows, amount[rows].ravel(), self._shares(subjects, rows)) for rows in self._blocks()]
-        blocks = self._in_order("Tracing the members", pattern_tasks.trace, [job for job in jobs if job[2]])
-        curves, timings = [], []
-        for number, subject in enumerate(subjects):
-            pieces = [block[number] for block in blocks if number in block]
-            curves.append(traces.joined([piece[0] for piece in pieces], subject.series))
-            if len(subject.times) == 1:
-                timings.append(traces.joined([piece[1] for piece in pieces], subject.series))
-        return curves, timings
-
-    def _looks(self, subjects: Sequence[Subject]) -> list[Look]:
-        size = min(max(1, _BATCH_VALUES // len(self.labels.time)), _BATCH)
-        jobs = [(first, subjects[first : first + size]) for first in range(0, len(subjects), size)]
-        spans = [subject.times[0] for subject in subjects]
-        batches = self._in_order("Finding precedents", pattern_tasks.look_back, jobs, spans)
-        return [look for batch in batches for look in batch]
+def _looks(fleet: StoredFleet, subjects: Sequence[Subject]) -> list[Look]:
+    size = min(max(1, _BATCH_VALUES // len(fleet.labels.time)), _BATCH)
+    spans = [subject.times[0] for subject in subjects]
+    jobs = {first: (subjects[first : first + size], spans) for first in range(0, len(subjects), size)}
+    batches = dict(
+        fleet.runner.map_blocks("Finding precedents", pattern_tasks.look_back, jobs, fleet.setting)
+    )
+    return [look for first in jobs for look in batches[first]]

@@ -1,5 +1,7 @@
 """Roughly what one sensor costs in time and memory, from rates measured on a Zen 3 core and on an H200."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mint_dask.mplot import scamp
@@ -39,6 +41,12 @@ def mplot_seconds(spec: SliceSpec, channels: int = 1) -> float:
     on_core = (joins + _SCAMP_SETUP * (grid.stops[-1] - grid.starts[1:])) / _SCAMP_CORE_CELLS
     on_card = scamp.GPU_CALL_SECONDS + joins / _SCAMP_CARD_CELLS
     return float(np.where(spec.gpu & (joins >= scamp.WORTH_A_GPU), on_card, on_core).sum())
+
+
+def cpu_beats_scamp(spec: SliceSpec) -> bool:
+    """Whether one core makes an Mplot sooner than SCAMP does on a card."""
+    native = replace(spec, engine="native", gpu=False)
+    return spec.engine == "scamp" and mplot_seconds(native) < mplot_seconds(spec)
 
 
 def working_bytes(grid: Grid, channels: int = 1) -> int:

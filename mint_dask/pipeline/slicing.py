@@ -16,7 +16,7 @@ from mint_dask.pipeline.graph import Runner, Step
 from mint_dask.pipeline.guard import Failure
 from mint_dask.pipeline.ingest import Job
 from mint_dask.store import fits, tensor
-from mint_dask.wording import counted, duration, option, quoted_names
+from mint_dask.wording import counted, option, quoted_names
 
 _RECORDED_TOGETHER = 2_000  # sensors, whose receipts hold their figures until then
 _HOPELESS = 20  # tasks that fail, with none succeeding, before the run gives up on the rest
@@ -40,8 +40,8 @@ class _Broken(SlicesFailed, RunError):
 def make_slices(job: Job) -> None:
     """Make the job's slices, each as soon as its sensor is stored."""
     fits.drop_compressed(job.store)
-    if job.spec.gpu and job.spec.engine == "scamp":
-        _advise_against_scamp(job)
+    if job.spec.gpu and slice_costs.cpu_beats_scamp(job.spec):
+        feedback.notice(f"The CPU would be faster for these Mplots. Leave out {option('engine', 'scamp')}.")
     made, on_cpu, failures, unrecorded = 0, 0, {}, {}
     with feedback.progress("Making slices", len(job.todo)) as advance:
         for index, outcome in _outcomes(job):
@@ -127,21 +127,6 @@ def _spare_threads(runner: Runner, sensors: int) -> int:
     if runner.pool and runner.pool.local:
         return max(1, len(workers) // sensors)
     return 1 if sensors > 1 else min((worker.threads for worker in workers), default=1)
-
-
-def _advise_against_scamp(job: Job) -> None:
-    """Say so if the native engine would make the Mplots sooner on the same workers."""
-    workers, spec, slices = job.runner().workers(), job.spec, len(job.todo)
-    cards, cores = sum(worker.gpu for worker in workers), sum(worker.threads for worker in workers)
-    by_scamp = slice_costs.mplot_seconds(spec) * math.ceil(slices / max(cards, 1))
-    on_cpu = replace(spec, engine="native", gpu=False)
-    native = slice_costs.mplot_seconds(on_cpu) * math.ceil(slices / max(cores, 1))
-    if native < by_scamp:
-        feedback.notice(
-            f"The CPU would be faster: these Mplots take SCAMP about {duration(by_scamp)} on "
-            f"{counted(cards, 'GPU')}, and the native engine about {duration(native)} on {counted(cores, 'core')}. "
-            f"Leave out {option('engine', 'scamp')}."
-        )
 
 
 def _failed(failures: dict[str, Failure], kept: int) -> SlicesFailed:

@@ -12,6 +12,7 @@ from mint_dask.decomposition.fitted import Compressed, Tucker
 from mint_dask.inputs import calendars
 from mint_dask.patterns.group_starts import Factors, deep_fit
 from mint_dask.pipeline import estimate, ingest, pattern_search, reduction, slicing
+from mint_dask.pipeline.detection import StoredFleet
 from mint_dask.pipeline.graph import Runner
 from mint_dask.pipeline.guard import one_blas_thread
 from mint_dask.pipeline.ingest import Job
@@ -51,7 +52,7 @@ def read(
     table, run, labels, plan = ingest.read(data, settings, store, overwrite, lag)
     count, grid, spec = len(labels.used), plan.grid, SliceSpec.of(run.settings, plan.grid)
     resumes = ingest.can_resume(store, run, labels, grid, overwrite)
-    intact = ingest.intact_slices(store, count, ingest.vouched_for(store, table, labels)) if resumes else None
+    intact = ingest.intact_slices(store, count) if resumes else None
     todo = [index for index in range(count) if index not in (intact or ())]
     compressed = None if todo else reduction.stored_compression(store, run)
 
@@ -114,9 +115,8 @@ def search(job: Job, factors: Callable[[], Factors | None]) -> None:
     if _are_for(old, settings):  # beside new evidence, they would pass for current
         findings.drop(job.store)
     alone = job.compressed and len(job.labels.sensors) <= pattern_search.QUICK
-    found = pattern_search.find(
-        Runner() if alone else job.runner(), job.store, job.labels, job.routine, settings, factors
-    )
+    fleet = StoredFleet(Runner() if alone else job.runner(), job.store, job.routine, settings, job.store)
+    found = pattern_search.find(fleet, factors)
     if earlier:  # the ids stay, and so does the last update's news
         found, later = novelty.followed(found, job.labels, earlier, old, announce=False)
         ledger.write(job.store, later)

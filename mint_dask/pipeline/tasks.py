@@ -55,10 +55,7 @@ def make_mplot(values: np.ndarray, name: str, spec: SliceSpec) -> Mplot:
 
 def _scamp_on_gpu(filled: np.ndarray, grid: Grid) -> tuple[np.ndarray, str]:
     global _gpu_verified
-    try:
-        device = machine.scamp_device()
-    except RunError as error:
-        raise RunError(f"Worker {worker_name()} {error}.") from None
+    device = machine.scamp_device()
     gpu = 0 if device == "gpu" and (scamp.band_cells(grid) >= scamp.WORTH_A_GPU).any() else None
     matrix = scamp.znorm(
         filled,

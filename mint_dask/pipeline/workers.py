@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 from mint_dask import feedback
 from mint_dask.clusters import Pool, Worker, connect, foreseen_workers
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 WORKER_MODULES = ("mint_dask.pipeline.warm",)
 
 
-class Workers:
+class Workers(ExitStack):
     """The pool of one call, which is started or joined on first need and left at the end of the block.
 
     It is the one that the caller named. Failing that, it is the current Dask client's if that can do the job, and
@@ -29,18 +29,12 @@ class Workers:
     def __init__(
         self, placement: Placement, client: "Client | None", gpu: bool = False, engine: str | None = None
     ) -> None:
+        super().__init__()
         self._placement, self._client, self._gpu = placement, client, gpu
         self._long_calls, self._checked = engine == "scamp", False
         named = client is not None or any(getattr(placement, n) is not None for n in Placement.model_fields)
         self._current = None if named else _current_client()
         self._pool: Pool | None = None
-        self._stack = ExitStack()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
 
     def start_early(self) -> None:
         """Let local workers start while the input is read. Batch jobs wait until there is work for them."""
@@ -49,47 +43,48 @@ class Workers:
 
     def pool(self, spec: "SliceSpec", lease: "Lease | None", tasks: int) -> Pool:
         """The checked pool for at most `tasks` slices at once, whose workers must reach the store of the `lease`."""
+        from mint_dask.pipeline.worker_check import check_workers
+
         self._try_current(spec, lease)
         pool = self._pool or self._connect(tasks)
         if not self._checked:
-            _check(pool, spec, lease)
+            check_workers(pool, spec, lease)
             self._checked = True
         return pool
 
     def foreseen(self, spec: "SliceSpec") -> list[Worker]:
         """The workers that a run would have. No process is started and no job is submitted."""
         self._try_current(spec, None)
-        if (
-            (self._pool and not self._placement.cluster)
-            or self._client is not None
-            or self._placement.scheduler
-        ):
+        if self._client is not None or self._placement.scheduler:
             return (self._pool or self._connect(None)).workers()
         return foreseen_workers(self._placement, self._gpu)
 
     def _connect(self, tasks: int | None) -> Pool:
-        needs: dict[str, Any] = {
-            "gpu": self._gpu,
-            "tasks": tasks,
-            "preload": WORKER_MODULES,
-            "long_calls": self._long_calls,
-        }
-        self._pool = self._stack.enter_context(connect(self._placement, client=self._client, **needs))
+        connecting = connect(
+            self._placement, self._client, self._gpu, tasks, WORKER_MODULES, self._long_calls
+        )
+        self._pool = self.enter_context(connecting)
         return self._pool
 
     def _try_current(self, spec: "SliceSpec", lease: "Lease | None") -> None:
-        client, self._current = self._current, None
-        if client is None:
+        from mint_dask.pipeline.guard import worker_name
+
+        if self._current is None:
             return
+        self._client, self._current = self._current, None
         try:
-            pool = self._stack.enter_context(connect(self._placement, client=client, gpu=self._gpu))
-            count = _count_at_hand(pool, spec)
-            _check(pool, spec, lease)
+            if worker_name() is not None:
+                raise InputError(
+                    "This call is itself a Dask task, and could wait for ever for its own thread."
+                )
+            if not self._connect(None).is_ready():
+                wanted = "worker with the resource GPU" if spec.gpu else "worker"
+                raise InputError(f"It has no {wanted}. To wait for one, pass the client as client=.")
+            count = len(self.pool(spec, lease, 0).workers())
+            feedback.notice(f"Using the current Dask client, with {counted(count, 'worker')}.")
         except MintError as error:
             feedback.notice(f"The current Dask client cannot do this job, so local workers do it. {error}")
-        else:
-            feedback.notice(f"Using the current Dask client, with {counted(count, 'worker')}.")
-            self._pool, self._checked = pool, True
+            self._client = self._pool = None
 
 
 def _current_client() -> "Client | None":
@@ -101,25 +96,3 @@ def _current_client() -> "Client | None":
         return Client.current()
     except ValueError:
         return None
-
-
-def _check(pool: Pool, spec: "SliceSpec", lease: "Lease | None") -> None:
-    from mint_dask.pipeline import estimate, worker_check
-
-    worker_check.check_workers(pool, spec, lease)
-    estimate.check_memory(pool.workers(), spec.grid)
-
-
-def _count_at_hand(pool: Pool, spec: "SliceSpec") -> int:
-    """Raise the reason if the pool cannot start on the job right now."""
-    from mint_dask.pipeline.guard import worker_name
-
-    if worker_name() is not None:
-        raise InputError(
-            "This call is itself a Dask task, and could wait for ever for the thread that it holds."
-        )
-    workers = pool.workers()
-    if not any(worker.gpu or not spec.gpu for worker in workers):
-        wanted = "worker with the resource GPU" if spec.gpu else "worker"
-        raise InputError(f"It has no {wanted}. To wait for one, pass the client as client=.")
-    return len(workers)

@@ -42,15 +42,10 @@ def is_for(store: Location, sensors: np.ndarray) -> bool:
     return not _sound(names) or list(groups.read_array(names)) == list(sensors)
 
 
-def has_pixels(store: Location, centres: np.ndarray) -> bool:
-    """Whether the slices are known to lie on the grid with these centres."""
-    times = store / schema.TENSOR / "time_a"
-    return _sound(times) and np.array_equal(groups.read_array(times), centres)
-
-
 def has_other_pixels(store: Location, centres: np.ndarray) -> bool:
-    """Whether the slices are known to lie on another grid."""
-    return _sound(store / schema.TENSOR / "time_a") and not has_pixels(store, centres)
+    """Whether the slices are known to lie on a grid with other centres."""
+    times = store / schema.TENSOR / "time_a"
+    return _sound(times) and not np.array_equal(groups.read_array(times), centres)
 
 
 def prepare(store: Location, sensors: np.ndarray, centres: np.ndarray, timezone: str | None) -> None:

@@ -55,7 +55,7 @@ def with_old_slices(job: Job, store: Location, labels: Labels, kept: Mapping[str
     same = {index: position[name] for index, name in enumerate(job.labels.used_sensors) if name in position}
     if not same:
         return job
-    intact = intact_slices(store, len(job.labels.used), tensor.described(store), set(same.values()))
+    intact = intact_slices(store, len(job.labels.used), set(same.values()))
     taken = {index: same[index] for index in job.todo if same.get(index) in intact}
     tensor.take_over(job.store, store, taken)
     is_old_tensor = list(taken.values()) == list(range(max(len(labels.used), len(job.labels.used))))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mint_dask import inputs
 from mint_dask.detect import detector
-from mint_dask.detect.fleet import Block, block_height
+from mint_dask.detect.fleet import Block, series_blocks
 from mint_dask.detect.timeline import Timeline
 from mint_dask.inputs.channels import by_sensor
 from mint_dask.plan import clock_shift
@@ -49,9 +49,7 @@ class Fleet:
         return len(self.names)
 
     def map(self, label, function, arguments):
-        size = block_height(self.sensors, self.channels, self.timeline.size) * self.channels
-        for first in reversed(range(0, len(self.readings), size)):
-            rows = range(first, min(first + size, len(self.readings)))
+        for rows in reversed(series_blocks(self.sensors, self.channels, self.timeline.size)):
 
             def keep(arrays, rows=rows):
                 for name, values in arrays.items():

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mint_dask.clusters import profile_check
+from mint_dask.clusters import Worker, profile_check
 from mint_dask.mplot import cuda_joint
 from mint_dask.mplot.card import CardError, CardFull, has_cupy, open_card
 from mint_dask.mplot.compute import mplot
@@ -137,7 +137,7 @@ def test_a_card_that_fails_or_is_full(standin):
 
 def test_the_cluster_check_names_the_card(standin, monkeypatch, tmp_path):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3")
-    assert profile_check._look(str(tmp_path), gpu=True)[2] == "GPU 3 (Stand-in)"
+    assert profile_check._look(tmp_path, Worker("", "gpu-0", "", 1, None, True)).endswith("GPU 3 (Stand-in)")
 
 
 def test_free_memory_heeds_a_limit_on_the_pool(standin):

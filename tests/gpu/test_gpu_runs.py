@@ -119,7 +119,7 @@ def test_an_engine_resumes_what_another_began(cluster, native, tmp_path, engines
     [
         (
             "cupy.card.absent = 'cudaErrorInsufficientDriver'",
-            r"Worker gpu.* cannot use its GPU.*Install a driver",
+            r"Worker gpu.* cannot do the work.*Install a driver",
         ),
         ("cupy.card.launches_left = 5", r"Worker gpu.* stopped. The GPU failed .* nvidia-smi"),
         ("cupy.card.spoiled = 'pool'", r"Worker gpu.* stopped. .* gives wrong results"),

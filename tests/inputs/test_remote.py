@@ -10,7 +10,7 @@ import pytest
 
 import mint_dask
 from tests.inputs.forms import array_of, assert_same, example, load, long_of
-from tests.pipeline.conftest import SECRET, s3  # noqa: F401
+from tests.s3_server import SECRET
 from tests.support import cli, sensors
 
 FRAME = example(names=["a", "b", "c"])
@@ -65,7 +65,7 @@ def test_a_remote_file_that_continues_a_local_one(upload, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_run_from_a_pattern_or_a_zarr_store_on_s3(s3, client, tmp_path):  # noqa: F811
+def test_a_run_from_a_pattern_or_a_zarr_store_on_s3(s3, client, tmp_path):
     (api, env), frame = s3, sensors()
     env = os.environ | env  # with the key of the client, which may have started later
     for month, rows in frame.groupby(frame.index.month):

@@ -13,7 +13,8 @@ from mint_dask import inputs
 from mint_dask.errors import InputError
 from mint_dask.inputs import channels
 from mint_dask.patterns.accounts import Account
-from mint_dask.pipeline import pattern_search, pattern_tasks
+from mint_dask.pipeline import pattern_search
+from mint_dask.pipeline.detection import StoredFleet
 from mint_dask.report import content, entries
 from mint_dask.report.export_tables import tables
 from mint_dask.result import Findings, Result, findings_of, source_of
@@ -257,7 +258,13 @@ def test_members_of_later_channels_are_named_apart(result, moved, first, later):
 
 
 def test_the_size_of_the_tasks_changes_nothing(result, client, monkeypatch, tmp_path):
-    monkeypatch.setattr(pattern_tasks, "BLOCK_VALUES", 1)
+    def in_single_sensors(fleet, known=None):
+        detected = detect(fleet, known)  # whose own blocks are part of the model
+        fleet.blocks = [range(i, i + fleet.channels) for i in range(0, fleet.blocks[-1].stop, fleet.channels)]
+        return detected
+
+    detect = StoredFleet.detect
+    monkeypatch.setattr(StoredFleet, "detect", in_single_sensors)
     monkeypatch.setattr(pattern_search, "_BATCH_VALUES", 1)
     mint_dask.run(machines(), channels=True, rank=2, store=tmp_path / "z", client=client)
     monkeypatch.undo()

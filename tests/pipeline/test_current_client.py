@@ -9,6 +9,7 @@ from distributed import Client, LocalCluster
 import mint_dask
 from mint_dask import InputError
 from mint_dask.mplot.pixels import Grid
+from mint_dask.pipeline import worker_check
 from mint_dask.pipeline import workers as module
 from mint_dask.pipeline.spec import SliceSpec
 from mint_dask.pipeline.workers import Workers
@@ -36,10 +37,12 @@ def choose(monkeypatch, capsys):
     monkeypatch.setattr(
         module,
         "connect",
-        lambda *args, **more: connect(*args, **more) if more["client"] else nullcontext("local"),
+        lambda *args: connect(*args) if args[1] else nullcontext("local"),
     )
-    check = module._check
-    monkeypatch.setattr(module, "_check", lambda pool, *rest: pool == "local" or check(pool, *rest))
+    check = worker_check.check_workers
+    monkeypatch.setattr(
+        worker_check, "check_workers", lambda pool, *rest: pool == "local" or check(pool, *rest)
+    )
 
     def call(pixels=100, gpu=False, held=None, **placement):
         spec = SliceSpec(Grid.pooled(10**6, 23, pixels), "mask", "native", 0, gpu)

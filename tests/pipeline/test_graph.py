@@ -75,11 +75,11 @@ def test_blocks_give_the_same_on_workers_and_in_this_process_and_are_released_as
         blocks = Runner(pool).blocks(range(1000), seconds_each=0.1)
         assert [item for block in blocks for item in block] == list(range(1000))
         assert len(blocks) == 100
-        stream, found = Runner(pool).map_blocks("", add_up, "store", blocks, 7), {}
+        stream, found = Runner(pool).map_blocks("", add_up, dict.fromkeys(blocks, (7,)), "store"), {}
         found.update(next(stream) for _ in range(90))
         until(lambda: held(client) == 11)
         found.update(stream)
-    assert found == dict(Runner().map_blocks("", add_up, "store", blocks, 7))
+    assert found == dict(Runner().map_blocks("", add_up, dict.fromkeys(blocks, (7,)), "store"))
     assert found[range(10)] == ("store", 52)
 
 
@@ -94,7 +94,7 @@ def test_dask_tries_a_failing_task_three_times_and_the_rest_are_withdrawn(client
         connect(Placement(), client=client) as pool,
         pytest.raises(RunError, match=r"^Trying failed .*scripted"),
     ):
-        list(Runner(pool).map_blocks("Trying", fail_first, tmp_path, range(200)))
+        list(Runner(pool).map_blocks("Trying", fail_first, dict.fromkeys(range(200), ()), tmp_path))
     assert len(list(tmp_path.iterdir())) == 3
     until(lambda: not held(client), seconds=3)
 

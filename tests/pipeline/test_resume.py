@@ -6,7 +6,6 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 
 import pytest
 
@@ -16,7 +15,7 @@ from mint_dask.pipeline import stages
 from mint_dask.pipeline.graph import Runner
 from mint_dask.store import series, status
 from mint_dask.store.location import Location
-from tests.support import DAMAGE, assert_same_run, findings, group, sensors
+from tests.support import DAMAGE, ROOT, assert_same_run, findings, group, sensors
 
 
 @pytest.fixture
@@ -32,7 +31,7 @@ def resume(client, store):
 def killed_at(call, store, *flags):
     file = store.with_suffix(".parquet")
     sensors().to_parquet(file)
-    command = [sys.executable, Path(__file__).with_name("killed.py"), *call.split(), "run", file, "-o", store]
+    command = [sys.executable, ROOT / "tests" / "killed.py", *call.split(), "run", file, "-o", store]
     done = subprocess.run([*command, "--window", "1d", *flags], capture_output=True, text=True, timeout=300)
     assert done.returncode == -signal.SIGKILL, done.stderr
     return status.read(Location.of(store))

@@ -5,11 +5,10 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from tests.pipeline.conftest import KEY, SECRET
+from tests.s3_server import KEY, SECRET
 from tests.support import ROOT, assert_same_run, cli, group, need, sensors
 
 
@@ -36,7 +35,7 @@ def test_a_run_and_an_update_on_s3_are_killed_and_resumed_and_leak_no_credential
     ]
     killer = [
         sys.executable,
-        Path(__file__).with_name("killed.py"),
+        ROOT / "tests" / "killed.py",
         "mint_dask.pipeline.graph",
         "Runner.outcome",
         "2",

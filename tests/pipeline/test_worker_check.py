@@ -48,7 +48,7 @@ def one_worker_with(client, change, undo):
             "import sys, pyscamp; sys.modules['kept'] = pyscamp; sys.modules['pyscamp'] = None",
             "import sys; sys.modules['pyscamp'] = sys.modules.pop('kept')",
             {"engine": "scamp"},
-            "has no pyscamp",
+            "needs pyscamp",
         ),
     ],
     ids=["other version", "not installed", "no pyscamp"],
@@ -82,7 +82,7 @@ def test_a_worker_with_too_little_memory_is_named(client):
 def test_a_scheduler_that_cannot_load_the_tasks_is_refused(client, tmp_path):
     client.run_on_scheduler(lambda: exec(HIDE[0]))
     try:
-        with pytest.raises(RunError, match=r"The Dask scheduler cannot import mint-dask .* Install"):
+        with pytest.raises(RunError, match=r"The Dask scheduler .* cannot import mint-dask .* Install"):
             mint_dask.run(sensors(), window="1d", store=tmp_path / "z", client=client)
     finally:
         client.run_on_scheduler(lambda: exec(HIDE[1]))

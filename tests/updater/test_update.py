@@ -18,7 +18,7 @@ from mint_dask.pipeline import stages
 from mint_dask.store import groups, manifest, status, updates
 from mint_dask.store.location import Location
 from tests.release import fixture
-from tests.support import assert_same_run, cli, files, findings, need, sensors
+from tests.support import ROOT, assert_same_run, cli, files, findings, need, sensors
 
 pytestmark = pytest.mark.slow
 
@@ -191,7 +191,7 @@ def test_the_command_is_killed_finished_without_its_input_and_repeated(
     words = ["update", store, "--scheduler", client.scheduler.address, "--exit-code", "--refit"]
     killer = [
         sys.executable,
-        Path(__file__).with_name("killed.py"),
+        ROOT / "tests" / "killed.py",
         "mint_dask.store.tensor",
         "copy_figures",
         "1",
