@@ -10,7 +10,7 @@ import xarray as xr
 
 from mint_dask import InputError
 from mint_dask.inputs import read
-from mint_dask.inputs.more.merge import merge
+from mint_dask.inputs.more.merge import alone, merge
 from mint_dask.settings import Reading
 
 
@@ -268,3 +268,18 @@ def test_a_unit_that_changes_at_the_seam_is_refused():
     written = frame().round(2).astype(str)
     with pytest.raises(InputError, match="'s0' mixes the units 'Wh' and 'kWh'"):
         added(read(written[:500] + " Wh", Reading.of()), written[500:] + " kWh")
+
+
+def test_a_stores_own_rename_applies_only_to_files_with_the_old_name():
+    data, own = frame(), {"rename": "old=s0"}
+    table = read(data[:400].rename(columns={"s0": "old"}), Reading.of(**own))
+    table = added(table, data[400:500].rename(columns={"s0": "old"}), own).table
+    table = added(table, data[500:].drop(columns="s0"), own).table
+    assert_same(added(table, data[500:], own).table, read(data, Reading.of()))
+
+
+def test_metadata_alone_is_laid_over_the_stored_columns():
+    table = read(frame(), Reading.of(metadata=pd.DataFrame({"id": ["s0", "s1", "s2"], "floor": [1, 2, 3]})))
+    later = alone(table, Reading.of(metadata=pd.DataFrame({"id": ["s1"], "floor": [7]}))).table
+    assert later.metadata["floor"].tolist() == [1, 7, 3]
+    assert_same(later, table)
