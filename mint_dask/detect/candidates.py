@@ -46,8 +46,8 @@ class Candidate:
     """An anomaly in positions and series. It holds the `parts`, which are several if it returns at the same hours.
 
     `scores` have signs. `by_shape` marks the members whose level did not move. `implied` says that the members
-    moved against the other series, rather than against their own routine. A brief one's `departures` are its members'
-    mean residuals over the pick, under the usual that the scan had.
+    moved against the other series, rather than against their own routine. `departures` are the members' mean
+    residuals over the pick, under the usual that the scan had, or the sizes of their step.
     """
 
     pick: Pick

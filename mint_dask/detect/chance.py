@@ -14,6 +14,8 @@ from mint_dask.detect.timeline import LASTING_CYCLES, Timeline
 
 EVERYDAY = 0.5
 """Of n ordinary stretches, the strongest EVERYDAY × √n are where the tail begins."""
+ROOM = 6.0
+"""Their share is at least this many times the allowed chance. With less, a growing tail stalls in long data."""
 TAIL = 0.25
 """The shape of that generalised Pareto tail. It is heavier than an exponential one, as real data is."""
 BEYOND_NOISE = 6.0
@@ -80,7 +82,7 @@ def chances(
         allowed = once * _weight(family, timeline)
         whole = family.length >= timeline.cycle  # whole cycles have shapes too, and so a tail of their own
         if independent >= FOR_A_TAIL or (family.view, whole) not in tails:
-            share = min(EVERYDAY / independent**0.5, 0.3)
+            share = min(max(EVERYDAY / independent**0.5, ROOM * allowed), 0.3)
             left_out = allowed if whole else allowed / PART_OF_A_DAY
             if family.view in STEP_VIEWS:  # this tail also serves the longest steps
                 left_out = max(allowed, once)

@@ -7,6 +7,7 @@ COMPACT = 0.6
 PAUSE_CYCLES = 3
 """So many usual cycles in a row, which is more than a weekend, end a brief anomaly."""
 _BACK = 0.1  # of the mean departure
+_LEAD = 3  # cycles, which are more than a weekend
 _COARSE = 400  # ends that are tried at first
 
 
@@ -62,16 +63,22 @@ def held_for(course: np.ndarray, patience: float) -> int:
     return len(balance) - 1 - int(balance[::-1].argmax())
 
 
-def side_of_step(course: np.ndarray, at: int, length: int, rises: bool) -> tuple[int, int]:
+def side_of_step(course: np.ndarray, raw: np.ndarray, at: int, length: int, rises: bool) -> tuple[int, int]:
     """The bounds of the anomaly that a step near `at` begins or ends. The course is 0 before the step, and 1 after.
 
     It is the shorter side. The start of the data is usual, unless it is a moment, or a short lull before a step that
-    `rises`.
+    `rises`. Its first few cycles, which only the `raw` course shows, may have the level that the step returns to.
     """
     at, patience = edge(course, at - length, at + length), max(length / 4, min(length, 7))
     after, before = held_for(course[at:], patience), held_for(1 - course[:at][::-1], patience)
     ends_one = before < after
-    if 2 * np.count_nonzero(~np.isnan(course[: at - before])) < patience:
+    lead = held_for(raw[:at], 2)  # at the level that follows the step
+    is_same_level = np.abs(raw[:lead] - 1) < 1 / 4
+    if lead >= _LEAD and is_same_level.mean() > 3 / 4 and at - before <= lead + patience:
+        before = min(before, at - lead)
+        may_be_holidays = lead <= 7 and not rises
+        ends_one = 5 * before < after if may_be_holidays else before < after + lead
+    elif 2 * np.count_nonzero(~np.isnan(course[: at - before])) < patience:
         ends_one = 2 * before < length or (rises and 10 * before < after)
     return (at - before, at) if ends_one else (at, at + after)
 

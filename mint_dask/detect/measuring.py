@@ -32,7 +32,7 @@ class Claim:
 @dataclass(frozen=True, eq=False)
 class Measured:
     """For each claim, how many sensors had readings, and its members' (3, members) means: the reading and the usual
-    over its spells, and the residual over the stretch that was picked.
+    over its spells, and the residual over the stretch that was picked, or over all of a regime.
 
     `lags` has the positions by which each suspect's routine runs late, or 0 if no shift explains it.
     """
@@ -63,9 +63,9 @@ def measure_block(
         present[number] = known.any(axis=1).reshape(-1, block.channels).any(axis=1).sum()
         members = np.ix_(claim.spells[0].series, during)
         levels = robust.mean(np.stack([readings[members], usual[members] + 0 * readings[members]]))
-        means.append(
-            np.vstack([levels, robust.mean(residuals.scanned[claim.spells[0].series, claim.picked])])
-        )
+        spell = claim.spells[0]
+        left = scaled[members] if spell.kind == "regime" else residuals.scanned[spell.series, claim.picked]
+        means.append(np.vstack([levels, robust.mean(left)]))
     lags = [_lag(residuals, spell, timeline) for spell in suspects]
     return Measured(means, present, lags)
 

@@ -5,7 +5,7 @@ import numpy as np
 from mint_dask.compiled import kernel
 
 SEEN, HIDDEN, FROM_BEFORE = 0, 1, 2
-"""A sample is a peer of others only if it is SEEN. One that is FROM_BEFORE has only earlier peers, if it has two."""
+"""A sample is a peer of others only if it is SEEN. One that is FROM_BEFORE has only earlier peers, if it has any."""
 _NONE, _HALF = np.float32(np.inf), np.float32(0.5)
 
 
@@ -38,7 +38,7 @@ def _medians(own: np.ndarray, from_before: np.ndarray, reach: int, slack: float)
             earlier = before[at]
             before[at] += not np.isnan(own[row, at])
             start[at] = max(earlier - reach, 0)
-            one_sided = from_before[row, at] & (earlier >= 2)
+            one_sided = from_before[row, at] & (earlier > 0)
             stop[at] = earlier if one_sided else min(before[at] + reach, total[at])
             moves = max(moves, start[at] - low[at] + max(high[at] - stop[at], 0), stop[at] - high[at])
         for _ in range(moves):

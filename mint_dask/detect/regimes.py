@@ -70,6 +70,8 @@ def shared_changes(
             by_shape = np.full(len(series), pick.family.view == "shape step")
             peak = min(max(pick.first, first), stop - 1)
             one = Candidate(pick, [(first, stop)], peak, series, sign * scores[series], by_shape)
+            if pick.family.view == "step":
+                one.departures = sign * departures(survey, pick, series, timeline)
             if _holds(survey, one, timeline) and not any(_repeats(one, other) for other in found):
                 found.append(one)
     return [one for one in found if not any(_undoes(one, other) for other in found)]
@@ -154,10 +156,10 @@ def _dated(
 ) -> tuple[int, int, int]:
     """The change's bounds, and −1 if the step is its end."""
     at, cycles = pick.first // timeline.cycle, pick.family.length // timeline.cycle
-    pooled, reach = _pooled(survey, pick, series, scores, timeline), cycles // 6
+    raw, reach = _pooled(survey, pick, series, scores, timeline), cycles // 6
     # A running median keeps edges, and drops holidays.
-    around = pooled.take(np.arange(len(pooled))[:, None] + np.arange(-reach, reach + 1), mode="clip")
-    pooled = np.where(np.isnan(pooled), np.nan, robust.middle(around))
+    around = raw.take(np.arange(len(raw))[:, None] + np.arange(-reach, reach + 1), mode="clip")
+    pooled = np.where(np.isnan(raw), np.nan, robust.middle(around))
     if timeline.has_baseline:
         first = at - dating.held_for(pooled[:at][::-1], cycles)
         first, stop = (
@@ -165,7 +167,7 @@ def _dated(
             at + dating.held_for(pooled[at:], cycles),
         )
     else:
-        first, stop = dating.side_of_step(pooled, at, cycles, membership.leading_sign(scores) > 0)
+        first, stop = dating.side_of_step(pooled, raw, at, cycles, membership.leading_sign(scores) > 0)
     sign = 1 if robust.mean(pooled[first:stop]) > 1 / 2 else -1
     departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
     # A long stretch may have joined a deep change to a shallow one.

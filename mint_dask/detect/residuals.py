@@ -12,7 +12,7 @@ from mint_dask.detect.gauge import Gauge
 from mint_dask.detect.noise import Noise
 from mint_dask.detect.peers import FROM_BEFORE, HIDDEN, SEEN
 from mint_dask.detect.timeline import Timeline
-from mint_dask.detect.usual import Habit, best_habits, course_of, fit_usual, routine_of
+from mint_dask.detect.usual import Habit, best_habits, course_of, fit_usual, regime_routine
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +148,7 @@ def _new_routine(
     period = habit.period or timeline.cycle
     if len(values) < 3 * period:
         return usual
-    marks = np.full(len(values), SEEN, np.uint8)
-    return usual + robust.filled(routine_of(values - usual, marks, period, timeline))
+    return usual + robust.filled(regime_routine(values - usual, period, timeline))
 
 
 def _marks(gauge: Gauge, spells: Sequence[Spell], timeline: Timeline) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mint_dask.detect import relations, robust
 from mint_dask.detect.candidates import Pick
+from mint_dask.detect.cycles import by_phase
 from mint_dask.detect.fleet import Block
 from mint_dask.detect.membership import evidence
 from mint_dask.detect.residuals import Residuals, Spell, Traits
@@ -154,17 +155,22 @@ def _pool(views: Views, pick: Pick, scores: np.ndarray, sensors: int) -> Pooled 
         )
     else:
         departures = _departures(views, pick, first, stop)[rows]
-    inside = slice(pick.first - first, pick.stop - first)
-    return _pooled(first, departures, inside, np.log1p((sizes[rows] - least) ** 2 / 2 + 0.5))
+    sizes_inside = robust.mean(departures[:, pick.first - first : pick.stop - first])
+    weights = np.log1p((sizes[rows] - least) ** 2 / 2 + 0.5)
+    return _pooled(first, departures / sizes_inside[:, None], weights[:, None])
 
 
 def _pool_regime(residuals: Residuals, spell: Spell) -> Pooled:
-    rows = spell.series
-    departures = (residuals.values[rows] - residuals.usual[rows]) / residuals.noise[rows]
-    return _pooled(0, departures, slice(spell.first, spell.stop), np.ones(len(rows)))
+    """Against its median departure at the same time of the week, since a weekend or a night may have little to lose."""
+    rows, timeline = spell.series, residuals.timeline
+    departures = residuals.values[rows] - residuals.usual[rows]
+    week = timeline.week * timeline.cycle
+    weeks = by_phase(departures[:, spell.during].T, week)
+    typical = robust.middle(weeks.T)[:, (np.arange(timeline.size) - spell.first) % week]
+    return _pooled(0, departures / typical, np.minimum((typical / residuals.noise[rows]) ** 2, 1))
 
 
-def _pooled(first: int, departures: np.ndarray, inside: slice, weights: np.ndarray) -> Pooled:
-    courses = (departures / robust.mean(departures[:, inside])[:, None]).clip(-2, 2)
-    sums = np.stack([weights @ robust.filled(courses), weights @ ~np.isnan(courses)])
+def _pooled(first: int, courses: np.ndarray, weights: np.ndarray) -> Pooled:
+    weights = np.where(np.isnan(courses), 0, weights)
+    sums = np.stack([(weights * robust.filled(courses.clip(-2, 2))).sum(axis=0), weights.sum(axis=0)])
     return Pooled(first, np.round(sums * 1024) / 1024)  # so that blocks add up exactly in any order

@@ -8,12 +8,13 @@ import numpy as np
 
 from mint_dask.detect import robust
 from mint_dask.detect.cycles import by_phase
-from mint_dask.detect.peers import SEEN, peer_medians
+from mint_dask.detect.peers import FROM_BEFORE, HIDDEN, SEEN, peer_medians
 from mint_dask.detect.timeline import Timeline
 from mint_dask.detect.trends import slow_course
 
 _WEEKS, _CYCLES = 5, 7  # of peers on either side. Their median withstands an anomaly of a third as long
 _IN_A_BASELINE = 30  # peers on either side, since all of a baseline is trusted
+_FEWEST_WEEKS = 3  # to tell weekdays apart. With fewer outside its regimes, those show a series' habit
 _SAMPLE = 1_000  # changes from one period to the next, which say by how much a sample may miss its usual
 _TRIED = 8_000  # samples on which the periods are compared, at least
 _SURE_MONTH = 6.0  # standard errors. A few months agree by chance too often for less
@@ -65,17 +66,33 @@ def routine_of(values: np.ndarray, marks: np.ndarray, period: int, timeline: Tim
     if not period:
         return _constant(values, marks)
     sample = robust.some(0, max(len(values) - period, 0), _SAMPLE)
-    slack = robust.filled(robust.quantiles(np.abs(values[sample + period] - values[sample]), [0.68]))[0]
-    whole = len(values) == timeline.size
-    return peer_medians(values, marks, period, _reach(period, whole, timeline), float(slack))
+    slack = float(
+        robust.filled(robust.quantiles(np.abs(values[sample + period] - values[sample]), [0.68]))[0]
+    )
+    reach = _reach(period, timeline)
+    routine = peer_medians(values, marks, period, reach, slack)
+    # Before an early change, most peers come from after it, where the level may be another. The start is usual.
+    start = slice(int(np.argmax(marks[: reach * period] == FROM_BEFORE)))
+    if start.stop:
+        own = peer_medians(values[start], marks[start], period, reach, slack)
+        own = np.where(np.isnan(own), values[start], own)  # without a peer, it cannot be judged
+        serves = np.abs(values[start] - routine[start]) <= np.abs(values[start] - own) + slack
+        routine[start] = np.where(serves | np.isnan(own), routine[start], own)
+    return routine
+
+
+def regime_routine(values: np.ndarray, period: int, timeline: Timeline) -> np.ndarray:
+    """A regime may go in steps, which are not found apart from it. So beside one, a sample has no slack."""
+    reach = _WEEKS if period > timeline.cycle else _CYCLES
+    return peer_medians(values, np.full(len(values), SEEN, np.uint8), period, reach, 0)
 
 
 def _constant(values: np.ndarray, marks: np.ndarray) -> np.ndarray:
     return np.full(len(values), robust.filled(robust.middle(values[marks == SEEN])), np.float32)
 
 
-def _reach(period: int, whole: bool, timeline: Timeline) -> int:
-    if timeline.has_baseline and whole:
+def _reach(period: int, timeline: Timeline) -> int:
+    if timeline.has_baseline:
         return _IN_A_BASELINE
     return _WEEKS if period > timeline.cycle else _CYCLES
 
@@ -103,11 +120,14 @@ def _errors(
     values: np.ndarray, marks: np.ndarray, zero: float | None, periods: list[int], timeline: Timeline
 ) -> np.ndarray:
     """For each period, the sum of the roots of its errors, which an anomaly hardly moves."""
+    seen, in_regimes = marks == SEEN, marks == FROM_BEFORE
+    if seen.sum() < min(_FEWEST_WEEKS * timeline.week * timeline.cycle, in_regimes.sum()):
+        marks = np.where(in_regimes, SEEN, HIDDEN).astype(np.uint8)
     gain, base = slow_course(np.where(marks == SEEN, values, np.nan), zero, timeline)
     step = max(step for step in range(1, max(len(values) // _TRIED, 1) + 1) if math.gcd(*periods) % step == 0)
     values, marks = ((values - base) / gain)[::step].copy(), marks[::step].copy()
     routines = [
-        peer_medians(values, marks, period // step, _reach(period, True, timeline), np.inf)
+        peer_medians(values, marks, period // step, _reach(period, timeline), np.inf)
         if period
         else _constant(values, marks)
         for period in periods

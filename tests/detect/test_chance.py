@@ -18,6 +18,13 @@ def test_unrelated_sensors_give_a_finding_no_more_often_than_asked():
     assert asked < lenient <= 0.5
 
 
+@pytest.mark.parametrize("years", [2, 6, 15])
+def test_shared_weather_gives_no_more_anomalies_a_year_in_a_longer_record(years):
+    frame, rng = daily(120, 365 * years, noise=0.01), np.random.default_rng(0)
+    fronts = np.repeat(rng.laplace(0, 0.03, (len(frame), 12)), 10, axis=1)  # each over ten neighbours
+    assert len(found_in(frame * np.exp(fronts))) <= 7 * years
+
+
 def test_one_sensor_alone_is_no_anomaly():
     assert found_in(scaled(network(), MARCH_13, "2024-03-16", slice(0, 1), 1000)) == []
 

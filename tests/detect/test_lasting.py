@@ -47,6 +47,49 @@ def test_a_collapse_soon_after_the_start_is_a_fall():
     assert "2024-01-16" <= one.start < "2024-01-24"
 
 
+@pytest.mark.parametrize("start", ["2024-01-11", "2024-01-15", "2024-01-25"])
+@pytest.mark.parametrize(("later", "end"), [(0.8, "2024-07-31"), (0.55, "2025-11-30")])
+def test_an_early_fall_that_partly_recovers_is_one_finding_against_the_start(start, later, end):
+    frame = scaled(daily(days=700), start, "2024-07-31", slice(None), 0.3)
+    frame = scaled(frame, "2024-08-01", None, slice(None), later)
+    first, *others = found_in(frame)
+    assert (first.direction, first.start[:10], first.end[:10]) == ("lower", start, end)
+    assert np.median(first.changes) == pytest.approx(
+        (frame / daily(days=700))[start:end].mean(axis=None) - 1, abs=0.03
+    )
+    assert len(others) <= 2 and all(10 * one.score < first.score for one in others)
+
+
+@pytest.mark.parametrize(("end", "factor"), [("2024-01-15", 0.4), ("2024-02-29", 0.4), ("2024-01-31", 1.8)])
+def test_a_spell_that_begins_in_the_first_week_is_the_anomaly_and_not_all_that_follows(end, factor):
+    (one,) = clear(found_in(scaled(daily(days=400), "2024-01-04", end, slice(None), factor)))
+    assert (one.start[:10], one.end[:10]) == ("2024-01-04", end)
+    assert np.median(one.changes) == pytest.approx(factor - 1, abs=0.05)
+
+
+def test_holidays_at_the_start_do_not_turn_a_later_closure_into_the_usual():
+    frame = scaled(daily(days=366), "2024-01-01", "2024-01-05", slice(None), 0.3)
+    one = found_in(scaled(frame, "2024-03-23", None, slice(None), 0.3))[0]
+    assert (one.direction, one.start[:10], one.end[:10]) == ("lower", "2024-03-23", "2024-12-31")
+
+
+def test_the_weekends_stay_usual_when_a_change_holds_for_all_but_the_first_days():
+    found = clear(found_in(scaled(network(days=120), "2024-01-11", None, slice(None), 0.5)))
+    assert [(one.kind, one.start[:10]) for one in found] == [("lasting", "2024-01-11")]
+
+
+def test_a_large_step_leaves_no_false_season_beside_it():
+    frame = scaled(network(16, 1500, "D", noise=0.04, seed=1500), "2026-01-20", None, slice(None), 0.4)
+    assert [one.start[:10] for one in found_in(frame) if one.kind == "lasting"] == ["2026-01-20"]
+
+
+@pytest.mark.parametrize("step", ["D", "h"])
+@pytest.mark.parametrize("start", ["2024-03-22", "2024-03-23", "2024-03-24"])
+def test_a_deep_fall_that_begins_at_night_or_at_a_weekend_is_dated_then(step, start):
+    one = found_in(scaled(network(days=200, step=step), start, None, slice(None), 0.3))[0]
+    assert one.start == f"{start}T00:00"
+
+
 def test_a_lull_at_the_start_is_no_lasting_rise():
     (one,) = clear(found_in(scaled(daily(), "2024-01-01", "2024-01-14", slice(None), 0.5)))
     assert (one.kind, one.direction, one.end[:10]) == ("brief", "lower", "2024-01-14")

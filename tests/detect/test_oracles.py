@@ -30,7 +30,7 @@ def test_peer_medians(seed, period, reach, slack):
     for at in range(90):
         before = [values[i] for i in range(at % period, at, period) if seen[i]]
         after = [values[i] for i in range(at + period, 90, period) if seen[i]]
-        after = [] if marks[at] == FROM_BEFORE and len(before) >= 2 else after
+        after = [] if marks[at] == FROM_BEFORE and before else after
         if peers := sorted(before[-reach:] + after[:reach]):
             low, high = peers[(len(peers) - 1) // 2], peers[len(peers) // 2]
             beside_step = seen[at] and low + slack < high - slack
