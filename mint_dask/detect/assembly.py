@@ -95,7 +95,8 @@ def sharpen(regime: Candidate, pooled: Pooled, timeline: Timeline) -> None:
     course, reach = pooled.course, min(EDGE_CYCLES * timeline.cycle, (regime.stop - regime.first) // 3)
     first, stop = regime.first, regime.stop
     if first > 0:
-        first = dating.edge(course, first - reach, first + reach)
+        known = np.nan_to_num(course, nan=0.499)  # so that it begins with a reading, and not within a gap
+        first = dating.edge(known, first - reach, first + reach)
     if stop < timeline.size:
         stop = dating.edge(1 - course, stop - reach, stop + reach)
     regime.parts, regime.peak = [(first, stop)], min(max(regime.peak, first), stop - 1)

@@ -127,6 +127,8 @@ def pick_stretches(
         found = np.flatnonzero(own < 1)
         strengths = tally.strength[found] * _PREFERENCE[family.view]
         strengths *= _WHOLE_CYCLES if family.length >= timeline.cycle else 1
+        if family.view in STEP_VIEWS:  # a longer median is surer of a sharp step too, but may span several
+            strengths /= family.length**0.5
         picks = map(Pick, [family] * len(found), found.tolist(), own[found], tally.highest_score[found])
         rare += zip(strengths.tolist(), picks, strict=True)
     covered = {family.length: np.zeros(timeline.size, bool) for family in families}

@@ -8,6 +8,7 @@ import numpy as np
 
 from mint_dask.detect import chance, dating, membership, robust
 from mint_dask.detect.candidates import Candidate, Pick, pick_stretches
+from mint_dask.detect.cycles import evenly
 from mint_dask.detect.residuals import Spell
 from mint_dask.detect.steps import LEAST_SHAPE_STEP, baseline_level
 from mint_dask.detect.stretches import Family, step_families
@@ -23,6 +24,8 @@ SURE_STEP = 6.0
 """The score at which a shared step is no random walk's, however long its change lasts."""
 HOLDS = 0.6
 """The share of its cycles on which a shared change has to show."""
+_DEEPEST = 1.5  # times its step. What a trend adds later must not cut the step itself off
+_FOR_A_SEASON = 64  # series
 _MOST_OF_A_SERIES = 3
 
 
@@ -115,9 +118,17 @@ def _are_two_faults(survey: Survey, pair: np.ndarray) -> bool:
 
 
 def _undoes(one: Candidate, other: Candidate) -> bool:
-    """Whether it is only the way back from the other."""
-    follows = other.first < one.first and abs(one.first - other.stop) <= one.pick.family.length / 2
-    return follows and one.share_in(other) > 1 / 2 and one.agreement(other) < 0
+    """Whether it is only the way back from the other, or the time before one that has a step at each end."""
+    earlier, later = sorted((one, other), key=lambda own: own.first)
+    adjoin = earlier.first < later.first and abs(later.first - earlier.stop) <= later.pick.family.length / 2
+    if not (adjoin and later.share_in(earlier) > 1 / 2 and later.agreement(earlier) < 0):
+        return False
+    between_steps = _ends_at_its_step(earlier) and _ends_at_its_step(later)
+    return one is (earlier if between_steps else later)
+
+
+def _ends_at_its_step(one: Candidate) -> bool:
+    return 2 * one.pick.first > one.first + one.stop
 
 
 def _repeats(one: Candidate, other: Candidate) -> bool:
@@ -128,11 +139,29 @@ def _repeats(one: Candidate, other: Candidate) -> bool:
 def _progress(survey: Survey, pick: Pick, series: np.ndarray, timeline: Timeline) -> tuple[np.ndarray, ...]:
     """(series, cycles) courses from 0 before the step to 1 after it, and those two levels."""
     course = survey.courses[pick.family.view][series]
+    if pick.family.view == "step" and timeline.first_day is not None:
+        course = _without_the_season(survey, series)
     at, cycles = pick.first // timeline.cycle, pick.family.length // timeline.cycle
     before, after = baseline_level(course, timeline), robust.middle(course[:, at : at + cycles])[:, None]
     if before is None:
         before = robust.middle(course[:, at - cycles : at])[:, None]
     return ((course - before) / (after - before)).clip(-2, 3), before[:, 0], after[:, 0]
+
+
+def _without_the_season(survey: Survey, series: np.ndarray) -> np.ndarray:
+    """The levels of a few series, divided by the others' median course where they wander less for that."""
+    own = survey.courses["step"][series]
+    others = np.setdiff1d(np.flatnonzero(survey.amount), series)
+    if len(others) <= max(len(series), 2):
+        return own
+    levels = survey.courses["step"][others[evenly(len(others), _FOR_A_SEASON)]]
+    divided = own / robust.middle((levels / robust.middle(levels)[:, None]).T)
+
+    def wander(course: np.ndarray) -> np.ndarray:
+        return robust.middle(np.abs(np.log(course[:, LASTING_CYCLES:] / course[:, :-LASTING_CYCLES])))
+
+    follows = survey.amount[series] & (wander(divided) < wander(own))
+    return np.where(follows[:, None] & np.isfinite(divided), divided, own)
 
 
 def departures(survey: Survey, pick: Pick, series: np.ndarray, timeline: Timeline) -> np.ndarray:
@@ -172,7 +201,7 @@ def _dated(
     departure = pooled[first:stop] if sign > 0 else 1 - pooled[first:stop]
     # A long stretch may have joined a deep change to a shallow one.
     if stop > first and not timeline.has_baseline:
-        depth = robust.filled(robust.quantiles(departure, [0.9])[0])
+        depth = min(float(robust.filled(robust.quantiles(departure, [0.9])[0])), _DEEPEST)
         core = dating.strongest_stretch(departure - depth / 2, 0, stop - first, power=0)
         first, stop = first + core[0], stop if stop - first - core[1] < cycles / 4 else first + core[1]
     return first * timeline.cycle, stop * timeline.cycle, sign
@@ -238,13 +267,14 @@ def _lone_change(
     if pick.family.view == "shape step":
         return LoneChange("clock", series, first, stop, pick, np.nan, settled)
     (progress,), (before,), (after,) = _progress(survey, pick, rows, timeline)
-    factor, plain = np.nan, bool(abs(after - before) >= SURE_STEP * survey.noise[series])
-    if survey.amount[series] and min(before, after) > 0:
-        factor = float(after / before) ** sign
     cycles, at = pick.family.length // cycle, first // cycle
     around = progress[max(at - cycles, 0) : at + cycles]
     on_the_way = int(np.count_nonzero((around > 0.25) & (around < 0.75)))
-    if 4 * on_the_way <= cycles:
+    drifts, plain = 4 * on_the_way > cycles, bool(abs(after - before) >= SURE_STEP * survey.noise[series])
+    if drifts and sign > 0:  # as far as it got
+        after = before + (after - before) * np.fmax(robust.middle(progress[at : stop // cycle][-7:]), 1)
+    factor = float(after / before) ** sign if survey.amount[series] and min(before, after) > 0 else np.nan
+    if not drifts:
         return LoneChange("scale", series, first, stop, pick, factor, settled, plain)
     # Half of a steady drift lies between a quarter and three quarters of the way.
     began = max(at - on_the_way, 0) * cycle

@@ -90,6 +90,46 @@ def test_a_deep_fall_that_begins_at_night_or_at_a_weekend_is_dated_then(step, st
     assert one.start == f"{start}T00:00"
 
 
+def in_seasons(frame):
+    """With a year's swing of 30% that peaks on 19 July, which under 2.2 years is not learnt."""
+    return frame.mul(np.exp(0.3 * np.cos(2 * np.pi * (np.arange(len(frame)) - 200) / 365)), axis=0)
+
+
+def spans(frame):
+    return sorted((one.start[:10], one.end[:10], one.direction) for one in clear(found_in(frame)))
+
+
+def test_a_fall_between_two_steps_is_not_taken_for_the_end_of_a_high_season():
+    frame = scaled(in_seasons(daily(16, 500)), "2024-09-07", "2024-11-05", slice(None), 0.4)
+    assert spans(frame) == [("2024-09-07", "2024-11-05", "lower")]
+
+
+@pytest.mark.parametrize("sensors", [6, 1])
+def test_a_rise_of_a_few_does_not_end_because_the_season_falls(sensors):
+    found = detected(scaled(in_seasons(daily(16, 500)), "2024-09-07", None, slice(sensors), 2.2))
+    (one,) = clear(found.anomalies) + found.faults
+    assert (one.start[:10], one.end[:10], len(one.rows)) == ("2024-09-07", "2025-05-14", sensors)
+
+
+def test_two_lockdowns_close_together_are_two_anomalies_and_no_fault():
+    spells = [("2025-04-25", "2025-06-03", "lower"), ("2025-07-24", "2025-09-11", "lower")]
+    frame = daily(16, 1100, noise=0.04, seed=1100)
+    for start, end, _ in spells:
+        frame = scaled(frame, start, end, slice(None), 0.4)
+    assert (spans(frame), detected(frame).faults) == (spells, [])
+
+
+def test_a_rise_keeps_its_date_when_all_sensors_also_grow():
+    frame = daily(16, 3000, noise=0.04, seed=3000).mul(np.exp(0.15 * np.arange(3000) / 365), axis=0)
+    assert found_in(scaled(frame, "2028-02-09", None, slice(None), 1.8))[0].start[:10] == "2028-02-09"
+
+
+def test_a_change_that_follows_a_gap_begins_with_the_first_reading():
+    frame = scaled(daily(days=300), "2024-06-10", None, slice(6), 0.5)
+    frame.loc["2024-05-01":"2024-06-09"] = np.nan
+    assert spans(frame) == [("2024-06-10", "2024-10-26", "lower")]
+
+
 def test_a_lull_at_the_start_is_no_lasting_rise():
     (one,) = clear(found_in(scaled(daily(), "2024-01-01", "2024-01-14", slice(None), 0.5)))
     assert (one.kind, one.direction, one.end[:10]) == ("brief", "lower", "2024-01-14")
