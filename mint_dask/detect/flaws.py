@@ -11,7 +11,7 @@ from mint_dask.mplot.gaps import runs
 
 _UNUSUAL = 4  # times as long as the runs that the sensor often has
 _SHORTEST = 6  # samples of one value
-_DROPOUT = 3  # samples of zero, where other series have them too
+DROPOUT = 3  # samples of zero, where other series have them too
 _COMMON = 50  # runs, from which the tail of their lengths can be told
 _CLOSURE = 7  # cycles. Zeros for up to this long may be true, so the scan sees them
 _STATES = 5  # a series with fewer values than this reports a state, which it may well keep
@@ -54,7 +54,7 @@ def dropouts(values: np.ndarray, usual: np.ndarray, timeline: Timeline) -> list[
     """Runs of zeros at a busy time that are too brief for a standstill. They are a fault only if series share them."""
     starts, stops = runs(values == 0)
     lengths = stops - starts
-    brief = _unusual(lengths, _DROPOUT, timeline) & (lengths < shortest_standstill(timeline))
+    brief = _unusual(lengths, DROPOUT, timeline) & (lengths < shortest_standstill(timeline))
     brief &= lengths > _longest_by_chance(lengths)
     spans = zip(starts[brief].tolist(), stops[brief].tolist(), strict=True)
     return [

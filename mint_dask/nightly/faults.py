@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mint_dask.detect.flaws import shortest_standstill
+from mint_dask.detect.flaws import DROPOUT, shortest_standstill
 from mint_dask.detect.found import Fault
 from mint_dask.mplot.gaps import runs
 from mint_dask.nightly.watch import HALTS, Watch
@@ -69,12 +69,13 @@ def _series(fault: Fault, watch: Watch) -> np.ndarray:
 
 
 def _halted(watch: Watch) -> np.ndarray:
-    """(series,) whether a gap or a held value reaches into the new readings, and is long for that series."""
+    """(series,) whether a gap, zeros or a held value reaches into the new readings, and is long for that series."""
     cycle, first = watch.timeline.cycle, watch.first_sample
     readings = watch.readings[:, watch.columns(first, len(watch.timeline.position) - 1)]
     halted, new = np.zeros(len(readings), bool), watch.same - first
     for marks, least in (
         (np.isnan(readings), max(cycle, 2)),
+        (readings == 0, DROPOUT),
         (np.diff(readings) == 0, shortest_standstill(watch.timeline) - 1),
     ):
         for row in np.flatnonzero(marks[:, max(new - least - 1, 0) :].sum(axis=1) >= least):

@@ -101,6 +101,14 @@ def test_faults_begin_go_on_and_end_as_in_a_whole_search():
     assert (len(latest(found.faults)), latest(found.anomalies)) == (6, [])
 
 
+@pytest.mark.parametrize("sensors", [slice(None), slice(3, 60, 3)])
+def test_a_short_blackout_of_bursty_sensors_is_told_on_its_night(sensors):
+    data = DATA.copy()
+    data[:] = np.rint(np.random.default_rng(0).lognormal(3, 1.2, data.shape)) + 1
+    data = scaled(data, "2024-04-16 09:00", "2024-04-16 11:00", sensors, 0)
+    assert latest(replayed(data).faults) == [("zero", 106, 106, list(range(80)[sensors]))]
+
+
 def test_late_readings_take_back_a_gap_and_leave_other_faults_whole():
     data = DATA.copy()
     data.loc["2024-04-16 20:00":, "s04"] = 77.0
