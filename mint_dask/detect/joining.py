@@ -20,12 +20,16 @@ def joined(found: Sequence[Candidate], odd_cycles: np.ndarray, timeline: Timelin
     left = sorted(
         found, key=lambda one: -membership.evidence(one.scores).sum() * (one.stop - one.first) ** DURATION
     )
-    kept = []
+    kept: list[Candidate] = []
     while left:
         one = left.pop(0)
         masses = {1.0: _mass(one), -1.0: 0.0}
-        while other := next((other for other in left if _continues(one, other, odd_cycles, timeline)), None):
-            left.remove(other)
+        while others := [
+            other
+            for other in left
+            if _continues(one, other, odd_cycles, timeline) and not _are_parted(one, other, kept)
+        ]:
+            left.remove(other := others[0])
             one.joined = True
             masses[one.agreement(other)] += _mass(other)
             if one.agreement(other) > 0:
@@ -38,6 +42,12 @@ def joined(found: Sequence[Candidate], odd_cycles: np.ndarray, timeline: Timelin
             one.by_shape = np.ones_like(one.by_shape)
         kept.append(one)
     return kept
+
+
+def _are_parted(one: Candidate, other: Candidate, greater: Sequence[Candidate]) -> bool:
+    """Whether a greater anomaly of the same sensors lies between them."""
+    gap = min(one.stop, other.stop), max(one.first, other.first)
+    return any(own.overlap(*gap) > 0 and one.share_in(own) > 1 / 2 for own in greater)
 
 
 def _mass(one: Candidate) -> float:

@@ -34,10 +34,12 @@ class Noise:
         by_hour = _curve((usual[sample] - weekly) / slow, sizes / slow, quantum / slow.mean(), _HOUR_FLOOR)
         return cls(by_week, by_hour)
 
-    def at(self, usual: np.ndarray, timeline: Timeline) -> np.ndarray:
-        """(size,) for the (size,) usual."""
+    def at(self, usual: np.ndarray, zero: float | None, timeline: Timeline) -> np.ndarray:
+        """(size,) for the (size,) usual. Past the highest level that was learnt, an amount's noise grows with it."""
         weekly = _weekly(usual, timeline)[:, None]
         slow = np.interp(weekly, *self.by_week).astype(np.float32)
+        if zero is not None and (highest := self.by_week[0, -1] - zero) > 0:
+            slow *= np.maximum((weekly - zero) / highest, 1)
         hourly = interpolated((timeline.by_cycle(usual) - weekly) / slow, *self.by_hour.astype(np.float32))
         return (0.9 * slow * hourly).ravel()
 

@@ -106,7 +106,7 @@ class Residuals:
             local[regime.during] = _new_routine(ordinary, local[regime.during], gauge, fit.habit, timeline)
         residual = _without(values - local, spells, "fault")
         noise = known.noise or Noise.of(residual, local, gauge.quantum, timeline)
-        self.noise[row] = noise.at(local, timeline)
+        self.noise[row] = noise.at(local, gauge.zero, timeline)
         self.scanned[row] = residual / self.noise[row]
         return Traits(gauge, fit.habit, noise)
 

@@ -17,6 +17,7 @@ LEFT = 1 / 3
 """Of its departure, after the last fit. If less is left, other anomalies had misled the usual."""
 _PLAIN_CHANGE = 0.3  # a share of the usual that is worth naming, even where the shape gave the anomaly away
 _ECHO = 1 / 3  # of the moves on either side
+_FAINT = 4.0  # the median score of its members
 _CLEAR = 3 / 4  # of the evidence, that has to point one way for the whole to have that direction
 
 
@@ -67,7 +68,7 @@ def _outlasts(one: Candidate, departures: np.ndarray) -> bool:
 
 
 def _is_echo(one: Anomaly, anomalies: Sequence[Anomaly], cycle: int) -> bool:
-    """Whether it lies between two far larger moves the other way, and so stood out only against them."""
+    """Whether it stood out only against far larger moves the other way: on both sides, or on one if it is faint."""
 
     def dwarfs(other: Anomaly) -> bool:
         _, own, theirs = np.intersect1d(one.members, other.members, return_indices=True)
@@ -76,7 +77,8 @@ def _is_echo(one: Anomaly, anomalies: Sequence[Anomaly], cycle: int) -> bool:
 
     before = (other for other in anomalies if 0 < one.first - other.last <= cycle)
     after = (other for other in anomalies if 0 < other.first - one.last <= cycle)
-    return any(map(dwarfs, before)) and any(map(dwarfs, after))
+    sides = any(map(dwarfs, before)) + any(map(dwarfs, after))
+    return sides >= (1 if np.median(one.scores) < _FAINT else 2)
 
 
 def _within(one: Candidate, candidates: Sequence[Candidate]) -> int | None:

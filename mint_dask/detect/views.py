@@ -19,9 +19,10 @@ from mint_dask.detect.timeline import Timeline
 
 _FOR_A_CENTRE, _FOR_A_SPREAD = 2_000, 20_000  # stretches that are sampled
 _WHOLE_CYCLES = 200  # that a spread takes to be independent, at most. So a fifth of them may be holidays
-_NOUGHT = np.float32(0)
+_NOUGHT, _NONE = np.float32(0), np.float32(np.nan)
 _AGREEMENT = np.float32(2)  # a score may be this many times the plain departure from the usual, and no more
 _NEIGHBOURS = 8  # stretches end to end, for the surrounding ones to be used
+_ODD = np.float32(6)  # spreads
 _HAS_A_SHAPE = 0.6  # the median correlation of the cycles with their usual
 _LEAST_SHAPE_SPREAD = 0.1
 
@@ -283,6 +284,13 @@ def stretch_means(values: np.ndarray, first: int, stride: int, count: int, lengt
 
 
 @kernel
+def _if_ordinary(neighbour: np.float32, own: np.float32, spread: np.float32) -> np.float32:
+    """NaN for a neighbour that is far out the other way. It is an anomaly, and would make the stretch its echo."""
+    is_apart = (abs(neighbour) > _ODD * spread) & (own * neighbour < 0)
+    return _NONE if is_apart else neighbour
+
+
+@kernel
 def surroundings(means: np.ndarray, spreads: np.ndarray, apart: int) -> tuple[np.ndarray, np.ndarray]:
     """The median of the two stretches on either side of each, and where some are lacking and one side serves.
 
@@ -298,7 +306,8 @@ def surroundings(means: np.ndarray, spreads: np.ndarray, apart: int) -> tuple[np
             own[at] = means[row, at]
         spread = spreads[row]
         for at in range(size):
-            a, b, c, d = first[at], second[at], third[at], fourth[at]
+            a, b = _if_ordinary(first[at], own[at], spread), _if_ordinary(second[at], own[at], spread)
+            c, d = _if_ordinary(third[at], own[at], spread), _if_ordinary(fourth[at], own[at], spread)
             earlier, later = (a + b) * half, (c + d) * half
             one_side = later if np.isnan(earlier) else earlier
             one, other = min(max(a, b), max(c, d)), max(min(a, b), min(c, d))

@@ -153,6 +153,14 @@ def test_anomalies_leave_no_echo_in_the_days_between_or_after_them(five_low_week
     assert len(days - planted) <= 3  # the days between the last two
 
 
+@pytest.mark.parametrize("day", ["2024-02-20", "2024-04-16"])
+@pytest.mark.parametrize(("last", "factor"), [("11:00", 0), ("14:00", 3), ("12:00", 0.7)])
+def test_a_few_odd_hours_in_a_large_fleet_leave_no_echo_beside_them(day, last, factor):
+    frame = scaled(network(300, days=108), f"{day} 09:00", f"{day} {last}", slice(None), factor)
+    near = [one for one in found_in(frame) if one.start[:10] <= day <= one.end[:10]]
+    assert [(one.start, one.end) for one in near] == [(f"{day}T09:00", f"{day}T{last}")]
+
+
 def test_anomalies_leave_no_echo_in_the_days_before_them(five_low_weeks):
     assert [one for one in five_low_weeks[1] if one.end < "2024-02-03"] == []
 

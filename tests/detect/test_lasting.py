@@ -130,6 +130,11 @@ def test_a_change_that_follows_a_gap_begins_with_the_first_reading():
     assert spans(frame) == [("2024-06-10", "2024-10-26", "lower")]
 
 
+def test_the_greater_noise_of_a_higher_level_is_no_anomaly():
+    frame = scaled(daily(1000, 400, noise=0.04), "2024-07-21", "2024-08-24", slice(None), 2)
+    assert spans(frame) == [("2024-07-21", "2024-08-24", "higher")]
+
+
 def test_a_lull_at_the_start_is_no_lasting_rise():
     (one,) = clear(found_in(scaled(daily(), "2024-01-01", "2024-01-14", slice(None), 0.5)))
     assert (one.kind, one.direction, one.end[:10]) == ("brief", "lower", "2024-01-14")

@@ -81,6 +81,11 @@ def test_surroundings_are_the_median_of_four_neighbours(seed, apart):
         assert (around[0, at], lacking[0, at]) == (pytest.approx(expected, abs=1e-5), np.isnan(near).any())
 
 
+def test_a_neighbour_that_is_far_out_the_other_way_counts_as_lacking():
+    around, lacking = surroundings(np.float32([[-20, -20, 0.5, 1, 2]]), np.float32([1]), 1)
+    assert (around[0, 2], lacking[0, 2]) == (1.5, True)
+
+
 def test_beside_a_step_the_nearer_side_counts():
     step = np.repeat(np.float32([0, 10]), 6)[None]
     assert np.abs(step - surroundings(step, np.float32([1]), 1)[0]).max() == 1
