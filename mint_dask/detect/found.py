@@ -53,9 +53,9 @@ class Anomaly:
 class Fault:
     """Something wrong with sensors themselves. `members` and `channels` have an entry for each series.
 
-    `size` is the median member's: the factor for `scale`, `spike` and the end of a `drift` (NaN where a ratio means nothing),
-    the samples by which the routine runs late for `clock`, and the value held for `stuck`. For `duplicate`, the
-    first member is the original and the others are its copies.
+    `size` is the median member's: the factor for `scale`, `spike` and the end of a `drift` (NaN where a ratio means
+    nothing), the samples by which the routine runs late for `clock`, and the value held for `stuck`. For `duplicate`,
+    the first member is the original and the others are its copies.
     """
 
     kind: FaultKind

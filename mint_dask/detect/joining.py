@@ -24,12 +24,8 @@ def joined(found: Sequence[Candidate], odd_cycles: np.ndarray, timeline: Timelin
     while left:
         one = left.pop(0)
         masses = {1.0: _mass(one), -1.0: 0.0}
-        while others := [
-            other
-            for other in left
-            if _continues(one, other, odd_cycles, timeline) and not _are_parted(one, other, kept)
-        ]:
-            left.remove(other := others[0])
+        while (other := _next_to_join(one, left, kept, odd_cycles, timeline)) is not None:
+            left.remove(other)
             one.joined = True
             masses[one.agreement(other)] += _mass(other)
             if one.agreement(other) > 0:
@@ -42,6 +38,15 @@ def joined(found: Sequence[Candidate], odd_cycles: np.ndarray, timeline: Timelin
             one.by_shape = np.ones_like(one.by_shape)
         kept.append(one)
     return kept
+
+
+def _next_to_join(
+    one: Candidate, left: list[Candidate], kept: list[Candidate], odd_cycles: np.ndarray, timeline: Timeline
+) -> Candidate | None:
+    for other in left:
+        if _continues(one, other, odd_cycles, timeline) and not _are_parted(one, other, kept):
+            return other
+    return None
 
 
 def _are_parted(one: Candidate, other: Candidate, greater: Sequence[Candidate]) -> bool:

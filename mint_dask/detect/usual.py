@@ -66,9 +66,8 @@ def routine_of(values: np.ndarray, marks: np.ndarray, period: int, timeline: Tim
     if not period:
         return _constant(values, marks)
     sample = robust.some(0, max(len(values) - period, 0), _SAMPLE)
-    slack = float(
-        robust.filled(robust.quantiles(np.abs(values[sample + period] - values[sample]), [0.68]))[0]
-    )
+    between_peers = np.abs(values[sample + period] - values[sample])
+    slack = float(robust.filled(robust.quantiles(between_peers, [0.68]))[0])
     reach = _reach(period, timeline)
     routine = peer_medians(values, marks, period, reach, slack)
     # Before an early change, most peers come from after it, where the level may be another. The start is usual.
