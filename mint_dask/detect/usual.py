@@ -82,8 +82,7 @@ def routine_of(values: np.ndarray, marks: np.ndarray, period: int, timeline: Tim
 
 def regime_routine(values: np.ndarray, period: int, timeline: Timeline) -> np.ndarray:
     """A regime may go in steps, which are not found apart from it. So beside one, a sample has no slack."""
-    reach = _WEEKS if period > timeline.cycle else _CYCLES
-    return peer_medians(values, np.full(len(values), SEEN, np.uint8), period, reach, 0)
+    return peer_medians(values, np.full(len(values), SEEN, np.uint8), period, _nearby(period, timeline), 0)
 
 
 def _constant(values: np.ndarray, marks: np.ndarray) -> np.ndarray:
@@ -91,8 +90,10 @@ def _constant(values: np.ndarray, marks: np.ndarray) -> np.ndarray:
 
 
 def _reach(period: int, timeline: Timeline) -> int:
-    if timeline.has_baseline:
-        return _IN_A_BASELINE
+    return _IN_A_BASELINE if timeline.has_baseline else _nearby(period, timeline)
+
+
+def _nearby(period: int, timeline: Timeline) -> int:
     return _WEEKS if period > timeline.cycle else _CYCLES
 
 

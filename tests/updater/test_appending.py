@@ -1,7 +1,6 @@
 """An update that only extends a large store is held against a fresh run. Here every store counts as large."""
 
 import shutil
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -31,16 +30,6 @@ def all_are_large():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(manifest, "LARGE", 0)
         yield
-
-
-@pytest.fixture(scope="module")
-def run(client):
-    return partial(mint_dask.run, rank=2, client=client, quiet=True)
-
-
-@pytest.fixture(scope="module")
-def update(client):
-    return partial(mint_dask.update, client=client, quiet=True)
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,6 @@
 """The tensor and its fit lag behind a few added days, and catch up on request or once the data has grown."""
 
 import shutil
-from functools import partial
 
 import numpy as np
 import pytest
@@ -15,16 +14,6 @@ DATA = sensors(6, days=44)
 DATA.iloc[100:130, 1] = np.nan
 DATA.loc["2024-02-10", "s02":] -= 2
 OLD, LONGER = DATA[:"2024-02-09"], DATA[:"2024-02-11"]
-
-
-@pytest.fixture(scope="module")
-def run(client):
-    return partial(mint_dask.run, rank=2, client=client, quiet=True)
-
-
-@pytest.fixture(scope="module")
-def update(client):
-    return partial(mint_dask.update, client=client, quiet=True)
 
 
 @pytest.fixture(scope="module")

@@ -28,11 +28,6 @@ OLD, DAY = DATA[:-24], DATA[-24:]
 
 
 @pytest.fixture(scope="module")
-def run(client):
-    return partial(mint_dask.run, rank=2, client=client, quiet=True)
-
-
-@pytest.fixture(scope="module")
 def update(client):
     return partial(mint_dask.update, client=client, refit=True)
 
