@@ -119,11 +119,12 @@ def _examine(
     def arguments(series: range) -> tuple[object, ...]:
         return learnt[series], _within(spells, series), picks, fleet.sensors
 
-    whole = Examined(np.empty((len(picks), 4, fleet.sensors * fleet.channels), np.float32), {}, {})
+    whole = Examined(np.empty((len(picks), 4, fleet.sensors * fleet.channels), np.float32), {}, {}, {})
     for series, part in fleet.map("Dating the anomalies", examine_block, arguments):
         whole.scores[:, :, series] = part.scores
         _add(whole.pooled, part.pooled)
         _add(whole.regimes, part.regimes)
+        _add(whole.depths, part.depths)
     for number, regime in enumerate(shared):
         assembly.sharpen(regime, whole.regimes[number], fleet.timeline)
     brief = joining.joined(
@@ -131,7 +132,7 @@ def _examine(
     )
     for one in brief:
         one.departures = whole.scores[picks.index(one.pick), 3, one.series]
-    pairs = [(regime, whole.regimes[number].course) for number, regime in enumerate(shared)]
+    pairs = [(regime, whole.depths[number].course) for number, regime in enumerate(shared)]
     return [one for one in brief if not any(assembly.eases(one, *pair, fleet.timeline) for pair in pairs)]
 
 

@@ -68,12 +68,14 @@ class Pooled:
 class Examined:
     """`scores` is (picks, 4, series): the level's, the relation's and the shape's, and the mean residual.
 
+    `regimes` shows where each lasting change holds, and `depths` how far its members are out, in their noise.
     A block may have nothing to pool.
     """
 
     scores: np.ndarray
     pooled: dict[int, Pooled]
     regimes: dict[int, Pooled]
+    depths: dict[int, Pooled]
 
 
 def examine_block(
@@ -98,12 +100,11 @@ def examine_block(
             scores[number, :2] *= _fills(views, picks[number], scores[number])
             if course := _pool(views, picks[number], scores[number], sensors):
                 pooled[number] = course
-    regimes = {
-        number: _pool_regime(residuals, spell)
-        for number, spell in enumerate(spells)
-        if spell.kind == "regime" and len(spell.series)
-    }
-    return Examined(scores, pooled, regimes)
+    regimes, depths = {}, {}
+    for number, spell in enumerate(spells):
+        if spell.kind == "regime" and len(spell.series):
+            regimes[number], depths[number] = _pool_regime(residuals, spell), _pool_depth(residuals, spell)
+    return Examined(scores, pooled, regimes, depths)
 
 
 def _seen_through(length: int, families: Sequence[Family], timeline: Timeline) -> list[Family | None]:
@@ -168,6 +169,13 @@ def _pool_regime(residuals: Residuals, spell: Spell) -> Pooled:
     weeks = by_phase(departures[:, spell.during].T, week)
     typical = robust.middle(weeks.T)[:, (np.arange(timeline.size) - spell.first) % week]
     return _pooled(0, departures / typical, np.minimum((typical / residuals.noise[rows]) ** 2, 1))
+
+
+def _pool_depth(residuals: Residuals, spell: Spell) -> Pooled:
+    """Against its mean departure. In a short regime, a brief anomaly sways the median at its own time of the week."""
+    rows = spell.series
+    departures = (residuals.values[rows] - residuals.usual[rows]) / residuals.noise[rows]
+    return _pooled(0, departures / robust.mean(departures[:, spell.during])[:, None], np.ones((len(rows), 1)))
 
 
 def _pooled(first: int, courses: np.ndarray, weights: np.ndarray) -> Pooled:
