@@ -23,9 +23,8 @@ def test_the_demo_finds_the_lockdowns(client, tmp_path):
     leading = result.anomalies.head(6).query("change < -0.5")
     for day in map(pd.Timestamp, LOCKDOWN_STARTS):
         assert (leading.start - day).abs().min() <= pd.Timedelta("2D")
-    for night in map(
-        pd.Timestamp, ["2020-01-01 01:00", "2021-01-01 01:00"]
-    ):  # within the summer holidays' lull
-        assert len(result.anomalies.query("start <= @night <= end and change > 3")) == 1
+    surges = result.anomalies.query("change > 3")
+    for night in ("2020-01-01 01:00", "2021-01-01 01:00"):  # each within the lull of the summer holidays
+        assert ((surges.start <= night) & (night <= surges.end)).sum() == 1
     assert "May 2020 (lasting)" in result.headline
     assert result.warnings == ()
